@@ -1,0 +1,5 @@
+//! Runs and model-checks programs in Chandy and Misra's UNITY notation.
+
+mod limits;
+
+mod source;

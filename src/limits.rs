@@ -1,0 +1,7 @@
+//! The limits on input and on evaluation. `docs/limits.md` lists them for users.
+
+/// Calls of recursive definitions inside one another.
+pub(crate) const RECURSION: usize = 100_000;
+
+/// Elements of one sequence or set.
+pub(crate) const ELEMENTS: usize = 1 << 26;

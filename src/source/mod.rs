@@ -1,0 +1,63 @@
+//! Text that the user wrote, places in it, and complaints about it.
+
+mod diagnostic;
+
+pub(crate) use diagnostic::{Diagnostic, Severity};
+
+/// A file's position in its [`Sources`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct FileId(pub u32);
+
+/// A stretch of one file, in bytes of its decoded text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Span {
+    pub file: FileId,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    /// From the start of this span to the end of a later one.
+    pub fn to(self, last: Span) -> Span {
+        Span { end: last.end, ..self }
+    }
+}
+
+/// A file, or a piece of a command line such as the value of `--until`.
+#[derive(Clone, Debug)]
+pub(crate) struct File {
+    pub name: String,
+    pub text: String,
+}
+
+/// Every text that a model was read from.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sources {
+    files: Vec<File>,
+}
+
+impl Sources {
+    pub fn add(&mut self, name: impl Into<String>, text: impl Into<String>) -> FileId {
+        self.files.push(File { name: name.into(), text: text.into() });
+        FileId(self.files.len() as u32 - 1)
+    }
+
+    pub fn file(&self, id: FileId) -> &File {
+        &self.files[id.0 as usize]
+    }
+
+    pub fn files(&self) -> &[File] {
+        &self.files
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        self.file(span.file).text.get(span.start as usize..span.end as usize).unwrap_or("")
+    }
+
+    /// Where a span starts, counting lines and characters from 1.
+    pub fn line_and_column(&self, span: Span) -> (usize, usize) {
+        let before = self.text(Span { start: 0, end: span.start, ..span });
+        let line = before.rsplit('\n').next().unwrap_or("");
+        (before.matches('\n').count() + 1, line.chars().count() + 1)
+    }
+}
