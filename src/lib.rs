@@ -3,3 +3,7 @@
 mod limits;
 
 mod source;
+
+mod model;
+
+mod interpret;

@@ -1,0 +1,12 @@
+//! The reference semantics. It judges the native engine, replays counterexamples and explains errors.
+
+pub(crate) mod arithmetic;
+pub(crate) mod builtin;
+mod evaluate;
+mod fault;
+mod step;
+pub(crate) mod variates;
+
+pub(crate) use evaluate::Evaluator;
+pub(crate) use fault::Fault;
+pub(crate) use step::{Path, Write, apply, successor};

@@ -1,0 +1,117 @@
+//! Random variates as pure functions of integer keys. Their values are promised never to change.
+//!
+//! Thirty-two neighbouring values of the last key share one ChaCha8 stream, since the generator makes that
+//! many words at a time anyway. The other keys, and the rest of the last, are the stream's seed.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use smallvec::SmallVec;
+
+const BLOCK: usize = 32;
+const REMEMBERED: usize = 16;
+
+type Keys = SmallVec<[i64; 4]>;
+
+/// Remembers recent blocks, which changes no value.
+#[derive(Default)]
+pub(crate) struct Variates {
+    blocks: Vec<(Keys, [u64; BLOCK])>,
+}
+
+impl Variates {
+    /// From 0 up to, but not including, 1.
+    pub fn uniform(&mut self, keys: &[i64]) -> f64 {
+        (self.bits(keys) >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn exponential(&mut self, mean: f64, keys: &[i64]) -> Result<f64, String> {
+        if mean < 0.0 || mean.is_infinite() {
+            return Err(format!("exponential needs a finite mean of at least 0, not {mean}"));
+        }
+        Ok(-mean * libm::log(1.0 - self.uniform(keys)))
+    }
+
+    pub fn integer(&mut self, low: i64, high: i64, keys: &[i64]) -> Result<i64, String> {
+        if low > high {
+            return Err(format!("there is no integer to draw from {low}..{high}"));
+        }
+        let size = u128::from(high.abs_diff(low)) + 1;
+        Ok(low.wrapping_add(((u128::from(self.bits(keys)) * size) >> 64) as i64))
+    }
+
+    fn bits(&mut self, keys: &[i64]) -> u64 {
+        let Some((&last, others)) = keys.split_last() else { return block(&[])[0] };
+        let mut seed = Keys::from_slice(others);
+        seed.push(last.div_euclid(BLOCK as i64));
+        self.blocks.resize(REMEMBERED, (Keys::new(), [0; BLOCK]));
+        let place = others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(5).wrapping_add(key as usize));
+        let remembered = &mut self.blocks[place % REMEMBERED];
+        if remembered.0 != seed {
+            remembered.1 = block(&seed);
+            remembered.0 = seed;
+        }
+        remembered.1[last.rem_euclid(BLOCK as i64) as usize]
+    }
+}
+
+/// Four keys fill a seed. Each further four are mixed with the output of those before.
+fn block(keys: &[i64]) -> [u64; BLOCK] {
+    let mut words = [0; BLOCK];
+    for round in 0..keys.len().div_ceil(4).max(1) {
+        let mut seed = [0; 32];
+        for (i, bytes) in seed.chunks_exact_mut(8).enumerate() {
+            let key = keys.get(4 * round + i).map_or(0, |&key| key as u64);
+            bytes.copy_from_slice(&(words[i] ^ key).to_le_bytes());
+        }
+        let mut generator = ChaCha8Rng::from_seed(seed);
+        generator.set_stream(keys.len() as u64);
+        words = std::array::from_fn(|_| generator.next_u64());
+    }
+    words
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// ChaCha8 written out from Bernstein's definition: the 64-bit words of one block.
+    fn chacha8(key: [u64; 4], counter: u64, stream: u64) -> Vec<u64> {
+        let wide =
+            [0x3320_646e_6170_7865, 0x6b20_6574_7962_2d32, key[0], key[1], key[2], key[3], counter, stream];
+        let start: Vec<u32> = wide.iter().flat_map(|&w| [w as u32, (w >> 32) as u32]).collect();
+        let mut x = start.clone();
+        for round in 0..8 {
+            for a in 0..4 {
+                let [b, c, d] = [1, 2, 3].map(|row| 4 * row + (a + row * (round % 2)) % 4);
+                for (p, q, r, turn) in [(a, b, d, 16), (c, d, b, 12), (a, b, d, 8), (c, d, b, 7)] {
+                    x[p] = x[p].wrapping_add(x[q]);
+                    x[r] = (x[r] ^ x[p]).rotate_left(turn);
+                }
+            }
+        }
+        let word = |i: usize| u64::from(x[i].wrapping_add(start[i]));
+        (0..8).map(|i| word(2 * i) | word(2 * i + 1) << 32).collect()
+    }
+
+    #[test]
+    fn draws_are_pinned_to_the_chacha8_stream() {
+        let mut variates = Variates::default();
+        assert_eq!(variates.bits(&[]), 0xd640_5f89_2fef_003e, "the published stream of the zero key");
+        assert_eq!(variates.bits(&[7, 3]), chacha8([7, 0, 0, 0], 0, 2)[3]);
+        assert_eq!(variates.bits(&[7, 1, 75]), chacha8([7, 1, 2, 0], 1, 3)[3]);
+        let first = chacha8([1, 2, 3, 4], 0, 5);
+        let bits = chacha8([first[0] ^ 1, first[1], first[2], first[3]], 0, 5)[0];
+        let uniform = (bits >> 11) as f64 * 2f64.powi(-53);
+        assert_eq!(variates.uniform(&[1, 2, 3, 4, 32]), uniform);
+        assert_eq!(variates.exponential(2.0, &[1, 2, 3, 4, 32]), Ok(-2.0 * libm::log(1.0 - uniform)));
+        assert_eq!(variates.integer(1, 8, &[1, 2, 3, 4, 32]), Ok(1 + (bits >> 61) as i64));
+    }
+
+    #[test]
+    fn exponentials_have_their_mean() {
+        let mut variates = Variates::default();
+        let total: f64 = (0..40_000).map(|i| variates.exponential(3.0, &[1, i]).unwrap()).sum();
+        // The standard error is 3 / 200.
+        assert!((total / 40_000.0 - 3.0).abs() < 0.06);
+    }
+}

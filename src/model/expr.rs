@@ -1,0 +1,279 @@
+//! Typed expressions.
+
+use super::{DefinitionId, PartId, Type, Value, VariableId};
+use crate::source::Span;
+
+/// A parameter or a quantified name. Each definition, family, equation and property numbers its own
+/// from 0, parameters first, and a binder never takes a slot that is in scope.
+pub(crate) type Slot = usize;
+
+/// Operands have exactly the kinds of type that their operator needs; [`ExprKind::Convert`] is the only
+/// widening. Ranges and bounds in `ty` promise nothing, since only an assignment checks them.
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    pub kind: ExprKind,
+    pub ty: Type,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum ExprKind {
+    Literal(Value),
+    Variable(VariableId),
+    Local(Slot),
+    /// An element of an array or a sequence.
+    Index(Box<Expr>, Box<Expr>),
+    Field(Box<Expr>, usize),
+    Not(Box<Expr>),
+    /// Left to right, stopping early. `<=>` is [`Comparison::Equal`].
+    Logic(Connective, Box<Expr>, Box<Expr>),
+    /// Equality of any two values of one kind of type, or order of two scalars.
+    Compare(Comparison, Box<Expr>, Box<Expr>),
+    /// Two integers or two reals.
+    Arithmetic(Operator, Box<Expr>, Box<Expr>),
+    /// Each alternative has one value. At least one must apply, and those that do must agree.
+    Conditional(Vec<Alternative>),
+    Call(DefinitionId, Vec<Expr>),
+    Builtin(Builtin, Vec<Expr>),
+    /// An array, record, sequence or set, as `ty` says, from all its fields or elements.
+    Make(Vec<Expr>),
+    /// To `ty`, at any depth: integers to reals, and any collection to an array (of the same length, or
+    /// it is an error), a sequence or a set.
+    Convert(Box<Expr>),
+    /// `forall` and `exists` stop early.
+    Fold(Fold, Box<Domain>, Box<Expr>),
+    /// Whether no statement of a part changes the state or hits an error. Statements, equations and
+    /// assumptions never hold this or the next, even through a definition.
+    FixedPoint(PartId),
+    /// Whether a predicate is true after every step of a part that changes the state. The checker builds
+    /// these from properties; they do not nest.
+    AfterEveryStep(PartId, Box<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Connective {
+    And,
+    Or,
+    Implies,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+/// Negation is subtraction from zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    /// Reals only.
+    Divide,
+    /// Integers only.
+    Div,
+    /// Integers only.
+    Mod,
+    Power,
+    Min,
+    Max,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Builtin {
+    /// Of an integer or a real.
+    Abs,
+    // From a real to an integer.
+    Floor,
+    Ceil,
+    // From a real to a real.
+    Sqrt,
+    Exp,
+    Ln,
+    Log2,
+    Sin,
+    Cos,
+    /// Of any collection.
+    Len,
+    /// `(element, any collection)`.
+    Member,
+    // Of a sequence.
+    Head,
+    Last,
+    Tail,
+    Front,
+    /// `(sequence, element)`.
+    Append,
+    Concat,
+    /// Whether the first sequence begins the second.
+    IsPrefix,
+    /// `(sequence, n)`: the first n elements.
+    Take,
+    /// The running totals of a sequence of numbers.
+    Accumulate,
+    // Of two sets.
+    Union,
+    Minus,
+    Intersect,
+    /// `(keys...)`.
+    Uniform,
+    /// `(real mean, keys...)`.
+    Exponential,
+    /// `(low, high, keys...)`.
+    RandInt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fold {
+    Forall,
+    Exists,
+    Sum,
+    Product,
+    Min,
+    Max,
+    Count,
+    Sequence,
+    Set,
+}
+
+/// One case of a conditional expression or assignment. Every guard is evaluated.
+#[derive(Clone, Debug)]
+pub(crate) struct Alternative {
+    /// `None` applies when no guard is true, and comes last.
+    pub guard: Option<Expr>,
+    pub values: Vec<Expr>,
+}
+
+/// The bindings that a quantifier runs through: nested loops and tests, outermost first.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Domain {
+    pub clauses: Vec<Clause>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Clause {
+    Bind(Binder),
+    /// Skips the bindings so far unless this is true.
+    Require(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Binder {
+    pub name: String,
+    pub slot: Slot,
+    pub ty: Type,
+    pub values: Values,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Values {
+    /// Discrete values from the first to the second, both included.
+    Between(Expr, Expr),
+    /// The elements of a set.
+    In(Expr),
+    Only(Expr),
+}
+
+impl Domain {
+    pub fn binders(&self) -> impl Iterator<Item = &Binder> {
+        self.clauses.iter().filter_map(|clause| match clause {
+            Clause::Bind(binder) => Some(binder),
+            Clause::Require(_) => None,
+        })
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.clauses.iter().flat_map(Clause::expressions)
+    }
+}
+
+impl Clause {
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],
+            Clause::Bind(Binder { values: Values::In(e) | Values::Only(e), .. }) | Clause::Require(e) => {
+                vec![e]
+            }
+        }
+    }
+}
+
+impl Alternative {
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.guard.iter().chain(&self.values)
+    }
+}
+
+impl Expr {
+    pub fn new(kind: ExprKind, ty: Type, span: Span) -> Expr {
+        Expr { kind, ty, span }
+    }
+
+    pub fn boolean(truth: bool, span: Span) -> Expr {
+        Expr::new(ExprKind::Literal(Value::boolean(truth)), Type::Boolean, span)
+    }
+
+    pub fn negated(self) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Not(Box::new(self)), Type::Boolean, span)
+    }
+
+    pub fn joined(self, connective: Connective, right: Expr) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Logic(connective, Box::new(self), Box::new(right)), Type::Boolean, span)
+    }
+
+    pub fn compared(self, comparison: Comparison, right: Expr) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Compare(comparison, Box::new(self), Box::new(right)), Type::Boolean, span)
+    }
+
+    /// The direct sub-expressions, in the order written. The body of a definition is not among them.
+    pub fn children(&self) -> Vec<&Expr> {
+        use ExprKind::*;
+        match &self.kind {
+            Literal(_) | Variable(_) | Local(_) | FixedPoint(_) => Vec::new(),
+            Field(e, _) | Not(e) | Convert(e) | AfterEveryStep(_, e) => vec![e],
+            Index(a, b) | Logic(_, a, b) | Compare(_, a, b) | Arithmetic(_, a, b) => vec![a, b],
+            Conditional(alternatives) => alternatives.iter().flat_map(Alternative::expressions).collect(),
+            Call(_, items) | Builtin(_, items) | Make(items) => items.iter().collect(),
+            Fold(_, domain, body) => domain.expressions().chain([&**body]).collect(),
+        }
+    }
+
+    /// This expression and every one inside it.
+    pub fn walk(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let next = pending.pop()?;
+            pending.extend(next.children().into_iter().rev());
+            Some(next)
+        })
+    }
+
+    /// The operands of a chain of `and`, from left to right.
+    pub fn conjuncts(&self) -> Vec<&Expr> {
+        let (mut found, mut pending) = (Vec::new(), vec![self]);
+        while let Some(next) = pending.pop() {
+            match &next.kind {
+                ExprKind::Logic(Connective::And, a, b) => pending.extend([&**b, &**a]),
+                _ => found.push(next),
+            }
+        }
+        found
+    }
+
+    /// The variable that a chain of subscripts and fields starts from.
+    pub fn root_variable(&self) -> Option<VariableId> {
+        match &self.kind {
+            ExprKind::Variable(variable) => Some(*variable),
+            ExprKind::Index(base, _) | ExprKind::Field(base, _) => base.root_variable(),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! A program with its names, types and composition resolved: one flat, typed [`Model`].
+//!
+//! Nothing that works on a `Model` knows about union, superposition or which notation was read.
+
+mod expr;
+mod property;
+mod statement;
+mod types;
+mod value;
+
+pub(crate) use expr::*;
+pub(crate) use property::*;
+pub(crate) use statement::*;
+pub(crate) use types::*;
+pub(crate) use value::*;
+
+use crate::source::Span;
+
+/// A position in [`Model::variables`].
+pub(crate) type VariableId = usize;
+/// A position in [`Model::definitions`].
+pub(crate) type DefinitionId = usize;
+/// A position in [`Model::parts`].
+pub(crate) type PartId = usize;
+/// A statement's number, counted through all families in order.
+pub(crate) type StatementId = u32;
+/// The value of each variable.
+pub(crate) type State = Vec<Value>;
+
+/// The part that holds every statement.
+pub(crate) const WHOLE: PartId = 0;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Model {
+    pub name: String,
+    /// Where the program is named.
+    pub span: Span,
+    /// The constants that the program uses. Expressions hold their values as literals.
+    pub constants: Vec<Constant>,
+    pub variables: Vec<Variable>,
+    pub definitions: Vec<Definition>,
+    /// The `initially` section, in no useful order.
+    pub equations: Vec<Component>,
+    pub assumptions: Vec<Expr>,
+    pub families: Vec<Family>,
+    /// [`WHOLE`], then each part that a property is judged in.
+    pub parts: Vec<Part>,
+    pub properties: Vec<Property>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Constant {
+    pub name: String,
+    pub ty: Type,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    /// `x`, or `station[2].free_at` if it is private to an instance.
+    pub name: String,
+    pub ty: Type,
+    pub span: Span,
+}
+
+/// An `always` definition at one list of argument types. The arguments are its first locals.
+#[derive(Clone, Debug)]
+pub(crate) struct Definition {
+    pub name: String,
+    pub parameters: Vec<(String, Type)>,
+    pub body: Expr,
+    /// Whether it lies on a cycle of calls. Only such calls count towards the recursion limit.
+    pub recursive: bool,
+}
+
+/// The statements that one program contributes to the composite.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub name: String,
+    /// Whether each family belongs to it.
+    pub families: Vec<bool>,
+}
+
+impl Model {
+    pub fn statement_count(&self) -> usize {
+        self.families.last().map_or(0, |family| family.statements().end as usize)
+    }
+
+    /// The position in `families` of the one that a statement belongs to.
+    pub fn family_index(&self, statement: StatementId) -> usize {
+        self.families.partition_point(|family| family.statements().end <= statement)
+    }
+
+    pub fn family_of(&self, statement: StatementId) -> &Family {
+        &self.families[self.family_index(statement)]
+    }
+
+    pub fn statement_name(&self, statement: StatementId) -> String {
+        self.family_of(statement).name_of(statement)
+    }
+
+    pub fn families_in(&self, part: PartId) -> impl Iterator<Item = &Family> {
+        self.families.iter().zip(&self.parts[part].families).filter_map(|(f, &inside)| inside.then_some(f))
+    }
+
+    pub fn statements_in(&self, part: PartId) -> impl Iterator<Item = StatementId> {
+        self.families_in(part).flat_map(Family::statements)
+    }
+
+    pub fn fair_statements_in(&self, part: PartId) -> impl Iterator<Item = StatementId> {
+        self.families_in(part).filter(|family| family.fair).flat_map(Family::statements)
+    }
+
+    /// A variable or a piece of one as the user would write it: `M[3].slope`.
+    pub fn place_name(&self, variable: VariableId, path: &[usize]) -> String {
+        let Variable { name, ty, .. } = &self.variables[variable];
+        format!("{name}{}", ty.path_text(path))
+    }
+}

@@ -1,0 +1,102 @@
+//! Statements. Those that one `<[] ...>` makes from one piece of text stay together as a family.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::{Alternative, Domain, Expr, StatementId, Type, Value};
+use crate::source::Span;
+
+/// Statements that differ only in the values of their first locals. A plain statement is a family of one.
+#[derive(Clone, Debug)]
+pub(crate) struct Family {
+    /// No two statements of a model get the same name from [`Family::name_of`].
+    pub label: String,
+    pub span: Span,
+    pub fair: bool,
+    /// The quantified names, all of discrete types.
+    pub parameters: Vec<(String, Type)>,
+    pub instances: Instances,
+    /// The number of the first instance: the count of statements in earlier families.
+    pub first: StatementId,
+    pub components: Vec<Component>,
+}
+
+/// The values of a family's parameters. There is always at least one instance.
+#[derive(Clone, Debug)]
+pub(crate) enum Instances {
+    /// Every combination within these inclusive bounds, the last parameter running fastest.
+    Grid(Vec<(i64, i64)>),
+    /// One row of values after another; there is at least one parameter.
+    Rows(Vec<i64>),
+}
+
+/// A piece of a statement, or an initial equation.
+#[derive(Clone, Debug)]
+pub(crate) enum Component {
+    /// Each target is a variable under subscripts and fields, and its type is that of the place.
+    Assign { targets: Vec<Expr>, alternatives: Vec<Alternative>, span: Span },
+    /// `<|| ...>`. A domain that is just a test puts one guard on all the components.
+    Each(Domain, Vec<Component>),
+}
+
+impl Family {
+    pub fn count(&self) -> usize {
+        match &self.instances {
+            Instances::Grid(bounds) => bounds.iter().map(|(low, high)| (high - low + 1) as usize).product(),
+            Instances::Rows(values) => values.len() / self.parameters.len(),
+        }
+    }
+
+    pub fn statements(&self) -> Range<StatementId> {
+        self.first..self.first + self.count() as StatementId
+    }
+
+    /// The values of the parameters in one of its statements.
+    pub fn arguments(&self, statement: StatementId) -> SmallVec<[i64; 4]> {
+        let (mut instance, arity) = ((statement - self.first) as usize, self.parameters.len());
+        match &self.instances {
+            Instances::Rows(values) => values[instance * arity..][..arity].into(),
+            Instances::Grid(bounds) => {
+                let mut arguments = SmallVec::from_elem(0, arity);
+                for (argument, (low, high)) in arguments.iter_mut().zip(bounds).rev() {
+                    let size = (high - low + 1) as usize;
+                    *argument = low + (instance % size) as i64;
+                    instance /= size;
+                }
+                arguments
+            }
+        }
+    }
+
+    pub fn name_of(&self, statement: StatementId) -> String {
+        if self.parameters.is_empty() {
+            return self.label.clone();
+        }
+        let arguments = self.parameters.iter().zip(self.arguments(statement));
+        let arguments: Vec<_> = arguments.map(|((_, ty), n)| ty.show(&Value::Int(n))).collect();
+        format!("{}[{}]", self.label, arguments.join(","))
+    }
+}
+
+impl Component {
+    /// The places assigned, as written.
+    pub fn targets(&self) -> Vec<&Expr> {
+        match self {
+            Component::Assign { targets, .. } => targets.iter().collect(),
+            Component::Each(_, inner) => inner.iter().flat_map(Component::targets).collect(),
+        }
+    }
+
+    /// Every expression that it holds directly, targets included.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Component::Assign { targets, alternatives, .. } => {
+                targets.iter().chain(alternatives.iter().flat_map(Alternative::expressions)).collect()
+            }
+            Component::Each(domain, inner) => {
+                domain.expressions().chain(inner.iter().flat_map(Component::expressions)).collect()
+            }
+        }
+    }
+}

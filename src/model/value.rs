@@ -1,0 +1,167 @@
+//! Values. They carry no types: the expression or variable that holds one knows its type.
+
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use im::{OrdSet, Vector};
+
+/// Cheap to clone. The accessors panic on a value of the wrong kind, which type checking rules out.
+#[derive(Clone, Debug)]
+pub(crate) enum Value {
+    /// An integer, a boolean as 0 or 1, or an enumeration's value by its position.
+    Int(i64),
+    /// Never a NaN or `-0.0`; make one with [`Value::real`].
+    Real(f64),
+    /// An array or a record.
+    Tuple(Arc<[Value]>),
+    Sequence(Arc<Vector<Value>>),
+    Set(Arc<OrdSet<Value>>),
+}
+
+impl Value {
+    pub fn boolean(truth: bool) -> Value {
+        Value::Int(truth.into())
+    }
+
+    pub fn real(x: f64) -> Value {
+        // Adding zero turns -0.0 into 0.0, so that equal states have equal bits.
+        Value::Real(x + 0.0)
+    }
+
+    pub fn tuple(items: impl IntoIterator<Item = Value>) -> Value {
+        Value::Tuple(items.into_iter().collect())
+    }
+
+    pub fn sequence(items: impl IntoIterator<Item = Value>) -> Value {
+        Value::Sequence(Arc::new(items.into_iter().collect()))
+    }
+
+    pub fn set(items: impl IntoIterator<Item = Value>) -> Value {
+        Value::Set(Arc::new(items.into_iter().collect()))
+    }
+
+    pub fn as_int(&self) -> i64 {
+        match self {
+            Value::Int(n) => *n,
+            _ => unreachable!("{self:?} is not an integer"),
+        }
+    }
+
+    pub fn is_true(&self) -> bool {
+        self.as_int() != 0
+    }
+
+    pub fn as_real(&self) -> f64 {
+        match self {
+            Value::Real(x) => *x,
+            _ => unreachable!("{self:?} is not a real"),
+        }
+    }
+
+    pub fn as_sequence(&self) -> &Vector<Value> {
+        match self {
+            Value::Sequence(items) => items,
+            _ => unreachable!("{self:?} is not a sequence"),
+        }
+    }
+
+    pub fn as_set(&self) -> &OrdSet<Value> {
+        match self {
+            Value::Set(items) => items,
+            _ => unreachable!("{self:?} is not a set"),
+        }
+    }
+
+    /// The number of fields or elements.
+    pub fn length(&self) -> usize {
+        match self {
+            Value::Int(_) | Value::Real(_) => 0,
+            Value::Tuple(items) => items.len(),
+            Value::Sequence(items) => items.len(),
+            Value::Set(items) => items.len(),
+        }
+    }
+
+    /// The fields or elements in order; a set's ascend.
+    pub fn children(&self) -> impl Iterator<Item = &Value> {
+        let (mut tuple, mut sequence, mut set) = ([].iter(), None, None);
+        match self {
+            Value::Int(_) | Value::Real(_) => {}
+            Value::Tuple(items) => tuple = items.iter(),
+            Value::Sequence(items) => sequence = Some(items.iter()),
+            Value::Set(items) => set = Some(items.iter()),
+        }
+        tuple.chain(sequence.into_iter().flatten()).chain(set.into_iter().flatten())
+    }
+
+    /// The field or element of a tuple or a sequence at a position counted from 0.
+    pub fn child(&self, position: usize) -> Option<&Value> {
+        match self {
+            Value::Tuple(items) => items.get(position),
+            Value::Sequence(items) => items.get(position),
+            _ => None,
+        }
+    }
+
+    pub fn at(&self, path: &[usize]) -> Option<&Value> {
+        path.iter().try_fold(self, |value, &position| value.child(position))
+    }
+
+    /// The piece at a path that exists. Whatever is shared on the way there is copied first.
+    pub fn at_mut(&mut self, path: &[usize]) -> &mut Value {
+        path.iter().fold(self, |value, &position| match value {
+            Value::Tuple(items) => &mut Arc::make_mut(items)[position],
+            Value::Sequence(items) => &mut Arc::make_mut(items)[position],
+            _ => unreachable!("{value:?} has no positions"),
+        })
+    }
+}
+
+impl Ord for Value {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Value::Int(a), Value::Int(b)) => a.cmp(b),
+            (Value::Real(a), Value::Real(b)) => a.total_cmp(b),
+            (Value::Tuple(a), Value::Tuple(b)) => a.cmp(b),
+            _ => self.children().cmp(other.children()),
+        }
+    }
+}
+
+impl PartialOrd for Value {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Value::Int(a), Value::Int(b)) => a == b,
+            (Value::Real(a), Value::Real(b)) => a == b,
+            (Value::Tuple(a), Value::Tuple(b)) => a == b,
+            (Value::Sequence(a), Value::Sequence(b)) => a == b,
+            (Value::Set(a), Value::Set(b)) => {
+                Arc::ptr_eq(a, b) || a.len() == b.len() && a.iter().eq(b.iter())
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        match self {
+            Value::Int(n) => n.hash(hasher),
+            Value::Real(x) => x.to_bits().hash(hasher),
+            Value::Tuple(items) => items.hash(hasher),
+            _ => {
+                self.length().hash(hasher);
+                self.children().for_each(|child| child.hash(hasher));
+            }
+        }
+    }
+}
