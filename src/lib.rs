@@ -1,5 +1,6 @@
 //! Runs and model-checks programs in Chandy and Misra's UNITY notation.
 
+mod control;
 mod limits;
 
 mod source;
@@ -7,3 +8,9 @@ mod source;
 mod model;
 
 mod interpret;
+
+mod layout;
+
+mod engine;
+
+mod verify;

@@ -5,8 +5,10 @@ pub(crate) mod builtin;
 mod evaluate;
 mod fault;
 mod step;
+mod trace;
 pub(crate) mod variates;
 
 pub(crate) use evaluate::Evaluator;
 pub(crate) use fault::Fault;
 pub(crate) use step::{Path, Write, apply, successor};
+pub(crate) use trace::{Step, Trace};

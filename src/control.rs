@@ -1,0 +1,68 @@
+//! How a caller watches and interrupts long work from another thread.
+
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
+
+/// A handle on a run or a check in progress. Share it by reference or in an `Arc`.
+#[derive(Debug, Default)]
+pub struct Control {
+    interrupted: AtomicBool,
+    phase: AtomicU8,
+    pub(crate) count: AtomicU64,
+    pub(crate) depth: AtomicU64,
+    pub(crate) memory: AtomicU64,
+}
+
+/// What the work is busy with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Compiling, and finding the initial states.
+    Preparing,
+    /// Taking the steps of a run, or of random traces.
+    Running,
+    /// Finding the reachable states.
+    Searching,
+    /// Looking for fair cycles and building counterexamples.
+    Judging,
+}
+
+/// How far the work has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is busy with.
+    pub phase: Phase,
+    /// States found by a search, or steps taken by a run.
+    pub count: u64,
+    /// The distance from an initial state that a search has reached.
+    pub depth: u64,
+    /// Bytes that a search holds.
+    pub memory: u64,
+}
+
+impl Control {
+    /// Asks the work to stop soon and report what it knows.
+    pub fn interrupt(&self) {
+        self.interrupted.store(true, Relaxed);
+    }
+
+    /// Whether [`Control::interrupt`] has been called.
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Relaxed)
+    }
+
+    /// The latest figures.
+    pub fn progress(&self) -> Progress {
+        let phases = [Phase::Preparing, Phase::Running, Phase::Searching, Phase::Judging];
+        Progress {
+            phase: phases[usize::from(self.phase.load(Relaxed))],
+            count: self.count.load(Relaxed),
+            depth: self.depth.load(Relaxed),
+            memory: self.memory.load(Relaxed),
+        }
+    }
+
+    pub(crate) fn enter(&self, phase: Phase) {
+        self.phase.store(phase as u8, Relaxed);
+    }
+}

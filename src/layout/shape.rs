@@ -1,0 +1,174 @@
+//! How the values of one type are laid out in bits.
+//!
+//! A shape of at most 64 bits is *small* and never straddles a word. Any other starts on a word.
+
+use std::sync::Arc;
+
+use crate::model::Type;
+
+/// A bounded sequence that needs more words than this is boxed, since `tail` moves them all.
+const MOST_SEQUENCE_WORDS: u64 = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Packing {
+    /// For a search: each field as narrow as its type, and a box is a handle from the interner.
+    Tight,
+    /// For a run: one word, called a cell, for each scalar, small set or box.
+    Wide,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Shape {
+    /// At least 1. What is left of the last word may belong to a neighbour.
+    pub bits: u64,
+    pub kind: ShapeKind,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum ShapeKind {
+    /// A discrete value from `low` to `high`, stored less `bias`.
+    Int {
+        low: i64,
+        high: i64,
+        bias: i64,
+    },
+    Real,
+    Array {
+        element: Arc<Shape>,
+        length: usize,
+    },
+    Record(Vec<Field>),
+    /// An array of `room` elements, zero past the end, and then the length. It holds no boxes.
+    Sequence {
+        element: Arc<Shape>,
+        room: usize,
+        length: Field,
+    },
+    /// A set with one bit for each value from `low` to `high`.
+    Bits {
+        low: i64,
+        high: i64,
+    },
+    /// Any other sequence or set, kept apart from the words.
+    Boxed(Type),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Field {
+    /// In bits from the start of what holds it.
+    pub at: u64,
+    pub shape: Arc<Shape>,
+}
+
+impl Shape {
+    pub fn of(ty: &Type, packing: Packing, inline_sequences: bool) -> Arc<Shape> {
+        let inner = |ty| Shape::of(ty, packing, inline_sequences);
+        let shape =
+            |tight: u64, kind| Shape { bits: if packing == Packing::Wide { 64 } else { tight }, kind };
+        let boxed = || shape(32, ShapeKind::Boxed(ty.clone()));
+        Arc::new(match ty {
+            Type::Real => shape(64, ShapeKind::Real),
+            Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_) => {
+                let (low, high) = ty.bounds().unwrap_or((i64::MIN, i64::MAX));
+                let bits = bits_for(high.abs_diff(low));
+                let plain =
+                    packing == Packing::Wide || bits == 64 || low >= 0 && bits_for(high as u64) == bits;
+                shape(bits, ShapeKind::Int { low, high, bias: if plain { 0 } else { low } })
+            }
+            Type::Array(array) => Shape::array(inner(&array.element), array.length()),
+            Type::Record(record) => {
+                let (fields, bits) = arrange(record.fields.iter().map(|(_, ty)| inner(ty)).collect());
+                Shape { bits, kind: ShapeKind::Record(fields) }
+            }
+            Type::Sequence(element, Some(room @ 1..=2048)) if inline_sequences => {
+                let (element, length) =
+                    (inner(element), Shape::of(&Type::Range(0, *room as i64), packing, true));
+                let end = element.offset_of(room - 1) + element.bits;
+                let at = if end % 64 + length.bits <= 64 { end } else { end.next_multiple_of(64) };
+                let bits = at + length.bits;
+                if element.has_boxes() || bits > 64 * MOST_SEQUENCE_WORDS {
+                    boxed()
+                } else {
+                    let length = Field { at, shape: length };
+                    Shape { bits, kind: ShapeKind::Sequence { element, room: *room, length } }
+                }
+            }
+            Type::Sequence(..) => boxed(),
+            Type::Set(element) => match element.bounds() {
+                Some((low, high)) if high.abs_diff(low) < 64 => {
+                    shape(high.abs_diff(low) + 1, ShapeKind::Bits { low, high })
+                }
+                _ => boxed(),
+            },
+        })
+    }
+
+    pub fn array(element: Arc<Shape>, length: usize) -> Shape {
+        let bits = element.offset_of(length - 1) + element.bits;
+        Shape { bits, kind: ShapeKind::Array { element, length } }
+    }
+
+    pub fn is_small(&self) -> bool {
+        self.bits <= 64
+    }
+
+    pub fn words(&self) -> usize {
+        self.bits.div_ceil(64) as usize
+    }
+
+    /// How many elements of this shape an array puts in one word.
+    pub fn per_word(&self) -> u64 {
+        (64 / self.bits).max(1)
+    }
+
+    /// Where an array of this shape puts an element, in bits.
+    pub fn offset_of(&self, position: usize) -> u64 {
+        let (position, per_word) = (position as u64, self.per_word());
+        position / per_word * 64 * self.words() as u64 + position % per_word * self.bits
+    }
+
+    /// The field or element at a position, unless this shape keeps none there.
+    pub fn child(&self, position: usize) -> Option<Field> {
+        match &self.kind {
+            ShapeKind::Record(fields) => fields.get(position).cloned(),
+            ShapeKind::Array { element, length: room } | ShapeKind::Sequence { element, room, .. } => {
+                (position < *room).then(|| Field { at: element.offset_of(position), shape: element.clone() })
+            }
+            _ => None,
+        }
+    }
+
+    pub fn has_boxes(&self) -> bool {
+        match &self.kind {
+            ShapeKind::Boxed(_) => true,
+            ShapeKind::Array { element, .. } => element.has_boxes(),
+            ShapeKind::Record(fields) => fields.iter().any(|field| field.shape.has_boxes()),
+            _ => false,
+        }
+    }
+}
+
+fn bits_for(greatest: u64) -> u64 {
+    u64::from(64 - greatest.leading_zeros()).max(1)
+}
+
+/// Places shapes side by side, the widest first and each in the fullest word with room for it.
+/// Also returns the bits used.
+pub(super) fn arrange(shapes: Vec<Arc<Shape>>) -> (Vec<Field>, u64) {
+    let mut fields: Vec<_> = shapes.into_iter().map(|shape| Field { at: 0, shape }).collect();
+    let mut order: Vec<_> = fields.iter_mut().collect();
+    order.sort_by_key(|field| std::cmp::Reverse(field.shape.bits));
+    // The places where a word has exactly so many bits left.
+    let mut gaps: [Vec<u64>; 64] = std::array::from_fn(|_| Vec::new());
+    let mut bits = 0u64;
+    for field in order {
+        let gap = gaps.iter_mut().skip(field.shape.bits.min(64) as usize).find_map(Vec::pop);
+        field.at = gap.unwrap_or(bits.next_multiple_of(64));
+        let end = field.at + field.shape.bits;
+        if end % 64 != 0 {
+            gaps[64 - (end % 64) as usize].push(end);
+        }
+        bits = bits.max(end);
+    }
+    (fields, bits.max(1))
+}
