@@ -13,4 +13,6 @@ mod layout;
 
 mod engine;
 
+mod execute;
+
 mod verify;

@@ -1,0 +1,95 @@
+//! What a run is asked to do, and how it ends.
+//!
+//! ```text
+//! execute::run(model: &Model, engine: &dyn Engine, options: &Options, control: &Control,
+//!              observer: Option<&mut dyn Observer>) -> Result<Ran, Vec<Diagnostic>>
+//! ```
+//!
+//! An `Err` is bad input, such as a program with no initial state. A run-time error is an [`Outcome`].
+
+use std::ops::ControlFlow;
+
+use crate::engine::{Cell, Machine};
+use crate::interpret::{Fault, Trace};
+use crate::model::{Expr, State, StatementId};
+use crate::source::Diagnostic;
+
+/// How a run picks its next statement.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Schedule {
+    /// At random from the seed, with a bound on how long any statement waits.
+    #[default]
+    Random,
+    /// Each in turn, in the order written.
+    RoundRobin,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub schedule: Schedule,
+    /// Picks the initial state, and the statements of a random schedule.
+    pub seed: u64,
+    /// The most steps that change the state.
+    pub steps: Option<u64>,
+    /// Stop in the first state where this is true.
+    pub until: Option<Expr>,
+    /// The most threads that a schedule may use. `Random` and `RoundRobin` use one.
+    pub threads: usize,
+    /// Conditions for an observer to test on the machine, each by its position here.
+    pub conditions: Vec<Expr>,
+}
+
+/// Why a run ended. Where several reasons hold, it is `Until` before `FixedPoint` before `StepLimit`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// No statement changes the state.
+    FixedPoint,
+    /// The condition to stop at is true.
+    Until,
+    /// It took as many steps as it was allowed.
+    StepLimit,
+    /// It was asked to stop.
+    Interrupted,
+    /// The program hit a run-time error.
+    Error,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Ran {
+    pub outcome: Outcome,
+    /// The steps that changed the state.
+    pub steps: u64,
+    /// The last state; after an error, the one in which it happens.
+    pub state: State,
+    pub warnings: Vec<Diagnostic>,
+    /// Present exactly when the outcome is [`Outcome::Error`].
+    pub error: Option<RunError>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct RunError {
+    /// It names no statement if the error is in `until`.
+    pub fault: Fault,
+    /// The last steps. It ends in the state where the error happens.
+    pub trace: Trace,
+    /// How many steps came before the trace's first state. If none, that is the initial state.
+    pub left_out: u64,
+}
+
+/// Watches a run. `Break` ends it as [`Outcome::Interrupted`]; the observer knows why.
+///
+/// It may read the machine and test [`Options::conditions`] on it, but must take no step.
+pub(crate) trait Observer {
+    /// Sees the initial state.
+    fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()>;
+
+    /// Sees each step that changes the state, just after it.
+    fn step(
+        &mut self,
+        statement: StatementId,
+        changed: &[Cell],
+        machine: &mut dyn Machine,
+    ) -> ControlFlow<()>;
+}
