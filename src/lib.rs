@@ -5,6 +5,8 @@ mod limits;
 
 mod source;
 
+mod syntax;
+
 mod model;
 
 mod interpret;

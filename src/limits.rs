@@ -5,3 +5,6 @@ pub(crate) const RECURSION: usize = 100_000;
 
 /// Elements of one sequence or set.
 pub(crate) const ELEMENTS: usize = 1 << 26;
+
+/// Brackets inside one another, and operators above one another in an expression.
+pub(crate) const NESTING: usize = 2_000;

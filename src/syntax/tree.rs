@@ -1,0 +1,385 @@
+//! What a file says, with spans and without types.
+//!
+//! Spellings, comments, parentheses and shorthands are gone; names are not yet resolved. No tree is
+//! higher than a small multiple of [`crate::limits::NESTING`].
+
+use crate::source::Span;
+
+/// A name as it was written, in its own letter case.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct File {
+    pub imports: Vec<Import>,
+    /// The `const` sections outside any program.
+    pub constants: Vec<Constant>,
+    /// The `type` sections outside any program.
+    pub types: Vec<TypeDefinition>,
+    /// Programs and specs, in the order written.
+    pub units: Vec<Unit>,
+}
+
+/// `import "relative/path"`
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Import {
+    pub path: String,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Unit {
+    Program(Program),
+    Spec(Spec),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Program {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Body {
+    /// `[superposes COMPOSITION] sections end`
+    Sections { superposes: Option<Composition>, sections: Box<Sections> },
+    /// `= COMPOSITION`
+    Composition(Composition),
+}
+
+/// `spec PROGRAM ... end`. Only its `constants`, `definitions` and `properties` hold anything.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Spec {
+    pub program: Name,
+    pub sections: Box<Sections>,
+}
+
+/// The items of each kind of section. Repeated sections are joined in the order written.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Sections {
+    pub constants: Vec<Constant>,
+    pub types: Vec<TypeDefinition>,
+    /// `declare`
+    pub variables: Vec<Declaration>,
+    /// `always`. The target of `f(i) = ...` is an [`ExprKind::Call`] whose arguments are names.
+    pub definitions: Vec<Component>,
+    /// `initially`
+    pub equations: Vec<Component>,
+    /// `assume`
+    pub assumptions: Vec<Expr>,
+    /// `assign`
+    pub statements: Vec<Statement>,
+    pub transforms: Vec<Transform>,
+    pub properties: Vec<Property>,
+}
+
+/// `N [: type] [= value]`. `N, M = 3, 4` arrives as two constants.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Constant {
+    pub name: Name,
+    pub ty: Option<Type>,
+    pub value: Option<Expr>,
+}
+
+/// `row = type`
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct TypeDefinition {
+    pub name: Name,
+    pub ty: Type,
+}
+
+/// `x, y : type`, for variables or fields. `A[N] : real` arrives on its own, with an array type.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Declaration {
+    pub names: Vec<Name>,
+    pub ty: Type,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Type {
+    pub kind: TypeKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum TypeKind {
+    Boolean,
+    Integer,
+    Real,
+    /// A name from a `type` section.
+    Named(Name),
+    /// `lo..hi`
+    Range(Box<Expr>, Box<Expr>),
+    /// `(busy, idle)`
+    Enumeration(Vec<Name>),
+    /// `array [I, J] of T`, with at least one index.
+    Array {
+        indices: Vec<Type>,
+        element: Box<Type>,
+    },
+    /// An array's index written as one expression, as in `A[N] : real` or `array [colour] of T`:
+    /// the type of that name if there is one, and otherwise `1..N`. It stands nowhere else.
+    Extent(Box<Expr>),
+    Record(Vec<Declaration>),
+    /// `sequence [capacity] of T`
+    Sequence {
+        capacity: Option<Box<Expr>>,
+        element: Box<Type>,
+    },
+    Set(Box<Type>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Composition {
+    /// `[label:] G[(arguments)]`
+    Instance { label: Option<Name>, program: Name, arguments: Vec<Expr>, span: Span },
+    /// `F [] G`, with at least two parts.
+    Union(Vec<Composition>),
+    /// `<[] p : range :: composition>`
+    Quantified { binder: Binder, body: Box<Composition>, span: Span },
+}
+
+/// The `names : range` of any quantifier.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Binder {
+    pub names: Vec<Name>,
+    pub range: Option<Box<Expr>>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Statement {
+    /// `[unfair] [label:] component || component`
+    Single { unfair: bool, label: Option<Name>, components: Vec<Component>, span: Span },
+    /// `<[] i : range :: statements>`. A label or `unfair` before the bracket has moved inside.
+    Quantified { binder: Binder, body: Vec<Statement>, span: Span },
+}
+
+/// A part of a statement, or an equation of `initially` or `always`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Component {
+    Assignment(Assignment),
+    /// `<|| i : range :: components>`; among equations also `<[] ...>`.
+    Quantified {
+        binder: Binder,
+        body: Vec<Component>,
+        span: Span,
+    },
+}
+
+/// `x, y := e, f if p ~ g, h if q`. `i := j := 1` arrives as two assignments.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Assignment {
+    /// Each is a name, or in `always` a call, under any subscripts and fields.
+    pub targets: Vec<Expr>,
+    /// At least one.
+    pub alternatives: Vec<Alternative>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Alternative {
+    /// As many as there are targets; one in a conditional expression.
+    pub values: Vec<Expr>,
+    /// Only the last alternative can have none: it says `otherwise`, or it is the only one.
+    pub guard: Option<Expr>,
+    pub span: Span,
+}
+
+/// `target [if guard] [|| additions]`, with at least one of the two.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Transform {
+    pub target: Target,
+    pub guard: Option<Expr>,
+    pub additions: Vec<Component>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Target {
+    All(Span),
+    /// `step`, `step[i]` or `station[2].serve`: the same shape as the argument of `enabled`.
+    Label(Expr),
+}
+
+/// `name [in PROGRAM] [expect fails]: claim`. One without a name is called after its line: `line_12`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Property {
+    pub name: Name,
+    /// A program's name, or an instance such as `station[2]`.
+    pub part: Option<Expr>,
+    pub expect_fails: bool,
+    pub claim: Claim,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Claim {
+    pub kind: ClaimKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum ClaimKind {
+    Unary(UnaryClaim, Expr),
+    Binary(BinaryClaim, Expr, Expr),
+    /// `<forall t : range :: claim>`
+    Forall(Binder, Box<Claim>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum UnaryClaim {
+    Invariant,
+    Reachable,
+    Stable,
+    Constant,
+    Transient,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BinaryClaim {
+    Co,
+    Unless,
+    Ensures,
+    LeadsTo,
+    Until,
+    Detects,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Expr {
+    pub kind: ExprKind,
+    /// Includes any parentheses around the expression.
+    pub span: Span,
+    height: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum ExprKind {
+    Boolean(bool),
+    /// Never negative, except for the least integer, which has no other spelling.
+    Integer(i64),
+    /// `∞` is one too.
+    Real(f64),
+    /// The built-in `FP`, `empty` and `infinity` are names too, in any letter case, so that a program
+    /// can have its own `empty`.
+    Name(Name),
+    /// `[a, b]` or `<<a, b>>`; with no elements `[]`, `<<>>` or `∅`.
+    List(Vec<Expr>),
+    /// `a[i, j]`, with at least one subscript.
+    Index(Box<Expr>, Vec<Expr>),
+    /// `r.slope`, or an instance's own name, as in `station[2].free_at`.
+    Field(Box<Expr>, Name),
+    /// A definition, a record type or a built-in function, `enabled` and `rand` among them.
+    Call(Name, Vec<Expr>),
+    Unary(UnaryOp, Box<Expr>),
+    Binary(BinaryOp, Box<Expr>, Box<Expr>),
+    /// `a < b <= c`, with at least one link.
+    Compare(Box<Expr>, Vec<(Comparison, Expr)>),
+    /// `a if p ~ b otherwise`
+    Conditional(Vec<Alternative>),
+    /// `<op names : range :: body>`
+    Quantified(Fold, Binder, Box<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum UnaryOp {
+    Not,
+    Negate,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BinaryOp {
+    Equivalent,
+    Implies,
+    Or,
+    And,
+    Add,
+    Subtract,
+    /// `++`
+    Join,
+    Multiply,
+    /// `/`
+    Divide,
+    Div,
+    Mod,
+    Power,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    In,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fold {
+    Forall,
+    Exists,
+    Sum,
+    Product,
+    Min,
+    Max,
+    Count,
+    Sequence,
+    Set,
+}
+
+impl Expr {
+    pub fn new(kind: ExprKind, span: Span) -> Self {
+        let mut below = 0;
+        kind.for_each_child(|child| below = below.max(child.height));
+        Self { kind, span, height: below + 1 }
+    }
+
+    /// The number of expressions on the longest path down from this one.
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    pub fn as_name(&self) -> Option<&Name> {
+        match &self.kind {
+            ExprKind::Name(name) => Some(name),
+            _ => None,
+        }
+    }
+}
+
+impl ExprKind {
+    /// Visits the expressions directly inside this one, in the order written.
+    pub fn for_each_child<'a>(&'a self, mut visit: impl FnMut(&'a Expr)) {
+        match self {
+            Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Name(_) => {}
+            Self::List(items) | Self::Call(_, items) => items.iter().for_each(visit),
+            Self::Field(inner, _) | Self::Unary(_, inner) => visit(inner),
+            Self::Index(base, subscripts) => {
+                visit(base);
+                subscripts.iter().for_each(visit);
+            }
+            Self::Binary(_, left, right) => {
+                visit(left);
+                visit(right);
+            }
+            Self::Compare(first, links) => {
+                visit(first);
+                links.iter().for_each(|(_, operand)| visit(operand));
+            }
+            Self::Conditional(alternatives) => {
+                alternatives.iter().flat_map(|a| a.values.iter().chain(&a.guard)).for_each(visit);
+            }
+            Self::Quantified(_, binder, body) => {
+                binder.range.iter().for_each(|range| visit(range));
+                visit(body);
+            }
+        }
+    }
+}
