@@ -8,3 +8,9 @@ pub(crate) const ELEMENTS: usize = 1 << 26;
 
 /// Brackets inside one another, and operators above one another in an expression.
 pub(crate) const NESTING: usize = 2_000;
+
+/// Threads of one run or check.
+pub(crate) const THREADS: usize = 1024;
+
+/// Errors or warnings shown at once.
+pub(crate) const MESSAGES: usize = 50;
