@@ -1,0 +1,248 @@
+//! Checking a program.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::program::Text;
+use super::settings::Settings;
+use super::{CheckReport, Engine, Error, Message, Program, Subject, growth};
+use crate::control::Control;
+use crate::model::{Claim, Connective, ExprKind, Property};
+use crate::source::Diagnostic;
+use crate::verify::{self, Ending, Options, Refusal, Traces};
+
+/// A longer time-out could overflow the clock.
+const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+
+/// A check of a [`Program`], not yet started. By default it decides every property over all reachable states.
+///
+/// A bound or a limit never makes a verdict: what it leaves open is [`Verdict::Bounded`](crate::Verdict).
+///
+/// ```
+/// use unity_mc::{Program, Verdict};
+///
+/// let program = Program::from_text(
+///     "program clock
+///        declare n : integer
+///        initially n = 0
+///        assign tick: n := n + 1
+///        properties early: invariant n < 20
+///      end",
+/// )?;
+/// let verdict = |depth| program.check().depth(depth).start().map(|r| r.property("early").unwrap().verdict());
+/// assert_eq!(verdict(19)?, Verdict::Bounded);
+/// assert_eq!(verdict(20)?, Verdict::Fails);
+/// # Ok::<(), unity_mc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "nothing happens until `start` is called"]
+pub struct Check<'a> {
+    program: &'a Program,
+    settings: Settings<'a>,
+    names: Vec<String>,
+    within: Option<String>,
+    /// The count, and the steps of each.
+    traces: Option<(u64, u64)>,
+    /// Those that pass through as they are.
+    options: Options,
+}
+
+impl<'a> Check<'a> {
+    pub(super) fn new(program: &'a Program) -> Self {
+        let settings = Settings::new(program.seed);
+        Check {
+            program,
+            settings,
+            names: Vec::new(),
+            within: None,
+            traces: None,
+            options: Options::default(),
+        }
+    }
+
+    /// Checks this property, in place of all. Each call adds one.
+    pub fn property(mut self, name: impl Into<String>) -> Self {
+        self.names.push(name.into());
+        self
+    }
+
+    /// Explores no further than so many steps from an initial state.
+    pub fn depth(mut self, depth: u64) -> Self {
+        self.options.depth = Some(depth);
+        self
+    }
+
+    /// Takes no step from a state where a predicate is false.
+    pub fn within(mut self, predicate: impl Into<String>) -> Self {
+        self.within = Some(predicate.into());
+        self
+    }
+
+    /// Gives up after so many states.
+    pub fn max_states(mut self, states: u64) -> Self {
+        self.options.max_states = Some(states);
+        self
+    }
+
+    /// Gives up when the states take so many bytes. By default, most of the memory available.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.options.max_memory = Some(bytes);
+        self
+    }
+
+    /// Gives up after this long.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.options.timeout = Some(timeout.min(CENTURY));
+        self
+    }
+
+    /// Stores the parts that wide states share only once, which saves memory and loses nothing.
+    pub fn compress(mut self, compress: bool) -> Self {
+        self.options.compress = compress;
+        self
+    }
+
+    /// Counts the steps of each statement, for [`CheckReport::coverage`].
+    pub fn coverage(mut self, coverage: bool) -> Self {
+        self.options.coverage = coverage;
+        self
+    }
+
+    /// Watches `count` random fair executions of at most `steps` steps each, instead of searching.
+    /// It does not go with the settings that bound a search or say how states are stored.
+    pub fn traces(mut self, count: u64, steps: u64) -> Self {
+        self.traces = Some((count, steps));
+        self
+    }
+
+    /// The seed of the traces. By default it is the loader's.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// The number of threads. By default, one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = Some(threads);
+        self
+    }
+
+    /// What takes the steps.
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.settings.engine = engine;
+        self
+    }
+
+    /// Lets another thread watch and interrupt the check.
+    pub fn control(mut self, control: &'a Control) -> Self {
+        self.settings.control = Some(control);
+        self
+    }
+
+    /// Checks the program, and returns when that is done.
+    pub fn start(self) -> Result<CheckReport, Error> {
+        self.refuse_senseless_settings()?;
+        let (threads, properties) = (self.settings.threads()?, self.chosen_properties()?);
+        let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
+        let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
+        let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
+        let options = Options { properties, threads, within: within.pop(), traces, ..self.options };
+
+        let (mut warnings, unwatched) = (Vec::new(), Control::default());
+        let (engine, control) =
+            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let mut checked = verify::check(&subject.model, &*engine, &options, control)
+            .map_err(|refusal| refused(&subject, refusal))?;
+
+        let drawn = self.program.draws.then_some(self.program.seed);
+        warnings.extend(drawn.map(one_draw));
+        warnings.append(&mut checked.warnings);
+        let seed = traces.map(|traces| traces.seed).or(drawn);
+        let by_name = !self.names.is_empty();
+        let mut report = CheckReport { subject, checked, traces, seed, by_name, warnings: Vec::new() };
+        warnings.extend(report.properties().filter(|p| p.is_vacuous()).map(|p| vacuous(p.property())));
+        let cut_short = matches!(report.checked.ending, Ending::MaxStates | Ending::Memory | Ending::Timeout);
+        if cut_short && traces.is_none() && !report.checked.complete {
+            warnings.extend(growth::advice(&report.subject.model, &report.checked.samples));
+        }
+        report.warnings = Message::list(&report.subject.sources, warnings);
+        Ok(report)
+    }
+
+    fn refuse_senseless_settings(&self) -> Result<(), Error> {
+        let Options { depth, max_states, max_memory, compress, .. } = self.options;
+        let counts = [
+            ("--traces", self.traces.map(|(count, _)| count)),
+            ("--max-states", max_states),
+            ("--max-memory", max_memory),
+        ];
+        if let Some((flag, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
+            return Err(Error::usage(format!("`{flag}` must be at least 1")));
+        }
+        let for_a_search = [
+            ("--depth", depth.is_some()),
+            ("--within", self.within.is_some()),
+            ("--max-states", max_states.is_some()),
+            ("--max-memory", max_memory.is_some()),
+            ("--compress", compress),
+        ];
+        match for_a_search.iter().find(|(_, given)| *given && self.traces.is_some()) {
+            Some((flag, _)) => Err(Error::usage(format!(
+                "`{flag}` is for a search and does not go with `--traces`, whose length `--steps` bounds"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    fn chosen_properties(&self) -> Result<Vec<usize>, Error> {
+        let all: Vec<&str> = self.program.properties().collect();
+        let unknown = self.names.iter().filter(|name| !all.contains(&name.as_str()));
+        let problems: Vec<_> =
+            unknown.map(|name| no_such_property(self.program.name(), name, &all)).collect();
+        if !problems.is_empty() {
+            return Err(Error::input(&self.program.subject.sources, problems));
+        }
+        let chosen =
+            |&position: &usize| self.names.is_empty() || self.names.iter().any(|n| n == all[position]);
+        Ok((0..all.len()).filter(chosen).collect())
+    }
+}
+
+fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
+    let error = Diagnostic::error(format!("`{program}` has no property named `{wanted}`"));
+    let distance = |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &wanted.to_lowercase());
+    match names.iter().min_by_key(|name| distance(name)) {
+        None => error.help("it has no properties at all"),
+        Some(nearest) if distance(nearest) <= wanted.chars().count().div_ceil(3) => {
+            error.help(format!("did you mean `{nearest}`?"))
+        }
+        Some(_) => error.help(format!("its properties are {}", names.join(", "))),
+    }
+}
+
+fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
+    match refusal {
+        Refusal::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
+        Refusal::Unconfirmed(what) => Error::internal(
+            Diagnostic::error(format!("no answer: the interpreter does not confirm the search: {what}"))
+                .help("this is a fault in unity, not in the program; try `--engine interpreter`"),
+        ),
+    }
+}
+
+fn one_draw(seed: u64) -> Diagnostic {
+    Diagnostic::warning(format!("the check sees only one draw of `rand()`, that of `--seed {seed}`"))
+        .help("to check every value, give the variable a range type and leave it out of `initially`")
+}
+
+fn vacuous(property: &Property) -> Diagnostic {
+    let left = match &property.claim {
+        Claim::Invariant(claim) => match &claim.kind {
+            ExprKind::Logic(Connective::Implies, left, _) => left,
+            _ => claim,
+        },
+        claim => claim.expressions()[0],
+    };
+    Diagnostic::warning(format!("`{}` is vacuous", property.name))
+        .label(left.span, "this is true in no reachable state")
+}

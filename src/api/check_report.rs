@@ -1,0 +1,176 @@
+//! What a check found.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Message, RuntimeError, Subject, Trace, Value};
+use crate::interpret;
+use crate::model::Property;
+use crate::verify::{Checked, Ending, Judged, RunError, Traces, Verdict};
+
+/// The result of a [`Check`](crate::Check). It displays as `unity check` prints it.
+#[derive(Clone)]
+pub struct CheckReport {
+    pub(crate) subject: Arc<Subject>,
+    pub(crate) checked: Checked,
+    pub(crate) traces: Option<Traces>,
+    /// The seed, if anything was drawn from it.
+    pub(crate) seed: Option<u64>,
+    /// Whether the properties were asked for by name.
+    pub(crate) by_name: bool,
+    pub(crate) warnings: Vec<Message>,
+}
+
+/// What a check comes to as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Conclusion {
+    /// Nothing is wrong within the bounds asked for.
+    Passed,
+    /// A property fails, or holds though marked `expect fails`, or the program hits a run-time error.
+    Failed,
+    /// A limit or an interrupt stopped the check before it found anything wrong.
+    Unknown,
+}
+
+impl CheckReport {
+    /// What it comes to as a whole.
+    pub fn conclusion(&self) -> Conclusion {
+        match self.checked.ending {
+            _ if self.properties().any(PropertyReport::is_unexpected) => Conclusion::Failed,
+            Ending::Error => Conclusion::Failed,
+            Ending::Complete | Ending::Decided | Ending::Bounds => Conclusion::Passed,
+            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted => Conclusion::Unknown,
+        }
+    }
+
+    /// Whether every reachable state was explored.
+    pub fn is_complete(&self) -> bool {
+        self.checked.complete
+    }
+
+    /// The number of distinct states found. Along random traces, a state counts at each visit.
+    pub fn states(&self) -> u64 {
+        self.checked.states
+    }
+
+    /// The number of steps found that change a state.
+    pub fn transitions(&self) -> u64 {
+        self.checked.transitions
+    }
+
+    /// The greatest distance from an initial state.
+    pub fn depth(&self) -> u64 {
+        self.checked.depth
+    }
+
+    /// The most bytes that the stored states took.
+    pub fn memory(&self) -> u64 {
+        self.checked.memory
+    }
+
+    /// Each property checked, in the order written.
+    pub fn properties(&self) -> impl ExactSizeIterator<Item = PropertyReport<'_>> {
+        self.checked.properties.iter().map(|judged| PropertyReport { report: self, judged })
+    }
+
+    /// One of the [`properties`](Self::properties).
+    pub fn property(&self, name: &str) -> Option<PropertyReport<'_>> {
+        self.properties().find(|property| property.name() == name)
+    }
+
+    /// Each statement, and the number of steps in which it changed a state.
+    /// Empty unless [`Check::coverage`](crate::Check::coverage) asked for it.
+    pub fn coverage(&self) -> impl Iterator<Item = (String, u64)> {
+        let counts = self.checked.coverage.iter().flatten();
+        (0..).zip(counts).map(|(statement, &steps)| (self.subject.model.statement_name(statement), steps))
+    }
+
+    /// The run-time error that ended the check, if one did.
+    pub fn error(&self) -> Option<RuntimeError<'_>> {
+        let RunError { fault, property, trace } = self.checked.error.as_ref()?;
+        let property = property.map(|property| &*self.subject.model.properties[property].name);
+        Some(RuntimeError { subject: &self.subject, fault, trace, property, left_out: 0 })
+    }
+
+    /// Warnings beyond those of [`Program::warnings`](crate::Program::warnings): vacuous properties,
+    /// and advice if the search was cut short.
+    pub fn warnings(&self) -> &[Message] {
+        &self.warnings
+    }
+}
+
+/// What a check found about one property.
+#[derive(Clone, Copy)]
+pub struct PropertyReport<'a> {
+    pub(crate) report: &'a CheckReport,
+    pub(crate) judged: &'a Judged,
+}
+
+impl<'a> PropertyReport<'a> {
+    /// The property's name.
+    pub fn name(self) -> &'a str {
+        &self.property().name
+    }
+
+    /// Whether it holds.
+    pub fn verdict(self) -> Verdict {
+        self.judged.verdict
+    }
+
+    /// Whether it is marked `expect fails`.
+    pub fn expects_failure(self) -> bool {
+        self.property().expect_fails
+    }
+
+    /// Whether its left side is true in no reachable state. Only a complete search can tell.
+    pub fn is_vacuous(self) -> bool {
+        self.judged.never_applies && self.report.checked.complete
+    }
+
+    /// An execution that refutes it. Every failure has one, except that of a `reachable`.
+    pub fn counterexample(self) -> Option<Trace<'a>> {
+        self.judged.failure.as_ref()?.trace.as_ref().map(|trace| self.trace(trace))
+    }
+
+    /// The values of its quantified names in the instance that fails.
+    pub fn instance(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
+        let values = self.judged.failure.iter().flat_map(|failure| &failure.instance);
+        let names = self.property().domain.binders();
+        names.zip(values).map(|(name, value)| (&*name.name, Value::new(&name.ty, value)))
+    }
+
+    /// For a `reachable` that holds and has no quantifier, a way to such a state.
+    pub fn witness(self) -> Option<Trace<'a>> {
+        self.judged.witness.as_ref().map(|trace| self.trace(trace))
+    }
+
+    /// Whether it is decided, and not as its author expects.
+    pub(crate) fn is_unexpected(self) -> bool {
+        self.verdict() == if self.expects_failure() { Verdict::Holds } else { Verdict::Fails }
+    }
+
+    pub(crate) fn property(self) -> &'a Property {
+        &self.report.subject.model.properties[self.judged.property]
+    }
+
+    pub(crate) fn trace(self, trace: &'a interpret::Trace) -> Trace<'a> {
+        Trace { model: &self.report.subject.model, trace }
+    }
+}
+
+impl fmt::Debug for CheckReport {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("CheckReport")
+            .field("conclusion", &self.conclusion())
+            .field("states", &self.states())
+            .field("properties", &self.properties().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for PropertyReport<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}: {:?}", self.name(), self.verdict())
+    }
+}

@@ -1,0 +1,97 @@
+//! Advice for a search that was cut short: which variable is growing, and how to bound it.
+
+use crate::model::{Model, State, Type, Value, VariableId};
+use crate::source::{Diagnostic, Severity};
+
+/// A range or a bound up to this size is taken to be meant, and is not blamed.
+const NARROW: u64 = 1000;
+/// The most variables named.
+const NAMED: usize = 3;
+
+/// The number farthest from zero in a value, or its longest collection.
+#[derive(Clone, Debug)]
+struct Extreme {
+    path: Vec<usize>,
+    /// The number, or the length.
+    size: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Measure {
+    Length,
+    Number,
+}
+
+/// `samples` are states from evenly spaced depths, the shallowest first.
+pub(super) fn advice(model: &Model, samples: &[State]) -> Vec<Diagnostic> {
+    let growing = (0..model.variables.len()).filter_map(|variable| {
+        [Measure::Length, Measure::Number].into_iter().find_map(|m| growth(model, samples, variable, m))
+    });
+    let mut advice: Vec<_> = growing.take(NAMED).collect();
+    if advice.is_empty() {
+        let note = Diagnostic::new(Severity::Note, "no variable was seen to keep growing");
+        advice.push(note.help(
+            "the states may just be many: try smaller constants with `-D`, a higher limit, \
+             `--compress` for wide states, or `--traces 1000` to sample executions",
+        ));
+    }
+    advice
+}
+
+fn growth(model: &Model, samples: &[State], variable: VariableId, measure: Measure) -> Option<Diagnostic> {
+    let declared = &model.variables[variable];
+    let extremes: Vec<_> =
+        samples.iter().filter_map(|state| extreme(&declared.ty, &state[variable], measure)).collect();
+    let (early, late) = extremes.split_at(extremes.len() / 2);
+    let (first, middle, last) = (early.first()?, farthest(early)?, farthest(late)?);
+    // A counter that rises once and then rests has its greatest value in the first half as well.
+    if last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size {
+        return None;
+    }
+    let place = model.place_name(variable, &last.path);
+    let (quantity, cure) = match measure {
+        Measure::Length => (format!("len({place})"), "that stops adding to it"),
+        Measure::Number => (place, "that stops it, or let it wrap round with `mod`"),
+    };
+    let reach = (middle.size - first.size).abs().clamp(1.0, 100.0);
+    let bound = match last.size > 0.0 {
+        true => format!("{quantity} <= {}", number((first.size + reach).ceil())),
+        false => format!("{quantity} >= {}", number((first.size - reach).floor())),
+    };
+    Some(
+        Diagnostic::warning(format!("`{}` keeps growing, so the states may never run out", declared.name))
+            .label(declared.span, format!("`{quantity}` has reached {}", number(last.size)))
+            .help(format!("explore a part with `--within '{bound}'` or `--depth`, or sample with `--traces`"))
+            .help(format!("for a complete check, add a guard {cure}")),
+    )
+}
+
+fn farthest(extremes: &[Extreme]) -> Option<&Extreme> {
+    extremes.iter().max_by(|a, b| a.size.abs().total_cmp(&b.size.abs()))
+}
+
+fn number(x: f64) -> String {
+    if x.abs() < 1e19 { x.to_string() } else { format!("{x:e}") }
+}
+
+fn extreme(ty: &Type, value: &Value, measure: Measure) -> Option<Extreme> {
+    let size = match (ty, measure) {
+        (Type::Range(low, high), _) if high.abs_diff(*low) <= NARROW => return None,
+        (Type::Integer | Type::Range(..), Measure::Number) => value.as_int() as f64,
+        (Type::Real, Measure::Number) if value.as_real().is_finite() => value.as_real(),
+        (Type::Sequence(_, room), Measure::Length) if room.is_none_or(|room| room as u64 > NARROW) => {
+            value.length() as f64
+        }
+        (Type::Set(element), Measure::Length) if element.bounds().is_none() => value.length() as f64,
+        (Type::Array(_) | Type::Record(_) | Type::Sequence(..), _) => {
+            let inside = value.children().enumerate().filter_map(|(position, child)| {
+                extreme(ty.child(position), child, measure).map(|found| (position, found))
+            });
+            let (position, mut found) = inside.max_by(|a, b| a.1.size.abs().total_cmp(&b.1.size.abs()))?;
+            found.path.insert(0, position);
+            return Some(found);
+        }
+        _ => return None,
+    };
+    Some(Extreme { path: Vec::new(), size })
+}

@@ -1,0 +1,34 @@
+//! The public face of the library: load a [`Program`], run or check it, and read the report.
+//!
+//! Nothing here prints. `report` adds the methods that write these types as text and JSON.
+
+mod check;
+mod check_report;
+mod growth;
+mod message;
+mod program;
+mod run;
+mod run_report;
+mod settings;
+mod trace;
+mod value;
+
+pub use check::Check;
+pub use check_report::{CheckReport, Conclusion, PropertyReport};
+pub use message::{Error, ErrorKind, Message};
+pub use program::{Loader, Program};
+pub use run::Run;
+pub use run_report::RunReport;
+pub use settings::Engine;
+pub use trace::{RuntimeError, Step, Trace};
+pub use value::Value;
+
+use crate::model::Model;
+use crate::source::Sources;
+
+/// A model and the texts that its spans point into. Reports keep theirs alive.
+#[derive(Debug)]
+pub(crate) struct Subject {
+    pub model: Model,
+    pub sources: std::sync::Arc<Sources>,
+}

@@ -1,0 +1,166 @@
+//! Loading a program.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::{Check, Error, Message, Run, Subject};
+use crate::lower::{self, Files, Lowered, Rejected, Request};
+use crate::model::{Expr, Type};
+
+/// Chooses a program from a file and gives its constants.
+///
+/// ```
+/// let text = "const N = 3  program count declare n : 0..N initially n = 0 assign n := min(n + 1, N) end";
+/// let program = unity_mc::Loader::new().define("N", "2 * 5").load_text("count.unity", text)?;
+/// assert_eq!(program.check().start()?.states(), 11);
+/// # Ok::<(), unity_mc::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Loader {
+    request: Request,
+}
+
+impl Loader {
+    /// Loads the program that the last `program` or `spec` names, with its constants as written.
+    pub fn new() -> Loader {
+        Loader::default()
+    }
+
+    /// Loads the program of this name instead.
+    pub fn program(mut self, name: impl Into<String>) -> Loader {
+        self.request.program = Some(name.into());
+        self
+    }
+
+    /// Replaces the value of a constant by a constant expression, as `-D` does.
+    pub fn define(mut self, name: impl Into<String>, value: impl ToString) -> Loader {
+        self.request.defines.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// The seed of `rand()`, and of runs and traces that are given no other. It is 0 by default.
+    pub fn seed(mut self, seed: u64) -> Loader {
+        self.request.seed = seed;
+        self
+    }
+
+    /// Reads a file and those that it imports.
+    pub fn load_file(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
+        self.load(Files::read(path.as_ref()))
+    }
+
+    /// Reads a text. Messages call it by `name`.
+    pub fn load_text(&self, name: &str, text: &str) -> Result<Program, Error> {
+        self.load(Files::from_text(name, text))
+    }
+
+    fn load(&self, files: Result<Files, Rejected>) -> Result<Program, Error> {
+        let lowered = files.and_then(|files| lower::lower(&files, &self.request));
+        let mut lowered = lowered.map_err(|no| Error::input(&Arc::new(no.sources), no.diagnostics))?;
+        let subject = snapshot(&lowered);
+        Ok(Program {
+            warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
+            subject,
+            seed: self.request.seed,
+            draws: lowered.draws,
+            lowered: Mutex::new(lowered),
+        })
+    }
+}
+
+/// A composed and type-checked program with its properties. It can be run and checked any number of times.
+pub struct Program {
+    pub(super) subject: Arc<Subject>,
+    pub(super) seed: u64,
+    /// Whether `rand()` was used.
+    pub(super) draws: bool,
+    warnings: Vec<Message>,
+    /// Reading an expression adds to its model and sources, so work is done on copies of those.
+    lowered: Mutex<Lowered>,
+}
+
+impl Program {
+    /// Reads a file and those that it imports. A [`Loader`] offers choices.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Program, Error> {
+        Loader::new().load_file(path)
+    }
+
+    /// Reads a text. A [`Loader`] offers choices.
+    pub fn from_text(text: &str) -> Result<Program, Error> {
+        Loader::new().load_text("<text>", text)
+    }
+
+    /// The program's name.
+    pub fn name(&self) -> &str {
+        &self.subject.model.name
+    }
+
+    /// The names of its properties, in the order written.
+    pub fn properties(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.subject.model.properties.iter().map(|property| &*property.name)
+    }
+
+    /// What is legal in it but may not be meant.
+    pub fn warnings(&self) -> &[Message] {
+        &self.warnings
+    }
+
+    /// Prepares one execution.
+    pub fn run(&self) -> Run<'_> {
+        Run::new(self)
+    }
+
+    /// Prepares to decide its properties.
+    pub fn check(&self) -> Check<'_> {
+        Check::new(self)
+    }
+
+    /// Reads expressions over the program's state, and gives a subject in which they have meaning.
+    pub(super) fn with_expressions(&self, texts: &[Text]) -> Result<(Arc<Subject>, Vec<Expr>), Error> {
+        if texts.is_empty() {
+            return Ok((Arc::clone(&self.subject), Vec::new()));
+        }
+        let mut lowered = self.lowered.lock();
+        let (mut expressions, mut problems) = (Vec::new(), Vec::new());
+        for Text { flag, text, ty } in texts {
+            match lowered.expression(flag, text, ty.as_ref()) {
+                Ok(expression) => expressions.push(expression),
+                Err(diagnostics) => problems.extend(diagnostics),
+            }
+        }
+        let subject = snapshot(&lowered);
+        if problems.is_empty() {
+            Ok((subject, expressions))
+        } else {
+            Err(Error::input(&subject.sources, problems))
+        }
+    }
+}
+
+/// An expression that comes from outside the program's files.
+pub(super) struct Text<'a> {
+    /// What messages call it.
+    pub flag: &'static str,
+    pub text: &'a str,
+    pub ty: Option<Type>,
+}
+
+impl<'a> Text<'a> {
+    pub fn predicate(flag: &'static str, text: &'a str) -> Self {
+        Text { flag, text, ty: Some(Type::Boolean) }
+    }
+}
+
+fn snapshot(lowered: &Lowered) -> Arc<Subject> {
+    Arc::new(Subject { model: lowered.model.clone(), sources: Arc::new(lowered.sources.clone()) })
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Program").field("name", &self.name()).finish_non_exhaustive()
+    }
+}

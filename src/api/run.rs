@@ -1,0 +1,137 @@
+//! Running a program.
+
+use super::program::Text;
+use super::settings::Settings;
+use super::{Engine, Error, Message, Program, RunReport};
+use crate::control::Control;
+use crate::execute::{self, Options, Outcome, Ran, RunError, Schedule};
+use crate::interpret::{Evaluator, Trace};
+use crate::model::{Expr, Model, Type, Value};
+use crate::source::{Diagnostic, Severity};
+
+/// One execution of a [`Program`], not yet started. By default it goes on to a fixed point.
+///
+/// ```
+/// use unity_mc::{Outcome, Program};
+///
+/// let program = Program::from_text("program p declare n : integer initially n = 1 assign n := 2 * n end")?;
+/// let report = program.run().until("n > 1000").show("n").start()?;
+/// assert_eq!((report.outcome(), report.steps()), (Outcome::Until, 10));
+/// assert_eq!(report.value("n").unwrap().as_integer(), Some(1024));
+/// # Ok::<(), unity_mc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "nothing happens until `start` is called"]
+pub struct Run<'a> {
+    program: &'a Program,
+    settings: Settings<'a>,
+    schedule: Schedule,
+    steps: Option<u64>,
+    until: Option<String>,
+    show: Vec<String>,
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn new(program: &'a Program) -> Self {
+        let (settings, schedule) = (Settings::new(program.seed), Schedule::default());
+        Run { program, settings, schedule, steps: None, until: None, show: Vec::new() }
+    }
+
+    /// How the next statement is picked.
+    pub fn schedule(mut self, schedule: Schedule) -> Self {
+        self.schedule = schedule;
+        self
+    }
+
+    /// The seed that picks the initial state and a random schedule. By default it is the loader's.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// Stops after so many steps that change the state.
+    pub fn steps(mut self, steps: u64) -> Self {
+        self.steps = Some(steps);
+        self
+    }
+
+    /// Stops in the first state where a predicate is true.
+    pub fn until(mut self, predicate: impl Into<String>) -> Self {
+        self.until = Some(predicate.into());
+        self
+    }
+
+    /// Reports a variable, a definition or any expression, in place of all variables. Each call adds one.
+    pub fn show(mut self, expression: impl Into<String>) -> Self {
+        let expression = expression.into();
+        if !self.show.contains(&expression) {
+            self.show.push(expression);
+        }
+        self
+    }
+
+    /// The most threads that the schedule may use. By default, one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = Some(threads);
+        self
+    }
+
+    /// What takes the steps.
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.settings.engine = engine;
+        self
+    }
+
+    /// Lets another thread watch and interrupt the run.
+    pub fn control(mut self, control: &'a Control) -> Self {
+        self.settings.control = Some(control);
+        self
+    }
+
+    /// Runs the program, and returns when it has stopped.
+    pub fn start(self) -> Result<RunReport, Error> {
+        let Run { schedule, steps, settings: Settings { seed, .. }, .. } = self;
+        let threads = self.settings.threads()?;
+        let shown = self.show.iter().map(|text| Text { flag: "--show", text, ty: None });
+        let until = self.until.iter().map(|text| Text::predicate("--until", text));
+        let (subject, mut shown) = self.program.with_expressions(&shown.chain(until).collect::<Vec<_>>())?;
+        let until = shown.split_off(self.show.len()).pop();
+        let options = Options { schedule, seed, steps, until, threads, ..Options::default() };
+
+        let (mut warnings, unwatched) = (Vec::new(), Control::default());
+        let (engine, control) =
+            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let mut ran = execute::run(&subject.model, &*engine, &options, control, None)
+            .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?;
+
+        let values = if shown.is_empty() {
+            let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));
+            variables.map(|(variable, value)| (variable.name.clone(), variable.ty.clone(), value)).collect()
+        } else {
+            let named = self.show.into_iter().zip(shown);
+            named.filter_map(|(name, expr)| show(&subject.model, &mut ran, name, expr)).collect()
+        };
+        let Ran { outcome, steps, error, .. } = ran;
+        warnings.extend(ran.warnings);
+        let warnings = Message::list(&subject.sources, warnings);
+        Ok(RunReport { subject, schedule, seed, outcome, steps, values, error, warnings })
+    }
+}
+
+/// Evaluates an expression in the last state. If it has no value there, that is the run's error,
+/// unless the run did not end by itself.
+fn show(model: &Model, ran: &mut Ran, name: String, expr: Expr) -> Option<(String, Type, Value)> {
+    let fault = match Evaluator::new(model, &ran.state).evaluate(&expr) {
+        Ok(value) => return Some((name, expr.ty, value)),
+        Err(fault) => fault,
+    };
+    if matches!(ran.outcome, Outcome::Error | Outcome::Interrupted) {
+        let message = format!("`{name}` cannot be shown: {}", fault.diagnostic.message);
+        ran.warnings.push(Diagnostic { severity: Severity::Warning, message, ..*fault.diagnostic });
+    } else {
+        ran.outcome = Outcome::Error;
+        ran.error =
+            Some(RunError { fault, trace: Trace::starting_at(ran.state.clone()), left_out: ran.steps });
+    }
+    None
+}

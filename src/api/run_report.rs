@@ -1,0 +1,62 @@
+//! What a run found.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::value::named;
+use super::{Message, RuntimeError, Subject, Value};
+use crate::execute::{Outcome, RunError, Schedule};
+use crate::model::{self, Type};
+
+/// How a [`Run`](crate::Run) ended. It displays as `unity run` prints it.
+#[derive(Clone)]
+pub struct RunReport {
+    pub(crate) subject: Arc<Subject>,
+    pub(crate) schedule: Schedule,
+    pub(crate) seed: u64,
+    pub(crate) outcome: Outcome,
+    pub(crate) steps: u64,
+    pub(crate) values: Vec<(String, Type, model::Value)>,
+    pub(crate) error: Option<RunError>,
+    pub(crate) warnings: Vec<Message>,
+}
+
+impl RunReport {
+    /// Why it ended.
+    pub fn outcome(&self) -> Outcome {
+        self.outcome
+    }
+
+    /// The number of steps that changed the state.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// What [`Run::show`](crate::Run::show) asked for, or else every variable, in the last state.
+    pub fn values(&self) -> impl Iterator<Item = (&str, Value<'_>)> {
+        self.values.iter().map(|(name, ty, value)| (&**name, Value::new(ty, value)))
+    }
+
+    /// One of the [`values`](Self::values).
+    pub fn value(&self, name: &str) -> Option<Value<'_>> {
+        named(self.values(), name)
+    }
+
+    /// Present exactly when the outcome is [`Outcome::Error`].
+    pub fn error(&self) -> Option<RuntimeError<'_>> {
+        let RunError { fault, trace, left_out } = self.error.as_ref()?;
+        Some(RuntimeError { subject: &self.subject, fault, trace, property: None, left_out: *left_out })
+    }
+
+    /// Warnings beyond those of [`Program::warnings`](crate::Program::warnings).
+    pub fn warnings(&self) -> &[Message] {
+        &self.warnings
+    }
+}
+
+impl fmt::Debug for RunReport {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let mut report = f.debug_struct("RunReport");
+        report.field("outcome", &self.outcome).field("steps", &self.steps).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,56 @@
+//! What runs and checks are both told.
+
+use std::num::NonZero;
+
+use super::Error;
+use crate::control::Control;
+use crate::source::Diagnostic;
+use crate::{engine, limits, native};
+
+/// What takes the steps. The choice affects speed alone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Machine code. On a processor without a compiler this is the interpreter, with a warning.
+    #[default]
+    Native,
+    /// The reference interpreter.
+    Interpreter,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Settings<'a> {
+    pub seed: u64,
+    pub threads: Option<usize>,
+    pub engine: Engine,
+    pub control: Option<&'a Control>,
+}
+
+impl Settings<'_> {
+    pub fn new(seed: u64) -> Self {
+        Settings { seed, threads: None, engine: Engine::default(), control: None }
+    }
+
+    pub fn threads(&self) -> Result<usize, Error> {
+        const MOST: usize = limits::THREADS;
+        match self.threads {
+            None => Ok(std::thread::available_parallelism().map_or(1, NonZero::get).min(MOST)),
+            Some(threads @ 1..=MOST) => Ok(threads),
+            Some(threads) => {
+                Err(Error::usage(format!("`--threads` must be from 1 to {MOST}, not {threads}")))
+            }
+        }
+    }
+
+    pub fn engine(&self, warnings: &mut Vec<Diagnostic>) -> Box<dyn engine::Engine> {
+        if self.engine == Engine::Native {
+            match native::Native::new() {
+                Ok(native) => return Box::new(native),
+                Err(why) => warnings.push(Diagnostic::warning(format!(
+                    "using the interpreter, since native code cannot be made here: {why}"
+                ))),
+            }
+        }
+        Box::new(engine::Interpreter)
+    }
+}

@@ -1,0 +1,130 @@
+//! `unity check`.
+
+use std::io::IsTerminal;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use indicatif::HumanBytes;
+use serde_json::json;
+use unity_mc::{Check, CheckReport, Conclusion, Error, Progress};
+
+use super::common::{Input, Manner, with};
+use super::watch::Watch;
+use super::{Exit, output, progress, values};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+
+    /// Check only this property; may be repeated
+    #[arg(long = "property", value_name = "NAME", value_parser = values::list)]
+    properties: Vec<values::List>,
+
+    /// Count the steps of each statement, and name those that never change anything
+    #[arg(long)]
+    coverage: bool,
+
+    /// Give up after so many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds, allow_negative_numbers = true)]
+    timeout: Option<Duration>,
+
+    #[command(flatten)]
+    manner: Manner,
+
+    #[command(flatten)]
+    search: Search,
+
+    #[command(flatten)]
+    traces: Traces,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Bounding a search")]
+struct Search {
+    /// Explore no further than so many steps from an initial state
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    depth: Option<u64>,
+
+    /// Take no step from a state where this predicate is false
+    #[arg(long, value_name = "P")]
+    within: Option<String>,
+
+    /// Give up after so many states
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    max_states: Option<u64>,
+
+    /// Give up when the states take this much, such as 2G [default: most of the memory available]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_memory: Option<u64>,
+
+    /// Store the parts that wide states share only once
+    #[arg(long)]
+    compress: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Random traces instead of a search")]
+struct Traces {
+    /// Watch the properties along so many random fair executions
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    traces: Option<u64>,
+
+    /// The most steps in each
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    #[arg(default_value_t = 1000, requires = "traces")]
+    steps: u64,
+}
+
+pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
+    let Arguments { input, properties, coverage, timeout, manner, search, traces } = arguments;
+    let program = input.load()?;
+    let mut check = program.check().engine(manner.engine()).control(&watch.control);
+    check = check.coverage(coverage).compress(search.compress);
+    check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
+    check = with(check, manner.threads, Check::threads);
+    check = with(check, timeout, Check::timeout);
+    check = with(check, search.depth, Check::depth);
+    check = with(check, search.within, Check::within);
+    check = with(check, search.max_states, Check::max_states);
+    check = with(check, search.max_memory, Check::max_memory);
+    check = with(check, traces.traces, |check, count| check.traces(count, traces.steps));
+
+    let last_words = |Progress { count, depth, .. }, is_interrupted| {
+        let ending = if is_interrupted { "interrupted" } else { "timeout" };
+        let json = json!({
+            "schema": 1, "program": program.name(), "complete": false, "ending": ending,
+            "states": count, "depth": depth, "seed": input.seed, "properties": []
+        });
+        if manner.json {
+            let _ = output::text(&json.to_string());
+        }
+    };
+    let start = Instant::now();
+    let report = watch.over(timeout, &last_words, || check.start())?;
+    let elapsed = start.elapsed();
+
+    output::warn(report.warnings());
+    let printed = if manner.json {
+        report.write_json(std::io::stdout().lock())
+    } else {
+        output::text(&report.styled())
+    };
+    show_cost(&report, elapsed);
+    let exit = match report.conclusion() {
+        Conclusion::Passed => Exit::Success,
+        Conclusion::Failed => Exit::Failure,
+        _ => Exit::NoAnswer,
+    };
+    Ok(output::exit_after(printed, exit))
+}
+
+/// Times stay off standard output, so that the same check prints the same result.
+fn show_cost(report: &CheckReport, elapsed: Duration) {
+    if elapsed >= progress::PATIENCE && std::io::stderr().is_terminal() {
+        let (seconds, rate) = (elapsed.as_secs_f64(), progress::rate(report.states(), elapsed));
+        let memory =
+            if report.memory() > 0 { format!(" and {}", HumanBytes(report.memory())) } else { String::new() };
+        output::aside(&format!("The states took {seconds:.1} s{memory}: {rate}."));
+    }
+}

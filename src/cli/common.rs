@@ -1,0 +1,89 @@
+//! The flags that every command takes.
+
+use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use unity_mc::{Engine, Error, Loader, Program};
+
+use super::{output, values};
+
+/// Which program to work on.
+#[derive(Args)]
+pub struct Input {
+    /// The file that holds the program or its spec
+    file: PathBuf,
+
+    /// Work on this program, not the one that the file names last
+    #[arg(long, value_name = "NAME")]
+    program: Option<String>,
+
+    /// Replace the value of a constant by a constant expression
+    #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = values::definition)]
+    defines: Vec<(String, String)>,
+
+    /// The seed of every random choice [default: a fresh one, which is printed]
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    #[arg(default_value_t = fresh_seed(), hide_default_value = true)]
+    pub seed: u64,
+}
+
+/// How to do the work and report it.
+#[derive(Args)]
+pub struct Manner {
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub threads: Option<usize>,
+
+    /// What takes the steps
+    #[arg(long, value_enum, default_value_t = EngineName::Native)]
+    engine: EngineName,
+
+    /// Print the result as one line of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineName {
+    Native,
+    Interpreter,
+}
+
+impl Input {
+    /// Loads the program, and prints the warnings about it.
+    pub fn load(&self) -> Result<Program, Error> {
+        let mut loader = Loader::new().seed(self.seed);
+        if let Some(name) = &self.program {
+            loader = loader.program(name);
+        }
+        for (name, value) in &self.defines {
+            loader = loader.define(name, value);
+        }
+        let program = loader.load_file(&self.file)?;
+        output::warn(program.warnings());
+        Ok(program)
+    }
+}
+
+impl Manner {
+    pub fn engine(&self) -> Engine {
+        match self.engine {
+            EngineName::Native => Engine::Native,
+            EngineName::Interpreter => Engine::Interpreter,
+        }
+    }
+}
+
+/// Below 2^53, so that a reader of JSON that keeps numbers as doubles gets it back unchanged.
+fn fresh_seed() -> u64 {
+    RandomState::new().hash_one(()) >> 11
+}
+
+/// Gives a builder a setting if its flag is there.
+pub fn with<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
+    match value {
+        Some(value) => set(builder, value),
+        None => builder,
+    }
+}

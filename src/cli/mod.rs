@@ -1,0 +1,66 @@
+//! The command line: one file for each command, and what they share.
+
+mod check;
+mod common;
+mod output;
+mod progress;
+mod run;
+mod values;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use unity_mc::ErrorKind;
+
+const EXIT_STATUS: &str = "\
+Exit status:
+  0  the run ended as asked, or the check found nothing wrong
+  1  a property fails, or the program hits a run-time error
+  2  bad input or usage
+  3  no answer: stopped by a limit or an interrupt";
+
+/// Runs and model-checks programs in Chandy and Misra's UNITY notation
+#[derive(Parser)]
+#[command(name = "unity", version, after_help = EXIT_STATUS)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Execute a program until it reaches a fixed point
+    #[command(after_help = EXIT_STATUS)]
+    Run(run::Arguments),
+    /// Decide a program's properties over its reachable states
+    #[command(after_help = EXIT_STATUS)]
+    Check(check::Arguments),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Success = 0,
+    Failure = 1,
+    BadInput = 2,
+    NoAnswer = 3,
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> ExitCode {
+        ExitCode::from(exit as u8)
+    }
+}
+
+pub fn main() -> Exit {
+    let command = Arguments::parse().command;
+    let watch = watch::Watch::install();
+    let outcome = match command {
+        Command::Run(arguments) => run::main(arguments, &watch),
+        Command::Check(arguments) => check::main(arguments, &watch),
+    };
+    outcome.unwrap_or_else(|error| {
+        output::aside(&error.styled());
+        if error.kind() == ErrorKind::Input { Exit::BadInput } else { Exit::NoAnswer }
+    })
+}

@@ -1,0 +1,53 @@
+//! One line on a terminal that shows how long work is getting on.
+
+use std::io::IsTerminal;
+use std::time::Duration;
+
+use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
+use unity_mc::{Phase, Progress};
+
+/// Work that ends sooner shows nothing.
+pub const PATIENCE: Duration = Duration::from_millis(500);
+
+/// It clears itself when dropped.
+#[derive(Default)]
+pub struct ProgressLine {
+    bar: Option<ProgressBar>,
+}
+
+impl ProgressLine {
+    pub fn show(&mut self, progress: Progress, elapsed: Duration, is_stopping: bool) {
+        if elapsed < PATIENCE || !std::io::stderr().is_terminal() {
+            return;
+        }
+        let bar = self.bar.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template("{spinner} {wide_msg}").expect("the template is valid");
+            ProgressBar::new_spinner().with_style(style)
+        });
+        let stopping = if is_stopping { "stopping (Ctrl-C again to quit now): " } else { "" };
+        bar.set_message(format!("{} s  {stopping}{}", elapsed.as_secs(), describe(progress, elapsed)));
+        bar.tick();
+    }
+}
+
+impl Drop for ProgressLine {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Duration) -> String {
+    let (rate, count, memory) = (rate(count, elapsed), HumanCount(count), HumanBytes(memory));
+    match phase {
+        Phase::Running => format!("{count} steps, {rate}"),
+        Phase::Searching => format!("{count} states, {rate}, depth {}, {memory}", HumanCount(depth)),
+        Phase::Judging => format!("judging the properties over {count} states"),
+        _ => "preparing".into(),
+    }
+}
+
+pub fn rate(count: u64, elapsed: Duration) -> String {
+    format!("{} a second", HumanCount((count as f64 / elapsed.as_secs_f64()) as u64))
+}

@@ -1,0 +1,79 @@
+//! `unity run`.
+
+use clap::{Args, ValueEnum};
+use serde_json::json;
+use unity_mc::{Error, Outcome, Progress, Run, Schedule};
+
+use super::common::{Input, Manner, with};
+use super::watch::Watch;
+use super::{Exit, output, values};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+
+    /// How the next statement is picked
+    #[arg(long, value_enum, default_value_t = ScheduleName::Random)]
+    schedule: ScheduleName,
+
+    /// Stop after so many steps that change the state
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    steps: Option<u64>,
+
+    /// Stop in the first state where this predicate is true
+    #[arg(long, value_name = "P")]
+    until: Option<String>,
+
+    /// Print only these variables, definitions or expressions, separated by commas
+    #[arg(long, value_name = "NAMES", value_parser = values::list)]
+    show: Vec<values::List>,
+
+    #[command(flatten)]
+    manner: Manner,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ScheduleName {
+    Random,
+    RoundRobin,
+}
+
+pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
+    let Arguments { input, schedule, steps, until, show, manner } = arguments;
+    let program = input.load()?;
+    let mut run = program.run().engine(manner.engine()).control(&watch.control).schedule(match schedule {
+        ScheduleName::Random => Schedule::Random,
+        ScheduleName::RoundRobin => Schedule::RoundRobin,
+    });
+    run = with(run, manner.threads, Run::threads);
+    run = with(run, steps, Run::steps);
+    run = with(run, until, Run::until);
+    run = show.into_iter().flat_map(|list| list.0).fold(run, Run::show);
+
+    let last_words = |Progress { count, .. }, _| {
+        let (name, seed) = (program.name(), input.seed);
+        let json = json!({
+            "schema": 1, "program": name, "outcome": "interrupted", "steps": count, "seed": seed, "state": {}
+        });
+        let _ = output::text(&if manner.json {
+            json.to_string()
+        } else {
+            format!("Repeat this run with --seed {seed}")
+        });
+    };
+    let report = watch.over(None, &last_words, || run.start())?;
+
+    output::warn(report.warnings());
+    let printed = if manner.json {
+        report.write_json(std::io::stdout().lock())
+    } else {
+        output::text(&report.styled())
+    };
+    let exit = match report.outcome() {
+        Outcome::FixedPoint | Outcome::Until | Outcome::StepLimit => Exit::Success,
+        Outcome::Error => Exit::Failure,
+        _ => Exit::NoAnswer,
+    };
+    Ok(output::exit_after(printed, exit))
+}

@@ -1,0 +1,228 @@
+//! The JSON of `docs/command-line.md`. States are written as they are walked, with no tree in between.
+
+use std::io::{self, BufWriter, Write};
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::verdict_name;
+use crate::api::{CheckReport, PropertyReport, RunReport, RuntimeError, Step, Trace, Value};
+use crate::execute::Outcome;
+use crate::model::Type;
+use crate::verify::{Candidate, Ending, Reason};
+
+const SCHEMA: u32 = 1;
+
+impl RunReport {
+    /// Writes the line that `unity run --json` prints.
+    pub fn write_json(&self, out: impl Write) -> io::Result<()> {
+        write_line(out, &Json(self))
+    }
+}
+
+impl CheckReport {
+    /// Writes the line that `unity check --json` prints.
+    pub fn write_json(&self, out: impl Write) -> io::Result<()> {
+        write_line(out, &Json(self))
+    }
+}
+
+fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    serde_json::to_writer(&mut out, json)?;
+    out.write_all(b"\n")?;
+    out.flush()
+}
+
+/// Keeps `Serialize` off the public types.
+struct Json<T>(T);
+
+/// The items that a function yields, as a list.
+struct List<F>(F);
+
+/// The names and values that a function yields, as an object.
+struct Object<F>(F);
+
+impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0())
+    }
+}
+
+impl<'a, F: Fn() -> I, I: Iterator<Item = (&'a str, Value<'a>)>> Serialize for Object<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0().map(|(name, value)| (name, Json(value))))
+    }
+}
+
+impl Serialize for Json<Value<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Value { ty, value } = self.0;
+        match ty {
+            Type::Boolean => serializer.serialize_bool(value.is_true()),
+            Type::Integer | Type::Range(..) => serializer.serialize_i64(value.as_int()),
+            Type::Real if value.as_real().is_finite() => serializer.serialize_f64(value.as_real()),
+            Type::Real => serializer.serialize_str(&ty.show(value)),
+            Type::Enumeration(_) => self.0.as_name().serialize(serializer),
+            Type::Record(_) => Object(|| self.0.fields()).serialize(serializer),
+            Type::Array(_) | Type::Sequence(..) | Type::Set(_) => {
+                serializer.collect_seq(self.0.elements().map(Json))
+            }
+        }
+    }
+}
+
+impl Serialize for Json<Step<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("statement", &self.0.statement())?;
+        map.serialize_entry("state", &Object(|| self.0.values()))?;
+        map.end()
+    }
+}
+
+fn steps(trace: Trace<'_>) -> impl Serialize {
+    List(move || trace.steps().map(Json))
+}
+
+impl Serialize for Json<Trace<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("steps", &steps(self.0))?;
+        map.serialize_entry("loop_start", &self.0.loop_start())?;
+        map.end()
+    }
+}
+
+impl Serialize for Json<RuntimeError<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (error, message) = (self.0, self.0.message());
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("message", message.text())?;
+        map.serialize_entry("statement", &error.statement())?;
+        if let Some(property) = error.property {
+            map.serialize_entry("property", property)?;
+        }
+        if let Some((file, line, column)) = message.place() {
+            map.serialize_entry("file", file)?;
+            map.serialize_entry("line", &line)?;
+            map.serialize_entry("column", &column)?;
+        }
+        map.serialize_entry("steps_left_out", &error.left_out)?;
+        map.serialize_entry("steps", &steps(error.trace()))?;
+        map.end()
+    }
+}
+
+impl Serialize for Json<&RunReport> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let report = self.0;
+        let outcome = match report.outcome {
+            Outcome::FixedPoint => "fixed-point",
+            Outcome::Until => "until",
+            Outcome::StepLimit => "step-limit",
+            Outcome::Interrupted => "interrupted",
+            Outcome::Error => "error",
+        };
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("schema", &SCHEMA)?;
+        map.serialize_entry("program", &report.subject.model.name)?;
+        map.serialize_entry("outcome", outcome)?;
+        map.serialize_entry("steps", &report.steps)?;
+        map.serialize_entry("seed", &report.seed)?;
+        map.serialize_entry("state", &Object(|| report.values()))?;
+        if let Some(error) = report.error() {
+            map.serialize_entry("error", &Json(error))?;
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Json<&CheckReport> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (report, checked) = (self.0, &self.0.checked);
+        let ending = match checked.ending {
+            Ending::Complete => "complete",
+            Ending::Decided => "decided",
+            Ending::Bounds => "bounds",
+            Ending::MaxStates => "max-states",
+            Ending::Memory => "memory",
+            Ending::Timeout => "timeout",
+            Ending::Interrupted => "interrupted",
+            Ending::Error => "error",
+        };
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("schema", &SCHEMA)?;
+        map.serialize_entry("program", &report.subject.model.name)?;
+        map.serialize_entry("complete", &checked.complete)?;
+        map.serialize_entry("ending", ending)?;
+        map.serialize_entry("states", &checked.states)?;
+        map.serialize_entry("transitions", &checked.transitions)?;
+        map.serialize_entry("depth", &checked.depth)?;
+        map.serialize_entry("state_bytes", &checked.state_bytes)?;
+        if let Some(seed) = report.seed {
+            map.serialize_entry("seed", &seed)?;
+        }
+        map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
+        if checked.coverage.is_some() {
+            let entries = || report.coverage().map(|(statement, steps)| Covered { statement, steps });
+            map.serialize_entry("coverage", &List(entries))?;
+        }
+        if let Some(error) = report.error() {
+            map.serialize_entry("error", &Json(error))?;
+        }
+        map.end()
+    }
+}
+
+#[derive(serde::Serialize)]
+struct Covered {
+    statement: String,
+    steps: u64,
+}
+
+impl Serialize for Json<PropertyReport<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let property = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("name", property.name())?;
+        map.serialize_entry("verdict", verdict_name(property.verdict()))?;
+        map.serialize_entry("vacuous", &property.is_vacuous())?;
+        map.serialize_entry("expect_fails", &property.expects_failure())?;
+        map.serialize_entry("counterexample", &property.counterexample().map(Json))?;
+        if let Some(witness) = property.witness() {
+            map.serialize_entry("witness", &Json(witness))?;
+        }
+        let Some(failure) = &property.judged.failure else { return map.end() };
+        map.serialize_entry("instance", &Object(|| property.instance()))?;
+        let reason = match &failure.reason {
+            Reason::State => "state",
+            Reason::Step => "step",
+            Reason::Never { since } => {
+                map.serialize_entry("since", since)?;
+                "never"
+            }
+            Reason::NoHelper { candidates, leads_to } => {
+                let entries = || candidates.iter().map(|candidate| Json((property, candidate)));
+                map.serialize_entry("candidates", &List(entries))?;
+                map.serialize_entry("leads_to", verdict_name(*leads_to))?;
+                "no-helpful-statement"
+            }
+            Reason::Unreachable => "unreachable",
+        };
+        map.serialize_entry("reason", reason)?;
+        map.end()
+    }
+}
+
+impl<'a> Serialize for Json<(PropertyReport<'a>, &'a Candidate)> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (property, candidate) = self.0;
+        let trace = property.trace(&candidate.trace);
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("statement", &trace.model.statement_name(candidate.statement))?;
+        map.serialize_entry("helps", &candidate.helps)?;
+        map.serialize_entry("of", &candidate.of)?;
+        map.serialize_entry("steps", &steps(trace))?;
+        map.end()
+    }
+}

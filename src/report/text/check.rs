@@ -1,0 +1,159 @@
+//! The text of a check: the evidence, and then the verdicts, so that those stay on the screen.
+
+use std::fmt;
+
+use anstyle::Style;
+
+use super::words::{column_width, counted, grouped, plain, tidy};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, steps};
+use crate::api::{CheckReport, Conclusion, PropertyReport};
+use crate::model::WHOLE;
+use crate::report::verdict_name;
+use crate::verify::{Ending, Traces, Verdict};
+
+impl CheckReport {
+    /// What it displays as, with the escape codes that colour a terminal.
+    ///
+    /// The steps to an expected failure, or to what `reachable` asks for, are shown only for a property
+    /// that was chosen by name.
+    pub fn styled(&self) -> String {
+        let mut page = Page::default();
+        for property in self.properties().filter(|property| self.by_name || property.is_unexpected()) {
+            failure::draw(&mut page, property);
+        }
+        if let Some(error) = self.error() {
+            steps::draw_error(&mut page, error);
+        }
+        coverage::draw(&mut page, self);
+        self.draw_verdicts(&mut page);
+        self.draw_summary(&mut page);
+        page.finish()
+    }
+
+    fn draw_verdicts(&self, page: &mut Page) {
+        let names = column_width(self.properties().map(PropertyReport::name));
+        let verdicts = column_width(self.properties().map(|property| verdict(property).1));
+        for property in self.properties() {
+            let (name, (style, verdict)) = (property.name(), verdict(property));
+            let claim = tidy(&claim(property), WIDTH.saturating_sub(names + verdicts + 4));
+            page.line(
+                0,
+                format!("{name:names$}  {style}{verdict:verdicts$}{style:#}  {FAINT}{claim}{FAINT:#}"),
+            );
+        }
+        page.gap();
+    }
+
+    fn draw_summary(&self, page: &mut Page) {
+        let name = &self.subject.model.name;
+        page.line(0, format!("{STRONG}{name}{STRONG:#}: {}; {}.", self.extent(), self.ending()));
+        let (style, conclusion) = match self.conclusion() {
+            Conclusion::Passed if self.tally(Verdict::Bounded, None) > 0 => (DOUBTFUL, "Nothing wrong found"),
+            Conclusion::Passed if self.checked.ending == Ending::Bounds => (DOUBTFUL, "Nothing wrong found"),
+            Conclusion::Passed => (GOOD, "Passed"),
+            Conclusion::Failed => (BAD, "Failed"),
+            Conclusion::Unknown => (DOUBTFUL, "No answer"),
+        };
+        page.line(0, format!("{style}{conclusion}{style:#}: {}.", self.tallies()));
+        if !self.by_name && self.tally(Verdict::Fails, Some(true)) > 0 {
+            page.line(0, format!("{FAINT}See an expected failure's steps with --property NAME{FAINT:#}"));
+        }
+        let flags = match (self.traces, self.seed) {
+            (Some(Traces { count, steps, seed }), _) => {
+                format!("--traces {count} --steps {steps} --seed {seed}")
+            }
+            (None, Some(seed)) => format!("--seed {seed}"),
+            (None, None) => return,
+        };
+        page.line(0, format!("{FAINT}Repeat this check with {flags}{FAINT:#}"));
+    }
+
+    fn extent(&self) -> String {
+        let depth = grouped(self.depth());
+        match self.traces {
+            Some(_) => {
+                format!("{} along random traces, the longest of {depth}", counted(self.transitions(), "step"))
+            }
+            None => {
+                let (states, transitions) =
+                    (counted(self.states(), "state"), counted(self.transitions(), "transition"));
+                format!("{states}, {transitions}, depth {depth}")
+            }
+        }
+    }
+
+    fn ending(&self) -> &'static str {
+        match self.checked.ending {
+            Ending::Complete => "the search is complete",
+            Ending::Decided => "stopped once every property was decided",
+            Ending::Bounds if self.traces.is_some() => "other executions were not tried",
+            Ending::Bounds => "states beyond the bounds were not explored",
+            Ending::MaxStates => "stopped by --max-states",
+            Ending::Memory => "stopped by the limit on memory",
+            Ending::Timeout => "stopped by --timeout",
+            Ending::Interrupted => "interrupted",
+            Ending::Error => "stopped by a run-time error",
+        }
+    }
+
+    /// The number of properties with a verdict, among those that are or are not marked `expect fails`.
+    fn tally(&self, verdict: Verdict, expects_failure: Option<bool>) -> usize {
+        let counts = |p: &PropertyReport| expects_failure.is_none_or(|wanted| wanted == p.expects_failure());
+        self.properties().filter(|property| property.verdict() == verdict).filter(counts).count()
+    }
+
+    fn tallies(&self) -> String {
+        let kinds = [
+            (Verdict::Fails, Some(false), "fails", "fail"),
+            (Verdict::Holds, Some(true), "holds but should fail", "hold but should fail"),
+            (Verdict::Holds, Some(false), "holds", "hold"),
+            (Verdict::Fails, Some(true), "fails as expected", "fail as expected"),
+            (Verdict::Bounded, None, "is undecided", "are undecided"),
+        ];
+        let mut parts: Vec<_> = self.error().map(|_| "a run-time error".to_owned()).into_iter().collect();
+        let first = parts.len();
+        for (verdict, expects_failure, one, many) in kinds {
+            let (property, properties) =
+                if parts.len() == first { ("property ", "properties ") } else { ("", "") };
+            match self.tally(verdict, expects_failure) {
+                0 => {}
+                1 => parts.push(format!("1 {property}{one}")),
+                count => parts.push(format!("{count} {properties}{many}")),
+            }
+        }
+        if parts.is_empty() {
+            "it has no properties, and no run-time error was found".into()
+        } else {
+            parts.join(", ")
+        }
+    }
+}
+
+fn verdict(property: PropertyReport) -> (Style, String) {
+    let (style, remark) = match (property.verdict(), property.expects_failure()) {
+        (Verdict::Holds, true) => (BAD, " (expected to fail)"),
+        (Verdict::Holds, false) if property.is_vacuous() => (DOUBTFUL, " (vacuous)"),
+        (Verdict::Holds, false) => (GOOD, ""),
+        (Verdict::Fails, true) => (GOOD, " (as expected)"),
+        (Verdict::Fails, false) => (BAD, ""),
+        (Verdict::Bounded, _) if property.judged.never_applies => (DOUBTFUL, " (never applied)"),
+        (Verdict::Bounded, _) => (DOUBTFUL, ""),
+    };
+    (style, format!("{}{remark}", verdict_name(property.verdict())))
+}
+
+/// The property as written, after the part that it is judged in.
+pub(super) fn claim(report: PropertyReport) -> String {
+    let (subject, property) = (&report.report.subject, report.property());
+    let text = subject.sources.text(property.span);
+    match property.part {
+        WHOLE => text.to_owned(),
+        part => format!("in {}: {text}", subject.model.parts[part].name),
+    }
+}
+
+impl fmt::Display for CheckReport {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        plain(&self.styled(), f)
+    }
+}

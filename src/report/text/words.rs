@@ -1,0 +1,85 @@
+//! Numbers, values and pieces of source, made fit to print.
+
+use std::fmt;
+
+use crate::api::Value;
+use crate::source::{Sources, Span};
+
+/// The characters that a value in a trace or an explanation may take.
+pub(super) const SHORT_VALUE: usize = 300;
+
+/// Writes a styled text without its escape codes.
+pub(in crate::report) fn plain(styled: &str, f: &mut fmt::Formatter) -> fmt::Result {
+    anstream::adapter::strip_str(styled).try_for_each(|piece| f.write_str(piece))
+}
+
+/// A text without the characters that a terminal would obey.
+pub(in crate::report) fn harmless(text: &str) -> String {
+    let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| c.is_control() || reorders(c), "\u{fffd}")
+}
+
+/// A harmless text on one line. If it has more than `most` characters, its middle is left out.
+pub(in crate::report) fn tidy(text: &str, most: usize) -> String {
+    let text = harmless(&text.split_ascii_whitespace().collect::<Vec<_>>().join(" "));
+    let length = text.chars().count();
+    if length <= most {
+        return text;
+    }
+    let offset = |characters| text.char_indices().nth(characters).map_or(text.len(), |(offset, _)| offset);
+    format!(
+        "{} ... {}",
+        text[..offset(most * 2 / 3)].trim_end(),
+        text[offset(length - most / 4)..].trim_start()
+    )
+}
+
+/// A piece of source short enough to stand in a sentence.
+pub(super) fn quote(sources: &Sources, span: Span) -> String {
+    tidy(sources.text(span), 90)
+}
+
+/// A value in about `most` characters.
+pub(super) fn abridged(Value { ty, value }: Value, most: usize) -> String {
+    let mut elements = most / 3;
+    loop {
+        let text = ty.show_up_to(value, elements);
+        if text.len() <= most || elements <= 4 {
+            return tidy(&text, most);
+        }
+        elements = (elements / 2).max(4);
+    }
+}
+
+/// `x = 3`.
+pub(super) fn equation((name, value): (&str, Value)) -> String {
+    format!("{name} = {}", abridged(value, SHORT_VALUE))
+}
+
+/// `1,234,567`.
+pub(super) fn grouped(number: u64) -> String {
+    match number {
+        0..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// `1 step`, `2 steps`.
+pub(super) fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// The first `most` items, and then how many more there are.
+pub(super) fn at_most(most: usize, mut items: impl Iterator<Item = String>) -> Vec<String> {
+    let mut shown: Vec<_> = items.by_ref().take(most).collect();
+    match items.count() {
+        0 => {}
+        more => shown.push(format!("and {} more", grouped(more as u64))),
+    }
+    shown
+}
+
+/// The width of a column of names. A very long name sticks out instead of widening it.
+pub(super) fn column_width<S: AsRef<str>>(names: impl Iterator<Item = S>) -> usize {
+    names.map(|name| name.as_ref().chars().count()).filter(|&width| width <= 32).max().unwrap_or(0)
+}

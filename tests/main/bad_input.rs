@@ -1,0 +1,59 @@
+//! Bad input and usage: exit 2, a message on standard error, and nothing on standard output.
+
+use crate::support::{Saved, unity};
+
+#[test]
+fn senseless_flags_are_refused() {
+    for (arguments, complaint) in [
+        ("check --threads 0", "from 1 to 1024"),
+        ("run --threads 1000000", "from 1 to 1024"),
+        ("check --timeout -1", "not negative"),
+        ("check --timeout nan", "number of seconds"),
+        ("check --depth -3", "not negative"),
+        ("check --max-states 0", "at least 1"),
+        ("check --max-memory lots", "such as 500M"),
+        ("check --traces 0", "at least 1"),
+        ("check --steps 5", "--traces"),
+        ("check --traces 5 --max-states 2", "does not go with `--traces`"),
+        ("check --property smal", "did you mean `small`?"),
+        ("check --property elephant", "grows, never_rests, small"),
+        ("check --within n+1", "--within:1:1"),
+        ("run --until m=1", "--until:1:1"),
+        ("run --show n,m", "`m`"),
+        ("run --show ,", "expected names"),
+        ("run --schedule fastest", "round-robin"),
+        ("run -D N", "N=4"),
+        ("run -D N=4", "`N`"),
+        ("run --program other", "`other`"),
+    ] {
+        let arguments: Vec<_> = arguments.split(' ').chain(["edges/unbounded.unity", "--json"]).collect();
+        assert_eq!(unity(&arguments).exits(2).complains(complaint).stdout, "");
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_named() {
+    unity(&["check", "missing.unity"]).exits(2).complains("missing.unity");
+    unity(&["run", "edges"]).exits(2).complains("edges");
+    Saved::new("").check(&[]).exits(2).complains("p.unity");
+}
+
+#[test]
+fn a_mistake_is_underlined_at_its_line_and_column() {
+    let program = Saved::new("program p\n  declare τ : 0..3\n  assign τ := τ + speed\nend\n");
+    let output = program.check(&[]).exits(2).complains("p.unity:3:19");
+    output.complains("3 |   assign τ := τ + speed\n  |                   ^^^^^");
+}
+
+#[test]
+fn a_long_line_with_control_characters_gives_a_short_clean_excerpt() {
+    let before =
+        format!("program p declare x : 0..1 {{{}\u{1b}[2J\u{7}}} assign x := ", "words ".repeat(50_000));
+    let program = Saved::new(format!("{before}y end"));
+    let output = crate::support::Output::of(program.command("check", &[]).env("CLICOLOR_FORCE", "1"));
+    let message = output.exits(2).complains(&format!("p.unity:1:{}", before.len() + 1)).stderr;
+    assert!(
+        message.len() < 1500 && !message.contains("\u{1b}[2J") && !message.contains('\u{7}'),
+        "{message:?}"
+    );
+}

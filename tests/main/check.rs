@@ -1,0 +1,154 @@
+//! The flags, JSON and exit status of `unity check`.
+
+use serde_json::json;
+
+use crate::support::{Saved, unity};
+
+const UNBOUNDED: &str = "edges/unbounded.unity";
+
+/// Counts from 0 to 2.
+fn counter(properties: &str) -> Saved {
+    Saved::new(format!(
+        "program counter declare x : 0..5 initially x = 0
+           assign up: x := x + 1 if x < 2 [] dead: x := 0 if x = 5
+           properties {properties}
+         end"
+    ))
+}
+
+#[test]
+fn a_counterexample_gives_every_state_and_the_instance() {
+    let check = counter("still: <forall k : 1 <= k <= 2 :: stable x = k>").check(&["--json"]).exits(1).json();
+    let steps = json!([
+        {"statement": null, "state": {"x": 0}},
+        {"statement": "up", "state": {"x": 1}},
+        {"statement": "up", "state": {"x": 2}}
+    ]);
+    let property = json!({
+        "name": "still", "verdict": "fails", "vacuous": false, "expect_fails": false,
+        "counterexample": {"steps": steps, "loop_start": null}, "instance": {"k": 1}, "reason": "step"
+    });
+    assert_eq!(check["properties"], json!([property]));
+}
+
+#[test]
+fn a_lasso_that_stutters_loops_at_its_last_step() {
+    let check = counter("p: x = 1 leads-to x = 3").check(&["--json"]).exits(1).json();
+    let property = &check["properties"][0];
+    assert_eq!((&property["counterexample"]["loop_start"], &property["since"]), (&json!(2), &json!(1)));
+}
+
+#[test]
+fn ensures_without_a_helper_lists_the_candidates() {
+    let check =
+        unity(&["check", "edges/one_helper.unity", "--property", "one_step", "--json"]).exits(1).json();
+    let property = &check["properties"][0];
+    assert_eq!(property["leads_to"], "holds");
+    let candidates = property["candidates"].as_array().unwrap();
+    let scores: Vec<_> = candidates.iter().map(|c| json!([c["helps"], c["of"]])).collect();
+    assert_eq!(scores, [json!([1, 2]), json!([1, 2])]);
+}
+
+#[test]
+fn an_expected_failure_gives_exit_1_only_if_it_holds() {
+    counter("p expect fails: invariant x < 2").check(&[]).exits(0).says("fails (as expected)");
+    counter("p expect fails: invariant x < 3").check(&[]).exits(1).says("holds (expected to fail)");
+    counter("p expect fails: invariant x < 2").check(&["--depth", "1"]).exits(0).says("bounded");
+}
+
+#[test]
+fn only_a_complete_search_calls_a_property_vacuous() {
+    let program = counter("p: x = 4 unless x = 5");
+    let complete = program.check(&["--json"]).exits(0).complains("`p` is vacuous");
+    assert_eq!(complete.json()["properties"][0]["vacuous"], true);
+    let partial = program.check(&["--json", "--depth", "1"]).exits(0);
+    assert_eq!((&partial.json()["properties"][0]["vacuous"], &*partial.stderr), (&json!(false), ""));
+}
+
+#[test]
+fn properties_can_be_chosen() {
+    let program = counter("a: invariant x < 3 [] b: invariant x < 1 [] c: reachable x = 2");
+    let check =
+        program.check(&["--property", "c", "--property", "a", "--property", "c", "--json"]).exits(0).json();
+    let names: Vec<_> = check["properties"].as_array().unwrap().iter().map(|p| &p["name"]).collect();
+    assert_eq!(names, ["a", "c"]);
+    assert_eq!(check["properties"][1]["witness"]["steps"][2]["state"], json!({"x": 2}));
+}
+
+#[test]
+fn coverage_counts_the_steps_of_each_statement() {
+    let check = counter("").check(&["--coverage", "--json"]).exits(0).json();
+    assert_eq!(
+        check["coverage"],
+        json!([{"statement": "up", "steps": 2}, {"statement": "dead", "steps": 0}])
+    );
+}
+
+#[test]
+fn each_limit_gives_no_answer_and_says_what_grows() {
+    for (flag, value) in [("--max-states", "1e3"), ("--max-memory", "8M"), ("--timeout", "0.5")] {
+        let output =
+            unity(&["check", UNBOUNDED, "--property", "never_rests", flag, value, "--json"]).exits(3);
+        let check = output.json();
+        assert_eq!(
+            (&check["complete"], &check["properties"][0]["verdict"]),
+            (&json!(false), &json!("bounded"))
+        );
+        assert!(flag.ends_with(check["ending"].as_str().unwrap()));
+        if flag == "--max-states" {
+            output.complains("`n` keeps growing");
+        }
+    }
+}
+
+#[test]
+fn the_advice_on_growth_can_be_followed() {
+    let program = Saved::new(
+        "program p declare ready : integer; queues : array [1..2] of sequence of boolean
+           initially ready, queues = 0, [empty, empty]
+           assign ready := 7 [] queues[2] := append(queues[2], true)
+         end",
+    );
+    let advice = program.check(&["--max-states", "200"]).exits(3).complains("`queues` keeps growing").stderr;
+    assert!(!advice.contains("`ready`"), "{advice}");
+    let bound = advice.split_once("--within '").unwrap().1.split('\'').next().unwrap();
+    program.check(&["--within", bound, "--max-states", "1000"]).exits(0);
+}
+
+#[test]
+fn a_failure_outranks_a_limit() {
+    unity(&["check", UNBOUNDED, "--max-states", "100"]).exits(1);
+}
+
+#[test]
+fn a_time_out_too_long_for_the_clock_is_none() {
+    counter("").check(&["--timeout", "1e300"]).exits(0);
+}
+
+#[test]
+fn compressing_changes_no_result() {
+    let arguments = ["check", "terminator_repaired.unity", "--threads", "1"];
+    assert_eq!(unity(&[&arguments[..], &["--compress"]].concat()).exits(0).stdout, unity(&arguments).stdout);
+}
+
+#[test]
+fn traces_have_1000_steps_and_print_their_seed() {
+    let check =
+        unity(&["check", UNBOUNDED, "--property", "never_rests", "--traces", "3", "--seed", "5"]).exits(0);
+    check.says("3,000 steps").says("Repeat this check with --traces 3 --steps 1000 --seed 5");
+}
+
+#[test]
+fn a_check_says_that_it_sees_one_draw() {
+    let program = Saved::new("program p declare x : integer initially x = rand() end");
+    let output = program.check(&["--json"]).exits(0).complains("one draw");
+    let seed = output.json()["seed"].as_u64().unwrap();
+    output.complains(&format!("--seed {seed}"));
+}
+
+#[test]
+fn an_error_in_a_property_names_it() {
+    let check = counter("ratio: invariant 6 div (2 - x) > 0").check(&["--json"]).exits(1).json();
+    assert_eq!((&check["error"]["statement"], &check["error"]["property"]), (&json!(null), &json!("ratio")));
+    assert_eq!(check["error"]["steps"].as_array().unwrap().len(), 3);
+}

@@ -1,0 +1,96 @@
+//! Running the `unity` command.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub struct Output {
+    pub exit: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Output {
+    pub fn of(command: &mut Command) -> Output {
+        command.output().expect("the command starts").into()
+    }
+
+    #[track_caller]
+    pub fn exits(self, exit: i32) -> Output {
+        assert_eq!(self.exit, exit, "\n{}\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn complains(self, words: &str) -> Output {
+        assert!(self.stderr.contains(words), "no {words:?} in:\n{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, words: &str) -> Output {
+        assert!(self.stdout.contains(words), "no {words:?} in:\n{}", self.stdout);
+        self
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|e| panic!("{e}:\n{}\n{}", self.stdout, self.stderr))
+    }
+}
+
+impl From<std::process::Output> for Output {
+    fn from(output: std::process::Output) -> Output {
+        let text = |bytes| String::from_utf8(bytes).expect("the output is UTF-8");
+        let (stdout, stderr) = (text(output.stdout), text(output.stderr));
+        let exit = output.status.code().unwrap_or_else(|| panic!("{}:\n{stderr}", output.status));
+        Output { exit, stdout, stderr }
+    }
+}
+
+/// A path from the root of the repository.
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The command, to be run in a directory, whatever the environment says about colours.
+pub fn unity_in(directory: impl AsRef<Path>) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_unity"));
+    command.current_dir(directory).env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
+    command
+}
+
+/// Runs the command in `tests/cases`.
+pub fn unity(arguments: &[&str]) -> Output {
+    Output::of(unity_in(project("tests/cases")).args(arguments))
+}
+
+/// A program saved as `p.unity` in a directory of its own.
+pub struct Saved {
+    pub directory: TempDir,
+}
+
+impl Saved {
+    pub fn new(text: impl AsRef<[u8]>) -> Saved {
+        let directory = TempDir::new().unwrap();
+        std::fs::write(directory.path().join("p.unity"), text).unwrap();
+        Saved { directory }
+    }
+
+    pub fn command(&self, name: &str, flags: &[&str]) -> Command {
+        let mut command = unity_in(&self.directory);
+        command.args([name, "p.unity"]).args(flags);
+        command
+    }
+
+    pub fn run(&self, flags: &[&str]) -> Output {
+        Output::of(&mut self.command("run", flags))
+    }
+
+    pub fn check(&self, flags: &[&str]) -> Output {
+        Output::of(&mut self.command("check", flags))
+    }
+}
