@@ -11,6 +11,8 @@ mod model;
 
 mod interpret;
 
+mod initial;
+
 mod layout;
 
 mod engine;

@@ -14,3 +14,9 @@ pub(crate) const THREADS: usize = 1024;
 
 /// Errors or warnings shown at once.
 pub(crate) const MESSAGES: usize = 50;
+
+/// Calls, bindings of quantifiers and trials of values on the way from one initial state to the next.
+pub(crate) const INITIAL_WORK: u64 = 1 << 28;
+
+/// Instances of initial equations and assumptions that wait for a value at one time.
+pub(crate) const INITIAL_WAITING: usize = 1 << 24;

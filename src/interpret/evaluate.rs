@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 
 use super::arithmetic::{compare, operate};
+use super::partial::Gaps;
 use super::variates::Variates;
 use super::{Fault, builtin, successor};
 use crate::limits;
@@ -19,18 +20,31 @@ pub(crate) struct Evaluator<'a> {
     pub(super) model: &'a Model,
     pub(super) state: &'a [Value],
     /// The locals of every call in progress; those of the innermost start at `frame`.
-    locals: Vec<Value>,
-    frame: usize,
+    pub(super) locals: Vec<Value>,
+    pub(super) frame: usize,
     recursion: usize,
     /// How many more calls and bindings are allowed.
-    fuel: u64,
-    variates: Variates,
+    pub(super) fuel: u64,
+    pub(super) variates: Variates,
+    /// The places that have no value yet, while an initial state is being found, and the last one met.
+    pub(super) gaps: Option<&'a dyn Gaps>,
+    pub(super) gap: Option<usize>,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(model: &'a Model, state: &'a [Value]) -> Self {
         let variates = Variates::default();
-        Self { model, state, locals: Vec::new(), frame: 0, recursion: 0, fuel: u64::MAX, variates }
+        Self {
+            model,
+            state,
+            locals: Vec::new(),
+            frame: 0,
+            recursion: 0,
+            fuel: u64::MAX,
+            variates,
+            gaps: None,
+            gap: None,
+        }
     }
 
     /// Makes it an error to go through more than so many calls and bindings of quantifiers.
@@ -65,6 +79,7 @@ impl<'a> Evaluator<'a> {
     fn evaluate_compound(&mut self, expr: &Expr) -> Result<Value, Fault> {
         let here = |message: String| Fault::new(message, expr.span);
         Ok(match &expr.kind {
+            _ if self.gaps.is_some() && expr.root_variable().is_some() => self.read_known(expr)?,
             ExprKind::Literal(_)
             | ExprKind::Local(_)
             | ExprKind::Variable(_)
@@ -194,7 +209,7 @@ impl<'a> Evaluator<'a> {
         result
     }
 
-    fn burn_fuel(&mut self, span: Span) -> Result<(), Fault> {
+    pub fn burn_fuel(&mut self, span: Span) -> Result<(), Fault> {
         let spent = || Fault::new("this is past the limit on work while a program is read", span);
         self.fuel = self.fuel.checked_sub(1).ok_or_else(spent)?;
         Ok(())

@@ -4,11 +4,13 @@ pub(crate) mod arithmetic;
 pub(crate) mod builtin;
 mod evaluate;
 mod fault;
+mod partial;
 mod step;
 mod trace;
 pub(crate) mod variates;
 
 pub(crate) use evaluate::Evaluator;
 pub(crate) use fault::Fault;
+pub(crate) use partial::{Gaps, Scratch};
 pub(crate) use step::{Path, Write, apply, successor};
 pub(crate) use trace::{Step, Trace};

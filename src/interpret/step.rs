@@ -89,6 +89,9 @@ impl Evaluator<'_> {
             }
             ExprKind::Index(base, subscript) => {
                 let (variable, mut path) = self.locate(base)?;
+                if matches!(base.ty, Type::Sequence(..)) {
+                    self.require_known(variable, &path, base.span)?;
+                }
                 let length = self.state[variable].at(&path).map_or(0, Value::length);
                 path.push(self.position(&base.ty, length, subscript)?);
                 Ok((variable, path))

@@ -14,6 +14,8 @@ pub(crate) use statement::*;
 pub(crate) use types::*;
 pub(crate) use value::*;
 
+use std::collections::BTreeSet;
+
 use crate::source::Span;
 
 /// A position in [`Model::variables`].
@@ -109,6 +111,21 @@ impl Model {
 
     pub fn fair_statements_in(&self, part: PartId) -> impl Iterator<Item = StatementId> {
         self.families_in(part).filter(|family| family.fair).flat_map(Family::statements)
+    }
+
+    /// The variables that some expressions name, also through definitions.
+    pub fn variables_in<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> BTreeSet<VariableId> {
+        let (mut variables, mut entered) = (BTreeSet::new(), BTreeSet::new());
+        let mut pending: Vec<_> = exprs.into_iter().collect();
+        while let Some(expr) = pending.pop() {
+            match expr.kind {
+                ExprKind::Variable(variable) => drop(variables.insert(variable)),
+                ExprKind::Call(id, _) if entered.insert(id) => pending.push(&self.definitions[id].body),
+                _ => {}
+            }
+            pending.extend(expr.children());
+        }
+        variables
     }
 
     /// A variable or a piece of one as the user would write it: `M[3].slope`.

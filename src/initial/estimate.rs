@@ -1,0 +1,243 @@
+//! Bounds on a discrete expression in a state with gaps, which let an assumption fail early.
+
+use super::store::{Leaf, Store, leaves_of};
+use crate::interpret::Evaluator;
+use crate::interpret::arithmetic::on_integers;
+use crate::model::*;
+
+/// However the gaps are filled, the value is from the first to the second, or a run-time error.
+pub(super) type Bounds = (i64, i64);
+
+pub(super) const FALSE: Bounds = (0, 0);
+pub(super) const TRUE: Bounds = (1, 1);
+const MAYBE: Bounds = (0, 1);
+const ANY: Bounds = (i64::MIN, i64::MAX);
+
+pub(super) struct Estimator<'e, 'a> {
+    pub model: &'a Model,
+    pub store: &'a Store<'a>,
+    pub evaluator: &'e mut Evaluator<'a>,
+    /// The gaps met, in order.
+    pub gaps: &'e mut Vec<Leaf>,
+}
+
+impl Estimator<'_, '_> {
+    pub fn bounds(&mut self, expr: &Expr) -> Bounds {
+        let found = stacker::maybe_grow(64 << 10, 4 << 20, || self.find(expr));
+        found.unwrap_or(if expr.ty == Type::Boolean { MAYBE } else { ANY })
+    }
+
+    fn find(&mut self, expr: &Expr) -> Option<Bounds> {
+        match &expr.kind {
+            ExprKind::Not(operand) => Some(not(self.bounds(operand))),
+            ExprKind::Logic(connective, left, right) => {
+                let left = self.bounds(left);
+                Some(match connective {
+                    Connective::And if left == FALSE => FALSE,
+                    Connective::And => least(left, self.bounds(right)),
+                    Connective::Or if left == TRUE => TRUE,
+                    Connective::Or => greatest(left, self.bounds(right)),
+                    Connective::Implies if left == FALSE => TRUE,
+                    Connective::Implies => greatest(not(left), self.bounds(right)),
+                })
+            }
+            ExprKind::Compare(comparison, left, right) if left.ty.is_discrete() => {
+                Some(compare(*comparison, self.bounds(left), self.bounds(right)))
+            }
+            ExprKind::Compare(Comparison::Equal, left, right) => self.equal(left, right),
+            ExprKind::Compare(Comparison::NotEqual, left, right) => self.equal(left, right).map(not),
+            ExprKind::Arithmetic(operator, left, right) => {
+                operate(*operator, self.bounds(left), self.bounds(right))
+            }
+            ExprKind::Builtin(Builtin::Abs, arguments) => {
+                let (low, high) = self.bounds(&arguments[0]);
+                Some((low.max(high.saturating_neg()).max(0), high.max(low.saturating_neg())))
+            }
+            ExprKind::Conditional(alternatives) => self.conditional(alternatives),
+            ExprKind::Call(id, arguments) if !self.model.definitions[*id].recursive => {
+                self.evaluator.burn_fuel(expr.span).ok()?;
+                let arguments: Vec<_> = arguments.iter().map(|e| self.exact(e)).collect::<Option<_>>()?;
+                let caller = self.evaluator.enter(arguments);
+                let bounds = self.bounds(&self.model.definitions[*id].body);
+                self.evaluator.leave(caller);
+                Some(bounds)
+            }
+            ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body),
+            _ if expr.root_variable().is_some() => {
+                let (value, leaf) = self.read(expr)?;
+                self.leaf(&value, leaf)
+            }
+            _ => self.exact(expr).map(|value| (value.as_int(), value.as_int())),
+        }
+    }
+
+    fn exact(&mut self, expr: &Expr) -> Option<Value> {
+        let value = self.evaluator.evaluate(expr).ok();
+        self.gaps.extend(self.evaluator.take_gap());
+        value
+    }
+
+    /// A value, with its first leaf if it lies in the state and so may have gaps.
+    fn read(&mut self, expr: &Expr) -> Option<(Value, Option<Leaf>)> {
+        if expr.root_variable().is_none() {
+            return Some((self.exact(expr)?, None));
+        }
+        let place = self.evaluator.locate(expr).ok();
+        self.gaps.extend(self.evaluator.take_gap());
+        let (variable, path) = place?;
+        let (piece, value) = (self.store.piece(variable, &path), self.store.state[variable].at(&path)?);
+        let whole = piece.len() == 1 && self.store.is_set(piece.start);
+        Some((value.clone(), (!whole).then_some(piece.start)))
+    }
+
+    fn leaf(&mut self, value: &Value, leaf: Option<Leaf>) -> Option<Bounds> {
+        match (leaf.filter(|&leaf| !self.store.is_set(leaf)), value) {
+            (Some(gap), _) => {
+                self.gaps.push(gap);
+                self.store.bounds(gap)
+            }
+            (None, Value::Int(n)) => Some((*n, *n)),
+            (None, _) => None,
+        }
+    }
+
+    /// Arrays and records differ as soon as one pair of their leaves does.
+    fn equal(&mut self, left: &Expr, right: &Expr) -> Option<Bounds> {
+        let ((one, first), (other, second)) = (self.read(left)?, self.read(right)?);
+        let mut all = TRUE;
+        for (offset, (a, b)) in leaves_of(&one).zip(leaves_of(&other)).enumerate() {
+            self.evaluator.burn_fuel(left.span).ok()?;
+            let gaps = self.gaps.len();
+            let pair =
+                match (self.leaf(a, first.map(|f| f + offset)), self.leaf(b, second.map(|s| s + offset))) {
+                    (Some(a), Some(b)) => compare(Comparison::Equal, a, b),
+                    _ if self.gaps.len() > gaps => MAYBE,
+                    _ => {
+                        if a == b {
+                            TRUE
+                        } else {
+                            FALSE
+                        }
+                    }
+                };
+            all = least(all, pair);
+        }
+        Some(all)
+    }
+
+    fn conditional(&mut self, alternatives: &[Alternative]) -> Option<Bounds> {
+        let mut all = None;
+        for alternative in alternatives {
+            let applies = alternative.guard.as_ref().map_or(TRUE, |guard| self.bounds(guard));
+            if applies != FALSE {
+                let value = self.bounds(&alternative.values[0]);
+                all = Some(either(all.unwrap_or(value), value));
+            }
+            if applies == TRUE {
+                break;
+            }
+        }
+        all
+    }
+
+    fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr) -> Option<Bounds> {
+        let (operator, start) = match fold {
+            Fold::Forall => (Operator::Min, 1),
+            Fold::Exists => (Operator::Max, 0),
+            Fold::Sum | Fold::Count => (Operator::Add, 0),
+            Fold::Product => (Operator::Multiply, 1),
+            Fold::Min => (Operator::Min, i64::MAX),
+            Fold::Max => (Operator::Max, i64::MIN),
+            Fold::Sequence | Fold::Set => unreachable!("a collection is not discrete"),
+        };
+        let mut total = (start, start);
+        self.each(&domain.clauses, TRUE, &mut |this, included| {
+            if !matches!((fold, total), (Fold::Forall, FALSE) | (Fold::Exists, TRUE)) {
+                let with = operate(operator, total, this.bounds(body))?;
+                total = if included == TRUE { with } else { either(total, with) };
+            }
+            Some(())
+        })?;
+        Some(total)
+    }
+
+    /// Visits each binding that may be in a domain, with whether it is. `None` if there is no telling.
+    fn each(
+        &mut self,
+        clauses: &[Clause],
+        included: Bounds,
+        visit: &mut dyn FnMut(&mut Self, Bounds) -> Option<()>,
+    ) -> Option<()> {
+        let Some((clause, inner)) = clauses.split_first() else { return visit(self, included) };
+        let binder = match clause {
+            Clause::Bind(binder) => binder,
+            Clause::Require(condition) => {
+                let included = least(included, self.bounds(condition));
+                return if included == FALSE { Some(()) } else { self.each(inner, included, visit) };
+            }
+        };
+        let mut with = |this: &mut Self, value: Value, source: &Expr| {
+            this.evaluator.burn_fuel(source.span).ok()?;
+            this.evaluator.bind(binder.slot, value);
+            this.each(inner, included, visit)
+        };
+        match &binder.values {
+            Values::Between(low, high) => (self.exact(low)?.as_int()..=self.exact(high)?.as_int())
+                .try_for_each(|n| with(self, Value::Int(n), high)),
+            Values::In(set) => self.exact(set)?.children().try_for_each(|item| with(self, item.clone(), set)),
+            Values::Only(expr) => self.exact(expr).and_then(|value| with(self, value, expr)),
+        }
+    }
+}
+
+fn not(a: Bounds) -> Bounds {
+    (1 - a.1, 1 - a.0)
+}
+
+fn least(a: Bounds, b: Bounds) -> Bounds {
+    (a.0.min(b.0), a.1.min(b.1))
+}
+
+fn greatest(a: Bounds, b: Bounds) -> Bounds {
+    (a.0.max(b.0), a.1.max(b.1))
+}
+
+fn either(a: Bounds, b: Bounds) -> Bounds {
+    (a.0.min(b.0), a.1.max(b.1))
+}
+
+fn compare(comparison: Comparison, a: Bounds, b: Bounds) -> Bounds {
+    let at_most = |a: Bounds, b: Bounds| (i64::from(a.1 <= b.0), i64::from(a.0 <= b.1));
+    match comparison {
+        Comparison::AtMost => at_most(a, b),
+        Comparison::AtLeast => at_most(b, a),
+        Comparison::Less => not(at_most(b, a)),
+        Comparison::Greater => not(at_most(a, b)),
+        Comparison::Equal => least(at_most(a, b), at_most(b, a)),
+        Comparison::NotEqual => not(compare(Comparison::Equal, a, b)),
+    }
+}
+
+/// A result past the integers is an error, so the bounds may stop at their ends.
+fn operate(operator: Operator, a: Bounds, b: Bounds) -> Option<Bounds> {
+    if a.0 == a.1 && b.0 == b.1 {
+        return on_integers(operator, a.0, b.0).ok().map(|n| (n, n));
+    }
+    let corners = |f: fn(i64, i64) -> i64| {
+        let corners = [f(a.0, b.0), f(a.0, b.1), f(a.1, b.0), f(a.1, b.1)];
+        corners.into_iter().map(|n| (n, n)).reduce(either)
+    };
+    match operator {
+        Operator::Add => corners(i64::saturating_add),
+        Operator::Subtract => corners(i64::saturating_sub),
+        Operator::Multiply => corners(i64::saturating_mul),
+        Operator::Min => corners(i64::min),
+        Operator::Max => corners(i64::max),
+        Operator::Div if b.0 > 0 => corners(i64::div_euclid),
+        Operator::Mod if b.0 > 0 && b.0 == b.1 && a.0.div_euclid(b.0) == a.1.div_euclid(b.0) => {
+            corners(i64::rem_euclid)
+        }
+        Operator::Mod if b.0 > 0 => Some((0, b.1 - 1)),
+        _ => None,
+    }
+}

@@ -1,0 +1,40 @@
+//! The initial states of a model: the solutions of its equations that satisfy its assumptions.
+//!
+//! An `Err` is bad input: no state at all, equations that disagree or are circular, or a run-time error in
+//! an equation or assumption. An error does not count in a state that an assumption rules out.
+
+mod attempt;
+mod complaints;
+mod estimate;
+mod rules;
+mod search;
+mod solver;
+mod store;
+
+pub(crate) use search::Starts;
+
+use crate::limits;
+use crate::model::{Model, State, Value};
+use crate::source::Diagnostic;
+
+impl<'a> Starts<'a> {
+    pub fn new(model: &'a Model) -> Result<Self, Vec<Diagnostic>> {
+        Starts::within(model, limits::INITIAL_WORK)
+    }
+}
+
+/// Visits each initial state once, in a fixed order, until a visit returns `false`. Returns the warnings.
+pub(crate) fn every(
+    model: &Model,
+    visit: &mut dyn FnMut(&[Value]) -> bool,
+) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+    let mut starts = Starts::new(model)?;
+    starts.every(visit)?;
+    Ok(starts.warnings())
+}
+
+/// One initial state, picked by the seed, and the warnings. For many, keep a [`Starts`].
+pub(crate) fn draw(model: &Model, seed: u64) -> Result<(State, Vec<Diagnostic>), Vec<Diagnostic>> {
+    let mut starts = Starts::new(model)?;
+    Ok((starts.draw(seed)?, starts.warnings()))
+}
