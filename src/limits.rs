@@ -20,3 +20,12 @@ pub(crate) const INITIAL_WORK: u64 = 1 << 28;
 
 /// Instances of initial equations and assumptions that wait for a value at one time.
 pub(crate) const INITIAL_WAITING: usize = 1 << 24;
+
+/// Bytes of one source file, once it is decoded.
+pub(crate) const FILE_BYTES: usize = 16 << 20;
+
+/// Names that a shorthand such as `i := j := 1` or `A[N], B[N] : real` gives one value or type.
+pub(crate) const SHARING_NAMES: usize = 64;
+
+/// Syntax errors reported for one file.
+pub(crate) const SYNTAX_ERRORS: usize = 20;

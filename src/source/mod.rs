@@ -1,7 +1,9 @@
 //! Text that the user wrote, places in it, and complaints about it.
 
+mod decode;
 mod diagnostic;
 
+pub(crate) use decode::decode;
 pub(crate) use diagnostic::{Diagnostic, Severity};
 
 /// A file's position in its [`Sources`].

@@ -1,3 +1,69 @@
 //! Text to a tree with spans. Nothing here knows types or what a name stands for.
+//!
+//! `lexer` makes tokens, and `input` hands them to nom. The grammar starts at `program`. It looks ahead
+//! with `words`, `bracket` and `operator`, complains with `mistakes`, and recovers in `items`.
 
 pub(crate) mod tree;
+
+mod lexer;
+mod spelling;
+mod token;
+
+mod bracket;
+mod input;
+mod items;
+mod mistakes;
+mod operator;
+mod words;
+
+mod assignment;
+mod binder;
+mod declaration;
+mod expression;
+mod program;
+mod property;
+mod section;
+mod statement;
+
+#[cfg(test)]
+mod tests;
+
+use crate::limits;
+use crate::source::{Diagnostic, FileId};
+use input::{Input, Parsed, Stream};
+use token::Kind;
+
+/// Parses the decoded text of a `.unity` file. The errors come in the order of the text.
+pub(crate) fn parse_file(text: &str, file: FileId) -> Result<tree::File, Vec<Diagnostic>> {
+    parse(text, file, program::file)
+}
+
+/// Parses one expression, such as the value of `--until`. It may be a conditional.
+pub(crate) fn parse_expression(text: &str, file: FileId) -> Result<tree::Expr, Vec<Diagnostic>> {
+    parse(text, file, |input| {
+        let (rest, expression) = expression::conditional(input)?;
+        match rest.kind() {
+            Kind::End => Ok((rest, expression)),
+            Kind::Parallel => {
+                Err(mistakes::expected_with(rest, "an operator", "between conditions write `or`"))
+            }
+            _ => Err(mistakes::expected(rest, "an operator")),
+        }
+    })
+}
+
+fn parse<T>(text: &str, file: FileId, grammar: fn(Input) -> Parsed<T>) -> Result<T, Vec<Diagnostic>> {
+    let lexer::Lexed { tokens, mut problems, complete } = lexer::lex(text, file);
+    if !complete {
+        return Err(problems);
+    }
+    let stream = Stream::new(text, tokens);
+    let tree = grammar(stream.start()).ok().map(|(_, tree)| tree);
+    problems.extend(stream.into_problems());
+    // Of two complaints about one place, the first explains the second.
+    let place = |problem: &Diagnostic| problem.labels.first().map(|(span, _)| span.start);
+    problems.sort_by_key(place);
+    problems.dedup_by_key(|problem| place(problem));
+    problems.truncate(limits::SYNTAX_ERRORS);
+    tree.filter(|_| problems.is_empty()).ok_or(problems)
+}

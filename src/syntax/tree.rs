@@ -346,6 +346,18 @@ impl Expr {
         self.height
     }
 
+    /// Whether this expression, or any inside it, passes `test`.
+    pub fn contains(&self, test: impl Fn(&ExprKind) -> bool) -> bool {
+        let mut pending = vec![self];
+        while let Some(expression) = pending.pop() {
+            if test(&expression.kind) {
+                return true;
+            }
+            expression.kind.for_each_child(|child| pending.push(child));
+        }
+        false
+    }
+
     pub fn as_name(&self) -> Option<&Name> {
         match &self.kind {
             ExprKind::Name(name) => Some(name),

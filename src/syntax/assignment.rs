@@ -1,0 +1,247 @@
+//! Assignments, and the equations of `initially` and `always` that are written like them.
+
+use super::binder::quantifier;
+use super::bracket::{self, Operator};
+use super::expression::{expression, selection};
+use super::input::{Failure, Input, Parsed, Place, commas};
+use super::items::{List, Separator};
+use super::mistakes::{expected, expected_with, fail_with};
+use super::token::Kind;
+use super::tree::{Alternative, Assignment, BinaryOp, Component, Expr, ExprKind};
+use super::words::{ends_section, is_name};
+use crate::limits;
+use crate::source::{Diagnostic, Span};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Statement,
+    Initial,
+    Definition,
+}
+
+/// The items of an `initially` or `always` section, or of a bracket in one.
+pub(super) fn equations(input: Input, role: Role, bracketed: bool) -> Parsed<Vec<Component>> {
+    let (rest, items) =
+        List { separator: Separator::Any, bracketed }.parse(input, |input| equation(input, role))?;
+    Ok((rest, items.into_iter().flatten().collect()))
+}
+
+fn equation(input: Input, role: Role) -> Parsed<Vec<Component>> {
+    if !bracket::is_opener(input) {
+        return assignment(input, role);
+    }
+    let inside = |input| equations(input, role, true);
+    let Some(head) = bracket::head(input) else {
+        let (rest, bracket) = open_group(input)?;
+        return bracket.enclose(rest, Place::Item, inside);
+    };
+    if let Operator::Fold(_) = head.operator {
+        input.report(
+            Diagnostic::error("equations are quantified with `||`").at(head.names.previous().span()).help(
+                "write `<|| i : range :: a[i] = 0>`; a condition on the first state belongs in `assume`",
+            ),
+        );
+    }
+    let (rest, (binder, body)) = quantifier(head, Place::Item, inside)?;
+    Ok((rest, vec![Component::Quantified { binder, body, span: input.span_until(rest) }]))
+}
+
+/// Opens a bracket that only groups statements or equations.
+pub(super) fn open_group(input: Input) -> Parsed<bracket::Bracket> {
+    let (inside, bracket) = bracket::open(input);
+    if !matches!(inside.kind(), Kind::Box | Kind::Parallel) {
+        return Ok((inside, bracket));
+    }
+    let problem = Diagnostic::error("expected names and `:` at the start of this quantifier")
+        .at(bracket.span.to(inside.span()))
+        .help(format!("write `<{} i : 0 <= i < N :: ...>`", inside.text()));
+    Err(inside.next().fail(problem))
+}
+
+/// One assignment, or one for each target of `i := j := 1`.
+pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
+    let (rest, mut targets) = commas(|input| target(input, role))(input)?;
+    let (rest, ()) = sign(rest, role)?;
+    let count = targets.len();
+    let (mut rest, mut first) = values(rest, count, role)?;
+    let mut earlier = Vec::new();
+    while rest.is(Kind::Becomes) && first.iter().all(|value| is_place(value, role)) {
+        if earlier.len() + 1 == limits::SHARING_NAMES {
+            let message = format!("this chain is longer than the limit of {} targets", limits::SHARING_NAMES);
+            return Err(rest.fail(Diagnostic::error(message).at(rest.span())));
+        }
+        earlier.push(std::mem::replace(&mut targets, first));
+        (rest, first) = values(rest.next(), count, role)?;
+    }
+    if role == Role::Initial {
+        refuse_conjunction(rest, &first[0]);
+    }
+    let (rest, alternatives) = alternatives(rest, first, |input| values(input, count, role))?;
+    let last = Assignment { targets, alternatives, span: input.span_until(rest) };
+    let mut all: Vec<_> = earlier.into_iter().map(|targets| chained(targets, &last, role)).collect();
+    all.push(last);
+    Ok((rest, all.into_iter().map(Component::Assignment).collect()))
+}
+
+/// The assignment that gives `targets` the values of `last`.
+fn chained(targets: Vec<Expr>, last: &Assignment, role: Role) -> Assignment {
+    let draws =
+        |kind: &ExprKind| matches!(kind, ExprKind::Call(name, _) if name.text.eq_ignore_ascii_case("rand"));
+    let mut alternatives = last.alternatives.clone();
+    for alternative in &mut alternatives {
+        // A copy of `rand()` would draw again.
+        if role == Role::Initial && alternative.values.iter().any(|value| value.contains(draws)) {
+            alternative.values.clone_from(&last.targets);
+        }
+    }
+    Assignment { targets, alternatives, span: last.span }
+}
+
+fn target(input: Input, role: Role) -> Parsed<Expr> {
+    if !is_name(input) {
+        return Err(match role {
+            Role::Statement if input.is_word("if") => expected_with(
+                input,
+                "a variable to assign",
+                "the guard comes last: `x := e if p ~ f otherwise`",
+            ),
+            Role::Statement => expected(input, "a variable to assign"),
+            Role::Initial => expected_with(input, "a variable to set", INITIAL_CONDITION),
+            Role::Definition => expected(input, "a name to define"),
+        });
+    }
+    let (rest, target) = selection(input)?;
+    if is_place(&target, role) {
+        return Ok((rest, target));
+    }
+    let problem = match role {
+        Role::Definition => Diagnostic::error("the parameters of a definition must be names")
+            .help("tell cases apart on the right: `f(i) = 1 if i = 0 ~ i * f(i - 1) otherwise`"),
+        _ => Diagnostic::error("only a variable can be assigned")
+            .help("subscripts go in square brackets: `a[i]`"),
+    };
+    Err(rest.fail(problem.at(target.span)))
+}
+
+fn is_place(mut expression: &Expr, role: Role) -> bool {
+    while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &expression.kind {
+        expression = base;
+    }
+    match &expression.kind {
+        ExprKind::Call(_, arguments) => {
+            role == Role::Definition && arguments.iter().all(|a| a.as_name().is_some())
+        }
+        kind => matches!(kind, ExprKind::Name(_)),
+    }
+}
+
+const INITIAL_CONDITION: &str =
+    "`initially` holds equations such as `x = 0`; other conditions belong in `assume`";
+
+fn sign(input: Input, role: Role) -> Parsed<()> {
+    match (input.kind(), role) {
+        (Kind::Becomes, _) | (Kind::Equal, Role::Initial | Role::Definition) => {}
+        (Kind::Equivalent, Role::Initial | Role::Definition) => {}
+        (Kind::Equal, Role::Statement) => input.report(
+            Diagnostic::error("an assignment needs `:=`")
+                .label(input.span(), "this compares")
+                .help("write `:=` in place of `=`"),
+        ),
+        (Kind::DoublePlus, Role::Statement) => {
+            return Err(expected_with(input, "`:=`", "write `x := x + 1`"));
+        }
+        (_, Role::Statement) if input.previous().is_word("skip") => {
+            return Err(expected_with(
+                input,
+                "`:=`",
+                "there is no `skip`: a statement with no true guard idles",
+            ));
+        }
+        (_, Role::Statement) => return Err(expected_with(input, "`:=`", "a statement reads `x := e if p`")),
+        (Kind::Colon, _) => return Err(expected_with(input, "`=`", "types are given in `declare`")),
+        (_, Role::Initial) => return Err(expected_with(input, "`=`", INITIAL_CONDITION)),
+        (_, Role::Definition) => return Err(expected_with(input, "`=`", "a definition reads `y = 2 * x`")),
+    }
+    Ok((input.next(), ()))
+}
+
+/// Exactly `count` values. Among equations, a comma after the last one separates items.
+fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
+    let (mut rest, first) = expression(input)?;
+    let mut values = vec![first];
+    while rest.is(Kind::Comma) {
+        let next = rest.next();
+        let may_start_item = is_name(next) || bracket::is_opener(next) || ends_section(next);
+        if values.len() >= count && role != Role::Statement && may_start_item {
+            break;
+        }
+        let (after, value) = expression(next)?;
+        if after.is(Kind::Becomes) && values.len() >= count {
+            return Err(after.fail(
+                Diagnostic::error("a comma cannot join two assignments")
+                    .at(rest.span())
+                    .help("write `||` to make them one step, or `[]` to make them two statements"),
+            ));
+        }
+        values.push(value);
+        rest = after;
+    }
+    if values.len() != count {
+        return Err(miscount(rest, input.span_until(rest), count, values.len()));
+    }
+    Ok((rest, values))
+}
+
+pub(super) fn miscount(input: Input, values: Span, wanted: usize, found: usize) -> Failure {
+    let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let message =
+        format!("{} on the left, but {} on the right", counted(wanted, "name"), counted(found, "value"));
+    fail_with(input, Diagnostic::error(message).at(values).help("give each its own value: `x, y := e, f`"))
+}
+
+/// `x = 0 and y = 0` would set x to `0 and y = 0`.
+fn refuse_conjunction(input: Input, mut value: &Expr) {
+    let mut second = None;
+    while let ExprKind::Binary(BinaryOp::And, left, right) = &value.kind {
+        (value, second) = (left, Some(right));
+    }
+    if let (ExprKind::Integer(_) | ExprKind::Real(_), Some(second)) = (&value.kind, second) {
+        input.report(
+            Diagnostic::error("`and` cannot join two equations")
+                .label(second.span, "this is read as part of the value before it")
+                .help("write `[]` between equations: `x = 0 [] y = 0`"),
+        );
+    }
+}
+
+/// What follows the `first` values: `[if p] [~ values if q]... [~ values otherwise]`.
+pub(super) fn alternatives<'a>(
+    mut input: Input<'a>,
+    first: Vec<Expr>,
+    mut values: impl FnMut(Input<'a>) -> Parsed<'a, Vec<Expr>>,
+) -> Parsed<'a, Vec<Alternative>> {
+    let mut alternatives = Vec::new();
+    let mut current = first;
+    loop {
+        let (rest, guard) = if input.is_word("if") {
+            expression(input.next()).map(|(rest, guard)| (rest, Some(guard)))?
+        } else if input.is_word("otherwise") && !alternatives.is_empty() {
+            (input.next(), None)
+        } else if alternatives.is_empty() && !input.is(Kind::Tilde) {
+            (input, None)
+        } else {
+            let help = "each alternative ends with `if` and its guard; the last may end with `otherwise`";
+            return Err(expected_with(input, "`if`", help));
+        };
+        if guard.is_none() && rest.is(Kind::Tilde) {
+            let problem = Diagnostic::error("no alternative can follow `otherwise`").at(rest.span());
+            return Err(rest.fail(problem.help("move the `otherwise` alternative to the end")));
+        }
+        let span = current[0].span.to(rest.previous().span());
+        alternatives.push(Alternative { values: current, guard, span });
+        if !rest.is(Kind::Tilde) {
+            return Ok((rest, alternatives));
+        }
+        (input, current) = values(rest.next())?;
+    }
+}

@@ -1,0 +1,121 @@
+//! The `names : range ::` of a quantifier.
+
+use super::bracket::Head;
+use super::expression::{build, expression, expression_from};
+use super::input::{Context, Input, Parsed, Place, commas};
+use super::mistakes::expected_with;
+use super::token::Kind;
+use super::tree::{BinaryOp, Binder, Comparison, Expr, ExprKind, Name};
+use super::words::name;
+use crate::limits;
+use crate::source::Diagnostic;
+
+const FORM: &str = "a quantifier reads `<op names : range :: body>`, or `<op names :: body>` with no range";
+
+/// Reads a quantifier from its names to its closer.
+pub(super) fn quantifier<'a, T>(
+    head: Head<'a>,
+    place: Place,
+    body: impl FnOnce(Input<'a>) -> Parsed<'a, T>,
+) -> Parsed<'a, (Binder, T)> {
+    let (rest, binder) = head.names.nested(Context::INNER, binder)?;
+    let (rest, body) = head.bracket.enclose(rest, place, body)?;
+    Ok((rest, (binder, body)))
+}
+
+fn binder(input: Input) -> Parsed<Binder> {
+    let (mut rest, names) = commas(name)(input)?;
+    let mut conditions = Vec::new();
+    if rest.is(Kind::In) || rest.is_word("in") {
+        let [only] = &names[..] else {
+            return Err(expected_with(
+                rest,
+                "`:`",
+                "give each name its own bounds: `i, j : i in S and j in S`",
+            ));
+        };
+        let (after, membership) = expression_from(rest, Expr::new(ExprKind::Name(only.clone()), only.span))?;
+        conditions.push(membership);
+        rest = after;
+    }
+    if rest.is(Kind::Colon) {
+        rest = rest.next();
+        if !matches!(rest.kind(), Kind::Colon | Kind::DoubleColon) {
+            let (after, listed) = commas(expression)(rest)?;
+            conditions.extend(share_bounds(listed, &names));
+            rest = after;
+        }
+    }
+    let span = input.span_until(rest);
+    match rest.kind() {
+        Kind::DoubleColon => {}
+        Kind::Colon if rest.previous().is(Kind::Colon) => {}
+        Kind::Colon => rest.report(Diagnostic::error("expected `::`, found `:`").at(rest.span()).help(FORM)),
+        Kind::DoubleDot => {
+            return Err(expected_with(rest, "`::`", "a range is a condition: `i : 1 <= i <= N`"));
+        }
+        _ => {
+            let message = "this quantifier has no `::` before its body";
+            return Err(rest.fail(Diagnostic::error(message).at(span).help(FORM)));
+        }
+    }
+    let mut range: Option<Expr> = None;
+    for condition in conditions {
+        range = Some(match range {
+            None => condition,
+            Some(left) => {
+                let span = left.span.to(condition.span);
+                build(rest, ExprKind::Binary(BinaryOp::And, left.into(), condition.into()), span)?.1
+            }
+        });
+    }
+    Ok((rest.next(), Binder { names, range: range.map(Box::new), span }))
+}
+
+/// Gives Chandy and Misra's `0 <= i, j < N` its meaning: both bounds hold of both names. Any other
+/// comma in a range is `and`.
+fn share_bounds(mut listed: Vec<Expr>, names: &[Name]) -> Vec<Expr> {
+    let Some(shared) = shared_bounds(&listed, names) else { return listed };
+    listed.splice(1..listed.len() - 1, shared);
+    listed
+}
+
+/// What must take the place of everything between the first and the last of `listed`.
+fn shared_bounds(listed: &[Expr], names: &[Name]) -> Option<Vec<Expr>> {
+    let [first, middle @ .., last] = listed else { return None };
+    if names.len() > limits::SHARING_NAMES || listed.len() > names.len() {
+        return None;
+    }
+    let is_bound = |e: &Expr| e.as_name().is_some_and(|name| names.iter().any(|n| n.text == name.text));
+    let (low, above, first_name) = ordering(outermost_conjunct(first, |_, right| right))?;
+    let (last_name, below, high) = ordering(outermost_conjunct(last, |left, _| left))?;
+    let sharers = || [first_name].into_iter().chain(middle).chain([last_name]);
+    if !sharers().all(is_bound) || is_bound(low) || is_bound(high) || has_binder(low) || has_binder(high) {
+        return None;
+    }
+    let between = |name: &Expr| {
+        let links = vec![(above, name.clone()), (below, high.clone())];
+        Expr::new(ExprKind::Compare(low.clone().into(), links), low.span.to(high.span))
+    };
+    Some(sharers().map(between).collect())
+}
+
+fn outermost_conjunct<'e>(mut condition: &'e Expr, side: fn(&'e Expr, &'e Expr) -> &'e Expr) -> &'e Expr {
+    while let ExprKind::Binary(BinaryOp::And, left, right) = &condition.kind {
+        condition = side(left, right);
+    }
+    condition
+}
+
+fn ordering(condition: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
+    let ExprKind::Compare(left, links) = &condition.kind else { return None };
+    match &links[..] {
+        [(order @ (Comparison::Less | Comparison::LessOrEqual), right)] => Some((left, *order, right)),
+        _ => None,
+    }
+}
+
+/// Copying a bound that holds copied bounds would let the tree grow exponentially.
+fn has_binder(bound: &Expr) -> bool {
+    bound.contains(|kind| matches!(kind, ExprKind::Quantified(..)))
+}

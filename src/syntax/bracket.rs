@@ -1,0 +1,197 @@
+//! Brackets, and the `op names : range ::` that makes one a quantifier.
+
+use super::input::{Context, Input, Parsed, Place};
+use super::mistakes::{fail_with, mismatch};
+use super::token::Kind;
+use super::tree::Fold;
+use super::words::{ends_section, is_name};
+use crate::source::{Diagnostic, Span};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Operator {
+    Fold(Fold),
+    Box,
+    Parallel,
+    /// `<i : range :: statement>`
+    Absent,
+}
+
+const FOLDS: &[(&str, Fold)] = &[
+    ("forall", Fold::Forall),
+    ("exists", Fold::Exists),
+    ("sum", Fold::Sum),
+    ("Σ", Fold::Sum),
+    ("product", Fold::Product),
+    ("Π", Fold::Product),
+    ("min", Fold::Min),
+    ("max", Fold::Max),
+    ("count", Fold::Count),
+    ("sequence", Fold::Sequence),
+    ("set", Fold::Set),
+];
+
+/// An open bracket.
+#[derive(Clone, Copy)]
+pub(super) struct Bracket {
+    pub span: Span,
+    closer: Kind,
+    doubled: bool,
+    is_quantifier: bool,
+    problems_before: usize,
+}
+
+/// The start of a quantifier.
+#[derive(Clone, Copy)]
+pub(super) struct Head<'a> {
+    pub bracket: Bracket,
+    pub operator: Operator,
+    /// Where its names start.
+    pub names: Input<'a>,
+}
+
+pub(super) fn is_opener(input: Input) -> bool {
+    matches!(input.kind(), Kind::Less | Kind::OpenAngle | Kind::OpenParen)
+}
+
+pub(super) fn is_closer(input: Input) -> bool {
+    matches!(input.kind(), Kind::Greater | Kind::CloseAngle | Kind::CloseParen)
+}
+
+/// Whether `<<` or `⟨⟨` stands here.
+pub(super) fn is_doubled(input: Input) -> bool {
+    matches!(input.kind(), Kind::Less | Kind::OpenAngle) && input.next().is_attached(input.kind())
+}
+
+/// Opens the bracket that stands here.
+pub(super) fn open(input: Input) -> (Input, Bracket) {
+    let closer = match input.kind() {
+        Kind::Less => Kind::Greater,
+        Kind::OpenAngle => Kind::CloseAngle,
+        Kind::OpenSquare => Kind::CloseSquare,
+        Kind::OpenFloor => Kind::CloseFloor,
+        Kind::OpenCeiling => Kind::CloseCeiling,
+        _ => Kind::CloseParen,
+    };
+    let doubled = is_doubled(input);
+    let rest = input.skip(1 + usize::from(doubled));
+    let span = input.span_until(rest);
+    (rest, Bracket { span, closer, doubled, is_quantifier: false, problems_before: input.problem_count() })
+}
+
+/// The quantifier that starts here.
+pub(super) fn head(input: Input) -> Option<Head> {
+    if !is_opener(input) {
+        return None;
+    }
+    let (inside, bracket) = open(input);
+    let bracket = Bracket { is_quantifier: true, ..bracket };
+    if let Some(operator) = operator(inside) {
+        let after = after_names(inside.next());
+        if after.is_some_and(|a| {
+            matches!(a.kind(), Kind::Colon | Kind::DoubleColon | Kind::In) || a.is_word("in")
+        }) {
+            return Some(Head { bracket, operator, names: inside.next() });
+        }
+    }
+    let after = after_names(inside)?;
+    (after.is(Kind::DoubleColon) || after.is(Kind::Colon) && !follows_label(after.next())).then_some(Head {
+        bracket,
+        operator: Operator::Absent,
+        names: inside,
+    })
+}
+
+/// The quantified expression that starts here.
+pub(super) fn fold_head(input: Input) -> Option<(Head, Fold)> {
+    head(input).and_then(|head| match head.operator {
+        Operator::Fold(fold) => Some((head, fold)),
+        _ => None,
+    })
+}
+
+pub(super) fn operator(input: Input) -> Option<Operator> {
+    Some(Operator::Fold(match input.kind() {
+        Kind::Box => return Some(Operator::Box),
+        Kind::Parallel => return Some(Operator::Parallel),
+        Kind::Forall | Kind::And => Fold::Forall,
+        Kind::Exists | Kind::Or => Fold::Exists,
+        Kind::Plus | Kind::Sum => Fold::Sum,
+        Kind::Times | Kind::Product => Fold::Product,
+        // `x < max` may end one property, and `name:` start the next.
+        Kind::Word if input.token().spaced && input.next().starts_line() => return None,
+        _ => input.look_up(FOLDS)?,
+    }))
+}
+
+/// What follows the `i, j` that starts here.
+pub(super) fn after_names(mut input: Input) -> Option<Input> {
+    while is_name(input) {
+        if !input.next().is(Kind::Comma) {
+            return Some(input.next());
+        }
+        input = input.skip(2);
+    }
+    None
+}
+
+/// Tells `(label: statement)` from `(i : range :: statement)`, given what follows the colon.
+fn follows_label(mut input: Input) -> bool {
+    loop {
+        match input.kind() {
+            Kind::Colon | Kind::DoubleColon => return false,
+            Kind::Becomes | Kind::Box | Kind::Parallel | Kind::End => return true,
+            _ => input = input.next(),
+        }
+    }
+}
+
+impl Bracket {
+    /// Reads what the bracket holds, and its closer.
+    pub fn enclose<'a, T>(
+        self,
+        input: Input<'a>,
+        place: Place,
+        parser: impl FnOnce(Input<'a>) -> Parsed<'a, T>,
+    ) -> Parsed<'a, T> {
+        let context = Context { in_angles: self.closer == Kind::Greater, place };
+        let (rest, value) = input.nested(context, parser)?;
+        if rest.is(self.closer) && (!self.doubled || rest.next().is(self.closer)) {
+            return Ok((rest.skip(1 + usize::from(self.doubled)), value));
+        }
+        // Skipping a mistake inside may have skipped the closer too.
+        let may_be_skipped = rest.problem_count() > self.problems_before;
+        Err(if may_be_skipped { rest.fail_quietly() } else { fail_with(rest, self.unclosed(rest)) })
+    }
+
+    pub fn is_closed_at(self, input: Input) -> bool {
+        input.is(self.closer)
+    }
+
+    fn unclosed(self, input: Input) -> Diagnostic {
+        let closer = match self.closer {
+            Kind::Greater => ">",
+            Kind::CloseAngle => "⟩",
+            Kind::CloseSquare => "]",
+            Kind::CloseFloor => "⌋",
+            Kind::CloseCeiling => "⌉",
+            _ => ")",
+        }
+        .repeat(1 + usize::from(self.doubled));
+        let noun = if self.is_quantifier { "quantifier" } else { "bracket" };
+        let problem = if ends_section(input) || input.starts_line() && !is_closer(input) {
+            Diagnostic::error(format!("this {noun} is never closed"))
+                .label(self.span, "it begins here")
+                .label(input.previous().span(), format!("expected `{closer}` by the end of this"))
+        } else {
+            mismatch(input, &format!("`{closer}`")).label(self.span, format!("the {noun} begins here"))
+        };
+        match input.kind() {
+            _ if !problem.help.is_empty() => problem,
+            Kind::Parallel => problem.help("`||` joins assignments; between conditions write `or`"),
+            _ if self.closer == Kind::Greater => problem.help(format!(
+                "close it with `{closer}`; a `>` that an operand or `=` follows on its line is a comparison"
+            )),
+            _ => problem.help(format!("close it with `{closer}`")),
+        }
+    }
+}

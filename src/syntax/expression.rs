@@ -1,0 +1,264 @@
+//! Expressions, by precedence climbing.
+
+use nom::Parser;
+
+use super::assignment::alternatives;
+use super::binder::quantifier;
+use super::bracket::{self, Operator};
+use super::input::{Failure, Input, Parsed, Place, commas};
+use super::lexer::integer_too_large;
+use super::mistakes::{CONDITIONAL, expected, expected_with};
+use super::operator::{Infix, Level, infix};
+use super::token::Kind;
+use super::tree::{BinaryOp, Comparison, Expr, ExprKind, Name, UnaryOp};
+use super::words::{ends_section, is_infix_word, is_name, name};
+use crate::limits;
+use crate::source::{Diagnostic, Span};
+
+pub(super) fn expression(input: Input) -> Parsed<Expr> {
+    at_level(input, Level::Equivalence)
+}
+
+/// An expression with no comparison or logic at its top, such as a bound of a range.
+pub(super) fn sum(input: Input) -> Parsed<Expr> {
+    at_level(input, Level::Sum)
+}
+
+/// The rest of an expression whose first primary has been read.
+pub(super) fn expression_from(input: Input, first: Expr) -> Parsed<Expr> {
+    let (rest, first) = selectors(input, first)?;
+    climb(rest, first, Level::Equivalence)
+}
+
+/// An expression, or `a if p ~ b otherwise`.
+pub(super) fn conditional(input: Input) -> Parsed<Expr> {
+    let (rest, first) = expression(input)?;
+    conditional_from(rest, first)
+}
+
+pub(super) fn conditional_from(input: Input, first: Expr) -> Parsed<Expr> {
+    if !input.is_word("if") {
+        return Ok((input, first));
+    }
+    let start = first.span;
+    let value = |input| expression.map(|value| vec![value]).parse(input);
+    let (rest, alternatives) = alternatives(input, vec![first], value)?;
+    build(rest, ExprKind::Conditional(alternatives), start.to(rest.previous().span()))
+}
+
+/// Makes an expression, unless it would be too high for what later walks the tree.
+pub(super) fn build(input: Input, kind: ExprKind, span: Span) -> Parsed<Expr> {
+    let expression = Expr::new(kind, span);
+    if expression.height() <= limits::NESTING {
+        return Ok((input, expression));
+    }
+    Err(input.abandon(
+        Diagnostic::error(format!(
+            "this expression is deeper than the limit of {} operators",
+            limits::NESTING
+        ))
+        .at(input.previous().span())
+        .help("use a quantifier, or name some of its parts in `always`"),
+    ))
+}
+
+fn at_level(input: Input, level: Level) -> Parsed<Expr> {
+    let (rest, first) = operand(input)?;
+    climb(rest, first, level)
+}
+
+fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
+    while let Some((after, operator, level)) = infix(input).filter(|&(.., level)| level >= lowest) {
+        let start = left.span;
+        let (rest, right) = match level {
+            Level::Equivalence => at_level(after, Level::Implication),
+            Level::Or => at_level(after, Level::And),
+            Level::And => at_level(after, Level::Comparison),
+            Level::Comparison => at_level(after, Level::Sum),
+            Level::Sum => at_level(after, Level::Product),
+            Level::Product => at_level(after, Level::Power),
+            Level::Implication | Level::Power => after.nested(after.context, |input| at_level(input, level)),
+        }?;
+        let (rest, kind) = match operator {
+            Infix::Binary(op) => (rest, ExprKind::Binary(op, left.into(), right.into())),
+            Infix::Function(function) => (rest, call(function, input.span(), vec![left, right])),
+            Infix::Compare(Comparison::In) if rest.is(Kind::DoubleDot) => membership(rest, left, right)?,
+            Infix::Compare(op) => chain(rest, left, (op, right))?,
+            Infix::NotIn => {
+                let (rest, kind) = membership(rest, left, right)?;
+                let member = Expr::new(kind, start.to(rest.previous().span()));
+                (rest, ExprKind::Unary(UnaryOp::Not, member.into()))
+            }
+        };
+        (input, left) = build(rest, kind, start.to(rest.previous().span()))?;
+    }
+    Ok((input, left))
+}
+
+fn chain(mut input: Input, first: Expr, link: (Comparison, Expr)) -> Parsed<ExprKind> {
+    let mut links = vec![link];
+    while let Some((after, Infix::Compare(op), _)) = infix(input) {
+        let (rest, operand) = sum(after)?;
+        links.push((op, operand));
+        input = rest;
+    }
+    Ok((input, ExprKind::Compare(first.into(), links)))
+}
+
+/// `element in right`, or if `..` follows, `right <= element <= high`.
+fn membership(input: Input, element: Expr, right: Expr) -> Parsed<ExprKind> {
+    if !input.is(Kind::DoubleDot) {
+        return Ok((input, ExprKind::Compare(element.into(), vec![(Comparison::In, right)])));
+    }
+    let (rest, high) = sum(input.next())?;
+    let links = vec![(Comparison::LessOrEqual, element), (Comparison::LessOrEqual, high)];
+    Ok((rest, ExprKind::Compare(right.into(), links)))
+}
+
+fn call(function: &str, span: Span, arguments: Vec<Expr>) -> ExprKind {
+    ExprKind::Call(Name { text: function.to_owned(), span }, arguments)
+}
+
+fn operand(input: Input) -> Parsed<Expr> {
+    let next = input.next();
+    let (op, level) = match input.kind() {
+        Kind::Not => (UnaryOp::Not, Level::Comparison),
+        Kind::Minus if next.is(Kind::Integer(i64::MIN.unsigned_abs())) && !is_base(next) => {
+            return build(next.next(), ExprKind::Integer(i64::MIN), input.span().to(next.span()));
+        }
+        Kind::Minus => (UnaryOp::Negate, Level::Power),
+        _ => return selection(input),
+    };
+    let (rest, inner) = next.nested(input.context, |input| at_level(input, level))?;
+    build(rest, ExprKind::Unary(op, inner.into()), input.span_until(rest))
+}
+
+fn is_base(input: Input) -> bool {
+    matches!(infix(input.next()), Some((_, Infix::Binary(BinaryOp::Power), _)))
+}
+
+/// A primary with its subscripts and fields.
+pub(super) fn selection(input: Input) -> Parsed<Expr> {
+    let (rest, primary) = primary(input)?;
+    selectors(rest, primary)
+}
+
+fn selectors(mut input: Input, mut base: Expr) -> Parsed<Expr> {
+    loop {
+        let start = base.span;
+        let (rest, kind) = match input.kind() {
+            Kind::OpenSquare if !input.starts_line() => {
+                let (rest, subscripts) = enclosed(input, commas(conditional))?;
+                (rest, ExprKind::Index(base.into(), subscripts))
+            }
+            Kind::Dot if input.next().is(Kind::Word) && !input.next().starts_line() => {
+                let (rest, field) = name(input.next())?;
+                (rest, ExprKind::Field(base.into(), field))
+            }
+            _ => return Ok((input, base)),
+        };
+        (input, base) = build(rest, kind, start.to(rest.previous().span()))?;
+    }
+}
+
+/// Reads the bracket that opens here, with what `parser` reads inside it.
+pub(super) fn enclosed<'a, T>(
+    input: Input<'a>,
+    parser: impl FnOnce(Input<'a>) -> Parsed<'a, T>,
+) -> Parsed<'a, T> {
+    let (inside, bracket) = bracket::open(input);
+    bracket.enclose(inside, Place::Inner, parser)
+}
+
+/// Any number of expressions in the bracket that opens here.
+pub(super) fn arguments(input: Input) -> Parsed<Vec<Expr>> {
+    let (inside, bracket) = bracket::open(input);
+    bracket.enclose(inside, Place::Inner, |input| match bracket.is_closed_at(input) {
+        true => Ok((input, Vec::new())),
+        false => commas(conditional)(input),
+    })
+}
+
+fn primary(input: Input) -> Parsed<Expr> {
+    let next = input.next();
+    let (rest, kind) = if let Some((head, fold)) = bracket::fold_head(input) {
+        let (rest, (binder, body)) = quantifier(head, Place::Inner, conditional)?;
+        (rest, ExprKind::Quantified(fold, binder, body.into()))
+    } else {
+        match input.kind() {
+            Kind::Integer(value) => match i64::try_from(value) {
+                Ok(value) => (next, ExprKind::Integer(value)),
+                Err(_) => return Err(input.fail(integer_too_large().at(input.span()))),
+            },
+            Kind::Real(value) => (next, ExprKind::Real(value)),
+            Kind::Empty => (next, ExprKind::List(Vec::new())),
+            Kind::Box if is_empty_list(input) => (next, ExprKind::List(Vec::new())),
+            Kind::Word if input.is_any_word(&["true", "false"]) => {
+                (next, ExprKind::Boolean(input.is_word("true")))
+            }
+            Kind::Word if is_name(input) && !(input.starts_line() && ends_section(input)) => {
+                name_or_call(input)?
+            }
+            Kind::OpenParen => enclosed(input, conditional).map(|(rest, inner)| (rest, inner.kind))?,
+            Kind::OpenFloor | Kind::OpenCeiling => {
+                let function = if input.is(Kind::OpenFloor) { "floor" } else { "ceil" };
+                let (rest, inner) = enclosed(input, conditional)?;
+                (rest, call(function, input.span(), vec![inner]))
+            }
+            _ if input.is(Kind::OpenSquare) || bracket::is_doubled(input) => {
+                arguments.map(ExprKind::List).parse(input)?
+            }
+            _ => return Err(missing_operand(input)),
+        }
+    };
+    build(rest, kind, input.span_until(rest))
+}
+
+fn name_or_call(input: Input) -> Parsed<ExprKind> {
+    let (rest, name) = name(input)?;
+    if !rest.is(Kind::OpenParen) || rest.starts_line() {
+        return Ok((rest, ExprKind::Name(name)));
+    }
+    // In `abs(+ i :: d[i])` one pair of parentheses serves both the call and the quantifier.
+    let (rest, arguments) = match bracket::fold_head(rest) {
+        Some(_) => primary.map(|only| vec![only]).parse(rest)?,
+        None => arguments(rest)?,
+    };
+    Ok((rest, ExprKind::Call(name, arguments)))
+}
+
+/// Whether a `[]` where an operand is due is one, and not the separator after a forgotten operand.
+fn is_empty_list(input: Input) -> bool {
+    let next = input.next();
+    let precedes_item = is_name(next) && !next.starts_line() && !ends_section(next) && !is_infix_word(next);
+    input.text().starts_with('[') && !precedes_item
+}
+
+fn missing_operand(input: Input) -> Failure {
+    let next = input.next();
+    let help = match input.kind() {
+        _ if input.follows_braces() => "`{ ... }` is a comment; write a set as `[a, b]`, or `empty`",
+        Kind::Word if input.is_word("if") => CONDITIONAL,
+        Kind::Tilde => "`~` separates alternatives; write `not` to negate",
+        Kind::Forall | Kind::Exists | Kind::Sum => {
+            "a quantifier needs brackets: `<forall i : 0 <= i < N :: p>`"
+        }
+        Kind::Less | Kind::OpenAngle if !input.previous().is(Kind::Equal) || input.token().spaced => {
+            match bracket::operator(next) {
+                Some(Operator::Box | Operator::Parallel) => {
+                    "`<[] ...>` and `<|| ...>` hold statements, not values"
+                }
+                Some(_) => "a quantifier reads `<op names : range :: body>`",
+                None => {
+                    "a quantifier starts with `forall`, `exists`, `+`, `*`, `min`, `max`, `count`, `sequence` or \
+                     `set`; a sequence is written `<<a, b>>`"
+                }
+            }
+        }
+        _ if input.previous().is(Kind::Greater) => {
+            "if the `>` is meant to close a quantifier, none is open here"
+        }
+        _ => return expected(input, "an expression"),
+    };
+    expected_with(input, "an expression", help)
+}

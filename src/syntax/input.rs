@@ -1,0 +1,272 @@
+//! Tokens as nom's input, and the smallest parsers over them.
+//!
+//! The grammar decides by looking ahead and never backtracks over a phrase, which keeps it linear.
+//! So a complaint is recorded the moment it is found: `Err::Failure` means that one has been, and
+//! `Err::Error` only that an optional token is absent.
+
+use std::cell::{Cell, RefCell};
+use std::iter::Enumerate;
+use std::slice::Iter;
+
+use nom::error::{Error, ErrorKind};
+use nom::{IResult, Needed, Parser};
+
+use super::token::{Kind, Token};
+use crate::limits;
+use crate::source::{Diagnostic, Span};
+
+pub(super) type Parsed<'a, T> = IResult<Input<'a>, T>;
+pub(super) type Failure<'a> = nom::Err<Error<Input<'a>>>;
+
+/// What all positions in one text share.
+pub(super) struct Stream<'a> {
+    text: &'a str,
+    tokens: Vec<Token>,
+    problems: RefCell<Vec<Diagnostic>>,
+    abandoned: Cell<bool>,
+}
+
+impl<'a> Stream<'a> {
+    /// `tokens` must end with [`Kind::End`].
+    pub fn new(text: &'a str, tokens: Vec<Token>) -> Self {
+        Self { text, tokens, problems: RefCell::default(), abandoned: Cell::new(false) }
+    }
+
+    pub fn start(&self) -> Input<'_> {
+        Input { stream: self, at: 0, end: self.tokens.len() - 1, depth: 0, context: Context::INNER }
+    }
+
+    pub fn into_problems(self) -> Vec<Diagnostic> {
+        self.problems.into_inner()
+    }
+}
+
+/// What surrounds an expression, and so decides where it ends.
+#[derive(Clone, Copy)]
+pub(super) struct Context {
+    /// The innermost open bracket is `<` or `<<`, so a `>` may close it.
+    pub in_angles: bool,
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    /// Inside a bracket of an expression, where a new line means nothing.
+    Inner,
+    /// Directly in an item, which the next line may not belong to.
+    Item,
+    /// Directly in an item of `assume`, where the next item may even start with a minus sign.
+    Assumption,
+}
+
+impl Context {
+    pub const INNER: Self = Self { in_angles: false, place: Place::Inner };
+}
+
+/// A position in a [`Stream`].
+#[derive(Clone, Copy)]
+pub(super) struct Input<'a> {
+    stream: &'a Stream<'a>,
+    at: usize,
+    end: usize,
+    depth: usize,
+    pub context: Context,
+}
+
+impl<'a> Input<'a> {
+    pub fn token(self) -> &'a Token {
+        &self.stream.tokens[self.at]
+    }
+
+    pub fn kind(self) -> Kind {
+        self.token().kind
+    }
+
+    pub fn is(self, kind: Kind) -> bool {
+        self.kind() == kind
+    }
+
+    pub fn span(self) -> Span {
+        self.token().span
+    }
+
+    pub fn text(self) -> &'a str {
+        &self.stream.text[self.span().start as usize..self.span().end as usize]
+    }
+
+    /// Whether a comment in braces comes right after the token before this one.
+    pub fn follows_braces(self) -> bool {
+        let gap = self.stream.text.get(self.previous().span().end as usize..self.span().start as usize);
+        gap.is_some_and(|gap| gap.trim_start_matches(' ').starts_with('{'))
+    }
+
+    pub fn is_word(self, word: &str) -> bool {
+        self.is(Kind::Word) && self.text().eq_ignore_ascii_case(word)
+    }
+
+    pub fn is_any_word(self, words: &[&str]) -> bool {
+        words.iter().any(|word| self.is_word(word))
+    }
+
+    /// What this word means according to `table`.
+    pub fn look_up<T: Copy>(self, table: &[(&str, T)]) -> Option<T> {
+        table.iter().find(|(word, _)| self.is_word(word)).map(|&(_, meaning)| meaning)
+    }
+
+    /// Whether this is a `kind` that touches the token before it.
+    pub fn is_attached(self, kind: Kind) -> bool {
+        self.is(kind) && !self.token().spaced
+    }
+
+    pub fn starts_line(self) -> bool {
+        self.token().starts_line
+    }
+
+    pub fn next(self) -> Self {
+        self.skip(1)
+    }
+
+    pub fn skip(self, count: usize) -> Self {
+        Self { at: (self.at + count).min(self.end), ..self }
+    }
+
+    /// Steps over a `kind`, if there is one.
+    pub fn past(self, kind: Kind) -> Self {
+        self.skip(usize::from(self.is(kind)))
+    }
+
+    /// The first token is its own predecessor.
+    pub fn previous(self) -> Self {
+        Self { at: self.at.saturating_sub(1), ..self }
+    }
+
+    pub fn is_after(self, other: Self) -> bool {
+        self.at > other.at
+    }
+
+    /// The position of `other`, in the surroundings of this one.
+    pub fn moved_to(self, other: Self) -> Self {
+        Self { at: other.at, ..self }
+    }
+
+    /// From this token to the last one before `rest`.
+    pub fn span_until(self, rest: Self) -> Span {
+        if rest.is_after(self) { self.span().to(rest.previous().span()) } else { self.span() }
+    }
+
+    /// Records a complaint after which parsing can go on.
+    pub fn report(self, problem: Diagnostic) {
+        if !self.is_abandoned() {
+            self.stream.problems.borrow_mut().push(problem);
+        }
+    }
+
+    /// Records a complaint that ends the current item.
+    pub fn fail(self, problem: Diagnostic) -> Failure<'a> {
+        self.report(problem);
+        self.fail_quietly()
+    }
+
+    /// Ends the current item because of something that has been reported already.
+    pub fn fail_quietly(self) -> Failure<'a> {
+        nom::Err::Failure(Error::new(self, ErrorKind::Fail))
+    }
+
+    /// Records a complaint that ends all parsing.
+    pub fn abandon(self, problem: Diagnostic) -> Failure<'a> {
+        let failure = self.fail(problem);
+        self.stream.abandoned.set(true);
+        failure
+    }
+
+    pub fn is_abandoned(self) -> bool {
+        self.stream.abandoned.get() || self.problem_count() >= limits::SYNTAX_ERRORS
+    }
+
+    pub fn problem_count(self) -> usize {
+        self.stream.problems.borrow().len()
+    }
+
+    /// Takes back all but the first `count` complaints.
+    pub fn retract_to(self, count: usize) {
+        if !self.stream.abandoned.get() {
+            self.stream.problems.borrow_mut().truncate(count);
+        }
+    }
+
+    /// Runs `parser` one level deeper. All recursion in the grammar passes through here.
+    pub fn nested<T>(self, context: Context, parser: impl FnOnce(Self) -> Parsed<'a, T>) -> Parsed<'a, T> {
+        if self.depth > limits::NESTING {
+            let message = format!("the nesting here is deeper than the limit of {}", limits::NESTING);
+            return Err(self.abandon(Diagnostic::error(message).at(self.previous().span())));
+        }
+        let inner = Self { depth: self.depth + 1, context, ..self };
+        let (rest, value) = stacker::maybe_grow(128 << 10, 2 << 20, || parser(inner))?;
+        Ok((self.moved_to(rest), value))
+    }
+
+    fn tokens(&self) -> &'a [Token] {
+        &self.stream.tokens[self.at..self.end]
+    }
+}
+
+impl<'a> nom::Input for Input<'a> {
+    type Item = &'a Token;
+    type Iter = Iter<'a, Token>;
+    type IterIndices = Enumerate<Self::Iter>;
+
+    fn input_len(&self) -> usize {
+        self.end - self.at
+    }
+
+    fn take(&self, index: usize) -> Self {
+        Self { end: self.skip(index).at, ..*self }
+    }
+
+    fn take_from(&self, index: usize) -> Self {
+        self.skip(index)
+    }
+
+    fn take_split(&self, index: usize) -> (Self, Self) {
+        (self.take_from(index), self.take(index))
+    }
+
+    fn position<P: Fn(Self::Item) -> bool>(&self, predicate: P) -> Option<usize> {
+        self.tokens().iter().position(predicate)
+    }
+
+    fn iter_elements(&self) -> Self::Iter {
+        self.tokens().iter()
+    }
+
+    fn iter_indices(&self) -> Self::IterIndices {
+        self.tokens().iter().enumerate()
+    }
+
+    fn slice_index(&self, count: usize) -> Result<usize, Needed> {
+        if count <= self.input_len() { Ok(count) } else { Err(Needed::new(count - self.input_len())) }
+    }
+}
+
+/// One token that passes `test`.
+pub(super) fn token_if<'a>(test: impl Fn(Input<'a>) -> bool) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
+    move |input| match test(input) {
+        true => Ok((input.next(), input.span())),
+        false => Err(nom::Err::Error(Error::new(input, ErrorKind::Tag))),
+    }
+}
+
+pub(super) fn symbol<'a>(kind: Kind) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
+    token_if(move |input| input.is(kind))
+}
+
+pub(super) fn keyword<'a>(word: &'static str) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
+    token_if(move |input| input.is_word(word))
+}
+
+/// One or more of `item`, between commas.
+pub(super) fn commas<'a, T>(
+    mut item: impl FnMut(Input<'a>) -> Parsed<'a, T>,
+) -> impl FnMut(Input<'a>) -> Parsed<'a, Vec<T>> {
+    move |input| nom::multi::separated_list1(symbol(Kind::Comma), &mut item).parse(input)
+}

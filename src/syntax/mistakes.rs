@@ -1,0 +1,124 @@
+//! What to tell someone whose text does not fit the grammar.
+
+use super::input::{Failure, Input, Parsed};
+use super::token::Kind;
+use super::words::{self, SECTIONS, Section};
+use crate::source::{Diagnostic, Span};
+
+pub(super) const CONDITIONAL: &str = "write `x := a if p ~ b otherwise`: there is no `then` or `else`";
+
+/// Fails with "expected `what`", and with any advice that the token here calls for.
+pub(super) fn expected<'a>(input: Input<'a>, what: &str) -> Failure<'a> {
+    fail_with(input, mismatch(input, what))
+}
+
+/// Like [`expected`], with advice for when the token here calls for none.
+pub(super) fn expected_with<'a>(input: Input<'a>, what: &str, help: &str) -> Failure<'a> {
+    let problem = mismatch(input, what);
+    fail_with(input, if problem.help.is_empty() { problem.help(help) } else { problem })
+}
+
+/// Fails with `problem`, unless the lexer has already complained about the token here.
+pub(super) fn fail_with(input: Input, problem: Diagnostic) -> Failure {
+    if input.is(Kind::Invalid) { input.fail_quietly() } else { input.fail(problem) }
+}
+
+pub(super) fn require<'a>(kind: Kind, what: &'static str) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
+    move |input| if input.is(kind) { Ok((input.next(), input.span())) } else { Err(expected(input, what)) }
+}
+
+pub(super) fn mismatch(input: Input, what: &str) -> Diagnostic {
+    let problem = Diagnostic::error(format!("expected {what}, found {}", describe(input)));
+    let previous = input.previous();
+    let is_cut_short = input.is(Kind::End) || input.starts_line() && words::ends_section(input);
+    let problem = match is_cut_short && input.is_after(previous) {
+        true => problem.label(previous.span(), "after this"),
+        false => problem.at(input.span()),
+    };
+    advice(input).into_iter().fold(problem, Diagnostic::help)
+}
+
+pub(super) fn describe(input: Input) -> String {
+    match input.kind() {
+        Kind::End => "the end of the text".to_owned(),
+        _ if input.text().chars().nth(40).is_some() => {
+            format!("`{}...`", input.text().chars().take(40).collect::<String>())
+        }
+        _ => format!("`{}`", input.text()),
+    }
+}
+
+fn advice(input: Input) -> Option<String> {
+    let previous = input.previous();
+    let is_operator_word = matches!(input.kind(), Kind::And | Kind::Or | Kind::Not);
+    let is_named = words::is_used_as_variable(input) || input.next().is(Kind::Colon);
+    if is_named
+        && (words::is_reserved(input) || is_operator_word && input.text().starts_with(char::is_alphabetic))
+    {
+        return Some(format!("`{}` is a keyword, so it cannot be a name: choose another", input.text()));
+    }
+    let advice = match input.kind() {
+        Kind::Word if input.is_any_word(&["then", "else", "elif", "elsif"]) => CONDITIONAL,
+        Kind::Word if input.is_any_word(&["when", "where"]) => "a guard starts with `if`",
+        Kind::Word if input.is_word("implies") => "write `=>`",
+        Kind::Word if input.is_word("iff") => "write `<=>`",
+        Kind::Word if input.is_word("xor") => "write `!=`",
+        Kind::Word if input.is_any_word(&["min", "max"]) => "write `min(a, b)` or `max(a, b)`",
+        Kind::Word | Kind::OpenParen
+            if !input.token().spaced && matches!(previous.kind(), Kind::Integer(_) | Kind::Real(_)) =>
+        {
+            "a product needs its `*`, and a name cannot start with a digit"
+        }
+        Kind::Becomes => "`:=` assigns; compare with `=`",
+        Kind::Less | Kind::Greater if previous.is(Kind::Equal) => "write `<=` or `>=`, with the `=` last",
+        Kind::Dot if matches!(input.next().kind(), Kind::Integer(_)) => {
+            "write a digit before the point: `0.5`"
+        }
+        Kind::Quoted => "there are no strings; an enumeration such as `(busy, idle)` names its values",
+        _ if input.is(Kind::LeadsTo)
+            || input.is_any_word(&["unless", "ensures", "until", "detects", "co"]) =>
+        {
+            "a property has one such operator, and only parentheses or `<forall ...>` can stand around it"
+        }
+        _ => return None,
+    };
+    Some(advice.to_owned())
+}
+
+/// What other notations call the sections.
+const SYNONYMS: &[(&str, &str)] = &[
+    ("var", "declare"),
+    ("vars", "declare"),
+    ("variables", "declare"),
+    ("declarations", "declare"),
+    ("constant", "const"),
+    ("constants", "const"),
+    ("define", "always"),
+    ("init", "initially"),
+    ("initial", "initially"),
+    ("initialize", "initially"),
+    ("begin", "assign"),
+    ("assignments", "assign"),
+    ("property", "properties"),
+    ("invariants", "properties"),
+];
+
+/// Whether the word here is a slip or two away from `keyword`.
+pub(super) fn resembles(input: Input, keyword: &str) -> bool {
+    let slips = if keyword.len() > 6 { 2 } else { 1 };
+    words::is_name(input)
+        && input.text().len().abs_diff(keyword.len()) <= slips
+        && (1..=slips).contains(&strsim::osa_distance(&input.text().to_lowercase(), keyword))
+}
+
+/// The section whose keyword the word here seems meant to be. Ask only where it makes no sense as a name.
+pub(super) fn misspelt_section(input: Input) -> Option<(&'static str, Section)> {
+    let next = input.next();
+    let ends_with_colon = next.is(Kind::Colon) && next.next().starts_line();
+    let stands_alone = next.starts_line() || matches!(next.kind(), Kind::Word | Kind::Less | Kind::OpenAngle);
+    if !ends_with_colon && !stands_alone {
+        return None;
+    }
+    let synonym = input.look_up(SYNONYMS);
+    SECTIONS.iter().copied().find(|&(keyword, _)| synonym == Some(keyword) || resembles(input, keyword))
+}

@@ -1,0 +1,164 @@
+//! The items of `properties`.
+
+use nom::Parser;
+use nom::combinator::opt;
+use nom::sequence::preceded;
+
+use super::binder::quantifier;
+use super::bracket;
+use super::expression::{build, conditional_from, enclosed, expression, expression_from, selection};
+use super::input::{Input, Parsed, Place, keyword};
+use super::mistakes::{expected, expected_with, fail_with, mismatch, require, resembles};
+use super::operator::starts_operand;
+use super::token::Kind;
+use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
+use super::words::{ends_section, is_infix_word, name};
+use crate::source::Diagnostic;
+
+const UNARY: &[(&str, UnaryClaim)] = &[
+    ("invariant", UnaryClaim::Invariant),
+    ("reachable", UnaryClaim::Reachable),
+    ("stable", UnaryClaim::Stable),
+    ("constant", UnaryClaim::Constant),
+    ("transient", UnaryClaim::Transient),
+];
+
+const BINARY: &[(&str, BinaryClaim)] = &[
+    ("co", BinaryClaim::Co),
+    ("unless", BinaryClaim::Unless),
+    ("ensures", BinaryClaim::Ensures),
+    ("leadsto", BinaryClaim::LeadsTo),
+    ("until", BinaryClaim::Until),
+    ("detects", BinaryClaim::Detects),
+];
+
+const FORMS: &str = "write `invariant p`, `reachable p`, `stable p`, `constant e` or `transient p`, or join two \
+                     conditions with `leads-to`, `unless`, `ensures`, `until`, `co` or `detects`";
+
+/// What a bracket at the start of a property turns out to hold. Not knowing until its end saves
+/// reading it twice.
+enum Phrase {
+    Claim(Claim),
+    Condition(Expr),
+}
+
+pub(super) fn property(input: Input) -> Parsed<Property> {
+    let (body, (name, part, expect_fails)) = if has_heading(input) {
+        heading(input)?
+    } else {
+        (input, (Name { text: format!("line_{}", input.token().line), span: input.span() }, None, false))
+    };
+    match phrase(body)? {
+        (rest, Phrase::Claim(claim)) => {
+            Ok((rest, Property { name, part, expect_fails, claim, span: input.span_until(rest) }))
+        }
+        (rest, Phrase::Condition(condition)) => Err(fail_with(rest, no_operator(body, &condition, rest))),
+    }
+}
+
+fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
+    let unary = UNARY.iter().map(|&(word, _)| (start, word));
+    let binary = BINARY.iter().map(|&(word, _)| (rest, word.replace("leadsto", "leads-to")));
+    let mut candidates = unary.map(|(at, word)| (at, word.to_owned())).chain(binary);
+    if let Some((at, word)) = candidates.find(|(at, word)| resembles(*at, word) && !at.next().is(Kind::Colon))
+    {
+        let message = format!("`{}` is not a kind of property", at.text());
+        Diagnostic::error(message).at(at.span()).help(format!("did you mean `{word}`?"))
+    } else if rest.starts_line() || ends_section(rest) || matches!(rest.kind(), Kind::Box | Kind::Semicolon) {
+        Diagnostic::error("this is a condition, not yet a property").at(condition.span).help(FORMS)
+    } else {
+        mismatch(rest, "an operator").help(FORMS)
+    }
+}
+
+/// Tells `name in F:` from a property that has no name and starts `x in S`.
+fn has_heading(input: Input) -> bool {
+    let ends_name = |at: Input| at.is(Kind::Colon) || at.is_word("expect");
+    let mut next = input.next();
+    if next.is_word("in") {
+        next = next.next();
+        let mut depth = 0;
+        while !next.starts_line() && !next.is(Kind::End) && !ends_name(next) {
+            match next.kind() {
+                Kind::OpenSquare => depth += 1,
+                Kind::CloseSquare => depth -= 1,
+                Kind::Word | Kind::Dot => {}
+                _ if depth > 0 => {}
+                _ => return false,
+            }
+            next = next.next();
+        }
+    }
+    input.is(Kind::Word) && ends_name(next)
+}
+
+fn heading(input: Input) -> Parsed<(Name, Option<Expr>, bool)> {
+    let fails = |input| match Input::is_word(input, "fails") {
+        true => Ok((input.next(), ())),
+        false => Err(expected(input, "`fails`")),
+    };
+    let part = opt(preceded(keyword("in"), selection));
+    (name, part, opt((keyword("expect"), fails)), require(Kind::Colon, "`:`"))
+        .map(|(name, part, expectation, _)| (name, part, expectation.is_some()))
+        .parse(input)
+}
+
+fn phrase(input: Input) -> Parsed<Phrase> {
+    let claim = |rest, kind| Ok((rest, Phrase::Claim(Claim { kind, span: input.span_until(rest) })));
+    if let Some(op) = input.look_up(UNARY).filter(|_| is_keyword(input)) {
+        let (rest, operand) = expression(input.next())?;
+        return claim(rest, ClaimKind::Unary(op, operand));
+    }
+    if input.is_word("always") {
+        return Err(expected_with(input, "a property", "write `invariant p`"));
+    }
+    let (rest, left) = match bracket::fold_head(input) {
+        Some((head, Fold::Forall)) => match quantifier(head, Place::Inner, bracketed)? {
+            (rest, (binder, Phrase::Claim(inner))) => {
+                return claim(rest, ClaimKind::Forall(binder, inner.into()));
+            }
+            (rest, (binder, Phrase::Condition(body))) => {
+                continue_after(input, rest, ExprKind::Quantified(Fold::Forall, binder, body.into()))?
+            }
+        },
+        None if input.is(Kind::OpenParen) => match enclosed(input, bracketed)? {
+            (rest, Phrase::Claim(inner)) => return claim(rest, inner.kind),
+            (rest, Phrase::Condition(inner)) => continue_after(input, rest, inner.kind)?,
+        },
+        _ => expression(input)?,
+    };
+    let Some((rest, op)) = binary_operator(rest) else { return Ok((rest, Phrase::Condition(left))) };
+    let (rest, right) = expression(rest)?;
+    claim(rest, ClaimKind::Binary(op, left, right))
+}
+
+/// Tells `stable p` from a variable in `stable unless p` or `stable[i] unless p`.
+fn is_keyword(input: Input) -> bool {
+    let next = input.next();
+    let is_spaced_minus = next.is(Kind::Minus) && next.token().spaced && input.is_word("invariant");
+    !next.is_attached(Kind::OpenSquare) && (starts_operand(next) || next.is(Kind::Box) || is_spaced_minus)
+}
+
+fn bracketed(input: Input) -> Parsed<Phrase> {
+    match phrase(input)? {
+        (rest, Phrase::Condition(first)) => {
+            conditional_from(rest, first).map(|(r, c)| (r, Phrase::Condition(c)))
+        }
+        claim => Ok(claim),
+    }
+}
+
+/// The expression that starts with the bracket from `start` to `rest`.
+fn continue_after<'a>(start: Input<'a>, rest: Input<'a>, bracket: ExprKind) -> Parsed<'a, Expr> {
+    let (rest, first) = build(rest, bracket, start.span_until(rest))?;
+    expression_from(rest, first)
+}
+
+fn binary_operator(input: Input) -> Option<(Input, BinaryClaim)> {
+    match input.kind() {
+        Kind::LeadsTo => Some((input.next(), BinaryClaim::LeadsTo)),
+        _ if !is_infix_word(input) => None,
+        _ if input.is_word("leads") => Some((input.skip(2), BinaryClaim::LeadsTo)),
+        _ => input.look_up(BINARY).map(|op| (input.next(), op)),
+    }
+}

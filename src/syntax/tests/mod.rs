@@ -1,0 +1,8 @@
+mod robustness;
+
+use super::{parse_file, tree};
+use crate::source::{Diagnostic, FileId};
+
+fn parse(text: &str) -> Result<tree::File, Vec<Diagnostic>> {
+    parse_file(text, FileId(0))
+}

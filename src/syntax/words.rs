@@ -1,0 +1,101 @@
+//! Which words are keywords where. Few are reserved; the others are told from names by what follows.
+
+use super::input::{Input, Parsed};
+use super::mistakes::expected;
+use super::token::Kind;
+use super::tree::Name;
+
+const RESERVED: &[&str] =
+    &["program", "declare", "always", "initially", "assign", "end", "if", "otherwise", "true", "false"];
+
+const INFIX: &[&str] =
+    &["in", "div", "mod", "co", "unless", "ensures", "until", "detects", "leadsto", "leads"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Section {
+    Const,
+    Type,
+    Declare,
+    Always,
+    Initially,
+    Assume,
+    Assign,
+    Transform,
+    Properties,
+}
+
+pub(super) const SECTIONS: &[(&str, Section)] = &[
+    ("const", Section::Const),
+    ("type", Section::Type),
+    ("declare", Section::Declare),
+    ("always", Section::Always),
+    ("initially", Section::Initially),
+    ("assume", Section::Assume),
+    ("assign", Section::Assign),
+    ("transform", Section::Transform),
+    ("properties", Section::Properties),
+];
+
+pub(super) fn is_reserved(input: Input) -> bool {
+    input.is_any_word(RESERVED)
+}
+
+pub(super) fn is_name(input: Input) -> bool {
+    input.is(Kind::Word) && !is_reserved(input)
+}
+
+pub(super) fn name(input: Input) -> Parsed<Name> {
+    if !is_name(input) {
+        return Err(expected(input, "a name"));
+    }
+    Ok((input.next(), Name { text: input.text().to_owned(), span: input.span() }))
+}
+
+/// Whether the word here goes on as a variable would at the start of an item.
+pub(super) fn is_used_as_variable(input: Input) -> bool {
+    let next = input.next();
+    matches!(next.kind(), Kind::Becomes | Kind::Equal | Kind::NotEqual | Kind::Comma | Kind::Dot)
+        || next.is_attached(Kind::OpenSquare)
+}
+
+/// The section that starts here.
+pub(super) fn section(input: Input) -> Option<Section> {
+    let section = input.look_up(SECTIONS)?;
+    let next = input.next();
+    let is_variable = match next.kind() {
+        Kind::Colon if section == Section::Type => !(is_name(next.next()) && next.skip(2).is(Kind::Equal)),
+        Kind::Colon => next.next().is_any_word(&["boolean", "integer", "real", "array"]),
+        Kind::OpenParen => !next.token().spaced && !is_reserved(input) && section != Section::Assume,
+        _ => is_used_as_variable(input),
+    };
+    (!is_variable).then_some(section)
+}
+
+/// Whether a program, a spec or an import starts here.
+pub(super) fn starts_unit(input: Input) -> bool {
+    let next = input.next();
+    input.is_word("program") && !is_used_as_variable(input) && !next.is(Kind::Colon)
+        || input.is_word("spec") && is_name(next) && !next.starts_line() && !is_infix_word(next)
+        || input.is_word("import") && next.is(Kind::Quoted)
+}
+
+pub(super) fn is_end(input: Input) -> bool {
+    let next = input.next();
+    input.is_word("end")
+        && !matches!(next.kind(), Kind::Colon | Kind::Becomes | Kind::Equal | Kind::OpenSquare)
+}
+
+/// Whether the current section cannot go on here.
+pub(super) fn ends_section(input: Input) -> bool {
+    input.is(Kind::End) || is_end(input) || section(input).is_some() || starts_unit(input)
+}
+
+/// Whether the word here, coming after an operand, is an operator and not the start of the next item.
+pub(super) fn is_infix_word(input: Input) -> bool {
+    let next = input.next();
+    let starts_item = match next.kind() {
+        Kind::OpenSquare => input.starts_line() && is_used_as_variable(input),
+        kind => kind == Kind::Colon || is_used_as_variable(input) || next.is_word("expect"),
+    };
+    input.is_any_word(INFIX) && !starts_item && (!input.is_word("leads") || next.is_word("to"))
+}
