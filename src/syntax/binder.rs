@@ -2,7 +2,7 @@
 
 use super::bracket::Head;
 use super::expression::{build, expression, expression_from};
-use super::input::{Context, Input, Parsed, Place, commas};
+use super::input::{Input, Parsed, Place, commas};
 use super::mistakes::expected_with;
 use super::token::Kind;
 use super::tree::{BinaryOp, Binder, Comparison, Expr, ExprKind, Name};
@@ -18,7 +18,7 @@ pub(super) fn quantifier<'a, T>(
     place: Place,
     body: impl FnOnce(Input<'a>) -> Parsed<'a, T>,
 ) -> Parsed<'a, (Binder, T)> {
-    let (rest, binder) = head.names.nested(Context::INNER, binder)?;
+    let (rest, binder) = head.names.nested(head.bracket.context(Place::Inner), binder)?;
     let (rest, body) = head.bracket.enclose(rest, place, body)?;
     Ok((rest, (binder, body)))
 }

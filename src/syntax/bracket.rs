@@ -153,14 +153,17 @@ impl Bracket {
         place: Place,
         parser: impl FnOnce(Input<'a>) -> Parsed<'a, T>,
     ) -> Parsed<'a, T> {
-        let context = Context { in_angles: self.closer == Kind::Greater, place };
-        let (rest, value) = input.nested(context, parser)?;
+        let (rest, value) = input.nested(self.context(place), parser)?;
         if rest.is(self.closer) && (!self.doubled || rest.next().is(self.closer)) {
             return Ok((rest.skip(1 + usize::from(self.doubled)), value));
         }
         // Skipping a mistake inside may have skipped the closer too.
         let may_be_skipped = rest.problem_count() > self.problems_before;
         Err(if may_be_skipped { rest.fail_quietly() } else { fail_with(rest, self.unclosed(rest)) })
+    }
+
+    pub fn context(self, place: Place) -> Context {
+        Context { in_angles: self.closer == Kind::Greater, place }
     }
 
     pub fn is_closed_at(self, input: Input) -> bool {

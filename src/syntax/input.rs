@@ -33,7 +33,8 @@ impl<'a> Stream<'a> {
     }
 
     pub fn start(&self) -> Input<'_> {
-        Input { stream: self, at: 0, end: self.tokens.len() - 1, depth: 0, context: Context::INNER }
+        let context = Context { in_angles: false, place: Place::Inner };
+        Input { stream: self, at: 0, end: self.tokens.len() - 1, depth: 0, context }
     }
 
     pub fn into_problems(self) -> Vec<Diagnostic> {
@@ -57,10 +58,6 @@ pub(super) enum Place {
     Item,
     /// Directly in an item of `assume`, where the next item may even start with a minus sign.
     Assumption,
-}
-
-impl Context {
-    pub const INNER: Self = Self { in_angles: false, place: Place::Inner };
 }
 
 /// A position in a [`Stream`].
@@ -142,6 +139,11 @@ impl<'a> Input<'a> {
 
     pub fn is_after(self, other: Self) -> bool {
         self.at > other.at
+    }
+
+    /// The positions from this one up to `end`, which is left out.
+    pub fn until(self, end: Self) -> impl Iterator<Item = Self> {
+        (self.at..end.at).map(move |at| Self { at, ..self })
     }
 
     /// The position of `other`, in the surroundings of this one.

@@ -31,7 +31,8 @@ impl List {
         mut item: impl FnMut(Input<'a>) -> Parsed<'a, T>,
     ) -> Parsed<'a, Vec<T>> {
         let mut items = Vec::new();
-        let problems_at_start = input.problem_count();
+        // Skipping a mistake can land inside a bracket, whose closer is then no news.
+        let mut may_be_inside = false;
         loop {
             while self.is_separator(input) {
                 input = input.next();
@@ -44,6 +45,9 @@ impl List {
                 Ok((rest, value)) => {
                     items.push(value);
                     input = rest;
+                    if self.separator == Separator::Box && misspelt_section(input).is_some() {
+                        return Ok((input, items));
+                    }
                 }
                 Err(_) if misspelt_section(input).is_some() => {
                     input.retract_to(problems);
@@ -51,12 +55,17 @@ impl List {
                 }
                 Err(nom::Err::Incomplete(_)) => return Ok((input, items)),
                 Err(nom::Err::Error(stop) | nom::Err::Failure(stop)) => {
-                    // Skipping an earlier mistake may have skipped the bracket that this one closes.
-                    let at_closer = bracket::is_closer(stop.input) || stop.input.previous().is(Kind::Greater);
-                    if at_closer && problems > problems_at_start {
+                    let stop = input.moved_to(stop.input);
+                    let next = self.next_item(input, stop);
+                    let at_closer = bracket::is_closer(stop) || stop.previous().is(Kind::Greater);
+                    if may_be_inside && at_closer || stop.until(next).any(|skipped| skipped.is(Kind::Invalid))
+                    {
                         input.retract_to(problems);
                     }
-                    input = self.next_item(input, input.moved_to(stop.input));
+                    let skipped_opener =
+                        bracket::is_opener(input) || stop.until(next).any(|at| bracket::head(at).is_some());
+                    may_be_inside |= skipped_opener && input.problem_count() > 0;
+                    input = next;
                 }
             }
         }

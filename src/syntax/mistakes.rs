@@ -7,6 +7,8 @@ use crate::source::{Diagnostic, Span};
 
 pub(super) const CONDITIONAL: &str = "write `x := a if p ~ b otherwise`: there is no `then` or `else`";
 
+pub(super) const UNBRACKETED: &str = "a quantifier needs brackets: `<forall i : 0 <= i < N :: p>`";
+
 /// Fails with "expected `what`", and with any advice that the token here calls for.
 pub(super) fn expected<'a>(input: Input<'a>, what: &str) -> Failure<'a> {
     fail_with(input, mismatch(input, what))
@@ -60,6 +62,7 @@ fn advice(input: Input) -> Option<String> {
     let advice = match input.kind() {
         Kind::Word if input.is_any_word(&["then", "else", "elif", "elsif"]) => CONDITIONAL,
         Kind::Word if input.is_any_word(&["when", "where"]) => "a guard starts with `if`",
+        Kind::Word if previous.is_any_word(&["forall", "exists"]) => UNBRACKETED,
         Kind::Word if input.is_word("implies") => "write `=>`",
         Kind::Word if input.is_word("iff") => "write `<=>`",
         Kind::Word if input.is_word("xor") => "write `!=`",

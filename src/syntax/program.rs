@@ -60,7 +60,8 @@ fn top_item<'a>(
         _ if follows_mistake => Err(input.fail_quietly()),
         Some(Section::Properties) => {
             let help = "move the section before the program's `end`, or into `spec NAME ... end`";
-            Err(expected_with(input, "`program` or `spec`", help))
+            Err(input
+                .fail(Diagnostic::error("these properties belong to no program").at(input.span()).help(help)))
         }
         _ => Err(expected_with(input, "`program`", outside)),
     }

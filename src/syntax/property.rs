@@ -57,13 +57,21 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
 }
 
 fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
+    let is_near = |at: Input, word| resembles(at, word) && !at.next().is(Kind::Colon);
     let unary = UNARY.iter().map(|&(word, _)| (start, word));
-    let binary = BINARY.iter().map(|&(word, _)| (rest, word.replace("leadsto", "leads-to")));
-    let mut candidates = unary.map(|(at, word)| (at, word.to_owned())).chain(binary);
-    if let Some((at, word)) = candidates.find(|(at, word)| resembles(*at, word) && !at.next().is(Kind::Colon))
-    {
+    let mut candidates = unary.chain(BINARY.iter().map(|&(word, _)| (rest, word)));
+    if rest.is_any_word(&["lead", "leads", "leads_to"]) || is_near(rest, "leadsto") {
+        mismatch(rest, "an operator").help("did you mean `leads-to`?")
+    } else if let Some((at, word)) = candidates.find(|&(at, word)| is_near(at, word)) {
         let message = format!("`{}` is not a kind of property", at.text());
         Diagnostic::error(message).at(at.span()).help(format!("did you mean `{word}`?"))
+    } else if start.previous().is(Kind::Parallel) {
+        let problem = Diagnostic::error("`||` separates two properties here").at(start.previous().span());
+        problem.help("between conditions write `or`")
+    } else if rest.is(Kind::Colon) {
+        Diagnostic::error("the name of a property is one word")
+            .at(condition.span)
+            .help("start it with a letter, and join its parts with `_`")
     } else if rest.starts_line() || ends_section(rest) || matches!(rest.kind(), Kind::Box | Kind::Semicolon) {
         Diagnostic::error("this is a condition, not yet a property").at(condition.span).help(FORMS)
     } else {
@@ -110,7 +118,8 @@ fn phrase(input: Input) -> Parsed<Phrase> {
         return claim(rest, ClaimKind::Unary(op, operand));
     }
     if input.is_word("always") {
-        return Err(expected_with(input, "a property", "write `invariant p`"));
+        let problem = Diagnostic::error("`always` starts a section, not a property").at(input.span());
+        return Err(input.next().fail(problem.help("write `invariant p`")));
     }
     let (rest, left) = match bracket::fold_head(input) {
         Some((head, Fold::Forall)) => match quantifier(head, Place::Inner, bracketed)? {

@@ -27,9 +27,9 @@ pub(super) fn sections(mut input: Input, in_spec: bool) -> Parsed<Sections> {
         };
         if in_spec && !matches!(kind, Section::Const | Section::Always | Section::Properties) {
             input.report(
-                Diagnostic::error(format!("a spec cannot have a `{}` section", input.text()))
-                    .at(input.span())
-                    .help("a spec holds `const`, `always` and `properties`; `program G superposes F` can add more"),
+                Diagnostic::error(format!("a spec has no `{}` section", input.text())).at(input.span()).help(
+                    "a spec holds `const`, `always` and `properties`; `program G superposes F` can add more",
+                ),
             );
         }
         (input, ()) = section(input, kind, &mut sections)?;

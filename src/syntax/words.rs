@@ -66,6 +66,13 @@ pub(super) fn section(input: Input) -> Option<Section> {
         Kind::Colon if section == Section::Type => !(is_name(next.next()) && next.skip(2).is(Kind::Equal)),
         Kind::Colon => next.next().is_any_word(&["boolean", "integer", "real", "array"]),
         Kind::OpenParen => !next.token().spaced && !is_reserved(input) && section != Section::Assume,
+        Kind::And
+        | Kind::Or
+        | Kind::Implies
+        | Kind::Plus
+        | Kind::Times
+        | Kind::Greater
+        | Kind::LessOrEqual => true,
         _ => is_used_as_variable(input),
     };
     (!is_variable).then_some(section)

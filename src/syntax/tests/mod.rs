@@ -1,3 +1,7 @@
+mod expressions;
+mod mistakes;
+mod outline;
+mod programs;
 mod robustness;
 
 use super::{parse_file, tree};

@@ -34,6 +34,21 @@ fn every_case_and_classic_parses() {
     }
 }
 
+#[test]
+fn the_examples_in_the_manual_parse() {
+    let examples: Vec<_> =
+        include_str!("../../../docs/notation.md").split("```\n").skip(1).step_by(2).collect();
+    assert!(!examples.is_empty());
+    for example in examples {
+        let text = if example.starts_with("program") {
+            example.to_owned()
+        } else {
+            format!("program p {example} end")
+        };
+        assert_eq!(parse(&text).err(), None, "{example}");
+    }
+}
+
 const FRAGMENTS: &[&str] = &[
     "",
     "<",
