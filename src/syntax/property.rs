@@ -8,7 +8,7 @@ use super::binder::quantifier;
 use super::bracket;
 use super::expression::{build, conditional_from, enclosed, expression, expression_from, selection};
 use super::input::{Input, Parsed, Place, keyword};
-use super::mistakes::{expected, expected_with, fail_with, mismatch, require, resembles};
+use super::mistakes::{expected, fail_with, mismatch, require, resembles};
 use super::operator::starts_operand;
 use super::token::Kind;
 use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
