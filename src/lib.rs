@@ -17,6 +17,8 @@ mod layout;
 
 mod engine;
 
+mod analysis;
+
 mod execute;
 
 mod verify;

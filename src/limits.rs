@@ -21,6 +21,10 @@ pub(crate) const INITIAL_WORK: u64 = 1 << 28;
 /// Instances of initial equations and assumptions that wait for a value at one time.
 pub(crate) const INITIAL_WAITING: usize = 1 << 24;
 
+/// Steps kept from before a run-time error in a run, and scalars in all their states together.
+pub(crate) const ERROR_STEPS: usize = 200;
+pub(crate) const ERROR_SCALARS: usize = 1 << 20;
+
 /// Bytes of one source file, once it is decoded.
 pub(crate) const FILE_BYTES: usize = 16 << 20;
 

@@ -1,11 +1,4 @@
 //! What a run is asked to do, and how it ends.
-//!
-//! ```text
-//! execute::run(model: &Model, engine: &dyn Engine, options: &Options, control: &Control,
-//!              observer: Option<&mut dyn Observer>) -> Result<Ran, Vec<Diagnostic>>
-//! ```
-//!
-//! An `Err` is bad input, such as a program with no initial state. A run-time error is an [`Outcome`].
 
 use std::ops::ControlFlow;
 

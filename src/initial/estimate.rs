@@ -2,7 +2,7 @@
 
 use super::store::{Leaf, Store, leaves_of};
 use crate::interpret::Evaluator;
-use crate::interpret::arithmetic::on_integers;
+use crate::interpret::arithmetic::on_bounds;
 use crate::model::*;
 
 /// However the gaps are filled, the value is from the first to the second, or a run-time error.
@@ -47,7 +47,7 @@ impl Estimator<'_, '_> {
             ExprKind::Compare(Comparison::Equal, left, right) => self.equal(left, right),
             ExprKind::Compare(Comparison::NotEqual, left, right) => self.equal(left, right).map(not),
             ExprKind::Arithmetic(operator, left, right) => {
-                operate(*operator, self.bounds(left), self.bounds(right))
+                on_bounds(*operator, self.bounds(left), self.bounds(right))
             }
             ExprKind::Builtin(Builtin::Abs, arguments) => {
                 let (low, high) = self.bounds(&arguments[0]);
@@ -153,7 +153,7 @@ impl Estimator<'_, '_> {
         let mut total = (start, start);
         self.each(&domain.clauses, TRUE, &mut |this, included| {
             if !matches!((fold, total), (Fold::Forall, FALSE) | (Fold::Exists, TRUE)) {
-                let with = operate(operator, total, this.bounds(body))?;
+                let with = on_bounds(operator, total, this.bounds(body))?;
                 total = if included == TRUE { with } else { either(total, with) };
             }
             Some(())
@@ -215,29 +215,5 @@ fn compare(comparison: Comparison, a: Bounds, b: Bounds) -> Bounds {
         Comparison::Greater => not(at_most(a, b)),
         Comparison::Equal => least(at_most(a, b), at_most(b, a)),
         Comparison::NotEqual => not(compare(Comparison::Equal, a, b)),
-    }
-}
-
-/// A result past the integers is an error, so the bounds may stop at their ends.
-fn operate(operator: Operator, a: Bounds, b: Bounds) -> Option<Bounds> {
-    if a.0 == a.1 && b.0 == b.1 {
-        return on_integers(operator, a.0, b.0).ok().map(|n| (n, n));
-    }
-    let corners = |f: fn(i64, i64) -> i64| {
-        let corners = [f(a.0, b.0), f(a.0, b.1), f(a.1, b.0), f(a.1, b.1)];
-        corners.into_iter().map(|n| (n, n)).reduce(either)
-    };
-    match operator {
-        Operator::Add => corners(i64::saturating_add),
-        Operator::Subtract => corners(i64::saturating_sub),
-        Operator::Multiply => corners(i64::saturating_mul),
-        Operator::Min => corners(i64::min),
-        Operator::Max => corners(i64::max),
-        Operator::Div if b.0 > 0 => corners(i64::div_euclid),
-        Operator::Mod if b.0 > 0 && b.0 == b.1 && a.0.div_euclid(b.0) == a.1.div_euclid(b.0) => {
-            corners(i64::rem_euclid)
-        }
-        Operator::Mod if b.0 > 0 => Some((0, b.1 - 1)),
-        _ => None,
     }
 }

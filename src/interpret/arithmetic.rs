@@ -35,6 +35,30 @@ pub(crate) fn on_integers(operator: Operator, a: i64, b: i64) -> Result<i64, &'s
     exact.ok_or("integer overflow")
 }
 
+/// Bounds on the result, given bounds on the operands. Past the integers is an error, so they stop there.
+pub(crate) fn on_bounds(operator: Operator, a: (i64, i64), b: (i64, i64)) -> Option<(i64, i64)> {
+    if a.0 == a.1 && b.0 == b.1 {
+        return on_integers(operator, a.0, b.0).ok().map(|n| (n, n));
+    }
+    let corners = |f: fn(i64, i64) -> i64| {
+        let corners = [f(a.0, b.0), f(a.0, b.1), f(a.1, b.0), f(a.1, b.1)];
+        corners.into_iter().min().zip(corners.into_iter().max())
+    };
+    match operator {
+        Operator::Add => corners(i64::saturating_add),
+        Operator::Subtract => corners(i64::saturating_sub),
+        Operator::Multiply => corners(i64::saturating_mul),
+        Operator::Min => corners(i64::min),
+        Operator::Max => corners(i64::max),
+        Operator::Div if b.0 > 0 => corners(i64::div_euclid),
+        Operator::Mod if b.0 > 0 && b.0 == b.1 && a.0.div_euclid(b.0) == a.1.div_euclid(b.0) => {
+            corners(i64::rem_euclid)
+        }
+        Operator::Mod if b.0 > 0 => Some((0, b.1 - 1)),
+        _ => None,
+    }
+}
+
 pub(crate) fn on_reals(operator: Operator, a: f64, b: f64) -> Result<f64, &'static str> {
     let result = match operator {
         Operator::Add => a + b,

@@ -1,0 +1,181 @@
+//! What each statement may read and write, in the cells of the wide layout, and roughly what it costs.
+//!
+//! Every answer may name too much, and never too little. The subscripts and fields of a target are read;
+//! the target itself is not, unless it lies inside a sequence.
+
+mod access;
+mod index;
+mod linear;
+mod walk;
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+pub(crate) use access::Cells;
+pub(crate) use index::Index;
+
+use crate::layout::Layout;
+use crate::model::*;
+use access::{Access, Step};
+use index::{Builder, Pattern, Use};
+use linear::Linear;
+use walk::{Found, Known, Walker};
+
+/// A grid of more statements than this is walked once for all of them.
+const MOST_WALKED_APART: usize = 256;
+/// Turns of loops that are walked one by one: in a family, and at the least and most in a statement.
+const TURNS: (usize, usize, usize) = (1 << 20, 8, 1024);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Footprint {
+    pub reads: Cells,
+    pub writes: Cells,
+}
+
+/// The work in one step of the dearest statement of a family.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cost {
+    /// Roughly the operators and operands evaluated.
+    pub operations: u64,
+    /// Whether it can be more, without a bound, in some states.
+    pub open_ended: bool,
+}
+
+/// The variables that the statements of a family use.
+#[derive(Clone, Debug)]
+pub(crate) struct Uses {
+    pub reads: BTreeSet<VariableId>,
+    pub writes: BTreeSet<VariableId>,
+}
+
+impl Uses {
+    pub fn of(model: &Model, family: &Family) -> Uses {
+        let targets: Vec<_> = family.components.iter().flat_map(Component::targets).collect();
+        let is_target: FxHashSet<_> = targets.iter().map(|&target| std::ptr::from_ref(target)).collect();
+        let exprs = family.components.iter().flat_map(Component::expressions);
+        let mut read: Vec<_> = exprs.filter(|&expr| !is_target.contains(&std::ptr::from_ref(expr))).collect();
+        for mut place in targets.iter().copied() {
+            while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &place.kind {
+                read.extend(
+                    place.children().into_iter().skip(usize::from(!matches!(base.ty, Type::Sequence(..)))),
+                );
+                place = base;
+            }
+        }
+        Uses {
+            reads: model.variables_in(read),
+            writes: targets.iter().filter_map(|target| target.root_variable()).collect(),
+        }
+    }
+}
+
+pub(crate) struct Analysis<'a> {
+    model: &'a Model,
+    layout: &'a Layout,
+    walker: Walker<'a>,
+}
+
+impl<'a> Analysis<'a> {
+    /// The layout must be wide.
+    pub fn new(model: &'a Model, layout: &'a Layout) -> Self {
+        Analysis { model, layout, walker: Walker::new(model, layout) }
+    }
+
+    pub fn footprint(&mut self, statement: StatementId) -> Footprint {
+        let family = self.model.family_of(statement);
+        let found = self.walk_one(family, statement);
+        Footprint { reads: cells(&found.reads, turns(family)), writes: cells(&found.writes, turns(family)) }
+    }
+
+    /// The cells that a condition reads.
+    pub fn inputs(&mut self, condition: &Expr) -> Cells {
+        cells(&self.walker.condition(condition, TURNS.2).reads, TURNS.2)
+    }
+
+    /// Judged by its first, middle and last statements.
+    pub fn cost(&mut self, family: &Family) -> Cost {
+        let (all, mut cost) = (family.statements(), Cost::default());
+        for statement in BTreeSet::from([all.start, all.start.midpoint(all.end - 1), all.end - 1]) {
+            let found = self.walk_one(family, statement);
+            // A loop of unknown length may well go through all that it can read.
+            let reach = found
+                .open_ended
+                .then(|| cells(&found.reads, 1).ranges().iter().map(|r| r.len() as u64).sum());
+            cost.operations = cost.operations.max(found.cost).max(reach.unwrap_or(0));
+            cost.open_ended |= found.open_ended;
+        }
+        cost
+    }
+
+    pub fn index(&mut self) -> Index {
+        let mut builder = Builder::new(self.layout);
+        for family in &self.model.families {
+            let irregular = self.add_patterns(family, &mut builder);
+            if irregular.as_ref().is_some_and(BTreeSet::is_empty) {
+                continue;
+            }
+            for statement in family.statements() {
+                let mut found = self.walk_one(family, statement);
+                for (accesses, usage) in [(&mut found.reads, Use::Read), (&mut found.writes, Use::Write)] {
+                    accesses.retain(|access| {
+                        irregular.as_ref().is_none_or(|only| only.contains(&access.variable))
+                    });
+                    accesses.sort_by_key(|access| access.variable);
+                    for group in accesses.chunk_by(|a, b| a.variable == b.variable) {
+                        for range in cells(group, turns(family)).ranges() {
+                            builder.add(group[0].variable, range.clone(), statement, usage);
+                        }
+                    }
+                }
+            }
+        }
+        builder.finish()
+    }
+
+    /// Indexes a large grid by its subscripts, and returns the variables for which that does not work.
+    fn add_patterns(&mut self, family: &Family, builder: &mut Builder) -> Option<BTreeSet<VariableId>> {
+        let (Instances::Grid(bounds), true) = (&family.instances, family.count() > MOST_WALKED_APART) else {
+            return None;
+        };
+        let sizes: SmallVec<_> = bounds.iter().map(|(low, high)| high - low + 1).collect();
+        let arguments = bounds.iter().enumerate();
+        let arguments =
+            arguments.map(|(i, (low, _))| Linear::parameter(i, *low).map_or(Known::Irregular, Known::Linear));
+        let Found { reads, writes, .. } = self.walker.statement(family, arguments, TURNS.1);
+        let is_regular = |access: &Access| {
+            let fits = |step: &Step| !matches!(step, Step::Element { position, .. } if !position.is_positional(&sizes));
+            !access.irregular && access.steps.iter().all(fits)
+        };
+        let irregular: BTreeSet<_> =
+            reads.iter().chain(&writes).filter(|a| !is_regular(a)).map(|a| a.variable).collect();
+        let mut seen = FxHashSet::default();
+        for (accesses, usage) in [(reads, Use::Read), (writes, Use::Write)] {
+            for access in accesses {
+                // Where it is also read, a write adds nobody.
+                if !irregular.contains(&access.variable) && seen.insert(access.clone()) {
+                    builder.add_pattern(Pattern { access, usage, first: family.first, sizes: sizes.clone() });
+                }
+            }
+        }
+        Some(irregular)
+    }
+
+    fn walk_one(&mut self, family: &Family, statement: StatementId) -> Found {
+        let arguments = family.arguments(statement).into_iter().map(|n| Known::Exact(Value::Int(n)));
+        self.walker.statement(family, arguments, turns(family))
+    }
+}
+
+fn turns(family: &Family) -> usize {
+    (TURNS.0 / family.count()).clamp(TURNS.1, TURNS.2)
+}
+
+/// The cells of some accesses, each as at most so many ranges.
+fn cells(accesses: &[Access], most: usize) -> Cells {
+    let mut ranges = Vec::new();
+    let most = (4 * most / accesses.len().max(1)).clamp(1, most);
+    accesses.iter().for_each(|access| access.add_cells(most, &mut ranges));
+    Cells::new(ranges)
+}

@@ -1,0 +1,130 @@
+//! A set of statements that can give its members by rank. How it was filled makes no difference.
+
+use crate::model::StatementId;
+
+/// Each count covers this many words, or counts of the level below.
+const FAN: usize = 16;
+
+/// For each byte, the positions of its bits, and then how many there are.
+static BYTES: [[u8; 9]; 256] = {
+    let (mut table, mut i) = ([[0; 9]; 256], 0);
+    while i < 256 * 8 {
+        let (byte, bit) = (i / 8, i % 8);
+        if byte >> bit & 1 == 1 {
+            table[byte][table[byte][8] as usize] = bit as u8;
+            table[byte][8] += 1;
+        }
+        i += 1;
+    }
+    table
+};
+
+pub(super) struct Bits {
+    words: Vec<u64>,
+    /// The members of each word, then of each `FAN` words, and so on. One word needs none.
+    levels: Vec<Vec<u32>>,
+    count: u32,
+}
+
+/// A statement's word, and its bit there.
+pub(super) fn bit_of(statement: StatementId) -> (usize, u64) {
+    (statement as usize / 64, 1 << (statement % 64))
+}
+
+impl Bits {
+    pub fn new(statements: usize) -> Bits {
+        let words = statements.div_ceil(64).max(1);
+        let sizes =
+            std::iter::successors(Some(words), |size| Some(size.div_ceil(FAN))).take_while(|&size| size > 1);
+        Bits { words: vec![0; words], levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
+    }
+
+    pub fn count(&self) -> u32 {
+        self.count
+    }
+
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    #[inline]
+    pub fn insert(&mut self, word: usize, bits: u64) {
+        let new = bits & !self.words[word];
+        self.words[word] |= new;
+        self.recount(word, new.count_ones() as i32);
+    }
+
+    /// It must be a member.
+    #[inline]
+    pub fn remove(&mut self, statement: StatementId) {
+        let (word, bit) = bit_of(statement);
+        self.words[word] &= !bit;
+        self.recount(word, -1);
+    }
+
+    #[inline]
+    fn recount(&mut self, mut place: usize, more: i32) {
+        self.count = self.count.wrapping_add_signed(more);
+        for level in &mut self.levels {
+            level[place] = level[place].wrapping_add_signed(more);
+            place /= FAN;
+        }
+    }
+
+    /// The member with so many before it.
+    #[inline]
+    pub fn at_rank(&self, mut rank: u32) -> StatementId {
+        let mut place = 0;
+        for level in self.levels.iter().rev() {
+            place *= FAN;
+            while level[place] <= rank {
+                rank -= level[place];
+                place += 1;
+            }
+        }
+        let (mut word, mut statement) = (self.words[place], place as StatementId * 64);
+        loop {
+            let byte = &BYTES[word as u8 as usize];
+            if rank < u32::from(byte[8]) {
+                return statement + StatementId::from(byte[rank as usize]);
+            }
+            (word, statement, rank) = (word >> 8, statement + 8, rank - u32::from(byte[8]));
+        }
+    }
+
+    /// The first member from a statement on, going round after the last. There must be a member.
+    #[inline]
+    pub fn next_from(&self, statement: StatementId) -> StatementId {
+        let (mut place, bit) = bit_of(statement);
+        let Some(word) = self.words.get(place) else { return self.at_rank(0) };
+        if word & !(bit - 1) != 0 {
+            return place as StatementId * 64 + (word & !(bit - 1)).trailing_zeros();
+        }
+        let mut rank = word.count_ones();
+        for level in &self.levels {
+            rank += level[place - place % FAN..place].iter().sum::<u32>();
+            place /= FAN;
+        }
+        self.at_rank(if rank == self.count { 0 } else { rank })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn agrees_with_a_sorted_list() {
+        for (size, gap) in [(1, 1), (64, 1), (65, 7), (1024, 3), (1025, 512), (20_000, 1999)] {
+            let (mut bits, mut list) = (Bits::new(size as usize), Vec::from_iter((0..size).step_by(gap)));
+            list.iter().map(|&statement| bit_of(statement)).for_each(|(word, bit)| bits.insert(word, bit));
+            while !list.is_empty() {
+                assert_eq!(Vec::from_iter((0..bits.count()).map(|rank| bits.at_rank(rank))), list);
+                for from in (0..=size).rev().step_by(13) {
+                    assert_eq!(bits.next_from(from), *list.iter().find(|&&s| s >= from).unwrap_or(&list[0]));
+                }
+                bits.remove(list.remove(list.len() / 3));
+            }
+        }
+    }
+}

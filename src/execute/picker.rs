@@ -1,0 +1,151 @@
+//! Which of the ready statements is tried next. The others would change nothing, so they are skipped.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::bits::{Bits, bit_of};
+use crate::model::StatementId;
+
+/// The least number of picks in a round, and the number for each statement if that is more.
+const ROUND: (u64, u64) = (1 << 12, 16);
+
+pub(super) trait Picker {
+    /// There is at least one to pick from.
+    fn pick(&mut self, ready: &Bits) -> StatementId;
+
+    /// The length of one rest, given the usual one. It is at most twice that.
+    fn vary(&mut self, tries: u64) -> u64;
+}
+
+#[derive(Default)]
+pub(super) struct RoundRobin {
+    next: StatementId,
+}
+
+impl Picker for RoundRobin {
+    #[inline]
+    fn pick(&mut self, ready: &Bits) -> StatementId {
+        let statement = ready.next_from(self.next);
+        self.next = statement + 1;
+        statement
+    }
+
+    fn vary(&mut self, tries: u64) -> u64 {
+        tries
+    }
+}
+
+/// Picks evenly, in rounds. A statement that was ready all through a round and never picked is picked at
+/// its end, so none waits for as long as two rounds and those extra picks.
+pub(super) struct Random<G = ChaCha8Rng> {
+    generator: G,
+    round: u64,
+    picks_left: u64,
+    /// The statements that have been ready since the round began.
+    passed_over: Vec<u64>,
+    /// After a round, the words of `passed_over` before this one are empty.
+    served: usize,
+}
+
+impl Random {
+    /// The seed is the first eight bytes of a ChaCha8 key, and each pick takes one word of stream 0.
+    pub fn new(seed: u64, statements: usize) -> Self {
+        let mut key = [0; 32];
+        key[..8].copy_from_slice(&seed.to_le_bytes());
+        Random::with(ChaCha8Rng::from_seed(key), statements)
+    }
+}
+
+impl<G: Rng> Random<G> {
+    fn with(generator: G, statements: usize) -> Self {
+        let round = ROUND.0.max(ROUND.1 * statements as u64);
+        Random { generator, round, picks_left: 0, passed_over: Vec::new(), served: 0 }
+    }
+
+    #[inline]
+    fn below(&mut self, limit: u64) -> u64 {
+        (u64::from(self.generator.next_u32()) * limit) >> 32
+    }
+
+    /// The next statement that the round passed over. With none left, starts another round.
+    #[cold]
+    fn overdue(&mut self, ready: &Bits) -> Option<StatementId> {
+        while let Some(&word) = self.passed_over.get(self.served) {
+            if word != 0 {
+                return Some(self.served as StatementId * 64 + word.trailing_zeros());
+            }
+            self.served += 1;
+        }
+        ready.words().clone_into(&mut self.passed_over);
+        (self.picks_left, self.served) = (self.round, 0);
+        None
+    }
+}
+
+impl<G: Rng> Picker for Random<G> {
+    #[inline]
+    fn pick(&mut self, ready: &Bits) -> StatementId {
+        let overdue = if self.picks_left == 0 { self.overdue(ready) } else { None };
+        let statement = overdue.unwrap_or_else(|| {
+            self.picks_left -= 1;
+            ready.at_rank(self.below(ready.count().into()) as u32)
+        });
+        let (word, bit) = bit_of(statement);
+        self.passed_over[word] &= !bit;
+        statement
+    }
+
+    /// It can be zero, so that a rest rules out no interleaving.
+    fn vary(&mut self, tries: u64) -> u64 {
+        if tries == 0 { 0 } else { self.below(2 * tries + 1) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::convert::Infallible;
+
+    use super::*;
+
+    fn all_of(statements: usize) -> Bits {
+        let mut ready = Bits::new(statements);
+        (0..statements as StatementId).map(bit_of).for_each(|(word, bit)| ready.insert(word, bit));
+        ready
+    }
+
+    #[test]
+    fn picks_are_pinned_to_the_chacha8_stream() {
+        // The published stream of the zero key begins 3e00ef2f 895f40d6 7f5bb8e8 1f09a5a1.
+        let (mut random, ready) = (Random::new(0, 256), all_of(256));
+        assert_eq!([(); 4].map(|()| random.pick(&ready)), [0x2f, 0xd6, 0xe8, 0xa1]);
+    }
+
+    /// The worst luck: it always asks for the first statement.
+    struct Zeros;
+
+    impl rand::TryRng for Zeros {
+        type Error = Infallible;
+
+        fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+            Ok(0)
+        }
+
+        fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+            Ok(0)
+        }
+
+        fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+            bytes.fill(0);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn no_luck_makes_a_statement_wait_for_ever() {
+        let (mut random, ready, mut last) = (Random::with(Zeros, 70), all_of(70), [0; 70]);
+        for time in 0..5 * ROUND.0 {
+            last[random.pick(&ready) as usize] = time;
+            assert!(last.iter().all(|last| time - last < 2 * ROUND.0 + 70));
+        }
+    }
+}
