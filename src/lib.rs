@@ -13,6 +13,8 @@ mod interpret;
 
 mod initial;
 
+mod lower;
+
 mod layout;
 
 mod engine;

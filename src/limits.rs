@@ -33,3 +33,36 @@ pub(crate) const SHARING_NAMES: usize = 64;
 
 /// Syntax errors reported for one file.
 pub(crate) const SYNTAX_ERRORS: usize = 20;
+
+/// Scalars, sequences and sets in one state, or in one value.
+pub(crate) const STATE_SCALARS: u64 = 1 << 28;
+
+/// Statements of a program, counting each instance of a `<[] ...>`.
+pub(crate) const STATEMENTS: usize = 1 << 26;
+
+/// Calls and bindings of quantifiers that go into one constant.
+pub(crate) const CONSTANT_FUEL: u64 = 1 << 27;
+
+/// Expressions in a program once its instances, parameters and definitions are written out.
+pub(crate) const EXPANSION: usize = 10_000_000;
+
+/// Operators, definitions, constants and types on one chain, each of which needs the next.
+pub(crate) const DEPENDENCE: usize = 100_000;
+
+/// Instances of programs in a composition.
+pub(crate) const INSTANCES: usize = 100_000;
+
+/// Programs of a composition inside one another.
+pub(crate) const COMPOSITION_DEPTH: usize = 256;
+
+/// Lists of argument types at which one definition calls itself.
+pub(crate) const DEFINITION_TYPES: usize = 16;
+
+/// Names of one quantifier.
+pub(crate) const QUANTIFIED_NAMES: usize = 64;
+
+/// Arrays, records, sequences and sets inside one another in a type.
+pub(crate) const TYPE_DEPTH: usize = 64;
+
+/// Fields and element types of one type, at every depth.
+pub(crate) const TYPE_PARTS: usize = 10_000;

@@ -1,0 +1,374 @@
+//! The values of one quantified name: from the range, or failing that from how the name is used.
+
+use super::coerce::{is_integer, is_number, loosened};
+use super::context::{Env, Lazy, Lowerer, Outcome};
+use super::domain::Quantifier;
+use super::scan::{Conjunct, Text, conjuncts, linear, mentions, subscripted};
+use super::simplify::{discrete_value, integer, is_harmless, literal};
+use crate::model::*;
+use crate::source::Span;
+use crate::syntax::tree::{self, Comparison as Relation};
+
+/// A name that needs values.
+pub(super) struct Unbound<'a, 'e> {
+    pub env: &'a Env,
+    pub quantifier: &'a Quantifier<'e>,
+    pub name: &'a tree::Name,
+    /// All the names of the quantifier that have none yet, this one included.
+    pub names: &'a [&'a str],
+}
+
+pub(super) struct Source {
+    pub ty: Type,
+    pub values: Values,
+    /// The positions of the conjuncts that it comes from.
+    pub rests_on: Vec<usize>,
+    /// Those of them that need no test any more.
+    pub replaces: Vec<usize>,
+}
+
+impl Source {
+    pub fn is_harmless(&self) -> bool {
+        match &self.values {
+            Values::Between(low, high) => is_harmless(low) && is_harmless(high),
+            Values::In(expr) | Values::Only(expr) => is_harmless(expr),
+        }
+    }
+
+    pub fn is_never_empty(&self) -> bool {
+        match &self.values {
+            Values::Between(low, high) => {
+                discrete_value(low).zip(discrete_value(high)).is_some_and(|(l, h)| l <= h)
+            }
+            Values::Only(expr) => is_harmless(expr),
+            Values::In(_) => false,
+        }
+    }
+
+    fn whole(ty: &Type, position: Option<usize>, span: Span) -> Source {
+        let Binder { ty, values, .. } = over_type("", 0, ty, span);
+        Source { ty, values, rests_on: Vec::new(), replaces: position.into_iter().collect() }
+    }
+}
+
+/// Binds a name to every value of a finite type.
+pub(super) fn over_type(name: &str, slot: Slot, ty: &Type, span: Span) -> Binder {
+    let (low, high) = ty.bounds().expect("the type is finite");
+    let end = |n| literal(Value::Int(n), loosened(ty), span);
+    Binder { name: name.into(), slot, ty: loosened(ty), values: Values::Between(end(low), end(high)) }
+}
+
+/// An inclusive limit on an integer.
+struct Limit {
+    value: Expr,
+    position: usize,
+    /// Whether it says all that its conjunct does.
+    is_exact: bool,
+}
+
+/// What the uses of a name say about it.
+enum Usage {
+    Finite(Type),
+    Between(Expr, Expr),
+}
+
+impl Lowerer<'_> {
+    /// With `infer`, a bound that the range lacks is taken from the uses of the name.
+    pub fn source(&mut self, unbound: &Unbound, infer: bool) -> Outcome<Option<Source>> {
+        let (name, span) = (unbound.name.text.as_str(), unbound.name.span);
+        let listed = self.listed_values(unbound)?;
+        let first_mention = unbound.quantifier.range.iter().position(|conjunct| conjunct.mentions(&[name]));
+        // Values that can fail to evaluate may count on the bounds before them, and reals on those around.
+        if listed.as_ref().is_some_and(|source| {
+            source.ty != Type::Real
+                && (source.is_harmless() || source.replaces.first() == first_mention.as_ref())
+        }) {
+            return Ok(listed);
+        }
+        let lows = self.limits(unbound, name, false, &mut vec![name])?;
+        let highs = self.limits(unbound, name, true, &mut vec![name])?;
+        let (mut rests_on, mut replaces) = (Vec::new(), Vec::new());
+        let mut tightest = |this: &mut Self, limits: Vec<Limit>, operator| {
+            let usable =
+                limits.into_iter().enumerate().filter(|(i, limit)| *i == 0 || is_harmless(&limit.value));
+            let values = usable.map(|(_, limit)| {
+                rests_on.push(limit.position);
+                replaces.extend(limit.is_exact.then_some(limit.position));
+                limit.value
+            });
+            super::simplify::balanced(values.collect(), &mut |a, b| this.operation(operator, a, b, span))
+        };
+        let values = match (tightest(self, lows, Operator::Max), tightest(self, highs, Operator::Min)) {
+            (Some(low), Some(high)) => Values::Between(low, high),
+            _ if listed.is_some() || !infer => return Ok(listed),
+            (low, high) => match self.usage(unbound)? {
+                Some(Usage::Between(least, most)) => {
+                    Values::Between(low.unwrap_or(least), high.unwrap_or(most))
+                }
+                Some(Usage::Finite(ty)) => return Ok(Some(Source::whole(&ty, None, span))),
+                None => return Ok(None),
+            },
+        };
+        Ok(Some(Source { ty: Type::Integer, values, rests_on, replaces }))
+    }
+
+    /// From the first conjunct like `i = e`, `i in S` or `i in colour`.
+    fn listed_values(&mut self, unbound: &Unbound) -> Outcome<Option<Source>> {
+        let Unbound { env, quantifier, name, names } = *unbound;
+        for (position, conjunct) in quantifier.range.iter().enumerate() {
+            let (ty, values) = if let Some(text) = conjunct.relates(&name.text, Relation::Equal, names) {
+                let value = self.expression(env, text, None)?;
+                (loosened(&value.ty), Values::Only(value))
+            } else if let Some(text) = conjunct.relates(&name.text, Relation::In, names) {
+                match self.as_type(env, text)? {
+                    Some(ty) if ty.bounds().is_some() => {
+                        return Ok(Some(Source::whole(&ty, Some(position), text.span)));
+                    }
+                    Some(_) => continue,
+                    None => {}
+                }
+                let set = self.expression(env, text, None)?;
+                let set = self.set(set)?;
+                (set.ty.child(0).clone(), Values::In(set))
+            } else {
+                continue;
+            };
+            return Ok(Some(Source { ty, values, rests_on: vec![position], replaces: vec![position] }));
+        }
+        Ok(None)
+    }
+
+    /// The upper or lower limits that the range puts on a name, directly or else through other names.
+    fn limits<'a>(
+        &mut self,
+        unbound: &Unbound<'a, '_>,
+        name: &str,
+        upper: bool,
+        visited: &mut Vec<&'a str>,
+    ) -> Outcome<Vec<Limit>> {
+        let Unbound { env, quantifier, names, .. } = *unbound;
+        let (mut direct, mut real, mut indirect) = (Vec::new(), Vec::new(), Vec::new());
+        for (position, conjunct) in quantifier.range.iter().enumerate() {
+            for (side, relation, other) in conjunct.readings() {
+                let Some(is_strict) = strictness(relation, upper) else { continue };
+                let Some(sum) = linear(side, name, names).filter(|sum| !sum.negated) else { continue };
+                if mentions(other, names) {
+                    indirect.push((sum, is_strict, other));
+                    continue;
+                }
+                let value = self.expression(env, other, None)?;
+                if is_number(&value.ty) {
+                    let value = self.less_terms(env, value, &sum.terms)?;
+                    let is_exact = is_integer(&value.ty);
+                    let limit = Limit { value: self.inclusive(value, upper, is_strict), position, is_exact };
+                    if is_exact { direct.push(limit) } else { real.push(limit) }
+                }
+            }
+        }
+        for (sum, is_strict, other) in indirect {
+            for &next in names {
+                let is_listed = |c: &Conjunct| {
+                    [Relation::Equal, Relation::In].iter().any(|&r| c.relates(next, r, &[]).is_some())
+                };
+                if !direct.is_empty() || visited.contains(&next) {
+                    continue;
+                }
+                let Some(beyond) = linear(other, next, names).filter(|sum| !sum.negated) else { continue };
+                visited.push(next);
+                // Such a name need not be an integer.
+                if quantifier.range.iter().any(is_listed) {
+                    continue;
+                }
+                if let Some(limit) = self.limits(unbound, next, upper, visited)?.into_iter().next() {
+                    let added = beyond.terms.iter().map(|&(negated, term)| (!negated, term));
+                    let terms: Vec<_> = added.chain(sum.terms.iter().copied()).collect();
+                    let value = self.less_terms(env, limit.value, &terms)?;
+                    direct.push(Limit {
+                        value: self.inclusive(value, upper, is_strict),
+                        is_exact: false,
+                        ..limit
+                    });
+                }
+            }
+        }
+        Ok(if direct.is_empty() { real } else { direct })
+    }
+
+    pub fn sum_of(&mut self, env: &Env, terms: &[(bool, &tree::Expr)], span: Span) -> Outcome<Expr> {
+        let negated: Vec<_> = terms.iter().map(|&(negated, term)| (!negated, term)).collect();
+        self.less_terms(env, integer(0, span), &negated)
+    }
+
+    fn less_terms(&mut self, env: &Env, value: Expr, terms: &[(bool, &tree::Expr)]) -> Outcome<Expr> {
+        terms.iter().try_fold(value, |value, &(negated, term)| {
+            let (term, span) = (self.number(env, term)?, value.span);
+            self.arithmetic(if negated { Operator::Add } else { Operator::Subtract }, value, term, span)
+        })
+    }
+
+    /// The last integer that is on the near side of a number.
+    fn inclusive(&mut self, mut value: Expr, upper: bool, is_strict: bool) -> Expr {
+        let span = value.span;
+        if value.ty == Type::Real {
+            let rounding = if upper == is_strict { Builtin::Ceil } else { Builtin::Floor };
+            value = self.builtin_node(rounding, vec![value], Type::Integer, span);
+        }
+        let step = if upper { Operator::Subtract } else { Operator::Add };
+        if is_strict { self.operation(step, value, integer(1, span), span) } else { value }
+    }
+
+    /// The values that keep the name's subscripts inside their arrays, or those of what it is compared with.
+    fn usage(&mut self, unbound: &Unbound) -> Outcome<Option<Usage>> {
+        let Unbound { env, quantifier, name, names } = *unbound;
+        let (mut subscripts, mut peers) = (Vec::new(), Vec::new());
+        let compared = |conjunct: Conjunct<'_>| conjunct.mentions(&[&name.text]);
+        let range = quantifier.range.iter().flat_map(|conjunct| match *conjunct {
+            Conjunct::Compare(left, _, right) => [Text::Expr(left), Text::Expr(right)],
+            Conjunct::Other(expr) => [Text::Expr(expr), Text::Nothing],
+        });
+        peers.extend(
+            quantifier.range.iter().filter(|c| compared(**c)).map(|&conjunct| (conjunct, names.to_vec())),
+        );
+        for text in range.chain([quantifier.body]) {
+            text.scan(&mut |expr, inner| match &expr.kind {
+                _ if inner.contains(&name.text.as_str()) => {}
+                tree::ExprKind::Index(base, written) => {
+                    let hidden = [names, inner].concat();
+                    for (position, subscript) in written.iter().enumerate() {
+                        let sum = linear(subscript, &name.text, &hidden);
+                        subscripts
+                            .extend(sum.map(|sum| (&**base, &written[..position], sum, hidden.clone())));
+                    }
+                }
+                tree::ExprKind::Compare(..) => {
+                    peers.extend(conjuncts(expr).into_iter().map(|c| (c, [names, inner].concat())))
+                }
+                _ => {}
+            });
+        }
+        let (mut lows, mut highs, span) = (Vec::new(), Vec::new(), name.span);
+        for (base, before, sum, hidden) in subscripts {
+            let (first, last) = match self.index_range(env, base, before, &hidden)? {
+                Some(Usage::Between(first, last)) => (first, last),
+                Some(finite) if sum.terms.is_empty() => return Ok(Some(finite)),
+                _ => continue,
+            };
+            let (mut low, mut high) =
+                (self.less_terms(env, first, &sum.terms)?, self.less_terms(env, last, &sum.terms)?);
+            if !is_integer(&low.ty) || quantifier.is_constant && self.reads_state(&high) {
+                continue;
+            }
+            if sum.negated {
+                let mut negate = |n| self.operation(Operator::Subtract, integer(0, span), n, span);
+                (low, high) = (negate(high), negate(low));
+            }
+            lows.push(low);
+            highs.push(high);
+        }
+        let low = super::simplify::balanced(lows, &mut |a, b| self.operation(Operator::Max, a, b, span));
+        let high = super::simplify::balanced(highs, &mut |a, b| self.operation(Operator::Min, a, b, span));
+        match low.zip(high) {
+            Some((low, high)) => Ok(Some(Usage::Between(low, high))),
+            None => Ok(self.compared_type(env, &name.text, &peers)?.map(Usage::Finite)),
+        }
+    }
+
+    /// The enumeration, or `boolean`, of something that a name is compared with.
+    fn compared_type(
+        &mut self,
+        env: &Env,
+        name: &str,
+        peers: &[(Conjunct, Vec<&str>)],
+    ) -> Outcome<Option<Type>> {
+        let mut guess = None;
+        for (conjunct, hidden) in peers {
+            for (side, relation, other) in conjunct.readings() {
+                if !super::scan::is_name(side, name) || relation == Relation::In {
+                    continue;
+                }
+                let ty = self.type_of_path(env, other, hidden)?;
+                let ty = ty.filter(|ty| matches!(ty, Type::Boolean | Type::Enumeration(_)));
+                match ty {
+                    Some(ty) if self.needs_hint(other) => guess = guess.or(Some(ty)),
+                    Some(ty) => return Ok(Some(ty)),
+                    None => {}
+                }
+            }
+        }
+        Ok(guess)
+    }
+
+    /// What the next subscript of `base[before...]` may be. The `hidden` names have no values yet.
+    fn index_range(
+        &mut self,
+        env: &Env,
+        base: &tree::Expr,
+        before: &[tree::Expr],
+        hidden: &[&str],
+    ) -> Outcome<Option<Usage>> {
+        let (root, mut subscripts) = subscripted(base);
+        subscripts.extend(before);
+        let span = base.span;
+        let of_index = |index: &Type| match *index {
+            Type::Range(low, high) => Usage::Between(integer(low, span), integer(high, span)),
+            _ => Usage::Finite(index.clone()),
+        };
+        if let Some(table) = self.table_named(env, root, hidden) {
+            let is_measuring = matches!(self.table.symbols[table].extent, Lazy::Busy);
+            let extent = if is_measuring { Vec::new() } else { self.extent(table, span)? };
+            return Ok(extent.get(subscripts.len()).map(of_index));
+        }
+        let root_type = self.type_of_path(env, root, hidden)?;
+        Ok(match subscripts.iter().fold(root_type.as_ref(), |ty, _| ty?.element()) {
+            Some(Type::Array(array)) => Some(of_index(&array.index)),
+            Some(Type::Sequence(..))
+                if !subscripts.iter().chain([&root]).any(|text| mentions(text, hidden)) =>
+            {
+                let whole = self.expression(env, root, None)?;
+                let items = self.subscripts(env, whole, &subscripts, span)?;
+                Some(Usage::Between(
+                    integer(1, span),
+                    self.builtin_node(Builtin::Len, vec![items], Type::Integer, span),
+                ))
+            }
+            _ => None,
+        })
+    }
+
+    /// The definition that this names, if that is given element by element.
+    fn table_named(&self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Option<usize> {
+        let name =
+            text.as_name().filter(|name| env.local(&name.text).is_none() && !mentions(text, hidden))?;
+        let symbol = self.as_definition(self.table.value(env.scope, &name.text)?)?;
+        (self.arity(symbol) > 0 && self.table.symbols[symbol].rules[0].is_indexed).then_some(symbol)
+    }
+
+    /// The type of an expression in which the `hidden` names occur in subscripts at most.
+    fn type_of_path(&mut self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Outcome<Option<Type>> {
+        if !mentions(text, hidden) {
+            return Ok(Some(self.expression(env, text, None)?.ty));
+        }
+        Ok(match &text.kind {
+            tree::ExprKind::Index(base, subscripts) if self.table_named(env, base, hidden).is_none() => {
+                let whole = self.type_of_path(env, base, hidden)?;
+                subscripts.iter().fold(whole.as_ref(), |ty, _| ty?.element()).cloned()
+            }
+            tree::ExprKind::Field(base, name) if !self.names_instance(env, base) => {
+                let Some(Type::Record(record)) = self.type_of_path(env, base, hidden)? else {
+                    return Ok(None);
+                };
+                record.fields.iter().find(|(field, _)| *field == name.text).map(|(_, ty)| ty.clone())
+            }
+            _ => None,
+        })
+    }
+}
+
+/// Whether `name relation other` is a strict limit on the name, if it is one on the side asked for.
+pub(super) fn strictness(relation: Relation, upper: bool) -> Option<bool> {
+    match (relation, upper) {
+        (Relation::Less, true) | (Relation::Greater, false) => Some(true),
+        (Relation::LessOrEqual, true) | (Relation::GreaterOrEqual, false) => Some(false),
+        _ => None,
+    }
+}

@@ -1,0 +1,161 @@
+//! A file and everything that it imports, parsed.
+
+use std::collections::hash_map::Entry;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Rejected;
+use super::suggest::Suggest;
+use crate::limits;
+use crate::source::{self, Diagnostic, FileId, Sources};
+use crate::syntax::{self, tree};
+
+/// Cheap to clone, and can be lowered any number of times.
+#[derive(Clone, Debug)]
+pub(crate) struct Files(Arc<Parsed>);
+
+#[derive(Debug, Default)]
+struct Parsed {
+    sources: Sources,
+    /// In the order of `sources`; the file that the user named comes first.
+    trees: Vec<tree::File>,
+}
+
+impl Files {
+    pub fn read(path: &Path) -> Result<Files, Rejected> {
+        match read_text(path) {
+            Ok(text) => Files::load(path, text),
+            Err(problem) => {
+                let error = Diagnostic::error(format!("cannot read `{}`: {problem}", path.display()));
+                Err(Rejected { sources: Sources::default(), diagnostics: vec![error] })
+            }
+        }
+    }
+
+    /// Imports are looked for as if the text were in a file called `name`.
+    pub fn from_text(name: &str, text: &str) -> Result<Files, Rejected> {
+        Files::load(Path::new(name), text.to_owned())
+    }
+
+    fn load(path: &Path, text: String) -> Result<Files, Rejected> {
+        let (mut parsed, mut diagnostics) = (Parsed::default(), Vec::new());
+        let mut seen: FxHashSet<PathBuf> = path.canonicalize().into_iter().collect();
+        let mut paths = vec![path.to_owned()];
+        parsed.sources.add(path.display().to_string(), text);
+        while let Some(importer) = paths.get(parsed.trees.len()).cloned() {
+            let id = FileId(parsed.trees.len() as u32);
+            let tree = syntax::parse_file(&parsed.sources.file(id).text, id).unwrap_or_else(|errors| {
+                diagnostics.extend(errors);
+                tree::File::default()
+            });
+            for import in &tree.imports {
+                let path = imported_path(&importer, &import.path);
+                match read_import(&path, &mut seen) {
+                    Ok(None) => {}
+                    Ok(Some(text)) => {
+                        parsed.sources.add(path.display().to_string(), text);
+                        paths.push(path);
+                    }
+                    Err(problem) => diagnostics.push(cannot_import(import, &path, &problem)),
+                }
+            }
+            parsed.trees.push(tree);
+        }
+        if diagnostics.is_empty() {
+            Ok(Files(Arc::new(parsed)))
+        } else {
+            Err(Rejected { sources: parsed.sources, diagnostics })
+        }
+    }
+
+    pub fn sources(&self) -> &Sources {
+        &self.0.sources
+    }
+
+    pub(super) fn trees(&self) -> &[tree::File] {
+        &self.0.trees
+    }
+
+    pub(super) fn units(&self) -> impl Iterator<Item = &tree::Unit> {
+        self.trees().iter().flat_map(|file| &file.units)
+    }
+
+    /// The names of the programs, those of the main file first.
+    pub fn programs(&self) -> Vec<&str> {
+        let programs = self.units().filter_map(|unit| match unit {
+            tree::Unit::Program(program) => Some(program.name.text.as_str()),
+            tree::Unit::Spec(_) => None,
+        });
+        programs.collect()
+    }
+
+    /// The constants of every file, program and spec, each once, and whether it has a default value.
+    pub fn constants(&self) -> Vec<(&str, bool)> {
+        let sections = self.units().filter_map(|unit| match unit {
+            tree::Unit::Program(program) => sections_of(program),
+            tree::Unit::Spec(spec) => Some(&*spec.sections),
+        });
+        let file_wide = self.trees().iter().flat_map(|file| &file.constants);
+        let (mut found, mut positions) = (Vec::new(), FxHashMap::default());
+        for constant in file_wide.chain(sections.flat_map(|sections| &sections.constants)) {
+            match positions.entry(&constant.name.text) {
+                Entry::Vacant(entry) => {
+                    entry.insert(found.len());
+                    found.push((constant.name.text.as_str(), constant.value.is_some()));
+                }
+                Entry::Occupied(entry) => found[*entry.get()].1 |= constant.value.is_some(),
+            }
+        }
+        found
+    }
+}
+
+pub(super) fn sections_of(program: &tree::Program) -> Option<&tree::Sections> {
+    match &program.body {
+        tree::Body::Sections { sections, .. } => Some(sections),
+        tree::Body::Composition(_) => None,
+    }
+}
+
+fn imported_path(importer: &Path, written: &str) -> PathBuf {
+    let directory = importer.parent().unwrap_or(Path::new(""));
+    let (plain, completed) = (directory.join(written), directory.join(format!("{written}.unity")));
+    if !plain.is_file() && completed.is_file() { completed } else { plain }
+}
+
+/// The text of a file, unless it has been seen already.
+fn read_import(path: &Path, seen: &mut FxHashSet<PathBuf>) -> io::Result<Option<String>> {
+    if !seen.insert(path.canonicalize()?) {
+        return Ok(None);
+    }
+    // A pipe or a device might never end.
+    if !path.is_file() {
+        return Err(io::Error::other("it is not a file"));
+    }
+    read_text(path).map(Some)
+}
+
+fn read_text(path: &Path) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limits::FILE_BYTES {
+        let limit = limits::FILE_BYTES >> 20;
+        return Err(io::Error::other(format!("it is past the limit of {limit} MiB on the size of a file")));
+    }
+    source::decode(&bytes).map_err(io::Error::other)
+}
+
+fn cannot_import(import: &tree::Import, path: &Path, problem: &io::Error) -> Diagnostic {
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let neighbours: Vec<_> = (directory.read_dir().into_iter().flatten().flatten())
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .filter_map(|name| name.strip_suffix(".unity").map(str::to_owned))
+        .collect();
+    let wanted = path.file_stem().unwrap_or_default().to_string_lossy();
+    Diagnostic::error(format!("cannot import `{}`: {problem}", path.display()))
+        .at(import.span)
+        .suggest(&wanted, neighbours.iter().map(String::as_str))
+}

@@ -1,0 +1,119 @@
+//! From syntax trees to one flat, typed [`Model`].
+//!
+//! The composition is expanded first, which enters every name into a scope. What a name stands for is then
+//! worked out when it is first needed, so sections and parts may come in any order.
+
+mod bounds;
+mod builtins;
+mod coerce;
+mod compose;
+mod constants;
+mod context;
+mod definitions;
+mod domain;
+mod expression;
+mod files;
+mod instances;
+mod names;
+mod operators;
+mod program;
+mod properties;
+mod rules;
+mod scan;
+mod scope;
+mod simplify;
+mod statements;
+mod suggest;
+mod superpose;
+mod types;
+
+use std::mem::swap;
+
+pub(crate) use files::Files;
+
+use crate::model::{Expr, Model, Type, Value};
+use crate::source::{Diagnostic, Sources};
+use crate::syntax;
+use context::{Lowerer, with_stack};
+
+/// Which program to lower, and with which constants.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Request {
+    /// By default, the one that the file names last.
+    pub program: Option<String>,
+    /// Constants and the expressions that replace their values. These win over `data`.
+    pub defines: Vec<(String, String)>,
+    pub data: Vec<(String, Type, Value)>,
+    /// What `rand()` draws from.
+    pub seed: u64,
+}
+
+/// Bad input: at least one error, and the texts that the diagnostics point into.
+#[derive(Clone, Debug)]
+pub(crate) struct Rejected {
+    pub sources: Sources,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+pub(crate) struct Lowered {
+    pub model: Model,
+    pub sources: Sources,
+    pub warnings: Vec<Diagnostic>,
+    /// Whether `rand()` was used, so that the model depends on the seed.
+    pub draws: bool,
+    names: Names,
+}
+
+self_cell::self_cell!(
+    /// What the names of a model stand for, together with the trees that this points into.
+    struct Names {
+        owner: Files,
+        #[covariant]
+        dependent: Lowerer,
+    }
+);
+
+pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
+    with_stack(|| {
+        let mut names = Names::new(files.clone(), |files| Lowerer::new(files, request.seed));
+        let (outcome, model, sources, draws) = names.with_dependent_mut(|_, lowerer| {
+            let outcome = lowerer.program(request);
+            let outcome = lowerer.conclude(outcome);
+            let (model, sources) = (std::mem::take(&mut lowerer.model), std::mem::take(&mut lowerer.sources));
+            (outcome, model, sources, !lowerer.draws.is_empty())
+        });
+        match outcome {
+            Ok(((), warnings)) => Ok(Lowered { model, sources, warnings, draws, names }),
+            Err(diagnostics) => Err(Rejected { sources, diagnostics }),
+        }
+    })
+}
+
+impl Lowered {
+    /// An expression in the names of the whole program, such as the value of `--until`. Its text joins
+    /// `sources` under `label`, and the model may gain definitions.
+    pub fn expression(
+        &mut self,
+        label: &str,
+        text: &str,
+        expected: Option<&Type>,
+    ) -> Result<Expr, Vec<Diagnostic>> {
+        with_stack(|| {
+            let tree = syntax::parse_expression(text, self.sources.add(label, text))?;
+            self.names.with_dependent_mut(|_, lowerer| {
+                swap(&mut lowerer.model, &mut self.model);
+                swap(&mut lowerer.sources, &mut self.sources);
+                let outcome = lowerer.lone_expression(&tree, expected);
+                swap(&mut lowerer.model, &mut self.model);
+                swap(&mut lowerer.sources, &mut self.sources);
+                lowerer.conclude(outcome).map(|(expr, _)| expr)
+            })
+        })
+    }
+}
+
+impl std::fmt::Debug for Lowered {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Lowered").field("model", &self.model).finish_non_exhaustive()
+    }
+}

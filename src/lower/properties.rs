@@ -1,0 +1,254 @@
+//! Properties, the names that they quantify over, and the parts that they are judged in.
+
+use rustc_hash::FxHashMap;
+
+use super::bounds::strictness;
+use super::coerce::loosened;
+use super::compose::{Draft, InstanceId};
+use super::context::{Env, Lowerer, Outcome};
+use super::domain::Quantifier;
+use super::instances::Candidate;
+use super::scan::{Conjunct, Text, conjuncts, is_name, mentions};
+use super::simplify::is_harmless;
+use super::suggest::{Suggest, listed};
+use crate::model::*;
+use crate::source::Diagnostic;
+use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
+
+impl Lowerer<'_> {
+    /// `drafts` are those of the model's families.
+    pub fn property(&mut self, text: &tree::Property, drafts: &[Draft]) -> Outcome<Property> {
+        let part = text.part.as_ref().map_or(Ok(WHOLE), |part| self.part(part, drafts))?;
+        let (mut binders, mut claim) = (Vec::new(), &text.claim);
+        while let ClaimKind::Forall(binder, inner) = &claim.kind {
+            binders.push(binder);
+            claim = inner;
+        }
+        let (domain, env) = self.property_domain(Env { part, ..Env::outside() }, &binders, claim)?;
+        let claim = self.claim(&env, claim)?;
+        Ok(Property {
+            name: text.name.text.clone(),
+            span: text.claim.span,
+            part,
+            expect_fails: text.expect_fails,
+            domain,
+            claim,
+        })
+    }
+
+    fn claim(&mut self, env: &Env, claim: &tree::Claim) -> Outcome<Claim> {
+        Ok(match &claim.kind {
+            ClaimKind::Unary(UnaryClaim::Constant, e) => Claim::Constant(self.expression(env, e, None)?),
+            ClaimKind::Unary(UnaryClaim::Invariant, p) => Claim::Invariant(self.predicate(env, p)?),
+            ClaimKind::Unary(UnaryClaim::Reachable, p) => Claim::Reachable(self.predicate(env, p)?),
+            ClaimKind::Unary(UnaryClaim::Stable, p) => Claim::Stable(self.predicate(env, p)?),
+            ClaimKind::Unary(UnaryClaim::Transient, p) => Claim::Transient(self.predicate(env, p)?),
+            ClaimKind::Binary(kind, p, q) => {
+                let make = match kind {
+                    BinaryClaim::Co => Claim::Co,
+                    BinaryClaim::Unless => Claim::Unless,
+                    BinaryClaim::Ensures => Claim::Ensures,
+                    BinaryClaim::LeadsTo => Claim::LeadsTo,
+                    BinaryClaim::Until => Claim::Until,
+                    BinaryClaim::Detects => Claim::Detects,
+                };
+                let (p, q) = (self.predicate(env, p), self.predicate(env, q));
+                make(p?, q?)
+            }
+            ClaimKind::Forall(..) => unreachable!("the quantifiers were taken off"),
+        })
+    }
+
+    /// First the names with ranges, then the pinned ones, then those whose ranges use pinned ones.
+    fn property_domain(
+        &mut self,
+        env: Env,
+        binders: &[&tree::Binder],
+        claim: &tree::Claim,
+    ) -> Outcome<(Domain, Env)> {
+        self.check_distinct(binders.iter().flat_map(|binder| &binder.names))?;
+        let left = left_side(claim).map_or(Vec::new(), conjuncts);
+        let range: Vec<_> =
+            binders.iter().flat_map(|binder| &binder.range).flat_map(|range| conjuncts(range)).collect();
+        let (mut early, mut pinned, mut late, mut waiting) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for binder in binders {
+            let must_wait = binder.range.as_ref().is_some_and(|range| mentions(range, &waiting));
+            for name in &binder.names {
+                let text = name.text.as_str();
+                let is_bounded = is_bounded(text, &range);
+                let has_pin =
+                    left.iter().any(|conjunct| conjunct.relates(text, Relation::Equal, &[text]).is_some());
+                let group = if !is_bounded && has_pin {
+                    &mut pinned
+                } else if must_wait {
+                    &mut late
+                } else {
+                    &mut early
+                };
+                group.push(name);
+                waiting.extend((!is_bounded && has_pin || must_wait).then_some(text));
+            }
+        }
+        if let Some(name) = early.iter().find(|name| {
+            !is_bounded(&name.text, &range)
+                && !is_subscript(&name.text, claim)
+                && !range.iter().any(|c| c.mentions(&[&name.text]))
+        }) {
+            return self.unpinned(name);
+        }
+        let (after, before) = range.into_iter().partition(|conjunct| conjunct.mentions(&waiting));
+        let (mut domain, mut env) =
+            self.constant_domain(&env, Quantifier::of(early, before, Text::Claim(claim)))?;
+        // For these two, an instance whose left side is never true can fail, so it must not be left out.
+        let needs_all = matches!(
+            claim.kind,
+            ClaimKind::Binary(BinaryClaim::Detects, ..) | ClaimKind::Unary(UnaryClaim::Reachable, _)
+        );
+        let mut is_done = vec![false; left.len()];
+        while !pinned.is_empty() {
+            let pin = left.iter().enumerate().find_map(|(position, conjunct)| {
+                let mut names = pinned.iter().enumerate();
+                names.find_map(|(i, name)| {
+                    Some((position, i, conjunct.relates(&name.text, Relation::Equal, &waiting)?))
+                })
+            });
+            let Some((position, chosen, text)) = pin else { return self.unpinned(pinned[0]) };
+            let (name, value) = (pinned.remove(chosen), self.expression(&env, text, None)?);
+            for earlier in (0..position).filter(|_| !(needs_all && is_harmless(&value))) {
+                if !is_done[earlier] && !left[earlier].mentions(&waiting) {
+                    domain.clauses.push(Clause::Require(self.conjunct(&env, left[earlier])?));
+                    is_done[earlier] = true;
+                }
+            }
+            is_done[position] = true;
+            waiting.retain(|other| *other != name.text);
+            let ty = if value.ty.is_scalar() { loosened(&value.ty) } else { value.ty.clone() };
+            env.bind(&name.text, env.depth, ty.clone(), name.span);
+            domain.clauses.push(Clause::Bind(Binder {
+                name: name.text.clone(),
+                slot: env.depth,
+                ty,
+                values: Values::Only(value),
+            }));
+            env.depth += 1;
+        }
+        let (rest, env) = self.constant_domain(&env, Quantifier::of(late, after, Text::Claim(claim)))?;
+        domain.clauses.extend(rest.clauses);
+        Ok((domain, env))
+    }
+
+    fn unpinned<T>(&mut self, name: &tree::Name) -> Outcome<T> {
+        let error =
+            Diagnostic::error(format!("nothing says which values `{}` takes", name.text)).at(name.span);
+        let advice = format!(
+            "give it a range, as in `0 <= {0} < N`, or pin it by a conjunct `e = {0}` of the left side",
+            name.text
+        );
+        self.fail(error.help(advice))
+    }
+
+    /// A domain that reads no variable.
+    fn constant_domain(&mut self, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
+        let quantifier = Quantifier { is_constant: true, ..quantifier };
+        let (domain, inner) = self.domain(env, quantifier.clone())?;
+        if self.fix_variables(domain.expressions())?.is_empty() {
+            return Ok((domain, inner));
+        }
+        // The variables that it read are lowered to their values from now on.
+        self.definitions.forget();
+        self.domain(env, quantifier)
+    }
+
+    /// Whether this is the name of a program of the composition, or a path to an instance.
+    pub fn names_part(&self, env: &Env, text: &tree::Expr) -> bool {
+        self.names_instance(env, text) || !self.instances_of(text).is_empty()
+    }
+
+    fn instances_of(&self, text: &tree::Expr) -> Vec<InstanceId> {
+        let all = 0..self.composed.instances.len();
+        all.filter(|&id| is_name(text, &self.composed.instances[id].program.name.text)).collect()
+    }
+
+    /// The instances that a program's name or a path may mean.
+    pub fn part_candidates<'e>(&mut self, env: &Env, text: &'e tree::Expr) -> Outcome<Vec<Candidate<'e>>> {
+        let mut found: Vec<_> = self
+            .instances_of(text)
+            .into_iter()
+            .map(|instance| Candidate { instance, conditions: Vec::new() })
+            .collect();
+        if found.is_empty() {
+            found = self.candidates(env, text)?;
+        }
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        let programs = self.composed.instances.iter().map(|instance| instance.program.name.text.as_str());
+        let mut known: Vec<_> =
+            programs.chain(self.table.scopes[env.scope].labels.keys().map(String::as_str)).collect();
+        known.sort_unstable();
+        known.dedup();
+        let written = self.sources.text(text.span);
+        let error =
+            Diagnostic::error(format!("`{written}` is not a part of `{}`", self.model.name)).at(text.span);
+        self.fail(
+            error.suggest(written, known.iter().copied()).help(format!("the parts are {}", listed(known))),
+        )
+    }
+
+    fn part(&mut self, text: &tree::Expr, drafts: &[Draft]) -> Outcome<PartId> {
+        let name = self.sources.text(text.span).to_owned();
+        if let Some(known) = self.model.parts.iter().position(|part| part.name == name) {
+            return Ok(known);
+        }
+        let (env, mut members) = (Env::outside(), Vec::new());
+        for Candidate { instance, conditions } in self.part_candidates(&env, text)? {
+            let chosen = self.conditions_hold(&env, &conditions, text.span)?;
+            members.extend(self.evaluate(&chosen)?.is_true().then_some(instance));
+        }
+        let mut own: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for draft in members.into_iter().flat_map(|member| &self.composed.instances[member].drafts) {
+            own.entry(draft.site).or_default().push(&draft.layers);
+        }
+        let belongs = |draft: &Draft| {
+            own.get(&draft.site).is_some_and(|forms| forms.iter().any(|form| draft.layers.starts_with(form)))
+        };
+        let families = drafts.iter().map(belongs).collect();
+        self.model.parts.push(Part { name, families });
+        Ok(self.model.parts.len() - 1)
+    }
+}
+
+fn left_side(claim: &tree::Claim) -> Option<&tree::Expr> {
+    match &claim.kind {
+        ClaimKind::Unary(UnaryClaim::Invariant, p) => match &p.kind {
+            tree::ExprKind::Binary(tree::BinaryOp::Implies, left, _) => Some(left),
+            _ => None,
+        },
+        ClaimKind::Unary(UnaryClaim::Constant, _) | ClaimKind::Forall(..) => None,
+        ClaimKind::Unary(_, p) | ClaimKind::Binary(_, p, _) => Some(p),
+    }
+}
+
+/// Whether a range lists a name's values, or limits it on both sides.
+fn is_bounded(name: &str, range: &[Conjunct]) -> bool {
+    let relations = || {
+        let readings = range.iter().flat_map(|conjunct| conjunct.readings());
+        readings
+            .filter(|(side, ..)| super::scan::linear(side, name, &[name]).is_some())
+            .map(|(_, relation, _)| relation)
+    };
+    relations().any(|relation| matches!(relation, Relation::Equal | Relation::In))
+        || [false, true]
+            .iter()
+            .all(|&upper| relations().any(|relation| strictness(relation, upper).is_some()))
+}
+
+fn is_subscript(name: &str, claim: &tree::Claim) -> bool {
+    let mut found = false;
+    Text::Claim(claim).scan(&mut |expr, _| {
+        if let tree::ExprKind::Index(_, subscripts) = &expr.kind {
+            found |= subscripts.iter().any(|subscript| mentions(subscript, &[name]));
+        }
+    });
+    found
+}

@@ -1,0 +1,184 @@
+//! Questions about syntax that need no types.
+
+use super::context::with_stack;
+use crate::syntax::tree::*;
+
+/// What a quantifier stands over.
+#[derive(Clone, Copy)]
+pub(super) enum Text<'e> {
+    Nothing,
+    Expr(&'e Expr),
+    Exprs(&'e [&'e Expr]),
+    Alternatives(&'e [Alternative]),
+    Components(&'e [Component]),
+    Statements(&'e [Statement]),
+    Claim(&'e Claim),
+}
+
+/// Called with an expression and the names that are bound between it and the top of the text.
+type Visit<'v, 'e> = &'v mut dyn FnMut(&'e Expr, &[&'e str]);
+
+impl<'e> Text<'e> {
+    /// Visits every expression, at any depth.
+    pub fn scan(self, visit: Visit<'_, 'e>) {
+        with_stack(|| Scanner { bound: Vec::new(), visit }.text(self));
+    }
+}
+
+struct Scanner<'v, 'e> {
+    bound: Vec<&'e str>,
+    visit: Visit<'v, 'e>,
+}
+
+impl<'e> Scanner<'_, 'e> {
+    fn text(&mut self, text: Text<'e>) {
+        match text {
+            Text::Nothing => {}
+            Text::Expr(expr) => self.expr(expr),
+            Text::Exprs(exprs) => exprs.iter().for_each(|expr| self.expr(expr)),
+            Text::Alternatives(alternatives) => {
+                alternatives.iter().flat_map(|a| a.values.iter().chain(&a.guard)).for_each(|e| self.expr(e));
+            }
+            Text::Components(components) => components.iter().for_each(|component| match component {
+                Component::Assignment(assignment) => {
+                    assignment.targets.iter().for_each(|target| self.expr(target));
+                    self.text(Text::Alternatives(&assignment.alternatives));
+                }
+                Component::Quantified { binder, body, .. } => self.under(binder, Text::Components(body)),
+            }),
+            Text::Statements(statements) => statements.iter().for_each(|statement| match statement {
+                Statement::Single { components, .. } => self.text(Text::Components(components)),
+                Statement::Quantified { binder, body, .. } => self.under(binder, Text::Statements(body)),
+            }),
+            Text::Claim(claim) => match &claim.kind {
+                ClaimKind::Unary(_, p) => self.expr(p),
+                ClaimKind::Binary(_, p, q) => [p, q].into_iter().for_each(|e| self.expr(e)),
+                ClaimKind::Forall(binder, claim) => self.under(binder, Text::Claim(claim)),
+            },
+        }
+    }
+
+    fn expr(&mut self, expr: &'e Expr) {
+        (self.visit)(expr, &self.bound);
+        match &expr.kind {
+            ExprKind::Quantified(_, binder, body) => self.under(binder, Text::Expr(body)),
+            kind => kind.for_each_child(|child| self.expr(child)),
+        }
+    }
+
+    fn under(&mut self, binder: &'e Binder, body: Text<'e>) {
+        let outer = self.bound.len();
+        self.bound.extend(binder.names.iter().map(|name| name.text.as_str()));
+        binder.range.iter().for_each(|range| self.expr(range));
+        self.text(body);
+        self.bound.truncate(outer);
+    }
+}
+
+/// Whether any of these names is free in an expression.
+pub(super) fn mentions(expr: &Expr, names: &[&str]) -> bool {
+    let mut found = false;
+    if !names.is_empty() {
+        Text::Expr(expr).scan(&mut |inner, bound| {
+            let name = inner.as_name().map(|name| name.text.as_str());
+            found |= name.is_some_and(|name| names.contains(&name) && !bound.contains(&name));
+        });
+    }
+    found
+}
+
+pub(super) fn is_name(expr: &Expr, name: &str) -> bool {
+    expr.as_name().is_some_and(|written| written.text == name)
+}
+
+/// One operand of a chain of `and`. A chain of comparisons makes one for each link.
+#[derive(Clone, Copy)]
+pub(super) enum Conjunct<'e> {
+    Compare(&'e Expr, Comparison, &'e Expr),
+    Other(&'e Expr),
+}
+
+pub(super) fn conjuncts(expr: &Expr) -> Vec<Conjunct<'_>> {
+    let (mut found, mut pending) = (Vec::new(), vec![expr]);
+    while let Some(next) = pending.pop() {
+        match &next.kind {
+            ExprKind::Binary(BinaryOp::And, left, right) => pending.extend([&**right, &**left]),
+            ExprKind::Compare(first, links) => {
+                let lefts = [&**first].into_iter().chain(links.iter().map(|(_, operand)| operand));
+                found.extend(lefts.zip(links).map(|(left, (op, right))| Conjunct::Compare(left, *op, right)));
+            }
+            _ => found.push(Conjunct::Other(next)),
+        }
+    }
+    found
+}
+
+impl<'e> Conjunct<'e> {
+    pub fn mentions(self, names: &[&str]) -> bool {
+        match self {
+            Conjunct::Compare(left, _, right) => mentions(left, names) || mentions(right, names),
+            Conjunct::Other(expr) => mentions(expr, names),
+        }
+    }
+
+    /// A comparison as it is written and, where it has one, as its mirror image.
+    pub fn readings(self) -> impl Iterator<Item = (&'e Expr, Comparison, &'e Expr)> {
+        use Comparison::*;
+        let Conjunct::Compare(left, comparison, right) = self else {
+            return [None, None].into_iter().flatten();
+        };
+        let mirrored = match comparison {
+            Less => Some(Greater),
+            LessOrEqual => Some(GreaterOrEqual),
+            Greater => Some(Less),
+            GreaterOrEqual => Some(LessOrEqual),
+            Equal | NotEqual => Some(comparison),
+            In => None,
+        };
+        [Some((left, comparison, right)), mirrored.map(|mirrored| (right, mirrored, left))]
+            .into_iter()
+            .flatten()
+    }
+
+    /// What this says that a name equals, or is in, without any of the `unbound` names.
+    pub fn relates(self, name: &str, wanted: Comparison, unbound: &[&str]) -> Option<&'e Expr> {
+        self.readings()
+            .find(|&(side, comparison, other)| {
+                comparison == wanted && is_name(side, name) && !mentions(other, unbound)
+            })
+            .map(|(_, _, other)| other)
+    }
+}
+
+/// An expression read as `± name ± term ± term ...`.
+pub(super) struct Linear<'e> {
+    pub negated: bool,
+    /// Each with whether it is subtracted.
+    pub terms: Vec<(bool, &'e Expr)>,
+}
+
+/// Reads an expression as a sum of a name and terms that have none of the `unbound` names, itself included.
+pub(super) fn linear<'e>(expr: &'e Expr, name: &str, unbound: &[&str]) -> Option<Linear<'e>> {
+    let (mut terms, mut pending) = (Vec::new(), vec![(false, expr)]);
+    while let Some((negated, next)) = pending.pop() {
+        match &next.kind {
+            ExprKind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), left, right) => {
+                pending.extend([(negated != (*op == BinaryOp::Subtract), &**right), (negated, &**left)]);
+            }
+            _ => terms.push((negated, next)),
+        }
+    }
+    let (negated, _) = terms.remove(terms.iter().position(|(_, term)| is_name(term, name))?);
+    terms.iter().all(|(_, term)| !mentions(term, unbound)).then_some(Linear { negated, terms })
+}
+
+/// `a[i][j, k]` as `a` and `i, j, k`.
+pub(super) fn subscripted(mut expr: &Expr) -> (&Expr, Vec<&Expr>) {
+    let mut subscripts = Vec::new();
+    while let ExprKind::Index(base, last) = &expr.kind {
+        subscripts.extend(last.iter().rev());
+        expr = base;
+    }
+    subscripts.reverse();
+    (expr, subscripts)
+}
