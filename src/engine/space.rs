@@ -109,6 +109,12 @@ impl Successors {
         &self.states[..self.count * self.words]
     }
 
+    /// Where a statement leads from the state last expanded, if it changes it.
+    pub fn latest_by(&self, statement: StatementId) -> Option<&[u64]> {
+        let position = self.statements[self.latest..self.count].binary_search(&statement).ok()?;
+        Some(&self.states[(self.latest + position) * self.words..][..self.words])
+    }
+
     /// The steps from the state last expanded.
     pub fn latest(&self) -> impl Iterator<Item = (StatementId, &[u64])> {
         let states = self.all_states()[self.latest * self.words..].chunks_exact(self.words);

@@ -1,5 +1,17 @@
 //! Deciding properties.
 
+mod check;
+mod confirm;
+mod context;
+mod cycles;
+mod findings;
+mod helpful;
+mod lasso;
 mod outcome;
+mod plan;
+mod progress;
+mod survey;
+mod watch;
 
+pub(crate) use check::check;
 pub(crate) use outcome::*;

@@ -1,0 +1,117 @@
+//! Zeroed memory straight from the system, on huge pages where it has them.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use super::{Budget, Claim, Stop};
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Words that cost nothing until they are touched. The first is aligned to a page.
+pub(super) struct Pages {
+    map: MmapRaw,
+    skipped: usize,
+    words: usize,
+}
+
+impl Pages {
+    pub fn new(words: usize) -> Option<Pages> {
+        let bytes = words.checked_mul(8)?;
+        let slack = if bytes >= HUGE_PAGE { HUGE_PAGE } else { 0 };
+        let map = MmapOptions::new().len(bytes.checked_add(slack)?).no_reserve_swap().map_anon().ok()?;
+        let map = MmapRaw::from(map);
+        let skipped = if slack == 0 { 0 } else { map.as_ptr().align_offset(HUGE_PAGE) };
+        #[cfg(target_os = "linux")]
+        if slack != 0 {
+            // Without huge pages a search is only slower.
+            let _ = map.advise(memmap2::Advice::HugePage);
+        }
+        Some(Pages { map, skipped, words })
+    }
+
+    #[inline]
+    pub fn start(&self) -> *mut u64 {
+        self.map.as_mut_ptr().wrapping_add(self.skipped).cast()
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[AtomicU64] {
+        // SAFETY: the map holds this many aligned, initialised words for as long as `self` lives.
+        unsafe { std::slice::from_raw_parts(self.start().cast(), self.words) }
+    }
+}
+
+/// A list of equal-sized items that many threads extend at once, and that never moves.
+pub(super) struct Arena<'a> {
+    pub pages: Pages,
+    item_words: usize,
+    budget: &'a Budget<'a>,
+    claim: Claim<'a>,
+    length: Alone<AtomicU64>,
+    /// The items paid for so far. Paying in large steps keeps threads off the budget's counter.
+    paid: AtomicU64,
+}
+
+/// On a cache line of its own.
+#[repr(align(128))]
+pub(super) struct Alone<T>(pub T);
+
+impl<'a> Arena<'a> {
+    /// Reserves addresses for all that the budget allows, or for as much as the system grants.
+    pub fn new(item_words: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
+        let most = (budget.limit().min(1 << 42) / 8) as usize + item_words;
+        let pages = (0..32).find_map(|halvings| Pages::new(most >> halvings)).ok_or(Stop::Memory)?;
+        let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
+        Ok(Arena { pages, item_words, budget, claim: budget.empty_claim(), length, paid })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.length.0.load(Relaxed)
+    }
+
+    /// Adds zeroed items, and returns the position of the first.
+    pub fn extend(&self, count: u64) -> Result<u64, Stop> {
+        loop {
+            let paid = self.paid.load(Relaxed);
+            let within = |length: u64| Some(length + count).filter(|&end| end <= paid);
+            if let Ok(first) = self.length.0.fetch_update(Relaxed, Relaxed, within) {
+                return Ok(first);
+            }
+            let more = count.max(paid / 64).max(512 / self.item_words as u64);
+            if paid + more > (self.pages.words / self.item_words) as u64 {
+                return Err(self.budget.refuse());
+            }
+            // A thread that loses this race has paid for nothing, which errs on the safe side.
+            self.claim.extend(more * 8 * self.item_words as u64)?;
+            let _ = self.paid.compare_exchange(paid, paid + more, Relaxed, Relaxed);
+        }
+    }
+}
+
+/// Starts to fetch a cache line. The address need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, and never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch is a hint, and never faults.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}
+
+pub(super) fn physical_bytes() -> Option<u64> {
+    #[cfg(unix)]
+    {
+        // SAFETY: `sysconf` only reads settings.
+        let (pages, size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
+        Some(u64::try_from(pages).ok()? * u64::try_from(size).ok()?)
+    }
+    #[cfg(not(unix))]
+    None
+}

@@ -1,0 +1,233 @@
+//! Every state found, whole and in order of discovery, and the tables that tell new ones from old.
+//!
+//! A state's hash chooses one of many shards. A thread locks a shard to insert a batch, and grows it then
+//! if it must, while other threads work on other shards. `specs/state-table.unity` models this.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+
+use super::pages::{Alone, Arena, prefetch};
+use super::table::{Lanes, Portable, Probe, Table};
+use super::{Budget, Stop};
+
+/// A state's position in order of discovery.
+pub(crate) type StateId = u64;
+
+/// What a table's slot holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Naming {
+    /// A state of one word, scrambled reversibly. This saves a cache miss, but cannot give a state's number.
+    Whole,
+    /// Half of the state's hash, and its number.
+    Numbered,
+}
+
+const TAG: u64 = u64::MAX << 32;
+/// From here up, a slot's number is a position in the batch that is being inserted.
+const PROVISIONAL: u64 = (1 << 32) - (1 << 16);
+/// How many probes ahead their buckets are fetched.
+const AHEAD: usize = 24;
+
+pub(crate) struct Store<'a> {
+    pub words: usize,
+    pub naming: Naming,
+    pub budget: &'a Budget<'a>,
+    states: Arena<'a>,
+    pub(super) shards: Vec<Alone<Mutex<Shard<'a>>>>,
+}
+
+pub(super) struct Shard<'a> {
+    table: Table<'a>,
+    /// The one state that scrambles to an empty slot.
+    has_zero: bool,
+}
+
+/// Space that a thread uses while it inserts a batch.
+#[derive(Default)]
+pub(super) struct Scratch {
+    /// For each new state, its position in the batch and that of its slot.
+    fresh: Vec<(usize, usize)>,
+    /// The number of each state of a [`Naming::Numbered`] batch.
+    pub numbers: Vec<u64>,
+}
+
+impl<'a> Store<'a> {
+    pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
+        let shard = |_| Ok(Alone(Mutex::new(Shard { table: Table::new(3, budget)?, has_zero: false })));
+        let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
+        let naming = if words == 1 { naming } else { Naming::Numbered };
+        let shards = shards.collect::<Result<_, _>>()?;
+        Ok(Store { words, naming, budget, states: Arena::new(words, budget)?, shards })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.states.len()
+    }
+
+    /// Frees the tables. The states can still be read, but none can be added or found.
+    pub fn close(&mut self) {
+        self.shards.clear();
+    }
+
+    /// States that were stored before the threads last met, or under a lock that this thread holds.
+    #[inline(always)]
+    pub fn states(&self, ids: Range<StateId>) -> &[u64] {
+        let words = &self.states.pages.words()[ids.start as usize * self.words..ids.end as usize * self.words];
+        // SAFETY: a state's words are written once, before its number reaches any other code.
+        unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len()) }
+    }
+
+    #[inline(always)]
+    pub fn state(&self, id: StateId) -> &[u64] {
+        self.states(id..id + 1)
+    }
+
+    /// The number of a state in a [`Naming::Numbered`] store.
+    pub fn find(&self, state: &[u64]) -> Option<StateId> {
+        let hash = hash(state);
+        let mut shard = self.shards[hash as usize & (self.shards.len() - 1)].0.lock();
+        match shard.table.buckets().probe(Portable, tag(hash), TAG, |slot| self.state(slot & !TAG) == state) {
+            Probe::Found(slot) => Some(slot & !TAG),
+            Probe::Free(..) => None,
+        }
+    }
+
+    /// Inserts scrambled states, and overwrites the batch as it goes.
+    #[inline(always)]
+    pub(super) fn insert_whole(
+        &self,
+        lanes: impl Lanes,
+        shard: &mut Shard<'a>,
+        batch: &mut [u64],
+    ) -> Result<(), Stop> {
+        shard.table.make_room(batch.len(), self.budget)?;
+        let mut buckets = shard.table.buckets();
+        batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
+        let mut fresh = 0;
+        for i in 0..batch.len() {
+            if let Some(&later) = batch.get(i + AHEAD) {
+                buckets.prefetch(later);
+            }
+            let key = batch[i];
+            let is_new = if key == 0 {
+                !std::mem::replace(&mut shard.has_zero, true)
+            } else if let Probe::Free(slot, _) = buckets.probe(lanes, key, u64::MAX, |_| true) {
+                *slot = key;
+                true
+            } else {
+                false
+            };
+            if is_new {
+                batch[fresh] = key;
+                fresh += 1;
+            }
+        }
+        shard.table.filled += fresh;
+        let first = self.states.extend(fresh as u64)? as usize;
+        for (word, &key) in self.states.pages.words()[first..].iter().zip(&batch[..fresh]) {
+            word.store(unscramble(key), Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Inserts entries of `stride` words, each with its hash first and its state of `words` last.
+    #[inline(always)]
+    pub(super) fn insert_numbered(
+        &self,
+        lanes: impl Lanes,
+        shard: &mut Shard<'a>,
+        batch: &[u64],
+        (stride, words): (usize, usize),
+        Scratch { fresh, numbers }: &mut Scratch,
+    ) -> Result<(), Stop> {
+        let count = batch.len() / stride;
+        shard.table.make_room(count, self.budget)?;
+        let mut buckets = shard.table.buckets();
+        let key = |i: usize| tag(batch[i * stride]);
+        let state = |i: usize| &batch[(i + 1) * stride - words..][..words];
+        let stored = self.states.pages.words();
+        fresh.clear();
+        numbers.clear();
+        (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
+        for i in 0..count {
+            if i + AHEAD < count {
+                buckets.prefetch(key(i + AHEAD));
+            }
+            let likely = buckets.guess(lanes, key(i), TAG);
+            let likely = if likely & TAG == key(i) { likely & !TAG } else { 0 };
+            prefetch(stored.as_ptr().wrapping_add(likely as usize * words));
+        }
+        for i in 0..count {
+            let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
+                Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
+                None => {
+                    let stored = &stored[(slot & !TAG) as usize * words..][..words];
+                    stored.iter().zip(state(i)).fold(0, |bits, (a, b)| bits | a.load(Relaxed) ^ b) == 0
+                }
+            };
+            numbers.push(match buckets.probe(lanes, key(i), TAG, same) {
+                Probe::Found(slot) => slot & !TAG,
+                Probe::Free(slot, position) => {
+                    *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
+                    fresh.push((i, position));
+                    *slot & !TAG
+                }
+            });
+        }
+        let first = match self.len() + (1 << 28) < PROVISIONAL {
+            true => self.states.extend(fresh.len() as u64),
+            false => Err(self.budget.refuse()),
+        };
+        let first = first.inspect_err(|_| fresh.iter().for_each(|&(_, slot)| *buckets.slot(slot) = 0))?;
+        for (id, &(i, slot)) in (first..).zip(fresh.iter()) {
+            *buckets.slot(slot) = key(i) | id;
+            let stored = &stored[id as usize * words..][..words];
+            stored.iter().zip(state(i)).for_each(|(word, &bits)| word.store(bits, Relaxed));
+        }
+        for number in numbers {
+            *number = number.checked_sub(PROVISIONAL).map_or(*number, |position| first + position);
+        }
+        shard.table.filled += fresh.len();
+        Ok(())
+    }
+}
+
+/// Never zero, so that it matches no empty slot.
+#[inline(always)]
+fn tag(hash: u64) -> u64 {
+    hash & TAG | 1 << 32
+}
+
+const ODD: u64 = 0xd6e8_feb8_6659_fd93;
+const INVERSE: u64 = 0xcfee_444d_8b59_a89b;
+
+/// A hash of one word that loses nothing.
+#[inline(always)]
+pub(super) fn scramble(word: u64) -> u64 {
+    mix(word, ODD)
+}
+
+#[inline(always)]
+fn unscramble(key: u64) -> u64 {
+    mix(key, INVERSE)
+}
+
+#[inline(always)]
+fn mix(word: u64, factor: u64) -> u64 {
+    let fold = |x: u64| x ^ x >> 32;
+    fold(fold(fold(word).wrapping_mul(factor)).wrapping_mul(factor))
+}
+
+#[inline(always)]
+pub(crate) fn hash(state: &[u64]) -> u64 {
+    let folded = state.iter().fold(ODD, |hash, word| {
+        let product = u128::from(hash ^ word) * u128::from(INVERSE);
+        product as u64 ^ (product >> 64) as u64
+    });
+    let spread = folded.wrapping_mul(ODD);
+    spread ^ spread >> 32
+}
+
+const _: () = assert!(ODD.wrapping_mul(INVERSE) == 1);

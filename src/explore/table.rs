@@ -1,0 +1,180 @@
+//! An open-addressed table of non-zero words, in buckets of one cache line.
+//!
+//! A word's top bits choose its bucket, so growth reads and writes both tables in order.
+
+use super::pages::{Pages, prefetch};
+use super::{Budget, Claim, Stop};
+
+const SLOTS: usize = 8;
+
+/// Filled from the front.
+#[repr(align(64))]
+pub(super) struct Bucket(pub [u64; SLOTS]);
+
+/// A way to compare all the slots of a bucket at once.
+pub(super) trait Lanes: Copy {
+    /// One bit for each slot that equals `key` under `mask`.
+    fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32;
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Portable;
+
+impl Lanes for Portable {
+    #[inline(always)]
+    fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32 {
+        bucket.0.iter().rev().fold(0, |bits, slot| bits << 1 | u32::from(slot & mask == key))
+    }
+}
+
+/// Proof that the processor has AVX2.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy)]
+pub(super) struct Avx2(());
+
+#[cfg(target_arch = "x86_64")]
+impl Avx2 {
+    pub fn detect() -> Option<Avx2> {
+        (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Avx2(()))
+    }
+
+    /// Runs code, inlined here, with the wider instructions.
+    #[inline(always)]
+    pub fn run<T>(self, code: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2")]
+        fn widened<T>(code: impl FnOnce() -> T) -> T {
+            code()
+        }
+        // SAFETY: `self` proves that the processor has these features.
+        unsafe { widened(code) }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Lanes for Avx2 {
+    #[inline(always)]
+    fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32 {
+        use std::arch::x86_64::*;
+        // SAFETY: `self` proves that the processor has AVX2, and a bucket is two aligned vectors.
+        unsafe {
+            let (key, mask) = (_mm256_set1_epi64x(key as i64), _mm256_set1_epi64x(mask as i64));
+            let [low, high] = *std::ptr::from_ref(bucket).cast::<[__m256i; 2]>();
+            let low = _mm256_castsi256_pd(_mm256_cmpeq_epi64(_mm256_and_si256(low, mask), key));
+            let high = _mm256_castsi256_pd(_mm256_cmpeq_epi64(_mm256_and_si256(high, mask), key));
+            (_mm256_movemask_pd(low) | _mm256_movemask_pd(high) << 4) as u32
+        }
+    }
+}
+
+pub(super) struct Table<'a> {
+    pages: Pages,
+    /// There are 2 to this power buckets.
+    order: u32,
+    pub filled: usize,
+    _claim: Claim<'a>,
+}
+
+/// The buckets of a table, borrowed for a batch of probes.
+pub(super) struct Buckets<'t> {
+    buckets: &'t mut [Bucket],
+    shift: u32,
+}
+
+/// Where a probe ended.
+pub(super) enum Probe<'t> {
+    Found(u64),
+    /// The free slot where the word belongs, and its position in the table.
+    Free(&'t mut u64, usize),
+}
+
+impl<'a> Table<'a> {
+    pub fn new(order: u32, budget: &'a Budget<'a>) -> Result<Self, Stop> {
+        let claim = budget.claim((size_of::<Bucket>() as u64) << order)?;
+        let pages = Pages::new(SLOTS << order).ok_or_else(|| budget.refuse())?;
+        Ok(Table { pages, order, filled: 0, _claim: claim })
+    }
+
+    #[inline(always)]
+    pub fn buckets(&mut self) -> Buckets<'_> {
+        // SAFETY: the pages are aligned and hold this many buckets, and `self` is borrowed exclusively.
+        let buckets = unsafe { std::slice::from_raw_parts_mut(self.pages.start().cast(), 1 << self.order) };
+        Buckets { buckets, shift: 64 - self.order }
+    }
+
+    /// Grows if so many more words would fill more than three quarters of it.
+    #[inline(always)]
+    pub fn make_room(&mut self, more: usize, budget: &'a Budget<'a>) -> Result<(), Stop> {
+        while (self.filled + more) * 4 > (3 * SLOTS) << self.order {
+            self.grow(budget)?;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(&mut self, budget: &'a Budget<'a>) -> Result<(), Stop> {
+        let mut larger = Table::new(self.order + 1, budget)?;
+        larger.filled = self.filled;
+        let Buckets { buckets, shift } = larger.buckets();
+        let mut counts = vec![0u8; buckets.len()];
+        for bucket in self.buckets().buckets.iter() {
+            for &word in bucket.0.iter().take_while(|&&word| word != 0) {
+                let mut at = (word >> shift) as usize;
+                while usize::from(counts[at]) == SLOTS {
+                    at = (at + 1) & (buckets.len() - 1);
+                }
+                buckets[at].0[usize::from(counts[at])] = word;
+                counts[at] += 1;
+            }
+        }
+        *self = larger;
+        Ok(())
+    }
+}
+
+impl Buckets<'_> {
+    #[inline(always)]
+    pub fn prefetch(&self, key: u64) {
+        prefetch(self.buckets.as_ptr().wrapping_add((key >> self.shift) as usize));
+    }
+
+    /// The first word in a key's own bucket that equals it under `mask`, or else any word.
+    #[inline(always)]
+    pub fn guess(&self, lanes: impl Lanes, key: u64, mask: u64) -> u64 {
+        let bucket = &self.buckets[(key >> self.shift) as usize];
+        bucket.0[lanes.matches(bucket, key, mask).trailing_zeros() as usize % SLOTS]
+    }
+
+    /// Looks for a word that equals a non-zero key under `mask`, and that `accept` takes.
+    #[inline(always)]
+    pub fn probe(
+        &mut self,
+        lanes: impl Lanes,
+        key: u64,
+        mask: u64,
+        mut accept: impl FnMut(u64) -> bool,
+    ) -> Probe<'_> {
+        let mut at = (key >> self.shift) as usize;
+        loop {
+            let bucket = &self.buckets[at];
+            let mut matches = lanes.matches(bucket, key, mask);
+            while matches != 0 {
+                let word = bucket.0[matches.trailing_zeros() as usize % SLOTS];
+                if accept(word) {
+                    return Probe::Found(word);
+                }
+                matches &= matches - 1;
+            }
+            let free = lanes.matches(bucket, 0, u64::MAX);
+            if free != 0 {
+                let slot = free.trailing_zeros() as usize % SLOTS;
+                return Probe::Free(&mut self.buckets[at].0[slot], at * SLOTS + slot);
+            }
+            at = (at + 1) & (self.buckets.len() - 1);
+        }
+    }
+
+    #[inline(always)]
+    pub fn slot(&mut self, position: usize) -> &mut u64 {
+        &mut self.buckets[position / SLOTS].0[position % SLOTS]
+    }
+}

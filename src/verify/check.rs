@@ -1,0 +1,281 @@
+//! A check from start to finish: search, look for fair cycles, and give each property its verdict.
+
+use super::context::{Context, Suspect, Trouble, unconfirmed};
+use super::findings::Breach;
+use super::plan::{Plan, Roles};
+use super::survey::Survey;
+use super::*;
+use crate::control::{Control, Phase};
+use crate::engine::{Engine, Packer, Query};
+use crate::explore::{Budget, Node, Stop};
+use crate::model::Model;
+use crate::source::Diagnostic;
+
+/// Past this many states, a search that has only progress left to decide looks once for a fair cycle, since
+/// a program with endless states would otherwise fill the memory first.
+const EARLY_LOOK: u64 = 1 << 16;
+/// Once every verdict is known, a search goes on to this many states for the sake of its explanations.
+const COURTESY: u64 = 1 << 20;
+const SAMPLES: usize = 8;
+/// Native code and its compiler recurse as deeply as expressions nest.
+const STACK_BYTES: usize = 16 << 20;
+
+pub(crate) fn check(model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
+    let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
+    pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| {
+        let (packer, plan) = (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
+        let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout);
+        let space = engine.space(&packer, &plan.queries);
+        let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
+        let context = Context { model, packer: &packer, space: &*space, plan: &plan, budget: &budget, roles };
+        match Survey::new(&context, options) {
+            Ok(survey) => {
+                let progress = vec![Progress::Unknown; plan.duties.len()];
+                Check { context: &context, options, survey, progress }.run()
+            }
+            Err(stop) => Ok(nothing_known(&context, stop.into())),
+        }
+    })
+}
+
+impl From<Stop> for Ending {
+    fn from(stop: Stop) -> Ending {
+        match stop {
+            Stop::Memory => Ending::Memory,
+            Stop::Timeout => Ending::Timeout,
+            Stop::Interrupted => Ending::Interrupted,
+        }
+    }
+}
+
+pub(super) fn nothing_known(context: &Context, ending: Ending) -> Checked {
+    let unknown = |property| Judged { property, verdict: Verdict::Bounded, never_applies: false, failure: None, witness: None };
+    Checked {
+        ending,
+        complete: false,
+        states: 0,
+        transitions: 0,
+        depth: 0,
+        properties: context.plan.duties.iter().map(|duties| unknown(duties.property)).collect(),
+        error: None,
+        warnings: Vec::new(),
+        coverage: None,
+        graph: None,
+        samples: Vec::new(),
+        state_bytes: 8 * context.packer.layout.words as u64,
+        memory: context.budget.peak(),
+    }
+}
+
+/// What is known of whether a property's goal always comes.
+#[derive(Clone)]
+enum Progress {
+    Unknown,
+    Certain,
+    Refuted(Failure),
+}
+
+struct Check<'a> {
+    context: &'a Context<'a>,
+    options: &'a Options,
+    survey: Survey<'a>,
+    progress: Vec<Progress>,
+}
+
+impl Check<'_> {
+    fn run(mut self) -> Result<Checked, Refusal> {
+        let control = self.context.budget.control;
+        let searched = self.search();
+        control.enter(Phase::Judging);
+        self.survey.search.store.close();
+        self.context.budget.forgive();
+        let ending = match searched {
+            Ok(ending) => self.judge_progress().map(|()| ending),
+            Err(Trouble::Stop(Stop::Memory)) => self.judge_progress().map(|()| Ending::Memory),
+            Err(trouble) => Err(trouble),
+        };
+        let (ending, error) = match ending {
+            Ok(ending) => (ending, None),
+            Err(Trouble::Stop(stop)) => (stop.into(), None),
+            Err(Trouble::Fault(suspect)) => (Ending::Error, Some(self.explain(*suspect)?)),
+            Err(Trouble::Refusal(refusal)) => return Err(refusal),
+        };
+        let complete = self.survey.is_complete();
+        let judged = (0..self.progress.len()).map(|position| self.judge(position, complete && error.is_none()));
+        let cut_short = !complete && !matches!(ending, Ending::Decided | Ending::Error);
+        Ok(Checked {
+            complete,
+            states: self.survey.states(),
+            transitions: self.survey.transitions(),
+            depth: self.survey.depth() as u64,
+            properties: judged.collect::<Result<_, _>>()?,
+            error,
+            coverage: self.survey.coverage(),
+            graph: self.state_graph(),
+            samples: if cut_short { self.samples() } else { Vec::new() },
+            warnings: self.survey.warnings,
+            ..nothing_known(self.context, ending)
+        })
+    }
+
+    fn search(&mut self) -> Result<Ending, Trouble> {
+        self.survey.start()?;
+        self.context.budget.control.enter(Phase::Searching);
+        let mut has_looked = false;
+        loop {
+            self.survey.advance()?;
+            if self.survey.is_complete() {
+                return Ok(Ending::Complete);
+            }
+            if !has_looked && self.survey.states() > EARLY_LOOK && self.survey.search.store.len() < 4 * EARLY_LOOK {
+                has_looked = true;
+                if (0..self.progress.len()).all(|i| self.is_decided(i) || self.needs_cycles(i)) {
+                    self.judge_progress()?;
+                }
+            }
+            let decided = !self.progress.is_empty() && (0..self.progress.len()).all(|i| self.is_decided(i));
+            let stopped = self.survey.is_overfull() || self.survey.is_finished();
+            if decided && (stopped || !self.wants_more()) {
+                return Ok(Ending::Decided);
+            } else if stopped {
+                return Ok(if self.survey.is_overfull() { Ending::MaxStates } else { Ending::Bounds });
+            }
+        }
+    }
+
+    fn is_decided(&self, position: usize) -> bool {
+        let findings = &self.survey.findings[position];
+        findings.breach.is_some()
+            || !findings.helpless.is_empty()
+            || findings.has_reached_all(&self.context.plan.duties[position])
+            || matches!(self.progress[position], Progress::Refuted(_))
+    }
+
+    /// Whether a property's verdict or explanation waits for a search for fair cycles.
+    fn needs_cycles(&self, position: usize) -> bool {
+        let (findings, goal) = (&self.survey.findings[position], &self.context.plan.duties[position].goal);
+        goal.as_ref().is_some_and(|goal| !goal.needs_helper || !findings.helpless.is_empty())
+            && findings.breach.is_none()
+            && matches!(self.progress[position], Progress::Unknown)
+    }
+
+    fn wants_more(&self) -> bool {
+        let states = self.survey.states();
+        states <= self.options.graph_up_to
+            || states < COURTESY && (self.options.coverage || (0..self.progress.len()).any(|i| self.needs_cycles(i)))
+    }
+
+    fn judge_progress(&mut self) -> Result<(), Trouble> {
+        let (context, complete) = (self.context, self.survey.is_complete());
+        let open = (0..self.progress.len()).filter(|&i| self.needs_cycles(i) && self.survey.expanded > 0);
+        let open: Vec<_> = open.filter_map(|i| Some((i, context.plan.duties[i].goal.as_ref()?))).collect();
+        let needs_whole = open.iter().any(|(_, goal)| !complete || !goal.shared || !goal.selectable);
+        let whole = needs_whole.then(|| progress::record(context, &self.survey, None)).transpose()?;
+        let mut outcome = Ok(());
+        for (position, goal) in open {
+            let failure = match &whole {
+                Some(whole) => progress::in_whole(context, &self.survey, whole, position, goal),
+                None => progress::in_region(context, &self.survey, (&context.plan.duties[position], goal)),
+            };
+            match failure {
+                Ok(Some(failure)) => self.progress[position] = Progress::Refuted(failure),
+                Ok(None) if complete => self.progress[position] = Progress::Certain,
+                Ok(None) => {}
+                // Another property may need less.
+                Err(Trouble::Stop(Stop::Memory)) => outcome = Err(Stop::Memory.into()),
+                Err(trouble) => return Err(trouble),
+            }
+            context.budget.forgive();
+        }
+        outcome
+    }
+
+    fn judge(&self, position: usize, complete: bool) -> Result<Judged, Refusal> {
+        let (context, search) = (self.context, &self.survey.search);
+        let (duties, findings) = (&context.plan.duties[position], &self.survey.findings[position]);
+        let trace_to = |id| context.trace_to(search, search.store.state(id), search.depth_of(id));
+        let unreached = findings.instances.iter().filter(|&key| !findings.reached.contains_key(key));
+        let failure = match (findings.breach, duties, &self.progress[position]) {
+            (Some((Breach::State, id)), plan::Duties { state: Some(rule), .. }, _) => {
+                Some(confirm::bad_state(context.model, duties, rule, trace_to(id)?)?)
+            }
+            (Some((Breach::Step, id)), plan::Duties { step: Some(rule), .. }, _) => {
+                Some(confirm::bad_step(context.model, duties, rule, trace_to(id)?)?)
+            }
+            _ if !findings.helpless.is_empty() => Some(self.no_helper(position)?),
+            (_, _, Progress::Refuted(failure)) => Some(failure.clone()),
+            _ if duties.reach.is_some() && complete => {
+                let instance = unreached.map(|key| context.instance(duties, key)).min();
+                instance.map(|instance| Failure { instance, reason: Reason::Unreachable, trace: None })
+            }
+            _ => None,
+        };
+        let waits = duties.goal.as_ref().is_some_and(|goal| !goal.needs_helper)
+            && !matches!(self.progress[position], Progress::Certain);
+        let verdict = match &failure {
+            Some(_) => Verdict::Fails,
+            None if complete && !waits => Verdict::Holds,
+            None if self.survey.tested > 0 && findings.has_reached_all(duties) => Verdict::Holds,
+            None => Verdict::Bounded,
+        };
+        let witness = findings.reached.get(&[][..]).map(|&id| trace_to(id)).transpose()?;
+        if let (Some(trace), crate::model::Claim::Reachable(p)) = (&witness, &context.model.properties[duties.property].claim)
+            && confirm::holds(context.model, duties, &[], p, trace.last_state()) != Ok(true)
+        {
+            return Err(unconfirmed("that a state satisfies `reachable`"));
+        }
+        let never_applies = duties.applies.is_some() && !findings.applied && failure.is_none();
+        Ok(Judged { property: duties.property, verdict, never_applies, failure, witness })
+    }
+
+    fn no_helper(&self, position: usize) -> Result<Failure, Refusal> {
+        let (context, survey) = (self.context, &self.survey);
+        let duties = &context.plan.duties[position];
+        let key = survey.findings[position].helpless.iter().min_by_key(|key| context.instance(duties, key));
+        let (Some(key), Some(goal), Some(depth)) = (key, &duties.goal, survey.helpless_at[position]) else {
+            return Err(unconfirmed("that no statement helps"));
+        };
+        let leads_to = match self.progress[position] {
+            Progress::Unknown => Verdict::Bounded,
+            Progress::Certain => Verdict::Holds,
+            Progress::Refuted(_) => Verdict::Fails,
+        };
+        let all = survey.is_complete() && survey.states() <= COURTESY;
+        let end = if all { survey.states() } else { survey.search.level(depth).end };
+        helpful::explain(context, &survey.search, (duties, goal), key, end, leads_to)
+    }
+
+    fn explain(&self, Suspect { state, query }: Suspect) -> Result<RunError, Refusal> {
+        let (context, search) = (self.context, &self.survey.search);
+        let query = query.map(|(query, words)| {
+            let Query::Test { inputs, .. } = &context.plan.queries[query] else { return (query, Vec::new()) };
+            (query, inputs.iter().zip(words).map(|((_, ty), word)| context.packer.interner.of_word(word, ty)).collect())
+        });
+        let trace = context.trace_to(search, &state, search.depth_of_state(&state))?;
+        confirm::fault(context.model, context.plan, query, trace)
+    }
+
+    fn state_graph(&self) -> Option<StateGraph> {
+        if self.survey.search.store.len() > self.options.graph_up_to || self.survey.states() == 0 {
+            return None;
+        }
+        let graph = progress::record(self.context, &self.survey, None).ok().filter(|whole| whole.stopped.is_none())?.graph;
+        let nodes = 0..graph.len() as Node;
+        let edges = |from| graph.edges(from).filter_map(move |e| Some((from as usize, e.statement, e.target? as usize)));
+        Some(StateGraph {
+            states: nodes.clone().map(|node| self.context.unpack(graph.state(node))).collect(),
+            initial: graph.search.level(0).end as usize,
+            edges: nodes.flat_map(edges).collect(),
+        })
+    }
+
+    fn samples(&self) -> Vec<crate::model::State> {
+        let search = &self.survey.search;
+        let levels = search.levels() - usize::from(search.frontier().is_empty());
+        let mut depths: Vec<_> = (0..SAMPLES).filter_map(|i| Some(i * levels.checked_sub(1)? / (SAMPLES - 1))).collect();
+        depths.dedup();
+        let middle = |depth| search.level(depth).start.midpoint(search.level(depth).end);
+        depths.into_iter().map(|depth| self.context.unpack(search.store.state(middle(depth)))).collect()
+    }
+}

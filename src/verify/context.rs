@@ -1,0 +1,150 @@
+//! What every stage of a check works with.
+
+use super::Refusal;
+use super::plan::{Duties, Goal, Plan, Roles};
+use crate::engine::{Packer, QueryId, Space, Stepper, Successors};
+use crate::explore::{Budget, Search, Stop};
+use crate::interpret::Trace;
+use crate::model::{Model, State, StatementId, Value};
+
+/// An instance of a property: a word for each of its names.
+pub(super) type Key = Vec<u64>;
+
+pub(super) struct Context<'a> {
+    pub model: &'a Model,
+    pub packer: &'a Packer<'a>,
+    pub space: &'a dyn Space,
+    pub plan: &'a Plan,
+    pub budget: &'a Budget<'a>,
+    /// For each part.
+    pub roles: Vec<Roles>,
+}
+
+/// Why a stage could not finish.
+#[derive(Debug)]
+pub(super) enum Trouble {
+    Stop(Stop),
+    Fault(Box<Suspect>),
+    Refusal(Refusal),
+}
+
+/// A question that an engine could not answer. The interpreter will say why.
+#[derive(Clone, Debug)]
+pub(super) struct Suspect {
+    pub state: Vec<u64>,
+    /// The query and its inputs, or `None` for the steps from the state.
+    pub query: Option<(QueryId, Key)>,
+}
+
+impl From<Stop> for Trouble {
+    fn from(stop: Stop) -> Self {
+        Trouble::Stop(stop)
+    }
+}
+
+impl From<Box<Suspect>> for Trouble {
+    fn from(suspect: Box<Suspect>) -> Self {
+        Trouble::Fault(suspect)
+    }
+}
+
+impl From<Refusal> for Trouble {
+    fn from(refusal: Refusal) -> Self {
+        Trouble::Refusal(refusal)
+    }
+}
+
+pub(super) fn unconfirmed(what: &str) -> Refusal {
+    Refusal::Unconfirmed(format!("the interpreter does not confirm {what}"))
+}
+
+impl<'a> Context<'a> {
+    pub fn words(&self) -> usize {
+        self.packer.layout.words
+    }
+
+    pub fn pack(&self, state: &[Value]) -> Vec<u64> {
+        self.packer.pack(state)
+    }
+
+    pub fn unpack(&self, state: &[u64]) -> State {
+        self.packer.unpack(state)
+    }
+
+    pub fn asker(&self) -> Asker<'a> {
+        Asker { stepper: self.space.stepper() }
+    }
+
+    pub fn instance(&self, duties: &Duties, key: &[u64]) -> Vec<Value> {
+        duties.domain.binders().zip(key).map(|(name, &word)| self.packer.interner.of_word(word, &name.ty)).collect()
+    }
+
+    /// A shortest way to a state at some depth, as the interpreter takes it.
+    pub fn trace_to(&self, search: &Search, state: &[u64], depth: usize) -> Result<Trace, Refusal> {
+        let path = search.path_to(self.space, state, depth);
+        let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
+        let mut trace = Trace::starting_at(self.unpack(&start));
+        self.extend(&mut trace, statements)?;
+        if *trace.last_state() != self.unpack(state) {
+            return Err(unconfirmed("the state at the end of a path"));
+        }
+        Ok(trace)
+    }
+
+    pub fn extend(&self, trace: &mut Trace, statements: Vec<StatementId>) -> Result<(), Refusal> {
+        for statement in statements {
+            if trace.take(self.model, statement) != Ok(true) {
+                return Err(unconfirmed(&format!("a step of `{}`", self.model.statement_name(statement))));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A stepper whose errors say what was asked.
+pub(super) struct Asker<'a> {
+    stepper: Box<dyn Stepper + 'a>,
+}
+
+#[cold]
+fn suspect(state: &[u64], query: Option<(QueryId, &[u64])>) -> Box<Suspect> {
+    Box::new(Suspect { state: state.to_vec(), query: query.map(|(query, inputs)| (query, inputs.to_vec())) })
+}
+
+impl Asker<'_> {
+    #[inline]
+    pub fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Box<Suspect>> {
+        self.stepper.expand(state, into).map_err(|_| suspect(state, None))
+    }
+
+    #[inline]
+    pub fn test(&mut self, query: QueryId, state: &[u64], steps: Option<&Successors>) -> Result<bool, Box<Suspect>> {
+        self.stepper.test(query, state, &[], steps).map_err(|_| suspect(state, Some((query, &[]))))
+    }
+
+    #[inline]
+    pub fn test_instance(&mut self, query: QueryId, state: &[u64], key: &[u64]) -> Result<bool, Box<Suspect>> {
+        self.stepper.test(query, state, key, None).map_err(|_| suspect(state, Some((query, key))))
+    }
+
+    #[inline]
+    pub fn is_met(&mut self, goal: &Goal, state: &[u64], key: &[u64]) -> Result<bool, Box<Suspect>> {
+        self.test_instance(goal.met, state, if goal.shared { &[] } else { key })
+    }
+
+    /// The instances that a query selects. `words` is where they are kept.
+    #[inline]
+    pub fn select<'w>(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        steps: Option<&Successors>,
+        words: &'w mut Vec<u64>,
+    ) -> Result<impl Iterator<Item = &'w [u64]> + use<'w>, Box<Suspect>> {
+        words.clear();
+        let count = self.stepper.select(query, state, steps, words);
+        let count = count.map_err(|_| suspect(state, Some((query, &[]))))?;
+        let (words, names): (&'w [u64], _) = (words, words.len().checked_div(count).unwrap_or(0));
+        Ok((0..count).map(move |i| &words[i * names..][..names]))
+    }
+}

@@ -1,0 +1,258 @@
+//! Whether what is owed always comes: `leads-to`, and the same duty in `until` and `detects`.
+//!
+//! The main search keeps no edges. A second one records them, among just the states that wait for one goal
+//! where that is possible, and otherwise once for the whole graph.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
+use super::cycles::Cycles;
+use super::plan::{Duties, Goal, Roles};
+use super::survey::Survey;
+use super::{Failure, confirm, lasso};
+use crate::engine::Successors;
+use crate::explore::{Graph, Node, Recorder, Stop};
+use crate::model::StatementId;
+
+/// Records every state and step inside the bounds, or with a goal only those that wait for it.
+struct Scribe<'a> {
+    context: &'a Context<'a>,
+    asker: Asker<'a>,
+    goal: Option<(&'a Goal, &'a Roles)>,
+    fault: Option<Box<Suspect>>,
+}
+
+impl Scribe<'_> {
+    #[inline]
+    fn answer(&mut self, result: Result<bool, Box<Suspect>>) -> bool {
+        result.unwrap_or_else(|suspect| {
+            self.fault.get_or_insert(suspect);
+            false
+        })
+    }
+}
+
+impl Recorder for Scribe<'_> {
+    #[inline]
+    fn starts_at(&mut self, state: &[u64]) -> bool {
+        let owes = self.goal.map_or(Ok(true), |(goal, _)| self.asker.test(goal.any_owing, state, None));
+        self.answer(owes)
+    }
+
+    #[inline]
+    fn expand(&mut self, state: &[u64], into: &mut Successors) -> bool {
+        let inside = self.context.plan.within.map_or(Ok(true), |within| self.asker.test(within, state, None));
+        let expanded = inside.and_then(|inside| Ok(inside && self.asker.expand(state, into).map(|()| true)?));
+        self.answer(expanded)
+    }
+
+    #[inline]
+    fn follows(&mut self, statement: StatementId, state: &[u64]) -> bool {
+        let Some((goal, roles)) = self.goal else { return true };
+        let waits = roles.moves(statement).then(|| self.asker.is_met(goal, state, &[]).map(|met| !met));
+        self.answer(waits.unwrap_or(Ok(false)))
+    }
+}
+
+/// A graph, and why it is not all that was asked for.
+pub(super) struct Recorded<'a> {
+    pub graph: Graph<'a>,
+    pub stopped: Option<Stop>,
+}
+
+pub(super) fn record<'a>(
+    context: &'a Context<'a>,
+    survey: &Survey,
+    waiting_for: Option<(&Duties, &'a Goal)>,
+) -> Result<Recorded<'a>, Trouble> {
+    let goal = waiting_for.map(|(duties, goal)| (goal, &context.roles[duties.part]));
+    let scribe = |_| Scribe { context, asker: context.asker(), goal, fault: None };
+    let mut scribes: Vec<_> = (0..rayon::current_num_threads()).map(scribe).collect();
+    let (sources, levels) = match goal {
+        Some(_) => (0..survey.search.store.len(), usize::MAX),
+        None => (survey.search.level(0), survey.expanded),
+    };
+    let mut graph = Graph::new(context.words(), context.budget)?;
+    let stopped = graph.record(&survey.search.store, sources, levels, &mut scribes).err();
+    if let Some(suspect) = scribes.into_iter().find_map(|scribe| scribe.fault) {
+        return Err(suspect.into());
+    }
+    if goal.is_none() {
+        graph.search.store.close();
+    }
+    context.budget.forgive();
+    context.budget.check_time()?;
+    Ok(Recorded { graph, stopped })
+}
+
+impl Recorded<'_> {
+    /// A graph that was cut short can show a failure, but not that there is none.
+    fn conclude(&self, failure: Option<Failure>) -> Result<Option<Failure>, Trouble> {
+        match (failure, self.stopped) {
+            (None, Some(stop)) => Err(stop.into()),
+            (failure, _) => Ok(failure),
+        }
+    }
+}
+
+/// Decides a shared goal of a complete search.
+pub(super) fn in_region<'a>(
+    context: &'a Context<'a>,
+    survey: &Survey,
+    (duties, goal): (&Duties, &'a Goal),
+) -> Result<Option<Failure>, Trouble> {
+    let recorded = record(context, survey, Some((duties, goal)))?;
+    let (graph, store) = (&recorded.graph, &survey.search.store);
+    let mut cycles = Cycles::new(graph, &context.roles[duties.part], context.budget)?;
+    if first_stuck(&mut cycles, (0..graph.len() as Node).rev(), &mut |_| Ok(false))?.is_none() {
+        return recorded.conclude(None);
+    }
+    // Look again, in order of depth, for the shortest way in.
+    cycles.forget();
+    let mut asker = context.asker();
+    for id in 0..store.len() {
+        let state = store.state(id);
+        if asker.test(goal.any_owing, state, None)?
+            && let Some(start) = graph.search.store.find(state)
+            && cycles.walk(start as Node, &mut |_| Ok(false), false)?
+        {
+            let depth = survey.search.depth_of(id);
+            return evidence(context, survey, (duties, goal), &mut cycles, (start as Node, depth), None).map(Some);
+        }
+    }
+    Err(unconfirmed("the way into a fair component").into())
+}
+
+fn first_stuck(
+    cycles: &mut Cycles,
+    starts: impl IntoIterator<Item = Node>,
+    is_met: &mut impl FnMut(Node) -> Result<bool, Trouble>,
+) -> Result<Option<Node>, Trouble> {
+    for start in starts {
+        if cycles.walk(start, is_met, false)? {
+            return Ok(Some(start));
+        }
+    }
+    Ok(None)
+}
+
+/// Ascending nodes, sixty-four neighbours to an entry.
+#[derive(Default)]
+struct Nodes(Vec<(Node, u64)>);
+
+impl Nodes {
+    fn push(&mut self, node: Node) {
+        match self.0.last_mut() {
+            Some((block, bits)) if *block == node / 64 => *bits |= 1 << (node % 64),
+            _ => self.0.push((node / 64, 1 << (node % 64))),
+        }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = Node> {
+        self.0.iter().flat_map(|&(block, bits)| {
+            let rests = std::iter::successors(Some(bits), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
+            rests.map(move |rest| 64 * block + rest.trailing_zeros())
+        })
+    }
+}
+
+/// Decides each instance of the goal of the property at a position, in the whole graph.
+pub(super) fn in_whole(
+    context: &Context,
+    survey: &Survey,
+    recorded: &Recorded,
+    position: usize,
+    goal: &Goal,
+) -> Result<Option<Failure>, Trouble> {
+    let (duties, graph) = (&context.plan.duties[position], &recorded.graph);
+    let roles = &context.roles[duties.part];
+    let mut instances: Vec<_> = owing(context, survey, graph, position, goal)?.into_iter().collect();
+    instances.sort_by_cached_key(|(key, _)| context.instance(duties, key));
+    let share = instances.len().div_ceil(4 * rayon::current_num_threads()).max(1);
+    let stuck = instances.par_chunks(share).map(|instances| {
+        let (mut cycles, mut asker) = (Cycles::new(graph, roles, context.budget)?, context.asker());
+        let mut stuck = Vec::new();
+        for (key, starts) in instances {
+            cycles.forget();
+            let mut is_met = |node| Ok(asker.is_met(goal, graph.state(node), key)?);
+            let start = first_stuck(&mut cycles, starts.iter(), &mut is_met)?;
+            stuck.extend(start.map(|start| (graph.search.depth_of(start.into()), start, key)));
+        }
+        Ok(stuck)
+    });
+    let stuck = stuck.collect::<Result<Vec<_>, Trouble>>()?;
+    let Some((depth, start, key)) = stuck.into_iter().flatten().min_by_key(|&(depth, ..)| depth) else {
+        return recorded.conclude(None);
+    };
+    let (mut cycles, mut asker) = (Cycles::new(graph, roles, context.budget)?, context.asker());
+    cycles.walk(start, &mut |node| Ok(asker.is_met(goal, graph.state(node), key)?), false)?;
+    let key = (!goal.shared).then_some(&key[..]);
+    evidence(context, survey, (duties, goal), &mut cycles, (start, depth), key).map(Some)
+}
+
+/// The expanded nodes at which each instance owes its goal. Instances that share a goal count as one.
+fn owing(
+    context: &Context,
+    survey: &Survey,
+    graph: &Graph,
+    position: usize,
+    goal: &Goal,
+) -> Result<FxHashMap<Key, Nodes>, Trouble> {
+    const CHUNK: usize = 1 << 14;
+    let claim = context.budget.empty_claim();
+    let chunks = (0..graph.len()).into_par_iter().step_by(CHUNK).map(|first| {
+        let (mut asker, mut words, mut found) = (context.asker(), Vec::new(), FxHashMap::<Key, Nodes>::default());
+        let nodes = first as Node..graph.len().min(first + CHUNK) as Node;
+        for node in nodes.filter(|&node| graph.span(node).is_some()) {
+            let state = graph.state(node);
+            let mut note = |key: &[u64]| match found.get_mut(key) {
+                Some(nodes) => nodes.push(node),
+                None => found.entry(key.to_vec()).or_default().push(node),
+            };
+            if !goal.selectable {
+                context.budget.check_time()?;
+                for key in &survey.findings[position].instances {
+                    if asker.test_instance(goal.owes, state, key)? {
+                        note(key);
+                    }
+                }
+            } else if !goal.shared {
+                asker.select(goal.owing, state, None, &mut words)?.for_each(note);
+            } else if asker.test(goal.any_owing, state, None)? {
+                note(&[]);
+            }
+        }
+        context.budget.check_time()?;
+        claim.extend(found.values().map(|nodes| 128 + 32 * nodes.0.len() as u64).sum())?;
+        Ok(found)
+    });
+    let mut all = FxHashMap::<Key, Nodes>::default();
+    for (key, nodes) in chunks.collect::<Result<Vec<_>, Trouble>>()?.into_iter().flatten() {
+        all.entry(key).or_default().0.extend(nodes.0);
+    }
+    Ok(all)
+}
+
+/// `cycles` has just found a fair component from a start at some depth. Without a key, any instance that owes
+/// there will do.
+fn evidence(
+    context: &Context,
+    survey: &Survey,
+    (duties, goal): (&Duties, &Goal),
+    cycles: &mut Cycles,
+    (start, depth): (Node, usize),
+    key: Option<&[u64]>,
+) -> Result<Failure, Trouble> {
+    let mut trace = context.trace_to(&survey.search, cycles.graph.state(start), depth)?;
+    let instance = match key {
+        Some(key) => Some(context.instance(duties, key)),
+        None => confirm::first_owing(context.model, duties, goal, trace.last_state()),
+    };
+    let instance = instance.ok_or_else(|| unconfirmed("that anything is owed"))?;
+    let lasso = lasso::build(cycles, start)?;
+    context.extend(&mut trace, lasso.stem)?;
+    trace.loop_start = Some(trace.steps.len() - 1);
+    context.extend(&mut trace, lasso.cycle)?;
+    Ok(confirm::never(context.model, duties, goal, instance, trace, depth)?)
+}
