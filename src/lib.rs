@@ -21,6 +21,10 @@ mod engine;
 
 mod analysis;
 
+mod native;
+
 mod execute;
+
+mod explore;
 
 mod verify;

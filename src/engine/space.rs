@@ -42,6 +42,9 @@ impl<'a> Packer<'a> {
 pub(crate) trait Space: Sync {
     /// Each thread takes its own.
     fn stepper(&self) -> Box<dyn Stepper + '_>;
+
+    /// Says that a query will be asked, so that threads can share the work of getting ready.
+    fn prepare(&self, _: QueryId) {}
 }
 
 pub(crate) trait Stepper: Send {

@@ -1,0 +1,195 @@
+//! From expressions and statements to Cranelift's instructions.
+//!
+//! Each file adds the methods for one subject to [`Generator`].
+
+mod builtin;
+mod call;
+mod compare;
+mod draft;
+mod expression;
+mod flow;
+mod number;
+mod operand;
+mod pack;
+mod quantifier;
+mod routine;
+mod sequence;
+mod set;
+mod statement;
+mod weight;
+
+use std::any::Any;
+use std::sync::Arc;
+
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+
+pub(super) use draft::MOST_DRAFT_WORDS;
+use number::Number;
+use operand::Operand;
+pub(super) use operand::Table;
+pub(super) use weight::Weights;
+
+use super::program::{Program, Routine};
+use crate::model::DefinitionId;
+
+pub(super) struct Generated {
+    pub function: ir::Function,
+    pub calls: Vec<DefinitionId>,
+    /// What the code points to.
+    pub data: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+struct Generator<'g> {
+    program: &'g Program<'g>,
+    builder: FunctionBuilder<'g>,
+    runtime: ir::Value,
+    state: ir::Value,
+    fault: Block,
+    locals: Vec<Option<Operand>>,
+    /// Cheap code is run whether or not it applies, which saves a branch that is hard to predict. This says
+    /// whether it does apply. Where it is false no error counts, and numbers may lie outside their ranges.
+    predicate: Number,
+    may_speculate: bool,
+    /// Code that is only safe where it applies turned up under a predicate.
+    misspeculated: bool,
+    /// How many helpers have been called, any of which may hold temporaries.
+    helper_calls: usize,
+    /// How many loops enclose the current instruction.
+    loops: usize,
+    calls: Vec<DefinitionId>,
+    data: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+pub(super) fn routine(program: &Program, routine: Routine) -> Generated {
+    attempt(program, routine, true).or_else(|| attempt(program, routine, false)).expect("branches are always safe")
+}
+
+fn attempt(program: &Program, routine: Routine, may_speculate: bool) -> Option<Generated> {
+    let mut function = ir::Function::with_name_signature(ir::UserFuncName::default(), signature(program, 3));
+    let mut context = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut function, &mut context);
+    let (entry, fault) = (builder.create_block(), builder.create_block());
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    builder.set_cold_block(fault);
+    let [runtime, state, words] = [0, 1, 2].map(|i| builder.block_params(entry)[i]);
+    let mut generator = Generator {
+        program,
+        builder,
+        runtime,
+        state,
+        fault,
+        locals: Vec::new(),
+        predicate: Number::TRUE,
+        may_speculate,
+        misspeculated: false,
+        helper_calls: 0,
+        loops: 0,
+        calls: Vec::new(),
+        data: Vec::new(),
+    };
+    let result = generator.routine(routine, words);
+    generator.finish_with(result);
+    generator.builder.switch_to_block(fault);
+    generator.finish_with(Number::constant(-1));
+    let Generator { mut builder, calls, data, misspeculated, .. } = generator;
+    builder.seal_all_blocks();
+    builder.finalize(program.isa.frontend_config());
+    (!misspeculated).then_some(Generated { function, calls, data })
+}
+
+/// From so many words to one.
+fn signature(program: &Program, parameters: usize) -> Signature {
+    let (params, returns) = (vec![AbiParam::new(I64); parameters], vec![AbiParam::new(I64)]);
+    Signature { params, returns, call_conv: program.isa.default_call_conv() }
+}
+
+/// Calls a helper with the runtime and some numbers.
+macro_rules! help {
+    ($generator:expr, $helper:ident $(, $argument:expr)*) => {{
+        let arguments = [$($argument),*];
+        $generator.call_helper(crate::native::helpers::$helper as *const (), &arguments)
+    }};
+}
+use help;
+
+/// Where a field of the runtime lies.
+macro_rules! field {
+    ($($name:ident).+) => {
+        std::mem::offset_of!(crate::native::runtime::Runtime<'static>, $($name).+) as i32
+    };
+}
+use field;
+
+impl Generator<'_> {
+    fn finish_with(&mut self, result: Number) {
+        let result = self.ir(result);
+        self.builder.ins().return_(&[result]);
+    }
+
+    fn call_helper(&mut self, helper: *const (), arguments: &[Number]) -> Number {
+        self.call_address(Number::constant(helper as i64), arguments)
+    }
+
+    fn call_address(&mut self, address: Number, arguments: &[Number]) -> Number {
+        self.needs_certainty();
+        self.helper_calls += 1;
+        let mut values = vec![self.runtime];
+        values.extend(arguments.iter().map(|&argument| self.ir(argument)));
+        let (signature, address) = (self.builder.import_signature(signature(self.program, values.len())), self.ir(address));
+        let call = self.builder.ins().call_indirect(signature, address, &values);
+        Number::any(self.builder.inst_results(call)[0])
+    }
+
+    /// The address of something that lives as long as the code.
+    fn keep<T: Any + Send + Sync>(&mut self, thing: T) -> Number {
+        self.share(Arc::new(thing))
+    }
+
+    fn share<T: Any + Send + Sync>(&mut self, thing: Arc<T>) -> Number {
+        let address = Arc::as_ptr(&thing) as i64;
+        self.data.push(thing);
+        Number::constant(address)
+    }
+
+    /// The address of a list of words that lives as long as the code.
+    fn keep_words(&mut self, words: Vec<u64>) -> Number {
+        let address = words.as_ptr() as i64;
+        self.keep(words);
+        Number::constant(address)
+    }
+
+    fn load(&mut self, address: Number, offset: i32) -> Number {
+        let address = self.ir(address);
+        Number::any(self.builder.ins().load(I64, MemFlagsData::trusted(), address, offset))
+    }
+
+    fn store(&mut self, address: Number, offset: i32, word: Number) {
+        let (address, word) = (self.ir(address), self.ir(word));
+        self.builder.ins().store(MemFlagsData::trusted(), word, address, offset);
+    }
+
+    fn load_field(&mut self, offset: i32) -> Number {
+        self.load(Number::any(self.runtime), offset)
+    }
+
+    fn store_field(&mut self, offset: i32, word: Number) {
+        self.store(Number::any(self.runtime), offset, word);
+    }
+
+    /// The address of some words on the stack, with room for at least so many.
+    fn spill(&mut self, words: &[Number], room: usize) -> Number {
+        let bytes = 8 * words.len().max(room).max(1) as u32;
+        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
+        let address = Number::any(self.builder.ins().stack_addr(I64, slot, 0));
+        words.iter().zip(0..).for_each(|(&word, i)| self.store(address, 8 * i, word));
+        address
+    }
+
+    /// Whether the routine is still small enough to unroll loops and inline calls in.
+    fn has_room(&self) -> bool {
+        self.builder.func.dfg.num_insts() < 20_000
+    }
+}

@@ -1,0 +1,244 @@
+//! What generated code calls. Each takes the runtime and then words, and returns a word.
+//!
+//! A helper that can hit a run-time error returns null or 0 for it. Those that are `unsafe` trust the generator
+//! for the addresses and lengths that it passes, and for nothing else.
+
+use std::hash::BuildHasher;
+use std::ptr::null;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
+
+use super::journal::{Edit, handle_at};
+use super::program::Entry;
+use super::runtime::{Runtime, Splice};
+use crate::interpret::{arithmetic, builtin};
+use crate::layout::{Boxes, Shape};
+use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
+
+const RECENT_SPLICES: usize = 1 << 13;
+
+fn hold(runtime: &mut Runtime, result: Result<Value, String>) -> *const Value {
+    result.map_or(null(), |value| runtime.temporaries.hold(value))
+}
+
+pub(super) extern "C" fn box_integer(runtime: &mut Runtime, n: i64) -> *const Value {
+    runtime.temporaries.hold(Value::Int(n))
+}
+
+pub(super) extern "C" fn box_real(runtime: &mut Runtime, bits: u64) -> *const Value {
+    runtime.temporaries.hold(Value::real(f64::from_bits(bits)))
+}
+
+pub(super) extern "C" fn scalar_bits(_: &mut Runtime, value: &Value) -> u64 {
+    match value {
+        Value::Real(x) => x.to_bits(),
+        _ => value.as_int() as u64,
+    }
+}
+
+pub(super) extern "C" fn length(_: &mut Runtime, value: &Value) -> usize {
+    value.length()
+}
+
+pub(super) extern "C" fn child(_: &mut Runtime, value: &Value, position: usize) -> *const Value {
+    value.child(position).map_or(null(), std::ptr::from_ref)
+}
+
+/// A set's elements as a tuple, which has positions.
+pub(super) extern "C" fn elements(runtime: &mut Runtime, set: &Value) -> *const Value {
+    runtime.temporaries.hold(Value::tuple(set.children().cloned()))
+}
+
+pub(super) extern "C" fn equal(_: &mut Runtime, left: &Value, right: &Value) -> u64 {
+    (left == right).into()
+}
+
+pub(super) extern "C" fn fetch(runtime: &mut Runtime, handle: u64) -> *const Value {
+    runtime.boxes.fetch(handle)
+}
+
+pub(super) extern "C" fn convert(runtime: &mut Runtime, value: &Value, to: &Type) -> *const Value {
+    hold(runtime, builtin::convert(value, to))
+}
+
+pub(super) unsafe extern "C" fn call_builtin(
+    runtime: &mut Runtime,
+    function: &Builtin,
+    arguments: *const &Value,
+    count: usize,
+) -> *const Value {
+    // SAFETY: see above.
+    let result = builtin::call(*function, unsafe { from_raw_parts(arguments, count) }, &mut runtime.variates);
+    hold(runtime, result)
+}
+
+pub(super) extern "C" fn gathered_so_far(runtime: &mut Runtime) -> usize {
+    runtime.gathered.len()
+}
+
+pub(super) extern "C" fn gather(runtime: &mut Runtime, item: &Value, start: usize) -> u64 {
+    runtime.gathered.push(item.clone());
+    builtin::check_length(runtime.gathered.len() - start).is_ok().into()
+}
+
+pub(super) extern "C" fn make_gathered(runtime: &mut Runtime, ty: &Type, start: usize) -> *const Value {
+    let value = builtin::make(ty, runtime.gathered.drain(start..));
+    runtime.temporaries.hold(value)
+}
+
+pub(super) unsafe extern "C" fn decode(runtime: &mut Runtime, words: *const u64, shape: &Shape) -> *const Value {
+    // SAFETY: see above.
+    let value = shape.decode(unsafe { from_raw_parts(words, shape.words()) }, 0, &runtime.boxes);
+    runtime.temporaries.hold(value)
+}
+
+pub(super) unsafe extern "C" fn encode(runtime: &mut Runtime, value: &Value, shape: &Shape, words: *mut u64) -> u64 {
+    // SAFETY: see above.
+    let words = unsafe { from_raw_parts_mut(words, shape.words()) };
+    words.fill(0);
+    shape.encode(value, words, 0, &mut runtime.boxes).is_some().into()
+}
+
+pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {
+    runtime.boxes.keep(value)
+}
+
+/// One more than the handle of a spliced sequence that fits a type. A search makes the same few again and again.
+pub(super) extern "C" fn intern_splice(runtime: &mut Runtime, handle: u64, appended: Option<&Value>, ty: &Type) -> u64 {
+    let splice = Splice { handle, appended: appended.cloned(), ty: std::ptr::from_ref(ty).addr() };
+    runtime.recent.resize_with(RECENT_SPLICES, || None);
+    let recent = &mut runtime.recent[FxBuildHasher.hash_one(&splice) as usize % RECENT_SPLICES];
+    if let Some((_, result)) = recent.as_ref().filter(|(known, _)| *known == splice) {
+        return *result;
+    }
+    let value = spliced(runtime.boxes.fetch(handle), appended).filter(|value| ty.admit(value).is_ok());
+    recent.insert((splice, value.map_or(0, |value| runtime.boxes.keep(&value) + 1))).1
+}
+
+fn spliced(sequence: &Value, appended: Option<&Value>) -> Option<Value> {
+    let variates = &mut Default::default();
+    match appended {
+        Some(item) => builtin::call(Builtin::Append, &[sequence, item], variates).ok(),
+        None => builtin::call(Builtin::Tail, &[sequence], variates).ok(),
+    }
+}
+
+/// Leaves the result in the first word.
+pub(super) extern "C" fn integer_power(_: &mut Runtime, words: &mut [i64; 2]) -> u64 {
+    arithmetic::on_integers(Operator::Power, words[0], words[1]).map(|power| words[0] = power).is_ok().into()
+}
+
+/// A NaN stands for an error.
+pub(super) extern "C" fn real_power(_: &mut Runtime, base: u64, exponent: u64) -> u64 {
+    let power = arithmetic::on_reals(Operator::Power, f64::from_bits(base) + 0.0, f64::from_bits(exponent));
+    power.unwrap_or(f64::NAN).to_bits()
+}
+
+pub(super) extern "C" fn real_function(_: &mut Runtime, function: &Builtin, bits: u64) -> u64 {
+    builtin::real_function(*function, f64::from_bits(bits)).to_bits()
+}
+
+/// Leaves the result in the first word, of which there is always one.
+pub(super) unsafe extern "C" fn variate(runtime: &mut Runtime, function: &Builtin, words: *mut i64, count: usize) -> u64 {
+    // SAFETY: see above.
+    let words = unsafe { from_raw_parts_mut(words, count.max(1)) };
+    let (variates, bits) = (&mut runtime.variates, |x: f64| x.to_bits() as i64);
+    let drawn = match function {
+        Builtin::Uniform => Ok(bits(variates.uniform(&words[..count]))),
+        Builtin::Exponential => variates.exponential(f64::from_bits(words[0] as u64), &words[1..]).map(bits),
+        _ => variates.integer(words[0], words[1], &words[2..]),
+    };
+    drawn.map(|result| words[0] = result).is_ok().into()
+}
+
+/// Calls a routine where the stack has room for many more calls.
+pub(super) unsafe extern "C" fn call_deeper(runtime: &mut Runtime, entry: Entry, state: *const u64, words: *mut u64) -> i64 {
+    // SAFETY: see above.
+    stacker::maybe_grow(2 << 20, 16 << 20, || unsafe { entry(runtime, state, words) })
+}
+
+pub(super) unsafe extern "C" fn is_fixed_point(runtime: &mut Runtime, state: *const u64, part: PartId) -> u64 {
+    // SAFETY: see above.
+    unsafe { runtime.is_fixed_point(state, part) }.into()
+}
+
+pub(super) extern "C" fn select(runtime: &mut Runtime, word: u64) -> u64 {
+    runtime.selected.push(word);
+    0
+}
+
+pub(super) extern "C" fn grow_journal(runtime: &mut Runtime) -> u64 {
+    runtime.journal.grow();
+    0
+}
+
+/// Writes a value, of a type, to a piece of the box at a position in bits.
+pub(super) unsafe extern "C" fn edit(
+    runtime: &mut Runtime,
+    at: u64,
+    value: &Value,
+    ty: &Type,
+    path: *const usize,
+    length: usize,
+) -> u64 {
+    // SAFETY: see above.
+    let path = SmallVec::from_slice(unsafe { from_raw_parts(path, length) });
+    runtime.journal.edit(at, Edit::Set(path, value.clone()));
+    ty.admit(value).is_ok().into()
+}
+
+/// Writes a spliced sequence to a box, in place if that is where the sequence came from.
+pub(super) unsafe extern "C" fn edit_by_splice(
+    runtime: &mut Runtime,
+    state: *const u64,
+    at: u64,
+    sequence: &Value,
+    appended: Option<&Value>,
+    ty: &Type,
+) -> u64 {
+    // SAFETY: see above.
+    let state = unsafe { from_raw_parts(state, runtime.program.layout.words) };
+    let edit = match (std::ptr::eq(runtime.boxes.fetch(handle_at(state, at)), sequence), appended, ty) {
+        (true, None, _) => Some(Edit::RemoveHead),
+        (true, Some(item), Type::Sequence(element, room)) => {
+            let fits = sequence.length() < room.unwrap_or(usize::MAX) && element.admit(item).is_ok();
+            fits.then(|| Edit::Append(item.clone()))
+        }
+        _ => spliced(sequence, appended).filter(|new| ty.admit(new).is_ok()).map(|new| Edit::Set(SmallVec::new(), new)),
+    };
+    edit.map(|edit| runtime.journal.edit(at, edit)).is_some().into()
+}
+
+/// Whether the statement in the journal changes the state or has a conflict.
+pub(super) unsafe extern "C" fn journal_moves(runtime: &mut Runtime, state: *const u64) -> u64 {
+    // SAFETY: see above.
+    let state = unsafe { from_raw_parts(state, runtime.program.layout.words) };
+    let moves = runtime.journal.moves(state, &runtime.boxes);
+    runtime.journal.clear();
+    moves.into()
+}
+
+/// Adds the successor in the journal after so many others. Returns the new count, or -1 for a conflict.
+pub(super) unsafe extern "C" fn journal_successor(
+    runtime: &mut Runtime,
+    state: *const u64,
+    statement: u64,
+    count: usize,
+) -> i64 {
+    // SAFETY: see above; and `successors` is set for the whole of an expansion.
+    let (state, into) = unsafe { (from_raw_parts(state, runtime.program.layout.words), &mut *runtime.successors) };
+    into.count = count;
+    if runtime.journal.moves(state, &runtime.boxes) {
+        into.make_room(1);
+        let next = &mut into.states[count * state.len()..][..state.len()];
+        if runtime.journal.build(state, next, &mut runtime.boxes).is_err() {
+            return -1;
+        }
+        into.statements[count] = statement as StatementId;
+        into.count += 1;
+    }
+    runtime.journal.clear();
+    into.count as i64
+}

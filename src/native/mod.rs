@@ -1,0 +1,54 @@
+//! The model as machine code, made by Cranelift when it is first needed.
+//!
+//! Generated code works on packed words, and calls `helpers` for what lies in boxes. It only says that it hit
+//! an error, never which.
+
+mod generate;
+mod helpers;
+mod journal;
+mod machine;
+mod program;
+mod runtime;
+mod space;
+
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+
+use crate::engine::{Engine, Machine, Packer, Query, Space};
+use crate::model::{Expr, Model, State};
+
+pub(crate) struct Native {
+    isa: OwnedTargetIsa,
+}
+
+impl Native {
+    /// Fails where Cranelift does not know the processor, or the system lets no program make code.
+    pub fn new() -> Result<Native, String> {
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        let choices = [
+            ("opt_level", "speed"),
+            ("enable_verifier", verify),
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+            ("unwind_info", "false"),
+        ];
+        choices.iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(|error| error.to_string())?;
+        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|e| e.to_string())?;
+        if isa.pointer_bits() != 64 || cfg!(target_endian = "big") {
+            return Err("native code needs a little-endian 64-bit processor".into());
+        }
+        memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(|error| error.to_string())?;
+        Ok(Native { isa })
+    }
+}
+
+impl Engine for Native {
+    fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
+        Box::new(space::NativeSpace::new(self.isa.clone(), packer, queries))
+    }
+
+    fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
+        Box::new(machine::NativeMachine::new(self.isa.clone(), model, conditions, &state))
+    }
+}

@@ -1,0 +1,174 @@
+//! What one thread's generated code works with, apart from the state.
+
+use std::sync::Arc;
+
+use super::journal::Journal;
+use super::program::{Entry, Program, Routine};
+use crate::engine::{Faulted, Successors};
+use crate::interpret::variates::Variates;
+use crate::layout::{Boxes, Interner};
+use crate::model::{PartId, StatementId, Value};
+
+pub(super) struct Runtime<'a> {
+    pub program: Arc<Program<'a>>,
+    /// Calls of recursive definitions in progress.
+    pub depth: usize,
+    pub temporaries: Temporaries,
+    /// The elements so far of each sequence or set that a quantifier is making, innermost last.
+    pub gathered: Vec<Value>,
+    pub journal: Journal,
+    pub boxes: Keeper<'a>,
+    pub variates: Variates,
+    pub steps: KnownSteps,
+    /// Where `expand` appends.
+    pub successors: *mut Successors,
+    /// Where a selection appends.
+    pub selected: Vec<u64>,
+    pub recent: Vec<Option<(Splice, u64)>>,
+    /// The `Moves` routines of each part.
+    moves: Vec<Vec<Entry>>,
+    queries: Vec<Option<Entry>>,
+}
+
+// SAFETY: its raw pointers are set before each call that reads them, or point into its own buffers.
+unsafe impl Send for Runtime<'_> {}
+
+/// An interned sequence with an element appended, or else with its head removed, for a place of some type.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct Splice {
+    pub handle: u64,
+    pub appended: Option<Value>,
+    pub ty: usize,
+}
+
+/// The steps from the state that is being asked about, if they are known.
+pub(super) struct KnownSteps {
+    /// Null if they are not.
+    pub from: *const u64,
+    pub states: *const u64,
+    pub statements: *const StatementId,
+    pub count: usize,
+}
+
+pub(super) enum Keeper<'a> {
+    Search(&'a Interner),
+    Run(Vec<Value>),
+}
+
+impl Boxes for Keeper<'_> {
+    fn keep(&mut self, value: &Value) -> u64 {
+        match self {
+            Keeper::Search(interner) => interner.intern(value),
+            Keeper::Run(values) => values.keep(value),
+        }
+    }
+
+    #[inline]
+    fn fetch(&self, handle: u64) -> &Value {
+        match self {
+            Keeper::Search(interner) => interner.value(handle),
+            Keeper::Run(values) => values.fetch(handle),
+        }
+    }
+}
+
+/// Values that generated code holds by address. A loop lowers `used` again after each round.
+#[derive(Default)]
+pub(super) struct Temporaries {
+    pub used: usize,
+    /// The most that `used` has been in this call.
+    touched: usize,
+    blocks: Vec<Box<[Value]>>,
+}
+
+impl Temporaries {
+    const BLOCK: usize = 64;
+
+    #[inline]
+    pub fn hold(&mut self, value: Value) -> *const Value {
+        if self.used == self.blocks.len() * Self::BLOCK {
+            self.blocks.push(vec![Value::Int(0); Self::BLOCK].into());
+        }
+        let slot = &mut self.blocks[self.used / Self::BLOCK][self.used % Self::BLOCK];
+        *slot = value;
+        self.used += 1;
+        self.touched = self.touched.max(self.used);
+        slot
+    }
+
+    /// Dropping them lets a run change its sequences in place.
+    fn release(&mut self) {
+        self.blocks.iter_mut().flatten().take(self.touched).for_each(|slot| *slot = Value::Int(0));
+        (self.used, self.touched) = (0, 0);
+    }
+}
+
+impl<'a> Runtime<'a> {
+    pub fn new(program: Arc<Program<'a>>, boxes: Keeper<'a>) -> Self {
+        use std::ptr::{null, null_mut};
+        Runtime {
+            depth: 0,
+            temporaries: Temporaries::default(),
+            gathered: Vec::new(),
+            journal: Journal::default(),
+            boxes,
+            variates: Variates::default(),
+            steps: KnownSteps { from: null(), states: null(), statements: null(), count: 0 },
+            successors: null_mut(),
+            selected: Vec::new(),
+            recent: Vec::new(),
+            moves: vec![Vec::new(); program.model.parts.len()],
+            queries: vec![None; program.queries.len()],
+            program,
+        }
+    }
+
+    /// # Safety
+    /// The entry is of this runtime's program, the state is in that program's layout with every value inside
+    /// its type, and `words` and the runtime's pointers are as the routine needs.
+    #[inline(always)]
+    pub unsafe fn call(&mut self, entry: Entry, state: *const u64, words: *mut u64) -> Result<usize, Faulted> {
+        // SAFETY: the caller's promise.
+        let result = unsafe { entry(self, state, words) };
+        if self.temporaries.touched != 0 {
+            self.temporaries.release();
+        }
+        usize::try_from(result).map_err(|_| self.recover())
+    }
+
+    #[cold]
+    fn recover(&mut self) -> Faulted {
+        self.depth = 0;
+        self.gathered.clear();
+        self.journal.clear();
+        Faulted
+    }
+
+    #[inline(always)]
+    pub fn query(&mut self, query: usize) -> Entry {
+        *self.queries[query].get_or_insert_with(|| self.program.entry(Routine::Query(query)))
+    }
+
+    /// # Safety
+    /// As for [`Runtime::call`].
+    pub unsafe fn is_fixed_point(&mut self, state: *const u64, part: PartId) -> bool {
+        let model = self.program.model;
+        if state == self.steps.from {
+            // SAFETY: `steps` describes this state's steps for as long as `from` is set.
+            let taken = unsafe { std::slice::from_raw_parts(self.steps.statements, self.steps.count) };
+            return !taken.iter().any(|&statement| model.parts[part].families[model.family_index(statement)]);
+        }
+        let outer = (std::mem::take(&mut self.depth), self.gathered.len());
+        let fixed = (0..self.program.groups.len()).all(|group| {
+            if self.moves[part].len() == group {
+                self.moves[part].push(self.program.entry(Routine::Moves(group, part)));
+            }
+            // SAFETY: the caller's promise. The routine takes no words.
+            unsafe { self.moves[part][group](self, state, std::ptr::null_mut()) == 0 }
+        });
+        self.depth = outer.0;
+        self.gathered.truncate(outer.1);
+        self.journal.clear();
+        fixed
+    }
+}
