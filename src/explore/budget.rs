@@ -96,7 +96,7 @@ impl<'a> Budget<'a> {
 
 /// A share of the memory, given back when dropped.
 pub(crate) struct Claim<'a> {
-    budget: &'a Budget<'a>,
+    pub budget: &'a Budget<'a>,
     bytes: AtomicU64,
 }
 
@@ -111,6 +111,11 @@ impl Claim<'_> {
         self.bytes.fetch_add(bytes, Relaxed);
         budget.peak.fetch_max(total, Relaxed);
         Ok(())
+    }
+
+    pub fn reduce(&self, bytes: u64) {
+        self.bytes.fetch_sub(bytes, Relaxed);
+        self.budget.claimed.fetch_sub(bytes, Relaxed);
     }
 }
 

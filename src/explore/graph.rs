@@ -89,7 +89,10 @@ impl<'a> Graph<'a> {
     #[inline]
     pub fn edge(&self, position: usize) -> Edge {
         let word = self.edges.pages.words()[position].load(Relaxed);
-        Edge { statement: (word >> 32) as StatementId, target: Some(word as Node).filter(|&to| to != NOWHERE) }
+        Edge {
+            statement: (word >> 32) as StatementId,
+            target: Some(word as Node).filter(|&to| to != NOWHERE),
+        }
     }
 
     #[inline]

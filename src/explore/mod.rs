@@ -10,7 +10,7 @@ mod store;
 mod table;
 
 pub(crate) use budget::{Budget, Claim, Stop};
-pub(crate) use graph::{Edge, Graph, Node, Recorder};
+pub(crate) use graph::{Graph, Node, Recorder};
 pub(crate) use search::{Search, Visitor};
 pub(crate) use sink::Sink;
 pub(crate) use store::{Naming, StateId, Store};

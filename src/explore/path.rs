@@ -29,7 +29,12 @@ impl Search<'_> {
     }
 
     /// An initial state, and the statements that lead from it to a state at some depth.
-    pub fn path_to(&self, space: &dyn Space, state: &[u64], depth: usize) -> Option<(Vec<u64>, Vec<StatementId>)> {
+    pub fn path_to(
+        &self,
+        space: &dyn Space,
+        state: &[u64],
+        depth: usize,
+    ) -> Option<(Vec<u64>, Vec<StatementId>)> {
         let (mut state, mut statements) = (state, Vec::with_capacity(depth));
         let (mut stepper, mut steps) = (space.stepper(), Successors::new(self.store.words));
         for mut level in (0..depth).rev().map(|depth| self.level(depth)) {
@@ -39,7 +44,8 @@ impl Search<'_> {
                 steps.latest().find(|(_, to)| to.iter().eq(state)).map(|(statement, _)| statement)
             };
             let (parent, statement) = if level.end - level.start <= CHUNK {
-                level.find_map(|id| Some((id, step_here(&mut *stepper, &mut steps, self.store.state(id))?)))?
+                level
+                    .find_map(|id| Some((id, step_here(&mut *stepper, &mut steps, self.store.state(id))?)))?
             } else {
                 self.find_first(space, level, step_here)?
             };

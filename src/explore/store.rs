@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::pages::{Alone, Arena, prefetch};
 use super::table::{Lanes, Portable, Probe, Table};
-use super::{Budget, Stop};
+use super::{Budget, Claim, Stop};
 
 /// A state's position in order of discovery.
 pub(crate) type StateId = u64;
@@ -35,11 +35,12 @@ pub(crate) struct Store<'a> {
     pub naming: Naming,
     pub budget: &'a Budget<'a>,
     states: Arena<'a>,
-    pub(super) shards: Vec<Alone<Mutex<Shard<'a>>>>,
+    pub(super) shards: Vec<Alone<Mutex<Shard>>>,
+    tables: Claim<'a>,
 }
 
-pub(super) struct Shard<'a> {
-    table: Table<'a>,
+pub(super) struct Shard {
+    table: Table,
     /// The one state that scrambles to an empty slot.
     has_zero: bool,
 }
@@ -55,11 +56,12 @@ pub(super) struct Scratch {
 
 impl<'a> Store<'a> {
     pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
-        let shard = |_| Ok(Alone(Mutex::new(Shard { table: Table::new(3, budget)?, has_zero: false })));
+        let tables = budget.empty_claim();
+        let shard = |_| Ok(Alone(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, _>>()?;
-        Ok(Store { words, naming, budget, states: Arena::new(words, budget)?, shards })
+        Ok(Store { words, naming, budget, states: Arena::new(words, budget)?, shards, tables })
     }
 
     pub fn len(&self) -> u64 {
@@ -69,12 +71,14 @@ impl<'a> Store<'a> {
     /// Frees the tables. The states can still be read, but none can be added or found.
     pub fn close(&mut self) {
         self.shards.clear();
+        self.tables = self.budget.empty_claim();
     }
 
     /// States that were stored before the threads last met, or under a lock that this thread holds.
     #[inline(always)]
     pub fn states(&self, ids: Range<StateId>) -> &[u64] {
-        let words = &self.states.pages.words()[ids.start as usize * self.words..ids.end as usize * self.words];
+        let words =
+            &self.states.pages.words()[ids.start as usize * self.words..ids.end as usize * self.words];
         // SAFETY: a state's words are written once, before its number reaches any other code.
         unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len()) }
     }
@@ -99,10 +103,10 @@ impl<'a> Store<'a> {
     pub(super) fn insert_whole(
         &self,
         lanes: impl Lanes,
-        shard: &mut Shard<'a>,
+        shard: &mut Shard,
         batch: &mut [u64],
     ) -> Result<(), Stop> {
-        shard.table.make_room(batch.len(), self.budget)?;
+        shard.table.make_room(batch.len(), &self.tables)?;
         let mut buckets = shard.table.buckets();
         batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
         let mut fresh = 0;
@@ -137,13 +141,13 @@ impl<'a> Store<'a> {
     pub(super) fn insert_numbered(
         &self,
         lanes: impl Lanes,
-        shard: &mut Shard<'a>,
+        shard: &mut Shard,
         batch: &[u64],
         (stride, words): (usize, usize),
         Scratch { fresh, numbers }: &mut Scratch,
     ) -> Result<(), Stop> {
         let count = batch.len() / stride;
-        shard.table.make_room(count, self.budget)?;
+        shard.table.make_room(count, &self.tables)?;
         let mut buckets = shard.table.buckets();
         let key = |i: usize| tag(batch[i * stride]);
         let state = |i: usize| &batch[(i + 1) * stride - words..][..words];

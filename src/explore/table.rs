@@ -3,7 +3,7 @@
 //! A word's top bits choose its bucket, so growth reads and writes both tables in order.
 
 use super::pages::{Pages, prefetch};
-use super::{Budget, Claim, Stop};
+use super::{Claim, Stop};
 
 const SLOTS: usize = 8;
 
@@ -66,12 +66,11 @@ impl Lanes for Avx2 {
     }
 }
 
-pub(super) struct Table<'a> {
+pub(super) struct Table {
     pages: Pages,
     /// There are 2 to this power buckets.
     order: u32,
     pub filled: usize,
-    _claim: Claim<'a>,
 }
 
 /// The buckets of a table, borrowed for a batch of probes.
@@ -87,11 +86,11 @@ pub(super) enum Probe<'t> {
     Free(&'t mut u64, usize),
 }
 
-impl<'a> Table<'a> {
-    pub fn new(order: u32, budget: &'a Budget<'a>) -> Result<Self, Stop> {
-        let claim = budget.claim((size_of::<Bucket>() as u64) << order)?;
-        let pages = Pages::new(SLOTS << order).ok_or_else(|| budget.refuse())?;
-        Ok(Table { pages, order, filled: 0, _claim: claim })
+impl Table {
+    pub fn new(order: u32, claim: &Claim) -> Result<Self, Stop> {
+        claim.extend((size_of::<Bucket>() as u64) << order)?;
+        let pages = Pages::new(SLOTS << order).ok_or_else(|| claim.budget.refuse())?;
+        Ok(Table { pages, order, filled: 0 })
     }
 
     #[inline(always)]
@@ -103,16 +102,16 @@ impl<'a> Table<'a> {
 
     /// Grows if so many more words would fill more than three quarters of it.
     #[inline(always)]
-    pub fn make_room(&mut self, more: usize, budget: &'a Budget<'a>) -> Result<(), Stop> {
+    pub fn make_room(&mut self, more: usize, claim: &Claim) -> Result<(), Stop> {
         while (self.filled + more) * 4 > (3 * SLOTS) << self.order {
-            self.grow(budget)?;
+            self.grow(claim)?;
         }
         Ok(())
     }
 
     #[cold]
-    fn grow(&mut self, budget: &'a Budget<'a>) -> Result<(), Stop> {
-        let mut larger = Table::new(self.order + 1, budget)?;
+    fn grow(&mut self, claim: &Claim) -> Result<(), Stop> {
+        let mut larger = Table::new(self.order + 1, claim)?;
         larger.filled = self.filled;
         let Buckets { buckets, shift } = larger.buckets();
         let mut counts = vec![0u8; buckets.len()];
@@ -126,6 +125,7 @@ impl<'a> Table<'a> {
                 counts[at] += 1;
             }
         }
+        claim.reduce((size_of::<Bucket>() as u64) << self.order);
         *self = larger;
         Ok(())
     }

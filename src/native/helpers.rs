@@ -88,13 +88,22 @@ pub(super) extern "C" fn make_gathered(runtime: &mut Runtime, ty: &Type, start: 
     runtime.temporaries.hold(value)
 }
 
-pub(super) unsafe extern "C" fn decode(runtime: &mut Runtime, words: *const u64, shape: &Shape) -> *const Value {
+pub(super) unsafe extern "C" fn decode(
+    runtime: &mut Runtime,
+    words: *const u64,
+    shape: &Shape,
+) -> *const Value {
     // SAFETY: see above.
     let value = shape.decode(unsafe { from_raw_parts(words, shape.words()) }, 0, &runtime.boxes);
     runtime.temporaries.hold(value)
 }
 
-pub(super) unsafe extern "C" fn encode(runtime: &mut Runtime, value: &Value, shape: &Shape, words: *mut u64) -> u64 {
+pub(super) unsafe extern "C" fn encode(
+    runtime: &mut Runtime,
+    value: &Value,
+    shape: &Shape,
+    words: *mut u64,
+) -> u64 {
     // SAFETY: see above.
     let words = unsafe { from_raw_parts_mut(words, shape.words()) };
     words.fill(0);
@@ -106,7 +115,12 @@ pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {
 }
 
 /// One more than the handle of a spliced sequence that fits a type. A search makes the same few again and again.
-pub(super) extern "C" fn intern_splice(runtime: &mut Runtime, handle: u64, appended: Option<&Value>, ty: &Type) -> u64 {
+pub(super) extern "C" fn intern_splice(
+    runtime: &mut Runtime,
+    handle: u64,
+    appended: Option<&Value>,
+    ty: &Type,
+) -> u64 {
     let splice = Splice { handle, appended: appended.cloned(), ty: std::ptr::from_ref(ty).addr() };
     runtime.recent.resize_with(RECENT_SPLICES, || None);
     let recent = &mut runtime.recent[FxBuildHasher.hash_one(&splice) as usize % RECENT_SPLICES];
@@ -141,7 +155,12 @@ pub(super) extern "C" fn real_function(_: &mut Runtime, function: &Builtin, bits
 }
 
 /// Leaves the result in the first word, of which there is always one.
-pub(super) unsafe extern "C" fn variate(runtime: &mut Runtime, function: &Builtin, words: *mut i64, count: usize) -> u64 {
+pub(super) unsafe extern "C" fn variate(
+    runtime: &mut Runtime,
+    function: &Builtin,
+    words: *mut i64,
+    count: usize,
+) -> u64 {
     // SAFETY: see above.
     let words = unsafe { from_raw_parts_mut(words, count.max(1)) };
     let (variates, bits) = (&mut runtime.variates, |x: f64| x.to_bits() as i64);
@@ -154,12 +173,21 @@ pub(super) unsafe extern "C" fn variate(runtime: &mut Runtime, function: &Builti
 }
 
 /// Calls a routine where the stack has room for many more calls.
-pub(super) unsafe extern "C" fn call_deeper(runtime: &mut Runtime, entry: Entry, state: *const u64, words: *mut u64) -> i64 {
+pub(super) unsafe extern "C" fn call_deeper(
+    runtime: &mut Runtime,
+    entry: Entry,
+    state: *const u64,
+    words: *mut u64,
+) -> i64 {
     // SAFETY: see above.
     stacker::maybe_grow(2 << 20, 16 << 20, || unsafe { entry(runtime, state, words) })
 }
 
-pub(super) unsafe extern "C" fn is_fixed_point(runtime: &mut Runtime, state: *const u64, part: PartId) -> u64 {
+pub(super) unsafe extern "C" fn is_fixed_point(
+    runtime: &mut Runtime,
+    state: *const u64,
+    part: PartId,
+) -> u64 {
     // SAFETY: see above.
     unsafe { runtime.is_fixed_point(state, part) }.into()
 }
@@ -206,7 +234,9 @@ pub(super) unsafe extern "C" fn edit_by_splice(
             let fits = sequence.length() < room.unwrap_or(usize::MAX) && element.admit(item).is_ok();
             fits.then(|| Edit::Append(item.clone()))
         }
-        _ => spliced(sequence, appended).filter(|new| ty.admit(new).is_ok()).map(|new| Edit::Set(SmallVec::new(), new)),
+        _ => spliced(sequence, appended)
+            .filter(|new| ty.admit(new).is_ok())
+            .map(|new| Edit::Set(SmallVec::new(), new)),
     };
     edit.map(|edit| runtime.journal.edit(at, edit)).is_some().into()
 }
@@ -228,7 +258,8 @@ pub(super) unsafe extern "C" fn journal_successor(
     count: usize,
 ) -> i64 {
     // SAFETY: see above; and `successors` is set for the whole of an expansion.
-    let (state, into) = unsafe { (from_raw_parts(state, runtime.program.layout.words), &mut *runtime.successors) };
+    let (state, into) =
+        unsafe { (from_raw_parts(state, runtime.program.layout.words), &mut *runtime.successors) };
     into.count = count;
     if runtime.journal.moves(state, &runtime.boxes) {
         into.make_room(1);

@@ -180,7 +180,12 @@ impl Journal {
 
     /// Changes the state of a run, or leaves it as it was if there is a conflict.
     #[inline]
-    pub fn commit(&mut self, state: &mut [u64], boxes: &mut Vec<Value>, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
+    pub fn commit(
+        &mut self,
+        state: &mut [u64],
+        boxes: &mut Vec<Value>,
+        changed: &mut Vec<Cell>,
+    ) -> Result<(), Faulted> {
         let length = self.len();
         let outcome = self.check_edits(state, boxes).and_then(|()| self.check_cells(length, state.len()));
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {

@@ -39,9 +39,12 @@ impl Machine for NativeMachine<'_> {
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
         let position = self.ends.partition_point(|&end| end <= statement);
         let (family, runtime) = (&self.model.families[position], &mut self.runtime);
-        let entry = *self.steps[position].get_or_insert_with(|| runtime.program.entry(Routine::Step(position)));
+        let entry =
+            *self.steps[position].get_or_insert_with(|| runtime.program.entry(Routine::Step(position)));
         // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
-        let mut call = |arguments: &mut [i64]| unsafe { runtime.call(entry, self.cells.as_ptr(), arguments.as_mut_ptr().cast()) };
+        let mut call = |arguments: &mut [i64]| unsafe {
+            runtime.call(entry, self.cells.as_ptr(), arguments.as_mut_ptr().cast())
+        };
         match &family.instances {
             Instances::Grid(bounds) if bounds.len() <= 1 => {
                 call(&mut [bounds.first().map_or(0, |(low, _)| low + i64::from(statement - family.first))])?

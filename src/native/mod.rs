@@ -33,12 +33,18 @@ impl Native {
             ("probestack_strategy", "inline"),
             ("unwind_info", "false"),
         ];
-        choices.iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(|error| error.to_string())?;
-        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|e| e.to_string())?;
+        choices
+            .iter()
+            .try_for_each(|(name, value)| flags.set(name, value))
+            .map_err(|error| error.to_string())?;
+        let isa =
+            cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|e| e.to_string())?;
         if isa.pointer_bits() != 64 || cfg!(target_endian = "big") {
             return Err("native code needs a little-endian 64-bit processor".into());
         }
-        memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(|error| error.to_string())?;
+        memmap2::MmapMut::map_anon(1)
+            .and_then(memmap2::MmapMut::make_exec)
+            .map_err(|error| error.to_string())?;
         Ok(Native { isa })
     }
 }

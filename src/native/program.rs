@@ -74,11 +74,26 @@ impl<'a> Program<'a> {
         let layout = Layout::new(model, packing);
         let weights = Weights::new(model, &layout);
         let groups = weights.groups();
-        let counts =
-            [groups.len(), groups.len() * model.parts.len(), model.families.len(), queries.len(), model.definitions.len()];
+        let counts = [
+            groups.len(),
+            groups.len() * model.parts.len(),
+            model.families.len(),
+            queries.len(),
+            model.definitions.len(),
+        ];
         let compiled = counts.map(|count| (0..count).map(|_| OnceLock::new()).collect());
         let definitions = model.definitions.iter().map(|_| AtomicUsize::new(0)).collect();
-        Program { isa, model, layout, queries, weights, groups, definitions, tables: Mutex::default(), compiled }
+        Program {
+            isa,
+            model,
+            layout,
+            queries,
+            weights,
+            groups,
+            definitions,
+            tables: Mutex::default(),
+            compiled,
+        }
     }
 
     /// The code of a routine, with every definition that it can reach ready too. Callers keep the result.
@@ -103,7 +118,8 @@ impl<'a> Program<'a> {
             Routine::Query(query) => (3, query),
             Routine::Definition(definition) => (4, definition),
         };
-        self.compiled[kind][position].get_or_init(|| stacker::maybe_grow(1 << 20, 8 << 20, || self.compile(routine)))
+        self.compiled[kind][position]
+            .get_or_init(|| stacker::maybe_grow(1 << 20, 8 << 20, || self.compile(routine)))
     }
 
     /// Each routine has a module to itself, and reaches all else by absolute address, so threads can compile
@@ -113,7 +129,9 @@ impl<'a> Program<'a> {
         let generated = generate::routine(self, routine);
         let mut module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
         let id = module.declare_anonymous_function(&generated.function.signature).expect(VALID);
-        module.define_function(id, &mut cranelift_codegen::Context::for_function(generated.function)).expect(VALID);
+        module
+            .define_function(id, &mut cranelift_codegen::Context::for_function(generated.function))
+            .expect(VALID);
         module.finalize_definitions().expect("the system gives memory for code");
         // SAFETY: the function was declared with this signature, in the host's calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };

@@ -127,7 +127,12 @@ impl<'a> Runtime<'a> {
     /// The entry is of this runtime's program, the state is in that program's layout with every value inside
     /// its type, and `words` and the runtime's pointers are as the routine needs.
     #[inline(always)]
-    pub unsafe fn call(&mut self, entry: Entry, state: *const u64, words: *mut u64) -> Result<usize, Faulted> {
+    pub unsafe fn call(
+        &mut self,
+        entry: Entry,
+        state: *const u64,
+        words: *mut u64,
+    ) -> Result<usize, Faulted> {
         // SAFETY: the caller's promise.
         let result = unsafe { entry(self, state, words) };
         if self.temporaries.touched != 0 {

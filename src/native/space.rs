@@ -54,7 +54,13 @@ struct NativeStepper<'a> {
 
 impl NativeStepper<'_> {
     #[inline(always)]
-    fn ask(&mut self, query: QueryId, state: &[u64], inputs: &[u64], steps: Option<&Successors>) -> Result<usize, Faulted> {
+    fn ask(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        inputs: &[u64],
+        steps: Option<&Successors>,
+    ) -> Result<usize, Faulted> {
         assert!(state.len() == self.words);
         match steps {
             Some(steps) => {
@@ -79,7 +85,8 @@ impl Stepper for NativeStepper<'_> {
         assert!(state.len() == self.words && into.words == self.words);
         into.make_room(self.room);
         into.latest = into.count;
-        let mut words = [into.states.as_mut_ptr() as u64, into.statements.as_mut_ptr() as u64, into.count as u64];
+        let mut words =
+            [into.states.as_mut_ptr() as u64, into.statements.as_mut_ptr() as u64, into.count as u64];
         self.runtime.successors = into;
         let outcome = self.expanders.iter().try_for_each(|&entry| {
             // SAFETY: states come from the packer or from here, and there is room for a step of every statement.
@@ -90,7 +97,13 @@ impl Stepper for NativeStepper<'_> {
         outcome
     }
 
-    fn test(&mut self, query: QueryId, state: &[u64], inputs: &[u64], steps: Option<&Successors>) -> Result<bool, Faulted> {
+    fn test(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        inputs: &[u64],
+        steps: Option<&Successors>,
+    ) -> Result<bool, Faulted> {
         self.ask(query, state, inputs, steps).map(|truth| truth != 0)
     }
 

@@ -20,11 +20,18 @@ const SAMPLES: usize = 8;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
 
-pub(crate) fn check(model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
+pub(crate) fn check(
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+) -> Result<Checked, Refusal> {
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
     let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
     pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| {
-        let (packer, plan) = (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
+        let (packer, plan) =
+            (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
         let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout);
         let space = engine.space(&packer, &plan.queries);
         let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
@@ -50,7 +57,13 @@ impl From<Stop> for Ending {
 }
 
 pub(super) fn nothing_known(context: &Context, ending: Ending) -> Checked {
-    let unknown = |property| Judged { property, verdict: Verdict::Bounded, never_applies: false, failure: None, witness: None };
+    let unknown = |property| Judged {
+        property,
+        verdict: Verdict::Bounded,
+        never_applies: false,
+        failure: None,
+        witness: None,
+    };
     Checked {
         ending,
         complete: false,
@@ -102,7 +115,8 @@ impl Check<'_> {
             Err(Trouble::Refusal(refusal)) => return Err(refusal),
         };
         let complete = self.survey.is_complete();
-        let judged = (0..self.progress.len()).map(|position| self.judge(position, complete && error.is_none()));
+        let judged =
+            (0..self.progress.len()).map(|position| self.judge(position, complete && error.is_none()));
         let cut_short = !complete && !matches!(ending, Ending::Decided | Ending::Error);
         Ok(Checked {
             complete,
@@ -128,7 +142,10 @@ impl Check<'_> {
             if self.survey.is_complete() {
                 return Ok(Ending::Complete);
             }
-            if !has_looked && self.survey.states() > EARLY_LOOK && self.survey.search.store.len() < 4 * EARLY_LOOK {
+            if !has_looked
+                && self.survey.states() > EARLY_LOOK
+                && self.survey.search.store.len() < 4 * EARLY_LOOK
+            {
                 has_looked = true;
                 if (0..self.progress.len()).all(|i| self.is_decided(i) || self.needs_cycles(i)) {
                     self.judge_progress()?;
@@ -163,7 +180,8 @@ impl Check<'_> {
     fn wants_more(&self) -> bool {
         let states = self.survey.states();
         states <= self.options.graph_up_to
-            || states < COURTESY && (self.options.coverage || (0..self.progress.len()).any(|i| self.needs_cycles(i)))
+            || states < COURTESY
+                && (self.options.coverage || (0..self.progress.len()).any(|i| self.needs_cycles(i)))
     }
 
     fn judge_progress(&mut self) -> Result<(), Trouble> {
@@ -220,7 +238,8 @@ impl Check<'_> {
             None => Verdict::Bounded,
         };
         let witness = findings.reached.get(&[][..]).map(|&id| trace_to(id)).transpose()?;
-        if let (Some(trace), crate::model::Claim::Reachable(p)) = (&witness, &context.model.properties[duties.property].claim)
+        if let (Some(trace), crate::model::Claim::Reachable(p)) =
+            (&witness, &context.model.properties[duties.property].claim)
             && confirm::holds(context.model, duties, &[], p, trace.last_state()) != Ok(true)
         {
             return Err(unconfirmed("that a state satisfies `reachable`"));
@@ -250,7 +269,14 @@ impl Check<'_> {
         let (context, search) = (self.context, &self.survey.search);
         let query = query.map(|(query, words)| {
             let Query::Test { inputs, .. } = &context.plan.queries[query] else { return (query, Vec::new()) };
-            (query, inputs.iter().zip(words).map(|((_, ty), word)| context.packer.interner.of_word(word, ty)).collect())
+            (
+                query,
+                inputs
+                    .iter()
+                    .zip(words)
+                    .map(|((_, ty), word)| context.packer.interner.of_word(word, ty))
+                    .collect(),
+            )
         });
         let trace = context.trace_to(search, &state, search.depth_of_state(&state))?;
         confirm::fault(context.model, context.plan, query, trace)
@@ -260,9 +286,14 @@ impl Check<'_> {
         if self.survey.search.store.len() > self.options.graph_up_to || self.survey.states() == 0 {
             return None;
         }
-        let graph = progress::record(self.context, &self.survey, None).ok().filter(|whole| whole.stopped.is_none())?.graph;
+        let graph = progress::record(self.context, &self.survey, None)
+            .ok()
+            .filter(|whole| whole.stopped.is_none())?
+            .graph;
         let nodes = 0..graph.len() as Node;
-        let edges = |from| graph.edges(from).filter_map(move |e| Some((from as usize, e.statement, e.target? as usize)));
+        let edges = |from| {
+            graph.edges(from).filter_map(move |e| Some((from as usize, e.statement, e.target? as usize)))
+        };
         Some(StateGraph {
             states: nodes.clone().map(|node| self.context.unpack(graph.state(node))).collect(),
             initial: graph.search.level(0).end as usize,
@@ -273,7 +304,8 @@ impl Check<'_> {
     fn samples(&self) -> Vec<crate::model::State> {
         let search = &self.survey.search;
         let levels = search.levels() - usize::from(search.frontier().is_empty());
-        let mut depths: Vec<_> = (0..SAMPLES).filter_map(|i| Some(i * levels.checked_sub(1)? / (SAMPLES - 1))).collect();
+        let mut depths: Vec<_> =
+            (0..SAMPLES).filter_map(|i| Some(i * levels.checked_sub(1)? / (SAMPLES - 1))).collect();
         depths.dedup();
         let middle = |depth| search.level(depth).start.midpoint(search.level(depth).end);
         depths.into_iter().map(|depth| self.context.unpack(search.store.state(middle(depth)))).collect()

@@ -34,19 +34,34 @@ fn first_instance(model: &Model, duties: &Duties, domain: &Domain, state: &[Valu
     searched.ok().and(instance)
 }
 
-pub(super) fn first_owing(model: &Model, duties: &Duties, goal: &Goal, state: &[Value]) -> Option<Vec<Value>> {
+pub(super) fn first_owing(
+    model: &Model,
+    duties: &Duties,
+    goal: &Goal,
+    state: &[Value],
+) -> Option<Vec<Value>> {
     first_instance(model, duties, &such_that(&duties.domain, goal.owed.clone()), state)
 }
 
 /// The last state of a trace breaks a rule.
-pub(super) fn bad_state(model: &Model, duties: &Duties, rule: &StateRule, trace: Trace) -> Result<Failure, Refusal> {
+pub(super) fn bad_state(
+    model: &Model,
+    duties: &Duties,
+    rule: &StateRule,
+    trace: Trace,
+) -> Result<Failure, Refusal> {
     let instance = first_instance(model, duties, &rule.offenders, trace.last_state());
     let instance = instance.ok_or_else(|| unconfirmed("that a state breaks a property"))?;
     Ok(Failure { instance, reason: Reason::State, trace: Some(trace) })
 }
 
 /// A step from the last state of a trace breaks a rule.
-pub(super) fn bad_step(model: &Model, duties: &Duties, rule: &StepRule, mut trace: Trace) -> Result<Failure, Refusal> {
+pub(super) fn bad_step(
+    model: &Model,
+    duties: &Duties,
+    rule: &StepRule,
+    mut trace: Trace,
+) -> Result<Failure, Refusal> {
     if let Ok(Some((instance, statement, Ok(_)))) = offending_step(model, duties, rule, trace.last_state())
         && trace.take(model, statement) == Ok(true)
     {
@@ -58,14 +73,20 @@ pub(super) fn bad_step(model: &Model, duties: &Duties, rule: &StepRule, mut trac
 /// An instance, a statement, and the error if the rule could not even be tested after it.
 type Offence = (Vec<Value>, StatementId, Result<bool, Fault>);
 
-fn offending_step(model: &Model, duties: &Duties, rule: &StepRule, state: &[Value]) -> Result<Option<Offence>, Fault> {
+fn offending_step(
+    model: &Model,
+    duties: &Duties,
+    rule: &StepRule,
+    state: &[Value],
+) -> Result<Option<Offence>, Fault> {
     let mut steps = Vec::new();
     for statement in model.statements_in(duties.part) {
         steps.extend(successor(model, state, statement)?.map(|next| (statement, next)));
     }
     let mut offence = None;
     Evaluator::new(model, state).each(&rule.bound.clauses, &mut |evaluator| {
-        let mut results = steps.iter().map(|(statement, next)| (statement, evaluator.in_state(next).test(&rule.after)));
+        let mut results =
+            steps.iter().map(|(statement, next)| (statement, evaluator.in_state(next).test(&rule.after)));
         let wrong = results.find(|(_, result)| *result != Ok(true));
         offence = wrong.map(|(&statement, result)| (names(duties, evaluator), statement, result));
         Ok(offence.is_none())
@@ -87,13 +108,19 @@ pub(super) fn never(
     let (waiting, cycle) = (&trace.steps[since..], &trace.steps[start..]);
     let in_part = |statement| model.parts[duties.part].families[model.family_index(statement)];
     let mut taken = vec![false; model.statement_count()];
-    cycle[1..].iter().filter_map(|step| step.statement).for_each(|statement| taken[statement as usize] = true);
-    let is_idle = |statement| cycle.iter().any(|step| matches!(successor(model, &step.state, statement), Ok(None)));
+    cycle[1..]
+        .iter()
+        .filter_map(|step| step.statement)
+        .for_each(|statement| taken[statement as usize] = true);
+    let is_idle =
+        |statement| cycle.iter().any(|step| matches!(successor(model, &step.state, statement), Ok(None)));
     let confirmed = test(&goal.owed, &waiting[0].state) == Ok(true)
         && waiting.iter().all(|step| test(&goal.reached, &step.state) == Ok(false))
         && waiting[1..].iter().all(|step| step.statement.is_some_and(in_part))
         && cycle[0].state == *trace.last_state()
-        && model.fair_statements_in(duties.part).all(|statement| taken[statement as usize] || is_idle(statement));
+        && model
+            .fair_statements_in(duties.part)
+            .all(|statement| taken[statement as usize] || is_idle(statement));
     if !confirmed {
         return Err(unconfirmed("a fair loop"));
     }
@@ -109,9 +136,11 @@ pub(super) fn fault(
 ) -> Result<RunError, Refusal> {
     let state = trace.last_state().clone();
     let mut evaluator = Evaluator::new(model, &state);
-    let owner = query.as_ref().and_then(|(query, _)| plan.duties.iter().rfind(|duties| duties.instances <= *query));
+    let owner =
+        query.as_ref().and_then(|(query, _)| plan.duties.iter().rfind(|duties| duties.instances <= *query));
     let fault = match (query, owner) {
-        (None, _) => (0..model.statement_count()).find_map(|statement| evaluator.changes(statement as StatementId).err()),
+        (None, _) => (0..model.statement_count())
+            .find_map(|statement| evaluator.changes(statement as StatementId).err()),
         (Some((query, _)), Some(duties @ Duties { step: Some(rule), .. })) if rule.broken == query => {
             match offending_step(model, duties, rule, &state) {
                 Ok(Some((_, statement, Err(fault)))) => trace.take(model, statement).ok().map(|_| fault),

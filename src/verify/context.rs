@@ -76,7 +76,12 @@ impl<'a> Context<'a> {
     }
 
     pub fn instance(&self, duties: &Duties, key: &[u64]) -> Vec<Value> {
-        duties.domain.binders().zip(key).map(|(name, &word)| self.packer.interner.of_word(word, &name.ty)).collect()
+        duties
+            .domain
+            .binders()
+            .zip(key)
+            .map(|(name, &word)| self.packer.interner.of_word(word, &name.ty))
+            .collect()
     }
 
     /// A shortest way to a state at some depth, as the interpreter takes it.
@@ -118,12 +123,22 @@ impl Asker<'_> {
     }
 
     #[inline]
-    pub fn test(&mut self, query: QueryId, state: &[u64], steps: Option<&Successors>) -> Result<bool, Box<Suspect>> {
+    pub fn test(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        steps: Option<&Successors>,
+    ) -> Result<bool, Box<Suspect>> {
         self.stepper.test(query, state, &[], steps).map_err(|_| suspect(state, Some((query, &[]))))
     }
 
     #[inline]
-    pub fn test_instance(&mut self, query: QueryId, state: &[u64], key: &[u64]) -> Result<bool, Box<Suspect>> {
+    pub fn test_instance(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        key: &[u64],
+    ) -> Result<bool, Box<Suspect>> {
         self.stepper.test(query, state, key, None).map_err(|_| suspect(state, Some((query, key))))
     }
 

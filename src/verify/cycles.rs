@@ -115,7 +115,11 @@ impl<'a> Cycles<'a> {
     }
 
     #[inline]
-    fn enter(&mut self, node: Node, is_met: &mut impl FnMut(Node) -> Result<bool, Trouble>) -> Result<(), Trouble> {
+    fn enter(
+        &mut self,
+        node: Node,
+        is_met: &mut impl FnMut(Node) -> Result<bool, Trouble>,
+    ) -> Result<(), Trouble> {
         self.seen.push(node);
         if self.seen.len().is_multiple_of(4096) {
             self.budget.check_time()?;
@@ -128,7 +132,8 @@ impl<'a> Cycles<'a> {
                     self.graph.prefetch(target, &self.marks);
                 }
                 if self.stack.len() == self.stack.capacity() {
-                    self.claim.extend((self.stack.len() * (size_of::<Frame>() + size_of::<Node>())) as u64)?;
+                    self.claim
+                        .extend((self.stack.len() * (size_of::<Frame>() + size_of::<Node>())) as u64)?;
                 }
                 self.stack.push(node);
                 let place = self.stack.len() as u32;
@@ -146,7 +151,9 @@ impl<'a> Cycles<'a> {
         // An edge of the component that ends on the stack ends in the component.
         let exits = |node| {
             let edges = graph.edges(node).filter(|edge| roles.is_fair(edge.statement));
-            edges.filter(|edge| edge.target.is_none_or(|to| marks[to as usize] >= FAIR)).map(|edge| edge.statement)
+            edges
+                .filter(|edge| edge.target.is_none_or(|to| marks[to as usize] >= FAIR))
+                .map(|edge| edge.statement)
         };
         let fair = if let [alone] = stack[from..] {
             !graph.edges(alone).any(|edge| roles.is_fair(edge.statement))

@@ -37,7 +37,9 @@ pub(super) fn explain(
     for id in 0..end {
         let state = search.store.state(id);
         steps.clear();
-        if asker.test_instance(goal.owes, state, key).ok() != Some(true) || asker.expand(state, &mut steps).is_err() {
+        if asker.test_instance(goal.owes, state, key).ok() != Some(true)
+            || asker.expand(state, &mut steps).is_err()
+        {
             continue;
         }
         let fair = steps.latest().filter(|&(statement, _)| roles.is_fair(statement));
@@ -64,7 +66,8 @@ pub(super) fn explain(
         }
     }
     let trace_to = |id| context.trace_to(search, search.store.state(id), search.depth_of(id));
-    let mut ranked: Vec<_> = tallies.iter().map(|(&statement, tally)| (Reverse(tally.helps), statement)).collect();
+    let mut ranked: Vec<_> =
+        tallies.iter().map(|(&statement, tally)| (Reverse(tally.helps), statement)).collect();
     ranked.sort_unstable();
     let candidates = ranked.into_iter().take(CANDIDATES).map(|(Reverse(helps), statement)| {
         Ok(Candidate { statement, helps, of: needy, trace: trace_to(witness(statement))? })

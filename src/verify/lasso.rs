@@ -22,7 +22,8 @@ type Way = Vec<(StatementId, Node)>;
 /// `cycles` has just found a fair component in a walk from `start`.
 pub(super) fn build(cycles: &mut Cycles, start: Node) -> Result<Lasso, Trouble> {
     let lost = || Trouble::from(unconfirmed("a fair component"));
-    let stem = shortest(cycles, start, |node| cycles.has_passed(node), |node| cycles.is_fair(node)).ok_or_else(lost)?;
+    let stem = shortest(cycles, start, |node| cycles.has_passed(node), |node| cycles.is_fair(node))
+        .ok_or_else(lost)?;
     let entry = stem.last().map_or(start, |&(_, node)| node);
     // A walk from the entry, among the nodes of fair components alone, closes the entry's own last.
     let mut within = FxHashSet::from_iter([entry]);
@@ -50,14 +51,18 @@ fn fair_cycle(cycles: &Cycles, entry: Node, inside: impl Fn(Node) -> bool) -> Op
             let mut edges = graph.edges(node).filter(|edge| waiting.contains(&edge.statement));
             edges.find_map(|edge| Some((edge.statement, edge.target.filter(|&target| inside(target))?)))
         };
-        let one_is_idle = |node| enabled(node).filter(|statement| waiting.contains(statement)).count() < waiting.len();
-        let mut way = shortest(cycles, here, &inside, |node| one_is_idle(node) || step_inside(node).is_some())?;
+        let one_is_idle =
+            |node| enabled(node).filter(|statement| waiting.contains(statement)).count() < waiting.len();
+        let mut way =
+            shortest(cycles, here, &inside, |node| one_is_idle(node) || step_inside(node).is_some())?;
         let end = way.last().map_or(here, |&(_, node)| node);
         if !one_is_idle(end) {
             way.extend(step_inside(end));
         }
         for &(taken, node) in &way {
-            waiting = enabled(node).filter(|&statement| statement != taken && waiting.contains(&statement)).collect();
+            waiting = enabled(node)
+                .filter(|&statement| statement != taken && waiting.contains(&statement))
+                .collect();
             here = node;
         }
         cycle.extend(way);
@@ -66,7 +71,12 @@ fn fair_cycle(cycles: &Cycles, entry: Node, inside: impl Fn(Node) -> bool) -> Op
     Some(cycle)
 }
 
-fn shortest(cycles: &Cycles, start: Node, allowed: impl Fn(Node) -> bool, is_end: impl Fn(Node) -> bool) -> Option<Way> {
+fn shortest(
+    cycles: &Cycles,
+    start: Node,
+    allowed: impl Fn(Node) -> bool,
+    is_end: impl Fn(Node) -> bool,
+) -> Option<Way> {
     let mut parents = FxHashMap::from_iter([(start, (0, start))]);
     let mut queue = VecDeque::from([start]);
     let mut node = loop {

@@ -64,7 +64,8 @@ pub(crate) struct Goal {
 impl Plan {
     pub fn new(model: &Model, properties: &[usize], within: Option<&Expr>) -> Plan {
         let mut plan = Plan { queries: Vec::new(), within: None, duties: Vec::new() };
-        plan.within = within.map(|within| plan.ask(Query::Test { inputs: Vec::new(), predicate: within.clone() }));
+        plan.within =
+            within.map(|within| plan.ask(Query::Test { inputs: Vec::new(), predicate: within.clone() }));
         plan.duties = properties.iter().map(|&property| plan.duties_of(model, property)).collect();
         plan
     }
@@ -102,7 +103,9 @@ impl Plan {
                 duties.state = Some(self.state_rule(domain, but_not(p, q)));
                 duties.step = Some(self.step_rule(*part, such_that(domain, p.clone()), q.clone()));
             }
-            Claim::Stable(p) => duties.step = Some(self.step_rule(*part, such_that(domain, p.clone()), p.clone())),
+            Claim::Stable(p) => {
+                duties.step = Some(self.step_rule(*part, such_that(domain, p.clone()), p.clone()))
+            }
             Claim::Constant(e) => duties.step = Some(self.constant_rule(property, e)),
             Claim::Unless(p, q) | Claim::Ensures(p, q) | Claim::Until(p, q) => {
                 let after = p.clone().joined(Connective::Or, q.clone());
@@ -114,11 +117,14 @@ impl Plan {
         duties.goal = match claim {
             Claim::Transient(p) => Some(self.goal(domain, p.clone(), p.clone().negated(), true)),
             Claim::Ensures(p, q) => Some(self.goal(domain, but_not(p, q), q.clone(), true)),
-            Claim::LeadsTo(p, q) | Claim::Until(p, q) => Some(self.goal(domain, but_not(p, q), q.clone(), false)),
-            // A pin stands in p, so it does not pick out the instances in which q is true.
-            Claim::Detects(p, q) => {
-                Some(Goal { selectable: !duties.pinned, ..self.goal(domain, but_not(q, p), p.clone(), false) })
+            Claim::LeadsTo(p, q) | Claim::Until(p, q) => {
+                Some(self.goal(domain, but_not(p, q), q.clone(), false))
             }
+            // A pin stands in p, so it does not pick out the instances in which q is true.
+            Claim::Detects(p, q) => Some(Goal {
+                selectable: !duties.pinned,
+                ..self.goal(domain, but_not(q, p), p.clone(), false)
+            }),
             _ => None,
         };
         duties
@@ -129,7 +135,8 @@ impl Plan {
     }
 
     fn step_rule(&mut self, part: PartId, bound: Domain, after: Expr) -> StepRule {
-        let kept = Expr::new(ExprKind::AfterEveryStep(part, Box::new(after.clone())), Type::Boolean, after.span);
+        let kept =
+            Expr::new(ExprKind::AfterEveryStep(part, Box::new(after.clone())), Type::Boolean, after.span);
         StepRule { broken: self.exists(&bound, kept.negated()), bound, after }
     }
 
@@ -139,9 +146,11 @@ impl Plan {
             ExprKind::Fold(_, domain, _) => Some(domain.binders()),
             _ => None,
         });
-        let slot = inner.flatten().chain(property.domain.binders()).map(|name| name.slot + 1).max().unwrap_or(0);
+        let slot =
+            inner.flatten().chain(property.domain.binders()).map(|name| name.slot + 1).max().unwrap_or(0);
         let mut bound = property.domain.clone();
-        let before = Binder { name: "before".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) };
+        let before =
+            Binder { name: "before".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) };
         bound.clauses.push(Clause::Bind(before));
         let before = Expr::new(ExprKind::Local(slot), e.ty.clone(), e.span);
         self.step_rule(property.part, bound, e.clone().compared(Comparison::Equal, before))
@@ -218,7 +227,11 @@ impl Roles {
     pub fn new(model: &Model, part: PartId) -> Roles {
         let mut roles = vec![Role::Outside; model.statement_count()];
         for family in model.families_in(part) {
-            roles[family.first as usize..][..family.count()].fill(if family.fair { Role::Fair } else { Role::Unfair });
+            roles[family.first as usize..][..family.count()].fill(if family.fair {
+                Role::Fair
+            } else {
+                Role::Unfair
+            });
         }
         Roles(roles)
     }

@@ -118,7 +118,8 @@ pub(super) fn in_region<'a>(
             && cycles.walk(start as Node, &mut |_| Ok(false), false)?
         {
             let depth = survey.search.depth_of(id);
-            return evidence(context, survey, (duties, goal), &mut cycles, (start as Node, depth), None).map(Some);
+            return evidence(context, survey, (duties, goal), &mut cycles, (start as Node, depth), None)
+                .map(Some);
         }
     }
     Err(unconfirmed("the way into a fair component").into())
@@ -151,7 +152,8 @@ impl Nodes {
 
     fn iter(&self) -> impl Iterator<Item = Node> {
         self.0.iter().flat_map(|&(block, bits)| {
-            let rests = std::iter::successors(Some(bits), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
+            let rests =
+                std::iter::successors(Some(bits), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
             rests.map(move |rest| 64 * block + rest.trailing_zeros())
         })
     }
@@ -201,8 +203,10 @@ fn owing(
 ) -> Result<FxHashMap<Key, Nodes>, Trouble> {
     const CHUNK: usize = 1 << 14;
     let claim = context.budget.empty_claim();
+    let instances = &survey.findings[position].instances;
     let chunks = (0..graph.len()).into_par_iter().step_by(CHUNK).map(|first| {
-        let (mut asker, mut words, mut found) = (context.asker(), Vec::new(), FxHashMap::<Key, Nodes>::default());
+        let (mut asker, mut words, mut found) =
+            (context.asker(), Vec::new(), FxHashMap::<Key, Nodes>::default());
         let nodes = first as Node..graph.len().min(first + CHUNK) as Node;
         for node in nodes.filter(|&node| graph.span(node).is_some()) {
             let state = graph.state(node);
@@ -212,7 +216,7 @@ fn owing(
             };
             if !goal.selectable {
                 context.budget.check_time()?;
-                for key in &survey.findings[position].instances {
+                for key in instances {
                     if asker.test_instance(goal.owes, state, key)? {
                         note(key);
                     }

@@ -104,7 +104,10 @@ impl<'a> Survey<'a> {
         }
         for watcher in &mut self.watchers {
             watcher.has_news = false;
-            self.findings.iter_mut().zip(&mut watcher.findings).for_each(|(all, own)| all.merge(std::mem::take(own)));
+            self.findings
+                .iter_mut()
+                .zip(&mut watcher.findings)
+                .for_each(|(all, own)| all.merge(std::mem::take(own)));
         }
         for (findings, at) in self.findings.iter().zip(&mut self.helpless_at) {
             *at = at.or((!findings.helpless.is_empty()).then_some(self.tested));
@@ -151,7 +154,9 @@ impl<'a> Survey<'a> {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.is_finished() && !self.is_overfull() && !self.watchers.iter().any(|watcher| watcher.left_unexpanded)
+        self.is_finished()
+            && !self.is_overfull()
+            && !self.watchers.iter().any(|watcher| watcher.left_unexpanded)
     }
 
     pub fn states(&self) -> u64 {

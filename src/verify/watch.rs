@@ -163,7 +163,9 @@ impl<'a> Watcher<'a> {
                 known.truncate(kept);
             } else {
                 let mut helpful = Vec::new();
-                for (statement, next) in self.steps.latest().filter(|&(statement, _)| roles.is_fair(statement)) {
+                for (statement, next) in
+                    self.steps.latest().filter(|&(statement, _)| roles.is_fair(statement))
+                {
                     if self.asker.is_met(goal, next, key)? {
                         helpful.push(statement);
                     }

@@ -13,7 +13,8 @@ impl Generator<'_> {
         if let Some(result) = self.inline_builtin(function, &operands, arguments, ty) {
             return result;
         }
-        let boxed = operands.iter().zip(arguments).map(|(operand, argument)| self.boxed(operand, &argument.ty));
+        let boxed =
+            operands.iter().zip(arguments).map(|(operand, argument)| self.boxed(operand, &argument.ty));
         let boxed: Vec<_> = boxed.collect();
         let result = self.call_builtin(function, &boxed);
         self.unboxed(result, ty)
@@ -21,11 +22,23 @@ impl Generator<'_> {
 
     /// The interpreter's own function, on the addresses of values.
     pub fn call_builtin(&mut self, function: Builtin, arguments: &[Number]) -> Number {
-        let result = help!(self, call_builtin, self.keep(function), self.spill(arguments, 0), Number::count(arguments.len()));
+        let result = help!(
+            self,
+            call_builtin,
+            self.keep(function),
+            self.spill(arguments, 0),
+            Number::count(arguments.len())
+        );
         self.require(result)
     }
 
-    fn inline_builtin(&mut self, function: Builtin, operands: &[Operand], arguments: &[Expr], ty: &Type) -> Option<Operand> {
+    fn inline_builtin(
+        &mut self,
+        function: Builtin,
+        operands: &[Operand],
+        arguments: &[Expr],
+        ty: &Type,
+    ) -> Option<Operand> {
         use Builtin::*;
         Some(match (function, operands) {
             (Abs, [Operand::Int(n)]) => {
@@ -36,7 +49,9 @@ impl Generator<'_> {
             (Floor | Ceil, [x]) => {
                 let ins = self.builder.ins();
                 let whole = if function == Floor { ins.floor(x.real()) } else { ins.ceil(x.real()) };
-                for (condition, bound) in [(FloatCC::LessThan, i64::MIN as f64), (FloatCC::GreaterThanOrEqual, -(i64::MIN as f64))] {
+                for (condition, bound) in
+                    [(FloatCC::LessThan, i64::MIN as f64), (FloatCC::GreaterThanOrEqual, -(i64::MIN as f64))]
+                {
                     let bound = self.builder.ins().f64const(bound);
                     let outside = self.compare_reals(condition, whole, bound);
                     self.fault_if(outside);
@@ -53,12 +68,14 @@ impl Generator<'_> {
                 self.require_defined(result.real())
             }
             (Uniform | Exponential | RandInt, _) => {
-                let words: Vec<_> = operands.iter().map(|operand| self.word_of(operand, &Type::Real)).collect();
+                let words: Vec<_> =
+                    operands.iter().map(|operand| self.word_of(operand, &Type::Real)).collect();
                 let address = self.spill(&words, 1);
                 let fine = help!(self, variate, self.keep(function), address, Number::count(words.len()));
                 self.require(fine);
                 let drawn = self.load(address, 0);
-                let drawn = if function == RandInt { drawn.within(words[0].low, words[1].high) } else { drawn };
+                let drawn =
+                    if function == RandInt { drawn.within(words[0].low, words[1].high) } else { drawn };
                 self.of_word(drawn, ty)
             }
             (Len, [collection]) => Operand::Int(self.length(collection, &arguments[0].ty)),

@@ -19,13 +19,19 @@ impl Generator<'_> {
             return result;
         }
         let mut words = Vec::new();
-        operands.iter().zip(&definition.parameters).for_each(|(operand, (_, ty))| self.flatten(operand, ty, &mut words));
+        operands
+            .iter()
+            .zip(&definition.parameters)
+            .for_each(|(operand, (_, ty))| self.flatten(operand, ty, &mut words));
         let words = self.spill(&words, flat_words(&definition.body.ty));
         self.calls.push(id);
         let entry = self.load(Number::constant(self.program.definitions[id].as_ptr() as i64), 0);
         let state = Number::any(self.state);
-        let status =
-            if definition.recursive { self.recurse(entry, state, words) } else { self.call_address(entry, &[state, words]) };
+        let status = if definition.recursive {
+            self.recurse(entry, state, words)
+        } else {
+            self.call_address(entry, &[state, words])
+        };
         let failed = self.compare(Comparison::Less, status, Number::ZERO);
         self.fault_if(failed);
         let mut offsets = (0..).step_by(8);
@@ -37,7 +43,8 @@ impl Generator<'_> {
         let depth = self.require_within(depth, 0, limits::RECURSION as i64 - 1);
         let deeper = self.add(depth, Number::ONE);
         self.store_field(field!(depth), deeper);
-        let (plain, checked, after, status) = (self.block(), self.block(), self.block(), self.register(Number::ZERO));
+        let (plain, checked, after, status) =
+            (self.block(), self.block(), self.block(), self.register(Number::ZERO));
         let since_check = self.and(deeper, Number::constant(CALLS_BETWEEN_CHECKS - 1));
         self.branch(since_check, plain, checked);
         for block in [plain, checked] {

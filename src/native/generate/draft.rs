@@ -41,17 +41,23 @@ pub(super) struct Place {
 
 impl Place {
     pub fn of_variable(field: &Field, contested: bool) -> Place {
-        Place { shape: field.shape.clone(), word: Number::word(field.at / 64), bit: Number::word(field.at % 64), contested }
+        Place {
+            shape: field.shape.clone(),
+            word: Number::word(field.at / 64),
+            bit: Number::word(field.at % 64),
+            contested,
+        }
     }
 }
 
 impl Generator<'_> {
     pub fn draft_in_registers(&mut self) -> Draft {
+        let count = self.program.layout.words;
         let word = |i: usize| {
             let old = self.word_at(Number::any(self.state), i as i32);
             DraftWord { old, new: self.register(old), written: self.register(Number::ZERO), touched: 0 }
         };
-        let words = (0..self.program.layout.words).map(word).collect();
+        let words = (0..count).map(word).collect();
         Draft::Registers { words, predicate: self.predicate }
     }
 
@@ -67,7 +73,12 @@ impl Generator<'_> {
             }
             _ => unreachable!("only aggregates have pieces"),
         };
-        Place { shape: shape.clone(), word: self.add(place.word, word), bit: self.add(place.bit, bit), ..*place }
+        Place {
+            shape: shape.clone(),
+            word: self.add(place.word, word),
+            bit: self.add(place.bit, bit),
+            ..*place
+        }
     }
 
     pub fn write(&mut self, draft: &mut Draft, place: &Place, value: &Operand, ty: &Type) {
@@ -83,11 +94,15 @@ impl Generator<'_> {
         };
         match (&shape.kind, value) {
             (ShapeKind::Boxed(own), _) if by_edits => self.write_in_box(place, &[], value, ty, own),
-            (ShapeKind::Record(fields), _) if !whole => (0..fields.len()).for_each(|i| write_child(self, Number::count(i))),
+            (ShapeKind::Record(fields), _) if !whole => {
+                (0..fields.len()).for_each(|i| write_child(self, Number::count(i)))
+            }
             (ShapeKind::Array { length, .. }, Operand::Items(_)) if !whole => {
                 (0..*length).for_each(|i| write_child(self, Number::count(i)));
             }
-            (ShapeKind::Array { length, .. }, _) if !whole => self.each_position(Number::count(*length), write_child),
+            (ShapeKind::Array { length, .. }, _) if !whole => {
+                self.each_position(Number::count(*length), write_child)
+            }
             _ => {
                 for (i, bits) in self.pack(value, ty, shape).into_iter().enumerate() {
                     let place = Place { word: self.add(place.word, Number::count(i)), ..place.clone() };
@@ -105,7 +120,15 @@ impl Generator<'_> {
                 let item = item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)));
                 help!(self, edit_by_splice, Number::any(self.state), at, self.boxed(sequence, ty), item, own)
             }
-            _ => help!(self, edit, at, self.boxed(value, ty), own, self.spill(path, 0), Number::count(path.len())),
+            _ => help!(
+                self,
+                edit,
+                at,
+                self.boxed(value, ty),
+                own,
+                self.spill(path, 0),
+                Number::count(path.len())
+            ),
         };
         self.require(fits);
     }
@@ -116,8 +139,11 @@ impl Generator<'_> {
     }
 
     fn put(&mut self, draft: &mut Draft, place: &Place, bits: Number, width: u64) {
-        let Draft::Registers { words, predicate } = draft else { return self.put_in_journal(place, bits, width) };
-        let (bits, field) = (self.shift_left(bits, place.bit), self.shift_left(Number::word(mask(width)), place.bit));
+        let Draft::Registers { words, predicate } = draft else {
+            return self.put_in_journal(place, bits, width);
+        };
+        let (bits, field) =
+            (self.shift_left(bits, place.bit), self.shift_left(Number::word(mask(width)), place.bit));
         let reach = mask((place.bit.high as u64 + width).min(64)) >> place.bit.low << place.bit.low;
         let applies = if self.predicate == *predicate { Number::TRUE } else { self.predicate };
         for (i, word) in words.iter_mut().enumerate() {
@@ -148,7 +174,8 @@ impl Generator<'_> {
 
     fn put_in_journal(&mut self, place: &Place, bits: Number, width: u64) {
         let (next, end) = (self.load_field(field!(journal.next)), self.load_field(field!(journal.end)));
-        let (full, grow, ready, slot) = (self.compare(Comparison::Equal, next, end), self.block(), self.block(), self.register(next));
+        let (full, grow, ready, slot) =
+            (self.compare(Comparison::Equal, next, end), self.block(), self.block(), self.register(next));
         self.needs_certainty();
         self.builder.set_cold_block(grow);
         self.branch(full, grow, ready);

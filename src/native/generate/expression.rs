@@ -66,10 +66,12 @@ impl Generator<'_> {
                 self.convert(operand, &inner.ty, &expr.ty)
             }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body, &expr.ty),
-            ExprKind::FixedPoint(part) => {
-                Operand::Int(help!(self, is_fixed_point, Number::any(self.state), Number::count(*part)).truth())
+            ExprKind::FixedPoint(part) => Operand::Int(
+                help!(self, is_fixed_point, Number::any(self.state), Number::count(*part)).truth(),
+            ),
+            ExprKind::AfterEveryStep(part, predicate) => {
+                Operand::Int(self.after_every_step(*part, predicate))
             }
-            ExprKind::AfterEveryStep(part, predicate) => Operand::Int(self.after_every_step(*part, predicate)),
         })
     }
 
@@ -80,8 +82,10 @@ impl Generator<'_> {
             Type::Array(array) => self.require_within(index, first, array.bounds().1),
             _ => {
                 let length = self.length(whole, ty);
-                let (before, after) =
-                    (self.compare(Comparison::Less, index, Number::ONE), self.compare(Comparison::Greater, index, length));
+                let (before, after) = (
+                    self.compare(Comparison::Less, index, Number::ONE),
+                    self.compare(Comparison::Greater, index, length),
+                );
                 let outside = self.or(before, after);
                 self.fault_if(outside);
                 index.within(1, length.high)
@@ -131,7 +135,12 @@ impl Generator<'_> {
                 return Operand::Real(self.builder.ins().select(first, a, b));
             }
             Operator::Power => {
-                let bits = help!(self, real_power, self.word_of(left, &Type::Real), self.word_of(right, &Type::Real));
+                let bits = help!(
+                    self,
+                    real_power,
+                    self.word_of(left, &Type::Real),
+                    self.word_of(right, &Type::Real)
+                );
                 self.of_word(bits, &Type::Real).real()
             }
             Operator::Divide | Operator::Div | Operator::Mod => {
@@ -165,7 +174,9 @@ impl Generator<'_> {
         self.require(any);
         match cases[..] {
             [(_, _, only)] => return self.evaluate(only),
-            [(first, _, yes), (_, Number::FALSE, no)] if !ty.is_scalar() && self.predicate == Number::TRUE => {
+            [(first, _, yes), (_, Number::FALSE, no)]
+                if !ty.is_scalar() && self.predicate == Number::TRUE =>
+            {
                 return self.either(first, [yes, no], ty);
             }
             _ => {}
@@ -209,7 +220,11 @@ impl Generator<'_> {
             operand
         });
         let shape = operands.iter().find_map(|operand| match operand {
-            Operand::Packed(shape, _) if shape.words() <= 8 && operands.iter().all(|o| self.fits(o, shape)) => Some(shape),
+            Operand::Packed(shape, _)
+                if shape.words() <= 8 && operands.iter().all(|o| self.fits(o, shape)) =>
+            {
+                Some(shape)
+            }
             _ => None,
         });
         let after = self.block();
@@ -224,7 +239,8 @@ impl Generator<'_> {
             self.builder.ins().jump(after, &words);
         }
         let count = shape.map_or(flat_words(ty), |shape| shape.words());
-        let words: Vec<_> = (0..count).map(|_| Number::any(self.builder.append_block_param(after, I64))).collect();
+        let words: Vec<_> =
+            (0..count).map(|_| Number::any(self.builder.append_block_param(after, I64))).collect();
         self.builder.switch_to_block(after);
         if let Some(shape) = shape {
             return self.of_words(shape, &words);
@@ -248,7 +264,8 @@ impl Generator<'_> {
             Operand::Items(items) => {
                 let misfit = matches!(to, Type::Array(array) if array.length() != items.len());
                 if !misfit && !matches!(from, Type::Set(_)) {
-                    let convert = |(i, item): (usize, &Operand)| self.convert(item.clone(), from.child(i), to.child(i));
+                    let convert =
+                        |(i, item): (usize, &Operand)| self.convert(item.clone(), from.child(i), to.child(i));
                     return Operand::Items(items.iter().enumerate().map(convert).collect());
                 }
             }
@@ -273,7 +290,9 @@ impl Generator<'_> {
                 let (word, bit) = (Number::any(g.builder.ins().uextend(I64, statement)), 64);
                 let (word, bit) = g.split(word.within(0, u32::MAX.into()), bit);
                 let mut members = vec![0; model.statement_count() / 64 + 1];
-                model.statements_in(part).for_each(|member| members[member as usize / 64] |= 1 << (member % 64));
+                model
+                    .statements_in(part)
+                    .for_each(|member| members[member as usize / 64] |= 1 << (member % 64));
                 let (members, distance) = (g.keep_words(members), g.scale(word, 8));
                 let address = g.add(members, distance);
                 let word = g.load(address, 0);
@@ -301,7 +320,9 @@ fn is_alike(from: &Type, to: &Type) -> bool {
     match (from, to) {
         (Type::Array(a), Type::Array(b)) => a.length() == b.length() && is_alike(&a.element, &b.element),
         (Type::Sequence(a, _), Type::Sequence(b, _)) | (Type::Set(a), Type::Set(b)) => is_alike(a, b),
-        (Type::Record(a), Type::Record(b)) => a.fields.iter().zip(&b.fields).all(|(a, b)| is_alike(&a.1, &b.1)),
+        (Type::Record(a), Type::Record(b)) => {
+            a.fields.iter().zip(&b.fields).all(|(a, b)| is_alike(&a.1, &b.1))
+        }
         _ => from == to || from.is_discrete() && to.is_discrete(),
     }
 }

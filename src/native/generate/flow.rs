@@ -143,7 +143,13 @@ impl Generator<'_> {
     }
 
     /// Runs code for each number from the first to the second.
-    pub fn count_through(&mut self, low: Number, high: Number, unroll: bool, mut body: impl FnMut(&mut Self, Number)) {
+    pub fn count_through(
+        &mut self,
+        low: Number,
+        high: Number,
+        unroll: bool,
+        mut body: impl FnMut(&mut Self, Number),
+    ) {
         let known = low.known().zip(high.known());
         if let Some((low, high)) = known.filter(|&(low, high)| unroll || low >= high) {
             return (low..=high).for_each(|n| body(self, Number::constant(n)));

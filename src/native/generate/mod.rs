@@ -22,7 +22,9 @@ use std::any::Any;
 use std::sync::Arc;
 
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind};
+use cranelift_codegen::ir::{
+    self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind,
+};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
 pub(super) use draft::MOST_DRAFT_WORDS;
@@ -63,7 +65,9 @@ struct Generator<'g> {
 }
 
 pub(super) fn routine(program: &Program, routine: Routine) -> Generated {
-    attempt(program, routine, true).or_else(|| attempt(program, routine, false)).expect("branches are always safe")
+    attempt(program, routine, true)
+        .or_else(|| attempt(program, routine, false))
+        .expect("branches are always safe")
 }
 
 fn attempt(program: &Program, routine: Routine, may_speculate: bool) -> Option<Generated> {
@@ -138,7 +142,8 @@ impl Generator<'_> {
         self.helper_calls += 1;
         let mut values = vec![self.runtime];
         values.extend(arguments.iter().map(|&argument| self.ir(argument)));
-        let (signature, address) = (self.builder.import_signature(signature(self.program, values.len())), self.ir(address));
+        let (signature, address) =
+            (self.builder.import_signature(signature(self.program, values.len())), self.ir(address));
         let call = self.builder.ins().call_indirect(signature, address, &values);
         Number::any(self.builder.inst_results(call)[0])
     }
@@ -182,7 +187,8 @@ impl Generator<'_> {
     /// The address of some words on the stack, with room for at least so many.
     fn spill(&mut self, words: &[Number], room: usize) -> Number {
         let bytes = 8 * words.len().max(room).max(1) as u32;
-        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
+        let slot =
+            self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
         let address = Number::any(self.builder.ins().stack_addr(I64, slot, 0));
         words.iter().zip(0..).for_each(|(&word, i)| self.store(address, 8 * i, word));
         address

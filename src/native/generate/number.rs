@@ -93,7 +93,10 @@ impl Generator<'_> {
             Operator::Subtract => self.builder.ins().isub(a, b),
             _ => self.builder.ins().imul(a, b),
         });
-        i64::try_from(low).ok().zip(i64::try_from(high).ok()).map_or(result, |(low, high)| result.within(low, high))
+        i64::try_from(low)
+            .ok()
+            .zip(i64::try_from(high).ok())
+            .map_or(result, |(low, high)| result.within(low, high))
     }
 
     pub fn add(&mut self, a: Number, b: Number) -> Number {
@@ -347,7 +350,9 @@ impl Generator<'_> {
 /// The result of `or` or `xor` has no higher bit than its operands.
 fn no_wider(result: ir::Value, a: Number, b: Number) -> Number {
     match (a.high | b.high).checked_ilog2() {
-        Some(top) if a.low >= 0 && b.low >= 0 => Number::any(result).within(0, mask(u64::from(top) + 1) as i64),
+        Some(top) if a.low >= 0 && b.low >= 0 => {
+            Number::any(result).within(0, mask(u64::from(top) + 1) as i64)
+        }
         _ => Number::any(result),
     }
 }

@@ -125,7 +125,9 @@ impl Generator<'_> {
             Operand::Packed(shape, location) => {
                 let address = match (*location, &shape.kind) {
                     (_, ShapeKind::Boxed(_)) => return help!(self, fetch, self.words(shape, *location)[0]),
-                    (Location::Memory(address, offset), _) => self.add(address, Number::constant(8 * i64::from(offset))),
+                    (Location::Memory(address, offset), _) => {
+                        self.add(address, Number::constant(8 * i64::from(offset)))
+                    }
                     _ => {
                         let words = self.words(shape, *location);
                         self.spill(&words, 1)
@@ -136,7 +138,10 @@ impl Generator<'_> {
             Operand::Spliced(sequence, appended) => {
                 let mut arguments = vec![stacker::maybe_grow(64 << 10, 4 << 20, || self.boxed(sequence, ty))];
                 arguments.extend(appended.as_ref().map(|item| self.boxed(item, ty.child(0))));
-                self.call_builtin(if appended.is_some() { Builtin::Append } else { Builtin::Tail }, &arguments)
+                self.call_builtin(
+                    if appended.is_some() { Builtin::Append } else { Builtin::Tail },
+                    &arguments,
+                )
             }
         }
     }
@@ -214,7 +219,9 @@ impl Generator<'_> {
         let (word, bit) = self.position_of(element, position);
         let moved = match (whole, word.known()) {
             (Location::Word(..), _) => whole,
-            (Location::Memory(address, offset), Some(word)) => Location::Memory(address, offset + word as i32),
+            (Location::Memory(address, offset), Some(word)) => {
+                Location::Memory(address, offset + word as i32)
+            }
             (Location::Memory(address, offset), None) => {
                 let word = self.made_safe(word);
                 let distance = self.scale(word, 8);
@@ -251,7 +258,8 @@ impl Generator<'_> {
             (Operand::Constant(value), None) => {
                 if let Some(table) = self.table(value, child_type) {
                     let whole = Location::Memory(Number::constant(table.words.as_ptr() as i64), 0);
-                    let child = self.element_at(whole, &table.shape, position.within(0, value.length() as i64 - 1));
+                    let child =
+                        self.element_at(whole, &table.shape, position.within(0, value.length() as i64 - 1));
                     self.share(table);
                     return child;
                 }
@@ -280,9 +288,14 @@ impl Generator<'_> {
             return Some(table.clone());
         }
         let numbers = || value.children().map(Value::as_int);
-        let element = if element.is_discrete() { Type::Range(numbers().min()?, numbers().max()?) } else { element.clone() };
+        let element = if element.is_discrete() {
+            Type::Range(numbers().min()?, numbers().max()?)
+        } else {
+            element.clone()
+        };
         let shape = Some(Shape::of(&element, Packing::Wide, false)).filter(|shape| !shape.has_boxes())?;
-        let (array, mut words) = (Shape::array(shape.clone(), value.length()), vec![0; shape.words() * value.length()]);
+        let (array, mut words) =
+            (Shape::array(shape.clone(), value.length()), vec![0; shape.words() * value.length()]);
         array.encode(value, &mut words, 0, &mut Vec::new())?;
         Some(tables.entry(address).or_insert(Arc::new(Table { shape, words, _value: value.clone() })).clone())
     }
@@ -298,7 +311,9 @@ impl Generator<'_> {
 
     pub fn unflatten(&mut self, ty: &Type, next: &mut impl FnMut(&mut Self) -> Number) -> Operand {
         if let Type::Record(record) = ty {
-            return Operand::Items(record.fields.iter().map(|(_, field)| self.unflatten(field, next)).collect());
+            return Operand::Items(
+                record.fields.iter().map(|(_, field)| self.unflatten(field, next)).collect(),
+            );
         }
         let word = next(self);
         self.of_word(word, ty)

@@ -16,7 +16,9 @@ impl Generator<'_> {
         match operand {
             Operand::Packed(own, _) => **own == *shape,
             Operand::Constant(_) => constant_words(operand, shape).is_some(),
-            Operand::Int(n) => matches!(shape.kind, ShapeKind::Int { low, high, .. } if low <= n.low && n.high <= high),
+            Operand::Int(n) => {
+                matches!(shape.kind, ShapeKind::Int { low, high, .. } if low <= n.low && n.high <= high)
+            }
             Operand::Real(_) => true,
             Operand::Items(items) => {
                 let fits = |(i, item)| shape.child(i).is_some_and(|field| self.fits(item, &field.shape));
@@ -43,8 +45,12 @@ impl Generator<'_> {
                 self.fault_if(beyond);
                 words[0] = bits;
             }
-            (ShapeKind::Record(fields), _) => self.pack_children(operand, ty, shape, fields.len(), &mut words),
-            (ShapeKind::Array { length, .. }, _) if *length <= 64 => self.pack_children(operand, ty, shape, *length, &mut words),
+            (ShapeKind::Record(fields), _) => {
+                self.pack_children(operand, ty, shape, fields.len(), &mut words)
+            }
+            (ShapeKind::Array { length, .. }, _) if *length <= 64 => {
+                self.pack_children(operand, ty, shape, *length, &mut words)
+            }
             (ShapeKind::Sequence { room, length, .. }, Operand::Items(items)) if items.len() <= *room => {
                 self.pack_children(operand, ty, shape, items.len(), &mut words);
                 self.place(length, &[Number::count(items.len())], &mut words);
@@ -59,7 +65,8 @@ impl Generator<'_> {
             (ShapeKind::Boxed(place), Operand::Spliced(sequence, item)) if self.is_handle(sequence) => {
                 let Operand::Packed(own, location) = &**sequence else { unreachable!("a handle is packed") };
                 let item = item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)));
-                let found = help!(self, intern_splice, self.words(own, *location)[0], item, self.keep(place.clone()));
+                let found =
+                    help!(self, intern_splice, self.words(own, *location)[0], item, self.keep(place.clone()));
                 self.require(found);
                 words[0] = self.subtract(found, Number::ONE);
             }
@@ -73,7 +80,14 @@ impl Generator<'_> {
         words
     }
 
-    fn pack_children(&mut self, whole: &Operand, ty: &Type, shape: &Shape, count: usize, words: &mut [Number]) {
+    fn pack_children(
+        &mut self,
+        whole: &Operand,
+        ty: &Type,
+        shape: &Shape,
+        count: usize,
+        words: &mut [Number],
+    ) {
         for (position, field) in (0..count).filter_map(|position| Some((position, shape.child(position)?))) {
             let child = self.child(whole, ty, Number::count(position));
             let packed = self.pack(&child, ty.child(position), &field.shape);

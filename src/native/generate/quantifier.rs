@@ -22,7 +22,9 @@ impl Generator<'_> {
             Clause::Bind(binder) => binder,
             Clause::Require(condition) => {
                 let truth = self.number(condition);
-                return stacker::maybe_grow(128 << 10, 4 << 20, || self.when(truth, rest.is_cheap(), |g| g.each(inner, walk, visit)));
+                return stacker::maybe_grow(128 << 10, 4 << 20, || {
+                    self.when(truth, rest.is_cheap(), |g| g.each(inner, walk, visit))
+                });
             }
         };
         let unroll = if self.has_room() { rest.copies() } else { 1 };
@@ -57,7 +59,9 @@ impl Generator<'_> {
                 let none = self.all(domain, body, walk, true);
                 Operand::Int(self.not(none))
             }
-            Fold::Sequence | Fold::Set => self.collect(domain, body, Walk { body: walk.body.heavy(), ..walk }, ty),
+            Fold::Sequence | Fold::Set => {
+                self.collect(domain, body, Walk { body: walk.body.heavy(), ..walk }, ty)
+            }
             Fold::Count => {
                 let total = self.register(Number::ZERO);
                 self.each(&domain.clauses, walk, &mut |g| {
@@ -107,10 +111,19 @@ impl Generator<'_> {
         self.get(result).truth()
     }
 
-    fn reduce(&mut self, operator: Operator, identity: (i64, f64), domain: &Domain, body: &Expr, walk: Walk) -> Operand {
+    fn reduce(
+        &mut self,
+        operator: Operator,
+        identity: (i64, f64),
+        domain: &Domain,
+        body: &Expr,
+        walk: Walk,
+    ) -> Operand {
         let ty = if body.ty == Type::Real { &Type::Real } else { &Type::Integer };
-        let first = if *ty == Type::Real { Number::word(identity.1.to_bits()) } else { Number::constant(identity.0) };
-        let (total, any, mut range) = (self.register(first), self.register(Number::FALSE), (i64::MAX, i64::MIN));
+        let first =
+            if *ty == Type::Real { Number::word(identity.1.to_bits()) } else { Number::constant(identity.0) };
+        let (total, any, mut range) =
+            (self.register(first), self.register(Number::FALSE), (i64::MAX, i64::MIN));
         self.each(&domain.clauses, walk, &mut |g| {
             let (term, so_far) = (g.evaluate(body), g.get(total));
             if let Operand::Int(term) = term {

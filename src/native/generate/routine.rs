@@ -70,15 +70,19 @@ impl Generator<'_> {
     /// A step that changes the state leaves by way of an error, since callers treat the two alike.
     fn moves(&mut self, group: usize, part: PartId) {
         let program = self.program;
-        for family in program.groups[group].clone().filter(|&family| program.model.parts[part].families[family]) {
+        for family in
+            program.groups[group].clone().filter(|&family| program.model.parts[part].families[family])
+        {
             self.each_statement(family, &mut |g, _, draft| {
                 let changes = match draft {
                     Draft::Journal => help!(g, journal_moves, Number::any(g.state)),
-                    Draft::Registers { words, .. } => words.iter().filter(|word| word.touched != 0).fold(Number::ZERO, |changes, word| {
-                        let new = g.get(word.new);
-                        let change = g.xor(word.old, new);
-                        g.or(changes, change)
-                    }),
+                    Draft::Registers { words, .. } => {
+                        words.iter().filter(|word| word.touched != 0).fold(Number::ZERO, |changes, word| {
+                            let new = g.get(word.new);
+                            let change = g.xor(word.old, new);
+                            g.or(changes, change)
+                        })
+                    }
                 };
                 let changed = g.compare(Comparison::NotEqual, changes, Number::ZERO);
                 g.fault_if(changed);
@@ -102,9 +106,11 @@ impl Generator<'_> {
 
     fn bind_parameters(&mut self, family: &Family, instance: Number) {
         let arguments: Vec<_> = match (instance.known(), &family.instances) {
-            (Some(instance), _) => {
-                family.arguments(family.first + instance as StatementId).into_iter().map(Number::constant).collect()
-            }
+            (Some(instance), _) => family
+                .arguments(family.first + instance as StatementId)
+                .into_iter()
+                .map(Number::constant)
+                .collect(),
             (None, Instances::Grid(bounds)) => {
                 let mut rest = instance;
                 let backwards = bounds.iter().rev().map(|&(low, high)| {
@@ -117,7 +123,8 @@ impl Generator<'_> {
             (None, Instances::Rows(values)) => {
                 let table = self.keep_words(values.iter().map(|&value| value as u64).collect());
                 let distance = self.scale(instance, 8 * family.parameters.len() as u64);
-                let (row, ranges) = (self.add(table, distance), parameter_ranges(family).into_iter().zip(0..));
+                let (row, ranges) =
+                    (self.add(table, distance), parameter_ranges(family).into_iter().zip(0..));
                 ranges.map(|((low, high), i)| self.load(row, 8 * i).within(low, high)).collect()
             }
         };
@@ -158,7 +165,13 @@ fn parameter_ranges(family: &Family) -> Vec<(i64, i64)> {
     match &family.instances {
         Instances::Grid(bounds) => bounds.clone(),
         Instances::Rows(values) => {
-            let range = |i| values.iter().skip(i).step_by(arity).fold((i64::MAX, i64::MIN), |(low, high), &n| (low.min(n), high.max(n)));
+            let range = |i| {
+                values
+                    .iter()
+                    .skip(i)
+                    .step_by(arity)
+                    .fold((i64::MAX, i64::MIN), |(low, high), &n| (low.min(n), high.max(n)))
+            };
             (0..arity).map(range).collect()
         }
     }

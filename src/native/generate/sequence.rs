@@ -24,8 +24,12 @@ impl Generator<'_> {
         match (operand, operand.kind(), ty) {
             (_, _, Type::Array(array)) => Number::count(array.length()),
             (Operand::Constant(value), ..) => Number::count(value.length()),
-            (Operand::Items(items), ..) if items.len() <= 1 || !matches!(ty, Type::Set(_)) => Number::count(items.len()),
-            (Operand::Packed(_, location), Some(ShapeKind::Sequence { length, .. }), _) => self.field_at(*location, length).int(),
+            (Operand::Items(items), ..) if items.len() <= 1 || !matches!(ty, Type::Set(_)) => {
+                Number::count(items.len())
+            }
+            (Operand::Packed(_, location), Some(ShapeKind::Sequence { length, .. }), _) => {
+                self.field_at(*location, length).int()
+            }
             (Operand::Packed(shape, location), Some(ShapeKind::Bits { low, high }), _) => {
                 let bits = self.words(shape, *location)[0];
                 let bits = self.ir(bits);
@@ -33,7 +37,8 @@ impl Generator<'_> {
             }
             (Operand::Spliced(sequence, appended), ..) => {
                 let length = stacker::maybe_grow(64 << 10, 4 << 20, || self.length(sequence, ty));
-                self.add(length, Number::constant(if appended.is_some() { 1 } else { -1 })).within(0, i64::MAX)
+                self.add(length, Number::constant(if appended.is_some() { 1 } else { -1 }))
+                    .within(0, i64::MAX)
             }
             _ => help!(self, length, self.boxed(operand, ty)).within(0, 1 << 40),
         }
@@ -57,7 +62,8 @@ impl Generator<'_> {
     pub fn end_of(&mut self, function: Builtin, sequence: &Operand, ty: &Type) -> Operand {
         let sequence = self.settled(sequence.clone(), ty);
         let length = self.positive_length(&sequence, ty);
-        let position = if function == Builtin::Head { Number::ZERO } else { self.subtract(length, Number::ONE) };
+        let position =
+            if function == Builtin::Head { Number::ZERO } else { self.subtract(length, Number::ONE) };
         self.child(&sequence, ty, position)
     }
 
@@ -75,7 +81,8 @@ impl Generator<'_> {
 
     pub fn tail(&mut self, sequence: Operand, ty: &Type) -> Operand {
         let length = self.positive_length(&sequence, ty);
-        let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, .. })) = (&sequence, sequence.kind())
+        let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, .. })) =
+            (&sequence, sequence.kind())
         else {
             return Operand::Spliced(Rc::new(sequence), None);
         };
@@ -85,7 +92,10 @@ impl Generator<'_> {
             if per_word == 1 {
                 return following;
             }
-            let (rest, first) = (self.shift_right(items[i], Number::word(element.bits)), self.extract(following, 0, element.bits));
+            let (rest, first) = (
+                self.shift_right(items[i], Number::word(element.bits)),
+                self.extract(following, 0, element.bits),
+            );
             let carried = self.shift_left(first, Number::word((per_word - 1) * element.bits));
             self.or(rest, carried)
         };
@@ -96,7 +106,8 @@ impl Generator<'_> {
     }
 
     pub fn front_inline(&mut self, sequence: &Operand, ty: &Type) -> Option<Operand> {
-        let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, length, .. })) = (sequence, sequence.kind())
+        let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, length, .. })) =
+            (sequence, sequence.kind())
         else {
             return None;
         };
@@ -147,7 +158,13 @@ impl Generator<'_> {
     }
 
     /// Moves a sequence to a shape with another bound.
-    pub fn refit_sequence(&mut self, from: &Arc<Shape>, location: Location, ty: &Type, to: &Shape) -> Vec<Number> {
+    pub fn refit_sequence(
+        &mut self,
+        from: &Arc<Shape>,
+        location: Location,
+        ty: &Type,
+        to: &Shape,
+    ) -> Vec<Number> {
         let (_, room, length) = parts(to);
         let count = self.length(&Operand::Packed(from.clone(), location), ty);
         let count = self.require_within(count, 0, room as i64);

@@ -33,9 +33,11 @@ impl Generator<'_> {
     pub fn range_of_set(&self, set: &Operand) -> Option<Span> {
         match (set, set.kind()) {
             (_, Some(ShapeKind::Bits { low, high })) => Some((*low, *high)),
-            (Operand::Constant(value), _) if value.length() <= 64 => value.children().try_fold(NOTHING, |span, item| {
-                if let Value::Int(n) = item { Some(hull(span, (*n, *n))) } else { None }
-            }),
+            (Operand::Constant(value), _) if value.length() <= 64 => {
+                value.children().try_fold(NOTHING, |span, item| {
+                    if let Value::Int(n) = item { Some(hull(span, (*n, *n))) } else { None }
+                })
+            }
             (Operand::Items(items), _) => items.iter().try_fold(NOTHING, |span, item| {
                 if let Operand::Int(n) = item { Some(hull(span, (n.low, n.high))) } else { None }
             }),
@@ -54,15 +56,24 @@ impl Generator<'_> {
                     return (Number::ZERO, self.compare(Comparison::NotEqual, bits, Number::ZERO));
                 }
                 let (skipped, count) = (from.abs_diff(own), to.abs_diff(from) + 1);
-                let (kept, rest) = (self.extract(bits, skipped, count), self.without(bits, Number::word(mask(count) << skipped)));
-                return (self.shift_left(kept, Number::constant(from - low)), self.compare(Comparison::NotEqual, rest, Number::ZERO));
+                let (kept, rest) = (
+                    self.extract(bits, skipped, count),
+                    self.without(bits, Number::word(mask(count) << skipped)),
+                );
+                return (
+                    self.shift_left(kept, Number::constant(from - low)),
+                    self.compare(Comparison::NotEqual, rest, Number::ZERO),
+                );
             }
-            (Operand::Constant(value), _) => value.children().map(|item| Number::constant(item.as_int())).collect(),
+            (Operand::Constant(value), _) => {
+                value.children().map(|item| Number::constant(item.as_int())).collect()
+            }
             (Operand::Items(items), _) => items.iter().map(Operand::int).collect(),
             _ => unreachable!("the set has a range"),
         };
         items.into_iter().fold((Number::ZERO, Number::FALSE), |(bits, beyond), item| {
-            let (outside, place) = (self.is_outside(item, low, high), self.subtract(item, Number::constant(low)));
+            let (outside, place) =
+                (self.is_outside(item, low, high), self.subtract(item, Number::constant(low)));
             let inside = self.not(outside);
             let bit = self.shift_left(inside, place);
             (self.or(bits, bit), self.or(beyond, outside))
@@ -88,7 +99,8 @@ impl Generator<'_> {
     pub fn equal_sets(&mut self, left: &Operand, right: &Operand) -> Option<Number> {
         let (one, other) = (self.range_of_set(left)?, self.range_of_set(right)?);
         let (low, high) = narrow(one).or(narrow(other))?;
-        let ((a, more_left), (b, more_right)) = (self.bits_of_set(left, low, high), self.bits_of_set(right, low, high));
+        let ((a, more_left), (b, more_right)) =
+            (self.bits_of_set(left, low, high), self.bits_of_set(right, low, high));
         let (different, more) = (self.compare(Comparison::NotEqual, a, b), self.or(more_left, more_right));
         let unequal = self.or(different, more);
         Some(self.not(unequal))
@@ -97,7 +109,8 @@ impl Generator<'_> {
     /// Whether any collection holds an element.
     pub fn is_member(&mut self, item: &Operand, collection: &Operand, ty: &Type) -> Number {
         if let (Operand::Int(n), Some((low, high))) = (item, self.range_of_set(collection).and_then(narrow)) {
-            let (bits, place) = (self.bits_of_set(collection, low, high).0, self.subtract(*n, Number::constant(low)));
+            let (bits, place) =
+                (self.bits_of_set(collection, low, high).0, self.subtract(*n, Number::constant(low)));
             let (moved, outside) = (self.shift_right(bits, place), self.is_outside(*n, low, high));
             let inside = self.not(outside);
             return self.and(moved, inside);
@@ -124,7 +137,13 @@ impl Generator<'_> {
     }
 
     /// Runs code for each element of a set, ascending. A constant one of at most `unroll` is unrolled.
-    pub fn each_element(&mut self, set: &Operand, ty: &Type, unroll: usize, mut body: impl FnMut(&mut Self, Operand)) {
+    pub fn each_element(
+        &mut self,
+        set: &Operand,
+        ty: &Type,
+        unroll: usize,
+        mut body: impl FnMut(&mut Self, Operand),
+    ) {
         if let Operand::Constant(value) = set
             && value.length() <= unroll
         {

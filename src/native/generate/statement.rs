@@ -22,15 +22,20 @@ impl<'g> Generator<'g> {
     pub fn writer<'f>(&self, family: &'f Family) -> Writer<'f> {
         let (layout, targets) = (&self.program.layout, family.components.iter().flat_map(Component::targets));
         let is_in_box = |target: &Expr| {
-            let inside = target.walk().any(|e| matches!(&e.kind, ExprKind::Index(base, _) if matches!(base.ty, Type::Sequence(..))));
-            inside && target.root_variable().is_some_and(|variable| layout.variables[variable].shape.has_boxes())
+            let inside = target.walk().any(
+                |e| matches!(&e.kind, ExprKind::Index(base, _) if matches!(base.ty, Type::Sequence(..))),
+            );
+            inside
+                && target.root_variable().is_some_and(|variable| layout.variables[variable].shape.has_boxes())
         };
-        let in_registers =
-            layout.packing == Packing::Tight && layout.words <= MOST_DRAFT_WORDS && !targets.into_iter().any(is_in_box);
+        let in_registers = layout.packing == Packing::Tight
+            && layout.words <= MOST_DRAFT_WORDS
+            && !targets.into_iter().any(is_in_box);
         let mut written = Vec::new();
         list_writes(&family.components, false, &mut written);
         written.sort_unstable();
-        let contested = written.chunk_by(|a, b| a == b).filter(|same| same.len() > 1).map(|same| same[0]).collect();
+        let contested =
+            written.chunk_by(|a, b| a == b).filter(|same| same.len() > 1).map(|same| same[0]).collect();
         Writer { components: &family.components, in_registers, contested }
     }
 
@@ -39,7 +44,12 @@ impl<'g> Generator<'g> {
         self.guarded(writer, writer.components, finish);
     }
 
-    fn guarded(&mut self, writer: &Writer, components: &[Component], finish: &mut dyn FnMut(&mut Self, Draft)) {
+    fn guarded(
+        &mut self,
+        writer: &Writer,
+        components: &[Component],
+        finish: &mut dyn FnMut(&mut Self, Draft),
+    ) {
         let weights = &self.program.weights;
         let mut draft_with = |g: &mut Self, write: &mut dyn FnMut(&mut Self, &mut Draft)| {
             let mut draft = if writer.in_registers { g.draft_in_registers() } else { Draft::Journal };
@@ -54,8 +64,11 @@ impl<'g> Generator<'g> {
             [Component::Assign { targets, alternatives, .. }] if alternatives.len() == 1 => {
                 let only = &alternatives[0];
                 let applies = only.guard.as_ref().map_or(Number::TRUE, |guard| self.number(guard));
-                let cheap = writer.weight(weights.of_writes(targets, only)).is_cheap() && self.program.layout.words <= 2;
-                self.when(applies, cheap, |g| draft_with(g, &mut |g, draft| g.assign(writer, draft, targets, only)));
+                let cheap = writer.weight(weights.of_writes(targets, only)).is_cheap()
+                    && self.program.layout.words <= 2;
+                self.when(applies, cheap, |g| {
+                    draft_with(g, &mut |g, draft| g.assign(writer, draft, targets, only))
+                });
             }
             _ => draft_with(self, &mut |g, draft| g.components(writer, draft, components)),
         }
@@ -98,16 +111,28 @@ impl<'g> Generator<'g> {
     }
 
     /// The place of a target, and the rest of the way if that is a box. Also its old value, if that is wanted.
-    fn locate(&mut self, writer: &Writer, target: &Expr, path: &mut Vec<Number>, wanted: bool) -> (Place, Option<Operand>) {
+    fn locate(
+        &mut self,
+        writer: &Writer,
+        target: &Expr,
+        path: &mut Vec<Number>,
+        wanted: bool,
+    ) -> (Place, Option<Operand>) {
         let (ExprKind::Index(base, _) | ExprKind::Field(base, _)) = &target.kind else {
-            let variable = target.root_variable().expect("a target is a variable under subscripts and fields");
-            let place = Place::of_variable(&self.program.layout.variables[variable], writer.contested.contains(&variable));
+            let variable =
+                target.root_variable().expect("a target is a variable under subscripts and fields");
+            let place = Place::of_variable(
+                &self.program.layout.variables[variable],
+                writer.contested.contains(&variable),
+            );
             return (place, Some(self.variable(variable)));
         };
         let (place, whole) = self.locate(writer, base, path, wanted || matches!(base.ty, Type::Sequence(..)));
         let position = match &target.kind {
             // An array's length is in its type, so any operand will do for it.
-            ExprKind::Index(_, subscript) => self.position(whole.as_ref().unwrap_or(&Operand::Int(Number::ZERO)), &base.ty, subscript),
+            ExprKind::Index(_, subscript) => {
+                self.position(whole.as_ref().unwrap_or(&Operand::Int(Number::ZERO)), &base.ty, subscript)
+            }
             ExprKind::Field(_, position) => Number::count(*position),
             _ => unreachable!("it has a base"),
         };
@@ -130,9 +155,12 @@ impl Writer<'_> {
 fn list_writes(components: &[Component], repeated: bool, written: &mut Vec<VariableId>) {
     for component in components {
         match component {
-            Component::Each(domain, inner) => list_writes(inner, repeated || domain.binders().next().is_some(), written),
+            Component::Each(domain, inner) => {
+                list_writes(inner, repeated || domain.binders().next().is_some(), written)
+            }
             Component::Assign { targets, alternatives, .. } => {
-                let rivals = alternatives.iter().filter(|alternative| alternative.guard.is_some()).count() > 1;
+                let rivals =
+                    alternatives.iter().filter(|alternative| alternative.guard.is_some()).count() > 1;
                 for variable in targets.iter().filter_map(Expr::root_variable) {
                     written.extend(std::iter::repeat_n(variable, 1 + usize::from(repeated || rivals)));
                 }

@@ -65,12 +65,22 @@ pub(crate) struct Weights {
 impl Weights {
     pub fn new(model: &Model, layout: &Layout) -> Weights {
         let plain_variables = layout.variables.iter().map(|field| !field.shape.has_boxes()).collect();
-        let mut weights = Weights { definitions: vec![None; model.definitions.len()], plain_variables, families: Vec::new() };
+        let mut weights = Weights {
+            definitions: vec![None; model.definitions.len()],
+            plain_variables,
+            families: Vec::new(),
+        };
         let mut seen = vec![false; model.definitions.len()];
         (0..model.definitions.len()).for_each(|definition| weights.weigh(model, definition, &mut seen));
-        let sizes = model.families.iter().map(|family| weights.of_all(&family.components).size + 2 * layout.words.min(MOST_DRAFT_WORDS) as u64);
+        let sizes = model.families.iter().map(|family| {
+            weights.of_all(&family.components).size + 2 * layout.words.min(MOST_DRAFT_WORDS) as u64
+        });
         weights.families = sizes.map(|size| (size, false)).collect();
-        let mut order: Vec<_> = weights.families.iter_mut().zip(model.families.iter().map(|family| family.count() as u64)).collect();
+        let mut order: Vec<_> = weights
+            .families
+            .iter_mut()
+            .zip(model.families.iter().map(|family| family.count() as u64))
+            .collect();
         order.sort_by_key(|((size, _), count)| size.saturating_mul(count - 1));
         let mut left = if layout.packing == Packing::Tight { UNROLLED_STATEMENTS } else { 0 };
         for (family, count) in order {
@@ -92,7 +102,8 @@ impl Weights {
             }
         }
         // A routine takes and gives its aggregates in boxes, which costs more than a few copies of its code.
-        let scalar = definition.body.ty.is_scalar() && definition.parameters.iter().all(|(_, ty)| ty.is_scalar());
+        let scalar =
+            definition.body.ty.is_scalar() && definition.parameters.iter().all(|(_, ty)| ty.is_scalar());
         let most = if scalar { INLINED } else { 8 * INLINED };
         self.definitions[id] = Some(self.of(&definition.body)).filter(|weight| weight.size <= most);
     }
@@ -123,13 +134,23 @@ impl Weights {
 
     pub(super) fn of(&self, expr: &Expr) -> Weight {
         let own = match &expr.kind {
-            ExprKind::Literal(_) | ExprKind::Local(_) => return Weight { size: 1, light: expr.ty.is_scalar() || is_plain_literal(expr) },
-            ExprKind::Fold(Fold::Sequence | Fold::Set, domain, body) => return self.over(&domain.clauses, self.of(body).heavy()),
-            ExprKind::Fold(_, domain, body) => return self.over(&domain.clauses, self.of(body) + Weight::ONE),
-            ExprKind::Call(definition, _) => self.definitions[*definition].unwrap_or(Weight { size: 4, light: false }),
+            ExprKind::Literal(_) | ExprKind::Local(_) => {
+                return Weight { size: 1, light: expr.ty.is_scalar() || is_plain_literal(expr) };
+            }
+            ExprKind::Fold(Fold::Sequence | Fold::Set, domain, body) => {
+                return self.over(&domain.clauses, self.of(body).heavy());
+            }
+            ExprKind::Fold(_, domain, body) => {
+                return self.over(&domain.clauses, self.of(body) + Weight::ONE);
+            }
+            ExprKind::Call(definition, _) => {
+                self.definitions[*definition].unwrap_or(Weight { size: 4, light: false })
+            }
             _ => Weight { size: 1, light: self.is_light(expr) },
         };
-        stacker::maybe_grow(64 << 10, 4 << 20, || expr.children().into_iter().fold(own, |total, child| total + self.of(child)))
+        stacker::maybe_grow(64 << 10, 4 << 20, || {
+            expr.children().into_iter().fold(own, |total, child| total + self.of(child))
+        })
     }
 
     fn is_light(&self, expr: &Expr) -> bool {
@@ -137,7 +158,9 @@ impl Weights {
         let is_place = |expr: &Expr| expr.root_variable().is_some();
         match &expr.kind {
             ExprKind::Variable(variable) => self.plain_variables[*variable],
-            ExprKind::Index(base, _) => is_place(base) || matches!(base.kind, ExprKind::Literal(_)) && expr.ty.is_scalar(),
+            ExprKind::Index(base, _) => {
+                is_place(base) || matches!(base.kind, ExprKind::Literal(_)) && expr.ty.is_scalar()
+            }
             ExprKind::Field(..) | ExprKind::Not(_) | ExprKind::Logic(..) => true,
             ExprKind::Compare(_, a, b) => a.ty.is_scalar() || is_place(a) && is_empty_literal(b),
             ExprKind::Arithmetic(Operator::Div | Operator::Mod, _, divisor) => {
@@ -148,7 +171,9 @@ impl Weights {
             ExprKind::Make(_) => matches!(expr.ty, Type::Record(_)),
             ExprKind::Builtin(Abs, _) => true,
             ExprKind::Builtin(Len | Head | Last, arguments) => is_place(&arguments[0]),
-            ExprKind::Builtin(Member, arguments) => is_place(&arguments[1]) && matches!(arguments[1].ty, Type::Set(_)),
+            ExprKind::Builtin(Member, arguments) => {
+                is_place(&arguments[1]) && matches!(arguments[1].ty, Type::Set(_))
+            }
             _ => false,
         }
     }
@@ -159,10 +184,14 @@ impl Weights {
             let own = clause.expressions().into_iter().fold(Weight::ONE, |total, expr| total + self.of(expr));
             let count = match clause {
                 Clause::Require(_) | Clause::Bind(Binder { values: Values::Only(_), .. }) => Some(1),
-                Clause::Bind(Binder { values: Values::Between(low, high), .. }) => match (&low.kind, &high.kind) {
-                    (ExprKind::Literal(low), ExprKind::Literal(high)) => high.as_int().abs_diff(low.as_int()).checked_add(1),
-                    _ => None,
-                },
+                Clause::Bind(Binder { values: Values::Between(low, high), .. }) => {
+                    match (&low.kind, &high.kind) {
+                        (ExprKind::Literal(low), ExprKind::Literal(high)) => {
+                            high.as_int().abs_diff(low.as_int()).checked_add(1)
+                        }
+                        _ => None,
+                    }
+                }
                 Clause::Bind(_) => None,
             };
             match count.filter(|&count| count <= inner.copies() as u64) {
@@ -174,18 +203,23 @@ impl Weights {
 
     pub(super) fn of_all(&self, components: &[Component]) -> Weight {
         components.iter().fold(Weight::ONE, |total, component| {
-            total + match component {
-                Component::Each(domain, inner) => self.over(&domain.clauses, self.of_all(inner)),
-                Component::Assign { targets, alternatives, .. } => alternatives.iter().fold(Weight::ONE, |total, alternative| {
-                    let guard = alternative.guard.as_ref().map_or(Weight::ONE, |guard| self.of(guard));
-                    total + guard + self.of_writes(targets, alternative)
-                }),
-            }
+            total
+                + match component {
+                    Component::Each(domain, inner) => self.over(&domain.clauses, self.of_all(inner)),
+                    Component::Assign { targets, alternatives, .. } => {
+                        alternatives.iter().fold(Weight::ONE, |total, alternative| {
+                            let guard =
+                                alternative.guard.as_ref().map_or(Weight::ONE, |guard| self.of(guard));
+                            total + guard + self.of_writes(targets, alternative)
+                        })
+                    }
+                }
         })
     }
 
     pub(super) fn of_writes(&self, targets: &[Expr], alternative: &Alternative) -> Weight {
-        let total = targets.iter().chain(&alternative.values).fold(Weight::ONE, |total, expr| total + self.of(expr));
+        let total =
+            targets.iter().chain(&alternative.values).fold(Weight::ONE, |total, expr| total + self.of(expr));
         if targets.iter().all(|target| target.ty.is_scalar()) { total } else { total.heavy() }
     }
 }
