@@ -1,4 +1,39 @@
 //! Runs and model-checks programs in Chandy and Misra's UNITY notation.
+//!
+//! Load a [`Program`], then [`run`](Program::run) or [`check`](Program::check) it. A report can be read
+//! through its methods, displayed as text, or written as JSON. The `unity` command does just that.
+//!
+//! ```
+//! use unity_mc::{Outcome, Program, Verdict};
+//!
+//! let program = Program::from_text(
+//!     "program euclid
+//!        declare x, y : 1..20
+//!        initially x, y = 12, 18
+//!        assign left: x := x - y if x > y  []  right: y := y - x if y > x
+//!        properties
+//!          meets: true leads-to x = y
+//!          ordered: invariant x <= y
+//!      end",
+//! )?;
+//!
+//! let run = program.run().start()?;
+//! assert_eq!(run.outcome(), Outcome::FixedPoint);
+//! assert_eq!(run.value("x").unwrap().as_integer(), Some(6));
+//!
+//! let check = program.check().start()?;
+//! assert_eq!(check.property("meets").unwrap().verdict(), Verdict::Holds);
+//! let counterexample = check.property("ordered").unwrap().counterexample().unwrap();
+//! let last = counterexample.steps().last().unwrap();
+//! assert_eq!(last.statement().as_deref(), Some("right"));
+//! assert_eq!(last.value("y").unwrap().as_integer(), Some(6));
+//!
+//! println!("{check}");
+//! check.write_json(std::io::stdout())?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![warn(missing_docs)]
 
 mod control;
 mod limits;
@@ -28,3 +63,15 @@ mod execute;
 mod explore;
 
 mod verify;
+
+mod api;
+
+mod report;
+
+pub use api::{
+    Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Loader, Message, Program, PropertyReport, Run,
+    RunReport, RuntimeError, Step, Trace, Value,
+};
+pub use control::{Control, Phase, Progress};
+pub use execute::{Outcome, Schedule};
+pub use verify::Verdict;

@@ -7,6 +7,7 @@ use super::program::Text;
 use super::settings::Settings;
 use super::{CheckReport, Engine, Error, Message, Program, Subject, growth};
 use crate::control::Control;
+use crate::lower::Suggest;
 use crate::model::{Claim, Connective, ExprKind, Property};
 use crate::source::Diagnostic;
 use crate::verify::{self, Ending, Options, Refusal, Traces};
@@ -210,13 +211,10 @@ impl<'a> Check<'a> {
 
 fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
     let error = Diagnostic::error(format!("`{program}` has no property named `{wanted}`"));
-    let distance = |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &wanted.to_lowercase());
-    match names.iter().min_by_key(|name| distance(name)) {
-        None => error.help("it has no properties at all"),
-        Some(nearest) if distance(nearest) <= wanted.chars().count().div_ceil(3) => {
-            error.help(format!("did you mean `{nearest}`?"))
-        }
-        Some(_) => error.help(format!("its properties are {}", names.join(", "))),
+    match error.suggest(wanted, names.iter().copied()) {
+        error if names.is_empty() => error.help("it has no properties at all"),
+        error if error.help.is_empty() => error.help(format!("its properties are {}", names.join(", "))),
+        error => error,
     }
 }
 

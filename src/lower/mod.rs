@@ -30,6 +30,7 @@ mod types;
 use std::mem::swap;
 
 pub(crate) use files::Files;
+pub(crate) use suggest::Suggest;
 
 use crate::model::{Expr, Model, Type, Value};
 use crate::source::{Diagnostic, Sources};

@@ -2,7 +2,7 @@
 
 use crate::source::Diagnostic;
 
-pub(super) trait Suggest {
+pub(crate) trait Suggest {
     /// Adds the nearest of the candidates as advice, if one is near enough.
     fn suggest<'a>(self, written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self;
 }

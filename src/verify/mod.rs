@@ -14,4 +14,5 @@ mod survey;
 mod watch;
 
 pub(crate) use check::check;
+pub use outcome::Verdict;
 pub(crate) use outcome::*;
