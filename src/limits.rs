@@ -66,3 +66,6 @@ pub(crate) const TYPE_DEPTH: usize = 64;
 
 /// Fields and element types of one type, at every depth.
 pub(crate) const TYPE_PARTS: usize = 10_000;
+
+/// In a check, the statements times the bytes of a packed state.
+pub(crate) const SUCCESSOR_BYTES: u64 = 1 << 30;

@@ -90,7 +90,12 @@ impl<'a> Budget<'a> {
     }
 
     pub fn empty_claim(&self) -> Claim<'_> {
-        Claim { budget: self, bytes: AtomicU64::new(0) }
+        Claim { budget: self, bytes: AtomicU64::new(0), may_overdraw: false }
+    }
+
+    /// A claim that is never refused. Going past the limit still ends the work at its next check.
+    pub fn overdraft(&self) -> Claim<'_> {
+        Claim { budget: self, bytes: AtomicU64::new(0), may_overdraw: true }
     }
 }
 
@@ -98,13 +103,14 @@ impl<'a> Budget<'a> {
 pub(crate) struct Claim<'a> {
     pub budget: &'a Budget<'a>,
     bytes: AtomicU64,
+    may_overdraw: bool,
 }
 
 impl Claim<'_> {
     pub fn extend(&self, bytes: u64) -> Result<(), Stop> {
         let budget = self.budget;
         let total = budget.claimed.fetch_add(bytes, Relaxed) + bytes + budget.interner.bytes();
-        if total > budget.limit {
+        if total > budget.limit && !self.may_overdraw {
             budget.claimed.fetch_sub(bytes, Relaxed);
             return Err(budget.refuse());
         }

@@ -43,7 +43,11 @@ pub(crate) struct Graph<'a> {
 impl<'a> Graph<'a> {
     pub fn new(words: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
         let search = Search::new(words, Naming::Numbered, budget)?;
-        Ok(Graph { search, spans: Arena::new(1, budget)?, edges: Arena::new(1, budget)? })
+        Ok(Graph {
+            search,
+            spans: Arena::new(1, budget.empty_claim())?,
+            edges: Arena::new(1, budget.empty_claim())?,
+        })
     }
 
     /// Starts from some states of another search, and expands at most so many levels.

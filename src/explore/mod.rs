@@ -8,9 +8,11 @@ mod search;
 mod sink;
 mod store;
 mod table;
+mod tree;
 
 pub(crate) use budget::{Budget, Claim, Stop};
 pub(crate) use graph::{Graph, Node, Recorder};
 pub(crate) use search::{Search, Visitor};
 pub(crate) use sink::Sink;
 pub(crate) use store::{Naming, StateId, Store};
+pub(crate) use tree::Trees;

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use memmap2::{MmapOptions, MmapRaw};
 
-use super::{Budget, Claim, Stop};
+use super::{Claim, Stop};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -46,7 +46,6 @@ impl Pages {
 pub(super) struct Arena<'a> {
     pub pages: Pages,
     item_words: usize,
-    budget: &'a Budget<'a>,
     claim: Claim<'a>,
     length: Alone<AtomicU64>,
     /// The items paid for so far. Paying in large steps keeps threads off the budget's counter.
@@ -59,11 +58,11 @@ pub(super) struct Alone<T>(pub T);
 
 impl<'a> Arena<'a> {
     /// Reserves addresses for all that the budget allows, or for as much as the system grants.
-    pub fn new(item_words: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
-        let most = (budget.limit().min(1 << 42) / 8) as usize + item_words;
+    pub fn new(item_words: usize, claim: Claim<'a>) -> Result<Self, Stop> {
+        let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
         let pages = (0..32).find_map(|halvings| Pages::new(most >> halvings)).ok_or(Stop::Memory)?;
         let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
-        Ok(Arena { pages, item_words, budget, claim: budget.empty_claim(), length, paid })
+        Ok(Arena { pages, item_words, claim, length, paid })
     }
 
     pub fn len(&self) -> u64 {
@@ -80,7 +79,7 @@ impl<'a> Arena<'a> {
             }
             let more = count.max(paid / 64).max(512 / self.item_words as u64);
             if paid + more > (self.pages.words / self.item_words) as u64 {
-                return Err(self.budget.refuse());
+                return Err(self.claim.budget.refuse());
             }
             // A thread that loses this race has paid for nothing, which errs on the safe side.
             self.claim.extend(more * 8 * self.item_words as u64)?;

@@ -24,7 +24,7 @@ pub(crate) enum Naming {
     Numbered,
 }
 
-const TAG: u64 = u64::MAX << 32;
+pub(super) const TAG: u64 = u64::MAX << 32;
 /// From here up, a slot's number is a position in the batch that is being inserted.
 const PROVISIONAL: u64 = (1 << 32) - (1 << 16);
 /// How many probes ahead their buckets are fetched.
@@ -61,7 +61,7 @@ impl<'a> Store<'a> {
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, _>>()?;
-        Ok(Store { words, naming, budget, states: Arena::new(words, budget)?, shards, tables })
+        Ok(Store { words, naming, budget, states: Arena::new(words, budget.empty_claim())?, shards, tables })
     }
 
     pub fn len(&self) -> u64 {
@@ -200,7 +200,7 @@ impl<'a> Store<'a> {
 
 /// Never zero, so that it matches no empty slot.
 #[inline(always)]
-fn tag(hash: u64) -> u64 {
+pub(super) fn tag(hash: u64) -> u64 {
     hash & TAG | 1 << 32
 }
 

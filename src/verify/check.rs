@@ -7,7 +7,8 @@ use super::survey::Survey;
 use super::*;
 use crate::control::{Control, Phase};
 use crate::engine::{Engine, Packer, Query};
-use crate::explore::{Budget, Node, Stop};
+use crate::explore::{Budget, Node, Stop, Trees};
+use crate::limits;
 use crate::model::Model;
 use crate::source::Diagnostic;
 
@@ -32,10 +33,14 @@ pub(crate) fn check(
     pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| {
         let (packer, plan) =
             (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
+        check_size(&packer)?;
         let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout);
         let space = engine.space(&packer, &plan.queries);
         let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
-        let context = Context { model, packer: &packer, space: &*space, plan: &plan, budget: &budget, roles };
+        let compresses = options.compress && options.traces.is_none() && packer.layout.words > 1;
+        let trees = compresses.then(|| Trees::new(&*space, &packer.layout, &budget).ok()).flatten();
+        let (space, trees) = (trees.as_ref().map_or(&*space, |trees| trees), trees.as_ref());
+        let context = Context { model, packer: &packer, space, trees, plan: &plan, budget: &budget, roles };
         match Survey::new(&context, options) {
             Ok(survey) => {
                 let progress = vec![Progress::Unknown; plan.duties.len()];
@@ -44,6 +49,21 @@ pub(crate) fn check(
             Err(stop) => Ok(nothing_known(&context, stop.into())),
         }
     })
+}
+
+/// All the successors of a state are held at once.
+fn check_size(packer: &Packer) -> Result<(), Refusal> {
+    let (statements, bytes) = (packer.model.statement_count() as u64, 8 * packer.layout.words as u64);
+    if statements.saturating_mul(bytes) <= limits::SUCCESSOR_BYTES {
+        return Ok(());
+    }
+    let message = format!(
+        "this program is too large to check: {statements} statements on a state of {bytes} bytes are past the \
+         limit of {} GiB for the successors of one state",
+        limits::SUCCESSOR_BYTES >> 30
+    );
+    let advice = "check a smaller instance with `-D`, or watch a run of this one with `unity run --monitor`";
+    Err(Refusal::Input(vec![Diagnostic::error(message).at(packer.model.span).help(advice)]))
 }
 
 impl From<Stop> for Ending {

@@ -3,7 +3,7 @@
 use super::Refusal;
 use super::plan::{Duties, Goal, Plan, Roles};
 use crate::engine::{Packer, QueryId, Space, Stepper, Successors};
-use crate::explore::{Budget, Search, Stop};
+use crate::explore::{Budget, Search, Stop, Trees};
 use crate::interpret::Trace;
 use crate::model::{Model, State, StatementId, Value};
 
@@ -14,6 +14,8 @@ pub(super) struct Context<'a> {
     pub model: &'a Model,
     pub packer: &'a Packer<'a>,
     pub space: &'a dyn Space,
+    /// The same space, if its states are compressed.
+    pub trees: Option<&'a Trees<'a>>,
     pub plan: &'a Plan,
     pub budget: &'a Budget<'a>,
     /// For each part.
@@ -60,15 +62,16 @@ pub(super) fn unconfirmed(what: &str) -> Refusal {
 
 impl<'a> Context<'a> {
     pub fn words(&self) -> usize {
-        self.packer.layout.words
+        if self.trees.is_some() { 1 } else { self.packer.layout.words }
     }
 
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {
-        self.packer.pack(state)
+        let words = self.packer.pack(state);
+        self.trees.map(|trees| vec![trees.fold(&words)]).unwrap_or(words)
     }
 
     pub fn unpack(&self, state: &[u64]) -> State {
-        self.packer.unpack(state)
+        self.packer.unpack(self.trees.map(|trees| trees.unfold(state[0])).as_deref().unwrap_or(state))
     }
 
     pub fn asker(&self) -> Asker<'a> {

@@ -3,6 +3,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use rayon::prelude::*;
+
 use super::context::{Context, Suspect, Trouble};
 use super::findings::{Breach, Findings};
 use super::watch::{Task, Watcher};
@@ -77,6 +79,11 @@ impl<'a> Survey<'a> {
             }
         }
         self.assign_tasks();
+        self.watchers[0].tasks.par_iter().for_each(|(_, task)| {
+            if let Task::Applies(query) | Task::Rule(_, query) | Task::Reach(query) = *task {
+                context.space.prepare(query);
+            }
+        });
         Ok(())
     }
 
