@@ -1,10 +1,11 @@
 //! The values of one quantified name: from the range, or failing that from how the name is used.
 
-use super::coerce::{is_integer, is_number, loosened};
-use super::context::{Env, Lazy, Lowerer, Outcome};
+use super::coerce::{is_integer, is_number, loosened, set_of};
+use super::context::{Env, Lowerer, Outcome};
 use super::domain::Quantifier;
-use super::scan::{Conjunct, Text, conjuncts, linear, mentions, subscripted};
-use super::simplify::{discrete_value, integer, is_harmless, literal};
+use super::scan::{Conjunct, linear, mentions};
+use super::simplify::{balanced, discrete_value, integer, is_harmless, literal};
+use super::usage::Usage;
 use crate::model::*;
 use crate::source::Span;
 use crate::syntax::tree::{self, Comparison as Relation};
@@ -66,12 +67,6 @@ struct Limit {
     is_exact: bool,
 }
 
-/// What the uses of a name say about it.
-enum Usage {
-    Finite(Type),
-    Between(Expr, Expr),
-}
-
 impl Lowerer<'_> {
     /// With `infer`, a bound that the range lacks is taken from the uses of the name.
     pub fn source(&mut self, unbound: &Unbound, infer: bool) -> Outcome<Option<Source>> {
@@ -96,7 +91,7 @@ impl Lowerer<'_> {
                 replaces.extend(limit.is_exact.then_some(limit.position));
                 limit.value
             });
-            super::simplify::balanced(values.collect(), &mut |a, b| this.operation(operator, a, b, span))
+            balanced(values.collect(), &mut |a, b| this.operation(operator, a, b, span))
         };
         let values = match (tightest(self, lows, Operator::Max), tightest(self, highs, Operator::Min)) {
             (Some(low), Some(high)) => Values::Between(low, high),
@@ -112,7 +107,7 @@ impl Lowerer<'_> {
         Ok(Some(Source { ty: Type::Integer, values, rests_on, replaces }))
     }
 
-    /// From the first conjunct like `i = e`, `i in S` or `i in colour`.
+    /// From the first conjunct like `i = e`, `i in S`, `i in colour` or `i = 1 or i = 3`.
     fn listed_values(&mut self, unbound: &Unbound) -> Outcome<Option<Source>> {
         let Unbound { env, quantifier, name, names } = *unbound;
         for (position, conjunct) in quantifier.range.iter().enumerate() {
@@ -130,6 +125,14 @@ impl Lowerer<'_> {
                 let set = self.expression(env, text, None)?;
                 let set = self.set(set)?;
                 (set.ty.child(0).clone(), Values::In(set))
+            } else if let Some(texts) = conjunct.choices(&name.text, names) {
+                let items = self.each(texts, |this, text| this.expression(env, text, None))?;
+                // An `or` stops early, so its later operands must be safe to evaluate.
+                if !items.iter().skip(1).all(is_harmless) {
+                    continue;
+                }
+                let (items, ty) = self.unify(items, "these must be of one type")?;
+                (ty.clone(), Values::In(self.node(ExprKind::Make(items), set_of(ty), name.span)))
             } else {
                 continue;
             };
@@ -168,7 +171,8 @@ impl Lowerer<'_> {
         for (sum, is_strict, other) in indirect {
             for &next in names {
                 let is_listed = |c: &Conjunct| {
-                    [Relation::Equal, Relation::In].iter().any(|&r| c.relates(next, r, &[]).is_some())
+                    c.choices(next, &[]).is_some()
+                        || [Relation::Equal, Relation::In].iter().any(|&r| c.relates(next, r, &[]).is_some())
                 };
                 if !direct.is_empty() || visited.contains(&next) {
                     continue;
@@ -199,7 +203,7 @@ impl Lowerer<'_> {
         self.less_terms(env, integer(0, span), &negated)
     }
 
-    fn less_terms(&mut self, env: &Env, value: Expr, terms: &[(bool, &tree::Expr)]) -> Outcome<Expr> {
+    pub fn less_terms(&mut self, env: &Env, value: Expr, terms: &[(bool, &tree::Expr)]) -> Outcome<Expr> {
         terms.iter().try_fold(value, |value, &(negated, term)| {
             let (term, span) = (self.number(env, term)?, value.span);
             self.arithmetic(if negated { Operator::Add } else { Operator::Subtract }, value, term, span)
@@ -215,152 +219,6 @@ impl Lowerer<'_> {
         }
         let step = if upper { Operator::Subtract } else { Operator::Add };
         if is_strict { self.operation(step, value, integer(1, span), span) } else { value }
-    }
-
-    /// The values that keep the name's subscripts inside their arrays, or those of what it is compared with.
-    fn usage(&mut self, unbound: &Unbound) -> Outcome<Option<Usage>> {
-        let Unbound { env, quantifier, name, names } = *unbound;
-        let (mut subscripts, mut peers) = (Vec::new(), Vec::new());
-        let compared = |conjunct: Conjunct<'_>| conjunct.mentions(&[&name.text]);
-        let range = quantifier.range.iter().flat_map(|conjunct| match *conjunct {
-            Conjunct::Compare(left, _, right) => [Text::Expr(left), Text::Expr(right)],
-            Conjunct::Other(expr) => [Text::Expr(expr), Text::Nothing],
-        });
-        peers.extend(
-            quantifier.range.iter().filter(|c| compared(**c)).map(|&conjunct| (conjunct, names.to_vec())),
-        );
-        for text in range.chain([quantifier.body]) {
-            text.scan(&mut |expr, inner| match &expr.kind {
-                _ if inner.contains(&name.text.as_str()) => {}
-                tree::ExprKind::Index(base, written) => {
-                    let hidden = [names, inner].concat();
-                    for (position, subscript) in written.iter().enumerate() {
-                        let sum = linear(subscript, &name.text, &hidden);
-                        subscripts
-                            .extend(sum.map(|sum| (&**base, &written[..position], sum, hidden.clone())));
-                    }
-                }
-                tree::ExprKind::Compare(..) => {
-                    peers.extend(conjuncts(expr).into_iter().map(|c| (c, [names, inner].concat())))
-                }
-                _ => {}
-            });
-        }
-        let (mut lows, mut highs, span) = (Vec::new(), Vec::new(), name.span);
-        for (base, before, sum, hidden) in subscripts {
-            let (first, last) = match self.index_range(env, base, before, &hidden)? {
-                Some(Usage::Between(first, last)) => (first, last),
-                Some(finite) if sum.terms.is_empty() => return Ok(Some(finite)),
-                _ => continue,
-            };
-            let (mut low, mut high) =
-                (self.less_terms(env, first, &sum.terms)?, self.less_terms(env, last, &sum.terms)?);
-            if !is_integer(&low.ty) || quantifier.is_constant && self.reads_state(&high) {
-                continue;
-            }
-            if sum.negated {
-                let mut negate = |n| self.operation(Operator::Subtract, integer(0, span), n, span);
-                (low, high) = (negate(high), negate(low));
-            }
-            lows.push(low);
-            highs.push(high);
-        }
-        let low = super::simplify::balanced(lows, &mut |a, b| self.operation(Operator::Max, a, b, span));
-        let high = super::simplify::balanced(highs, &mut |a, b| self.operation(Operator::Min, a, b, span));
-        match low.zip(high) {
-            Some((low, high)) => Ok(Some(Usage::Between(low, high))),
-            None => Ok(self.compared_type(env, &name.text, &peers)?.map(Usage::Finite)),
-        }
-    }
-
-    /// The enumeration, or `boolean`, of something that a name is compared with.
-    fn compared_type(
-        &mut self,
-        env: &Env,
-        name: &str,
-        peers: &[(Conjunct, Vec<&str>)],
-    ) -> Outcome<Option<Type>> {
-        let mut guess = None;
-        for (conjunct, hidden) in peers {
-            for (side, relation, other) in conjunct.readings() {
-                if !super::scan::is_name(side, name) || relation == Relation::In {
-                    continue;
-                }
-                let ty = self.type_of_path(env, other, hidden)?;
-                let ty = ty.filter(|ty| matches!(ty, Type::Boolean | Type::Enumeration(_)));
-                match ty {
-                    Some(ty) if self.needs_hint(other) => guess = guess.or(Some(ty)),
-                    Some(ty) => return Ok(Some(ty)),
-                    None => {}
-                }
-            }
-        }
-        Ok(guess)
-    }
-
-    /// What the next subscript of `base[before...]` may be. The `hidden` names have no values yet.
-    fn index_range(
-        &mut self,
-        env: &Env,
-        base: &tree::Expr,
-        before: &[tree::Expr],
-        hidden: &[&str],
-    ) -> Outcome<Option<Usage>> {
-        let (root, mut subscripts) = subscripted(base);
-        subscripts.extend(before);
-        let span = base.span;
-        let of_index = |index: &Type| match *index {
-            Type::Range(low, high) => Usage::Between(integer(low, span), integer(high, span)),
-            _ => Usage::Finite(index.clone()),
-        };
-        if let Some(table) = self.table_named(env, root, hidden) {
-            let is_measuring = matches!(self.table.symbols[table].extent, Lazy::Busy);
-            let extent = if is_measuring { Vec::new() } else { self.extent(table, span)? };
-            return Ok(extent.get(subscripts.len()).map(of_index));
-        }
-        let root_type = self.type_of_path(env, root, hidden)?;
-        Ok(match subscripts.iter().fold(root_type.as_ref(), |ty, _| ty?.element()) {
-            Some(Type::Array(array)) => Some(of_index(&array.index)),
-            Some(Type::Sequence(..))
-                if !subscripts.iter().chain([&root]).any(|text| mentions(text, hidden)) =>
-            {
-                let whole = self.expression(env, root, None)?;
-                let items = self.subscripts(env, whole, &subscripts, span)?;
-                Some(Usage::Between(
-                    integer(1, span),
-                    self.builtin_node(Builtin::Len, vec![items], Type::Integer, span),
-                ))
-            }
-            _ => None,
-        })
-    }
-
-    /// The definition that this names, if that is given element by element.
-    fn table_named(&self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Option<usize> {
-        let name =
-            text.as_name().filter(|name| env.local(&name.text).is_none() && !mentions(text, hidden))?;
-        let symbol = self.as_definition(self.table.value(env.scope, &name.text)?)?;
-        (self.arity(symbol) > 0 && self.table.symbols[symbol].rules[0].is_indexed).then_some(symbol)
-    }
-
-    /// The type of an expression in which the `hidden` names occur in subscripts at most.
-    fn type_of_path(&mut self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Outcome<Option<Type>> {
-        if !mentions(text, hidden) {
-            return Ok(Some(self.expression(env, text, None)?.ty));
-        }
-        Ok(match &text.kind {
-            tree::ExprKind::Index(base, subscripts) if self.table_named(env, base, hidden).is_none() => {
-                let whole = self.type_of_path(env, base, hidden)?;
-                subscripts.iter().fold(whole.as_ref(), |ty, _| ty?.element()).cloned()
-            }
-            tree::ExprKind::Field(base, name) if !self.names_instance(env, base) => {
-                let Some(Type::Record(record)) = self.type_of_path(env, base, hidden)? else {
-                    return Ok(None);
-                };
-                record.fields.iter().find(|(field, _)| *field == name.text).map(|(_, ty)| ty.clone())
-            }
-            _ => None,
-        })
     }
 }
 

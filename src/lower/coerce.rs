@@ -70,6 +70,10 @@ fn conversion(from: &Type, to: &Type, written: bool) -> Option<bool> {
     }
 }
 
+pub(super) fn is_same_kind(a: &Type, b: &Type) -> bool {
+    conversion(a, b, false) == Some(false)
+}
+
 fn have_same_fields(a: &RecordType, b: &RecordType) -> bool {
     a.fields.iter().map(|(name, _)| name).eq(b.fields.iter().map(|(name, _)| name))
 }

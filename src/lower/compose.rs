@@ -347,18 +347,16 @@ impl<'t> Lowerer<'t> {
         is_written: bool,
         id: InstanceId,
     ) -> Outcome<String> {
-        let labels = &mut self.table.scopes[env.scope].labels;
-        let mut name = label.text.clone();
-        for number in 2.. {
-            match labels.get(&name) {
-                Some(other) if other.span != label.span && is_written => {
-                    let error = Diagnostic::error(format!("two instances are called `{name}`"));
-                    let error = error.label(label.span, "this one").label(other.span, "and this one");
-                    return self.fail(error);
-                }
-                Some(other) if other.span != label.span => name = format!("{}_{number}", label.text),
-                _ => break,
-            }
+        let Scope { labels, label_uses, .. } = &mut self.table.scopes[env.scope];
+        let uses = label_uses.entry(label.text.clone()).or_default();
+        let next = uses.len() + 1;
+        let name = match *uses.entry(label.span).or_insert(next) {
+            number if number > 1 && !is_written => format!("{}_{number}", label.text),
+            _ => label.text.clone(),
+        };
+        if let Some(other) = labels.get(&name).map(|other| other.span).filter(|&other| other != label.span) {
+            let error = Diagnostic::error(format!("two instances are called `{name}`"));
+            return self.fail(error.label(label.span, "this one").label(other, "and this one"));
         }
         let indices = || env.locals.iter().map(|(_, value)| value);
         let entry = labels.entry(name.clone()).or_insert_with(|| Label {

@@ -206,7 +206,8 @@ impl Lowerer<'_> {
             return self.fail(error.help(FIXED));
         };
         let work = |this: &mut Self| {
-            let (env, ty) = (Env::new(scope, None), this.model.variables[variable].ty.clone());
+            let env = Env { initially: true, ..Env::new(scope, None) };
+            let ty = this.model.variables[variable].ty.clone();
             let expr = this.without_recursion(used, |this| {
                 this.conditional(&env, &equation.alternatives, position, Some(&ty), equation.span)
             })?;

@@ -50,11 +50,7 @@ struct Test<'e> {
 impl Lowerer<'_> {
     /// The domain, and the environment inside it. The names take the next slots in the order written.
     pub fn domain(&mut self, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
-        if let Some(name) = quantifier.names.get(limits::QUANTIFIED_NAMES) {
-            let limit = limits::QUANTIFIED_NAMES;
-            return self.error(name.span, format!("this is past the limit of {limit} names in a quantifier"));
-        }
-        self.check_distinct(quantifier.names.iter().copied())?;
+        self.check_quantified(&quantifier.names)?;
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };
         let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth..).collect();
         let mut loops = Vec::new();
@@ -72,6 +68,14 @@ impl Lowerer<'_> {
             Ok(Test { position, text, is_harmless: is_harmless(&expr), expr })
         })?;
         Ok((arrange(loops, tests), inner))
+    }
+
+    pub fn check_quantified(&mut self, names: &[&tree::Name]) -> Outcome<()> {
+        if let Some(name) = names.get(limits::QUANTIFIED_NAMES) {
+            let limit = limits::QUANTIFIED_NAMES;
+            return self.error(name.span, format!("this is past the limit of {limit} names in a quantifier"));
+        }
+        self.check_distinct(names.iter().copied())
     }
 
     /// Which of the waiting names to bind next, and to what.

@@ -1,7 +1,7 @@
 //! Typing expressions. A hint flows down to settle lists, `empty` and the values of enumerations.
 
 use super::coerce::{fits, is_number, loosened, sequence_of, set_of};
-use super::context::{Env, Lowerer, Outcome};
+use super::context::{Env, Lowerer, Outcome, Reported};
 use super::domain::Quantifier;
 use super::scan::Text;
 use super::simplify::{integer, literal, prune};
@@ -122,10 +122,10 @@ impl Lowerer<'_> {
         position: usize,
         hint: Option<&Type>,
     ) -> Outcome<Vec<Case>> {
-        let cases = self.each(alternatives, |this, tree::Alternative { values, guard, .. }| {
+        let cases = self.each(alternatives, |this, tree::Alternative { values, guard, span }| {
             let guard = guard.as_ref().map(|guard| this.unless_too_early(|this| this.predicate(env, guard)));
             let value = this.unless_too_early(|this| this.expression(env, &values[position], hint))?;
-            let guard = guard.transpose()?.flatten();
+            let guard = guard.transpose()?.map(|guard| guard.unwrap_or(Expr::boolean(false, *span)));
             Ok(value.map(|value| Case { guard, value }))
         })?;
         Ok(cases.into_iter().flatten().collect())
@@ -135,7 +135,7 @@ impl Lowerer<'_> {
         let (guards, values): (Vec<_>, Vec<_>) =
             cases.into_iter().map(|case| (case.guard, case.value)).unzip();
         let (values, ty) = match hint {
-            _ if values.is_empty() => return Err(super::context::Reported),
+            _ if values.is_empty() => return Err(Reported),
             Some(ty) if values.iter().all(|value| self.is_flexible(value) && fits(value, ty)) => {
                 (self.each(values, |this, value| this.coerce(value, ty))?, loosened(ty))
             }

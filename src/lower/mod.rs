@@ -11,6 +11,7 @@ mod constants;
 mod context;
 mod definitions;
 mod domain;
+mod enabled;
 mod expression;
 mod files;
 mod instances;
@@ -18,6 +19,7 @@ mod names;
 mod operators;
 mod program;
 mod properties;
+mod restricted;
 mod rules;
 mod scan;
 mod scope;
@@ -26,6 +28,10 @@ mod statements;
 mod suggest;
 mod superpose;
 mod types;
+mod usage;
+
+#[cfg(test)]
+mod tests;
 
 use std::mem::swap;
 

@@ -78,16 +78,11 @@ impl Lowerer<'_> {
         let whole = match (entry.role(), &entry.value) {
             (Role::Definition, _) => return self.use_definition(env, symbol, subscripts, false, hint, span),
             (Role::Parameter, _) => {
-                let (text, caller) = self.argument(env, symbol);
-                // An argument that is only a name may be that of a definition with parameters.
-                if let (Some(name), false) = (text.as_name(), subscripts.is_empty())
-                    && caller.local(&name.text).is_none()
-                    && let Some(passed) = self.table.value(caller.scope, &name.text)
-                {
-                    return self.descend(span, |this| this.symbol(env, passed, subscripts, hint, span));
+                if let Some(passed) = self.as_definition(symbol) {
+                    return self.use_definition(env, passed, subscripts, false, hint, span);
                 }
-                let declared = self.declared_type(symbol, span)?;
-                match declared {
+                let (text, caller) = self.argument(env, symbol);
+                match self.declared_type(symbol, span)? {
                     Some(ty) => self.expect(&caller, text, &ty)?,
                     None => Expr { span, ..self.expression(&caller, text, hint)? },
                 }

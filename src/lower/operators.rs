@@ -134,6 +134,8 @@ impl Lowerer<'_> {
     }
 
     pub fn compare(&mut self, comparison: Comparison, left: Expr, right: Expr, span: Span) -> Outcome<Expr> {
+        let right = self.shaped_like(right, &left.ty)?;
+        let left = self.shaped_like(left, &right.ty)?;
         let (mut operands, ty) = self.unify(vec![left, right], "these cannot be compared")?;
         if !ty.is_scalar() && !matches!(comparison, Comparison::Equal | Comparison::NotEqual) {
             let error = Diagnostic::error(format!("{} has no order", described(&ty))).at(span);
@@ -145,6 +147,17 @@ impl Lowerer<'_> {
         }
         let (right, left) = (operands.remove(1), operands.remove(0));
         Ok(self.comparison_node(comparison, left, right, span))
+    }
+
+    /// A list that is written out, or constant, and is compared with an array must be of its length.
+    fn shaped_like(&mut self, expr: Expr, other: &Type) -> Outcome<Expr> {
+        match (&expr.kind, &expr.ty, other) {
+            (ExprKind::Literal(_) | ExprKind::Make(_), Type::Sequence(element, _), Type::Array(array)) => {
+                let element = common(element, &array.element).unwrap_or(array.element.clone());
+                self.coerce(expr, &Type::array(array.index.clone(), element))
+            }
+            _ => Ok(expr),
+        }
     }
 
     fn membership(&mut self, env: &Env, item: &tree::Expr, among: &tree::Expr, span: Span) -> Outcome<Expr> {

@@ -82,9 +82,7 @@ impl<'t> Lowerer<'t> {
             let tree::Unit::Spec(spec) = unit else { continue };
             match self.composed.programs_called(&spec.program)[..] {
                 // A misspelt name would otherwise leave its properties unchecked without a word.
-                [] if spec.program.span.file == Span::default().file => {
-                    drop(self.find_program(&spec.program))
-                }
+                [] if spec.program.span.file == Span::default().file => _ = self.find_program(&spec.program),
                 ref meant if meant.iter().any(|other| other.name.span == program.name.span) => {
                     self.declare(&Env::outside(), &spec.sections);
                     specs.push(&*spec.sections);

@@ -39,7 +39,14 @@ impl Lowerer<'_> {
     fn claim(&mut self, env: &Env, claim: &tree::Claim) -> Outcome<Claim> {
         Ok(match &claim.kind {
             ClaimKind::Unary(UnaryClaim::Constant, e) => Claim::Constant(self.expression(env, e, None)?),
-            ClaimKind::Unary(UnaryClaim::Invariant, p) => Claim::Invariant(self.predicate(env, p)?),
+            ClaimKind::Unary(UnaryClaim::Invariant, p) => Claim::Invariant(match &p.kind {
+                // This arrow is never folded away, since what stands before it decides vacuity.
+                tree::ExprKind::Binary(tree::BinaryOp::Implies, left, right) => {
+                    let (left, right) = (self.predicate(env, left), self.predicate(env, right));
+                    Expr { span: p.span, ..left?.joined(Connective::Implies, right?) }
+                }
+                _ => self.predicate(env, p)?,
+            }),
             ClaimKind::Unary(UnaryClaim::Reachable, p) => Claim::Reachable(self.predicate(env, p)?),
             ClaimKind::Unary(UnaryClaim::Stable, p) => Claim::Stable(self.predicate(env, p)?),
             ClaimKind::Unary(UnaryClaim::Transient, p) => Claim::Transient(self.predicate(env, p)?),
@@ -66,45 +73,53 @@ impl Lowerer<'_> {
         binders: &[&tree::Binder],
         claim: &tree::Claim,
     ) -> Outcome<(Domain, Env)> {
-        self.check_distinct(binders.iter().flat_map(|binder| &binder.names))?;
+        self.check_quantified(&binders.iter().flat_map(|binder| &binder.names).collect::<Vec<_>>())?;
         let left = left_side(claim).map_or(Vec::new(), conjuncts);
         let range: Vec<_> =
             binders.iter().flat_map(|binder| &binder.range).flat_map(|range| conjuncts(range)).collect();
-        let (mut early, mut pinned, mut late, mut waiting) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for binder in binders {
-            let must_wait = binder.range.as_ref().is_some_and(|range| mentions(range, &waiting));
-            for name in &binder.names {
-                let text = name.text.as_str();
-                let is_bounded = is_bounded(text, &range);
-                let has_pin =
-                    left.iter().any(|conjunct| conjunct.relates(text, Relation::Equal, &[text]).is_some());
-                let group = if !is_bounded && has_pin {
-                    &mut pinned
-                } else if must_wait {
-                    &mut late
-                } else {
-                    &mut early
-                };
-                group.push(name);
-                waiting.extend((!is_bounded && has_pin || must_wait).then_some(text));
-            }
+        let names = binders.iter().flat_map(|binder| &binder.names);
+        let (pinned, mut early): (Vec<_>, Vec<_>) = names.partition(|&tree::Name { text, .. }| {
+            !is_bounded(text, &range)
+                && left.iter().any(|c| c.relates(text, Relation::Equal, &[text]).is_some())
+        });
+        let (mut late, mut waiting) = (Vec::new(), texts_of(&pinned));
+        let (mut after, mut before): (Vec<_>, Vec<_>);
+        loop {
+            (after, before) = range.iter().partition(|conjunct: &&Conjunct| conjunct.mentions(&waiting));
+            let must_wait = |name: &&tree::Name| {
+                !is_bounded(&name.text, &before) && after.iter().any(|c: &Conjunct| c.mentions(&[&name.text]))
+            };
+            let Some(position) = early.iter().position(must_wait) else { break };
+            waiting.push(&early[position].text);
+            late.push(early.remove(position));
         }
-        if let Some(name) = early.iter().find(|name| {
-            !is_bounded(&name.text, &range)
-                && !is_subscript(&name.text, claim)
-                && !range.iter().any(|c| c.mentions(&[&name.text]))
-        }) {
+        let is_loose = |name: &str| !range.iter().any(|c| c.mentions(&[name])) && !is_subscript(name, claim);
+        if let Some(name) = early.iter().find(|name| is_loose(&name.text)) {
             return self.unpinned(name);
         }
-        let (after, before) = range.into_iter().partition(|conjunct| conjunct.mentions(&waiting));
         let (mut domain, mut env) =
             self.constant_domain(&env, Quantifier::of(early, before, Text::Claim(claim)))?;
-        // For these two, an instance whose left side is never true can fail, so it must not be left out.
+        domain.clauses.extend(self.pins(&mut env, pinned, waiting, claim)?);
+        let (rest, env) = self.constant_domain(&env, Quantifier::of(late, after, Text::Claim(claim)))?;
+        domain.clauses.extend(rest.clauses);
+        Ok((domain, env))
+    }
+
+    /// Binds each pinned name, in `env` too. They are among the `waiting` names, which have no values yet.
+    fn pins(
+        &mut self,
+        env: &mut Env,
+        mut pinned: Vec<&tree::Name>,
+        mut waiting: Vec<&str>,
+        claim: &tree::Claim,
+    ) -> Outcome<Vec<Clause>> {
+        let left = left_side(claim).map_or(Vec::new(), conjuncts);
+        // Of these two, an instance whose left side is never true can fail, so it must not be left out.
         let needs_all = matches!(
             claim.kind,
             ClaimKind::Binary(BinaryClaim::Detects, ..) | ClaimKind::Unary(UnaryClaim::Reachable, _)
         );
-        let mut is_done = vec![false; left.len()];
+        let (mut clauses, mut is_done) = (Vec::new(), vec![false; left.len()]);
         while !pinned.is_empty() {
             let pin = left.iter().enumerate().find_map(|(position, conjunct)| {
                 let mut names = pinned.iter().enumerate();
@@ -113,28 +128,28 @@ impl Lowerer<'_> {
                 })
             });
             let Some((position, chosen, text)) = pin else { return self.unpinned(pinned[0]) };
-            let (name, value) = (pinned.remove(chosen), self.expression(&env, text, None)?);
-            for earlier in (0..position).filter(|_| !(needs_all && is_harmless(&value))) {
-                if !is_done[earlier] && !left[earlier].mentions(&waiting) {
-                    domain.clauses.push(Clause::Require(self.conjunct(&env, left[earlier])?));
-                    is_done[earlier] = true;
+            let (name, value) = (pinned.remove(chosen), self.expression(env, text, None)?);
+            let guards = if needs_all && is_harmless(&value) { 0 } else { position };
+            for (conjunct, is_done) in left.iter().zip(&mut is_done).take(guards) {
+                if !*is_done && !conjunct.mentions(&waiting) {
+                    clauses.push(Clause::Require(self.conjunct(env, *conjunct)?));
+                    *is_done = true;
                 }
             }
             is_done[position] = true;
             waiting.retain(|other| *other != name.text);
-            let ty = if value.ty.is_scalar() { loosened(&value.ty) } else { value.ty.clone() };
-            env.bind(&name.text, env.depth, ty.clone(), name.span);
-            domain.clauses.push(Clause::Bind(Binder {
+            let (slot, ty) =
+                (env.depth, if value.ty.is_scalar() { loosened(&value.ty) } else { value.ty.clone() });
+            env.bind(&name.text, slot, ty.clone(), name.span);
+            env.depth += 1;
+            clauses.push(Clause::Bind(Binder {
                 name: name.text.clone(),
-                slot: env.depth,
+                slot,
                 ty,
                 values: Values::Only(value),
             }));
-            env.depth += 1;
         }
-        let (rest, env) = self.constant_domain(&env, Quantifier::of(late, after, Text::Claim(claim)))?;
-        domain.clauses.extend(rest.clauses);
-        Ok((domain, env))
+        Ok(clauses)
     }
 
     fn unpinned<T>(&mut self, name: &tree::Name) -> Outcome<T> {
@@ -218,6 +233,10 @@ impl Lowerer<'_> {
     }
 }
 
+fn texts_of<'e>(names: &[&'e tree::Name]) -> Vec<&'e str> {
+    names.iter().map(|name| name.text.as_str()).collect()
+}
+
 fn left_side(claim: &tree::Claim) -> Option<&tree::Expr> {
     match &claim.kind {
         ClaimKind::Unary(UnaryClaim::Invariant, p) => match &p.kind {
@@ -237,7 +256,8 @@ fn is_bounded(name: &str, range: &[Conjunct]) -> bool {
             .filter(|(side, ..)| super::scan::linear(side, name, &[name]).is_some())
             .map(|(_, relation, _)| relation)
     };
-    relations().any(|relation| matches!(relation, Relation::Equal | Relation::In))
+    range.iter().any(|conjunct| conjunct.choices(name, &[name]).is_some())
+        || relations().any(|relation| matches!(relation, Relation::Equal | Relation::In))
         || [false, true]
             .iter()
             .all(|&upper| relations().any(|relation| strictness(relation, upper).is_some()))

@@ -94,7 +94,9 @@ impl<'t> Lowerer<'t> {
             spans.flat_map(|span| sources.text(span).split_whitespace()).collect::<String>()
         };
         let rules = &mut self.table.enter_value(env.scope, name).rules;
-        if !rules.iter().any(|old| old.instance != rule.instance && words(old) == words(&rule)) {
+        let mut others =
+            rules.iter().take_while(|old| old.instance != rule.instance || old.instance.is_none());
+        if !others.any(|old| words(old) == words(&rule)) {
             rules.push(rule);
         }
     }
@@ -150,14 +152,12 @@ impl<'t> Lowerer<'t> {
         }
         let (texts, further) = texts.split_at(arity.min(texts.len()));
         let indices = self.declared_shape(symbol, span)?.map_or(Vec::new(), |(indices, _)| indices);
+        // The arguments end up inside one quantifier for each subscript that is missing.
+        let inner = Env { depth: env.depth + arity - texts.len(), ..env.clone() };
         let arguments =
             self.each(texts.iter().enumerate(), |this, (position, text)| match indices.get(position) {
-                Some(index) => this.expect(env, text, index),
-                None if texts.len() < arity => {
-                    // These end up inside one quantifier for each missing subscript.
-                    this.expression(&Env { depth: env.depth + arity, ..env.clone() }, text, None)
-                }
-                None => this.expression(env, text, None),
+                Some(index) => this.expect(&inner, text, index),
+                None => this.expression(&inner, text, None),
             })?;
         if arguments.len() < arity {
             let extent = self.extent(symbol, span)?;

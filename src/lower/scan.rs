@@ -140,6 +140,20 @@ impl<'e> Conjunct<'e> {
             .flatten()
     }
 
+    /// The values in `name = a or name = b`, if they have none of the `unbound` names.
+    pub fn choices(self, name: &str, unbound: &[&str]) -> Option<Vec<&'e Expr>> {
+        let Conjunct::Other(whole) = self else { return None };
+        let (mut found, mut pending) = (Vec::new(), vec![whole]);
+        while let Some(next) = pending.pop() {
+            match (&next.kind, &conjuncts(next)[..]) {
+                (ExprKind::Binary(BinaryOp::Or, left, right), _) => pending.extend([&**right, &**left]),
+                (_, [only]) => found.push(only.relates(name, Comparison::Equal, unbound)?),
+                _ => return None,
+            }
+        }
+        Some(found)
+    }
+
     /// What this says that a name equals, or is in, without any of the `unbound` names.
     pub fn relates(self, name: &str, wanted: Comparison, unbound: &[&str]) -> Option<&'e Expr> {
         self.readings()

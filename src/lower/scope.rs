@@ -26,6 +26,8 @@ pub(super) struct Scope<'t> {
     pub values: FxHashMap<&'t str, SymbolId>,
     pub types: FxHashMap<&'t str, SymbolId>,
     pub labels: FxHashMap<String, Label>,
+    /// For each label as it is written, a number for each place that uses it.
+    pub label_uses: FxHashMap<String, FxHashMap<Span, usize>>,
     /// The initial equations for whole variables, each with the variable's position among its targets.
     pub settings: FxHashMap<&'t str, (&'t tree::Assignment, usize)>,
 }

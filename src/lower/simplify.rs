@@ -42,8 +42,7 @@ pub(super) fn logic(connective: Connective, left: Expr, right: Expr, span: Span)
     match (connective, truth(&left), truth(&right)) {
         (And, Some(false), _) => Expr::boolean(false, span),
         (Or, Some(true), _) | (Implies, Some(false), _) => Expr::boolean(true, span),
-        // `true => q` stays, since a property's left side is what stands before the arrow.
-        (And | Or, Some(_), _) | (Implies, Some(true), Some(_)) => right,
+        (_, Some(_), _) => right,
         (And, _, Some(true)) | (Or, _, Some(false)) => left,
         _ => Expr::new(ExprKind::Logic(connective, Box::new(left), Box::new(right)), Type::Boolean, span),
     }
@@ -174,6 +173,7 @@ impl Lowerer<'_> {
     fn folded(&mut self, expr: Expr, fuel: u64) -> Expr {
         match Evaluator::new(&self.model, &[]).with_fuel(fuel).evaluate(&expr) {
             Ok(value) => literal(value, expr.ty, expr.span),
+            Err(_) if !matches!(expr.kind, ExprKind::Call(..) | ExprKind::Fold(..)) && fuel <= FUEL => expr,
             Err(_) => {
                 // Each failure may have burnt all its fuel, so the next attempt gets less.
                 let left = if fuel > FUEL { 0 } else { self.folding_fuel - self.folding_fuel / 32 };

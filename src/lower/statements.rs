@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::coerce::described;
+use super::coerce::{described, fits, is_same_kind, loosened};
 use super::compose::{Draft, ROOT, Site};
 use super::context::{Env, Lowerer, Outcome};
 use super::domain::Quantifier;
@@ -18,12 +18,24 @@ impl<'t> Lowerer<'t> {
     /// Fills in the model's families, and returns the draft of each.
     pub fn families(&mut self) -> Outcome<Vec<Draft<'t>>> {
         let drafts = self.composed.instances[ROOT].drafts.clone();
+        self.warn_of_twins(&drafts);
         let labels = self.labels(&drafts);
         let kept = self.each(drafts.into_iter().zip(labels), |this, (draft, label)| {
             let family = this.family(&draft, label)?;
             Ok(family.map(|family| this.model.families.push(family)).map(|()| draft))
         })?;
         Ok(kept.into_iter().flatten().collect())
+    }
+
+    /// Two superpositions on one program, joined by union, each bring their own form of its statements.
+    fn warn_of_twins(&mut self, drafts: &[Draft]) {
+        let mut seen = FxHashSet::default();
+        if let Some(twin) = drafts.iter().find(|draft| !seen.insert(draft.site)) {
+            let warning =
+                Diagnostic::warning("the union holds this statement twice, transformed in different ways");
+            let advice = "to apply both transforms to one statement, superpose one program on the other";
+            self.report(warning.at(self.composed.sites[twin.site].span).help(advice));
+        }
     }
 
     /// A distinct label for each statement. One that two programs use is qualified by their names.
@@ -99,7 +111,7 @@ impl<'t> Lowerer<'t> {
     /// The names of a `<[] ...>` with their types.
     pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Vec<(String, Type)>> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
-            ty if ty.is_discrete() => Ok((name.text.clone(), super::coerce::loosened(ty))),
+            ty if ty.is_discrete() => Ok((name.text.clone(), loosened(ty))),
             ty => this.fail(
                 Diagnostic::error(format!(
                     "`{}` is {}, which cannot index a `<[] ...>`",
@@ -199,9 +211,9 @@ impl<'t> Lowerer<'t> {
 
     fn value_for(&mut self, env: &Env, text: &tree::Expr, target: &Expr) -> Outcome<Expr> {
         let value = self.expression(env, text, Some(&target.ty))?;
-        let (fits, span) = (super::coerce::fits(&value, &target.ty), value.span);
+        let (is_fit, span) = (fits(&value, &target.ty), value.span);
         let value = self.coerce(value, &target.ty);
-        if !fits {
+        if !is_fit {
             self.add_label(span, target.span, format!("this is {}", described(&target.ty)));
         }
         value
@@ -272,7 +284,15 @@ impl<'t> Lowerer<'t> {
                         format!("it is passed for `{name}`, which is assigned here"),
                     );
                 }
-                return Ok(Expr { span, ..place? });
+                let place = place?;
+                if let Some(ty) = self.declared_type(symbol, span)?.filter(|ty| !is_same_kind(&place.ty, ty))
+                {
+                    let message =
+                        format!("`{name}` is declared `{ty}`, but this is {}", described(&place.ty));
+                    return self
+                        .fail(Diagnostic::error(message).at(text.span).label(span, "it is assigned here"));
+                }
+                return Ok(Expr { span, ..place });
             }
             Role::Constant => (refuse("a constant")
                 .label(entry.constants[0].name.span, "it is defined here"))

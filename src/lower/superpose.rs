@@ -1,20 +1,18 @@
-//! Superposition: transforms, `enabled`, and the rule that added code leaves the underlying program alone.
+//! Superposition: which statements a transform applies to, and what it makes of them.
 
 use std::hash::{Hash, Hasher};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::compose::{Draft, InstanceId, ROOT};
+use super::compose::{Draft, InstanceId};
 use super::context::{Env, Lowerer, Outcome};
-use super::domain::Quantifier;
-use super::files::sections_of;
 use super::instances::Candidate;
 use super::scan::{Text, subscripted};
 use super::scope::Role;
-use super::simplify::{all, any, discrete_value, literal, logic};
+use super::simplify::{all, discrete_value, literal, logic};
 use super::suggest::{Suggest, counted, listed};
 use crate::model::*;
-use crate::source::{Diagnostic, Span};
+use crate::source::Diagnostic;
 use crate::syntax::tree;
 
 /// One transform, as it applies to one statement.
@@ -41,50 +39,11 @@ impl Hash for Layer<'_> {
 
 /// How a reference such as `station[p].serve[i]` picks out a statement.
 #[derive(Clone, Default)]
-struct Selection<'e> {
+pub(super) struct Selection<'e> {
     /// On the subscripts of the instance.
-    conditions: Vec<(&'e tree::Expr, Type, i64)>,
+    pub conditions: Vec<(&'e tree::Expr, Type, i64)>,
     /// The subscripts of the statement: none, or one for each quantified name around it.
-    subscripts: Vec<&'e tree::Expr>,
-}
-
-/// What the statements of each instance assign.
-#[derive(Default)]
-pub(super) struct Written {
-    by_instance: FxHashMap<InstanceId, Vec<Target>>,
-    first: FxHashMap<VariableId, Span>,
-}
-
-#[derive(Clone)]
-struct Target {
-    variable: VariableId,
-    /// Its subscripts and fields, as far as they are constant.
-    path: Vec<i64>,
-    span: Span,
-}
-
-impl Written {
-    pub fn note(&mut self, instance: InstanceId, place: &Expr, span: Span) {
-        let (mut path, mut place) = (Vec::new(), place);
-        let variable = loop {
-            let (base, step) = match &place.kind {
-                ExprKind::Index(base, subscript) => (base, discrete_value(subscript)),
-                ExprKind::Field(base, field) => (base, Some(*field as i64)),
-                _ => break place.root_variable().expect("a place starts from a variable"),
-            };
-            match step {
-                Some(step) => path.insert(0, step),
-                None => path.clear(),
-            }
-            place = base;
-        };
-        self.first.entry(variable).or_insert(span);
-        self.by_instance.entry(instance).or_default().push(Target { variable, path, span });
-    }
-
-    pub fn first(&self, variable: VariableId) -> Option<Span> {
-        self.first.get(&variable).copied()
-    }
+    pub subscripts: Vec<&'e tree::Expr>,
 }
 
 impl<'t> Lowerer<'t> {
@@ -142,7 +101,7 @@ impl<'t> Lowerer<'t> {
     }
 
     /// The positions of the drafts that a reference means: by label, or all those of an instance or program.
-    fn select<'e>(
+    pub fn select<'e>(
         &mut self,
         env: &Env,
         reference: &'e tree::Expr,
@@ -205,7 +164,7 @@ impl<'t> Lowerer<'t> {
         Ok(selected)
     }
 
-    fn has_label(&self, drafts: &[Draft], label: &str) -> bool {
+    pub fn has_label(&self, drafts: &[Draft], label: &str) -> bool {
         drafts.iter().any(|draft| self.composed.sites[draft.site].label.is_some_and(|own| own.text == label))
     }
 
@@ -230,15 +189,11 @@ impl<'t> Lowerer<'t> {
         Ok((env, all(tests, span)))
     }
 
-    fn added_guard(&mut self, layer: &Layer, parameters: &[Expr], host: &Env) -> Outcome<Option<Expr>> {
+    pub fn added_guard(&mut self, layer: &Layer, parameters: &[Expr], host: &Env) -> Outcome<Option<Expr>> {
         let Some(text) = &layer.transform.guard else { return Ok(None) };
         let (env, applies) = self.enter_layer(layer, parameters, host)?;
         let guard = self.predicate(&env, text)?;
-        Ok(Some(if discrete_value(&applies) == Some(1) {
-            guard
-        } else {
-            logic(Connective::Implies, applies, guard, text.span)
-        }))
+        Ok(Some(logic(Connective::Implies, applies, guard, text.span)))
     }
 
     /// A program's guards cover its own augmentations too, in whatever order it lists them.
@@ -268,164 +223,10 @@ impl<'t> Lowerer<'t> {
         }
         Ok(components)
     }
-
-    /// `enabled(label)`. A program sees statements as it receives them, and a property as they end up.
-    /// Added guards count, but those of augmentations do not.
-    pub fn enabled(&mut self, env: &Env, reference: &tree::Expr, span: Span) -> Outcome<Expr> {
-        let (base, _) = subscripted(reference);
-        let label =
-            if let tree::ExprKind::Field(_, label) = &base.kind { Some(label) } else { base.as_name() };
-        let received = env.instance.map(|instance| &self.composed.instances[instance].received);
-        let received =
-            received.filter(|drafts| label.is_some_and(|label| self.has_label(drafts, &label.text)));
-        let drafts = received.unwrap_or(&self.composed.instances[ROOT].drafts).clone();
-        self.spend(drafts.len() / 16, span)?;
-        let selected = self.select(env, reference, &drafts)?;
-        let tests = self.each(selected, |this, (position, selection)| {
-            let draft = &drafts[position];
-            if this.composed.testing.contains(draft) {
-                return this.error(span, "this guard depends on itself through `enabled`");
-            }
-            let chosen = this.conditions_hold(env, &selection.conditions, span)?;
-            this.composed.testing.push(draft.clone());
-            let test = this.draft_is_enabled(env, draft, &selection.subscripts, span);
-            this.composed.testing.pop();
-            Ok(logic(Connective::And, chosen, test?, span))
-        })?;
-        Ok(Expr { span, ..any(tests, span) })
-    }
-
-    fn draft_is_enabled(
-        &mut self,
-        env: &Env,
-        draft: &Draft<'t>,
-        subscripts: &[&tree::Expr],
-        span: Span,
-    ) -> Outcome<Expr> {
-        let site = self.composed.sites[draft.site].clone();
-        let (mut domain, inner, _) = self.site_domain(&site, self.env_of(site.instance).within(env))?;
-        let parameters = parameters_in(&inner);
-        if !subscripts.is_empty() {
-            let outer = Env { depth: inner.depth, ..env.clone() };
-            let values = self.each(subscripts.iter().zip(&parameters), |this, (text, parameter)| {
-                this.expect(&outer, text, &parameter.ty)
-            })?;
-            domain = self.narrowed(domain, &values, env.depth);
-        }
-        let mut tests =
-            self.each(draft.layers.iter().rev(), |this, layer| this.added_guard(layer, &parameters, &inner))?;
-        tests.push(Some(self.some_guard(&inner, site.components, span)?));
-        let test = all(tests.into_iter().flatten().collect(), span);
-        Ok(if domain.clauses.is_empty() {
-            test
-        } else {
-            self.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span)
-        })
-    }
-
-    /// The domain with each name held to its value, counting slots from `first`.
-    fn narrowed(&mut self, domain: Domain, values: &[Expr], first: Slot) -> Domain {
-        let mut clauses = Vec::new();
-        for clause in domain.clauses {
-            let Clause::Bind(binder) = clause else {
-                clauses.push(clause);
-                continue;
-            };
-            let value = values[binder.slot - first].clone();
-            let (span, local) =
-                (value.span, Expr::new(ExprKind::Local(binder.slot), binder.ty.clone(), value.span));
-            let inside = match binder.values {
-                Values::Between(low, high) => {
-                    let above = self.comparison_node(Comparison::AtMost, low, local.clone(), span);
-                    all(vec![above, self.comparison_node(Comparison::AtMost, local, high, span)], span)
-                }
-                Values::In(set) => self.builtin_node(Builtin::Member, vec![local, set], Type::Boolean, span),
-                Values::Only(only) => self.comparison_node(Comparison::Equal, local, only, span),
-            };
-            clauses.extend([
-                Clause::Bind(Binder { values: Values::Only(value), ..binder }),
-                Clause::Require(inside),
-            ]);
-        }
-        Domain { clauses }
-    }
-
-    fn some_guard(&mut self, env: &Env, components: &[tree::Component], span: Span) -> Outcome<Expr> {
-        let tests = self.each(components, |this, component| match component {
-            tree::Component::Assignment(assignment) => {
-                let guards = assignment.alternatives.iter().map(|alternative| alternative.guard.as_ref());
-                match guards.collect::<Option<Vec<_>>>() {
-                    Some(guards) => {
-                        Ok(any(this.each(guards, |this, guard| this.predicate(env, guard))?, span))
-                    }
-                    None => Ok(Expr::boolean(true, span)),
-                }
-            }
-            tree::Component::Quantified { binder, body, .. } => this.descend(span, |this| {
-                let (domain, inner) = this.domain(env, Quantifier::new(binder, Text::Components(body)))?;
-                let test = this.some_guard(&inner, body, span)?;
-                Ok(this.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span))
-            }),
-        })?;
-        Ok(any(tests, span))
-    }
-
-    /// Refuses added code that assigns what the underlying program declares or assigns.
-    pub fn check_restricted_union(&mut self, instance: InstanceId) {
-        let Some(added) = self.written.by_instance.get(&instance).cloned() else { return };
-        let assigned: FxHashSet<_> = added.iter().map(|target| target.variable).collect();
-        let mut owned: FxHashMap<VariableId, Vec<(Target, InstanceId, &str)>> = FxHashMap::default();
-        for member in self.composed.descendants(instance) {
-            let (program, scope) =
-                (self.composed.instances[member].program, self.composed.instances[member].scope);
-            let names = sections_of(program)
-                .into_iter()
-                .flat_map(|sections| &sections.variables)
-                .flat_map(|d| &d.names);
-            let declared = names.filter_map(|name| {
-                let variable = self.table.symbols[self.table.value(scope, &name.text)?].variable?;
-                Some((Target { variable, path: Vec::new(), span: name.span }, "declares"))
-            });
-            let written = self
-                .written
-                .by_instance
-                .get(&member)
-                .into_iter()
-                .flatten()
-                .map(|target| (target.clone(), "assigns"));
-            for (target, verb) in
-                declared.chain(written).filter(|(target, _)| assigned.contains(&target.variable))
-            {
-                owned.entry(target.variable).or_default().push((target, member, verb));
-            }
-        }
-        for target in added {
-            let overlaps =
-                |(other, ..): &&(Target, _, _)| other.path.iter().zip(&target.path).all(|(a, b)| a == b);
-            let Some((other, member, verb)) =
-                owned.get(&target.variable).into_iter().flatten().find(overlaps)
-            else {
-                continue;
-            };
-            let name = |instance: InstanceId| &self.composed.instances[instance].program.name.text;
-            let (variable, upper, lower) =
-                (&self.model.variables[target.variable].name, name(instance), name(*member));
-            self.report(
-                Diagnostic::error(format!(
-                    "`{upper}` assigns `{variable}`, a variable of `{lower}`, which it superposes"
-                ))
-                .at(target.span)
-                .label(other.span, format!("`{lower}` {verb} it here"))
-                .help(
-                    "a superposition only reads the underlying variables; a union, `F [] G`, may share them",
-                ),
-            );
-        }
-    }
 }
 
 /// The quantified names around a statement, in the order written.
-fn parameters_in(env: &Env) -> Vec<Expr> {
+pub(super) fn parameters_in(env: &Env) -> Vec<Expr> {
     let mut locals: Vec<_> = env.locals.iter().map(|(_, local)| local.clone()).collect();
     locals.sort_by_key(|local| if let ExprKind::Local(slot) = local.kind { slot } else { 0 });
     locals
