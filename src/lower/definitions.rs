@@ -209,8 +209,7 @@ impl Lowerer<'_> {
                 (Ok(body), _, None) if round == 0 => return Ok(body),
                 (Ok(body), ..) => {
                     let ty = loosened(&body.ty);
-                    self.definitions.facts[id].stand_in =
-                        (round == 0 && self.is_flexible(&body)).then_some(body);
+                    self.definitions.facts[id].stand_in = self.flexible_result(&body).filter(|_| round == 0);
                     ty
                 }
                 (Err(_), _, Some(hint)) if guess.is_none() && !is_inner => {
@@ -224,6 +223,16 @@ impl Lowerer<'_> {
         let (name, span) = (self.table.symbols[key.symbol].name, self.table.symbols[key.symbol].span);
         let error = Diagnostic::error(format!("the type of `{name}` cannot be worked out")).at(span);
         self.fail(error.help("give the type of its result under `declare`"))
+    }
+
+    /// One of the values of a body, if they are all flexible literals.
+    fn flexible_result(&self, body: &Expr) -> Option<Expr> {
+        match &body.kind {
+            ExprKind::Conditional(cases) => {
+                cases.iter().try_fold(None, |_, case| self.flexible_result(&case.values[0]).map(Some))?
+            }
+            _ => self.is_flexible(body).then(|| body.clone()),
+        }
     }
 
     /// Discards the definitions that were lowered under a guess.

@@ -35,7 +35,8 @@ fn the_cases_have_their_known_numbers_of_states() {
         let after = |flag| words.windows(2).filter(move |pair| pair[0] == flag).map(|pair| pair[1]);
         let defines: Vec<_> = after("-D").map(|define| define.split_once('=').unwrap()).collect();
         let request = Request { program: after("--program").next().map(String::from), ..defining(&defines) };
-        let lowered = lower(&Files::read(&directory.join(words[1])).unwrap(), &request);
+        let path = directory.join(words[1].replace("../bench/models", "../../unity-programs/classics"));
+        let lowered = lower(&Files::read(&path).unwrap(), &request);
         let (exit, output) = (&case["exit"], &case["output"]);
         if *exit == 2 {
             assert!(!lowered.is_ok_and(|lowered| initial::draw(&lowered.model, 0).is_ok()), "{words:?}");
