@@ -110,7 +110,7 @@ impl<'a> Check<'a> {
     }
 
     /// Watches `count` random fair executions of at most `steps` steps each, instead of searching.
-    /// It does not go with the settings that bound a search or say how states are stored.
+    /// It does not go with [`max_states`](Self::max_states) or [`compress`](Self::compress).
     pub fn traces(mut self, count: u64, steps: u64) -> Self {
         self.traces = Some((count, steps));
         self
@@ -171,7 +171,7 @@ impl<'a> Check<'a> {
     }
 
     fn refuse_senseless_settings(&self) -> Result<(), Error> {
-        let Options { depth, max_states, max_memory, compress, .. } = self.options;
+        let Options { max_states, max_memory, compress, .. } = self.options;
         let counts = [
             ("--traces", self.traces.map(|(count, _)| count)),
             ("--max-states", max_states),
@@ -180,13 +180,7 @@ impl<'a> Check<'a> {
         if let Some((flag, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::usage(format!("`{flag}` must be at least 1")));
         }
-        let for_a_search = [
-            ("--depth", depth.is_some()),
-            ("--within", self.within.is_some()),
-            ("--max-states", max_states.is_some()),
-            ("--max-memory", max_memory.is_some()),
-            ("--compress", compress),
-        ];
+        let for_a_search = [("--max-states", max_states.is_some()), ("--compress", compress)];
         match for_a_search.iter().find(|(_, given)| *given && self.traces.is_some()) {
             Some((flag, _)) => Err(Error::usage(format!(
                 "`{flag}` is for a search and does not go with `--traces`, whose length `--steps` bounds"

@@ -60,6 +60,25 @@ impl Stepper for InterpretedSpace<'_> {
         Ok(())
     }
 
+    fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
+        self.turn_to(state);
+        into.clear();
+        let mut evaluator = Evaluator::new(self.packer.model, &self.state);
+        for statement in self.packer.model.statements_in(WHOLE) {
+            if !evaluator.changes(statement).map_err(|_| Faulted)?.is_empty() {
+                into.push(statement);
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+        self.turn_to(state);
+        let after = successor(self.packer.model, &self.state, statement).ok().flatten().ok_or(Faulted)?;
+        next.copy_from_slice(&self.packer.pack(&after));
+        Ok(())
+    }
+
     fn test(
         &mut self,
         query: QueryId,

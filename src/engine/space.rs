@@ -52,6 +52,22 @@ pub(crate) trait Stepper: Send {
     /// appended none.
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted>;
 
+    /// Lists the statements that change a state, in order, and fails where `expand` does. The engines do so
+    /// without holding all the states that those lead to.
+    fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
+        let mut steps = Successors::new(state.len());
+        self.expand(state, &mut steps)?;
+        steps.statements[..steps.count].clone_into(into);
+        Ok(())
+    }
+
+    /// Makes the successor under one of the statements that `movers` last listed, for the same state.
+    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+        let mut steps = Successors::new(state.len());
+        self.expand(state, &mut steps)?;
+        steps.latest_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
+    }
+
     /// Answers a [`Query::Test`]. `steps` is where this state was the last to be expanded, if it was;
     /// `AfterEveryStep` needs that, and `FP` is faster with it.
     fn test(

@@ -257,9 +257,19 @@ pub(super) unsafe extern "C" fn journal_successor(
     statement: u64,
     count: usize,
 ) -> i64 {
-    // SAFETY: see above; and `successors` is set for the whole of an expansion.
+    // SAFETY: see above; and `successors` is valid or null for the whole of an expansion.
     let (state, into) =
-        unsafe { (from_raw_parts(state, runtime.program.layout.words), &mut *runtime.successors) };
+        unsafe { (from_raw_parts(state, runtime.program.layout.words), runtime.successors.as_mut()) };
+    let Some(into) = into else {
+        if runtime.journal.moves(state, &runtime.boxes) {
+            if runtime.journal.check(state, &runtime.boxes).is_err() {
+                return -1;
+            }
+            runtime.movers.push(statement as StatementId);
+        }
+        runtime.journal.clear();
+        return 0;
+    };
     into.count = count;
     if runtime.journal.moves(state, &runtime.boxes) {
         into.make_room(1);

@@ -33,6 +33,8 @@ pub(super) struct Journal {
     edits: Vec<(u64, Edit)>,
     /// The bits written so far, to catch conflicts: in a run one for each cell. It is zero between statements.
     written: Vec<u64>,
+    /// Stands in for a successor that is not wanted.
+    scratch: Vec<u64>,
 }
 
 impl Write {
@@ -74,7 +76,8 @@ impl Default for Journal {
     fn default() -> Self {
         let mut writes = vec![Write::default(); 64];
         let room = writes.as_mut_ptr_range();
-        Journal { next: room.start, end: room.end, writes, edits: Vec::new(), written: Vec::new() }
+        let (edits, written, scratch) = Default::default();
+        Journal { next: room.start, end: room.end, writes, edits, written, scratch }
     }
 }
 
@@ -156,16 +159,7 @@ impl Journal {
     pub fn build(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
         self.check_edits(state, boxes)?;
         next.copy_from_slice(state);
-        self.written.resize(state.len(), 0);
-        let (length, mut conflicts) = (self.len(), 0);
-        let writes = self.writes[..length].iter().filter(|write| !write.is_edit());
-        for write in writes.clone() {
-            let ((mask, bits), word) = (write.in_word(), write.word());
-            conflicts |= (next[word] ^ bits) & mask & self.written[word];
-            next[word] = next[word] & !mask | bits;
-            self.written[word] |= mask;
-        }
-        writes.for_each(|write| self.written[write.word()] = 0);
+        let outcome = self.write_bits(next);
         self.edits.sort_by_key(|(at, _)| *at);
         let mut edits = self.edits.drain(..).peekable();
         while let Some(&(at, _)) = edits.peek() {
@@ -175,6 +169,31 @@ impl Journal {
             }
             next[at as usize / 64] ^= (handle_at(state, at) ^ boxes.keep(&value)) << (at % 64);
         }
+        outcome
+    }
+
+    /// Fails where [`Journal::build`] would, at a cost that does not depend on the size of the state.
+    pub fn check(&mut self, state: &[u64], boxes: &impl Boxes) -> Result<(), Faulted> {
+        self.check_edits(state, boxes)?;
+        let mut scratch = std::mem::take(&mut self.scratch);
+        scratch.resize(state.len(), 0);
+        let outcome = self.write_bits(&mut scratch);
+        self.scratch = scratch;
+        outcome
+    }
+
+    #[inline]
+    fn write_bits(&mut self, next: &mut [u64]) -> Result<(), Faulted> {
+        self.written.resize(next.len(), 0);
+        let (length, mut conflicts) = (self.len(), 0);
+        let writes = self.writes[..length].iter().filter(|write| !write.is_edit());
+        for write in writes.clone() {
+            let ((mask, bits), word) = (write.in_word(), write.word());
+            conflicts |= (next[word] ^ bits) & mask & self.written[word];
+            next[word] = next[word] & !mask | bits;
+            self.written[word] |= mask;
+        }
+        writes.for_each(|write| self.written[write.word()] = 0);
         if conflicts == 0 { Ok(()) } else { Err(Faulted) }
     }
 

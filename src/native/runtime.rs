@@ -20,8 +20,9 @@ pub(super) struct Runtime<'a> {
     pub boxes: Keeper<'a>,
     pub variates: Variates,
     pub steps: KnownSteps,
-    /// Where `expand` appends.
+    /// Where `expand` appends. If it is null, the statements alone are appended to `movers`.
     pub successors: *mut Successors,
+    pub movers: Vec<StatementId>,
     /// Where a selection appends.
     pub selected: Vec<u64>,
     pub recent: Vec<Option<(Splice, u64)>>,
@@ -115,6 +116,7 @@ impl<'a> Runtime<'a> {
             variates: Variates::default(),
             steps: KnownSteps { from: null(), states: null(), statements: null(), count: 0 },
             successors: null_mut(),
+            movers: Vec::new(),
             selected: Vec::new(),
             recent: Vec::new(),
             moves: vec![Vec::new(); program.model.parts.len()],

@@ -10,6 +10,7 @@ use super::program::{Entry, Program, Routine};
 use super::runtime::{Keeper, KnownSteps, Runtime};
 use crate::engine::{Faulted, Packer, Query, QueryId, Space, Stepper, Successors};
 use crate::layout::{Interner, Packing};
+use crate::model::StatementId;
 
 pub(super) struct NativeSpace<'a> {
     program: Arc<Program<'a>>,
@@ -34,6 +35,8 @@ impl Space for NativeSpace<'_> {
             expanders: self.expanders.clone(),
             words,
             room: if words <= MOST_DRAFT_WORDS { self.program.model.statement_count() + 1 } else { 1 },
+            listed: None,
+            steps: Vec::new(),
         })
     }
 
@@ -50,6 +53,10 @@ struct NativeStepper<'a> {
     words: usize,
     /// How many successors generated code may write without asking for room.
     room: usize,
+    /// The steps that `movers` last listed, if states are so narrow that they are made on the way.
+    listed: Option<Successors>,
+    /// The routine of each family that `take` has needed.
+    steps: Vec<Option<Entry>>,
 }
 
 impl NativeStepper<'_> {
@@ -94,6 +101,45 @@ impl Stepper for NativeStepper<'_> {
             Ok(())
         });
         into.count = if outcome.is_ok() { words[2] as usize } else { into.latest };
+        outcome
+    }
+
+    fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
+        assert!(state.len() == self.words);
+        into.clear();
+        if self.words <= MOST_DRAFT_WORDS {
+            let mut steps = self.listed.take().unwrap_or_else(|| Successors::new(self.words));
+            steps.clear();
+            self.expand(state, &mut steps)?;
+            into.extend(&steps.statements[..steps.count]);
+            self.listed = Some(steps);
+            return Ok(());
+        }
+        self.runtime.successors = std::ptr::null_mut();
+        std::mem::swap(&mut self.runtime.movers, into);
+        let outcome = self.expanders.iter().try_for_each(|&entry| {
+            // SAFETY: states come from the packer or from here, and code for wide ones writes to the journal alone.
+            unsafe { self.runtime.call(entry, state.as_ptr(), [0; 3].as_mut_ptr()) }.map(drop)
+        });
+        std::mem::swap(&mut self.runtime.movers, into);
+        outcome
+    }
+
+    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+        assert!(state.len() == self.words);
+        if self.words <= MOST_DRAFT_WORDS {
+            let made = self.listed.as_ref().and_then(|steps| steps.latest_by(statement));
+            return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
+        }
+        let (model, runtime) = (self.runtime.program.model, &mut self.runtime);
+        let family = model.family_index(statement);
+        self.steps.resize(model.families.len(), None);
+        let entry = *self.steps[family].get_or_insert_with(|| runtime.program.entry(Routine::Step(family)));
+        let mut arguments = model.families[family].arguments(statement);
+        // SAFETY: states come from the packer or from here, and the routine is given its family's arguments.
+        unsafe { runtime.call(entry, state.as_ptr(), arguments.as_mut_ptr().cast()) }?;
+        let outcome = runtime.journal.build(state, next, &mut runtime.boxes);
+        runtime.journal.clear();
         outcome
     }
 

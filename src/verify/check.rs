@@ -31,6 +31,9 @@ pub(crate) fn check(
         rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
     let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
     pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| {
+        if let Some(traces) = options.traces {
+            return traces::check(model, engine, options, traces, control);
+        }
         let (packer, plan) =
             (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
         check_size(&packer)?;

@@ -25,7 +25,12 @@ fn names(duties: &Duties, evaluator: &Evaluator) -> Vec<Value> {
 }
 
 /// The first instance that a domain yields in a state.
-fn first_instance(model: &Model, duties: &Duties, domain: &Domain, state: &[Value]) -> Option<Vec<Value>> {
+pub(super) fn first_instance(
+    model: &Model,
+    duties: &Duties,
+    domain: &Domain,
+    state: &[Value],
+) -> Option<Vec<Value>> {
     let mut instance = None;
     let searched = Evaluator::new(model, state).each(&domain.clauses, &mut |evaluator| {
         instance = Some(names(duties, evaluator));
@@ -68,6 +73,21 @@ pub(super) fn bad_step(
         return Ok(Failure { instance, reason: Reason::Step, trace: Some(trace) });
     }
     Err(unconfirmed("that a step breaks a property"))
+}
+
+/// The first instance of a rule that the step from one state to another breaks.
+pub(super) fn broken_by(
+    model: &Model,
+    duties: &Duties,
+    rule: &StepRule,
+    (before, after): (&[Value], &[Value]),
+) -> Result<Option<Vec<Value>>, Fault> {
+    let mut instance = None;
+    Evaluator::new(model, before).each(&rule.bound.clauses, &mut |evaluator| {
+        instance = (!evaluator.in_state(after).test(&rule.after)?).then(|| names(duties, evaluator));
+        Ok(instance.is_none())
+    })?;
+    Ok(instance)
 }
 
 /// An instance, a statement, and the error if the rule could not even be tested after it.

@@ -10,9 +10,9 @@ use super::{Candidate, Failure, Reason, Refusal, Verdict, confirm};
 use crate::engine::Successors;
 use crate::explore::{Search, StateId};
 use crate::interpret::successor;
-use crate::model::{StatementId, Value};
+use crate::model::{Model, StatementId, Value};
 
-const CANDIDATES: usize = 3;
+pub(super) const CANDIDATES: usize = 3;
 
 /// What the states that need help say of one statement.
 struct Tally {
@@ -61,7 +61,7 @@ pub(super) fn explain(
     let instance = context.instance(duties, key);
     for statement in context.model.fair_statements_in(duties.part) {
         let state = context.unpack(search.store.state(witness(statement)));
-        if !fails_to_help(context, (duties, goal), &instance, statement, &state) {
+        if !fails_to_help(context.model, (duties, goal), &instance, statement, &state) {
             return Err(unconfirmed("that no statement helps"));
         }
     }
@@ -82,14 +82,14 @@ pub(super) fn explain(
 
 /// Whether a state needs help that a statement does not give.
 pub(super) fn fails_to_help(
-    context: &Context,
+    model: &Model,
     (duties, goal): (&Duties, &Goal),
     instance: &[Value],
     statement: StatementId,
     state: &[Value],
 ) -> bool {
-    let test = |predicate, state: &[Value]| confirm::holds(context.model, duties, instance, predicate, state);
+    let test = |predicate, state: &[Value]| confirm::holds(model, duties, instance, predicate, state);
     test(&goal.owed, state) == Ok(true)
-        && successor(context.model, state, statement)
+        && successor(model, state, statement)
             .is_ok_and(|next| next.is_none_or(|next| test(&goal.reached, &next) != Ok(true)))
 }

@@ -10,7 +10,9 @@ mod lasso;
 mod outcome;
 mod plan;
 mod progress;
+mod readers;
 mod survey;
+mod traces;
 mod watch;
 
 pub(crate) use check::check;
