@@ -75,3 +75,6 @@ pub use api::{
 pub use control::{Control, Phase, Progress};
 pub use execute::{Outcome, Schedule};
 pub use verify::Verdict;
+
+#[cfg(test)]
+mod generated;
