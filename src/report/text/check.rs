@@ -4,7 +4,7 @@ use std::fmt;
 
 use anstyle::Style;
 
-use super::words::{column_width, counted, grouped, plain, tidy};
+use super::words::{beginning, column_width, counted, grouped, plain};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, steps};
 use crate::api::{CheckReport, Conclusion, PropertyReport};
 use crate::model::WHOLE;
@@ -35,7 +35,7 @@ impl CheckReport {
         let verdicts = column_width(self.properties().map(|property| verdict(property).1));
         for property in self.properties() {
             let (name, (style, verdict)) = (property.name(), verdict(property));
-            let claim = tidy(&claim(property), WIDTH.saturating_sub(names + verdicts + 4));
+            let claim = beginning(&claim(property), WIDTH.saturating_sub(names + verdicts + 4));
             page.line(
                 0,
                 format!("{name:names$}  {style}{verdict:verdicts$}{style:#}  {FAINT}{claim}{FAINT:#}"),

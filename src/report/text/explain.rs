@@ -86,10 +86,13 @@ impl<'a> Explainer<'a> {
                 let (mut inner, mut given) = (Evaluator::new(model, self.state), Vec::new());
                 for (slot, (argument, (name, ty))) in arguments.iter().zip(parameters).enumerate() {
                     let Ok(value) = evaluator.evaluate(argument) else { return };
-                    given.push(equation((name, api::Value::new(ty, &value))));
+                    // A quantified name passed to a parameter of that name has had its value given.
+                    if !matches!(argument.kind, ExprKind::Local(_)) || self.text(argument) != *name {
+                        given.push(equation((name, api::Value::new(ty, &value))));
+                    }
                     inner.bind(slot, value);
                 }
-                let with = if given.is_empty() { "" } else { ", with " };
+                let with = if given.is_empty() { "" } else { ", with its " };
                 if self.say(depth, format!("{fact}{with}{}", given.join(", "))) {
                     self.truth(&mut inner, body, depth + 1);
                 }
@@ -123,6 +126,7 @@ impl<'a> Explainer<'a> {
         while let Some((expr, is_operand, is_quantified)) = pending.pop().filter(|_| found.len() < VALUES) {
             let has_value = !is_quantified || !expr.walk().any(|e| matches!(e.kind, ExprKind::Local(_)));
             if has_value
+                && !(is_quantified && matches!(expr.kind, ExprKind::Literal(_)))
                 && let Some(name) = self.name(evaluator, expr, is_operand)
                 && name != self.text(whole)
                 && (expr.span != whole.span || expr.root_variable().is_some())

@@ -2,11 +2,11 @@
 
 use super::check::claim;
 use super::explain::Explainer;
-use super::words::{at_most, counted, equation, grouped, harmless, quote, tidy};
+use super::words::{at_most, counted, equation, grouped, place, quote, tidy};
 use super::{BAD, FAINT, GOOD, Page, STRONG, steps};
 use crate::api::{PropertyReport, Subject};
 use crate::interpret::{Evaluator, Trace, successor};
-use crate::model::{Claim, Expr, Property, StatementId, Value, WHOLE};
+use crate::model::{Claim, Expr, ExprKind, Family, Property, StatementId, Value, WHOLE};
 use crate::report::verdict_name;
 use crate::verify::{Candidate, Reason, Verdict};
 
@@ -38,8 +38,7 @@ fn draw_heading(page: &mut Page, report: PropertyReport) {
         0,
         format!("{style}{name} {verdict}{style:#}: {STRONG}{}{STRONG:#}", tidy(&claim(report), 400)),
     );
-    let (file, (line, column)) = (harmless(&sources.file(span.file).name), sources.line_and_column(span));
-    page.line(2, format!("{FAINT}at {file}:{line}:{column}{FAINT:#}"));
+    page.line(2, format!("{FAINT}at {}{FAINT:#}", place(sources, span)));
     let instance: Vec<_> = report.instance().map(equation).collect();
     if !instance.is_empty() {
         page.list("  for ", 6, &instance);
@@ -75,8 +74,11 @@ impl<'a> Evidence<'a> {
                     _ => (sides[0], sides[sides.len() - 1]),
                 };
                 self.explain(page, &format!("At step {since}:"), &trace.steps[*since].state, &[cause]);
-                let never = format!("From there on {} is never true. In the last state:", self.quote(owed));
-                self.explain(page, &never, last, &[owed]);
+                let owed_text = self.quote(owed);
+                page.line(2, format!("From step {since} on, {owed_text} is never true."));
+                if !matches!(owed.kind, ExprKind::Variable(_)) {
+                    self.explain(page, "In the last state:", last, &[owed]);
+                }
                 self.draw_fairness(page, trace);
             }
             Reason::NoHelper { candidates, leads_to } => {
@@ -123,34 +125,37 @@ impl<'a> Evidence<'a> {
     fn draw_fairness(&self, page: &mut Page, trace: &Trace) {
         let (model, part, last) = (&self.subject.model, self.property.part, trace.steps.len() - 1);
         let start = trace.loop_start.unwrap_or(last);
+        let taken_at =
+            |statement| (start + 1..=last).find(|&step| trace.steps[step].statement == Some(statement));
         let is_idle =
             |statement, step: usize| successor(model, &trace.steps[step].state, statement) == Ok(None);
         if start == last {
             page.line(2, format!("No {} changes the last state.", self.fair_statement()));
-            let unfair = model.families_in(part).filter(|family| !family.fair).flat_map(|f| f.statements());
-            let able = unfair.filter(|&statement| !is_idle(statement, last));
-            let able =
-                at_most(STATEMENTS, able.map(|statement| format!("`{}`", model.statement_name(statement))));
-            if !able.is_empty() {
-                page.list("  These would, but are unfair and need never be picked: ", 4, &able);
+        } else {
+            page.line(2, format!("The loop gives every {} its turn:", self.fair_statement()));
+            let mut fair = model.fair_statements_in(part);
+            for statement in fair.by_ref().take(STATEMENTS) {
+                let name = model.statement_name(statement);
+                if let Some(step) = taken_at(statement) {
+                    page.line(4, format!("`{name}` is taken at step {step}"));
+                } else if let Some(step) = (start..last).find(|&step| is_idle(statement, step)) {
+                    page.line(4, format!("`{name}` is idle in the state of step {step}"));
+                }
             }
-            return;
-        }
-        page.line(2, format!("The loop gives every {} its turn:", self.fair_statement()));
-        let mut fair = model.fair_statements_in(part);
-        for statement in fair.by_ref().take(STATEMENTS) {
-            let name = model.statement_name(statement);
-            if let Some(step) =
-                (start + 1..=last).find(|&step| trace.steps[step].statement == Some(statement))
-            {
-                page.line(4, format!("`{name}` is taken at step {step}"));
-            } else if let Some(step) = (start..last).find(|&step| is_idle(statement, step)) {
-                page.line(4, format!("`{name}` is idle in the state of step {step}"));
+            match fair.count() as u64 {
+                0 => {}
+                more => page.line(4, format!("and likewise {}", counted(more, "more statement"))),
             }
         }
-        match fair.count() as u64 {
-            0 => {}
-            more => page.line(4, format!("and likewise {}", counted(more, "more statement"))),
+        let unfair = model.families_in(part).filter(|family| !family.fair).flat_map(Family::statements);
+        let passed_over =
+            unfair.filter(|&statement| !is_idle(statement, last) && taken_at(statement).is_none());
+        let names = at_most(
+            STATEMENTS,
+            passed_over.map(|statement| format!("`{}`", model.statement_name(statement))),
+        );
+        if !names.is_empty() {
+            page.line(2, format!("Unfair, and never picked: {}.", names.join(", ")));
         }
     }
 
@@ -161,29 +166,31 @@ impl<'a> Evidence<'a> {
         candidates: &'a [Candidate],
         leads_to: Verdict,
     ) {
+        let text = |side: &Expr| quote(&self.subject.sources, side.span);
         let (goal, weaker) = match &self.property.claim {
             Claim::Ensures(p, q) => {
-                let sides = [p, q].map(|side| quote(&self.subject.sources, side.span));
-                (format!("makes {} true", self.quote(q)), format!("`{} leads-to {}`", sides[0], sides[1]))
+                (format!("`{}` true", text(q)), format!("`{} leads-to {}`", text(p), text(q)))
             }
             claim => {
-                let p = self.quote(claim.expressions()[0]);
-                (format!("makes {p} false"), format!("{p} leads-to its negation"))
+                let p = text(claim.expressions()[0]);
+                (format!("`{p}` false"), format!("`{p} leads-to not ({p})`"))
             }
         };
         let closest = if candidates.is_empty() { "" } else { " The closest:" };
-        page.line(2, format!("No single {} {goal} from every such state.{closest}", self.fair_statement()));
+        page.line(
+            2,
+            format!("No single {} makes {goal} from every such state.{closest}", self.fair_statement()),
+        );
         for Candidate { statement, helps, of, trace } in candidates {
             let (name, state) = (self.subject.model.statement_name(*statement), trace.last_state());
-            let place = match state == last {
-                true => "the last state".into(),
-                false => {
-                    format!("this state, {} from the start,", counted(trace.steps.len() as u64 - 1, "step"))
-                }
+            let there = match trace.steps.len() as u64 - 1 {
+                _ if state == last => "the last state".into(),
+                0 => "this initial state".into(),
+                steps => format!("this state, {} from the start,", counted(steps, "step")),
             };
             let (helps, of, effect) =
                 (grouped(*helps), counted(*of, "state"), self.effect(state, *statement));
-            page.line(4, format!("`{name}` helps in {helps} of {of}; in {place} it {effect}"));
+            page.line(4, format!("`{name}` helps in {helps} of {of}; in {there} it {effect}"));
             if state != last {
                 steps::draw_last_state(page, 6, self.report.trace(trace));
             }

@@ -1,8 +1,8 @@
 //! Traces: the first state, and then each statement with only what it changed.
 
-use super::words::{SHORT_VALUE, abridged, at_most, column_width, counted, equation};
+use super::words::{SHORT_VALUE, abridged, at_most, column_width, counted, equation, place};
 use super::{FAINT, Page, STATEMENT};
-use crate::api::{RuntimeError, Trace, Value};
+use crate::api::{RuntimeError, Subject, Trace, Value};
 use crate::model::{self, Model, Type};
 
 /// A trace with more steps is abridged.
@@ -73,8 +73,12 @@ pub(super) fn draw_error(page: &mut Page, error: RuntimeError) {
     page.gap();
     draw(page, error.trace(), error.left_out, None);
     page.gap();
-    let doing = match (error.statement(), error.property) {
-        (Some(statement), _) => format!(", when `{statement}` is tried"),
+    let Subject { model, sources } = error.subject;
+    let doing = match (error.fault.statement, error.property) {
+        (Some(statement), _) => {
+            let (name, span) = (model.statement_name(statement), model.family_of(statement).span);
+            format!(", when `{name}` ({}) is tried", place(sources, span))
+        }
         (None, Some(property)) => format!(", when `{property}` is evaluated"),
         (None, None) => String::new(),
     };

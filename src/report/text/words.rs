@@ -19,9 +19,23 @@ pub(in crate::report) fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() || reorders(c), "\u{fffd}")
 }
 
+fn on_one_line(text: &str) -> String {
+    harmless(&text.split_ascii_whitespace().collect::<Vec<_>>().join(" "))
+}
+
+/// A harmless text on one line. If it has more than `most` characters, its end is left out.
+pub(super) fn beginning(text: &str, most: usize) -> String {
+    let text = on_one_line(text);
+    if text.chars().count() <= most {
+        return text;
+    }
+    let kept: String = text.chars().take(most.saturating_sub(3)).collect();
+    format!("{} ...", kept.rsplit_once(' ').map_or(&*kept, |(words, _)| words))
+}
+
 /// A harmless text on one line. If it has more than `most` characters, its middle is left out.
 pub(in crate::report) fn tidy(text: &str, most: usize) -> String {
-    let text = harmless(&text.split_ascii_whitespace().collect::<Vec<_>>().join(" "));
+    let text = on_one_line(text);
     let length = text.chars().count();
     if length <= most {
         return text;
@@ -37,6 +51,12 @@ pub(in crate::report) fn tidy(text: &str, most: usize) -> String {
 /// A piece of source short enough to stand in a sentence.
 pub(super) fn quote(sources: &Sources, span: Span) -> String {
     tidy(sources.text(span), 90)
+}
+
+/// `file:line:column`.
+pub(super) fn place(sources: &Sources, span: Span) -> String {
+    let (line, column) = sources.line_and_column(span);
+    format!("{}:{line}:{column}", harmless(&sources.file(span.file).name))
 }
 
 /// A value in about `most` characters.
