@@ -40,6 +40,12 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
             Value::Set(items) => items.contains(arguments[0]),
             list => list.children().any(|item| item == arguments[0]),
         }),
+        Head | Last if matches!(arguments[0], Value::Set(_)) => {
+            let items = arguments[0].as_set();
+            let (name, end) =
+                if builtin == Head { ("head", items.get_min()) } else { ("last", items.get_max()) };
+            end.ok_or_else(|| format!("{name} of an empty set"))?.clone()
+        }
         Head => nonempty("head")?[0].clone(),
         Last => nonempty("last")?[sequence(0).len() - 1].clone(),
         Tail => edited(nonempty("tail")?, |items| drop(items.pop_front()))?,

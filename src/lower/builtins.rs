@@ -146,7 +146,8 @@ impl Lowerer<'_> {
                 let hint =
                     if gives_element { hint.cloned().map(sequence_of) } else { hint.and_then(as_sequence) };
                 let items = self.expression(env, &texts[0], hint.as_ref())?;
-                let items = self.sequence(items)?;
+                let is_end_of_set = gives_element && matches!(items.ty, Type::Set(_));
+                let items = if is_end_of_set { items } else { self.sequence(items)? };
                 let ty = match (builtin, items.ty.child(0)) {
                     (Accumulate, element) if !is_number(element) => {
                         return self.fail(self.unexpected(&items, "a sequence of numbers"));

@@ -102,9 +102,10 @@ pub(crate) enum Builtin {
     Len,
     /// `(element, any collection)`.
     Member,
-    // Of a sequence.
+    // Of a sequence, or the least and the greatest element of a set.
     Head,
     Last,
+    // Of a sequence.
     Tail,
     Front,
     /// `(sequence, element)`.

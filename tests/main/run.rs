@@ -97,3 +97,23 @@ fn until_is_tested_in_the_initial_state() {
     let run = unity(&["run", "edges/unbounded.unity", "--until", "n = 0", "--json"]).exits(0).json();
     assert_eq!((&run["outcome"], &run["steps"]), (&json!("until"), &json!(0)));
 }
+
+#[test]
+fn a_set_is_a_priority_queue() {
+    let program = Saved::new(
+        "program drain
+           type event = record time : real; who : integer end
+           declare due : set of event; small : set of 2..9; order : sequence of integer
+           initially due, small = [event(2.5, 1), event(-1, 7), event(2.5, 0)], [8, 3, 5]
+                  [] order = [last(due).who]
+           assign due, small := minus(due, [head(due)]), minus(small, [last(small)])
+               || order := order ++ [head(due).who, last(small), head([9] ∪ small)]
+         end",
+    );
+    for engine in ["native", "interpreter"] {
+        let stopped = program.run(&["--json", "--engine", engine, "--until", "due = empty"]).exits(0);
+        assert_eq!(stopped.json()["state"]["order"], json!([1, 7, 8, 3, 0, 5, 3, 1, 3, 3]));
+        let failed = program.run(&["--json", "--engine", engine]).exits(1);
+        assert!(failed.json()["error"]["message"].as_str().unwrap().contains("of an empty set"));
+    }
+}

@@ -80,6 +80,7 @@ impl Generator<'_> {
             }
             (Len, [collection]) => Operand::Int(self.length(collection, &arguments[0].ty)),
             (Member, [item, collection]) => Operand::Int(self.is_member(item, collection, &arguments[1].ty)),
+            (Head | Last, _) if matches!(arguments[0].ty, Type::Set(_)) => return None,
             (Head | Last, [sequence]) => self.end_of(function, sequence, &arguments[0].ty),
             (Tail, [sequence]) => self.tail(sequence.clone(), &arguments[0].ty),
             (Front, [sequence]) => self.front_inline(sequence, &arguments[0].ty)?,

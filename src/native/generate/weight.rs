@@ -170,6 +170,7 @@ impl Weights {
             ExprKind::Conditional(_) | ExprKind::Convert(_) => expr.ty.is_scalar(),
             ExprKind::Make(_) => matches!(expr.ty, Type::Record(_)),
             ExprKind::Builtin(Abs, _) => true,
+            ExprKind::Builtin(Head | Last, arguments) if matches!(arguments[0].ty, Type::Set(_)) => false,
             ExprKind::Builtin(Len | Head | Last, arguments) => is_place(&arguments[0]),
             ExprKind::Builtin(Member, arguments) => {
                 is_place(&arguments[1]) && matches!(arguments[1].ty, Type::Set(_))
