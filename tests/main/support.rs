@@ -68,6 +68,23 @@ pub fn unity(arguments: &[&str]) -> Output {
     Output::of(unity_in(project("tests/cases")).args(arguments))
 }
 
+/// Runs the command in the root of the repository.
+pub fn at_root(arguments: &[&str]) -> Output {
+    Output::of(unity_in(project("")).args(arguments))
+}
+
+/// A check that decides every property with no warning, such as of vacuity. Returns those that fail as expected.
+#[track_caller]
+pub fn passes(arguments: &[&str]) -> Vec<String> {
+    let output = at_root(&[&["check", "--json"], arguments].concat()).exits(0);
+    assert_eq!(output.stderr, "");
+    let check = output.json();
+    let properties = check["properties"].as_array().unwrap();
+    assert!(!properties.is_empty() && properties.iter().all(|p| p["verdict"] != "bounded"), "{check}");
+    let failing = properties.iter().filter(|p| p["verdict"] == "fails");
+    failing.map(|p| p["name"].as_str().unwrap().to_owned()).collect()
+}
+
 /// A program saved as `p.unity` in a directory of its own.
 pub struct Saved {
     pub directory: TempDir,
