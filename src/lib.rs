@@ -50,6 +50,9 @@ mod initial;
 
 mod lower;
 
+#[cfg(test)]
+mod testing;
+
 mod layout;
 
 mod engine;

@@ -6,6 +6,8 @@
 mod access;
 mod index;
 mod linear;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 use std::collections::BTreeSet;

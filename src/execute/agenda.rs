@@ -11,7 +11,7 @@ use crate::engine::Cell;
 use crate::model::StatementId;
 
 /// A statement whose work grows with the run is not put off during the first so many tries.
-const SHORT_RUN: u64 = 1 << 12;
+const SHORT_RUN: u64 = 1 << 10;
 /// No statement is put off for more than twice this many tries.
 const LONGEST_REST: u64 = 1 << 24;
 

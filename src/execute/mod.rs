@@ -11,6 +11,8 @@ mod outcome;
 mod picker;
 mod plan;
 mod serial;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use outcome::{Observer, Options, Ran, RunError};
 pub use outcome::{Outcome, Schedule};

@@ -4,12 +4,15 @@
 //! an equation or assumption. An error does not count in a state that an assumption rules out.
 
 mod attempt;
+mod bulk;
 mod complaints;
 mod estimate;
 mod rules;
 mod search;
 mod solver;
 mod store;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use search::Starts;
 

@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::attempt::Attempt;
+use super::bulk::BLOCK;
 use super::complaints::{self, Defaulted};
 use super::rules::{self, Rule};
 use super::store::{Leaf, NO_EQUATION, NOBODY, Piece, Setter, Store, leaves_of};
@@ -160,7 +161,7 @@ impl<'a> Solver<'a> {
     fn advance(&mut self, rule: &Rule, position: Position, task: Option<TaskId>) -> Result<(), Halt> {
         let attempt = self.attempt(rule, position.at);
         self.burn(1, rule.span())?;
-        let attempt = match attempt {
+        let mut attempt = match attempt {
             Ok(attempt) => attempt,
             Err(_) if !self.gaps.is_empty() => return self.park(rule, position, task).map(drop),
             Err(fault) => {
@@ -175,7 +176,18 @@ impl<'a> Solver<'a> {
             self.set_claim(task, None);
             self.finish(task);
         }
-        let next = Position { at: position.at + 1, ..position };
+        let (next, setter) = (Position { at: position.at + 1, ..position }, position.rule as Setter + 1);
+        if let Attempt::Between(low, high) = &mut attempt
+            && next.at == rule.clauses.len()
+            && self.trail.is_none()
+            && self.watchers.is_empty()
+        {
+            while high.saturating_sub(*low) >= BLOCK
+                && self.fill(rule, setter, *low..=*low + BLOCK - 1).is_some()
+            {
+                *low += BLOCK;
+            }
+        }
         let mut with = |value: Value| {
             if let Clause::Bind(binder) = rule.clauses[position.at] {
                 bind(&mut self.scratch, binder.slot, value);
@@ -187,7 +199,7 @@ impl<'a> Solver<'a> {
             Attempt::Between(low, high) => (low..=high).try_for_each(|n| with(Value::Int(n))),
             Attempt::In(set) => set.children().cloned().try_for_each(with),
             Attempt::Only(value) => with(value),
-            Attempt::Write(write) => self.assign(write, position.rule as Setter + 1),
+            Attempt::Write(write) => self.assign(write, setter),
             Attempt::False => {
                 self.pruners.insert(rule.span());
                 Err(Halt::Pruned)
