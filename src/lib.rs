@@ -81,3 +81,7 @@ pub use verify::Verdict;
 
 #[cfg(test)]
 mod generated;
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;

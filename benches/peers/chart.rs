@@ -19,7 +19,8 @@ pub fn draw(rows: &[(String, [Option<f64>; 3])]) -> String {
             let Some(seconds) = seconds else { continue };
             let (y, width) = (top + 18 * i, 470.0 * seconds / longest);
             writeln!(svg, "<rect x='145' y='{y}' width='{width:.1}' height='15' fill='{colour}'/>").unwrap();
-            writeln!(svg, "<text x='{:.1}' y='{}'>{checker} {seconds:.1} s</text>", 151.0 + width, y + 12).unwrap();
+            writeln!(svg, "<text x='{:.1}' y='{}'>{checker} {seconds:.1} s</text>", 151.0 + width, y + 12)
+                .unwrap();
         }
     }
     svg + "</svg>\n"

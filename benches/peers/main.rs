@@ -23,8 +23,21 @@ pub struct Case {
     rumur_capacity: u64,
 }
 
-const fn case(model: &'static str, size: u32, property: &'static str, spin: [&'static str; 2], billions: u64) -> Case {
-    Case { model, size, property, spin_compile: spin[0], spin_run: spin[1], rumur_capacity: billions * 1_000_000_000 }
+const fn case(
+    model: &'static str,
+    size: u32,
+    property: &'static str,
+    spin: [&'static str; 2],
+    billions: u64,
+) -> Case {
+    Case {
+        model,
+        size,
+        property,
+        spin_compile: spin[0],
+        spin_run: spin[1],
+        rumur_capacity: billions * 1_000_000_000,
+    }
 }
 
 const INVARIANTS: [Case; 5] = [
@@ -48,7 +61,10 @@ impl Case {
 
     fn ours(&self, runs: usize, flags: &str) -> (Measured, u64) {
         let Case { model, size, property, .. } = self;
-        holds(runs, &format!("unity-programs/classics/{model}.unity -D N={size} --property {property} {flags}"))
+        holds(
+            runs,
+            &format!("unity-programs/classics/{model}.unity -D N={size} --property {property} {flags}"),
+        )
     }
 }
 
@@ -76,7 +92,9 @@ fn invariants() {
             Some((theirs, _)) => format!("{:.1} s", theirs.seconds),
         };
         let agree = peers.iter().flatten().all(|(_, theirs)| *theirs == states);
-        let least = |of: fn(&Measured) -> f64| peers.iter().flatten().map(|(m, _)| of(m)).reduce(f64::min).filter(|_| agree);
+        let least = |of: fn(&Measured) -> f64| {
+            peers.iter().flatten().map(|(m, _)| of(m)).reduce(f64::min).filter(|_| agree)
+        };
         let ratio = least(|peer| peer.seconds).map(|seconds| seconds / ours.seconds);
         println!(
             "| {} | {states} | {:.2} s | {} | {} | {} | {:.0} MiB | {} |",
@@ -89,7 +107,8 @@ fn invariants() {
             least(|peer| peer.mebibytes).map_or("".into(), |memory| format!("{memory:.0} MiB")),
         );
         ratios.push(ratio);
-        let seconds = |peer: &Option<(Measured, u64)>| peer.as_ref().filter(|_| agree).map(|(m, _)| m.seconds);
+        let seconds =
+            |peer: &Option<(Measured, u64)>| peer.as_ref().filter(|_| agree).map(|(m, _)| m.seconds);
         bars.push((case.name(), [Some(ours.seconds), seconds(&peers[0]), seconds(&peers[1])]));
     }
     if let Some(product) = ratios.iter().copied().product::<Option<f64>>() {
@@ -106,7 +125,9 @@ fn progress() {
         let safety = INVARIANTS.iter().find(|other| other.model == case.model).unwrap();
         let safety = Case { size: case.size, ..*safety };
         // A never claim multiplies SPIN's states, so the counts are compared on a search without it.
-        let spin = (!case.spin_run.is_empty()).then(|| peer::spin(&safety, false).zip(peer::spin(case, true))).flatten();
+        let spin = (!case.spin_run.is_empty())
+            .then(|| peer::spin(&safety, false).zip(peer::spin(case, true)))
+            .flatten();
         let theirs = match spin {
             None => "not run | no ratio".into(),
             Some(((_, theirs), _)) if theirs != states => format!("{theirs} states! | no ratio"),
@@ -144,7 +165,9 @@ fn compress() {
 fn properties() {
     heading(&["property", "time", "times the invariant"]);
     let mut base = None;
-    for name in ["an_invariant", "an_unless", "a_stable", "an_ensures", "with_fp", "unless_100", "leads_to_100"] {
+    for name in
+        ["an_invariant", "an_unless", "a_stable", "an_ensures", "with_fp", "unless_100", "leads_to_100"]
+    {
         let seconds = holds(RUNS, &format!("benches/models/properties.unity --property {name}")).0.seconds;
         println!("| `{name}` | {seconds:.2} s | {:.2} |", seconds / *base.get_or_insert(seconds));
     }

@@ -10,7 +10,8 @@ use crate::common::{Measured, median, project};
 fn command(line: &str, directory: &Path) -> Command {
     let mut words = line.split_whitespace();
     let program = words.next().unwrap();
-    let mut command = Command::new(program.strip_prefix("./").map_or(program.into(), |name| directory.join(name)));
+    let mut command =
+        Command::new(program.strip_prefix("./").map_or(program.into(), |name| directory.join(name)));
     // Their tables get huge pages, as ours do.
     command.args(words).current_dir(directory).env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
     command
@@ -32,13 +33,19 @@ fn number_before(text: &str, words: &str) -> u64 {
 /// Also returns the count of states.
 pub fn spin(case: &Case, progress: bool) -> Option<(Measured, u64)> {
     let (Case { model, size, spin_compile, spin_run, .. }, directory) = (case, tempfile::tempdir().unwrap());
-    let (suffix, kind, mode) = if progress { ("_live", "", "-a -f") } else { ("", "-DSAFETY -DNOFAIR -DNOCOMP", "") };
-    fs::copy(project(&format!("benches/peers/{model}{suffix}.pml")), directory.path().join("model.pml")).unwrap();
+    let (suffix, kind, mode) =
+        if progress { ("_live", "", "-a -f") } else { ("", "-DSAFETY -DNOFAIR -DNOCOMP", "") };
+    fs::copy(project(&format!("benches/peers/{model}{suffix}.pml")), directory.path().join("model.pml"))
+        .unwrap();
     build(&format!("spin -DN={size} -a model.pml"), directory.path())?;
     let flags = format!("{kind} {spin_compile} -DNOREDUCE -DNOBOUNDCHECK -DMEMLIM=13000");
     build(&format!("gcc -w -O2 {flags} -o pan pan.c"), directory.path())?;
     let measured = median(1, &mut command(&format!("./pan -n {mode} {spin_run}"), directory.path()));
-    assert!(measured.output.contains("errors: 0") && !measured.output.contains("too small"), "{}", measured.output);
+    assert!(
+        measured.output.contains("errors: 0") && !measured.output.contains("too small"),
+        "{}",
+        measured.output
+    );
     // Its hanoi has one more state, before the discs are stacked.
     let states = number_before(&measured.output, " states, stored") - u64::from(*model == "hanoi");
     Some((measured, states))
@@ -53,7 +60,10 @@ pub fn rumur(case: &Case) -> Option<(Measured, u64)> {
     build(&format!("rumur --deadlock-detection off {flags} -o model.c model.m"), directory.path())?;
     let inlining = "--param max-inline-insns-auto=1000 --param inline-unit-growth=2000 --param large-function-growth=2000";
     let native = if cfg!(target_arch = "x86_64") { "-march=native -mcx16" } else { "-mcpu=native" };
-    build(&format!("gcc -std=c11 -O3 {native} -fwhole-program {inlining} -o model model.c -lpthread"), directory.path())?;
+    build(
+        &format!("gcc -std=c11 -O3 {native} -fwhole-program {inlining} -o model model.c -lpthread"),
+        directory.path(),
+    )?;
     let measured = median(1, &mut command("./model", directory.path()));
     assert!(measured.output.contains("No error found"), "{}", measured.output);
     let states = number_before(&measured.output, " states,");

@@ -8,6 +8,8 @@ mod search;
 mod sink;
 mod store;
 mod table;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 pub(crate) use budget::{Budget, Claim, Stop};

@@ -56,9 +56,9 @@ impl<'a> Search<'a> {
     }
 
     /// Makes the first level from what one thread adds.
-    pub fn start<T>(&mut self, add: impl FnOnce(&Store, &mut Sink) -> T) -> T {
+    pub fn start<T>(&mut self, add: impl FnOnce(&mut Sink) -> T) -> T {
         let mut sink = Sink::new(&self.store, &mut self.buffers[0], &[]);
-        let result = add(&self.store, &mut sink);
+        let result = add(&mut sink);
         sink.flush();
         self.bounds.push(self.store.len());
         result

@@ -12,10 +12,12 @@ use crate::model::{Type, Value};
 
 const SHARDS: usize = 256;
 
+/// Each entry is a hash and a position in `values`.
+type Shard = RwLock<HashTable<(u64, u32)>>;
+
 pub(crate) struct Interner {
     values: boxcar::Vec<Value>,
-    /// Each entry is a hash and a position in `values`.
-    shards: Box<[RwLock<HashTable<(u64, u32)>>]>,
+    shards: Box<[Shard]>,
     bytes: AtomicU64,
 }
 

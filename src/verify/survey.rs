@@ -57,7 +57,7 @@ impl<'a> Survey<'a> {
     /// Stores the initial states.
     pub fn start(&mut self) -> Result<(), Trouble> {
         let (context, mut count) = (self.context, 0u64);
-        let warnings = self.search.start(|_, sink| {
+        let warnings = self.search.start(|sink| {
             initial::every(context.model, &mut |state| {
                 count += 1;
                 if count <= self.max_states {

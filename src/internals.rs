@@ -1,0 +1,64 @@
+//! The stages of the tool one by one, for `benches/stages.rs`. This is no part of the stable API.
+
+use std::hint::black_box;
+
+use crate::control::Control;
+use crate::engine::{Engine, Packer, Successors};
+use crate::explore::{Budget, Naming, Search};
+use crate::layout::Interner;
+use crate::lower::{self, Files, Request};
+use crate::model::Model;
+use crate::native::Native;
+use crate::source::FileId;
+use crate::{initial, syntax};
+
+/// Parses a valid file.
+pub fn parse(text: &str) {
+    assert!(black_box(syntax::parse_file(text, FileId(0))).is_ok());
+}
+
+/// A valid program, lowered.
+pub struct Subject(Model);
+
+impl Subject {
+    /// The program in a text, with a value for its constant `N`.
+    pub fn new(text: &str, size: u32) -> Subject {
+        let request = Request { defines: vec![("N".into(), size.to_string())], ..Request::default() };
+        let lowered = Files::from_text("bench", text).and_then(|files| lower::lower(&files, &request));
+        Subject(lowered.expect("the program is valid").model)
+    }
+
+    /// Compiles the statements for a search.
+    pub fn compile(&self) {
+        black_box(Native::new().expect("native code").space(&Packer::new(&self.0), &[]));
+    }
+
+    /// Gives `time` a routine that expands so many states, taken from a walk through the program.
+    pub fn expand(&self, count: usize, time: impl FnOnce(&mut dyn FnMut())) {
+        let packer = Packer::new(&self.0);
+        let space = Native::new().expect("native code").space(&packer, &[]);
+        let (mut stepper, mut steps) = (space.stepper(), Successors::new(packer.layout.words));
+        let mut states = vec![packer.pack(&initial::draw(&self.0, 0).expect("an initial state").0)];
+        while states.len() < count {
+            steps.clear();
+            stepper.expand(&states[states.len() - 1], &mut steps).expect("no run-time error");
+            let next = steps.latest().nth(states.len() * 7919 % steps.count.max(1));
+            states.push(next.map_or_else(|| states[0].clone(), |(_, state)| state.to_vec()));
+        }
+        time(&mut || {
+            for state in &states {
+                steps.clear();
+                let _ = black_box(stepper.expand(state, &mut steps));
+            }
+        });
+    }
+}
+
+/// Inserts states of so many words into a new table, and counts the distinct ones.
+pub fn insert(states: &[u64], words: usize) -> u64 {
+    let (control, interner) = (Control::default(), Interner::default());
+    let budget = Budget::new(&control, &interner, None, None);
+    let mut search = Search::new(words, Naming::Whole, &budget).expect("memory");
+    search.start(|sink| states.chunks(1024 * words).for_each(|states| sink.add(states)));
+    search.store.len()
+}
