@@ -1,6 +1,6 @@
 //! Bad input and usage: exit 2, a message on standard error, and nothing on standard output.
 
-use crate::support::{Saved, unity};
+use crate::support::{Output, Saved, unity};
 
 #[test]
 fn senseless_flags_are_refused() {
@@ -46,14 +46,19 @@ fn a_mistake_is_underlined_at_its_line_and_column() {
 }
 
 #[test]
-fn a_long_line_with_control_characters_gives_a_short_clean_excerpt() {
-    let before =
-        format!("program p declare x : 0..1 {{{}\u{1b}[2J\u{7}}} assign x := ", "words ".repeat(50_000));
-    let program = Saved::new(format!("{before}y end"));
-    let output = crate::support::Output::of(program.command("check", &[]).env("CLICOLOR_FORCE", "1"));
-    let message = output.exits(2).complains(&format!("p.unity:1:{}", before.len() + 1)).stderr;
-    assert!(
-        message.len() < 1500 && !message.contains("\u{1b}[2J") && !message.contains('\u{7}'),
-        "{message:?}"
-    );
+fn a_long_line_gives_a_short_excerpt() {
+    let before = format!("program p declare x : 0..1 {{{}}} assign x := ", "words ".repeat(50_000));
+    let output = Saved::new(format!("{before}y end")).check(&[]).exits(2);
+    let message = output.complains(&format!("p.unity:1:{}", before.len() + 1)).complains("x := y end").stderr;
+    assert!(message.len() < 500, "{message}");
+}
+
+#[test]
+fn control_characters_do_not_reach_the_terminal() {
+    let program = Saved::new("program p declare x : 0..1 end");
+    for flag in ["--within", "--property", "--program"] {
+        let mut command = program.command("check", &[flag, "x \u{1b}[2J\u{7}"]);
+        let message = Output::of(command.env("CLICOLOR_FORCE", "1")).exits(2).stderr;
+        assert!(!message.contains("\u{1b}[2J") && !message.contains('\u{7}'), "{message:?}");
+    }
 }

@@ -72,7 +72,8 @@ end",
 #[test]
 fn a_long_trace_is_abridged_in_text_only() {
     let program = Saved::new(
-        "program p declare n : integer initially n = 0 assign tick: n := n + 1 properties low: invariant n < 5000 end",
+        "program p declare n : integer initially n = 0 assign tick: n := n + 1 if n < 5000
+         properties low: invariant n < 5000 end",
     );
     assert_snapshot!(program.check(&[]).exits(1).stdout);
     let json = program.check(&["--json"]).json();

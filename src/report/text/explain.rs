@@ -133,7 +133,7 @@ impl<'a> Explainer<'a> {
                 && let Ok(value) = evaluator.in_state(self.state).evaluate(expr)
             {
                 let line = equation((&name, api::Value::new(&expr.ty, &value)));
-                if !found.contains(&line) {
+                if !found.contains(&line) && line != self.text(whole) {
                     found.push(line);
                 }
             }

@@ -1,0 +1,10 @@
+//! Tests of the built command and the public library. They are one binary, so that they link once.
+
+mod bad_input;
+mod cases;
+mod check;
+mod library;
+mod process;
+mod run;
+mod support;
+mod text;
