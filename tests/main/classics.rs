@@ -9,7 +9,8 @@ fn path(program: &str) -> String {
 }
 
 fn run(program: &str, flags: &[&str]) -> Value {
-    at_root(&[&["run", &path(program), "--json", "--seed", "3"], flags].concat()).exits(0).json()["state"].clone()
+    at_root(&[&["run", &path(program), "--json", "--seed", "3"], flags].concat()).exits(0).json()["state"]
+        .clone()
 }
 
 #[test]
@@ -42,5 +43,7 @@ fn shortest_paths_take_detours_and_leave_the_unreachable_infinite() {
 #[test]
 fn exclusion_needs_the_turn_to_be_given_away() {
     let file = path("mutual_exclusion");
-    at_root(&["check", &file, "-D", "POLITE=false", "--property", "exclusion"]).exits(1).says("exclusion fails");
+    at_root(&["check", &file, "-D", "POLITE=false", "--property", "exclusion"])
+        .exits(1)
+        .says("exclusion fails");
 }

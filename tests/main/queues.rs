@@ -62,16 +62,22 @@ fn a_log_of_any_length_replaces_the_stream() {
 
 #[test]
 fn a_log_that_makes_no_sense_is_refused() {
-    for (arrivals, service) in [("[3, 1]", "[1, 1]"), ("[-1, 1]", "[1, 1]"), ("[1, 3]", "[1, -1]"), ("[1, 3]", "[1]")] {
+    for (arrivals, service) in
+        [("[3, 1]", "[1, 1]"), ("[-1, 1]", "[1, 1]"), ("[1, 3]", "[1, -1]"), ("[1, 3]", "[1]")]
+    {
         let (a, s) = (format!("A={arrivals}"), format!("service={service}"));
-        at_root(&["run", "unity-programs/gg1/cs2.unity", "-D", &a, "-D", &s]).exits(2).complains("jobs.unity");
+        at_root(&["run", "unity-programs/gg1/cs2.unity", "-D", &a, "-D", &s])
+            .exits(2)
+            .complains("jobs.unity");
     }
 }
 
 /// An M/M/1 queue has a mean sojourn of 1 / (μ - λ), and by Burke's theorem so has each in a row of them.
 #[test]
 fn long_runs_approach_the_closed_form() {
-    for (program, define, expected) in [("cs2", "MEAN_GAP=2", 2.0), ("glm4", "MEAN_GAP=5", 1.25), ("tandem", "P=4", 8.0)] {
+    for (program, define, expected) in
+        [("cs2", "MEAN_GAP=2", 2.0), ("glm4", "MEAN_GAP=5", 1.25), ("tandem", "P=4", 8.0)]
+    {
         let mean = fixed_point(program, &["N=50000", define], "S")["S"].as_f64().unwrap();
         assert!((mean / expected - 1.0).abs() < 0.05, "{program}: {mean}, not near {expected}");
     }
