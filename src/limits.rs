@@ -25,6 +25,10 @@ pub(crate) const INITIAL_WAITING: usize = 1 << 24;
 pub(crate) const ERROR_STEPS: usize = 200;
 pub(crate) const ERROR_SCALARS: usize = 1 << 20;
 
+/// Instances with pinned names that a monitored run follows while their goal is open, for each value of the
+/// names with ranges.
+pub(crate) const OPEN_INSTANCES: usize = 32;
+
 /// Bytes of one source file, once it is decoded.
 pub(crate) const FILE_BYTES: usize = 16 << 20;
 

@@ -143,7 +143,7 @@ impl<'a> Check<'a> {
     /// Checks the program, and returns when that is done.
     pub fn start(self) -> Result<CheckReport, Error> {
         self.refuse_senseless_settings()?;
-        let (threads, properties) = (self.settings.threads()?, self.chosen_properties()?);
+        let (threads, properties) = (self.settings.threads()?, chosen_properties(self.program, &self.names)?);
         let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
         let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
@@ -188,19 +188,18 @@ impl<'a> Check<'a> {
             None => Ok(()),
         }
     }
+}
 
-    fn chosen_properties(&self) -> Result<Vec<usize>, Error> {
-        let all: Vec<&str> = self.program.properties().collect();
-        let unknown = self.names.iter().filter(|name| !all.contains(&name.as_str()));
-        let problems: Vec<_> =
-            unknown.map(|name| no_such_property(self.program.name(), name, &all)).collect();
-        if !problems.is_empty() {
-            return Err(Error::input(&self.program.subject.sources, problems));
-        }
-        let chosen =
-            |&position: &usize| self.names.is_empty() || self.names.iter().any(|n| n == all[position]);
-        Ok((0..all.len()).filter(chosen).collect())
+/// The positions of the properties with some names, or of all if none is given.
+pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<Vec<usize>, Error> {
+    let all: Vec<&str> = program.properties().collect();
+    let unknown = names.iter().filter(|name| !all.contains(&name.as_str()));
+    let problems: Vec<_> = unknown.map(|name| no_such_property(program.name(), name, &all)).collect();
+    if !problems.is_empty() {
+        return Err(Error::input(&program.subject.sources, problems));
     }
+    let chosen = |&position: &usize| names.is_empty() || names.iter().any(|n| n == all[position]);
+    Ok((0..all.len()).filter(chosen).collect())
 }
 
 fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
@@ -212,7 +211,7 @@ fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
     }
 }
 
-fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
+pub(super) fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
     match refusal {
         Refusal::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
         Refusal::Unconfirmed(what) => Error::internal(

@@ -71,7 +71,13 @@ impl CheckReport {
 
     /// Each property checked, in the order written.
     pub fn properties(&self) -> impl ExactSizeIterator<Item = PropertyReport<'_>> {
-        self.checked.properties.iter().map(|judged| PropertyReport { report: self, judged })
+        let (subject, complete) = (&*self.subject, self.checked.complete);
+        self.checked.properties.iter().map(move |judged| PropertyReport {
+            subject,
+            judged,
+            complete,
+            left_out: None,
+        })
     }
 
     /// One of the [`properties`](Self::properties).
@@ -100,11 +106,15 @@ impl CheckReport {
     }
 }
 
-/// What a check found about one property.
+/// What a check, or a monitored run, found about one property.
 #[derive(Clone, Copy)]
 pub struct PropertyReport<'a> {
-    pub(crate) report: &'a CheckReport,
+    pub(crate) subject: &'a Subject,
     pub(crate) judged: &'a Judged,
+    /// Whether every reachable state was explored.
+    pub(crate) complete: bool,
+    /// In a run, the steps before the first state of the counterexample.
+    pub(crate) left_out: Option<u64>,
 }
 
 impl<'a> PropertyReport<'a> {
@@ -125,10 +135,11 @@ impl<'a> PropertyReport<'a> {
 
     /// Whether its left side is true in no reachable state. Only a complete search can tell.
     pub fn is_vacuous(self) -> bool {
-        self.judged.never_applies && self.report.checked.complete
+        self.judged.never_applies && self.complete
     }
 
     /// An execution that refutes it. Every failure has one, except that of a `reachable`.
+    /// Of a long run, only the last steps are kept.
     pub fn counterexample(self) -> Option<Trace<'a>> {
         self.judged.failure.as_ref()?.trace.as_ref().map(|trace| self.trace(trace))
     }
@@ -151,11 +162,11 @@ impl<'a> PropertyReport<'a> {
     }
 
     pub(crate) fn property(self) -> &'a Property {
-        &self.report.subject.model.properties[self.judged.property]
+        &self.subject.model.properties[self.judged.property]
     }
 
     pub(crate) fn trace(self, trace: &'a interpret::Trace) -> Trace<'a> {
-        Trace { model: &self.report.subject.model, trace }
+        Trace { model: &self.subject.model, trace }
     }
 }
 

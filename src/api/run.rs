@@ -1,5 +1,6 @@
 //! Running a program.
 
+use super::check::{chosen_properties, refused};
 use super::program::Text;
 use super::settings::Settings;
 use super::{Engine, Error, Message, Program, RunReport};
@@ -8,6 +9,7 @@ use crate::execute::{self, Options, Outcome, Ran, RunError, Schedule};
 use crate::interpret::{Evaluator, Trace};
 use crate::model::{Expr, Model, Type, Value};
 use crate::source::{Diagnostic, Severity};
+use crate::verify;
 
 /// One execution of a [`Program`], not yet started. By default it goes on to a fixed point.
 ///
@@ -29,12 +31,14 @@ pub struct Run<'a> {
     steps: Option<u64>,
     until: Option<String>,
     show: Vec<String>,
+    /// The properties to watch. An empty list stands for all.
+    monitor: Option<Vec<String>>,
 }
 
 impl<'a> Run<'a> {
     pub(super) fn new(program: &'a Program) -> Self {
         let (settings, schedule) = (Settings::new(program.seed), Schedule::default());
-        Run { program, settings, schedule, steps: None, until: None, show: Vec::new() }
+        Run { program, settings, schedule, steps: None, until: None, show: Vec::new(), monitor: None }
     }
 
     /// How the next statement is picked.
@@ -70,6 +74,20 @@ impl<'a> Run<'a> {
         self
     }
 
+    /// Watches the program's properties, and stops at the first [`violation`](RunReport::violation).
+    ///
+    /// Only the steps taken are judged, and progress only at a fixed point.
+    pub fn monitor(mut self) -> Self {
+        self.monitor.get_or_insert_default();
+        self
+    }
+
+    /// [Monitors](Self::monitor) this property, in place of all. Each call adds one.
+    pub fn property(mut self, name: impl Into<String>) -> Self {
+        self.monitor.get_or_insert_default().push(name.into());
+        self
+    }
+
     /// The most threads that the schedule may use. By default, one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = Some(threads);
@@ -92,6 +110,7 @@ impl<'a> Run<'a> {
     pub fn start(self) -> Result<RunReport, Error> {
         let Run { schedule, steps, settings: Settings { seed, .. }, .. } = self;
         let threads = self.settings.threads()?;
+        let watched = self.monitor.map(|names| chosen_properties(self.program, &names)).transpose()?;
         let shown = self.show.iter().map(|text| Text { flag: "--show", text, ty: None });
         let until = self.until.iter().map(|text| Text::predicate("--until", text));
         let (subject, mut shown) = self.program.with_expressions(&shown.chain(until).collect::<Vec<_>>())?;
@@ -101,8 +120,14 @@ impl<'a> Run<'a> {
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
-        let mut ran = execute::run(&subject.model, &*engine, &options, control, None)
-            .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?;
+        let (mut ran, monitored) = match watched {
+            Some(properties) => verify::monitor(&subject.model, &*engine, options, &properties, control)
+                .map(|(ran, monitored)| (ran, Some(monitored)))
+                .map_err(|refusal| refused(&subject, refusal))?,
+            None => execute::run(&subject.model, &*engine, &options, control, None)
+                .map(|ran| (ran, None))
+                .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?,
+        };
 
         let values = if shown.is_empty() {
             let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));
@@ -114,7 +139,7 @@ impl<'a> Run<'a> {
         let Ran { outcome, steps, error, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
-        Ok(RunReport { subject, schedule, seed, outcome, steps, values, error, warnings })
+        Ok(RunReport { subject, schedule, seed, outcome, steps, values, error, monitored, warnings })
     }
 }
 
@@ -125,7 +150,7 @@ fn show(model: &Model, ran: &mut Ran, name: String, expr: Expr) -> Option<(Strin
         Ok(value) => return Some((name, expr.ty, value)),
         Err(fault) => fault,
     };
-    if matches!(ran.outcome, Outcome::Error | Outcome::Interrupted) {
+    if matches!(ran.outcome, Outcome::Error | Outcome::Interrupted | Outcome::Violation) {
         let message = format!("`{name}` cannot be shown: {}", fault.diagnostic.message);
         ran.warnings.push(Diagnostic { severity: Severity::Warning, message, ..*fault.diagnostic });
     } else {

@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::value::named;
-use super::{Message, RuntimeError, Subject, Value};
+use super::{Message, PropertyReport, RuntimeError, Subject, Value};
 use crate::execute::{Outcome, RunError, Schedule};
 use crate::model::{self, Type};
+use crate::verify::Monitored;
 
 /// How a [`Run`](crate::Run) ended. It displays as `unity run` prints it.
 #[derive(Clone)]
@@ -18,6 +19,7 @@ pub struct RunReport {
     pub(crate) steps: u64,
     pub(crate) values: Vec<(String, Type, model::Value)>,
     pub(crate) error: Option<RunError>,
+    pub(crate) monitored: Option<Monitored>,
     pub(crate) warnings: Vec<Message>,
 }
 
@@ -45,7 +47,25 @@ impl RunReport {
     /// Present exactly when the outcome is [`Outcome::Error`].
     pub fn error(&self) -> Option<RuntimeError<'_>> {
         let RunError { fault, trace, left_out } = self.error.as_ref()?;
-        Some(RuntimeError { subject: &self.subject, fault, trace, property: None, left_out: *left_out })
+        let faulty = self.monitored.as_ref().and_then(|monitored| monitored.faulty);
+        let property = faulty.map(|property| &*self.subject.model.properties[property].name);
+        Some(RuntimeError { subject: &self.subject, fault, trace, property, left_out: *left_out })
+    }
+
+    /// Each property that [`Run::monitor`](crate::Run::monitor) watched. One run can refute a property, but
+    /// never shows that it holds.
+    pub fn properties(&self) -> impl Iterator<Item = PropertyReport<'_>> {
+        self.monitored.iter().flat_map(|monitored| &monitored.properties).map(|watched| PropertyReport {
+            subject: &self.subject,
+            judged: &watched.judged,
+            complete: false,
+            left_out: Some(watched.left_out),
+        })
+    }
+
+    /// The property that stopped the run. Present exactly when the outcome is [`Outcome::Violation`].
+    pub fn violation(&self) -> Option<PropertyReport<'_>> {
+        self.properties().find(|property| property.is_unexpected())
     }
 
     /// Warnings beyond those of [`Program::warnings`](crate::Program::warnings).

@@ -29,6 +29,14 @@ pub struct Arguments {
     #[arg(long, value_name = "NAMES", value_parser = values::list)]
     show: Vec<values::List>,
 
+    /// Watch the program's properties, and stop at the first violation
+    #[arg(long)]
+    monitor: bool,
+
+    /// Watch only this property; may be repeated
+    #[arg(long = "property", value_name = "NAME", value_parser = values::list, requires = "monitor")]
+    properties: Vec<values::List>,
+
     #[command(flatten)]
     manner: Manner,
 }
@@ -40,7 +48,7 @@ enum ScheduleName {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, schedule, steps, until, show, manner } = arguments;
+    let Arguments { input, schedule, steps, until, show, monitor, properties, manner } = arguments;
     let program = input.load()?;
     let mut run = program.run().engine(manner.engine()).control(&watch.control).schedule(match schedule {
         ScheduleName::Random => Schedule::Random,
@@ -50,6 +58,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     run = with(run, steps, Run::steps);
     run = with(run, until, Run::until);
     run = show.into_iter().flat_map(|list| list.0).fold(run, Run::show);
+    run = if monitor { run.monitor() } else { run };
+    run = properties.into_iter().flat_map(|list| list.0).fold(run, Run::property);
 
     let last_words = |Progress { count, .. }, _| {
         let (name, seed) = (program.name(), input.seed);
@@ -72,7 +82,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     };
     let exit = match report.outcome() {
         Outcome::FixedPoint | Outcome::Until | Outcome::StepLimit => Exit::Success,
-        Outcome::Error => Exit::Failure,
+        Outcome::Error | Outcome::Violation => Exit::Failure,
         _ => Exit::NoAnswer,
     };
     Ok(output::exit_after(printed, exit))

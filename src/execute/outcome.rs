@@ -47,6 +47,8 @@ pub enum Outcome {
     Interrupted,
     /// The program hit a run-time error.
     Error,
+    /// A property that was being monitored fails, and is not marked `expect fails`.
+    Violation,
 }
 
 #[derive(Clone, Debug)]

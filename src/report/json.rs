@@ -122,6 +122,7 @@ impl Serialize for Json<&RunReport> {
             Outcome::StepLimit => "step-limit",
             Outcome::Interrupted => "interrupted",
             Outcome::Error => "error",
+            Outcome::Violation => "violation",
         };
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("schema", &SCHEMA)?;
@@ -130,6 +131,10 @@ impl Serialize for Json<&RunReport> {
         map.serialize_entry("steps", &report.steps)?;
         map.serialize_entry("seed", &report.seed)?;
         map.serialize_entry("state", &Object(|| report.values()))?;
+        if report.monitored.is_some() {
+            map.serialize_entry("violated", &report.violation().map(PropertyReport::name))?;
+            map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
+        }
         if let Some(error) = report.error() {
             map.serialize_entry("error", &Json(error))?;
         }
@@ -193,6 +198,9 @@ impl Serialize for Json<PropertyReport<'_>> {
             map.serialize_entry("witness", &Json(witness))?;
         }
         let Some(failure) = &property.judged.failure else { return map.end() };
+        if let Some(left_out) = property.left_out {
+            map.serialize_entry("steps_left_out", &left_out)?;
+        }
         map.serialize_entry("instance", &Object(|| property.instance()))?;
         let reason = match &failure.reason {
             Reason::State => "state",

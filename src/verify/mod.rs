@@ -7,6 +7,7 @@ mod cycles;
 mod findings;
 mod helpful;
 mod lasso;
+mod monitor;
 mod outcome;
 mod plan;
 mod progress;
@@ -16,5 +17,6 @@ mod traces;
 mod watch;
 
 pub(crate) use check::check;
+pub(crate) use monitor::{Monitored, monitor};
 pub use outcome::Verdict;
 pub(crate) use outcome::*;

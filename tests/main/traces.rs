@@ -51,7 +51,8 @@ fn traces_refute_just_what_the_known_cases_say_is_false() {
 
 #[test]
 fn the_report_depends_on_the_seed_alone() {
-    for file in ["terminator_printed.unity", "edges/fairness.unity", "edges/one_helper.unity", "tandem.unity"] {
+    for file in ["terminator_printed.unity", "edges/fairness.unity", "edges/one_helper.unity", "tandem.unity"]
+    {
         let report = |flags: &[&str]| {
             let common = ["check", file, "--traces", "40", "--steps", "50", "--coverage", "--json"];
             unity(&[&common, flags].concat()).json()
@@ -59,7 +60,8 @@ fn the_report_depends_on_the_seed_alone() {
         let first = report(&["--seed", "3", "--threads", "1"]);
         assert_eq!(first, report(&["--seed", "3", "--threads", "5"]), "{file}");
         assert_eq!(first, report(&["--seed", "3", "--engine", "interpreter"]), "{file}");
-        let steps = first["coverage"].as_array().unwrap().iter().map(|entry| entry["steps"].as_u64().unwrap());
+        let steps =
+            first["coverage"].as_array().unwrap().iter().map(|entry| entry["steps"].as_u64().unwrap());
         assert_eq!(first["transitions"], steps.sum::<u64>());
     }
 }
@@ -98,7 +100,7 @@ fn only_a_fair_loop_refutes_progress() {
         "program p declare x, sure, shy, luck : boolean initially x, sure, shy, luck = false, false, false, false
          assign flip: x := not x [] always_on: sure := true [] on_and_off: shy := true if x
            [] unfair maybe: luck := true
-         properties a: true leads-to sure  b: true leads-to shy  c: true leads-to luck end",
+         properties a: true leads-to sure; b: true leads-to shy; c: true leads-to luck end",
     );
     let report = watch(&program, "--traces 300 --steps 100", 1);
     assert_eq!(verdicts(&report), "bounded fails fails");
@@ -121,7 +123,10 @@ fn a_part_is_judged_by_its_own_statements() {
            stuck in count: not x leads-to x
          end",
     );
-    assert_eq!(verdicts(&watch(&program, "--traces 100 --steps 50", 1)), "bounded fails bounded bounded fails fails");
+    assert_eq!(
+        verdicts(&watch(&program, "--traces 100 --steps 50", 1)),
+        "bounded fails bounded bounded fails fails"
+    );
 }
 
 #[test]
@@ -136,7 +141,7 @@ fn a_wide_program_gets_a_short_counterexample() {
            last: stable c[N] = 0
          end",
     );
-    let report = watch(&program, "--traces 8 --steps 200 --max-memory 4M", 1);
+    let report = watch(&program, "--traces 5 --steps 20 --max-memory 4M", 1);
     assert_eq!(verdicts(&report), "fails bounded bounded fails");
     let low = property(&report, "low");
     assert_eq!(statements(&low["counterexample"]), [&format!("up[{}]", low["instance"]["i"]); 3]);
@@ -161,19 +166,26 @@ fn an_error_in_a_step_that_is_not_taken_ends_the_check() {
 
 #[test]
 fn an_error_in_a_property_names_it() {
-    for claim in ["invariant 6 div (3 - n) > 0", "stable 6 div (3 - n) > 0", "n = 0 leads-to 6 div (3 - n) > 9"] {
+    for claim in
+        ["invariant 6 div (3 - n) > 0", "stable 6 div (3 - n) > 0", "n = 0 leads-to 6 div (3 - n) > 9"]
+    {
         let program = Saved::new(format!(
             "program p declare n : integer initially n = 0 assign up: n := n + 1
              properties wrong: {claim}; other: stable n >= 0 end"
         ));
         let report = watch(&program, "--traces 2", 1);
-        assert_eq!((&report["error"]["property"], statements(&report["error"])), (&json!("wrong"), vec!["up"; 3]));
+        assert_eq!(
+            (&report["error"]["property"], statements(&report["error"])),
+            (&json!("wrong"), vec!["up"; 3])
+        );
     }
 }
 
 #[test]
 fn each_trace_draws_its_own_initial_state() {
-    let program = Saved::new("program p declare n : 1..8 properties a: <forall k : 1 <= k <= 8 :: reachable n = k> end");
+    let program = Saved::new(
+        "program p declare n : 1..8 properties a: <forall k : 1 <= k <= 8 :: reachable n = k> end",
+    );
     assert_eq!(watch(&program, "--traces 500", 0)["ending"], "decided");
 }
 

@@ -144,7 +144,7 @@ fn verdict(property: PropertyReport) -> (Style, String) {
 
 /// The property as written, after the part that it is judged in.
 pub(super) fn claim(report: PropertyReport) -> String {
-    let (subject, property) = (&report.report.subject, report.property());
+    let (subject, property) = (report.subject, report.property());
     let text = subject.sources.text(property.span);
     match property.part {
         WHOLE => text.to_owned(),

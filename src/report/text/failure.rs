@@ -20,7 +20,7 @@ pub(super) fn draw(page: &mut Page, report: PropertyReport) {
         steps::draw(page, witness, 0, None);
     } else if let Some(failure) = &report.judged.failure {
         draw_heading(page, report);
-        let subject = &report.report.subject;
+        let subject = report.subject;
         let evidence = Evidence { subject, report, property: report.property(), instance: &failure.instance };
         match &failure.trace {
             Some(trace) => evidence.draw(page, trace, &failure.reason),
@@ -31,7 +31,7 @@ pub(super) fn draw(page: &mut Page, report: PropertyReport) {
 }
 
 fn draw_heading(page: &mut Page, report: PropertyReport) {
-    let (sources, span) = (&report.report.subject.sources, report.property().span);
+    let (sources, span) = (&report.subject.sources, report.property().span);
     let (name, verdict) = (report.name(), verdict_name(report.verdict()));
     let style = if report.is_unexpected() { BAD } else { GOOD };
     page.line(
@@ -55,8 +55,9 @@ struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     fn draw(&self, page: &mut Page, trace: &'a Trace, reason: &'a Reason) {
-        let since = if let Reason::Never { since } = reason { Some(*since) } else { None };
-        steps::draw(page, self.report.trace(trace), 0, since);
+        let first = self.report.left_out.unwrap_or(0);
+        let due = if let Reason::Never { since } = reason { since.checked_sub(first as usize) } else { None };
+        steps::draw(page, self.report.trace(trace), first, due);
         page.gap();
         let (sides, last) = (self.property.claim.expressions(), trace.last_state());
         match reason {
@@ -73,7 +74,12 @@ impl<'a> Evidence<'a> {
                     Claim::Detects(p, q) => (q, p),
                     _ => (sides[0], sides[sides.len() - 1]),
                 };
-                self.explain(page, &format!("At step {since}:"), &trace.steps[*since].state, &[cause]);
+                match due {
+                    Some(due) => {
+                        self.explain(page, &format!("At step {since}:"), &trace.steps[due].state, &[cause])
+                    }
+                    None => page.line(2, format!("At step {since}, {} was true.", self.quote(cause))),
+                }
                 let owed_text = self.quote(owed);
                 page.line(2, format!("From step {since} on, {owed_text} is never true."));
                 if !matches!(owed.kind, ExprKind::Variable(_)) {

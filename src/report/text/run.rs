@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::words::{abridged, column_width, counted, plain, tidy};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, steps};
+use super::words::{abridged, column_width, counted, grouped, plain, tidy};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, failure, steps};
 use crate::api::RunReport;
 use crate::execute::{Outcome, Schedule};
 
@@ -17,14 +17,19 @@ impl RunReport {
         if let Some(error) = self.error() {
             steps::draw_error(&mut page, error);
         }
+        if let Some(violation) = self.violation() {
+            failure::draw(&mut page, violation);
+        }
         self.draw_values(&mut page);
         page.gap();
+        self.draw_monitored(&mut page);
         let (style, ending) = match self.outcome {
             Outcome::FixedPoint => (GOOD, "reached a fixed point"),
             Outcome::Until => (GOOD, "met the condition of --until"),
             Outcome::StepLimit => (DOUBTFUL, "stopped at the step limit"),
             Outcome::Interrupted => (DOUBTFUL, "was interrupted"),
             Outcome::Error => (BAD, "hit a run-time error"),
+            Outcome::Violation => (BAD, "violated a property"),
         };
         let (name, steps) = (&self.subject.model.name, counted(self.steps, "step"));
         page.line(0, format!("{STRONG}{name}{STRONG:#} {style}{ending}{style:#} after {steps}."));
@@ -32,8 +37,28 @@ impl RunReport {
             Schedule::Random => "",
             Schedule::RoundRobin => "--schedule round-robin ",
         };
-        page.line(0, format!("{FAINT}Repeat this run with {schedule}--seed {}{FAINT:#}", self.seed));
+        let monitor = if self.monitored.is_some() { "--monitor " } else { "" };
+        page.line(0, format!("{FAINT}Repeat this run with {monitor}{schedule}--seed {}{FAINT:#}", self.seed));
         page.finish()
+    }
+
+    fn draw_monitored(&self, page: &mut Page) {
+        let mut unbroken = 0;
+        for property in self.properties() {
+            let (name, left_out) = (property.name(), property.left_out.unwrap_or(0));
+            let Some(trace) = property.counterexample() else {
+                unbroken += 1;
+                continue;
+            };
+            let step = grouped(left_out + trace.steps().len() as u64 - 1);
+            let (style, remark) = if property.is_unexpected() { (BAD, "") } else { (GOOD, ", as expected") };
+            page.line(0, format!("{name} {style}fails{style:#} at step {step}{remark}."));
+        }
+        match unbroken {
+            0 => {}
+            1 => page.line(0, "1 monitored property was not violated."),
+            _ => page.line(0, format!("{unbroken} monitored properties were not violated.")),
+        }
     }
 
     fn draw_values(&self, page: &mut Page) {

@@ -1,7 +1,5 @@
 //! Questions to an engine about the state that a trace is in, and about the steps from it.
 
-use std::ops::Range;
-
 use crate::engine::{Packer, Query, QueryId, Stepper};
 use crate::model::{StatementId, Value};
 
@@ -33,19 +31,6 @@ impl Keys {
 
     pub fn iter(&self) -> impl Iterator<Item = &[u64]> {
         (0..self.count).map(|position| self.get(position))
-    }
-
-    /// The positions of those whose rank, which must not descend, lies in a range.
-    pub fn ranked<T: Ord>(&self, wanted: Range<T>, rank: impl Fn(&[u64]) -> T) -> Range<usize> {
-        let first_from = |bound| {
-            let (mut low, mut high) = (0, self.count);
-            while low < high {
-                let middle = low.midpoint(high);
-                (low, high) = if rank(self.get(middle)) < bound { (middle + 1, high) } else { (low, middle) };
-            }
-            low
-        };
-        first_from(wanted.start)..first_from(wanted.end)
     }
 }
 

@@ -1,5 +1,7 @@
 //! One property along one trace.
 
+use std::ops::Range;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::brief::{Brief, Extras, Sequel};
@@ -10,6 +12,7 @@ use super::schedule::Schedule;
 use crate::model::StatementId;
 use crate::verify::context::Key;
 use crate::verify::plan::{Duties, Roles};
+use crate::verify::readers::SliceId;
 
 pub(super) struct Watch<'a> {
     brief: &'a Brief<'a>,
@@ -19,13 +22,15 @@ pub(super) struct Watch<'a> {
     /// Whether this trace has no more to say of it.
     pub is_done: bool,
     findings: Findings,
+    /// The instances of `reachable` in this state, and in any so far.
+    satisfied: Keys,
     reached: FxHashSet<Key>,
     help: FxHashMap<Key, Help>,
     debts: Debts,
     /// The bindings of the step rule in this state.
-    bound: Keys,
+    bound: Bindings,
     /// The instances that need help in this state, and each step that gives it to one of them.
-    needy: Keys,
+    needy: Bindings,
     helpful: Vec<(usize, StatementId)>,
 }
 
@@ -40,11 +45,12 @@ impl<'a> Watch<'a> {
             roles: &brief.roles[duties.part],
             is_done: known.is_decided(),
             findings: Findings { applied: known.applied, ..Findings::default() },
+            satisfied: Keys::default(),
             reached: FxHashSet::default(),
             help: FxHashMap::default(),
             debts: Debts::default(),
-            bound: Keys::default(),
-            needy: Keys::default(),
+            bound: Bindings::default(),
+            needy: Bindings::default(),
             helpful: Vec::new(),
         }
     }
@@ -60,8 +66,8 @@ impl<'a> Watch<'a> {
             (self.findings.breach, self.is_done) = (Some((here.clone(), None)), true);
         }
         if let Some(reach) = self.duties.reach {
-            probe.select(reach, &mut self.bound)?;
-            for key in self.bound.iter().filter(|_| self.extras.wanted.is_some()) {
+            probe.select(reach, &mut self.satisfied)?;
+            for key in self.satisfied.iter().filter(|_| self.extras.wanted.is_some()) {
                 if !self.reached.contains(key) {
                     self.reached.insert(key.to_vec());
                     self.findings.witness.get_or_insert_with(|| (here.clone(), ()));
@@ -74,32 +80,33 @@ impl<'a> Watch<'a> {
 
     /// Gets ready to see the steps from a state, and says whether they matter.
     pub fn before_steps(&mut self, probe: &mut Probe) -> Answer<bool> {
-        self.bound.count = 0;
-        for (sequel, keys) in [(&self.extras.rule, &mut self.bound), (&self.extras.help, &mut self.needy)] {
+        for (sequel, bindings) in [(&self.extras.rule, &mut self.bound), (&self.extras.help, &mut self.needy)]
+        {
             if let Some(sequel) = sequel {
-                probe.select(sequel.select, keys)?;
+                bindings.find(probe, sequel)?;
             }
         }
         Ok(self.has_bindings())
     }
 
     pub fn has_bindings(&self) -> bool {
-        self.bound.count + self.needy.count > 0
+        self.bound.keys.count + self.needy.keys.count > 0
     }
 
     /// Sees one of the steps from a state, whether or not the trace will take it.
     pub fn see_step(&mut self, probe: &mut Probe, here: &Place, statement: StatementId) -> Answer<()> {
+        let disturbed = self.brief.disturbed_by(statement);
         if let Some(rule) = self.extras.rule.as_ref().filter(|_| self.roles.moves(statement)) {
-            for position in disturbed(self.brief, statement, rule, &self.bound) {
-                if !probe.test_after(statement, rule.test, self.bound.get(position))? {
+            for position in disturbed.iter().flat_map(|slices| self.bound.within(slices)) {
+                if !probe.test_after(statement, rule.test, self.bound.keys.get(position))? {
                     (self.findings.breach, self.is_done) = (Some((here.clone(), Some(statement))), true);
                     return Ok(());
                 }
             }
         }
         if let Some(help) = self.extras.help.as_ref().filter(|_| self.roles.is_fair(statement)) {
-            for position in disturbed(self.brief, statement, help, &self.needy) {
-                if probe.test_after(statement, help.test, self.needy.get(position))? {
+            for position in disturbed.iter().flat_map(|slices| self.needy.within(slices)) {
+                if probe.test_after(statement, help.test, self.needy.keys.get(position))? {
                     self.helpful.push((position, statement));
                 }
             }
@@ -118,7 +125,7 @@ impl<'a> Watch<'a> {
         let Some(goal) = &self.duties.goal else { return Ok(()) };
         self.helpful.sort_unstable();
         let mut helpful = self.helpful.drain(..).peekable();
-        for (position, key) in self.needy.iter().enumerate() {
+        for (position, key) in self.needy.keys.iter().enumerate() {
             let own = std::iter::from_fn(|| helpful.next_if(|&(helped, _)| helped == position));
             let help = match self.help.get_mut(key) {
                 Some(help) => help,
@@ -157,13 +164,31 @@ impl<'a> Watch<'a> {
     }
 }
 
-/// The positions of the keys for which a statement may change the answer.
-fn disturbed(
-    brief: &Brief,
-    statement: StatementId,
-    sequel: &Sequel,
-    keys: &Keys,
-) -> impl Iterator<Item = usize> {
-    let slices = sequel.slices.among(brief.disturbed_by(statement));
-    slices.flat_map(|slices| keys.ranked(slices, |key| sequel.slices.of(key)))
+/// The bindings of a [`Sequel`] in one state.
+#[derive(Default)]
+struct Bindings {
+    keys: Keys,
+    /// The slice of each. They ascend.
+    slices: Vec<SliceId>,
+}
+
+impl Bindings {
+    fn find(&mut self, probe: &mut Probe, sequel: &Sequel) -> Answer<()> {
+        probe.select(sequel.select, &mut self.keys)?;
+        self.slices.clear();
+        self.slices.extend(self.keys.iter().map(|key| sequel.slices.of(key)));
+        Ok(())
+    }
+
+    /// The positions of those in some slices.
+    #[inline]
+    fn within(&self, slices: &Range<SliceId>) -> Range<usize> {
+        let (Some(&first), Some(&last)) = (self.slices.first(), self.slices.last()) else { return 0..0 };
+        let position = |bound| match bound {
+            _ if bound <= first => 0,
+            _ if bound > last => self.slices.len(),
+            _ => self.slices.partition_point(|&slice| slice < bound),
+        };
+        position(slices.start)..position(slices.end)
+    }
 }
