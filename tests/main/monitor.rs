@@ -95,14 +95,14 @@ fn a_part_answers_for_its_own_steps() {
 fn a_step_is_tested_against_the_instances_that_read_what_it_changed() {
     let text = "program fill const N = 20000 declare i : integer; A : array [1..N] of integer
         initially i = 1 [] <|| j :: A[j] = 0>
-        assign put: i, A[i] := i + 1, i mod 19999 if i <= N
+        assign put: i, A[i] := i + 1, min(i, 19999) if i <= N
         properties
           ascends: invariant <forall j : 1 <= j < N :: A[j + 1] = 0 or A[j] + 1 = A[j + 1]>
           kept: <forall j : 1 <= j <= N :: stable A[j] > 0>
         end";
     let report = monitor(text, "--show i");
     assert_eq!((&report["violated"], &report["steps"]), (&json!("ascends"), &json!(20000)));
-    let report = monitor(&text.replace("N = 20000", "N = 300").replace("i mod 19999", "i"), "");
+    let report = monitor(&text.replace("N = 20000", "N = 300").replace("min(i, 19999)", "i"), "");
     assert_eq!(report["outcome"], "fixed-point");
 }
 
