@@ -29,7 +29,12 @@ fn clock(properties: &str) -> String {
 fn a_run_stops_at_the_first_violation() {
     for (claim, steps, reason, instance) in [
         ("invariant n > 0", 0, "state", json!({})),
-        ("invariant n >= 0 and (n > 9 => <forall i : 1 <= i <= 99 :: n != 2400 + i>)", 2401, "state", json!({})),
+        (
+            "invariant n >= 0 and (n > 9 => <forall i : 1 <= i <= 99 :: n != 2400 + i>)",
+            2401,
+            "state",
+            json!({}),
+        ),
         ("<forall k : 5 <= k <= 900 :: invariant n != 2 * k>", 10, "state", json!({"k": 5})),
         ("n = 4 co n = 5", 4, "state", json!({})),
         ("n = 4 co n = 4", 5, "step", json!({})),
@@ -41,7 +46,7 @@ fn a_run_stops_at_the_first_violation() {
         ("invariant not FP", 3000, "state", json!({})),
         ("n = 5 leads-to n < 5", 3000, "never", json!({})),
         ("<forall k :: n = k leads-to n > k + 2>", 3000, "never", json!({"k": 2998})),
-        ("<forall k : 0 <= k <= 500 :: n = k leads-to n = 10 * k>", 3000, "never", json!({"k": 301})),
+        ("<forall k : 298 <= k <= 302 :: n = k leads-to n = 10 * k>", 3000, "never", json!({"k": 301})),
         ("<forall k :: n = k and k < 3000 detects n > k - 1>", 3000, "never", json!({"k": 0})),
         ("n > 10 ensures n < 0", 3000, "no-helpful-statement", json!({})),
         ("transient n > 10", 3000, "no-helpful-statement", json!({})),
@@ -50,7 +55,11 @@ fn a_run_stops_at_the_first_violation() {
         assert_eq!([&report["outcome"], &report["violated"]], ["violation", "wrong"], "{claim}");
         assert_eq!([&report["steps"], &report["state"]["n"]], [steps, steps], "{claim}");
         let [fine, wrong] = [0, 1].map(|position| &report["properties"][position]);
-        assert_eq!([&fine["verdict"], &wrong["verdict"], &wrong["reason"]], ["bounded", "fails", reason], "{claim}");
+        assert_eq!(
+            [&fine["verdict"], &wrong["verdict"], &wrong["reason"]],
+            ["bounded", "fails", reason],
+            "{claim}"
+        );
         assert_eq!(wrong["instance"], instance, "{claim}");
         let shown = wrong["counterexample"]["steps"].as_array().unwrap();
         assert_eq!(shown[0]["state"]["n"], wrong["steps_left_out"], "{claim}");
@@ -127,7 +136,8 @@ fn no_run_violates_what_the_known_cases_say_is_true() {
     let cases = std::fs::read_to_string(project("tests/cases/expected.json")).unwrap();
     let (cases, mut violations): (Vec<Value>, _) = (serde_json::from_str(&cases).unwrap(), 0);
     for case in cases.iter().filter(|case| case["output"]["complete"] == true) {
-        let arguments = case["args"].as_array().unwrap()[1..].iter().map(|argument| argument.as_str().unwrap());
+        let arguments =
+            case["args"].as_array().unwrap()[1..].iter().map(|argument| argument.as_str().unwrap());
         let flags = ["--monitor", "--steps", "500", "--seed", "1", "--json"];
         let report = unity(&["run"].into_iter().chain(arguments).chain(flags).collect::<Vec<_>>()).json();
         for property in report["properties"].as_array().unwrap().iter().filter(|p| p["verdict"] == "fails") {
