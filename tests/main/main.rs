@@ -3,9 +3,12 @@
 mod bad_input;
 mod cases;
 mod check;
+mod classics;
+mod conservative;
 mod library;
 mod monitor;
 mod process;
+mod queues;
 mod run;
 mod support;
 mod text;
