@@ -39,7 +39,10 @@ impl Message {
             group = group.element(Origin::path(harmless(&file.name)));
         }
         let help = diagnostic.help.iter().map(|advice| Level::HELP.message(tidy(advice, LONG_WORDS)));
-        Renderer::styled().term_width(2 * LONG_LINE).render(&[group.elements(help)])
+        let drawn = Renderer::styled().term_width(2 * LONG_LINE).render(&[group.elements(help)]);
+        // A window has its place on a line of its own, and the renderer adds an empty one after that.
+        let is_empty_place = |line: &str| anstream::adapter::strip_str(line).to_string().trim() == ":::";
+        drawn.lines().filter(|line| !is_empty_place(line)).collect::<Vec<_>>().join("\n")
     }
 }
 
@@ -151,7 +154,7 @@ mod tests {
     fn a_long_line_is_cut_and_keeps_its_column() {
         let text = format!("first\n{}bad{}", "é".repeat(100_000), " y".repeat(100_000));
         let drawn = draw(&text, &[(200_006, 200_009)]);
-        assert!(drawn.contains("a.unity:2:100001") && drawn.len() < 600, "{drawn}");
+        assert!(drawn.contains("a.unity:2:100001") && !drawn.contains(":::") && drawn.len() < 600, "{drawn}");
         let column_of = |piece| drawn.lines().find_map(|l| Some(l[..l.find(piece)?].chars().count()));
         assert_eq!(column_of("bad").unwrap(), column_of("^^^").unwrap());
     }
