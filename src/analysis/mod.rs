@@ -5,6 +5,7 @@
 
 mod access;
 mod index;
+mod known;
 mod linear;
 #[cfg(test)]
 mod tests;
@@ -22,8 +23,9 @@ use crate::layout::Layout;
 use crate::model::*;
 use access::{Access, Step};
 use index::{Builder, Pattern, Use};
+use known::Known;
 use linear::Linear;
-use walk::{Found, Known, Walker};
+use walk::{Found, Walker};
 
 /// A grid of more statements than this is walked once for all of them.
 const MOST_WALKED_APART: usize = 256;
@@ -41,6 +43,8 @@ pub(crate) struct Footprint {
 pub(crate) struct Cost {
     /// Roughly the operators and operands evaluated.
     pub operations: u64,
+    /// Those that no guard can spare it.
+    pub sure: u64,
     /// Whether it can be more, without a bound, in some states.
     pub open_ended: bool,
 }
@@ -106,6 +110,7 @@ impl<'a> Analysis<'a> {
                 .open_ended
                 .then(|| cells(&found.reads, 1).ranges().iter().map(|r| r.len() as u64).sum());
             cost.operations = cost.operations.max(found.cost).max(reach.unwrap_or(0));
+            cost.sure = cost.sure.max(found.sure_cost);
             cost.open_ended |= found.open_ended;
         }
         cost

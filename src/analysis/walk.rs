@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::access::{Access, Step};
+use super::known::Known;
 use super::linear::Linear;
 use crate::engine::cells_of;
 use crate::interpret::arithmetic::{compare, operate};
@@ -19,69 +20,14 @@ const MOST_CALLS: usize = 2000;
 /// The turns that a loop is supposed to make where that depends on the state.
 const SUPPOSED_TURNS: u64 = 16;
 
-/// What is known of a value.
-#[derive(Clone)]
-pub(super) enum Known<'a> {
-    Exact(Value),
-    /// [`Linear::any`] also stands for anything that is not an integer.
-    Linear(Linear),
-    /// It depends on the parameters, and a walk with their values would know more.
-    Irregular,
-    /// A piece of the state. It is not yet noted as read, since a subscript may still narrow it.
-    Place(Box<Access>, &'a Shape),
-}
-
-impl Known<'_> {
-    fn any() -> Self {
-        Known::Linear(Linear::any())
-    }
-
-    fn exact(&self) -> Option<&Value> {
-        if let Known::Exact(value) = self { Some(value) } else { None }
-    }
-
-    fn truth(&self) -> Option<bool> {
-        self.exact().map(Value::is_true)
-    }
-
-    fn linear(&self) -> Option<Linear> {
-        match self {
-            Known::Exact(Value::Int(n)) => Some(Linear::between(*n, *n)),
-            Known::Linear(linear) => Some(linear.clone()),
-            _ => None,
-        }
-    }
-
-    /// A function of some operands, about which nothing more is known.
-    fn from_all<'k>(operands: impl IntoIterator<Item = &'k Self>) -> Self
-    where
-        Self: 'k,
-    {
-        let mut known = Known::any();
-        for operand in operands {
-            match operand {
-                Known::Linear(linear) if linear.is_any() => return Known::any(),
-                Known::Linear(linear) if !linear.terms.is_empty() => known = Known::Irregular,
-                Known::Irregular => known = Known::Irregular,
-                _ => {}
-            }
-        }
-        known
-    }
-
-    fn combined(&self, other: &Self, how: impl FnOnce(&Linear, &Linear) -> Option<Linear>) -> Self {
-        let linear = self.linear().zip(other.linear()).and_then(|(a, b)| how(&a, &b));
-        linear.map_or_else(|| Known::from_all([self, other]), Known::Linear)
-    }
-}
-
 /// What a walk finds.
 #[derive(Default)]
 pub(super) struct Found {
     pub reads: Vec<Access>,
     pub writes: Vec<Access>,
-    /// Roughly the operations in one step.
+    /// Roughly the operations in one step: at the most, and in any state.
     pub cost: u64,
+    pub sure_cost: u64,
     /// Whether the true cost depends on the state without a bound.
     pub open_ended: bool,
 }
@@ -93,6 +39,8 @@ pub(super) struct Walker<'a> {
     locals: Vec<Known<'a>>,
     /// How often what is being walked happens in one step.
     weight: u64,
+    /// Whether some states skip it.
+    skippable: bool,
     /// How many more turns of loops may be walked one by one, and how many more calls.
     turns: usize,
     calls: usize,
@@ -109,6 +57,7 @@ impl<'a> Walker<'a> {
             found,
             locals: Vec::new(),
             weight: 1,
+            skippable: false,
             turns: 0,
             calls: 0,
             variables,
@@ -144,7 +93,7 @@ impl<'a> Walker<'a> {
                 }
                 Component::Assign { targets, alternatives, .. } => {
                     if self.alternatives(alternatives).is_some() {
-                        targets.iter().for_each(|target| self.write(target));
+                        self.skippable_if(true, |this| targets.iter().for_each(|target| this.write(target)));
                     }
                 }
             }
@@ -174,7 +123,8 @@ impl<'a> Walker<'a> {
             }
             settled |= guard.truth().is_some();
             irregular |= matches!(guard, Known::Irregular);
-            let first = self.values(values).swap_remove(0);
+            let is_sure = guard.truth().is_some() && result.is_none();
+            let first = self.skippable_if(!is_sure, |this| this.values(values)).swap_remove(0);
             result = Some(match result {
                 Some(earlier) => earlier.combined(&first, Linear::or),
                 None => first,
@@ -186,8 +136,10 @@ impl<'a> Walker<'a> {
     fn each(&mut self, clauses: &[Clause], visit: &mut dyn FnMut(&mut Self)) {
         let Some((clause, inner)) = clauses.split_first() else { return visit(self) };
         let binder = match clause {
-            Clause::Require(condition) if self.value(condition).truth() == Some(false) => return,
-            Clause::Require(_) => return self.each(inner, visit),
+            Clause::Require(condition) => match self.value(condition).truth() {
+                Some(false) => return,
+                truth => return self.skippable_if(truth.is_none(), |this| this.each(inner, visit)),
+            },
             Clause::Bind(binder) => binder,
         };
         let mut with = |this: &mut Self, known: Known<'a>, turns: Option<u64>| {
@@ -196,7 +148,7 @@ impl<'a> Walker<'a> {
             this.found.open_ended |= turns.is_none();
             let outer = this.weight;
             this.weight = outer.saturating_mul(turns.unwrap_or(SUPPOSED_TURNS));
-            this.each(inner, visit);
+            this.skippable_if(turns.is_none(), |this| this.each(inner, visit));
             this.weight = outer;
         };
         match &binder.values {
@@ -218,7 +170,11 @@ impl<'a> Walker<'a> {
                     Some(all) if all.terms.is_empty() && self.may_unroll(all.high.abs_diff(all.low) + 1) => {
                         (all.low..=all.high).for_each(|n| with(self, Known::Exact(Value::Int(n)), Some(1)));
                     }
-                    all => with(self, range, all.map(|all| all.high.abs_diff(all.low) + 1)),
+                    all => {
+                        let is_fixed = low.exact().and(high.exact()).is_some();
+                        let turns = all.map(|all| all.high.abs_diff(all.low) + 1);
+                        self.skippable_if(!is_fixed, |this| with(this, range, turns));
+                    }
                 }
             }
         }
@@ -229,7 +185,19 @@ impl<'a> Walker<'a> {
     }
 
     fn spend(&mut self, operations: u64) {
-        self.found.cost = self.found.cost.saturating_add(self.weight.saturating_mul(operations));
+        let operations = self.weight.saturating_mul(operations);
+        self.found.cost = self.found.cost.saturating_add(operations);
+        if !self.skippable {
+            self.found.sure_cost = self.found.sure_cost.saturating_add(operations);
+        }
+    }
+
+    fn skippable_if<T>(&mut self, skippable: bool, walk: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.skippable;
+        self.skippable |= skippable;
+        let result = walk(self);
+        self.skippable = outer;
+        result
     }
 
     fn values(&mut self, exprs: &[Expr]) -> SmallVec<[Known<'a>; 2]> {
@@ -286,7 +254,7 @@ impl<'a> Walker<'a> {
                     (Connective::And, Some(false)) | (Connective::Or, Some(true)) => left,
                     (Connective::Implies, Some(false)) => Known::Exact(Value::boolean(true)),
                     (_, Some(_)) => self.value(right),
-                    (_, None) => Known::from_all([&left, &self.value(right)]),
+                    (_, None) => Known::from_all([&left, &self.skippable_if(true, |this| this.value(right))]),
                 }
             }
             ExprKind::Arithmetic(operator, left, right) => match (self.value(left), self.value(right)) {
@@ -298,8 +266,11 @@ impl<'a> Walker<'a> {
             },
             ExprKind::Conditional(alternatives) => self.alternatives(alternatives).unwrap_or(Known::any()),
             ExprKind::Call(id, arguments) => self.call(*id, arguments),
-            ExprKind::Fold(_, domain, body) => {
-                self.each(&domain.clauses, &mut |this| drop(this.value(body)));
+            ExprKind::Fold(fold, domain, body) => {
+                let stops_early = matches!(fold, Fold::Forall | Fold::Exists);
+                self.skippable_if(stops_early, |this| {
+                    this.each(&domain.clauses, &mut |this| drop(this.value(body)))
+                });
                 Known::any()
             }
             ExprKind::FixedPoint(_) | ExprKind::AfterEveryStep(..) => {

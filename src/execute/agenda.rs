@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::bits::{Bits, bit_of};
 use super::picker::Picker;
 use super::plan::{Plan, Wakes};
+use crate::analysis::Index;
 use crate::engine::Cell;
 use crate::model::StatementId;
 
@@ -52,7 +53,7 @@ impl<'a> Agenda<'a> {
     }
 
     /// Takes off the next statement to try, unless the state is a fixed point.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, picker: &mut impl Picker) -> Option<StatementId> {
         if self.ready.count() == 0 || self.alarms.peek().is_some_and(|Reverse((time, _))| *time <= self.clock)
         {
@@ -72,14 +73,17 @@ impl<'a> Agenda<'a> {
     }
 
     /// Puts on whatever a step may have given something to do.
-    #[inline]
+    #[inline(always)]
     pub fn after(&mut self, taken: StatementId, changed: &mut [Cell]) {
         match &self.plan.wakes {
             Wakes::Few(wakes) => self.wake(0, wakes[taken as usize]),
-            Wakes::Many(index) => {
-                index.affected(taken, changed, &mut |run| each_word(run, |word, bits| self.wake(word, bits)));
-            }
+            Wakes::Many(index) => self.wake_by(index, taken, changed),
         }
+    }
+
+    #[inline(never)]
+    fn wake_by(&mut self, index: &Index, taken: StatementId, changed: &mut [Cell]) {
+        index.affected(taken, changed, &mut |run| each_word(run, |word, bits| self.wake(word, bits)));
     }
 
     #[inline]

@@ -10,9 +10,13 @@ use crate::model::*;
 
 /// A statement with fewer operations than this is never put off.
 const EXPENSIVE: u64 = 4096;
-/// An expensive statement rests for one try of the others for each so many of its operations. A try is
-/// some 32 operations, so it gets about an eighth of the time.
-const OPERATIONS_A_TRY: u64 = 4;
+/// Roughly the operations in the try of a cheap statement.
+const OPERATIONS_A_TRY: u64 = 32;
+/// An output rests for this many times as long as it works. Any other rests for as long as it works, since
+/// the program may be waiting for it.
+const OUTPUT_REST: u64 = 8;
+/// The longest chain of outputs, each computed from the one before, that is found.
+const OUTPUT_CHAIN: usize = 8;
 
 /// How to find the statements that a step may have given something to do.
 pub(super) enum Wakes {
@@ -49,7 +53,12 @@ impl Plan {
             Wakes::Many(analysis.index())
         };
         let watched = options.until.as_ref().map(|until| analysis.inputs(until)).unwrap_or_default();
-        Plan { statements, wakes, rests: rests(model, &layout, options, &watched, &mut analysis), watched }
+        Plan {
+            statements,
+            wakes,
+            rests: rests(model, &layout, options.schedule, &watched, &mut analysis),
+            watched,
+        }
     }
 }
 
@@ -68,38 +77,47 @@ fn few_wakes(analysis: &mut Analysis, statements: usize) -> Wakes {
 fn rests(
     model: &Model,
     layout: &Layout,
-    options: &Options,
+    schedule: Schedule,
     watched: &Cells,
     analysis: &mut Analysis,
 ) -> Vec<Rest> {
     let uses: Vec<_> = model.families.iter().map(|family| Uses::of(model, family)).collect();
-    let mut users = vec![0; model.variables.len()];
-    uses.iter().flat_map(|uses| uses.reads.union(&uses.writes)).for_each(|&variable| users[variable] += 1);
+    let is_random = schedule == Schedule::Random;
+    let outputs = outputs(model, &uses, if is_random { OUTPUT_CHAIN } else { 1 });
     let mut rests = Vec::new();
-    for (family, uses) in model.families.iter().zip(&uses) {
-        let Cost { operations, open_ended } = analysis.cost(family);
-        // No statement, not even itself, can tell when it was last taken.
-        let is_output =
-            uses.writes.iter().all(|&variable| users[variable] == 1) && uses.reads.is_disjoint(&uses.writes);
+    for ((family, uses), is_output) in model.families.iter().zip(&uses).zip(outputs) {
+        let Cost { operations, sure, open_ended } = analysis.cost(family);
+        let (operations, times) = if is_output { (operations, OUTPUT_REST) } else { (sure, 1) };
+        let tries = if operations < EXPENSIVE { 0 } else { operations / OPERATIONS_A_TRY * times };
         let grows = open_ended && is_output;
-        if !grows && operations < EXPENSIVE {
-            continue;
-        }
-        let may_wait = match options.schedule {
-            Schedule::Random => true,
-            Schedule::RoundRobin => {
-                let written = uses.writes.iter().map(|&variable| cells_of(layout, variable, &[]));
-                is_output
-                    && !watched.meets(&Cells::new(written.collect()))
-                    && always_writes_the_same_places(model, family, analysis)
-            }
+        let mut goes_unnoticed = || {
+            let written = uses.writes.iter().map(|&variable| cells_of(layout, variable, &[]));
+            is_output
+                && !watched.meets(&Cells::new(written.collect()))
+                && always_writes_the_same_places(model, family, analysis)
         };
-        if may_wait {
-            let tries = if operations >= EXPENSIVE { operations / OPERATIONS_A_TRY } else { 0 };
+        if (grows || tries > 0) && (is_random || goes_unnoticed()) {
             rests.push(Rest { statements: family.statements(), tries, grows });
         }
     }
     rests
+}
+
+/// Whether each family is an output: one whose results no statement uses, except the outputs after it.
+fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
+    let mut outputs = vec![false; uses.len()];
+    for _ in 0..chain {
+        let mut users = vec![0; model.variables.len()];
+        let others = uses.iter().zip(&outputs).filter(|(_, is_output)| !**is_output);
+        others
+            .flat_map(|(uses, _)| uses.reads.union(&uses.writes))
+            .for_each(|&variable| users[variable] += 1);
+        for (uses, is_output) in uses.iter().zip(&mut outputs) {
+            *is_output |=
+                uses.writes.iter().all(|variable| users[*variable] == 1 && !uses.reads.contains(variable));
+        }
+    }
+    outputs
 }
 
 /// If so, its last step wipes out all that its earlier ones did, and the fixed point does not need them.

@@ -171,6 +171,17 @@ fn an_expensive_statement_is_never_starved() {
 }
 
 #[test]
+fn a_statement_that_is_dear_only_sometimes_keeps_up_with_a_clock() {
+    let model = model_of(
+        "program p declare n, clock : integer; d[5000] : integer initially n, clock = 0, 0 [] <|| i :: d[i] = 0>
+         assign clock := clock + 1 [] n := n + 1 if n >= 0 ~ <+ i :: d[i]> otherwise end",
+    );
+    let ran = ran(&model, &Options { steps: Some(1000), ..Options::default() });
+    // The standard deviation is 16.
+    assert!((400..600).contains(&ran.state[0].as_int()));
+}
+
+#[test]
 fn limits_and_conditions_stop_at_the_exact_step() {
     let text = "program p declare n : integer initially n = 0 assign n := n + 1 if n < 9 end";
     let cases = [

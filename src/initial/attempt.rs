@@ -20,6 +20,14 @@ pub(super) enum Attempt {
 }
 
 impl Solver<'_> {
+    pub fn with_evaluator<T>(&mut self, work: impl FnOnce(&mut Evaluator) -> T) -> T {
+        let scratch = std::mem::take(&mut self.scratch);
+        let mut evaluator = Evaluator::resume(self.model, &self.store.state, &self.store, scratch);
+        let result = work(&mut evaluator);
+        self.scratch = evaluator.suspend();
+        result
+    }
+
     /// Evaluates the clause `at`, or the body after the last. A fault is an error only if `gaps` is empty.
     pub fn attempt(&mut self, rule: &Rule, at: usize) -> Result<Attempt, Fault> {
         let (model, store, gaps) = (self.model, &self.store, &mut self.gaps);
@@ -61,24 +69,15 @@ impl Solver<'_> {
         let is_unbound = |expr: &Expr| {
             rules::slots(&rule.clauses[at..]).any(|slot| matches!(expr.kind, ExprKind::Local(s) if s == slot))
         };
-        let store = &self.store;
-        let mut evaluator =
-            Evaluator::resume(self.model, &store.state, store, std::mem::take(&mut self.scratch));
-        let mut claim = None;
         for place in places.filter(|place| at == rule.clauses.len() || !place.walk().any(is_unbound)) {
-            match (evaluator.locate(place), evaluator.take_gap()) {
-                (Ok((variable, path)), _) => claim = Some(store.piece(variable, &path)),
-                (Err(_), Some(gap)) => {
-                    self.gaps.push(gap);
-                    continue;
-                }
+            match self.with_evaluator(|evaluator| evaluator.locate(place).map_err(|_| evaluator.take_gap())) {
+                Ok((variable, path)) => return Some(self.store.piece(variable, &path)),
+                Err(Some(gap)) => self.gaps.push(gap),
                 // If it applies, it is an error; so it sets nothing.
-                (Err(_), None) => {}
+                Err(None) => break,
             }
-            break;
         }
-        self.scratch = evaluator.suspend();
-        claim
+        None
     }
 }
 

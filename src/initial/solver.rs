@@ -11,11 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::attempt::Attempt;
-use super::bulk::BLOCK;
 use super::complaints::{self, Defaulted};
 use super::rules::{self, Rule};
 use super::store::{Leaf, NO_EQUATION, NOBODY, Piece, Setter, Store, leaves_of};
-use crate::interpret::{Fault, Scratch, Write};
+use crate::interpret::{BLOCK, Fault, Scratch, Write, blocks};
 use crate::limits;
 use crate::model::{Clause, Model, Slot, Value, VariableId};
 use crate::source::{Diagnostic, Span};
@@ -180,13 +179,11 @@ impl<'a> Solver<'a> {
         if let Attempt::Between(low, high) = &mut attempt
             && next.at == rule.clauses.len()
             && self.trail.is_none()
-            && self.watchers.is_empty()
+            && (self.watchers.is_empty() || rule.is_assumption())
         {
-            while high.saturating_sub(*low) >= BLOCK
-                && self.fill(rule, setter, *low..=*low + BLOCK - 1).is_some()
-            {
-                *low += BLOCK;
-            }
+            let settled =
+                blocks(*low, *high).map_while(|first| self.settle_block(rule, setter, first)).count();
+            *low += (settled * BLOCK) as i64;
         }
         let mut with = |value: Value| {
             if let Clause::Bind(binder) = rule.clauses[position.at] {

@@ -156,8 +156,8 @@ fn assumptions_prune_long_before_the_last_value() {
     let cases = [
         ("<forall i :: not b[i]> and <forall i :: a[i] = b[i]>", 1),
         ("a = b and <forall i : 1 <= i < 40 :: b[i] => b[i + 1]>", 41),
-        ("<count i :: a[i]> = 1 and <+ i : 1 <= i <= 40 and b[i] :: i> < 3", 40 * 3),
-        ("<count i :: a[i]> > 0 and a = b and <count i :: b[i]> <= 2", 40 + 780),
+        ("<count i :: a[i]> = 40 and <+ i : 1 <= i <= 40 and b[i] :: i> < 4", 5),
+        ("<count i :: a[i]> > 0 and a = b and <count i :: b[i]> <= 1", 40),
         ("<exists i :: a[i] and <forall j : 1 <= j <= 40 and j != i :: not a[j]>> and a = b", 40),
         ("not <exists i :: a[i] or b[i]> or <forall i :: a[i] and b[i]>", 2),
     ];
@@ -210,6 +210,9 @@ fn long_arrays_get_the_values_of_their_equations() {
 
     let long = |equations| error(&format!("declare A[5000] : 0..3000 initially {equations}")).message;
     assert_eq!(long("<|| i :: A[i] = i>"), "cannot assign `A[3001]`: 3001 is outside 0..3000");
+    let unsorted = "declare A[5000] : integer initially <|| i :: A[i] = i mod 2000>
+                    assume <forall i : 1 < i <= 5000 :: A[i - 1] < A[i]>";
+    assert!(error(unsorted).message.contains("no initial state"));
     assert!(long("A[2000] = 1 [] <|| i :: A[i] = 0>").contains("disagree about `A[2000]`"));
     assert!(long("<|| i :: A[i] = 0 * (1 div (i - 1500))>").contains("division by zero"));
 }

@@ -29,6 +29,7 @@ pub(crate) struct Evaluator<'a> {
     /// The places that have no value yet, while an initial state is being found, and the last one met.
     pub(super) gaps: Option<&'a dyn Gaps>,
     pub(super) gap: Option<usize>,
+    pub(super) in_blocks: bool,
 }
 
 impl<'a> Evaluator<'a> {
@@ -44,6 +45,7 @@ impl<'a> Evaluator<'a> {
             variates,
             gaps: None,
             gap: None,
+            in_blocks: false,
         }
     }
 
@@ -258,6 +260,9 @@ impl<'a> Evaluator<'a> {
                 return Ok(Value::boolean(!self.each(&domain.clauses, &mut |e| Ok(!e.test(body)?))?));
             }
             Fold::Sequence | Fold::Set => {
+                if let Some(items) = self.terms_in_blocks(domain, body) {
+                    return Ok(builtin::make(&whole.ty, items));
+                }
                 let mut items = Vec::new();
                 self.each(&domain.clauses, &mut |e| {
                     items.push(e.evaluate(body)?);

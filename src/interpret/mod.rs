@@ -1,6 +1,7 @@
 //! The reference semantics. It judges the native engine, replays counterexamples and explains errors.
 
 pub(crate) mod arithmetic;
+mod block;
 pub(crate) mod builtin;
 mod evaluate;
 mod fault;
@@ -9,6 +10,7 @@ mod step;
 mod trace;
 pub(crate) mod variates;
 
+pub(crate) use block::{BLOCK, blocks};
 pub(crate) use evaluate::Evaluator;
 pub(crate) use fault::Fault;
 pub(crate) use partial::{Gaps, Scratch};

@@ -19,6 +19,7 @@ pub(crate) struct Scratch {
 }
 
 impl<'a> Evaluator<'a> {
+    #[inline]
     pub fn resume(model: &'a Model, state: &'a [Value], gaps: &'a dyn Gaps, scratch: Scratch) -> Self {
         let mut evaluator = Evaluator::new(model, state).with_fuel(scratch.fuel);
         (evaluator.locals, evaluator.variates, evaluator.gaps) =

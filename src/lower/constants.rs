@@ -177,7 +177,8 @@ impl Lowerer<'_> {
         work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let state = self.fix_variables(exprs)?;
-        let result = work(&mut Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL));
+        let result =
+            work(&mut Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks());
         result.map_err(|fault| self.report(*fault.diagnostic))
     }
 
