@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::{Search, StateId};
-use crate::engine::{Space, Stepper, Successors};
+use crate::engine::{QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
 
 const CHUNK: u64 = 1024;
@@ -28,10 +28,12 @@ impl Search<'_> {
         found.find_map_first(|found| found)
     }
 
-    /// An initial state, and the statements that lead from it to a state at some depth.
+    /// An initial state, and the statements that lead from it to a state at some depth. The way goes only
+    /// through states that pass the test `within`, as the search did.
     pub fn path_to(
         &self,
         space: &dyn Space,
+        within: Option<QueryId>,
         state: &[u64],
         depth: usize,
     ) -> Option<(Vec<u64>, Vec<StatementId>)> {
@@ -39,6 +41,9 @@ impl Search<'_> {
         let (mut stepper, mut steps) = (space.stepper(), Successors::new(self.store.words));
         for mut level in (0..depth).rev().map(|depth| self.level(depth)) {
             let step_here = |stepper: &mut dyn Stepper, steps: &mut Successors, from: &[u64]| {
+                if within.is_some_and(|within| stepper.test(within, from, &[], None) != Ok(true)) {
+                    return None;
+                }
                 steps.clear();
                 stepper.expand(from, steps).ok()?;
                 steps.latest().find(|(_, to)| to.iter().eq(state)).map(|(statement, _)| statement)

@@ -12,6 +12,7 @@ use crate::execute::{self, Observer, Schedule};
 use crate::initial;
 use crate::layout::{Layout, Packing, Shape, ShapeKind};
 use crate::model::*;
+use crate::verify::{self, Traces};
 
 /// Sequences can double at every step, so states larger than this are not followed.
 const LARGEST_STATE: usize = 600;
@@ -71,7 +72,7 @@ fn answers(
     answers
 }
 
-pub(super) fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
+fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
     let (dice, packer, queries) = (Dice::new(seed), Packer::new(model), queries(model));
     let spaces = [native().space(&packer, &queries), Interpreter.space(&packer, &queries)];
     let mut sides = spaces.each_ref().map(|space| (space.stepper(), Successors::new(packer.layout.words)));
@@ -119,7 +120,7 @@ fn owners(model: &Model) -> Vec<Cell> {
     owners
 }
 
-pub(super) fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
+fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
     let (dice, owners) = (Dice::new(seed), owners(model));
     let closed = |property: &Property| {
         let predicate = property.claim.expressions().pop().expect("a claim has a predicate").clone();
@@ -189,6 +190,26 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
     tally.note(format!("{:?}", got.1));
 }
 
+/// Here properties too have errors, which the checker must explain.
+fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
+    let options = verify::Options {
+        properties: (0..model.properties.len()).collect(),
+        threads: 1,
+        depth: Some(if model.statement_count() > 12 { 1 } else { 3 }),
+        traces: seed.is_multiple_of(2).then_some(Traces { count: 2, steps: 3, seed }),
+        compress: seed.is_multiple_of(3),
+        ..Default::default()
+    };
+    let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
+        let checked = verify::check(model, engine, &options, &Control::default()).expect("it has an answer");
+        let verdicts: Vec<_> = checked.properties.iter().map(|judged| judged.verdict).collect();
+        let error = checked.error.map(|error| (error.fault, error.trace.steps.len()));
+        (checked.ending, checked.states, checked.transitions, verdicts, error)
+    });
+    assert_eq!(got, expected);
+    tally.note(format!("{:?}", got.0));
+}
+
 fn on_programs(cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
     let tally = for_all(cases, programs(), |program, tally| {
         if let Some(model) = model_of(&program, tally) {
@@ -220,4 +241,10 @@ fn the_engines_agree_step_by_step() {
 fn the_engines_make_the_same_run_from_one_seed() {
     let tally = on_programs(100, compare_runs);
     ["FixedPoint", "StepLimit", "Error"].iter().for_each(|what| tally.require(what, 3));
+}
+
+#[test]
+fn the_engines_make_the_same_check() {
+    let tally = on_programs(100, compare_checks);
+    ["Complete", "Bounds", "Error"].iter().for_each(|what| tally.require(what, 3));
 }

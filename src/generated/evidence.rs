@@ -10,6 +10,7 @@ pub(super) fn walk(graph: &Graph, trace: &Trace) -> Vec<usize> {
     let states: Vec<_> = trace.steps.iter().map(|step| graph.numbers[&step.state]).collect();
     assert_eq!((graph.depths[states[0]], trace.steps[0].statement), (0, None));
     for (pair, statement) in states.windows(2).zip(statements(trace)) {
+        assert!(graph.is_expanded(pair[0]), "the trace leaves the bounds");
         assert_eq!(graph.next[pair[0]][statement], Some(pair[1]));
     }
     states
@@ -20,8 +21,8 @@ fn statements(trace: &Trace) -> Vec<usize> {
     trace.steps[1..].iter().map(|step| step.statement.expect("a step names its statement") as usize).collect()
 }
 
-/// `instances` are all those of the property that fails.
-pub(super) fn confirm(failure: &Failure, instances: &[Instance]) {
+/// `instances` are all those of the property that fails. Only a search promises a shortest counterexample.
+pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool) {
     let instance = instances.iter().find(|instance| instance.name == failure.instance);
     let instance = instance.expect("the instance exists");
     let graph = instance.graph;
@@ -33,14 +34,14 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance]) {
     let (steps, last) = (taken.len(), states[taken.len()]);
     let nearest_state = instances.iter().filter_map(Instance::nearest_bad_state).min();
     let nearest_step = instances.iter().filter_map(Instance::nearest_bad_step).min();
-    let shortest = nearest_state.into_iter().chain(nearest_step).min();
+    let is_short = !is_search || Some(steps) == nearest_state.into_iter().chain(nearest_step).min();
     match &failure.reason {
-        Reason::State => assert!(instance.is_bad_state(last) && Some(steps) == shortest),
+        Reason::State => assert!(instance.is_bad_state(last) && is_short),
         Reason::Step => {
             assert!(
                 instance.is_bad_step(states[steps - 1], last) && instance.moving.contains(&taken[steps - 1])
             );
-            assert_eq!(Some(steps), shortest);
+            assert!(is_short);
         }
         Reason::Never { since } => {
             assert!(matches!(instance.kind, Kind::LeadsTo | Kind::Until | Kind::Detects));

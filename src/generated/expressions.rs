@@ -141,25 +141,38 @@ impl<'a> Writer<'a> {
 
     /// An expression that may take its type from the place where it stands, as a list does.
     pub fn expression(&mut self, ty: &Type, depth: u32) -> String {
+        match depth.checked_sub(1).and_then(|depth| self.written_out(ty, depth)) {
+            Some(list) => list,
+            None if self.dice.chance(12) => self.literal(ty),
+            None => self.anchored(ty, depth),
+        }
+    }
+
+    /// The same, but it may be a list at any depth.
+    pub fn operand(&mut self, ty: &Type, depth: u32) -> String {
+        self.written_out(ty, 0).unwrap_or_else(|| self.expression(ty, depth))
+    }
+
+    fn written_out(&mut self, ty: &Type, depth: u32) -> Option<String> {
         match ty {
-            _ if self.dice.chance(12) => self.literal(ty),
-            Type::Array(array) if array.length() <= 9 && depth > 0 && self.dice.chance(30) => {
-                self.list(&array.element, array.length() as i64, depth)
+            Type::Array(array) if array.length() <= 9 && self.dice.chance(30) => {
+                Some(self.list(&array.element, array.length() as i64, depth))
             }
-            Type::Sequence(element, _) | Type::Set(element) if depth > 0 && self.dice.chance(20) => {
-                self.list(element, self.dice.between(1, 3), depth)
+            Type::Sequence(element, _) | Type::Set(element) if self.dice.chance(20) => {
+                Some(self.list(element, self.dice.between(1, 3), depth))
             }
-            _ => self.anchored(ty, depth),
+            _ => None,
         }
     }
 
     fn list(&mut self, element: &Type, count: i64, depth: u32) -> String {
-        format!("[{}]", self.dice.list(count, count, ", ", || self.fitting(element, depth - 1)))
+        format!("[{}]", self.dice.list(count, count, ", ", || self.fitting(element, depth)))
     }
 
     /// An expression whose type is plain wherever it stands.
     pub fn anchored(&mut self, ty: &Type, depth: u32) -> String {
         let text = match self.dice.below(20) {
+            0..10 if depth == 0 && *ty == Type::Boolean => Some(self.predicate(0)),
             _ if depth == 0 => None,
             0..3 => None,
             3 | 4 => Some(self.conditional(ty, depth - 1)),
@@ -232,8 +245,8 @@ impl<'a> Writer<'a> {
             }
             4..7 => format!("append({items}, {})", self.fitting(element, depth)),
             7 => format!("({items} ++ {})", self.expression(ty, depth)),
-            8 => format!("({} ++ {items})", self.list(element, 1, depth + 1)),
-            9 => format!("({items} ++ {})", self.list(element, 2, depth + 1)),
+            8 => format!("({} ++ {items})", self.list(element, 1, depth)),
+            9 => format!("({items} ++ {})", self.list(element, 2, depth)),
             10 => {
                 let count = self.expression(&Type::Range(0, 2), depth);
                 self.needs.push(format!("0 <= {count} and {count} <= len({items})"));
@@ -253,7 +266,7 @@ impl<'a> Writer<'a> {
             return self.fold("set", ty.child(0), depth);
         }
         let function = self.dice.pick(&["union", "minus", "intersect"]);
-        let (one, other) = (self.anchored(ty, depth), self.expression(ty, depth + 1));
+        let (one, other) = (self.anchored(ty, depth), self.operand(ty, depth));
         self.dice.pick(&[format!("{function}({one}, {other})"), format!("{function}({other}, {one})")])
     }
 

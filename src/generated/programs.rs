@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::dice::Dice;
 use super::expressions::{Function, Scope, Writer};
-use super::values::{any_type, any_value, written};
+use super::values::{any_type, any_value, sequence_of, written};
 use crate::model::Type;
 
 pub(super) struct Program {
@@ -127,7 +127,7 @@ impl Writer<'_> {
     }
 
     fn components(&mut self, depth: u32) -> String {
-        self.dice.list(1, self.dice.pick(&[1, 1, 2, 3]), "\n    || ", || match self.dice.below(8) {
+        self.dice.list(1, self.dice.pick(&[1, 1, 1, 2, 2, 3]), "\n    || ", || match self.dice.below(8) {
             0 if self.locals.len() < 3 => {
                 let outer = self.locals.len();
                 let text = format!("⟨|| {} :: {}⟩", self.domain(depth), self.components(depth.min(1)));
@@ -154,13 +154,13 @@ impl Writer<'_> {
     fn assignment(&mut self, depth: u32) -> String {
         let (dice, scope) = (self.dice, self.scope);
         // Targets in one variable may overlap.
-        let variables = match dice.chance(25) {
+        let variables = match dice.chance(12) {
             true => vec![dice.pick(&scope.variables)],
             false => scope.variables.clone(),
         };
         let (targets, located) = self.guarded(|w| {
             let mut targets = Vec::new();
-            let count = dice.pick(&[1, 1, 1, 2, 2, 3]);
+            let count = dice.pick(&[1, 1, 1, 1, 1, 1, 2, 2, 3]);
             while targets.len() < count {
                 targets.extend(w.place_in(&variables, &w.any_type(), depth.min(2)));
             }
@@ -192,7 +192,8 @@ impl Writer<'_> {
     fn new_value(&mut self, target: &str, ty: &Type, depth: u32) -> String {
         match (self.dice.below(12), ty) {
             (0, _) => target.into(),
-            (1 | 2, Type::Sequence(element, _)) => {
+            (1 | 2, Type::Sequence(element, room)) => {
+                self.needs.extend(room.map(|room| format!("len({target}) < {room}")));
                 format!("append({target}, {})", self.fitting(element, depth))
             }
             (3, Type::Sequence(..)) => {
@@ -200,8 +201,8 @@ impl Writer<'_> {
                 format!("{}({target})", self.dice.pick(&["tail", "front"]))
             }
             (1, Type::Real) => self.fitting(&Type::Integer, depth),
-            (1, Type::Array(array)) => {
-                self.expression(&super::values::sequence_of(array.element.clone()), depth)
+            (1, Type::Array(array)) if array.length() <= 3 => {
+                self.expression(&sequence_of(array.element.clone()), depth)
             }
             _ => self.fitting(ty, depth),
         }

@@ -28,12 +28,12 @@ impl Writer<'_> {
             }
             6..9 => {
                 let (ty, relation) = (self.any_type(), dice.pick(&["=", "!="]));
-                let (one, other) = (self.anchored(&ty, depth), self.expression(&ty, depth + 1));
+                let (one, other) = (self.anchored(&ty, depth), self.operand(&ty, depth));
                 dice.pick(&[format!("({one} {relation} {other})"), format!("({other} {relation} {one})")])
             }
             9 | 10 => {
                 let ty = self.collection();
-                format!("({} in {})", self.anchored(ty.child(0), depth), self.expression(&ty, depth + 1))
+                format!("({} in {})", self.anchored(ty.child(0), depth), self.operand(&ty, depth))
             }
             11 => match self.some_type(|ty| matches!(ty, Type::Sequence(..))) {
                 Some(ty) => format!("prefix({}, {})", self.expression(&ty, depth), self.anchored(&ty, depth)),
@@ -44,7 +44,7 @@ impl Writer<'_> {
                 let connective = dice.pick(&["and", "and", "or", "or", "=>", "<=>"]);
                 format!("({} {connective} {})", self.predicate(depth), self.predicate(depth))
             }
-            _ => self.fold(dice.pick(&["forall", "exists"]), &Type::Boolean, depth.max(1)),
+            _ => self.fold(dice.pick(&["forall", "exists"]), &Type::Boolean, depth),
         }
     }
 
@@ -84,7 +84,7 @@ impl Writer<'_> {
                 self.needs.push(format!("{low} <= {high}"));
                 format!("randint({low}, {high}{})", self.keys(depth))
             }
-            20 => self.fold("count", &Type::Boolean, depth.max(1)),
+            20 => self.fold("count", &Type::Boolean, depth),
             _ => self.fold(dice.pick(&["+", "+", "+", "*", "min", "max"]), ty, depth),
         }
     }

@@ -8,7 +8,7 @@ use crate::control::Control;
 use crate::engine::{Engine, Interpreter};
 use crate::lower::Lowered;
 use crate::model::Type;
-use crate::verify::{Checked, Ending, Judged, Options, Verdict, check};
+use crate::verify::{Checked, Ending, Judged, Options, Traces, Verdict, check};
 
 /// A system, and what is true of the part of it that lies inside some bounds.
 struct Truth<'a> {
@@ -70,7 +70,7 @@ impl<'a> Truth<'a> {
             assert_eq!(judged.verdict, expected, "p{i}, after {ending:?}");
         }
         assert_eq!(judged.failure.is_some(), judged.verdict == Verdict::Fails);
-        judged.failure.iter().for_each(|failure| evidence::confirm(failure, instances));
+        judged.failure.iter().for_each(|failure| evidence::confirm(failure, instances, true));
         if let Some(witness) = &judged.witness {
             let states = evidence::walk(self.graph, witness);
             assert!(instances[0].p(states[states.len() - 1]));
@@ -146,6 +146,7 @@ fn compare_bounded(system: &System, engine: &dyn Engine, tally: &Tally) {
         depth: dice.chance(45).then(|| dice.below(whole.depths[whole.depths.len() - 1] + 2) as u64),
         within: dice.chance(45).then_some(within),
         max_states: dice.chance(40).then(|| 1 + dice.below(whole.states.len() + 1) as u64),
+        compress: dice.chance(30),
         ..options(system, 1 + dice.below(3))
     };
     let part = Graph::new(&lowered.model, options.depth, options.within.as_ref());
@@ -157,6 +158,28 @@ fn compare_bounded(system: &System, engine: &dyn Engine, tally: &Tally) {
     for judged in checked.properties.iter().filter(|judged| judged.verdict != Verdict::Bounded) {
         assert_eq!(judged.verdict == Verdict::Fails, whole_truth.refuted[judged.property]);
     }
+}
+
+fn compare_traces(system: &System, tally: &Tally) {
+    let mut lowered = lowered(&system.text).expect("the text is a program");
+    let graph = Graph::new(&lowered.model, None, None);
+    let truth = Truth::new(&mut lowered, &graph, &system.claims);
+    let traces = Some(Traces { count: 6, steps: 40, seed: system.seed });
+    let checked = checked(&lowered, &Interpreter, &Options { traces, ..options(system, 2) });
+    assert!(!checked.complete && (checked.error.is_none() || graph.first_error().is_some()));
+    for (judged, instances) in checked.properties.iter().zip(&truth.instances) {
+        match judged.verdict {
+            Verdict::Holds => {
+                assert!(instances.iter().all(|i| i.kind == Kind::Reachable && i.nearest_p().is_some()))
+            }
+            Verdict::Fails => {
+                assert!(truth.refuted[judged.property]);
+                evidence::confirm(judged.failure.as_ref().expect("it says why"), instances, false);
+            }
+            Verdict::Bounded => {}
+        }
+    }
+    truth.tally(&checked, tally);
 }
 
 #[test]
@@ -186,4 +209,29 @@ fn threads_share_large_searches_without_changing_them() {
         compare_bounded(&system, &native(), tally);
     });
     tally.require("large", 1);
+}
+
+#[test]
+fn random_traces_find_only_true_failures() {
+    let tally = for_all(150, systems(false), |system, tally| compare_traces(&system, tally));
+    KINDS
+        .iter()
+        .filter(|&&kind| kind != Kind::Reachable)
+        .for_each(|kind| tally.require(&format!("{kind:?} Fails"), 3));
+    tally.require("Reachable Holds", 3);
+}
+
+#[test]
+fn a_counterexample_stays_within_the_bounds() {
+    let text = "program P declare x : 0..3 initially x = 0
+        assign out: x := 1 if x = 0 [] round: x := 2 if x = 0 [] on: x := 3 if 0 < x
+        properties low: invariant x < 3 end";
+    let mut lowered = lowered(text).expect("the text is a program");
+    for (within, expected) in [("x != 1", [0, 2, 3]), ("x != 2", [0, 1, 3])] {
+        let within = lowered.expression("within", within, None).ok();
+        let options = Options { properties: vec![0], threads: 1, within, ..Options::default() };
+        let failure = checked(&lowered, &Interpreter, &options).properties.remove(0).failure;
+        let steps = failure.and_then(|failure| failure.trace).expect("it fails").steps;
+        assert_eq!(steps.iter().map(|step| step.state[0].as_int()).collect::<Vec<_>>(), expected);
+    }
 }

@@ -89,7 +89,7 @@ impl<'a> Context<'a> {
 
     /// A shortest way to a state at some depth, as the interpreter takes it.
     pub fn trace_to(&self, search: &Search, state: &[u64], depth: usize) -> Result<Trace, Refusal> {
-        let path = search.path_to(self.space, state, depth);
+        let path = search.path_to(self.space, self.plan.within, state, depth);
         let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
         let mut trace = Trace::starting_at(self.unpack(&start));
         self.extend(&mut trace, statements)?;
