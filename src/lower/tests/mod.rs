@@ -5,6 +5,7 @@ mod composition;
 mod contract;
 mod expressions;
 mod mistakes;
+mod mutants;
 mod quantifiers;
 
 use super::*;
