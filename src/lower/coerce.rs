@@ -9,6 +9,9 @@ use crate::interpret::builtin;
 use crate::model::{Expr, ExprKind, RecordType, Type, Value};
 use crate::source::Diagnostic;
 
+/// How far into lists of lists to look for an element that settles their type.
+const FLEXIBLE_DEPTH: usize = 3;
+
 pub(super) fn is_integer(ty: &Type) -> bool {
     matches!(ty, Type::Integer | Type::Range(..))
 }
@@ -129,13 +132,15 @@ pub(super) fn fits(expr: &Expr, to: &Type) -> bool {
 impl Lowerer<'_> {
     /// Whether this is a literal whose type is only a guess, to be settled by where it is used.
     pub fn is_flexible(&self, expr: &Expr) -> bool {
-        literal_value(expr).is_some_and(|value| self.is_flexible_value(value, &expr.ty))
+        literal_value(expr).is_some_and(|value| self.is_flexible_value(value, &expr.ty, FLEXIBLE_DEPTH))
     }
 
-    fn is_flexible_value(&self, value: &Value, ty: &Type) -> bool {
+    fn is_flexible_value(&self, value: &Value, ty: &Type, depth: usize) -> bool {
         match ty {
             Type::Enumeration(names) => self.enumerations_with(&names[value.as_int() as usize]).len() > 1,
-            Type::Sequence(element, _) => value.children().all(|item| self.is_flexible_value(item, element)),
+            Type::Sequence(element, _) if depth > 0 => {
+                value.children().all(|item| self.is_flexible_value(item, element, depth - 1))
+            }
             _ => false,
         }
     }

@@ -295,6 +295,7 @@ impl<'t> Lowerer<'t> {
         arguments: &'t [tree::Expr],
         span: Span,
     ) -> Outcome<InstanceId> {
+        self.spend(1, span)?;
         let program = self.find_program(name)?;
         self.check_use(program, arguments.len(), span)?;
         if program.parameters.is_empty() {
@@ -332,7 +333,8 @@ impl<'t> Lowerer<'t> {
                 .at(span)
         } else if self.composed.instances.len() > limits::INSTANCES {
             let limit = limits::INSTANCES;
-            Diagnostic::error(format!("this is past the limit of {limit} instances")).at(span)
+            return self
+                .abandon(Diagnostic::error(format!("this is past the limit of {limit} instances")).at(span));
         } else {
             return Ok(());
         };

@@ -177,9 +177,16 @@ impl Lowerer<'_> {
         work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let state = self.fix_variables(exprs)?;
-        let result =
-            work(&mut Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks());
-        result.map_err(|fault| self.report(*fault.diagnostic))
+        let mut evaluator = Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks();
+        match work(&mut evaluator) {
+            Ok(result) => Ok(result),
+            Err(fault) if evaluator.burn_fuel(Span::default()).is_ok() => self.fail(*fault.diagnostic),
+            Err(fault) => {
+                let advice =
+                    format!("a constant may take {} calls and steps of quantifiers", limits::CONSTANT_FUEL);
+                self.abandon(fault.diagnostic.help(advice))
+            }
+        }
     }
 
     /// Makes each variable that the expressions read serve as a constant. Returns a state that holds their

@@ -145,6 +145,12 @@ impl<'t> Lowerer<'t> {
         Err(self.report(diagnostic))
     }
 
+    /// An error after which nothing more is lowered, since that could take as long again.
+    pub fn abandon<T>(&mut self, diagnostic: Diagnostic) -> Outcome<T> {
+        self.work = limits::EXPANSION + 1;
+        self.fail(diagnostic)
+    }
+
     pub fn error<T>(&mut self, span: Span, message: impl Into<String>) -> Outcome<T> {
         self.fail(Diagnostic::error(message).at(span))
     }
@@ -166,9 +172,8 @@ impl<'t> Lowerer<'t> {
     pub fn descend<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         self.spend(1, span)?;
         if self.nesting == limits::DEPENDENCE {
-            self.work = limits::EXPANSION + 1;
-            let limit = limits::DEPENDENCE;
-            return self.error(span, format!("this is past the limit of {limit} levels of dependence"));
+            let message = format!("this is past the limit of {} levels of dependence", limits::DEPENDENCE);
+            return self.abandon(Diagnostic::error(message).at(span));
         }
         self.nesting += 1;
         let result = with_stack(|| step(self));

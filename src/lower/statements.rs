@@ -14,6 +14,8 @@ use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
 
+type Parameters = Vec<(String, Type)>;
+
 impl<'t> Lowerer<'t> {
     /// Fills in the model's families, and returns the draft of each.
     pub fn families(&mut self) -> Outcome<Vec<Draft<'t>>> {
@@ -95,7 +97,7 @@ impl<'t> Lowerer<'t> {
     }
 
     /// The joint domain of the quantifiers around a statement, the environment inside them, and their names.
-    pub fn site_domain(&mut self, site: &Site, mut env: Env) -> Outcome<(Domain, Env, Vec<(String, Type)>)> {
+    pub fn site_domain(&mut self, site: &Site, mut env: Env) -> Outcome<(Domain, Env, Parameters)> {
         let (mut whole, mut parameters) = (Domain::default(), Vec::new());
         for (binder, body) in &site.quantifiers {
             let quantifier =
@@ -109,7 +111,7 @@ impl<'t> Lowerer<'t> {
     }
 
     /// The names of a `<[] ...>` with their types.
-    pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Vec<(String, Type)>> {
+    pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Parameters> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
             ty if ty.is_discrete() => Ok((name.text.clone(), loosened(ty))),
             ty => this.fail(
@@ -168,7 +170,8 @@ impl<'t> Lowerer<'t> {
             })
         })?;
         if !is_complete {
-            return self.error(span, format!("this is past the limit of {most} {what}"));
+            return self
+                .abandon(Diagnostic::error(format!("this is past the limit of {most} {what}")).at(span));
         }
         if !rows.chunks(arity).is_sorted() {
             let mut sorted: Vec<_> = rows.chunks(arity).collect();
