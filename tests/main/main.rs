@@ -11,5 +11,6 @@ mod process;
 mod queues;
 mod run;
 mod support;
+mod termination;
 mod text;
 mod traces;
