@@ -58,6 +58,14 @@ fn answers(
     let expanded = stepper.expand(state, steps);
     let words = steps.latest().flat_map(|(statement, next)| [&[statement.into()], next].concat());
     let mut answers = vec![("expand", expanded.map(|()| words.collect()))];
+    let (mut movers, mut next) = (Vec::new(), state.to_vec());
+    assert_eq!(stepper.movers(state, &mut movers), expanded);
+    if expanded.is_ok() {
+        assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
+        for (statement, expected) in steps.latest() {
+            assert_eq!((stepper.take(state, statement, &mut next), &next[..]), (Ok(()), expected));
+        }
+    }
     let steps = expanded.is_ok().then_some(&*steps);
     for query in (0..3 * model.properties.len()).step_by(3) {
         let mut names = Vec::new();

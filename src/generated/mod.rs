@@ -13,6 +13,7 @@ mod scalars;
 mod systems;
 mod values;
 mod verdicts;
+mod watching;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
