@@ -6,7 +6,7 @@ use super::Request;
 use super::coerce::{described, fits, is_number};
 use super::context::{Env, Lazy, Lowerer, Outcome, Reported};
 use super::scope::{Role, SymbolId};
-use super::simplify::{literal, literal_value};
+use super::simplify::{discrete_value, literal, literal_value};
 use super::suggest::{Suggest, listed};
 use crate::interpret::{Evaluator, Fault};
 use crate::limits;
@@ -167,7 +167,26 @@ impl Lowerer<'_> {
     }
 
     pub fn evaluate(&mut self, expr: &Expr) -> Outcome<Value> {
+        if let ExprKind::Fold(fold, domain, _) = &expr.kind
+            && !matches!(fold, Fold::Forall | Fold::Exists)
+        {
+            self.check_length(domain, expr.span)?;
+        }
         self.with_evaluator([expr], |evaluator| evaluator.evaluate(expr))
+    }
+
+    /// Refuses at once a domain whose loops alone would use up the fuel.
+    pub fn check_length(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
+        let lengths = domain.clauses.iter().map_while(|clause| {
+            let Clause::Bind(Binder { values: Values::Between(low, high), .. }) = clause else { return None };
+            let (low, high) = (discrete_value(low)?, discrete_value(high)?);
+            (low <= high).then(|| high.abs_diff(low).saturating_add(1))
+        });
+        if lengths.fold(1, u64::saturating_mul) > limits::CONSTANT_FUEL {
+            let limit = limits::CONSTANT_FUEL;
+            return self.error(span, format!("this is past the limit of {limit} steps for a constant range"));
+        }
+        Ok(())
     }
 
     /// Runs the interpreter on expressions that must not depend on the state.

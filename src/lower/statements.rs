@@ -163,6 +163,7 @@ impl<'t> Lowerer<'t> {
         span: Span,
     ) -> Outcome<Vec<i64>> {
         let (mut rows, most) = (Vec::new(), most.min(limits::STATEMENTS * 2 / arity));
+        self.check_length(domain, span)?;
         let is_complete = self.with_evaluator(domain.expressions(), |evaluator| {
             evaluator.each(&domain.clauses, &mut |evaluator| {
                 rows.extend((0..arity).map(|slot| evaluator.local(slot).as_int()));

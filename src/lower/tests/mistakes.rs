@@ -151,6 +151,11 @@ fn several_mistakes_are_reported_at_once_and_none_twice() {
 
 #[test]
 fn limits() {
+    refused("const A = <+ i : 1 <= i <= 10^15 :: i mod 2> program p end", "this is past the limit");
+    refused(
+        "program p declare x : integer assign <[] i, j : 0 <= i < 10^8 and 0 <= j < 10^7 and i != j :: x := i> end",
+        "this is past the limit",
+    );
     refused("program p declare a : array [1..10^13] of boolean end", "this type is past the limit");
     refused(
         "program p declare a, b : array [1..2^28] of boolean end",
@@ -161,7 +166,7 @@ fn limits() {
         "this is past the limit",
     );
     refused(
-        "program c(i) end program p = <[] i : 0 <= i < 10^15 :: c(i)>",
+        "program c(i) end program p = <[] i : 0 <= i < 10^6 :: c(i)>",
         "this is past the limit of 100000 instances",
     );
     refused(
