@@ -104,16 +104,29 @@ impl<'a> Writer<'a> {
     fn piece(&mut self, whole: &str, ty: &Type, field: usize, depth: u32) -> String {
         match ty {
             Type::Record(record) => format!("{whole}.{}", record.fields[field].0),
-            Type::Array(array) => format!("{whole}[{}]", self.fitting(&array.index, depth.saturating_sub(1))),
+            Type::Array(array) => {
+                let index = self.subscript(&array.index, depth);
+                format!("{whole}[{}]", self.fit(index, &array.index))
+            }
             _ => {
                 let index = match self.dice.below(4) {
                     0 => format!("len({whole})"),
                     1 => self.dice.between(1, 3).to_string(),
-                    _ => self.expression(&Type::Range(1, 3), depth.saturating_sub(1)),
+                    _ => self.subscript(&Type::Range(1, 3), depth),
                 };
                 self.needs.push(format!("1 <= {index} and {index} <= len({whole})"));
                 format!("{whole}[{index}]")
             }
+        }
+    }
+
+    fn subscript(&mut self, ty: &Type, depth: u32) -> String {
+        let names = self.locals.iter().chain(&self.scope.variables).filter(|(_, own)| alike(own, ty));
+        match self.dice.pick_any(names) {
+            _ if self.dice.chance(20) => self.literal(ty),
+            _ if depth > 0 && self.dice.chance(60) => self.expression(ty, depth - 1),
+            Some((name, _)) => name.clone(),
+            None => self.literal(ty),
         }
     }
 
@@ -123,6 +136,10 @@ impl<'a> Writer<'a> {
             return self.literal(ty);
         }
         let text = self.expression(ty, depth);
+        self.fit(text, ty)
+    }
+
+    fn fit(&mut self, text: String, ty: &Type) -> String {
         match *ty {
             Type::Range(low, high) => match self.dice.below(3) {
                 0 if high.abs_diff(low) < 1 << 50 => {
@@ -172,7 +189,7 @@ impl<'a> Writer<'a> {
     /// An expression whose type is plain wherever it stands.
     pub fn anchored(&mut self, ty: &Type, depth: u32) -> String {
         let text = match self.dice.below(20) {
-            0..10 if depth == 0 && *ty == Type::Boolean => Some(self.predicate(0)),
+            0..5 if depth == 0 && *ty == Type::Boolean => Some(self.predicate(0)),
             _ if depth == 0 => None,
             0..3 => None,
             3 | 4 => Some(self.conditional(ty, depth - 1)),
