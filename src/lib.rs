@@ -48,6 +48,8 @@ mod interpret;
 
 mod initial;
 
+mod data;
+
 mod lower;
 
 #[cfg(test)]

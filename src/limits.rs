@@ -32,6 +32,9 @@ pub(crate) const OPEN_INSTANCES: usize = 32;
 /// Bytes of one source file, once it is decoded.
 pub(crate) const FILE_BYTES: usize = 16 << 20;
 
+/// Bytes of a data file.
+pub(crate) const DATA_BYTES: usize = 1 << 30;
+
 /// Names that a shorthand such as `i := j := 1` or `A[N], B[N] : real` gives one value or type.
 pub(crate) const SHARING_NAMES: usize = 64;
 

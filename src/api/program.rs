@@ -1,13 +1,13 @@
 //! Loading a program.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use super::{Check, Error, Message, Run, Subject};
-use crate::lower::{self, Files, Lowered, Rejected, Request};
+use crate::lower::{self, DataFile, Files, Lowered, Rejected, Request};
 use crate::model::{Expr, Type};
 
 /// Chooses a program from a file and gives its constants.
@@ -21,7 +21,8 @@ use crate::model::{Expr, Type};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Loader {
-    request: Request,
+    pub(super) request: Request,
+    pub(super) data: Option<PathBuf>,
 }
 
 impl Loader {
@@ -42,6 +43,13 @@ impl Loader {
         self
     }
 
+    /// Takes the values of constants from a CSV, TSV or JSON file, as `--data` does.
+    /// [`define`](Self::define) wins over it.
+    pub fn data(mut self, path: impl Into<PathBuf>) -> Loader {
+        self.data = Some(path.into());
+        self
+    }
+
     /// The seed of `rand()`, and of runs and traces that are given no other. It is 0 by default.
     pub fn seed(mut self, seed: u64) -> Loader {
         self.request.seed = seed;
@@ -59,17 +67,20 @@ impl Loader {
     }
 
     fn load(&self, files: Result<Files, Rejected>) -> Result<Program, Error> {
-        let lowered = files.and_then(|files| lower::lower(&files, &self.request));
-        let mut lowered = lowered.map_err(|no| Error::input(&Arc::new(no.sources), no.diagnostics))?;
-        let subject = snapshot(&lowered);
-        Ok(Program {
-            warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
-            subject,
-            seed: self.request.seed,
-            draws: lowered.draws,
-            lowered: Mutex::new(lowered),
-        })
+        let files = files.map_err(rejected)?;
+        Program::lower(&files, &self.request_for(&files)?)
     }
+
+    /// Reads the data file.
+    pub(super) fn request_for(&self, files: &Files) -> Result<Request, Error> {
+        let data =
+            self.data.as_ref().map(|path| DataFile::read(path, files)).transpose().map_err(rejected)?;
+        Ok(Request { data: data.map(Arc::new), ..self.request.clone() })
+    }
+}
+
+pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
+    Error::input(&Arc::new(sources), diagnostics)
 }
 
 /// A composed and type-checked program with its properties. It can be run and checked any number of times.
@@ -84,6 +95,18 @@ pub struct Program {
 }
 
 impl Program {
+    pub(super) fn lower(files: &Files, request: &Request) -> Result<Program, Error> {
+        let mut lowered = lower::lower(files, request).map_err(rejected)?;
+        let subject = snapshot(&lowered);
+        Ok(Program {
+            warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
+            subject,
+            seed: request.seed,
+            draws: lowered.draws,
+            lowered: Mutex::new(lowered),
+        })
+    }
+
     /// Reads a file and those that it imports. A [`Loader`] offers choices.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Program, Error> {
         Loader::new().load_file(path)

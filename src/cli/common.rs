@@ -22,6 +22,10 @@ pub struct Input {
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = values::definition)]
     defines: Vec<(String, String)>,
 
+    /// Take the values of constants from a CSV, TSV or JSON file
+    #[arg(long, value_name = "FILE")]
+    data: Option<PathBuf>,
+
     /// The seed of every random choice [default: a fresh one, which is printed]
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     #[arg(default_value_t = fresh_seed(), hide_default_value = true)]
@@ -60,6 +64,7 @@ impl Input {
         for (name, value) in &self.defines {
             loader = loader.define(name, value);
         }
+        let loader = with(loader, self.data.as_ref(), Loader::data);
         let program = loader.load_file(&self.file)?;
         output::warn(program.warnings());
         Ok(program)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Request;
 use super::coerce::{described, fits, is_number};
 use super::context::{Env, Lazy, Lowerer, Outcome, Reported};
+use super::data::Entry;
 use super::scope::{Role, SymbolId};
 use super::simplify::{discrete_value, literal, literal_value};
 use super::suggest::{Suggest, listed};
@@ -18,13 +19,13 @@ use crate::syntax::{self, tree};
 #[derive(Clone)]
 pub(super) enum Replacement {
     Define(Arc<tree::Expr>),
-    Data(Type, Value),
+    Data(Entry),
 }
 
 impl Lowerer<'_> {
     pub fn read_replacements(&mut self, request: &Request) -> Outcome<()> {
-        for (name, ty, value) in &request.data {
-            self.replacements.insert(name.clone(), Replacement::Data(ty.clone(), value.clone()));
+        for (name, entry) in self.data_entries(request) {
+            self.replacements.insert(name, Replacement::Data(entry));
         }
         let defines = self.each(&request.defines, |this, (name, text)| {
             let file = this.sources.add(format!("-D {name}"), text.as_str());
@@ -40,7 +41,7 @@ impl Lowerer<'_> {
     pub fn check_replacements(&mut self, request: &Request) {
         let known: Vec<_> = self.files.constants().into_iter().map(|(name, _)| name).collect();
         let defined = request.defines.iter().map(|(name, _)| name);
-        for name in defined.chain(request.data.iter().map(|(name, ..)| name)) {
+        for name in defined.chain(request.data.iter().flat_map(|file| file.constants())) {
             let has = |role| self.table.symbols.iter().find(|s| s.name == name && s.role() == role);
             let diagnostic = if has(Role::Constant).is_some() {
                 continue;
@@ -85,7 +86,9 @@ impl Lowerer<'_> {
         let defaults: Vec<_> =
             entry.constants.iter().filter_map(|constant| constant.value.as_ref()).collect();
         let expr = match (self.replacements.get(name).cloned(), defaults.first()) {
-            (Some(Replacement::Data(ty, value)), _) => literal(value, ty, span),
+            (Some(Replacement::Data(entry)), default) => {
+                self.data_value(&entry, declared.as_ref(), default.map(|text| (&env, *text)), span)?
+            }
             (Some(Replacement::Define(text)), default) => {
                 let expr = self.constant_expression(&env, &text, declared.as_ref())?;
                 match default {

@@ -155,6 +155,18 @@ impl<'t> Lowerer<'t> {
         self.fail(Diagnostic::error(message).at(span))
     }
 
+    /// Tries something, and leaves no complaint behind.
+    pub fn quietly<T>(&mut self, attempt: impl FnOnce(&mut Self) -> Outcome<T>) -> Option<T> {
+        let before = (self.diagnostics.len(), self.error_count, self.work, self.unknown_names.clone());
+        let result = attempt(self).ok().filter(|_| self.error_count == before.1);
+        if result.is_none() {
+            self.diagnostics.truncate(before.0);
+            (_, self.error_count, self.work, self.unknown_names) = before;
+            self.forget_failures();
+        }
+        result
+    }
+
     /// The result with its warnings, or the errors in the order of the text.
     pub fn conclude<T>(&mut self, outcome: Outcome<T>) -> Result<(T, Vec<Diagnostic>), Vec<Diagnostic>> {
         let mut diagnostics = std::mem::take(&mut self.diagnostics);

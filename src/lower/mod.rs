@@ -9,6 +9,7 @@ mod coerce;
 mod compose;
 mod constants;
 mod context;
+mod data;
 mod definitions;
 mod domain;
 mod enabled;
@@ -34,11 +35,13 @@ mod usage;
 mod tests;
 
 use std::mem::swap;
+use std::sync::Arc;
 
+pub(crate) use data::DataFile;
 pub(crate) use files::Files;
 pub(crate) use suggest::Suggest;
 
-use crate::model::{Expr, Model, Type, Value};
+use crate::model::{Expr, Model, Type};
 use crate::source::{Diagnostic, Sources};
 use crate::syntax;
 use context::{Lowerer, with_stack};
@@ -50,7 +53,10 @@ pub(crate) struct Request {
     pub program: Option<String>,
     /// Constants and the expressions that replace their values. These win over `data`.
     pub defines: Vec<(String, String)>,
-    pub data: Vec<(String, Type, Value)>,
+    pub data: Option<Arc<DataFile>>,
+    /// For constants with no declared type, whether the data may have reals where the default has integers,
+    /// and a lone cell is a list of one. [`lower`] tries this by itself.
+    pub is_lenient: bool,
     /// What `rand()` draws from.
     pub seed: u64,
 }
@@ -81,6 +87,15 @@ self_cell::self_cell!(
 );
 
 pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
+    lower_once(files, request).or_else(|first| {
+        let Some(data) = &request.data else { return Err(first) };
+        let blames_data = |rejected: &Rejected| data.among(&rejected.sources).is_some();
+        lower_once(files, &Request { is_lenient: true, ..request.clone() })
+            .map_err(|second| if blames_data(&second) { second } else { first })
+    })
+}
+
+fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     with_stack(|| {
         let mut names = Names::new(files.clone(), |files| Lowerer::new(files, request.seed));
         let (outcome, model, sources, draws) = names.with_dependent_mut(|_, lowerer| {

@@ -6,8 +6,8 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::verdict_name;
 use crate::api::{CheckReport, PropertyReport, RunReport, RuntimeError, Step, Trace, Value};
+use crate::data::json::Typed;
 use crate::execute::Outcome;
-use crate::model::Type;
 use crate::verify::{Candidate, Ending, Reason};
 
 const SCHEMA: u32 = 1;
@@ -56,18 +56,7 @@ impl<'a, F: Fn() -> I, I: Iterator<Item = (&'a str, Value<'a>)>> Serialize for O
 
 impl Serialize for Json<Value<'_>> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Value { ty, value } = self.0;
-        match ty {
-            Type::Boolean => serializer.serialize_bool(value.is_true()),
-            Type::Integer | Type::Range(..) => serializer.serialize_i64(value.as_int()),
-            Type::Real if value.as_real().is_finite() => serializer.serialize_f64(value.as_real()),
-            Type::Real => serializer.serialize_str(&ty.show(value)),
-            Type::Enumeration(_) => self.0.as_name().serialize(serializer),
-            Type::Record(_) => Object(|| self.0.fields()).serialize(serializer),
-            Type::Array(_) | Type::Sequence(..) | Type::Set(_) => {
-                serializer.collect_seq(self.0.elements().map(Json))
-            }
-        }
+        Typed(self.0.ty, self.0.value).serialize(serializer)
     }
 }
 

@@ -7,6 +7,15 @@ use unicode_normalization::UnicodeNormalization;
 /// ends with `\n`, every odd space is a plain one, invisible characters are gone and accents are
 /// composed. The error says why the bytes are not text.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
+    // A large data file is nearly always plain ASCII.
+    if bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r')) {
+        let text = String::from_utf8_lossy(bytes);
+        return Ok(if text.contains('\r') {
+            text.replace("\r\n", "\n").replace('\r', "\n")
+        } else {
+            text.into()
+        });
+    }
     let text = characters(bytes)?;
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n");

@@ -5,6 +5,7 @@ mod cases;
 mod check;
 mod classics;
 mod conservative;
+mod data;
 mod library;
 mod monitor;
 mod process;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::{at_root, passes};
 
-const SINGLE_QUEUES: [&str; 5] = ["glm1", "glm2", "glm3", "glm4", "cs2"];
+pub const SINGLE_QUEUES: [&str; 5] = ["glm1", "glm2", "glm3", "glm4", "cs2"];
 
 fn fixed_point(program: &str, defines: &[&str], show: &str) -> Value {
     let file = format!("unity-programs/gg1/{program}.unity");
@@ -20,7 +20,7 @@ fn reals(list: &Value) -> Vec<f64> {
 }
 
 /// By waiting times, where the programs work with departure times.
-fn lindley(arrivals: &[f64], service: &[f64]) -> f64 {
+pub fn lindley(arrivals: &[f64], service: &[f64]) -> f64 {
     let (mut wait, mut total) = (0.0, service[0]);
     for k in 1..arrivals.len() {
         wait = f64::max(0.0, wait + service[k - 1] - (arrivals[k] - arrivals[k - 1]));

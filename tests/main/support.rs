@@ -97,6 +97,12 @@ impl Saved {
         Saved { directory }
     }
 
+    /// Saves another file beside it.
+    pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> Saved {
+        std::fs::write(self.directory.path().join(name), content).unwrap();
+        self
+    }
+
     pub fn command(&self, name: &str, flags: &[&str]) -> Command {
         let mut command = unity_in(&self.directory);
         command.args([name, "p.unity"]).args(flags);

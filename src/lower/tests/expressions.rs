@@ -77,8 +77,7 @@ fn constants_follow_what_replaces_them() {
         program p always square(i) = i * i end";
     Run::new(text).expect(&[("TOTAL", "14")]);
     Run::with(text, &defining(&[("N", "2 + 2"), ("RATE", "2")])).expect(&[("TOTAL", "30"), ("RATE", "2.0")]);
-    let column = ("A".into(), Type::Sequence(Type::Real.into(), None), Value::sequence([Value::Real(1.5)]));
-    Run::with(text, &Request { data: vec![column], ..Request::default() }).expect(&[("TOTAL", "1.5")]);
+    Run::with(text, &defining(&[("A", "[1.5]")])).expect(&[("TOTAL", "1.5")]);
     Run::new("program p const A = [5, 6] declare A : array [0..1] of real end").expect(&[("A[0]", "5.0")]);
     Run::new("program p const N = 9 [] M = N + 1 end spec p const N = 2 end").expect(&[("M", "3")]);
 }

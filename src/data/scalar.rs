@@ -1,0 +1,98 @@
+//! One cell or string as a value.
+
+use std::borrow::Cow;
+
+use crate::model::{Type, Value};
+
+/// As spreadsheets in several languages write them, and as people do.
+const TRUE: [&str; 8] = ["true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar", "yes"];
+const FALSE: [&str; 6] = ["false", "falsch", "faux", "falso", "onwaar", "no"];
+
+/// Up to here a real holds every whole number.
+const EXACT: f64 = (1u64 << 53) as f64;
+
+/// A number's decimal mark must be a point. The error is what to say after the text.
+pub(super) fn read(text: &str, ty: &Type) -> Result<Value, String> {
+    let value = match ty {
+        Type::Boolean => {
+            let digit = ["0", "1"].iter().position(|digit| *digit == text).map(|digit| digit == 1);
+            Value::boolean(truth(text).or(digit).ok_or("is neither `true` nor `false`")?)
+        }
+        Type::Enumeration(names) => {
+            Value::Int(position(names, text).ok_or_else(|| format!("is not one of {ty}"))?)
+        }
+        Type::Real => Value::real(real(text)?),
+        _ => Value::Int(signed(text).parse().or_else(|_| whole(real(text)?))?),
+    };
+    ty.admit(&value).map(|()| value).map_err(|_| format!("is outside {ty}"))
+}
+
+pub(super) fn whole(x: f64) -> Result<i64, String> {
+    if x.abs() >= EXACT {
+        Err("is too large to be read as an integer".into())
+    } else if x.fract() != 0.0 {
+        Err("is not a whole number".into())
+    } else {
+        Ok(x as i64)
+    }
+}
+
+pub(super) fn real(text: &str) -> Result<f64, String> {
+    match signed(text).parse::<f64>() {
+        Ok(x) if x.is_infinite() && text.contains(|c: char| c.is_ascii_digit()) => {
+            Err("is too large for a real".into())
+        }
+        Ok(x) if !x.is_nan() => Ok(x),
+        _ => Err("is not a plain number".into()),
+    }
+}
+
+fn signed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.replace('−', "-").replace('∞', "inf").into() }
+}
+
+fn truth(text: &str) -> Option<bool> {
+    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    is_among(&TRUE).then_some(true).or(is_among(&FALSE).then_some(false))
+}
+
+fn position(names: &[String], text: &str) -> Option<i64> {
+    let in_another_case = || {
+        let mut alike = (0..names.len()).filter(|&i| names[i].to_lowercase() == text.to_lowercase());
+        alike.next().filter(|_| alike.next().is_none())
+    };
+    names.iter().position(|name| name == text).or_else(in_another_case).map(|position| position as i64)
+}
+
+/// The type that some texts look like. Where none suits all, reading them will say which is odd.
+pub(super) fn guess<'a>(mut texts: impl Iterator<Item = &'a str> + Clone, enumerations: &[&Type]) -> Type {
+    let first = texts.clone().next().unwrap_or("0");
+    let named = || enumerations.iter().filter(|ty| read(first, ty).is_ok());
+    let suits_all = |ty: &&&Type| texts.clone().all(|text| read(text, ty).is_ok());
+    if let Some(ty) = named().find(suits_all).or_else(|| named().next()) {
+        (*ty).clone()
+    } else if truth(first).is_some() {
+        Type::Boolean
+    } else if texts.all(|text| text.trim_start_matches(['+', '-', '−']).bytes().all(|b| b.is_ascii_digit()))
+    {
+        Type::Integer
+    } else {
+        Type::Real
+    }
+}
+
+/// The point or comma in a number that has just one.
+pub(super) fn mark(text: &str) -> Option<u8> {
+    let mut marks = text.bytes().filter(|byte| matches!(byte, b'.' | b','));
+    marks.next().filter(|_| marks.next().is_none())
+}
+
+/// Whether the one mark in a number could separate thousands: `1,234` but not `0,234` or `1,23`.
+pub(super) fn could_be_grouped(text: &str) -> bool {
+    text.trim_start_matches(['+', '-', '−']).split_once(['.', ',']).is_some_and(|(before, after)| {
+        (1..=3).contains(&before.len())
+            && after.len() == 3
+            && !before.starts_with('0')
+            && before.bytes().chain(after.bytes()).all(|byte| byte.is_ascii_digit())
+    })
+}
