@@ -74,8 +74,8 @@ mod api;
 mod report;
 
 pub use api::{
-    Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Loader, Message, Program, PropertyReport, Run,
-    RunReport, RuntimeError, Step, Trace, Value,
+    Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
+    PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
 pub use control::{Control, Phase, Progress};
 pub use execute::{Outcome, Schedule};

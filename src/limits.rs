@@ -76,3 +76,7 @@ pub(crate) const TYPE_PARTS: usize = 10_000;
 
 /// In a check, the statements times the bytes of a packed state.
 pub(crate) const SUCCESSOR_BYTES: u64 = 1 << 30;
+
+/// States in a graph, by default and at most.
+pub(crate) const GRAPH_STATES: u64 = 500;
+pub(crate) const MOST_GRAPH_STATES: u64 = 1_000_000;

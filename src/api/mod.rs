@@ -4,6 +4,7 @@
 
 mod check;
 mod check_report;
+mod graph;
 mod growth;
 mod message;
 mod program;
@@ -12,9 +13,12 @@ mod run_report;
 mod settings;
 mod trace;
 mod value;
+mod walk;
 
 pub use check::Check;
 pub use check_report::{CheckReport, Conclusion, PropertyReport};
+pub(crate) use graph::{Edge, Node, Outlook};
+pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};
 pub use program::{Loader, Program};
 pub use run::Run;
@@ -22,6 +26,7 @@ pub use run_report::RunReport;
 pub use settings::Engine;
 pub use trace::{RuntimeError, Step, Trace};
 pub use value::Value;
+pub use walk::Walk;
 
 use crate::model::Model;
 use crate::source::Sources;

@@ -85,7 +85,7 @@ pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
 
 /// A composed and type-checked program with its properties. It can be run and checked any number of times.
 pub struct Program {
-    pub(super) subject: Arc<Subject>,
+    pub(crate) subject: Arc<Subject>,
     pub(super) seed: u64,
     /// Whether `rand()` was used.
     pub(super) draws: bool,

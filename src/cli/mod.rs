@@ -2,9 +2,13 @@
 
 mod check;
 mod common;
+mod graph;
 mod output;
 mod progress;
+mod prompt;
 mod run;
+mod show;
+mod step;
 mod values;
 mod watch;
 
@@ -36,6 +40,13 @@ enum Command {
     /// Decide a program's properties over its reachable states
     #[command(after_help = EXIT_STATUS)]
     Check(check::Arguments),
+    /// Print the composed program as one program, with the size of its state
+    Show(common::Input),
+    /// Print the graph of a program's states in Graphviz's DOT language
+    Graph(graph::Arguments),
+    /// Pick a program's statements one at a time, undo them, and evaluate expressions
+    #[command(after_help = step::HELP)]
+    Step(step::Arguments),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +69,9 @@ pub fn main() -> Exit {
     let outcome = match command {
         Command::Run(arguments) => run::main(arguments, &watch),
         Command::Check(arguments) => check::main(arguments, &watch),
+        Command::Show(input) => show::main(&input),
+        Command::Graph(arguments) => graph::main(arguments),
+        Command::Step(arguments) => step::main(arguments),
     };
     outcome.unwrap_or_else(|error| {
         output::aside(&error.styled());

@@ -8,6 +8,7 @@ mod engines;
 mod evidence;
 mod expressions;
 mod naive;
+mod printing;
 mod programs;
 mod scalars;
 mod systems;

@@ -29,7 +29,7 @@ pub(super) fn set_of(element: Type) -> Type {
 }
 
 /// The type without its ranges and bounds, which a computed value need not keep to.
-pub(super) fn loosened(ty: &Type) -> Type {
+pub(crate) fn loosened(ty: &Type) -> Type {
     match ty {
         _ if !ty.is_constrained() => ty.clone(),
         Type::Array(array) => Type::array(array.index.clone(), loosened(&array.element)),
@@ -73,7 +73,7 @@ fn conversion(from: &Type, to: &Type, written: bool) -> Option<bool> {
     }
 }
 
-pub(super) fn is_same_kind(a: &Type, b: &Type) -> bool {
+pub(crate) fn is_same_kind(a: &Type, b: &Type) -> bool {
     conversion(a, b, false) == Some(false)
 }
 

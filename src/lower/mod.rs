@@ -37,8 +37,10 @@ mod tests;
 use std::mem::swap;
 use std::sync::Arc;
 
+pub(crate) use coerce::{is_same_kind, loosened};
 pub(crate) use data::DataFile;
 pub(crate) use files::Files;
+pub(crate) use names::is_built_in;
 pub(crate) use suggest::Suggest;
 
 use crate::model::{Expr, Model, Type};

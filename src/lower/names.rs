@@ -13,6 +13,11 @@ use crate::syntax::tree;
 
 const BUILT_IN_VALUES: [&str; 3] = ["FP", "empty", "infinity"];
 
+/// Whether a name means something in a program that does not declare it.
+pub(crate) fn is_built_in(name: &str) -> bool {
+    builtins::find(name).is_some() || BUILT_IN_VALUES.iter().any(|value| value.eq_ignore_ascii_case(name))
+}
+
 impl Lowerer<'_> {
     /// A name under any subscripts and fields.
     pub fn reference(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {

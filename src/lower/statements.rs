@@ -91,6 +91,7 @@ impl<'t> Lowerer<'t> {
             fair: site.fair,
             parameters,
             instances,
+            domain,
             first,
             components,
         }))

@@ -113,19 +113,29 @@ impl Model {
         self.families_in(part).filter(|family| family.fair).flat_map(Family::statements)
     }
 
-    /// The variables that some expressions name, also through definitions.
-    pub fn variables_in<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> BTreeSet<VariableId> {
-        let (mut variables, mut entered) = (BTreeSet::new(), BTreeSet::new());
-        let mut pending: Vec<_> = exprs.into_iter().collect();
-        while let Some(expr) = pending.pop() {
+    /// Some expressions, every one inside them, and likewise the body of each definition that they call.
+    pub fn reach<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> impl Iterator<Item = &'a Expr> {
+        let (mut pending, mut entered) = (Vec::from_iter(exprs), BTreeSet::new());
+        std::iter::from_fn(move || {
+            let expr = pending.pop()?;
             match expr.kind {
-                ExprKind::Variable(variable) => drop(variables.insert(variable)),
                 ExprKind::Call(id, _) if entered.insert(id) => pending.push(&self.definitions[id].body),
                 _ => {}
             }
             pending.extend(expr.children());
-        }
-        variables
+            Some(expr)
+        })
+    }
+
+    /// The variables that some expressions name, also through definitions.
+    pub fn variables_in<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> BTreeSet<VariableId> {
+        let variable = |expr: &Expr| if let ExprKind::Variable(id) = expr.kind { Some(id) } else { None };
+        self.reach(exprs).filter_map(variable).collect()
+    }
+
+    /// Whether the value of any of some expressions can depend on the state.
+    pub fn reads_state<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> bool {
+        self.reach(exprs).any(|expr| matches!(expr.kind, ExprKind::Variable(_) | ExprKind::FixedPoint(_)))
     }
 
     /// A variable or a piece of one as the user would write it: `M[3].slope`.

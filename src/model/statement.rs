@@ -17,6 +17,8 @@ pub(crate) struct Family {
     /// The quantified names, all of discrete types.
     pub parameters: Vec<(String, Type)>,
     pub instances: Instances,
+    /// The range that [`Instances::Rows`] were worked out from.
+    pub domain: Domain,
     /// The number of the first instance: the count of statements in earlier families.
     pub first: StatementId,
     pub components: Vec<Component>,

@@ -1,9 +1,14 @@
 //! Reports and messages as text for people and as JSON for scripts.
 
+mod captions;
+mod dot;
 mod excerpt;
 mod json;
+pub(crate) mod notation;
 mod text;
 
+use crate::interpret::Evaluator;
+use crate::model::{Claim, Model, Property, Value};
 use crate::verify::Verdict;
 
 fn verdict_name(verdict: Verdict) -> &'static str {
@@ -12,4 +17,14 @@ fn verdict_name(verdict: Verdict) -> &'static str {
         Verdict::Fails => "fails",
         Verdict::Bounded => "bounded",
     }
+}
+
+/// The names of the invariants that a state breaks. One that has no value there is not among them.
+fn false_invariants<'a>(model: &'a Model, state: &'a [Value]) -> impl Iterator<Item = &'a str> {
+    let is_false = |property: &&Property| {
+        let Claim::Invariant(claim) = &property.claim else { return false };
+        Evaluator::new(model, state).each(&property.domain.clauses, &mut |instance| instance.test(claim))
+            == Ok(false)
+    };
+    model.properties.iter().filter(is_false).map(|property| &*property.name)
 }

@@ -210,6 +210,11 @@ fn braces_length(text: &str) -> Option<usize> {
     closer.map(|position| position + 1)
 }
 
+/// Whether a text is one word, and not one that is an operator.
+pub(super) fn is_word(text: &str) -> bool {
+    word(text).is_ok_and(|(rest, _)| rest.is_empty()) && spelling::word(text) == Kind::Word
+}
+
 fn word(text: &str) -> IResult<&str, &str> {
     let continues = |c: char| c.is_alphanumeric() || "_'′″↑↓".contains(c) || is_combining_mark(c);
     alt((

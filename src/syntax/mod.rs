@@ -28,6 +28,8 @@ mod statement;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use words::{is_keyword, is_label, is_plain_name};
+
 use crate::limits;
 use crate::source::{Diagnostic, FileId};
 use input::{Input, Parsed, Stream};

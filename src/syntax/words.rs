@@ -1,6 +1,7 @@
 //! Which words are keywords where. Few are reserved; the others are told from names by what follows.
 
 use super::input::{Input, Parsed};
+use super::lexer::is_word;
 use super::mistakes::expected;
 use super::token::Kind;
 use super::tree::Name;
@@ -35,6 +36,54 @@ pub(super) const SECTIONS: &[(&str, Section)] = &[
     ("transform", Section::Transform),
     ("properties", Section::Properties),
 ];
+
+/// Words that can start something, so that a name spelt like one may be taken for it there.
+const OPENERS: &[&str] = &["spec", "import", "unfair", "expect", "invariant"];
+
+/// The other words that have a meaning somewhere.
+const CONTEXTUAL: &[&str] = &[
+    "and",
+    "or",
+    "not",
+    "leads-to",
+    "superposes",
+    "fails",
+    "reachable",
+    "stable",
+    "constant",
+    "transient",
+    "forall",
+    "exists",
+    "boolean",
+    "integer",
+    "real",
+    "array",
+    "record",
+    "sequence",
+    "set",
+    "of",
+];
+
+fn is_among(word: &str, words: &[&str]) -> bool {
+    words.iter().any(|other| other.eq_ignore_ascii_case(word))
+}
+
+/// Whether a text can name a statement or a property.
+pub(crate) fn is_label(text: &str) -> bool {
+    is_word(text)
+        && !is_among(text, RESERVED)
+        && !SECTIONS.iter().any(|(word, _)| word.eq_ignore_ascii_case(text))
+}
+
+/// Whether a text is read as a name wherever an operand can stand.
+pub(crate) fn is_plain_name(text: &str) -> bool {
+    is_label(text) && !is_among(text, INFIX) && !is_among(text, OPENERS)
+}
+
+/// Whether the notation gives a word a meaning in any place.
+pub(crate) fn is_keyword(word: &str) -> bool {
+    is_among(word, CONTEXTUAL) || is_word(word) && !is_plain_name(word)
+}
 
 pub(super) fn is_reserved(input: Input) -> bool {
     input.is_any_word(RESERVED)

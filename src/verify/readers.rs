@@ -48,7 +48,19 @@ impl Slices {
         let reading = Component::Assign { targets: Vec::new(), alternatives, span };
         let (label, instances) = (String::new(), Instances::Grid(bounds));
         let components = vec![Component::Each(rest.clone(), vec![reading])];
-        Slices { family: Family { label, span, fair: true, parameters, instances, first, components }, rest }
+        Slices {
+            family: Family {
+                label,
+                span,
+                fair: true,
+                parameters,
+                instances,
+                domain: Domain::default(),
+                first,
+                components,
+            },
+            rest,
+        }
     }
 
     pub fn all(&self) -> Range<SliceId> {

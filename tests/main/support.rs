@@ -6,6 +6,21 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
+/// Two processes that each look before they enter, which is not enough.
+pub const LOCK: &str = "\
+program lock
+  declare at : array [1..2] of (idle, ready, inside)
+  initially at = [idle, idle]
+  assign <[] i : 1 <= i <= 2 ::
+       look:  at[i] := ready  if at[i] = idle and at[3 - i] != inside
+    [] enter: at[i] := inside if at[i] = ready
+    [] leave: at[i] := idle   if at[i] = inside>
+  properties
+    alone: invariant not (at[1] = inside and at[2] = inside)
+    rests: true leads-to at[1] = idle and at[2] = idle
+end
+";
+
 pub struct Output {
     pub exit: i32,
     pub stdout: String,

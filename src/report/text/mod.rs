@@ -6,6 +6,7 @@ mod explain;
 mod failure;
 mod run;
 mod steps;
+mod walk;
 pub(super) mod words;
 
 use std::fmt::{Display, Write};

@@ -12,7 +12,7 @@ const NEAR: usize = 12;
 /// The most changes shown for one step.
 const CHANGES: usize = 24;
 /// The most variables shown for one state.
-const VARIABLES: usize = 200;
+pub(super) const VARIABLES: usize = 200;
 
 /// Draws a trace whose first state is that of step `first`. `landmark` is a position not to leave out.
 pub(super) fn draw(page: &mut Page, trace: Trace, first: u64, landmark: Option<usize>) {

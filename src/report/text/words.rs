@@ -60,7 +60,7 @@ pub(super) fn place(sources: &Sources, span: Span) -> String {
 }
 
 /// A value in about `most` characters.
-pub(super) fn abridged(Value { ty, value }: Value, most: usize) -> String {
+pub(in crate::report) fn abridged(Value { ty, value }: Value, most: usize) -> String {
     let mut elements = most / 3;
     loop {
         let text = ty.show_up_to(value, elements);
@@ -77,7 +77,7 @@ pub(super) fn equation((name, value): (&str, Value)) -> String {
 }
 
 /// `1,234,567`.
-pub(super) fn grouped(number: u64) -> String {
+pub(in crate::report) fn grouped(number: u64) -> String {
     match number {
         0..1000 => number.to_string(),
         _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
@@ -85,12 +85,12 @@ pub(super) fn grouped(number: u64) -> String {
 }
 
 /// `1 step`, `2 steps`.
-pub(super) fn counted(number: u64, noun: &str) -> String {
+pub(in crate::report) fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
 /// The first `most` items, and then how many more there are.
-pub(super) fn at_most(most: usize, mut items: impl Iterator<Item = String>) -> Vec<String> {
+pub(in crate::report) fn at_most(most: usize, mut items: impl Iterator<Item = String>) -> Vec<String> {
     let mut shown: Vec<_> = items.by_ref().take(most).collect();
     match items.count() {
         0 => {}

@@ -1,0 +1,50 @@
+//! `unity graph`.
+
+use clap::Args;
+use unity_mc::{Error, Graph};
+
+use super::common::{Input, with};
+use super::{Exit, output, values};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+
+    /// Label the states with these variables, definitions or expressions, separated by commas
+    #[arg(long, value_name = "NAMES", value_parser = values::list)]
+    show: Vec<values::List>,
+
+    /// Go no further than so many steps from an initial state
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    depth: Option<u64>,
+
+    /// Take no step from a state where this predicate is false
+    #[arg(long, value_name = "P")]
+    within: Option<String>,
+
+    /// Print no more than so many states [default: 500]
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    max_states: Option<u64>,
+}
+
+pub fn main(arguments: Arguments) -> Result<Exit, Error> {
+    let Arguments { input, show, depth, within, max_states } = arguments;
+    let program = input.load()?;
+    let mut graph = show.into_iter().flat_map(|list| list.0).fold(program.graph(), Graph::show);
+    graph = with(graph, depth, Graph::depth);
+    graph = with(graph, within, Graph::within);
+    let graph = with(graph, max_states, Graph::max_states).start()?;
+
+    let printed = output::text(&graph.dot());
+    output::warn(graph.warnings());
+    let exit = match graph.error() {
+        Some(error) => {
+            output::aside(&format!("{}\n\n{}", error.message().styled(), error.trace().styled()));
+            Exit::Failure
+        }
+        None if graph.is_cut_short() => Exit::NoAnswer,
+        None => Exit::Success,
+    };
+    Ok(output::exit_after(printed, exit))
+}

@@ -1,0 +1,77 @@
+//! Reading commands: from a terminal with editing, history and completion, or else from a pipe.
+
+use std::io::{self, BufRead, IsTerminal, Read};
+
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::highlight::Highlighter;
+use rustyline::hint::Hinter;
+use rustyline::history::DefaultHistory;
+use rustyline::validate::Validator;
+use rustyline::{CompletionType, Config, Context, Editor, Helper};
+
+use super::output;
+
+const PROMPT: &str = "> ";
+/// The most bytes of a line from a pipe.
+const LONG_LINE: u64 = 1 << 20;
+
+pub struct Prompt {
+    editor: Option<Editor<Offers, DefaultHistory>>,
+}
+
+impl Prompt {
+    pub fn new() -> Prompt {
+        let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
+        Prompt { editor: io::stdin().is_terminal().then(|| Editor::with_config(config).ok()).flatten() }
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.editor.is_some()
+    }
+
+    /// The next line, or `None` at the end. `offers` gives the lines that Tab completes to.
+    pub fn read(&mut self, offers: impl FnOnce() -> Vec<String>) -> io::Result<Option<String>> {
+        let Some(editor) = &mut self.editor else { return read_piped() };
+        editor.set_helper(Some(Offers(offers())));
+        match editor.readline(PROMPT) {
+            Ok(line) => Ok(Some(line)),
+            Err(ReadlineError::Interrupted) => Ok(Some(String::new())),
+            Err(ReadlineError::Eof) => Ok(None),
+            Err(error) => Err(io::Error::other(error)),
+        }
+    }
+}
+
+/// Repeats the line after a prompt, so that the output reads as it would on a terminal.
+fn read_piped() -> io::Result<Option<String>> {
+    let mut bytes = Vec::new();
+    match io::stdin().lock().take(LONG_LINE).read_until(b'\n', &mut bytes)? as u64 {
+        0 => return Ok(None),
+        LONG_LINE => return Err(io::Error::other("a line of the input is past the limit of 1 MiB")),
+        _ => {}
+    }
+    let line = String::from_utf8_lossy(&bytes).replace(|c: char| c.is_control() || c == '\u{feff}', " ");
+    output::text(&format!("{PROMPT}{}", line.trim()))?;
+    Ok(Some(line))
+}
+
+struct Offers(Vec<String>);
+
+impl Completer for Offers {
+    type Candidate = String;
+
+    fn complete(&self, line: &str, position: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
+        Ok((0, self.0.iter().filter(|offer| offer.starts_with(&line[..position])).cloned().collect()))
+    }
+}
+
+impl Hinter for Offers {
+    type Hint = String;
+}
+
+impl Highlighter for Offers {}
+
+impl Validator for Offers {}
+
+impl Helper for Offers {}

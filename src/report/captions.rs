@@ -1,0 +1,78 @@
+//! The words on the states and edges of a graph, however it is drawn.
+
+use super::false_invariants;
+use super::text::words::{abridged, at_most, tidy};
+use crate::api::{self, Edge, Node, Outlook, StateGraph};
+use crate::interpret::Evaluator;
+use crate::model::{Model, VariableId};
+
+/// The most values on a state, and characters in each.
+const LINES: usize = 16;
+const WIDTH: usize = 80;
+/// The most statements named on an edge.
+const STATEMENTS: usize = 3;
+
+pub(super) struct Captions<'a> {
+    graph: &'a StateGraph,
+    model: &'a Model,
+    /// The variables that tell states apart.
+    varying: Vec<VariableId>,
+    /// The values of the others.
+    pub common: Vec<String>,
+}
+
+impl<'a> Captions<'a> {
+    pub fn new(graph: &'a StateGraph) -> Self {
+        let (model, nodes) = (&graph.subject.model, &graph.nodes);
+        let varies =
+            |&v: &VariableId| nodes.len() == 1 || nodes.iter().any(|node| node.state[v] != nodes[0].state[v]);
+        let (varying, fixed): (Vec<_>, Vec<_>) = (0..model.variables.len()).partition(varies);
+        let mut captions = Captions { graph, model, varying, common: Vec::new() };
+        if graph.shown.is_empty() {
+            captions.common = captions.variables(&nodes[0], &fixed);
+        }
+        captions
+    }
+
+    /// `x = 3`, for each thing that is shown.
+    pub fn values(&self, node: &Node) -> Vec<String> {
+        if self.graph.shown.is_empty() {
+            return self.variables(node, &self.varying);
+        }
+        let line = |(text, expr): &(String, _)| match Evaluator::new(self.model, &node.state).evaluate(expr) {
+            Ok(value) => equation(text, api::Value::new(&expr.ty, &value)),
+            Err(_) => format!("{} has no value", tidy(text, WIDTH)),
+        };
+        self.graph.shown.iter().map(line).collect()
+    }
+
+    fn variables(&self, node: &Node, variables: &[VariableId]) -> Vec<String> {
+        let line = |&id: &VariableId| {
+            let variable = &self.model.variables[id];
+            equation(&variable.name, api::Value::new(&variable.ty, &node.state[id]))
+        };
+        at_most(LINES, variables.iter().map(line))
+    }
+
+    /// What is wrong in a state.
+    pub fn faults(&self, node: &Node) -> Vec<String> {
+        let mut faults =
+            at_most(LINES, false_invariants(self.model, &node.state).map(|name| format!("{name} is false")));
+        if let Outlook::Error(message) = &node.outlook {
+            faults.push(format!("error: {}", tidy(message, WIDTH)));
+        }
+        faults
+    }
+
+    pub fn statements(&self, edge: &Edge) -> String {
+        at_most(STATEMENTS, edge.statements.iter().map(|&s| self.model.statement_name(s))).join(", ")
+    }
+
+    pub fn is_unfair(&self, edge: &Edge) -> bool {
+        edge.statements.iter().all(|&statement| !self.model.family_of(statement).fair)
+    }
+}
+
+fn equation(name: &str, value: api::Value) -> String {
+    format!("{} = {}", tidy(name, WIDTH), abridged(value, WIDTH))
+}

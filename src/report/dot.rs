@@ -1,0 +1,51 @@
+//! A state graph in Graphviz's DOT language.
+
+use std::fmt::Write;
+
+use super::captions::Captions;
+use crate::api::{Outlook, StateGraph};
+
+impl StateGraph {
+    /// The graph in Graphviz's DOT language, as `unity graph` prints it.
+    pub fn dot(&self) -> String {
+        let (captions, name) = (Captions::new(self), escaped(&self.subject.model.name));
+        let mut text = format!("digraph \"{name}\" {{\n");
+        text += "  node [shape=box, style=rounded, fontname=\"Helvetica\", fontsize=11]\n";
+        text += "  edge [fontname=\"Helvetica\", fontsize=10]\n";
+        if !captions.common.is_empty() {
+            let _ = writeln!(
+                text,
+                "  graph [fontname=\"Helvetica\", fontsize=11, label=\"In every state:\\l{}\"]",
+                lines(&captions.common)
+            );
+        }
+        for (number, node) in self.nodes.iter().enumerate() {
+            let faults = captions.faults(node);
+            let label = lines(&[captions.values(node), faults.clone()].concat());
+            let looks = [
+                (node.depth == 0, ", penwidth=2.5"),
+                (node.outlook == Outlook::FixedPoint, ", peripheries=2"),
+                (node.outlook == Outlook::Beyond, ", style=\"rounded,dashed\""),
+                (!faults.is_empty(), ", color=red3, fontcolor=red3"),
+            ];
+            let looks: String = looks.iter().filter(|(applies, _)| *applies).map(|(_, look)| *look).collect();
+            let _ = writeln!(text, "  {number} [label=\"{label}\"{looks}]");
+        }
+        for edge in &self.edges {
+            let style = if captions.is_unfair(edge) { ", style=dashed" } else { "" };
+            let label = escaped(&captions.statements(edge));
+            let _ = writeln!(text, "  {} -> {} [label=\"{label}\"{style}]", edge.from, edge.to);
+        }
+        text + "}"
+    }
+}
+
+/// Lines that start at the left of their label.
+fn lines(texts: &[String]) -> String {
+    texts.iter().map(|text| escaped(text) + "\\l").collect()
+}
+
+/// Between quotes, Graphviz gives a meaning to backslashes, and to HTML's entities.
+fn escaped(text: &str) -> String {
+    text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+}

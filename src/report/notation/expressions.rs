@@ -1,0 +1,385 @@
+//! Expressions as text that is read back with the same types.
+//!
+//! A model states every conversion and the type of every literal, and the notation leaves both to the context.
+//! So each expression is printed for a [`Context`], and spells out only what that does not settle.
+
+use super::printer::{Printer, field_names, noun};
+use super::wrap::{BREAK, FILL, chain, commas, group};
+use crate::lower::is_same_kind;
+use crate::model::*;
+
+/// A literal with more elements is given a name.
+const LONG_LIST: usize = 24;
+/// A longer chain of `and` or `or` keeps its brackets, since the height of an expression has a limit.
+const LONG_CHAIN: usize = 200;
+
+/// What the reader of an expression knows of its type.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Context {
+    Unknown,
+    /// It knows the type, which settles lists and the values of enumerations.
+    Hinted,
+    /// It also converts to the type.
+    Converted,
+}
+
+/// How tightly a text holds together, from loosest to tightest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Level {
+    Conditional,
+    Equivalence,
+    Implication,
+    Or,
+    And,
+    Not,
+    Comparison,
+    Sum,
+    Product,
+    Negation,
+    Power,
+    Atom,
+}
+
+pub(super) struct Phrase(pub Level, pub String);
+
+impl Phrase {
+    /// Its text, in brackets if it is looser than a level.
+    pub fn at(self, level: Level) -> String {
+        if self.0 < level { format!("({})", self.1) } else { self.1 }
+    }
+}
+
+pub(super) fn call(function: &str, arguments: impl IntoIterator<Item = Phrase>) -> Phrase {
+    Phrase(Level::Atom, format!("{function}({})", commas(arguments.into_iter().map(|phrase| phrase.1))))
+}
+
+pub(super) fn infix(left: String, operator: &str, right: String, level: Level) -> Phrase {
+    Phrase(level, format!("{left} {operator} {right}"))
+}
+
+/// Conditions, all of which must hold.
+pub(super) fn conjunction(conditions: &[String]) -> String {
+    match conditions.len() {
+        0..=LONG_CHAIN => chain(conditions, "and"),
+        _ => conjunction(&Vec::from_iter(
+            conditions.chunks(LONG_CHAIN).map(|c| format!("({})", conjunction(c))),
+        )),
+    }
+}
+
+/// `a if p ~ b otherwise`, or the one value that has no guard.
+pub(super) fn alternatives(cases: Vec<(String, Option<String>)>) -> String {
+    let is_alone = cases.len() == 1;
+    let case = |(values, guard)| match guard {
+        Some(guard) => group(format!("{values}{BREAK}if {guard}")),
+        None if is_alone => values,
+        None => format!("{values} otherwise"),
+    };
+    chain(&cases.into_iter().map(case).collect::<Vec<_>>(), "~")
+}
+
+impl Printer<'_> {
+    /// An expression whose place says nothing of its type.
+    pub fn text(&mut self, expr: &Expr, level: Level) -> String {
+        self.phrase(expr, Context::Unknown).at(level)
+    }
+
+    pub fn phrase(&mut self, expr: &Expr, context: Context) -> Phrase {
+        stacker::maybe_grow(256 << 10, 8 << 20, || self.phrase_here(expr, context))
+    }
+
+    fn phrase_here(&mut self, expr: &Expr, context: Context) -> Phrase {
+        let atom = |text| Phrase(Level::Atom, text);
+        match &expr.kind {
+            ExprKind::Literal(value) => self.literal(value, &expr.ty, context),
+            ExprKind::Variable(variable) => atom(self.variables[*variable].clone()),
+            ExprKind::Local(slot) => atom(self.local(*slot)),
+            ExprKind::Index(..) => {
+                let (mut base, mut subscripts) = (expr, Vec::new());
+                while let ExprKind::Index(outer, subscript) = &base.kind {
+                    subscripts.insert(0, self.phrase(subscript, Context::Converted).1);
+                    base = outer;
+                }
+                atom(format!("{}[{}]", self.text(base, Level::Atom), subscripts.join(", ")))
+            }
+            ExprKind::Field(base, field) => {
+                let Type::Record(record) = &base.ty else { unreachable!("only a record has fields") };
+                atom(format!("{}.{}", self.text(base, Level::Atom), field_names(record)[*field]))
+            }
+            ExprKind::Not(operand) => Phrase(Level::Not, format!("not {}", self.text(operand, Level::Atom))),
+            ExprKind::Logic(connective, left, right) => self.logic(*connective, left, right),
+            ExprKind::Compare(comparison, left, right) => self.comparison(*comparison, left, right),
+            ExprKind::Arithmetic(operator, left, right) => self.arithmetic(*operator, left, right),
+            ExprKind::Conditional(cases) => {
+                let values: Vec<_> = cases.iter().map(|case| &case.values[0]).collect();
+                let values = self.peers(&values, context).into_iter().map(|v| v.at(Level::Equivalence));
+                let guards =
+                    cases.iter().map(|case| Some(self.text(case.guard.as_ref()?, Level::Equivalence)));
+                Phrase(Level::Conditional, alternatives(values.zip(guards).collect()))
+            }
+            ExprKind::Call(id, arguments) if arguments.is_empty() => atom(self.definitions[*id].clone()),
+            ExprKind::Call(id, arguments) => {
+                call(&self.definitions[*id].clone(), self.all(arguments, Context::Unknown))
+            }
+            ExprKind::Builtin(function, arguments) => self.builtin(*function, arguments, context),
+            ExprKind::Make(items) => self.make(items, &expr.ty, context),
+            ExprKind::Convert(operand) => {
+                let (phrase, becomes_set) =
+                    (self.phrase(operand, Context::Unknown), is_set(&expr.ty) && !is_set(&operand.ty));
+                match expr.ty {
+                    _ if becomes_set => self.as_set(phrase),
+                    _ if context == Context::Converted => phrase,
+                    Type::Real => infix("1.0".into(), "*", phrase.at(Level::Power), Level::Product),
+                    _ => call(&self.conversion(&expr.ty), [phrase]),
+                }
+            }
+            ExprKind::Fold(fold, domain, body) => atom(self.fold(*fold, domain, body, context)),
+            ExprKind::FixedPoint(_) => atom(self.built_in("FP")),
+            ExprKind::AfterEveryStep(..) => unreachable!("only the checker builds these"),
+        }
+    }
+
+    pub fn all(&mut self, exprs: &[Expr], context: Context) -> Vec<Phrase> {
+        exprs.iter().map(|expr| self.phrase(expr, context)).collect()
+    }
+
+    fn literal(&mut self, value: &Value, ty: &Type, context: Context) -> Phrase {
+        let is_same =
+            |constant: &&Constant| value.length() > 0 && constant.value.children().eq(value.children());
+        let named = self.model.constants.iter().find(is_same).map(|constant| &*constant.name);
+        let is_unclear = context == Context::Unknown && !self.shows_its_type(value, ty);
+        if named.is_none() && !is_unclear && value.length() <= LONG_LIST {
+            let text = self.value(value, ty);
+            return Phrase(if text.starts_with('-') { Level::Negation } else { Level::Atom }, text);
+        }
+        let wanted = match ty {
+            Type::Enumeration(_) => ty.show(value),
+            _ if value.length() == 0 => format!("empty_{}", noun(ty)),
+            _ => named.unwrap_or("table").into(),
+        };
+        Phrase(Level::Atom, self.constant(&wanted, value, ty))
+    }
+
+    fn logic(&mut self, connective: Connective, left: &Expr, right: &Expr) -> Phrase {
+        let (word, level) = match connective {
+            Connective::And => ("and", Level::And),
+            Connective::Or => ("or", Level::Or),
+            Connective::Implies => {
+                let sides = [self.text(left, Level::Or), self.text(right, Level::Or)];
+                return Phrase(Level::Implication, chain(&sides, "=>"));
+            }
+        };
+        let (mut operands, mut pending) = (Vec::new(), vec![right, left]);
+        while let Some(next) = pending.pop() {
+            match &next.kind {
+                ExprKind::Logic(inner, a, b) if *inner == connective => pending.extend([&**b, &**a]),
+                _ => operands.push(next),
+            }
+        }
+        let mut texts: Vec<_> = operands.iter().map(|operand| self.text(operand, Level::Not)).collect();
+        while texts.len() > LONG_CHAIN {
+            texts = texts.chunks(LONG_CHAIN).map(|some| format!("({})", chain(some, word))).collect();
+        }
+        Phrase(level, chain(&texts, word))
+    }
+
+    fn comparison(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Phrase {
+        // Only `=` can pin a quantified name.
+        let is_name = |side: &Expr| matches!(side.kind, ExprKind::Local(_));
+        let may_be_equivalence = left.ty == Type::Boolean && !is_name(left) && !is_name(right);
+        let is_sequence = |side: &Expr| matches!(side.ty, Type::Sequence(..));
+        // An array is converted when it meets a sequence.
+        let is_implied = is_sequence(left) && (is_anchor(left) || is_anchor(right));
+        let [left, right] = self.pair([left, right], Context::Unknown, is_implied);
+        let symbol = match comparison {
+            Comparison::Equal if may_be_equivalence && left.0.min(right.0) < Level::Sum => {
+                return Phrase(Level::Equivalence, chain(&[left.at(Level::Or), right.at(Level::Or)], "<=>"));
+            }
+            Comparison::Equal => "=",
+            Comparison::NotEqual => "!=",
+            Comparison::Less => "<",
+            Comparison::AtMost => "<=",
+            Comparison::Greater => ">",
+            Comparison::AtLeast => ">=",
+        };
+        infix(left.at(Level::Sum), symbol, right.at(Level::Sum), Level::Comparison)
+    }
+
+    fn arithmetic(&mut self, operator: Operator, left: &Expr, right: &Expr) -> Phrase {
+        let is_zero = matches!(&left.kind, ExprKind::Literal(value) if *value == Value::Int(0) || *value == Value::Real(0.0));
+        if operator == Operator::Subtract && is_zero && !is_conversion(right) {
+            return Phrase(Level::Negation, format!("-{}", self.text(right, Level::Power)));
+        }
+        let [left, right] = match operator {
+            Operator::Divide => [left, right].map(|side| self.phrase(side, Context::Converted)),
+            _ => self.pair([left, right], Context::Unknown, false),
+        };
+        let (level, tighter) = match operator {
+            Operator::Min | Operator::Max => return call(operator.symbol(), [left, right]),
+            Operator::Power => return infix(left.at(Level::Atom), "^", right.at(Level::Power), Level::Power),
+            Operator::Add | Operator::Subtract => (Level::Sum, Level::Product),
+            _ => (Level::Product, Level::Negation),
+        };
+        Phrase(level, group(format!("{}{FILL}{} {}", left.at(level), operator.symbol(), right.at(tighter))))
+    }
+
+    /// Two operands of one type, each of which the reader takes as a hint for the other. If the operator
+    /// `takes_any` kind of collection, a conversion from one to another is left to it.
+    pub fn pair(&mut self, [left, right]: [&Expr; 2], context: Context, takes_any: bool) -> [Phrase; 2] {
+        let beside = |side: &Expr, other: &Expr, is_read_second: bool| match side.ty {
+            Type::Real if !is_conversion(other) => Context::Converted,
+            _ if is_anchor(other) && (is_read_second || is_written_out(side)) => Context::Hinted,
+            _ => context.min(Context::Hinted),
+        };
+        [(left, beside(left, right, false)), (right, beside(right, left, true))].map(|(side, context)| {
+            if takes_any { self.collection(side, context) } else { self.phrase(side, context) }
+        })
+    }
+
+    /// The operand of something that converts a collection to the kind that it needs.
+    pub fn collection(&mut self, expr: &Expr, context: Context) -> Phrase {
+        match &expr.kind {
+            ExprKind::Convert(operand) if is_same_kind(operand.ty.child(0), expr.ty.child(0)) => {
+                self.phrase(operand, Context::Unknown)
+            }
+            _ => self.phrase(expr, context),
+        }
+    }
+
+    /// A collection in a place where only its members count.
+    pub fn members(&mut self, expr: &Expr, context: Context) -> Phrase {
+        let list = Type::Sequence(expr.ty.child(0).clone().into(), None);
+        match &expr.kind {
+            ExprKind::Literal(value) => {
+                self.literal(&Value::sequence(value.children().cloned()), &list, context)
+            }
+            ExprKind::Make(items) => self.make(items, &list, context),
+            _ => self.collection(expr, Context::Unknown),
+        }
+    }
+
+    /// The values of a conditional or the items of a list, which the reader brings to one type.
+    fn peers(&mut self, exprs: &[&Expr], context: Context) -> Vec<Phrase> {
+        let has_real = context == Context::Converted || exprs.iter().any(|expr| !is_conversion(expr));
+        let has_anchor = exprs.iter().any(|expr| is_anchor(expr));
+        let context_of = |expr: &Expr| match (&expr.ty, &expr.kind) {
+            (Type::Real, _) if has_real && is_conversion(expr) => Context::Converted,
+            (Type::Enumeration(_), ExprKind::Literal(_)) if has_anchor => Context::Hinted,
+            _ => context.min(Context::Hinted),
+        };
+        exprs.iter().map(|expr| self.phrase(expr, context_of(expr))).collect()
+    }
+
+    fn make(&mut self, items: &[Expr], ty: &Type, context: Context) -> Phrase {
+        if let Type::Record(_) = ty {
+            return call(&self.constructor(ty), self.all(items, Context::Converted));
+        }
+        let items = match context {
+            Context::Unknown => self.peers(&Vec::from_iter(items), context),
+            _ => self.all(items, Context::Converted),
+        };
+        let list = Phrase(Level::Atom, format!("[{}]", commas(items.into_iter().map(|item| item.1))));
+        match (ty, context) {
+            (Type::Array(_), Context::Unknown) => call(&self.conversion(ty), [list]),
+            (Type::Set(_), Context::Unknown) => self.as_set(list),
+            _ => list,
+        }
+    }
+
+    fn as_set(&mut self, collection: Phrase) -> Phrase {
+        call("union", [collection, Phrase(Level::Atom, self.built_in("empty"))])
+    }
+
+    fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr, context: Context) -> String {
+        let word = match fold {
+            Fold::Forall => "forall",
+            Fold::Exists => "exists",
+            Fold::Sum => "+",
+            Fold::Product => "*",
+            Fold::Min => "min",
+            Fold::Max => "max",
+            Fold::Count => "count",
+            Fold::Sequence => "sequence",
+            Fold::Set => "set",
+        };
+        let is_hinted = context >= Context::Hinted && matches!(fold, Fold::Sequence | Fold::Set);
+        let context = if is_hinted { Context::Converted } else { Context::Unknown };
+        self.quantified(word, names_of(domain), &[], &domain.clauses, |this| this.phrase(body, context).1)
+    }
+
+    /// `<word names : range :: body>`, where the range is some conditions and then some clauses.
+    pub fn quantified<'e>(
+        &mut self,
+        word: &str,
+        names: impl IntoIterator<Item = (Slot, &'e str)>,
+        conditions: &[String],
+        clauses: impl IntoIterator<Item = &'e Clause>,
+        body: impl FnOnce(&mut Self) -> String,
+    ) -> String {
+        let outside = self.scope.len();
+        let names = self.enter(names);
+        let range: Vec<_> =
+            conditions.iter().cloned().chain(clauses.into_iter().map(|c| self.clause(c))).collect();
+        let range = if range.is_empty() { String::new() } else { format!(" : {}", conjunction(&range)) };
+        let body = body(self);
+        self.scope.truncate(outside);
+        group(format!("<{word} {names}{range} ::{BREAK}{body}>"))
+    }
+
+    pub fn clause(&mut self, clause: &Clause) -> String {
+        let binder = match clause {
+            Clause::Require(condition) => return self.text(condition, Level::And),
+            Clause::Bind(binder) => binder,
+        };
+        let name = self.local(binder.slot);
+        match &binder.values {
+            Values::Between(..) if matches!(binder.ty, Type::Boolean | Type::Enumeration(_)) => {
+                format!("{name} in {}", self.type_name(&binder.ty))
+            }
+            Values::Between(low, high) => {
+                let ((low, above), (high, below)) =
+                    (limit(low, Operator::Add), limit(high, Operator::Subtract));
+                format!(
+                    "{} {above} {name} {below} {}",
+                    self.text(low, Level::Sum),
+                    self.text(high, Level::Sum)
+                )
+            }
+            Values::In(set) => format!("{name} in {}", self.members(set, Context::Unknown).at(Level::Sum)),
+            Values::Only(value) => format!("{name} = {}", self.text(value, Level::Sum)),
+        }
+    }
+}
+
+pub(super) fn names_of(domain: &Domain) -> impl Iterator<Item = (Slot, &str)> {
+    domain.binders().map(|binder| (binder.slot, &*binder.name))
+}
+
+/// Turns `i <= n - 1` back into `i < n`.
+fn limit(bound: &Expr, step: Operator) -> (&Expr, &'static str) {
+    match &bound.kind {
+        ExprKind::Arithmetic(operator, beyond, by)
+            if *operator == step && matches!(by.kind, ExprKind::Literal(Value::Int(1))) =>
+        {
+            (beyond, "<")
+        }
+        _ => (bound, "<="),
+    }
+}
+
+fn is_set(ty: &Type) -> bool {
+    matches!(ty, Type::Set(_))
+}
+
+fn is_conversion(expr: &Expr) -> bool {
+    matches!(expr.kind, ExprKind::Convert(_))
+}
+
+pub(super) fn is_written_out(expr: &Expr) -> bool {
+    matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Make(_))
+}
+
+/// Whether the reader takes an operand's type as settled, and so as a hint for its neighbour.
+pub(super) fn is_anchor(expr: &Expr) -> bool {
+    !is_written_out(expr) && !matches!(expr.kind, ExprKind::Conditional(_) | ExprKind::Convert(_))
+}

@@ -1,0 +1,232 @@
+//! A model as one UNITY program again.
+
+mod builtins;
+mod expressions;
+mod items;
+mod names;
+mod printer;
+mod wrap;
+
+use super::text::words::{abridged, counted};
+use crate::api::{self, Program};
+use crate::layout::{Layout, Packing};
+use crate::model::*;
+use crate::syntax;
+use expressions::Level;
+use names::Names;
+use printer::Printer;
+use wrap::commas;
+
+impl Program {
+    /// The text of one program with the same states, statements and properties, under a comment that gives
+    /// the size of a state. It imports nothing, and has the values of the constants filled in.
+    ///
+    /// ```
+    /// let program = unity_mc::Program::from_text(
+    ///     "program clock declare t : 0..3 initially t = 0 assign tick: t := (t + 1) mod 4 end
+    ///      program slow superposes clock declare go : boolean transform tick if go end",
+    /// )?;
+    /// assert!(program.composed().contains("tick: t := (t + 1) mod 4 if go"));
+    /// # Ok::<(), unity_mc::Error>(())
+    /// ```
+    pub fn composed(&self) -> String {
+        program(&self.subject.model)
+    }
+}
+
+pub(crate) fn program(model: &Model) -> String {
+    let (definitions, exprs) = needed(model);
+    let mut printer = Printer::new(model, exprs.into_iter());
+    let declarations = declarations(&mut printer);
+    let definitions = printer.define(&definitions);
+    let equations = printer.components(&model.equations, "=", &[]);
+    let assumptions: Vec<_> = model.assumptions.iter().map(|e| printer.text(e, Level::Equivalence)).collect();
+    let pieces = Pieces::new(model);
+    let labels = Names::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
+    let mut renamed: Vec<_> =
+        model.variables.iter().map(|v| &*v.name).zip(printer.variables.clone()).collect();
+    let mut assigns = Vec::new();
+    for (name, families) in &pieces.runs {
+        let statement = |(position, &index): (usize, &usize)| {
+            let family = &model.families[index];
+            let label = (family.label != format!("{name}.{}", position + 1)).then(|| &*labels[index]);
+            renamed.extend(label.map(|label| (&*family.label, label.to_owned())));
+            printer.family(family, label)
+        };
+        assigns.push(section("assign", families.iter().enumerate().map(statement).collect()));
+    }
+    let names = Names::new(syntax::is_label).take_all(model.properties.iter().map(|p| &*p.name));
+    let properties = model.properties.iter().zip(names).map(|(property, name)| {
+        let part = pieces.parts[property.part].as_ref().map_or(String::new(), |part| format!(" in {part}"));
+        let expectation = if property.expect_fails { " expect fails" } else { "" };
+        renamed.push((&property.name, name.clone()));
+        format!("{name}{part}{expectation}: {}", printer.property(property))
+    });
+    let properties = section("properties", properties.collect());
+
+    let conversions = printer.conversions.iter();
+    let results = definitions.iter().filter_map(|equation| Some((&equation.name, equation.result.as_ref()?)));
+    let results = results.chain(conversions.clone().map(|(name, ty)| (name, ty)));
+    let always = definitions.iter().map(|equation| equation.text.clone());
+    let state = [
+        section("type", printer.types.clone()),
+        section("const", printer.constants.clone()),
+        section(
+            "declare",
+            declarations.into_iter().chain(results.map(|(name, ty)| format!("{name} : {ty}"))).collect(),
+        ),
+        section("always", always.chain(conversions.map(|(name, _)| format!("{name}(x) = x"))).collect()),
+        section("initially", equations),
+        section("assume", assumptions),
+    ];
+    format!("{}\n{}", heading(model, &renamed), pieces.join(&state.concat(), &assigns, &properties))
+}
+
+/// The definitions to print, and every expression that is printed.
+fn needed(model: &Model) -> (Vec<DefinitionId>, Vec<&Expr>) {
+    let components = model.equations.iter().chain(model.families.iter().flat_map(|f| &f.components));
+    let domains = model.families.iter().map(|f| &f.domain).chain(model.properties.iter().map(|p| &p.domain));
+    let mut exprs: Vec<_> = components.flat_map(Component::expressions).chain(&model.assumptions).collect();
+    exprs.extend(domains.flat_map(Domain::expressions));
+    exprs.extend(model.properties.iter().flat_map(|property| property.claim.expressions()));
+    // A definition that nothing uses can still be asked for by `--show`.
+    let is_output = |&id: &DefinitionId| {
+        let Definition { parameters, body, .. } = &model.definitions[id];
+        parameters.is_empty() && !matches!(body.kind, ExprKind::Literal(_))
+    };
+    let outputs: Vec<_> = (0..model.definitions.len()).filter(is_output).collect();
+    let bodies = |ids: &[DefinitionId]| Vec::from_iter(ids.iter().map(|&id| &model.definitions[id].body));
+    let calls = model.reach([exprs.clone(), bodies(&outputs)].concat()).filter_map(|expr| match expr.kind {
+        ExprKind::Call(id, _) => Some(id),
+        _ => None,
+    });
+    let mut ids: Vec<_> = calls.chain(outputs.iter().copied()).collect();
+    ids.sort_unstable_by_key(|&id| (model.definitions[id].body.span, id));
+    ids.dedup();
+    exprs.extend(bodies(&ids));
+    (ids, exprs)
+}
+
+/// Neighbours of one type share a line.
+fn declarations(printer: &mut Printer) -> Vec<String> {
+    let named: Vec<_> = printer.model.variables.iter().zip(printer.variables.clone()).collect();
+    let line = |alike: &[(&Variable, String)]| {
+        format!(
+            "{} : {}",
+            commas(alike.iter().map(|(_, name)| name.clone())),
+            printer.type_text(&alike[0].0.ty)
+        )
+    };
+    named.chunk_by(|a, b| a.0.ty == b.0.ty).map(line).collect()
+}
+
+fn section(keyword: &str, items: Vec<String>) -> String {
+    let lead = |position| match (keyword, position) {
+        ("assign", 0) if items.len() > 1 => "       ",
+        ("assign", 1..) => "    [] ",
+        _ => "    ",
+    };
+    let lines = items.iter().enumerate().map(|(position, item)| wrap::lines(lead(position), item) + "\n");
+    if items.is_empty() { String::new() } else { format!("  {keyword}\n{}", lines.collect::<String>()) }
+}
+
+fn heading(model: &Model, names: &[(&str, String)]) -> String {
+    let layout = Layout::new(model, Packing::Tight);
+    let mut sentences = vec![format!(
+        "{} and {}. A state has {} and takes {}{}.",
+        counted(model.variables.len() as u64, "variable"),
+        counted(model.statement_count() as u64, "statement"),
+        counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit"),
+        counted(8 * layout.words as u64, "byte"),
+        if layout.variables.iter().any(|field| field.shape.has_boxes()) {
+            ", besides the sequences and sets that it refers to"
+        } else {
+            ""
+        },
+    )];
+    let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
+    let constants =
+        constants.map(|c| format!("{} = {}", c.name, abridged(api::Value::new(&c.ty, &c.value), 60)));
+    let renamed = names.iter().filter(|(old, new)| old != new).map(|(old, new)| format!("{old} as {new}"));
+    for (lead, items) in [("Filled in", Vec::from_iter(constants)), ("Renamed", renamed.collect())] {
+        sentences.extend((!items.is_empty()).then(|| format!("{lead}: {}.", commas(items))));
+    }
+    sentences.iter().map(|sentence| wrap::lines("// ", sentence).replace("\n   ", "\n// ") + "\n").collect()
+}
+
+/// Where a property is judged in a part, the program stays a union, since only a program can be a part.
+struct Pieces {
+    whole: String,
+    /// The program that holds the state, if that is not the whole.
+    state: Option<String>,
+    /// Programs of neighbouring families that belong to the same parts.
+    runs: Vec<(String, Vec<usize>)>,
+    /// The name of each of the model's parts, unless it has every statement.
+    parts: Vec<Option<String>>,
+    /// The parts that are not one run, each with its runs.
+    unions: Vec<(String, Vec<String>)>,
+}
+
+impl Pieces {
+    fn new(model: &Model) -> Pieces {
+        let mut names = Names::new(syntax::is_plain_name);
+        let whole = names.take(&model.name, |_| true);
+        let is_proper = |part: &Part| part.families.contains(&false);
+        let parts: Vec<_> = model
+            .parts
+            .iter()
+            .map(|part| is_proper(part).then(|| names.take(&part.name, |_| true)))
+            .collect();
+        let all: Vec<_> = (0..model.families.len()).collect();
+        if parts.iter().all(Option::is_none) {
+            return Pieces {
+                runs: vec![(whole.clone(), all)],
+                whole,
+                state: None,
+                parts,
+                unions: Vec::new(),
+            };
+        }
+        let alike =
+            |&a: &usize, &b: &usize| model.parts.iter().all(|part| part.families[a] == part.families[b]);
+        let mut runs: Vec<_> = all.chunk_by(alike).map(|run| (String::new(), run.to_vec())).collect();
+        let mut unions = Vec::new();
+        for (part, name) in
+            model.parts.iter().zip(&parts).filter_map(|(part, name)| Some((part, name.clone()?)))
+        {
+            let members: Vec<_> = (0..runs.len()).filter(|&run| part.families[runs[run].1[0]]).collect();
+            match members[..] {
+                [only] if runs[only].0.is_empty() => runs[only].0 = name,
+                _ => unions.push((name, members)),
+            }
+        }
+        for (name, _) in runs.iter_mut().filter(|(name, _)| name.is_empty()) {
+            *name = names.take(&format!("{whole}_steps"), |_| true);
+        }
+        let named = |(name, members): (_, Vec<usize>)| {
+            (name, members.iter().map(|&run| runs[run].0.clone()).collect())
+        };
+        let (unions, state) =
+            (unions.into_iter().map(named).collect(), names.take(&format!("{whole}_state"), |_| true));
+        Pieces { whole, state: Some(state), runs, parts, unions }
+    }
+
+    fn join(&self, state_sections: &str, assigns: &[String], properties: &str) -> String {
+        let Pieces { whole, state, runs, unions, .. } = self;
+        let Some(state) = state else {
+            return format!("program {whole}\n{state_sections}{}{properties}end", assigns.concat());
+        };
+        let union = |name: &str, members: &[String]| match members {
+            [] => format!("program {name} end\n\n"),
+            _ => wrap::lines("", &format!("program {name} = {}", wrap::chain(members, "[]"))) + "\n\n",
+        };
+        let mut text = format!("program {state}\n{state_sections}end\n\n");
+        text.extend(
+            runs.iter().zip(assigns).map(|((name, _), assign)| format!("program {name}\n{assign}end\n\n")),
+        );
+        text.extend(unions.iter().map(|(name, members)| union(name, members)));
+        let members = runs.iter().map(|(name, _)| name).chain(unions.iter().map(|(name, _)| name));
+        let members: Vec<_> = [state].into_iter().chain(members).cloned().collect();
+        format!("{text}{}spec {whole}\n{properties}end", union(whole, &members))
+    }
+}

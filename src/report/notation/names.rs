@@ -1,0 +1,56 @@
+//! Names that can be written. `unit[2].n` is a path into a composition, so one program calls it `unit_2_n`.
+
+use rustc_hash::FxHashSet;
+
+/// Names that must all differ.
+pub(super) struct Names {
+    taken: FxHashSet<String>,
+    /// Whether a word can be one of them.
+    is_legal: fn(&str) -> bool,
+}
+
+impl Names {
+    pub fn new(is_legal: fn(&str) -> bool) -> Names {
+        Names { taken: FxHashSet::default(), is_legal }
+    }
+
+    pub fn is_taken(&self, name: &str) -> bool {
+        self.taken.contains(name)
+    }
+
+    /// A name for each. Those that need no change are served first, and so get none.
+    pub fn take_all<'a>(&mut self, wanted: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+        let keeps = |name: &'a str| (name, (self.is_legal)(name) && self.taken.insert(name.into()));
+        let kept: Vec<_> = wanted.into_iter().map(keeps).collect();
+        let name = |(name, is_kept): (&str, _)| if is_kept { name.into() } else { self.take(name, |_| true) };
+        kept.into_iter().map(name).collect()
+    }
+
+    pub fn take(&mut self, wanted: &str, suits: impl Fn(&str) -> bool) -> String {
+        let name = self.nearest(wanted, suits);
+        self.taken.insert(name.clone());
+        name
+    }
+
+    /// The free name nearest to the one wanted.
+    pub fn nearest(&self, wanted: &str, suits: impl Fn(&str) -> bool) -> String {
+        let pieces: Vec<_> = wanted.split(['.', '[', ']', ',', ' ']).filter(|s| !s.is_empty()).collect();
+        let mut stem = pieces.join("_").replace('-', "m");
+        if !(self.is_legal)(&format!("{stem}_")) {
+            stem = format!("_{}", stem.replace(|c: char| !c.is_alphanumeric(), "_"));
+        }
+        let numbered = (2..).map(|number| format!("{stem}_{number}"));
+        let is_free = |name: &String| !self.is_taken(name) && suits(name) && (self.is_legal)(name);
+        [stem.clone()].into_iter().chain(numbered).find(is_free).expect("the numbers never run out")
+    }
+
+    /// A built-in name in a letter case that none of these hides.
+    pub fn unhidden(&self, word: &str) -> String {
+        let flipped = |mask: usize| -> String {
+            let flip =
+                |c: char| if c.is_lowercase() { c.to_ascii_uppercase() } else { c.to_ascii_lowercase() };
+            word.chars().enumerate().map(|(i, c)| if mask >> i & 1 == 1 { flip(c) } else { c }).collect()
+        };
+        (0..1 << word.len()).map(flipped).find(|name| !self.is_taken(name)).unwrap_or(word.into())
+    }
+}

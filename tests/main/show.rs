@@ -1,0 +1,132 @@
+//! `unity show`: what it prints behaves as the original does.
+
+use std::path::PathBuf;
+
+use unity_mc::{Engine, Error, Program};
+
+use crate::support::{Output, Saved, project, unity};
+
+fn files_under(directory: PathBuf) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
+    let files = entries.flat_map(|path| if path.is_dir() { files_under(path) } else { vec![path] });
+    files.filter(|path| path.extension().is_some_and(|extension| extension == "unity")).collect()
+}
+
+/// Everything that a check up to a depth says, with the punctuation taken out of names.
+fn findings(program: &Program, depth: u64) -> Result<Vec<String>, Error> {
+    let report =
+        program.check().engine(Engine::Interpreter).threads(1).depth(depth).coverage(true).start()?;
+    let mut found = vec![format!("{:?}", (report.states(), report.transitions(), report.conclusion()))];
+    found.extend(report.properties().map(|p| format!("{:?}", (p, p.expects_failure(), p.is_vacuous()))));
+    found.extend(
+        report
+            .coverage()
+            .map(|(name, steps)| format!("{} {steps}", name.replace(['.', '[', ']', ',', '_'], ""))),
+    );
+    Ok(found)
+}
+
+/// The names of the statements along the first choices, and the values of every state on the way.
+fn first_steps(program: &Program) -> Vec<String> {
+    let mut walk = program.walk(None).unwrap();
+    for turn in 0..30 {
+        let choices: Vec<_> = walk.choices().collect();
+        choices.get(turn % choices.len().max(1)).map(|name| walk.take(name));
+    }
+    walk.trace().steps().flat_map(|step| step.values().map(|(_, value)| value.to_string())).collect()
+}
+
+/// Returns how many programs it compared.
+fn round_trip(directory: &str) -> usize {
+    let mut compared = 0;
+    for file in files_under(project(directory)) {
+        // Some files are libraries, and some cases are bad input.
+        let Ok(program) = Program::from_file(&file) else { continue };
+        let text = program.composed();
+        let again = Program::from_text(&text).unwrap_or_else(|error| panic!("{file:?}\n{text}\n{error}"));
+        if program.walk(None).is_err() {
+            assert!(again.walk(None).is_err(), "{file:?}");
+            continue;
+        }
+        assert_eq!(first_steps(&again), first_steps(&program), "{file:?}\n{text}");
+        let fits = |depth| {
+            program.graph().depth(depth).max_states(300).start().is_ok_and(|graph| !graph.is_cut_short())
+        };
+        if let Some(depth) = [60, 6, 2].into_iter().find(|&depth| fits(depth)) {
+            assert_eq!(
+                findings(&again, depth).unwrap(),
+                findings(&program, depth).unwrap(),
+                "{file:?}\n{text}"
+            );
+            compared += 1;
+        }
+    }
+    compared
+}
+
+#[test]
+fn the_cases_behave_the_same() {
+    assert!(round_trip("tests/cases") >= 15);
+}
+
+#[test]
+fn the_programs_behave_the_same() {
+    assert!(round_trip("unity-programs") >= 25);
+}
+
+#[test]
+fn the_specs_behave_the_same() {
+    assert!(round_trip("specs") >= 40);
+}
+
+#[test]
+fn instances_are_written_out() {
+    insta::assert_snapshot!(unity(&["show", "tandem.unity"]).exits(0).stdout);
+}
+
+#[test]
+fn a_part_that_a_property_names_stays_a_program() {
+    insta::assert_snapshot!(unity(&["show", "layers.unity"]).exits(0).stdout);
+}
+
+#[test]
+fn awkward_names_guards_and_ranges_survive() {
+    let saved = Saved::new(
+        "type cell = (empty, full), bin = (full, spare)
+         program part(k) declare n : 0..1 initially n = 0 assign n := 1 if k < 0 end
+         program base
+           declare fp, u_m1_n, i : 0..2; c : cell; b : bin; q : sequence [2] of 0..2; x, until : boolean
+           always min(a, z) = a + z
+           initially fp, u_m1_n, i, c, b, q, x, until = 0, 0, 0, empty, spare, [], false, false
+           assign <[] i, j : 0 <= i, j < 3 and i != j :: unfair go: fp := j if fp = i>
+               [] turn: c, b := full, full if c = empty ~ empty, spare otherwise
+               [] fill: q := append(q, MIN(fp, 1)) if len(q) < 2 ~ [] if len(q) = min(1, 1)
+         end
+         program whole superposes base [] <[] k : -1 <= k <= 0 :: u: part(k)>
+           transform turn if fp > 0 [] go[a, 2] if a = 0
+           properties
+             rests: invariant not FP
+             turns: c = empty leads-to c = full
+             starts in u[-1]: true leads-to u[-1].n = 1
+             pinned: <forall v :: fp = v and v > 0 unless fp != v>
+         end",
+    );
+    let shown = Output::of(&mut saved.command("show", &[])).exits(0).says("u[-1].n as u_m1_n_2");
+    let [before, after] =
+        [saved, Saved::new(shown.stdout)].map(|saved| saved.check(&["--json"]).exits(1).json());
+    for check in [&before, &after] {
+        let verdicts: Vec<_> =
+            check["properties"].as_array().unwrap().iter().map(|p| &p["verdict"]).collect();
+        assert_eq!(verdicts, ["holds", "fails", "holds", "holds"]);
+    }
+    assert_eq!((&before["states"], &before["transitions"]), (&after["states"], &after["transitions"]));
+}
+
+#[test]
+fn a_guard_made_of_thousands_can_be_read_again() {
+    let text = "program unit(k) declare n : 0..1 initially n = 0 assign up: n := 1 if n = 0 end
+                program all = <[] k : 1 <= k <= 2500 :: unit(k)>
+                spec all properties busy: invariant enabled(up) end";
+    let again = Program::from_text(&Program::from_text(text).unwrap().composed()).unwrap();
+    assert_eq!(again.walk(None).unwrap().choices().count(), 2500);
+}
