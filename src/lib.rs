@@ -69,6 +69,8 @@ mod explore;
 
 mod verify;
 
+mod saved;
+
 mod api;
 
 mod report;
@@ -77,6 +79,7 @@ pub use api::{
     Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
+pub use api::{Counterexample, Replay, ReplayReport};
 pub use control::{Control, Phase, Progress};
 pub use execute::{Outcome, Schedule};
 pub use verify::Verdict;

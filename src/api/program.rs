@@ -22,7 +22,7 @@ use crate::model::{Expr, Type};
 #[must_use]
 pub struct Loader {
     pub(super) request: Request,
-    pub(super) data: Option<PathBuf>,
+    data: Option<PathBuf>,
 }
 
 impl Loader {
@@ -58,21 +58,24 @@ impl Loader {
 
     /// Reads a file and those that it imports.
     pub fn load_file(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
-        self.load(Files::read(path.as_ref()))
+        let (files, request) = self.read(path.as_ref())?;
+        Program::lower(&files, request)
     }
 
     /// Reads a text. Messages call it by `name`.
     pub fn load_text(&self, name: &str, text: &str) -> Result<Program, Error> {
-        self.load(Files::from_text(name, text))
+        let files = Files::from_text(name, text).map_err(rejected)?;
+        Program::lower(&files, self.request_for(&files)?)
     }
 
-    fn load(&self, files: Result<Files, Rejected>) -> Result<Program, Error> {
-        let files = files.map_err(rejected)?;
-        Program::lower(&files, &self.request_for(&files)?)
+    /// Reads all the files, to be lowered any number of times.
+    pub(super) fn read(&self, path: &Path) -> Result<(Files, Request), Error> {
+        let files = Files::read(path).map_err(rejected)?;
+        self.request_for(&files).map(|request| (files, request))
     }
 
     /// Reads the data file.
-    pub(super) fn request_for(&self, files: &Files) -> Result<Request, Error> {
+    fn request_for(&self, files: &Files) -> Result<Request, Error> {
         let data =
             self.data.as_ref().map(|path| DataFile::read(path, files)).transpose().map_err(rejected)?;
         Ok(Request { data: data.map(Arc::new), ..self.request.clone() })
@@ -87,6 +90,7 @@ pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
 pub struct Program {
     pub(crate) subject: Arc<Subject>,
     pub(super) seed: u64,
+    pub(super) request: Request,
     /// Whether `rand()` was used.
     pub(super) draws: bool,
     warnings: Vec<Message>,
@@ -95,13 +99,14 @@ pub struct Program {
 }
 
 impl Program {
-    pub(super) fn lower(files: &Files, request: &Request) -> Result<Program, Error> {
-        let mut lowered = lower::lower(files, request).map_err(rejected)?;
+    pub(super) fn lower(files: &Files, request: Request) -> Result<Program, Error> {
+        let mut lowered = lower::lower(files, &request).map_err(rejected)?;
         let subject = snapshot(&lowered);
         Ok(Program {
             warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
             subject,
             seed: request.seed,
+            request,
             draws: lowered.draws,
             lowered: Mutex::new(lowered),
         })

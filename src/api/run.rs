@@ -1,13 +1,17 @@
 //! Running a program.
 
+use std::path::PathBuf;
+
 use super::check::{chosen_properties, refused};
 use super::program::Text;
+use super::save::unsaved;
 use super::settings::Settings;
 use super::{Engine, Error, Message, Program, RunReport};
 use crate::control::Control;
-use crate::execute::{self, Options, Outcome, Ran, RunError, Schedule};
+use crate::execute::{self, Observer, Options, Outcome, Ran, RunError, Schedule};
 use crate::interpret::{Evaluator, Trace};
 use crate::model::{Expr, Model, Type, Value};
+use crate::saved::Recorder;
 use crate::source::{Diagnostic, Severity};
 use crate::verify;
 
@@ -33,12 +37,22 @@ pub struct Run<'a> {
     show: Vec<String>,
     /// The properties to watch. An empty list stands for all.
     monitor: Option<Vec<String>>,
+    pub(super) trace: Option<PathBuf>,
 }
 
 impl<'a> Run<'a> {
     pub(super) fn new(program: &'a Program) -> Self {
         let (settings, schedule) = (Settings::new(program.seed), Schedule::default());
-        Run { program, settings, schedule, steps: None, until: None, show: Vec::new(), monitor: None }
+        Run {
+            program,
+            settings,
+            schedule,
+            steps: None,
+            until: None,
+            show: Vec::new(),
+            monitor: None,
+            trace: None,
+        }
     }
 
     /// How the next statement is picked.
@@ -88,6 +102,13 @@ impl<'a> Run<'a> {
         self
     }
 
+    /// Writes each step to a file as it is taken, for [`Loader::replay`](crate::Loader::replay).
+    /// A file that holds anything but an earlier trace is an error.
+    pub fn trace(mut self, path: impl Into<PathBuf>) -> Self {
+        self.trace = Some(path.into());
+        self
+    }
+
     /// The most threads that the schedule may use. By default, one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = Some(threads);
@@ -120,14 +141,22 @@ impl<'a> Run<'a> {
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let path = self.trace.as_deref();
+        let recorder = path.map(|path| Recorder::new(path, self.program.origin(), &subject.model));
+        let mut recorder = recorder.transpose().map_err(unsaved)?;
+        let observer = recorder.as_mut().map(|recorder| recorder as &mut dyn Observer);
         let (mut ran, monitored) = match watched {
-            Some(properties) => verify::monitor(&subject.model, &*engine, options, &properties, control)
-                .map(|(ran, monitored)| (ran, Some(monitored)))
-                .map_err(|refusal| refused(&subject, refusal))?,
-            None => execute::run(&subject.model, &*engine, &options, control, None)
+            Some(properties) => {
+                verify::monitor(&subject.model, &*engine, options, &properties, control, observer)
+                    .map(|(ran, monitored)| (ran, Some(monitored)))
+                    .map_err(|refusal| refused(&subject, refusal))?
+            }
+            None => execute::run(&subject.model, &*engine, &options, control, observer)
                 .map(|ran| (ran, None))
                 .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?,
         };
+
+        recorder.map(|recorder| recorder.finish(&ran)).transpose().map_err(unsaved)?;
 
         let values = if shown.is_empty() {
             let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));

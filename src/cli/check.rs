@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::HumanBytes;
 use serde_json::json;
-use unity_mc::{Check, CheckReport, Conclusion, Error, Progress};
+use unity_mc::{Check, CheckReport, Error, Progress};
 
 use super::common::{Input, Manner, with};
 use super::watch::Watch;
-use super::{Exit, output, progress, values};
+use super::{Exit, output, progress, save, values};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -31,6 +31,9 @@ pub struct Arguments {
 
     #[command(flatten)]
     manner: Manner,
+
+    #[command(flatten)]
+    save: save::Flags,
 
     #[command(flatten)]
     search: Search,
@@ -77,8 +80,11 @@ struct Traces {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, properties, coverage, timeout, manner, search, traces } = arguments;
+    let Arguments { input, properties, coverage, timeout, manner, save, search, traces } = arguments;
     let program = input.load()?;
+    if let unprepared @ Err(_) = save.prepare() {
+        return Ok(output::exit_after(unprepared, Exit::BadInput));
+    }
     let mut check = program.check().engine(manner.engine()).control(&watch.control);
     check = check.coverage(coverage).compress(search.compress);
     check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
@@ -111,11 +117,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         output::text(&report.styled())
     };
     show_cost(&report, elapsed);
-    let exit = match report.conclusion() {
-        Conclusion::Passed => Exit::Success,
-        Conclusion::Failed => Exit::Failure,
-        _ => Exit::NoAnswer,
-    };
+    let exit = output::exit_after(save.write(&program, &report), report.conclusion().into());
     Ok(output::exit_after(printed, exit))
 }
 

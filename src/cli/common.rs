@@ -14,6 +14,18 @@ pub struct Input {
     /// The file that holds the program or its spec
     file: PathBuf,
 
+    #[command(flatten)]
+    choices: Choices,
+
+    /// The seed of every random choice [default: a fresh one, which is printed]
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    #[arg(default_value_t = fresh_seed(), hide_default_value = true)]
+    pub seed: u64,
+}
+
+/// Which program of the file, and with which constants.
+#[derive(Args)]
+pub struct Choices {
     /// Work on this program, not the one that the file names last
     #[arg(long, value_name = "NAME")]
     program: Option<String>,
@@ -25,11 +37,6 @@ pub struct Input {
     /// Take the values of constants from a CSV, TSV or JSON file
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
-
-    /// The seed of every random choice [default: a fresh one, which is printed]
-    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
-    #[arg(default_value_t = fresh_seed(), hide_default_value = true)]
-    pub seed: u64,
 }
 
 /// How to do the work and report it.
@@ -57,17 +64,21 @@ enum EngineName {
 impl Input {
     /// Loads the program, and prints the warnings about it.
     pub fn load(&self) -> Result<Program, Error> {
-        let mut loader = Loader::new().seed(self.seed);
-        if let Some(name) = &self.program {
-            loader = loader.program(name);
-        }
-        for (name, value) in &self.defines {
-            loader = loader.define(name, value);
-        }
-        let loader = with(loader, self.data.as_ref(), Loader::data);
-        let program = loader.load_file(&self.file)?;
+        let program = self.loader().load_file(&self.file)?;
         output::warn(program.warnings());
         Ok(program)
+    }
+
+    pub fn loader(&self) -> Loader {
+        self.choices.loader().seed(self.seed)
+    }
+}
+
+impl Choices {
+    pub fn loader(&self) -> Loader {
+        let loader =
+            self.defines.iter().fold(Loader::new(), |loader, (name, value)| loader.define(name, value));
+        with(with(loader, self.program.as_ref(), Loader::program), self.data.as_ref(), Loader::data)
     }
 }
 

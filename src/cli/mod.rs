@@ -6,7 +6,9 @@ mod graph;
 mod output;
 mod progress;
 mod prompt;
+mod replay;
 mod run;
+mod save;
 mod show;
 mod step;
 mod values;
@@ -47,6 +49,8 @@ enum Command {
     /// Pick a program's statements one at a time, undo them, and evaluate expressions
     #[command(after_help = step::HELP)]
     Step(step::Arguments),
+    /// Take the steps of a saved run or counterexample again, and name the first that differs
+    Replay(replay::Arguments),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +59,16 @@ pub enum Exit {
     Failure = 1,
     BadInput = 2,
     NoAnswer = 3,
+}
+
+impl From<unity_mc::Conclusion> for Exit {
+    fn from(conclusion: unity_mc::Conclusion) -> Exit {
+        match conclusion {
+            unity_mc::Conclusion::Passed => Exit::Success,
+            unity_mc::Conclusion::Failed => Exit::Failure,
+            _ => Exit::NoAnswer,
+        }
+    }
 }
 
 impl From<Exit> for ExitCode {
@@ -68,6 +82,7 @@ pub fn main() -> Exit {
     let watch = watch::Watch::install();
     let outcome = match command {
         Command::Run(arguments) => run::main(arguments, &watch),
+        Command::Replay(arguments) => replay::main(arguments, &watch),
         Command::Check(arguments) => check::main(arguments, &watch),
         Command::Show(input) => show::main(&input),
         Command::Graph(arguments) => graph::main(arguments),

@@ -1,5 +1,7 @@
 //! `unity run`.
 
+use std::path::PathBuf;
+
 use clap::{Args, ValueEnum};
 use serde_json::json;
 use unity_mc::{Error, Outcome, Progress, Run, Schedule};
@@ -37,6 +39,10 @@ pub struct Arguments {
     #[arg(long = "property", value_name = "NAME", value_parser = values::list, requires = "monitor")]
     properties: Vec<values::List>,
 
+    /// Write each step to this file as JSON Lines, for `unity replay`
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+
     #[command(flatten)]
     manner: Manner,
 }
@@ -48,7 +54,7 @@ enum ScheduleName {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, schedule, steps, until, show, monitor, properties, manner } = arguments;
+    let Arguments { input, schedule, steps, until, show, monitor, properties, trace, manner } = arguments;
     let program = input.load()?;
     let mut run = program.run().engine(manner.engine()).control(&watch.control).schedule(match schedule {
         ScheduleName::Random => Schedule::Random,
@@ -57,6 +63,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     run = with(run, manner.threads, Run::threads);
     run = with(run, steps, Run::steps);
     run = with(run, until, Run::until);
+    run = with(run, trace, Run::trace);
     run = show.into_iter().flat_map(|list| list.0).fold(run, Run::show);
     run = if monitor { run.monitor() } else { run };
     run = properties.into_iter().flat_map(|list| list.0).fold(run, Run::property);

@@ -73,7 +73,7 @@ impl Node {
     }
 
     /// The value of a key that an object has once.
-    pub(super) fn member(&self, key: &str, ty: &Type) -> Result<Value, Misfit> {
+    pub fn member(&self, key: &str, ty: &Type) -> Result<Value, Misfit> {
         let mut found = self.members().iter().enumerate().filter(|(_, (name, _))| **name == *key);
         match (found.next(), found.next()) {
             (Some((position, (_, node))), None) => node.value(ty).map_err(|misfit| misfit.inside(position)),

@@ -147,7 +147,7 @@ impl Machine for InterpretedMachine<'_> {
 }
 
 /// Finds the scalars, sequences and sets in which two values of one type differ.
-fn differences(old: &Value, new: &Value, path: &mut Path, found: &mut impl FnMut(&[usize])) {
+pub(crate) fn differences(old: &Value, new: &Value, path: &mut Path, found: &mut impl FnMut(&[usize])) {
     if let (Value::Tuple(old), Value::Tuple(new)) = (old, new) {
         for (position, (old, new)) in old.iter().zip(new.iter()).enumerate() {
             path.push(position);

@@ -4,7 +4,7 @@ mod interpreted;
 mod machine;
 mod space;
 
-pub(crate) use interpreted::Interpreter;
+pub(crate) use interpreted::{Interpreter, differences};
 pub(crate) use machine::{Cell, Machine, cells_of};
 pub(crate) use space::{Packer, Query, QueryId, Space, Stepper, Successors};
 

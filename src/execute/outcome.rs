@@ -51,6 +51,20 @@ pub enum Outcome {
     Violation,
 }
 
+impl Outcome {
+    /// What JSON calls it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Outcome::FixedPoint => "fixed-point",
+            Outcome::Until => "until",
+            Outcome::StepLimit => "step-limit",
+            Outcome::Interrupted => "interrupted",
+            Outcome::Error => "error",
+            Outcome::Violation => "violation",
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Ran {
     pub outcome: Outcome,
@@ -87,4 +101,25 @@ pub(crate) trait Observer {
         changed: &[Cell],
         machine: &mut dyn Machine,
     ) -> ControlFlow<()>;
+}
+
+/// Each sees everything in turn, also the step at which one of them ends the run.
+impl Observer for Vec<&mut (dyn Observer + '_)> {
+    fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
+        self.iter_mut().map(|observer| observer.start(machine)).fold(ControlFlow::Continue(()), either)
+    }
+
+    fn step(
+        &mut self,
+        statement: StatementId,
+        changed: &[Cell],
+        machine: &mut dyn Machine,
+    ) -> ControlFlow<()> {
+        let flows = self.iter_mut().map(|observer| observer.step(statement, changed, machine));
+        flows.fold(ControlFlow::Continue(()), either)
+    }
+}
+
+fn either(one: ControlFlow<()>, other: ControlFlow<()>) -> ControlFlow<()> {
+    if one.is_break() { one } else { other }
 }

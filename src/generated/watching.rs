@@ -109,7 +109,7 @@ fn a_monitor_stops_where_the_run_first_violates_a_property() {
         {
             let is_fixed = ran.outcome == Outcome::FixedPoint;
             let expected = all[i].iter().filter_map(|instance| violation(instance, &run, is_fixed)).min();
-            let (watched, _) = monitor(model, &Interpreter, options.clone(), &[i], &control).unwrap();
+            let (watched, _) = monitor(model, &Interpreter, options.clone(), &[i], &control, None).unwrap();
             let found = (watched.outcome == Outcome::Violation).then_some(watched.steps as usize);
             // A run knows only the instances of a pinned `detects` that it has come across.
             if found.is_some()

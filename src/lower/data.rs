@@ -34,19 +34,27 @@ pub(super) struct Entry {
 impl DataFile {
     /// Reads the values that a file has for the constants of some programs.
     pub fn read(path: &Path, files: &Files) -> Result<DataFile, Rejected> {
-        let (name, mut sources) = (path.display().to_string(), Sources::default());
-        let constants: Vec<_> = files.constants().into_iter().map(|(name, _)| name).collect();
-        let error = match read_text(path) {
-            Ok(text) => match Data::parse(&text, &constants) {
-                Ok(data) => return Ok(DataFile { name, text, data }),
-                Err(problem) => placed(problem, sources.add(name, text)),
-            },
-            Err(why) => Diagnostic::error(format!("cannot read `{name}`: {why}")),
-        };
-        Err(Rejected { sources, diagnostics: vec![error] })
+        let name = path.display().to_string();
+        let text = read_text(path).map_err(|why| Rejected {
+            sources: Sources::default(),
+            diagnostics: vec![Diagnostic::error(format!("cannot read `{name}`: {why}"))],
+        })?;
+        DataFile::parse(name, text, files)
     }
 
-    pub(super) fn constants(&self) -> &[String] {
+    pub fn parse(name: String, text: String, files: &Files) -> Result<DataFile, Rejected> {
+        let constants: Vec<_> = files.constants().into_iter().map(|(name, _)| name).collect();
+        match Data::parse(&text, &constants) {
+            Ok(data) => Ok(DataFile { name, text, data }),
+            Err(problem) => {
+                let mut sources = Sources::default();
+                let diagnostics = vec![placed(problem, sources.add(name, text))];
+                Err(Rejected { sources, diagnostics })
+            }
+        }
+    }
+
+    pub fn constants(&self) -> &[String] {
         &self.data.constants
     }
 

@@ -7,10 +7,9 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::verdict_name;
 use crate::api::{CheckReport, PropertyReport, RunReport, RuntimeError, Step, Trace, Value};
 use crate::data::json::Typed;
-use crate::execute::Outcome;
 use crate::verify::{Candidate, Ending, Reason};
 
-const SCHEMA: u32 = 1;
+pub(super) const SCHEMA: u32 = 1;
 
 impl RunReport {
     /// Writes the line that `unity run --json` prints.
@@ -26,7 +25,7 @@ impl CheckReport {
     }
 }
 
-fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<()> {
+pub(super) fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, out);
     serde_json::to_writer(&mut out, json)?;
     out.write_all(b"\n")?;
@@ -37,7 +36,7 @@ fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<()> {
 struct Json<T>(T);
 
 /// The items that a function yields, as a list.
-struct List<F>(F);
+pub(super) struct List<F>(pub F);
 
 /// The names and values that a function yields, as an object.
 struct Object<F>(F);
@@ -105,18 +104,10 @@ impl Serialize for Json<RuntimeError<'_>> {
 impl Serialize for Json<&RunReport> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let report = self.0;
-        let outcome = match report.outcome {
-            Outcome::FixedPoint => "fixed-point",
-            Outcome::Until => "until",
-            Outcome::StepLimit => "step-limit",
-            Outcome::Interrupted => "interrupted",
-            Outcome::Error => "error",
-            Outcome::Violation => "violation",
-        };
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("schema", &SCHEMA)?;
         map.serialize_entry("program", &report.subject.model.name)?;
-        map.serialize_entry("outcome", outcome)?;
+        map.serialize_entry("outcome", report.outcome.name())?;
         map.serialize_entry("steps", &report.steps)?;
         map.serialize_entry("seed", &report.seed)?;
         map.serialize_entry("state", &Object(|| report.values()))?;

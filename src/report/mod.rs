@@ -3,8 +3,10 @@
 mod captions;
 mod dot;
 mod excerpt;
+mod itf;
 mod json;
 pub(crate) mod notation;
+mod replay;
 mod text;
 
 use crate::interpret::Evaluator;

@@ -118,6 +118,10 @@ impl Saved {
         self
     }
 
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.directory.path().join(name)).unwrap()
+    }
+
     pub fn command(&self, name: &str, flags: &[&str]) -> Command {
         let mut command = unity_in(&self.directory);
         command.args([name, "p.unity"]).args(flags);

@@ -4,6 +4,7 @@ mod check;
 mod coverage;
 mod explain;
 mod failure;
+mod replay;
 mod run;
 mod steps;
 mod walk;

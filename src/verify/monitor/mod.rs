@@ -48,6 +48,7 @@ pub(crate) fn monitor(
     mut options: execute::Options,
     properties: &[usize],
     control: &Control,
+    others: Option<&mut dyn Observer>,
 ) -> Result<(Ran, Monitored), Refusal> {
     let can_fail = |&&property: &&usize| !matches!(model.properties[property].claim, Claim::Reachable(_));
     let properties: Vec<_> = properties.iter().filter(can_fail).copied().collect();
@@ -74,8 +75,10 @@ pub(crate) fn monitor(
         monitored: Monitored { properties: properties.iter().map(unknown).collect(), faulty: None },
         halt: None,
     };
+    let mut observers: Vec<&mut dyn Observer> = vec![&mut monitor];
+    observers.extend(others.map(|others| others as _));
     let mut ran =
-        execute::run(model, engine, &options, control, Some(&mut monitor)).map_err(Refusal::Input)?;
+        execute::run(model, engine, &options, control, Some(&mut observers)).map_err(Refusal::Input)?;
     if properties.is_empty() {
         ran.warnings
             .push(Diagnostic::warning("`--monitor` has no property to watch that a run could violate"));

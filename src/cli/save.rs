@@ -1,0 +1,94 @@
+//! Writing the counterexamples of a check to files.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use unity_mc::{CheckReport, Program};
+
+/// Leaves room for a number and an extension within the 255 bytes that a name may have.
+const LONGEST_STEM: usize = 200;
+
+#[derive(Args)]
+#[command(next_help_heading = "Saving counterexamples")]
+pub struct Flags {
+    /// Write each to DIR/NAME.trace.jsonl, for `unity replay`
+    #[arg(long, value_name = "DIR")]
+    save: Option<PathBuf>,
+
+    /// Write each to DIR/NAME.itf.json, in the Informal Trace Format of Apalache and Quint
+    #[arg(long, value_name = "DIR")]
+    itf: Option<PathBuf>,
+}
+
+impl Flags {
+    /// Makes the directories, so that a wrong one is found before a long check.
+    pub fn prepare(&self) -> io::Result<()> {
+        let make =
+            |directory: &PathBuf| fs::create_dir_all(directory).map_err(|error| about(directory, &error));
+        self.save.iter().chain(&self.itf).try_for_each(make)
+    }
+
+    pub fn write(&self, program: &Program, report: &CheckReport) -> io::Result<()> {
+        let mut taken = HashSet::new();
+        for counterexample in report.counterexamples() {
+            let stem = stem(counterexample.name(), &mut taken);
+            if let Some(directory) = &self.save {
+                replace(directory, &format!("{stem}.trace.jsonl"), |file| {
+                    counterexample.write_trace(program, file)
+                })?;
+            }
+            if let Some(directory) = &self.itf {
+                replace(directory, &format!("{stem}.itf.json"), |file| counterexample.write_itf(file))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes a file whole or not at all, and never through a link.
+fn replace(directory: &Path, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> io::Result<()> {
+    let (path, draft) = (directory.join(name), directory.join(format!(".{name}.{}", std::process::id())));
+    let file = File::create_new(&draft).map_err(|error| about(&path, &error))?;
+    write(file).and_then(|()| fs::rename(&draft, &path)).map_err(|error| {
+        let _ = fs::remove_file(&draft);
+        about(&path, &error)
+    })
+}
+
+fn about(path: &Path, error: &io::Error) -> io::Error {
+    io::Error::other(format!("`{}`: {error}", path.display()))
+}
+
+/// A name that every system allows, and that differs from the earlier ones even where case does not count.
+fn stem(name: &str, taken: &mut HashSet<String>) -> String {
+    let mut stem = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
+    stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
+    let is_device = match stem.to_lowercase().as_bytes() {
+        b"con" | b"prn" | b"aux" | b"nul" => true,
+        [b'c', b'o', b'm', digit] | [b'l', b'p', b't', digit] => digit.is_ascii_digit(),
+        _ => false,
+    };
+    if is_device {
+        stem.push('_');
+    }
+    let mut candidates =
+        std::iter::once(stem.clone()).chain((2u64..).map(|number| format!("{stem}-{number}")));
+    candidates.find(|candidate| taken.insert(candidate.to_lowercase())).expect("the numbers never end")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_are_safe_and_distinct() {
+        let mut taken = HashSet::new();
+        let stems =
+            ["safe_1", "Safe_1", "safe'1", "../x", "Nul", "com1", "é↑"].map(|name| stem(name, &mut taken));
+        assert_eq!(stems, ["safe_1", "Safe_1-2", "safe_1-3", "___x", "Nul_", "com1_", "é_"]);
+        assert_eq!(stem(&"é".repeat(500), &mut taken), "é".repeat(100));
+    }
+}

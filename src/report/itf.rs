@@ -1,0 +1,80 @@
+//! The Informal Trace Format of Apalache and Quint.
+
+use std::io::{self, Write};
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::json;
+
+use super::json::{List, write_line};
+use crate::api::{Counterexample, Step};
+use crate::data::json::Typed;
+use crate::model::{Type, Value};
+
+impl Counterexample<'_> {
+    /// Writes it in the Informal Trace Format, as `--itf` does.
+    pub fn write_itf(self, out: impl Write) -> io::Result<()> {
+        write_line(out, &Itf(self))
+    }
+}
+
+struct Itf<T>(T);
+
+impl Serialize for Itf<Counterexample<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Counterexample { subject, name, trace, .. } = self.0;
+        let (model, source) = (&subject.model, &subject.sources.file(subject.model.span.file).name);
+        let meta = json!({
+            "format": "ITF",
+            "source": source,
+            "description": format!("A counterexample from unity {}", env!("CARGO_PKG_VERSION")),
+            "program": model.name,
+            "property": name,
+        });
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("#meta", &meta)?;
+        map.serialize_entry("vars", &List(|| model.variables.iter().map(|variable| &variable.name)))?;
+        map.serialize_entry("states", &List(|| trace.steps().enumerate().map(Itf)))?;
+        if let Some(start) = trace.loop_start() {
+            map.serialize_entry("loop", &start)?;
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Itf<(usize, Step<'_>)> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (position, step) = self.0;
+        // Readers take `index` for a number, and every other key for a string.
+        let mut meta = json!({ "step": position.to_string() });
+        if let Some(statement) = step.statement() {
+            meta["statement"] = statement.into();
+        }
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("#meta", &meta)?;
+        step.values()
+            .try_for_each(|(name, value)| map.serialize_entry(name, &Itf(Typed(value.ty, value.value))))?;
+        map.end()
+    }
+}
+
+impl Serialize for Itf<Typed<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Typed(ty, value) = self.0;
+        let children = || value.children().enumerate().map(|(i, child)| Itf(Typed(ty.child(i), child)));
+        match ty {
+            Type::Boolean | Type::Enumeration(_) => self.0.serialize(serializer),
+            Type::Integer | Type::Range(..) => serializer.collect_map([("#bigint", ty.show(value))]),
+            Type::Real => serializer.collect_map([("#unserializable", ty.show(value))]),
+            Type::Record(record) => {
+                serializer.collect_map(record.fields.iter().map(|(name, _)| name).zip(children()))
+            }
+            Type::Sequence(..) => serializer.collect_seq(children()),
+            Type::Set(_) => serializer.collect_map([("#set", List(children))]),
+            Type::Array(array) => {
+                let keys: Vec<_> = (array.bounds().0..=array.bounds().1).map(Value::Int).collect();
+                let pairs = || keys.iter().map(|key| Itf(Typed(&array.index, key))).zip(children());
+                serializer.collect_map([("#map", List(pairs))])
+            }
+        }
+    }
+}
