@@ -58,7 +58,7 @@ fn a_bad_cell_is_named() {
 
 #[test]
 fn json_gives_values_of_every_type() {
-    let text = "type colour = (red, green)  point = record x, y : real end
+    let text = "type colour = (red, green); point = record x, y : real end
         const  N : 1..9;  C : colour;  P : sequence of point;  G : array [1..2, 1..2] of integer
                S : set of integer;  ON = false;  RATE = 1.0
         program p end";
@@ -75,7 +75,7 @@ fn json_gives_values_of_every_type() {
 
 #[test]
 fn a_constant_without_a_type_takes_what_the_program_can_use() {
-    let program = Saved::new("const A = [1, 2]  N = len(A) program p always total = <+ i :: A[i]> end");
+    let program = Saved::new("const A = [1, 2]; N = len(A) program p always total = <+ i :: A[i]> end");
     let program = program.with("reals.tsv", "A\n0.5\n1\n2\n").with("one.csv", "A\n7\n");
     for (file, state) in
         [("reals.tsv", json!({"N": 3, "total": 3.5})), ("one.csv", json!({"N": 1, "total": 7}))]

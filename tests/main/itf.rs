@@ -31,7 +31,7 @@ fn counterexamples_are_read_by_the_itf_crate() {
                    jobs : array [3..3] of job
            initially n, light, seen, log, jobs[3] = 0, red, empty, [5], job(-2^62, false)
            assign next: n, light, seen := 1 + n mod 2, green, [2, 0]
-           properties low': invariant n < 1  home: n = 1 leads-to n = 0  fine: invariant n < 3
+           properties low': invariant n < 1; home: n = 1 leads-to n = 0; fine: invariant n < 3
          end",
     );
     let check = program.check(&["--itf", "out/deep", "--json"]).exits(1).json();

@@ -6,7 +6,7 @@ use crate::support::{Output, Saved, project, unity, unity_in};
 
 const COUNTER: &str = "const D = 1 program p declare n : 0..9; on : boolean initially n = 0
     assign up: n := n + D if n < 4 [] flip: on := not on if n = 2
-    properties small: invariant n < 3  rests: true leads-to n = 9 end";
+    properties small: invariant n < 3; rests: true leads-to n = 9 end";
 const VERSION_1: &str = include_str!("../cases/saved/version-1.jsonl");
 const EVERY_KIND: &str = include_str!("../cases/saved/every_kind.unity");
 
