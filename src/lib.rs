@@ -37,6 +37,9 @@
 
 mod control;
 mod limits;
+mod memory;
+
+mod crew;
 
 mod source;
 

@@ -95,6 +95,20 @@ impl Cells {
         &self.0
     }
 
+    pub fn add(&mut self, other: &Cells) {
+        *self = Cells::new([&self.0[..], &other.0].concat());
+    }
+
+    /// These cells and those in the narrowest gaps between them, as at most so many ranges.
+    pub fn coarsened(mut self, most: usize) -> Cells {
+        let mut gaps: Vec<_> = self.0.windows(2).map(|pair| pair[1].start - pair[0].end).collect();
+        gaps.sort_unstable();
+        let Some(&widest) = gaps.iter().rev().nth(most - 1) else { return self };
+        self.0
+            .dedup_by(|next, kept| (next.start - kept.end <= widest).then(|| kept.end = next.end).is_some());
+        self
+    }
+
     pub fn contains(&self, cell: Cell) -> bool {
         self.meets_range(&(cell..cell + 1))
     }
@@ -103,7 +117,7 @@ impl Cells {
         other.0.iter().any(|range| self.meets_range(range))
     }
 
-    fn meets_range(&self, range: &Range<Cell>) -> bool {
+    pub fn meets_range(&self, range: &Range<Cell>) -> bool {
         let next = self.0.partition_point(|own| own.end <= range.start);
         self.0.get(next).is_some_and(|own| own.start < range.end)
     }

@@ -12,6 +12,7 @@ mod tests;
 mod walk;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
@@ -32,10 +33,22 @@ const MOST_WALKED_APART: usize = 256;
 /// Turns of loops that are walked one by one: in a family, and at the least and most in a statement.
 const TURNS: (usize, usize, usize) = (1 << 20, 8, 1024);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Footprint {
     pub reads: Cells,
     pub writes: Cells,
+}
+
+impl Footprint {
+    pub fn add(&mut self, other: &Footprint) {
+        self.reads.add(&other.reads);
+        self.writes.add(&other.writes);
+    }
+
+    /// Whether either writes what the other uses. If not, their steps commute.
+    pub fn clashes(&self, other: &Footprint) -> bool {
+        self.writes.meets(&other.reads) || self.writes.meets(&other.writes) || self.reads.meets(&other.writes)
+    }
 }
 
 /// The work in one step of the dearest statement of a family.
@@ -93,6 +106,29 @@ impl<'a> Analysis<'a> {
         let family = self.model.family_of(statement);
         let found = self.walk_one(family, statement);
         Footprint { reads: cells(&found.reads, turns(family)), writes: cells(&found.writes, turns(family)) }
+    }
+
+    /// Of some statements of one family together. Many are walked once, with a range for each parameter.
+    pub fn footprint_of_run(&mut self, run: Range<StatementId>) -> Footprint {
+        let family = self.model.family_of(run.start);
+        if run.len() <= MOST_WALKED_APART {
+            let mut all = Footprint::default();
+            run.for_each(|statement| all.add(&self.footprint(statement)));
+            return all;
+        }
+        let (first, last) = (family.arguments(run.start), family.arguments(run.end - 1));
+        let range = |i: usize| match &family.instances {
+            Instances::Grid(_) if first[..i] == last[..i] => (first[i], last[i]),
+            Instances::Grid(bounds) => bounds[i],
+            Instances::Rows(_) => {
+                let values = run.clone().map(|statement| family.arguments(statement)[i]);
+                values.fold((i64::MAX, i64::MIN), |(low, high), n| (low.min(n), high.max(n)))
+            }
+        };
+        let arguments =
+            (0..first.len()).map(range).map(|(low, high)| Known::Linear(Linear::between(low, high)));
+        let found = self.walker.statement(family, arguments, TURNS.1);
+        Footprint { reads: cells(&found.reads, TURNS.2), writes: cells(&found.writes, TURNS.2) }
     }
 
     /// The cells that a condition reads.

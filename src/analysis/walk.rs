@@ -1,5 +1,6 @@
 //! Goes through a statement without a state, and notes every place that it may touch.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
@@ -298,7 +299,9 @@ impl<'a> Walker<'a> {
             }
             Known::Exact(whole) if subscript.exact().is_some() => {
                 let position = position.linear().filter(|position| !position.is_any());
-                position.and_then(|p| whole.child(p.low as usize).cloned()).map_or(Known::any(), Known::Exact)
+                position
+                    .and_then(|p| whole.get(p.low as usize).map(Cow::into_owned))
+                    .map_or(Known::any(), Known::Exact)
             }
             whole => Known::from_all([&self.read(whole), &subscript]),
         }

@@ -56,6 +56,12 @@ impl Loader {
         self
     }
 
+    /// The most threads that work out a long constant. By default, one for each core.
+    pub fn threads(mut self, threads: usize) -> Loader {
+        self.request.threads = Some(threads);
+        self
+    }
+
     /// Reads a file and those that it imports.
     pub fn load_file(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
         let (files, request) = self.read(path.as_ref())?;

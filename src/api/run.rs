@@ -109,7 +109,7 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// The most threads that the schedule may use. By default, one for each core.
+    /// The most threads that it may use. By default, one for each core. No result depends on it.
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = Some(threads);
         self
@@ -136,7 +136,8 @@ impl<'a> Run<'a> {
         let until = self.until.iter().map(|text| Text::predicate("--until", text));
         let (subject, mut shown) = self.program.with_expressions(&shown.chain(until).collect::<Vec<_>>())?;
         let until = shown.split_off(self.show.len()).pop();
-        let options = Options { schedule, seed, steps, until, threads, ..Options::default() };
+        let options =
+            Options { schedule, seed, steps, until, threads, shown: shown.clone(), ..Options::default() };
 
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =

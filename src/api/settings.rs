@@ -1,11 +1,9 @@
 //! What runs and checks are both told.
 
-use std::num::NonZero;
-
 use super::Error;
 use crate::control::Control;
 use crate::source::Diagnostic;
-use crate::{engine, limits, native};
+use crate::{crew, engine, limits, native};
 
 /// What takes the steps. The choice affects speed alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,7 +32,7 @@ impl Settings<'_> {
     pub fn threads(&self) -> Result<usize, Error> {
         const MOST: usize = limits::THREADS;
         match self.threads {
-            None => Ok(std::thread::available_parallelism().map_or(1, NonZero::get).min(MOST)),
+            None => Ok(crew::cores()),
             Some(threads @ 1..=MOST) => Ok(threads),
             Some(threads) => {
                 Err(Error::usage(format!("`--threads` must be from 1 to {MOST}, not {threads}")))

@@ -64,7 +64,12 @@ enum EngineName {
 impl Input {
     /// Loads the program, and prints the warnings about it.
     pub fn load(&self) -> Result<Program, Error> {
-        let program = self.loader().load_file(&self.file)?;
+        self.load_on(None)
+    }
+
+    /// The same, on at most so many threads.
+    pub fn load_on(&self, threads: Option<usize>) -> Result<Program, Error> {
+        let program = with(self.loader(), threads, Loader::threads).load_file(&self.file)?;
         output::warn(program.warnings());
         Ok(program)
     }

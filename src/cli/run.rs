@@ -49,16 +49,24 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ScheduleName {
+    /// Drawn from the seed
     Random,
+    /// Each in turn
     RoundRobin,
+    /// Each in turn, with the components of a large one on several threads
+    Sync,
+    /// In groups that work on several threads at once
+    Async,
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     let Arguments { input, schedule, steps, until, show, monitor, properties, trace, manner } = arguments;
-    let program = input.load()?;
+    let program = input.load_on(manner.threads)?;
     let mut run = program.run().engine(manner.engine()).control(&watch.control).schedule(match schedule {
         ScheduleName::Random => Schedule::Random,
         ScheduleName::RoundRobin => Schedule::RoundRobin,
+        ScheduleName::Sync => Schedule::Sync,
+        ScheduleName::Async => Schedule::Async,
     });
     run = with(run, manner.threads, Run::threads);
     run = with(run, steps, Run::steps);
@@ -92,5 +100,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         Outcome::Error | Outcome::Violation => Exit::Failure,
         _ => Exit::NoAnswer,
     };
+    // The process is about to end, and freeing millions of values takes time.
+    std::mem::forget(report);
     Ok(output::exit_after(printed, exit))
 }

@@ -3,7 +3,7 @@
 use super::*;
 use crate::interpret::{Evaluator, Path, apply, successor};
 use crate::layout::{Layout, Packing};
-use crate::model::{StatementId, Value, WHOLE};
+use crate::model::{StatementId, Value, VariableId, WHOLE};
 
 pub(crate) struct Interpreter;
 
@@ -143,6 +143,10 @@ impl Machine for InterpretedMachine<'_> {
 
     fn state(&self) -> State {
         self.state.clone()
+    }
+
+    fn variable(&self, variable: VariableId) -> Value {
+        self.state[variable].clone()
     }
 }
 

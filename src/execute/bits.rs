@@ -1,5 +1,7 @@
 //! A set of statements that can give its members by rank. How it was filled makes no difference.
 
+use smallvec::{SmallVec, smallvec};
+
 use crate::model::StatementId;
 
 /// Each count covers this many words, or counts of the level below.
@@ -19,8 +21,11 @@ static BYTES: [[u8; 9]; 256] = {
     table
 };
 
+/// A bit for each statement. Those of a small program lie inline, on no cache line of another thread's.
+pub(super) type Words = SmallVec<[u64; 1]>;
+
 pub(super) struct Bits {
-    words: Vec<u64>,
+    words: Words,
     /// The members of each word, then of each `FAN` words, and so on. One word needs none.
     levels: Vec<Vec<u32>>,
     count: u32,
@@ -36,7 +41,7 @@ impl Bits {
         let words = statements.div_ceil(64).max(1);
         let sizes =
             std::iter::successors(Some(words), |size| Some(size.div_ceil(FAN))).take_while(|&size| size > 1);
-        Bits { words: vec![0; words], levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
+        Bits { words: smallvec![0; words], levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
     }
 
     pub fn count(&self) -> u32 {

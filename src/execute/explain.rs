@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::serial::End;
+use super::drive::End;
 use super::{Observer, RunError};
 use crate::engine::{Cell, Machine};
 use crate::interpret::{Evaluator, Trace, successor};

@@ -1,16 +1,21 @@
 //! One execution of a model, under a schedule.
 //!
 //! A run keeps an agenda of the statements whose inputs have changed, and tries only those. An expensive
-//! statement rests after each try while the others work. Under `round-robin` only a statement that just
-//! computes an output does, so that the other steps and the fixed point are those of strict turns.
+//! statement rests after each try while the others work. Under `round-robin` and `sync` only a statement
+//! that just computes an output does, so that the other steps and the fixed point are those of strict turns.
+//!
+//! No result depends on the number of threads, so a run can always be repeated on one.
 
 mod agenda;
 mod bits;
+mod drive;
 mod explain;
 mod outcome;
+mod partition;
 mod picker;
 mod plan;
-mod serial;
+mod rounds;
+mod stepper;
 #[cfg(test)]
 mod tests;
 
@@ -18,8 +23,7 @@ pub(crate) use outcome::{Observer, Options, Ran, RunError};
 pub use outcome::{Outcome, Schedule};
 
 use crate::control::{Control, Phase};
-use crate::engine::Engine;
-use crate::initial;
+use crate::engine::{Engine, Threads};
 use crate::model::Model;
 use crate::source::Diagnostic;
 use plan::Plan;
@@ -35,15 +39,20 @@ pub(crate) fn run(
     control.enter(Phase::Preparing);
     let plan = Plan::new(model, options);
     let conditions: Vec<_> = options.conditions.iter().chain(&options.until).cloned().collect();
-    let once = |observer: Option<&mut dyn Observer>| -> Result<_, Vec<Diagnostic>> {
-        let (state, warnings) = initial::draw(model, options.seed)?;
-        let mut machine = engine.machine(model, &conditions, state);
+    let once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
+        let threads =
+            Threads { most, in_steps: matches!(options.schedule, Schedule::Sync | Schedule::Async) };
+        let (mut machine, warnings) = engine.start(model, &conditions, options.seed, threads)?;
         control.enter(Phase::Running);
-        Ok((serial::drive(&mut *machine, &plan, options, control, observer), warnings))
+        Ok((drive::drive(model, &mut *machine, &plan, options, control, observer), warnings))
     };
-    let (end, warnings) = once(observer)?;
-    let explain =
-        || explain::error(model, options.until.as_ref(), &end, |recorder| once(Some(recorder)).map(drop));
+    let (mut end, warnings) = once(observer, options.threads)?;
+    if end.overran {
+        // An interrupt may cut this short.
+        end = Some(once(None, 1)?.0).filter(|again| again.outcome == Outcome::Error).unwrap_or(end);
+    }
+    let again = |recorder: &mut dyn Observer| once(Some(recorder), options.threads).map(drop);
+    let explain = || explain::error(model, options.until.as_ref(), &end, again);
     let error = (end.outcome == Outcome::Error).then(explain).transpose()?;
     Ok(Ran { outcome: end.outcome, steps: end.steps, state: end.state, warnings, error })
 }

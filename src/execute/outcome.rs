@@ -16,6 +16,10 @@ pub enum Schedule {
     Random,
     /// Each in turn, in the order written.
     RoundRobin,
+    /// Each in turn, with the components of a large one spread over threads.
+    Sync,
+    /// In groups, of which those that share nothing written work at once on different threads.
+    Async,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -27,8 +31,10 @@ pub(crate) struct Options {
     pub steps: Option<u64>,
     /// Stop in the first state where this is true.
     pub until: Option<Expr>,
-    /// The most threads that a schedule may use. `Random` and `RoundRobin` use one.
+    /// The most threads, on which no result depends. `Random` and `RoundRobin` take their steps on one.
     pub threads: usize,
+    /// If there are any, and no observer, nothing else will be asked of the last state.
+    pub shown: Vec<Expr>,
     /// Conditions for an observer to test on the machine, each by its position here.
     pub conditions: Vec<Expr>,
 }
@@ -70,7 +76,8 @@ pub(crate) struct Ran {
     pub outcome: Outcome,
     /// The steps that changed the state.
     pub steps: u64,
-    /// The last state; after an error, the one in which it happens.
+    /// The last state; after an error, the one in which it happens. If all of [`Options::shown`] have values
+    /// in it, a large variable that they do not need may hold anything.
     pub state: State,
     pub warnings: Vec<Diagnostic>,
     /// Present exactly when the outcome is [`Outcome::Error`].

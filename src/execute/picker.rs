@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::bits::{Bits, bit_of};
+use super::bits::{Bits, Words, bit_of};
 use crate::model::StatementId;
 
 /// The least number of picks in a round, and the number for each statement if that is more.
@@ -42,24 +42,29 @@ pub(super) struct Random<G = ChaCha8Rng> {
     round: u64,
     picks_left: u64,
     /// The statements that have been ready since the round began.
-    passed_over: Vec<u64>,
+    passed_over: Words,
     /// After a round, the words of `passed_over` before this one are empty.
     served: usize,
 }
 
+/// The seed is the first eight bytes of a ChaCha8 key, and this is its stream 0.
+pub(super) fn generator(seed: u64) -> ChaCha8Rng {
+    let mut key = [0; 32];
+    key[..8].copy_from_slice(&seed.to_le_bytes());
+    ChaCha8Rng::from_seed(key)
+}
+
 impl Random {
-    /// The seed is the first eight bytes of a ChaCha8 key, and each pick takes one word of stream 0.
+    /// Each pick takes one word of the generator.
     pub fn new(seed: u64, statements: usize) -> Self {
-        let mut key = [0; 32];
-        key[..8].copy_from_slice(&seed.to_le_bytes());
-        Random::with(ChaCha8Rng::from_seed(key), statements)
+        Random::with(generator(seed), statements)
     }
 }
 
 impl<G: Rng> Random<G> {
     fn with(generator: G, statements: usize) -> Self {
         let round = ROUND.0.max(ROUND.1 * statements as u64);
-        Random { generator, round, picks_left: 0, passed_over: Vec::new(), served: 0 }
+        Random { generator, round, picks_left: 0, passed_over: Words::new(), served: 0 }
     }
 
     #[inline]
@@ -76,7 +81,7 @@ impl<G: Rng> Random<G> {
             }
             self.served += 1;
         }
-        ready.words().clone_into(&mut self.passed_over);
+        self.passed_over = Words::from_slice(ready.words());
         (self.picks_left, self.served) = (self.round, 0);
         None
     }

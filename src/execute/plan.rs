@@ -11,12 +11,15 @@ use crate::model::*;
 /// A statement with fewer operations than this is never put off.
 const EXPENSIVE: u64 = 4096;
 /// Roughly the operations in the try of a cheap statement.
-const OPERATIONS_A_TRY: u64 = 32;
+pub(super) const OPERATIONS_A_TRY: u64 = 32;
 /// An output rests for this many times as long as it works. Any other rests for as long as it works, since
 /// the program may be waiting for it.
 const OUTPUT_REST: u64 = 8;
 /// The longest chain of outputs, each computed from the one before, that is found.
 const OUTPUT_CHAIN: usize = 8;
+
+/// A variable of fewer cells is always read out at the end.
+const LARGE: usize = 1 << 12;
 
 /// How to find the statements that a step may have given something to do.
 pub(super) enum Wakes {
@@ -41,6 +44,8 @@ pub(super) struct Plan {
     pub rests: Vec<Rest>,
     /// What `until` reads.
     pub watched: Cells,
+    /// Whether each variable is large, and not needed for what is shown.
+    pub unshown: Vec<bool>,
 }
 
 impl Plan {
@@ -53,7 +58,15 @@ impl Plan {
             Wakes::Many(analysis.index())
         };
         let watched = options.until.as_ref().map(|until| analysis.inputs(until)).unwrap_or_default();
+        let shown: Vec<_> = options.shown.iter().map(|expr| analysis.inputs(expr)).collect();
+        let named = model.variables_in(&options.shown);
+        let is_unshown = |variable| {
+            let cells = cells_of(&layout, variable, &[]);
+            let is_needed = named.contains(&variable) || shown.iter().any(|read| read.meets_range(&cells));
+            cells.len() >= LARGE && !shown.is_empty() && !is_needed
+        };
         Plan {
+            unshown: (0..model.variables.len()).map(is_unshown).collect(),
             statements,
             wakes,
             rests: rests(model, &layout, options.schedule, &watched, &mut analysis),
@@ -82,7 +95,7 @@ fn rests(
     analysis: &mut Analysis,
 ) -> Vec<Rest> {
     let uses: Vec<_> = model.families.iter().map(|family| Uses::of(model, family)).collect();
-    let is_random = schedule == Schedule::Random;
+    let is_random = matches!(schedule, Schedule::Random | Schedule::Async);
     let outputs = outputs(model, &uses, if is_random { OUTPUT_CHAIN } else { 1 });
     let mut rests = Vec::new();
     for ((family, uses), is_output) in model.families.iter().zip(&uses).zip(outputs) {

@@ -183,7 +183,7 @@ impl Observer for Diary {
 }
 
 fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
-    let schedule = if seed.is_multiple_of(3) { Schedule::RoundRobin } else { Schedule::Random };
+    let schedule = [Schedule::RoundRobin, Schedule::Random, Schedule::Async][seed as usize % 3];
     let options = execute::Options { schedule, seed, steps: Some(30), threads: 1, ..Default::default() };
     let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
         let mut diary = Diary::default();
@@ -192,6 +192,11 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
         (diary.0, ran.outcome, ran.state, ran.error.map(|error| error.fault))
     });
     assert_eq!(got, expected);
+    if got.1 != execute::Outcome::Interrupted {
+        let options = execute::Options { threads: 2, ..options };
+        let ran = execute::run(model, &native(), &options, &Control::default(), None).expect("as before");
+        assert_eq!((ran.outcome, ran.steps, &ran.state), (got.1, got.0.len() as u64, &got.2));
+    }
     if got.1 == execute::Outcome::FixedPoint {
         assert!(crate::interpret::Evaluator::new(model, &got.2).is_fixed_point(WHOLE));
     }

@@ -23,8 +23,8 @@ impl Solver<'_> {
         let Some(Clause::Bind(Binder { slot, .. })) = rule.clauses.last() else { return None };
         match &rule.body {
             Body::Assumption(predicate) => {
-                let truths = self.with_evaluator(|evaluator| evaluator.block(*slot, first, predicate))?;
-                truths.iter().all(Value::is_true).then_some(())
+                let truths = self.with_evaluator(|evaluator| evaluator.column(*slot, first, predicate))?;
+                truths.iter().all(|&truth| truth == 1).then_some(())
             }
             Body::Equation { target, assignment } => {
                 let Component::Assign { alternatives, .. } = assignment else { return None };

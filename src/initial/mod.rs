@@ -7,6 +7,7 @@ mod attempt;
 mod bulk;
 mod complaints;
 mod estimate;
+mod outline;
 mod rules;
 mod search;
 mod solver;
@@ -14,6 +15,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use outline::{Outline, outline};
 pub(crate) use search::Starts;
 
 use crate::limits;

@@ -4,10 +4,10 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use smallvec::{SmallVec, smallvec};
 
-use super::complaints;
 use super::solver::{Halt, Solver, TaskId};
-use super::store::{Address, Leaf, NO_EQUATION};
-use crate::model::{Model, State, Value};
+use super::store::{Address, Leaf, NO_EQUATION, Store};
+use super::{complaints, rules};
+use crate::model::{Model, State, Value, VariableId};
 use crate::source::Diagnostic;
 
 /// Under an assumption, a leaf with more values than this is halved rather than tried value by value.
@@ -65,7 +65,12 @@ pub(crate) struct Starts<'a> {
 
 impl<'a> Starts<'a> {
     pub(super) fn within(model: &'a Model, work: u64) -> Result<Self, Vec<Diagnostic>> {
-        let solver = Solver::new(model, work);
+        let store = Store::without(model, &vec![false; model.variables.len()]);
+        Starts::of(Solver::new(model, rules::of(model), store, work))
+    }
+
+    pub(super) fn of(solver: Solver<'a>) -> Result<Self, Vec<Diagnostic>> {
+        let work = solver.scratch.fuel;
         let mut starts =
             Starts { solver, work, open: Vec::new(), order: Vec::new(), cursors: [0; 2], generator: None };
         starts.prepare().map_err(|halt| starts.explain(halt))?;
@@ -94,6 +99,11 @@ impl<'a> Starts<'a> {
         self.order = (0..solver.tasks.len()).collect();
         self.order.sort_by_key(|&task| solver.tasks[task].width);
         Ok(())
+    }
+
+    /// Whether a variable is known to have one value in all the initial states.
+    pub(super) fn is_settled(&self, variable: VariableId) -> bool {
+        self.solver.store.unset[variable] == 0
     }
 
     /// Visits each initial state once, always in the same order, until a visit returns `false`.

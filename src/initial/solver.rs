@@ -88,11 +88,11 @@ pub(super) struct Solver<'a> {
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(model: &'a Model, fuel: u64) -> Self {
+    pub fn new(model: &'a Model, rules: Vec<Rule<'a>>, store: Store<'a>, fuel: u64) -> Self {
         Solver {
             model,
-            rules: rules::of(model).into(),
-            store: Store::new(model),
+            rules: rules.into(),
+            store,
             scratch: Scratch { fuel, ..Scratch::default() },
             gaps: Vec::new(),
             writes: Vec::new(),

@@ -74,10 +74,19 @@ pub(super) struct Store<'a> {
 }
 
 impl<'a> Store<'a> {
-    pub fn new(model: &'a Model) -> Self {
-        let trees = Tree::in_a_row(model.variables.iter().map(|variable| &variable.ty));
+    /// The variables that are left out have no leaves, and nothing may read them.
+    pub fn without(model: &'a Model, left_out: &[bool]) -> Self {
+        let (mut trees, mut state) = (Vec::<Tree>::new(), State::new());
+        for (variable, &is_left_out) in model.variables.iter().zip(left_out) {
+            let (ty, offset) = (&variable.ty, trees.last().map_or(0, |last| last.offset + last.size));
+            trees.push(if is_left_out {
+                Tree { ty, offset, size: 0, children: Vec::new() }
+            } else {
+                Tree::of(ty, offset)
+            });
+            state.push(if is_left_out { Value::Int(0) } else { ty.default_value() });
+        }
         let unset: Vec<_> = trees.iter().map(|tree| tree.size).collect();
-        let state = model.variables.iter().map(|variable| variable.ty.default_value()).collect();
         let setters = vec![NOBODY; unset.iter().sum()];
         Store { model, trees, state, setters, unset, narrowed: FxHashMap::default() }
     }

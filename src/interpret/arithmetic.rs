@@ -13,6 +13,7 @@ pub(crate) fn operate(operator: Operator, left: &Value, right: &Value) -> Result
     })
 }
 
+#[inline]
 pub(crate) fn on_integers(operator: Operator, a: i64, b: i64) -> Result<i64, &'static str> {
     let exact = match operator {
         Operator::Add => a.checked_add(b),
@@ -59,6 +60,7 @@ pub(crate) fn on_bounds(operator: Operator, a: (i64, i64), b: (i64, i64)) -> Opt
     }
 }
 
+#[inline]
 pub(crate) fn on_reals(operator: Operator, a: f64, b: f64) -> Result<f64, &'static str> {
     let result = match operator {
         Operator::Add => a + b,
@@ -75,7 +77,8 @@ pub(crate) fn on_reals(operator: Operator, a: f64, b: f64) -> Result<f64, &'stat
     if result.is_nan() { Err("an undefined result (NaN)") } else { Ok(result) }
 }
 
-pub(crate) fn compare(comparison: Comparison, left: &Value, right: &Value) -> bool {
+#[inline]
+pub(crate) fn compare<T: PartialOrd>(comparison: Comparison, left: T, right: T) -> bool {
     match comparison {
         Comparison::Equal => left == right,
         Comparison::NotEqual => left != right,

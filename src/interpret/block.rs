@@ -3,28 +3,23 @@
 //! It gives up at anything unusual, errors included, and the caller then goes one value at a time. Only
 //! constants and initial states use it; steps and properties never do.
 
-use smallvec::SmallVec;
-
 use super::arithmetic::{compare, on_integers, on_reals};
 use super::{Evaluator, builtin};
 use crate::model::*;
 
-pub(crate) const BLOCK: usize = 512;
+pub(crate) const BLOCK: usize = 2048;
 /// The most operators, also in definitions, that are evaluated for a block.
 const MOST_OPERATORS: usize = 256;
 
 /// The value of a scalar throughout a block. A real is held as its bits.
-type Column = Vec<i64>;
+type Column = Vec<u64>;
 
-fn bits(value: &Value) -> i64 {
-    match value {
-        Value::Real(x) => x.to_bits() as i64,
-        _ => value.as_int(),
-    }
+fn value(bits: u64, ty: &Type) -> Value {
+    Value::of_bits(bits, matches!(ty, Type::Real))
 }
 
-fn value(bits: i64, ty: &Type) -> Value {
-    if matches!(ty, Type::Real) { Value::Real(f64::from_bits(bits as u64)) } else { Value::Int(bits) }
+fn real_bits(x: f64) -> u64 {
+    Value::real(x).bits()
 }
 
 /// The first values of some blocks that lie in a row from one bound towards another.
@@ -32,42 +27,29 @@ pub(crate) fn blocks(low: i64, high: i64) -> impl Iterator<Item = i64> {
     (low..high.saturating_sub(BLOCK as i64)).step_by(BLOCK)
 }
 
-impl<'a> Evaluator<'a> {
-    /// Lets long `sequence` and `set` quantifiers take the short cut.
-    pub fn in_blocks(mut self) -> Self {
-        self.in_blocks = true;
-        self
-    }
-
+impl Evaluator<'_> {
     /// The values of an expression for `BLOCK` values of a name, from `first` up.
     pub fn block(&mut self, slot: Slot, first: i64, expr: &Expr) -> Option<Vec<Value>> {
-        self.fuel = self.fuel.checked_sub(BLOCK as u64)?;
-        let varying = vec![(slot, (0..BLOCK as i64).map(|i| first + i).collect())];
-        let values = Block { evaluator: self, varying, operators: MOST_OPERATORS }.values(expr);
-        self.gap = None;
-        values
+        self.in_block(slot, first, |block| block.values(expr))
     }
 
-    /// The terms of a quantifier over one long range.
-    pub(super) fn terms_in_blocks(&mut self, domain: &Domain, body: &Expr) -> Option<Vec<Value>> {
-        let ([Clause::Bind(Binder { slot, values: Values::Between(low, high), .. })], true) =
-            (&domain.clauses[..], self.in_blocks)
-        else {
-            return None;
-        };
-        let (low, high) = (self.evaluate(low).ok()?.as_int(), self.evaluate(high).ok()?.as_int());
-        blocks(low, high).next()?;
-        let count = usize::try_from(high.abs_diff(low)).ok()?.checked_add(1)?;
-        builtin::check_length(count).ok()?;
-        let mut terms = Vec::with_capacity(count);
-        for first in blocks(low, high) {
-            terms.append(&mut self.block(*slot, first, body)?);
-        }
-        for n in low + terms.len() as i64..=high {
-            self.bind(*slot, Value::Int(n));
-            terms.push(self.evaluate(body).ok()?);
-        }
-        Some(terms)
+    /// The same for a scalar, as its bits.
+    pub fn column(&mut self, slot: Slot, first: i64, expr: &Expr) -> Option<Column> {
+        self.in_block(slot, first, |block| block.column(expr))
+    }
+
+    fn in_block<T>(
+        &mut self,
+        slot: Slot,
+        first: i64,
+        work: impl FnOnce(&mut Block) -> Option<T>,
+    ) -> Option<T> {
+        self.fuel = self.fuel.checked_sub(BLOCK as u64)?;
+        let varying = vec![(slot, (0..BLOCK as i64).map(|i| (first + i) as u64).collect())];
+        let result = work(&mut Block { evaluator: self, varying, operators: MOST_OPERATORS });
+        self.gap = None;
+        self.fuel += if result.is_none() && self.fuel > 0 { BLOCK as u64 } else { 0 };
+        result
     }
 }
 
@@ -106,39 +88,53 @@ impl Block<'_, '_> {
     fn column(&mut self, expr: &Expr) -> Option<Column> {
         self.operators = self.operators.checked_sub(1).filter(|_| expr.ty.is_scalar())?;
         if !self.varies(expr) {
-            return Some(vec![bits(&self.evaluator.evaluate(expr).ok()?); BLOCK]);
+            return Some(vec![self.evaluator.evaluate(expr).ok()?.bits(); BLOCK]);
         }
-        let real = |bits: i64| f64::from_bits(bits as u64);
         match &expr.kind {
             ExprKind::Local(slot) => {
                 self.varying.iter().find(|local| local.0 == *slot).map(|local| local.1.clone())
             }
             ExprKind::Convert(operand) if expr.ty == Type::Real && operand.ty != Type::Real => {
-                changed(self.column(operand)?, |_, n| Some(bits(&Value::real(n as f64))))
+                changed(self.column(operand)?, |_, n| Some(real_bits(n as i64 as f64)))
+            }
+            ExprKind::Not(operand) => changed(self.column(operand)?, |_, truth| Some(truth ^ 1)),
+            ExprKind::Logic(connective, left, right) => self.pairs(left, right, |a, b| match connective {
+                Connective::And => Some(a & b),
+                Connective::Or => Some(a | b),
+                Connective::Implies => Some(a ^ 1 | b),
+            }),
+            ExprKind::Compare(comparison, left, right) if left.ty == Type::Real => {
+                self.pairs(left, right, |a, b| {
+                    Some(compare(*comparison, f64::from_bits(a), f64::from_bits(b)).into())
+                })
             }
             ExprKind::Compare(comparison, left, right) => {
-                let (ty, left, right) = (&left.ty, self.column(left)?, self.column(right)?);
-                changed(left, |i, a| Some(compare(*comparison, &value(a, ty), &value(right[i], ty)).into()))
+                self.pairs(left, right, |a, b| Some(compare(*comparison, a as i64, b as i64).into()))
             }
-            ExprKind::Arithmetic(operator, left, right) => {
-                let (left, right) = (self.column(left)?, self.column(right)?);
-                if expr.ty == Type::Real {
-                    changed(left, |i, a| {
-                        Some(bits(&Value::real(on_reals(*operator, real(a), real(right[i])).ok()?)))
-                    })
-                } else {
-                    changed(left, |i, a| on_integers(*operator, a, right[i]).ok())
+            ExprKind::Arithmetic(operator, left, right) if expr.ty == Type::Real => {
+                self.pairs(left, right, |a, b| {
+                    on_reals(*operator, f64::from_bits(a), f64::from_bits(b)).ok().map(real_bits)
+                })
+            }
+            ExprKind::Arithmetic(operator, left, right) => self
+                .pairs(left, right, |a, b| on_integers(*operator, a as i64, b as i64).ok().map(|n| n as u64)),
+            ExprKind::Conditional(alternatives) => match &alternatives[..] {
+                [
+                    Alternative { guard: Some(guard), values: yes },
+                    Alternative { guard: None, values: no },
+                ] => {
+                    let (yes, no) = (self.column(&yes[0])?, self.column(&no[0])?);
+                    changed(self.column(guard)?, |i, truth| Some(if truth == 1 { yes[i] } else { no[i] }))
                 }
-            }
+                _ => None,
+            },
             ExprKind::Index(base, subscript) if !self.varies(base) => {
-                let position = |n: i64| n.checked_sub(base.ty.first_subscript()).map(|n| n as usize);
-                match (self.evaluator.evaluate(base).ok()?, self.column(subscript)?) {
-                    (Value::Sequence(items), subscripts) => {
-                        // A focus finds neighbours without going back to the root of the tree.
-                        let mut focus = items.focus();
-                        changed(subscripts, |_, n| focus.get(position(n)?).map(bits))
-                    }
-                    (array, subscripts) => changed(subscripts, |_, n| array.child(position(n)?).map(bits)),
+                let (whole, subscripts) = (self.evaluator.evaluate(base).ok()?, self.column(subscript)?);
+                let first = base.ty.first_subscript();
+                let position = |n: u64| (n as i64).checked_sub(first).map(|n| n as usize);
+                match whole.as_flat() {
+                    Some(flat) => changed(subscripts, |_, n| flat.words.get(position(n)?).copied()),
+                    None => changed(subscripts, |_, n| whole.child(position(n)?).map(Value::bits)),
                 }
             }
             ExprKind::Builtin(function, arguments) => self.builtin(*function, arguments),
@@ -147,16 +143,36 @@ impl Block<'_, '_> {
         }
     }
 
+    fn pairs(&mut self, left: &Expr, right: &Expr, join: impl Fn(u64, u64) -> Option<u64>) -> Option<Column> {
+        let (left, right) = (self.column(left)?, self.column(right)?);
+        changed(left, |i, a| join(a, right[i]))
+    }
+
     fn builtin(&mut self, function: Builtin, arguments: &[Expr]) -> Option<Column> {
-        let columns = self.columns(arguments)?;
-        let mut row = vec![Value::Int(0); arguments.len()];
-        changed(vec![0; BLOCK], |i, _| {
-            for ((place, argument), column) in row.iter_mut().zip(arguments).zip(&columns) {
-                *place = value(column[i], &argument.ty);
+        let mut columns = self.columns(arguments)?;
+        let variates = &mut self.evaluator.variates;
+        match function {
+            Builtin::Floor | Builtin::Ceil => changed(columns.pop()?, |_, bits| {
+                let x = f64::from_bits(bits);
+                // Without SSE4 `floor` and `ceil` are calls, but cutting towards zero is one instruction.
+                let cut = builtin::whole(x).ok()?;
+                let (above, below) = (x > cut as f64, x < cut as f64);
+                Some(if function == Builtin::Ceil { cut + i64::from(above) } else { cut - i64::from(below) }
+                    as u64)
+            }),
+            Builtin::Uniform | Builtin::Exponential | Builtin::RandInt => {
+                let mut row = vec![0; arguments.len()];
+                changed(vec![0; BLOCK], |i, _| {
+                    row.iter_mut().zip(&columns).for_each(|(place, column)| *place = column[i] as i64);
+                    variates.draw(function, &row)
+                })
             }
-            let row: SmallVec<[&Value; 8]> = row.iter().collect();
-            builtin::call(function, &row, &mut self.evaluator.variates).ok().map(|result| bits(&result))
-        })
+            _ => changed(columns.pop().filter(|_| columns.is_empty())?, |_, bits| {
+                builtin::call(function, &[&value(bits, &arguments[0].ty)], variates)
+                    .ok()
+                    .map(|result| result.bits())
+            }),
+        }
     }
 
     fn call<T>(
@@ -176,7 +192,7 @@ impl Block<'_, '_> {
     }
 }
 
-fn changed(mut column: Column, mut change: impl FnMut(usize, i64) -> Option<i64>) -> Option<Column> {
+fn changed(mut column: Column, mut change: impl FnMut(usize, u64) -> Option<u64>) -> Option<Column> {
     for (i, bits) in column.iter_mut().enumerate() {
         *bits = change(i, *bits)?;
     }
@@ -199,7 +215,10 @@ mod tests {
             ("A[i mod 2] - i", true),
             ("n div (i - 700)", false),
             ("s[i]", false),
-            ("(i if i > 3 ~ n otherwise)", false),
+            ("(i if i > 3 and not (i < 900 => odd(i)) or i = 0 ~ n otherwise)", true),
+            ("floor(i / 4 - 99) * ceil(99 - i / 4) + floor(sqrt(abs(i * n)))", true),
+            ("(n div i if i != 0 ~ 0 otherwise)", false),
+            ("<+ j : 0 <= j < 3 :: i * j * n>", false),
         ];
         for (term, is_short) in terms {
             let model = model_of(&format!(
@@ -207,7 +226,7 @@ mod tests {
                  declare n : integer; x : real; s : sequence of integer; A : array [0..1] of integer
                  always f(a, b) = 2 * a - b
                  initially n, x, s, A = 5, 2.5, [4, 5, 6], [8, 9]
-                 assume len(<sequence i : -3 <= i <= 1500 :: {term}>) > 0 end"
+                 assume len(<sequence i : -3 <= i <= 5000 :: {term}>) > 0 end"
             ));
             let state = [
                 Value::Int(5),
@@ -217,10 +236,27 @@ mod tests {
             ];
             let all =
                 model.assumptions[0].walk().find(|expr| matches!(expr.kind, ExprKind::Fold(..))).unwrap();
-            let ExprKind::Fold(_, domain, body) = &all.kind else { unreachable!() };
+            let ExprKind::Fold(_, _, body) = &all.kind else { unreachable!() };
             let evaluator = || Evaluator::new(&model, &state);
-            assert_eq!(evaluator().in_blocks().terms_in_blocks(domain, body).is_some(), is_short, "{term}");
-            assert_eq!(evaluator().in_blocks().evaluate(all), evaluator().evaluate(all), "{term}");
+            assert_eq!(evaluator().block(0, -3, body).is_some(), is_short, "{term}");
+            assert_eq!(evaluator().in_blocks(1).evaluate(all), evaluator().evaluate(all), "{term}");
+        }
+    }
+
+    #[test]
+    fn long_quantifiers_have_the_same_value_or_error_on_any_threads() {
+        let wholes = [
+            "last(accumulate(<sequence i : 1 <= i <= 70000 :: i * n>)) = 70000 * 70001 div 2 * n",
+            "<+ i : 1 <= i <= 9000 :: i * n> = 9000 * 9001 div 2 * n",
+            "<exists i : 1 <= i <= 9000 :: 9000 div (5000 - i) = 1000 * n>",
+            "len(<sequence i : 1 <= i <= 70000 :: n div (i mod 30000)>) = 0",
+        ];
+        for (whole, is_fine) in wholes.into_iter().zip([true, true, true, false]) {
+            let model = model_of(&format!("program p declare n : integer assume {whole} end"));
+            let (evaluator, whole) = (|| Evaluator::new(&model, &[Value::Int(3)]), &model.assumptions[0]);
+            let expected = evaluator().test(whole);
+            assert_eq!(expected.clone().ok(), is_fine.then_some(true));
+            (1..=3).for_each(|threads| assert_eq!(evaluator().in_blocks(threads).test(whole), expected));
         }
     }
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use im::Vector;
 use smallvec::SmallVec;
 
-use super::arithmetic::operate;
+use super::arithmetic::{on_integers, on_reals, operate};
 use super::variates::Variates;
-use crate::limits;
-use crate::model::{Builtin, Operator, Type, Value};
+use crate::model::{Builtin, Flat, List, Operator, Type, Value};
+use crate::{limits, memory};
 
 pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variates) -> Result<Value, String> {
     use Builtin::*;
@@ -61,13 +61,16 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
             (n, length) => return Err(format!("a sequence of {length} has no prefix of {n}")),
         },
         Accumulate => {
+            if let Some(totals) = arguments[0].as_flat().and_then(flat_totals) {
+                return Ok(Value::Sequence(Arc::new(totals)));
+            }
             let mut totals = Vector::new();
             for item in sequence(0) {
                 let total =
                     totals.back().map_or(Ok(item.clone()), |sum| operate(Operator::Add, sum, item))?;
                 totals.push_back(total);
             }
-            Value::Sequence(Arc::new(totals))
+            Value::Sequence(Arc::new(List::Tree(totals)))
         }
         Union | Minus | Intersect => combine_sets(builtin, arguments[0], arguments[1]),
         Uniform => Value::real(variates.uniform(&keys(0))),
@@ -89,7 +92,22 @@ pub(crate) fn real_function(builtin: Builtin, x: f64) -> f64 {
     }
 }
 
-fn whole(x: f64) -> Result<i64, String> {
+/// `None` if there is an error on the way.
+fn flat_totals(items: &Flat) -> Option<List> {
+    let (mut totals, mut real, mut integer) = (memory::zeroed(items.words.len()), 0.0, 0);
+    for (total, &word) in totals.iter_mut().zip(&items.words) {
+        *total = if items.is_real {
+            real = on_reals(Operator::Add, real, f64::from_bits(word)).ok()?;
+            real.to_bits()
+        } else {
+            integer = on_integers(Operator::Add, integer, word as i64).ok()?;
+            integer as u64
+        };
+    }
+    Some(List::of_words(totals, items.is_real))
+}
+
+pub(super) fn whole(x: f64) -> Result<i64, String> {
     let fits = (i64::MIN as f64..-(i64::MIN as f64)).contains(&x);
     fits.then_some(x as i64).ok_or_else(|| format!("integer overflow: {x:e} is too large for an integer"))
 }
@@ -98,7 +116,7 @@ fn edited(items: &Vector<Value>, edit: impl FnOnce(&mut Vector<Value>)) -> Resul
     let mut items = items.clone();
     edit(&mut items);
     check_length(items.len())?;
-    Ok(Value::Sequence(Arc::new(items)))
+    Ok(Value::Sequence(Arc::new(List::Tree(items))))
 }
 
 pub(crate) fn check_length(length: usize) -> Result<(), String> {
@@ -143,6 +161,14 @@ pub(crate) fn convert(value: &Value, to: &Type) -> Result<Value, String> {
         (Value::Int(_) | Value::Real(_), _) => Ok(value.clone()),
         (_, Type::Array(array)) if array.length() != value.length() => {
             Err(format!("{} elements do not fill an {to}, which has {}", value.length(), array.length()))
+        }
+        _ if let Some(flat) = value.as_flat() => {
+            let is_real = *to.child(0) == Type::Real;
+            let items = flat.values().map(|item| match item {
+                Value::Int(n) if is_real => Value::real(n as f64),
+                item => item,
+            });
+            Ok(make(to, items))
         }
         _ => {
             let items = value.children().enumerate().map(|(i, child)| convert(child, to.child(i)));

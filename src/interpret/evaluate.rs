@@ -22,14 +22,15 @@ pub(crate) struct Evaluator<'a> {
     /// The locals of every call in progress; those of the innermost start at `frame`.
     pub(super) locals: Vec<Value>,
     pub(super) frame: usize,
-    recursion: usize,
+    pub(super) recursion: usize,
     /// How many more calls and bindings are allowed.
     pub(super) fuel: u64,
     pub(super) variates: Variates,
     /// The places that have no value yet, while an initial state is being found, and the last one met.
     pub(super) gaps: Option<&'a dyn Gaps>,
     pub(super) gap: Option<usize>,
-    pub(super) in_blocks: bool,
+    /// Present if long quantifiers may take short cuts.
+    pub(super) block_threads: Option<usize>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -45,7 +46,7 @@ impl<'a> Evaluator<'a> {
             variates,
             gaps: None,
             gap: None,
-            in_blocks: false,
+            block_threads: None,
         }
     }
 
@@ -147,8 +148,8 @@ impl<'a> Evaluator<'a> {
         };
         const CHECKED: &str = "the position was checked";
         Ok(match whole {
-            Cow::Borrowed(whole) => Cow::Borrowed(whole.child(position).expect(CHECKED)),
-            Cow::Owned(whole) => Cow::Owned(whole.child(position).expect(CHECKED).clone()),
+            Cow::Borrowed(whole) => whole.get(position).expect(CHECKED),
+            Cow::Owned(whole) => Cow::Owned(whole.get(position).expect(CHECKED).into_owned()),
         })
     }
 
@@ -212,9 +213,14 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn burn_fuel(&mut self, span: Span) -> Result<(), Fault> {
-        let spent = || Fault::new("this is past the limit on work while a program is read", span);
-        self.fuel = self.fuel.checked_sub(1).ok_or_else(spent)?;
-        Ok(())
+        self.burn(1, span)
+    }
+
+    pub(super) fn burn(&mut self, fuel: u64, span: Span) -> Result<(), Fault> {
+        let left = self.fuel.checked_sub(fuel);
+        self.fuel = left.unwrap_or(0);
+        left.map(drop)
+            .ok_or_else(|| Fault::new("this is past the limit on work while a program is read", span))
     }
 
     /// Visits each binding until a visit returns `false`, and says whether none did.
@@ -255,17 +261,21 @@ impl<'a> Evaluator<'a> {
     fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr, whole: &Expr) -> Result<Value, Fault> {
         let here = |message: String| Fault::new(message, whole.span);
         let (operator, integer, real) = match fold {
-            Fold::Forall => return self.each(&domain.clauses, &mut |e| e.test(body)).map(Value::boolean),
+            Fold::Forall => {
+                return self.each_term(domain, body, |term| Ok(term.is_true())).map(Value::boolean);
+            }
             Fold::Exists => {
-                return Ok(Value::boolean(!self.each(&domain.clauses, &mut |e| Ok(!e.test(body)?))?));
+                return Ok(Value::boolean(!self.each_term(domain, body, |term| Ok(!term.is_true()))?));
             }
             Fold::Sequence | Fold::Set => {
-                if let Some(items) = self.terms_in_blocks(domain, body) {
-                    return Ok(builtin::make(&whole.ty, items));
+                if fold == Fold::Sequence
+                    && let Some(items) = self.flat_sequence(domain, body)?
+                {
+                    return Ok(items);
                 }
                 let mut items = Vec::new();
-                self.each(&domain.clauses, &mut |e| {
-                    items.push(e.evaluate(body)?);
+                self.each_term(domain, body, |term| {
+                    items.push(term);
                     builtin::check_length(items.len()).map_err(here).map(|()| true)
                 })?;
                 return Ok(builtin::make(&whole.ty, items));
@@ -277,8 +287,7 @@ impl<'a> Evaluator<'a> {
         };
         let mut total =
             if whole.ty == Type::Real { Some(Value::Real(real)) } else { integer.map(Value::Int) };
-        self.each(&domain.clauses, &mut |e| {
-            let term = e.evaluate(body)?;
+        self.each_term(domain, body, |term| {
             total = Some(match &total {
                 Some(so_far) => operate(operator, so_far, &term).map_err(here)?,
                 None => term,

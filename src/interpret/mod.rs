@@ -7,6 +7,7 @@ mod evaluate;
 mod fault;
 mod partial;
 mod step;
+mod terms;
 mod trace;
 pub(crate) mod variates;
 

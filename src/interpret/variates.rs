@@ -7,6 +7,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use smallvec::SmallVec;
 
+use crate::model::Builtin;
+
 const BLOCK: usize = 32;
 const REMEMBERED: usize = 16;
 
@@ -19,11 +21,25 @@ pub(crate) struct Variates {
 }
 
 impl Variates {
+    /// One of the three built-in variates, from the bits of its arguments to those of its value.
+    #[inline]
+    pub fn draw(&mut self, function: Builtin, words: &[i64]) -> Option<u64> {
+        match function {
+            Builtin::Uniform => Some(self.uniform(words).to_bits()),
+            Builtin::Exponential => self
+                .exponential(f64::from_bits(words[0] as u64), &words[1..])
+                .ok()
+                .map(|x| (x + 0.0).to_bits()),
+            _ => self.integer(words[0], words[1], &words[2..]).ok().map(|n| n as u64),
+        }
+    }
+
     /// From 0 up to, but not including, 1.
     pub fn uniform(&mut self, keys: &[i64]) -> f64 {
         (self.bits(keys) >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    #[inline]
     pub fn exponential(&mut self, mean: f64, keys: &[i64]) -> Result<f64, String> {
         if mean < 0.0 || mean.is_infinite() {
             return Err(format!("exponential needs a finite mean of at least 0, not {mean}"));
@@ -31,6 +47,7 @@ impl Variates {
         Ok(-mean * libm::log(1.0 - self.uniform(keys)))
     }
 
+    #[inline]
     pub fn integer(&mut self, low: i64, high: i64, keys: &[i64]) -> Result<i64, String> {
         if low > high {
             return Err(format!("there is no integer to draw from {low}..{high}"));
@@ -39,18 +56,29 @@ impl Variates {
         Ok(low.wrapping_add(((u128::from(self.bits(keys)) * size) >> 64) as i64))
     }
 
+    #[inline]
     fn bits(&mut self, keys: &[i64]) -> u64 {
         let Some((&last, others)) = keys.split_last() else { return block(&[])[0] };
-        let mut seed = Keys::from_slice(others);
-        seed.push(last.div_euclid(BLOCK as i64));
-        self.blocks.resize(REMEMBERED, (Keys::new(), [0; BLOCK]));
+        let stretch = last.div_euclid(BLOCK as i64);
         let place = others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(5).wrapping_add(key as usize));
-        let remembered = &mut self.blocks[place % REMEMBERED];
-        if remembered.0 != seed {
-            remembered.1 = block(&seed);
-            remembered.0 = seed;
+        let is_known = self.blocks.get(place % REMEMBERED).is_some_and(|(seed, _)| {
+            seed.len() == keys.len()
+                && seed[others.len()] == stretch
+                && seed.iter().zip(others).all(|(a, b)| a == b)
+        });
+        if !is_known {
+            self.remember(place % REMEMBERED, others, stretch);
         }
-        remembered.1[last.rem_euclid(BLOCK as i64) as usize]
+        self.blocks[place % REMEMBERED].1[last.rem_euclid(BLOCK as i64) as usize]
+    }
+
+    #[inline(never)]
+    fn remember(&mut self, place: usize, others: &[i64], stretch: i64) {
+        self.blocks.resize_with(REMEMBERED, Default::default);
+        let (seed, words) = &mut self.blocks[place];
+        *seed = Keys::from_slice(others);
+        seed.push(stretch);
+        *words = block(seed);
     }
 }
 

@@ -111,7 +111,9 @@ fn reread(value: &Value, from: &Type, to: &Type) -> Option<Value> {
             new.iter().position(|other| other == name).map(|position| Value::Int(position as i64))
         }
         (_, Type::Array(array)) if array.length() != value.length() => None,
-        (Type::Sequence(element, _), Type::Sequence(..) | Type::Set(_) | Type::Array(_)) => {
+        (Type::Sequence(element, _), Type::Sequence(..) | Type::Set(_) | Type::Array(_))
+            if value.as_flat().is_none() || !is_number(element) =>
+        {
             let items = value.children().map(|item| reread(item, element, to.element()?));
             Some(builtin::make(to, items.collect::<Option<Vec<_>>>()?))
         }
@@ -138,6 +140,7 @@ impl Lowerer<'_> {
     fn is_flexible_value(&self, value: &Value, ty: &Type, depth: usize) -> bool {
         match ty {
             Type::Enumeration(names) => self.enumerations_with(&names[value.as_int() as usize]).len() > 1,
+            Type::Sequence(element, _) if is_number(element) && value.length() > 0 => false,
             Type::Sequence(element, _) if depth > 0 => {
                 value.children().all(|item| self.is_flexible_value(item, element, depth - 1))
             }

@@ -199,7 +199,8 @@ impl Lowerer<'_> {
         work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let state = self.fix_variables(exprs)?;
-        let mut evaluator = Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks();
+        let mut evaluator =
+            Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks(self.threads);
         match work(&mut evaluator) {
             Ok(result) => Ok(result),
             Err(fault) if evaluator.burn_fuel(Span::default()).is_ok() => self.fail(*fault.diagnostic),

@@ -76,6 +76,8 @@ pub(super) struct Lowerer<'t> {
     pub replacements: FxHashMap<String, Replacement>,
     pub written: Written,
     pub seed: u64,
+    /// The most threads for a long constant.
+    pub threads: usize,
     /// A number for each `rand()` in each instance.
     pub draws: FxHashMap<(ScopeId, Span), usize>,
     /// Set while checking what the program never uses, where a constant may go without a value.
@@ -91,7 +93,7 @@ pub(super) struct Lowerer<'t> {
 }
 
 impl<'t> Lowerer<'t> {
-    pub fn new(files: &'t Files, seed: u64) -> Self {
+    pub fn new(files: &'t Files, request: &super::Request) -> Self {
         Lowerer {
             files,
             sources: files.sources().clone(),
@@ -101,7 +103,8 @@ impl<'t> Lowerer<'t> {
             definitions: Definitions::default(),
             replacements: FxHashMap::default(),
             written: Written::default(),
-            seed,
+            seed: request.seed,
+            threads: request.threads.unwrap_or_else(crate::crew::cores),
             draws: FxHashMap::default(),
             unused: false,
             folding_fuel: super::simplify::FUEL,

@@ -61,6 +61,8 @@ pub(crate) struct Request {
     pub is_lenient: bool,
     /// What `rand()` draws from.
     pub seed: u64,
+    /// The most threads for a long constant. By default, one for each core.
+    pub threads: Option<usize>,
 }
 
 /// Bad input: at least one error, and the texts that the diagnostics point into.
@@ -99,7 +101,7 @@ pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejecte
 
 fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     with_stack(|| {
-        let mut names = Names::new(files.clone(), |files| Lowerer::new(files, request.seed));
+        let mut names = Names::new(files.clone(), |files| Lowerer::new(files, request));
         let (outcome, model, sources, draws) = names.with_dependent_mut(|_, lowerer| {
             let outcome = lowerer.program(request);
             let outcome = lowerer.conclude(outcome);

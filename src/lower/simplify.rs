@@ -171,7 +171,7 @@ impl Lowerer<'_> {
     }
 
     fn folded(&mut self, expr: Expr, fuel: u64) -> Expr {
-        match Evaluator::new(&self.model, &[]).with_fuel(fuel).in_blocks().evaluate(&expr) {
+        match Evaluator::new(&self.model, &[]).with_fuel(fuel).in_blocks(self.threads).evaluate(&expr) {
             Ok(value) => literal(value, expr.ty, expr.span),
             Err(_) if !matches!(expr.kind, ExprKind::Call(..) | ExprKind::Fold(..)) && fuel <= FUEL => expr,
             Err(_) => {

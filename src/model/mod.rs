@@ -3,12 +3,14 @@
 //! Nothing that works on a `Model` knows about union, superposition or which notation was read.
 
 mod expr;
+mod list;
 mod property;
 mod statement;
 mod types;
 mod value;
 
 pub(crate) use expr::*;
+pub(crate) use list::*;
 pub(crate) use property::*;
 pub(crate) use statement::*;
 pub(crate) use types::*;

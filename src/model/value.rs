@@ -1,10 +1,13 @@
 //! Values. They carry no types: the expression or variable that holds one knows its type.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use im::{OrdSet, Vector};
+
+use super::{Flat, List};
 
 /// Cheap to clone. The accessors panic on a value of the wrong kind, which type checking rules out.
 #[derive(Clone, Debug)]
@@ -15,7 +18,7 @@ pub(crate) enum Value {
     Real(f64),
     /// An array or a record.
     Tuple(Arc<[Value]>),
-    Sequence(Arc<Vector<Value>>),
+    Sequence(Arc<List>),
     Set(Arc<OrdSet<Value>>),
 }
 
@@ -27,6 +30,20 @@ impl Value {
     pub fn real(x: f64) -> Value {
         // Adding zero turns -0.0 into 0.0, so that equal states have equal bits.
         Value::Real(x + 0.0)
+    }
+
+    /// A scalar in 64 bits.
+    #[inline]
+    pub fn bits(&self) -> u64 {
+        match self {
+            Value::Real(x) => x.to_bits(),
+            _ => self.as_int() as u64,
+        }
+    }
+
+    #[inline]
+    pub fn of_bits(bits: u64, is_real: bool) -> Value {
+        if is_real { Value::Real(f64::from_bits(bits)) } else { Value::Int(bits as i64) }
     }
 
     pub fn tuple(items: impl IntoIterator<Item = Value>) -> Value {
@@ -61,9 +78,14 @@ impl Value {
 
     pub fn as_sequence(&self) -> &Vector<Value> {
         match self {
-            Value::Sequence(items) => items,
+            Value::Sequence(items) => items.tree(),
             _ => unreachable!("{self:?} is not a sequence"),
         }
+    }
+
+    pub fn as_flat(&self) -> Option<&Flat> {
+        let Value::Sequence(items) = self else { return None };
+        if let List::Flat(flat) = &**items { Some(flat) } else { None }
     }
 
     pub fn as_set(&self) -> &OrdSet<Value> {
@@ -89,7 +111,7 @@ impl Value {
         match self {
             Value::Int(_) | Value::Real(_) => {}
             Value::Tuple(items) => tuple = items.iter(),
-            Value::Sequence(items) => sequence = Some(items.iter()),
+            Value::Sequence(items) => sequence = Some(items.tree().iter()),
             Value::Set(items) => set = Some(items.iter()),
         }
         tuple.chain(sequence.into_iter().flatten()).chain(set.into_iter().flatten())
@@ -99,8 +121,17 @@ impl Value {
     pub fn child(&self, position: usize) -> Option<&Value> {
         match self {
             Value::Tuple(items) => items.get(position),
-            Value::Sequence(items) => items.get(position),
+            Value::Sequence(items) => items.tree().get(position),
             _ => None,
+        }
+    }
+
+    /// Like [`Value::child`], but it leaves a flat sequence flat.
+    #[inline]
+    pub fn get(&self, position: usize) -> Option<Cow<'_, Value>> {
+        match self {
+            Value::Sequence(items) => items.get(position),
+            _ => self.child(position).map(Cow::Borrowed),
         }
     }
 
@@ -112,7 +143,7 @@ impl Value {
     pub fn at_mut(&mut self, path: &[usize]) -> &mut Value {
         path.iter().fold(self, |value, &position| match value {
             Value::Tuple(items) => &mut Arc::make_mut(items)[position],
-            Value::Sequence(items) => &mut Arc::make_mut(items)[position],
+            Value::Sequence(items) => &mut Arc::make_mut(items).tree_mut()[position],
             _ => unreachable!("{value:?} has no positions"),
         })
     }

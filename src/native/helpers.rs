@@ -12,7 +12,8 @@ use smallvec::SmallVec;
 
 use super::journal::{Edit, handle_at};
 use super::program::Entry;
-use super::runtime::{Runtime, Splice};
+use super::runtime::{Keeper, Runtime, Splice};
+use super::stage::{FEWEST_PIECES, Loop};
 use crate::interpret::{arithmetic, builtin};
 use crate::layout::{Boxes, Shape};
 use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
@@ -32,10 +33,7 @@ pub(super) extern "C" fn box_real(runtime: &mut Runtime, bits: u64) -> *const Va
 }
 
 pub(super) extern "C" fn scalar_bits(_: &mut Runtime, value: &Value) -> u64 {
-    match value {
-        Value::Real(x) => x.to_bits(),
-        _ => value.as_int() as u64,
-    }
+    value.bits()
 }
 
 pub(super) extern "C" fn length(_: &mut Runtime, value: &Value) -> usize {
@@ -163,13 +161,7 @@ pub(super) unsafe extern "C" fn variate(
 ) -> u64 {
     // SAFETY: see above.
     let words = unsafe { from_raw_parts_mut(words, count.max(1)) };
-    let (variates, bits) = (&mut runtime.variates, |x: f64| x.to_bits() as i64);
-    let drawn = match function {
-        Builtin::Uniform => Ok(bits(variates.uniform(&words[..count]))),
-        Builtin::Exponential => variates.exponential(f64::from_bits(words[0] as u64), &words[1..]).map(bits),
-        _ => variates.integer(words[0], words[1], &words[2..]),
-    };
-    drawn.map(|result| words[0] = result).is_ok().into()
+    runtime.variates.draw(*function, &words[..count]).map(|bits| words[0] = bits as i64).is_some().into()
 }
 
 /// Calls a routine where the stack has room for many more calls.
@@ -202,6 +194,29 @@ pub(super) extern "C" fn grow_journal(runtime: &mut Runtime) -> u64 {
     0
 }
 
+/// Runs a loop of a step in pieces of so many turns, on the stage if it is long. Its first words are its bounds.
+pub(super) unsafe extern "C" fn spread(
+    runtime: &mut Runtime,
+    entry: Entry,
+    state: *const u64,
+    words: *mut u64,
+    count: usize,
+    piece: u64,
+) -> u64 {
+    // SAFETY: see above; and only a run that has its state to itself has a stage.
+    unsafe {
+        let given = from_raw_parts(words, count);
+        match (Loop::pieces(given, piece), &mut runtime.stage, &runtime.boxes) {
+            (0, ..) => true,
+            (FEWEST_PIECES.., Some(stage), Keeper::Run(cells)) => {
+                stage.add(&runtime.program, *cells, Loop { entry, words: given.to_vec(), piece }).is_ok()
+            }
+            _ => entry(runtime, state, words) >= 0,
+        }
+        .into()
+    }
+}
+
 /// Writes a value, of a type, to a piece of the box at a position in bits.
 pub(super) unsafe extern "C" fn edit(
     runtime: &mut Runtime,
@@ -227,8 +242,8 @@ pub(super) unsafe extern "C" fn edit_by_splice(
     ty: &Type,
 ) -> u64 {
     // SAFETY: see above.
-    let state = unsafe { from_raw_parts(state, runtime.program.layout.words) };
-    let edit = match (std::ptr::eq(runtime.boxes.fetch(handle_at(state, at)), sequence), appended, ty) {
+    let handle = handle_at(&[unsafe { *state.add(at as usize / 64) }], at % 64);
+    let edit = match (std::ptr::eq(runtime.boxes.fetch(handle), sequence), appended, ty) {
         (true, None, _) => Some(Edit::RemoveHead),
         (true, Some(item), Type::Sequence(element, room)) => {
             let fits = sequence.length() < room.unwrap_or(usize::MAX) && element.admit(item).is_ok();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cells::Cells;
 use crate::engine::{Cell, Faulted};
 use crate::interpret::Path;
 use crate::layout::{Boxes, mask};
@@ -30,7 +31,7 @@ pub(super) struct Journal {
     pub end: *mut Write,
     writes: Vec<Write>,
     /// Each with the position in bits of its box.
-    edits: Vec<(u64, Edit)>,
+    pub edits: Vec<(u64, Edit)>,
     /// The bits written so far, to catch conflicts: in a run one for each cell. It is zero between statements.
     written: Vec<u64>,
     /// Stands in for a successor that is not wanted.
@@ -38,11 +39,13 @@ pub(super) struct Journal {
 }
 
 impl Write {
-    fn word(self) -> usize {
+    #[inline]
+    pub fn word(self) -> usize {
         (self.place >> WIDTH_BITS) as usize / 64
     }
 
-    fn is_edit(self) -> bool {
+    #[inline]
+    pub fn is_edit(self) -> bool {
         self.place as u8 == 0
     }
 
@@ -59,8 +62,8 @@ impl Edit {
         match (self, value) {
             (Edit::Set(path, new), value) if value.at(&path) == Some(&new) => return false,
             (Edit::Set(path, new), value) => *value.at_mut(&path) = new,
-            (Edit::Append(item), Value::Sequence(items)) => Arc::make_mut(items).push_back(item),
-            (Edit::RemoveHead, Value::Sequence(items)) => drop(Arc::make_mut(items).pop_front()),
+            (Edit::Append(item), Value::Sequence(items)) => Arc::make_mut(items).tree_mut().push_back(item),
+            (Edit::RemoveHead, Value::Sequence(items)) => drop(Arc::make_mut(items).tree_mut().pop_front()),
             _ => unreachable!("only sequences are spliced"),
         }
         true
@@ -85,6 +88,10 @@ impl Journal {
     #[inline]
     fn len(&self) -> usize {
         (self.next.addr() - self.writes.as_ptr().addr()) / size_of::<Write>()
+    }
+
+    pub fn writes(&self) -> &[Write] {
+        &self.writes[..self.len()]
     }
 
     #[inline]
@@ -122,7 +129,7 @@ impl Journal {
     }
 
     /// Where edits are to one box, and one is to the same place as another or to a piece of it, they must agree.
-    fn check_edits(&mut self, state: &[u64], boxes: &impl Boxes) -> Result<(), Faulted> {
+    fn check_edits<'v>(&mut self, box_at: impl Fn(u64) -> &'v Value) -> Result<(), Faulted> {
         if let [] | [_] = self.edits[..] {
             return Ok(());
         }
@@ -134,7 +141,7 @@ impl Journal {
                 let (path, value) = match std::mem::replace(&mut self.edits[position].1, Edit::RemoveHead) {
                     Edit::Set(path, value) => (path, value),
                     splice => {
-                        let mut value = boxes.fetch(handle_at(state, at)).clone();
+                        let mut value = box_at(at).clone();
                         splice.apply(&mut value);
                         (Path::new(), value)
                     }
@@ -157,7 +164,7 @@ impl Journal {
 
     /// Makes the successor of a state of a search.
     pub fn build(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
-        self.check_edits(state, boxes)?;
+        self.check_edits(|at| boxes.fetch(handle_at(state, at)))?;
         next.copy_from_slice(state);
         let outcome = self.write_bits(next);
         self.edits.sort_by_key(|(at, _)| *at);
@@ -174,7 +181,7 @@ impl Journal {
 
     /// Fails where [`Journal::build`] would, at a cost that does not depend on the size of the state.
     pub fn check(&mut self, state: &[u64], boxes: &impl Boxes) -> Result<(), Faulted> {
-        self.check_edits(state, boxes)?;
+        self.check_edits(|at| boxes.fetch(handle_at(state, at)))?;
         let mut scratch = std::mem::take(&mut self.scratch);
         scratch.resize(state.len(), 0);
         let outcome = self.write_bits(&mut scratch);
@@ -198,22 +205,22 @@ impl Journal {
     }
 
     /// Changes the state of a run, or leaves it as it was if there is a conflict.
+    ///
+    /// # Safety
+    /// The writes are to cells of this state that no other thread uses.
     #[inline]
-    pub fn commit(
-        &mut self,
-        state: &mut [u64],
-        boxes: &mut Vec<Value>,
-        changed: &mut Vec<Cell>,
-    ) -> Result<(), Faulted> {
+    pub unsafe fn commit(&mut self, cells: Cells, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
         let length = self.len();
-        let outcome = self.check_edits(state, boxes).and_then(|()| self.check_cells(length, state.len()));
+        // SAFETY: the caller's promise, here and below.
+        let outcome = self.check_edits(|at| unsafe { &*cells.box_in(at as usize / 64) });
+        let outcome = outcome.and_then(|()| self.check_cells(length, cells.count));
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {
             let cell = write.word();
             let differs = if write.is_edit() {
                 let edit = std::mem::replace(&mut self.edits[write.bits as usize].1, Edit::RemoveHead);
-                edit.apply(&mut boxes[state[cell] as usize])
+                edit.apply(unsafe { &mut *cells.box_in(cell) })
             } else {
-                std::mem::replace(&mut state[cell], write.bits) != write.bits
+                unsafe { cells.address(cell).replace(write.bits) != write.bits }
             };
             if differs {
                 changed.push(cell);
@@ -230,7 +237,9 @@ impl Journal {
         let conflict = if length <= 6 {
             (1..length).any(|i| writes[..i].iter().any(|earlier| clash(earlier, &writes[i])))
         } else {
-            self.written.resize(cells.div_ceil(64), 0);
+            if self.written.is_empty() {
+                self.written = vec![0; cells.div_ceil(64)];
+            }
             let mut repeated = false;
             for write in writes {
                 let (word, bit) = (&mut self.written[write.word() / 64], 1 << (write.word() % 64));

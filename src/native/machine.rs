@@ -1,67 +1,240 @@
 //! Native code for a run.
 
-use std::sync::Arc;
+use std::mem::MaybeUninit;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 
+use super::cells::Cells;
+use super::generate::IN_JOURNAL;
 use super::program::{Entry, Program, Routine};
-use super::runtime::{Keeper, Runtime};
-use crate::engine::{Cell, Faulted, Machine, Query};
-use crate::layout::Packing;
-use crate::model::{Expr, Instances, Model, State, StatementId, Value};
+use super::runtime::Runtime;
+use super::stage::Stage;
+use crate::analysis::{Analysis, Cost};
+use crate::crew::Crew;
+use crate::engine::{Cell, Faulted, Machine, Query, Share, Threads};
+use crate::layout::{Packing, ShapeKind};
+use crate::memory;
+use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
+/// Native code cannot be told to give up, so initial equations of more operations are left to the solver.
+const MOST_IN_A_SETTING: u64 = 1 << 34;
+/// The fewest elements of an array that are worth a thread to read out.
+const SHARE: usize = 1 << 15;
+/// Words after which two threads' data lie on different cache lines.
+const PADDING: usize = 16;
+
+/// How to take the statements of a family.
+struct Taker {
+    statements: Range<StatementId>,
+    /// What to add to a statement for its one argument. `None` if the arguments must be looked up.
+    offset: Option<i64>,
+    entry: OnceLock<Entry>,
+}
+
+struct Takers {
+    families: Vec<Taker>,
+    /// The family of each of the first statements.
+    owners: [u8; 256],
+}
+
+#[repr(align(128))]
 pub(super) struct NativeMachine<'a> {
-    model: &'a Model,
     runtime: Runtime<'a>,
-    cells: Vec<u64>,
-    /// Where each family's statements end.
-    ends: Vec<StatementId>,
-    steps: Vec<Option<Entry>>,
+    cells: Cells,
+    takers: Arc<Takers>,
+    crew: Arc<Crew>,
+    changed: Vec<Cell>,
+    /// What `cells` points into. One that works side by side with others has only its near cells.
+    _memory: (Vec<u64>, Vec<Value>),
 }
 
 impl<'a> NativeMachine<'a> {
-    pub fn new(isa: OwnedTargetIsa, model: &'a Model, conditions: &[Expr], state: &[Value]) -> Self {
+    /// A variable without a value must be [filled](Self::fill) before anything reads it.
+    pub fn new(
+        isa: OwnedTargetIsa,
+        model: &'a Model,
+        conditions: &[Expr],
+        values: impl IntoIterator<Item = Option<Value>>,
+        threads: usize,
+    ) -> Self {
         let test = |condition: &Expr| Query::Test { inputs: Vec::new(), predicate: condition.clone() };
         let program = Program::new(isa, model, Packing::Wide, conditions.iter().map(test).collect());
-        let (mut cells, mut boxes) = (vec![0; program.layout.words], Vec::new());
-        program.layout.encode(state, &mut cells, &mut boxes);
-        NativeMachine {
-            model,
-            runtime: Runtime::new(Arc::new(program), Keeper::Run(boxes)),
-            cells,
-            ends: model.families.iter().map(|family| family.statements().end).collect(),
-            steps: vec![None; model.families.len()],
+        let (mut words, mut boxes) = (memory::zeroed(program.layout.words), Vec::new());
+        for (field, value) in program.layout.variables.iter().zip(values) {
+            let fits = value
+                .is_none_or(|value| field.shape.encode(&value, &mut words, field.at, &mut boxes).is_some());
+            assert!(fits, "a state's values fit their types");
+        }
+        let (far, first_near, count) = (words.as_mut_ptr(), program.first_near, words.len());
+        let all_boxes = std::ptr::slice_from_raw_parts_mut(boxes.as_mut_ptr(), boxes.len());
+        let cells = Cells { far, near: far, first_near, count, boxes: all_boxes };
+        let taker = |family: &Family| Taker {
+            statements: family.statements(),
+            offset: match &family.instances {
+                Instances::Grid(bounds) if bounds.len() <= 1 => {
+                    Some(bounds.first().map_or(0, |(low, _)| low.wrapping_sub(family.first.into())))
+                }
+                _ => None,
+            },
+            entry: OnceLock::new(),
+        };
+        let owners = std::array::from_fn(|statement| model.family_index(statement as StatementId) as u8);
+        let takers = Arc::new(Takers { families: model.families.iter().map(taker).collect(), owners });
+        let (mut runtime, crew) = (Runtime::on(Arc::new(program), cells), Arc::new(Crew::new(threads)));
+        runtime.stage = Some(Box::new(Stage::new(crew.clone())));
+        NativeMachine { runtime, cells, takers, crew, changed: Vec::new(), _memory: (words, boxes) }
+    }
+
+    /// Gives variables their first values, unless one of the statements hits an error or misses a cell.
+    pub fn fill(&mut self, settings: &[(VariableId, Family)], threads: Threads) -> Option<()> {
+        let program = self.runtime.program.clone();
+        for (variable, family) in settings {
+            let Cost { operations, open_ended, .. } =
+                Analysis::new(program.model, &program.layout).cost(family);
+            (!open_ended && operations <= MOST_IN_A_SETTING).then_some(())?;
+            let code = program.setting(family);
+            // SAFETY: the routine reads only variables that have their values, and takes no arguments.
+            let committed = unsafe {
+                self.runtime.call(code.entry, self.cells.far, std::ptr::null_mut()).ok()?;
+                self.runtime.stage.as_mut()?.commit(&program, self.cells, &mut self.runtime.journal, None)
+            };
+            (committed.ok()?.written == program.layout.variables[*variable].shape.words()).then_some(())?;
+        }
+        let stage = self.runtime.stage.as_mut()?;
+        stage.release();
+        stage.threads = if threads.in_steps { threads.most } else { 1 };
+        Some(())
+    }
+
+    /// Runs the routine of a statement, and returns what that does.
+    #[inline(always)]
+    fn call(&mut self, statement: StatementId) -> Result<usize, Faulted> {
+        let (Takers { families, owners }, runtime) = (&*self.takers, &mut self.runtime);
+        let position = match owners.get(statement as usize) {
+            Some(&position) => position.into(),
+            None => families.partition_point(|family| family.statements.end <= statement),
+        };
+        let taker = &families[position];
+        let entry = *taker.entry.get_or_init(|| runtime.program.entry(Routine::Step(position)));
+        let model = runtime.program.model;
+        // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
+        let mut call = |arguments: &mut [i64]| unsafe {
+            runtime.call(entry, self.cells.far, arguments.as_mut_ptr().cast())
+        };
+        match taker.offset {
+            Some(offset) => call(&mut [offset.wrapping_add(statement.into())]),
+            None => call(&mut model.families[position].arguments(statement)),
+        }
+    }
+
+    /// Makes the writes that a routine has left, and says whether they changed anything.
+    #[inline(never)]
+    fn commit(&mut self, changed: Option<&mut Vec<Cell>>) -> Result<bool, Faulted> {
+        let Runtime { program, stage, journal, .. } = &mut self.runtime;
+        if let Some(stage) = stage.as_mut().filter(|stage| stage.is_in_use()) {
+            // SAFETY: only a machine that has the state to itself has a stage.
+            return unsafe { stage.commit(program, self.cells, journal, changed) }.map(|done| done.moved);
+        }
+        self.changed.clear();
+        let changed = changed.unwrap_or(&mut self.changed);
+        let before = changed.len();
+        // SAFETY: the writes are those of a statement that this machine may take.
+        unsafe { journal.commit(self.cells, changed) }.map(|()| changed.len() > before)
+    }
+
+    /// Copies the near cells in some ranges.
+    unsafe fn copy_near(ranges: &[Range<Cell>], from: Cells, to: Cells) {
+        for range in ranges.iter().filter(|range| range.end > from.first_near) {
+            let start = range.start.max(from.first_near);
+            // SAFETY: the caller has the use of these cells in both.
+            unsafe {
+                std::ptr::copy_nonoverlapping(from.address(start), to.address(start), range.end - start)
+            };
         }
     }
 }
 
 impl Machine for NativeMachine<'_> {
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
-        let position = self.ends.partition_point(|&end| end <= statement);
-        let (family, runtime) = (&self.model.families[position], &mut self.runtime);
-        let entry =
-            *self.steps[position].get_or_insert_with(|| runtime.program.entry(Routine::Step(position)));
-        // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
-        let mut call = |arguments: &mut [i64]| unsafe {
-            runtime.call(entry, self.cells.as_ptr(), arguments.as_mut_ptr().cast())
-        };
-        match &family.instances {
-            Instances::Grid(bounds) if bounds.len() <= 1 => {
-                call(&mut [bounds.first().map_or(0, |(low, _)| low + i64::from(statement - family.first))])?
+        match self.call(statement)? {
+            IN_JOURNAL => self.commit(Some(changed)).map(drop),
+            count => {
+                self.runtime.changed[..count].iter().for_each(|&cell| changed.push(cell));
+                Ok(())
             }
-            _ => call(&mut family.arguments(statement))?,
-        };
-        let Keeper::Run(boxes) = &mut runtime.boxes else { unreachable!("a run owns its boxes") };
-        runtime.journal.commit(&mut self.cells, boxes, changed)
+        }
+    }
+
+    fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
+        match self.call(statement)? {
+            IN_JOURNAL => self.commit(None),
+            count => Ok(count > 0),
+        }
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {
         let entry = self.runtime.query(condition);
         // SAFETY: the cells hold a state of this program, and a condition has no inputs.
-        unsafe { self.runtime.call(entry, self.cells.as_ptr(), std::ptr::null_mut()) }.map(|truth| truth != 0)
+        unsafe { self.runtime.call(entry, self.cells.far, std::ptr::null_mut()) }.map(|truth| truth != 0)
     }
 
     fn state(&self) -> State {
-        self.runtime.program.layout.decode(&self.cells, &self.runtime.boxes)
+        (0..self.runtime.program.layout.variables.len()).map(|variable| self.variable(variable)).collect()
+    }
+
+    fn variable(&self, variable: VariableId) -> Value {
+        assert!(self.runtime.stage.is_some(), "a share of the state is not read out");
+        // SAFETY: this machine has the state to itself.
+        let words = unsafe { std::slice::from_raw_parts(self.cells.far, self.cells.count) };
+        let (field, boxes) = (&self.runtime.program.layout.variables[variable], &self.runtime.boxes);
+        let ShapeKind::Array { element, length: length @ 2.. } = &field.shape.kind else {
+            return field.shape.decode(words, field.at, boxes);
+        };
+        let mut items = Arc::<[Value]>::new_uninit_slice(*length);
+        let share = length.div_ceil(self.crew.threads()).max(SHARE.div_ceil(element.words()));
+        let places: &mut [MaybeUninit<Value>] = Arc::get_mut(&mut items).expect("it is new");
+        self.crew.map(places.chunks_mut(share).enumerate(), |(i, places)| {
+            for (position, place) in (i * share..).zip(places) {
+                place.write(element.decode(words, field.at + element.offset_of(position), boxes));
+            }
+        });
+        // SAFETY: every place has been written.
+        Value::Tuple(unsafe { items.assume_init() })
+    }
+
+    unsafe fn side_by_side(
+        &mut self,
+        shares: &[Share],
+        work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
+    ) -> bool {
+        let (whole, program, takers, crew) = (self.cells, &self.runtime.program, &self.takers, &self.crew);
+        // `FP` reads everything, and does not know of near cells.
+        if crew.threads() == 1 || shares.iter().any(|share| share.reads.first() == Some(&(0..whole.count))) {
+            return false;
+        }
+        crew.map(shares.iter().enumerate(), |(position, share)| {
+            let mut own = vec![0; whole.count - whole.first_near + 2 * PADDING];
+            let near = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_near);
+            let cells = Cells { near, ..whole };
+            let (runtime, takers, crew) = (Runtime::on(program.clone(), cells), takers.clone(), crew.clone());
+            let mut machine = NativeMachine {
+                runtime,
+                cells,
+                takers,
+                crew,
+                changed: Vec::new(),
+                _memory: (own, Vec::new()),
+            };
+            // SAFETY: by the caller's promise no other share writes these cells, or uses those that this writes.
+            unsafe {
+                Self::copy_near(share.reads, whole, cells);
+                Self::copy_near(share.writes, whole, cells);
+                work(position, &mut machine);
+                Self::copy_near(share.writes, cells, whole);
+            }
+        });
+        true
     }
 }

@@ -3,6 +3,7 @@
 //! Generated code works on packed words, and calls `helpers` for what lies in boxes. It only says that it hit
 //! an error, never which.
 
+mod cells;
 mod generate;
 mod helpers;
 mod journal;
@@ -10,11 +11,13 @@ mod machine;
 mod program;
 mod runtime;
 mod space;
+mod stage;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 
-use crate::engine::{Engine, Machine, Packer, Query, Space};
+use crate::engine::{Engine, Machine, Packer, Query, Space, Started, Threads};
+use crate::initial::{self, Outline};
 use crate::model::{Expr, Model, State};
 
 pub(crate) struct Native {
@@ -55,6 +58,33 @@ impl Engine for Native {
     }
 
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
-        Box::new(machine::NativeMachine::new(self.isa.clone(), model, conditions, &state))
+        Box::new(machine::NativeMachine::new(
+            self.isa.clone(),
+            model,
+            conditions,
+            state.into_iter().map(Some),
+            1,
+        ))
+    }
+
+    /// Large arrays go straight into their cells. If anything is amiss, the solver starts over and says what.
+    fn start<'a>(
+        &self,
+        model: &'a Model,
+        conditions: &'a [Expr],
+        seed: u64,
+        threads: Threads,
+    ) -> Started<'a> {
+        let begin = |Outline { values, warnings, settings }| {
+            let mut machine =
+                machine::NativeMachine::new(self.isa.clone(), model, conditions, values, threads.most);
+            machine.fill(&settings, threads).map(|()| (Box::new(machine) as Box<dyn Machine>, warnings))
+        };
+        if let Some(started) = initial::outline(model, seed).and_then(begin) {
+            return Ok(started);
+        }
+        let (state, warnings) = initial::draw(model, seed)?;
+        let values = state.into_iter().map(Some).collect();
+        Ok(begin(Outline { values, warnings, settings: Vec::new() }).expect("there is nothing to fill"))
     }
 }

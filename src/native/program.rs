@@ -12,11 +12,12 @@ use cranelift_module::{Module, default_libcall_names};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::generate::{self, Table, Weights};
+use super::cells;
+use super::generate::{self, Generated, Table, Weights};
 use super::runtime::Runtime;
 use crate::engine::Query;
 use crate::layout::{Layout, Packing};
-use crate::model::{DefinitionId, Model, PartId};
+use crate::model::{DefinitionId, Family, Model, PartId};
 
 /// Takes the state, and words whose meaning depends on the routine. A negative result is a run-time error.
 pub(super) type Entry = unsafe extern "C" fn(*mut Runtime, *const u64, *mut u64) -> i64;
@@ -28,7 +29,7 @@ pub(super) enum Routine {
     Expand(usize),
     /// Returns 0 if no statement of a group that lies in a part changes the state.
     Moves(usize, PartId),
-    /// Writes one statement of a family into the journal, given its arguments.
+    /// Takes one statement of a family, or writes it into the journal, given its arguments.
     Step(usize),
     /// Given a test's inputs, returns its truth. For a selection it returns the count.
     Query(usize),
@@ -40,6 +41,8 @@ pub(super) struct Program<'a> {
     pub isa: OwnedTargetIsa,
     pub model: &'a Model,
     pub layout: Layout,
+    /// In a run, the first cell of the near variables.
+    pub first_near: usize,
     pub queries: Cow<'a, [Query]>,
     pub weights: Weights,
     /// Runs of families that share a routine. Cranelift is slow on huge ones.
@@ -53,9 +56,9 @@ pub(super) struct Program<'a> {
 }
 
 /// Machine code, with all that it points to.
-struct Code {
-    entry: Entry,
-    calls: Vec<DefinitionId>,
+pub(super) struct Code {
+    pub entry: Entry,
+    pub calls: Vec<DefinitionId>,
     module: Mutex<Option<JITModule>>,
     _data: Vec<Arc<dyn Any + Send + Sync>>,
 }
@@ -86,6 +89,7 @@ impl<'a> Program<'a> {
         Program {
             isa,
             model,
+            first_near: cells::first_near(&layout),
             layout,
             queries,
             weights,
@@ -99,6 +103,18 @@ impl<'a> Program<'a> {
     /// The code of a routine, with every definition that it can reach ready too. Callers keep the result.
     pub fn entry(&self, routine: Routine) -> Entry {
         let code = self.code(routine);
+        self.prepare_calls(code);
+        code.entry
+    }
+
+    /// The code of a statement that is not the model's. It leaves its writes in the journal or on the stage.
+    pub fn setting(&self, family: &Family) -> Code {
+        let code = self.link(generate::setting(self, family));
+        self.prepare_calls(&code);
+        code
+    }
+
+    fn prepare_calls(&self, code: &Code) {
         let (mut pending, mut seen) = (code.calls.clone(), FxHashSet::default());
         while let Some(definition) = pending.pop() {
             if seen.insert(definition) {
@@ -107,7 +123,6 @@ impl<'a> Program<'a> {
                 pending.extend(&callee.calls);
             }
         }
-        code.entry
     }
 
     fn code(&self, routine: Routine) -> &Code {
@@ -118,15 +133,15 @@ impl<'a> Program<'a> {
             Routine::Query(query) => (3, query),
             Routine::Definition(definition) => (4, definition),
         };
-        self.compiled[kind][position]
-            .get_or_init(|| stacker::maybe_grow(1 << 20, 8 << 20, || self.compile(routine)))
+        self.compiled[kind][position].get_or_init(|| {
+            stacker::maybe_grow(1 << 20, 8 << 20, || self.link(generate::routine(self, routine)))
+        })
     }
 
     /// Each routine has a module to itself, and reaches all else by absolute address, so threads can compile
     /// side by side and no distance is too great.
-    fn compile(&self, routine: Routine) -> Code {
+    pub fn link(&self, generated: Generated) -> Code {
         const VALID: &str = "the generator makes valid code";
-        let generated = generate::routine(self, routine);
         let mut module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
         let id = module.declare_anonymous_function(&generated.function.signature).expect(VALID);
         module

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use super::cells::Cells;
+use super::generate::MOST_HELD;
 use super::journal::Journal;
 use super::program::{Entry, Program, Routine};
-use crate::engine::{Faulted, Successors};
+use super::stage::Stage;
+use crate::engine::{Cell, Faulted, Successors};
 use crate::interpret::variates::Variates;
 use crate::layout::{Boxes, Interner};
 use crate::model::{PartId, StatementId, Value};
@@ -17,6 +20,12 @@ pub(super) struct Runtime<'a> {
     /// The elements so far of each sequence or set that a quantifier is making, innermost last.
     pub gathered: Vec<Value>,
     pub journal: Journal,
+    /// In a run, where cell 0 would lie among the near variables.
+    pub near: *mut u64,
+    /// The cells that a step has stored new values in.
+    pub changed: [Cell; MOST_HELD],
+    /// Present in a run that has its state to itself.
+    pub stage: Option<Box<Stage>>,
     pub boxes: Keeper<'a>,
     pub variates: Variates,
     pub steps: KnownSteps,
@@ -53,14 +62,14 @@ pub(super) struct KnownSteps {
 
 pub(super) enum Keeper<'a> {
     Search(&'a Interner),
-    Run(Vec<Value>),
+    Run(Cells),
 }
 
 impl Boxes for Keeper<'_> {
     fn keep(&mut self, value: &Value) -> u64 {
         match self {
             Keeper::Search(interner) => interner.intern(value),
-            Keeper::Run(values) => values.keep(value),
+            Keeper::Run(_) => unreachable!("a run changes its boxes in place"),
         }
     }
 
@@ -68,7 +77,8 @@ impl Boxes for Keeper<'_> {
     fn fetch(&self, handle: u64) -> &Value {
         match self {
             Keeper::Search(interner) => interner.value(handle),
-            Keeper::Run(values) => values.fetch(handle),
+            // SAFETY: the handle comes from a cell that this thread may read, so no other changes its box.
+            Keeper::Run(cells) => unsafe { &*cells.box_address(handle) },
         }
     }
 }
@@ -112,6 +122,9 @@ impl<'a> Runtime<'a> {
             temporaries: Temporaries::default(),
             gathered: Vec::new(),
             journal: Journal::default(),
+            near: null_mut(),
+            changed: [0; MOST_HELD],
+            stage: None,
             boxes,
             variates: Variates::default(),
             steps: KnownSteps { from: null(), states: null(), statements: null(), count: 0 },
@@ -123,6 +136,11 @@ impl<'a> Runtime<'a> {
             queries: vec![None; program.queries.len()],
             program,
         }
+    }
+
+    /// For a run.
+    pub fn on(program: Arc<Program<'a>>, cells: Cells) -> Self {
+        Runtime { near: cells.near, ..Runtime::new(program, Keeper::Run(cells)) }
     }
 
     /// # Safety
@@ -148,6 +166,7 @@ impl<'a> Runtime<'a> {
         self.depth = 0;
         self.gathered.clear();
         self.journal.clear();
+        self.stage.iter_mut().for_each(|stage| stage.clear());
         Faulted
     }
 

@@ -17,6 +17,8 @@ pub(super) enum Draft {
         /// Where this is false the draft is thrown away, so writes under it alone need no care.
         predicate: Number,
     },
+    /// In a run: each cell, with the bits that it is to get.
+    Held(Vec<(Number, Number)>),
     Journal,
 }
 
@@ -139,8 +141,10 @@ impl Generator<'_> {
     }
 
     fn put(&mut self, draft: &mut Draft, place: &Place, bits: Number, width: u64) {
-        let Draft::Registers { words, predicate } = draft else {
-            return self.put_in_journal(place, bits, width);
+        let (words, predicate) = match draft {
+            Draft::Registers { words, predicate } => (words, predicate),
+            Draft::Held(writes) => return writes.push((place.word, bits)),
+            Draft::Journal => return self.put_in_journal(place, bits, width),
         };
         let (bits, field) =
             (self.shift_left(bits, place.bit), self.shift_left(Number::word(mask(width)), place.bit));

@@ -22,7 +22,8 @@ impl Generator<'_> {
     }
 
     pub fn variable(&mut self, variable: VariableId) -> Operand {
-        self.field_at(Location::Memory(Number::any(self.state), 0), &self.program.layout.variables[variable])
+        let field = &self.program.layout.variables[variable];
+        self.field_at(Location::Memory(self.base_of((field.at / 64) as usize), 0), field)
     }
 
     pub fn number(&mut self, expr: &Expr) -> Number {

@@ -15,7 +15,9 @@ mod quantifier;
 mod routine;
 mod sequence;
 mod set;
+mod spread;
 mod statement;
+mod step;
 mod weight;
 
 use std::any::Any;
@@ -31,10 +33,12 @@ pub(super) use draft::MOST_DRAFT_WORDS;
 use number::Number;
 use operand::Operand;
 pub(super) use operand::Table;
+pub(super) use step::{IN_JOURNAL, MOST_HELD};
 pub(super) use weight::Weights;
 
 use super::program::{Program, Routine};
-use crate::model::DefinitionId;
+use crate::layout::Packing;
+use crate::model::{DefinitionId, Family, Slot, Type};
 
 pub(super) struct Generated {
     pub function: ir::Function,
@@ -48,6 +52,10 @@ struct Generator<'g> {
     builder: FunctionBuilder<'g>,
     runtime: ir::Value,
     state: ir::Value,
+    /// In a run, the address from which the near variables are counted.
+    near: Option<Number>,
+    /// The names that are bound, where a long `<|| ...>` may be spread over threads.
+    scope: Option<Vec<(Slot, Type)>>,
     fault: Block,
     locals: Vec<Option<Operand>>,
     /// Cheap code is run whether or not it applies, which saves a branch that is hard to predict. This says
@@ -65,12 +73,21 @@ struct Generator<'g> {
 }
 
 pub(super) fn routine(program: &Program, routine: Routine) -> Generated {
-    attempt(program, routine, true)
-        .or_else(|| attempt(program, routine, false))
-        .expect("branches are always safe")
+    function(program, &|g, words| g.routine(routine, words))
 }
 
-fn attempt(program: &Program, routine: Routine, may_speculate: bool) -> Option<Generated> {
+pub(super) fn setting(program: &Program, family: &Family) -> Generated {
+    function(program, &|g, words| g.step(family, words, false))
+}
+
+/// Makes the code of a routine, given the address of its words, and returns its result.
+type Body<'b> = &'b dyn Fn(&mut Generator, Number) -> Number;
+
+fn function(program: &Program, body: Body) -> Generated {
+    attempt(program, body, true).or_else(|| attempt(program, body, false)).expect("branches are always safe")
+}
+
+fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generated> {
     let mut function = ir::Function::with_name_signature(ir::UserFuncName::default(), signature(program, 3));
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(&mut function, &mut context);
@@ -84,6 +101,8 @@ fn attempt(program: &Program, routine: Routine, may_speculate: bool) -> Option<G
         builder,
         runtime,
         state,
+        near: None,
+        scope: None,
         fault,
         locals: Vec::new(),
         predicate: Number::TRUE,
@@ -94,7 +113,10 @@ fn attempt(program: &Program, routine: Routine, may_speculate: bool) -> Option<G
         calls: Vec::new(),
         data: Vec::new(),
     };
-    let result = generator.routine(routine, words);
+    if program.layout.packing == Packing::Wide {
+        generator.near = Some(generator.load_field(field!(near)));
+    }
+    let result = body(&mut generator, Number::any(words));
     generator.finish_with(result);
     generator.builder.switch_to_block(fault);
     generator.finish_with(Number::constant(-1));

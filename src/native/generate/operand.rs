@@ -8,6 +8,7 @@ use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
 use super::{Generator, Number, help};
 use crate::layout::{Field, Packing, Shape, ShapeKind};
+use crate::memory;
 use crate::model::{Builtin, Comparison, Type, Value};
 
 /// Scalars always take one of the first two forms.
@@ -38,9 +39,16 @@ pub(super) enum Location {
 /// A constant array or sequence as an array in the wide layout.
 pub(crate) struct Table {
     shape: Arc<Shape>,
-    words: Vec<u64>,
-    /// Keeps the address by which the table is found from being used again.
-    _value: Value,
+    /// Empty for a flat sequence, which has the words itself.
+    packed: Vec<u64>,
+    /// It also keeps the address by which the table is found from being used again.
+    value: Value,
+}
+
+impl Table {
+    fn words(&self) -> &[u64] {
+        self.value.as_flat().map_or(&self.packed, |flat| &flat.words)
+    }
 }
 
 impl Operand {
@@ -253,11 +261,11 @@ impl Generator<'_> {
                 _ => {}
             },
             (Operand::Constant(value), Some(known)) if known < value.length() => {
-                return self.literal(value.child(known).expect("it is that long"));
+                return self.literal(&value.get(known).expect("it is that long"));
             }
             (Operand::Constant(value), None) => {
                 if let Some(table) = self.table(value, child_type) {
-                    let whole = Location::Memory(Number::constant(table.words.as_ptr() as i64), 0);
+                    let whole = Location::Memory(Number::constant(table.words().as_ptr() as i64), 0);
                     let child =
                         self.element_at(whole, &table.shape, position.within(0, value.length() as i64 - 1));
                     self.share(table);
@@ -280,24 +288,26 @@ impl Generator<'_> {
     fn table(&mut self, value: &Value, element: &Type) -> Option<Arc<Table>> {
         let address = match value {
             Value::Tuple(items) => Arc::as_ptr(items).addr(),
-            Value::Sequence(items) if !items.is_empty() => Arc::as_ptr(items).addr(),
+            Value::Sequence(items) if value.length() > 0 => Arc::as_ptr(items).addr(),
             _ => return None,
         };
         let mut tables = self.program.tables.lock();
         if let Some(table) = tables.get(&address) {
             return Some(table.clone());
         }
-        let numbers = || value.children().map(Value::as_int);
+        let numbers = || (0..value.length()).filter_map(|i| Some(value.get(i)?.as_int()));
         let element = if element.is_discrete() {
             Type::Range(numbers().min()?, numbers().max()?)
         } else {
             element.clone()
         };
         let shape = Some(Shape::of(&element, Packing::Wide, false)).filter(|shape| !shape.has_boxes())?;
-        let (array, mut words) =
-            (Shape::array(shape.clone(), value.length()), vec![0; shape.words() * value.length()]);
-        array.encode(value, &mut words, 0, &mut Vec::new())?;
-        Some(tables.entry(address).or_insert(Arc::new(Table { shape, words, _value: value.clone() })).clone())
+        let mut packed = Vec::new();
+        if value.as_flat().is_none() {
+            packed = memory::zeroed(shape.words() * value.length());
+            Shape::array(shape.clone(), value.length()).encode(value, &mut packed, 0, &mut Vec::new())?;
+        }
+        Some(tables.entry(address).or_insert(Arc::new(Table { shape, packed, value: value.clone() })).clone())
     }
 
     /// A value as words in the one form that fits every value of its type.

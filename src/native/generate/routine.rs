@@ -1,29 +1,29 @@
 //! The routines that the engine calls.
 
-use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData};
 
 use super::draft::Draft;
 use super::quantifier::Walk;
 use super::weight::Weight;
 use super::{Generator, Number, Operand, help};
 use crate::engine::Query;
+use crate::layout::Packing;
 use crate::model::*;
 use crate::native::program::Routine;
 
 impl Generator<'_> {
     /// Returns the routine's result.
-    pub fn routine(&mut self, routine: Routine, words: ir::Value) -> Number {
-        let (program, words) = (self.program, Number::any(words));
+    pub fn routine(&mut self, routine: Routine, words: Number) -> Number {
+        let program = self.program;
         match routine {
             Routine::Expand(group) => return self.expand(group, words),
             Routine::Moves(group, part) => self.moves(group, part),
             Routine::Step(family) => {
-                let family = &program.model.families[family];
-                for (slot, (low, high)) in parameter_ranges(family).into_iter().enumerate() {
-                    let argument = self.load(words, 8 * slot as i32).within(low, high);
-                    self.bind(slot, Operand::Int(argument));
-                }
-                self.statement(&self.writer(family), &mut |_, _| {});
+                return self.step(
+                    &program.model.families[family],
+                    words,
+                    program.layout.packing == Packing::Wide,
+                );
             }
             Routine::Query(query) => match &program.queries[query] {
                 Query::Test { inputs, predicate } => return self.test(inputs, predicate, words),
@@ -75,7 +75,7 @@ impl Generator<'_> {
         {
             self.each_statement(family, &mut |g, _, draft| {
                 let changes = match draft {
-                    Draft::Journal => help!(g, journal_moves, Number::any(g.state)),
+                    Draft::Journal | Draft::Held(_) => help!(g, journal_moves, Number::any(g.state)),
                     Draft::Registers { words, .. } => {
                         words.iter().filter(|word| word.touched != 0).fold(Number::ZERO, |changes, word| {
                             let new = g.get(word.new);
@@ -160,7 +160,7 @@ impl Generator<'_> {
     }
 }
 
-fn parameter_ranges(family: &Family) -> Vec<(i64, i64)> {
+pub(super) fn parameter_ranges(family: &Family) -> Vec<(i64, i64)> {
     let arity = family.parameters.len();
     match &family.instances {
         Instances::Grid(bounds) => bounds.clone(),

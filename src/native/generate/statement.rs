@@ -5,6 +5,7 @@
 
 use super::draft::{Draft, MOST_DRAFT_WORDS, Place};
 use super::quantifier::Walk;
+use super::step::can_hold;
 use super::weight::Weight;
 use super::{Generator, Number, Operand};
 use crate::layout::{Packing, ShapeKind};
@@ -14,6 +15,8 @@ use crate::model::*;
 pub(super) struct Writer<'f> {
     components: &'f [Component],
     pub in_registers: bool,
+    /// Whether a plain assignment may go into [`Draft::Held`].
+    pub may_hold: bool,
     /// The variables that a statement may write more than once.
     contested: Vec<VariableId>,
 }
@@ -36,7 +39,7 @@ impl<'g> Generator<'g> {
         written.sort_unstable();
         let contested =
             written.chunk_by(|a, b| a == b).filter(|same| same.len() > 1).map(|same| same[0]).collect();
-        Writer { components: &family.components, in_registers, contested }
+        Writer { components: &family.components, in_registers, may_hold: false, contested }
     }
 
     /// One statement, with its parameters bound. `finish` is left out where a guard on the whole is false.
@@ -52,7 +55,15 @@ impl<'g> Generator<'g> {
     ) {
         let weights = &self.program.weights;
         let mut draft_with = |g: &mut Self, write: &mut dyn FnMut(&mut Self, &mut Draft)| {
-            let mut draft = if writer.in_registers { g.draft_in_registers() } else { Draft::Journal };
+            let mut draft = match components {
+                _ if writer.in_registers => g.draft_in_registers(),
+                [Component::Assign { targets, alternatives, .. }]
+                    if writer.may_hold && alternatives.len() == 1 && can_hold(&g.program.layout, targets) =>
+                {
+                    Draft::Held(Vec::new())
+                }
+                _ => Draft::Journal,
+            };
             write(g, &mut draft);
             finish(g, draft);
         };
@@ -74,14 +85,11 @@ impl<'g> Generator<'g> {
         }
     }
 
-    fn components(&mut self, writer: &Writer, draft: &mut Draft, components: &[Component]) {
+    pub fn components(&mut self, writer: &Writer, draft: &mut Draft, components: &[Component]) {
         let weights = &self.program.weights;
         for component in components {
             match component {
-                Component::Each(domain, inner) => {
-                    let walk = Walk { body: writer.weight(weights.of_all(inner)), going: None };
-                    self.each(&domain.clauses, walk, &mut |g| g.components(writer, draft, inner));
-                }
+                Component::Each(domain, inner) => self.each_binding(writer, draft, &domain.clauses, inner),
                 Component::Assign { targets, alternatives, .. } => {
                     let mut any = Number::FALSE;
                     for alternative in alternatives {
@@ -146,7 +154,7 @@ impl<'g> Generator<'g> {
 }
 
 impl Writer<'_> {
-    fn weight(&self, weight: Weight) -> Weight {
+    pub fn weight(&self, weight: Weight) -> Weight {
         if self.in_registers { weight } else { weight.heavy() }
     }
 }

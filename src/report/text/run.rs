@@ -36,6 +36,8 @@ impl RunReport {
         let schedule = match self.schedule {
             Schedule::Random => "",
             Schedule::RoundRobin => "--schedule round-robin ",
+            Schedule::Sync => "--schedule sync ",
+            Schedule::Async => "--schedule async ",
         };
         let monitor = if self.monitored.is_some() { "--monitor " } else { "" };
         page.line(0, format!("{FAINT}Repeat this run with {monitor}{schedule}--seed {}{FAINT:#}", self.seed));

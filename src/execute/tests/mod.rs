@@ -1,15 +1,19 @@
+mod asynchronous;
+mod synchronous;
+
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::*;
 use crate::engine::{Cell, Faulted, Interpreter, Machine, Packer, Query, Space};
+use crate::initial;
 use crate::interpret::{Evaluator, successor};
 use crate::model::{Expr, State, StatementId, Type, Value, WHOLE};
 use crate::native::Native;
 use crate::testing::{lowered, model_of};
 
-const SCHEDULES: [Schedule; 2] = [Schedule::Random, Schedule::RoundRobin];
+const SCHEDULES: [Schedule; 4] = [Schedule::Random, Schedule::RoundRobin, Schedule::Sync, Schedule::Async];
 
 /// Notes the statements of a run.
 impl Observer for Vec<StatementId> {
@@ -197,26 +201,37 @@ fn limits_and_conditions_stop_at_the_exact_step() {
     for (steps, until, outcome, taken) in cases {
         let mut lowered = lowered(text);
         let until = until.map(|until| lowered.expression("--until", until, Some(&Type::Boolean)).unwrap());
-        let ran = ran(&lowered.model, &Options { steps, until, ..Options::default() });
-        assert_eq!((ran.outcome, ran.steps, ran.state), (outcome, taken, vec![Value::Int(taken as i64)]));
-        assert_eq!(ran.error.map(|error| error.fault.statement), (outcome == Outcome::Error).then_some(None));
+        for schedule in SCHEDULES {
+            let ran =
+                ran(&lowered.model, &Options { schedule, steps, until: until.clone(), ..Options::default() });
+            assert_eq!((ran.outcome, ran.steps, ran.state), (outcome, taken, vec![Value::Int(taken as i64)]));
+            assert_eq!(
+                ran.error.map(|error| error.fault.statement),
+                (outcome == Outcome::Error).then_some(None)
+            );
+        }
     }
 }
 
 #[test]
 fn an_interrupt_stops_an_endless_run() {
-    let model = model_of("program p declare n : integer initially n = 0 assign n := n + 1 end");
-    let control = Control::default();
-    let ran = std::thread::scope(|scope| {
-        let running = scope.spawn(|| run(&model, &Interpreter, &Options::default(), &control, None));
-        while control.progress().count < 100 && !running.is_finished() {
-            std::thread::yield_now();
-        }
-        control.interrupt();
-        running.join().unwrap().unwrap()
-    });
-    assert_eq!((ran.outcome, &ran.state[0]), (Outcome::Interrupted, &Value::Int(ran.steps as i64)));
-    assert_eq!(control.progress().count, ran.steps);
+    let model = model_of(
+        "program p declare n, m : integer initially n, m = 0, 0 assign n := n + 1 [] m := m + 1 end",
+    );
+    for schedule in SCHEDULES {
+        let (control, options) = (Control::default(), Options { schedule, threads: 2, ..Options::default() });
+        let ran = std::thread::scope(|scope| {
+            let running = scope.spawn(|| run(&model, &Native::new().unwrap(), &options, &control, None));
+            while control.progress().count < 100 && !running.is_finished() {
+                std::thread::yield_now();
+            }
+            control.interrupt();
+            running.join().unwrap().unwrap()
+        });
+        let total: i64 = ran.state.iter().map(Value::as_int).sum();
+        assert_eq!((ran.outcome, total as u64), (Outcome::Interrupted, ran.steps));
+        assert_eq!(control.progress().count, ran.steps);
+    }
 }
 
 #[test]
