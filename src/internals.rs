@@ -59,6 +59,6 @@ pub fn insert(states: &[u64], words: usize) -> u64 {
     let (control, interner) = (Control::default(), Interner::default());
     let budget = Budget::new(&control, &interner, None, None);
     let mut search = Search::new(words, Naming::Whole, &budget).expect("memory");
-    search.start(|sink| states.chunks(1024 * words).for_each(|states| sink.add(states)));
+    search.plant(|add| add(states));
     search.store.len()
 }

@@ -41,6 +41,8 @@ mod memory;
 
 mod crew;
 
+mod cluster;
+
 mod source;
 
 mod syntax;
@@ -79,7 +81,7 @@ mod api;
 mod report;
 
 pub use api::{
-    Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
+Cluster,     Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
 pub use api::{Counterexample, Replay, ReplayReport};

@@ -1,16 +1,19 @@
 //! Checking a program.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::cluster::program_terms;
 use super::program::Text;
 use super::settings::Settings;
-use super::{CheckReport, Engine, Error, Message, Program, Subject, growth};
+use super::{CheckReport, Cluster, Engine, Error, Message, Program, Subject, growth};
+use crate::cluster::{ALONE, Terms};
 use crate::control::Control;
 use crate::lower::Suggest;
 use crate::model::{Claim, Connective, ExprKind, Property};
 use crate::source::Diagnostic;
-use crate::verify::{self, Ending, Options, Refusal, Traces};
+use crate::verify::{self, Ending, Options, Refusal, Saving, Traces};
 
 /// A longer time-out could overflow the clock.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
@@ -44,6 +47,9 @@ pub struct Check<'a> {
     within: Option<String>,
     /// The count, and the steps of each.
     traces: Option<(u64, u64)>,
+    cluster: Option<&'a Cluster>,
+    /// The directory, and whether to resume from it.
+    checkpoint: Option<(PathBuf, bool)>,
     /// Those that pass through as they are.
     options: Options,
 }
@@ -57,6 +63,8 @@ impl<'a> Check<'a> {
             names: Vec::new(),
             within: None,
             traces: None,
+            cluster: None,
+            checkpoint: None,
             options: Options::default(),
         }
     }
@@ -140,6 +148,56 @@ impl<'a> Check<'a> {
         self
     }
 
+    /// Shares the work with other processes, each of which starts the same check and gets the same verdicts.
+    /// The limits on memory and threads are each process's own.
+    pub fn cluster(mut self, cluster: &'a Cluster) -> Self {
+        self.cluster = Some(cluster);
+        self
+    }
+
+    /// Saves the finished levels of the search in a directory, as it goes and when it is stopped.
+    pub fn checkpoint(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.checkpoint = Some((directory.into(), false));
+        self
+    }
+
+    /// Goes on from the [`checkpoint`](Self::checkpoint) in a directory, and keeps saving there.
+    pub fn resume(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.checkpoint = Some((directory.into(), true));
+        self
+    }
+
+    /// What decides the states of a search and its verdicts.
+    fn terms(&self, subject: &Subject, options: &Options) -> Terms {
+        let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
+        let flags = [
+            ("the number of processes", Some(self.cluster.map_or(1, |cluster| cluster.team.size).to_string())),
+            ("`--property`", Some(names.join(" "))),
+            ("`--depth`", options.depth.map(|depth| depth.to_string())),
+            ("`--within`", self.within.clone()),
+            ("`--coverage`", options.coverage.then(|| "given".into())),
+            ("`--traces`", options.traces.map(|traces| traces.count.to_string())),
+            ("`--steps`", options.traces.map(|traces| traces.steps.to_string())),
+            ("`--seed`", options.traces.map(|traces| traces.seed.to_string())),
+            ("the `--seed` of `rand()`", self.program.draws.then(|| self.program.seed.to_string())),
+        ];
+        let flags = flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
+        program_terms(subject).into_iter().chain(flags).collect()
+    }
+
+    fn confirm(&self, cluster: &Cluster, mut terms: Terms, options: &Options) -> Result<(), Error> {
+        let flags = [
+            ("`--max-states`", options.max_states.map(|states| states.to_string())),
+            ("`--timeout`", options.timeout.map(|timeout| timeout.as_secs_f64().to_string())),
+            ("`--compress`", options.compress.then(|| "given".into())),
+            ("`--engine`", Some(format!("{:?}", self.settings.engine).to_lowercase())),
+            ("`--checkpoint`", self.checkpoint.as_ref().map(|_| "given".into())),
+            ("`--resume`", self.checkpoint.as_ref().filter(|(_, resume)| *resume).map(|_| "given".into())),
+        ];
+        terms.extend(flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        Ok(cluster.team.confirm(terms)?)
+    }
+
     /// Checks the program, and returns when that is done.
     pub fn start(self) -> Result<CheckReport, Error> {
         self.refuse_senseless_settings()?;
@@ -147,12 +205,19 @@ impl<'a> Check<'a> {
         let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
         let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
-        let options = Options { properties, threads, within: within.pop(), traces, ..self.options };
+        let mut options = Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
+        if let Some(cluster) = self.cluster {
+            self.confirm(cluster, self.terms(&subject, &options), &options)?;
+            options.graph_up_to = 0;
+        }
+        let saving = |(directory, resume)| Saving { directory, resume, terms: self.terms(&subject, &options) };
+        options.checkpoint = self.checkpoint.clone().map(saving);
+        let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
 
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
-        let mut checked = verify::check(&subject.model, &*engine, &options, control)
+        let mut checked = verify::check_in(team, &subject.model, &*engine, &options, control)
             .map_err(|refusal| refused(&subject, refusal))?;
 
         let drawn = self.program.draws.then_some(self.program.seed);
@@ -180,7 +245,7 @@ impl<'a> Check<'a> {
         if let Some((flag, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::usage(format!("`{flag}` must be at least 1")));
         }
-        let for_a_search = [("--max-states", max_states.is_some()), ("--compress", compress)];
+        let for_a_search = [("--max-states", max_states.is_some()), ("--compress", compress), ("--checkpoint", self.checkpoint.is_some())];
         match for_a_search.iter().find(|(_, given)| *given && self.traces.is_some()) {
             Some((flag, _)) => Err(Error::usage(format!(
                 "`{flag}` is for a search and does not go with `--traces`, whose length `--steps` bounds"
@@ -214,6 +279,7 @@ fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
 pub(super) fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
     match refusal {
         Refusal::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
+        Refusal::Lost => Error::lost("a process of the cluster has gone".into()),
         Refusal::Unconfirmed(what) => Error::internal(
             Diagnostic::error(format!("no answer: the interpreter does not confirm the search: {what}"))
                 .help("this is a fault in unity, not in the program; try `--engine interpreter`"),

@@ -71,6 +71,8 @@ pub enum ErrorKind {
     Input,
     /// This library caught itself in a mistake, and gives no answer rather than a wrong one.
     Internal,
+    /// A process of a cluster did not join, or has gone.
+    Lost,
 }
 
 impl Error {
@@ -81,6 +83,10 @@ impl Error {
     /// A mistake that is in no file.
     pub(crate) fn usage(message: impl Into<String>) -> Error {
         Error::input(&Arc::default(), vec![Diagnostic::error(message)])
+    }
+
+    pub(crate) fn lost(message: String) -> Error {
+        Error { kind: ErrorKind::Lost, ..Error::usage(message) }
     }
 
     pub(crate) fn internal(diagnostic: Diagnostic) -> Error {

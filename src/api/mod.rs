@@ -4,6 +4,7 @@
 
 mod check;
 mod check_report;
+mod cluster;
 mod graph;
 mod growth;
 mod message;
@@ -19,6 +20,7 @@ mod walk;
 
 pub use check::Check;
 pub use check_report::{CheckReport, Conclusion, PropertyReport};
+pub use cluster::Cluster;
 pub(crate) use graph::{Edge, Node, Outlook};
 pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};

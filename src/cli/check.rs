@@ -1,6 +1,7 @@
 //! `unity check`.
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
@@ -10,7 +11,7 @@ use unity_mc::{Check, CheckReport, Error, Progress};
 
 use super::common::{Input, Manner, with};
 use super::watch::Watch;
-use super::{Exit, output, progress, save, values};
+use super::{Exit, cluster, output, progress, save, values};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -40,6 +41,9 @@ pub struct Arguments {
 
     #[command(flatten)]
     traces: Traces,
+
+    #[command(flatten)]
+    cluster: cluster::Flags,
 }
 
 #[derive(Args)]
@@ -64,6 +68,14 @@ struct Search {
     /// Store the parts that wide states share only once
     #[arg(long)]
     compress: bool,
+
+    /// Save the finished levels of the search in this directory
+    #[arg(long, value_name = "DIR")]
+    checkpoint: Option<PathBuf>,
+
+    /// Go on from the checkpoint
+    #[arg(long, requires = "checkpoint")]
+    resume: bool,
 }
 
 #[derive(Args)]
@@ -80,7 +92,13 @@ struct Traces {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, properties, coverage, timeout, manner, save, search, traces } = arguments;
+    let Arguments { mut input, properties, coverage, timeout, manner, save, search, traces, cluster } = arguments;
+    let member = match cluster.join() {
+        Ok(member) => member,
+        Err(exit) => return Ok(exit),
+    };
+    let speaks = member.as_ref().is_none_or(|member| member.speaks);
+    input.share_seed(member.as_ref())?;
     let program = input.load()?;
     if let unprepared @ Err(_) = save.prepare() {
         return Ok(output::exit_after(unprepared, Exit::BadInput));
@@ -88,6 +106,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     let mut check = program.check().engine(manner.engine()).control(&watch.control);
     check = check.coverage(coverage).compress(search.compress);
     check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
+    check = with(check, member.as_ref(), |check, member| check.cluster(&member.cluster).threads(member.threads()));
+    check = with(check, search.checkpoint, if search.resume { Check::resume } else { Check::checkpoint });
     check = with(check, manner.threads, Check::threads);
     check = with(check, timeout, Check::timeout);
     check = with(check, search.depth, Check::depth);
@@ -102,7 +122,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
             "schema": 1, "program": program.name(), "complete": false, "ending": ending,
             "states": count, "depth": depth, "seed": input.seed, "properties": []
         });
-        if manner.json {
+        if manner.json && speaks {
             let _ = output::text(&json.to_string());
         }
     };
@@ -111,7 +131,9 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     let elapsed = start.elapsed();
 
     output::warn(report.warnings());
-    let printed = if manner.json {
+    let printed = if !speaks {
+        Ok(())
+    } else if manner.json {
         report.write_json(std::io::stdout().lock())
     } else {
         output::text(&report.styled())

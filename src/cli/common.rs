@@ -2,10 +2,12 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 use clap::{Args, ValueEnum};
 use unity_mc::{Engine, Error, Loader, Program};
 
+use super::cluster::Member;
 use super::{output, values};
 
 /// Which program to work on.
@@ -62,6 +64,13 @@ enum EngineName {
 }
 
 impl Input {
+    /// Takes the seed of process 0, unless this one was given its own.
+    pub fn share_seed(&mut self, member: Option<&Member>) -> Result<(), Error> {
+        let shared = member.map(|member| member.cluster.share_seed(self.seed)).transpose()?;
+        self.seed = shared.filter(|_| self.seed == fresh_seed()).unwrap_or(self.seed);
+        Ok(())
+    }
+
     /// Loads the program, and prints the warnings about it.
     pub fn load(&self) -> Result<Program, Error> {
         self.load_on(None)
@@ -98,7 +107,8 @@ impl Manner {
 
 /// Below 2^53, so that a reader of JSON that keeps numbers as doubles gets it back unchanged.
 fn fresh_seed() -> u64 {
-    RandomState::new().hash_one(()) >> 11
+    static SEED: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()) >> 11);
+    *SEED
 }
 
 /// Gives a builder a setting if its flag is there.

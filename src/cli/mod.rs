@@ -1,6 +1,7 @@
 //! The command line: one file for each command, and what they share.
 
 mod check;
+mod cluster;
 mod common;
 mod graph;
 mod output;
@@ -17,14 +18,14 @@ mod watch;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use unity_mc::ErrorKind;
+use unity_mc::{Error, ErrorKind};
 
 const EXIT_STATUS: &str = "\
 Exit status:
   0  the run ended as asked, or the check found nothing wrong
   1  a property fails, or the program hits a run-time error
   2  bad input or usage
-  3  no answer: stopped by a limit or an interrupt";
+  3  no answer: stopped by a limit, an interrupt or the loss of a process";
 
 /// Runs and model-checks programs in Chandy and Misra's UNITY notation
 #[derive(Parser)]
@@ -88,8 +89,10 @@ pub fn main() -> Exit {
         Command::Graph(arguments) => graph::main(arguments),
         Command::Step(arguments) => step::main(arguments),
     };
-    outcome.unwrap_or_else(|error| {
-        output::aside(&error.styled());
-        if error.kind() == ErrorKind::Input { Exit::BadInput } else { Exit::NoAnswer }
-    })
+    outcome.unwrap_or_else(explain)
+}
+
+fn explain(error: Error) -> Exit {
+    output::aside(&error.styled());
+    if error.kind() == ErrorKind::Input { Exit::BadInput } else { Exit::NoAnswer }
 }

@@ -5,19 +5,31 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::{ALONE, Lost, Team};
 use crate::control::Control;
 use crate::layout::Interner;
 
 /// Why work must end early.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Stop {
     Memory,
     Timeout,
     Interrupted,
+    /// Another process of the cluster has gone.
+    Lost,
+}
+
+impl From<Lost> for Stop {
+    fn from(Lost: Lost) -> Stop {
+        Stop::Lost
+    }
 }
 
 pub(crate) struct Budget<'a> {
     pub control: &'a Control,
+    pub team: &'a Team,
     interner: &'a Interner,
     deadline: Option<Instant>,
     limit: u64,
@@ -35,6 +47,7 @@ impl<'a> Budget<'a> {
     ) -> Self {
         Budget {
             control,
+            team: &ALONE,
             interner,
             deadline: time.and_then(|time| Instant::now().checked_add(time)),
             limit: memory.unwrap_or_else(|| available_memory() / 5 * 4),
@@ -42,6 +55,10 @@ impl<'a> Budget<'a> {
             peak: AtomicU64::new(0),
             refused: AtomicBool::new(false),
         }
+    }
+
+    pub fn in_team(self, team: &'a Team) -> Self {
+        Budget { team, ..self }
     }
 
     pub fn limit(&self) -> u64 {
@@ -64,7 +81,9 @@ impl<'a> Budget<'a> {
 
     /// Whether work that needs no more memory may go on.
     pub fn check_time(&self) -> Result<(), Stop> {
-        if self.control.is_interrupted() {
+        if self.team.is_broken() {
+            Err(Stop::Lost)
+        } else if self.control.is_interrupted() {
             Err(Stop::Interrupted)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Err(Stop::Timeout)

@@ -24,9 +24,6 @@ pub(crate) struct Edge {
 
 /// Decides what goes into a graph. Each thread has its own.
 pub(crate) trait Recorder: Send {
-    /// Whether a state of the search that the graph starts from is in its first level.
-    fn starts_at(&mut self, state: &[u64]) -> bool;
-
     /// Appends a state's steps, or returns `false` to leave it unexpanded.
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> bool;
 
@@ -50,20 +47,18 @@ impl<'a> Graph<'a> {
         })
     }
 
-    /// Starts from some states of another search, and expands at most so many levels.
+    /// Makes the first level from those states of another search that pass a test. Each thread has its own.
+    pub fn start_from(&mut self, source: &Store, ids: Range<StateId>, tests: impl Iterator<Item = impl FnMut(&[u64]) -> bool + Send>) -> Result<(), Stop> {
+        self.search.add_level(Some(source), ids, &mut tests.map(Starter).collect::<Vec<_>>(), &[])
+    }
+
+    /// Expands at most so many levels.
     ///
     /// If it is stopped, the graph still holds only true edges, and all those of each expanded state.
-    pub fn record<R: Recorder>(
-        &mut self,
-        source: &Store,
-        ids: Range<StateId>,
-        levels: usize,
-        recorders: &mut [R],
-    ) -> Result<(), Stop> {
-        let mut starters: Vec<_> = recorders.iter_mut().map(Starter).collect();
-        self.search.add_level(Some(source), ids, &mut starters, &[])?;
+    pub fn record(&mut self, levels: usize, recorders: &mut [impl Recorder]) -> Result<(), Stop> {
+        let words = self.search.store.words;
         let (spans, edges) = (&self.spans, &self.edges);
-        let steps = || Successors::new(source.words);
+        let steps = || Successors::new(words);
         let linker = |recorder| Linker { recorder, spans, edges, steps: steps(), expanded: Vec::new() };
         let mut linkers: Vec<_> = recorders.iter_mut().map(linker).collect();
         while !self.search.frontier().is_empty() && self.search.levels() <= levels {
@@ -112,11 +107,11 @@ impl<'a> Graph<'a> {
     }
 }
 
-struct Starter<'r, R>(&'r mut R);
+struct Starter<F>(F);
 
-impl<R: Recorder> Visitor for Starter<'_, R> {
+impl<F: FnMut(&[u64]) -> bool + Send> Visitor for Starter<F> {
     fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
-        for state in store.states(ids).chunks_exact(store.words).filter(|state| self.0.starts_at(state)) {
+        for state in store.states(ids).chunks_exact(store.words).filter(|state| self.0(state)) {
             next.add_linked(state, u64::MAX);
         }
     }

@@ -1,9 +1,12 @@
 //! The set of states and the parallel breadth-first search.
 
 mod budget;
+mod checkpoint;
 mod graph;
 mod pages;
 mod path;
+mod portable;
+mod rounds;
 mod search;
 mod sink;
 mod store;
@@ -13,7 +16,10 @@ mod tests;
 mod tree;
 
 pub(crate) use budget::{Budget, Claim, Stop};
+pub(crate) use checkpoint::{Checkpoint, Manifest};
 pub(crate) use graph::{Graph, Node, Recorder};
+pub(crate) use portable::Portable;
+pub(crate) use rounds::{Post, Worker, share};
 pub(crate) use search::{Search, Visitor};
 pub(crate) use sink::Sink;
 pub(crate) use store::{Naming, StateId, Store};

@@ -1,70 +1,71 @@
 //! Shortest paths, rebuilt from the levels, since no state records its parent.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
 use super::{Search, StateId};
+use crate::cluster::Lost;
 use crate::engine::{QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
 
-const CHUNK: u64 = 1024;
+const CHUNK: usize = 1024;
+
+/// A first state, and the statements taken from it.
+pub(crate) type Way = (Vec<u64>, Vec<StatementId>);
 
 impl Search<'_> {
-    /// The first of some states of which `test` has something to say. Each thread has a stepper for it.
-    pub fn find_first<T: Send>(
-        &self,
-        space: &dyn Space,
-        ids: Range<StateId>,
-        test: impl Fn(&mut dyn Stepper, &mut Successors, &[u64]) -> Option<T> + Sync,
-    ) -> Option<(StateId, T)> {
-        let tools = || (space.stepper(), Successors::new(self.store.words));
-        let chunks = (0..(ids.end - ids.start).div_ceil(CHUNK) as usize).into_par_iter();
-        let found = chunks.map_init(tools, |(stepper, steps), chunk| {
-            let start = ids.start + chunk as u64 * CHUNK;
-            (start..ids.end.min(start + CHUNK))
-                .find_map(|id| Some((id, test(&mut **stepper, steps, self.store.state(id))?)))
-        });
-        found.find_map_first(|found| found)
+    /// A way from an initial state to a state at some depth. Like the search, it leaves only states that pass
+    /// the test `within`.
+    pub fn path_to(&self, space: &dyn Space, within: Option<QueryId>, state: &[u64], depth: usize) -> Result<Option<Way>, Lost> {
+        let layers = (0..depth).map(|depth| self.level(depth));
+        let layers = layers.map(|ids| ((ids.end - ids.start) as usize, move |i| ids.start + i as StateId));
+        self.way_through(space, within, state, layers, |_| true)
     }
 
-    /// An initial state, and the statements that lead from it to a state at some depth. The way goes only
-    /// through states that pass the test `within`, as the search did.
-    pub fn path_to(
+    /// A way to a state, by some statements, through one state of each layer. A layer is a count of states, and
+    /// the number of each.
+    pub fn way_through<F: Fn(usize) -> StateId + Sync>(
         &self,
         space: &dyn Space,
         within: Option<QueryId>,
         state: &[u64],
-        depth: usize,
-    ) -> Option<(Vec<u64>, Vec<StatementId>)> {
-        let (mut state, mut statements) = (state, Vec::with_capacity(depth));
-        let (mut stepper, mut steps) = (space.stepper(), Successors::new(self.store.words));
-        for mut level in (0..depth).rev().map(|depth| self.level(depth)) {
-            let step_here = |stepper: &mut dyn Stepper, steps: &mut Successors, from: &[u64]| {
-                if within.is_some_and(|within| stepper.test(within, from, &[], None) != Ok(true)) {
-                    return None;
-                }
-                steps.clear();
-                stepper.expand(from, steps).ok()?;
-                steps.latest().find(|(_, to)| to.iter().eq(state)).map(|(statement, _)| statement)
+        layers: impl DoubleEndedIterator<Item = (usize, F)>,
+        may_take: impl Fn(StatementId) -> bool + Sync,
+    ) -> Result<Option<Way>, Lost> {
+        let tools = || (space.stepper(), Successors::new(self.store.words));
+        let (mut state, mut statements, mut own_tools) = (state.to_vec(), Vec::new(), tools());
+        for (count, id_at) in layers.rev() {
+            let look_in = |(stepper, steps): &mut (Box<dyn Stepper + '_>, Successors), first: usize| {
+                (first..count.min(first + CHUNK)).map(|i| self.store.state(id_at(i))).find_map(|from| {
+                    if within.is_some_and(|within| stepper.test(within, from, &[], None) != Ok(true)) {
+                        return None;
+                    }
+                    steps.clear();
+                    stepper.expand(from, steps).ok()?;
+                    let step = steps.latest().find(|&(statement, to)| to.iter().eq(&state) && may_take(statement));
+                    step.map(|(statement, _)| (from.to_vec(), statement))
+                })
             };
-            let (parent, statement) = if level.end - level.start <= CHUNK {
-                level
-                    .find_map(|id| Some((id, step_here(&mut *stepper, &mut steps, self.store.state(id))?)))?
-            } else {
-                self.find_first(space, level, step_here)?
+            let mut found = match count <= CHUNK {
+                true => look_in(&mut own_tools, 0),
+                false => (0..count).into_par_iter().step_by(CHUNK).map_init(tools, look_in).find_map_first(|found| found),
             };
-            state = self.store.state(parent);
+            if let Some(portable) = self.portable {
+                let first = self.store.budget.team.first(found.map(|(from, by)| (portable.export(&from), by)))?;
+                found = first.map(|(from, by)| (portable.import(&from), by));
+            }
+            let Some((parent, statement)) = found else { return Ok(None) };
+            state = parent;
             statements.push(statement);
         }
         statements.reverse();
-        Some((state.to_vec(), statements))
+        Ok(Some((state, statements)))
     }
 
     /// The depth of a state that is stored, or that follows one that is.
-    pub fn depth_of_state(&self, state: &[u64]) -> usize {
-        let stored = self.store.states(0..self.frontier().end).chunks_exact(self.store.words);
-        let id = stored.into_iter().position(|other| other.iter().eq(state));
-        id.map_or(self.levels(), |id| self.depth_of(id as StateId))
+    pub fn depth_of_state(&self, state: &[u64]) -> Result<usize, Lost> {
+        let mut stored = self.store.states(0..self.frontier().end).chunks_exact(self.store.words);
+        let depth = stored.position(|other| other.iter().eq(state)).map(|id| self.depth_of(id as StateId));
+        let depth = if self.portable.is_some() { self.store.budget.team.first(depth)? } else { depth };
+        Ok(depth.unwrap_or(self.levels()))
     }
 }

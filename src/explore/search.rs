@@ -3,17 +3,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
+use super::rounds::{Worker, share};
 use super::sink::Buffers;
-use super::{Budget, Claim, Naming, Sink, StateId, Stop, Store};
-
-/// A level with fewer states than this stays on one thread, which also makes small searches repeatable.
-const WIDE: u64 = 256;
-/// The most states that a thread takes at once. Long runs of neighbours share the most successors.
-const RUN: u64 = 8192;
-/// How many states are visited between looks at the budget.
-const GLANCE: u64 = 128;
+use super::{Budget, Claim, Naming, Portable, Post, Sink, StateId, Stop, Store};
 
 /// One thread's work on the states of a level.
 pub(crate) trait Visitor: Send {
@@ -22,11 +14,45 @@ pub(crate) trait Visitor: Send {
 }
 
 pub(crate) struct Search<'a> {
+    /// The states that belong to this process.
     pub store: Store<'a>,
+    /// Present if the budget's whole team takes part. Then every process must make the same calls.
+    pub(super) portable: Option<&'a Portable<'a>>,
+    /// The states of all processes.
+    pub total: u64,
     /// Where each level starts, and where the last ends.
     bounds: Vec<StateId>,
     claim: Claim<'a>,
     buffers: Vec<Buffers>,
+}
+
+struct Hand<'h, V> {
+    visitor: &'h mut V,
+    buffers: &'h mut Buffers,
+    source: &'h Store<'h>,
+    store: &'h Store<'h>,
+    links: &'h [AtomicU64],
+}
+
+impl<V: Visitor> Worker for Hand<'_, V> {
+    fn work(&mut self, ids: Range<StateId>, post: &mut Post) {
+        let mut sink = Sink::new(self.store, self.buffers, self.links, std::mem::take(post));
+        self.visitor.visit(self.source, ids.clone(), &mut sink);
+        *post = sink.post;
+        if ids.start / 4096 != ids.end / 4096 && std::ptr::eq(self.source, self.store) && self.links.is_empty() {
+            let budget = self.store.budget;
+            budget.control.count.store(self.store.len() * budget.team.size as u64, Relaxed);
+        }
+    }
+
+    fn receive(&mut self, states: &[u64]) {
+        let mut sink = Sink::new(self.store, self.buffers, self.links, Post::default());
+        states.chunks(1024 * self.store.words).for_each(|states| sink.add(states));
+    }
+
+    fn finish(&mut self) {
+        Sink::new(self.store, self.buffers, self.links, Post::default()).flush();
+    }
 }
 
 impl<'a> Search<'a> {
@@ -35,10 +61,14 @@ impl<'a> Search<'a> {
         let threads = rayon::current_num_threads();
         let buffers = (0..threads).map(|_| Buffers::default()).collect();
         let store = Store::new(words, naming, threads, budget)?;
-        Ok(Search { store, bounds: vec![0], claim: budget.empty_claim(), buffers })
+        Ok(Search { store, portable: None, total: 0, bounds: vec![0], claim: budget.empty_claim(), buffers })
     }
 
-    /// The number of levels, of which only the last can be empty.
+    /// Shares the states among the budget's team.
+    pub fn spread(self, portable: &'a Portable<'a>) -> Self {
+        Search { portable: Some(portable).filter(|_| !self.store.budget.team.is_alone()), ..self }
+    }
+
     pub fn levels(&self) -> usize {
         self.bounds.len() - 1
     }
@@ -55,13 +85,31 @@ impl<'a> Search<'a> {
         self.bounds.partition_point(|&start| start <= id) - 1
     }
 
-    /// Makes the first level from what one thread adds.
-    pub fn start<T>(&mut self, add: impl FnOnce(&mut Sink) -> T) -> T {
-        let mut sink = Sink::new(&self.store, &mut self.buffers[0], &[]);
-        let result = add(&mut sink);
+    /// Makes a level from those of some states that belong to this process. It tells no other.
+    pub fn plant<T>(&mut self, add: impl FnOnce(&mut dyn FnMut(&[u64])) -> T) -> T {
+        let post = Post::new(self.portable, self.store.budget);
+        let mut sink = Sink::new(&self.store, &mut self.buffers[0], &[], post);
+        let result = add(&mut |states| {
+            states.chunks(1024 * self.store.words).for_each(|states| sink.add(states));
+            sink.post.discard();
+        });
         sink.flush();
         self.bounds.push(self.store.len());
         result
+    }
+
+    /// Counts the states, and gives every process the first reason to stop that any has.
+    pub fn settle(&mut self, outcome: Result<(), Stop>) -> Result<(), Stop> {
+        let (budget, own) = (self.store.budget, self.store.len());
+        // The last batches may have been refused.
+        let outcome = outcome.and_then(|()| budget.check());
+        if self.portable.is_none() {
+            self.total = own;
+            return outcome;
+        }
+        let all = budget.team.gather((own, outcome))?;
+        self.total = all.iter().map(|(count, _)| count).sum();
+        all.into_iter().try_for_each(|(_, outcome)| outcome)
     }
 
     /// Makes the next level by visiting the last. There is a visitor for each thread.
@@ -77,44 +125,15 @@ impl<'a> Search<'a> {
         visitors: &mut [V],
         links: &[AtomicU64],
     ) -> Result<(), Stop> {
-        let (store, width, cursor) = (&self.store, ids.end - ids.start, AtomicU64::new(ids.start));
-        let threads = visitors.len() as u64;
-        let work = |(visitor, buffers): (&mut V, &mut Buffers)| {
-            let mut sink = Sink::new(store, buffers, links);
-            let outcome = loop {
-                // Shares shrink towards the end, so that the threads finish together.
-                let left = ids.end.saturating_sub(cursor.load(Relaxed));
-                let share = (left / (2 * threads)).clamp(32, RUN);
-                let start = cursor.fetch_add(share, Relaxed);
-                if start >= ids.end {
-                    break Ok(());
-                }
-                let end = ids.end.min(start + share);
-                let visited = (start..end).step_by(GLANCE as usize).try_for_each(|from| {
-                    visitor.visit(source.unwrap_or(store), from..end.min(from + GLANCE), &mut sink);
-                    store.budget.check()
-                });
-                if visited.is_err() {
-                    break visited;
-                }
-                if source.is_none() && links.is_empty() {
-                    store.budget.control.count.store(store.len(), Relaxed);
-                }
-            };
-            sink.flush();
-            outcome
-        };
-        if width < WIDE || threads == 1 {
-            work((&mut visitors[0], &mut self.buffers[0]))?;
-        } else {
-            visitors.par_iter_mut().zip(&mut self.buffers).with_max_len(1).try_for_each(work)?;
-        }
+        let (store, source) = (&self.store, source.unwrap_or(&self.store));
+        let hands = visitors.iter_mut().zip(&mut self.buffers);
+        let mut hands: Vec<_> = hands.map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links }).collect();
+        let mut outcome = share(&mut hands, ids, self.portable, store.budget);
         if self.bounds.len() == self.bounds.capacity() {
-            self.claim.extend(8 * self.bounds.len() as u64)?;
+            outcome = outcome.and_then(|()| self.claim.extend(8 * self.bounds.len() as u64));
         }
-        // The last batches may have been refused.
-        store.budget.check()?;
-        self.bounds.push(store.len());
+        self.settle(outcome)?;
+        self.bounds.push(self.store.len());
         Ok(())
     }
 }

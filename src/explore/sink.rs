@@ -1,10 +1,10 @@
-//! One thread's way into the store. It sorts states by shard, and inserts them in batches.
+//! One thread's way into the store. It drops repeats, sorts the rest by shard, and inserts them in batches.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::store::{Scratch, hash, scramble};
-use super::table::{Lanes, Portable};
-use super::{Naming, Store};
+use super::table::{Lanes, Plain};
+use super::{Naming, Post, Store};
 
 /// A batch of this many states is inserted if its shard is free...
 const READY: usize = 256;
@@ -12,24 +12,34 @@ const READY: usize = 256;
 const FULL: usize = 4 * READY;
 /// The most words in a batch of wide states.
 const FULL_WORDS: usize = 1 << 14;
-/// Neighbours in a level share many successors, so a small cache catches most repeats.
-const RECENT: usize = 1 << 14;
+/// Neighbours in a level share many successors, so a cache of 2 to this power words catches many repeats.
+const RECENT_BITS: u32 = 15;
+const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// What a thread keeps from one level to the next.
+/// What a thread keeps from one level to the next. It writes to it all the time, so it has its own cache lines.
 #[derive(Default)]
+#[repr(align(128))]
 pub(super) struct Buffers {
-    batches: Vec<Vec<u64>>,
+    batches: Vec<Batch>,
     recent: Vec<u64>,
     unseen: Vec<u64>,
     scratch: Scratch,
 }
 
+#[derive(Clone, Default)]
+struct Batch {
+    words: Vec<u64>,
+    /// The length at which to try the shard again.
+    due: usize,
+}
+
 /// States that do not fit in memory are dropped, and the budget then ends the search.
-pub(crate) struct Sink<'s, 'a> {
-    store: &'s Store<'a>,
+pub(crate) struct Sink<'s, 'p> {
+    store: &'s Store<'s>,
     buffers: &'s mut Buffers,
     /// The words into whose low halves the numbers of states are written.
     links: &'s [AtomicU64],
+    pub(super) post: Post<'p>,
 }
 
 /// Repeats code for the common widths of a state, so that its loops over words unroll.
@@ -45,17 +55,40 @@ macro_rules! with_width {
     };
 }
 
-impl<'s, 'a> Sink<'s, 'a> {
-    pub(super) fn new(store: &'s Store<'a>, buffers: &'s mut Buffers, links: &'s [AtomicU64]) -> Self {
-        buffers.batches.resize(store.shards.len(), Vec::new());
-        Sink { store, buffers, links }
+impl<'s, 'p> Sink<'s, 'p> {
+    pub(super) fn new(store: &'s Store<'s>, buffers: &'s mut Buffers, links: &'s [AtomicU64], post: Post<'p>) -> Self {
+        buffers.batches.resize(store.shards.len(), Batch::default());
+        Sink { store, buffers, links, post }
     }
 
     pub fn add(&mut self, states: &[u64]) {
+        if self.store.words == 1 {
+            let mut unseen = std::mem::take(&mut self.buffers.unseen);
+            let count = self.buffers.drop_recent(states, &mut unseen);
+            self.add_unseen(&unseen[..count]);
+            self.buffers.unseen = unseen;
+        } else {
+            self.add_unseen(states);
+        }
+    }
+
+    fn add_unseen(&mut self, states: &[u64]) {
+        let is_open = self.post.is_open();
         match self.store.naming {
-            Naming::Whole => self.add_whole(states),
+            Naming::Whole => {
+                for &state in states {
+                    if !is_open || self.post.keeps(&[state]) {
+                        let key = scramble(state);
+                        self.queue(key, 1, |batch| batch.push(key));
+                    }
+                }
+            }
             Naming::Numbered => with_width!(self.store.words, |words| {
-                states.chunks_exact(words).for_each(|state| self.add_numbered(state, u64::MAX));
+                for state in states.chunks_exact(words) {
+                    if !is_open || self.post.keeps(state) {
+                        self.add_numbered(state, u64::MAX);
+                    }
+                }
             }),
         }
     }
@@ -66,49 +99,35 @@ impl<'s, 'a> Sink<'s, 'a> {
         with_width!(state.len(), |words| self.add_numbered(&state[..words], link));
     }
 
-    fn add_whole(&mut self, states: &[u64]) {
-        let Buffers { recent, unseen, .. } = self.buffers;
-        if recent.is_empty() {
-            // No entry starts as a key that belongs in it.
-            recent.extend((0..RECENT as u64).map(|position| !position));
-        }
-        let (recent, mut unseen, mut count) = (&mut recent[..RECENT], std::mem::take(unseen), 0);
-        unseen.resize(unseen.len().max(states.len()), 0);
-        for &state in states {
-            let key = scramble(state);
-            unseen[count] = key;
-            count += usize::from(std::mem::replace(&mut recent[key as usize % RECENT], key) != key);
-        }
-        for &key in &unseen[..count] {
-            let shard = key as usize & (self.buffers.batches.len() - 1);
-            let batch = &mut self.buffers.batches[shard];
-            batch.push(key);
-            if batch.len().is_multiple_of(READY) {
-                let wait = batch.len() >= FULL;
-                self.insert(shard, wait);
-            }
-        }
-        self.buffers.unseen = unseen;
+    #[inline(always)]
+    fn add_numbered(&mut self, state: &[u64], link: u64) {
+        let hash = hash(state);
+        self.queue(hash, state.len() + 2, |batch| {
+            batch.extend_from_slice(&[hash, link]);
+            batch.extend_from_slice(state);
+        });
     }
 
     #[inline(always)]
-    fn add_numbered(&mut self, state: &[u64], link: u64) {
-        let (hash, stride) = (hash(state), state.len() + 2);
+    fn queue(&mut self, hash: u64, stride: usize, push: impl FnOnce(&mut Vec<u64>)) {
         let shard = hash as usize & (self.buffers.batches.len() - 1);
         let batch = &mut self.buffers.batches[shard];
-        batch.extend([hash, link]);
-        batch.extend_from_slice(state);
-        let wait = batch.len() >= FULL_WORDS.min(FULL * stride);
-        if wait || batch.len().is_multiple_of(READY * stride) {
-            self.insert(shard, wait);
+        push(&mut batch.words);
+        if batch.words.len() >= batch.due {
+            let (length, ready) = (batch.words.len(), (READY * stride).min(FULL_WORDS / 4));
+            if length >= ready {
+                self.insert(shard, length >= (FULL * stride).min(FULL_WORDS));
+            }
+            let batch = &mut self.buffers.batches[shard];
+            batch.due = batch.words.len() + ready;
         }
     }
 
     /// Inserts all that is waiting, first into the shards that are free.
-    pub fn flush(&mut self) {
+    pub(super) fn flush(&mut self) {
         for wait in [false, true] {
             for shard in 0..self.buffers.batches.len() {
-                if !self.buffers.batches[shard].is_empty() {
+                if !self.buffers.batches[shard].words.is_empty() {
                     self.insert(shard, wait);
                 }
             }
@@ -124,13 +143,13 @@ impl<'s, 'a> Sink<'s, 'a> {
                 || self.insert_with(lanes, shard, wait),
             );
         }
-        self.insert_with(Portable, shard, wait);
+        self.insert_with(Plain, shard, wait);
     }
 
     #[inline(always)]
     fn insert_with(&mut self, lanes: impl Lanes, shard: usize, wait: bool) {
         let Buffers { batches, scratch, .. } = self.buffers;
-        let (store, batch, lock) = (self.store, &mut batches[shard], &self.store.shards[shard].0);
+        let (store, batch, lock) = (self.store, &mut batches[shard].words, &self.store.shards[shard].0);
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let inserted = match store.naming {
             Naming::Whole => store.insert_whole(lanes, &mut shard, batch),
@@ -147,5 +166,24 @@ impl<'s, 'a> Sink<'s, 'a> {
             }
         }
         batch.clear();
+    }
+}
+
+impl Buffers {
+    /// Copies the one-word states that were not added lately, and counts them.
+    fn drop_recent(&mut self, states: &[u64], unseen: &mut Vec<u64>) -> usize {
+        let place = |state: u64| (state.wrapping_mul(SPREAD) >> (64 - RECENT_BITS)) as usize;
+        if self.recent.is_empty() {
+            // No entry starts as a state that belongs in it.
+            self.recent = vec![0; 1 << RECENT_BITS];
+            self.recent[place(0)] = 1;
+        }
+        unseen.resize(unseen.len().max(states.len()), 0);
+        let (recent, unseen, mut count) = (&mut self.recent[..1 << RECENT_BITS], &mut unseen[..states.len()], 0);
+        for &state in states {
+            unseen[count] = state;
+            count += usize::from(std::mem::replace(&mut recent[place(state)], state) != state);
+        }
+        count
     }
 }

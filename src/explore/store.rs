@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 
 use super::pages::{Alone, Arena, prefetch};
-use super::table::{Lanes, Portable, Probe, Table};
+use super::table::{Lanes, Plain, Probe, Table};
 use super::{Budget, Claim, Stop};
 
 /// A state's position in order of discovery.
@@ -92,7 +92,7 @@ impl<'a> Store<'a> {
     pub fn find(&self, state: &[u64]) -> Option<StateId> {
         let hash = hash(state);
         let mut shard = self.shards[hash as usize & (self.shards.len() - 1)].0.lock();
-        match shard.table.buckets().probe(Portable, tag(hash), TAG, |slot| self.state(slot & !TAG) == state) {
+        match shard.table.buckets().probe(Plain, tag(hash), TAG, |slot| self.state(slot & !TAG) == state) {
             Probe::Found(slot) => Some(slot & !TAG),
             Probe::Free(..) => None,
         }

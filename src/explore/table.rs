@@ -18,9 +18,9 @@ pub(super) trait Lanes: Copy {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(super) struct Plain;
 
-impl Lanes for Portable {
+impl Lanes for Plain {
     #[inline(always)]
     fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32 {
         bucket.0.iter().rev().fold(0, |bits, slot| bits << 1 | u32::from(slot & mask == key))

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::table::{Bucket, Lanes, Portable};
+use super::table::{Bucket, Lanes, Plain};
 use super::*;
 use crate::control::Control;
 use crate::layout::Interner;
@@ -38,7 +38,7 @@ fn walk(
         let (control, interner) = (Control::default(), Interner::default());
         let budget = Budget::new(&control, &interner, Some(memory), None);
         let (mut search, mut outcome) = (Search::new(words, naming, &budget).unwrap(), Ok(()));
-        search.start(|sink| sink.add(&[vec![7; words - 1], vec![0]].concat()));
+        search.plant(|add| add(&[vec![7; words - 1], vec![0]].concat()));
         while outcome.is_ok() && !search.frontier().is_empty() {
             outcome = search.advance(&mut [const { Walker }; THREADS]);
         }
@@ -90,7 +90,7 @@ fn every_way_to_compare_a_bucket_finds_the_same_slots() {
         assert_eq!(lanes.matches(&bucket, 0x10, 0xf0), 0b1101);
         assert_eq!(lanes.matches(&bucket, 0, u64::MAX), 0b1110_0000);
     }
-    check(Portable);
+    check(Plain);
     #[cfg(target_arch = "x86_64")]
     super::table::Avx2::detect().into_iter().for_each(check);
 }

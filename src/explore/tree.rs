@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::pages::{Alone, Arena};
 use super::store::{TAG, scramble, tag};
-use super::table::{Portable, Probe, Table};
+use super::table::{Plain, Probe, Table};
 use super::{Budget, Claim, Stop};
 use crate::engine::{Faulted, QueryId, Space, Stepper, Successors};
 use crate::layout::{Layout, mask};
@@ -96,7 +96,7 @@ impl<'a> Trees<'a> {
         table.make_room(1, &self.claim).expect(ROOM);
         let mut buckets = table.buckets();
         match buckets
-            .probe(Portable, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
+            .probe(Plain, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
         {
             Probe::Found(slot) => slot & !TAG,
             Probe::Free(slot, _) => {

@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use im::{OrdSet, Vector};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Flat, List};
 
@@ -194,5 +195,40 @@ impl Hash for Value {
                 self.children().for_each(|child| child.hash(hasher));
             }
         }
+    }
+}
+
+/// A value as it is sent to another process, or saved in a checkpoint.
+#[derive(Serialize, Deserialize)]
+enum Plain<V> {
+    Int(i64),
+    Real(f64),
+    Tuple(Vec<V>),
+    Sequence(Vec<V>),
+    Set(Vec<V>),
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let plain = match self {
+            Value::Int(n) => Plain::Int(*n),
+            Value::Real(x) => Plain::Real(*x),
+            Value::Tuple(_) => Plain::Tuple(self.children().collect()),
+            Value::Sequence(_) => Plain::Sequence(self.children().collect()),
+            Value::Set(_) => Plain::Set(self.children().collect()),
+        };
+        plain.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
+        Ok(match Plain::deserialize(deserializer)? {
+            Plain::Int(n) => Value::Int(n),
+            Plain::Real(x) => Value::real(x),
+            Plain::Tuple(items) => Value::tuple(items),
+            Plain::Sequence(items) => Value::sequence(items),
+            Plain::Set(items) => Value::set(items),
+        })
     }
 }

@@ -133,6 +133,7 @@ impl Serialize for Json<&CheckReport> {
             Ending::Memory => "memory",
             Ending::Timeout => "timeout",
             Ending::Interrupted => "interrupted",
+            Ending::Lost => "lost-peer",
             Ending::Error => "error",
         };
         let mut map = serializer.serialize_map(None)?;
@@ -144,6 +145,9 @@ impl Serialize for Json<&CheckReport> {
         map.serialize_entry("transitions", &checked.transitions)?;
         map.serialize_entry("depth", &checked.depth)?;
         map.serialize_entry("state_bytes", &checked.state_bytes)?;
+        if let Some(sent) = checked.sent {
+            map.serialize_entry("bytes_sent", &sent)?;
+        }
         if let Some(seed) = report.seed {
             map.serialize_entry("seed", &seed)?;
         }

@@ -1,13 +1,14 @@
 //! A check from start to finish: search, look for fair cycles, and give each property its verdict.
 
 use super::context::{Context, Suspect, Trouble, unconfirmed};
-use super::findings::Breach;
+use super::findings::{Breach, Spot};
 use super::plan::{Plan, Roles};
 use super::survey::Survey;
 use super::*;
+use crate::cluster::{ALONE, Team};
 use crate::control::{Control, Phase};
-use crate::engine::{Engine, Packer, Query};
-use crate::explore::{Budget, Node, Stop, Trees};
+use crate::engine::{Engine, Packer};
+use crate::explore::{Budget, Node, Portable, Stop, Trees};
 use crate::limits;
 use crate::model::Model;
 use crate::source::Diagnostic;
@@ -21,37 +22,51 @@ const SAMPLES: usize = 8;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
 
-pub(crate) fn check(
-    model: &Model,
-    engine: &dyn Engine,
-    options: &Options,
-    control: &Control,
-) -> Result<Checked, Refusal> {
+pub(crate) fn check(model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+    check_in(&ALONE, model, engine, options, control)
+}
+
+/// Every process of the team makes this call, and gets the same verdicts.
+pub(crate) fn check_in(team: &Team, model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
     let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
-    pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| {
-        if let Some(traces) = options.traces {
-            return traces::check(model, engine, options, traces, control);
+    let checked = pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| match options.traces {
+        Some(traces) => traces::check(team, model, engine, options, traces, control),
+        None => search(team, model, engine, options, control),
+    });
+    let sent = |checked| {
+        let sent = team.gather(team.sent())?.iter().sum();
+        Ok(Checked { sent: (!team.is_alone()).then_some(sent), ..checked })
+    };
+    match checked.and_then(sent) {
+        Err(Refusal::Lost) => {
+            let (warnings, progress) = (vec![Diagnostic::error(team.loss())], control.progress());
+            Ok(Checked { warnings, states: progress.count, depth: progress.depth, ..nothing_known(options, Ending::Lost) })
         }
-        let (packer, plan) =
-            (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
-        check_size(&packer)?;
-        let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout);
-        let space = engine.space(&packer, &plan.queries);
-        let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
-        let compresses = options.compress && options.traces.is_none() && packer.layout.words > 1;
-        let trees = compresses.then(|| Trees::new(&*space, &packer.layout, &budget).ok()).flatten();
-        let (space, trees) = (trees.as_ref().map_or(&*space, |trees| trees), trees.as_ref());
-        let context = Context { model, packer: &packer, space, trees, plan: &plan, budget: &budget, roles };
-        match Survey::new(&context, options) {
-            Ok(survey) => {
-                let progress = vec![Progress::Unknown; plan.duties.len()];
-                Check { context: &context, options, survey, progress }.run()
-            }
-            Err(stop) => Ok(nothing_known(&context, stop.into())),
+        checked => checked,
+    }
+}
+
+fn search(team: &Team, model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+    let (packer, plan) = (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
+    check_size(&packer)?;
+    let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout).in_team(team);
+    let space = engine.space(&packer, &plan.queries);
+    let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
+    let compresses = options.compress && packer.layout.words > 1;
+    let trees = compresses.then(|| Trees::new(&*space, &packer.layout, &budget).ok()).flatten();
+    let (space, trees) = (trees.as_ref().map_or(&*space, |trees| trees), trees.as_ref());
+    let portable = &Portable::new(&packer, trees);
+    let context = Context { model, packer: &packer, space, trees, portable, plan: &plan, budget: &budget, roles };
+    let survey = Survey::new(&context, options);
+    match (team.first(survey.as_ref().err().copied())?, survey) {
+        (None, Ok(survey)) => {
+            let progress = vec![Progress::Unknown; plan.duties.len()];
+            Check { context: &context, options, survey, progress }.run()
         }
-    })
+        _ => Ok(nothing_known(options, Ending::Memory)),
+    }
 }
 
 /// All the successors of a state are held at once.
@@ -75,11 +90,12 @@ impl From<Stop> for Ending {
             Stop::Memory => Ending::Memory,
             Stop::Timeout => Ending::Timeout,
             Stop::Interrupted => Ending::Interrupted,
+            Stop::Lost => Ending::Lost,
         }
     }
 }
 
-pub(super) fn nothing_known(context: &Context, ending: Ending) -> Checked {
+fn nothing_known(options: &Options, ending: Ending) -> Checked {
     let unknown = |property| Judged {
         property,
         verdict: Verdict::Bounded,
@@ -93,14 +109,15 @@ pub(super) fn nothing_known(context: &Context, ending: Ending) -> Checked {
         states: 0,
         transitions: 0,
         depth: 0,
-        properties: context.plan.duties.iter().map(|duties| unknown(duties.property)).collect(),
+        properties: options.properties.iter().copied().map(unknown).collect(),
         error: None,
         warnings: Vec::new(),
         coverage: None,
         graph: None,
         samples: Vec::new(),
-        state_bytes: 8 * context.packer.layout.words as u64,
-        memory: context.budget.peak(),
+        state_bytes: 0,
+        memory: 0,
+        sent: None,
     }
 }
 
@@ -124,7 +141,9 @@ impl Check<'_> {
         let control = self.context.budget.control;
         let searched = self.search();
         control.enter(Phase::Judging);
-        self.survey.search.store.close();
+        if self.context.team().is_alone() {
+            self.survey.search.store.close();
+        }
         self.context.budget.forgive();
         let ending = match searched {
             Ok(ending) => self.judge_progress().map(|()| ending),
@@ -133,6 +152,7 @@ impl Check<'_> {
         };
         let (ending, error) = match ending {
             Ok(ending) => (ending, None),
+            Err(Trouble::Stop(Stop::Lost)) => return Err(Refusal::Lost),
             Err(Trouble::Stop(stop)) => (stop.into(), None),
             Err(Trouble::Fault(suspect)) => (Ending::Error, Some(self.explain(*suspect)?)),
             Err(Trouble::Refusal(refusal)) => return Err(refusal),
@@ -141,23 +161,30 @@ impl Check<'_> {
         let judged =
             (0..self.progress.len()).map(|position| self.judge(position, complete && error.is_none()));
         let cut_short = !complete && !matches!(ending, Ending::Decided | Ending::Error);
+        let (properties, (transitions, coverage)) = (judged.collect::<Result<_, _>>()?, self.survey.steps()?);
+        if matches!(ending, Ending::Complete | Ending::Decided | Ending::Bounds | Ending::Error) {
+            self.survey.mark_answered();
+        }
         Ok(Checked {
+            ending,
             complete,
             states: self.survey.states(),
-            transitions: self.survey.transitions(),
-            depth: self.survey.depth() as u64,
-            properties: judged.collect::<Result<_, _>>()?,
+            transitions,
+            depth: self.survey.tally.depth as u64,
+            properties,
             error,
-            coverage: self.survey.coverage(),
+            coverage,
             graph: self.state_graph(),
             samples: if cut_short { self.samples() } else { Vec::new() },
             warnings: self.survey.warnings,
-            ..nothing_known(self.context, ending)
+            state_bytes: 8 * self.context.packer.layout.words as u64,
+            memory: self.context.budget.peak(),
+            sent: None,
         })
     }
 
     fn search(&mut self) -> Result<Ending, Trouble> {
-        self.survey.start()?;
+        self.survey.start(self.options)?;
         self.context.budget.control.enter(Phase::Searching);
         let mut has_looked = false;
         loop {
@@ -167,7 +194,7 @@ impl Check<'_> {
             }
             if !has_looked
                 && self.survey.states() > EARLY_LOOK
-                && self.survey.search.store.len() < 4 * EARLY_LOOK
+                && self.survey.search.total < 4 * EARLY_LOOK
             {
                 has_looked = true;
                 if (0..self.progress.len()).all(|i| self.is_decided(i) || self.needs_cycles(i)) {
@@ -175,7 +202,7 @@ impl Check<'_> {
                 }
             }
             let decided = !self.progress.is_empty() && (0..self.progress.len()).all(|i| self.is_decided(i));
-            let stopped = self.survey.is_overfull() || self.survey.is_finished();
+            let stopped = self.survey.is_overfull() || self.survey.is_finished;
             if decided && (stopped || !self.wants_more()) {
                 return Ok(Ending::Decided);
             } else if stopped {
@@ -209,13 +236,15 @@ impl Check<'_> {
 
     fn judge_progress(&mut self) -> Result<(), Trouble> {
         let (context, complete) = (self.context, self.survey.is_complete());
-        let open = (0..self.progress.len()).filter(|&i| self.needs_cycles(i) && self.survey.expanded > 0);
+        let open = (0..self.progress.len()).filter(|&i| self.needs_cycles(i) && self.survey.tally.expanded > 0);
         let open: Vec<_> = open.filter_map(|i| Some((i, context.plan.duties[i].goal.as_ref()?))).collect();
-        let needs_whole = open.iter().any(|(_, goal)| !complete || !goal.shared || !goal.selectable);
+        let is_alone = context.team().is_alone();
+        let needs_whole = is_alone && open.iter().any(|(_, goal)| !complete || !goal.shared || !goal.selectable);
         let whole = needs_whole.then(|| progress::record(context, &self.survey, None)).transpose()?;
         let mut outcome = Ok(());
         for (position, goal) in open {
             let failure = match &whole {
+                _ if !is_alone => trim::decide(context, &self.survey, position, goal),
                 Some(whole) => progress::in_whole(context, &self.survey, whole, position, goal),
                 None => progress::in_region(context, &self.survey, (&context.plan.duties[position], goal)),
             };
@@ -224,7 +253,13 @@ impl Check<'_> {
                 Ok(None) if complete => self.progress[position] = Progress::Certain,
                 Ok(None) => {}
                 // Another property may need less.
-                Err(Trouble::Stop(Stop::Memory)) => outcome = Err(Stop::Memory.into()),
+                Err(Trouble::Stop(Stop::Memory)) => {
+                    let name = &context.model.properties[context.plan.duties[position].property].name;
+                    let place = if is_alone { "" } else { " of one process" };
+                    let message = format!("the states that may lie on a cycle of `{name}` do not fit in the memory{place}");
+                    self.survey.warnings.push(Diagnostic::warning(message));
+                    outcome = Err(Stop::Memory.into());
+                }
                 Err(trouble) => return Err(trouble),
             }
             context.budget.forgive();
@@ -235,14 +270,14 @@ impl Check<'_> {
     fn judge(&self, position: usize, complete: bool) -> Result<Judged, Refusal> {
         let (context, search) = (self.context, &self.survey.search);
         let (duties, findings) = (&context.plan.duties[position], &self.survey.findings[position]);
-        let trace_to = |id| context.trace_to(search, search.store.state(id), search.depth_of(id));
+        let trace_to = |(depth, state): &Spot| context.trace_to(search, state, *depth as usize);
         let unreached = findings.instances.iter().filter(|&key| !findings.reached.contains_key(key));
-        let failure = match (findings.breach, duties, &self.progress[position]) {
-            (Some((Breach::State, id)), plan::Duties { state: Some(rule), .. }, _) => {
-                Some(confirm::bad_state(context.model, duties, rule, trace_to(id)?)?)
+        let failure = match (&findings.breach, duties, &self.progress[position]) {
+            (Some((Breach::State, spot)), plan::Duties { state: Some(rule), .. }, _) => {
+                Some(confirm::bad_state(context.model, duties, rule, trace_to(spot)?)?)
             }
-            (Some((Breach::Step, id)), plan::Duties { step: Some(rule), .. }, _) => {
-                Some(confirm::bad_step(context.model, duties, rule, trace_to(id)?)?)
+            (Some((Breach::Step, spot)), plan::Duties { step: Some(rule), .. }, _) => {
+                Some(confirm::bad_step(context.model, duties, rule, trace_to(spot)?)?)
             }
             _ if !findings.helpless.is_empty() => Some(self.no_helper(position)?),
             (_, _, Progress::Refuted(failure)) => Some(failure.clone()),
@@ -257,10 +292,10 @@ impl Check<'_> {
         let verdict = match &failure {
             Some(_) => Verdict::Fails,
             None if complete && !waits => Verdict::Holds,
-            None if self.survey.tested > 0 && findings.has_reached_all(duties) => Verdict::Holds,
+            None if self.survey.tally.tested > 0 && findings.has_reached_all(duties) => Verdict::Holds,
             None => Verdict::Bounded,
         };
-        let witness = findings.reached.get(&[][..]).map(|&id| trace_to(id)).transpose()?;
+        let witness = findings.reached.get(&[][..]).map(trace_to).transpose()?;
         if let (Some(trace), crate::model::Claim::Reachable(p)) =
             (&witness, &context.model.properties[duties.property].claim)
             && confirm::holds(context.model, duties, &[], p, trace.last_state()) != Ok(true)
@@ -275,7 +310,7 @@ impl Check<'_> {
         let (context, survey) = (self.context, &self.survey);
         let duties = &context.plan.duties[position];
         let key = survey.findings[position].helpless.iter().min_by_key(|key| context.instance(duties, key));
-        let (Some(key), Some(goal), Some(depth)) = (key, &duties.goal, survey.helpless_at[position]) else {
+        let (Some(key), Some(goal), Some(depth)) = (key, &duties.goal, survey.tally.helpless_at[position]) else {
             return Err(unconfirmed("that no statement helps"));
         };
         let leads_to = match self.progress[position] {
@@ -284,29 +319,19 @@ impl Check<'_> {
             Progress::Refuted(_) => Verdict::Fails,
         };
         let all = survey.is_complete() && survey.states() <= COURTESY;
-        let end = if all { survey.states() } else { survey.search.level(depth).end };
+        let end = if all { survey.search.store.len() } else { survey.search.level(depth).end };
         helpful::explain(context, &survey.search, (duties, goal), key, end, leads_to)
     }
 
     fn explain(&self, Suspect { state, query }: Suspect) -> Result<RunError, Refusal> {
         let (context, search) = (self.context, &self.survey.search);
-        let query = query.map(|(query, words)| {
-            let Query::Test { inputs, .. } = &context.plan.queries[query] else { return (query, Vec::new()) };
-            (
-                query,
-                inputs
-                    .iter()
-                    .zip(words)
-                    .map(|((_, ty), word)| context.packer.interner.of_word(word, ty))
-                    .collect(),
-            )
-        });
-        let trace = context.trace_to(search, &state, search.depth_of_state(&state))?;
+        let query = query.map(|(query, words)| (query, context.inputs(query, &words)));
+        let trace = context.trace_to(search, &state, search.depth_of_state(&state)?)?;
         confirm::fault(context.model, context.plan, query, trace)
     }
 
     fn state_graph(&self) -> Option<StateGraph> {
-        if self.survey.search.store.len() > self.options.graph_up_to || self.survey.states() == 0 {
+        if self.survey.search.total > self.options.graph_up_to || self.survey.states() == 0 || !self.context.team().is_alone() {
             return None;
         }
         let graph = progress::record(self.context, &self.survey, None)
@@ -326,9 +351,9 @@ impl Check<'_> {
 
     fn samples(&self) -> Vec<crate::model::State> {
         let search = &self.survey.search;
-        let levels = search.levels() - usize::from(search.frontier().is_empty());
+        let levels: Vec<_> = (0..search.levels()).filter(|&depth| !search.level(depth).is_empty()).collect();
         let mut depths: Vec<_> =
-            (0..SAMPLES).filter_map(|i| Some(i * levels.checked_sub(1)? / (SAMPLES - 1))).collect();
+            (0..SAMPLES).filter_map(|i| Some(levels[i * levels.len().checked_sub(1)? / (SAMPLES - 1)])).collect();
         depths.dedup();
         let middle = |depth| search.level(depth).start.midpoint(search.level(depth).end);
         depths.into_iter().map(|depth| self.context.unpack(search.store.state(middle(depth)))).collect()

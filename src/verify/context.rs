@@ -2,8 +2,9 @@
 
 use super::Refusal;
 use super::plan::{Duties, Goal, Plan, Roles};
+use crate::cluster::Lost;
 use crate::engine::{Packer, QueryId, Space, Stepper, Successors};
-use crate::explore::{Budget, Search, Stop, Trees};
+use crate::explore::{Budget, Portable, Search, Stop, Trees};
 use crate::interpret::Trace;
 use crate::model::{Model, State, StatementId, Value};
 
@@ -16,6 +17,7 @@ pub(super) struct Context<'a> {
     pub space: &'a dyn Space,
     /// The same space, if its states are compressed.
     pub trees: Option<&'a Trees<'a>>,
+    pub portable: &'a Portable<'a>,
     pub plan: &'a Plan,
     pub budget: &'a Budget<'a>,
     /// For each part.
@@ -50,6 +52,18 @@ impl From<Box<Suspect>> for Trouble {
     }
 }
 
+impl From<Lost> for Trouble {
+    fn from(Lost: Lost) -> Self {
+        Trouble::Stop(Stop::Lost)
+    }
+}
+
+impl From<Lost> for Refusal {
+    fn from(Lost: Lost) -> Self {
+        Refusal::Lost
+    }
+}
+
 impl From<Refusal> for Trouble {
     fn from(refusal: Refusal) -> Self {
         Trouble::Refusal(refusal)
@@ -62,7 +76,7 @@ pub(super) fn unconfirmed(what: &str) -> Refusal {
 
 impl<'a> Context<'a> {
     pub fn words(&self) -> usize {
-        if self.trees.is_some() { 1 } else { self.packer.layout.words }
+        self.portable.words
     }
 
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {
@@ -89,7 +103,7 @@ impl<'a> Context<'a> {
 
     /// A shortest way to a state at some depth, as the interpreter takes it.
     pub fn trace_to(&self, search: &Search, state: &[u64], depth: usize) -> Result<Trace, Refusal> {
-        let path = search.path_to(self.space, self.plan.within, state, depth);
+        let path = search.path_to(self.space, self.plan.within, state, depth)?;
         let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
         let mut trace = Trace::starting_at(self.unpack(&start));
         self.extend(&mut trace, statements)?;
@@ -123,6 +137,16 @@ impl Asker<'_> {
     #[inline]
     pub fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Box<Suspect>> {
         self.stepper.expand(state, into).map_err(|_| suspect(state, None))
+    }
+
+    /// Says whether the state passes the test `within`. If not, it is not expanded.
+    #[inline]
+    pub fn expand_within(&mut self, within: Option<QueryId>, state: &[u64], into: &mut Successors) -> Result<bool, Box<Suspect>> {
+        let inside = within.map_or(Ok(true), |within| self.test(within, state, None))?;
+        if inside {
+            self.expand(state, into)?;
+        }
+        Ok(inside)
     }
 
     #[inline]

@@ -1,10 +1,12 @@
 //! Why no single statement is the helpful one of `ensures` or `transient`.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::context::{Context, unconfirmed};
+use super::findings::Spot;
 use super::plan::{Duties, Goal};
 use super::{Candidate, Failure, Reason, Refusal, Verdict, confirm};
 use crate::engine::Successors;
@@ -14,11 +16,46 @@ use crate::model::{Model, StatementId, Value};
 
 pub(super) const CANDIDATES: usize = 3;
 
-/// What the states that need help say of one statement.
-struct Tally {
-    helps: u64,
-    /// The first in which it does not help.
-    fails_in: Option<StateId>,
+/// What one process's states that need help say of the fair statements.
+#[derive(Serialize, Deserialize)]
+struct Poll {
+    needy: u64,
+    /// A statement without a tally does not help here.
+    first: Exported,
+    /// In how many each helps, and the first in which it does not.
+    tallies: BTreeMap<StatementId, (u64, Option<Exported>)>,
+}
+
+type Exported = Spot<Vec<u8>>;
+
+fn poll(context: &Context, search: &Search, (duties, goal): (&Duties, &Goal), key: &[u64], end: StateId) -> Option<Poll> {
+    let (mut asker, mut steps) = (context.asker(), Successors::new(context.words()));
+    let (roles, mut poll, mut unbeaten) = (&context.roles[duties.part], None, Vec::new());
+    for id in 0..end {
+        let state = search.store.state(id);
+        steps.clear();
+        if asker.test_instance(goal.owes, state, key).ok() != Some(true)
+            || asker.expand_within(context.plan.within, state, &mut steps).ok() != Some(true)
+        {
+            continue;
+        }
+        let fair = steps.latest().filter(|&(statement, _)| roles.is_fair(statement));
+        let helpful = fair.filter(|(_, next)| asker.is_met(goal, next, key).ok() == Some(true));
+        let helpful: Vec<_> = helpful.map(|(statement, _)| statement).collect();
+        let here = || (search.depth_of(id) as u64, context.portable.export(state));
+        let Poll { needy, first, tallies } = poll.get_or_insert_with(|| {
+            unbeaten.clone_from(&helpful);
+            Poll { needy: 0, first: here(), tallies: BTreeMap::new() }
+        });
+        for &statement in &helpful {
+            tallies.entry(statement).or_insert_with(|| (0, (*needy > 0).then(|| first.clone()))).0 += 1;
+        }
+        for beaten in unbeaten.extract_if(.., |statement| !helpful.contains(statement)) {
+            tallies.entry(beaten).and_modify(|tally| tally.1 = Some(here()));
+        }
+        *needy += 1;
+    }
+    poll
 }
 
 /// Explains an instance that the states before `end` leave without a helper.
@@ -30,50 +67,33 @@ pub(super) fn explain(
     end: StateId,
     leads_to: Verdict,
 ) -> Result<Failure, Refusal> {
-    let (mut asker, mut steps) = (context.asker(), Successors::new(context.words()));
-    let roles = &context.roles[duties.part];
-    let (mut tallies, mut unbeaten) = (FxHashMap::<StatementId, Tally>::default(), Vec::new());
-    let (mut first, mut needy) = (None, 0);
-    for id in 0..end {
-        let state = search.store.state(id);
-        steps.clear();
-        if asker.test_instance(goal.owes, state, key).ok() != Some(true)
-            || asker.expand(state, &mut steps).is_err()
-        {
-            continue;
-        }
-        let fair = steps.latest().filter(|&(statement, _)| roles.is_fair(statement));
-        let helpful = fair.filter(|(_, next)| asker.is_met(goal, next, key).ok() == Some(true));
-        let helpful: Vec<_> = helpful.map(|(statement, _)| statement).collect();
-        for &statement in &helpful {
-            tallies.entry(statement).or_insert(Tally { helps: 0, fails_in: first }).helps += 1;
-        }
-        if first.is_none() {
-            (first, unbeaten) = (Some(id), helpful.clone());
-        }
-        for beaten in unbeaten.extract_if(.., |statement| !helpful.contains(statement)) {
-            tallies.entry(beaten).and_modify(|tally| tally.fails_in = Some(id));
-        }
-        needy += 1;
-    }
-    let first = first.ok_or_else(|| unconfirmed("that a state needs help"))?;
-    let witness = |statement| tallies.get(&statement).and_then(|tally| tally.fails_in).unwrap_or(first);
+    let polls = context.team().gather(poll(context, search, (duties, goal), key, end))?;
+    let polls: Vec<_> = polls.into_iter().flatten().collect();
+    let witness = |statement: Option<StatementId>| {
+        let spots = polls.iter().filter_map(|poll| match statement.and_then(|statement| poll.tallies.get(&statement)) {
+            Some((_, fails_in)) => fails_in.as_ref(),
+            None => Some(&poll.first),
+        });
+        let (depth, state) = spots.min_by_key(|spot| spot.0).ok_or_else(|| unconfirmed("that no statement helps"))?;
+        Ok::<_, Refusal>((*depth as usize, context.portable.import(state)))
+    };
     let instance = context.instance(duties, key);
     for statement in context.model.fair_statements_in(duties.part) {
-        let state = context.unpack(search.store.state(witness(statement)));
+        let state = context.unpack(&witness(Some(statement))?.1);
         if !fails_to_help(context.model, (duties, goal), &instance, statement, &state) {
             return Err(unconfirmed("that no statement helps"));
         }
     }
-    let trace_to = |id| context.trace_to(search, search.store.state(id), search.depth_of(id));
-    let mut ranked: Vec<_> =
-        tallies.iter().map(|(&statement, tally)| (Reverse(tally.helps), statement)).collect();
+    let trace_for = |statement| witness(statement).and_then(|(depth, state)| context.trace_to(search, &state, depth));
+    let mut helps = BTreeMap::<StatementId, u64>::new();
+    polls.iter().flat_map(|poll| &poll.tallies).for_each(|(&statement, tally)| *helps.entry(statement).or_default() += tally.0);
+    let mut ranked: Vec<_> = helps.into_iter().map(|(statement, helps)| (Reverse(helps), statement)).collect();
     ranked.sort_unstable();
-    let candidates = ranked.into_iter().take(CANDIDATES).map(|(Reverse(helps), statement)| {
-        Ok(Candidate { statement, helps, of: needy, trace: trace_to(witness(statement))? })
-    });
+    let of = polls.iter().map(|poll| poll.needy).sum();
+    let candidates = ranked.into_iter().take(CANDIDATES);
+    let candidates = candidates.map(|(Reverse(helps), statement)| Ok(Candidate { statement, helps, of, trace: trace_for(Some(statement))? }));
     let candidates = candidates.collect::<Result<Vec<_>, Refusal>>()?;
-    let trace = candidates.first().map_or_else(|| trace_to(first), |best| Ok(best.trace.clone()))?;
+    let trace = candidates.first().map_or_else(|| trace_for(None), |best| Ok(best.trace.clone()))?;
     if confirm::holds(context.model, duties, &instance, &goal.owed, trace.last_state()) != Ok(true) {
         return Err(unconfirmed("that a state needs help"));
     }

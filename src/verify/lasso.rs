@@ -4,12 +4,14 @@ use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
 use super::context::{Trouble, unconfirmed};
 use super::cycles::Cycles;
 use crate::explore::Node;
 use crate::model::StatementId;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Lasso {
     pub stem: Vec<StatementId>,
     /// Empty if the execution stutters for ever.

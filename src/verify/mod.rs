@@ -1,5 +1,6 @@
 //! Deciding properties.
 
+mod accord;
 mod check;
 mod confirm;
 mod context;
@@ -12,11 +13,13 @@ mod outcome;
 mod plan;
 mod progress;
 mod readers;
+mod saving;
 mod survey;
 mod traces;
+mod trim;
 mod watch;
 
-pub(crate) use check::check;
+pub(crate) use check::{check, check_in};
 pub(crate) use monitor::{Monitored, monitor};
 pub use outcome::Verdict;
 pub(crate) use outcome::*;

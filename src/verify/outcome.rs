@@ -1,7 +1,9 @@
 //! What a check is asked to do, and what it finds.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::cluster::Terms;
 use crate::interpret::{Fault, Trace};
 use crate::model::{Expr, StatementId, Value};
 use crate::source::Diagnostic;
@@ -26,6 +28,15 @@ pub(crate) struct Options {
     pub graph_up_to: u64,
     /// Watch random traces instead of searching.
     pub traces: Option<Traces>,
+    pub checkpoint: Option<Saving>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Saving {
+    pub directory: PathBuf,
+    pub resume: bool,
+    /// What a check must share with the one that it resumes.
+    pub terms: Terms,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +60,8 @@ pub(crate) enum Ending {
     Memory,
     Timeout,
     Interrupted,
+    /// Another process of the cluster has gone.
+    Lost,
     /// The program hit a run-time error.
     Error,
 }
@@ -75,6 +88,8 @@ pub(crate) struct Checked {
     pub state_bytes: u64,
     /// The most that the stored states and their tables took.
     pub memory: u64,
+    /// In a cluster, the bytes that all its processes sent.
+    pub sent: Option<u64>,
 }
 
 #[derive(Clone, Debug)]
@@ -164,4 +179,6 @@ pub(crate) enum Refusal {
     Input(Vec<Diagnostic>),
     /// The interpreter does not confirm what the search found. That is a fault in this tool.
     Unconfirmed(String),
+    /// Another process of the cluster has gone. [`check`](super::check) turns this into [`Ending::Lost`].
+    Lost,
 }

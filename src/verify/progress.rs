@@ -8,11 +8,12 @@ use rustc_hash::FxHashMap;
 
 use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
 use super::cycles::Cycles;
+use super::lasso::Lasso;
 use super::plan::{Duties, Goal, Roles};
 use super::survey::Survey;
 use super::{Failure, confirm, lasso};
 use crate::engine::Successors;
-use crate::explore::{Graph, Node, Recorder, Stop};
+use crate::explore::{Graph, Node, Recorder, Stop, Store};
 use crate::model::StatementId;
 
 /// Records every state and step inside the bounds, or with a goal only those that wait for it.
@@ -31,19 +32,18 @@ impl Scribe<'_> {
             false
         })
     }
-}
 
-impl Recorder for Scribe<'_> {
     #[inline]
     fn starts_at(&mut self, state: &[u64]) -> bool {
         let owes = self.goal.map_or(Ok(true), |(goal, _)| self.asker.test(goal.any_owing, state, None));
         self.answer(owes)
     }
+}
 
+impl Recorder for Scribe<'_> {
     #[inline]
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> bool {
-        let inside = self.context.plan.within.map_or(Ok(true), |within| self.asker.test(within, state, None));
-        let expanded = inside.and_then(|inside| Ok(inside && self.asker.expand(state, into).map(|()| true)?));
+        let expanded = self.asker.expand_within(self.context.plan.within, state, into);
         self.answer(expanded)
     }
 
@@ -71,10 +71,12 @@ pub(super) fn record<'a>(
     let mut scribes: Vec<_> = (0..rayon::current_num_threads()).map(scribe).collect();
     let (sources, levels) = match goal {
         Some(_) => (0..survey.search.store.len(), usize::MAX),
-        None => (survey.search.level(0), survey.expanded),
+        None => (survey.search.level(0), survey.tally.expanded),
     };
     let mut graph = Graph::new(context.words(), context.budget)?;
-    let stopped = graph.record(&survey.search.store, sources, levels, &mut scribes).err();
+    let tests = scribes.iter_mut().map(|scribe| |state: &[u64]| scribe.starts_at(state));
+    let started = graph.start_from(&survey.search.store, sources, tests);
+    let stopped = started.and_then(|()| graph.record(levels, &mut scribes)).err();
     if let Some(suspect) = scribes.into_iter().find_map(|scribe| scribe.fault) {
         return Err(suspect.into());
     }
@@ -117,15 +119,14 @@ pub(super) fn in_region<'a>(
             && let Some(start) = graph.search.store.find(state)
             && cycles.walk(start as Node, &mut |_| Ok(false), false)?
         {
-            let depth = survey.search.depth_of(id);
-            return evidence(context, survey, (duties, goal), &mut cycles, (start as Node, depth), None)
-                .map(Some);
+            let lasso = lasso::build(&mut cycles, start as Node)?;
+            return evidence(context, survey, (duties, goal), (state, survey.search.depth_of(id)), lasso, None).map(Some);
         }
     }
     Err(unconfirmed("the way into a fair component").into())
 }
 
-fn first_stuck(
+pub(super) fn first_stuck(
     cycles: &mut Cycles,
     starts: impl IntoIterator<Item = Node>,
     is_met: &mut impl FnMut(Node) -> Result<bool, Trouble>,
@@ -140,7 +141,7 @@ fn first_stuck(
 
 /// Ascending nodes, sixty-four neighbours to an entry.
 #[derive(Default)]
-struct Nodes(Vec<(Node, u64)>);
+pub(super) struct Nodes(Vec<(Node, u64)>);
 
 impl Nodes {
     fn push(&mut self, node: Node) {
@@ -150,7 +151,7 @@ impl Nodes {
         }
     }
 
-    fn iter(&self) -> impl Iterator<Item = Node> {
+    pub fn iter(&self) -> impl Iterator<Item = Node> {
         self.0.iter().flat_map(|&(block, bits)| {
             let rests =
                 std::iter::successors(Some(bits), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
@@ -169,7 +170,9 @@ pub(super) fn in_whole(
 ) -> Result<Option<Failure>, Trouble> {
     let (duties, graph) = (&context.plan.duties[position], &recorded.graph);
     let roles = &context.roles[duties.part];
-    let mut instances: Vec<_> = owing(context, survey, graph, position, goal)?.into_iter().collect();
+    let is_expanded = |node| graph.span(node).is_some();
+    let owing = owing(context, survey, (&graph.search.store, graph.len()), is_expanded, position, goal)?;
+    let mut instances: Vec<_> = owing.into_iter().collect();
     instances.sort_by_cached_key(|(key, _)| context.instance(duties, key));
     let share = instances.len().div_ceil(4 * rayon::current_num_threads()).max(1);
     let stuck = instances.par_chunks(share).map(|instances| {
@@ -190,26 +193,28 @@ pub(super) fn in_whole(
     let (mut cycles, mut asker) = (Cycles::new(graph, roles, context.budget)?, context.asker());
     cycles.walk(start, &mut |node| Ok(asker.is_met(goal, graph.state(node), key)?), false)?;
     let key = (!goal.shared).then_some(&key[..]);
-    evidence(context, survey, (duties, goal), &mut cycles, (start, depth), key).map(Some)
+    let lasso = lasso::build(&mut cycles, start)?;
+    evidence(context, survey, (duties, goal), (graph.state(start), depth), lasso, key).map(Some)
 }
 
-/// The expanded nodes at which each instance owes its goal. Instances that share a goal count as one.
-fn owing(
+/// Of the first so many states of a store, the expanded ones at which each instance owes its goal. Instances that share a goal count as one.
+pub(super) fn owing(
     context: &Context,
     survey: &Survey,
-    graph: &Graph,
+    (store, count): (&Store, usize),
+    is_expanded: impl Fn(Node) -> bool + Sync,
     position: usize,
     goal: &Goal,
 ) -> Result<FxHashMap<Key, Nodes>, Trouble> {
     const CHUNK: usize = 1 << 14;
     let claim = context.budget.empty_claim();
     let instances = &survey.findings[position].instances;
-    let chunks = (0..graph.len()).into_par_iter().step_by(CHUNK).map(|first| {
+    let chunks = (0..count).into_par_iter().step_by(CHUNK).map(|first| {
         let (mut asker, mut words, mut found) =
             (context.asker(), Vec::new(), FxHashMap::<Key, Nodes>::default());
-        let nodes = first as Node..graph.len().min(first + CHUNK) as Node;
-        for node in nodes.filter(|&node| graph.span(node).is_some()) {
-            let state = graph.state(node);
+        let nodes = first as Node..count.min(first + CHUNK) as Node;
+        for node in nodes.filter(|&node| is_expanded(node)) {
+            let state = store.state(node.into());
             let mut note = |key: &[u64]| match found.get_mut(key) {
                 Some(nodes) => nodes.push(node),
                 None => found.entry(key.to_vec()).or_default().push(node),
@@ -238,23 +243,21 @@ fn owing(
     Ok(all)
 }
 
-/// `cycles` has just found a fair component from a start at some depth. Without a key, any instance that owes
-/// there will do.
-fn evidence(
+/// A lasso from a state at some depth, confirmed. Without a key, any instance that owes there will do.
+pub(super) fn evidence(
     context: &Context,
     survey: &Survey,
     (duties, goal): (&Duties, &Goal),
-    cycles: &mut Cycles,
-    (start, depth): (Node, usize),
+    (start, depth): (&[u64], usize),
+    lasso: Lasso,
     key: Option<&[u64]>,
 ) -> Result<Failure, Trouble> {
-    let mut trace = context.trace_to(&survey.search, cycles.graph.state(start), depth)?;
+    let mut trace = context.trace_to(&survey.search, start, depth)?;
     let instance = match key {
         Some(key) => Some(context.instance(duties, key)),
         None => confirm::first_owing(context.model, duties, goal, trace.last_state()),
     };
     let instance = instance.ok_or_else(|| unconfirmed("that anything is owed"))?;
-    let lasso = lasso::build(cycles, start)?;
     context.extend(&mut trace, lasso.stem)?;
     trace.loop_start = Some(trace.steps.len() - 1);
     context.extend(&mut trace, lasso.cycle)?;

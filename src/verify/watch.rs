@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::context::{Asker, Context, Suspect};
+use super::context::{Asker, Context, Key, Suspect};
 use super::findings::{Breach, Findings};
 use super::plan::{Duties, Goal};
 use crate::engine::{QueryId, Successors};
@@ -33,7 +33,8 @@ pub(super) struct Watcher<'a> {
     pub may_expand: bool,
     /// No state is added once more than this many are stored.
     pub max_states: u64,
-    pub findings: Vec<Findings>,
+    /// The distance of each spot is the number of its state.
+    pub findings: Vec<Findings<Key, ()>>,
     /// Whether `findings` holds anything.
     pub has_news: bool,
     pub fault: Option<(StateId, Box<Suspect>)>,
@@ -83,14 +84,7 @@ impl<'a> Watcher<'a> {
 
     #[inline]
     fn expand(&mut self, state: &[u64]) -> Result<bool, Box<Suspect>> {
-        let inside = match self.context.plan.within {
-            Some(within) => self.may_expand && self.asker.test(within, state, None)?,
-            None => self.may_expand,
-        };
-        if inside {
-            self.asker.expand(state, &mut self.steps)?;
-        }
-        Ok(inside)
+        Ok(self.may_expand && self.asker.expand_within(self.context.plan.within, state, &mut self.steps)?)
     }
 
     #[inline]
@@ -107,7 +101,7 @@ impl<'a> Watcher<'a> {
             Task::Rule(Breach::Step, _) | Task::Help if !expanded => {}
             Task::Rule(breach, broken) => {
                 if self.asker.test(broken, state, steps)? {
-                    self.findings[property].breached(breach, id);
+                    self.findings[property].breached(breach, (id, ()));
                     self.has_news = true;
                 }
             }
@@ -126,7 +120,7 @@ impl<'a> Watcher<'a> {
             Task::Reach(reach) => {
                 let reached = &mut self.findings[property].reached;
                 for key in self.asker.select(reach, state, steps, &mut self.keys)? {
-                    self.has_news |= !reached.contains_key(key) && reached.insert(key.to_vec(), id).is_none();
+                    self.has_news |= !reached.contains_key(key) && reached.insert(key.to_vec(), (id, ())).is_none();
                 }
             }
             Task::Help => {

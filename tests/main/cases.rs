@@ -25,6 +25,14 @@ fn differences(case: &Value, arguments: &[&str]) -> Vec<String> {
 }
 
 fn every_case_passes(flags: &[&str]) {
+    cases_pass(flags, |_| true);
+}
+
+fn every_search_passes(flags: &[&str]) {
+    cases_pass(flags, |arguments| arguments[0] == "check" && !arguments.contains(&"--traces"));
+}
+
+fn cases_pass(flags: &[&str], is_wanted: impl Fn(&[&str]) -> bool) {
     let cases = std::fs::read_to_string(project("tests/cases/expected.json")).unwrap();
     let cases: Vec<Value> = serde_json::from_str(&cases).unwrap();
     assert!(!cases.is_empty());
@@ -32,6 +40,9 @@ fn every_case_passes(flags: &[&str]) {
     for case in &cases {
         let mut arguments: Vec<_> =
             case["args"].as_array().unwrap().iter().map(|a| a.as_str().unwrap()).collect();
+        if !is_wanted(&arguments) {
+            continue;
+        }
         arguments.push("--json");
         arguments.extend(flags);
         let wrong = differences(case, &arguments);
@@ -53,4 +64,16 @@ fn on_one_thread() {
 #[test]
 fn in_the_interpreter() {
     every_case_passes(&["--engine", "interpreter"]);
+}
+
+#[test]
+fn compressed() {
+    every_search_passes(&["--compress"]);
+}
+
+#[test]
+fn on_two_three_and_four_processes() {
+    for (processes, threads) in [("2", "2"), ("3", "1"), ("4", "1")] {
+        every_search_passes(&["--processes", processes, "--threads", threads]);
+    }
 }

@@ -3,7 +3,9 @@
 mod bad_input;
 mod cases;
 mod check;
+mod checkpoint;
 mod classics;
+mod cluster;
 mod conservative;
 mod data;
 mod graph;

@@ -92,6 +92,7 @@ impl CheckReport {
             Ending::Memory => "stopped by the limit on memory",
             Ending::Timeout => "stopped by --timeout",
             Ending::Interrupted => "interrupted",
+            Ending::Lost => "stopped by the loss of a process",
             Ending::Error => "stopped by a run-time error",
         }
     }

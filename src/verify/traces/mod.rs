@@ -8,6 +8,7 @@ mod brief;
 mod debts;
 mod evidence;
 mod notes;
+mod pool;
 mod probe;
 mod schedule;
 mod shorten;
@@ -21,6 +22,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::{Checked, Ending, Options, Refusal, Traces};
+use crate::cluster::Team;
 use crate::control::{Control, Phase};
 use crate::engine::{Engine, Packer};
 use crate::explore::{Budget, Claim, Stop};
@@ -41,6 +43,7 @@ const ROUND_STEPS: u64 = 1 << 24;
 const MOST_INTERNED: u64 = 128 << 20;
 
 pub(super) fn check(
+    team: &Team,
     model: &Model,
     engine: &dyn Engine,
     options: &Options,
@@ -49,7 +52,7 @@ pub(super) fn check(
 ) -> Result<Checked, Refusal> {
     // Interners come and go, so each is counted by the walkers that fill it.
     let unused = Interner::default();
-    let budget = Budget::new(control, &unused, options.max_memory, options.timeout);
+    let budget = Budget::new(control, &unused, options.max_memory, options.timeout).in_team(team);
     let brief = Brief::new(model, options, traces, &budget);
     let mut starts = Starts::new(model).map_err(Refusal::Input)?;
     starts.draw(schedule::start_seed(traces.seed, 0)).map_err(Refusal::Input)?;
@@ -69,7 +72,8 @@ pub(super) fn check(
     let threads = rayon::current_num_threads().min(traces.count.try_into().unwrap_or(usize::MAX));
     let crew = (budget.limit() / 2 / bytes).clamp(1, threads as u64);
     let mut starts: Vec<_> = [Some(starts)].into_iter().chain((1..crew).map(|_| None)).collect();
-    let ending = if let Ok(_claim) = budget.claim(crew * bytes) {
+    let claim = budget.claim(crew * bytes);
+    let ending = if team.gather(claim.is_ok())?.iter().all(|&fits| fits) {
         loop {
             if let Some(ending) = campaign.epoch(engine, &mut starts)? {
                 break ending;
@@ -83,6 +87,8 @@ pub(super) fn check(
     control.enter(Phase::Judging);
     budget.forgive();
     let Campaign { notes, coverage, interned, .. } = campaign;
+    let counts = team.gather(coverage)?.into_iter().flatten();
+    let coverage = counts.reduce(|total, own| total.iter().zip(own).map(|(a, b)| a + b).collect());
     let memory = budget.peak() + interned;
     let evidence = Evidence::new(&brief, starts.swap_remove(0).expect("the first walker was given its own"));
     let (properties, error) = evidence.judge(&notes)?;
@@ -102,6 +108,7 @@ pub(super) fn check(
         samples: Vec::new(),
         state_bytes: 8 * words as u64,
         memory,
+        sent: None,
     })
 }
 
@@ -133,6 +140,7 @@ impl<'a> Campaign<'a> {
         starts: &mut [Option<Starts<'a>>],
     ) -> Result<Option<Ending>, Refusal> {
         let (brief, packer) = (self.brief, Packer::new(self.brief.model));
+        let team = brief.budget.team;
         let space = engine.space(&packer, &brief.plan.queries);
         brief.budget.control.enter(Phase::Running);
         let walker = |starts| (Walker::new(brief, &packer, &*space, self.coverage.is_some()), starts);
@@ -152,6 +160,9 @@ impl<'a> Campaign<'a> {
                     && let number = next.fetch_add(1, Relaxed)
                     && number < self.round.end
                 {
+                    if number % team.size as u64 != team.index as u64 {
+                        continue;
+                    }
                     let trace = walker.walk(number, starts, brief.model, &self.notes);
                     halted.fetch_or(trace.stop.is_some(), Relaxed);
                     walked.push(trace);
@@ -176,13 +187,15 @@ impl<'a> Campaign<'a> {
     }
 
     fn end_round(&mut self) -> Result<Option<Ending>, Refusal> {
+        let team = self.brief.budget.team;
+        self.walked = pool::pool(self.brief, std::mem::take(&mut self.walked))?;
         self.walked.sort_unstable_by_key(|trace| trace.number);
         let (mut stop, before): (Option<Stop>, _) = (None, self.notes.bytes);
         for trace in self.walked.drain(..) {
             stop = stop.or(trace.stop);
             self.notes.merge(trace.notes.map_err(Refusal::Input)?);
         }
-        let stop = stop.or(self.claim.extend(self.notes.bytes - before).err());
+        let stop = team.first(stop.or(self.claim.extend(self.notes.bytes - before).err()))?;
         let (properties, last) = (&self.notes.properties, self.round.end == self.brief.count);
         let decided = !properties.is_empty() && properties.iter().all(|notes| notes.is_decided());
         Ok(match stop {

@@ -4,6 +4,8 @@ use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
+use serde::{Deserialize, Serialize};
+
 use super::brief::Brief;
 use super::probe::Snag;
 use crate::model::{StatementId, Value};
@@ -12,15 +14,17 @@ use crate::model::{StatementId, Value};
 pub(super) const INSTANCE_BYTES: u64 = 256;
 
 /// The statements of one trace, which are known once it has ended.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Route {
     pub number: u64,
     pub statements: OnceLock<Vec<StatementId>>,
 }
 
 /// The state after so many steps of a trace.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Place {
+    /// It crosses to another process once, apart from its places.
+    #[serde(skip)]
     pub route: Arc<Route>,
     pub step: u64,
 }
@@ -36,6 +40,7 @@ fn keep_earlier<T>(ours: &mut Option<(Place, T)>, theirs: Option<(Place, T)>) {
 }
 
 /// What the states in which one instance needs help say of the fair statements.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Help {
     /// One such state. A statement without a tally does not help in it.
     pub first: Place,
@@ -44,6 +49,7 @@ pub(super) struct Help {
     pub tallies: Vec<Tally>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Tally {
     pub statement: StatementId,
     pub helps: u64,
@@ -95,13 +101,14 @@ impl Help {
 }
 
 /// A goal that an instance is never paid, if the trace goes from a place back to an earlier step for ever.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Lasso {
     pub instance: Vec<Value>,
     pub loop_start: u64,
 }
 
 /// What is known of one property.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Findings {
     /// Whether a left side has been true.
     pub applied: bool,
@@ -145,7 +152,7 @@ impl Findings {
     }
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Notes {
     /// For each of the plan's duties.
     pub properties: Vec<Findings>,
@@ -162,6 +169,18 @@ impl Notes {
         let findings =
             brief.extras.iter().map(|extras| Findings { wanted: extras.wanted, ..Findings::default() });
         Notes { properties: findings.collect(), ..Notes::default() }
+    }
+
+    pub fn places(&mut self) -> impl Iterator<Item = &mut Place> {
+        let of_properties = self.properties.iter_mut().flat_map(|findings| {
+            let of_help = findings.help.values_mut().flat_map(|help| {
+                help.tallies.iter_mut().filter_map(|tally| tally.fails_in.as_mut()).chain([&mut help.first])
+            });
+            let (breach, lasso, witness) = (findings.breach.as_mut(), findings.lasso.as_mut(), findings.witness.as_mut());
+            let single = [breach.map(|at| &mut at.0), lasso.map(|at| &mut at.0), witness.map(|at| &mut at.0)];
+            of_help.chain(single.into_iter().flatten())
+        });
+        of_properties.chain(self.error.as_mut().map(|at| &mut at.0))
     }
 
     /// Adds those of one trace.

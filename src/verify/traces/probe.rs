@@ -1,10 +1,12 @@
 //! Questions to an engine about the state that a trace is in, and about the steps from it.
 
+use serde::{Deserialize, Serialize};
+
 use crate::engine::{Packer, Query, QueryId, Stepper};
 use crate::model::{StatementId, Value};
 
 /// A question that the engine could not answer.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Snag {
     /// The query and its inputs, or `None` for the steps from the state.
     pub query: Option<(QueryId, Vec<Value>)>,

@@ -1,0 +1,136 @@
+//! The flags that make a command one process of several.
+
+use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use unity_mc::Cluster;
+
+use super::{Exit, output, values};
+
+const LOOPBACK: &str = "127.0.0.1:0";
+const MOST_LOCAL: i64 = 64;
+/// How long the processes that this one started have to end by themselves.
+const GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Args)]
+#[command(next_help_heading = "Several processes")]
+pub struct Flags {
+    /// A file with one host:port line for each process; start the same command once for each
+    #[arg(long, value_name = "FILE", requires = "process", conflicts_with = "processes")]
+    hosts: Option<PathBuf>,
+
+    /// This process's line in that file, counted from 0
+    #[arg(long, value_name = "K", requires = "hosts")]
+    process: Option<usize>,
+
+    /// Start so many processes on this machine
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MOST_LOCAL))]
+    processes: Option<u8>,
+
+    /// How long to wait for the others to start
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds, default_value = "30")]
+    connect_timeout: Duration,
+
+    /// The addresses of the earlier processes, for one that `--processes` has started
+    #[arg(long, hide = true, value_delimiter = ',', requires = "processes")]
+    after: Vec<String>,
+}
+
+pub struct Member {
+    pub cluster: Cluster,
+    /// Only process 0 prints the result.
+    pub speaks: bool,
+    /// How many processes are known to share this machine.
+    neighbours: usize,
+    // It comes after the cluster so that it is dropped after it.
+    _children: Children,
+}
+
+impl Member {
+    /// This process's share of the cores.
+    pub fn threads(&self) -> usize {
+        (std::thread::available_parallelism().map_or(1, |cores| cores.get()) / self.neighbours).max(1)
+    }
+}
+
+#[derive(Default)]
+struct Children(Vec<Child>);
+
+impl Drop for Children {
+    fn drop(&mut self) {
+        let start = Instant::now();
+        for child in &mut self.0 {
+            while matches!(child.try_wait(), Ok(None)) && start.elapsed() < GRACE {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            let _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}
+
+impl Flags {
+    /// An `Err` has been explained.
+    pub fn join(&self) -> Result<Option<Member>, Exit> {
+        let (mut children, neighbours) = (Children::default(), self.processes.unwrap_or(1).into());
+        let place = match (&self.hosts, self.process, self.processes) {
+            (Some(file), Some(process), _) => listed_place(file, process),
+            (.., Some(_)) => self.local_place(neighbours, &mut children).map_err(|e| format!("cannot start the processes: {e}")),
+            _ => return Ok(None),
+        };
+        let (listener, hosts, process) = place.map_err(|message| {
+            output::aside(&format!("error: {message}"));
+            Exit::BadInput
+        })?;
+        let cluster = Cluster::join(listener, &hosts, process, self.connect_timeout).map_err(super::explain)?;
+        Ok(Some(Member { cluster, speaks: process == 0, neighbours, _children: children }))
+    }
+
+    /// Each process takes a free port and tells its parent, which tells the next.
+    fn local_place(&self, count: usize, children: &mut Children) -> std::io::Result<Place> {
+        let (listener, mut hosts) = (TcpListener::bind(LOOPBACK)?, self.after.clone());
+        hosts.push(listener.local_addr()?.to_string());
+        if !self.after.is_empty() {
+            output::text(&hosts[self.after.len()])?;
+            hosts.resize(count, "started later".into());
+        }
+        while hosts.len() < count {
+            let mut arguments: Vec<_> = std::env::args_os().skip(1).collect();
+            arguments.insert(1, format!("--after={}", hosts.join(",")).into());
+            let mut command = Command::new(std::env::current_exe()?);
+            let mut child = command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+            let line = child.stdout.take().and_then(|pipe| BufReader::new(pipe).lines().next());
+            children.0.push(child);
+            hosts.push(line.ok_or_else(|| std::io::Error::other("one ended at once"))??);
+        }
+        Ok((listener, hosts, self.after.len()))
+    }
+}
+
+/// Where this process listens, all the hosts, and its position among them.
+type Place = (TcpListener, Vec<String>, usize);
+
+fn listed_place(file: &Path, process: usize) -> Result<Place, String> {
+    let name = file.display();
+    let text = std::fs::read_to_string(file).map_err(|error| format!("cannot read {name}: {error}"))?;
+    let mut hosts: Vec<String> = Vec::new();
+    for (line, number) in text.trim_start_matches('\u{feff}').lines().zip(1..) {
+        let host = line.split('#').next().unwrap_or("").trim();
+        let is_valid = |(name, port): (&str, &str)| !name.is_empty() && matches!(port.parse::<u16>(), Ok(1..));
+        if host.is_empty() {
+            continue;
+        } else if host.contains(char::is_whitespace) || !host.rsplit_once(':').is_some_and(is_valid) {
+            return Err(format!("{name}:{number}:1: expected host:port, found `{}`", host.escape_debug()));
+        } else if hosts.iter().any(|earlier| earlier == host) {
+            return Err(format!("{name}:{number}:1: {host} is listed twice"));
+        }
+        hosts.push(host.into());
+    }
+    let count = hosts.len();
+    let own = hosts.get(process).ok_or_else(|| format!("there is no process {process}: {name} lists {count}, counted from 0"))?;
+    let listener = TcpListener::bind(own).map_err(|error| format!("process {process} cannot listen on {own}: {error}"))?;
+    Ok((listener, hosts, process))
+}

@@ -1,0 +1,124 @@
+//! Processes that work on one command together, over timely dataflow.
+//!
+//! Every process runs the same code on its own share, and they meet in rounds. So each must call
+//! [`Team::exchange`] and what is built on it in the same order, and none may leave early alone.
+
+mod link;
+mod meeting;
+mod wire;
+
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use link::Link;
+
+/// What processes, or a checkpoint and a check, must have in common: each name with its value.
+pub(crate) type Terms = Vec<(String, String)>;
+
+/// A process has gone. [`Team::loss`] says which.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Lost;
+
+/// Why processes cannot work together.
+#[derive(Debug)]
+pub(crate) enum Discord {
+    Mismatch(String),
+    Absence(String),
+}
+
+#[derive(Debug)]
+pub(crate) struct Team {
+    pub index: usize,
+    pub size: usize,
+    link: Option<Link>,
+    /// Whether the others have been told this one's terms.
+    confirmed: AtomicBool,
+}
+
+/// The team of a process that works by itself.
+pub(crate) static ALONE: Team = Team { index: 0, size: 1, link: None, confirmed: AtomicBool::new(true) };
+
+impl Team {
+    /// Calls the earlier hosts, and waits on a listener for the later ones.
+    pub fn join(listener: TcpListener, hosts: &[String], index: usize, patience: Duration) -> Result<Team, Discord> {
+        let sockets = meeting::connect(&listener, hosts, index, patience)?;
+        let link = (hosts.len() > 1).then(|| Link::new(sockets, hosts, index)).transpose();
+        let link = link.map_err(|error| Discord::Absence(format!("cannot start the links: {error}")))?;
+        Ok(Team { index, size: hosts.len(), link, confirmed: AtomicBool::new(false) })
+    }
+
+    pub fn is_alone(&self) -> bool {
+        self.link.is_none()
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| link.loss().is_some())
+    }
+
+    pub fn loss(&self) -> String {
+        self.link.as_ref().and_then(Link::loss).unwrap_or("the processes are out of step").into()
+    }
+
+    /// The bytes that this process has sent to others.
+    pub fn sent(&self) -> u64 {
+        self.link.as_ref().map_or(0, Link::sent)
+    }
+
+    /// Sends each process a parcel, and returns the one from each.
+    pub fn exchange(&self, parcels: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>, Lost> {
+        match &self.link {
+            Some(link) => link.exchange(parcels),
+            None => Ok(parcels),
+        }
+    }
+
+    /// What each process has to say, in their order.
+    pub fn gather<T: Serialize + DeserializeOwned>(&self, own: T) -> Result<Vec<T>, Lost> {
+        if self.is_alone() {
+            return Ok(vec![own]);
+        }
+        let parcel = postcard::to_allocvec(&own).map_err(|_| Lost)?;
+        let parcels = self.exchange(vec![parcel; self.size])?;
+        parcels.iter().map(|parcel| postcard::from_bytes(parcel).map_err(|_| Lost)).collect()
+    }
+
+    /// What the first process that has anything to say says.
+    pub fn first<T: Serialize + DeserializeOwned>(&self, own: Option<T>) -> Result<Option<T>, Lost> {
+        Ok(self.gather(own)?.into_iter().flatten().next())
+    }
+
+    /// Checks that all were given the same work.
+    pub fn confirm(&self, terms: Terms) -> Result<(), Discord> {
+        self.confirmed.store(true, Relaxed);
+        let all = self.gather(Some(terms)).map_err(|Lost| Discord::Absence(self.loss()))?;
+        let refused = |index| Discord::Mismatch(format!("process {index} refused its input, and says why"));
+        let all = all.into_iter().enumerate().map(|(index, terms)| terms.ok_or_else(|| refused(index)));
+        let all = all.collect::<Result<Vec<_>, _>>()?;
+        for (index, terms) in all.iter().enumerate() {
+            if let Some((name, first, other)) = difference(&all[0], terms) {
+                let values = format!("{first} in process 0, {other} in process {index}");
+                return Err(Discord::Mismatch(format!("the processes differ in {name}: {values}")));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Team {
+    fn drop(&mut self) {
+        if !*self.confirmed.get_mut() {
+            let _ = self.gather(None::<Terms>);
+        }
+    }
+}
+
+/// The first name whose values differ, and those values.
+pub(crate) fn difference<'t>(one: &'t Terms, other: &'t Terms) -> Option<(&'t str, &'t str, &'t str)> {
+    let value = |terms: &'t Terms, name| terms.iter().find(|term| term.0 == name).map_or("absent", |term| &*term.1);
+    let names = one.iter().chain(other).map(|(name, _)| &**name);
+    names.map(|name| (name, value(one, name), value(other, name))).find(|(_, a, b)| a != b)
+}

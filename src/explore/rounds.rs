@@ -1,0 +1,137 @@
+//! Sharing a range of work among threads, and the states that it yields among processes.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::{Budget, Portable, Stop};
+
+/// Less work than this stays on one thread, which also makes small searches repeatable.
+const WIDE: u64 = 256;
+/// The most that a thread takes at once. Long runs of neighbouring states share the most successors.
+const RUN: u64 = 8192;
+/// How much is done between looks at the budget.
+const GLANCE: u64 = 128;
+/// A round ends when each thread has this many bytes for other processes, which bounds every buffer.
+const ROUND_BYTES: usize = 1 << 20;
+
+/// One thread's states for other processes.
+#[derive(Default)]
+pub(crate) struct Post<'a> {
+    /// `None` where every state stays here.
+    portable: Option<&'a Portable<'a>>,
+    own: usize,
+    parcels: Vec<Vec<u8>>,
+}
+
+impl<'a> Post<'a> {
+    pub(super) fn new(portable: Option<&'a Portable<'a>>, budget: &Budget) -> Self {
+        let parcels = if portable.is_some() { vec![Vec::new(); budget.team.size] } else { Vec::new() };
+        Post { portable, own: budget.team.index, parcels }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.portable.is_some()
+    }
+
+    /// Whether a state belongs to this process. If not, it is on its way to its owner.
+    #[inline]
+    pub fn keeps(&mut self, state: &[u64]) -> bool {
+        self.portable.is_none_or(|portable| self.keeps_for(portable.owner(state, self.parcels.len()), state))
+    }
+
+    /// The same, for a chosen owner.
+    #[inline]
+    pub fn keeps_for(&mut self, owner: usize, state: &[u64]) -> bool {
+        let portable = self.portable.filter(|_| owner != self.own);
+        portable.map(|portable| portable.write(state, &mut self.parcels[owner])).is_none()
+    }
+
+    pub(super) fn discard(&mut self) {
+        self.parcels.iter_mut().for_each(Vec::clear);
+    }
+
+    fn is_full(&self) -> bool {
+        self.parcels.iter().map(Vec::len).sum::<usize>() >= ROUND_BYTES
+    }
+}
+
+/// One thread's part in [`share`].
+pub(crate) trait Worker: Send {
+    fn work(&mut self, range: Range<u64>, post: &mut Post);
+
+    /// Takes states that another process has sent.
+    fn receive(&mut self, states: &[u64]);
+
+    /// Finishes whatever it has put off.
+    fn finish(&mut self) {}
+}
+
+/// Works through a range. With `portable` the whole team does so at once, each process with its own range, and
+/// one that must stop stops them all. They may still differ in how the last round went.
+pub(crate) fn share<W: Worker>(
+    workers: &mut [W],
+    range: Range<u64>,
+    portable: Option<&Portable>,
+    budget: &Budget,
+) -> Result<(), Stop> {
+    let threads = if range.end - range.start < WIDE { 1 } else { workers.len() };
+    let (workers, cursor) = (&mut workers[..threads], AtomicU64::new(range.start));
+    let round = |(worker, left_over): (&mut W, &mut Range<u64>)| {
+        let mut post = Post::new(portable, budget);
+        let outcome = loop {
+            if left_over.is_empty() {
+                // Shares shrink towards the end, so that the threads finish together.
+                let size = (range.end.saturating_sub(cursor.load(Relaxed)) / (2 * threads as u64)).clamp(32, RUN);
+                let start = cursor.fetch_add(size, Relaxed);
+                *left_over = start..range.end.min(start + size);
+            }
+            if left_over.is_empty() || post.is_full() {
+                break Ok(());
+            }
+            let end = left_over.end.min(left_over.start + GLANCE);
+            worker.work(std::mem::replace(&mut left_over.start, end)..end, &mut post);
+            if let Err(stop) = budget.check() {
+                break Err(stop);
+            }
+        };
+        worker.finish();
+        (outcome, post.parcels)
+    };
+    let Some(portable) = portable else {
+        return match workers {
+            [only] => round((only, &mut (0..0))).0,
+            _ => workers.par_iter_mut().with_max_len(1).try_for_each(|worker| round((worker, &mut (0..0))).0),
+        };
+    };
+    let mut left_over = vec![0..0; threads];
+    loop {
+        let done: Vec<_> = workers.par_iter_mut().zip(&mut left_over).with_max_len(1).map(round).collect();
+        let stop = done.iter().find_map(|(outcome, _)| outcome.err());
+        let has_more = left_over.iter().any(|range| !range.is_empty());
+        let parcel = |to: usize| {
+            let pieces: Vec<_> = done.iter().map(|(_, parcels)| serde_bytes::Bytes::new(&parcels[to])).collect();
+            postcard::to_allocvec(&(stop, has_more, pieces)).expect("bytes can be written")
+        };
+        let parcels = budget.team.exchange((0..budget.team.size).map(parcel).collect())?;
+        let opened = parcels.iter().map(|parcel| postcard::from_bytes::<(Option<Stop>, bool, Vec<&[u8]>)>(parcel));
+        let opened = opened.collect::<Result<Vec<_>, _>>().map_err(|_| Stop::Lost)?;
+        if let Some(stop) = opened.iter().find_map(|(stop, ..)| *stop) {
+            return Err(stop);
+        }
+        let pieces: Vec<_> = opened.iter().flat_map(|(.., pieces)| pieces).filter(|piece| !piece.is_empty()).collect();
+        workers.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(thread, worker)| {
+            for piece in pieces.iter().skip(thread).step_by(threads) {
+                let mut states = Vec::new();
+                portable.read(piece, &mut states).ok_or(Stop::Lost)?;
+                worker.receive(&states);
+            }
+            worker.finish();
+            Ok::<_, Stop>(())
+        })?;
+        if !opened.iter().any(|(_, has_more, _)| *has_more) {
+            return Ok(());
+        }
+    }
+}
