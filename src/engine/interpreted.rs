@@ -72,10 +72,17 @@ impl Stepper for InterpretedSpace<'_> {
         Ok(())
     }
 
-    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+    fn take(
+        &mut self,
+        state: &[u64],
+        statement: StatementId,
+        next: &mut [u64],
+        written: &mut Vec<usize>,
+    ) -> Result<(), Faulted> {
         self.turn_to(state);
         let after = successor(self.packer.model, &self.state, statement).ok().flatten().ok_or(Faulted)?;
         next.copy_from_slice(&self.packer.pack(&after));
+        written.extend(0..next.len());
         Ok(())
     }
 

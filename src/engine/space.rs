@@ -61,10 +61,18 @@ pub(crate) trait Stepper: Send {
         Ok(())
     }
 
-    /// Makes the successor under one of the statements that `movers` last listed, for the same state.
-    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+    /// Turns a copy of the state that `movers` was last asked about into its successor under one of them, and
+    /// appends the position of each word that it may have changed.
+    fn take(
+        &mut self,
+        state: &[u64],
+        statement: StatementId,
+        next: &mut [u64],
+        written: &mut Vec<usize>,
+    ) -> Result<(), Faulted> {
         let mut steps = Successors::new(state.len());
         self.expand(state, &mut steps)?;
+        written.extend(0..next.len());
         steps.latest_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
     }
 

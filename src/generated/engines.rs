@@ -63,7 +63,13 @@ fn answers(
     if expanded.is_ok() {
         assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
         for (statement, expected) in steps.latest() {
-            assert_eq!((stepper.take(state, statement, &mut next), &next[..]), (Ok(()), expected));
+            let mut written = Vec::new();
+            assert_eq!(
+                (stepper.take(state, statement, &mut next, &mut written), &next[..]),
+                (Ok(()), expected)
+            );
+            written.into_iter().for_each(|word| next[word] = state[word]);
+            assert_eq!(next, state);
         }
     }
     let steps = expanded.is_ok().then_some(&*steps);

@@ -164,8 +164,19 @@ impl Journal {
 
     /// Makes the successor of a state of a search.
     pub fn build(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
-        self.check_edits(|at| boxes.fetch(handle_at(state, at)))?;
         next.copy_from_slice(state);
+        self.patch(state, next, boxes)
+    }
+
+    /// The words that the statement writes to.
+    pub fn words(&self) -> impl Iterator<Item = usize> {
+        self.writes[..self.len()].iter().map(|write| write.word())
+    }
+
+    /// Makes the successor out of a copy of the state.
+    #[inline]
+    pub fn patch(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
+        self.check_edits(|at| boxes.fetch(handle_at(state, at)))?;
         let outcome = self.write_bits(next);
         self.edits.sort_by_key(|(at, _)| *at);
         let mut edits = self.edits.drain(..).peekable();

@@ -125,10 +125,17 @@ impl Stepper for NativeStepper<'_> {
         outcome
     }
 
-    fn take(&mut self, state: &[u64], statement: StatementId, next: &mut [u64]) -> Result<(), Faulted> {
+    fn take(
+        &mut self,
+        state: &[u64],
+        statement: StatementId,
+        next: &mut [u64],
+        written: &mut Vec<usize>,
+    ) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
         if self.words <= MOST_DRAFT_WORDS {
             let made = self.listed.as_ref().and_then(|steps| steps.latest_by(statement));
+            written.extend(0..next.len());
             return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
         }
         let (model, runtime) = (self.runtime.program.model, &mut self.runtime);
@@ -138,7 +145,8 @@ impl Stepper for NativeStepper<'_> {
         let mut arguments = model.families[family].arguments(statement);
         // SAFETY: states come from the packer or from here, and the routine is given its family's arguments.
         unsafe { runtime.call(entry, state.as_ptr(), arguments.as_mut_ptr().cast()) }?;
-        let outcome = runtime.journal.build(state, next, &mut runtime.boxes);
+        written.extend(runtime.journal.words());
+        let outcome = runtime.journal.patch(state, next, &mut runtime.boxes);
         runtime.journal.clear();
         outcome
     }

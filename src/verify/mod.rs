@@ -9,6 +9,7 @@ mod findings;
 mod helpful;
 mod lasso;
 mod monitor;
+mod narrow;
 mod outcome;
 mod plan;
 mod progress;

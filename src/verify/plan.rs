@@ -1,5 +1,6 @@
 //! Each property as duties, and each duty as queries that an engine can answer about one state.
 
+use super::narrow::narrowed;
 use crate::engine::{Query, QueryId};
 use crate::model::*;
 
@@ -77,7 +78,11 @@ impl Plan {
 
     fn exists(&mut self, domain: &Domain, body: Expr) -> QueryId {
         let span = body.span;
-        let fold = ExprKind::Fold(Fold::Exists, Box::new(domain.clone()), Box::new(body));
+        let (domain, body) = match narrowed(&requiring(domain, body.clone())) {
+            Some(narrow) => (narrow, Expr::boolean(true, span)),
+            None => (domain.clone(), body),
+        };
+        let fold = ExprKind::Fold(Fold::Exists, Box::new(domain), Box::new(body));
         self.ask(Query::Test { inputs: Vec::new(), predicate: Expr::new(fold, Type::Boolean, span) })
     }
 
@@ -182,6 +187,11 @@ impl Duties {
 }
 
 pub(super) fn such_that(domain: &Domain, condition: Expr) -> Domain {
+    let plain = requiring(domain, condition);
+    narrowed(&plain).unwrap_or(plain)
+}
+
+fn requiring(domain: &Domain, condition: Expr) -> Domain {
     Domain { clauses: domain.clauses.iter().cloned().chain([Clause::Require(condition)]).collect() }
 }
 

@@ -182,6 +182,21 @@ fn an_error_in_a_property_names_it() {
 }
 
 #[test]
+fn a_long_range_is_not_tried_value_by_value() {
+    let program = Saved::new(
+        "program p declare n : integer initially n = 0 assign up: n := n + 1 if n < 50
+         properties
+           a: <forall k : 7 <= k <= 1000000000 :: n = k unless n < k>
+           b: <forall k : 0 <= k < 50 :: n = k ensures n = k + 1>
+           c: <forall k : 0 <= k <= 1000000000 :: n = k leads-to n = k + 3>
+         end",
+    );
+    let report = watch(&program, "--traces 1 --steps 60 --property b --property c --property a", 1);
+    assert_eq!(verdicts(&report), "fails bounded fails");
+    assert_eq!([&property(&report, "a")["instance"]["k"], &property(&report, "c")["instance"]["k"]], [7, 48]);
+}
+
+#[test]
 fn each_trace_draws_its_own_initial_state() {
     let program = Saved::new(
         "program p declare n : 1..8 properties a: <forall k : 1 <= k <= 8 :: reachable n = k> end",

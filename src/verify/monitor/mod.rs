@@ -240,8 +240,7 @@ impl Monitor<'_> {
                 let property = &model.properties[duties.property];
                 let message =
                     format!("`{}` had too many instances open at once to follow all", property.name);
-                ran.warnings
-                    .push(Diagnostic::warning(message).at(property.span).help("give its names ranges"));
+                ran.warnings.push(Diagnostic::warning(message).at(property.span));
             }
             return Ok(None);
         };

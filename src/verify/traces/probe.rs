@@ -40,8 +40,10 @@ pub(super) struct Probe<'a> {
     packer: &'a Packer<'a>,
     queries: &'a [Query],
     stepper: Box<dyn Stepper + 'a>,
-    pub state: Vec<u64>,
+    state: Vec<u64>,
+    /// It differs from the state only in the words written, so that a step costs what it touches.
     next: Vec<u64>,
+    written: Vec<usize>,
     /// The statement that leads to `next`.
     made: Option<StatementId>,
     fingerprint: Option<u128>,
@@ -49,12 +51,13 @@ pub(super) struct Probe<'a> {
 
 impl<'a> Probe<'a> {
     pub fn new(packer: &'a Packer<'a>, queries: &'a [Query], stepper: Box<dyn Stepper + 'a>) -> Self {
-        let next = vec![0; packer.layout.words];
-        Probe { packer, queries, stepper, state: Vec::new(), next, made: None, fingerprint: None }
+        let (state, next, written) = Default::default();
+        Probe { packer, queries, stepper, state, next, written, made: None, fingerprint: None }
     }
 
     pub fn start_at(&mut self, state: &[Value]) {
         (self.state, self.made, self.fingerprint) = (self.packer.pack(state), None, None);
+        self.next.clone_from(&self.state);
     }
 
     pub fn movers(&mut self, into: &mut Vec<StatementId>) -> Answer<()> {
@@ -64,14 +67,17 @@ impl<'a> Probe<'a> {
     /// Goes on by one of the movers.
     pub fn take(&mut self, statement: StatementId) -> Answer<()> {
         self.make(statement)?;
-        std::mem::swap(&mut self.state, &mut self.next);
+        self.written.drain(..).for_each(|word| self.state[word] = self.next[word]);
         (self.made, self.fingerprint) = (None, None);
         Ok(())
     }
 
     fn make(&mut self, statement: StatementId) -> Answer<()> {
         if self.made.replace(statement) != Some(statement) {
-            self.stepper.take(&self.state, statement, &mut self.next).map_err(|_| Box::default())?;
+            self.written.drain(..).for_each(|word| self.next[word] = self.state[word]);
+            self.stepper
+                .take(&self.state, statement, &mut self.next, &mut self.written)
+                .map_err(|_| Box::default())?;
         }
         Ok(())
     }
