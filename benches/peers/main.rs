@@ -1,8 +1,8 @@
 //! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN and Rumur are
 //! installed, and prints the tables of `docs/performance.md`.
 //!
-//! The sections are `invariants`, `progress`, `threads`, `compress`, `properties`, `small` and, only if it is
-//! named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
+//! The sections are `invariants`, `progress`, `threads`, `compress`, `properties`, `small`, `cluster` and, only
+//! if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
 
 mod chart;
 #[path = "../common/mod.rs"]
@@ -181,6 +181,33 @@ fn small() {
     }
 }
 
+/// The peak size of a process covers those that it has waited for, so it is that of the largest.
+fn cluster() {
+    heading(&[
+        "twophase N=10",
+        "time",
+        "times one process",
+        "largest process",
+        "of one",
+        "bytes sent a state",
+    ]);
+    let (case, mut alone) = (Case { size: 10, ..INVARIANTS[0] }, None);
+    for (processes, threads) in [(1, 2), (2, 1), (3, 1), (4, 1)] {
+        let flag = if processes > 1 { format!("--processes {processes}") } else { String::new() };
+        let (measured, states) = case.ours(1, &format!("--threads {threads} {flag}"));
+        let Measured { seconds, mebibytes, .. } = measured;
+        let (time, memory, count) = *alone.get_or_insert((seconds, mebibytes, states));
+        assert_eq!(states, count);
+        let sent = measured.json()["bytes_sent"].as_f64().unwrap_or(0.0) / states as f64;
+        println!(
+            "| `{}` | {seconds:.1} s | {:.2} | {mebibytes:.0} MiB | {:.0}% | {sent:.1} |",
+            format!("{flag} --threads {threads}").trim(),
+            seconds / time,
+            100.0 * mebibytes / memory,
+        );
+    }
+}
+
 fn huge() {
     heading(&["model", "states", "time", "bytes a state", "ns a state"]);
     for (size, runs) in [(9, RUNS), (11, 1)] {
@@ -192,13 +219,14 @@ fn huge() {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("invariants", invariants),
         ("progress", progress),
         ("threads", threads),
         ("compress", compress),
         ("properties", properties),
         ("small", small),
+        ("cluster", cluster),
         ("huge", huge),
     ];
     sections.iter().filter(|(name, _)| is_wanted(name, *name != "huge")).for_each(|(_, section)| section());

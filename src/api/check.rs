@@ -171,7 +171,10 @@ impl<'a> Check<'a> {
     fn terms(&self, subject: &Subject, options: &Options) -> Terms {
         let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
         let flags = [
-            ("the number of processes", Some(self.cluster.map_or(1, |cluster| cluster.team.size).to_string())),
+            (
+                "the number of processes",
+                Some(self.cluster.map_or(1, |cluster| cluster.team.size).to_string()),
+            ),
             ("`--property`", Some(names.join(" "))),
             ("`--depth`", options.depth.map(|depth| depth.to_string())),
             ("`--within`", self.within.clone()),
@@ -205,12 +208,14 @@ impl<'a> Check<'a> {
         let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
         let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
-        let mut options = Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
+        let mut options =
+            Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
         if let Some(cluster) = self.cluster {
             self.confirm(cluster, self.terms(&subject, &options), &options)?;
             options.graph_up_to = 0;
         }
-        let saving = |(directory, resume)| Saving { directory, resume, terms: self.terms(&subject, &options) };
+        let saving =
+            |(directory, resume)| Saving { directory, resume, terms: self.terms(&subject, &options) };
         options.checkpoint = self.checkpoint.clone().map(saving);
         let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
 
@@ -245,7 +250,11 @@ impl<'a> Check<'a> {
         if let Some((flag, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::usage(format!("`{flag}` must be at least 1")));
         }
-        let for_a_search = [("--max-states", max_states.is_some()), ("--compress", compress), ("--checkpoint", self.checkpoint.is_some())];
+        let for_a_search = [
+            ("--max-states", max_states.is_some()),
+            ("--compress", compress),
+            ("--checkpoint", self.checkpoint.is_some()),
+        ];
         match for_a_search.iter().find(|(_, given)| *given && self.traces.is_some()) {
             Some((flag, _)) => Err(Error::usage(format!(
                 "`{flag}` is for a search and does not go with `--traces`, whose length `--steps` bounds"

@@ -40,7 +40,9 @@ impl CheckReport {
             _ if self.properties().any(PropertyReport::is_unexpected) => Conclusion::Failed,
             Ending::Error => Conclusion::Failed,
             Ending::Complete | Ending::Decided | Ending::Bounds => Conclusion::Passed,
-            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted | Ending::Lost => Conclusion::Unknown,
+            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted | Ending::Lost => {
+                Conclusion::Unknown
+            }
         }
     }
 

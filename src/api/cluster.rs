@@ -19,9 +19,17 @@ pub struct Cluster {
 impl Cluster {
     /// Meets the others. `hosts` has a `host:port` for each process, and `process` is this one's position there.
     /// It calls those before it, and waits on `listener` for those after it, for no longer than `patience`.
-    pub fn join(listener: TcpListener, hosts: &[String], process: usize, patience: Duration) -> Result<Cluster, Error> {
+    pub fn join(
+        listener: TcpListener,
+        hosts: &[String],
+        process: usize,
+        patience: Duration,
+    ) -> Result<Cluster, Error> {
         if process >= hosts.len() {
-            return Err(Error::usage(format!("there is no process {process} among {} hosts, which count from 0", hosts.len())));
+            return Err(Error::usage(format!(
+                "there is no process {process} among {} hosts, which count from 0",
+                hosts.len()
+            )));
         }
         Ok(Cluster { team: Team::join(listener, hosts, process, patience)? })
     }

@@ -106,7 +106,9 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     let mut check = program.check().engine(manner.engine()).control(&watch.control);
     check = check.coverage(coverage).compress(search.compress);
     check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
-    check = with(check, member.as_ref(), |check, member| check.cluster(&member.cluster).threads(member.threads()));
+    check = with(check, member.as_ref(), |check, member| {
+        check.cluster(&member.cluster).threads(member.threads())
+    });
     check = with(check, search.checkpoint, if search.resume { Check::resume } else { Check::checkpoint });
     check = with(check, manner.threads, Check::threads);
     check = with(check, timeout, Check::timeout);

@@ -78,14 +78,17 @@ impl Flags {
         let (mut children, neighbours) = (Children::default(), self.processes.unwrap_or(1).into());
         let place = match (&self.hosts, self.process, self.processes) {
             (Some(file), Some(process), _) => listed_place(file, process),
-            (.., Some(_)) => self.local_place(neighbours, &mut children).map_err(|e| format!("cannot start the processes: {e}")),
+            (.., Some(_)) => self
+                .local_place(neighbours, &mut children)
+                .map_err(|e| format!("cannot start the processes: {e}")),
             _ => return Ok(None),
         };
         let (listener, hosts, process) = place.map_err(|message| {
             output::aside(&format!("error: {message}"));
             Exit::BadInput
         })?;
-        let cluster = Cluster::join(listener, &hosts, process, self.connect_timeout).map_err(super::explain)?;
+        let cluster =
+            Cluster::join(listener, &hosts, process, self.connect_timeout).map_err(super::explain)?;
         Ok(Some(Member { cluster, speaks: process == 0, neighbours, _children: children }))
     }
 
@@ -101,7 +104,12 @@ impl Flags {
             let mut arguments: Vec<_> = std::env::args_os().skip(1).collect();
             arguments.insert(1, format!("--after={}", hosts.join(",")).into());
             let mut command = Command::new(std::env::current_exe()?);
-            let mut child = command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+            let mut child = command
+                .args(arguments)
+                .stdin(Stdio::null())
+                .stdout(Stdio::piped())
+                .stderr(Stdio::null())
+                .spawn()?;
             let line = child.stdout.take().and_then(|pipe| BufReader::new(pipe).lines().next());
             children.0.push(child);
             hosts.push(line.ok_or_else(|| std::io::Error::other("one ended at once"))??);
@@ -119,7 +127,8 @@ fn listed_place(file: &Path, process: usize) -> Result<Place, String> {
     let mut hosts: Vec<String> = Vec::new();
     for (line, number) in text.trim_start_matches('\u{feff}').lines().zip(1..) {
         let host = line.split('#').next().unwrap_or("").trim();
-        let is_valid = |(name, port): (&str, &str)| !name.is_empty() && matches!(port.parse::<u16>(), Ok(1..));
+        let is_valid =
+            |(name, port): (&str, &str)| !name.is_empty() && matches!(port.parse::<u16>(), Ok(1..));
         if host.is_empty() {
             continue;
         } else if host.contains(char::is_whitespace) || !host.rsplit_once(':').is_some_and(is_valid) {
@@ -130,7 +139,10 @@ fn listed_place(file: &Path, process: usize) -> Result<Place, String> {
         hosts.push(host.into());
     }
     let count = hosts.len();
-    let own = hosts.get(process).ok_or_else(|| format!("there is no process {process}: {name} lists {count}, counted from 0"))?;
-    let listener = TcpListener::bind(own).map_err(|error| format!("process {process} cannot listen on {own}: {error}"))?;
+    let own = hosts
+        .get(process)
+        .ok_or_else(|| format!("there is no process {process}: {name} lists {count}, counted from 0"))?;
+    let listener = TcpListener::bind(own)
+        .map_err(|error| format!("process {process} cannot listen on {own}: {error}"))?;
     Ok((listener, hosts, process))
 }

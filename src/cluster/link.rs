@@ -14,9 +14,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
+use timely::communication::Hooks;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
-use timely::communication::Hooks;
 use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::{Input, Operator, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
@@ -46,7 +46,11 @@ impl Link {
         let wire = |(other, socket): (usize, Option<TcpStream>)| {
             let Some(socket) = socket else { return Ok(None) };
             socket.set_read_timeout(Some(SILENCE))?;
-            Ok(Some(Wire { socket, peer: format!("process {other} ({})", hosts[other]), health: health.clone() }))
+            Ok(Some(Wire {
+                socket,
+                peer: format!("process {other} ({})", hosts[other]),
+                health: health.clone(),
+            }))
         };
         let wires = sockets.into_iter().enumerate().map(wire).collect::<io::Result<_>>()?;
         let hooks = Hooks::default();

@@ -29,7 +29,8 @@ pub(super) fn connect(
     let (own, start) = (Hello { version: VERSION.into(), size: hosts.len(), index }, Instant::now());
     let time_left = |missing: usize, why: &str| {
         let (host, seconds) = (&hosts[missing], patience.as_secs_f64());
-        let absence = || Discord::Absence(format!("process {missing} ({host}) did not join within {seconds} s{why}"));
+        let absence =
+            || Discord::Absence(format!("process {missing} ({host}) did not join within {seconds} s{why}"));
         patience.checked_sub(start.elapsed()).filter(|left| !left.is_zero()).ok_or_else(absence)
     };
     let mut sockets: Vec<_> = hosts.iter().map(|_| None).collect();
@@ -88,13 +89,18 @@ fn greet(mut socket: TcpStream, own: &Hello, patience: Duration) -> io::Result<(
 
 impl Hello {
     fn parse(line: &str) -> Option<Hello> {
-        let [MAGIC, version, size, index] = line.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+        let [MAGIC, version, size, index] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            return None;
+        };
         Some(Hello { version: version.into(), size: size.parse().ok()?, index: index.parse().ok()? })
     }
 
     fn check(&self, other: &Hello, is_expected: bool) -> Result<(), Discord> {
         let differ = |what: &str, ours: &dyn std::fmt::Display, theirs: &dyn std::fmt::Display| {
-            format!("the processes differ in {what}: {ours} in process {}, {theirs} in process {}", self.index, other.index)
+            format!(
+                "the processes differ in {what}: {ours} in process {}, {theirs} in process {}",
+                self.index, other.index
+            )
         };
         Err(Discord::Mismatch(if self.version != other.version {
             differ("their version", &self.version, &other.version.escape_debug())

@@ -44,7 +44,12 @@ pub(crate) static ALONE: Team = Team { index: 0, size: 1, link: None, confirmed:
 
 impl Team {
     /// Calls the earlier hosts, and waits on a listener for the later ones.
-    pub fn join(listener: TcpListener, hosts: &[String], index: usize, patience: Duration) -> Result<Team, Discord> {
+    pub fn join(
+        listener: TcpListener,
+        hosts: &[String],
+        index: usize,
+        patience: Duration,
+    ) -> Result<Team, Discord> {
         let sockets = meeting::connect(&listener, hosts, index, patience)?;
         let link = (hosts.len() > 1).then(|| Link::new(sockets, hosts, index)).transpose();
         let link = link.map_err(|error| Discord::Absence(format!("cannot start the links: {error}")))?;
@@ -118,7 +123,8 @@ impl Drop for Team {
 
 /// The first name whose values differ, and those values.
 pub(crate) fn difference<'t>(one: &'t Terms, other: &'t Terms) -> Option<(&'t str, &'t str, &'t str)> {
-    let value = |terms: &'t Terms, name| terms.iter().find(|term| term.0 == name).map_or("absent", |term| &*term.1);
+    let value =
+        |terms: &'t Terms, name| terms.iter().find(|term| term.0 == name).map_or("absent", |term| &*term.1);
     let names = one.iter().chain(other).map(|(name, _)| &**name);
     names.map(|name| (name, value(one, name), value(other, name))).find(|(_, a, b)| a != b)
 }

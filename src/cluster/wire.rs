@@ -32,7 +32,9 @@ pub(super) struct Wire {
 impl Wire {
     fn note(&self, error: &io::Error) {
         let what = match error.kind() {
-            ErrorKind::WouldBlock | ErrorKind::TimedOut => format!("has been silent for {} s", SILENCE.as_secs()),
+            ErrorKind::WouldBlock | ErrorKind::TimedOut => {
+                format!("has been silent for {} s", SILENCE.as_secs())
+            }
             _ => "has gone".into(),
         };
         self.health.loss.get_or_init(|| format!("{} {what}", self.peer));

@@ -54,7 +54,8 @@ impl Checkpoint {
 
     pub fn open(directory: &Path, process: usize) -> io::Result<Checkpoint> {
         fs::create_dir_all(directory)?;
-        let [manifest_path, states] = ["manifest", "states"].map(|kind| directory.join(format!("process-{process}.{kind}")));
+        let [manifest_path, states] =
+            ["manifest", "states"].map(|kind| directory.join(format!("process-{process}.{kind}")));
         let states = File::options().read(true).write(true).create(true).truncate(false).open(states)?;
         if let Err(fs::TryLockError::WouldBlock) = states.try_lock() {
             return Err(io::Error::other("another check is using it"));
@@ -83,21 +84,41 @@ impl Checkpoint {
     }
 
     /// Appends those of the first so many levels that are not yet saved.
-    pub fn save(&mut self, terms: &Terms, search: &Search, portable: &Portable, levels: usize, notes: Vec<u8>) -> io::Result<()> {
-        let last = self.manifest.as_ref().and_then(|manifest| manifest.snapshots.last()).cloned().unwrap_or_default();
+    pub fn save(
+        &mut self,
+        terms: &Terms,
+        search: &Search,
+        portable: &Portable,
+        levels: usize,
+        notes: Vec<u8>,
+    ) -> io::Result<()> {
+        let last = self
+            .manifest
+            .as_ref()
+            .and_then(|manifest| manifest.snapshots.last())
+            .cloned()
+            .unwrap_or_default();
         if last.levels == levels {
             return Ok(());
         }
         self.states.set_len(last.bytes)?;
         self.states.seek(SeekFrom::Start(last.bytes))?;
-        let (mut file, mut checksum) = (BufWriter::new(&self.states), crc32fast::Hasher::new_with_initial(last.checksum));
+        let (mut file, mut checksum) =
+            (BufWriter::new(&self.states), crc32fast::Hasher::new_with_initial(last.checksum));
         let (mut bytes, mut block, words) = (last.bytes, Vec::new(), search.store.words);
         for level in last.levels..levels {
             // An empty block ends a level.
-            for states in search.store.states(search.level(level)).chunks(BLOCK_WORDS.next_multiple_of(words)).chain([&[][..]]) {
+            for states in search
+                .store
+                .states(search.level(level))
+                .chunks(BLOCK_WORDS.next_multiple_of(words))
+                .chain([&[][..]])
+            {
                 block.clear();
                 states.chunks(words).for_each(|state| portable.write(state, &mut block));
-                for piece in [&(block.len() as u64).to_le_bytes(), &crc32fast::hash(&block).to_le_bytes()[..], &block] {
+                for piece in
+                    [&(block.len() as u64).to_le_bytes(), &crc32fast::hash(&block).to_le_bytes()[..], &block]
+                {
                     file.write_all(piece)?;
                     bytes += piece.len() as u64;
                 }
@@ -113,16 +134,23 @@ impl Checkpoint {
     /// Reads a snapshot's levels into an empty search. Nothing is used before its checksum is seen to be right.
     pub fn load(&mut self, snapshot: &Snapshot, search: &mut Search, portable: &Portable) -> io::Result<()> {
         self.states.rewind()?;
-        let (mut file, mut checksum) = (BufReader::new(&self.states).take(snapshot.bytes), crc32fast::Hasher::new());
+        let (mut file, mut checksum) =
+            (BufReader::new(&self.states).take(snapshot.bytes), crc32fast::Hasher::new());
         let (mut block, mut states, budget) = (Vec::new(), Vec::new(), search.store.budget);
         let mut read_level = |add: &mut dyn FnMut(&[u64])| loop {
             let (mut length, mut sum) = ([0; 8], [0; 4]);
-            file.read_exact(&mut length).and_then(|()| file.read_exact(&mut sum)).map_err(|_| damaged("its states are cut short"))?;
+            file.read_exact(&mut length)
+                .and_then(|()| file.read_exact(&mut sum))
+                .map_err(|_| damaged("its states are cut short"))?;
             block.clear();
             let read = (&mut file).take(u64::from_le_bytes(length)).read_to_end(&mut block)?;
             states.clear();
-            let is_whole = read as u64 == u64::from_le_bytes(length) && crc32fast::hash(&block).to_le_bytes() == sum;
-            is_whole.then(|| portable.read(&block, &mut states)).flatten().ok_or_else(|| damaged("a checksum is wrong"))?;
+            let is_whole =
+                read as u64 == u64::from_le_bytes(length) && crc32fast::hash(&block).to_le_bytes() == sum;
+            is_whole
+                .then(|| portable.read(&block, &mut states))
+                .flatten()
+                .ok_or_else(|| damaged("a checksum is wrong"))?;
             checksum.update(&sum);
             if block.is_empty() {
                 return Ok::<_, io::Error>(());
@@ -139,11 +167,16 @@ impl Checkpoint {
 }
 
 fn parse_manifest(bytes: &[u8]) -> io::Result<Manifest> {
-    let (contents, checksum) = bytes.split_last_chunk().ok_or_else(|| damaged("its manifest is cut short"))?;
+    let (contents, checksum) =
+        bytes.split_last_chunk().ok_or_else(|| damaged("its manifest is cut short"))?;
     let rest = contents.strip_prefix(MAGIC).filter(|_| crc32fast::hash(contents).to_le_bytes() == *checksum);
     match rest.and_then(<[u8]>::split_first_chunk).map(|(format, body)| (u32::from_le_bytes(*format), body)) {
-        Some((FORMAT, body)) => postcard::from_bytes(body).map_err(|_| damaged("its manifest cannot be read")),
-        Some((format, _)) => Err(io::Error::other(format!("it is in format {format}, and this version reads format {FORMAT}"))),
+        Some((FORMAT, body)) => {
+            postcard::from_bytes(body).map_err(|_| damaged("its manifest cannot be read"))
+        }
+        Some((format, _)) => {
+            Err(io::Error::other(format!("it is in format {format}, and this version reads format {FORMAT}")))
+        }
         None => Err(damaged("its manifest has a wrong checksum")),
     }
 }

@@ -48,7 +48,12 @@ impl<'a> Graph<'a> {
     }
 
     /// Makes the first level from those states of another search that pass a test. Each thread has its own.
-    pub fn start_from(&mut self, source: &Store, ids: Range<StateId>, tests: impl Iterator<Item = impl FnMut(&[u64]) -> bool + Send>) -> Result<(), Stop> {
+    pub fn start_from(
+        &mut self,
+        source: &Store,
+        ids: Range<StateId>,
+        tests: impl Iterator<Item = impl FnMut(&[u64]) -> bool + Send>,
+    ) -> Result<(), Stop> {
         self.search.add_level(Some(source), ids, &mut tests.map(Starter).collect::<Vec<_>>(), &[])
     }
 

@@ -15,7 +15,13 @@ pub(crate) type Way = (Vec<u64>, Vec<StatementId>);
 impl Search<'_> {
     /// A way from an initial state to a state at some depth. Like the search, it leaves only states that pass
     /// the test `within`.
-    pub fn path_to(&self, space: &dyn Space, within: Option<QueryId>, state: &[u64], depth: usize) -> Result<Option<Way>, Lost> {
+    pub fn path_to(
+        &self,
+        space: &dyn Space,
+        within: Option<QueryId>,
+        state: &[u64],
+        depth: usize,
+    ) -> Result<Option<Way>, Lost> {
         let layers = (0..depth).map(|depth| self.level(depth));
         let layers = layers.map(|ids| ((ids.end - ids.start) as usize, move |i| ids.start + i as StateId));
         self.way_through(space, within, state, layers, |_| true)
@@ -41,16 +47,22 @@ impl Search<'_> {
                     }
                     steps.clear();
                     stepper.expand(from, steps).ok()?;
-                    let step = steps.latest().find(|&(statement, to)| to.iter().eq(&state) && may_take(statement));
+                    let step =
+                        steps.latest().find(|&(statement, to)| to.iter().eq(&state) && may_take(statement));
                     step.map(|(statement, _)| (from.to_vec(), statement))
                 })
             };
             let mut found = match count <= CHUNK {
                 true => look_in(&mut own_tools, 0),
-                false => (0..count).into_par_iter().step_by(CHUNK).map_init(tools, look_in).find_map_first(|found| found),
+                false => (0..count)
+                    .into_par_iter()
+                    .step_by(CHUNK)
+                    .map_init(tools, look_in)
+                    .find_map_first(|found| found),
             };
             if let Some(portable) = self.portable {
-                let first = self.store.budget.team.first(found.map(|(from, by)| (portable.export(&from), by)))?;
+                let first =
+                    self.store.budget.team.first(found.map(|(from, by)| (portable.export(&from), by)))?;
                 found = first.map(|(from, by)| (portable.import(&from), by));
             }
             let Some((parent, statement)) = found else { return Ok(None) };

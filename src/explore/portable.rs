@@ -25,7 +25,9 @@ fn find_boxes(shape: &Shape, at: u64, boxes: &mut Vec<u64>) {
     if let ShapeKind::Boxed(_) = shape.kind {
         boxes.push(at);
     } else if shape.has_boxes() {
-        (0..).map_while(|position| shape.child(position)).for_each(|child| find_boxes(&child.shape, at + child.at, boxes));
+        (0..)
+            .map_while(|position| shape.child(position))
+            .for_each(|child| find_boxes(&child.shape, at + child.at, boxes));
     }
 }
 
@@ -59,7 +61,9 @@ impl<'a> Portable<'a> {
     /// Appends all the states in some bytes, unless they are not such states.
     pub fn read(&self, mut bytes: &[u8], into: &mut Vec<u64>) -> Option<()> {
         let size = 8 * self.packer.layout.words;
-        let words = |bytes: &[u8]| bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)).collect::<Vec<_>>();
+        let words = |bytes: &[u8]| {
+            bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)).collect::<Vec<_>>()
+        };
         if self.is_plain {
             into.extend(bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)));
             return bytes.len().is_multiple_of(size).then_some(());

@@ -83,7 +83,8 @@ pub(crate) fn share<W: Worker>(
         let outcome = loop {
             if left_over.is_empty() {
                 // Shares shrink towards the end, so that the threads finish together.
-                let size = (range.end.saturating_sub(cursor.load(Relaxed)) / (2 * threads as u64)).clamp(32, RUN);
+                let size =
+                    (range.end.saturating_sub(cursor.load(Relaxed)) / (2 * threads as u64)).clamp(32, RUN);
                 let start = cursor.fetch_add(size, Relaxed);
                 *left_over = start..range.end.min(start + size);
             }
@@ -111,16 +112,19 @@ pub(crate) fn share<W: Worker>(
         let stop = done.iter().find_map(|(outcome, _)| outcome.err());
         let has_more = left_over.iter().any(|range| !range.is_empty());
         let parcel = |to: usize| {
-            let pieces: Vec<_> = done.iter().map(|(_, parcels)| serde_bytes::Bytes::new(&parcels[to])).collect();
+            let pieces: Vec<_> =
+                done.iter().map(|(_, parcels)| serde_bytes::Bytes::new(&parcels[to])).collect();
             postcard::to_allocvec(&(stop, has_more, pieces)).expect("bytes can be written")
         };
         let parcels = budget.team.exchange((0..budget.team.size).map(parcel).collect())?;
-        let opened = parcels.iter().map(|parcel| postcard::from_bytes::<(Option<Stop>, bool, Vec<&[u8]>)>(parcel));
+        let opened =
+            parcels.iter().map(|parcel| postcard::from_bytes::<(Option<Stop>, bool, Vec<&[u8]>)>(parcel));
         let opened = opened.collect::<Result<Vec<_>, _>>().map_err(|_| Stop::Lost)?;
         if let Some(stop) = opened.iter().find_map(|(stop, ..)| *stop) {
             return Err(stop);
         }
-        let pieces: Vec<_> = opened.iter().flat_map(|(.., pieces)| pieces).filter(|piece| !piece.is_empty()).collect();
+        let pieces: Vec<_> =
+            opened.iter().flat_map(|(.., pieces)| pieces).filter(|piece| !piece.is_empty()).collect();
         workers.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(thread, worker)| {
             for piece in pieces.iter().skip(thread).step_by(threads) {
                 let mut states = Vec::new();

@@ -39,7 +39,10 @@ impl<V: Visitor> Worker for Hand<'_, V> {
         let mut sink = Sink::new(self.store, self.buffers, self.links, std::mem::take(post));
         self.visitor.visit(self.source, ids.clone(), &mut sink);
         *post = sink.post;
-        if ids.start / 4096 != ids.end / 4096 && std::ptr::eq(self.source, self.store) && self.links.is_empty() {
+        if ids.start / 4096 != ids.end / 4096
+            && std::ptr::eq(self.source, self.store)
+            && self.links.is_empty()
+        {
             let budget = self.store.budget;
             budget.control.count.store(self.store.len() * budget.team.size as u64, Relaxed);
         }
@@ -127,7 +130,8 @@ impl<'a> Search<'a> {
     ) -> Result<(), Stop> {
         let (store, source) = (&self.store, source.unwrap_or(&self.store));
         let hands = visitors.iter_mut().zip(&mut self.buffers);
-        let mut hands: Vec<_> = hands.map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links }).collect();
+        let mut hands: Vec<_> =
+            hands.map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links }).collect();
         let mut outcome = share(&mut hands, ids, self.portable, store.budget);
         if self.bounds.len() == self.bounds.capacity() {
             outcome = outcome.and_then(|()| self.claim.extend(8 * self.bounds.len() as u64));

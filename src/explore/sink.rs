@@ -56,7 +56,12 @@ macro_rules! with_width {
 }
 
 impl<'s, 'p> Sink<'s, 'p> {
-    pub(super) fn new(store: &'s Store<'s>, buffers: &'s mut Buffers, links: &'s [AtomicU64], post: Post<'p>) -> Self {
+    pub(super) fn new(
+        store: &'s Store<'s>,
+        buffers: &'s mut Buffers,
+        links: &'s [AtomicU64],
+        post: Post<'p>,
+    ) -> Self {
         buffers.batches.resize(store.shards.len(), Batch::default());
         Sink { store, buffers, links, post }
     }
@@ -179,7 +184,8 @@ impl Buffers {
             self.recent[place(0)] = 1;
         }
         unseen.resize(unseen.len().max(states.len()), 0);
-        let (recent, unseen, mut count) = (&mut self.recent[..1 << RECENT_BITS], &mut unseen[..states.len()], 0);
+        let (recent, unseen, mut count) =
+            (&mut self.recent[..1 << RECENT_BITS], &mut unseen[..states.len()], 0);
         for &state in states {
             unseen[count] = state;
             count += usize::from(std::mem::replace(&mut recent[place(state)], state) != state);

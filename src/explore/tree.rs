@@ -95,8 +95,7 @@ impl<'a> Trees<'a> {
         let mut table = self.shards[hash as usize % SHARDS].0.lock();
         table.make_room(1, &self.claim).expect(ROOM);
         let mut buckets = table.buckets();
-        match buckets
-            .probe(Plain, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
+        match buckets.probe(Plain, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
         {
             Probe::Found(slot) => slot & !TAG,
             Probe::Free(slot, _) => {

@@ -22,19 +22,31 @@ const SAMPLES: usize = 8;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
 
-pub(crate) fn check(model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+pub(crate) fn check(
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+) -> Result<Checked, Refusal> {
     check_in(&ALONE, model, engine, options, control)
 }
 
 /// Every process of the team makes this call, and gets the same verdicts.
-pub(crate) fn check_in(team: &Team, model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+pub(crate) fn check_in(
+    team: &Team,
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+) -> Result<Checked, Refusal> {
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
     let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
-    let checked = pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| match options.traces {
-        Some(traces) => traces::check(team, model, engine, options, traces, control),
-        None => search(team, model, engine, options, control),
-    });
+    let checked =
+        pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| match options.traces {
+            Some(traces) => traces::check(team, model, engine, options, traces, control),
+            None => search(team, model, engine, options, control),
+        });
     let sent = |checked| {
         let sent = team.gather(team.sent())?.iter().sum();
         Ok(Checked { sent: (!team.is_alone()).then_some(sent), ..checked })
@@ -42,13 +54,24 @@ pub(crate) fn check_in(team: &Team, model: &Model, engine: &dyn Engine, options:
     match checked.and_then(sent) {
         Err(Refusal::Lost) => {
             let (warnings, progress) = (vec![Diagnostic::error(team.loss())], control.progress());
-            Ok(Checked { warnings, states: progress.count, depth: progress.depth, ..nothing_known(options, Ending::Lost) })
+            Ok(Checked {
+                warnings,
+                states: progress.count,
+                depth: progress.depth,
+                ..nothing_known(options, Ending::Lost)
+            })
         }
         checked => checked,
     }
 }
 
-fn search(team: &Team, model: &Model, engine: &dyn Engine, options: &Options, control: &Control) -> Result<Checked, Refusal> {
+fn search(
+    team: &Team,
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+) -> Result<Checked, Refusal> {
     let (packer, plan) = (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
     check_size(&packer)?;
     let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout).in_team(team);
@@ -58,7 +81,8 @@ fn search(team: &Team, model: &Model, engine: &dyn Engine, options: &Options, co
     let trees = compresses.then(|| Trees::new(&*space, &packer.layout, &budget).ok()).flatten();
     let (space, trees) = (trees.as_ref().map_or(&*space, |trees| trees), trees.as_ref());
     let portable = &Portable::new(&packer, trees);
-    let context = Context { model, packer: &packer, space, trees, portable, plan: &plan, budget: &budget, roles };
+    let context =
+        Context { model, packer: &packer, space, trees, portable, plan: &plan, budget: &budget, roles };
     let survey = Survey::new(&context, options);
     match (team.first(survey.as_ref().err().copied())?, survey) {
         (None, Ok(survey)) => {
@@ -192,10 +216,7 @@ impl Check<'_> {
             if self.survey.is_complete() {
                 return Ok(Ending::Complete);
             }
-            if !has_looked
-                && self.survey.states() > EARLY_LOOK
-                && self.survey.search.total < 4 * EARLY_LOOK
-            {
+            if !has_looked && self.survey.states() > EARLY_LOOK && self.survey.search.total < 4 * EARLY_LOOK {
                 has_looked = true;
                 if (0..self.progress.len()).all(|i| self.is_decided(i) || self.needs_cycles(i)) {
                     self.judge_progress()?;
@@ -236,10 +257,12 @@ impl Check<'_> {
 
     fn judge_progress(&mut self) -> Result<(), Trouble> {
         let (context, complete) = (self.context, self.survey.is_complete());
-        let open = (0..self.progress.len()).filter(|&i| self.needs_cycles(i) && self.survey.tally.expanded > 0);
+        let open =
+            (0..self.progress.len()).filter(|&i| self.needs_cycles(i) && self.survey.tally.expanded > 0);
         let open: Vec<_> = open.filter_map(|i| Some((i, context.plan.duties[i].goal.as_ref()?))).collect();
         let is_alone = context.team().is_alone();
-        let needs_whole = is_alone && open.iter().any(|(_, goal)| !complete || !goal.shared || !goal.selectable);
+        let needs_whole =
+            is_alone && open.iter().any(|(_, goal)| !complete || !goal.shared || !goal.selectable);
         let whole = needs_whole.then(|| progress::record(context, &self.survey, None)).transpose()?;
         let mut outcome = Ok(());
         for (position, goal) in open {
@@ -256,7 +279,9 @@ impl Check<'_> {
                 Err(Trouble::Stop(Stop::Memory)) => {
                     let name = &context.model.properties[context.plan.duties[position].property].name;
                     let place = if is_alone { "" } else { " of one process" };
-                    let message = format!("the states that may lie on a cycle of `{name}` do not fit in the memory{place}");
+                    let message = format!(
+                        "the states that may lie on a cycle of `{name}` do not fit in the memory{place}"
+                    );
                     self.survey.warnings.push(Diagnostic::warning(message));
                     outcome = Err(Stop::Memory.into());
                 }
@@ -310,7 +335,8 @@ impl Check<'_> {
         let (context, survey) = (self.context, &self.survey);
         let duties = &context.plan.duties[position];
         let key = survey.findings[position].helpless.iter().min_by_key(|key| context.instance(duties, key));
-        let (Some(key), Some(goal), Some(depth)) = (key, &duties.goal, survey.tally.helpless_at[position]) else {
+        let (Some(key), Some(goal), Some(depth)) = (key, &duties.goal, survey.tally.helpless_at[position])
+        else {
             return Err(unconfirmed("that no statement helps"));
         };
         let leads_to = match self.progress[position] {
@@ -331,7 +357,10 @@ impl Check<'_> {
     }
 
     fn state_graph(&self) -> Option<StateGraph> {
-        if self.survey.search.total > self.options.graph_up_to || self.survey.states() == 0 || !self.context.team().is_alone() {
+        if self.survey.search.total > self.options.graph_up_to
+            || self.survey.states() == 0
+            || !self.context.team().is_alone()
+        {
             return None;
         }
         let graph = progress::record(self.context, &self.survey, None)
@@ -352,8 +381,9 @@ impl Check<'_> {
     fn samples(&self) -> Vec<crate::model::State> {
         let search = &self.survey.search;
         let levels: Vec<_> = (0..search.levels()).filter(|&depth| !search.level(depth).is_empty()).collect();
-        let mut depths: Vec<_> =
-            (0..SAMPLES).filter_map(|i| Some(levels[i * levels.len().checked_sub(1)? / (SAMPLES - 1)])).collect();
+        let mut depths: Vec<_> = (0..SAMPLES)
+            .filter_map(|i| Some(levels[i * levels.len().checked_sub(1)? / (SAMPLES - 1)]))
+            .collect();
         depths.dedup();
         let middle = |depth| search.level(depth).start.midpoint(search.level(depth).end);
         depths.into_iter().map(|depth| self.context.unpack(search.store.state(middle(depth)))).collect()

@@ -141,7 +141,12 @@ impl Asker<'_> {
 
     /// Says whether the state passes the test `within`. If not, it is not expanded.
     #[inline]
-    pub fn expand_within(&mut self, within: Option<QueryId>, state: &[u64], into: &mut Successors) -> Result<bool, Box<Suspect>> {
+    pub fn expand_within(
+        &mut self,
+        within: Option<QueryId>,
+        state: &[u64],
+        into: &mut Successors,
+    ) -> Result<bool, Box<Suspect>> {
         let inside = within.map_or(Ok(true), |within| self.test(within, state, None))?;
         if inside {
             self.expand(state, into)?;

@@ -70,7 +70,11 @@ impl<K: Clone + Eq + Hash, S> Findings<K, S> {
     }
 
     /// The same findings in other terms.
-    pub fn map<L: Eq + Hash, T>(self, key: impl Fn(K) -> L, spot: impl Fn(Spot<S>) -> Spot<T>) -> Findings<L, T> {
+    pub fn map<L: Eq + Hash, T>(
+        self,
+        key: impl Fn(K) -> L,
+        spot: impl Fn(Spot<S>) -> Spot<T>,
+    ) -> Findings<L, T> {
         Findings {
             applied: self.applied,
             breach: self.breach.map(|(breach, at)| (breach, spot(at))),

@@ -70,11 +70,14 @@ pub(super) fn explain(
     let polls = context.team().gather(poll(context, search, (duties, goal), key, end))?;
     let polls: Vec<_> = polls.into_iter().flatten().collect();
     let witness = |statement: Option<StatementId>| {
-        let spots = polls.iter().filter_map(|poll| match statement.and_then(|statement| poll.tallies.get(&statement)) {
-            Some((_, fails_in)) => fails_in.as_ref(),
-            None => Some(&poll.first),
+        let spots = polls.iter().filter_map(|poll| {
+            match statement.and_then(|statement| poll.tallies.get(&statement)) {
+                Some((_, fails_in)) => fails_in.as_ref(),
+                None => Some(&poll.first),
+            }
         });
-        let (depth, state) = spots.min_by_key(|spot| spot.0).ok_or_else(|| unconfirmed("that no statement helps"))?;
+        let (depth, state) =
+            spots.min_by_key(|spot| spot.0).ok_or_else(|| unconfirmed("that no statement helps"))?;
         Ok::<_, Refusal>((*depth as usize, context.portable.import(state)))
     };
     let instance = context.instance(duties, key);
@@ -84,14 +87,21 @@ pub(super) fn explain(
             return Err(unconfirmed("that no statement helps"));
         }
     }
-    let trace_for = |statement| witness(statement).and_then(|(depth, state)| context.trace_to(search, &state, depth));
+    let trace_for =
+        |statement| witness(statement).and_then(|(depth, state)| context.trace_to(search, &state, depth));
     let mut helps = BTreeMap::<StatementId, u64>::new();
-    polls.iter().flat_map(|poll| &poll.tallies).for_each(|(&statement, tally)| *helps.entry(statement).or_default() += tally.0);
-    let mut ranked: Vec<_> = helps.into_iter().map(|(statement, helps)| (Reverse(helps), statement)).collect();
+    polls
+        .iter()
+        .flat_map(|poll| &poll.tallies)
+        .for_each(|(&statement, tally)| *helps.entry(statement).or_default() += tally.0);
+    let mut ranked: Vec<_> =
+        helps.into_iter().map(|(statement, helps)| (Reverse(helps), statement)).collect();
     ranked.sort_unstable();
     let of = polls.iter().map(|poll| poll.needy).sum();
     let candidates = ranked.into_iter().take(CANDIDATES);
-    let candidates = candidates.map(|(Reverse(helps), statement)| Ok(Candidate { statement, helps, of, trace: trace_for(Some(statement))? }));
+    let candidates = candidates.map(|(Reverse(helps), statement)| {
+        Ok(Candidate { statement, helps, of, trace: trace_for(Some(statement))? })
+    });
     let candidates = candidates.collect::<Result<Vec<_>, Refusal>>()?;
     let trace = candidates.first().map_or_else(|| trace_for(None), |best| Ok(best.trace.clone()))?;
     if confirm::holds(context.model, duties, &instance, &goal.owed, trace.last_state()) != Ok(true) {

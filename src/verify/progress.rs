@@ -120,7 +120,15 @@ pub(super) fn in_region<'a>(
             && cycles.walk(start as Node, &mut |_| Ok(false), false)?
         {
             let lasso = lasso::build(&mut cycles, start as Node)?;
-            return evidence(context, survey, (duties, goal), (state, survey.search.depth_of(id)), lasso, None).map(Some);
+            return evidence(
+                context,
+                survey,
+                (duties, goal),
+                (state, survey.search.depth_of(id)),
+                lasso,
+                None,
+            )
+            .map(Some);
         }
     }
     Err(unconfirmed("the way into a fair component").into())

@@ -32,17 +32,26 @@ impl<'a> Saver<'a> {
     /// Says whether there was anything to restore.
     pub fn restore(&mut self, survey: &mut Survey) -> Result<bool, Trouble> {
         let Saver { context, wanted, checkpoint, .. } = self;
-        let mut snapshots = checkpoint.manifest.take().filter(|_| wanted.resume).map_or(Vec::new(), |manifest| manifest.snapshots);
-        let all = context.team().gather(snapshots.iter().map(|snapshot| snapshot.levels).collect::<Vec<_>>())?;
+        let mut snapshots = checkpoint
+            .manifest
+            .take()
+            .filter(|_| wanted.resume)
+            .map_or(Vec::new(), |manifest| manifest.snapshots);
+        let all =
+            context.team().gather(snapshots.iter().map(|snapshot| snapshot.levels).collect::<Vec<_>>())?;
         let common = all[0].iter().rev().find(|levels| all.iter().all(|own| own.contains(levels)));
         snapshots.retain(|snapshot| Some(&snapshot.levels) == common);
         let loaded = match snapshots.last() {
             // A crash can come before every process has saved the initial states.
             None if all.iter().flatten().all(|&levels| levels == 1) => Ok(None),
             None => Err(io::Error::other("the processes have no saved level in common")),
-            Some(snapshot) => checkpoint.load(snapshot, &mut survey.search, context.portable).and_then(|()| {
-                postcard::from_bytes::<(Tally, Vec<Exported>)>(&snapshot.notes).map(Some).map_err(io::Error::other)
-            }),
+            Some(snapshot) => {
+                checkpoint.load(snapshot, &mut survey.search, context.portable).and_then(|()| {
+                    postcard::from_bytes::<(Tally, Vec<Exported>)>(&snapshot.notes)
+                        .map(Some)
+                        .map_err(io::Error::other)
+                })
+            }
         };
         let notes = refuse_together(context, wanted, loaded)?;
         if notes.is_some() {
@@ -76,7 +85,9 @@ impl<'a> Saver<'a> {
 
     pub fn finish(mut self) -> Result<(), Diagnostic> {
         let Some(manifest) = self.checkpoint.manifest.take() else { return Ok(()) };
-        self.checkpoint.replace_manifest(Manifest { finished: true, ..manifest }).map_err(|error| self.cannot_save(&error))
+        self.checkpoint
+            .replace_manifest(Manifest { finished: true, ..manifest })
+            .map_err(|error| self.cannot_save(&error))
     }
 
     fn cannot_save(&self, error: &io::Error) -> Diagnostic {
@@ -92,9 +103,9 @@ fn open(wanted: &Saving, process: usize) -> io::Result<Checkpoint> {
     let checkpoint = Checkpoint::open(&wanted.directory, process)?;
     match &checkpoint.manifest {
         Some(manifest) if wanted.resume => match difference(&manifest.terms, &wanted.terms) {
-            Some((name, then, now)) => {
-                Err(io::Error::other(format!("it is of a check that differs in {name}: {then} then, {now} now")))
-            }
+            Some((name, then, now)) => Err(io::Error::other(format!(
+                "it is of a check that differs in {name}: {then} then, {now} now"
+            ))),
             None => Ok(checkpoint),
         },
         Some(manifest) if !manifest.finished && !manifest.snapshots.is_empty() => {
@@ -106,7 +117,8 @@ fn open(wanted: &Saving, process: usize) -> io::Result<Checkpoint> {
 
 /// If any process cannot use its checkpoint, it is bad input for all.
 fn refuse_together<T>(context: &Context, wanted: &Saving, outcome: io::Result<T>) -> Result<T, Trouble> {
-    let complaint = |error: &io::Error| format!("cannot use the checkpoint in {}: {error}", wanted.directory.display());
+    let complaint =
+        |error: &io::Error| format!("cannot use the checkpoint in {}: {error}", wanted.directory.display());
     let first = context.team().first(outcome.as_ref().err().map(complaint))?;
     match (outcome, first) {
         (Ok(fine), None) => Ok(fine),

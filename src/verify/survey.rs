@@ -76,7 +76,8 @@ impl<'a> Survey<'a> {
 
     /// Stores the initial states, or those of a checkpoint.
     pub fn start(&mut self, options: &'a Options) -> Result<(), Trouble> {
-        let mut saver = options.checkpoint.as_ref().map(|wanted| Saver::open(self.context, wanted)).transpose()?;
+        let mut saver =
+            options.checkpoint.as_ref().map(|wanted| Saver::open(self.context, wanted)).transpose()?;
         if let Some(saver) = &mut saver
             && saver.restore(self)?
         {
@@ -169,14 +170,18 @@ impl<'a> Survey<'a> {
             counts.for_each(|(total, own)| *total += std::mem::take(own));
             if std::mem::take(&mut watcher.has_news) {
                 news.resize(self.findings.len(), Findings::default());
-                news.iter_mut().zip(&mut watcher.findings).for_each(|(all, own)| all.merge(std::mem::take(own)));
+                news.iter_mut()
+                    .zip(&mut watcher.findings)
+                    .for_each(|(all, own)| all.merge(std::mem::take(own)));
             }
         }
         let spot = |(id, ())| (tally.tested as u64, self.search.store.state(id).to_vec());
-        let mut news = vec![news.into_iter().map(|findings| findings.map(|key| key, spot)).collect::<Vec<_>>()];
+        let mut news =
+            vec![news.into_iter().map(|findings| findings.map(|key| key, spot)).collect::<Vec<_>>()];
         let mut is_due = self.saver.as_ref().is_some_and(Saver::has_waited);
         if !context.team().is_alone() {
-            let all = context.team().gather((tally.left_unexpanded, is_due, context.export(news.remove(0))))?;
+            let all =
+                context.team().gather((tally.left_unexpanded, is_due, context.export(news.remove(0))))?;
             tally.left_unexpanded = all.iter().any(|(left, ..)| *left);
             is_due = all[0].1;
             news = all.into_iter().map(|(.., findings)| context.import(findings)).collect();

@@ -7,13 +7,13 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::Failure;
 use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
 use super::cycles::Cycles;
 use super::lasso::{self, Lasso};
 use super::plan::{Duties, Goal};
 use super::progress::{self, Nodes};
 use super::survey::Survey;
-use super::Failure;
 use crate::engine::Successors;
 use crate::explore::{Claim, Graph, Node, Post, Recorder, Store, Worker, share};
 use crate::model::StatementId;
@@ -74,9 +74,14 @@ impl Recorder for Waiting<'_> {
 
 impl Runner<'_> {
     fn arrive(quest: &Quest, is_trimming: bool, state: &[u64], next: &mut Vec<Node>) {
-        let Some((id, count)) = quest.store.find(state).and_then(|id| Some((id, quest.counts.get(id as usize)?))) else { return };
+        let Some((id, count)) =
+            quest.store.find(state).and_then(|id| Some((id, quest.counts.get(id as usize)?)))
+        else {
+            return;
+        };
         // A count that reaches the top stays there, and its state is never removed.
-        let change = |count: u32| (count < u32::MAX).then(|| if is_trimming { count - 1 } else { count.max(1) + 1 });
+        let change =
+            |count: u32| (count < u32::MAX).then(|| if is_trimming { count - 1 } else { count.max(1) + 1 });
         if count.fetch_update(Relaxed, Relaxed, change) == Ok(if is_trimming { 2 } else { 0 }) {
             next.push(id as Node);
         }
@@ -105,7 +110,9 @@ impl Worker for Runner<'_> {
 
     fn receive(&mut self, states: &[u64]) {
         let quest = self.stepper.quest;
-        states.chunks(quest.store.words).for_each(|state| Runner::arrive(quest, self.is_trimming, state, &mut self.next));
+        states
+            .chunks(quest.store.words)
+            .for_each(|state| Runner::arrive(quest, self.is_trimming, state, &mut self.next));
     }
 }
 
@@ -132,7 +139,12 @@ impl Worker for Courier<'_> {
 }
 
 /// Decides the goal of the property at a position. Every process gets the same result.
-pub(super) fn decide(context: &Context, survey: &Survey, position: usize, goal: &Goal) -> Result<Option<Failure>, Trouble> {
+pub(super) fn decide(
+    context: &Context,
+    survey: &Survey,
+    position: usize,
+    goal: &Goal,
+) -> Result<Option<Failure>, Trouble> {
     let (duties, store) = (&context.plan.duties[position], &survey.search.store);
     let expanded = survey.search.level(survey.tally.expanded - 1).end as usize;
     let prepared = context.budget.claim(16 * expanded as u64).map_err(Trouble::from).and_then(|claim| {
@@ -140,7 +152,8 @@ pub(super) fn decide(context: &Context, survey: &Survey, position: usize, goal: 
     });
     let (_claim, mut owing) = context.agree(prepared)?;
     let own = owing.keys().map(|key| context.instance(duties, key)).collect::<Vec<_>>();
-    let instances: std::collections::BTreeSet<_> = context.team().gather(own)?.into_iter().flatten().collect();
+    let instances: std::collections::BTreeSet<_> =
+        context.team().gather(own)?.into_iter().flatten().collect();
     let counts: Vec<_> = (0..expanded).map(|_| AtomicU32::new(0)).collect();
     for instance in instances {
         let key: Key = context.key_of(&instance);
@@ -171,18 +184,26 @@ impl Quest<'_> {
         let Some((entry, lasso)) = context.team().first(found)? else { return Ok(None) };
         let entry = context.portable.import(&entry);
         let id = self.store.find(&entry);
-        let distance = context.team().first(layers.iter().position(|layer| layer.iter().any(|&node| Some(node.into()) == id)))?;
-        let layers = layers[..distance.unwrap_or(0)].iter().map(|layer| (layer.len(), |i: usize| layer[i].into()));
+        let distance = context
+            .team()
+            .first(layers.iter().position(|layer| layer.iter().any(|&node| Some(node.into()) == id)))?;
+        let layers =
+            layers[..distance.unwrap_or(0)].iter().map(|layer| (layer.len(), |i: usize| layer[i].into()));
         let may_take = |statement| context.roles[self.duties.part].moves(statement);
         let way = search.way_through(context.space, context.plan.within, &entry, layers, may_take)?;
         let (start, way) = way.ok_or_else(|| unconfirmed("the way into a fair component"))?;
         let lasso = Lasso { stem: [way, lasso.stem].concat(), cycle: lasso.cycle };
-        let (start, key) = ((&start[..], search.depth_of_state(&start)?), (!self.goal.shared).then_some(self.key));
+        let (start, key) =
+            ((&start[..], search.depth_of_state(&start)?), (!self.goal.shared).then_some(self.key));
         progress::evidence(context, survey, (self.duties, self.goal), start, lasso, key).map(Some)
     }
 
     /// Returns this process's part of each layer. It ends early, with its stuck states, if any process has some.
-    fn wave(&self, first: Vec<Node>, is_trimming: bool) -> Result<(Vec<Vec<Node>>, Option<Vec<Node>>), Trouble> {
+    fn wave(
+        &self,
+        first: Vec<Node>,
+        is_trimming: bool,
+    ) -> Result<(Vec<Vec<Node>>, Option<Vec<Node>>), Trouble> {
         let (context, mut layers, mut layer) = (self.context, Vec::new(), first);
         loop {
             let runner = |_| Runner {
@@ -196,7 +217,8 @@ impl Quest<'_> {
             let mut runners: Vec<_> = (0..rayon::current_num_threads()).map(runner).collect();
             share(&mut runners, 0..layer.len() as u64, Some(context.portable), context.budget)?;
             let fault = runners.iter_mut().find_map(|runner| runner.stepper.fault.take());
-            let (next, stuck): (Vec<_>, Vec<_>) = runners.into_iter().map(|runner| (runner.next, runner.stuck)).unzip();
+            let (next, stuck): (Vec<_>, Vec<_>) =
+                runners.into_iter().map(|runner| (runner.next, runner.stuck)).unzip();
             let (next, stuck) = (next.concat(), stuck.into_iter().flatten().take(1).collect::<Vec<_>>());
             let all = context.team().gather((fault.is_some(), !stuck.is_empty(), !next.is_empty()))?;
             if all.iter().any(|news| news.0) {
@@ -232,8 +254,13 @@ impl Quest<'_> {
         context.budget.check().and_then(|()| graph.record(1, &mut recorders))?;
         let mut cycles = Cycles::new(&graph, &context.roles[self.duties.part], context.budget)?;
         // They came nearest first, roughly.
-        let starts = left.states.chunks(self.store.words).filter_map(|state| Some(graph.search.store.find(state)? as Node));
+        let starts = left
+            .states
+            .chunks(self.store.words)
+            .filter_map(|state| Some(graph.search.store.find(state)? as Node));
         let start = progress::first_stuck(&mut cycles, starts, &mut |_| Ok::<_, Trouble>(false))?;
-        start.map(|start| Ok((context.portable.export(graph.state(start)), lasso::build(&mut cycles, start)?))).transpose()
+        start
+            .map(|start| Ok((context.portable.export(graph.state(start)), lasso::build(&mut cycles, start)?)))
+            .transpose()
     }
 }

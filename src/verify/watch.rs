@@ -120,7 +120,8 @@ impl<'a> Watcher<'a> {
             Task::Reach(reach) => {
                 let reached = &mut self.findings[property].reached;
                 for key in self.asker.select(reach, state, steps, &mut self.keys)? {
-                    self.has_news |= !reached.contains_key(key) && reached.insert(key.to_vec(), (id, ())).is_none();
+                    self.has_news |=
+                        !reached.contains_key(key) && reached.insert(key.to_vec(), (id, ())).is_none();
                 }
             }
             Task::Help => {

@@ -176,7 +176,8 @@ impl Notes {
             let of_help = findings.help.values_mut().flat_map(|help| {
                 help.tallies.iter_mut().filter_map(|tally| tally.fails_in.as_mut()).chain([&mut help.first])
             });
-            let (breach, lasso, witness) = (findings.breach.as_mut(), findings.lasso.as_mut(), findings.witness.as_mut());
+            let (breach, lasso, witness) =
+                (findings.breach.as_mut(), findings.lasso.as_mut(), findings.witness.as_mut());
             let single = [breach.map(|at| &mut at.0), lasso.map(|at| &mut at.0), witness.map(|at| &mut at.0)];
             of_help.chain(single.into_iter().flatten())
         });
