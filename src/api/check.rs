@@ -212,7 +212,6 @@ impl<'a> Check<'a> {
             Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
         if let Some(cluster) = self.cluster {
             self.confirm(cluster, self.terms(&subject, &options), &options)?;
-            options.graph_up_to = 0;
         }
         let saving =
             |(directory, resume)| Saving { directory, resume, terms: self.terms(&subject, &options) };
@@ -222,7 +221,7 @@ impl<'a> Check<'a> {
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
-        let mut checked = verify::check_in(team, &subject.model, &*engine, &options, control)
+        let mut checked = verify::check(team, &subject.model, &*engine, &options, control)
             .map_err(|refusal| refused(&subject, refusal))?;
 
         let drawn = self.program.draws.then_some(self.program.seed);

@@ -9,14 +9,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread::JoinHandle;
+use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde_bytes::ByteBuf;
-use timely::communication::Hooks;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
+use timely::communication::{Hooks, WorkerGuards, initialize_from};
+use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::{Input, Operator, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
@@ -33,11 +34,12 @@ type Parcels = Vec<Vec<u8>>;
 /// To, from, and the contents.
 type Letter = (u64, usize, ByteBuf);
 
-#[derive(Debug)]
 pub(super) struct Link {
     channels: Mutex<(Sender<Parcels>, Receiver<Parcels>)>,
     health: Arc<Health>,
-    thread: Option<JoinHandle<()>>,
+    thread: Thread,
+    /// Dropping it waits for the thread.
+    _worker: Mutex<WorkerGuards<()>>,
 }
 
 impl Link {
@@ -55,16 +57,20 @@ impl Link {
         let wires = sockets.into_iter().enumerate().map(wire).collect::<io::Result<_>>()?;
         let hooks = Hooks::default();
         let inner = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
-        let (mut builders, guard) = initialize_networking_from_sockets(inner, wires, index, 1, hooks)?;
+        let (builders, guard) = initialize_networking_from_sockets(inner, wires, index, 1, hooks)?;
         // It would wait for threads that may be stuck on a lost process, and they all end by themselves.
         std::mem::forget(guard);
-        let (builder, shared) = (AllocatorBuilder::Tcp(builders.remove(0)), health.clone());
         let ((requests, incoming), (outgoing, replies)) = (mpsc::channel(), mpsc::channel());
-        let thread = std::thread::Builder::new().name("link".into()).spawn(move || {
-            serve(Worker::new(Default::default(), builder.build(), None), &incoming, &outgoing, &shared);
+        let (ends, shared) = (Mutex::new(Some((incoming, outgoing))), health.clone());
+        let builders = builders.into_iter().map(AllocatorBuilder::Tcp).collect();
+        let worker = initialize_from(builders, Box::new(()), move |allocator| {
+            let (incoming, outgoing) = ends.lock().take().expect("there is one worker");
+            serve(Worker::new(Default::default(), allocator, None), &incoming, &outgoing, &shared);
             let _ = shared.stopped.set(());
-        })?;
-        Ok(Link { channels: Mutex::new((requests, replies)), health, thread: Some(thread) })
+        });
+        let worker = worker.map_err(io::Error::other)?;
+        let (thread, _worker) = (worker.guards()[0].thread().clone(), Mutex::new(worker));
+        Ok(Link { channels: Mutex::new((requests, replies)), health, thread, _worker })
     }
 
     pub fn loss(&self) -> Option<&str> {
@@ -78,18 +84,21 @@ impl Link {
     pub fn exchange(&self, parcels: Parcels) -> Result<Parcels, Lost> {
         let (requests, replies) = &*self.channels.lock();
         requests.send(parcels).map_err(|_| Lost)?;
-        self.thread.iter().for_each(|thread| thread.thread().unpark());
+        self.thread.unpark();
         replies.recv().map_err(|_| Lost)
+    }
+}
+
+impl std::fmt::Debug for Link {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.health.fmt(formatter)
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
         self.health.leaving.store(true, Relaxed);
-        if let Some(thread) = self.thread.take() {
-            thread.thread().unpark();
-            let _ = thread.join();
-        }
+        self.thread.unpark();
     }
 }
 

@@ -60,7 +60,7 @@ impl<'a> Store<'a> {
         let shard = |_| Ok(Alone(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
-        let shards = shards.collect::<Result<_, _>>()?;
+        let shards = shards.collect::<Result<_, Stop>>()?;
         Ok(Store { words, naming, budget, states: Arena::new(words, budget.empty_claim())?, shards, tables })
     }
 

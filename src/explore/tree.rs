@@ -41,8 +41,9 @@ struct Unfolded {
 impl<'a> Trees<'a> {
     pub fn new(inner: &'a dyn Space, layout: &Layout, budget: &'a Budget<'a>) -> Result<Self, Stop> {
         let (leaves, claim) = (layout.words.next_power_of_two().max(2), budget.overdraft());
-        let shards =
-            (0..SHARDS).map(|_| Ok(Alone(Mutex::new(Table::new(1, &claim)?)))).collect::<Result<_, _>>()?;
+        let shards = (0..SHARDS)
+            .map(|_| Ok(Alone(Mutex::new(Table::new(1, &claim)?))))
+            .collect::<Result<_, Stop>>()?;
         let (leaf_bits, nodes) = (layout.bits.div_ceil(leaves as u64), Arena::new(1, budget.overdraft())?);
         Ok(Trees { inner, words: layout.words, leaves, leaf_bits, nodes, shards, claim })
     }

@@ -6,6 +6,7 @@ use super::dice::Dice;
 use super::programs::{Program, programs};
 use super::values::{any_value, size};
 use super::{Tally, for_all, lowered, native};
+use crate::cluster::ALONE;
 use crate::control::Control;
 use crate::engine::{Cell, Engine, Faulted, Interpreter, Machine, Packer, Query, Stepper, Successors};
 use crate::execute::{self, Observer, Schedule};
@@ -220,7 +221,8 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
         ..Default::default()
     };
     let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
-        let checked = verify::check(model, engine, &options, &Control::default()).expect("it has an answer");
+        let checked =
+            verify::check(&ALONE, model, engine, &options, &Control::default()).expect("it has an answer");
         let verdicts: Vec<_> = checked.properties.iter().map(|judged| judged.verdict).collect();
         let error = checked.error.map(|error| (error.fault, error.trace.steps.len()));
         (checked.ending, checked.states, checked.transitions, verdicts, error)

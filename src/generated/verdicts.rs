@@ -4,6 +4,7 @@ use super::dice::Dice;
 use super::naive::{Graph, Instance, instances};
 use super::systems::{Claim, Instances, KINDS, Kind, System, systems};
 use super::{Tally, evidence, for_all, lowered, native};
+use crate::cluster::ALONE;
 use crate::control::Control;
 use crate::engine::{Engine, Interpreter};
 use crate::lower::Lowered;
@@ -105,7 +106,7 @@ impl<'a> Truth<'a> {
 }
 
 fn checked(lowered: &Lowered, engine: &dyn Engine, options: &Options) -> Checked {
-    check(&lowered.model, engine, options, &Control::default()).expect("the check has an answer")
+    check(&ALONE, &lowered.model, engine, options, &Control::default()).expect("the check has an answer")
 }
 
 fn options(system: &System, threads: usize) -> Options {

@@ -6,6 +6,7 @@ use super::evidence::{confirm, walk};
 use super::naive::{Graph, Instance, instances};
 use super::systems::{KINDS, Kind, systems};
 use super::{for_all, lowered, native};
+use crate::cluster::ALONE;
 use crate::control::Control;
 use crate::engine::{Cell, Engine, Interpreter, Machine};
 use crate::execute::{self, Observer, Outcome};
@@ -22,7 +23,8 @@ fn traces_miss_few_failures_and_agree_on_both_engines() {
             let traces = Some(Traces { count: 48, steps: 30, seed: system.seed });
             let options =
                 Options { properties: (0..all.len()).collect(), threads, traces, ..Options::default() };
-            check(&lowered.model, engine, &options, &Control::default()).expect("the check has an answer")
+            check(&ALONE, &lowered.model, engine, &options, &Control::default())
+                .expect("the check has an answer")
         };
         let (first, second) = (checked(&native(), 3), checked(&Interpreter, 1));
         assert_eq!(

@@ -5,10 +5,10 @@ use super::findings::{Breach, Spot};
 use super::plan::{Plan, Roles};
 use super::survey::Survey;
 use super::*;
-use crate::cluster::{ALONE, Team};
+use crate::cluster::Team;
 use crate::control::{Control, Phase};
 use crate::engine::{Engine, Packer};
-use crate::explore::{Budget, Node, Portable, Stop, Trees};
+use crate::explore::{Budget, Portable, Stop, Trees};
 use crate::limits;
 use crate::model::Model;
 use crate::source::Diagnostic;
@@ -22,17 +22,8 @@ const SAMPLES: usize = 8;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
 
-pub(crate) fn check(
-    model: &Model,
-    engine: &dyn Engine,
-    options: &Options,
-    control: &Control,
-) -> Result<Checked, Refusal> {
-    check_in(&ALONE, model, engine, options, control)
-}
-
 /// Every process of the team makes this call, and gets the same verdicts.
-pub(crate) fn check_in(
+pub(crate) fn check(
     team: &Team,
     model: &Model,
     engine: &dyn Engine,
@@ -137,7 +128,6 @@ fn nothing_known(options: &Options, ending: Ending) -> Checked {
         error: None,
         warnings: Vec::new(),
         coverage: None,
-        graph: None,
         samples: Vec::new(),
         state_bytes: 0,
         memory: 0,
@@ -198,7 +188,6 @@ impl Check<'_> {
             properties,
             error,
             coverage,
-            graph: self.state_graph(),
             samples: if cut_short { self.samples() } else { Vec::new() },
             warnings: self.survey.warnings,
             state_bytes: 8 * self.context.packer.layout.words as u64,
@@ -249,10 +238,8 @@ impl Check<'_> {
     }
 
     fn wants_more(&self) -> bool {
-        let states = self.survey.states();
-        states <= self.options.graph_up_to
-            || states < COURTESY
-                && (self.options.coverage || (0..self.progress.len()).any(|i| self.needs_cycles(i)))
+        self.survey.states() < COURTESY
+            && (self.options.coverage || (0..self.progress.len()).any(|i| self.needs_cycles(i)))
     }
 
     fn judge_progress(&mut self) -> Result<(), Trouble> {
@@ -354,28 +341,6 @@ impl Check<'_> {
         let query = query.map(|(query, words)| (query, context.inputs(query, &words)));
         let trace = context.trace_to(search, &state, search.depth_of_state(&state)?)?;
         confirm::fault(context.model, context.plan, query, trace)
-    }
-
-    fn state_graph(&self) -> Option<StateGraph> {
-        if self.survey.search.total > self.options.graph_up_to
-            || self.survey.states() == 0
-            || !self.context.team().is_alone()
-        {
-            return None;
-        }
-        let graph = progress::record(self.context, &self.survey, None)
-            .ok()
-            .filter(|whole| whole.stopped.is_none())?
-            .graph;
-        let nodes = 0..graph.len() as Node;
-        let edges = |from| {
-            graph.edges(from).filter_map(move |e| Some((from as usize, e.statement, e.target? as usize)))
-        };
-        Some(StateGraph {
-            states: nodes.clone().map(|node| self.context.unpack(graph.state(node))).collect(),
-            initial: graph.search.level(0).end as usize,
-            edges: nodes.flat_map(edges).collect(),
-        })
     }
 
     fn samples(&self) -> Vec<crate::model::State> {

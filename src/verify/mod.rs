@@ -20,7 +20,7 @@ mod traces;
 mod trim;
 mod watch;
 
-pub(crate) use check::{check, check_in};
+pub(crate) use check::check;
 pub(crate) use monitor::{Monitored, monitor};
 pub use outcome::Verdict;
 pub(crate) use outcome::*;

@@ -24,8 +24,6 @@ pub(crate) struct Options {
     pub compress: bool,
     /// Count the steps of each statement.
     pub coverage: bool,
-    /// Keep the graph of the states if there are at most so many.
-    pub graph_up_to: u64,
     /// Watch random traces instead of searching.
     pub traces: Option<Traces>,
     pub checkpoint: Option<Saving>,
@@ -81,7 +79,6 @@ pub(crate) struct Checked {
     pub warnings: Vec<Diagnostic>,
     /// For each statement, the steps in which it changed a state.
     pub coverage: Option<Vec<u64>>,
-    pub graph: Option<StateGraph>,
     /// If a search was cut short, a few of its states from evenly spaced depths, to show what grows.
     pub samples: Vec<Vec<Value>>,
     /// The size of one packed state.
@@ -90,15 +87,6 @@ pub(crate) struct Checked {
     pub memory: u64,
     /// In a cluster, the bytes that all its processes sent.
     pub sent: Option<u64>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct StateGraph {
-    /// In order of distance, the initial ones first.
-    pub states: Vec<Vec<Value>>,
-    pub initial: usize,
-    /// From, by, to.
-    pub edges: Vec<(usize, StatementId, usize)>,
 }
 
 #[derive(Clone, Debug)]

@@ -18,6 +18,9 @@ use crate::engine::Successors;
 use crate::explore::{Claim, Graph, Node, Post, Recorder, Store, Worker, share};
 use crate::model::StatementId;
 
+/// This process's states at one distance.
+type Layer = Vec<Node>;
+
 /// The search for one instance of a goal.
 struct Quest<'a> {
     context: &'a Context<'a>,
@@ -203,7 +206,7 @@ impl Quest<'_> {
         &self,
         first: Vec<Node>,
         is_trimming: bool,
-    ) -> Result<(Vec<Vec<Node>>, Option<Vec<Node>>), Trouble> {
+    ) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {
         let (context, mut layers, mut layer) = (self.context, Vec::new(), first);
         loop {
             let runner = |_| Runner {

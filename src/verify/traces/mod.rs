@@ -104,7 +104,6 @@ pub(super) fn check(
         error,
         warnings,
         coverage,
-        graph: None,
         samples: Vec::new(),
         state_bytes: 8 * words as u64,
         memory,
