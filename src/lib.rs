@@ -81,7 +81,7 @@ mod api;
 mod report;
 
 pub use api::{
-Cluster,     Check, CheckReport, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
+    Check, CheckReport, Cluster, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
 pub use api::{Counterexample, Replay, ReplayReport};

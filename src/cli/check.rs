@@ -92,7 +92,8 @@ struct Traces {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { mut input, properties, coverage, timeout, manner, save, search, traces, cluster } = arguments;
+    let Arguments { mut input, properties, coverage, timeout, manner, save, search, traces, cluster } =
+        arguments;
     let member = match cluster.join() {
         Ok(member) => member,
         Err(exit) => return Ok(exit),
@@ -141,7 +142,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         output::text(&report.styled())
     };
     show_cost(&report, elapsed);
-    let exit = output::exit_after(save.write(&program, &report), report.conclusion().into());
+    let saved = if speaks { save.write(&program, &report) } else { Ok(()) };
+    let exit = output::exit_after(saved, report.conclusion().into());
     Ok(output::exit_after(printed, exit))
 }
 

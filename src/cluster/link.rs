@@ -111,9 +111,12 @@ fn serve(mut worker: Worker, requests: &Receiver<Parcels>, replies: &Sender<Parc
     worker.dataflow(|scope| {
         let letters = scope.input_from(&mut input).container::<Vec<Letter>>();
         let addressee = Exchange::new(|letter: &Letter| letter.0);
-        let delivered = letters.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(addressee, "Deliver", |_, _| {
-            move |input, _| input.for_each(|_, letters: &mut Vec<Letter>| inbox.borrow_mut().append(letters))
-        });
+        let delivered =
+            letters.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(addressee, "Deliver", |_, _| {
+                move |input, _| {
+                    input.for_each(|_, letters: &mut Vec<Letter>| inbox.borrow_mut().append(letters))
+                }
+            });
         delivered.probe_with(&probe);
     });
     // timely sends when a time ends, so signs of life need a clock of their own.
@@ -137,8 +140,14 @@ fn serve(mut worker: Worker, requests: &Receiver<Parcels>, replies: &Sender<Parc
         if is_waiting && !probe.less_than(input.time()) {
             // Parcels from one process come in order, so the first from each is of this round.
             let mut received = received.borrow_mut();
-            let mut take = |sender| Some(received.iter().position(|(_, from, _)| *from == sender).map(|at| received.remove(at))?.2);
-            let Some(parcels) = (0..size).map(|sender| take(sender).map(ByteBuf::into_vec)).collect() else { return };
+            let mut take = |sender| {
+                Some(
+                    received.iter().position(|(_, from, _)| *from == sender).map(|at| received.remove(at))?.2,
+                )
+            };
+            let Some(parcels) = (0..size).map(|sender| take(sender).map(ByteBuf::into_vec)).collect() else {
+                return;
+            };
             is_waiting = replies.send(parcels).is_err();
         }
     }

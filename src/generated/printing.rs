@@ -5,6 +5,7 @@ use super::programs::programs;
 use super::systems::systems;
 use super::values::any_value;
 use super::{Tally, for_all, lowered};
+use crate::cluster::ALONE;
 use crate::control::Control;
 use crate::engine::Interpreter;
 use crate::initial;
@@ -67,8 +68,8 @@ fn systems_get_the_same_verdicts() {
         let options =
             Options { properties: (0..model.properties.len()).collect(), threads: 1, ..Options::default() };
         let [expected, found] = [&model, &again].map(|model| {
-            let checked =
-                check(model, &Interpreter, &options, &Control::default()).expect("there is an answer");
+            let checked = check(&ALONE, model, &Interpreter, &options, &Control::default())
+                .expect("there is an answer");
             let verdicts: Vec<_> = checked.properties.iter().map(|p| (p.verdict, p.never_applies)).collect();
             (checked.ending, checked.states, checked.transitions, verdicts)
         });

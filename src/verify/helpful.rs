@@ -28,7 +28,13 @@ struct Poll {
 
 type Exported = Spot<Vec<u8>>;
 
-fn poll(context: &Context, search: &Search, (duties, goal): (&Duties, &Goal), key: &[u64], end: StateId) -> Option<Poll> {
+fn poll(
+    context: &Context,
+    search: &Search,
+    (duties, goal): (&Duties, &Goal),
+    key: &[u64],
+    end: StateId,
+) -> Option<Poll> {
     let (mut asker, mut steps) = (context.asker(), Successors::new(context.words()));
     let (roles, mut poll, mut unbeaten) = (&context.roles[duties.part], None, Vec::new());
     for id in 0..end {

@@ -202,11 +202,7 @@ impl Quest<'_> {
     }
 
     /// Returns this process's part of each layer. It ends early, with its stuck states, if any process has some.
-    fn wave(
-        &self,
-        first: Vec<Node>,
-        is_trimming: bool,
-    ) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {
+    fn wave(&self, first: Vec<Node>, is_trimming: bool) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {
         let (context, mut layers, mut layer) = (self.context, Vec::new(), first);
         loop {
             let runner = |_| Runner {
