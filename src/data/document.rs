@@ -18,8 +18,10 @@ pub(super) struct Document {
     keys: Vec<String>,
 }
 
+/// Also if it starts with a comment, so that the complaint is about that.
 pub(super) fn is_json(text: &str) -> bool {
-    text.trim_start().starts_with(['{', '['])
+    let mut lines = text.lines().map(str::trim_start).filter(|line| !line.is_empty());
+    lines.find(|line| !line.starts_with(['/', '#'])).is_some_and(|line| line.starts_with(['{', '[']))
 }
 
 pub(super) fn parse(text: &str, names: &Names) -> Result<Data, Problem> {

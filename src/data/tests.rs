@@ -97,6 +97,7 @@ fn what_could_be_misread_is_refused_with_its_place() {
         (r#"{"A": [1], "A": [2]}"#, "the constant `A` is named a second time"),
         (r#"[{"A": 1}, {"B": 2}]"#, "in `A`: `A` is missing"),
         (r#"[{"A": 1, "A": 2}]"#, "in `A`: `A` is given twice"),
+        ("// log\n{\"A\": [1]}", "this is not valid JSON: expected value"),
         (r#"{"A": [1,]}"#, "this is not valid JSON: trailing comma"),
     ] {
         assert_eq!(read(text), Err(message.into()), "{text}");

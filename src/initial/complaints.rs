@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::rules::Rule;
 use super::solver::{Halt, Solver};
 use super::store::{Leaf, Store};
 use crate::interpret::Write;
 use crate::limits;
-use crate::model::{Model, Type, Value, VariableId};
+use crate::model::{Clause, Model, Type, Value, VariableId};
 use crate::source::{Diagnostic, Span};
 
 /// The most places that one message lists.
@@ -64,11 +65,22 @@ pub(super) fn too_many_waiting(span: Span) -> Diagnostic {
         .at(span)
 }
 
+/// The values of a rule's quantified names, if it has any.
+pub(super) fn instance(rule: &Rule, locals: &[Value]) -> Option<String> {
+    let names = rule.clauses.iter().filter_map(|clause| match clause {
+        Clause::Bind(name) => Some(format!("{} = {}", name.name, name.ty.show(&locals[name.slot]))),
+        Clause::Require(_) => None,
+    });
+    names.reduce(|earlier, name| format!("{earlier}, {name}"))
+}
+
 pub(super) fn no_state(solver: &Solver) -> Diagnostic {
     let message = format!("`{}` has no initial state: none satisfies its assumptions", solver.model.name);
     let words = if solver.pruners.len() == 1 { "this is never true" } else { "these are never all true" };
+    let words =
+        solver.refuter.as_ref().map_or(words.into(), |instance| format!("this is false for {instance}"));
     let spans = solver.pruners.iter().take(MOST_NAMED);
-    spans.fold(Diagnostic::error(message), |diagnostic, &span| diagnostic.label(span, words))
+    spans.fold(Diagnostic::error(message), |diagnostic, &span| diagnostic.label(span, &words))
 }
 
 /// A write gives another value to a leaf that an earlier equation set.

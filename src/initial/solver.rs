@@ -77,6 +77,8 @@ pub(super) struct Solver<'a> {
     pub fault: Option<Fault>,
     /// The assumptions that have been false.
     pub pruners: BTreeSet<Span>,
+    /// The instance of a quantified assumption that was false before any choice, as with a bad row of data.
+    pub refuter: Option<String>,
     pub defaulted: Defaulted,
     claims: FxHashMap<Piece, usize>,
     watchers: FxHashMap<Leaf, SmallVec<[TaskId; 2]>>,
@@ -100,6 +102,7 @@ impl<'a> Solver<'a> {
             waiting: [0; 2],
             fault: None,
             pruners: BTreeSet::new(),
+            refuter: None,
             defaulted: Defaulted::default(),
             claims: FxHashMap::default(),
             watchers: FxHashMap::default(),
@@ -199,6 +202,9 @@ impl<'a> Solver<'a> {
             Attempt::Write(write) => self.assign(write, setter),
             Attempt::False => {
                 self.pruners.insert(rule.span());
+                if self.trail.is_none() {
+                    self.refuter = complaints::instance(rule, &self.scratch.locals);
+                }
                 Err(Halt::Pruned)
             }
         }

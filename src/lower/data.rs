@@ -73,7 +73,10 @@ fn read_text(path: &Path) -> Result<String, String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("it is a workbook or an archive: save the sheet as CSV".into());
     }
-    source::decode(&bytes)
+    let text = source::decode(&bytes)?;
+    // A block copied from Markdown keeps the numbers of its lines.
+    let fenced = text.strip_prefix("```").and_then(|rest| rest.trim_end().strip_suffix("\n```"));
+    Ok(fenced.and_then(|block| Some(block[block.find('\n')?..].to_owned())).unwrap_or(text))
 }
 
 fn placed(Problem { message, at, help }: Problem, file: FileId) -> Diagnostic {

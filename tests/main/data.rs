@@ -35,7 +35,12 @@ fn a_spreadsheets_file_is_read_with_notes() {
     let text = "Caf\u{e9} log;;\r\n;;\r\nGar\u{e7}on; a ;SERVICE\r\nZo\u{e9};0,5;2\r\n;;\r\nAl;1;0,25\r\n";
     let windows: Vec<_> = text.chars().map(|c| c as u8).collect();
     let utf16: Vec<_> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [windows, utf16, format!("\u{feff}{text}").into_bytes()] {
+    for bytes in [
+        windows,
+        utf16,
+        format!("\u{feff}{text}").into_bytes(),
+        format!("```csv\n{}\n```\n", text.replacen(";;\r\n", "", 1)).into_bytes(),
+    ] {
         let output = simulate("cs2", bytes, &["--show", "S"]).exits(0);
         let output = output.complains("the header is row 3").complains("ignoring the column `Gar\u{e7}on`");
         assert_eq!(output.json()["state"]["S"], (2.0 + 1.75) / 2.0);
@@ -52,6 +57,7 @@ fn a_bad_cell_is_named() {
     ] {
         assert_eq!(simulate("cs2", log, &[]).exits(2).complains(place).complains(words).stdout, "");
     }
+    simulate("cs2", "A,service\n1,2\n5,1\n4,1\n", &[]).exits(2).complains("this is false for k = 3");
     simulate("cs2", b"PK\x03\x04", &[]).exits(2).complains("save the sheet as CSV");
     Saved::new("program p end").run(&["--data", "none.csv"]).exits(2).complains("cannot read `none.csv`");
 }
