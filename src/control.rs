@@ -24,6 +24,8 @@ pub enum Phase {
     Searching,
     /// Looking for fair cycles and building counterexamples.
     Judging,
+    /// Making the runs of a sweep.
+    Sweeping,
 }
 
 /// How far the work has come.
@@ -32,7 +34,7 @@ pub enum Phase {
 pub struct Progress {
     /// What it is busy with.
     pub phase: Phase,
-    /// States found by a search, or steps taken by a run.
+    /// States found by a search, steps taken by a run, or runs made by a sweep.
     pub count: u64,
     /// The distance from an initial state that a search has reached.
     pub depth: u64,
@@ -53,7 +55,7 @@ impl Control {
 
     /// The latest figures.
     pub fn progress(&self) -> Progress {
-        let phases = [Phase::Preparing, Phase::Running, Phase::Searching, Phase::Judging];
+        let phases = [Phase::Preparing, Phase::Running, Phase::Searching, Phase::Judging, Phase::Sweeping];
         Progress {
             phase: phases[usize::from(self.phase.load(Relaxed))],
             count: self.count.load(Relaxed),

@@ -76,6 +76,8 @@ mod verify;
 
 mod saved;
 
+mod sweep;
+
 mod api;
 
 mod report;
@@ -84,9 +86,10 @@ pub use api::{
     Check, CheckReport, Cluster, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
-pub use api::{Counterexample, Replay, ReplayReport};
+pub use api::{Counterexample, Replay, ReplayReport, Sweep, SweepReport};
 pub use control::{Control, Phase, Progress};
 pub use execute::{Outcome, Schedule};
+pub use sweep::Estimate;
 pub use verify::Verdict;
 
 #[cfg(test)]

@@ -32,7 +32,11 @@ pub(crate) const OPEN_INSTANCES: usize = 32;
 /// Bytes of one source file, once it is decoded.
 pub(crate) const FILE_BYTES: usize = 16 << 20;
 
-/// Bytes of a data file.
+/// Runs of one sweep, and scalars kept from all of them together.
+pub(crate) const SWEEP_RUNS: usize = 1_000_000;
+pub(crate) const SWEEP_SCALARS: usize = 10_000_000;
+
+/// Bytes of a data file, and of one line of a trace.
 pub(crate) const DATA_BYTES: usize = 1 << 30;
 
 /// Names that a shorthand such as `i := j := 1` or `A[N], B[N] : real` gives one value or type.

@@ -49,7 +49,7 @@ impl From<Discord> for Error {
     }
 }
 
-fn digest(thing: impl Hash) -> String {
+pub(super) fn digest(thing: impl Hash) -> String {
     let mut hasher = DefaultHasher::new();
     thing.hash(&mut hasher);
     format!("{:016x}", hasher.finish())

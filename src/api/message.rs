@@ -93,6 +93,12 @@ impl Error {
         Error { kind: ErrorKind::Internal, messages: vec![Message::new(&Arc::default(), diagnostic)] }
     }
 
+    /// Adds a note that is in no file.
+    pub(crate) fn with(mut self, note: Diagnostic) -> Error {
+        self.messages.push(Message::new(&Arc::default(), note));
+        self
+    }
+
     /// Whose fault it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

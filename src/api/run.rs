@@ -7,6 +7,7 @@ use super::program::Text;
 use super::save::unsaved;
 use super::settings::Settings;
 use super::{Engine, Error, Message, Program, RunReport};
+use crate::cluster::Terms;
 use crate::control::Control;
 use crate::execute::{self, Observer, Options, Outcome, Ran, RunError, Schedule};
 use crate::interpret::{Evaluator, Trace};
@@ -34,7 +35,7 @@ pub struct Run<'a> {
     schedule: Schedule,
     steps: Option<u64>,
     until: Option<String>,
-    show: Vec<String>,
+    pub(super) show: Vec<String>,
     /// The properties to watch. An empty list stands for all.
     monitor: Option<Vec<String>>,
     pub(super) trace: Option<PathBuf>,
@@ -125,6 +126,19 @@ impl<'a> Run<'a> {
     pub fn control(mut self, control: &'a Control) -> Self {
         self.settings.control = Some(control);
         self
+    }
+
+    /// The settings that the processes of a cluster must have in common.
+    pub(super) fn terms(&self) -> Terms {
+        let listed = |names: &[String]| format!("`{}`", names.join(","));
+        let terms = [
+            ("--schedule", Some(format!("{:?}", self.schedule))),
+            ("--steps", self.steps.map(|steps| steps.to_string())),
+            ("--until", self.until.clone()),
+            ("--show", Some(listed(&self.show))),
+            ("--monitor", self.monitor.as_deref().map(listed)),
+        ];
+        terms.into_iter().filter_map(|(flag, value)| Some((format!("`{flag}`"), value?))).collect()
     }
 
     /// Runs the program, and returns when it has stopped.

@@ -14,7 +14,7 @@ use super::{output, values};
 #[derive(Args)]
 pub struct Input {
     /// The file that holds the program or its spec
-    file: PathBuf,
+    pub file: PathBuf,
 
     #[command(flatten)]
     choices: Choices,

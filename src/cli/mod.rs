@@ -12,6 +12,7 @@ mod run;
 mod save;
 mod show;
 mod step;
+mod sweep;
 mod values;
 mod watch;
 

@@ -44,6 +44,7 @@ fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Dur
         Phase::Running => format!("{count} steps, {rate}"),
         Phase::Searching => format!("{count} states, {rate}, depth {}, {memory}", HumanCount(depth)),
         Phase::Judging => format!("judging the properties over {count} states"),
+        Phase::Sweeping => format!("{count} runs made, {rate}"),
         _ => "preparing".into(),
     }
 }

@@ -8,13 +8,26 @@ use unity_mc::{Error, Outcome, Progress, Run, Schedule};
 
 use super::common::{Input, Manner, with};
 use super::watch::Watch;
-use super::{Exit, output, values};
+use super::{Exit, output, sweep, values};
 
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
 
+    #[command(flatten)]
+    settings: Settings,
+
+    #[command(flatten)]
+    manner: Manner,
+
+    #[command(flatten)]
+    sweep: sweep::Flags,
+}
+
+/// What one run, or each run of a sweep, is told.
+#[derive(Args)]
+struct Settings {
     /// How the next statement is picked
     #[arg(long, value_enum, default_value_t = ScheduleName::Random)]
     schedule: ScheduleName,
@@ -42,9 +55,6 @@ pub struct Arguments {
     /// Write each step to this file as JSON Lines, for `unity replay`
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-
-    #[command(flatten)]
-    manner: Manner,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -59,22 +69,31 @@ enum ScheduleName {
     Async,
 }
 
+impl Settings {
+    fn apply<'a>(&self, run: Run<'a>, manner: &Manner) -> Run<'a> {
+        let mut run = run.engine(manner.engine()).schedule(match self.schedule {
+            ScheduleName::Random => Schedule::Random,
+            ScheduleName::RoundRobin => Schedule::RoundRobin,
+            ScheduleName::Sync => Schedule::Sync,
+            ScheduleName::Async => Schedule::Async,
+        });
+        run = with(run, manner.threads, Run::threads);
+        run = with(run, self.steps, Run::steps);
+        run = with(run, self.until.as_ref(), Run::until);
+        run = with(run, self.trace.as_ref(), Run::trace);
+        run = self.show.iter().flat_map(|list| &list.0).fold(run, Run::show);
+        run = if self.monitor { run.monitor() } else { run };
+        self.properties.iter().flat_map(|list| &list.0).fold(run, Run::property)
+    }
+}
+
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, schedule, steps, until, show, monitor, properties, trace, manner } = arguments;
+    let Arguments { input, settings, manner, sweep } = arguments;
+    if sweep.is_asked_for() {
+        return sweep::main((sweep, input, &manner), |run| settings.apply(run, &manner), watch);
+    }
     let program = input.load_on(manner.threads)?;
-    let mut run = program.run().engine(manner.engine()).control(&watch.control).schedule(match schedule {
-        ScheduleName::Random => Schedule::Random,
-        ScheduleName::RoundRobin => Schedule::RoundRobin,
-        ScheduleName::Sync => Schedule::Sync,
-        ScheduleName::Async => Schedule::Async,
-    });
-    run = with(run, manner.threads, Run::threads);
-    run = with(run, steps, Run::steps);
-    run = with(run, until, Run::until);
-    run = with(run, trace, Run::trace);
-    run = show.into_iter().flat_map(|list| list.0).fold(run, Run::show);
-    run = if monitor { run.monitor() } else { run };
-    run = properties.into_iter().flat_map(|list| list.0).fold(run, Run::property);
+    let run = settings.apply(program.run(), &manner).control(&watch.control);
 
     let last_words = |Progress { count, .. }, _| {
         let (name, seed) = (program.name(), input.seed);

@@ -13,6 +13,7 @@ const LONGEST_STEM: usize = 200;
 
 #[derive(Args)]
 #[command(next_help_heading = "Saving counterexamples")]
+#[group(id = "saving")]
 pub struct Flags {
     /// Write each to DIR/NAME.trace.jsonl, for `unity replay`
     #[arg(long, value_name = "DIR")]

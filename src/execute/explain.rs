@@ -48,7 +48,7 @@ pub(super) fn error(
         None => until.and_then(|until| Evaluator::new(model, &end.state).test(until).err()),
     };
     let fault = fault.ok_or_else(|| unconfirmed(model))?;
-    let size: usize = end.state.iter().map(scalars).sum();
+    let size: usize = end.state.iter().map(Value::scalars).sum();
     let kept = (limits::ERROR_SCALARS / size.max(1)).clamp(1, limits::ERROR_STEPS) as u64;
     let from = end.steps.saturating_sub(kept);
     let mut recorder = Recorder { from, to: end.steps, steps: 0, state: None, statements: Vec::new() };
@@ -65,10 +65,6 @@ pub(super) fn error(
         return Err(unconfirmed(model));
     }
     Ok(RunError { fault, trace, left_out: from })
-}
-
-fn scalars(value: &Value) -> usize {
-    value.children().map(scalars).sum::<usize>().max(1)
 }
 
 fn unconfirmed(model: &Model) -> Vec<Diagnostic> {

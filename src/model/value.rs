@@ -106,6 +106,11 @@ impl Value {
         }
     }
 
+    /// The number of scalars in it, or 1 if it is empty.
+    pub fn scalars(&self) -> usize {
+        self.children().map(Value::scalars).sum::<usize>().max(1)
+    }
+
     /// The fields or elements in order; a set's ascend.
     pub fn children(&self) -> impl Iterator<Item = &Value> {
         let (mut tuple, mut sequence, mut set) = ([].iter(), None, None);

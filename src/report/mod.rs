@@ -7,6 +7,7 @@ mod itf;
 mod json;
 pub(crate) mod notation;
 mod replay;
+mod sweep;
 mod text;
 
 use crate::interpret::Evaluator;

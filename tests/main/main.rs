@@ -19,6 +19,7 @@ mod run;
 mod show;
 mod step;
 mod support;
+mod sweep;
 mod termination;
 mod text;
 mod traces;

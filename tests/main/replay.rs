@@ -30,7 +30,7 @@ fn version_1_is_read_and_written() {
 
 #[test]
 fn a_run_under_any_schedule_replays_with_no_other_file_than_its_program() {
-    for schedule in ["random", "round-robin"] {
+    for schedule in ["random", "round-robin", "sync", "async"] {
         for program in ["tandem", "glm4", "glm1"] {
             let saved = Saved::new("").with("jobs.csv", "A,service\n0.1,2\n0.7,1.3\n0.8,0.2\n9,1\n");
             let mut command = unity_in(&saved.directory);

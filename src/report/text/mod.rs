@@ -7,6 +7,7 @@ mod failure;
 mod replay;
 mod run;
 mod steps;
+mod sweep;
 mod walk;
 pub(super) mod words;
 
