@@ -9,7 +9,7 @@ use super::settings::Settings;
 use super::{Engine, Error, Message, Program, RunReport};
 use crate::cluster::Terms;
 use crate::control::Control;
-use crate::execute::{self, Observer, Options, Outcome, Ran, RunError, Schedule};
+use crate::execute::{self, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
 use crate::interpret::{Evaluator, Trace};
 use crate::model::{Expr, Model, Type, Value};
 use crate::saved::Recorder;
@@ -38,6 +38,7 @@ pub struct Run<'a> {
     pub(super) show: Vec<String>,
     /// The properties to watch. An empty list stands for all.
     monitor: Option<Vec<String>>,
+    timeline: bool,
     pub(super) trace: Option<PathBuf>,
 }
 
@@ -52,6 +53,7 @@ impl<'a> Run<'a> {
             until: None,
             show: Vec::new(),
             monitor: None,
+            timeline: false,
             trace: None,
         }
     }
@@ -116,6 +118,12 @@ impl<'a> Run<'a> {
         self
     }
 
+    /// Keeps an outline of the steps, of a bounded size, for the pictures in [`RunReport::html`].
+    pub fn timeline(mut self, timeline: bool) -> Self {
+        self.timeline = timeline;
+        self
+    }
+
     /// What takes the steps.
     pub fn engine(mut self, engine: Engine) -> Self {
         self.settings.engine = engine;
@@ -159,7 +167,12 @@ impl<'a> Run<'a> {
         let path = self.trace.as_deref();
         let recorder = path.map(|path| Recorder::new(path, self.program.origin(), &subject.model));
         let mut recorder = recorder.transpose().map_err(unsaved)?;
-        let observer = recorder.as_mut().map(|recorder| recorder as &mut dyn Observer);
+        let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
+        let mut sketcher = self.timeline.then(|| Sketcher::new(&subject.model, plotted()));
+        let mut observers: Vec<&mut dyn Observer> = Vec::new();
+        observers.extend(recorder.as_mut().map(|recorder| recorder as &mut dyn Observer));
+        observers.extend(sketcher.as_mut().map(|sketcher| sketcher as &mut dyn Observer));
+        let observer = (!observers.is_empty()).then_some(&mut observers as &mut dyn Observer);
         let (mut ran, monitored) = match watched {
             Some(properties) => {
                 verify::monitor(&subject.model, &*engine, options, &properties, control, observer)
@@ -173,6 +186,8 @@ impl<'a> Run<'a> {
 
         recorder.map(|recorder| recorder.finish(&ran)).transpose().map_err(unsaved)?;
 
+        let timeline = sketcher.and_then(|sketcher| sketcher.finish(ran.steps, &ran.state));
+
         let values = if shown.is_empty() {
             let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));
             variables.map(|(variable, value)| (variable.name.clone(), variable.ty.clone(), value)).collect()
@@ -183,7 +198,18 @@ impl<'a> Run<'a> {
         let Ran { outcome, steps, error, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
-        Ok(RunReport { subject, schedule, seed, outcome, steps, values, error, monitored, warnings })
+        Ok(RunReport {
+            subject,
+            schedule,
+            seed,
+            outcome,
+            steps,
+            values,
+            error,
+            monitored,
+            timeline,
+            warnings,
+        })
     }
 }
 

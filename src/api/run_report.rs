@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::value::named;
 use super::{Message, PropertyReport, RuntimeError, Subject, Value};
-use crate::execute::{Outcome, RunError, Schedule};
+use crate::execute::{Outcome, RunError, Schedule, Timeline};
 use crate::model::{self, Type};
 use crate::verify::Monitored;
 
@@ -20,6 +20,7 @@ pub struct RunReport {
     pub(crate) values: Vec<(String, Type, model::Value)>,
     pub(crate) error: Option<RunError>,
     pub(crate) monitored: Option<Monitored>,
+    pub(crate) timeline: Option<Timeline>,
     pub(crate) warnings: Vec<Message>,
 }
 

@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::HumanBytes;
 use serde_json::json;
-use unity_mc::{Check, CheckReport, Error, Progress};
+use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, Program, Progress, StateGraph};
 
 use super::common::{Input, Manner, with};
+use super::report::{GRAPH_STATES, Page};
 use super::watch::Watch;
 use super::{Exit, cluster, output, progress, save, values};
 
@@ -29,6 +30,9 @@ pub struct Arguments {
     /// Give up after so many seconds
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds, allow_negative_numbers = true)]
     timeout: Option<Duration>,
+
+    #[command(flatten)]
+    page: Page,
 
     #[command(flatten)]
     manner: Manner,
@@ -92,7 +96,7 @@ struct Traces {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { mut input, properties, coverage, timeout, manner, save, search, traces, cluster } =
+    let Arguments { mut input, properties, coverage, timeout, page, manner, save, search, traces, cluster } =
         arguments;
     let member = match cluster.join() {
         Ok(member) => member,
@@ -114,7 +118,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     check = with(check, manner.threads, Check::threads);
     check = with(check, timeout, Check::timeout);
     check = with(check, search.depth, Check::depth);
-    check = with(check, search.within, Check::within);
+    check = with(check, search.within.as_deref(), Check::within);
     check = with(check, search.max_states, Check::max_states);
     check = with(check, search.max_memory, Check::max_memory);
     check = with(check, traces.traces, |check, count| check.traces(count, traces.steps));
@@ -142,9 +146,20 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         output::text(&report.styled())
     };
     show_cost(&report, elapsed);
-    let saved = if speaks { save.write(&program, &report) } else { Ok(()) };
-    let exit = output::exit_after(saved, report.conclusion().into());
+    let write = || {
+        save.write(&program, &report)?;
+        page.write(|| report.html(small_graph(&program, &search, &report).as_ref()))
+    };
+    let exit = output::exit_after(if speaks { write() } else { Ok(()) }, report.conclusion().into());
     Ok(output::exit_after(printed, exit))
+}
+
+/// The states inside the bounds, unless the check has shown that they are many or slow to find.
+fn small_graph(program: &Program, search: &Search, report: &CheckReport) -> Option<StateGraph> {
+    let graph = with(program.graph().max_states(GRAPH_STATES), search.depth, Graph::depth);
+    let graph = with(graph, search.within.as_deref(), Graph::within);
+    (report.states() <= GRAPH_STATES && report.conclusion() != Conclusion::Unknown)
+        .then(|| graph.start().ok())?
 }
 
 /// Times stay off standard output, so that the same check prints the same result.

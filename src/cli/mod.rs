@@ -8,6 +8,7 @@ mod output;
 mod progress;
 mod prompt;
 mod replay;
+mod report;
 mod run;
 mod save;
 mod show;

@@ -7,6 +7,7 @@ use serde_json::json;
 use unity_mc::{Error, Outcome, Progress, Run, Schedule};
 
 use super::common::{Input, Manner, with};
+use super::report::Page;
 use super::watch::Watch;
 use super::{Exit, output, sweep, values};
 
@@ -17,6 +18,9 @@ pub struct Arguments {
 
     #[command(flatten)]
     settings: Settings,
+
+    #[command(flatten)]
+    page: Page,
 
     #[command(flatten)]
     manner: Manner,
@@ -88,12 +92,12 @@ impl Settings {
 }
 
 pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, settings, manner, sweep } = arguments;
+    let Arguments { input, settings, page, manner, sweep } = arguments;
     if sweep.is_asked_for() {
         return sweep::main((sweep, input, &manner), |run| settings.apply(run, &manner), watch);
     }
     let program = input.load_on(manner.threads)?;
-    let run = settings.apply(program.run(), &manner).control(&watch.control);
+    let run = settings.apply(program.run(), &manner).timeline(page.is_wanted()).control(&watch.control);
 
     let last_words = |Progress { count, .. }, _| {
         let (name, seed) = (program.name(), input.seed);
@@ -119,6 +123,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         Outcome::Error | Outcome::Violation => Exit::Failure,
         _ => Exit::NoAnswer,
     };
+    let exit = output::exit_after(page.write(|| report.html()), exit);
     // The process is about to end, and freeing millions of values takes time.
     std::mem::forget(report);
     Ok(output::exit_after(printed, exit))

@@ -50,7 +50,7 @@ impl Flags {
 }
 
 /// Writes a file whole or not at all, and never through a link.
-fn replace(directory: &Path, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> io::Result<()> {
+pub fn replace(directory: &Path, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> io::Result<()> {
     let (path, draft) = (directory.join(name), directory.join(format!(".{name}.{}", std::process::id())));
     let file = File::create_new(&draft).map_err(|error| about(&path, &error))?;
     write(file).and_then(|()| fs::rename(&draft, &path)).map_err(|error| {

@@ -18,9 +18,11 @@ mod rounds;
 mod stepper;
 #[cfg(test)]
 mod tests;
+mod timeline;
 
 pub(crate) use outcome::{Observer, Options, Ran, RunError};
 pub use outcome::{Outcome, Schedule};
+pub(crate) use timeline::{Plot, Row, Sketcher, Timeline};
 
 use crate::control::{Control, Phase};
 use crate::engine::{Engine, Threads};

@@ -55,6 +55,10 @@ impl<'a> Evaluator<'a> {
         Self { fuel, ..self }
     }
 
+    pub fn fuel(&self) -> u64 {
+        self.fuel
+    }
+
     pub fn bind(&mut self, slot: Slot, value: Value) {
         let position = self.frame + slot;
         if self.locals.len() <= position {

@@ -3,6 +3,7 @@
 mod captions;
 mod dot;
 mod excerpt;
+mod html;
 mod itf;
 mod json;
 pub(crate) mod notation;

@@ -54,6 +54,13 @@ pub(crate) fn parse_expression(text: &str, file: FileId) -> Result<tree::Expr, V
     })
 }
 
+/// Where the tokens of a text lie. Between them are only spaces and comments.
+pub(crate) fn tokens(text: &str) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let lexed = lexer::lex(text, FileId::default());
+    let spans = lexed.tokens.into_iter().map(|token| token.span);
+    spans.map(|span| span.start as usize..span.end as usize)
+}
+
 fn parse<T>(text: &str, file: FileId, grammar: fn(Input) -> Parsed<T>) -> Result<T, Vec<Diagnostic>> {
     let lexer::Lexed { tokens, mut problems, complete } = lexer::lex(text, file);
     if !complete {

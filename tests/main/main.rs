@@ -1,6 +1,7 @@
 //! Tests of the built command and the public library. They are one binary, so that they link once.
 
 mod bad_input;
+mod browser;
 mod cases;
 mod check;
 mod checkpoint;
@@ -15,6 +16,7 @@ mod monitor;
 mod process;
 mod queues;
 mod replay;
+mod report;
 mod run;
 mod show;
 mod step;

@@ -100,7 +100,14 @@ impl Printer<'_> {
                     subscripts.insert(0, self.phrase(subscript, Context::Converted).1);
                     base = outer;
                 }
-                atom(format!("{}[{}]", self.text(base, Level::Atom), subscripts.join(", ")))
+                // Inside a quantifier, `>[` would compare.
+                let base = self.text(base, Level::Atom);
+                let is_quantifier = base.trim_end_matches(char::is_control).ends_with('>');
+                atom(format!(
+                    "{}[{}]",
+                    if is_quantifier { format!("({base})") } else { base },
+                    subscripts.join(", ")
+                ))
             }
             ExprKind::Field(base, field) => {
                 let Type::Record(record) = &base.ty else { unreachable!("only a record has fields") };

@@ -47,28 +47,37 @@ impl CheckReport {
     fn draw_summary(&self, page: &mut Page) {
         let name = &self.subject.model.name;
         page.line(0, format!("{STRONG}{name}{STRONG:#}: {}; {}.", self.extent(), self.ending()));
-        let (style, conclusion) = match self.conclusion() {
+        let (style, conclusion) = self.headline();
+        page.line(0, format!("{style}{conclusion}{style:#}: {}.", self.tallies()));
+        if !self.by_name && self.tally(Verdict::Fails, Some(true)) > 0 {
+            page.line(0, format!("{FAINT}See an expected failure's steps with --property NAME{FAINT:#}"));
+        }
+        if let Some(flags) = self.flags() {
+            page.line(0, format!("{FAINT}Repeat this check with {flags}{FAINT:#}"));
+        }
+    }
+
+    pub(in crate::report) fn headline(&self) -> (Style, &'static str) {
+        match self.conclusion() {
             Conclusion::Passed if self.tally(Verdict::Bounded, None) > 0 => (DOUBTFUL, "Nothing wrong found"),
             Conclusion::Passed if self.checked.ending == Ending::Bounds => (DOUBTFUL, "Nothing wrong found"),
             Conclusion::Passed => (GOOD, "Passed"),
             Conclusion::Failed => (BAD, "Failed"),
             Conclusion::Unknown => (DOUBTFUL, "No answer"),
-        };
-        page.line(0, format!("{style}{conclusion}{style:#}: {}.", self.tallies()));
-        if !self.by_name && self.tally(Verdict::Fails, Some(true)) > 0 {
-            page.line(0, format!("{FAINT}See an expected failure's steps with --property NAME{FAINT:#}"));
         }
-        let flags = match (self.traces, self.seed) {
-            (Some(Traces { count, steps, seed }), _) => {
-                format!("--traces {count} --steps {steps} --seed {seed}")
-            }
-            (None, Some(seed)) => format!("--seed {seed}"),
-            (None, None) => return,
-        };
-        page.line(0, format!("{FAINT}Repeat this check with {flags}{FAINT:#}"));
     }
 
-    fn extent(&self) -> String {
+    /// What it takes to make the same random choices again, if there were any.
+    pub(in crate::report) fn flags(&self) -> Option<String> {
+        match self.traces {
+            Some(Traces { count, steps, seed }) => {
+                Some(format!("--traces {count} --steps {steps} --seed {seed}"))
+            }
+            None => self.seed.map(|seed| format!("--seed {seed}")),
+        }
+    }
+
+    pub(in crate::report) fn extent(&self) -> String {
         let depth = grouped(self.depth());
         match self.traces {
             Some(_) => {
@@ -82,7 +91,7 @@ impl CheckReport {
         }
     }
 
-    fn ending(&self) -> &'static str {
+    pub(in crate::report) fn ending(&self) -> &'static str {
         match self.checked.ending {
             Ending::Complete => "the search is complete",
             Ending::Decided => "stopped once every property was decided",
@@ -103,7 +112,7 @@ impl CheckReport {
         self.properties().filter(|property| property.verdict() == verdict).filter(counts).count()
     }
 
-    fn tallies(&self) -> String {
+    pub(in crate::report) fn tallies(&self) -> String {
         let kinds = [
             (Verdict::Fails, Some(false), "fails", "fail"),
             (Verdict::Holds, Some(true), "holds but should fail", "hold but should fail"),
@@ -130,7 +139,7 @@ impl CheckReport {
     }
 }
 
-fn verdict(property: PropertyReport) -> (Style, String) {
+pub(in crate::report) fn verdict(property: PropertyReport) -> (Style, String) {
     let (style, remark) = match (property.verdict(), property.expects_failure()) {
         (Verdict::Holds, true) => (BAD, " (expected to fail)"),
         (Verdict::Holds, false) if property.is_vacuous() => (DOUBTFUL, " (vacuous)"),
@@ -144,7 +153,7 @@ fn verdict(property: PropertyReport) -> (Style, String) {
 }
 
 /// The property as written, after the part that it is judged in.
-pub(super) fn claim(report: PropertyReport) -> String {
+pub(in crate::report) fn claim(report: PropertyReport) -> String {
     let (subject, property) = (report.subject, report.property());
     let text = subject.sources.text(property.span);
     match property.part {

@@ -15,19 +15,37 @@ const STATEMENTS: usize = 20;
 
 /// Draws nothing for a property that has no evidence to show.
 pub(super) fn draw(page: &mut Page, report: PropertyReport) {
-    if let Some(witness) = report.witness() {
+    if report.witness().is_some() || report.judged.failure.is_some() {
         draw_heading(page, report);
-        steps::draw(page, witness, 0, None);
-    } else if let Some(failure) = &report.judged.failure {
-        draw_heading(page, report);
-        let subject = report.subject;
-        let evidence = Evidence { subject, report, property: report.property(), instance: &failure.instance };
-        match &failure.trace {
-            Some(trace) => evidence.draw(page, trace, &failure.reason),
-            None => page.line(2, "No reachable state satisfies it."),
-        }
     }
+    if let Some(trace) = report.witness().or(report.counterexample()) {
+        let first = report.left_out.unwrap_or(0);
+        steps::draw(page, trace, first, report.judged.failure.as_ref().and_then(|f| due(&f.reason, first)));
+        page.gap();
+    }
+    draw_reasons(page, report);
     page.gap();
+}
+
+/// Why the counterexample refutes a property, if it has one.
+pub(in crate::report) fn reasons(report: PropertyReport) -> String {
+    let mut page = Page::default();
+    draw_reasons(&mut page, report);
+    page.finish()
+}
+
+fn draw_reasons(page: &mut Page, report: PropertyReport) {
+    let (Some(failure), subject) = (&report.judged.failure, report.subject) else { return };
+    let evidence = Evidence { subject, report, property: report.property(), instance: &failure.instance };
+    match &failure.trace {
+        Some(trace) => evidence.draw(page, trace, &failure.reason),
+        None => page.line(2, "No reachable state satisfies it."),
+    }
+}
+
+/// The position from which something is owed, in a trace whose first state is that of step `first`.
+fn due(reason: &Reason, first: u64) -> Option<usize> {
+    if let Reason::Never { since } = reason { since.checked_sub(first as usize) } else { None }
 }
 
 fn draw_heading(page: &mut Page, report: PropertyReport) {
@@ -55,10 +73,6 @@ struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     fn draw(&self, page: &mut Page, trace: &'a Trace, reason: &'a Reason) {
-        let first = self.report.left_out.unwrap_or(0);
-        let due = if let Reason::Never { since } = reason { since.checked_sub(first as usize) } else { None };
-        steps::draw(page, self.report.trace(trace), first, due);
-        page.gap();
         let (sides, last) = (self.property.claim.expressions(), trace.last_state());
         match reason {
             Reason::State | Reason::Unreachable => self.explain(page, "In the last state:", last, &sides),
@@ -74,7 +88,7 @@ impl<'a> Evidence<'a> {
                     Claim::Detects(p, q) => (q, p),
                     _ => (sides[0], sides[sides.len() - 1]),
                 };
-                match due {
+                match due(reason, self.report.left_out.unwrap_or(0)) {
                     Some(due) => {
                         self.explain(page, &format!("At step {since}:"), &trace.steps[due].state, &[cause])
                     }

@@ -1,12 +1,12 @@
 //! Text for people. It is always made with colours, which [`words::plain`] takes out again.
 
-mod check;
+pub(super) mod check;
 mod coverage;
 mod explain;
-mod failure;
+pub(super) mod failure;
 mod replay;
 mod run;
-mod steps;
+pub(super) mod steps;
 mod sweep;
 mod walk;
 pub(super) mod words;
@@ -15,12 +15,23 @@ use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
 
+use super::html::Mood;
+
 const STRONG: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
 const STATEMENT: Style = AnsiColor::Cyan.on_default();
+
+/// What the colour of a result says.
+pub(super) fn mood(style: Style) -> Mood {
+    match style {
+        _ if style == GOOD => Mood::Good,
+        _ if style == BAD => Mood::Bad,
+        _ => Mood::Doubtful,
+    }
+}
 
 /// The column that lists are wrapped at.
 const WIDTH: usize = 110;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use anstyle::Style;
+
 use super::words::{abridged, column_width, counted, grouped, plain, tidy};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, failure, steps};
 use crate::api::RunReport;
@@ -23,16 +25,26 @@ impl RunReport {
         self.draw_values(&mut page);
         page.gap();
         self.draw_monitored(&mut page);
-        let (style, ending) = match self.outcome {
+        let (style, ending) = self.ending();
+        let (name, steps) = (&self.subject.model.name, counted(self.steps, "step"));
+        page.line(0, format!("{STRONG}{name}{STRONG:#} {style}{ending}{style:#} after {steps}."));
+        page.line(0, format!("{FAINT}Repeat this run with {}{FAINT:#}", self.flags()));
+        page.finish()
+    }
+
+    pub(in crate::report) fn ending(&self) -> (Style, &'static str) {
+        match self.outcome {
             Outcome::FixedPoint => (GOOD, "reached a fixed point"),
             Outcome::Until => (GOOD, "met the condition of --until"),
             Outcome::StepLimit => (DOUBTFUL, "stopped at the step limit"),
             Outcome::Interrupted => (DOUBTFUL, "was interrupted"),
             Outcome::Error => (BAD, "hit a run-time error"),
             Outcome::Violation => (BAD, "violated a property"),
-        };
-        let (name, steps) = (&self.subject.model.name, counted(self.steps, "step"));
-        page.line(0, format!("{STRONG}{name}{STRONG:#} {style}{ending}{style:#} after {steps}."));
+        }
+    }
+
+    /// What it takes to make the same choices again.
+    pub(in crate::report) fn flags(&self) -> String {
         let schedule = match self.schedule {
             Schedule::Random => "",
             Schedule::RoundRobin => "--schedule round-robin ",
@@ -40,8 +52,7 @@ impl RunReport {
             Schedule::Async => "--schedule async ",
         };
         let monitor = if self.monitored.is_some() { "--monitor " } else { "" };
-        page.line(0, format!("{FAINT}Repeat this run with {monitor}{schedule}--seed {}{FAINT:#}", self.seed));
-        page.finish()
+        format!("{monitor}{schedule}--seed {}", self.seed)
     }
 
     fn draw_monitored(&self, page: &mut Page) {

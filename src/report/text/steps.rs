@@ -87,7 +87,11 @@ pub(super) fn draw_error(page: &mut Page, error: RuntimeError) {
 }
 
 /// What differs between two states, element by element: `A[2] := 5`.
-pub(super) fn changes(model: &Model, before: &[model::Value], after: &[model::Value]) -> Vec<String> {
+pub(in crate::report) fn changes(
+    model: &Model,
+    before: &[model::Value],
+    after: &[model::Value],
+) -> Vec<String> {
     let (mut shown, mut more) = (Vec::new(), 0);
     for (variable, (old, new)) in before.iter().zip(after).enumerate() {
         differences(&model.variables[variable].ty, old, new, &mut Vec::new(), &mut |path, value| {

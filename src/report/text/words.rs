@@ -6,7 +6,7 @@ use crate::api::Value;
 use crate::source::{Sources, Span};
 
 /// The characters that a value in a trace or an explanation may take.
-pub(super) const SHORT_VALUE: usize = 300;
+pub(in crate::report) const SHORT_VALUE: usize = 300;
 
 /// Writes a styled text without its escape codes.
 pub(in crate::report) fn plain(styled: &str, f: &mut fmt::Formatter) -> fmt::Result {
@@ -72,7 +72,7 @@ pub(in crate::report) fn abridged(Value { ty, value }: Value, most: usize) -> St
 }
 
 /// `x = 3`.
-pub(super) fn equation((name, value): (&str, Value)) -> String {
+pub(in crate::report) fn equation((name, value): (&str, Value)) -> String {
     format!("{name} = {}", abridged(value, SHORT_VALUE))
 }
 

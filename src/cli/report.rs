@@ -1,0 +1,49 @@
+//! `--report`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::save;
+
+/// The most states of a graph that is drawn on a page.
+pub const GRAPH_STATES: u64 = 100;
+
+#[derive(Args)]
+pub struct Page {
+    /// Also write the result as one HTML page that needs no other file
+    #[arg(long, value_name = "FILE.html", value_parser = place)]
+    report: Option<PathBuf>,
+}
+
+impl Page {
+    pub fn is_wanted(&self) -> bool {
+        self.report.is_some()
+    }
+
+    pub fn write(&self, html: impl FnOnce() -> String) -> io::Result<()> {
+        let Some(path) = &self.report else { return Ok(()) };
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let html = html();
+        save::replace(directory_of(path), &name, |mut file| file.write_all(html.as_bytes()))
+    }
+}
+
+fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Finds a wrong path before the work, and keeps a slip from replacing a program by its report.
+fn place(text: &str) -> Result<PathBuf, String> {
+    let path = PathBuf::from(text);
+    if ![".html", ".htm"].iter().any(|ending| text.to_lowercase().ends_with(ending)) {
+        Err("the name of the page must end in .html".into())
+    } else if path.is_dir() {
+        Err("this is a directory".into())
+    } else if !directory_of(&path).is_dir() {
+        Err(format!("there is no directory `{}`", directory_of(&path).display()))
+    } else {
+        Ok(path)
+    }
+}

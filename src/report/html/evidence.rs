@@ -1,0 +1,126 @@
+//! What the pages of a check and of a run share: verdicts, counterexamples, errors and warnings.
+
+use super::listing::Listing;
+use super::stepper::Stepper;
+use super::{Document, badge, code, escaped, preformatted, table};
+use crate::api::{Message, PropertyReport, RuntimeError, StateGraph};
+use crate::report::text::check::{claim, verdict};
+use crate::report::text::words::{equation, tidy};
+use crate::report::text::{failure, mood};
+use crate::source::Sources;
+use crate::verify::Reason;
+
+/// The most characters of a claim.
+const LONG_CLAIM: usize = 400;
+
+pub(super) struct Evidence<'a> {
+    pub document: Document,
+    listing: Listing<'a>,
+    /// Where traces are followed too.
+    graph: Option<&'a StateGraph>,
+    steppers: usize,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new(document: Document, sources: &'a Sources, graph: Option<&'a StateGraph>) -> Self {
+        Evidence { document, listing: Listing::new(sources), graph, steppers: 0 }
+    }
+
+    pub fn verdicts(&mut self, properties: &[PropertyReport]) {
+        let row = |&property: &PropertyReport| {
+            let ((style, verdict), name) = (verdict(property), escaped(property.name()));
+            let name = match has_evidence(property) {
+                true => format!("<a href=\"#property-{}\">{name}</a>", property.judged.property),
+                false => name,
+            };
+            [name, badge(mood(style), &verdict), code(&tidy(&claim(property), LONG_CLAIM))]
+        };
+        if !properties.is_empty() {
+            self.document
+                .section("Properties", &table(&["Name", "Verdict", "Claim"], properties.iter().map(row)));
+        }
+    }
+
+    /// What was not expected comes first, and is open.
+    pub fn traces(&mut self, properties: &[PropertyReport]) {
+        let mut shown: Vec<_> =
+            properties.iter().copied().filter(|&property| has_evidence(property)).collect();
+        shown.sort_by_key(|property| !property.is_unexpected());
+        let is_alone = shown.len() == 1;
+        let markup: String = shown
+            .into_iter()
+            .map(|property| self.trace(property, is_alone || property.is_unexpected()))
+            .collect();
+        self.document.section("Evidence", &markup);
+    }
+
+    fn trace(&mut self, property: PropertyReport, is_open: bool) -> String {
+        let ((style, verdict), instance) =
+            (verdict(property), Vec::from_iter(property.instance().map(equation)));
+        let instance =
+            if instance.is_empty() { String::new() } else { format!(" for {}", code(&instance.join(", "))) };
+        let landmark = property.judged.failure.as_ref().and_then(|failure| match failure.reason {
+            Reason::Never { since } => Some((since as u64, "owed from here")),
+            _ => None,
+        });
+        let (left_out, culprit) = (property.left_out.unwrap_or(0), Some(property.property().span));
+        let trace = property.counterexample().or(property.witness());
+        let stepper = trace.map(|trace| self.stepper(&Stepper { trace, left_out, culprit, landmark }));
+        format!(
+            "<details id=\"property-{}\"{}><summary><b>{}</b> {}{instance}</summary>\n{}{}</details>\n",
+            property.judged.property,
+            if is_open { " open" } else { "" },
+            escaped(property.name()),
+            badge(mood(style), &verdict),
+            stepper.unwrap_or_default(),
+            reasons(&failure::reasons(property)),
+        )
+    }
+
+    pub fn error(&mut self, error: Option<RuntimeError>) {
+        let Some(error) = error else { return };
+        let (trace, left_out) = (error.trace(), error.left_out);
+        let culprit = error.fault.diagnostic.labels.first().map(|(span, _)| *span);
+        let landmark = Some((left_out + trace.steps().len() as u64 - 1, "the error happens here"));
+        let stepper = self.stepper(&Stepper { trace, left_out, culprit, landmark });
+        let doing = match (error.statement(), error.property) {
+            (Some(statement), _) => format!("<p>It happens when {} is tried.</p>", code(&statement)),
+            (None, Some(property)) => format!("<p>It happens when {} is evaluated.</p>", code(property)),
+            (None, None) => String::new(),
+        };
+        self.document
+            .section("Run-time error", &(preformatted(&error.message().styled()) + &doing + &stepper));
+    }
+
+    fn stepper(&mut self, stepper: &Stepper) -> String {
+        self.steppers += 1;
+        stepper.markup(self.steppers, &mut self.listing, self.graph)
+    }
+
+    /// Adds the warnings, and the source with all that has been pointed at.
+    pub fn finish(mut self, warnings: &[Message]) -> Document {
+        let warnings: String = warnings.iter().map(|warning| preformatted(&warning.styled())).collect();
+        self.document.section("Warnings", &warnings);
+        self.document.panel("Source", &self.listing.markup(), "");
+        self.document
+    }
+}
+
+fn has_evidence(property: PropertyReport) -> bool {
+    property.judged.failure.is_some() || property.witness().is_some()
+}
+
+/// Indented lines in which backquotes mark code.
+fn reasons(styled: &str) -> String {
+    let text = anstream::adapter::strip_str(styled).to_string();
+    let line = |line: &str| {
+        let words = line.trim_start();
+        let pieces = words
+            .split('`')
+            .enumerate()
+            .map(|(i, piece)| if i % 2 == 1 { code(piece) } else { escaped(piece) });
+        let indent = (line.len() - words.len()).saturating_sub(2);
+        format!("<p style=\"margin-left:{indent}ch\">{}</p>", pieces.collect::<String>())
+    };
+    format!("<div class=\"reasons\">{}</div>", text.lines().map(line).collect::<String>())
+}

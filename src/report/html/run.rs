@@ -1,0 +1,37 @@
+//! The page of a run.
+
+use super::evidence::Evidence;
+use super::{Document, code, plot, space_time, table};
+use crate::api::RunReport;
+use crate::report::text::mood;
+use crate::report::text::words::{abridged, counted, tidy};
+
+/// The characters that a final value may take.
+const LONG_VALUE: usize = 600;
+
+impl RunReport {
+    /// One HTML page that needs no other file, with the last values, the source, and the steps to any error or
+    /// violation. After [`Run::timeline`](crate::Run::timeline) it has plots and a space-time diagram too.
+    pub fn html(&self) -> String {
+        let (style, ending) = self.ending();
+        let sentences = [
+            format!("It took {}.", counted(self.steps, "step")),
+            format!("Repeat this run with {}", self.flags()),
+        ];
+        let document = Document::new("run", &self.subject.model.name, (mood(style), ending), &sentences);
+        let (mut page, properties) =
+            (Evidence::new(document, &self.subject.sources, None), Vec::from_iter(self.properties()));
+        page.verdicts(&properties);
+        page.error(self.error());
+        page.traces(&properties);
+        if let Some(timeline) = self.timeline.as_ref().filter(|timeline| timeline.steps > 0) {
+            page.document.section("Values along the run", &plot::markup(timeline));
+            page.document.section("Space-time diagram", &space_time::markup(timeline));
+        }
+        let values = self
+            .values()
+            .map(|(name, value)| [code(&tidy(name, LONG_VALUE)), code(&abridged(value, LONG_VALUE))]);
+        page.document.section("The last state", &table(&["Name", "Value"], values));
+        page.finish(self.warnings()).finish()
+    }
+}

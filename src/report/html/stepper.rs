@@ -1,0 +1,156 @@
+//! A trace to step through. Without the script it is still a list of the steps and what they change.
+
+use std::fmt::Write;
+
+use super::listing::Listing;
+use super::{code, escaped, note};
+use crate::api::{self, StateGraph, Trace};
+use crate::model::{Type, Value};
+use crate::report::text::steps::changes;
+use crate::report::text::words::{SHORT_VALUE, abridged, counted, grouped};
+use crate::source::Span;
+
+/// Of a longer trace, only the last steps are shown.
+const STEPS: usize = 1000;
+/// The most variables shown, and elements of one variable.
+const VARIABLES: usize = 200;
+const ELEMENTS: usize = 64;
+
+pub(super) struct Stepper<'a> {
+    pub trace: Trace<'a>,
+    /// The steps before the trace's first state.
+    pub left_out: u64,
+    /// What in the source the trace is about: a property, or the place of an error.
+    pub culprit: Option<Span>,
+    /// A step, counted from the start of the execution, with a word for what is special about it.
+    pub landmark: Option<(u64, &'static str)>,
+}
+
+impl Stepper<'_> {
+    /// `id` must differ from that of every other stepper on the page.
+    pub fn markup(&self, id: usize, listing: &mut Listing, graph: Option<&StateGraph>) -> String {
+        let (steps, loop_start) = (&self.trace.trace.steps, self.trace.loop_start());
+        let (last, skipped) = (steps.len() - 1, (steps.len() - 1).saturating_sub(STEPS));
+        let mut attributes =
+            self.culprit.map_or(String::new(), |span| format!(" data-culprit=\"{}\"", listing.mark(span)));
+        if let Some(start) = loop_start.filter(|start| (skipped..last).contains(start)) {
+            let _ = write!(attributes, " data-again=\"{}\"", start + 1 - skipped);
+        }
+        let mut items = String::new();
+        for (position, step) in steps.iter().enumerate().skip(skipped) {
+            let is_in_loop =
+                loop_start.is_some_and(|start| position > start || start == last && position == last);
+            let class = if is_in_loop { " class=\"loop\"" } else { "" };
+            let _ = write!(items, "<li role=\"option\" id=\"step-{id}-{position}\"{class}");
+            if let Some(statement) = step.statement.filter(|_| position > skipped) {
+                let _ = write!(
+                    items,
+                    " data-statement=\"{}\"",
+                    listing.mark(self.trace.model.family_of(statement).span)
+                );
+            }
+            if let Some(node) = graph.and_then(|graph| graph.numbers.get(&step.state)) {
+                let _ = write!(items, " data-node=\"{node}\"");
+            }
+            let _ = writeln!(items, ">{}</li>", self.item(position, position == skipped));
+        }
+        let earlier = match self.left_out + skipped as u64 {
+            0 => String::new(),
+            earlier => note(&format!("{} left out.", counted(earlier, "earlier step"))),
+        };
+        let buttons = [("first", "First"), ("back", "← Back"), ("next", "Next →"), ("last", "Last")];
+        let buttons =
+            buttons.map(|(name, text)| format!("<button data-move=\"{name}\">{text}</button>")).concat();
+        format!(
+            "<div class=\"stepper\"{attributes}>{earlier}<div class=\"controls\" hidden>{buttons}\
+             <span class=\"note\">or the arrow keys, Home and End</span></div><div class=\"columns\">\
+             <ol role=\"listbox\" tabindex=\"0\" aria-label=\"Steps\">\n{items}</ol>{}</div></div>\n",
+            self.state(&steps[skipped].state)
+        )
+    }
+
+    /// A step's number, statement and changes, and the new values for the table of the state.
+    fn item(&self, position: usize, is_first: bool) -> String {
+        let (model, steps, number) =
+            (self.trace.model, &self.trace.trace.steps, self.left_out + position as u64);
+        let (mut name, mut effect, mut values) =
+            (String::from(if number == 0 { "initially" } else { "state" }), String::new(), String::new());
+        if let Some(statement) = steps[position].statement.filter(|_| !is_first) {
+            let (before, after) = (&steps[position - 1].state, &steps[position].state);
+            (name, effect) = (model.statement_name(statement), changes(model, before, after).join(", "));
+            for (id, variable) in
+                model.variables.iter().enumerate().take(VARIABLES).filter(|&(id, _)| before[id] != after[id])
+            {
+                let value = marked(&variable.ty, &before[id], &after[id], &mut { ELEMENTS });
+                let _ = write!(values, "<span data-variable=\"{id}\">{value}</span>");
+            }
+        }
+        let of_loop = self.trace.loop_start().and_then(|start| {
+            match (position == start, position + 1 == steps.len()) {
+                (true, true) => Some("↻ stays here for ever".into()),
+                (true, false) => Some("↓ the loop starts".into()),
+                (false, true) => {
+                    Some(format!("↻ as after step {}, for ever", grouped(self.left_out + start as u64)))
+                }
+                (false, false) => None,
+            }
+        });
+        let landmark = self.landmark.filter(|&(step, _)| step == number).map(|(_, words)| words.to_owned());
+        let tags: String = landmark
+            .into_iter()
+            .chain(of_loop)
+            .map(|tag| format!(" <span class=\"tag\">{tag}</span>"))
+            .collect();
+        format!(
+            "<span class=\"count\">{number}</span> <span><b>{}</b> {}{tags}</span><template>{values}</template>",
+            escaped(&name),
+            code(&effect)
+        )
+    }
+
+    fn state(&self, state: &[Value]) -> String {
+        let mut rows = String::new();
+        for (variable, value) in self.trace.model.variables.iter().zip(state).take(VARIABLES) {
+            let (name, value) = (code(&variable.name), marked(&variable.ty, value, value, &mut { ELEMENTS }));
+            let _ = writeln!(rows, "<tr><th scope=\"row\">{name}</th><td><span>{value}</span></td></tr>");
+        }
+        let more = match state.len().saturating_sub(VARIABLES) as u64 {
+            0 => String::new(),
+            more => note(&format!("{} left out.", counted(more, "more variable"))),
+        };
+        format!(
+            "<div class=\"state\" tabindex=\"0\" role=\"group\" aria-label=\"The state\"><table>\n{rows}</table>{more}</div>"
+        )
+    }
+}
+
+/// A value with a mark on each piece that differs from an older one. Once there is no `room` for more pieces,
+/// a few that have changed are still shown.
+fn marked(ty: &Type, old: &Value, new: &Value, room: &mut usize) -> String {
+    if !matches!(ty, Type::Array(_) | Type::Record(_)) {
+        *room = room.saturating_sub(1);
+        let text = escaped(&abridged(api::Value::new(ty, new), SHORT_VALUE));
+        return if old == new { text } else { format!("<mark>{text}</mark>") };
+    }
+    let (mut pieces, mut is_cut, mut extra) = (Vec::new(), false, 4);
+    for (position, (old, new)) in old.children().zip(new.children()).enumerate() {
+        if *room == 0 && (extra == 0 || old == new) {
+            pieces.extend((pieces.last().is_none_or(|last| last != "…")).then(|| "…".to_owned()));
+            is_cut = true;
+            continue;
+        }
+        extra -= usize::from(*room == 0);
+        let is_named = is_cut || matches!(ty, Type::Record(_));
+        let name = if is_named {
+            format!("{}: ", escaped(ty.path_text(&[position]).trim_start_matches('.')))
+        } else {
+            String::new()
+        };
+        pieces.push(name + &marked(ty.child(position), old, new, room));
+    }
+    if matches!(ty, Type::Record(_)) {
+        format!("({})", pieces.join(", "))
+    } else {
+        format!("[{}]", pieces.join(", "))
+    }
+}
