@@ -19,9 +19,12 @@ const PLOTS: usize = 8;
 const LINES: usize = 8;
 /// The most elements of a sequence or a set that a row keeps as its value.
 const SHORT: usize = 8;
-/// The work that samples may take, in values read, at the start and then for each step.
-const FIRST_CREDIT: u64 = 1 << 23;
-const CREDIT_A_STEP: u64 = 1;
+/// The most cells of a row that keeps its values.
+const NARROW: usize = 64;
+/// The most calls and bindings that go into one plotted value.
+const FUEL: u64 = 1 << 23;
+/// About the work that samples may take while the number of steps triples.
+const PACE: u64 = 1 << 22;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
@@ -93,10 +96,11 @@ pub(crate) struct Sketcher<'a> {
     by_cell: Vec<usize>,
     /// The steps between samples.
     stride: u64,
-    /// The work that the samples have taken, and that the last one took.
-    spent: u64,
+    /// No sample is taken before this step.
+    rest_until: u64,
+    /// The variables that a sample reads, and about the work of reading them.
+    needed: BTreeSet<VariableId>,
     price: u64,
-    cells: u64,
 }
 
 impl<'a> Sketcher<'a> {
@@ -113,13 +117,20 @@ impl<'a> Sketcher<'a> {
         }
         let layout = Layout::new(model, Packing::Wide);
         let rows = rows(model, &layout, &assigned[..assigned.len().min(ROWS)]);
+        let exprs = || shown.iter().map(|(_, expr)| expr);
+        let (mut needed, mut price) = (model.variables_in(exprs()), 0);
+        needed.extend(rows.iter().filter_map(|row| Some(row.place.as_ref()?.0)));
+        if model.reach(exprs()).any(|expr| matches!(expr.kind, ExprKind::FixedPoint(_))) {
+            (needed, price) = ((0..model.variables.len()).collect(), model.statement_count() as u64);
+        }
+        price += needed.iter().map(|&variable| cells_of(&layout, variable, &[]).len() as u64).sum::<u64>();
         let mut by_cell: Vec<_> = (0..rows.len()).collect();
         by_cell.sort_by_key(|&row| rows[row].cells.start);
         let (plots, variables_left_out) =
             (shown.into_iter().map(plot).collect(), assigned.len().saturating_sub(ROWS));
         let timeline =
             Timeline { steps: 0, column_steps: 1, rows, variables_left_out, moments: Vec::new(), plots };
-        Sketcher { model, timeline, by_cell, stride: 1, spent: 0, price: 0, cells: layout.words as u64 }
+        Sketcher { model, timeline, by_cell, stride: 1, rest_until: 0, needed, price }
     }
 
     /// `None` unless it has seen all the steps of the run that ended in this state.
@@ -140,11 +151,11 @@ impl<'a> Sketcher<'a> {
                 |value: &&Value| value.length() <= SHORT && value.children().all(|child| child.length() == 0);
             row.values.push(value.filter(is_small).cloned());
         }
-        self.price = self.cells + state.iter().map(|value| value.length() as u64).sum::<u64>();
+        let mut work = self.price;
         for Plot { expr, lines, .. } in plots {
-            let mut evaluator = Evaluator::new(self.model, state).with_fuel(FIRST_CREDIT);
+            let mut evaluator = Evaluator::new(self.model, state).with_fuel(FUEL);
             let whole = evaluator.evaluate(expr).ok();
-            self.price += FIRST_CREDIT - evaluator.fuel();
+            work += FUEL - evaluator.fuel();
             for line in lines {
                 line.numbers.push(whole.as_ref().and_then(|whole| whole.at(&line.path)).map(|value| {
                     match value {
@@ -155,13 +166,20 @@ impl<'a> Sketcher<'a> {
                 }));
             }
         }
-        self.spent += self.price;
+        // Costly samples grow rarer as the run goes on, until each has a step for every unit of its work.
+        self.rest_until = *steps + work.min(steps.saturating_mul(work) / PACE);
+    }
+
+    /// The state, as far as it is needed.
+    fn read(&self, machine: &dyn Machine) -> State {
+        let value = |id| if self.needed.contains(&id) { machine.variable(id) } else { Value::Int(0) };
+        (0..self.model.variables.len()).map(value).collect()
     }
 }
 
 impl Observer for Sketcher<'_> {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
-        self.sample(&machine.state());
+        self.sample(&self.read(machine));
         ControlFlow::Continue(())
     }
 
@@ -186,10 +204,8 @@ impl Observer for Sketcher<'_> {
                 row.last_change = *steps;
             }
         }
-        // Large states are sampled less often, so that this never takes much longer than the steps.
-        if *steps & (self.stride - 1) == 0 && self.spent + self.price <= FIRST_CREDIT + *steps * CREDIT_A_STEP
-        {
-            self.sample(&machine.state());
+        if *steps & (self.stride - 1) == 0 && *steps >= self.rest_until {
+            self.sample(&self.read(machine));
             if self.timeline.moments.len() > SAMPLES {
                 self.timeline.thin();
                 self.stride *= 2;
@@ -267,7 +283,10 @@ fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], r
             };
             (0..count).step_by(count.div_ceil(room)).map(band).collect()
         }
-        _ => vec![row(name, cells_of(layout, variable, path), Some((variable, path.to_vec())))],
+        _ => {
+            let cells = cells_of(layout, variable, path);
+            vec![row(name, cells.clone(), (cells.len() <= NARROW).then(|| (variable, path.to_vec())))]
+        }
     }
 }
 

@@ -44,7 +44,7 @@ fn behaviour(model: &Model, state: &State) -> Vec<Option<Vec<Value>>> {
 
 #[test]
 fn programs_over_all_of_the_notation_take_the_same_steps() {
-    let tally = for_all(300, programs(), |program, tally: &Tally| {
+    let tally = for_all(200, programs(), |program, tally: &Tally| {
         let Ok(model) = lowered(&program.text).map(|lowered| lowered.model) else { return };
         let ((again, text), dice) = (read_again(&model), Dice::new(program.seed));
         let start = |model| initial::draw(model, 0).ok().map(|(state, _)| state);

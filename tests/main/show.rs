@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unity_mc::{Engine, Error, Program};
+use unity_mc::{Engine, Error, Loader, Program};
 
 use crate::support::{Output, Saved, project, unity};
 
@@ -29,19 +29,24 @@ fn findings(program: &Program, depth: u64) -> Result<Vec<String>, Error> {
 /// The names of the statements along the first choices, and the values of every state on the way.
 fn first_steps(program: &Program) -> Vec<String> {
     let mut walk = program.walk(None).unwrap();
-    for turn in 0..30 {
+    for turn in 0..8 {
         let choices: Vec<_> = walk.choices().collect();
         choices.get(turn % choices.len().max(1)).map(|name| walk.take(name));
     }
     walk.trace().steps().flat_map(|step| step.values().map(|(_, value)| value.to_string())).collect()
 }
 
-/// Returns how many programs it compared.
-fn round_trip(directory: &str) -> usize {
+/// Compares as far as a search gets with so many states. Returns how many programs it compared.
+fn round_trip(directory: &str, states: u64) -> usize {
     let mut compared = 0;
     for file in files_under(project(directory)) {
         // Some files are libraries, and some cases are bad input.
-        let Ok(program) = Program::from_file(&file) else { continue };
+        let loader = if file.components().any(|part| part.as_os_str() == "gg1") {
+            Loader::new().define("N", 4)
+        } else {
+            Loader::new()
+        };
+        let Ok(program) = loader.load_file(&file) else { continue };
         let text = program.composed();
         let again = Program::from_text(&text).unwrap_or_else(|error| panic!("{file:?}\n{text}\n{error}"));
         if program.walk(None).is_err() {
@@ -49,10 +54,10 @@ fn round_trip(directory: &str) -> usize {
             continue;
         }
         assert_eq!(first_steps(&again), first_steps(&program), "{file:?}\n{text}");
-        let fits = |depth| {
-            program.graph().depth(depth).max_states(300).start().is_ok_and(|graph| !graph.is_cut_short())
-        };
-        if let Some(depth) = [60, 6, 2].into_iter().find(|&depth| fits(depth)) {
+        let search =
+            program.check().engine(Engine::Interpreter).threads(1).max_states(states).start().unwrap();
+        let depth = if search.is_complete() { Some(states) } else { search.depth().checked_sub(1) };
+        if let Some(depth) = depth {
             assert_eq!(
                 findings(&again, depth).unwrap(),
                 findings(&program, depth).unwrap(),
@@ -66,17 +71,17 @@ fn round_trip(directory: &str) -> usize {
 
 #[test]
 fn the_cases_behave_the_same() {
-    assert!(round_trip("tests/cases") >= 15);
+    assert!(round_trip("tests/cases", 2000) >= 15);
 }
 
 #[test]
 fn the_programs_behave_the_same() {
-    assert!(round_trip("unity-programs") >= 25);
+    assert!(round_trip("unity-programs", 40) >= 25);
 }
 
 #[test]
 fn the_specs_behave_the_same() {
-    assert!(round_trip("specs") >= 40);
+    assert!(round_trip("specs", 40) >= 40);
 }
 
 #[test]

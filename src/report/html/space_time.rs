@@ -11,7 +11,7 @@ use crate::report::text::words::{abridged, counted, tidy};
 
 const ROW: f64 = 22.0;
 /// The width of a character of a value, and the most of them.
-const CHARACTER: f64 = 6.7;
+const CHARACTER: f64 = 7.25;
 const LONG_VALUE: usize = 40;
 
 pub(super) fn markup(timeline: &Timeline) -> String {

@@ -151,9 +151,11 @@ impl Printer<'_> {
     }
 
     fn literal(&mut self, value: &Value, ty: &Type, context: Context) -> Phrase {
-        let is_same =
-            |constant: &&Constant| value.length() > 0 && constant.value.children().eq(value.children());
-        let named = self.model.constants.iter().find(is_same).map(|constant| &*constant.name);
+        let constants = if value.length() > 0 { &self.model.constants[..] } else { &[] };
+        let is_same = |constant: &&Constant| {
+            constant.value.length() == value.length() && constant.value.children().eq(value.children())
+        };
+        let named = constants.iter().find(is_same).map(|constant| &*constant.name);
         let is_unclear = context == Context::Unknown && !self.shows_its_type(value, ty);
         if named.is_none() && !is_unclear && value.length() <= LONG_LIST {
             let text = self.value(value, ty);
@@ -183,7 +185,18 @@ impl Printer<'_> {
                 _ => operands.push(next),
             }
         }
-        let mut texts: Vec<_> = operands.iter().map(|operand| self.text(operand, Level::Not)).collect();
+        let mut texts: Vec<String> = Vec::new();
+        for (position, operand) in operands.iter().enumerate() {
+            let text = self.text(operand, Level::Not);
+            let middle = operands[..position]
+                .last()
+                .filter(|_| connective == Connective::And)
+                .and_then(|before| shared_middle(before, operand));
+            match (middle.map(|middle| self.text(middle, Level::Sum)), texts.last_mut()) {
+                (Some(middle), Some(before)) => *before += &text[middle.len()..],
+                _ => texts.push(text),
+            }
+        }
         while texts.len() > LONG_CHAIN {
             texts = texts.chunks(LONG_CHAIN).map(|some| format!("({})", chain(some, word))).collect();
         }
@@ -191,13 +204,17 @@ impl Printer<'_> {
     }
 
     fn comparison(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Phrase {
-        // Only `=` can pin a quantified name.
-        let is_name = |side: &Expr| matches!(side.kind, ExprKind::Local(_));
-        let may_be_equivalence = left.ty == Type::Boolean && !is_name(left) && !is_name(right);
+        let is_pinned =
+            |side: &Expr| matches!(side.kind, ExprKind::Local(slot) if self.pinned.contains(&slot));
+        let may_pin = comparison == Comparison::Equal && (is_pinned(left) || is_pinned(right));
+        let may_be_equivalence = left.ty == Type::Boolean && !may_pin;
         let is_sequence = |side: &Expr| matches!(side.ty, Type::Sequence(..));
         // An array is converted when it meets a sequence.
         let is_implied = is_sequence(left) && (is_anchor(left) || is_anchor(right));
-        let [left, right] = self.pair([left, right], Context::Unknown, is_implied);
+        let [left, right] = match may_pin {
+            true => [left, right].map(|side| self.phrase(side, Context::Unknown)),
+            false => self.pair([left, right], Context::Unknown, is_implied),
+        };
         let symbol = match comparison {
             Comparison::Equal if may_be_equivalence && left.0.min(right.0) < Level::Sum => {
                 return Phrase(Level::Equivalence, chain(&[left.at(Level::Or), right.at(Level::Or)], "<=>"));
@@ -362,6 +379,29 @@ pub(super) fn names_of(domain: &Domain) -> impl Iterator<Item = (Slot, &str)> {
     domain.binders().map(|binder| (binder.slot, &*binder.name))
 }
 
+/// The `i` of `a <= i` and `i < b`, which can be written `a <= i < b`.
+fn shared_middle<'e>(first: &Expr, second: &'e Expr) -> Option<&'e Expr> {
+    use Comparison::{AtMost, Less};
+    let (ExprKind::Compare(Less | AtMost, _, a), ExprKind::Compare(Less | AtMost, b, _)) =
+        (&first.kind, &second.kind)
+    else {
+        return None;
+    };
+    match (&a.kind, &b.kind) {
+        (ExprKind::Variable(x), ExprKind::Variable(y)) | (ExprKind::Local(x), ExprKind::Local(y))
+            if x == y =>
+        {
+            Some(b)
+        }
+        _ => None,
+    }
+}
+
+/// Whether a condition says nothing, as one about constants does once they are filled in.
+pub(super) fn is_true(condition: &Expr) -> bool {
+    matches!(&condition.kind, ExprKind::Literal(value) if value.is_true())
+}
+
 /// Turns `i <= n - 1` back into `i < n`.
 fn limit(bound: &Expr, step: Operator) -> (&Expr, &'static str) {
     match &bound.kind {
@@ -382,7 +422,7 @@ fn is_conversion(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Convert(_))
 }
 
-pub(super) fn is_written_out(expr: &Expr) -> bool {
+fn is_written_out(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Make(_))
 }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::expressions::{Context, Level, alternatives, conjunction, names_of};
+use super::expressions::{Context, Level, alternatives, conjunction, is_true, names_of};
 use super::printer::Printer;
 use super::wrap::{BREAK, FILL, chain, commas, group};
 use crate::lower::loosened;
@@ -100,6 +100,8 @@ impl Printer<'_> {
         for Alternative { guard, values } in cases {
             let values =
                 commas(self.all(values, Context::Converted).into_iter().map(|value| value.at(level)));
+            let values =
+                if texts.is_empty() { group(format!("{targets} {sign}{FILL}{values}")) } else { values };
             let own = match guard {
                 Some(guard) => {
                     vec![self.text(guard, if guards.is_empty() { Level::Equivalence } else { Level::And })]
@@ -113,7 +115,7 @@ impl Printer<'_> {
             let all = [guards, &own].concat();
             texts.push((values, (!all.is_empty()).then(|| conjunction(&all))));
         }
-        group(format!("{targets} {sign}{}{}", FILL, alternatives(texts)))
+        alternatives(texts)
     }
 
     pub fn family(&mut self, family: &Family, label: Option<&str>) -> String {
@@ -135,10 +137,29 @@ impl Printer<'_> {
         if domain.binders().next().is_none() {
             return self.claim(claim, &[]);
         }
-        // What reads the state came from the left side, and is read from there again.
-        let (pins, range): (Vec<_>, Vec<_>) =
-            domain.clauses.iter().partition(|clause| self.model.reads_state(clause.expressions()));
-        self.quantified("forall", names_of(domain), &[], range, |this| this.claim(claim, &pins))
+        // A pin and the tests before it come from the left side, and are read from there again.
+        let sides = claim.expressions();
+        let left = match claim {
+            Claim::Invariant(Expr { kind: ExprKind::Logic(Connective::Implies, left, _), .. }) => left,
+            _ => sides[0],
+        };
+        let is_in_left = |value: &Expr| {
+            left.conjuncts()
+                .iter()
+                .flat_map(|conjunct| conjunct.children())
+                .any(|side| side.span == value.span)
+        };
+        let (pins, range): (Vec<_>, Vec<_>) = domain.clauses.iter().partition(|clause| match clause {
+            Clause::Bind(Binder { values: Values::Only(value), .. }) if is_in_left(value) => true,
+            Clause::Require(test) if is_true(test) => true,
+            _ => self.model.reads_state(clause.expressions()),
+        });
+        let slot =
+            |clause: &&Clause| if let Clause::Bind(binder) = clause { Some(binder.slot) } else { None };
+        self.pinned = pins.iter().filter_map(slot).collect();
+        let text = self.quantified("forall", names_of(domain), &[], range, |this| this.claim(claim, &pins));
+        self.pinned.clear();
+        text
     }
 
     fn claim(&mut self, claim: &Claim, pins: &[&Clause]) -> String {

@@ -12,10 +12,13 @@ use crate::api::{self, Program};
 use crate::layout::{Layout, Packing};
 use crate::model::*;
 use crate::syntax;
-use expressions::Level;
+use expressions::{Level, is_true};
 use names::Names;
 use printer::Printer;
 use wrap::commas;
+
+/// Constants that take more lines come after the program.
+const LONG_TABLES: usize = 20;
 
 impl Program {
     /// The text of one program with the same states, statements and properties, under a comment that gives
@@ -40,7 +43,12 @@ pub(crate) fn program(model: &Model) -> String {
     let declarations = declarations(&mut printer);
     let definitions = printer.define(&definitions);
     let equations = printer.components(&model.equations, "=", &[]);
-    let assumptions: Vec<_> = model.assumptions.iter().map(|e| printer.text(e, Level::Equivalence)).collect();
+    let assumptions: Vec<_> = model
+        .assumptions
+        .iter()
+        .filter(|e| !is_true(e))
+        .map(|e| printer.text(e, Level::Equivalence))
+        .collect();
     let pieces = Pieces::new(model);
     let labels = Names::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
     let mut renamed: Vec<_> =
@@ -68,18 +76,25 @@ pub(crate) fn program(model: &Model) -> String {
     let results = definitions.iter().filter_map(|equation| Some((&equation.name, equation.result.as_ref()?)));
     let results = results.chain(conversions.clone().map(|(name, ty)| (name, ty)));
     let always = definitions.iter().map(|equation| equation.text.clone());
+    let (mut constants, mut tables) = (section("const", printer.constants.clone()), String::new());
+    if constants.lines().count() > LONG_TABLES {
+        tables = format!("\n\n{}", std::mem::take(&mut constants).trim());
+    }
     let state = [
         section("type", printer.types.clone()),
-        section("const", printer.constants.clone()),
+        constants,
         section(
             "declare",
-            declarations.into_iter().chain(results.map(|(name, ty)| format!("{name} : {ty}"))).collect(),
+            declarations
+                .into_iter()
+                .chain(results.map(|(name, ty)| format!("{name} : {ty}  // the result of a definition")))
+                .collect(),
         ),
         section("always", always.chain(conversions.map(|(name, _)| format!("{name}(x) = x"))).collect()),
         section("initially", equations),
         section("assume", assumptions),
     ];
-    format!("{}\n{}", heading(model, &renamed), pieces.join(&state.concat(), &assigns, &properties))
+    format!("{}\n{}{tables}", heading(model, &renamed), pieces.join(&state.concat(), &assigns, &properties))
 }
 
 /// The definitions to print, and every expression that is printed.
@@ -132,18 +147,16 @@ fn section(keyword: &str, items: Vec<String>) -> String {
 
 fn heading(model: &Model, names: &[(&str, String)]) -> String {
     let layout = Layout::new(model, Packing::Tight);
+    let bits = counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit");
     let mut sentences = vec![format!(
-        "{} and {}. A state has {} and takes {}{}.",
+        "{} and {}. A state has {bits} and takes {}.",
         counted(model.variables.len() as u64, "variable"),
         counted(model.statement_count() as u64, "statement"),
-        counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit"),
         counted(8 * layout.words as u64, "byte"),
-        if layout.variables.iter().any(|field| field.shape.has_boxes()) {
-            ", besides the sequences and sets that it refers to"
-        } else {
-            ""
-        },
     )];
+    if layout.variables.iter().any(|field| field.shape.has_boxes()) {
+        sentences.push("Its large or unbounded sequences and sets are stored apart from that.".into());
+    }
     let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
     let constants =
         constants.map(|c| format!("{} = {}", c.name, abridged(api::Value::new(&c.ty, &c.value), 60)));

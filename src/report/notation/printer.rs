@@ -22,6 +22,8 @@ pub(super) struct Printer<'m> {
     pub conversions: Vec<(String, String)>,
     /// The quantified names and parameters around the text at hand, innermost last.
     pub scope: Vec<(Slot, String)>,
+    /// The names that the property at hand pins, which take their types from what they are compared with.
+    pub pinned: Vec<Slot>,
     globals: Names,
     locals: FxHashSet<String>,
     /// For each value of an enumeration, its name and how many enumerations have it.
@@ -59,6 +61,7 @@ impl<'m> Printer<'m> {
             constants: Vec::new(),
             conversions: Vec::new(),
             scope: Vec::new(),
+            pinned: Vec::new(),
             globals,
             locals: FxHashSet::default(),
             values,
