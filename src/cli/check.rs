@@ -114,7 +114,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     check = with(check, member.as_ref(), |check, member| {
         check.cluster(&member.cluster).threads(member.threads())
     });
-    check = with(check, search.checkpoint, if search.resume { Check::resume } else { Check::checkpoint });
+    check =
+        with(check, search.checkpoint.clone(), if search.resume { Check::resume } else { Check::checkpoint });
     check = with(check, manner.threads, Check::threads);
     check = with(check, timeout, Check::timeout);
     check = with(check, search.depth, Check::depth);

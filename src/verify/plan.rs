@@ -94,7 +94,7 @@ impl Plan {
             part: *part,
             domain: domain.clone(),
             instances: self.ask(Query::Select(domain.clone())),
-            pinned: domain.expressions().any(|expr| reads_state(model, expr)),
+            pinned: model.reads_state(domain.expressions()),
             applies: left_side(claim).map(|left| self.exists(domain, left.clone())),
             state: None,
             step: None,
@@ -205,22 +205,6 @@ fn left_side(claim: &Claim) -> Option<&Expr> {
         Claim::Invariant(_) | Claim::Reachable(_) | Claim::Constant(_) => None,
         _ => Some(claim.expressions()[0]),
     }
-}
-
-fn reads_state(model: &Model, expr: &Expr) -> bool {
-    let (mut pending, mut seen) = (vec![expr], vec![false; model.definitions.len()]);
-    while let Some(next) = pending.pop() {
-        for inner in next.walk() {
-            match inner.kind {
-                ExprKind::Variable(_) | ExprKind::FixedPoint(_) => return true,
-                ExprKind::Call(called, _) if !std::mem::replace(&mut seen[called], true) => {
-                    pending.push(&model.definitions[called].body);
-                }
-                _ => {}
-            }
-        }
-    }
-    false
 }
 
 /// What each statement is to one part of the program.
