@@ -13,7 +13,7 @@ use super::{Exit, cluster, output, values};
 #[group(id = "sweeping")]
 pub struct Flags {
     /// Run once for each value of a constant, or of `seed`: SEED=1..30, N=10,100 or LOAD=0.5..0.9:0.1; may be repeated
-    #[arg(long = "sweep", value_name = "NAME=VALUES", value_parser = axis)]
+    #[arg(long = "sweep", value_name = "NAME=VALUES", value_parser = axis, conflicts_with = "report")]
     axes: Vec<Axis>,
 
     /// Take means over these swept names [default: the seeds, or else the one with most values]

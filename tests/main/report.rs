@@ -93,6 +93,7 @@ fn no_file_is_lost_to_a_mistake() {
     let saved = Saved::new(LOCK);
     saved.check(&["--report", "p.unity"]).exits(2).complains(".html");
     saved.run(&["--report", "missing/r.html"]).exits(2).complains("missing");
+    saved.run(&[&REPORT[..], &["--sweep", "seed=1..2"]].concat()).exits(2).complains("cannot be used with");
     fs::write(path(&saved), "old").unwrap();
     saved.check(&[&REPORT[..], &["--property", "none"]].concat()).exits(2);
     assert_eq!((page(&saved), fs::read_dir(&saved.directory).unwrap().count()), ("old".into(), 2));
