@@ -54,6 +54,18 @@ pub(crate) const STATEMENTS: usize = 1 << 26;
 /// Calls and bindings of quantifiers that go into one constant.
 pub(crate) const CONSTANT_FUEL: u64 = 1 << 27;
 
+/// Bytes of the values of all constants together.
+pub(crate) const CONSTANT_BYTES: u64 = 2 << 30;
+
+/// Calls and bindings of quantifiers in one evaluation of anything, as far as its text shows them.
+pub(crate) const EVALUATION_WORK: u64 = 1 << 40;
+
+/// Instances of one property, as far as its text shows them.
+pub(crate) const PROPERTY_INSTANCES: u64 = 1 << 28;
+
+/// Initial states of a search.
+pub(crate) const INITIAL_STATES: u64 = 1 << 36;
+
 /// Expressions in a program once its instances, parameters and definitions are written out.
 pub(crate) const EXPANSION: usize = 10_000_000;
 

@@ -10,7 +10,7 @@ use super::settings::Settings;
 use super::{CheckReport, Cluster, Engine, Error, Message, Program, Subject, growth};
 use crate::cluster::{ALONE, Terms};
 use crate::control::Control;
-use crate::lower::Suggest;
+use crate::lower::{Effort, Suggest};
 use crate::model::{Claim, Connective, ExprKind, Property};
 use crate::source::Diagnostic;
 use crate::verify::{self, Ending, Options, Refusal, Saving, Traces};
@@ -226,6 +226,7 @@ impl<'a> Check<'a> {
 
         let drawn = self.program.draws.then_some(self.program.seed);
         warnings.extend(drawn.map(one_draw));
+        warnings.extend(self.program.lowered.lock().properties_elsewhere());
         warnings.append(&mut checked.warnings);
         let seed = traces.map(|traces| traces.seed).or(drawn);
         let by_name = !self.names.is_empty();
@@ -272,7 +273,10 @@ pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<V
         return Err(Error::input(&program.subject.sources, problems));
     }
     let chosen = |&position: &usize| names.is_empty() || names.iter().any(|n| n == all[position]);
-    Ok((0..all.len()).filter(chosen).collect())
+    let (chosen, Subject { model, sources }) = ((0..all.len()).filter(chosen), &*program.subject);
+    let mut effort = Effort::new(model);
+    let affordable = |position: usize| effort.check_property(&model.properties[position]).map(|()| position);
+    chosen.map(affordable).collect::<Result<_, _>>().map_err(|problem| Error::input(sources, vec![problem]))
 }
 
 fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {

@@ -84,9 +84,10 @@ impl Graph<'_> {
             error: None,
             warnings: Vec::new(),
         };
-        let mut warnings =
-            initial::every(&subject.model, &mut |state| graph.add(state.to_vec(), None).is_some())
-                .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?;
+        let refused = |diagnostics| Error::input(&subject.sources, diagnostics);
+        let mut starts = initial::Starts::new(&subject.model).map_err(refused)?;
+        starts.every(&mut |state| graph.add(state.to_vec(), None).is_some()).map_err(refused)?;
+        let mut warnings = starts.warnings();
         let mut next = 0;
         while next < graph.nodes.len() {
             graph.expand(&subject.model, next, self.depth, within.as_ref());

@@ -101,7 +101,7 @@ pub struct Program {
     pub(super) draws: bool,
     warnings: Vec<Message>,
     /// Reading an expression adds to its model and sources, so work is done on copies of those.
-    lowered: Mutex<Lowered>,
+    pub(super) lowered: Mutex<Lowered>,
 }
 
 impl Program {

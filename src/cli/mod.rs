@@ -3,6 +3,8 @@
 mod check;
 mod cluster;
 mod common;
+mod completions;
+mod examples;
 mod graph;
 mod output;
 mod progress;
@@ -29,9 +31,16 @@ Exit status:
   2  bad input or usage
   3  no answer: stopped by a limit, an interrupt or the loss of a process";
 
+const FIRST_STEPS: &str = "\
+To begin:
+  unity examples demo
+  unity check demo/unity-programs/classics/mutual_exclusion.unity -D POLITE=false
+  unity run demo/unity-programs/classics/sort.unity
+  unity check --help";
+
 /// Runs and model-checks programs in Chandy and Misra's UNITY notation
 #[derive(Parser)]
-#[command(name = "unity", version, after_help = EXIT_STATUS)]
+#[command(name = "unity", version, after_help = format!("{FIRST_STEPS}\n\n{EXIT_STATUS}"))]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -54,6 +63,11 @@ enum Command {
     Step(step::Arguments),
     /// Take the steps of a saved run or counterexample again, and name the first that differs
     Replay(replay::Arguments),
+    /// Write out the bundled programs and specs
+    Examples(examples::Arguments),
+    /// Print a script that lets a shell complete commands and flags
+    #[command(after_help = completions::HOW)]
+    Completions(completions::Arguments),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,6 +104,8 @@ pub fn main() -> Exit {
         Command::Show(input) => show::main(&input),
         Command::Graph(arguments) => graph::main(arguments),
         Command::Step(arguments) => step::main(arguments),
+        Command::Examples(arguments) => Ok(examples::main(arguments)),
+        Command::Completions(arguments) => Ok(completions::main(arguments)),
     };
     outcome.unwrap_or_else(explain)
 }

@@ -51,14 +51,42 @@ pub struct List(pub Vec<String>);
 
 /// Splits at the commas outside brackets: `x, A[1, 2]` is two items.
 pub fn list(text: &str) -> Result<List, String> {
-    let mut depth = 0;
-    let is_separator = |c: char| {
-        depth += i32::from("([⟨".contains(c)) - i32::from(")]⟩".contains(c));
-        c == ',' && depth == 0
-    };
-    let items: Vec<String> =
-        text.split(is_separator).map(str::trim).filter(|s| !s.is_empty()).map(Into::into).collect();
+    let (mut items, mut item) = (Vec::new(), String::new());
+    for piece in text.split_inclusive(',').chain([","]) {
+        item += piece;
+        if item.ends_with(',') && !is_open(&item) {
+            items.push(std::mem::take(&mut item));
+        }
+    }
+    let items = items.iter().chain([&item]).map(|item| item.trim_end_matches(',').trim());
+    let items: Vec<String> = items.filter(|item| !item.is_empty()).map(Into::into).collect();
     if items.is_empty() { Err("expected names with commas between them".into()) } else { Ok(List(items)) }
+}
+
+/// Whether a text ends inside a bracket, or before the `::` of a quantifier in `< >`.
+fn is_open(text: &str) -> bool {
+    const FOLDS: [&str; 15] = [
+        "forall ",
+        "exists ",
+        "and ",
+        "or ",
+        "sum ",
+        "product ",
+        "min ",
+        "max ",
+        "count ",
+        "sequence ",
+        "set ",
+        "+",
+        "*",
+        "∀",
+        "∃",
+    ];
+    let since_last_body = text.rsplit("::").next().unwrap_or(text).to_lowercase();
+    let is_head = |inside: &str| FOLDS.iter().any(|fold| inside.trim_start().starts_with(fold));
+    text.matches(['(', '[', '⟨']).count() > text.matches([')', ']', '⟩']).count()
+        || text.matches("<<").count() > text.matches(">>").count()
+        || since_last_body.split('<').skip(1).any(is_head)
 }
 
 #[cfg(test)]
@@ -88,5 +116,7 @@ mod tests {
     #[test]
     fn lists_keep_subscripts_together() {
         assert_eq!(list("x, A[1, 2],f(3,4),").unwrap().0, ["x", "A[1, 2]", "f(3,4)"]);
+        let items = ["x < y", "<+ i, j : 0 <= i, j < 3 :: A[i, j]>", "<<1, 2>>", "x > y", "f(1"];
+        assert_eq!(list(&items.join(",")).unwrap().0, items);
     }
 }

@@ -59,6 +59,15 @@ pub(super) fn too_much_work(span: Span) -> Diagnostic {
         .help("narrow the quantifiers, or give values with `initially` rather than `assume`")
 }
 
+/// `widest` is the variable with the most values that no equation fixes.
+pub(super) fn too_many_states(model: &Model, widest: VariableId) -> Diagnostic {
+    let (limit, variable) = (limits::INITIAL_STATES, &model.variables[widest]);
+    Diagnostic::error(format!("`{}` is past the limit of {limit} initial states", model.name))
+        .label(variable.span, "what no equation sets starts with every value of its type")
+        .help(format!("give `{}` a value under `initially`, or a smaller type", variable.name))
+        .help("`--traces 1000` draws some of the initial states instead")
+}
+
 pub(super) fn too_many_waiting(span: Span) -> Diagnostic {
     let limit = limits::INITIAL_WAITING;
     Diagnostic::error(format!("more than {limit} initial equations and assumptions wait for other values"))

@@ -29,11 +29,14 @@ impl<'a> Starts<'a> {
 }
 
 /// Visits each initial state once, in a fixed order, until a visit returns `false`. Returns the warnings.
+///
+/// It refuses a model with more of them than a search could store.
 pub(crate) fn every(
     model: &Model,
     visit: &mut dyn FnMut(&[Value]) -> bool,
 ) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
     let mut starts = Starts::new(model)?;
+    starts.refuse_too_many()?;
     starts.every(visit)?;
     Ok(starts.warnings())
 }

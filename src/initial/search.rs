@@ -7,6 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::solver::{Halt, Solver, TaskId};
 use super::store::{Address, Leaf, NO_EQUATION, Store};
 use super::{complaints, rules};
+use crate::limits;
 use crate::model::{Model, State, Value, VariableId};
 use crate::source::Diagnostic;
 
@@ -17,6 +18,9 @@ const MOST_TRIED: u64 = 8;
 const MOST_CHOSEN_APART: usize = 64;
 /// The stream of the seed that initial states are drawn from; schedules use others.
 const STREAM: u64 = 1;
+
+/// The work that may go into finding out whether there are too many initial states.
+const COUNTING_WORK: u64 = 1 << 20;
 
 /// One position of an odometer: it runs from `first` round through its bounds.
 struct Dial {
@@ -61,6 +65,8 @@ pub(crate) struct Starts<'a> {
     /// No equation, and no assumption, waits before these places in the order.
     cursors: [usize; 2],
     generator: Option<ChaCha8Rng>,
+    /// While states are only counted, choices end where no assumption waits.
+    is_counting: bool,
 }
 
 impl<'a> Starts<'a> {
@@ -71,8 +77,8 @@ impl<'a> Starts<'a> {
 
     pub(super) fn of(solver: Solver<'a>) -> Result<Self, Vec<Diagnostic>> {
         let work = solver.scratch.fuel;
-        let mut starts =
-            Starts { solver, work, open: Vec::new(), order: Vec::new(), cursors: [0; 2], generator: None };
+        let (open, order, cursors) = Default::default();
+        let mut starts = Starts { solver, work, open, order, cursors, generator: None, is_counting: false };
         starts.prepare().map_err(|halt| starts.explain(halt))?;
         Ok(starts)
     }
@@ -112,6 +118,46 @@ impl<'a> Starts<'a> {
         self.search(visit)
     }
 
+    /// Refuses the model if a short count, which never counts too many, passes the limit on initial states.
+    pub fn refuse_too_many(&mut self) -> Result<(), Vec<Diagnostic>> {
+        if self.combinations(|_| true) <= limits::INITIAL_STATES {
+            return Ok(());
+        }
+        // Halves taken in order would lead to the smallest sets of states first.
+        (self.generator, self.is_counting) = (Some(ChaCha8Rng::seed_from_u64(0)), true);
+        let mut count = 0u64;
+        // Any error is met again when the states are visited.
+        let _ = self.explore(COUNTING_WORK, &mut |this| {
+            count = count.saturating_add(this.combinations(|leaf| this.solver.is_free(leaf)));
+            let is_affordable = this.solver.burn(this.open.len() as u64, this.solver.model.span).is_ok();
+            is_affordable && count <= limits::INITIAL_STATES
+        });
+        self.is_counting = false;
+        if count <= limits::INITIAL_STATES {
+            return Ok(());
+        }
+        let store = &self.solver.store;
+        let bits = |leaves: &&[Leaf]| {
+            leaves.iter().take(4096).map(|&leaf| u64::from(self.values(leaf).ilog2())).sum::<u64>()
+        };
+        let widest =
+            self.open.chunk_by(|&a, &b| store.variable_of(a) == store.variable_of(b)).max_by_key(bits);
+        Err(widest
+            .map(|leaves| complaints::too_many_states(self.solver.model, store.variable_of(leaves[0])))
+            .into_iter()
+            .collect())
+    }
+
+    /// The ways to give values to some of the open leaves, or any number past the limit.
+    fn combinations(&self, is_among: impl Fn(Leaf) -> bool) -> u64 {
+        let mut sizes = self.open.iter().filter(|&&leaf| is_among(leaf)).map(|&leaf| self.values(leaf));
+        sizes.try_fold(1, u64::checked_mul).unwrap_or(u64::MAX)
+    }
+
+    fn values(&self, leaf: Leaf) -> u64 {
+        self.solver.store.bounds(leaf).map_or(1, |(low, high)| high.abs_diff(low).saturating_add(1))
+    }
+
     /// Any initial state can be drawn. All are equally likely unless assumptions or guards tie them.
     pub fn draw(&mut self, seed: u64) -> Result<State, Vec<Diagnostic>> {
         let mut key = [0; 32];
@@ -138,19 +184,28 @@ impl<'a> Starts<'a> {
     }
 
     fn search(&mut self, visit: &mut dyn FnMut(&[Value]) -> bool) -> Result<(), Vec<Diagnostic>> {
-        let start = self.solver.moment();
-        (self.cursors, self.solver.scratch.fuel) = ([0; 2], self.work);
-        let outcome = self.backtrack(visit);
-        self.solver.undo(start);
+        let outcome = self.explore(self.work, &mut |this| {
+            this.solver.scratch.fuel = this.work;
+            this.complete(visit)
+        });
         outcome.map_err(|halt| self.explain(halt))
     }
 
-    fn backtrack(&mut self, visit: &mut dyn FnMut(&[Value]) -> bool) -> Result<(), Halt> {
+    /// Calls `arrive` wherever no more choices are needed, until it returns `false`.
+    fn explore(&mut self, fuel: u64, arrive: &mut dyn FnMut(&mut Self) -> bool) -> Result<(), Halt> {
+        let start = self.solver.moment();
+        (self.cursors, self.solver.scratch.fuel) = ([0; 2], fuel);
+        let outcome = self.backtrack(arrive);
+        self.solver.undo(start);
+        outcome
+    }
+
+    fn backtrack(&mut self, arrive: &mut dyn FnMut(&mut Self) -> bool) -> Result<(), Halt> {
         let (mut choices, mut outcome) = (Vec::<Choice>::new(), Err(Halt::Pruned));
         loop {
             match self.descend(&mut choices) {
-                Ok(()) if !self.complete(visit) => return Ok(()),
-                Ok(()) => (outcome, self.solver.scratch.fuel) = (Ok(()), self.work),
+                Ok(()) if !arrive(self) => return Ok(()),
+                Ok(()) => outcome = Ok(()),
                 Err(Halt::Pruned) => {}
                 Err(error) => return Err(error),
             }
@@ -171,6 +226,9 @@ impl<'a> Starts<'a> {
     fn descend(&mut self, choices: &mut Vec<Choice>) -> Result<(), Halt> {
         loop {
             self.solver.propagate()?;
+            if self.is_counting && self.solver.waiting[1] == 0 {
+                return Ok(());
+            }
             let settled = self.solver.fault.is_some() && self.solver.waiting[1] == 0;
             let Some(leaf) = (if settled { None } else { self.wanted()? }) else {
                 return match &self.solver.fault {

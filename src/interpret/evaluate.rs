@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::arithmetic::{compare, operate};
 use super::partial::Gaps;
 use super::variates::Variates;
-use super::{Fault, builtin, successor};
+use super::{Fault, builtin, room, successor};
 use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
@@ -25,6 +25,8 @@ pub(crate) struct Evaluator<'a> {
     pub(super) recursion: usize,
     /// How many more calls and bindings are allowed.
     pub(super) fuel: u64,
+    /// How many more bytes values may take, if there is a bound.
+    pub(super) room: Option<u64>,
     pub(super) variates: Variates,
     /// The places that have no value yet, while an initial state is being found, and the last one met.
     pub(super) gaps: Option<&'a dyn Gaps>,
@@ -43,6 +45,7 @@ impl<'a> Evaluator<'a> {
             frame: 0,
             recursion: 0,
             fuel: u64::MAX,
+            room: None,
             variates,
             gaps: None,
             gap: None,
@@ -79,7 +82,10 @@ impl<'a> Evaluator<'a> {
         match &expr.kind {
             ExprKind::Literal(value) => Ok(value.clone()),
             ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
-            _ => stacker::maybe_grow(64 << 10, 4 << 20, || self.evaluate_compound(expr)),
+            _ => stacker::maybe_grow(64 << 10, 4 << 20, || match self.room {
+                None => self.evaluate_compound(expr),
+                Some(_) => self.in_room(expr, |this| this.evaluate_compound(expr)),
+            }),
         }
     }
 
@@ -99,7 +105,9 @@ impl<'a> Evaluator<'a> {
                 Connective::Implies => !self.test(left)? || self.test(right)?,
             }),
             ExprKind::Compare(comparison, left, right) => {
-                Value::boolean(compare(*comparison, &self.evaluate(left)?, &self.evaluate(right)?))
+                let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
+                self.go_over(left.length().min(right.length()), expr.span)?;
+                Value::boolean(compare(*comparison, &left, &right))
             }
             ExprKind::Arithmetic(operator, left, right) => {
                 operate(*operator, &self.evaluate(left)?, &self.evaluate(right)?).map_err(here)?
@@ -112,6 +120,7 @@ impl<'a> Evaluator<'a> {
             ExprKind::Builtin(function, arguments) => {
                 let values = self.evaluate_all(arguments)?;
                 let values: SmallVec<[&Value; 4]> = values.iter().collect();
+                self.pay_for(*function, &values, expr.span)?;
                 builtin::call(*function, &values, &mut self.variates).map_err(here)?
             }
             ExprKind::Make(items) => builtin::make(&expr.ty, self.evaluate_all(items)?),
@@ -277,12 +286,14 @@ impl<'a> Evaluator<'a> {
                 {
                     return Ok(items);
                 }
-                let mut items = Vec::new();
-                self.each_term(domain, body, |term| {
+                let (mut items, mut room) = (Vec::new(), self.room);
+                let collected = self.each_term(domain, body, |term| {
+                    room::hold(&mut room, &term, whole.span)?;
                     items.push(term);
                     builtin::check_length(items.len()).map_err(here).map(|()| true)
-                })?;
-                return Ok(builtin::make(&whole.ty, items));
+                });
+                self.room = self.room.min(room);
+                return collected.map(|_| builtin::make(&whole.ty, items));
             }
             Fold::Sum | Fold::Count => (Operator::Add, Some(0), 0.0),
             Fold::Product => (Operator::Multiply, Some(1), 1.0),
@@ -306,7 +317,11 @@ impl<'a> Evaluator<'a> {
     where
         'a: 'b,
     {
-        Evaluator { locals: self.locals[self.frame..].to_vec(), ..Evaluator::new(self.model, state) }
+        Evaluator {
+            locals: self.locals[self.frame..].to_vec(),
+            room: self.room,
+            ..Evaluator::new(self.model, state)
+        }
     }
 
     pub fn is_fixed_point(&self, part: PartId) -> bool {

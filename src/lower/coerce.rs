@@ -189,6 +189,12 @@ impl Lowerer<'_> {
     fn mismatch<T>(&mut self, found: &Expr, wanted: &Type) -> Outcome<T> {
         let error = self.unexpected(found, &described(wanted));
         self.fail(match (&found.ty, literal_value(found)) {
+            _ if wanted.element().is_some() && self.sources.around(found.span).0.ends_with('}') => {
+                error.help("`{ ... }` is a comment; write a set as `[a, b]`, or `empty`")
+            }
+            (ty, _) if ty.is_scalar() && matches!(wanted, Type::Array(_)) => {
+                error.help("to set every element, write `<|| i :: a[i] = 0>`, with `:=` in a statement")
+            }
             (Type::Real, Some(x)) if is_integer(wanted) && x.as_real().is_infinite() => {
                 error.help("`infinity` is a real: declare the variable `real`, or use a large constant")
             }

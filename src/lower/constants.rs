@@ -6,10 +6,11 @@ use super::Request;
 use super::coerce::{described, fits, is_number};
 use super::context::{Env, Lazy, Lowerer, Outcome, Reported};
 use super::data::Entry;
+use super::effort::{Effort, count};
 use super::scope::{Role, SymbolId};
-use super::simplify::{discrete_value, literal, literal_value};
+use super::simplify::{literal, literal_value};
 use super::suggest::{Suggest, listed};
-use crate::interpret::{Evaluator, Fault};
+use crate::interpret::{Evaluator, Fault, out_of_room};
 use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
@@ -170,21 +171,16 @@ impl Lowerer<'_> {
     }
 
     pub fn evaluate(&mut self, expr: &Expr) -> Outcome<Value> {
-        if let ExprKind::Fold(fold, domain, _) = &expr.kind
-            && !matches!(fold, Fold::Forall | Fold::Exists)
-        {
-            self.check_length(domain, expr.span)?;
+        if self.is_abandoned() {
+            return Err(Reported);
         }
+        Effort::new(&self.model).check_constant(expr).map_err(|problem| self.report(problem))?;
         self.with_evaluator([expr], |evaluator| evaluator.evaluate(expr))
     }
 
     /// Refuses at once a domain whose loops alone would use up the fuel.
     pub fn check_length(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
-        let lengths = domain.clauses.iter().map_while(|clause| {
-            let Clause::Bind(Binder { values: Values::Between(low, high), .. }) = clause else { return None };
-            let (low, high) = (discrete_value(low)?, discrete_value(high)?);
-            (low <= high).then(|| high.abs_diff(low).saturating_add(1))
-        });
+        let lengths = domain.clauses.iter().map_while(count).take_while(|&length| length > 0);
         if lengths.fold(1, u64::saturating_mul) > limits::CONSTANT_FUEL {
             let limit = limits::CONSTANT_FUEL;
             return self.error(span, format!("this is past the limit of {limit} steps for a constant range"));
@@ -199,10 +195,14 @@ impl Lowerer<'_> {
         work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let state = self.fix_variables(exprs)?;
-        let mut evaluator =
-            Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL).in_blocks(self.threads);
+        let evaluator = Evaluator::new(&self.model, &state).with_fuel(limits::CONSTANT_FUEL);
+        let mut evaluator = evaluator.with_room(self.room).in_blocks(self.threads);
         match work(&mut evaluator) {
-            Ok(result) => Ok(result),
+            Ok(result) => {
+                self.room = evaluator.room();
+                Ok(result)
+            }
+            Err(fault) if evaluator.room() == 0 => self.abandon(out_of_room(fault.diagnostic.labels[0].0)),
             Err(fault) if evaluator.burn_fuel(Span::default()).is_ok() => self.fail(*fault.diagnostic),
             Err(fault) => {
                 let advice =
@@ -234,7 +234,7 @@ impl Lowerer<'_> {
         let Some(&(equation, position)) = self.table.scopes[scope].settings.get(name) else {
             let error =
                 Diagnostic::error(format!("this must be constant, but `{name}` is a variable")).at(used);
-            return self.fail(error.help(FIXED));
+            return self.fail(error.help(format!("give it a value: `const {name} = ...`")).help(FIXED));
         };
         let work = |this: &mut Self| {
             let env = Env { initially: true, ..Env::new(scope, None) };

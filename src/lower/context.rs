@@ -84,6 +84,8 @@ pub(super) struct Lowerer<'t> {
     pub unused: bool,
     /// The fuel for one attempt to fold an expression.
     pub folding_fuel: u64,
+    /// The bytes left for the values of constants.
+    pub room: u64,
     pub unknown_names: FxHashSet<String>,
     /// Counts repeated errors too.
     pub error_count: usize,
@@ -108,6 +110,7 @@ impl<'t> Lowerer<'t> {
             draws: FxHashMap::default(),
             unused: false,
             folding_fuel: super::simplify::FUEL,
+            room: limits::CONSTANT_BYTES,
             unknown_names: FxHashSet::default(),
             error_count: 0,
             diagnostics: Vec::new(),
@@ -154,6 +157,10 @@ impl<'t> Lowerer<'t> {
         self.fail(diagnostic)
     }
 
+    pub fn is_abandoned(&self) -> bool {
+        self.work > limits::EXPANSION
+    }
+
     pub fn error<T>(&mut self, span: Span, message: impl Into<String>) -> Outcome<T> {
         self.fail(Diagnostic::error(message).at(span))
     }
@@ -197,11 +204,11 @@ impl<'t> Lowerer<'t> {
     }
 
     pub fn spend(&mut self, work: usize, span: Span) -> Outcome<()> {
-        if self.work > limits::EXPANSION {
+        if self.is_abandoned() {
             return Err(Reported);
         }
         self.work += work;
-        if self.work > limits::EXPANSION {
+        if self.is_abandoned() {
             let limit = limits::EXPANSION;
             return self.error(span, format!("the program expands past the limit of {limit} expressions"));
         }

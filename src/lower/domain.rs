@@ -50,13 +50,23 @@ struct Test<'e> {
 impl Lowerer<'_> {
     /// The domain, and the environment inside it. The names take the next slots in the order written.
     pub fn domain(&mut self, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
+        let errors = self.error_count;
+        let outcome = self.loops_and_tests(env, &quantifier);
+        // The body cannot be typed now, but its own mistakes should not wait for the next attempt.
+        if outcome.is_err() && self.error_count > errors && !self.has_said_enough() && !self.is_abandoned() {
+            let _ = self.check_names(env, quantifier.body, &quantifier.names);
+        }
+        outcome
+    }
+
+    fn loops_and_tests(&mut self, env: &Env, quantifier: &Quantifier) -> Outcome<(Domain, Env)> {
         self.check_quantified(&quantifier.names)?;
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };
         let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth..).collect();
         let mut loops = Vec::new();
         while !waiting.is_empty() {
             let names: Vec<_> = waiting.iter().map(|&(name, _)| name).collect();
-            let (chosen, source) = self.next_loop(&inner, &quantifier, &names)?;
+            let (chosen, source) = self.next_loop(&inner, quantifier, &names)?;
             let (name, slot) = waiting.remove(chosen);
             inner.bind(&name.text, slot, source.ty.clone(), name.span);
             loops.push(Loop { name, slot, source });
@@ -109,8 +119,10 @@ impl Lowerer<'_> {
 
     /// The values that the first name takes, where its bounds depend on later names.
     fn projection(&mut self, env: &Env, quantifier: &Quantifier, waiting: &[&tree::Name]) -> Outcome<Source> {
-        let (domain, inner) =
-            self.domain(env, Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() })?;
+        let (domain, inner) = self.loops_and_tests(
+            env,
+            &Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() },
+        )?;
         let first = inner.local(&waiting[0].text).expect("the domain binds its names").clone();
         let (ty, span) = (loosened(&first.ty), first.span);
         let values = self.fold_node(Fold::Set, domain, first, set_of(ty.clone()), env.depth, span);

@@ -26,18 +26,22 @@ struct Parsed {
 
 impl Files {
     pub fn read(path: &Path) -> Result<Files, Rejected> {
-        match read_text(path) {
+        Files::load_if_read(path, read_text(path))
+    }
+
+    /// Imports are looked for as if the text were in a file called `name`.
+    pub fn from_text(name: &str, text: &str) -> Result<Files, Rejected> {
+        Files::load_if_read(Path::new(name), source::decode(text.as_bytes()).map_err(io::Error::other))
+    }
+
+    fn load_if_read(path: &Path, text: io::Result<String>) -> Result<Files, Rejected> {
+        match text {
             Ok(text) => Files::load(path, text),
             Err(problem) => {
                 let error = Diagnostic::error(format!("cannot read `{}`: {problem}", path.display()));
                 Err(Rejected { sources: Sources::default(), diagnostics: vec![error] })
             }
         }
-    }
-
-    /// Imports are looked for as if the text were in a file called `name`.
-    pub fn from_text(name: &str, text: &str) -> Result<Files, Rejected> {
-        Files::load(Path::new(name), text.to_owned())
     }
 
     fn load(path: &Path, text: String) -> Result<Files, Rejected> {
@@ -122,7 +126,9 @@ pub(super) fn sections_of(program: &tree::Program) -> Option<&tree::Sections> {
 
 fn imported_path(importer: &Path, written: &str) -> PathBuf {
     let directory = importer.parent().unwrap_or(Path::new(""));
-    let (plain, completed) = (directory.join(written), directory.join(format!("{written}.unity")));
+    // A path from Windows works everywhere.
+    let written = written.replace('\\', "/");
+    let (plain, completed) = (directory.join(&written), directory.join(format!("{written}.unity")));
     if !plain.is_file() && completed.is_file() { completed } else { plain }
 }
 

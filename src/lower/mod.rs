@@ -12,6 +12,7 @@ mod context;
 mod data;
 mod definitions;
 mod domain;
+mod effort;
 mod enabled;
 mod expression;
 mod files;
@@ -29,6 +30,7 @@ mod statements;
 mod suggest;
 mod superpose;
 mod types;
+mod unknown;
 mod usage;
 
 #[cfg(test)]
@@ -39,6 +41,7 @@ use std::sync::Arc;
 
 pub(crate) use coerce::{is_same_kind, loosened};
 pub(crate) use data::DataFile;
+pub(crate) use effort::Effort;
 pub(crate) use files::Files;
 pub(crate) use names::is_built_in;
 pub(crate) use suggest::Suggest;
@@ -116,6 +119,11 @@ fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
 }
 
 impl Lowered {
+    /// A warning for a check of a program that has no properties, if some may have been expected of it.
+    pub fn properties_elsewhere(&self) -> Option<Diagnostic> {
+        self.model.properties.is_empty().then(|| self.names.borrow_dependent().properties_elsewhere())?
+    }
+
     /// An expression in the names of the whole program, such as the value of `--until`. Its text joins
     /// `sources` under `label`, and the model may gain definitions.
     pub fn expression(

@@ -2,7 +2,7 @@
 
 use super::builtins;
 use super::coerce::{described, fits, loosened};
-use super::context::{Env, Lazy, Lowerer, Outcome, Reported};
+use super::context::{Env, Lazy, Lowerer, Outcome};
 use super::scan::subscripted;
 use super::scope::{Role, SymbolId};
 use super::simplify::literal;
@@ -145,7 +145,10 @@ impl Lowerer<'_> {
 
     pub fn field(&mut self, base: Expr, name: &tree::Name, span: Span) -> Outcome<Expr> {
         let Type::Record(record) = &base.ty else {
-            return self.fail(self.unexpected(&base, &format!("a record with a field `{}`", name.text)));
+            let error = self.unexpected(&base, &format!("a record with a field `{}`", name.text));
+            return self.fail(
+                builtins::find(&name.text).map(|f| f.usage()).into_iter().fold(error, Diagnostic::help),
+            );
         };
         let fields = || record.fields.iter().map(|(field, _)| field.as_str());
         let Some(position) = fields().position(|field| field == name.text) else {
@@ -222,43 +225,6 @@ impl Lowerer<'_> {
             || self.table.value(env.scope, name).is_some()
             || !self.enumerations_with(name).is_empty()
             || BUILT_IN_VALUES.iter().any(|value| value.eq_ignore_ascii_case(name))
-    }
-
-    /// Complains of a name the first time that it is met.
-    pub fn unknown<T>(&mut self, env: &Env, name: &tree::Name) -> Outcome<T> {
-        let text = name.text.as_str();
-        self.error_count += 1;
-        if self.has_said_enough() || !self.unknown_names.insert(name.text.clone()) {
-            return Err(Reported);
-        }
-        let error = |message: String| Diagnostic::error(message).at(name.span);
-        let diagnostic = if let Some(function) = builtins::find(text) {
-            error(format!("`{text}` is not declared, and the function needs arguments"))
-                .help(function.usage())
-        } else if self.table.named_type(env.scope, text).is_some() {
-            error(format!("`{text}` is a type, not a value"))
-        } else if self.composed.sites.iter().any(|site| site.label.is_some_and(|label| label.text == text)) {
-            error(format!("`{text}` is a statement, not a value"))
-                .help(format!("did you mean `enabled({text})`?"))
-        } else {
-            let scopes = self.table.visible(env.scope);
-            let known = (scopes.flat_map(|scope| scope.values.keys().chain(scope.types.keys()).copied()))
-                .chain(env.locals.iter().map(|(local, _)| local.as_str()))
-                .chain(self.table.enumerations.keys().copied())
-                .chain(self.table.scopes[env.scope].labels.keys().map(String::as_str))
-                .chain(builtins::FUNCTIONS.iter().map(|function| function.name))
-                .chain(["true", "false", "empty", "infinity"]);
-            let error = error(format!("`{text}` is not declared")).suggest(text, known);
-            match self.program_declaring(text) {
-                _ if !error.help.is_empty() => error,
-                Some(program) => {
-                    error.help(format!("`{program}` declares it, but does not share it with this program"))
-                }
-                None => error
-                    .help("a variable needs a type under `declare`, and a constant a value under `const`"),
-            }
-        };
-        self.fail(diagnostic)
     }
 }
 

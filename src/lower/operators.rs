@@ -94,6 +94,9 @@ impl Lowerer<'_> {
                 let ty = sequence_of(array.element.clone());
                 self.coerce(expr, &ty)
             }
+            ty if ty.element().is_none() => self.fail(
+                self.unexpected(&expr, "a sequence").help("the sequence of one element is written `[x]`"),
+            ),
             _ => self.fail(self.unexpected(&expr, "a sequence")),
         }
     }

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::Request;
-use super::builtins;
 use super::compose::{InstanceId, ROOT};
 use super::context::{Env, Lowerer, Outcome};
+use super::effort::Effort;
 use super::files::sections_of;
 use super::scan::Text;
 use super::scope::{GLOBAL, Role, SymbolId};
@@ -45,16 +45,18 @@ impl<'t> Lowerer<'t> {
             self.each(properties, |this, text| this.property(text, drafts.as_deref().unwrap_or(&[])));
         let fixed = self.each(0..self.model.variables.len(), Self::check_fixed);
         self.check_unused();
+        Effort::new(&self.model).of_program().into_iter().for_each(|problem| _ = self.report(problem));
         self.model.properties = properties?;
         variables.and(starts).and(drafts).and(names).and(fixed).map(drop)
     }
 
     pub fn lone_expression(&mut self, text: &tree::Expr, expected: Option<&Type>) -> Outcome<Expr> {
         self.forget_failures();
-        match expected {
+        let expr = match expected {
             Some(ty) => self.expect(&Env::outside(), text, ty),
             None => self.expression(&Env::outside(), text, None),
-        }
+        }?;
+        Effort::new(&self.model).check(&expr).map(|()| expr).map_err(|problem| self.report(problem))
     }
 
     fn choose(&mut self, asked: Option<&str>) -> Outcome<&'t tree::Program> {
@@ -130,6 +132,10 @@ impl<'t> Lowerer<'t> {
 
     fn initial_sections(&mut self, instance: InstanceId) -> Outcome<()> {
         let Some(sections) = sections_of(self.composed.instances[instance].program) else { return Ok(()) };
+        for &span in &sections.parallels {
+            let warning = Diagnostic::warning("`||` is not \"or\": both of these assumptions must hold");
+            self.report(warning.at(span).help("write `or` if one is enough, and `and` if both are meant"));
+        }
         let env = self.env_of(instance);
         let equations = self.components(&Env { initially: true, ..env.clone() }, &sections.equations);
         let assumptions = self.each(&sections.assumptions, |this, text| this.predicate(&env, text))?;
@@ -158,36 +164,37 @@ impl<'t> Lowerer<'t> {
         match self.table.symbols[symbol].role() {
             Role::Variable => Ok(()),
             Role::Definition if self.definitions.is_used(symbol) => Ok(()),
-            Role::Definition if self.arity(symbol) > 0 => self.check_names(&env, symbol),
+            Role::Definition if self.arity(symbol) > 0 => self.check_uncalled(&env, symbol),
             Role::Parameter if self.as_definition(symbol).is_some() => Ok(()),
             _ => self.symbol(&env, symbol, &[], None, span).map(drop),
         }
     }
 
     /// A definition that is never called has no argument types, but its names can still be checked.
-    fn check_names(&mut self, env: &Env, symbol: SymbolId) -> Outcome<()> {
-        let mut unknown = Vec::new();
-        for rule in &self.table.symbols[symbol].rules {
+    fn check_uncalled(&mut self, env: &Env, symbol: SymbolId) -> Outcome<()> {
+        let checked = self.each(0..self.table.symbols[symbol].rules.len(), |this, rule| {
+            let rule = &this.table.symbols[symbol].rules[rule];
             let quantified = rule.binders.iter().flat_map(|binder| &binder.names);
             let own: Vec<_> =
                 quantified.chain(rule.arguments.iter().filter_map(|text| text.as_name())).collect();
-            Text::Alternatives(&rule.equation.alternatives).scan(&mut |expr, bound| {
-                let (tree::ExprKind::Name(name) | tree::ExprKind::Call(name, _)) = &expr.kind else { return };
-                let text = name.text.as_str();
-                let is_known = bound.contains(&text)
-                    || own.iter().any(|own| own.text == text)
-                    || self.is_known(env, text)
-                    || builtins::find(text).is_some()
-                    || self.table.named_type(env.scope, text).is_some()
-                    || self.names_part(env, expr)
-                    || self
-                        .composed
-                        .sites
-                        .iter()
-                        .any(|site| site.label.is_some_and(|label| label.text == text));
-                unknown.extend((!is_known).then_some(name));
-            });
-        }
-        self.each(unknown, |this, name| this.symbol_of_a_part(env, name)).map(drop)
+            this.check_names(env, Text::Alternatives(&rule.equation.alternatives), &own)
+        });
+        checked.map(drop)
+    }
+
+    /// A word of warning for a program without properties whose parts, or neighbours in its file, have some.
+    pub fn properties_elsewhere(&self) -> Option<Diagnostic> {
+        let neighbours = self.files.trees()[0].units.iter().filter_map(|unit| match unit {
+            tree::Unit::Program(program) => Some(program),
+            tree::Unit::Spec(_) => None,
+        });
+        let mut programs = self.composed.instances.iter().map(|instance| instance.program).chain(neighbours);
+        let (name, first) =
+            programs.find_map(|p| Some((&p.name.text, sections_of(p)?.properties.first()?)))?;
+        let own = &self.composed.instances[ROOT].program.name.text;
+        let warning =
+            Diagnostic::warning(format!("`{own}` has no properties, and those of `{name}` are not checked"));
+        let advice = format!("state them of the whole in `spec {own} ... end`, or pass `--program {name}`");
+        Some(warning.at(first.span).help(advice))
     }
 }

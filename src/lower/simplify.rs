@@ -1,7 +1,8 @@
 //! Building expressions, and folding what is constant. Whatever would fail is left to fail when it runs.
 
 use super::context::Lowerer;
-use crate::interpret::Evaluator;
+use super::effort::Effort;
+use crate::interpret::{Evaluator, out_of_room};
 use crate::limits;
 use crate::model::*;
 use crate::source::Span;
@@ -114,7 +115,9 @@ impl Lowerer<'_> {
         let expr = Expr::new(kind, ty, span);
         let is_constant = expr.children().into_iter().all(|child| literal_value(child).is_some())
             && !matches!(expr.kind, ExprKind::Call(definition, _) if !self.definitions.is_pure(definition));
-        if is_constant { self.folded(expr, self.folding_fuel) } else { expr }
+        // Fuel bounds loops and recursion. Anything else takes no longer than its operands took to make.
+        let fuel = if matches!(expr.kind, ExprKind::Call(..)) { self.folding_fuel } else { u64::MAX };
+        if is_constant { self.folded(expr, fuel) } else { expr }
     }
 
     pub fn builtin_node(&mut self, function: Builtin, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
@@ -158,6 +161,10 @@ impl Lowerer<'_> {
         if expr.ty.is_scalar() || self.folding_fuel == LEAST_FUEL || !self.is_constant(&expr, depth) {
             return expr;
         }
+        // What is past a limit is refused where it is used.
+        if literal_value(&expr).is_some() || Effort::new(&self.model).check_constant(&expr).is_err() {
+            return expr;
+        }
         self.folded(expr, limits::CONSTANT_FUEL)
     }
 
@@ -171,10 +178,22 @@ impl Lowerer<'_> {
     }
 
     fn folded(&mut self, expr: Expr, fuel: u64) -> Expr {
-        match Evaluator::new(&self.model, &[]).with_fuel(fuel).in_blocks(self.threads).evaluate(&expr) {
-            Ok(value) => literal(value, expr.ty, expr.span),
-            Err(_) if !matches!(expr.kind, ExprKind::Call(..) | ExprKind::Fold(..)) && fuel <= FUEL => expr,
-            Err(_) => {
+        if self.is_abandoned() {
+            return expr;
+        }
+        let mut evaluator =
+            Evaluator::new(&self.model, &[]).with_fuel(fuel).with_room(self.room).in_blocks(self.threads);
+        match (evaluator.evaluate(&expr), evaluator.room()) {
+            (Ok(value), room) => {
+                self.room = room;
+                literal(value, expr.ty, expr.span)
+            }
+            (_, 0) => {
+                let _ = self.abandon::<()>(out_of_room(expr.span));
+                expr
+            }
+            _ if fuel == u64::MAX => expr,
+            _ => {
                 // Each failure may have burnt all its fuel, so the next attempt gets less.
                 let left = if fuel > FUEL { 0 } else { self.folding_fuel - self.folding_fuel / 32 };
                 self.folding_fuel = left.max(LEAST_FUEL);

@@ -3,6 +3,8 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::UnicodeNormalization;
 
+use super::line_and_column;
+
 /// Reads UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. In the result every line
 /// ends with `\n`, every odd space is a plain one, invisible characters are gone and accents are
 /// composed. The error says why the bytes are not text.
@@ -19,14 +21,22 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = characters(bytes)?;
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n");
-    let text: String = text.chars().filter_map(plain).collect();
+    let mut text: String = text.chars().filter_map(plain).collect();
+    if text.starts_with("{\\rtf") {
+        return Err("it is rich text (RTF): save it as plain text".to_owned());
+    }
     if let Some((at, control)) = text.char_indices().find(|&(_, c)| c.is_control() && c != '\n' && c != '\t')
     {
-        let line = text[..at].matches('\n').count() + 1;
+        let ((line, column), code) = (line_and_column(&text[..at]), control as u32);
         return Err(format!(
-            "it is not text: line {line} has the control character U+{:04X}",
-            control as u32
+            "it is not text: line {line}, column {column} has the control character U+{code:04X}"
         ));
+    }
+    // Text copied from a PDF has one character for `fi`, as in `inﬁnity`.
+    for ligature in '\u{fb00}'..='\u{fb04}' {
+        if text.contains(ligature) {
+            text = text.replace(ligature, &ligature.nfkc().collect::<String>());
+        }
     }
     Ok(if text.is_ascii() { text } else { text.nfc().collect() })
 }
@@ -113,6 +123,11 @@ mod tests {
     }
 
     #[test]
+    fn ligatures_are_their_letters() {
+        assert_eq!(decode("ﬂoor(inﬁnity) + oﬀ".as_bytes()).unwrap(), "floor(infinity) + off");
+    }
+
+    #[test]
     fn a_stray_byte_does_not_garble_utf8() {
         assert_eq!(
             decode(&["a ≤ b ∧ c { caf".as_bytes(), b"\xe9 }"].concat()).unwrap(),
@@ -127,6 +142,8 @@ mod tests {
         {
             assert!(decode(bytes).unwrap_err().starts_with("it is not text"), "{bytes:?}");
         }
+        assert!(decode("a\r\néé\u{7}".as_bytes()).unwrap_err().contains("line 2, column 3 has"));
+        assert!(decode(br"{\rtf1\ansi program p end}").unwrap_err().contains("rich text"));
         assert_eq!(decode(b""), Ok(String::new()));
     }
 }

@@ -56,10 +56,20 @@ impl Sources {
         self.file(span.file).text.get(span.start as usize..span.end as usize).unwrap_or("")
     }
 
+    /// The text before a span and the text after it, without the spaces next to it.
+    pub fn around(&self, span: Span) -> (&str, &str) {
+        let after = self.file(span.file).text.get(span.end as usize..).unwrap_or("");
+        (self.text(Span { start: 0, end: span.start, ..span }).trim_end(), after.trim_start())
+    }
+
     /// Where a span starts, counting lines and characters from 1.
     pub fn line_and_column(&self, span: Span) -> (usize, usize) {
-        let before = self.text(Span { start: 0, end: span.start, ..span });
-        let line = before.rsplit('\n').next().unwrap_or("");
-        (before.matches('\n').count() + 1, line.chars().count() + 1)
+        line_and_column(self.text(Span { start: 0, end: span.start, ..span }))
     }
+}
+
+/// The place that comes after some text.
+fn line_and_column(before: &str) -> (usize, usize) {
+    let line = before.rsplit('\n').next().unwrap_or("");
+    (before.matches('\n').count() + 1, line.chars().count() + 1)
 }

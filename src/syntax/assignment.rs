@@ -7,7 +7,7 @@ use super::input::{Failure, Input, Parsed, Place, commas};
 use super::items::{List, Separator};
 use super::mistakes::{expected, expected_with, fail_with};
 use super::token::Kind;
-use super::tree::{Alternative, Assignment, BinaryOp, Component, Expr, ExprKind};
+use super::tree::{Alternative, Assignment, Component, Expr, ExprKind};
 use super::words::{ends_section, is_name};
 use crate::limits;
 use crate::source::{Diagnostic, Span};
@@ -61,6 +61,12 @@ pub(super) fn open_group(input: Input) -> Parsed<bracket::Bracket> {
 /// One assignment, or one for each target of `i := j := 1`.
 pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
     let (rest, mut targets) = commas(|input| target(input, role))(input)?;
+    let is_cut_short =
+        rest.starts_line() || ends_section(rest) || matches!(rest.kind(), Kind::Box | Kind::Parallel);
+    if role != Role::Statement && input.previous().is(Kind::Parallel) && is_cut_short && !is_sign(rest) {
+        let problem = Diagnostic::error("`||` separates two equations here").at(input.previous().span());
+        return Err(rest.fail(problem.help("between conditions write `or`")));
+    }
     let (rest, ()) = sign(rest, role)?;
     let count = targets.len();
     let (mut rest, mut first) = values(rest, count, role)?;
@@ -72,9 +78,6 @@ pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
         }
         earlier.push(std::mem::replace(&mut targets, first));
         (rest, first) = values(rest.next(), count, role)?;
-    }
-    if role == Role::Initial {
-        refuse_conjunction(rest, &first[0]);
     }
     let (rest, alternatives) = alternatives(rest, first, |input| values(input, count, role))?;
     let last = Assignment { targets, alternatives, span: input.span_until(rest) };
@@ -138,10 +141,17 @@ fn is_place(mut expression: &Expr, role: Role) -> bool {
 const INITIAL_CONDITION: &str =
     "`initially` holds equations such as `x = 0`; other conditions belong in `assume`";
 
+fn is_sign(input: Input) -> bool {
+    matches!(input.kind(), Kind::Becomes | Kind::Equal | Kind::Equivalent)
+}
+
 fn sign(input: Input, role: Role) -> Parsed<()> {
     match (input.kind(), role) {
-        (Kind::Becomes, _) | (Kind::Equal, Role::Initial | Role::Definition) => {}
-        (Kind::Equivalent, Role::Initial | Role::Definition) => {}
+        (Kind::Becomes, _) => {}
+        (_, Role::Initial | Role::Definition) if is_sign(input) => {}
+        (Kind::Colon, _) if input.next().is(Kind::Equal) => {
+            return Err(expected_with(input, "`:=`", "write `:=` with no space inside"));
+        }
         (Kind::Equal, Role::Statement) => input.report(
             Diagnostic::error("an assignment needs `:=`")
                 .label(input.span(), "this compares")
@@ -199,21 +209,6 @@ pub(super) fn miscount(input: Input, values: Span, wanted: usize, found: usize) 
     fail_with(input, Diagnostic::error(message).at(values).help("give each its own value: `x, y := e, f`"))
 }
 
-/// `x = 0 and y = 0` would set x to `0 and y = 0`.
-fn refuse_conjunction(input: Input, mut value: &Expr) {
-    let mut second = None;
-    while let ExprKind::Binary(BinaryOp::And, left, right) = &value.kind {
-        (value, second) = (left, Some(right));
-    }
-    if let (ExprKind::Integer(_) | ExprKind::Real(_), Some(second)) = (&value.kind, second) {
-        input.report(
-            Diagnostic::error("`and` cannot join two equations")
-                .label(second.span, "this is read as part of the value before it")
-                .help("write `[]` between equations: `x = 0 [] y = 0`"),
-        );
-    }
-}
-
 /// What follows the `first` values: `[if p] [~ values if q]... [~ values otherwise]`.
 pub(super) fn alternatives<'a>(
     mut input: Input<'a>,
@@ -229,6 +224,11 @@ pub(super) fn alternatives<'a>(
             (input.next(), None)
         } else if alternatives.is_empty() && !input.is(Kind::Tilde) {
             (input, None)
+        } else if input.is(Kind::Becomes) {
+            let problem = Diagnostic::error("an alternative has values only").at(input.span());
+            let help =
+                "write `x := a if p ~ b if q`; put `[]` or `||` before an assignment to another variable";
+            return Err(input.fail(problem.help(help)));
         } else {
             let help = "each alternative ends with `if` and its guard; the last may end with `otherwise`";
             return Err(expected_with(input, "`if`", help));

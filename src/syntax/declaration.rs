@@ -82,7 +82,10 @@ pub(super) fn declarations(input: Input) -> Parsed<Vec<Declaration>> {
 fn declaration(input: Input) -> Parsed<Vec<Declaration>> {
     let (rest, declared) = commas(|input| (name, indices).parse(input))(input)?;
     if !rest.is(Kind::Colon) {
-        let help = "a declaration reads `x, y : integer`; first values go in `initially`";
+        let help = match rest.kind() {
+            Kind::Dot => "a name cannot hold `.`: write `u_m`, or declare `u : record m : ... end`",
+            _ => "a declaration reads `x, y : integer`; first values go in `initially`",
+        };
         return Err(expected_with(rest, "`:` and a type", help));
     }
     let (rest, ty) = type_(rest.next())?;
@@ -213,7 +216,10 @@ fn is_enumeration(input: Input) -> bool {
 }
 
 fn range_or_name(input: Input, is_index: bool) -> Parsed<TypeKind> {
-    if !starts_range(input) || input.is(Kind::OpenSquare) {
+    if input.is(Kind::OpenSquare) {
+        return Err(expected_with(input, "a type", "a range has no brackets: `0..3`"));
+    }
+    if !starts_range(input) {
         return Err(expected_with(input, "a type", TYPES));
     }
     let (rest, (low, high)) = (sum, opt(preceded(symbol(Kind::DoubleDot), sum))).parse(input)?;

@@ -97,7 +97,7 @@ impl List {
         let is_named = words::is_used_as_variable(next) || next.next().is(Kind::Colon) || next.starts_line();
         let starts_item = words::is_name(next) && is_named && !next.is_any_word(&["else", "then"])
             || next.starts_line() && bracket::is_opener(next);
-        if !starts_item {
+        if !starts_item || words::starts_claim(next) {
             return Err(leftover(input, "put `[]` between statements, and `~` between alternatives"));
         }
         input.report(
@@ -135,6 +135,13 @@ fn leftover<'a>(input: Input<'a>, help: &str) -> Failure<'a> {
     let help = match input.kind() {
         _ if bracket::is_closer(input) || input.is(Kind::CloseSquare) => {
             "no bracket of this kind is open here"
+        }
+        Kind::Semicolon => "to add to a sequence write `append(s, x)`, and between statements `[]`",
+        Kind::OpenSquare if input.previous().is_any_word(&["boolean", "integer", "real"]) => {
+            "write `array [1..N] of T`, or put the size after the name: `a[N] : T`"
+        }
+        Kind::Word if input.is_word("if") && bracket::is_closer(input.previous()) => {
+            "an `if` belongs to one assignment: give each its own, or write `x, y := e, f if p`"
         }
         Kind::Word if input.is_word("if") => {
             "an `if` belongs to one assignment; put `~` between alternatives"

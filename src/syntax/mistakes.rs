@@ -60,6 +60,20 @@ fn advice(input: Input) -> Option<String> {
         return Some(format!("`{}` is a keyword, so it cannot be a name: choose another", input.text()));
     }
     let advice = match input.kind() {
+        _ if is_in_foreign_comment(input) => {
+            "a comment stands in `{ }`, or after `--` or `//`; `#` is a way to write `[]`"
+        }
+        _ if words::starts_claim(input) || previous.starts_line() && words::starts_claim(previous) => {
+            "a property reads `name: invariant p`, and stands in a `properties` section"
+        }
+        Kind::Integer(_)
+            if input.starts_line() && !input.next().starts_line() && input.next().is(Kind::Word) =>
+        {
+            "if this is the number of a line, delete it"
+        }
+        Kind::Word | Kind::Integer(_) if previous.is_any_word(FUNCTIONS) && !input.starts_line() => {
+            "a function needs parentheses: `sqrt(x)`, `log2(N)`"
+        }
         Kind::Word if input.is_any_word(&["then", "else", "elif", "elsif"]) => CONDITIONAL,
         Kind::Word if input.is_any_word(&["when", "where"]) => "a guard starts with `if`",
         Kind::Word if previous.is_any_word(&["forall", "exists"]) => UNBRACKETED,
@@ -86,6 +100,21 @@ fn advice(input: Input) -> Option<String> {
         _ => return None,
     };
     Some(advice.to_owned())
+}
+
+/// Functions that mathematics writes without parentheses.
+const FUNCTIONS: &[&str] = &["log", "ln", "log2", "sqrt", "sin", "cos", "exp", "abs"];
+
+/// Whether only words lie between here and a `#` or a `(*` on this line.
+fn is_in_foreign_comment(input: Input) -> bool {
+    let mut at = input;
+    while at.is(Kind::Word) && !at.starts_line() {
+        at = at.previous();
+    }
+    let is_pascal = |open: Input| open.is(Kind::OpenParen) && open.next().is_attached(Kind::Times);
+    at.text() == "#" && at.next().is(Kind::Word) && at.next().token().spaced
+        || is_pascal(at)
+        || is_pascal(at.previous())
 }
 
 /// What other notations call the sections.

@@ -63,6 +63,9 @@ fn top_item<'a>(
             Err(input
                 .fail(Diagnostic::error("these properties belong to no program").at(input.span()).help(help)))
         }
+        None if is_name(input) && input.next().is(Kind::Equal) => {
+            Err(expected_with(input, "`program`", "write `program H = F [] G` for a union, or `const N = 4`"))
+        }
         _ => Err(expected_with(input, "`program`", outside)),
     }
 }

@@ -35,6 +35,8 @@ const BINARY: &[(&str, BinaryClaim)] = &[
 const FORMS: &str = "write `invariant p`, `reachable p`, `stable p`, `constant e` or `transient p`, or join two \
                      conditions with `leads-to`, `unless`, `ensures`, `until`, `co` or `detects`";
 
+const TEMPORAL: &str = "\"always p\" is `invariant p`, \"never p\" is `invariant not p`, and \"eventually p\" is `true leads-to p`";
+
 /// What a bracket at the start of a property turns out to hold. Not knowing until its end saves
 /// reading it twice.
 enum Phrase {
@@ -48,6 +50,11 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
     } else {
         (input, (Name { text: format!("line_{}", input.token().line), span: input.span() }, None, false))
     };
+    if body.is(Kind::NotEqual) || body.is(Kind::Box) && body.next().is(Kind::OpenParen) {
+        return Err(body
+            .skip(1)
+            .fail(Diagnostic::error("this is temporal logic").at(body.span()).help(TEMPORAL)));
+    }
     match phrase(body)? {
         (rest, Phrase::Claim(claim)) => {
             Ok((rest, Property { name, part, expect_fails, claim, span: input.span_until(rest) }))
@@ -65,6 +72,15 @@ fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
     } else if let Some((at, word)) = candidates.find(|&(at, word)| is_near(at, word)) {
         let message = format!("`{}` is not a kind of property", at.text());
         Diagnostic::error(message).at(at.span()).help(format!("did you mean `{word}`?"))
+    } else if start.is_any_word(&["eventually", "never"]) {
+        Diagnostic::error(format!("`{}` is not a kind of property", start.text()))
+            .at(start.span())
+            .help(TEMPORAL)
+    } else if rest.is_word("next") {
+        mismatch(rest, "an operator").help("write `p co q`")
+    } else if start.previous().is(Kind::Colon) && start.previous().previous().look_up(UNARY).is_some() {
+        let problem = Diagnostic::error("this colon makes the word before it the name of the property");
+        problem.at(start.previous().span()).help("write `name: invariant p`")
     } else if start.previous().is(Kind::Parallel) {
         let problem = Diagnostic::error("`||` separates two properties here").at(start.previous().span());
         problem.help("between conditions write `or`")

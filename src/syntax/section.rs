@@ -63,7 +63,14 @@ pub(super) fn section<'a>(input: Input<'a>, kind: Section, sections: &mut Sectio
         Section::Declare => add(&mut sections.variables, declarations(input)),
         Section::Always => add(&mut sections.definitions, equations(input, Role::Definition, false)),
         Section::Initially => add(&mut sections.equations, equations(input, Role::Initial, false)),
-        Section::Assume => add(&mut sections.assumptions, lines.parse(input, expression)),
+        Section::Assume => {
+            let assumption = |input| {
+                let (rest, condition) = expression(input)?;
+                sections.parallels.extend(rest.is(Kind::Parallel).then(|| rest.span()));
+                Ok((rest, condition))
+            };
+            add(&mut sections.assumptions, lines.parse(input, assumption))
+        }
         Section::Assign => add(&mut sections.statements, statements(input, false)),
         Section::Transform => add(&mut sections.transforms, boxes.parse(input, transform)),
         Section::Properties => add(&mut sections.properties, lines.parse(input, property)),

@@ -124,6 +124,7 @@ const FOREIGN: &[(&str, Kind, &str)] = &[
     ("⊔", Kind::Box, "separate statements with `[]`"),
     ("■", Kind::Box, "separate statements with `[]`"),
     ("⊢", Kind::LeadsTo, "write `leads-to`"),
+    ("```", Kind::Invalid, "this is a fence of Markdown: delete the line"),
     ("∣∣", Kind::Parallel, "write two plain bars, `||`"),
 ];
 
@@ -141,6 +142,9 @@ pub(super) fn advice(character: char) -> Option<&'static str> {
         '|' => "write `or` between conditions, `||` between assignments, and `abs(x)` or `len(s)` for a size",
         '}' => "no comment is open here",
         '\\' | '$' => "LaTeX is not read: write the symbol itself, or its ASCII spelling",
+        '⊆' | '⊂' | '⊇' | '⊃' => "S is a subset of T when `minus(S, T) = empty`",
+        '∖' => "write `minus(S, T)`",
+        '↑' | '↓' => "an arrow can be a part of a name, with no space before it: `Q↑`",
         '?' => "write a conditional as `a if p ~ b otherwise`",
         '\u{fffd}' => "a character was lost when this text was copied: type it again",
         '’' | '‘' | '´' | '`' => "write a prime with a plain apostrophe: `x'`",

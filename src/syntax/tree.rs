@@ -71,6 +71,8 @@ pub(crate) struct Sections {
     pub equations: Vec<Component>,
     /// `assume`
     pub assumptions: Vec<Expr>,
+    /// Each `||` between two assumptions, which may have been meant as "or".
+    pub parallels: Vec<Span>,
     /// `assign`
     pub statements: Vec<Statement>,
     pub transforms: Vec<Transform>,

@@ -135,6 +135,16 @@ pub(super) fn starts_unit(input: Input) -> bool {
         || input.is_word("import") && next.is(Kind::Quoted)
 }
 
+/// Whether `invariant p` or the like starts here, with or without a name before it.
+pub(super) fn starts_claim(input: Input) -> bool {
+    let word = if is_name(input) && input.next().is(Kind::Colon) { input.skip(2) } else { input };
+    let operand = word.next();
+    word.is_any_word(&["invariant", "reachable", "stable", "transient"])
+        && !operand.starts_line()
+        && (operand.is(Kind::Word)
+            || matches!(operand.kind(), Kind::Not | Kind::OpenParen | Kind::Less | Kind::OpenAngle))
+}
+
 pub(super) fn is_end(input: Input) -> bool {
     let next = input.next();
     input.is_word("end")

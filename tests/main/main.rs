@@ -9,7 +9,10 @@ mod classics;
 mod cluster;
 mod conservative;
 mod data;
+#[cfg(unix)]
+mod docs;
 mod graph;
+mod install;
 mod itf;
 mod library;
 mod monitor;

@@ -69,7 +69,6 @@ const IN_A_PROGRAM: &[&str] = &[
     "const f(i) = i",
     "always f(0) = 1",
     "initially x > 0",
-    "initially x = 0 and y = 0",
     "transform step",
     "properties safe: x < 3",
     "properties safe: invariant p || q",
@@ -83,6 +82,29 @@ const IN_A_PROGRAM: &[&str] = &[
     "properties safe: invariant <forall i : a[i] > 0>",
     "properties safe: invariant <count i :: a[i]>= 1",
     "properties mutual-exclusion: invariant p",
+    "properties safe: [](x < 4)",
+    "properties live: <>(x = 3)",
+    "properties live: eventually x = 3",
+    "properties safe: never x = 5",
+    "properties invariant: x < 4",
+    "properties step: x = 0 next x = 1",
+    "assign x := 1\ninvariant x < 4",
+    "assign x := 1\nsafe: invariant x < 4",
+    "initially x = 1\nstable x < 4",
+    "assign x := 1 # set it to one",
+    "declare x : 0..3 # the counter",
+    "declare x : 0..3 (* the counter *)",
+    "declare u.m : 0..4",
+    "declare x : [0..3]",
+    "declare x : integer[3]",
+    "always c = a || b",
+    "always Q ↑ = a < b",
+    "assign s := s; x",
+    "assign x := 1 if p ~ y := 2 if q",
+    "assign (x := 1 || y := 2) if p",
+    "assign x : = 1",
+    "assign x := ⌈log N⌉",
+    "assume s ⊆ t",
 ];
 
 /// Files with one mistake each.
@@ -97,6 +119,10 @@ const IN_A_FILE: &[&str] = &[
     "import jobs",
     "program p = f || g",
     "spec p assign x := 1 end",
+    "program f end\nh = f [] f",
+    "# a comment\nprogram p end",
+    "1 program p end",
+    "```unity\nprogram p end",
 ];
 
 fn complaints(text: &str) -> Vec<String> {
