@@ -62,3 +62,16 @@ fn control_characters_do_not_reach_the_terminal() {
         assert!(!message.contains("\u{1b}[2J") && !message.contains('\u{7}'), "{message:?}");
     }
 }
+
+#[test]
+fn a_check_of_no_properties_says_where_some_are() {
+    let parts =
+        "program f declare x : 0..1 properties zero: invariant x = 0 end program g end program h = f [] g";
+    let program = Saved::new(parts);
+    program.check(&[]).exits(0).complains("`h` has no properties, and those of `f` are not checked");
+    assert_eq!(program.run(&[]).exits(0).stderr, "");
+    assert_eq!(
+        Saved::new(format!("{parts} spec h properties a: stable true end")).check(&[]).exits(0).stderr,
+        ""
+    );
+}

@@ -15,6 +15,7 @@ mod graph;
 mod install;
 mod itf;
 mod library;
+mod limits;
 mod monitor;
 mod process;
 mod queues;
