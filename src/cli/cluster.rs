@@ -18,6 +18,7 @@ const GRACE: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 #[command(next_help_heading = "Several processes")]
+#[group(id = "cluster")]
 pub struct Flags {
     /// A file with one host:port line for each process; start the same command once for each
     #[arg(long, value_name = "FILE", requires = "process", conflicts_with = "processes")]
