@@ -60,3 +60,8 @@ pub fn is_wanted(section: &str, by_default: bool) -> bool {
     let names: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     names.iter().any(|name| name == section) || names.is_empty() && by_default
 }
+
+/// Starts a Markdown table.
+pub fn heading(columns: &[&str]) {
+    println!("\n| {} |\n| --- |{}", columns.join(" | "), " ---: |".repeat(columns.len() - 1));
+}

@@ -9,7 +9,7 @@ mod chart;
 mod common;
 mod peer;
 
-use common::{Measured, is_wanted, median, unity};
+use common::{Measured, heading, is_wanted, median, unity};
 
 const RUNS: usize = 3;
 
@@ -74,10 +74,6 @@ fn holds(runs: usize, arguments: &str) -> (Measured, u64) {
     let json = measured.json();
     assert!(json["properties"].as_array().unwrap().iter().all(|property| property["verdict"] == "holds"));
     (measured, json["states"].as_u64().unwrap())
-}
-
-fn heading(columns: &[&str]) {
-    println!("\n| {} |\n| --- |{}", columns.join(" | "), " ---: |".repeat(columns.len() - 1));
 }
 
 fn invariants() {

@@ -117,3 +117,34 @@ fn a_set_is_a_priority_queue() {
         assert!(failed.json()["error"]["message"].as_str().unwrap().contains("of an empty set"));
     }
 }
+
+#[test]
+fn the_threaded_schedules_give_one_result_on_any_threads_and_engine() {
+    let run = |name: &str, flags: &str| {
+        let file = crate::support::project(&format!("unity-programs/gg1/{name}.unity"));
+        let flags = format!("-D N=9000 --seed 4 --json --show S,j {flags}");
+        let arguments = ["run", file.to_str().unwrap()].into_iter().chain(flags.split_whitespace());
+        unity(&Vec::from_iter(arguments)).exits(0).json()
+    };
+    for (name, schedule) in [("glm4", "sync"), ("tandem", "async")] {
+        let [one, others @ ..] = ["--threads 1", "--threads 3", "--engine interpreter"]
+            .map(|flags| run(name, &format!("--schedule {schedule} {flags}")));
+        assert!(others.iter().all(|other| *other == one), "{one} {others:?}");
+        assert_eq!(one["state"], run(name, "")["state"]);
+    }
+    // 2^13 < 9000 <= 2^14
+    assert_eq!(run("glm4", "--schedule sync")["state"]["j"], 14);
+}
+
+#[test]
+fn a_shown_value_and_its_error_can_need_large_variables() {
+    let program = Saved::new(
+        "program p declare A[9000], B[9000] : integer; n : integer
+           initially <|| i :: A[i], B[i] = i, 0> [] n = 1 assign B[n] := 7 end",
+    );
+    let state = |shown: &str| program.run(&["--json", "--show", shown]).exits(0).json()["state"].take();
+    assert_eq!(state("A[9000],n"), json!({"A[9000]": 9000, "n": 1}));
+    assert_eq!(state("FP"), json!({"FP": true}));
+    let error = program.run(&["--json", "--show", "A[n - 1]"]).exits(1).json();
+    assert_eq!(error["error"]["steps"][0]["state"]["B"][0], 7);
+}
