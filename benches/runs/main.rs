@@ -110,7 +110,7 @@ fn threads() {
         let (json, (size, count)) = (two.json(), (format!("N={jobs}"), two.json()["steps"].to_string()));
         let (size, count) = match json["state"]["j"].as_u64() {
             Some(doublings) => {
-                assert_eq!(doublings, jobs.next_power_of_two().ilog2().into());
+                assert_eq!(doublings, u64::from(jobs.next_power_of_two().ilog2()));
                 (size, format!("{count}, of which {doublings} double"))
             }
             None => (size + " P=8", count),

@@ -4,9 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use smallvec::{SmallVec, smallvec};
-
-use super::bits::{Bits, bit_of};
+use super::bits::{Bits, Row, bit_of};
 use super::picker::Picker;
 use super::plan::{Plan, Wakes};
 use crate::analysis::Index;
@@ -51,7 +49,7 @@ pub(super) struct Agenda<'a> {
     plan: &'a Plan,
     /// Those that may be picked now.
     ready: Bits,
-    flags: SmallVec<[Flags; 1]>,
+    flags: Row<Flags>,
     pub clock: Clock,
     /// When each rest ends, and the first of those times.
     alarms: BinaryHeap<Reverse<(u64, StatementId)>>,
@@ -64,8 +62,7 @@ impl<'a> Agenda<'a> {
     /// An agenda for some of the statements. At first they are all on it.
     pub fn new(plan: &'a Plan, own: &[Range<StatementId>]) -> Self {
         let mut ready = Bits::new(plan.statements);
-        let mut flags: SmallVec<[Flags; 1]> =
-            smallvec![Flags { foreign: u64::MAX, ..Flags::default() }; ready.words().len()];
+        let mut flags = Row::new(Flags { foreign: u64::MAX, ..Flags::default() }, plan.statements);
         for rest in &plan.rests {
             each_word(rest.statements.clone(), |word, bits| flags[word].expensive |= bits);
         }

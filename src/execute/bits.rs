@@ -1,6 +1,6 @@
 //! A set of statements that can give its members by rank. How it was filled makes no difference.
 
-use smallvec::{SmallVec, smallvec};
+use std::ops::{Index, IndexMut};
 
 use crate::model::StatementId;
 
@@ -21,11 +21,42 @@ static BYTES: [[u8; 9]; 256] = {
     table
 };
 
-/// A bit for each statement. Those of a small program lie inline, on no cache line of another thread's.
-pub(super) type Words = SmallVec<[u64; 1]>;
+/// Something for each 64 statements. The first lies inline, where it is quick to reach and on no cache line of
+/// another thread's.
+#[derive(Clone, Default)]
+pub(super) struct Row<T> {
+    first: T,
+    rest: Vec<T>,
+}
+
+impl<T: Clone> Row<T> {
+    pub fn new(item: T, statements: usize) -> Self {
+        Row { rest: vec![item.clone(); statements.saturating_sub(1) / 64], first: item }
+    }
+
+    pub fn len(&self) -> usize {
+        1 + self.rest.len()
+    }
+}
+
+impl<T> Index<usize> for Row<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, word: usize) -> &T {
+        if word == 0 { &self.first } else { &self.rest[word - 1] }
+    }
+}
+
+impl<T> IndexMut<usize> for Row<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, word: usize) -> &mut T {
+        if word == 0 { &mut self.first } else { &mut self.rest[word - 1] }
+    }
+}
 
 pub(super) struct Bits {
-    words: Words,
+    words: Row<u64>,
     /// The members of each word, then of each `FAN` words, and so on. One word needs none.
     levels: Vec<Vec<u32>>,
     count: u32,
@@ -41,14 +72,14 @@ impl Bits {
         let words = statements.div_ceil(64).max(1);
         let sizes =
             std::iter::successors(Some(words), |size| Some(size.div_ceil(FAN))).take_while(|&size| size > 1);
-        Bits { words: smallvec![0; words], levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
+        Bits { words: Row::new(0, statements), levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
     }
 
     pub fn count(&self) -> u32 {
         self.count
     }
 
-    pub fn words(&self) -> &[u64] {
+    pub fn words(&self) -> &Row<u64> {
         &self.words
     }
 
@@ -101,9 +132,15 @@ impl Bits {
     #[inline]
     pub fn next_from(&self, statement: StatementId) -> StatementId {
         let (mut place, bit) = bit_of(statement);
-        let Some(word) = self.words.get(place) else { return self.at_rank(0) };
+        if place == self.words.len() {
+            return self.at_rank(0);
+        }
+        let word = self.words[place];
         if word & !(bit - 1) != 0 {
             return place as StatementId * 64 + (word & !(bit - 1)).trailing_zeros();
+        }
+        if self.levels.is_empty() {
+            return word.trailing_zeros();
         }
         let mut rank = word.count_ones();
         for level in &self.levels {

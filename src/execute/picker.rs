@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::bits::{Bits, Words, bit_of};
+use super::bits::{Bits, Row, bit_of};
 use crate::model::StatementId;
 
 /// The least number of picks in a round, and the number for each statement if that is more.
@@ -42,7 +42,7 @@ pub(super) struct Random<G = ChaCha8Rng> {
     round: u64,
     picks_left: u64,
     /// The statements that have been ready since the round began.
-    passed_over: Words,
+    passed_over: Row<u64>,
     /// After a round, the words of `passed_over` before this one are empty.
     served: usize,
 }
@@ -64,7 +64,7 @@ impl Random {
 impl<G: Rng> Random<G> {
     fn with(generator: G, statements: usize) -> Self {
         let round = ROUND.0.max(ROUND.1 * statements as u64);
-        Random { generator, round, picks_left: 0, passed_over: Words::new(), served: 0 }
+        Random { generator, round, picks_left: 0, passed_over: Row::default(), served: 0 }
     }
 
     #[inline]
@@ -75,13 +75,14 @@ impl<G: Rng> Random<G> {
     /// The next statement that the round passed over. With none left, starts another round.
     #[cold]
     fn overdue(&mut self, ready: &Bits) -> Option<StatementId> {
-        while let Some(&word) = self.passed_over.get(self.served) {
+        while self.served < self.passed_over.len() {
+            let word = self.passed_over[self.served];
             if word != 0 {
                 return Some(self.served as StatementId * 64 + word.trailing_zeros());
             }
             self.served += 1;
         }
-        self.passed_over = Words::from_slice(ready.words());
+        self.passed_over = ready.words().clone();
         (self.picks_left, self.served) = (self.round, 0);
         None
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use cranelift_codegen::isa::OwnedTargetIsa;
+use smallvec::smallvec;
 
 use super::cells::Cells;
 use super::generate::IN_JOURNAL;
@@ -24,26 +25,23 @@ const MOST_IN_A_SETTING: u64 = 1 << 34;
 const SHARE: usize = 1 << 15;
 /// Words after which two threads' data lie on different cache lines.
 const PADDING: usize = 16;
+/// The first so many statements get shortcuts.
+const SHORTCUTS: usize = 256;
 
-/// How to take the statements of a family.
-struct Taker {
-    statements: Range<StatementId>,
-    /// What to add to a statement for its one argument. `None` if the arguments must be looked up.
-    offset: Option<i64>,
-    entry: OnceLock<Entry>,
-}
-
-struct Takers {
-    families: Vec<Taker>,
-    /// The family of each of the first statements.
-    owners: [u8; 256],
+/// How to take a statement with at most one argument.
+#[derive(Clone, Copy)]
+struct Shortcut {
+    entry: Entry,
+    argument: u64,
 }
 
 #[repr(align(128))]
 pub(super) struct NativeMachine<'a> {
     runtime: Runtime<'a>,
     cells: Cells,
-    takers: Arc<Takers>,
+    /// Where the statements of each family end, and its code.
+    routines: Arc<[(StatementId, OnceLock<Entry>)]>,
+    shortcuts: [Option<Shortcut>; SHORTCUTS],
     crew: Arc<Crew>,
     changed: Vec<Cell>,
     /// What `cells` points into. One that works side by side with others has only its near cells.
@@ -70,21 +68,19 @@ impl<'a> NativeMachine<'a> {
         let (far, first_near, count) = (words.as_mut_ptr(), program.first_near, words.len());
         let all_boxes = std::ptr::slice_from_raw_parts_mut(boxes.as_mut_ptr(), boxes.len());
         let cells = Cells { far, near: far, first_near, count, boxes: all_boxes };
-        let taker = |family: &Family| Taker {
-            statements: family.statements(),
-            offset: match &family.instances {
-                Instances::Grid(bounds) if bounds.len() <= 1 => {
-                    Some(bounds.first().map_or(0, |(low, _)| low.wrapping_sub(family.first.into())))
-                }
-                _ => None,
-            },
-            entry: OnceLock::new(),
-        };
-        let owners = std::array::from_fn(|statement| model.family_index(statement as StatementId) as u8);
-        let takers = Arc::new(Takers { families: model.families.iter().map(taker).collect(), owners });
+        let routines =
+            model.families.iter().map(|family| (family.statements().end, OnceLock::new())).collect();
         let (mut runtime, crew) = (Runtime::on(Arc::new(program), cells), Arc::new(Crew::new(threads)));
         runtime.stage = Some(Box::new(Stage::new(crew.clone())));
-        NativeMachine { runtime, cells, takers, crew, changed: Vec::new(), _memory: (words, boxes) }
+        NativeMachine {
+            runtime,
+            cells,
+            routines,
+            shortcuts: [None; SHORTCUTS],
+            crew,
+            changed: Vec::new(),
+            _memory: (words, boxes),
+        }
     }
 
     /// Gives variables their first values, unless one of the statements hits an error or misses a cell.
@@ -111,22 +107,32 @@ impl<'a> NativeMachine<'a> {
     /// Runs the routine of a statement, and returns what that does.
     #[inline(always)]
     fn call(&mut self, statement: StatementId) -> Result<usize, Faulted> {
-        let (Takers { families, owners }, runtime) = (&*self.takers, &mut self.runtime);
-        let position = match owners.get(statement as usize) {
-            Some(&position) => position.into(),
-            None => families.partition_point(|family| family.statements.end <= statement),
+        let Some(Shortcut { entry, mut argument }) =
+            self.shortcuts.get(statement as usize).copied().flatten()
+        else {
+            return self.look_up_and_call(statement);
         };
-        let taker = &families[position];
-        let entry = *taker.entry.get_or_init(|| runtime.program.entry(Routine::Step(position)));
-        let model = runtime.program.model;
-        // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
-        let mut call = |arguments: &mut [i64]| unsafe {
-            runtime.call(entry, self.cells.far, arguments.as_mut_ptr().cast())
+        // SAFETY: the cells hold a state of this program, and the routine is given its family's argument.
+        unsafe { self.runtime.call(entry, self.cells.far, &raw mut argument) }
+    }
+
+    #[inline(never)]
+    fn look_up_and_call(&mut self, statement: StatementId) -> Result<usize, Faulted> {
+        let position = self.routines.partition_point(|(end, _)| *end <= statement);
+        let program = &self.runtime.program;
+        let entry = *self.routines[position].1.get_or_init(|| program.entry(Routine::Step(position)));
+        let family = &program.model.families[position];
+        let mut arguments = match &family.instances {
+            Instances::Grid(bounds) if bounds.len() == 1 => {
+                smallvec![bounds[0].0 + i64::from(statement - family.first)]
+            }
+            _ => family.arguments(statement),
         };
-        match taker.offset {
-            Some(offset) => call(&mut [offset.wrapping_add(statement.into())]),
-            None => call(&mut model.families[position].arguments(statement)),
+        if let (Some(shortcut), [] | [_]) = (self.shortcuts.get_mut(statement as usize), &arguments[..]) {
+            *shortcut = Some(Shortcut { entry, argument: arguments.first().map_or(0, |&n| n as u64) });
         }
+        // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
+        unsafe { self.runtime.call(entry, self.cells.far, arguments.as_mut_ptr().cast()) }
     }
 
     /// Makes the writes that a routine has left, and says whether they changed anything.
@@ -209,7 +215,8 @@ impl Machine for NativeMachine<'_> {
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
-        let (whole, program, takers, crew) = (self.cells, &self.runtime.program, &self.takers, &self.crew);
+        let (whole, program, routines, crew) =
+            (self.cells, &self.runtime.program, &self.routines, &self.crew);
         // `FP` reads everything, and does not know of near cells.
         if crew.threads() == 1 || shares.iter().any(|share| share.reads.first() == Some(&(0..whole.count))) {
             return false;
@@ -218,11 +225,13 @@ impl Machine for NativeMachine<'_> {
             let mut own = vec![0; whole.count - whole.first_near + 2 * PADDING];
             let near = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_near);
             let cells = Cells { near, ..whole };
-            let (runtime, takers, crew) = (Runtime::on(program.clone(), cells), takers.clone(), crew.clone());
+            let (runtime, routines, crew) =
+                (Runtime::on(program.clone(), cells), routines.clone(), crew.clone());
             let mut machine = NativeMachine {
                 runtime,
                 cells,
-                takers,
+                routines,
+                shortcuts: [None; SHORTCUTS],
                 crew,
                 changed: Vec::new(),
                 _memory: (own, Vec::new()),
