@@ -143,7 +143,7 @@ impl<'a> Run<'a> {
             ("--schedule", Some(format!("{:?}", self.schedule))),
             ("--steps", self.steps.map(|steps| steps.to_string())),
             ("--until", self.until.clone()),
-            ("--show", Some(listed(&self.show))),
+            ("--show", (!self.show.is_empty()).then(|| listed(&self.show))),
             ("--monitor", self.monitor.as_deref().map(listed)),
         ];
         terms.into_iter().filter_map(|(flag, value)| Some((format!("`{flag}`"), value?))).collect()

@@ -40,7 +40,12 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     }
     let mut replay = with(choices.loader().replay(trace), file, Replay::file).control(&watch.control);
     replay = properties.into_iter().flat_map(|list| list.0).fold(replay, Replay::property);
-    let report = watch.over(None, &|_, _| {}, || replay.start())?;
+    let last_words = |_, _| {
+        if json {
+            let _ = output::text(r#"{"schema":1,"outcome":"interrupted","traces":[]}"#);
+        }
+    };
+    let report = watch.over(None, &last_words, || replay.start())?;
 
     output::warn(report.warnings());
     let printed =

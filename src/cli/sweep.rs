@@ -1,6 +1,7 @@
 //! `unity run --sweep`.
 
 use clap::{ArgGroup, Args, ValueEnum};
+use serde_json::json;
 use unity_mc::{Conclusion, Error, Run, Sweep};
 
 use super::common::{Input, Manner, with};
@@ -126,12 +127,19 @@ pub fn main(
         sweep.cluster(&member.cluster).threads(member.threads())
     });
     sweep = with(sweep, manner.threads, Sweep::threads);
-    let report = watch.over(None, &|_, _| {}, || sweep.start(prepare))?;
+    let speaks = member.as_ref().is_none_or(|member| member.speaks);
+    let last_words = |_, _| {
+        if manner.json && speaks {
+            let json = json!({"schema": 1, "complete": false, "seed": input.seed, "summary": [], "runs": []});
+            let _ = output::text(&json.to_string());
+        }
+    };
+    let report = watch.over(None, &last_words, || sweep.start(prepare))?;
 
     output::warn(report.warnings());
     let out = std::io::stdout();
     let printed = match flags.csv {
-        _ if member.as_ref().is_some_and(|member| !member.speaks) => Ok(()),
+        _ if !speaks => Ok(()),
         Some(Rows::Means) => report.write_csv(out.lock()),
         Some(Rows::Runs) => report.write_runs_csv(out.lock()),
         None if manner.json => report.write_json(out.lock()),

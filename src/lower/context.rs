@@ -82,6 +82,8 @@ pub(super) struct Lowerer<'t> {
     pub draws: FxHashMap<(ScopeId, Span), usize>,
     /// Set while checking what the program never uses, where a constant may go without a value.
     pub unused: bool,
+    /// Set while lowering an `assume` section.
+    pub is_assuming: bool,
     /// The fuel for one attempt to fold an expression.
     pub folding_fuel: u64,
     /// The bytes left for the values of constants.
@@ -109,6 +111,7 @@ impl<'t> Lowerer<'t> {
             threads: request.threads.unwrap_or_else(crate::crew::cores),
             draws: FxHashMap::default(),
             unused: false,
+            is_assuming: false,
             folding_fuel: super::simplify::FUEL,
             room: limits::CONSTANT_BYTES,
             unknown_names: FxHashSet::default(),

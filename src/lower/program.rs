@@ -138,8 +138,10 @@ impl<'t> Lowerer<'t> {
         }
         let env = self.env_of(instance);
         let equations = self.components(&Env { initially: true, ..env.clone() }, &sections.equations);
-        let assumptions = self.each(&sections.assumptions, |this, text| this.predicate(&env, text))?;
-        let equations = equations?;
+        self.is_assuming = true;
+        let assumptions = self.each(&sections.assumptions, |this, text| this.predicate(&env, text));
+        self.is_assuming = false;
+        let (equations, assumptions) = (equations?, assumptions?);
         for expr in equations.iter().flat_map(Component::expressions).chain(&assumptions) {
             self.refuse_fixed_point(expr, "`initially` or `assume`")?;
         }

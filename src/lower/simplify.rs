@@ -153,7 +153,13 @@ impl Lowerer<'_> {
         span: Span,
     ) -> Expr {
         let expr = Expr::new(ExprKind::Fold(fold, Box::new(domain), Box::new(body)), ty, span);
-        if self.is_constant(&expr, depth) { self.folded(expr, self.folding_fuel) } else { expr }
+        if !self.is_constant(&expr, depth) {
+            return expr;
+        }
+        // A false assumption keeps its quantifier, so that the complaint can name the instance.
+        let whole = (self.is_assuming && fold == Fold::Forall).then(|| expr.clone());
+        let expr = self.folded(expr, self.folding_fuel);
+        whole.filter(|_| discrete_value(&expr) == Some(0)).unwrap_or(expr)
     }
 
     /// Computes a constant collection once, however large, so that it is not built again at each use.

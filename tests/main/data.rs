@@ -57,6 +57,7 @@ fn a_bad_cell_is_named() {
     ] {
         assert_eq!(simulate("cs2", log, &[]).exits(2).complains(place).complains(words).stdout, "");
     }
+    simulate("cs2", "A,service\n1,2\n5,1\n4,1\n", &[]).exits(2).complains("this is false for k = 3");
     simulate("cs2", b"PK\x03\x04", &[]).exits(2).complains("save the sheet as CSV");
     Saved::new("program p end").run(&["--data", "none.csv"]).exits(2).complains("cannot read `none.csv`");
 }
