@@ -6,7 +6,8 @@ use std::collections::BinaryHeap;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::support::{at_root, passes};
+use crate::specs;
+use crate::support::at_root;
 
 const PROTOCOLS: [&str; 2] = ["null_messages", "deadlock_recovery"];
 
@@ -19,8 +20,8 @@ fn delivered(network: &str, program: &str, defines: &[String]) -> Vec<u32> {
     serde_json::from_value(run["state"]["delivered"].clone()).unwrap()
 }
 
-fn refuted_by(spec: &str) -> Vec<String> {
-    passes(&[&format!("specs/conservative-{spec}.unity")])
+fn refuted_by(spec: &str) -> Vec<&'static str> {
+    specs::refuted_by(&format!("conservative-{spec}"))
 }
 
 #[test]
@@ -65,7 +66,7 @@ fn each_broken_protocol_is_caught() {
     assert_eq!(refuted_by("broken-plain"), ["no_job_is_late"]);
     assert_eq!(refuted_by("broken-null-messages"), ["finishes"]);
     assert_eq!(refuted_by("broken-detection"), ["detection"]);
-    assert_eq!(refuted_by("broken-recovery"), ["W_is_a_lower_bound", "no_job_is_late"]);
+    assert_eq!(refuted_by("broken-recovery"), ["W_is_a_lower_bound", "theorem_1", "no_job_is_late"]);
 }
 
 fn served(arrivals: &[u32], cost: u32) -> Vec<u32> {

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::specs::refuted_by;
 use crate::support::{at_root, passes};
 
 pub const SINGLE_QUEUES: [&str; 5] = ["glm1", "glm2", "glm3", "glm4", "cs2"];
@@ -93,11 +94,11 @@ fn glm4_doubles_log_n_times() {
 #[test]
 fn the_specs_refute_only_the_printed_forms() {
     for program in ["glm1", "glm2", "glm3", "glm4"] {
-        assert_eq!(passes(&[&format!("specs/{program}.unity")]), ["eq6_printed"]);
+        assert_eq!(refuted_by(program), ["eq6_printed"]);
     }
-    assert_eq!(passes(&["specs/cs1.unity"]), ["Q6_printed", "Q7_printed"]);
-    assert_eq!(passes(&["specs/cs2.unity"]), ["Q12_printed", "Q13_printed", "Q14_printed"]);
-    assert!(passes(&["specs/tandem.unity"]).is_empty());
+    assert_eq!(refuted_by("cs1"), ["Q6_printed", "Q7_printed"]);
+    assert_eq!(refuted_by("cs2"), ["Q12_printed", "Q13_printed", "Q14_printed"]);
+    assert!(refuted_by("tandem").is_empty());
 }
 
 #[test]

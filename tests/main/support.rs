@@ -102,16 +102,27 @@ pub fn at_root(arguments: &[&str]) -> Output {
     Output::of(unity_in(project("")).args(arguments))
 }
 
-/// A check that decides every property with no warning, such as of vacuity. Returns those that fail as expected.
+/// A check that passes and decides every property, with no warning, such as of vacuity.
 #[track_caller]
-pub fn passes(arguments: &[&str]) -> Vec<String> {
-    let output = at_root(&[&["check", "--json"], arguments].concat()).exits(0);
-    assert_eq!(output.stderr, "");
+pub fn decided(arguments: &[&str]) -> Value {
+    let output = at_root(&[&["check", "--json"], arguments].concat());
+    assert_eq!((output.exit, &*output.stderr), (0, ""), "{arguments:?}\n{}", output.stdout);
     let check = output.json();
     let properties = check["properties"].as_array().unwrap();
     assert!(!properties.is_empty() && properties.iter().all(|p| p["verdict"] != "bounded"), "{check}");
-    let failing = properties.iter().filter(|p| p["verdict"] == "fails");
-    failing.map(|p| p["name"].as_str().unwrap().to_owned()).collect()
+    check
+}
+
+/// The names of the properties with this verdict.
+pub fn judged<'a>(check: &'a Value, verdict: &str) -> Vec<&'a str> {
+    let properties = check["properties"].as_array().unwrap().iter();
+    properties.filter(|p| p["verdict"] == verdict).map(|p| p["name"].as_str().unwrap()).collect()
+}
+
+/// The properties that fail as expected in a [`decided`] check.
+#[track_caller]
+pub fn passes(arguments: &[&str]) -> Vec<String> {
+    judged(&decided(arguments), "fails").into_iter().map(str::to_owned).collect()
 }
 
 /// A program saved as `p.unity` in a directory of its own.

@@ -6,7 +6,8 @@ use std::path::Path;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{Output, project, unity_in};
+use crate::specs::checked;
+use crate::support::{Output, decided, judged, project, unity_in};
 
 const PROGRAMS: &str = "unity-programs/termination";
 
@@ -19,17 +20,12 @@ fn command(line: &str) -> Output {
     command_in(project(""), line)
 }
 
-/// The names of the properties with this verdict.
-fn judged<'a>(check: &'a Value, verdict: &str) -> Vec<&'a str> {
-    let properties = check["properties"].as_array().unwrap().iter();
-    properties.filter(|p| p["verdict"] == verdict).map(|p| p["name"].as_str().unwrap()).collect()
-}
-
 #[track_caller]
 fn passes_completely(spec: &str, flags: &str) -> Value {
-    let output = command(&format!("check specs/{spec}.unity {flags}")).exits(0);
-    assert_eq!(output.stderr, "", "{spec} {flags}: a warning, such as that of a vacuous property");
-    let check = output.json();
+    let check = match flags {
+        "" => checked(spec).clone(),
+        _ => decided(&format!("specs/{spec}.unity {flags}").split(' ').collect::<Vec<_>>()),
+    };
     assert_eq!(check["complete"], true, "{spec} {flags}");
     check
 }
