@@ -18,6 +18,8 @@ pub(super) struct Access {
     pub size: usize,
     /// Whether a subscript depends on the parameters in a way that its step leaves out.
     pub irregular: bool,
+    /// Whether it is read by a guard of the statement, or by the range of a `<|| ...>`.
+    pub in_guard: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

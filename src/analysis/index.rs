@@ -16,7 +16,9 @@ const MOST_LISTED: usize = 4;
 const MANY: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Use {
+pub(crate) enum Use {
+    /// A read that helps to decide whether the statement assigns anything.
+    Guard,
     Read,
     Write,
 }
@@ -118,14 +120,14 @@ impl Index {
         &self,
         taken: StatementId,
         changed: &mut [Cell],
-        visit: &mut impl FnMut(Range<StatementId>),
+        visit: &mut impl FnMut(Range<StatementId>, Use),
     ) {
         if changed.len() > MANY {
             changed.sort_unstable();
         }
         let mut visit = |run: Range<StatementId>, usage| {
-            if usage == Use::Read || run != (taken..taken + 1) {
-                visit(run);
+            if usage != Use::Write || run != (taken..taken + 1) {
+                visit(run, usage);
             }
         };
         let mut previous = Cell::MAX;

@@ -18,12 +18,12 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 pub(crate) use access::Cells;
-pub(crate) use index::Index;
+pub(crate) use index::{Index, Use};
 
 use crate::layout::Layout;
 use crate::model::*;
 use access::{Access, Step};
-use index::{Builder, Pattern, Use};
+use index::{Builder, Pattern};
 use known::Known;
 use linear::Linear;
 use walk::{Found, Walker};
@@ -160,8 +160,8 @@ impl<'a> Analysis<'a> {
                 continue;
             }
             for statement in family.statements() {
-                let mut found = self.walk_one(family, statement);
-                for (accesses, usage) in [(&mut found.reads, Use::Read), (&mut found.writes, Use::Write)] {
+                let Found { reads, writes, .. } = self.walk_one(family, statement);
+                for (mut accesses, usage) in by_use(reads, writes) {
                     accesses.retain(|access| {
                         irregular.as_ref().is_none_or(|only| only.contains(&access.variable))
                     });
@@ -194,10 +194,12 @@ impl<'a> Analysis<'a> {
         let irregular: BTreeSet<_> =
             reads.iter().chain(&writes).filter(|a| !is_regular(a)).map(|a| a.variable).collect();
         let mut seen = FxHashSet::default();
-        for (accesses, usage) in [(reads, Use::Read), (writes, Use::Write)] {
+        for (accesses, usage) in by_use(reads, writes) {
             for access in accesses {
-                // Where it is also read, a write adds nobody.
-                if !irregular.contains(&access.variable) && seen.insert(access.clone()) {
+                // A later use of the same place adds nobody.
+                if !irregular.contains(&access.variable)
+                    && seen.insert(Access { in_guard: false, ..access.clone() })
+                {
                     builder.add_pattern(Pattern { access, usage, first: family.first, sizes: sizes.clone() });
                 }
             }
@@ -209,6 +211,12 @@ impl<'a> Analysis<'a> {
         let arguments = family.arguments(statement).into_iter().map(|n| Known::Exact(Value::Int(n)));
         self.walker.statement(family, arguments, turns(family))
     }
+}
+
+/// Each use wakes a statement at least as often as those after it.
+fn by_use(reads: Vec<Access>, writes: Vec<Access>) -> [(Vec<Access>, Use); 3] {
+    let (guards, reads) = reads.into_iter().partition(|access| access.in_guard);
+    [(guards, Use::Guard), (reads, Use::Read), (writes, Use::Write)]
 }
 
 fn turns(family: &Family) -> usize {

@@ -13,7 +13,7 @@ fn affected(text: &str, variable: &str, path: &[usize]) -> Vec<String> {
     let (mut found, changed) = (BTreeSet::new(), &mut [cells_of(&layout, variable, path).start]);
     Analysis::new(&model, &layout)
         .index()
-        .affected(StatementId::MAX - 1, changed, &mut |run| found.extend(run));
+        .affected(StatementId::MAX - 1, changed, &mut |run, _| found.extend(run));
     found.into_iter().map(|statement| model.statement_name(statement)).collect()
 }
 
@@ -98,7 +98,7 @@ fn no_statement_that_notices_a_change_is_left_out() {
         for cell in 0..layout.words {
             words[cell] ^= 1;
             let (after, mut named) = (effects(&words), BTreeSet::new());
-            index.affected(StatementId::MAX - 1, &mut [cell], &mut |run| named.extend(run));
+            index.affected(StatementId::MAX - 1, &mut [cell], &mut |run, _| named.extend(run));
             for (s, Footprint { reads, writes }) in
                 footprints.iter().enumerate().filter(|(s, _)| before[*s] != after[*s])
             {

@@ -42,6 +42,8 @@ pub(super) struct Walker<'a> {
     weight: u64,
     /// Whether some states skip it.
     skippable: bool,
+    /// Whether it is part of a target or of a value that is assigned.
+    assigning: bool,
     /// How many more turns of loops may be walked one by one, and how many more calls.
     turns: usize,
     calls: usize,
@@ -59,6 +61,7 @@ impl<'a> Walker<'a> {
             locals: Vec::new(),
             weight: 1,
             skippable: false,
+            assigning: false,
             turns: 0,
             calls: 0,
             variables,
@@ -93,8 +96,10 @@ impl<'a> Walker<'a> {
                     self.each(&domain.clauses, &mut |this| this.components(inner))
                 }
                 Component::Assign { targets, alternatives, .. } => {
-                    if self.alternatives(alternatives).is_some() {
+                    if self.alternatives(alternatives, true).is_some() {
+                        self.assigning = true;
                         self.skippable_if(true, |this| targets.iter().for_each(|target| this.write(target)));
+                        self.assigning = false;
                     }
                 }
             }
@@ -114,7 +119,7 @@ impl<'a> Walker<'a> {
     }
 
     /// The first value of whichever alternative applies; `None` if none can.
-    fn alternatives(&mut self, alternatives: &[Alternative]) -> Option<Known<'a>> {
+    fn alternatives(&mut self, alternatives: &[Alternative], are_assigned: bool) -> Option<Known<'a>> {
         let (mut result, mut settled, mut irregular) = (None::<Known>, false, false);
         for Alternative { guard, values } in alternatives {
             let guard =
@@ -125,7 +130,10 @@ impl<'a> Walker<'a> {
             settled |= guard.truth().is_some();
             irregular |= matches!(guard, Known::Irregular);
             let is_sure = guard.truth().is_some() && result.is_none();
+            let outer = self.assigning;
+            self.assigning |= are_assigned;
             let first = self.skippable_if(!is_sure, |this| this.values(values)).swap_remove(0);
+            self.assigning = outer;
             result = Some(match result {
                 Some(earlier) => earlier.combined(&first, Linear::or),
                 None => first,
@@ -213,7 +221,7 @@ impl<'a> Walker<'a> {
     fn read(&mut self, known: Known<'a>) -> Known<'a> {
         let Known::Place(access, shape) = known else { return known };
         self.spend(access.size as u64 - 1);
-        self.found.reads.push(*access);
+        self.found.reads.push(Access { in_guard: !self.assigning, ..*access });
         match shape.kind {
             ShapeKind::Int { low, high, .. } => Known::Linear(Linear::between(low, high)),
             _ => Known::any(),
@@ -228,6 +236,7 @@ impl<'a> Walker<'a> {
             steps: SmallVec::new(),
             size: cells.len(),
             irregular: false,
+            in_guard: false,
         };
         Known::Place(Box::new(access), &self.layout.variables[variable].shape)
     }
@@ -265,7 +274,9 @@ impl<'a> Walker<'a> {
                 (a, b) if expr.ty == Type::Real => Known::from_all([&a, &b]),
                 (a, b) => a.combined(&b, |a, b| a.operate(*operator, b)),
             },
-            ExprKind::Conditional(alternatives) => self.alternatives(alternatives).unwrap_or(Known::any()),
+            ExprKind::Conditional(alternatives) => {
+                self.alternatives(alternatives, false).unwrap_or(Known::any())
+            }
             ExprKind::Call(id, arguments) => self.call(*id, arguments),
             ExprKind::Fold(fold, domain, body) => {
                 let stops_early = matches!(fold, Fold::Forall | Fold::Exists);

@@ -132,8 +132,8 @@ struct InterpretedMachine<'a> {
 }
 
 impl Machine for InterpretedMachine<'_> {
-    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
-        let writes = Evaluator::new(self.model, &self.state).changes(statement).map_err(|_| Faulted)?;
+    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
+        let writes = Evaluator::new(self.model, &self.state).writes(statement).map_err(|_| Faulted)?;
         for write in &writes {
             let old = self.state[write.variable].at(&write.path).expect("a write is to a place that exists");
             differences(old, &write.value, &mut write.path.clone(), &mut |path| {
@@ -141,7 +141,7 @@ impl Machine for InterpretedMachine<'_> {
             });
         }
         apply(&mut self.state, &writes);
-        Ok(())
+        Ok(!writes.is_empty())
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {

@@ -28,12 +28,14 @@ pub(crate) trait Machine: Send {
     ///
     /// They come in the order written, or in ascending order after a long `<|| ...>`. For a sequence it is any
     /// one or more of the sequence's cells. After an error the state is as it was.
-    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted>;
+    ///
+    /// Returns whether its guards let it assign anything, even the value that was there.
+    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted>;
 
     /// Takes a statement, and says only whether it changed anything.
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
         let mut changed = Vec::new();
-        self.step(statement, &mut changed).map(|()| !changed.is_empty())
+        self.step(statement, &mut changed).map(|_| !changed.is_empty())
     }
 
     /// Tests one of the conditions that the machine was made with.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::bits::{Bits, Row, bit_of};
 use super::picker::Picker;
 use super::plan::{Plan, Wakes};
-use crate::analysis::Index;
+use crate::analysis::{Index, Use};
 use crate::engine::Cell;
 use crate::model::StatementId;
 
@@ -24,6 +24,8 @@ struct Flags {
     resting: u64,
     /// It was woken while it rested.
     owed: u64,
+    /// Its guards let it assign nothing when it was last tried, so only what they read can wake it.
+    blocked: u64,
     /// It belongs on another agenda.
     foreign: u64,
     /// It belongs on another, and has been woken here since the news was last taken.
@@ -100,6 +102,13 @@ impl<'a> Agenda<'a> {
         Some(statement)
     }
 
+    #[inline]
+    pub fn set_blocked(&mut self, statement: StatementId, is_blocked: bool) {
+        let (word, bit) = bit_of(statement);
+        let blocked = &mut self.flags[word].blocked;
+        *blocked = *blocked & !bit | if is_blocked { bit } else { 0 };
+    }
+
     /// The statements of other agendas that steps here have woken, as words of bits.
     pub fn take_news(&mut self) -> Vec<(usize, u64)> {
         self.with_news.drain(..).map(|word| (word, std::mem::take(&mut self.flags[word].news))).collect()
@@ -120,7 +129,14 @@ impl<'a> Agenda<'a> {
 
     #[inline(never)]
     fn wake_by(&mut self, index: &Index, taken: StatementId, changed: &mut [Cell]) {
-        index.affected(taken, changed, &mut |run| each_word(run, |word, bits| self.wake(word, bits)));
+        index.affected(taken, changed, &mut |run, usage| {
+            each_word(run, |word, bits| {
+                let woken = if usage == Use::Guard { bits } else { bits & !self.flags[word].blocked };
+                if woken != 0 {
+                    self.wake(word, woken);
+                }
+            });
+        });
     }
 
     #[inline(always)]

@@ -67,7 +67,9 @@ impl Stepper<'_> {
             }
             let moved = if LISTS {
                 changed.clear();
-                self.machine.step(statement, &mut changed).map(|()| !changed.is_empty())
+                let assigned = self.machine.step(statement, &mut changed);
+                agenda.set_blocked(statement, assigned == Ok(false));
+                assigned.map(|_| !changed.is_empty())
             } else {
                 self.machine.moves(statement)
             };

@@ -164,8 +164,8 @@ fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
             assert_eq!(places.is_empty(), next == state);
             tally.note(match outcome {
                 Err(Faulted) => "step: error",
-                Ok(()) if places.is_empty() => "step: no",
-                Ok(()) => "step: yes",
+                Ok(_) if places.is_empty() => "step: no",
+                Ok(_) => "step: yes",
             });
             state = next;
             if !is_small(&state) {

@@ -41,6 +41,13 @@ pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
 impl Evaluator<'_> {
     /// Those writes of a statement that change something, in the order written.
     pub fn changes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
+        let mut writes = self.writes(statement)?;
+        writes.retain(|write| self.state[write.variable].at(&write.path) != Some(&write.value));
+        Ok(writes)
+    }
+
+    /// All its writes, which agree with one another.
+    pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let family = self.model.family_of(statement);
         for (slot, argument) in family.arguments(statement).into_iter().enumerate() {
             self.bind(slot, Value::Int(argument));
@@ -49,7 +56,6 @@ impl Evaluator<'_> {
         self.collect_writes(&family.components, &mut writes)
             .and_then(|()| check_agreement(self.model, &writes))
             .map_err(|fault| Fault { statement: Some(statement), ..fault })?;
-        writes.retain(|write| self.state[write.variable].at(&write.path) != Some(&write.value));
         Ok(writes)
     }
 

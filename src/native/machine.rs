@@ -8,10 +8,10 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use smallvec::smallvec;
 
 use super::cells::Cells;
-use super::generate::IN_JOURNAL;
+use super::generate::{BLOCKED, IN_JOURNAL};
 use super::program::{Entry, Program, Routine};
 use super::runtime::Runtime;
-use super::stage::Stage;
+use super::stage::{Committed, Stage};
 use crate::analysis::{Analysis, Cost};
 use crate::crew::Crew;
 use crate::engine::{Cell, Faulted, Machine, Query, Share, Threads};
@@ -135,19 +135,20 @@ impl<'a> NativeMachine<'a> {
         unsafe { self.runtime.call(entry, self.cells.far, arguments.as_mut_ptr().cast()) }
     }
 
-    /// Makes the writes that a routine has left, and says whether they changed anything.
+    /// Makes the writes that a routine has left.
     #[inline(never)]
-    fn commit(&mut self, changed: Option<&mut Vec<Cell>>) -> Result<bool, Faulted> {
+    fn commit(&mut self, changed: Option<&mut Vec<Cell>>) -> Result<Committed, Faulted> {
         let Runtime { program, stage, journal, .. } = &mut self.runtime;
         if let Some(stage) = stage.as_mut().filter(|stage| stage.is_in_use()) {
             // SAFETY: only a machine that has the state to itself has a stage.
-            return unsafe { stage.commit(program, self.cells, journal, changed) }.map(|done| done.moved);
+            return unsafe { stage.commit(program, self.cells, journal, changed) };
         }
         self.changed.clear();
         let changed = changed.unwrap_or(&mut self.changed);
-        let before = changed.len();
+        let (before, written) = (changed.len(), journal.writes().len());
         // SAFETY: the writes are those of a statement that this machine may take.
-        unsafe { journal.commit(self.cells, changed) }.map(|()| changed.len() > before)
+        unsafe { journal.commit(self.cells, changed) }?;
+        Ok(Committed { written, assigned: written > 0, moved: changed.len() > before })
     }
 
     /// Copies the near cells in some ranges.
@@ -163,20 +164,21 @@ impl<'a> NativeMachine<'a> {
 }
 
 impl Machine for NativeMachine<'_> {
-    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
+    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
         match self.call(statement)? {
-            IN_JOURNAL => self.commit(Some(changed)).map(drop),
+            IN_JOURNAL => self.commit(Some(changed)).map(|done| done.assigned),
+            BLOCKED => Ok(false),
             count => {
                 self.runtime.changed[..count].iter().for_each(|&cell| changed.push(cell));
-                Ok(())
+                Ok(true)
             }
         }
     }
 
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
         match self.call(statement)? {
-            IN_JOURNAL => self.commit(None),
-            count => Ok(count > 0),
+            IN_JOURNAL => self.commit(None).map(|done| done.moved),
+            count => Ok((1..BLOCKED).contains(&count)),
         }
     }
 

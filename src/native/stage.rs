@@ -51,6 +51,8 @@ struct Found {
 #[derive(Default)]
 pub(super) struct Committed {
     pub written: usize,
+    /// Whether it wrote to any cell or box.
+    pub assigned: bool,
     pub moved: bool,
 }
 
@@ -159,7 +161,7 @@ impl Stage {
         marker.finish(&mut self.found);
         journal.clear();
         self.found.edits.drain(..).for_each(|(at, edit)| journal.edit(at, edit));
-        let mut edited = Vec::new();
+        let (mut edited, has_edits) = (Vec::new(), !journal.writes().is_empty());
         // SAFETY: the caller's promise.
         let outcome =
             unsafe { self.check(program, cells, &own).and_then(|()| journal.commit(cells, &mut edited)) };
@@ -172,7 +174,9 @@ impl Stage {
                 changed.sort();
                 changed.dedup();
             }
-            Committed { moved: committed.moved || !edited.is_empty(), ..committed }
+            let (assigned, moved) =
+                (committed.written > 0 || has_edits, committed.moved || !edited.is_empty());
+            Committed { assigned, moved, ..committed }
         });
         journal.clear();
         self.clear();
@@ -224,7 +228,7 @@ impl Stage {
             });
         shares.into_iter().fold(Committed::default(), |all, (share, list)| {
             changed.iter_mut().for_each(|changed| changed.extend(&list));
-            Committed { written: all.written + share.written, moved: all.moved || share.moved }
+            Committed { written: all.written + share.written, moved: all.moved || share.moved, ..all }
         })
     }
 

@@ -115,7 +115,7 @@ impl Readers {
     pub fn of(&self, cells: &mut [Cell], found: &mut Vec<Range<SliceId>>) {
         found.clear();
         // No slice writes, so it does not matter which is said to have taken the step.
-        self.0.affected(0, cells, &mut |slices| found.push(slices));
+        self.0.affected(0, cells, &mut |slices, _| found.push(slices));
         found.sort_unstable_by_key(|range| range.start);
         found.dedup_by(|next, kept| {
             let joins = next.start <= kept.end;

@@ -40,10 +40,10 @@ impl Engine for &'static Recording {
 }
 
 impl<M: std::ops::DerefMut<Target: Machine> + Send> Machine for Recorded<M> {
-    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
-        self.0.step(statement, changed)?;
+    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
+        let assigned = self.0.step(statement, changed)?;
         self.1.order.lock().extend((!changed.is_empty()).then_some(statement));
-        Ok(())
+        Ok(assigned)
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {

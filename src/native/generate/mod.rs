@@ -33,7 +33,7 @@ pub(super) use draft::MOST_DRAFT_WORDS;
 use number::Number;
 use operand::Operand;
 pub(super) use operand::Table;
-pub(super) use step::{IN_JOURNAL, MOST_HELD};
+pub(super) use step::{BLOCKED, IN_JOURNAL, MOST_HELD};
 pub(super) use weight::Weights;
 
 use super::program::{Program, Routine};

@@ -9,8 +9,10 @@ use crate::model::*;
 
 /// The most cells that a step stores itself.
 pub(crate) const MOST_HELD: usize = 16;
-/// A step returns this, or else the number of cells that it has changed and noted in the runtime.
+/// A step returns one of these, or else the number of cells that it has changed and noted in the runtime.
 pub(crate) const IN_JOURNAL: usize = MOST_HELD + 1;
+/// A guard on the whole statement is false.
+pub(crate) const BLOCKED: usize = MOST_HELD + 2;
 
 /// Whether the writes to some targets are few enough to hold, and need no loop and no box.
 pub(super) fn can_hold(layout: &Layout, targets: &[Expr]) -> bool {
@@ -37,7 +39,7 @@ impl Generator<'_> {
         if self.program.layout.packing == Packing::Wide {
             self.scope = Some(family.parameters.iter().map(|(_, ty)| ty.clone()).enumerate().collect());
         }
-        let (mut writer, result) = (self.writer(family), self.register(Number::ZERO));
+        let (mut writer, result) = (self.writer(family), self.register(Number::count(BLOCKED)));
         writer.may_hold = may_hold;
         self.statement(&writer, &mut |g, draft| {
             let outcome = match draft {
