@@ -7,7 +7,7 @@ mod chart;
 mod common;
 
 use chart::Panel;
-use common::{Measured, is_wanted, median, project, unity};
+use common::{Measured, heading, is_wanted, median, project, unity};
 
 const ALGORITHMS: [&str; 14] = [
     "sequential",
@@ -27,12 +27,13 @@ const ALGORITHMS: [&str; 14] = [
 ];
 /// The sides of the torus in the thesis.
 const SIZES: [u32; 7] = [3, 4, 6, 8, 10, 16, 20];
+const TARGET: u32 = 100_000;
 const COMPARED: [&str; 3] = ["IS", "ES", "ES_FIFO"];
 /// Each goal has a stable condition for the interval algorithms, and an unstable one for the others.
-const GOALS: [(&str, &str, &str); 2] = [("100,000 jobs", "T0", "T1"), ("time 100,000", "T2", "T3")];
+const GOALS: [(&str, &str, &str); 2] = [("job", "T0", "T1"), ("time", "T2", "T3")];
 const COSTS: [(&str, &str); 3] = [
-    ("Evaluations of the condition", "/state/evaluations"),
-    ("Messages to the detector", "/state/messages"),
+    ("Evaluations", "/state/evaluations"),
+    ("Detector messages", "/state/messages"),
     ("Work, in steps", "/steps"),
 ];
 
@@ -50,7 +51,7 @@ fn condition<'a>(algorithm: &str, (_, stable, unstable): (&str, &'a str, &'a str
 }
 
 fn run(program: &str, size: u32, condition: &str, shown: &str) -> Measured {
-    let constants = format!("-D N={size} -D CONDITION={condition} -D TARGET=100000");
+    let constants = format!("-D N={size} -D CONDITION={condition} -D TARGET={TARGET}");
     let measured =
         median(1, &mut unity(&format!("run unity-programs/{program} {constants} --seed 1 --show {shown}")));
     assert_eq!(measured.json()["outcome"], "fixed-point");
@@ -58,8 +59,7 @@ fn run(program: &str, size: u32, condition: &str, shown: &str) -> Measured {
 }
 
 fn times() {
-    println!("| Program | T0 or T1: seconds | MiB | `tau` | T2 or T3: seconds | MiB | `tau` |");
-    println!("| --- | ---: | ---: | ---: | ---: | ---: | ---: |");
+    heading(&["Program", "T0 or T1: seconds", "MiB", "`tau`", "T2 or T3: seconds", "MiB", "`tau`"]);
     for algorithm in ALGORITHMS {
         print!("| `{algorithm}` |");
         for goal in GOALS {
@@ -84,7 +84,7 @@ fn costs() {
                 let counts = runs.iter().map(|run| run.pointer(pointer).unwrap().as_f64().unwrap());
                 SIZES.iter().map(|size| f64::from(size * size)).zip(counts).collect()
             });
-            let panel = Panel { title: format!("{cost}, to {}", goal.0), lines };
+            let panel = Panel { title: format!("{cost}, to {} {TARGET}", goal.0), lines };
             let largest = panel.lines.each_ref().map(|line| line[SIZES.len() - 1].1);
             println!("{} with 400 servers: {COMPARED:?} take {largest:?}", panel.title);
             panel
