@@ -13,7 +13,7 @@ fn step(text: &str, flags: &[&str], commands: impl AsRef<[u8]>) -> Output {
 
 #[test]
 fn a_session_finds_the_fault_in_a_lock() {
-    let commands = "1\nlook[ 2 ]\nleave[1]\nenter[1]\n2\n<count i :: at[i] = inside>\nundo 2\nstate\ntrace\nrestart\nundo\nquit\n1";
+    let commands = "1\nlook[ 2 ]\nleave[1]\nenter[1]\n1\n<count i :: at[i] = inside>\nundo 2\nstate\ntrace\nrestart\nundo\nquit\n1";
     let output = step(LOCK, &[], commands).exits(0);
     assert_eq!(output.stderr, "");
     insta::assert_snapshot!(output.stdout);
