@@ -100,6 +100,12 @@ impl Graph<'_> {
             ))
             .help("make it smaller with `-D`, `--depth` or `--within`, or raise `--max-states`")
         }));
+        warnings.extend(self.program.draws.then(|| {
+            Diagnostic::warning(format!(
+                "the graph is that of one draw of `rand()`, with `--seed {}`",
+                self.program.seed
+            ))
+        }));
         graph.warnings = Message::list(&subject.sources, warnings);
         Ok(graph)
     }

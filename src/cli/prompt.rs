@@ -10,9 +10,7 @@ use rustyline::history::DefaultHistory;
 use rustyline::validate::Validator;
 use rustyline::{CompletionType, Config, Context, Editor, Helper};
 
-use super::output;
-
-const PROMPT: &str = "> ";
+pub const PROMPT: &str = "> ";
 /// The most bytes of a line from a pipe.
 const LONG_LINE: u64 = 1 << 20;
 
@@ -43,16 +41,14 @@ impl Prompt {
     }
 }
 
-/// Repeats the line after a prompt, so that the output reads as it would on a terminal.
 fn read_piped() -> io::Result<Option<String>> {
     let mut bytes = Vec::new();
     match io::stdin().lock().take(LONG_LINE).read_until(b'\n', &mut bytes)? as u64 {
         0 => return Ok(None),
-        LONG_LINE => return Err(io::Error::other("a line of the input is past the limit of 1 MiB")),
+        LONG_LINE => return Err(io::Error::other("the line is past the limit of 1 MiB")),
         _ => {}
     }
     let line = String::from_utf8_lossy(&bytes).replace(|c: char| c.is_control() || c == '\u{feff}', " ");
-    output::text(&format!("{PROMPT}{}", line.trim()))?;
     Ok(Some(line))
 }
 

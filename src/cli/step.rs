@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use unity_mc::{Error, Walk};
 
 use super::common::Input;
-use super::prompt::Prompt;
+use super::prompt::{PROMPT, Prompt};
 use super::{Exit, output, values};
 
 pub const HELP: &str = "\
@@ -66,14 +66,24 @@ impl Session<'_> {
     fn converse(&mut self, prompt: &mut Prompt) -> io::Result<()> {
         self.look_around()?;
         let offers = |walk: &Walk| walk.choices().take(OFFERS).chain(COMMANDS.map(String::from)).collect();
-        while let Some(line) = prompt.read(|| offers(&self.walk))? {
+        loop {
+            let line = match prompt.read(|| offers(&self.walk)) {
+                Ok(Some(line)) => line,
+                Ok(None) => return Ok(()),
+                Err(error) => {
+                    return self.complain(&format!("error: cannot read a command: {error}"), Exit::BadInput);
+                }
+            };
+            // So that the output of a script reads as it would on a terminal.
+            if !prompt.is_terminal() {
+                output::text(&format!("{PROMPT}{}", line.trim()))?;
+            }
             match line.trim() {
                 "" => {}
-                "quit" | "exit" => break,
+                "quit" | "exit" => return Ok(()),
                 line => self.obey(line)?,
             }
         }
-        Ok(())
     }
 
     fn obey(&mut self, line: &str) -> io::Result<()> {

@@ -51,6 +51,12 @@ fn bounds_leave_dashed_states_and_the_limit_is_no_answer() {
 }
 
 #[test]
+fn a_draw_is_named_by_its_seed() {
+    let text = "program p declare n : integer initially n = rand() end";
+    graph(text, &["--seed", "7"]).exits(0).complains("--seed 7");
+}
+
+#[test]
 fn a_run_time_error_is_drawn_and_explained() {
     let output = graph("program p declare n : 0..2 initially n = 0 assign up: n := n + 1 end", &[]);
     output

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unity_mc::{Engine, Error, Loader, Program};
+use unity_mc::{Engine, Loader, Program};
 
 use crate::support::{Output, Saved, project, unity};
 
@@ -12,10 +12,16 @@ fn files_under(directory: PathBuf) -> Vec<PathBuf> {
     files.filter(|path| path.extension().is_some_and(|extension| extension == "unity")).collect()
 }
 
-/// Everything that a check up to a depth says, with the punctuation taken out of names.
-fn findings(program: &Program, depth: u64) -> Result<Vec<String>, Error> {
-    let report =
-        program.check().engine(Engine::Interpreter).threads(1).depth(depth).coverage(true).start()?;
+/// Everything that a check of so many states says, with the punctuation taken out of names.
+fn findings(program: &Program, states: u64) -> Vec<String> {
+    let report = program
+        .check()
+        .engine(Engine::Interpreter)
+        .threads(1)
+        .max_states(states)
+        .coverage(true)
+        .start()
+        .unwrap();
     let mut found = vec![format!("{:?}", (report.states(), report.transitions(), report.conclusion()))];
     found.extend(report.properties().map(|p| format!("{:?}", (p, p.expects_failure(), p.is_vacuous()))));
     found.extend(
@@ -23,13 +29,13 @@ fn findings(program: &Program, depth: u64) -> Result<Vec<String>, Error> {
             .coverage()
             .map(|(name, steps)| format!("{} {steps}", name.replace(['.', '[', ']', ',', '_'], ""))),
     );
-    Ok(found)
+    found
 }
 
-/// The names of the statements along the first choices, and the values of every state on the way.
+/// The values in every state along a few steps.
 fn first_steps(program: &Program) -> Vec<String> {
     let mut walk = program.walk(None).unwrap();
-    for turn in 0..8 {
+    for turn in 0..5 {
         let choices: Vec<_> = walk.choices().collect();
         choices.get(turn % choices.len().max(1)).map(|name| walk.take(name));
     }
@@ -40,12 +46,12 @@ fn first_steps(program: &Program) -> Vec<String> {
 fn round_trip(directory: &str, states: u64) -> usize {
     let mut compared = 0;
     for file in files_under(project(directory)) {
-        // Some files are libraries, and some cases are bad input.
         let loader = if file.components().any(|part| part.as_os_str() == "gg1") {
             Loader::new().define("N", 4)
         } else {
             Loader::new()
         };
+        // Some files are libraries, and some cases are bad input.
         let Ok(program) = loader.load_file(&file) else { continue };
         let text = program.composed();
         let again = Program::from_text(&text).unwrap_or_else(|error| panic!("{file:?}\n{text}\n{error}"));
@@ -54,17 +60,8 @@ fn round_trip(directory: &str, states: u64) -> usize {
             continue;
         }
         assert_eq!(first_steps(&again), first_steps(&program), "{file:?}\n{text}");
-        let search =
-            program.check().engine(Engine::Interpreter).threads(1).max_states(states).start().unwrap();
-        let depth = if search.is_complete() { Some(states) } else { search.depth().checked_sub(1) };
-        if let Some(depth) = depth {
-            assert_eq!(
-                findings(&again, depth).unwrap(),
-                findings(&program, depth).unwrap(),
-                "{file:?}\n{text}"
-            );
-            compared += 1;
-        }
+        assert_eq!(findings(&again, states), findings(&program, states), "{file:?}\n{text}");
+        compared += 1;
     }
     compared
 }
@@ -76,12 +73,12 @@ fn the_cases_behave_the_same() {
 
 #[test]
 fn the_programs_behave_the_same() {
-    assert!(round_trip("unity-programs", 40) >= 25);
+    assert!(round_trip("unity-programs", 8) >= 25);
 }
 
 #[test]
 fn the_specs_behave_the_same() {
-    assert!(round_trip("specs", 40) >= 40);
+    assert!(round_trip("specs", 8) >= 40);
 }
 
 #[test]

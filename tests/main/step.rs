@@ -24,6 +24,7 @@ fn mistakes_are_explained_and_the_session_goes_on() {
     let output = step(LOCK, &[], b"9\r\nat[3]\nta[1]\n\xff\nrandom 1e9\n6 * 7\n").exits(2).says("\n42\n");
     let output = output.complains("has the number 9").complains("subscript 3 is outside 1..2");
     output.complains("`ta` is not declared").complains("takes up to");
+    step(LOCK, &[], "x".repeat(1 << 21)).exits(2).complains("past the limit of 1 MiB");
 }
 
 #[test]
