@@ -60,6 +60,10 @@ mod lower;
 #[cfg(test)]
 mod testing;
 
+mod effect;
+
+mod condition;
+
 mod layout;
 
 mod engine;
@@ -88,7 +92,7 @@ pub use api::{
 };
 pub use api::{Counterexample, Replay, ReplayReport, Sweep, SweepReport};
 pub use control::{Control, Phase, Progress};
-pub use execute::{Outcome, Schedule};
+pub use execute::{Algorithm, CriticalPath, Outcome, Schedule};
 pub use sweep::Estimate;
 pub use verify::Verdict;
 

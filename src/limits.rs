@@ -96,3 +96,13 @@ pub(crate) const SUCCESSOR_BYTES: u64 = 1 << 30;
 /// States in a graph, by default and at most.
 pub(crate) const GRAPH_STATES: u64 = 500;
 pub(crate) const MOST_GRAPH_STATES: u64 = 1_000_000;
+
+/// Steps of a specification at one instant, beyond one for each alarm.
+pub(crate) const CASCADE: u64 = 10_000_000;
+
+/// Passes of the loops in the initialization of a specification, and in any other cluster.
+pub(crate) const INITIAL_PASSES: usize = 1 << 24;
+pub(crate) const LOOP_PASSES: usize = 4096;
+
+/// Expressions that are written out in making the actions of a cluster one step.
+pub(crate) const CLUSTER_WORK: usize = 5_000_000;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{Check, Error, Message, Run, Subject};
-use crate::lower::{self, DataFile, Files, Lowered, Rejected, Request};
+use crate::condition;
+use crate::lower::{DataFile, Files, Lowered, Rejected, Request};
 use crate::model::{Expr, Type};
 
 /// Chooses a program from a file and gives its constants.
@@ -96,6 +97,7 @@ pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
 pub struct Program {
     pub(crate) subject: Arc<Subject>,
     pub(super) seed: u64,
+    pub(super) files: Files,
     pub(super) request: Request,
     /// Whether `rand()` was used.
     pub(super) draws: bool,
@@ -106,12 +108,13 @@ pub struct Program {
 
 impl Program {
     pub(super) fn lower(files: &Files, request: Request) -> Result<Program, Error> {
-        let mut lowered = lower::lower(files, &request).map_err(rejected)?;
+        let mut lowered = condition::lower(files, &request).map_err(rejected)?;
         let subject = snapshot(&lowered);
         Ok(Program {
             warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
             subject,
             seed: request.seed,
+            files: files.clone(),
             request,
             draws: lowered.draws,
             lowered: Mutex::new(lowered),

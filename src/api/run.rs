@@ -6,11 +6,12 @@ use super::check::{chosen_properties, refused};
 use super::program::Text;
 use super::save::unsaved;
 use super::settings::Settings;
-use super::{Engine, Error, Message, Program, RunReport};
+use super::{Engine, Error, Message, Program, RunReport, Simulated, simulated};
 use crate::cluster::Terms;
 use crate::control::Control;
-use crate::execute::{self, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
+use crate::execute::{self, Algorithm, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
 use crate::interpret::{Evaluator, Trace};
+use crate::lower::Request;
 use crate::model::{Expr, Model, Type, Value};
 use crate::saved::Recorder;
 use crate::source::{Diagnostic, Severity};
@@ -32,7 +33,9 @@ use crate::verify;
 pub struct Run<'a> {
     program: &'a Program,
     settings: Settings<'a>,
-    schedule: Schedule,
+    schedule: Option<Schedule>,
+    algorithm: Option<Algorithm>,
+    critical_path: bool,
     steps: Option<u64>,
     until: Option<String>,
     pub(super) show: Vec<String>,
@@ -44,11 +47,12 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn new(program: &'a Program) -> Self {
-        let (settings, schedule) = (Settings::new(program.seed), Schedule::default());
         Run {
             program,
-            settings,
-            schedule,
+            settings: Settings::new(program.seed),
+            schedule: None,
+            algorithm: None,
+            critical_path: false,
             steps: None,
             until: None,
             show: Vec::new(),
@@ -60,7 +64,20 @@ impl<'a> Run<'a> {
 
     /// How the next statement is picked.
     pub fn schedule(mut self, schedule: Schedule) -> Self {
-        self.schedule = schedule;
+        self.schedule = Some(schedule);
+        self
+    }
+
+    /// How a Condition Specification is executed. It does not go with a [`schedule`](Self::schedule), which
+    /// runs the specification as the UNITY program that it stands for.
+    pub fn algorithm(mut self, algorithm: Algorithm) -> Self {
+        self.algorithm = Some(algorithm);
+        self
+    }
+
+    /// Also finds the [`critical_path`](RunReport::critical_path).
+    pub fn critical_path(mut self, critical_path: bool) -> Self {
+        self.critical_path = critical_path;
         self
     }
 
@@ -140,7 +157,8 @@ impl<'a> Run<'a> {
     pub(super) fn terms(&self) -> Terms {
         let listed = |names: &[String]| format!("`{}`", names.join(","));
         let terms = [
-            ("--schedule", Some(format!("{:?}", self.schedule))),
+            ("--schedule", Some(format!("{:?}", self.schedule.unwrap_or_default()))),
+("--algorithm", self.algorithm.map(|algorithm| algorithm.name().into())),
             ("--steps", self.steps.map(|steps| steps.to_string())),
             ("--until", self.until.clone()),
             ("--show", (!self.show.is_empty()).then(|| listed(&self.show))),
@@ -151,15 +169,32 @@ impl<'a> Run<'a> {
 
     /// Runs the program, and returns when it has stopped.
     pub fn start(self) -> Result<RunReport, Error> {
-        let Run { schedule, steps, settings: Settings { seed, .. }, .. } = self;
+        let Run { steps, critical_path, settings: Settings { seed, .. }, .. } = self;
+        let simulation = self.program.subject.model.simulation.as_deref();
+        if simulation.is_some() && seed != self.program.seed {
+            // The initialization has drawn from the seed already.
+            let program =
+                Program::lower(&self.program.files, Request { seed, ..self.program.request.clone() })?;
+            return Run { program: &program, ..self }.start();
+        }
+        let (schedule, algorithm) = (self.schedule.unwrap_or_default(), self.chosen_algorithm()?);
         let threads = self.settings.threads()?;
         let watched = self.monitor.map(|names| chosen_properties(self.program, &names)).transpose()?;
         let shown = self.show.iter().map(|text| Text { flag: "--show", text, ty: None });
         let until = self.until.iter().map(|text| Text::predicate("--until", text));
         let (subject, mut shown) = self.program.with_expressions(&shown.chain(until).collect::<Vec<_>>())?;
         let until = shown.split_off(self.show.len()).pop();
-        let options =
-            Options { schedule, seed, steps, until, threads, shown: shown.clone(), ..Options::default() };
+        let options = Options {
+            schedule,
+            algorithm,
+            critical_path,
+            seed,
+            steps,
+            until,
+            threads,
+            shown: if simulation.is_some() { Vec::new() } else { shown.clone() },
+            ..Options::default()
+        };
 
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
@@ -188,28 +223,53 @@ impl<'a> Run<'a> {
 
         let timeline = sketcher.and_then(|sketcher| sketcher.finish(ran.steps, &ran.state));
 
-        let values = if shown.is_empty() {
+        let simulated = simulation.map(|simulation| Simulated {
+            by: algorithm.zip(ran.effort),
+            time: ran.state[simulation.clock].as_real(),
+            results: match &self.show[..] {
+                [] => simulation.shown.iter().filter(|it| it.is_result).map(|it| it.name.clone()).collect(),
+                asked => asked.to_vec(),
+            },
+            log: simulated::log(&subject.model, simulation, &ran.state),
+        });
+        let values = if let Some(simulation) = simulation.filter(|_| shown.is_empty()) {
+            let all = simulation.shown.iter().cloned();
+            all.filter_map(|it| show(&subject.model, &mut ran, it.name, it.expr)).collect()
+        } else if shown.is_empty() {
             let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));
             variables.map(|(variable, value)| (variable.name.clone(), variable.ty.clone(), value)).collect()
         } else {
             let named = self.show.into_iter().zip(shown);
             named.filter_map(|(name, expr)| show(&subject.model, &mut ran, name, expr)).collect()
         };
-        let Ran { outcome, steps, error, .. } = ran;
+        let Ran { outcome, steps, error, critical_path, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
         Ok(RunReport {
             subject,
             schedule,
+            simulated,
+            critical_path,
             seed,
             outcome,
             steps,
             values,
             error,
             monitored,
-            timeline,
+timeline,
             warnings,
         })
+    }
+
+    fn chosen_algorithm(&self) -> Result<Option<Algorithm>, Error> {
+        match (&self.program.subject.model.simulation, self.schedule, self.algorithm) {
+            (None, _, Some(_)) => {
+                Err(Error::usage("`--algorithm` is for a `.cspec` file; a UNITY program takes `--schedule`"))
+            }
+            (Some(_), Some(_), Some(_)) => Err(Error::usage("`--algorithm` does not go with `--schedule`")),
+            (Some(_), None, algorithm) => Ok(Some(algorithm.unwrap_or_default())),
+            _ => Ok(None),
+        }
     }
 }
 

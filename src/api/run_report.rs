@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::value::named;
-use super::{Message, PropertyReport, RuntimeError, Subject, Value};
-use crate::execute::{Outcome, RunError, Schedule, Timeline};
+use super::{Message, PropertyReport, RuntimeError, Simulated, Subject, Value};
+use crate::execute::{CriticalPath, Outcome, RunError, Schedule, Timeline};
 use crate::model::{self, Type};
 use crate::verify::Monitored;
 
@@ -14,6 +14,8 @@ use crate::verify::Monitored;
 pub struct RunReport {
     pub(crate) subject: Arc<Subject>,
     pub(crate) schedule: Schedule,
+    pub(crate) simulated: Option<Simulated>,
+    pub(crate) critical_path: Option<CriticalPath>,
     pub(crate) seed: u64,
     pub(crate) outcome: Outcome,
     pub(crate) steps: u64,
@@ -43,6 +45,16 @@ impl RunReport {
     /// One of the [`values`](Self::values).
     pub fn value(&self, name: &str) -> Option<Value<'_>> {
         named(self.values(), name)
+    }
+
+    /// How often the condition of a contingent cluster was tested, if an [`Algorithm`](crate::Algorithm) ran.
+    pub fn conditions_evaluated(&self) -> Option<u64> {
+        self.simulated.as_ref()?.by.map(|(_, effort)| effort.conditions)
+    }
+
+    /// Present if [`Run::critical_path`](crate::Run::critical_path) asked for it.
+    pub fn critical_path(&self) -> Option<CriticalPath> {
+        self.critical_path
     }
 
     /// Present exactly when the outcome is [`Outcome::Error`].

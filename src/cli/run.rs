@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use serde_json::json;
-use unity_mc::{Error, Outcome, Progress, Run, Schedule};
+use unity_mc::{Algorithm, Error, Outcome, Progress, Run, Schedule};
 
 use super::common::{Input, Manner, with};
 use super::report::Page;
@@ -32,9 +32,17 @@ pub struct Arguments {
 /// What one run, or each run of a sweep, is told.
 #[derive(Args)]
 struct Settings {
-    /// How the next statement is picked
-    #[arg(long, value_enum, default_value_t = ScheduleName::Random)]
-    schedule: ScheduleName,
+    /// How the next statement is picked [default: random]
+    #[arg(long, value_enum)]
+    schedule: Option<ScheduleName>,
+
+    /// How a Condition Specification finds the next cluster to act [default: minimal]
+    #[arg(long, value_enum)]
+    algorithm: Option<AlgorithmName>,
+
+    /// Also print the sequential cost, the critical path and the best possible speed-up
+    #[arg(long)]
+    critical_path: bool,
 
     /// Stop after so many steps that change the state
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
@@ -73,14 +81,34 @@ enum ScheduleName {
     Async,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum AlgorithmName {
+    /// Test every condition until none is true
+    Scan,
+    /// Test only the conditions that a cluster may have made true
+    Minimal,
+    /// The same, with independent clusters on several threads
+    Parallel,
+}
+
 impl Settings {
     fn apply<'a>(&self, run: Run<'a>, manner: &Manner) -> Run<'a> {
-        let mut run = run.engine(manner.engine()).schedule(match self.schedule {
+let mut run = run.engine(manner.engine()).critical_path(self.critical_path);
+    run = with(run, self.algorithm, |run, algorithm| {
+        run.algorithm(match algorithm {
+            AlgorithmName::Scan => Algorithm::Scan,
+            AlgorithmName::Minimal => Algorithm::Minimal,
+            AlgorithmName::Parallel => Algorithm::Parallel,
+        })
+    });
+    run = with(run, self.schedule, |run, schedule| {
+        run.schedule(match schedule {
             ScheduleName::Random => Schedule::Random,
             ScheduleName::RoundRobin => Schedule::RoundRobin,
             ScheduleName::Sync => Schedule::Sync,
             ScheduleName::Async => Schedule::Async,
-        });
+        })
+    });
         run = with(run, manner.threads, Run::threads);
         run = with(run, self.steps, Run::steps);
         run = with(run, self.until.as_ref(), Run::until);

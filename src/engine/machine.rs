@@ -47,6 +47,11 @@ pub(crate) trait Machine: Send {
         self.state().swap_remove(variable)
     }
 
+    /// A real inside a variable, which lies in this cell.
+    fn real(&self, variable: VariableId, path: &[usize], _: Cell) -> f64 {
+        self.variable(variable).at(path).expect("the place exists").as_real()
+    }
+
     /// On several threads, calls `work` with the position of each share and a machine that takes steps in this
     /// state. Returns `false`, having done nothing, if it cannot.
     ///

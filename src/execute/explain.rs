@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::drive::End;
 use super::{Observer, RunError};
 use crate::engine::{Cell, Machine};
-use crate::interpret::{Evaluator, Trace, successor};
+use crate::interpret::{Evaluator, Fault, Trace, successor};
 use crate::limits;
 use crate::model::{Expr, Model, State, StatementId, Value};
 use crate::source::Diagnostic;
@@ -47,7 +47,16 @@ pub(super) fn error(
         Some(statement) => successor(model, &end.state, statement).err(),
         None => until.and_then(|until| Evaluator::new(model, &end.state).test(until).err()),
     };
-    let fault = fault.ok_or_else(|| unconfirmed(model))?;
+    with_steps(model, fault.ok_or_else(|| unconfirmed(model))?, end, again)
+}
+
+/// A fault with the steps that lead to it.
+pub(super) fn with_steps(
+    model: &Model,
+    fault: Fault,
+    end: &End,
+    again: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
+) -> Result<RunError, Vec<Diagnostic>> {
     let size: usize = end.state.iter().map(Value::scalars).sum();
     let kept = (limits::ERROR_SCALARS / size.max(1)).clamp(1, limits::ERROR_STEPS) as u64;
     let from = end.steps.saturating_sub(kept);

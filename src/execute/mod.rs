@@ -8,6 +8,8 @@
 
 mod agenda;
 mod bits;
+mod clusters;
+mod critical;
 mod drive;
 mod explain;
 mod outcome;
@@ -20,8 +22,10 @@ mod stepper;
 mod tests;
 mod timeline;
 
+pub(crate) use clusters::Effort;
+pub use critical::CriticalPath;
+pub use outcome::{Algorithm, Outcome, Schedule};
 pub(crate) use outcome::{Observer, Options, Ran, RunError};
-pub use outcome::{Outcome, Schedule};
 pub(crate) use timeline::{Plot, Row, Sketcher, Timeline};
 
 use crate::control::{Control, Phase};
@@ -39,6 +43,9 @@ pub(crate) fn run(
     observer: Option<&mut dyn Observer>,
 ) -> Result<Ran, Vec<Diagnostic>> {
     control.enter(Phase::Preparing);
+    if let Some((simulation, algorithm)) = model.simulation.as_deref().zip(options.algorithm) {
+        return clusters::run((model, simulation), engine, (options, algorithm), control, observer);
+    }
     let plan = Plan::new(model, options);
     let conditions: Vec<_> = options.conditions.iter().chain(&options.until).cloned().collect();
     let once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
@@ -48,7 +55,14 @@ pub(crate) fn run(
         control.enter(Phase::Running);
         Ok((drive::drive(model, &mut *machine, &plan, options, control, observer), warnings))
     };
-    let (mut end, warnings) = once(observer, options.threads)?;
+    let mut timer = options.critical_path.then(|| critical::Timer::new(model));
+    let (mut end, warnings) = match &mut timer {
+        Some(timer) => {
+            let others = observer.map(|observer| observer as &mut dyn Observer);
+            once(Some(&mut Vec::from_iter(others.into_iter().chain([timer as _]))), options.threads)?
+        }
+        None => once(observer, options.threads)?,
+    };
     if end.overran {
         // An interrupt may cut this short.
         end = Some(once(None, 1)?.0).filter(|again| again.outcome == Outcome::Error).unwrap_or(end);
@@ -56,5 +70,14 @@ pub(crate) fn run(
     let again = |recorder: &mut dyn Observer| once(Some(recorder), options.threads).map(drop);
     let explain = || explain::error(model, options.until.as_ref(), &end, again);
     let error = (end.outcome == Outcome::Error).then(explain).transpose()?;
-    Ok(Ran { outcome: end.outcome, steps: end.steps, state: end.state, warnings, error })
+    let critical_path = timer.map(|timer| timer.path);
+    Ok(Ran {
+        outcome: end.outcome,
+        steps: end.steps,
+        state: end.state,
+        warnings,
+        error,
+        effort: None,
+        critical_path,
+    })
 }

@@ -22,9 +22,36 @@ pub enum Schedule {
     Async,
 }
 
+/// How a run of a Condition Specification finds the next cluster to act.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// It tests every condition, until none is true.
+    Scan,
+    /// It tests only the conditions that a cluster may have made true.
+    #[default]
+    Minimal,
+    /// The same, with independent clusters of a cascade on several threads.
+    Parallel,
+}
+
+impl Algorithm {
+    /// What `--algorithm` and JSON call it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Algorithm::Scan => "scan",
+            Algorithm::Minimal => "minimal",
+            Algorithm::Parallel => "parallel",
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
     pub schedule: Schedule,
+    /// For a specification, this takes the place of the schedule.
+    pub algorithm: Option<Algorithm>,
+    pub critical_path: bool,
     /// Picks the initial state, and the statements of a random schedule.
     pub seed: u64,
     /// The most steps that change the state.
@@ -82,6 +109,9 @@ pub(crate) struct Ran {
     pub warnings: Vec<Diagnostic>,
     /// Present exactly when the outcome is [`Outcome::Error`].
     pub error: Option<RunError>,
+    /// Present under an [`Algorithm`].
+    pub effort: Option<super::Effort>,
+    pub critical_path: Option<super::CriticalPath>,
 }
 
 #[derive(Clone, Debug)]

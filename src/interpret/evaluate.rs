@@ -114,7 +114,7 @@ impl<'a> Evaluator<'a> {
             }
             ExprKind::Conditional(alternatives) => match self.choose(alternatives)? {
                 Some(mut values) => values.remove(0),
-                None => return Err(here("no alternative of this conditional applies".into())),
+                None => return Err(self.no_alternative(expr.span)),
             },
             ExprKind::Call(definition, arguments) => self.call(*definition, arguments, expr.span)?,
             ExprKind::Builtin(function, arguments) => {
@@ -133,6 +133,14 @@ impl<'a> Evaluator<'a> {
                 Value::boolean(self.step_that_falsifies(*part, predicate)?.is_none())
             }
         })
+    }
+
+    fn no_alternative(&self, span: Span) -> Fault {
+        let mut complaints = self.model.simulation.iter().flat_map(|simulation| &simulation.complaints);
+        match complaints.find(|complaint| complaint.labels[0].0 == span) {
+            Some(complaint) => complaint.clone().into(),
+            None => Fault::new("no alternative of this conditional applies", span),
+        }
     }
 
     fn evaluate_all(&mut self, exprs: &[Expr]) -> Result<SmallVec<[Value; 4]>, Fault> {

@@ -39,6 +39,14 @@ pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
 }
 
 impl Evaluator<'_> {
+    /// Binds the parameters of a statement.
+    pub fn enter(&mut self, statement: StatementId) -> &mut Self {
+        for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
+            self.bind(slot, Value::Int(argument));
+        }
+        self
+    }
+
     /// Those writes of a statement that change something, in the order written.
     pub fn changes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let mut writes = self.writes(statement)?;
@@ -49,11 +57,9 @@ impl Evaluator<'_> {
     /// All its writes, which agree with one another.
     pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let family = self.model.family_of(statement);
-        for (slot, argument) in family.arguments(statement).into_iter().enumerate() {
-            self.bind(slot, Value::Int(argument));
-        }
         let mut writes = Vec::new();
-        self.collect_writes(&family.components, &mut writes)
+        self.enter(statement)
+            .collect_writes(&family.components, &mut writes)
             .and_then(|()| check_agreement(self.model, &writes))
             .map_err(|fault| Fault { statement: Some(statement), ..fault })?;
         Ok(writes)

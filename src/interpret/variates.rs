@@ -10,7 +10,8 @@ use smallvec::SmallVec;
 use crate::model::Builtin;
 
 const BLOCK: usize = 32;
-const REMEMBERED: usize = 16;
+/// The blocks remembered at first, and at most.
+const REMEMBERED: (usize, usize) = (16, 1 << 14);
 
 type Keys = SmallVec<[i64; 4]>;
 
@@ -18,6 +19,8 @@ type Keys = SmallVec<[i64; 4]>;
 #[derive(Default)]
 pub(crate) struct Variates {
     blocks: Vec<(Keys, [u64; BLOCK])>,
+    /// How often one stream has taken the place of another since there was last more room.
+    evictions: usize,
 }
 
 impl Variates {
@@ -60,25 +63,31 @@ impl Variates {
     fn bits(&mut self, keys: &[i64]) -> u64 {
         let Some((&last, others)) = keys.split_last() else { return block(&[])[0] };
         let stretch = last.div_euclid(BLOCK as i64);
-        let place = others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(5).wrapping_add(key as usize));
-        let is_known = self.blocks.get(place % REMEMBERED).is_some_and(|(seed, _)| {
+        let hash =
+            others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(0x9e37_79b9).wrapping_add(key as usize));
+        let place = hash & self.blocks.len().wrapping_sub(1);
+        let is_known = self.blocks.get(place).is_some_and(|(seed, _)| {
             seed.len() == keys.len()
                 && seed[others.len()] == stretch
                 && seed.iter().zip(others).all(|(a, b)| a == b)
         });
-        if !is_known {
-            self.remember(place % REMEMBERED, others, stretch);
-        }
-        self.blocks[place % REMEMBERED].1[last.rem_euclid(BLOCK as i64) as usize]
+        let place = if is_known { place } else { self.remember(hash, others, stretch) };
+        self.blocks[place].1[last.rem_euclid(BLOCK as i64) as usize]
     }
 
     #[inline(never)]
-    fn remember(&mut self, place: usize, others: &[i64], stretch: i64) {
-        self.blocks.resize_with(REMEMBERED, Default::default);
+    fn remember(&mut self, hash: usize, others: &[i64], stretch: i64) -> usize {
+        if self.evictions >= self.blocks.len() && self.blocks.len() < REMEMBERED.1 {
+            self.blocks.resize_with(REMEMBERED.0.max(2 * self.blocks.len()), Default::default);
+            self.evictions = 0;
+        }
+        let place = hash % self.blocks.len();
         let (seed, words) = &mut self.blocks[place];
+        self.evictions += usize::from(!seed.is_empty() && !seed.starts_with(others));
         *seed = Keys::from_slice(others);
         seed.push(stretch);
         *words = block(seed);
+        place
     }
 }
 

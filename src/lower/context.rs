@@ -230,6 +230,6 @@ impl<'t> Lowerer<'t> {
 }
 
 /// Leaves room to clone, walk or drop the highest tree by plain recursion.
-pub(super) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(4 << 20, 32 << 20, work)
 }

@@ -11,6 +11,7 @@ use super::Rejected;
 use super::suggest::Suggest;
 use crate::limits;
 use crate::source::{self, Diagnostic, FileId, Sources};
+use crate::syntax::condition::tree::Specification;
 use crate::syntax::{self, tree};
 
 /// Cheap to clone, and can be lowered any number of times.
@@ -22,6 +23,8 @@ struct Parsed {
     sources: Sources,
     /// In the order of `sources`; the file that the user named comes first.
     trees: Vec<tree::File>,
+    /// That of a `.cspec` file. Its tree then has only the constants that can be given.
+    specification: Option<Specification>,
 }
 
 impl Files {
@@ -44,7 +47,28 @@ impl Files {
         }
     }
 
+    /// A tree that was made from some texts.
+    pub fn of_tree(sources: Sources, tree: tree::File) -> Files {
+        Files(Arc::new(Parsed { sources, trees: vec![tree], specification: None }))
+    }
+
+    fn load_specification(path: &Path, text: String) -> Result<Files, Rejected> {
+        let mut sources = Sources::default();
+        let id = sources.add(path.display().to_string(), text);
+        let specification = match syntax::condition::parse_file(&sources.file(id).text, id) {
+            Ok(specification) => specification,
+            Err(diagnostics) => return Err(Rejected { sources, diagnostics }),
+        };
+        let input = |name: &tree::Name| tree::Constant { name: name.clone(), ty: None, value: None };
+        let constants = specification.constants.iter().cloned().chain(specification.inputs().map(input));
+        let trees = vec![tree::File { constants: constants.collect(), ..tree::File::default() }];
+        Ok(Files(Arc::new(Parsed { sources, trees, specification: Some(specification) })))
+    }
+
     fn load(path: &Path, text: String) -> Result<Files, Rejected> {
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cspec")) {
+            return Files::load_specification(path, text);
+        }
         let (mut parsed, mut diagnostics) = (Parsed::default(), Vec::new());
         let mut seen: FxHashSet<PathBuf> = path.canonicalize().into_iter().collect();
         let mut paths = vec![path.to_owned()];
@@ -77,6 +101,10 @@ impl Files {
 
     pub fn sources(&self) -> &Sources {
         &self.0.sources
+    }
+
+    pub fn specification(&self) -> Option<&Specification> {
+        self.0.specification.as_ref()
     }
 
     pub(super) fn trees(&self) -> &[tree::File] {

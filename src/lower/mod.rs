@@ -40,16 +40,17 @@ use std::mem::swap;
 use std::sync::Arc;
 
 pub(crate) use coerce::{is_same_kind, loosened};
+pub(crate) use context::with_stack;
 pub(crate) use data::DataFile;
 pub(crate) use effort::Effort;
 pub(crate) use files::Files;
 pub(crate) use names::is_built_in;
-pub(crate) use suggest::Suggest;
+pub(crate) use suggest::{Suggest, listed};
 
 use crate::model::{Expr, Model, Type};
-use crate::source::{Diagnostic, Sources};
-use crate::syntax;
-use context::{Lowerer, with_stack};
+use crate::source::{Diagnostic, FileId, Sources};
+use crate::syntax::{self, tree};
+use context::Lowerer;
 
 /// Which program to lower, and with which constants.
 #[derive(Clone, Debug, Default)]
@@ -81,8 +82,12 @@ pub(crate) struct Lowered {
     pub warnings: Vec<Diagnostic>,
     /// Whether `rand()` was used, so that the model depends on the seed.
     pub draws: bool,
+    pub reader: Reader,
     names: Names,
 }
+
+/// Parses an expression in the notation that a model was written in.
+type Reader = Arc<dyn Fn(&str, FileId) -> Result<tree::Expr, Vec<Diagnostic>> + Send + Sync>;
 
 self_cell::self_cell!(
     /// What the names of a model stand for, together with the trees that this points into.
@@ -112,7 +117,14 @@ fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
             (outcome, model, sources, !lowerer.draws.is_empty())
         });
         match outcome {
-            Ok(((), warnings)) => Ok(Lowered { model, sources, warnings, draws, names }),
+            Ok(((), warnings)) => Ok(Lowered {
+                model,
+                sources,
+                warnings,
+                draws,
+                reader: Arc::new(syntax::parse_expression),
+                names,
+            }),
             Err(diagnostics) => Err(Rejected { sources, diagnostics }),
         }
     })
@@ -133,11 +145,18 @@ impl Lowered {
         expected: Option<&Type>,
     ) -> Result<Expr, Vec<Diagnostic>> {
         with_stack(|| {
-            let tree = syntax::parse_expression(text, self.sources.add(label, text))?;
+            let tree = (self.reader)(text, self.sources.add(label, text))?;
+            self.tree(&tree, expected)
+        })
+    }
+
+    /// The same, for one that has been parsed.
+    pub fn tree(&mut self, tree: &tree::Expr, expected: Option<&Type>) -> Result<Expr, Vec<Diagnostic>> {
+        with_stack(|| {
             self.names.with_dependent_mut(|_, lowerer| {
                 swap(&mut lowerer.model, &mut self.model);
                 swap(&mut lowerer.sources, &mut self.sources);
-                let outcome = lowerer.lone_expression(&tree, expected);
+                let outcome = lowerer.lone_expression(tree, expected);
                 swap(&mut lowerer.model, &mut self.model);
                 swap(&mut lowerer.sources, &mut self.sources);
                 lowerer.conclude(outcome).map(|(expr, _)| expr)

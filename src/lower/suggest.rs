@@ -38,7 +38,7 @@ pub(super) fn counted(count: usize, noun: &str) -> String {
 }
 
 /// Names in backquotes, with a long list cut short.
-pub(super) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+pub(crate) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     let mut names = names.into_iter();
     let shown: Vec<_> = names.by_ref().take(12).map(|name| format!("`{name}`")).collect();
     shown.join(", ") + if names.next().is_some() { ", ..." } else { "" }

@@ -1,10 +1,11 @@
 //! A program with its names, types and composition resolved: one flat, typed [`Model`].
 //!
-//! Nothing that works on a `Model` knows about union, superposition or which notation was read.
+//! Nothing that works on a `Model` knows about union or superposition.
 
 mod expr;
 mod list;
 mod property;
+mod simulation;
 mod statement;
 mod types;
 mod value;
@@ -12,6 +13,7 @@ mod value;
 pub(crate) use expr::*;
 pub(crate) use list::*;
 pub(crate) use property::*;
+pub(crate) use simulation::*;
 pub(crate) use statement::*;
 pub(crate) use types::*;
 pub(crate) use value::*;
@@ -50,6 +52,7 @@ pub(crate) struct Model {
     /// [`WHOLE`], then each part that a property is judged in.
     pub parts: Vec<Part>,
     pub properties: Vec<Property>,
+    pub simulation: Option<std::sync::Arc<Simulation>>,
 }
 
 #[derive(Clone, Debug)]
@@ -93,6 +96,11 @@ impl Model {
     /// The position in `families` of the one that a statement belongs to.
     pub fn family_index(&self, statement: StatementId) -> usize {
         self.families.partition_point(|family| family.statements().end <= statement)
+    }
+
+    /// The state in which everything is zero or empty.
+    pub fn zeros(&self) -> State {
+        self.variables.iter().map(|variable| variable.ty.default_value()).collect()
     }
 
     pub fn family_of(&self, statement: StatementId) -> &Family {

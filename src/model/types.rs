@@ -97,6 +97,7 @@ impl Type {
     /// Whether a variable of this type can hold a value; if not, says which piece does not fit.
     pub fn admit(&self, value: &Value) -> Result<(), String> {
         match (self, value) {
+            (Type::Range(low, i64::MAX), Value::Int(n)) if n < low => Err(format!("{n} is less than {low}")),
             (Type::Range(low, high), Value::Int(n)) if n < low || n > high => {
                 Err(format!("{n} is outside {self}"))
             }

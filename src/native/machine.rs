@@ -212,6 +212,12 @@ impl Machine for NativeMachine<'_> {
         Value::Tuple(unsafe { items.assume_init() })
     }
 
+    fn real(&self, _: VariableId, _: &[usize], cell: Cell) -> f64 {
+        assert!(self.runtime.stage.is_some() && cell < self.cells.count, "the cell is this machine's");
+        // SAFETY: this machine has the state to itself.
+        f64::from_bits(unsafe { *self.cells.far.add(cell) })
+    }
+
     unsafe fn side_by_side(
         &mut self,
         shares: &[Share],

@@ -5,7 +5,9 @@ use std::io::{self, BufWriter, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::verdict_name;
-use crate::api::{CheckReport, PropertyReport, RunReport, RuntimeError, Step, Trace, Value};
+use crate::api::{
+    CheckReport, Entry, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace, Value,
+};
 use crate::data::json::Typed;
 use crate::verify::{Candidate, Ending, Reason};
 
@@ -101,6 +103,20 @@ impl Serialize for Json<RuntimeError<'_>> {
     }
 }
 
+impl Serialize for Json<&Entry> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Entry { time, cluster, values } = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("time", time)?;
+        map.serialize_entry("cluster", cluster)?;
+        map.serialize_entry(
+            "values",
+            &Object(|| values.iter().map(|(name, ty, value)| (&**name, Value::new(ty, value)))),
+        )?;
+        map.end()
+    }
+}
+
 impl Serialize for Json<&RunReport> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let report = self.0;
@@ -111,6 +127,23 @@ impl Serialize for Json<&RunReport> {
         map.serialize_entry("steps", &report.steps)?;
         map.serialize_entry("seed", &report.seed)?;
         map.serialize_entry("state", &Object(|| report.values()))?;
+        if let Some(Simulated { by, time, results, log }) = &report.simulated {
+            let outputs = || report.values().filter(|(name, _)| results.iter().any(|result| result == name));
+            map.serialize_entry("outputs", &Object(outputs))?;
+            map.serialize_entry("log", &List(|| log.iter().map(Json)))?;
+            map.serialize_entry("time", time)?;
+            if let Some((algorithm, effort)) = by {
+                map.serialize_entry("algorithm", algorithm.name())?;
+                map.serialize_entry("events", &effort.events)?;
+                map.serialize_entry("conditions_evaluated", &effort.conditions)?;
+                map.serialize_entry("rounds_on_threads", &effort.shared_rounds)?;
+            }
+        }
+        if let Some(path) = report.critical_path {
+            map.serialize_entry("sequential_cost", &path.sequential_cost)?;
+            map.serialize_entry("critical_path", &path.length)?;
+            map.serialize_entry("speedup", &path.speedup())?;
+        }
         if report.monitored.is_some() {
             map.serialize_entry("violated", &report.violation().map(PropertyReport::name))?;
             map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;

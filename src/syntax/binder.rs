@@ -74,7 +74,7 @@ fn binder(input: Input) -> Parsed<Binder> {
 
 /// Gives Chandy and Misra's `0 <= i, j < N` its meaning: both bounds hold of both names. Any other
 /// comma in a range is `and`.
-fn share_bounds(mut listed: Vec<Expr>, names: &[Name]) -> Vec<Expr> {
+pub(super) fn share_bounds(mut listed: Vec<Expr>, names: &[Name]) -> Vec<Expr> {
     let Some(shared) = shared_bounds(&listed, names) else { return listed };
     listed.splice(1..listed.len() - 1, shared);
     listed

@@ -135,7 +135,7 @@ fn has_record(ty: &Type) -> bool {
 }
 
 /// Any number of `[I, J]`.
-fn indices(mut input: Input) -> Parsed<Vec<Type>> {
+pub(super) fn indices(mut input: Input) -> Parsed<Vec<Type>> {
     let mut indices = Vec::new();
     while input.is(Kind::OpenSquare) {
         let (rest, more) = enclosed(input, commas(|input| type_or_extent(input, true)))?;
@@ -145,7 +145,7 @@ fn indices(mut input: Input) -> Parsed<Vec<Type>> {
     Ok((input, indices))
 }
 
-fn type_(input: Input) -> Parsed<Type> {
+pub(super) fn type_(input: Input) -> Parsed<Type> {
     type_or_extent(input, false)
 }
 

@@ -91,10 +91,16 @@ impl<'a> Input<'a> {
         &self.stream.text[self.span().start as usize..self.span().end as usize]
     }
 
+    /// The spaces and comments before this token.
+    pub fn gap(self) -> (&'a str, Span) {
+        let start = if self.at == 0 { 0 } else { self.previous().span().end };
+        let span = Span { start, end: self.span().start, ..self.span() };
+        (self.stream.text.get(span.start as usize..span.end as usize).unwrap_or(""), span)
+    }
+
     /// Whether a comment in braces comes right after the token before this one.
     pub fn follows_braces(self) -> bool {
-        let gap = self.stream.text.get(self.previous().span().end as usize..self.span().start as usize);
-        gap.is_some_and(|gap| gap.trim_start_matches(' ').starts_with('{'))
+        self.at > 0 && self.gap().0.trim_start_matches(' ').starts_with('{')
     }
 
     pub fn is_word(self, word: &str) -> bool {

@@ -25,8 +25,13 @@ pub(super) struct Lexed {
 }
 
 pub(super) fn lex(text: &str, file: FileId) -> Lexed {
+    lex_with(text, file, "")
+}
+
+/// Names can also go on with the characters of `in_names`.
+pub(super) fn lex_with(text: &str, file: FileId, in_names: &'static str) -> Lexed {
     let lexed = Lexed { tokens: Vec::new(), problems: Vec::new(), complete: true };
-    let mut lexer = Lexer { rest: text, file, offset: 0, line: 1, column: 0, spaced: true, lexed };
+    let mut lexer = Lexer { rest: text, file, in_names, offset: 0, line: 1, column: 0, spaced: true, lexed };
     if text.len() > limits::FILE_BYTES {
         let message = format!("the file is larger than the limit of {} MiB", limits::FILE_BYTES >> 20);
         lexer.give_up(Diagnostic::error(message).at(lexer.span(0)).help("pass large tables with `--data`"));
@@ -41,6 +46,7 @@ pub(super) fn lex(text: &str, file: FileId) -> Lexed {
 struct Lexer<'a> {
     rest: &'a str,
     file: FileId,
+    in_names: &'static str,
     offset: usize,
     line: u32,
     column: u32,
@@ -57,7 +63,7 @@ impl Lexer<'_> {
             self.comment(braces_length(rest), "{", "}");
         } else if let Some(inside) = rest.strip_prefix("/*") {
             self.comment(inside.find("*/").map(|length| length + 4), "/*", "*/");
-        } else if let Ok((_, word)) = word(rest) {
+        } else if let Ok((_, word)) = word(rest, self.in_names) {
             self.emit(spelling::word(word), word.len());
         } else if let Ok((_, digits)) = number(rest) {
             self.number(digits);
@@ -212,11 +218,12 @@ fn braces_length(text: &str) -> Option<usize> {
 
 /// Whether a text is one word, and not one that is an operator.
 pub(super) fn is_word(text: &str) -> bool {
-    word(text).is_ok_and(|(rest, _)| rest.is_empty()) && spelling::word(text) == Kind::Word
+    word(text, "").is_ok_and(|(rest, _)| rest.is_empty()) && spelling::word(text) == Kind::Word
 }
 
-fn word(text: &str) -> IResult<&str, &str> {
-    let continues = |c: char| c.is_alphanumeric() || "_'′″↑↓".contains(c) || is_combining_mark(c);
+fn word<'t>(text: &'t str, also: &str) -> IResult<&'t str, &'t str> {
+    let continues =
+        |c: char| c.is_alphanumeric() || "_'′″↑↓".contains(c) || also.contains(c) || is_combining_mark(c);
     alt((
         terminated(tag_no_case("leads-to"), not(satisfy(continues))),
         recognize((satisfy(|c| c.is_alphabetic() || c == '_'), take_while(continues))),

@@ -3,6 +3,7 @@
 //! `lexer` makes tokens, and `input` hands them to nom. The grammar starts at `program`. It looks ahead
 //! with `words`, `bracket` and `operator`, complains with `mistakes`, and recovers in `items`.
 
+pub(crate) mod condition;
 pub(crate) mod tree;
 
 mod lexer;
@@ -37,21 +38,12 @@ use token::Kind;
 
 /// Parses the decoded text of a `.unity` file. The errors come in the order of the text.
 pub(crate) fn parse_file(text: &str, file: FileId) -> Result<tree::File, Vec<Diagnostic>> {
-    parse(text, file, program::file)
+    parse_tokens(text, lexer::lex(text, file), program::file)
 }
 
 /// Parses one expression, such as the value of `--until`. It may be a conditional.
 pub(crate) fn parse_expression(text: &str, file: FileId) -> Result<tree::Expr, Vec<Diagnostic>> {
-    parse(text, file, |input| {
-        let (rest, expression) = expression::conditional(input)?;
-        match rest.kind() {
-            Kind::End => Ok((rest, expression)),
-            Kind::Parallel => {
-                Err(mistakes::expected_with(rest, "an operator", "between conditions write `or`"))
-            }
-            _ => Err(mistakes::expected(rest, "an operator")),
-        }
-    })
+    parse_tokens(text, lexer::lex(text, file), lone_expression)
 }
 
 /// Where the tokens of a text lie. Between them are only spaces and comments.
@@ -61,8 +53,21 @@ pub(crate) fn tokens(text: &str) -> impl Iterator<Item = std::ops::Range<usize>>
     spans.map(|span| span.start as usize..span.end as usize)
 }
 
-fn parse<T>(text: &str, file: FileId, grammar: fn(Input) -> Parsed<T>) -> Result<T, Vec<Diagnostic>> {
-    let lexer::Lexed { tokens, mut problems, complete } = lexer::lex(text, file);
+fn lone_expression(input: Input) -> Parsed<tree::Expr> {
+    let (rest, expression) = expression::conditional(input)?;
+    match rest.kind() {
+        Kind::End => Ok((rest, expression)),
+        Kind::Parallel => Err(mistakes::expected_with(rest, "an operator", "between conditions write `or`")),
+        _ => Err(mistakes::expected(rest, "an operator")),
+    }
+}
+
+fn parse_tokens<T>(
+    text: &str,
+    lexed: lexer::Lexed,
+    grammar: fn(Input) -> Parsed<T>,
+) -> Result<T, Vec<Diagnostic>> {
+    let lexer::Lexed { tokens, mut problems, complete } = lexed;
     if !complete {
         return Err(problems);
     }

@@ -4,10 +4,10 @@ use std::fmt;
 
 use anstyle::Style;
 
-use super::words::{abridged, column_width, counted, grouped, plain, tidy};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, failure, steps};
-use crate::api::RunReport;
-use crate::execute::{Outcome, Schedule};
+use super::words::{abridged, column_width, counted, equation, grouped, plain, tidy};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STATEMENT, STRONG, failure, steps};
+use crate::api::{Entry, RunReport, Value};
+use crate::execute::{Algorithm, Outcome, Schedule};
 
 /// The characters that a final value may take.
 const LONG_VALUE: usize = 2000;
@@ -22,18 +22,22 @@ impl RunReport {
         if let Some(violation) = self.violation() {
             failure::draw(&mut page, violation);
         }
+        self.draw_log(&mut page);
         self.draw_values(&mut page);
         page.gap();
         self.draw_monitored(&mut page);
         let (style, ending) = self.ending();
         let (name, steps) = (&self.subject.model.name, counted(self.steps, "step"));
-        page.line(0, format!("{STRONG}{name}{STRONG:#} {style}{ending}{style:#} after {steps}."));
+        let time = self.simulated.as_ref().map_or(String::new(), |it| format!(" at time {},", it.time));
+        page.line(0, format!("{STRONG}{name}{STRONG:#} {style}{ending}{style:#}{time} after {steps}."));
+        self.costs().for_each(|sentence| page.line(0, sentence));
         page.line(0, format!("{FAINT}Repeat this run with {}{FAINT:#}", self.flags()));
         page.finish()
     }
 
     pub(in crate::report) fn ending(&self) -> (Style, &'static str) {
         match self.outcome {
+            Outcome::FixedPoint if self.simulated.is_some() => (GOOD, "terminated"),
             Outcome::FixedPoint => (GOOD, "reached a fixed point"),
             Outcome::Until => (GOOD, "met the condition of --until"),
             Outcome::StepLimit => (DOUBTFUL, "stopped at the step limit"),
@@ -45,7 +49,10 @@ impl RunReport {
 
     /// What it takes to make the same choices again.
     pub(in crate::report) fn flags(&self) -> String {
+        let algorithm = self.simulated.as_ref().map(|it| it.by.map(|(algorithm, _)| algorithm));
         let schedule = match self.schedule {
+            _ if algorithm == Some(Some(Algorithm::Parallel)) => "--algorithm parallel ",
+            Schedule::Random if algorithm == Some(None) => "--schedule random ",
             Schedule::Random => "",
             Schedule::RoundRobin => "--schedule round-robin ",
             Schedule::Sync => "--schedule sync ",
@@ -53,6 +60,49 @@ impl RunReport {
         };
         let monitor = if self.monitored.is_some() { "--monitor " } else { "" };
         format!("{monitor}{schedule}--seed {}", self.seed)
+    }
+
+    fn draw_log(&self, page: &mut Page) {
+        let log = self.simulated.as_ref().map_or(&[][..], |simulated| &simulated.log);
+        let times = column_width(log.iter().map(|entry| entry.time.to_string()));
+        let clusters = column_width(log.iter().map(|entry| &entry.cluster));
+        for Entry { time, cluster, values } in log {
+            let shown = values
+                .iter()
+                .map(|(name, ty, value)| equation((&tidy(name, LONG_VALUE), Value::new(ty, value))));
+            let shown = Vec::from_iter(shown).join(", ");
+            page.line(
+                0,
+                format!(
+                    "{FAINT}{time:<times$}{FAINT:#}  {STATEMENT}{cluster:clusters$}{STATEMENT:#}  {shown}"
+                ),
+            );
+        }
+        page.gap();
+    }
+
+    fn draw_costs(&self, page: &mut Page) {
+        if let Some((algorithm, effort)) = self.simulated.as_ref().and_then(|simulated| simulated.by) {
+            let (events, conditions) =
+                (counted(effort.events, "event"), counted(effort.conditions, "condition"));
+            let threads = match algorithm {
+                Algorithm::Parallel => {
+                    format!(", with {} on threads", counted(effort.shared_rounds, "round"))
+                }
+                _ => String::new(),
+            };
+            page.line(0, format!("{events}; {conditions} evaluated by `{}`{threads}.", algorithm.name()));
+        }
+        if let Some(path) = self.critical_path {
+            let (cost, length, speedup) =
+                (grouped(path.sequential_cost), grouped(path.length), path.speedup());
+            page.line(
+                0,
+                format!(
+                    "Sequential cost {cost}, critical path {length}, best possible speed-up {speedup:.2}."
+                ),
+            );
+        }
     }
 
     fn draw_monitored(&self, page: &mut Page) {
@@ -75,9 +125,13 @@ impl RunReport {
     }
 
     fn draw_values(&self, page: &mut Page) {
-        let width = column_width(self.values().map(|(name, _)| name));
+        let is_wanted = |name: &str| {
+            self.simulated.as_ref().is_none_or(|it| it.results.iter().any(|result| result == name))
+        };
+        let values = || self.values().filter(|(name, _)| is_wanted(name));
+        let width = column_width(values().map(|(name, _)| name));
         let mut is_abridged = false;
-        for (name, value) in self.values() {
+        for (name, value) in values() {
             let (name, value) = (tidy(name, LONG_VALUE), abridged(value, LONG_VALUE));
             is_abridged |= value.contains(" ... ");
             page.line(0, format!("{STRONG}{name:width$}{STRONG:#} = {value}"));

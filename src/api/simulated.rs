@@ -1,0 +1,54 @@
+//! What a run of a Condition Specification adds to its report.
+
+use crate::execute::{Algorithm, Effort};
+use crate::model::{Model, Simulation, Type, Value};
+
+#[derive(Clone)]
+pub(crate) struct Simulated {
+    /// Absent if the model ran under a schedule of UNITY's.
+    pub by: Option<(Algorithm, Effort)>,
+    pub time: f64,
+    /// The names of the values that are results.
+    pub results: Vec<String>,
+    pub log: Vec<Entry>,
+}
+
+/// One execution of an `OUTPUT`.
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub time: f64,
+    pub cluster: String,
+    pub values: Vec<(String, Type, Value)>,
+}
+
+/// All that has been output, by time and then in the order written.
+pub(super) fn log(model: &Model, simulation: &Simulation, state: &[Value]) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for (position, log) in simulation.logs.iter().enumerate() {
+        let ty = model.variables[log.variable].ty.child(0);
+        for record in state[log.variable].children() {
+            let fields: Vec<_> =
+                record.children().enumerate().map(|(field, value)| (ty.child(field), value)).collect();
+            let (before, values) = fields.split_at(fields.len() - log.labels.len());
+            let arguments: Vec<_> =
+                before[before.len() - log.arguments..].iter().map(|(ty, value)| ty.show(value)).collect();
+            let subscripts =
+                if arguments.is_empty() { String::new() } else { format!("[{}]", arguments.join(",")) };
+            let values = log
+                .labels
+                .iter()
+                .zip(values)
+                .map(|(label, &(ty, value))| (label.clone(), ty.clone(), value.clone()));
+            let entry = Entry {
+                time: fields[0].1.as_real(),
+                cluster: log.cluster.clone() + &subscripts,
+                values: values.collect(),
+            };
+            // The entries of one cluster at one time go turn by turn.
+            let first = simulation.logs.iter().position(|other| other.cluster == log.cluster);
+            entries.push(((fields[0].1.clone(), first, fields[1].1.as_int(), position), entry));
+        }
+    }
+    entries.sort_by(|a, b| a.0.cmp(&b.0));
+    entries.into_iter().map(|(_, entry)| entry).collect()
+}

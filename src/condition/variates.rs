@@ -1,0 +1,79 @@
+//! Variates. Each place that draws has its own stream in each instance of its cluster, so the order of
+//! simultaneous clusters changes no number that is drawn.
+
+use super::build::{self, quote, walk};
+use crate::source::Span;
+use crate::syntax::condition::tree::{Function, plainly};
+use crate::syntax::tree::{Expr, ExprKind};
+
+/// Each with its parameters, and a template in which `KEYS` stands for its keys.
+const VARIATES: &[(&str, &[&str], &str)] = &[
+    ("negexp", &["mean"], "exponential(_0, KEYS)"),
+    ("exponential", &["mean"], "exponential(_0, KEYS)"),
+    ("uniform", &["low", "high"], "_0 + (_1 - _0) * uniform(KEYS)"),
+    ("uniform", &[], "uniform(KEYS)"),
+    ("random", &[], "uniform(KEYS)"),
+    ("randint", &["low", "high"], "randint(_0, _1, KEYS)"),
+    ("bernoulli", &["p"], "uniform(KEYS) < _0"),
+    ("erlang", &["k", "mean"], "<+ stage' : 1 <= stage' <= _0 :: exponential(_1 / _0, stage', KEYS)>"),
+    // Box and Muller's.
+    (
+        "normal",
+        &["mean", "deviation"],
+        "_0 + _1 * sqrt(exponential(2.0, 1, KEYS)) * cos(6.283185307179586 * uniform(2, KEYS))",
+    ),
+];
+
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    VARIATES.iter().map(|(name, ..)| *name)
+}
+
+pub(super) fn is_variate(name: &str) -> bool {
+    names().any(|known| known == plainly(name))
+}
+
+/// Whether a built-in function gives an integer for integers.
+pub(super) fn is_whole(name: &str) -> bool {
+    ["randint", "min", "max", "abs", "floor", "ceil"].contains(&&*plainly(name))
+}
+
+/// A draw, or else how it should have been written.
+pub(super) fn draw(name: &str, arguments: &[Expr], keys: &[Expr], span: Span) -> Result<Expr, String> {
+    let forms = || VARIATES.iter().filter(|(known, ..)| *known == plainly(name));
+    let Some((.., template)) = forms().find(|(_, parameters, _)| parameters.len() == arguments.len()) else {
+        let forms: Vec<_> =
+            forms().map(|(name, parameters, _)| format!("`{name}({})`", parameters.join(", "))).collect();
+        return Err(format!("write {}", forms.join(" or ")));
+    };
+    let holes: Vec<_> = (0..keys.len()).map(|key| format!("_{}", arguments.len() + key)).collect();
+    Ok(quote(
+        &template.replace("KEYS", &holes.join(", ")),
+        span,
+        &Vec::from_iter(arguments.iter().chain(keys)),
+    ))
+}
+
+/// One key that stands for several, for a function to draw with.
+pub(super) fn one_key(keys: Vec<Expr>, span: Span) -> Expr {
+    build::call(
+        "randint",
+        [vec![build::integer(0, span), build::integer(i64::MAX, span)], keys].concat(),
+        span,
+    )
+}
+
+/// Whether each function draws, itself or through another.
+pub(super) fn functions(all: &[Function]) -> Vec<(String, bool)> {
+    let mut found: Vec<_> = all.iter().map(|function| (function.name.text.clone(), false)).collect();
+    loop {
+        let draws = |expr: &Expr| {
+            let (ExprKind::Call(name, _) | ExprKind::Name(name)) = &expr.kind else { return false };
+            let own = found.iter().find(|(own, _)| *own == name.text);
+            own.map_or(expr.as_name().is_none() && is_variate(&name.text), |(_, draws)| *draws)
+        };
+        match (0..all.len()).find(|&at| !found[at].1 && walk(&all[at].body).any(draws)) {
+            Some(at) => found[at].1 = true,
+            None => return found,
+        }
+    }
+}

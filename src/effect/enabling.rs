@@ -1,0 +1,156 @@
+//! Whether one cluster can make the condition of another true. Every doubt counts as a yes.
+
+use super::interval::{FALSE, Facts};
+use super::place::{Place, Step};
+use super::{Effect, Order, parameters};
+use crate::model::*;
+
+/// The slots of a condition's parameters and of its quantifiers, far from those of any effect.
+const PARAMETERS: Slot = 1 << 28;
+const QUANTIFIED: Slot = 1 << 29;
+/// The passes of a loop that are followed one by one, in a statement that is one of many.
+const FEW_PASSES: usize = 64;
+
+/// The values of a family's parameters in one statement, or else unknowns from a slot on.
+fn arguments(family: &Family, statement: Option<StatementId>, first: Slot) -> Vec<Expr> {
+    let mut arguments = parameters(family, first);
+    for (argument, n) in arguments.iter_mut().zip(statement.iter().flat_map(|&one| family.arguments(one))) {
+        argument.kind = ExprKind::Literal(Value::Int(n));
+    }
+    arguments
+}
+
+/// The condition of one statement of a family, or of any.
+pub(crate) struct Condition<'m> {
+    predicate: &'m Expr,
+    arguments: Vec<Expr>,
+    reads: Vec<Place>,
+}
+
+impl<'m> Condition<'m> {
+    pub fn new(model: &Model, predicate: &'m Expr, family: &Family, statement: Option<StatementId>) -> Self {
+        let arguments = arguments(family, statement, PARAMETERS);
+        let mut effect = Effect::rough(model, Order::AtOnce, &arguments, QUANTIFIED);
+        let reads = effect.places_in(predicate);
+        Condition { predicate, arguments, reads }
+    }
+
+    pub fn reads(&self) -> &[Place] {
+        &self.reads
+    }
+}
+
+/// What is known once a cluster has acted.
+pub(crate) struct Aftermath<'m> {
+    effect: Effect<'m>,
+    arguments: Vec<Expr>,
+    /// About the state before. `None` if the effect could not be worked out.
+    facts: Option<Facts>,
+}
+
+impl<'m> Aftermath<'m> {
+    /// Of one statement of a family, or of any, whose condition was true.
+    pub fn new(
+        model: &'m Model,
+        (family, statement): (&Family, Option<StatementId>),
+        (actions, order): (&[Component], Order),
+        condition: Option<&Expr>,
+    ) -> Self {
+        let arguments = arguments(family, statement, 0);
+        let start = || Effect::rough(model, order, &arguments, arguments.len());
+        let (mut effect, mut facts) = (start(), Facts::default());
+        if family.count() > 1 {
+            effect.passes = FEW_PASSES;
+        }
+        let before = condition.map(|condition| effect.read(condition).map(|it| facts.learn(&it, true)));
+        let is_known = before.transpose().and_then(|_| effect.components(actions)).is_ok();
+        if !is_known {
+            effect = start();
+            for target in actions.iter().flat_map(Component::targets) {
+                let place = Place {
+                    variable: target.root_variable().expect("a place"),
+                    steps: Vec::new(),
+                    span: target.span,
+                };
+                let value = effect.unknown(target);
+                effect.writes.push(super::Write { guards: Vec::new(), place, value });
+            }
+        }
+        effect.is_after = true;
+        Aftermath { effect, arguments, facts: is_known.then_some(facts) }
+    }
+
+    /// Each place written, and whether the value that it gets is surely infinite.
+    pub fn writes(&self) -> impl Iterator<Item = (&Place, bool)> {
+        let is_infinite =
+            |value: &Expr| matches!(value.kind, ExprKind::Literal(Value::Real(x)) if x == f64::INFINITY);
+        self.effect.writes.iter().map(move |write| (&write.place, is_infinite(&write.value)))
+    }
+
+    /// Whether its own condition, with its own arguments, is surely false now.
+    pub fn falsifies(&mut self, condition: &Expr) -> bool {
+        self.is_false(condition, self.arguments.clone())
+    }
+
+    /// Whether it writes something that a condition reads, among the places that `count`, and may leave it true.
+    pub fn may_enable(&mut self, condition: &Condition, counts: impl Fn(&Place) -> bool) -> bool {
+        let mut cases: Vec<Vec<Expr>> = Vec::new();
+        for (write, _) in self.writes().filter(|(write, _)| counts(write)) {
+            for pairs in condition.reads.iter().filter_map(|read| read.meeting(write)) {
+                // Only the instance that reads what was written can be affected.
+                let mut arguments = condition.arguments.clone();
+                for (read, written) in pairs {
+                    if let ExprKind::Local(slot @ PARAMETERS..QUANTIFIED) = read.kind {
+                        arguments[slot - PARAMETERS] = written.clone();
+                    }
+                }
+                let is_new =
+                    |old: &Vec<Expr>| !old.iter().zip(&arguments).all(|(a, b)| super::place::is_same(a, b));
+                if cases.iter().all(is_new) {
+                    cases.push(arguments);
+                }
+            }
+        }
+        cases.into_iter().any(|arguments| !self.is_false(condition.predicate, arguments))
+    }
+
+    fn is_false(&mut self, predicate: &Expr, arguments: Vec<Expr>) -> bool {
+        (self.effect.locals, self.effect.work) = (arguments.into_iter().enumerate().collect(), 0);
+        let after = self.facts.as_ref().zip(self.effect.read(predicate).ok());
+        after.is_some_and(|(facts, after)| facts.bounds(&after) == FALSE)
+    }
+}
+
+impl<'m> Effect<'m> {
+    fn rough(model: &'m Model, order: Order, arguments: &[Expr], next_slot: Slot) -> Self {
+        let locals = arguments.iter().cloned().enumerate().collect();
+        Effect { is_rough: true, locals, ..Effect::new(model, order, next_slot) }
+    }
+
+    /// All that an expression may read.
+    fn places_in(&mut self, expr: &Expr) -> Vec<Place> {
+        let model = self.model;
+        let whole = |expr: &Expr| {
+            let span = expr.span;
+            model.variables_in([expr]).into_iter().map(move |variable| Place {
+                variable,
+                steps: Vec::new(),
+                span,
+            })
+        };
+        let Ok(written_out) = self.read(expr) else { return whole(expr).collect() };
+        let (mut places, mut pending) = (Vec::new(), vec![written_out]);
+        while let Some(expr) = pending.pop() {
+            if let Some(place) = Place::of(&expr) {
+                let subscript = |step: &Step| if let Step::At(at) = step { Some(at.clone()) } else { None };
+                pending.extend(place.steps.iter().filter_map(subscript));
+                places.push(place);
+            } else if matches!(expr.kind, ExprKind::Call(..)) {
+                places.extend(whole(&expr));
+            } else {
+                pending.extend(expr.children().into_iter().cloned());
+            }
+        }
+        places
+    }
+}
