@@ -62,6 +62,8 @@ mod testing;
 
 mod effect;
 
+mod diagnose;
+
 mod condition;
 
 mod layout;
@@ -86,11 +88,11 @@ mod api;
 
 mod report;
 
+pub use api::{AnalysisReport, Counterexample, GraphKind, Replay, ReplayReport, Sweep, SweepReport};
 pub use api::{
     Check, CheckReport, Cluster, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
-pub use api::{Counterexample, Replay, ReplayReport, Sweep, SweepReport};
 pub use control::{Control, Phase, Progress};
 pub use execute::{Algorithm, CriticalPath, Outcome, Schedule};
 pub use sweep::Estimate;

@@ -106,3 +106,10 @@ pub(crate) const LOOP_PASSES: usize = 4096;
 
 /// Expressions that are written out in making the actions of a cluster one step.
 pub(crate) const CLUSTER_WORK: usize = 5_000_000;
+
+/// Clusters, and attributes, of a model that is analyzed, and nodes of its expanded graph.
+pub(crate) const DIAGNOSED: usize = 2000;
+pub(crate) const EXPANDED: usize = 1000;
+
+/// The depth of a check of a specification that is given none.
+pub(crate) const SPECIFICATION_DEPTH: u64 = 10_000;

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cluster::program_terms;
+use super::orders::{Trial, UNAMBIGUOUS};
 use super::program::Text;
 use super::settings::Settings;
 use super::{CheckReport, Cluster, Engine, Error, Message, Program, Subject, growth};
 use crate::cluster::{ALONE, Terms};
 use crate::control::Control;
+use crate::limits;
 use crate::lower::{Effort, Suggest};
 use crate::model::{Claim, Connective, ExprKind, Property};
 use crate::source::Diagnostic;
@@ -204,12 +206,26 @@ impl<'a> Check<'a> {
     /// Checks the program, and returns when that is done.
     pub fn start(self) -> Result<CheckReport, Error> {
         self.refuse_senseless_settings()?;
-        let (threads, properties) = (self.settings.threads()?, chosen_properties(self.program, &self.names)?);
+        let (threads, (properties, compares)) = (self.settings.threads()?, self.chosen()?);
         let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
-        let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
+        let (mut subject, mut within) = self.program.with_expressions(within.as_slice())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
         let mut options =
             Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
+        let (mut warnings, unwatched) = (Vec::new(), Control::default());
+        let (engine, control) =
+            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let is_specification = subject.model.simulation.is_some();
+        if is_specification && traces.is_none() {
+            options.depth.get_or_insert(limits::SPECIFICATION_DEPTH);
+        }
+        let steps =
+            options.depth.into_iter().chain(traces.map(|traces| traces.steps)).min().filter(|_| compares);
+        let trial = steps.map(|steps| Trial::new(&subject, &*engine, steps, control)).transpose()?;
+        if let Some(trial) = &trial {
+            trial.ask(&mut options);
+            subject = Arc::clone(&trial.subject);
+        }
         if let Some(cluster) = self.cluster {
             self.confirm(cluster, self.terms(&subject, &options), &options)?;
         }
@@ -218,19 +234,18 @@ impl<'a> Check<'a> {
         options.checkpoint = self.checkpoint.clone().map(saving);
         let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
 
-        let (mut warnings, unwatched) = (Vec::new(), Control::default());
-        let (engine, control) =
-            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
         let mut checked = verify::check(team, &subject.model, &*engine, &options, control)
             .map_err(|refusal| refused(&subject, refusal))?;
 
+        let compared = trial.map(|trial| trial.conclude(&mut checked)).transpose()?;
         let drawn = self.program.draws.then_some(self.program.seed);
-        warnings.extend(drawn.map(one_draw));
+        warnings.extend(drawn.filter(|_| !is_specification).map(one_draw));
         warnings.extend(self.program.lowered.lock().properties_elsewhere());
         warnings.append(&mut checked.warnings);
         let seed = traces.map(|traces| traces.seed).or(drawn);
         let by_name = !self.names.is_empty();
-        let mut report = CheckReport { subject, checked, traces, seed, by_name, warnings: Vec::new() };
+        let mut report =
+            CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
         warnings.extend(report.properties().filter(|p| p.is_vacuous()).map(|p| vacuous(p.property())));
         let cut_short = matches!(report.checked.ending, Ending::MaxStates | Ending::Memory | Ending::Timeout);
         if cut_short && traces.is_none() && !report.checked.complete {
@@ -238,6 +253,19 @@ impl<'a> Check<'a> {
         }
         report.warnings = Message::list(&report.subject.sources, warnings);
         Ok(report)
+    }
+
+    /// The properties asked for, and whether the orders of a specification's clusters are to be compared.
+    fn chosen(&self) -> Result<(Vec<usize>, bool), Error> {
+        let has_orders = self.program.subject.model.simulation.is_some();
+        let is_own = |name: &str| {
+            !has_orders || name != UNAMBIGUOUS || self.program.properties().any(|own| own == name)
+        };
+        let own: Vec<_> = self.names.iter().filter(|name| is_own(name)).cloned().collect();
+        let is_named = own.len() < self.names.len();
+        let properties =
+            if is_named && own.is_empty() { Vec::new() } else { chosen_properties(self.program, &own)? };
+        Ok((properties, is_named || has_orders && own.is_empty()))
     }
 
     fn refuse_senseless_settings(&self) -> Result<(), Error> {

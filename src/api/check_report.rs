@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Message, RuntimeError, Subject, Trace, Value};
+use super::{Compared, Message, RuntimeError, Subject, Trace, Value};
 use crate::interpret;
 use crate::model::Property;
 use crate::verify::{Checked, Ending, Judged, RunError, Traces, Verdict};
@@ -13,6 +13,8 @@ use crate::verify::{Checked, Ending, Judged, RunError, Traces, Verdict};
 pub struct CheckReport {
     pub(crate) subject: Arc<Subject>,
     pub(crate) checked: Checked,
+    /// Of a specification: its orders of simultaneous clusters.
+    pub(crate) compared: Option<Compared>,
     pub(crate) traces: Option<Traces>,
     /// The seed, if anything was drawn from it.
     pub(crate) seed: Option<u64>,

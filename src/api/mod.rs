@@ -2,38 +2,42 @@
 //!
 //! Nothing here prints. `report` adds the methods that write these types as text and JSON.
 
+mod analyze;
 mod check;
 mod check_report;
 mod cluster;
 mod graph;
 mod growth;
 mod message;
+mod orders;
 mod program;
 mod replay;
 mod run;
 mod run_report;
 mod save;
 mod settings;
-mod sweep;
 mod simulated;
+mod sweep;
 mod trace;
 mod value;
 mod walk;
 
+pub use analyze::{AnalysisReport, GraphKind};
 pub use check::Check;
 pub use check_report::{CheckReport, Conclusion, PropertyReport};
 pub use cluster::Cluster;
 pub(crate) use graph::{Edge, Node, Outlook};
 pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};
+pub(crate) use orders::{Compared, Order};
 pub use program::{Loader, Program};
 pub use replay::{Replay, ReplayReport};
 pub use run::Run;
 pub use run_report::RunReport;
 pub use save::Counterexample;
 pub use settings::Engine;
-pub use sweep::{Sweep, SweepReport};
 pub(crate) use simulated::{Entry, Simulated};
+pub use sweep::{Sweep, SweepReport};
 pub use trace::{RuntimeError, Step, Trace};
 pub use value::Value;
 pub use walk::Walk;

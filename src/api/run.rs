@@ -158,7 +158,7 @@ impl<'a> Run<'a> {
         let listed = |names: &[String]| format!("`{}`", names.join(","));
         let terms = [
             ("--schedule", Some(format!("{:?}", self.schedule.unwrap_or_default()))),
-("--algorithm", self.algorithm.map(|algorithm| algorithm.name().into())),
+            ("--algorithm", self.algorithm.map(|algorithm| algorithm.name().into())),
             ("--steps", self.steps.map(|steps| steps.to_string())),
             ("--until", self.until.clone()),
             ("--show", (!self.show.is_empty()).then(|| listed(&self.show))),
@@ -256,7 +256,7 @@ impl<'a> Run<'a> {
             values,
             error,
             monitored,
-timeline,
+            timeline,
             warnings,
         })
     }

@@ -1,5 +1,6 @@
 //! The command line: one file for each command, and what they share.
 
+mod analyze;
 mod check;
 mod cluster;
 mod common;
@@ -54,6 +55,8 @@ enum Command {
     /// Decide a program's properties over its reachable states
     #[command(after_help = EXIT_STATUS)]
     Check(check::Arguments),
+    /// Diagnose a Condition Specification or a program from its graphs, without running it
+    Analyze(analyze::Arguments),
     /// Print the composed program as one program, with the size of its state
     Show(common::Input),
     /// Print the graph of a program's states in Graphviz's DOT language
@@ -101,6 +104,7 @@ pub fn main() -> Exit {
         Command::Run(arguments) => run::main(arguments, &watch),
         Command::Replay(arguments) => replay::main(arguments, &watch),
         Command::Check(arguments) => check::main(arguments, &watch),
+        Command::Analyze(arguments) => analyze::main(arguments),
         Command::Show(input) => show::main(&input),
         Command::Graph(arguments) => graph::main(arguments),
         Command::Step(arguments) => step::main(arguments),

@@ -93,22 +93,22 @@ enum AlgorithmName {
 
 impl Settings {
     fn apply<'a>(&self, run: Run<'a>, manner: &Manner) -> Run<'a> {
-let mut run = run.engine(manner.engine()).critical_path(self.critical_path);
-    run = with(run, self.algorithm, |run, algorithm| {
-        run.algorithm(match algorithm {
-            AlgorithmName::Scan => Algorithm::Scan,
-            AlgorithmName::Minimal => Algorithm::Minimal,
-            AlgorithmName::Parallel => Algorithm::Parallel,
-        })
-    });
-    run = with(run, self.schedule, |run, schedule| {
-        run.schedule(match schedule {
-            ScheduleName::Random => Schedule::Random,
-            ScheduleName::RoundRobin => Schedule::RoundRobin,
-            ScheduleName::Sync => Schedule::Sync,
-            ScheduleName::Async => Schedule::Async,
-        })
-    });
+        let mut run = run.engine(manner.engine()).critical_path(self.critical_path);
+        run = with(run, self.algorithm, |run, algorithm| {
+            run.algorithm(match algorithm {
+                AlgorithmName::Scan => Algorithm::Scan,
+                AlgorithmName::Minimal => Algorithm::Minimal,
+                AlgorithmName::Parallel => Algorithm::Parallel,
+            })
+        });
+        run = with(run, self.schedule, |run, schedule| {
+            run.schedule(match schedule {
+                ScheduleName::Random => Schedule::Random,
+                ScheduleName::RoundRobin => Schedule::RoundRobin,
+                ScheduleName::Sync => Schedule::Sync,
+                ScheduleName::Async => Schedule::Async,
+            })
+        });
         run = with(run, manner.threads, Run::threads);
         run = with(run, self.steps, Run::steps);
         run = with(run, self.until.as_ref(), Run::until);

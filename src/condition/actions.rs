@@ -174,20 +174,15 @@ impl Translator<'_> {
         )
     }
 
-    /// An input has its value from the start, so this only shows a diagnosis where it is read in.
-    fn input(&mut self, name: &Expr, span: Span) -> Vec<Component> {
+    /// An input has its value from the start, so there is nothing to do.
+    fn input(&mut self, _: &Expr, span: Span) -> Vec<Component> {
         if !self.is_initializing {
             let error = Diagnostic::error("only the initialization can read an input").at(span);
             self.text.refuse(
                 error.help("for a series of values, make the input a `sequence of real` and subscript it"),
             );
         }
-        let place = self.text.expr(name);
-        let is_variable = self
-            .text
-            .reference(name, false)
-            .is_some_and(|it| self.table.attributes[it.attribute].holder == Holder::Variable);
-        Vec::from_iter((is_variable && self.survey.is_none()).then(|| assign(&place, place.clone())))
+        Vec::new()
     }
 
     fn is_indexed(&self, object: &Expr) -> bool {

@@ -24,7 +24,7 @@ pub(super) fn equations(model: &Model, actions: &[Component]) -> Result<Vec<Comp
 pub(super) fn locate_all(model: &Model, family: &Family, alarm: &Expr) -> Result<(), Fault> {
     let state = model.zeros();
     let mut evaluator = Evaluator::new(model, &state);
-    family.statements().try_for_each(|statement| evaluator.enter(statement).locate(alarm).map(drop))
+    family.statements().try_for_each(|statement| evaluator.bind_arguments(statement).locate(alarm).map(drop))
 }
 
 struct Doer<'m> {

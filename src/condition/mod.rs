@@ -6,6 +6,7 @@
 mod actions;
 mod alarms;
 mod build;
+mod chart;
 mod clusters;
 mod infer;
 mod initialize;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 pub(crate) use outline::guarded;
 
+use crate::diagnose::chart::Chart;
 use crate::effect;
 use crate::lower::{self, Files, Lowered, Rejected, Request, with_stack};
 use crate::model::*;
@@ -68,6 +70,21 @@ pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejecte
         });
         Ok(lowered)
     })
+}
+
+/// The clusters and attributes of a specification or a UNITY program, and the model that they refer to.
+pub(crate) fn chart(files: &Files, request: &Request) -> Result<(Lowered, Chart), Rejected> {
+    let Some(specification) = files.specification() else {
+        let lowered = lower::lower(files, request)?;
+        let chart = Chart::of_program(&lowered.model);
+        return Ok((lowered, chart));
+    };
+    let source = Source { files, specification, request };
+    let table = source.table(true)?;
+    let mut outline = source.translate(&table, None);
+    let lowered = source.lower(&mut outline)?;
+    let chart = chart::chart(&lowered.model, &outline);
+    Ok((lowered, chart))
 }
 
 struct Source<'s> {
@@ -165,7 +182,7 @@ fn complete(lowered: &mut Lowered, whole: &Translator) -> Result<(), Vec<Diagnos
     };
     let mut simulation = Simulation {
         roles: Vec::new(),
-        clock: variable(model, &whole.clock(span).as_name().expect("the clock is a name").text),
+        clock: whole.clock_in(model),
         stopped: variable(model, &whole.own.stopped),
         settled: settled?,
         next_alarm: next_alarm?,
@@ -230,7 +247,7 @@ fn shown(lowered: &mut Lowered, whole: &Translator) -> Result<Vec<Shown>, Vec<Di
             if shown.iter().all(|other| other.name != *text) {
                 shown.push(Shown {
                     name: text.clone(),
-                    expr: lowered.tree(&build::named(text, span))?,
+                    expr: lowered.tree(&build::named(text, span), None)?,
                     is_result: false,
                 });
             }
@@ -250,7 +267,7 @@ fn shown(lowered: &mut Lowered, whole: &Translator) -> Result<Vec<Shown>, Vec<Di
         } else {
             shown.push(Shown {
                 name: table.label(attribute),
-                expr: lowered.tree(&table.expr(attribute, &[], span))?,
+                expr: lowered.tree(&table.expr(attribute, &[], span), None)?,
                 is_result,
             });
         }

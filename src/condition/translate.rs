@@ -10,6 +10,7 @@ use super::measures::{Gatherer, Output};
 use super::outline::Survey;
 use super::rewrite::{Rewriter, Stream};
 use super::table::{Attribute, CLOCK, Holder, Table, Taken};
+use crate::model;
 use crate::source::{Diagnostic, Sources, Span};
 use crate::syntax::condition::tree::{Nature, Specification};
 use crate::syntax::tree::*;
@@ -118,6 +119,10 @@ impl<'s> Translator<'s> {
             .map(|id| &self.table.attributes[id])
             .find(|it| it.holder == Holder::Variable);
         build::named(clock.map_or(CLOCK, |clock| &clock.held_as), span)
+    }
+
+    pub fn clock_in(&self, model: &model::Model) -> model::VariableId {
+        super::variable(model, &self.clock(self.span()).as_name().expect("the clock is a name").text)
     }
 
     fn declare(&mut self, name: &str, ty: Type) {

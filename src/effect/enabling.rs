@@ -1,7 +1,7 @@
 //! Whether one cluster can make the condition of another true. Every doubt counts as a yes.
 
 use super::interval::{FALSE, Facts};
-use super::place::{Place, Step};
+use super::place::{Place, is_same};
 use super::{Effect, Order, parameters};
 use crate::model::*;
 
@@ -30,8 +30,7 @@ pub(crate) struct Condition<'m> {
 impl<'m> Condition<'m> {
     pub fn new(model: &Model, predicate: &'m Expr, family: &Family, statement: Option<StatementId>) -> Self {
         let arguments = arguments(family, statement, PARAMETERS);
-        let mut effect = Effect::rough(model, Order::AtOnce, &arguments, QUANTIFIED);
-        let reads = effect.places_in(predicate);
+        let reads = Effect::rough(model, Order::AtOnce, &arguments, QUANTIFIED).places_in(predicate);
         Condition { predicate, arguments, reads }
     }
 
@@ -44,6 +43,7 @@ impl<'m> Condition<'m> {
 pub(crate) struct Aftermath<'m> {
     effect: Effect<'m>,
     arguments: Vec<Expr>,
+    reads: Vec<Place>,
     /// About the state before. `None` if the effect could not be worked out.
     facts: Option<Facts>,
 }
@@ -63,21 +63,24 @@ impl<'m> Aftermath<'m> {
             effect.passes = FEW_PASSES;
         }
         let before = condition.map(|condition| effect.read(condition).map(|it| facts.learn(&it, true)));
+        effect.reads.clear();
         let is_known = before.transpose().and_then(|_| effect.components(actions)).is_ok();
         if !is_known {
             effect = start();
+            effect.reads = wholes(model, actions.iter().flat_map(Component::expressions));
             for target in actions.iter().flat_map(Component::targets) {
-                let place = Place {
-                    variable: target.root_variable().expect("a place"),
-                    steps: Vec::new(),
-                    span: target.span,
-                };
+                let place = Place::whole(target.root_variable().expect("a target is a place"), target.span);
                 let value = effect.unknown(target);
                 effect.writes.push(super::Write { guards: Vec::new(), place, value });
             }
         }
         effect.is_after = true;
-        Aftermath { effect, arguments, facts: is_known.then_some(facts) }
+        Aftermath {
+            reads: std::mem::take(&mut effect.reads),
+            effect,
+            arguments,
+            facts: is_known.then_some(facts),
+        }
     }
 
     /// Each place written, and whether the value that it gets is surely infinite.
@@ -85,6 +88,25 @@ impl<'m> Aftermath<'m> {
         let is_infinite =
             |value: &Expr| matches!(value.kind, ExprKind::Literal(Value::Real(x)) if x == f64::INFINITY);
         self.effect.writes.iter().map(move |write| (&write.place, is_infinite(&write.value)))
+    }
+
+    /// What the actions read.
+    pub fn reads(&self) -> &[Place] {
+        &self.reads
+    }
+
+    /// Whether the last value of any of some places is worked out from the first value of one.
+    pub fn depends_on_itself(&self, is_meant: impl Fn(&Place) -> bool) -> bool {
+        let mut writes = self.effect.writes.iter().filter(|write| is_meant(&write.place));
+        writes.any(|write| {
+            let is_read = |read: &Place| read.steps.len() >= write.place.steps.len() && is_meant(read);
+            write.value.walk().filter_map(Place::of).any(|read| is_read(&read))
+        })
+    }
+
+    /// Whether another condition is surely false now.
+    pub fn excludes(&mut self, condition: &Condition) -> bool {
+        self.is_false(condition.predicate, condition.arguments.clone())
     }
 
     /// Whether its own condition, with its own arguments, is surely false now.
@@ -104,8 +126,7 @@ impl<'m> Aftermath<'m> {
                         arguments[slot - PARAMETERS] = written.clone();
                     }
                 }
-                let is_new =
-                    |old: &Vec<Expr>| !old.iter().zip(&arguments).all(|(a, b)| super::place::is_same(a, b));
+                let is_new = |old: &Vec<Expr>| !old.iter().zip(&arguments).all(|(a, b)| is_same(a, b));
                 if cases.iter().all(is_new) {
                     cases.push(arguments);
                 }
@@ -116,6 +137,7 @@ impl<'m> Aftermath<'m> {
 
     fn is_false(&mut self, predicate: &Expr, arguments: Vec<Expr>) -> bool {
         (self.effect.locals, self.effect.work) = (arguments.into_iter().enumerate().collect(), 0);
+        self.effect.reads.clear();
         let after = self.facts.as_ref().zip(self.effect.read(predicate).ok());
         after.is_some_and(|(facts, after)| facts.bounds(&after) == FALSE)
     }
@@ -128,29 +150,14 @@ impl<'m> Effect<'m> {
     }
 
     /// All that an expression may read.
-    fn places_in(&mut self, expr: &Expr) -> Vec<Place> {
-        let model = self.model;
-        let whole = |expr: &Expr| {
-            let span = expr.span;
-            model.variables_in([expr]).into_iter().map(move |variable| Place {
-                variable,
-                steps: Vec::new(),
-                span,
-            })
-        };
-        let Ok(written_out) = self.read(expr) else { return whole(expr).collect() };
-        let (mut places, mut pending) = (Vec::new(), vec![written_out]);
-        while let Some(expr) = pending.pop() {
-            if let Some(place) = Place::of(&expr) {
-                let subscript = |step: &Step| if let Step::At(at) = step { Some(at.clone()) } else { None };
-                pending.extend(place.steps.iter().filter_map(subscript));
-                places.push(place);
-            } else if matches!(expr.kind, ExprKind::Call(..)) {
-                places.extend(whole(&expr));
-            } else {
-                pending.extend(expr.children().into_iter().cloned());
-            }
-        }
-        places
+    fn places_in(mut self, expr: &Expr) -> Vec<Place> {
+        if self.read(expr).is_ok() { self.reads } else { wholes(self.model, [expr]) }
     }
+}
+
+fn wholes<'e>(model: &Model, exprs: impl IntoIterator<Item = &'e Expr>) -> Vec<Place> {
+    let each = |expr: &'e Expr| {
+        model.variables_in([expr]).into_iter().map(|variable| Place::whole(variable, expr.span))
+    };
+    exprs.into_iter().flat_map(each).collect()
 }

@@ -101,12 +101,12 @@ impl Facts {
     }
 
     pub fn bounds(&self, expr: &Expr) -> Interval {
-        let own = stacker::maybe_grow(256 << 10, 4 << 20, || self.from_operands(expr));
+        let own = stacker::maybe_grow(256 << 10, 4 << 20, || self.by_operands(expr));
         let known = self.0.iter().filter(|(fact, _)| is_same(fact, expr));
         known.fold(own, |own, (_, bounds)| own.within(*bounds))
     }
 
-    fn from_operands(&self, expr: &Expr) -> Interval {
+    fn by_operands(&self, expr: &Expr) -> Interval {
         let ty = &expr.ty;
         match &expr.kind {
             ExprKind::Literal(Value::Int(n)) => Interval::of(*n as f64, *n as f64, ty),

@@ -36,10 +36,11 @@ struct Write {
 
 pub(crate) struct Effect<'m> {
     model: &'m Model,
-    order: Order,
     /// Whether what cannot be worked out may be left unknown. Such an effect makes no statement.
     is_rough: bool,
     writes: Vec<Write>,
+    /// What a rough effect has read.
+    reads: Vec<Place>,
     /// Whether reads see the writes.
     is_after: bool,
     guards: Vec<Expr>,
@@ -76,9 +77,9 @@ impl<'m> Effect<'m> {
     fn new(model: &'m Model, order: Order, next_slot: Slot) -> Self {
         Effect {
             model,
-            order,
             is_rough: false,
             writes: Vec::new(),
+            reads: Vec::new(),
             is_after: order == Order::InTurn,
             guards: Vec::new(),
             assumed: Vec::new(),

@@ -30,6 +30,10 @@ impl Place {
         Some(Place { variable, steps, span })
     }
 
+    pub(super) fn whole(variable: VariableId, span: Span) -> Place {
+        Place { variable, steps: Vec::new(), span }
+    }
+
     /// The first field on the way to it.
     pub fn field(&self) -> Option<usize> {
         self.steps.iter().find_map(|step| if let Step::Field(field) = step { Some(*field) } else { None })

@@ -33,9 +33,11 @@ impl Effect<'_> {
 
     fn rewritten_here(&mut self, expr: &Expr) -> Outcome<Expr> {
         use ExprKind::*;
-        if expr.root_variable().is_some_and(|variable| self.unsteady.contains(&variable)) {
-            return Ok(self.unknown(expr));
-        } else if let Some(place) = self.locate(expr)? {
+        if let Some(place) = self.locate(expr)? {
+            self.reads.extend(self.is_rough.then(|| place.clone()));
+            if self.unsteady.contains(&place.variable) {
+                return Ok(self.unknown(expr));
+            }
             let value = self.value_at(&place, false)?;
             return self.charge(&value).map(|()| Expr { span: expr.span, ..value });
         }
@@ -105,6 +107,9 @@ impl Effect<'_> {
     fn call(&mut self, id: DefinitionId, arguments: &[Expr], whole: &Expr) -> Outcome<Expr> {
         let (definition, arguments) = (&self.model.definitions[id], self.each_rewritten(arguments)?);
         let read = self.model.variables_in([&definition.body]);
+        if definition.recursive && self.is_rough {
+            self.reads.extend(read.iter().map(|&variable| Place::whole(variable, whole.span)));
+        }
         let written = self.writes.iter().find(|write| self.is_after && read.contains(&write.place.variable));
         match written {
             Some(_) if definition.recursive && self.is_rough => Ok(self.unknown(whole)),

@@ -22,7 +22,7 @@ mod stepper;
 mod tests;
 mod timeline;
 
-pub(crate) use clusters::Effort;
+pub(crate) use clusters::{Effort, endless};
 pub use critical::CriticalPath;
 pub use outcome::{Algorithm, Outcome, Schedule};
 pub(crate) use outcome::{Observer, Options, Ran, RunError};

@@ -40,7 +40,7 @@ pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
 
 impl Evaluator<'_> {
     /// Binds the parameters of a statement.
-    pub fn enter(&mut self, statement: StatementId) -> &mut Self {
+    pub fn bind_arguments(&mut self, statement: StatementId) -> &mut Self {
         for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
             self.bind(slot, Value::Int(argument));
         }
@@ -58,7 +58,7 @@ impl Evaluator<'_> {
     pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let family = self.model.family_of(statement);
         let mut writes = Vec::new();
-        self.enter(statement)
+        self.bind_arguments(statement)
             .collect_writes(&family.components, &mut writes)
             .and_then(|()| check_agreement(self.model, &writes))
             .map_err(|fault| Fault { statement: Some(statement), ..fault })?;

@@ -45,6 +45,7 @@ pub(crate) use data::DataFile;
 pub(crate) use effort::Effort;
 pub(crate) use files::Files;
 pub(crate) use names::is_built_in;
+pub(crate) use simplify::balanced;
 pub(crate) use suggest::{Suggest, listed};
 
 use crate::model::{Expr, Model, Type};

@@ -50,7 +50,7 @@ pub(super) fn logic(connective: Connective, left: Expr, right: Expr, span: Span)
 }
 
 /// Joins items from left to right with an associative operator, in a tree of the least height.
-pub(super) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -> Expr) -> Option<Expr> {
+pub(crate) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -> Expr) -> Option<Expr> {
     if items.len() < 2 {
         return items.pop();
     }

@@ -46,6 +46,6 @@ fn lines(texts: &[String]) -> String {
 }
 
 /// Between quotes, Graphviz gives a meaning to backslashes, and to HTML's entities.
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }

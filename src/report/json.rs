@@ -6,9 +6,11 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::verdict_name;
 use crate::api::{
-    CheckReport, Entry, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace, Value,
+    CheckReport, Compared, Entry, Order, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace,
+    Value,
 };
 use crate::data::json::Typed;
+use crate::model::{self, Model, Type};
 use crate::verify::{Candidate, Ending, Reason};
 
 pub(super) const SCHEMA: u32 = 1;
@@ -103,16 +105,32 @@ impl Serialize for Json<RuntimeError<'_>> {
     }
 }
 
+fn named(values: &[(String, Type, model::Value)]) -> impl Serialize {
+    Object(|| values.iter().map(|(name, ty, value)| (&**name, Value::new(ty, value))))
+}
+
+impl Serialize for Json<(&Model, &Order)> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (model, order) = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry(
+            "clusters",
+            &List(|| order.statements.iter().map(|&it| model.statement_name(it))),
+        )?;
+        map.serialize_entry("shared_steps", &order.shared)?;
+        map.serialize_entry("outputs", &named(&order.results))?;
+        map.serialize_entry("log", &List(|| order.log.iter().map(Json)))?;
+        map.end()
+    }
+}
+
 impl Serialize for Json<&Entry> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Entry { time, cluster, values } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("time", time)?;
         map.serialize_entry("cluster", cluster)?;
-        map.serialize_entry(
-            "values",
-            &Object(|| values.iter().map(|(name, ty, value)| (&**name, Value::new(ty, value)))),
-        )?;
+        map.serialize_entry("values", &named(values))?;
         map.end()
     }
 }
@@ -185,6 +203,15 @@ impl Serialize for Json<&CheckReport> {
             map.serialize_entry("seed", &seed)?;
         }
         map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
+        if let Some(Compared { horizon, orders, .. }) = &report.compared {
+            let is_known = !orders.is_empty() || matches!(checked.ending, Ending::Complete | Ending::Bounds);
+            map.serialize_entry("ambiguous", &is_known.then_some(!orders.is_empty()))?;
+            map.serialize_entry("horizon", horizon)?;
+            map.serialize_entry(
+                "orders",
+                &List(|| orders.iter().map(|order| Json((&report.subject.model, order)))),
+            )?;
+        }
         if checked.coverage.is_some() {
             let entries = || report.coverage().map(|(statement, steps)| Covered { statement, steps });
             map.serialize_entry("coverage", &List(entries))?;

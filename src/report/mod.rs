@@ -1,5 +1,6 @@
 //! Reports and messages as text for people and as JSON for scripts.
 
+mod analysis;
 mod captions;
 mod dot;
 mod excerpt;

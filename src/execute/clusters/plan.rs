@@ -122,8 +122,10 @@ fn alarms(model: &Model, simulation: &Simulation, layout: &Layout) -> Vec<Alarm>
     for (family, role) in model.families.iter().zip(&simulation.roles) {
         let Role::Determined { alarm } = role else { continue };
         for statement in family.statements() {
-            let (variable, path) =
-                evaluator.enter(statement).locate(alarm).expect("the front end has located every alarm");
+            let (variable, path) = evaluator
+                .bind_arguments(statement)
+                .locate(alarm)
+                .expect("the front end has located every alarm");
             alarms.push(Alarm { statement, cell: cells_of(layout, variable, &path).start, variable, path });
         }
     }

@@ -2,11 +2,11 @@
 
 use super::diagram::{Arrow, Diagram, Shape};
 use super::evidence::Evidence;
-use super::{Document, code, note, table};
-use crate::api::{CheckReport, Outlook, StateGraph};
+use super::{Document, code, note, preformatted, table};
+use crate::api::{CheckReport, Outlook, PropertyReport, StateGraph};
 use crate::report::captions::Captions;
-use crate::report::text::mood;
 use crate::report::text::words::{counted, grouped};
+use crate::report::text::{mood, orders};
 
 /// A graph with more edges is too tangled to read.
 const EDGES: usize = 300;
@@ -28,7 +28,15 @@ impl CheckReport {
             (Evidence::new(document, &self.subject.sources, graph), Vec::from_iter(self.properties()));
         page.verdicts(&properties);
         page.error(self.error());
-        page.traces(&properties);
+        let compared = self.compared.as_ref().filter(|compared| !compared.orders.is_empty());
+        let is_plain =
+            |it: &&PropertyReport| compared.is_none_or(|compared| compared.property != it.judged.property);
+        page.traces(&Vec::from_iter(properties.iter().filter(is_plain).copied()));
+        if let Some(compared) = compared {
+            let text = preformatted(&orders::text(&self.subject, compared));
+            page.document
+                .section("Two orders", &format!("<div id=\"property-{}\">{text}</div>", compared.property));
+        }
         page.document.section("Coverage", &self.coverage_table());
         let mut document = page.finish(self.warnings());
         if let Some(graph) = graph {

@@ -3,6 +3,7 @@
 //! Markup is kept in plain strings. Any text that is not the project's own enters one through [`escaped`],
 //! and none enters the script or the style sheet.
 
+mod analysis;
 mod check;
 pub(super) mod diagram;
 mod evidence;

@@ -14,10 +14,8 @@ impl RunReport {
     /// violation. After [`Run::timeline`](crate::Run::timeline) it has plots and a space-time diagram too.
     pub fn html(&self) -> String {
         let (style, ending) = self.ending();
-        let sentences = [
-            format!("It took {}.", counted(self.steps, "step")),
-            format!("Repeat this run with {}", self.flags()),
-        ];
+        let mut sentences = vec![format!("It took {}.", counted(self.steps, "step"))];
+        sentences.extend(self.costs().chain([format!("Repeat this run with {}", self.flags())]));
         let document = Document::new("run", &self.subject.model.name, (mood(style), ending), &sentences);
         let (mut page, properties) =
             (Evidence::new(document, &self.subject.sources, None), Vec::from_iter(self.properties()));

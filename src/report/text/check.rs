@@ -5,7 +5,7 @@ use std::fmt;
 use anstyle::Style;
 
 use super::words::{beginning, column_width, counted, grouped, plain};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, steps};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, orders, steps};
 use crate::api::{CheckReport, Conclusion, PropertyReport};
 use crate::model::WHOLE;
 use crate::report::verdict_name;
@@ -19,7 +19,10 @@ impl CheckReport {
     pub fn styled(&self) -> String {
         let mut page = Page::default();
         for property in self.properties().filter(|property| self.by_name || property.is_unexpected()) {
-            failure::draw(&mut page, property);
+            match self.compared.as_ref().filter(|compared| compared.property == property.judged.property) {
+                Some(compared) => orders::draw(&mut page, &self.subject, compared),
+                None => failure::draw(&mut page, property),
+            }
         }
         if let Some(error) = self.error() {
             steps::draw_error(&mut page, error);

@@ -1,9 +1,11 @@
 //! Text for people. It is always made with colours, which [`words::plain`] takes out again.
 
+mod analysis;
 pub(super) mod check;
 mod coverage;
 mod explain;
 pub(super) mod failure;
+pub(super) mod orders;
 mod replay;
 mod run;
 pub(super) mod steps;

@@ -4,9 +4,9 @@ use std::fmt;
 
 use anstyle::Style;
 
-use super::words::{abridged, column_width, counted, equation, grouped, plain, tidy};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STATEMENT, STRONG, failure, steps};
-use crate::api::{Entry, RunReport, Value};
+use super::words::{abridged, column_width, counted, grouped, plain, tidy};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STATEMENT, STRONG, failure, orders, steps};
+use crate::api::{Entry, RunReport};
 use crate::execute::{Algorithm, Outcome, Schedule};
 
 /// The characters that a final value may take.
@@ -67,10 +67,7 @@ impl RunReport {
         let times = column_width(log.iter().map(|entry| entry.time.to_string()));
         let clusters = column_width(log.iter().map(|entry| &entry.cluster));
         for Entry { time, cluster, values } in log {
-            let shown = values
-                .iter()
-                .map(|(name, ty, value)| equation((&tidy(name, LONG_VALUE), Value::new(ty, value))));
-            let shown = Vec::from_iter(shown).join(", ");
+            let shown = orders::equations(values).join(", ");
             page.line(
                 0,
                 format!(
@@ -81,8 +78,9 @@ impl RunReport {
         page.gap();
     }
 
-    fn draw_costs(&self, page: &mut Page) {
-        if let Some((algorithm, effort)) = self.simulated.as_ref().and_then(|simulated| simulated.by) {
+    /// Sentences on the conditions evaluated and on the critical path.
+    pub(in crate::report) fn costs(&self) -> impl Iterator<Item = String> {
+        let effort = self.simulated.as_ref().and_then(|simulated| simulated.by).map(|(algorithm, effort)| {
             let (events, conditions) =
                 (counted(effort.events, "event"), counted(effort.conditions, "condition"));
             let threads = match algorithm {
@@ -91,18 +89,13 @@ impl RunReport {
                 }
                 _ => String::new(),
             };
-            page.line(0, format!("{events}; {conditions} evaluated by `{}`{threads}.", algorithm.name()));
-        }
-        if let Some(path) = self.critical_path {
+            format!("{events}; {conditions} evaluated by `{}`{threads}.", algorithm.name())
+        });
+        effort.into_iter().chain(self.critical_path.map(|path| {
             let (cost, length, speedup) =
                 (grouped(path.sequential_cost), grouped(path.length), path.speedup());
-            page.line(
-                0,
-                format!(
-                    "Sequential cost {cost}, critical path {length}, best possible speed-up {speedup:.2}."
-                ),
-            );
-        }
+            format!("Sequential cost {cost}, critical path {length}, best possible speed-up {speedup:.2}.")
+        }))
     }
 
     fn draw_monitored(&self, page: &mut Page) {
