@@ -30,7 +30,7 @@ const SAMPLES: u64 = 16;
 /// Once an ambiguity is known, the search looks at so many states for a shorter way to show it.
 const COURTESY: u64 = 100_000;
 /// The steps that are kept from after two orders part, and of a cascade that does not end.
-const SHOWN_STEPS: usize = 24;
+const SHOWN_STEPS: usize = 12;
 
 /// What the comparison found.
 #[derive(Clone)]

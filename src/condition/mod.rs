@@ -198,8 +198,7 @@ fn complete(lowered: &mut Lowered, whole: &Translator) -> Result<(), Vec<Diagnos
                 initialize::equations(model, &family.components).map_err(|fault| vec![*fault.diagnostic])?;
             continue;
         }
-        let mut family = Family { first, ..family.clone() };
-        first = family.statements().end;
+        let mut family = family.clone();
         simulation.roles.push(if made == Made::Stalled {
             Role::Stalled
         } else {
@@ -208,6 +207,8 @@ fn complete(lowered: &mut Lowered, whole: &Translator) -> Result<(), Vec<Diagnos
         if let Some(Role::Determined { alarm }) = simulation.roles.last() {
             initialize::locate_all(model, &family, alarm).map_err(|fault| vec![*fault.diagnostic])?;
         }
+        family.first = first;
+        first = family.statements().end;
         families.push(family);
     }
     model.parts.iter_mut().for_each(|part| part.families = vec![true; families.len()]);

@@ -7,6 +7,7 @@ mod check;
 mod checkpoint;
 mod classics;
 mod cluster;
+mod condition;
 mod conservative;
 mod data;
 #[cfg(unix)]

@@ -5,6 +5,7 @@
 
 mod alarms;
 mod batches;
+mod patience;
 mod plan;
 mod simulator;
 mod tokens;

@@ -8,11 +8,11 @@ use super::super::{Algorithm, CriticalPath, Observer, Options, Outcome};
 use super::Effort;
 use super::alarms::Alarms;
 use super::batches::Batcher;
+use super::patience::Patience;
 use super::plan::{Alarm, PLAIN, Plan, STOPPED};
 use super::tokens::Tokens;
 use crate::control::Control;
 use crate::engine::{Cell, Machine};
-use crate::limits;
 use crate::model::StatementId;
 
 pub(super) struct Ended {
@@ -39,8 +39,7 @@ pub(super) struct Simulator<'a> {
     changed: Vec<Cell>,
     steps: u64,
     limit: u64,
-    /// The step by which the clock must have moved on.
-    patience: u64,
+    patience: Patience,
     effort: Effort,
     timing: Option<Timing>,
     faulted: Option<StatementId>,
@@ -80,7 +79,7 @@ impl<'a> Simulator<'a> {
             changed: Vec::new(),
             steps: 0,
             limit: options.steps.unwrap_or(u64::MAX),
-            patience: limits::CASCADE + statements as u64,
+            patience: Patience::new(statements),
             effort: Effort::default(),
             timing: options.critical_path.then(|| Timing {
                 ready: vec![1; statements],
@@ -137,7 +136,8 @@ impl<'a> Simulator<'a> {
             }
             let statement = plan.alarms[alarm].statement;
             if time != now {
-                (now, self.patience) = (time, self.steps + limits::CASCADE + plan.alarms.len() as u64);
+                now = time;
+                self.patience.renew(self.steps);
                 self.timing.iter_mut().for_each(|timing| timing.instant = timing.latest);
             }
             self.timing.iter_mut().for_each(|timing| timing.ready[statement as usize] = timing.instant);
@@ -178,7 +178,7 @@ impl<'a> Simulator<'a> {
         let mut group = Vec::new();
         while self.tokens.peek().is_some() {
             batcher.gather(&mut self.tokens, &mut group);
-            let has_room = self.steps + (group.len() as u64) < self.limit.min(self.patience);
+            let has_room = self.steps + (group.len() as u64) < self.limit.min(self.patience.due);
             let Some(changes) =
                 has_room.then(|| batcher.spread(&group, self.machine, self.threads)).flatten()
             else {
@@ -249,7 +249,8 @@ impl<'a> Simulator<'a> {
             });
         }
         self.may_go_on(is_stopped)?;
-        if self.steps >= self.patience {
+        if self.steps >= self.patience.due && self.patience.is_exhausted(self.steps, statement, self.machine)
+        {
             self.endless = Some(statement);
             return Err(Outcome::Error);
         }

@@ -35,7 +35,10 @@ const ACTIONS: &str = "the actions are `x := e`, `SET ALARM`, `CANCEL`, `CREATE`
 /// The primitive that starts here, unless its word is an attribute's name.
 fn primitive(input: Input) -> Option<(Input, Verb)> {
     let (rest, verb) = VERBS.iter().find_map(|&(word, verb)| Some((after_keyword(input, word)?, verb)))?;
-    let has_arguments = matches!(rest.kind(), Kind::OpenParen | Kind::Word | Kind::Semicolon);
+    let has_arguments = matches!(
+        rest.kind(),
+        Kind::OpenParen | Kind::Word | Kind::Integer(_) | Kind::Real(_) | Kind::Semicolon
+    );
     (!is_used_as_variable(input) && (has_arguments || ends_line(rest))).then_some((rest, verb))
 }
 

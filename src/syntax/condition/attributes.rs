@@ -11,7 +11,7 @@ use crate::syntax::input::{Input, Parsed, commas};
 use crate::syntax::mistakes::{expected, expected_with};
 use crate::syntax::token::Kind;
 use crate::syntax::tree::{Expr, ExprKind, Name, Type, TypeKind};
-use crate::syntax::words::{is_name, name};
+use crate::syntax::words::{is_name, is_plain_name, name};
 
 const TYPES: &str = "types are `boolean`, `integer` and `real`, `positive` or `nonnegative` numbers, `lo..hi`, \
                      `(idle, busy)`, `set of T` and `time-based signal`";
@@ -45,7 +45,7 @@ pub(super) fn starts_object(input: Input) -> bool {
             rest = rest.next();
         }
     }
-    is_name(input) && ends_line(rest.past(Kind::Colon))
+    is_name(input) && ends_line(rest.past(Kind::Colon)) && in_braces(rest.past(Kind::Colon)).is_none()
 }
 
 /// `Cpu[1..N]`. The attributes after it are its own.
@@ -95,7 +95,9 @@ pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
     let signal = after_words(input, &["time", "based"]).unwrap_or(input);
     let sign = (after_words(input, &["non", "negative"]).map(|rest| (rest, 0, Nature::NonnegativeReal)))
         .or(input.is_word("positive").then_some((next, 1, Nature::PositiveReal)));
-    if ends_line(input) {
+    if let Some(base) = in_braces(input) {
+        Ok((input, AttributeType { base, nature: Nature::Plain }))
+    } else if ends_line(input) {
         Err(match input.follows_braces() {
             true => expected_with(
                 input,
@@ -138,6 +140,21 @@ pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
         let (rest, Type { kind, .. }) = type_(input)?;
         made(rest, kind, Nature::Plain)
     }
+}
+
+/// `{idle, busy}`, which the lexer has taken for a comment before this token.
+fn in_braces(input: Input) -> Option<Type> {
+    let (gap, span) = input.gap();
+    let (inside, after) = gap.trim_start_matches([' ', '\t']).strip_prefix('{')?.split_once('}')?;
+    let span = Span {
+        start: span.end - (inside.len() + after.len() + 2) as u32,
+        end: span.end - after.len() as u32,
+        ..span
+    };
+    let value = |text: &str| is_plain_name(text.trim()).then(|| Name { text: text.trim().into(), span });
+    let values: Vec<_> = inside.split(',').map(value).collect::<Option<_>>()?;
+    let is_all = ends_line(input) || matches!(input.kind(), Kind::Equal | Kind::Becomes | Kind::Semicolon);
+    (values.len() > 1 && is_all).then_some(Type { kind: TypeKind::Enumeration(values), span })
 }
 
 fn at_least(least: i64, span: Span) -> TypeKind {
