@@ -55,7 +55,7 @@ impl Observer for Timer {
             length: self.path.length.max(finish),
         };
         changed.clone_into(&mut self.changed);
-        self.index.affected(statement, &mut self.changed, &mut |run| {
+        self.index.affected(statement, &mut self.changed, &mut |run, _| {
             self.ready[run.start as usize..run.end as usize]
                 .iter_mut()
                 .for_each(|ready| *ready = finish.max(*ready));

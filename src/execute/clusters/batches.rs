@@ -116,7 +116,7 @@ impl<'a> Batcher<'a> {
         let work = |part: usize, machine: &mut dyn Machine| {
             let step = |&statement: &StatementId| {
                 let mut changed = Vec::new();
-                machine.step(statement, &mut changed).map(|()| changed)
+                machine.step(statement, &mut changed).map(|_| changed)
             };
             *results[part].lock() = parts[part].iter().map(step).collect();
         };

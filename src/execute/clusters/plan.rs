@@ -106,7 +106,7 @@ impl Plan {
         let Cluster { repeats, plain, quantified, .. } = self.cluster(taken);
         plain.iter().copied().chain(repeats.then_some(taken)).for_each(&mut visit);
         if !quantified.is_empty() {
-            self.instances.affected(taken, changed, &mut |run| {
+            self.instances.affected(taken, changed, &mut |run, _| {
                 quantified
                     .iter()
                     .flat_map(|all| run.start.max(all.start)..run.end.min(all.end))

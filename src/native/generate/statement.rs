@@ -5,7 +5,7 @@
 
 use super::draft::{Draft, MOST_DRAFT_WORDS, Place};
 use super::quantifier::Walk;
-use super::step::can_hold;
+use super::step::{MostlyPlain, can_hold};
 use super::weight::Weight;
 use super::{Generator, Number, Operand};
 use crate::layout::{Packing, ShapeKind};
@@ -53,6 +53,12 @@ impl<'g> Generator<'g> {
         components: &[Component],
         finish: &mut dyn FnMut(&mut Self, Draft),
     ) {
+        if writer.may_hold
+            && !writer.in_registers
+            && let Some(mostly) = MostlyPlain::of(&self.program.layout, components)
+        {
+            return self.mostly_plain(writer, components, mostly, finish);
+        }
         let weights = &self.program.weights;
         let mut draft_with = |g: &mut Self, write: &mut dyn FnMut(&mut Self, &mut Draft)| {
             let mut draft = match components {
@@ -83,6 +89,30 @@ impl<'g> Generator<'g> {
             }
             _ => draft_with(self, &mut |g, draft| g.components(writer, draft, components)),
         }
+    }
+
+    /// Only a step that may write a box goes through the journal.
+    fn mostly_plain(
+        &mut self,
+        writer: &Writer,
+        components: &[Component],
+        MostlyPlain { plain, guards }: MostlyPlain,
+        finish: &mut dyn FnMut(&mut Self, Draft),
+    ) {
+        let is_other = guards.into_iter().fold(Number::FALSE, |any, guard| {
+            let truth = self.number(guard);
+            self.or(any, truth)
+        });
+        let is_plain = self.not(is_other);
+        self.when(is_other, false, |g| {
+            g.components(writer, &mut Draft::Journal, components);
+            finish(g, Draft::Journal);
+        });
+        self.when(is_plain, false, |g| {
+            let mut draft = Draft::Held(Vec::new());
+            plain.into_iter().for_each(|(targets, only)| g.assign(writer, &mut draft, targets, only));
+            finish(g, draft);
+        });
     }
 
     pub fn components(&mut self, writer: &Writer, draft: &mut Draft, components: &[Component]) {

@@ -1,4 +1,4 @@
-//! The step of a run. One plain assignment holds its values and then stores them itself; any other statement
+//! The step of a run. Plain assignments hold their values and then store them themselves; any other statement
 //! leaves its writes in the journal.
 
 use super::draft::Draft;
@@ -15,18 +15,50 @@ pub(crate) const IN_JOURNAL: usize = MOST_HELD + 1;
 pub(crate) const BLOCKED: usize = MOST_HELD + 2;
 
 /// Whether the writes to some targets are few enough to hold, and need no loop and no box.
-pub(super) fn can_hold(layout: &Layout, targets: &[Expr]) -> bool {
+pub(super) fn can_hold<'e>(layout: &Layout, targets: impl IntoIterator<Item = &'e Expr>) -> bool {
     fn cells(ty: &Type) -> Option<usize> {
         match ty {
             Type::Record(record) => record.fields.iter().map(|(_, ty)| cells(ty)).sum(),
             _ => ty.is_scalar().then_some(1),
         }
     }
-    let cells = targets.iter().map(|target| {
+    let cells = targets.into_iter().map(|target| {
         cells(&target.ty)
             .filter(|_| target.root_variable().is_some_and(|v| !layout.variables[v].shape.has_boxes()))
     });
     cells.sum::<Option<usize>>().is_some_and(|cells| cells <= MOST_HELD)
+}
+
+/// Assignments with no guard that can be held, beside any guarded components that cannot.
+pub(super) struct MostlyPlain<'c> {
+    pub plain: Vec<(&'c [Expr], &'c Alternative)>,
+    /// The first guard of each of the others.
+    pub guards: Vec<&'c Expr>,
+}
+
+impl<'c> MostlyPlain<'c> {
+    pub fn of(layout: &Layout, components: &'c [Component]) -> Option<Self> {
+        let (mut plain, mut guards) = (Vec::new(), Vec::new());
+        for component in components {
+            guards.push(match component {
+                Component::Assign { targets, alternatives, .. } => match &alternatives[..] {
+                    [Alternative { guard: Some(guard), .. }] => guard,
+                    [only] => {
+                        plain.push((&targets[..], only));
+                        continue;
+                    }
+                    _ => return None,
+                },
+                Component::Each(domain, _) => match domain.clauses.first()? {
+                    Clause::Require(guard) => guard,
+                    Clause::Bind(_) => return None,
+                },
+            });
+            (!can_hold(layout, component.targets())).then_some(())?;
+        }
+        let fits = can_hold(layout, plain.iter().flat_map(|(targets, _)| *targets));
+        (fits && plain.len() > 1).then_some(MostlyPlain { plain, guards })
+    }
 }
 
 impl Generator<'_> {
