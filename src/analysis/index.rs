@@ -33,6 +33,7 @@ pub(super) struct Pattern {
 }
 
 type Users = Vec<(Range<StatementId>, Use)>;
+type Stretch = (Range<Cell>, Users);
 
 /// The statements that use one variable.
 #[derive(Default)]
@@ -43,7 +44,7 @@ struct Table {
     offsets: Vec<usize>,
     listed: Vec<(StatementId, Use)>,
     /// Longer ranges, in groups of like length. Each group has the greatest, and is in order of start.
-    ranges: Vec<(usize, Vec<(Range<Cell>, Users)>)>,
+    ranges: Vec<(usize, Vec<Stretch>)>,
 }
 
 pub(crate) struct Index {

@@ -1,8 +1,8 @@
 //! Where the state of a run lies.
 
 use crate::engine::Cell;
-use crate::layout::Layout;
-use crate::model::Value;
+use crate::layout::{Layout, Packing, Shape};
+use crate::model::{Definition, Type, Value};
 
 /// A variable of up to so many cells is *near*: a thread works on its own copy, since neighbouring cells
 /// that different threads write would pass one cache line to and fro.
@@ -12,6 +12,17 @@ const MOST_NEAR: usize = 4096;
 pub(super) fn first_near(layout: &Layout) -> Cell {
     let far = layout.variables.iter().filter(|field| field.shape.words() > MOST_NEAR);
     far.map(|field| (field.at / 64) as usize + field.shape.words()).max().unwrap_or(0)
+}
+
+/// Whether a routine for a definition would be given, or give back, a copy of an array or record with boxes.
+/// Copying touches every box, although the statement may read only some and other threads change the rest.
+pub(super) fn copies_boxes(definition: &Definition) -> bool {
+    let mut types = definition.parameters.iter().map(|(_, ty)| ty).chain([&definition.body.ty]);
+    // A recursive one counts as reading all that it is given.
+    !definition.recursive
+        && types.any(|ty| {
+            matches!(ty, Type::Array(_) | Type::Record(_)) && Shape::of(ty, Packing::Wide, false).has_boxes()
+        })
 }
 
 /// A view of a state that a machine owns. Threads that share one keep to different cells, and to the boxes

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use smallvec::smallvec;
 
-use super::cells::Cells;
+use super::cells::{Cells, copies_boxes};
 use super::generate::{BLOCKED, IN_JOURNAL};
 use super::program::{Entry, Program, Routine};
 use super::runtime::Runtime;
@@ -226,7 +226,12 @@ impl Machine for NativeMachine<'_> {
         let (whole, program, routines, crew) =
             (self.cells, &self.runtime.program, &self.routines, &self.crew);
         // `FP` reads everything, and does not know of near cells.
-        if crew.threads() == 1 || shares.iter().any(|share| share.reads.first() == Some(&(0..whole.count))) {
+        let reads_all = |share: &Share| share.reads.first() == Some(&(0..whole.count));
+        let strays = |(id, definition)| !program.weights.inlines(id) && copies_boxes(definition);
+        if crew.threads() == 1
+            || shares.iter().any(reads_all)
+            || program.model.definitions.iter().enumerate().any(strays)
+        {
             return false;
         }
         crew.map(shares.iter().enumerate(), |(position, share)| {

@@ -4,6 +4,7 @@ use super::operand::flat_words;
 use super::{Generator, Number, Operand, field, help};
 use crate::limits;
 use crate::model::{Comparison, DefinitionId, Expr};
+use crate::native::cells::copies_boxes;
 
 /// Recursion goes through a helper that finds more stack once in this many calls.
 const CALLS_BETWEEN_CHECKS: i64 = 32;
@@ -12,7 +13,8 @@ impl Generator<'_> {
     pub fn call(&mut self, id: DefinitionId, arguments: &[Expr]) -> Operand {
         let definition = &self.program.model.definitions[id];
         let operands: Vec<_> = arguments.iter().map(|argument| self.evaluate(argument)).collect();
-        if self.program.weights.inlines(id) && (self.has_room() || self.predicate != Number::TRUE) {
+        let must = || self.predicate != Number::TRUE || self.near.is_some() && copies_boxes(definition);
+        if self.program.weights.inlines(id) && (self.has_room() || must()) {
             let outer = std::mem::replace(&mut self.locals, operands.into_iter().map(Some).collect());
             let result = self.evaluate(&definition.body);
             self.locals = outer;
