@@ -108,7 +108,7 @@ impl Bits {
     }
 
     /// The member with so many before it.
-    #[inline]
+    #[inline(always)]
     pub fn at_rank(&self, mut rank: u32) -> StatementId {
         let mut place = 0;
         for level in self.levels.iter().rev() {

@@ -4,6 +4,7 @@
 //! constants and initial states use it; steps and properties never do.
 
 use super::arithmetic::{compare, on_integers, on_reals};
+use super::variates::{stretched, uniforms};
 use super::{Evaluator, builtin};
 use crate::model::*;
 
@@ -149,6 +150,17 @@ impl Block<'_, '_> {
     }
 
     fn builtin(&mut self, function: Builtin, arguments: &[Expr]) -> Option<Column> {
+        if let (Builtin::Exponential, [mean, others @ .., last]) = (function, arguments)
+            && !others.iter().any(|key| self.varies(key))
+        {
+            let others = others.iter().map(|key| Some(self.evaluator.evaluate(key).ok()?.as_int()));
+            let others: Vec<_> = others.collect::<Option<_>>()?;
+            let (means, mut drawn) = (self.column(mean)?, self.column(last)?);
+            uniforms(&others, &mut drawn);
+            return changed(drawn, |i, bits| {
+                stretched(f64::from_bits(bits), f64::from_bits(means[i])).map(real_bits)
+            });
+        }
         let mut columns = self.columns(arguments)?;
         let variates = &mut self.evaluator.variates;
         match function {
@@ -210,6 +222,8 @@ mod tests {
             ("(i * i - 7) div 3 + n", true),
             ("max(i / 8, x) - 0.0 * (0 - i)", true),
             ("ceil(exponential(x, 1, i)) <= randint(0, 3, i)", true),
+            ("exponential(x + abs(i), n, 7 * i) + exponential(x, i, n) + exponential(x, i)", true),
+            ("exponential(x - i, 1, i)", false),
             ("f(n, f(i, 2))", true),
             ("pair(i, s[i mod 3 + 1] * x)", true),
             ("A[i mod 2] - i", true),

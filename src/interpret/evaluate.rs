@@ -308,6 +308,7 @@ impl<'a> Evaluator<'a> {
             Fold::Min => (Operator::Min, None, f64::INFINITY),
             Fold::Max => (Operator::Max, None, f64::NEG_INFINITY),
         };
+        self.afford(domain)?;
         let mut total =
             if whole.ty == Type::Real { Some(Value::Real(real)) } else { integer.map(Value::Int) };
         self.each_term(domain, body, |term| {

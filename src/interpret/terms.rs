@@ -63,6 +63,16 @@ impl Evaluator<'_> {
         Ok(true)
     }
 
+    /// Fails at once if going through all of a long range would use up the fuel.
+    pub(super) fn afford(&mut self, domain: &Domain) -> Result<(), Fault> {
+        match self.long_range(domain) {
+            Some(range) if range.high.abs_diff(range.low) > self.fuel => {
+                self.burn(range.high.abs_diff(range.low), range.span)
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// A long `sequence` quantifier of scalars, or `None` for any other.
     pub(super) fn flat_sequence(&mut self, domain: &Domain, body: &Expr) -> Result<Option<Value>, Fault> {
         let is_plain = body.ty.is_scalar() && self.recursion == 0;

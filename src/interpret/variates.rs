@@ -39,15 +39,13 @@ impl Variates {
 
     /// From 0 up to, but not including, 1.
     pub fn uniform(&mut self, keys: &[i64]) -> f64 {
-        (self.bits(keys) >> 11) as f64 / (1u64 << 53) as f64
+        unit(self.bits(keys))
     }
 
     #[inline]
     pub fn exponential(&mut self, mean: f64, keys: &[i64]) -> Result<f64, String> {
-        if mean < 0.0 || mean.is_infinite() {
-            return Err(format!("exponential needs a finite mean of at least 0, not {mean}"));
-        }
-        Ok(-mean * libm::log(1.0 - self.uniform(keys)))
+        stretched(self.uniform(keys), mean)
+            .ok_or_else(|| format!("exponential needs a finite mean of at least 0, not {mean}"))
     }
 
     #[inline]
@@ -88,6 +86,25 @@ impl Variates {
         seed.push(stretch);
         *words = block(seed);
         place
+    }
+}
+
+fn unit(bits: u64) -> f64 {
+    (bits >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// The exponential variate that goes with a uniform one, if the mean is fit to be one.
+#[inline]
+pub(super) fn stretched(uniform: f64, mean: f64) -> Option<f64> {
+    (mean >= 0.0 && mean.is_finite()).then(|| -mean * libm::log(1.0 - uniform))
+}
+
+/// Replaces each of many last keys by the bits of its uniform variate. The other keys are the same for all.
+pub(super) fn uniforms(others: &[i64], lasts: &mut [u64]) {
+    let stretch = |last: u64| (last as i64).div_euclid(BLOCK as i64);
+    for run in lasts.chunk_by_mut(|&a, &b| stretch(a) == stretch(b)) {
+        let words = block(&Keys::from_iter(others.iter().copied().chain([stretch(run[0])])));
+        run.iter_mut().for_each(|last| *last = unit(words[*last as usize % BLOCK]).to_bits());
     }
 }
 
