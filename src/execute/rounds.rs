@@ -238,3 +238,43 @@ impl<'a> Rounds<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::control::Control;
+    use crate::engine::{Engine, Interpreter};
+    use crate::execute::Options;
+    use crate::model::Value;
+
+    /// Otherwise they would take one step in a round, while a busy group takes thousands.
+    #[test]
+    fn groups_that_wait_on_each_other_become_one() {
+        let model = crate::testing::model_of(
+            "program p declare a, b, c, d, e : integer assign a := b + 1 [] b := a [] c := a [] d := b [] e := 1 end",
+        );
+        let (plan, control) = (&Plan::new(&model, &Options::default()), &Control::default());
+        let machine = &mut *Interpreter.machine(&model, &[], vec![Value::Int(0); 5]);
+        let (mut rounds, count) = (Rounds::new(&model, plan, 0), &control.count);
+        let mut stepper = Stepper {
+            machine,
+            plan,
+            control,
+            observer: None,
+            until: None,
+            limit: 5000,
+            steps: 0,
+            count,
+            faulted: None,
+        };
+        assert_eq!(rounds.partition.len(), 5);
+        assert_eq!(rounds.go(&mut stepper), Outcome::StepLimit);
+        let [a, b, e] = [0, 1, 4].map(|statement| {
+            let holds = |&group: &usize| {
+                rounds.partition.group(group).statements.iter().any(|run| run.contains(&statement))
+            };
+            (0..rounds.partition.len()).find(holds)
+        });
+        assert!(a == b && a != e, "{a:?} {b:?} {e:?}");
+    }
+}

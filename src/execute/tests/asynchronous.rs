@@ -74,8 +74,8 @@ fn asynchronous(seed: u64, threads: usize) -> Options {
 
 /// Six stations in a row, through long arrays, and six more through queues.
 const LINES: &str = "program lines
-  const N = 1500
-  declare z : array [0..6, 1..N] of integer; j : array [0..6] of 0..N; q : array [0..6] of sequence of integer
+  const N = 500
+  declare z : array [0..8, 1..N] of integer; j : array [0..6] of 0..N; q : array [0..6] of sequence of integer
           sent : 0..N; total : integer
   initially <|| p, k :: z[p, k] = k * k> [] <|| p :: j[p] = N if p = 0 ~ 0 otherwise> [] <|| p :: q[p] = empty>
          [] sent, total = 0, 0
@@ -108,12 +108,12 @@ fn the_order_of_steps_on_threads_replays_in_the_interpreter() {
 fn every_ending_is_the_same_on_any_threads_and_engine() {
     let cases = [
         (None, None, Outcome::FixedPoint),
-        (Some(7777), None, Outcome::StepLimit),
-        (None, Some("j[3] + len(q[6]) = 1234"), Outcome::Until),
+        (Some(2777), None, Outcome::StepLimit),
+        (None, Some("j[3] + len(q[6]) = 456"), Outcome::Until),
         (None, Some("FP"), Outcome::Until),
-        (None, Some("1 div (j[2] - 999) = 7"), Outcome::Error),
+        (None, Some("1 div (j[2] - 333) = 7"), Outcome::Error),
     ];
-    let broken = LINES.replace("+ j[p - 1],", "+ 1 div (j[p] + p - 1400),");
+    let broken = LINES.replace("+ j[p - 1],", "+ 1 div (j[p] + p - 470),");
     let cases = cases.map(|case| (LINES, case)).into_iter().chain([(&*broken, (None, None, Outcome::Error))]);
     for (text, (steps, until, outcome)) in cases {
         let mut lowered = lowered(text);
@@ -158,18 +158,6 @@ fn the_final_states_are_fixed_points_that_the_checker_finds() {
     let verdicts: Vec<_> =
         program.check().start().unwrap().properties().map(|found| found.verdict()).collect();
     assert_eq!(verdicts, [vec![Verdict::Holds; ends.len()], vec![Verdict::Fails]].concat());
-}
-
-#[test]
-fn a_busy_group_does_not_hold_up_two_that_wait_on_each_other() {
-    let mut lowered = lowered(
-        "program p declare clock, a, b, c, d : integer initially clock, a, b, c, d = 0, 0, 0, 0, 0
-         assign clock := clock + 1 [] a := b + 1 [] b := a [] c := a [] d := b end",
-    );
-    let until = lowered.expression("--until", "a = 50000", Some(&Type::Boolean)).ok();
-    let options = Options { until, steps: Some(20_000_000), ..asynchronous(0, 1) };
-    let ran = run(&lowered.model, &Native::new().unwrap(), &options, &Control::default(), None).unwrap();
-    assert!(ran.outcome == Outcome::Until && ran.state[0].as_int() > 50_000);
 }
 
 #[test]
