@@ -27,6 +27,8 @@ pub(super) const UNAMBIGUOUS: &str = "unambiguous";
 const ROUNDING: f64 = 1e-9;
 /// Random orders that are tried before the search. They find what would take a search too long to reach.
 const SAMPLES: u64 = 16;
+/// Their work in all. In a random order, each step can try every statement, and each try can test every other.
+const SAMPLE_WORK: u64 = 1 << 31;
 /// Once an ambiguity is known, the search looks at so many states for a shorter way to show it.
 const COURTESY: u64 = 100_000;
 /// The steps that are kept from after two orders part, and of a cascade that does not end.
@@ -150,7 +152,8 @@ impl Trial {
         );
         let claim = at_end.clone().negated().joined(Connective::Or, alike);
         let mut sample = None;
-        for seed in (0..SAMPLES).filter(|_| endless.is_none() && at_rest.is_some()) {
+        let work = (model.statement_count() as u64).pow(2).saturating_mul(ran.steps.max(1));
+        for seed in (0..SAMPLES.min(SAMPLE_WORK / work)).filter(|_| endless.is_none() && at_rest.is_some()) {
             let (ran, recorder) = run(
                 execute::Options { seed, steps, until: Some(at_end.clone()), ..Default::default() },
                 &stopped,

@@ -156,7 +156,8 @@ impl<F: Fn(Run<'_>) -> Run<'_>> Work<'_, F> {
         }
         let shows_all = run.show.is_empty();
         let mut report = run.start()?;
-        report.values.retain(|(_, ty, _)| !shows_all || ty.is_scalar());
+        let is_result = |name: &String| report.simulated.as_ref().is_none_or(|it| it.results.contains(name));
+        report.values.retain(|(name, ty, _)| !shows_all || ty.is_scalar() && is_result(name));
         let most = limits::SWEEP_SCALARS / self.grid.runs();
         if report.values.iter().map(|(.., value)| value.scalars()).sum::<usize>() > most {
             return Err(Error::usage(format!(

@@ -59,6 +59,7 @@ pub(super) fn chart(model: &Model, outline: &Translator) -> Chart {
             is_signal: own.is_signal(),
             is_input: own.is_input,
             is_output: own.is_output,
+            is_open: false,
             is_reported: reported.iter().any(is_read) || outline.tallied.contains(&id),
             starts_well: own.is_signal() || own.is_set() || class.is_some_and(|class| class.is_destroyed),
             is_structural: own.is_input

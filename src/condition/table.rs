@@ -165,6 +165,7 @@ impl Table {
         table.types = specification.types.iter().map(|it| it.name.text.clone()).collect();
         table.place(specification, hides_inputs);
         problems.extend(table.attributes.iter().filter_map(Attribute::problem));
+        problems.extend(table.attributes.iter().filter_map(|attribute| table.object_as_type(attribute)));
         problems.extend(table.clashes(specification));
         if problems.is_empty() { Ok(table) } else { Err(problems) }
     }
@@ -337,6 +338,19 @@ impl Table {
                 class.exists = Some(self.taken.fresh(&format!("{}_exists", class.object.name.text)));
             }
         }
+    }
+
+    /// Only an object with one index is a type.
+    fn object_as_type(&self, attribute: &Attribute) -> Option<Diagnostic> {
+        let ty = attribute.ty.as_ref()?;
+        let ty = if let TypeKind::Sequence { element, .. } = &ty.kind { element } else { ty };
+        let TypeKind::Named(Name { text, span }) = &ty.kind else { return None };
+        (self.classes[self.class(text)?].object.indices.len() != 1 && !self.types.contains(text)).then(|| {
+            let error = Diagnostic::error(format!("`{text}` has no subscript to stand for it")).at(*span);
+            error.help(format!(
+                "declare `object {text}[1..100]`, and write `c := CREATE({text})`; or use a record type"
+            ))
+        })
     }
 
     fn clashes(&self, specification: &Specification) -> Vec<Diagnostic> {

@@ -1,5 +1,7 @@
 //! A model as clusters and attributes. In a UNITY program those are the statements and the variables.
 
+use std::collections::BTreeSet;
+
 use crate::effect::{Order, Place};
 use crate::lower::balanced;
 use crate::model::*;
@@ -29,6 +31,8 @@ pub(crate) struct Attribute {
     pub is_reported: bool,
     /// Whether it has a meaningful value even if the initialization gives it none.
     pub starts_well: bool,
+    /// Whether no initial equation sets it, so that it starts with any value.
+    pub is_open: bool,
     /// Whether it says which instances there are, so that it matters even if no cluster reads it.
     pub is_structural: bool,
 }
@@ -79,6 +83,14 @@ impl Chart {
     pub fn of_program(model: &Model) -> Chart {
         let claims = model.properties.iter().flat_map(|property| property.claim.expressions());
         let (reported, assumed) = (model.variables_in(claims), model.variables_in(&model.assumptions));
+        let targets = model.equations.iter().flat_map(Component::targets);
+        let set: BTreeSet<_> = targets.filter_map(Expr::root_variable).collect();
+        let open =
+            model.variables.iter().enumerate().filter(|(id, _)| !set.contains(id)).map(|(id, variable)| {
+                let any = vec![Expr::new(ExprKind::Variable(id), variable.ty.clone(), variable.span)];
+                let alternatives = vec![Alternative { guard: None, values: any.clone() }];
+                Component::Assign { targets: any, alternatives, span: variable.span }
+            });
         let mut objects = Vec::<String>::new();
         let attribute = |(variable, Variable { name, span, .. }): (usize, &Variable)| {
             let owner = name.rsplit_once('.').map_or(&*model.name, |(owner, _)| owner);
@@ -91,6 +103,7 @@ impl Chart {
                 variable,
                 object: objects.iter().position(|object| object == owner),
                 is_reported: reported.contains(&variable),
+                is_open: !set.contains(&variable),
                 starts_well: assumed.contains(&variable),
                 ..Attribute::default()
             }
@@ -104,7 +117,7 @@ impl Chart {
             instances: Instances::Grid(Vec::new()),
             domain: Domain::default(),
             first: 0,
-            components: model.equations.clone(),
+            components: model.equations.iter().cloned().chain(open).collect(),
         };
         let cluster =
             |kind, condition, family| Cluster { kind, stops: false, may_stop: false, family, condition };

@@ -96,7 +96,9 @@ impl Examiner<'_> {
     }
 
     fn initialization(&self, id: usize) -> Option<&'static str> {
-        let is_first = |cluster: usize| self.chart.clusters[cluster].kind == Kind::Initialization;
+        let is_first = |cluster: usize| {
+            self.chart.clusters[cluster].kind == Kind::Initialization && !self.chart.attributes[id].is_open
+        };
         if self.chart.attributes[id].starts_well || self.users(id, |it| &it.output).any(is_first) {
             return None;
         } else if self.is_used(id, |it| &it.control) {

@@ -10,6 +10,8 @@ const PARAMETERS: Slot = 1 << 28;
 const QUANTIFIED: Slot = 1 << 29;
 /// The passes of a loop that are followed one by one, in a statement that is one of many.
 const FEW_PASSES: usize = 64;
+/// The expressions that are written out to answer one question: for a cluster, and for one instance of many.
+const WORK: (usize, usize) = (1 << 18, 1 << 12);
 
 /// The values of a family's parameters in one statement, or else unknowns from a slot on.
 fn arguments(family: &Family, statement: Option<StatementId>, first: Slot) -> Vec<Expr> {
@@ -57,7 +59,8 @@ impl<'m> Aftermath<'m> {
         condition: Option<&Expr>,
     ) -> Self {
         let arguments = arguments(family, statement, 0);
-        let start = || Effect::rough(model, order, &arguments, arguments.len());
+        let most_work = if statement.is_some() && family.count() > 1 { WORK.1 } else { WORK.0 };
+        let start = || Effect { most_work, ..Effect::rough(model, order, &arguments, arguments.len()) };
         let (mut effect, mut facts) = (start(), Facts::default());
         if family.count() > 1 {
             effect.passes = FEW_PASSES;
@@ -106,12 +109,12 @@ impl<'m> Aftermath<'m> {
 
     /// Whether another condition is surely false now.
     pub fn excludes(&mut self, condition: &Condition) -> bool {
-        self.is_false(condition.predicate, condition.arguments.clone())
+        self.is_false(condition.predicate, vec![condition.arguments.clone()])
     }
 
     /// Whether its own condition, with its own arguments, is surely false now.
     pub fn falsifies(&mut self, condition: &Expr) -> bool {
-        self.is_false(condition, self.arguments.clone())
+        self.is_false(condition, vec![self.arguments.clone()])
     }
 
     /// Whether it writes something that a condition reads, among the places that `count`, and may leave it true.
@@ -132,21 +135,26 @@ impl<'m> Aftermath<'m> {
                 }
             }
         }
-        cases.into_iter().any(|arguments| !self.is_false(condition.predicate, arguments))
+        !self.is_false(condition.predicate, cases)
     }
 
-    fn is_false(&mut self, predicate: &Expr, arguments: Vec<Expr>) -> bool {
-        (self.effect.locals, self.effect.work) = (arguments.into_iter().enumerate().collect(), 0);
+    /// With each of some lists of arguments.
+    fn is_false(&mut self, predicate: &Expr, cases: Vec<Vec<Expr>>) -> bool {
+        self.effect.work = 0;
         self.effect.reads.clear();
-        let after = self.facts.as_ref().zip(self.effect.read(predicate).ok());
-        after.is_some_and(|(facts, after)| facts.bounds(&after) == FALSE)
+        cases.into_iter().all(|arguments| {
+            self.effect.locals = arguments.into_iter().enumerate().collect();
+            let is_false =
+                |facts: &Facts| self.effect.read(predicate).is_ok_and(|after| facts.bounds(&after) == FALSE);
+            self.facts.as_ref().is_some_and(is_false)
+        })
     }
 }
 
 impl<'m> Effect<'m> {
     fn rough(model: &'m Model, order: Order, arguments: &[Expr], next_slot: Slot) -> Self {
         let locals = arguments.iter().cloned().enumerate().collect();
-        Effect { is_rough: true, locals, ..Effect::new(model, order, next_slot) }
+        Effect { is_rough: true, most_work: WORK.0, locals, ..Effect::new(model, order, next_slot) }
     }
 
     /// All that an expression may read.

@@ -54,6 +54,7 @@ pub(crate) struct Effect<'m> {
     unsteady: Vec<VariableId>,
     passes: usize,
     work: usize,
+    most_work: usize,
 }
 
 type Outcome<T> = Result<T, Diagnostic>;
@@ -88,6 +89,7 @@ impl<'m> Effect<'m> {
             unsteady: Vec::new(),
             passes: limits::LOOP_PASSES,
             work: 0,
+            most_work: limits::CLUSTER_WORK,
         }
     }
 

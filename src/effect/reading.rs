@@ -18,7 +18,7 @@ impl Effect<'_> {
         let mut pending = vec![(expr, 0)];
         while let Some((inner, depth)) = pending.pop() {
             self.work += 1;
-            if self.work > limits::CLUSTER_WORK || depth > limits::NESTING {
+            if self.work > self.most_work || depth > limits::NESTING {
                 let error = Diagnostic::error("too many actions of this cluster depend on one another");
                 return Err(error.at(expr.span).help("move some of them to a cluster of their own"));
             }
@@ -106,32 +106,30 @@ impl Effect<'_> {
     /// A definition reads the state before the statement, so one that must see a write is written out.
     fn call(&mut self, id: DefinitionId, arguments: &[Expr], whole: &Expr) -> Outcome<Expr> {
         let (definition, arguments) = (&self.model.definitions[id], self.each_rewritten(arguments)?);
-        let read = self.model.variables_in([&definition.body]);
-        if definition.recursive && self.is_rough {
-            self.reads.extend(read.iter().map(|&variable| Place::whole(variable, whole.span)));
-        }
-        let written = self.writes.iter().find(|write| self.is_after && read.contains(&write.place.variable));
-        match written {
-            Some(_) if definition.recursive && self.is_rough => Ok(self.unknown(whole)),
-            Some(write) if definition.recursive => {
-                let message = format!(
-                    "the recursive function `{}` reads what this cluster has changed",
-                    definition.name
-                );
-                let error =
-                    Diagnostic::error(message).at(whole.span).label(write.place.span, "it is changed here");
-                Err(error.help("pass that attribute as an argument"))
+        if definition.recursive || !self.is_rough {
+            let read = self.model.variables_in([&definition.body]);
+            if self.is_rough {
+                self.reads.extend(read.iter().map(|&variable| Place::whole(variable, whole.span)));
             }
-            None if definition.recursive || !self.is_rough => {
-                Ok(Expr::new(ExprKind::Call(id, arguments), whole.ty.clone(), whole.span))
-            }
-            _ => {
-                let outer = std::mem::replace(&mut self.locals, arguments.into_iter().enumerate().collect());
-                let body = self.read(&definition.body);
-                self.locals = outer;
-                body
+            match self.writes.iter().find(|write| self.is_after && read.contains(&write.place.variable)) {
+                None => return Ok(Expr::new(ExprKind::Call(id, arguments), whole.ty.clone(), whole.span)),
+                Some(_) if self.is_rough => return Ok(self.unknown(whole)),
+                Some(write) if definition.recursive => {
+                    let name = &definition.name;
+                    let message =
+                        format!("the recursive function `{name}` reads what this cluster has changed");
+                    let error = Diagnostic::error(message)
+                        .at(whole.span)
+                        .label(write.place.span, "it is changed here");
+                    return Err(error.help("pass that attribute as an argument"));
+                }
+                Some(_) => {}
             }
         }
+        let outer = std::mem::replace(&mut self.locals, arguments.into_iter().enumerate().collect());
+        let body = self.read(&definition.body);
+        self.locals = outer;
+        body
     }
 
     /// The place that an expression names, if it is one.

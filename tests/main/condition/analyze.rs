@@ -202,14 +202,20 @@ fn conflicting_clusters_in_no_order_are_warned_of() {
 #[test]
 fn a_unity_statement_is_a_cluster() {
     let saved = Saved::new(
-        "program p declare x, y, idle : 0..3 initially x, y = 0, 0
+        "program p declare x, y, idle : 0..3 initially x, idle = 0, 0
          assign first: x := 1 if x = 0 [] second: x := 2 if x = 1 [] copy: y := x [] lost: idle := 1 if idle = 3
          properties q: invariant y <= x end",
     );
     let analysis = Output::of(&mut saved.command("analyze", &["--json"])).exits(0).json();
-    let expected = ["first -> copy", "first -> second", "initially -> first", "second -> copy"];
+    let expected =
+        ["first -> copy", "first -> second", "initially -> copy", "initially -> first", "second -> copy"];
     assert_eq!(arcs(&analysis["simplified_acig"]), expected);
-    assert!(faults(&analysis).contains(&"accessibility: lost".to_owned()));
+    let found = faults(&analysis);
+    assert!(
+        ["accessibility: lost", "attribute_initialization: y"]
+            .iter()
+            .all(|it| found.contains(&it.to_string()))
+    );
     Output::of(&mut saved.command("analyze", &["--report", "p.html"]))
         .exits(0)
         .says("first      -> second, -> copy");

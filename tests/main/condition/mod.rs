@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod notation;
 mod run;
+mod sequence;
 
 use serde_json::Value;
 
