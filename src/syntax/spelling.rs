@@ -31,11 +31,16 @@ const COMPOUNDS: &[(&str, Kind)] = &[
 
 /// The symbol that `text` starts with, and its length in bytes.
 pub(super) fn symbol(text: &str) -> Option<(Kind, usize)> {
-    let compound = COMPOUNDS.iter().find(|(spelling, _)| text.starts_with(spelling));
+    let compound = COMPOUNDS.iter().find(|(spelling, _)| starts_with(text, spelling));
     compound.map(|&(spelling, kind)| (kind, spelling.len())).or_else(|| {
         let first = text.chars().next()?;
         Some((single(first)?, first.len_utf8()))
     })
+}
+
+/// The first byte nearly always decides, and is much cheaper to compare than a string.
+fn starts_with(text: &str, spelling: &str) -> bool {
+    text.as_bytes().first() == spelling.as_bytes().first() && text.starts_with(spelling)
 }
 
 fn single(character: char) -> Option<Kind> {
@@ -132,7 +137,7 @@ const ARROW: &str = "write `=>` for implies and `leads-to` for progress; a guard
 const DASH: &str = "this is a dash: write a plain minus sign, `-`";
 
 pub(super) fn foreign(text: &str) -> Option<(&'static str, Kind, &'static str)> {
-    FOREIGN.iter().copied().find(|(spelling, ..)| text.starts_with(spelling))
+    FOREIGN.iter().copied().find(|(spelling, ..)| starts_with(text, spelling))
 }
 
 /// Advice on a character that starts no token.

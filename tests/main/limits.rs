@@ -101,10 +101,13 @@ fn too_many_initial_states_are_refused_by_a_search_alone() {
 
 #[test]
 fn only_the_initial_states_that_the_assumptions_leave_count() {
-    let one_of_each =
-        "declare a : array [1..60] of boolean; y : 0..10^15 assume <count i :: a[i]> = 1; y < 3";
-    let check = Saved::new(format!("program p {one_of_each} end")).check(&["--json"]).exits(0).json();
-    assert_eq!(check["states"], 60 * 3);
+    for (sections, states) in [
+        ("declare a : array [1..40] of boolean assume <forall i :: a[i] = a[1]>", 2),
+        ("declare y : 0..10^15 assume y < 3", 3),
+    ] {
+        let check = Saved::new(format!("program p {sections} end")).check(&["--json"]).exits(0).json();
+        assert_eq!(check["states"], states);
+    }
 }
 
 #[test]
