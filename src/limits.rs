@@ -54,6 +54,9 @@ pub(crate) const STATEMENTS: usize = 1 << 26;
 /// Calls and bindings of quantifiers that go into one constant.
 pub(crate) const CONSTANT_FUEL: u64 = 1 << 27;
 
+/// What a recursive call counts as in a constant. It takes longer than a binding of a quantifier.
+pub(crate) const RECURSIVE_CALL: u64 = 4;
+
 /// Bytes of the values of all constants together.
 pub(crate) const CONSTANT_BYTES: u64 = 2 << 30;
 

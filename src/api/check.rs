@@ -247,7 +247,10 @@ impl<'a> Check<'a> {
         let mut report =
             CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
         warnings.extend(report.properties().filter(|p| p.is_vacuous()).map(|p| vacuous(p.property())));
-        let cut_short = matches!(report.checked.ending, Ending::MaxStates | Ending::Memory | Ending::Timeout);
+        let cut_short = matches!(
+            report.checked.ending,
+            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted
+        );
         if cut_short && traces.is_none() && !report.checked.complete {
             warnings.extend(growth::advice(&report.subject.model, &report.checked.samples));
         }

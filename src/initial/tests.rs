@@ -175,7 +175,7 @@ fn assumptions_prune_long_before_the_last_value() {
 fn endless_work_is_an_error() {
     for sections in [
         "declare a[60] : boolean assume <count i :: a[i]> mod 2 = <count i :: not a[i]> mod 2 + 1",
-        "declare x : integer; b : boolean initially <|| i : 0 <= i < 10^18 :: x = 1 if b>",
+        "declare x : integer; b : boolean initially <|| i : 0 <= i < 10^8 :: x = 1 if b>",
     ] {
         let model = program(sections);
         let errors = Starts::within(&model, 100_000).and_then(|mut starts| starts.draw(0)).unwrap_err();

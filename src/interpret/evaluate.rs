@@ -217,7 +217,8 @@ impl<'a> Evaluator<'a> {
     fn call(&mut self, definition: DefinitionId, arguments: &[Expr], span: Span) -> Result<Value, Fault> {
         let definition = &self.model.definitions[definition];
         let arguments = self.evaluate_all(arguments)?;
-        self.burn_fuel(span)?;
+        let is_dear = definition.recursive && self.room.is_some();
+        self.burn(if is_dear { limits::RECURSIVE_CALL } else { 1 }, span)?;
         if definition.recursive && self.recursion == limits::RECURSION {
             let message =
                 format!("runaway recursion: `{}` is {} calls deep", definition.name, self.recursion);

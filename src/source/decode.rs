@@ -9,6 +9,9 @@ use super::line_and_column;
 /// ends with `\n`, every odd space is a plain one, invisible characters are gone and accents are
 /// composed. The error says why the bytes are not text.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
+    if bytes.starts_with(br"{\rtf") {
+        return Err("it is rich text (RTF): save it as plain text".to_owned());
+    }
     // A large data file is nearly always plain ASCII.
     if bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r')) {
         let text = String::from_utf8_lossy(bytes);
@@ -22,9 +25,6 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n");
     let mut text: String = text.chars().filter_map(plain).collect();
-    if text.starts_with("{\\rtf") {
-        return Err("it is rich text (RTF): save it as plain text".to_owned());
-    }
     if let Some((at, control)) = text.char_indices().find(|&(_, c)| c.is_control() && c != '\n' && c != '\t')
     {
         let ((line, column), code) = (line_and_column(&text[..at]), control as u32);

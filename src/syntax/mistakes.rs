@@ -67,7 +67,7 @@ fn advice(input: Input) -> Option<String> {
             "a property reads `name: invariant p`, and stands in a `properties` section"
         }
         Kind::Integer(_)
-            if input.starts_line() && !input.next().starts_line() && input.next().is(Kind::Word) =>
+            if input.starts_line() && input.next().is(Kind::Word) && !input.next().is_word("if") =>
         {
             "if this is the number of a line, delete it"
         }

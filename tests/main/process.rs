@@ -65,6 +65,8 @@ fn an_interrupt_reports_what_is_known() {
         Output::of(std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))
             .exits(0);
         let output = Output::from(child.wait_with_output().unwrap()).exits(3);
-        assert_eq!((&output.json()[field], &*output.stderr), (&"interrupted".into(), ""));
+        assert_eq!(output.json()[field], "interrupted");
+        // A search says what is growing, or that it saw nothing grow.
+        assert!(if name == "run" { output.stderr.is_empty() } else { output.stderr.contains("growing") });
     }
 }
