@@ -110,6 +110,11 @@ impl<'a> Graph<'a> {
         prefetch(self.spans.pages.start().wrapping_add(node as usize));
         prefetch(list.as_ptr().wrapping_add(node as usize));
     }
+
+    #[inline]
+    pub fn prefetch_edges(&self, node: Node) {
+        prefetch(self.edges.pages.start().wrapping_add(self.span(node).map_or(0, |span| span.start)));
+    }
 }
 
 struct Starter<F>(F);

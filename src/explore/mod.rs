@@ -6,6 +6,7 @@ mod graph;
 mod pages;
 mod path;
 mod portable;
+mod recent;
 mod rounds;
 mod search;
 mod sink;
@@ -17,7 +18,7 @@ mod tree;
 
 pub(crate) use budget::{Budget, Claim, Stop};
 pub(crate) use checkpoint::{Checkpoint, Manifest};
-pub(crate) use graph::{Graph, Node, Recorder};
+pub(crate) use graph::{Edge, Graph, Node, Recorder};
 pub(crate) use portable::Portable;
 pub(crate) use rounds::{Post, Worker, share};
 pub(crate) use search::{Search, Visitor};

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::recent::Recent;
 use super::store::{Scratch, hash, scramble};
 use super::table::{Lanes, Plain};
 use super::{Naming, Post, Store};
@@ -12,16 +13,13 @@ const READY: usize = 256;
 const FULL: usize = 4 * READY;
 /// The most words in a batch of wide states.
 const FULL_WORDS: usize = 1 << 14;
-/// Neighbours in a level share many successors, so a cache of 2 to this power words catches many repeats.
-const RECENT_BITS: u32 = 15;
-const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// What a thread keeps from one level to the next. It writes to it all the time, so it has its own cache lines.
 #[derive(Default)]
 #[repr(align(128))]
 pub(super) struct Buffers {
     batches: Vec<Batch>,
-    recent: Vec<u64>,
+    recent: Recent,
     unseen: Vec<u64>,
     scratch: Scratch,
 }
@@ -67,14 +65,15 @@ impl<'s, 'p> Sink<'s, 'p> {
     }
 
     pub fn add(&mut self, states: &[u64]) {
-        if self.store.words == 1 {
-            let mut unseen = std::mem::take(&mut self.buffers.unseen);
-            let count = self.buffers.drop_recent(states, &mut unseen);
-            self.add_unseen(&unseen[..count]);
-            self.buffers.unseen = unseen;
-        } else {
-            self.add_unseen(states);
+        if self.store.words > Recent::WIDEST {
+            return self.add_unseen(states);
         }
+        let mut unseen = std::mem::take(&mut self.buffers.unseen);
+        unseen.resize(unseen.len().max(states.len()), 0);
+        let length =
+            with_width!(self.store.words, |words| self.buffers.recent.sift(states, words, &mut unseen));
+        self.add_unseen(&unseen[..length]);
+        self.buffers.unseen = unseen;
     }
 
     fn add_unseen(&mut self, states: &[u64]) {
@@ -171,25 +170,5 @@ impl<'s, 'p> Sink<'s, 'p> {
             }
         }
         batch.clear();
-    }
-}
-
-impl Buffers {
-    /// Copies the one-word states that were not added lately, and counts them.
-    fn drop_recent(&mut self, states: &[u64], unseen: &mut Vec<u64>) -> usize {
-        let place = |state: u64| (state.wrapping_mul(SPREAD) >> (64 - RECENT_BITS)) as usize;
-        if self.recent.is_empty() {
-            // No entry starts as a state that belongs in it.
-            self.recent = vec![0; 1 << RECENT_BITS];
-            self.recent[place(0)] = 1;
-        }
-        unseen.resize(unseen.len().max(states.len()), 0);
-        let (recent, unseen, mut count) =
-            (&mut self.recent[..1 << RECENT_BITS], &mut unseen[..states.len()], 0);
-        for &state in states {
-            unseen[count] = state;
-            count += usize::from(std::mem::replace(&mut recent[place(state)], state) != state);
-        }
-        count
     }
 }

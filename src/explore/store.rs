@@ -50,6 +50,8 @@ pub(super) struct Shard {
 pub(super) struct Scratch {
     /// For each new state, its position in the batch and that of its slot.
     fresh: Vec<(usize, usize)>,
+    /// Positions in the batch: from the front those of states that seem new, and from the back the others.
+    order: Vec<usize>,
     /// The number of each state of a [`Naming::Numbered`] batch.
     pub numbers: Vec<u64>,
 }
@@ -109,11 +111,18 @@ impl<'a> Store<'a> {
         shard.table.make_room(batch.len(), &self.tables)?;
         let mut buckets = shard.table.buckets();
         batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
-        let mut fresh = 0;
+        // Whether a state is old cannot be predicted, so most old ones are dropped first, without a branch.
+        let mut doubtful = 0;
         for i in 0..batch.len() {
             if let Some(&later) = batch.get(i + AHEAD) {
                 buckets.prefetch(later);
             }
+            let key = batch[i];
+            batch[doubtful] = key;
+            doubtful += usize::from((buckets.guess(lanes, key, u64::MAX) != key) | (key == 0));
+        }
+        let mut fresh = 0;
+        for i in 0..doubtful {
             let key = batch[i];
             let is_new = if key == 0 {
                 !std::mem::replace(&mut shard.has_zero, true)
@@ -144,7 +153,7 @@ impl<'a> Store<'a> {
         shard: &mut Shard,
         batch: &[u64],
         (stride, words): (usize, usize),
-        Scratch { fresh, numbers }: &mut Scratch,
+        Scratch { fresh, numbers, order }: &mut Scratch,
     ) -> Result<(), Stop> {
         let count = batch.len() / stride;
         shard.table.make_room(count, &self.tables)?;
@@ -152,33 +161,51 @@ impl<'a> Store<'a> {
         let key = |i: usize| tag(batch[i * stride]);
         let state = |i: usize| &batch[(i + 1) * stride - words..][..words];
         let stored = self.states.pages.words();
+        let is_stored_at = |i: usize, number: u64| {
+            let stored = &stored[number as usize * words..][..words];
+            stored.iter().zip(state(i)).fold(0, |bits, (a, b)| bits | a.load(Relaxed) ^ b) == 0
+        };
         fresh.clear();
-        numbers.clear();
+        numbers.resize(count, 0);
+        order.resize(count + 1, 0);
+        // Whether a state is old cannot be predicted, so they are first sorted by that, without a branch.
+        let (mut doubtful, mut likely) = (0, count);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
-        for i in 0..count {
+        for (i, number) in numbers.iter_mut().enumerate() {
             if i + AHEAD < count {
                 buckets.prefetch(key(i + AHEAD));
             }
-            let likely = buckets.guess(lanes, key(i), TAG);
-            let likely = if likely & TAG == key(i) { likely & !TAG } else { 0 };
-            prefetch(stored.as_ptr().wrapping_add(likely as usize * words));
+            let slot = buckets.guess(lanes, key(i), TAG);
+            let is_likely = slot & TAG == key(i);
+            *number = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
+            let twin = stored.as_ptr().wrapping_add(*number as usize * words);
+            prefetch(twin);
+            if !words.is_power_of_two() || words > 8 {
+                prefetch(twin.wrapping_add(words - 1));
+            }
+            (order[doubtful], order[likely]) = (i, i);
+            (doubtful, likely) = (doubtful + usize::from(!is_likely), likely - usize::from(is_likely));
         }
-        for i in 0..count {
+        for position in likely + 1..=count {
+            let i = order[position];
+            if !is_stored_at(i, numbers[i]) {
+                order[doubtful] = i;
+                doubtful += 1;
+            }
+        }
+        for &i in &order[..doubtful] {
             let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
                 Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
-                None => {
-                    let stored = &stored[(slot & !TAG) as usize * words..][..words];
-                    stored.iter().zip(state(i)).fold(0, |bits, (a, b)| bits | a.load(Relaxed) ^ b) == 0
-                }
+                None => is_stored_at(i, slot & !TAG),
             };
-            numbers.push(match buckets.probe(lanes, key(i), TAG, same) {
+            numbers[i] = match buckets.probe(lanes, key(i), TAG, same) {
                 Probe::Found(slot) => slot & !TAG,
                 Probe::Free(slot, position) => {
                     *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
                     fresh.push((i, position));
                     *slot & !TAG
                 }
-            });
+            };
         }
         let first = match self.len() + (1 << 28) < PROVISIONAL {
             true => self.states.extend(fresh.len() as u64),
@@ -190,8 +217,8 @@ impl<'a> Store<'a> {
             let stored = &stored[id as usize * words..][..words];
             stored.iter().zip(state(i)).for_each(|(word, &bits)| word.store(bits, Relaxed));
         }
-        for number in numbers {
-            *number = number.checked_sub(PROVISIONAL).map_or(*number, |position| first + position);
+        for &i in &order[..doubtful] {
+            numbers[i] = numbers[i].checked_sub(PROVISIONAL).map_or(numbers[i], |position| first + position);
         }
         shard.table.filled += fresh.len();
         Ok(())

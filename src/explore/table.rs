@@ -137,11 +137,15 @@ impl Buckets<'_> {
         prefetch(self.buckets.as_ptr().wrapping_add((key >> self.shift) as usize));
     }
 
-    /// The first word in a key's own bucket that equals it under `mask`, or else any word.
+    /// The first word in a key's own bucket that equals it under `mask`, or else any word. It does not branch, and
+    /// starts to fetch the next bucket if a probe would go on there.
     #[inline(always)]
     pub fn guess(&self, lanes: impl Lanes, key: u64, mask: u64) -> u64 {
         let bucket = &self.buckets[(key >> self.shift) as usize];
-        bucket.0[lanes.matches(bucket, key, mask).trailing_zeros() as usize % SLOTS]
+        let matches = lanes.matches(bucket, key, mask);
+        let goes_on = (matches == 0) & (bucket.0[SLOTS - 1] != 0);
+        prefetch(std::ptr::from_ref(bucket).wrapping_add(goes_on.into()));
+        bucket.0[matches.trailing_zeros() as usize % SLOTS]
     }
 
     /// Looks for a word that equals a non-zero key under `mask`, and that `accept` takes.

@@ -4,10 +4,11 @@
 //! unless some fair statement leaves the component from every one of its states.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::context::Trouble;
 use super::plan::Roles;
-use crate::explore::{Budget, Claim, Graph, Node, Stop};
+use crate::explore::{Budget, Claim, Edge, Graph, Node, Stop};
 use crate::model::StatementId;
 
 // A node's mark is one of these, or else its place on the stack, counting from 1.
@@ -18,8 +19,35 @@ const MET: u32 = u32::MAX;
 
 /// Having found a fair component, a walk goes on to look for a nearer one until it has seen this many nodes.
 const PATIENCE: usize = 1 << 16;
+/// How many nodes ahead their edges are fetched.
+const AHEAD: usize = 8;
+
+/// The nodes whose components any of several threads has found unfair.
+///
+/// A thread that skips them may see only a piece of a component. But the first to clear any of it saw it whole, so no
+/// fair one is missed, and a piece that is fair is a fair cycle by itself.
+pub(super) struct Cleared(Vec<AtomicU64>);
+
+impl Cleared {
+    pub fn new(nodes: usize) -> Self {
+        Cleared((0..nodes.div_ceil(64)).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    #[inline]
+    fn has(&self, node: Node) -> bool {
+        self.0[node as usize / 64].load(Relaxed) >> (node % 64) & 1 == 1
+    }
+
+    #[inline]
+    fn add(&self, node: Node) {
+        self.0[node as usize / 64].fetch_or(1 << (node % 64), Relaxed);
+    }
+}
 
 pub(super) struct Cycles<'a> {
+    pub cleared: Option<&'a Cleared>,
+    /// Threads that take edges in opposite orders meet less often.
+    pub goes_backwards: bool,
     pub graph: &'a Graph<'a>,
     pub roles: &'a Roles,
     budget: &'a Budget<'a>,
@@ -44,6 +72,8 @@ struct Frame {
 impl<'a> Cycles<'a> {
     pub fn new(graph: &'a Graph<'a>, roles: &'a Roles, budget: &'a Budget<'a>) -> Result<Self, Stop> {
         Ok(Cycles {
+            cleared: None,
+            goes_backwards: false,
             graph,
             roles,
             budget,
@@ -80,14 +110,20 @@ impl<'a> Cycles<'a> {
         is_met: &mut impl FnMut(Node) -> Result<bool, Trouble>,
         patient: bool,
     ) -> Result<bool, Trouble> {
-        let mut found = false;
-        if self.marks[start as usize] == UNSEEN {
+        let (mut found, cleared) = (false, self.cleared);
+        let is_cleared = |node| cleared.is_some_and(|cleared| cleared.has(node));
+        if !is_cleared(start) && self.marks[start as usize] == UNSEEN {
             self.enter(start, is_met)?;
         }
         while let Some(frame) = self.frames.last_mut() {
             let mut unseen = None;
-            for edge in frame.edges.by_ref().map(|position| self.graph.edge(position)) {
-                let Some(target) = edge.target.filter(|_| self.roles.moves(edge.statement)) else { continue };
+            while let Some(position) =
+                if self.goes_backwards { frame.edges.next_back() } else { frame.edges.next() }
+            {
+                let edge = self.graph.edge(position);
+                let target =
+                    edge.target.filter(|&target| self.roles.moves(edge.statement) && !is_cleared(target));
+                let Some(target) = target else { continue };
                 match self.marks[target as usize] {
                     UNSEEN => {
                         unseen = Some(target);
@@ -97,6 +133,14 @@ impl<'a> Cycles<'a> {
                 }
             }
             if let Some(target) = unseen {
+                self.graph.prefetch_edges(target);
+                for sibling in frame.edges.clone().filter_map(|position| self.graph.edge(position).target) {
+                    self.graph.prefetch_edges(std::hint::select_unpredictable(
+                        is_cleared(sibling),
+                        target,
+                        sibling,
+                    ));
+                }
                 self.enter(target, is_met)?;
                 continue;
             }
@@ -129,7 +173,9 @@ impl<'a> Cycles<'a> {
             Some(_) if is_met(node)? => MET,
             Some(edges) => {
                 for target in edges.clone().filter_map(|position| self.graph.edge(position).target) {
-                    self.graph.prefetch(target, &self.marks);
+                    let is_cleared = self.cleared.is_some_and(|cleared| cleared.has(target));
+                    self.graph
+                        .prefetch(std::hint::select_unpredictable(is_cleared, node, target), &self.marks);
                 }
                 if self.stack.len() == self.stack.capacity() {
                     self.claim
@@ -148,29 +194,29 @@ impl<'a> Cycles<'a> {
     #[inline]
     fn close(&mut self, from: usize) -> bool {
         let Cycles { graph, roles, marks, stack, leaving, .. } = self;
-        // An edge of the component that ends on the stack ends in the component.
-        let exits = |node| {
-            let edges = graph.edges(node).filter(|edge| roles.is_fair(edge.statement));
-            edges
-                .filter(|edge| edge.target.is_none_or(|to| marks[to as usize] >= FAIR))
-                .map(|edge| edge.statement)
-        };
+        let inside = from as u32 + 1..FAIR;
+        let leaves = |edge: &Edge| edge.target.is_none_or(|to| !inside.contains(&marks[to as usize]));
         let fair = if let [alone] = stack[from..] {
             !graph.edges(alone).any(|edge| roles.is_fair(edge.statement))
         } else {
             leaving.clear();
-            leaving.extend(exits(stack[from]));
-            stack[from + 1..].iter().any(|&node| {
-                let mut exits = exits(node).peekable();
-                leaving.retain(|statement| {
-                    while exits.next_if(|exit| exit < statement).is_some() {}
-                    exits.peek() == Some(statement)
+            let exits = graph.edges(stack[from]).filter(|edge| roles.is_fair(edge.statement) && leaves(edge));
+            leaving.extend(exits.map(|edge| edge.statement));
+            (from + 1..stack.len()).any(|place| {
+                stack.get(place + 2 * AHEAD).inspect(|&&later| graph.prefetch(later, marks));
+                stack.get(place + AHEAD).inspect(|&&later| graph.prefetch_edges(later));
+                let mut edges = graph.edges(stack[place]).peekable();
+                leaving.retain(|&statement| {
+                    while edges.next_if(|edge| edge.statement < statement).is_some() {}
+                    edges.peek().is_some_and(|edge| edge.statement == statement && leaves(edge))
                 });
                 leaving.is_empty()
             })
         };
         if fair {
             self.component = stack[from..].to_vec();
+        } else if let Some(cleared) = self.cleared {
+            stack[from..].iter().for_each(|&node| cleared.add(node));
         }
         stack.drain(from..).for_each(|node| marks[node as usize] = if fair { FAIR } else { UNFAIR });
         fair

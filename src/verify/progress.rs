@@ -3,11 +3,13 @@
 //! The main search keeps no edges. A second one records them, among just the states that wait for one goal
 //! where that is possible, and otherwise once for the whole graph.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
-use super::cycles::Cycles;
+use super::cycles::{Cleared, Cycles};
 use super::lasso::Lasso;
 use super::plan::{Duties, Goal, Roles};
 use super::survey::Survey;
@@ -15,6 +17,12 @@ use super::{Failure, confirm, lasso};
 use crate::engine::Successors;
 use crate::explore::{Graph, Node, Recorder, Stop, Store};
 use crate::model::StatementId;
+
+/// Each thread that looks for components has marks of its own, and may need this much for each node.
+const WALKER_BYTES: u64 = 64;
+const MOST_WALKERS: u64 = 16;
+/// A thread is worth starting for this many nodes.
+const NODES_TO_SHARE: u64 = if cfg!(test) { 2 } else { 1 << 12 };
 
 /// Records every state and step inside the bounds, or with a goal only those that wait for it.
 struct Scribe<'a> {
@@ -106,12 +114,11 @@ pub(super) fn in_region<'a>(
 ) -> Result<Option<Failure>, Trouble> {
     let recorded = record(context, survey, Some((duties, goal)))?;
     let (graph, store) = (&recorded.graph, &survey.search.store);
-    let mut cycles = Cycles::new(graph, &context.roles[duties.part], context.budget)?;
-    if first_stuck(&mut cycles, (0..graph.len() as Node).rev(), &mut |_| Ok(false))?.is_none() {
+    if !has_fair_component(context, graph, &context.roles[duties.part])? {
         return recorded.conclude(None);
     }
     // Look again, in order of depth, for the shortest way in.
-    cycles.forget();
+    let mut cycles = Cycles::new(graph, &context.roles[duties.part], context.budget)?;
     let mut asker = context.asker();
     for id in 0..store.len() {
         let state = store.state(id);
@@ -132,6 +139,29 @@ pub(super) fn in_region<'a>(
         }
     }
     Err(unconfirmed("the way into a fair component").into())
+}
+
+/// Each thread walks from its own share of the nodes, deepest first, and skips what any has cleared.
+fn has_fair_component(context: &Context, graph: &Graph, roles: &Roles) -> Result<bool, Trouble> {
+    let (nodes, budget) = (graph.len() as u64, context.budget);
+    let affordable = budget.limit().saturating_sub(budget.used()) / (WALKER_BYTES * nodes).max(1);
+    let walkers = (rayon::current_num_threads() as u64)
+        .min(affordable)
+        .min(nodes / NODES_TO_SHARE)
+        .clamp(1, MOST_WALKERS);
+    let (cleared, found) = (Cleared::new(graph.len()), AtomicBool::new(false));
+    (0..walkers as usize).into_par_iter().with_max_len(1).map(|walker| walker as u64).try_for_each(
+        |walker| {
+            let mut cycles = Cycles::new(graph, roles, budget)?;
+            (cycles.cleared, cycles.goes_backwards) = (Some(&cleared), walker % 2 == 1);
+            let share = (nodes * walker / walkers) as Node..(nodes * (walker + 1) / walkers) as Node;
+            // Once one has found a component, the others go no further.
+            let stuck = first_stuck(&mut cycles, share.rev(), &mut |_| Ok(found.load(Relaxed)))?;
+            found.fetch_or(stuck.is_some(), Relaxed);
+            Ok::<_, Trouble>(())
+        },
+    )?;
+    Ok(found.into_inner())
 }
 
 pub(super) fn first_stuck(
