@@ -93,12 +93,13 @@ impl<'a> Portable<'a> {
         state
     }
 
-    /// Which of so many processes a state belongs to.
+    /// Which of so many processes a state belongs to. It is the same with and without compression, as checkpoints are.
     #[inline]
     pub fn owner(&self, state: &[u64], processes: usize) -> usize {
-        let hash = match state {
-            [word] if self.is_plain => *word,
+        let hash = match (state, self.trees) {
+            ([word], _) if self.is_plain => *word,
             _ if self.is_plain => hash(state),
+            (_, Some(trees)) if self.boxes.is_empty() => hash(&trees.unfold(state[0])),
             _ => {
                 let mut hasher = FxHasher::default();
                 hasher.write(&self.export(state));

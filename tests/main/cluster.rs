@@ -217,3 +217,15 @@ fn a_cluster_resumes_after_one_process_is_killed() {
     resume("1").exits(2).complains("the number of processes: 2 then, 1 now");
     assert_eq!(essence(&resume("2").exits(1).json()), essence(&unbroken));
 }
+
+#[test]
+fn a_cluster_resumes_with_compression_turned_on() {
+    let program = Saved::new(ENDLESS);
+    let check = |flags: &[&str]| {
+        let common = ["--json", "--depth", "30", "--processes", "2", "--checkpoint", "saved"];
+        program.check(&[&common, flags].concat())
+    };
+    check(&["--max-states", "200"]).exits(3);
+    // The points with x + y <= 30.
+    assert_eq!(check(&["--resume", "--compress"]).exits(0).json()["states"], 31 * 32 / 2);
+}
