@@ -63,7 +63,7 @@ pub(super) fn program_terms(subject: &Subject) -> Terms {
         ("the program".into(), format!("`{}`", model.name)),
     ];
     // The texts of flags are among the files, and what they say is compared under other names.
-    let texts = sources.files().iter().filter(|file| !file.name.starts_with('-')).map(|file| &file.text);
+    let texts = sources.files().iter().filter(|file| !file.is_flag).map(|file| &file.text);
     terms.push(("the text of the program".into(), format!("checksum {}", digest(texts.collect::<Vec<_>>()))));
     for constant in &model.constants {
         let shown = match constant.ty.is_scalar() {

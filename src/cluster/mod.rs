@@ -100,7 +100,7 @@ impl Team {
     pub fn confirm(&self, terms: Terms) -> Result<(), Discord> {
         self.confirmed.store(true, Relaxed);
         let all = self.gather(Some(terms)).map_err(|Lost| Discord::Absence(self.loss()))?;
-        let refused = |index| Discord::Mismatch(format!("process {index} refused its input, and says why"));
+        let refused = |index| Discord::Mismatch(format!("process {index} refused its input"));
         let all = all.into_iter().enumerate().map(|(index, terms)| terms.ok_or_else(|| refused(index)));
         let all = all.collect::<Result<Vec<_>, _>>()?;
         for (index, terms) in all.iter().enumerate() {

@@ -29,7 +29,7 @@ impl Lowerer<'_> {
             self.replacements.insert(name, Replacement::Data(entry));
         }
         let defines = self.each(&request.defines, |this, (name, text)| {
-            let file = this.sources.add(format!("-D {name}"), text.as_str());
+            let file = this.sources.add_flag(format!("-D {name}"), text.as_str());
             let expr = syntax::parse_expression(text, file)
                 .map_err(|errors| errors.into_iter().fold(Reported, |_, error| this.report(error)))?;
             this.replacements.insert(name.clone(), Replacement::Define(Arc::new(expr)));

@@ -10,6 +10,7 @@ mod compose;
 mod constants;
 mod context;
 mod data;
+mod definedness;
 mod definitions;
 mod domain;
 mod effort;
@@ -146,7 +147,7 @@ impl Lowered {
         expected: Option<&Type>,
     ) -> Result<Expr, Vec<Diagnostic>> {
         with_stack(|| {
-            let tree = (self.reader)(text, self.sources.add(label, text))?;
+            let tree = (self.reader)(text, self.sources.add_flag(label, text))?;
             self.tree(&tree, expected)
         })
     }

@@ -6,10 +6,10 @@ use super::bounds::strictness;
 use super::coerce::loosened;
 use super::compose::{Draft, InstanceId};
 use super::context::{Env, Lowerer, Outcome};
+use super::definedness::requirements;
 use super::domain::Quantifier;
 use super::instances::Candidate;
 use super::scan::{Conjunct, Text, conjuncts, is_name, mentions};
-use super::simplify::is_harmless;
 use super::suggest::{Suggest, listed};
 use crate::model::*;
 use crate::source::Diagnostic;
@@ -114,7 +114,8 @@ impl Lowerer<'_> {
         claim: &tree::Claim,
     ) -> Outcome<Vec<Clause>> {
         let left = left_side(claim).map_or(Vec::new(), conjuncts);
-        // Of these two, an instance whose left side is never true can fail, so it must not be left out.
+        // Of these two, an instance whose left side is never true can fail. So the conjuncts before a pin
+        // excuse only the states in which it has no value.
         let needs_all = matches!(
             claim.kind,
             ClaimKind::Binary(BinaryClaim::Detects, ..) | ClaimKind::Unary(UnaryClaim::Reachable, _)
@@ -129,13 +130,19 @@ impl Lowerer<'_> {
             });
             let Some((position, chosen, text)) = pin else { return self.unpinned(pinned[0]) };
             let (name, value) = (pinned.remove(chosen), self.expression(env, text, None)?);
-            let guards = if needs_all && is_harmless(&value) { 0 } else { position };
-            for (conjunct, is_done) in left.iter().zip(&mut is_done).take(guards) {
+            let mut guards = Vec::new();
+            for (conjunct, is_done) in left.iter().zip(&mut is_done).take(position) {
                 if !*is_done && !conjunct.mentions(&waiting) {
-                    clauses.push(Clause::Require(self.conjunct(env, *conjunct)?));
-                    *is_done = true;
+                    guards.push(self.conjunct(env, *conjunct)?);
+                    *is_done = !needs_all;
                 }
             }
+            if needs_all {
+                let all = |exprs: Vec<Expr>| exprs.into_iter().reduce(|a, b| a.joined(Connective::And, b));
+                let either = all(requirements(&value)).zip(all(guards));
+                guards = Vec::from_iter(either.map(|(defined, guard)| defined.joined(Connective::Or, guard)));
+            }
+            clauses.extend(guards.into_iter().map(Clause::Require));
             is_done[position] = true;
             waiting.retain(|other| *other != name.text);
             let (slot, ty) =

@@ -30,6 +30,8 @@ impl Span {
 pub(crate) struct File {
     pub name: String,
     pub text: String,
+    /// Whether it is the value of a flag, and no part of the program.
+    pub is_flag: bool,
 }
 
 /// Every text that a model was read from.
@@ -40,8 +42,14 @@ pub(crate) struct Sources {
 
 impl Sources {
     pub fn add(&mut self, name: impl Into<String>, text: impl Into<String>) -> FileId {
-        self.files.push(File { name: name.into(), text: text.into() });
+        self.files.push(File { name: name.into(), text: text.into(), is_flag: false });
         FileId(self.files.len() as u32 - 1)
+    }
+
+    pub fn add_flag(&mut self, name: impl Into<String>, text: impl Into<String>) -> FileId {
+        let id = self.add(name, text);
+        self.files[id.0 as usize].is_flag = true;
+        id
     }
 
     pub fn file(&self, id: FileId) -> &File {

@@ -182,11 +182,14 @@ pub(super) fn first_stuck(
 pub(super) struct Nodes(Vec<(Node, u64)>);
 
 impl Nodes {
-    fn push(&mut self, node: Node) {
+    /// Returns the bytes that it has grown by, with the room that a list keeps spare.
+    fn push(&mut self, node: Node) -> u64 {
+        let before = self.0.len();
         match self.0.last_mut() {
             Some((block, bits)) if *block == node / 64 => *bits |= 1 << (node % 64),
             _ => self.0.push((node / 64, 1 << (node % 64))),
         }
+        2 * size_of_val(&self.0[before..]) as u64
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Node> {
@@ -217,6 +220,7 @@ pub(super) fn in_whole(
         let (mut cycles, mut asker) = (Cycles::new(graph, roles, context.budget)?, context.asker());
         let mut stuck = Vec::new();
         for (key, starts) in instances {
+            context.budget.check_time()?;
             cycles.forget();
             let mut is_met = |node| Ok(asker.is_met(goal, graph.state(node), key)?);
             let start = first_stuck(&mut cycles, starts.iter(), &mut is_met)?;
@@ -245,17 +249,24 @@ pub(super) fn owing(
     goal: &Goal,
 ) -> Result<FxHashMap<Key, Nodes>, Trouble> {
     const CHUNK: usize = 1 << 14;
+    /// How many states and instances are seen between looks at the budget.
+    const GLANCE: u64 = 256;
+    const KEY_BYTES: u64 = 128;
     let claim = context.budget.empty_claim();
     let instances = &survey.findings[position].instances;
     let chunks = (0..count).into_par_iter().step_by(CHUNK).map(|first| {
         let (mut asker, mut words, mut found) =
             (context.asker(), Vec::new(), FxHashMap::<Key, Nodes>::default());
+        let (mut work, mut unpaid) = (0, 0);
         let nodes = first as Node..count.min(first + CHUNK) as Node;
         for node in nodes.filter(|&node| is_expanded(node)) {
             let state = store.state(node.into());
-            let mut note = |key: &[u64]| match found.get_mut(key) {
-                Some(nodes) => nodes.push(node),
-                None => found.entry(key.to_vec()).or_default().push(node),
+            let mut note = |key: &[u64]| {
+                work += 1;
+                unpaid += match found.get_mut(key) {
+                    Some(nodes) => nodes.push(node),
+                    None => KEY_BYTES + found.entry(key.to_vec()).or_default().push(node),
+                };
             };
             if !goal.selectable {
                 context.budget.check_time()?;
@@ -269,9 +280,14 @@ pub(super) fn owing(
             } else if asker.test(goal.any_owing, state, None)? {
                 note(&[]);
             }
+            work += 1;
+            if work >= GLANCE {
+                work = 0;
+                context.budget.check_time()?;
+                claim.extend(std::mem::take(&mut unpaid))?;
+            }
         }
-        context.budget.check_time()?;
-        claim.extend(found.values().map(|nodes| 128 + 32 * nodes.0.len() as u64).sum())?;
+        claim.extend(unpaid)?;
         Ok(found)
     });
     let mut all = FxHashMap::<Key, Nodes>::default();

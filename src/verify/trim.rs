@@ -158,21 +158,33 @@ pub(super) fn decide(
     let instances: std::collections::BTreeSet<_> =
         context.team().gather(own)?.into_iter().flatten().collect();
     let counts: Vec<_> = (0..expanded).map(|_| AtomicU32::new(0)).collect();
+    let mut failure = None;
     for instance in instances {
         let key: Key = context.key_of(&instance);
         let quest = Quest { context, store, duties, goal, key: &key, counts: &counts };
-        if let Some(failure) = quest.pursue(survey, &owing.remove(&key).unwrap_or_default())? {
-            return Ok(Some(failure));
+        let starts = owing.remove(&key).unwrap_or_default();
+        match failure {
+            None => failure = quest.pursue(survey, &starts)?,
+            // One process tries every instance, and so would meet a run-time error in any.
+            Some(_) => quest.forget(&quest.spread(&starts)?.0),
         }
     }
-    Ok(None)
+    Ok(failure)
 }
 
 impl Quest<'_> {
+    fn spread(&self, starts: &Nodes) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {
+        starts.iter().for_each(|node| self.counts[node as usize].store(1, Relaxed));
+        self.wave(starts.iter().collect(), false)
+    }
+
+    fn forget(&self, layers: &[Layer]) {
+        layers.iter().flatten().for_each(|&node| self.counts[node as usize].store(0, Relaxed));
+    }
+
     fn pursue(&self, survey: &Survey, starts: &Nodes) -> Result<Option<Failure>, Trouble> {
         let count = |node: Node| &self.counts[node as usize];
-        starts.iter().for_each(|node| count(node).store(1, Relaxed));
-        let (layers, stuck) = self.wave(starts.iter().collect(), false)?;
+        let (layers, stuck) = self.spread(starts)?;
         let seen = || layers.iter().flatten().copied();
         let left = match stuck {
             Some(stuck) => stuck,
@@ -181,7 +193,7 @@ impl Quest<'_> {
                 seen().filter(|&node| count(node).load(Relaxed) > 1).collect()
             }
         };
-        seen().for_each(|node| count(node).store(0, Relaxed));
+        self.forget(&layers);
         let (context, search) = (self.context, &survey.search);
         let found = context.agree(self.collect(&left).and_then(|states| self.lasso_among(&states)))?;
         let Some((entry, lasso)) = context.team().first(found)? else { return Ok(None) };
@@ -225,6 +237,7 @@ impl Quest<'_> {
             }
             layers.push(std::mem::replace(&mut layer, next));
             if all.iter().any(|news| news.1) {
+                layers.push(layer);
                 return Ok((layers, Some(stuck)));
             } else if !all.iter().any(|news| news.2) {
                 return Ok((layers, None));

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Saved, unity};
+use crate::support::{Saved, judged, unity};
 
 const UNBOUNDED: &str = "edges/unbounded.unity";
 
@@ -151,4 +151,40 @@ fn an_error_in_a_property_names_it() {
     let check = counter("ratio: invariant 6 div (2 - x) > 0").check(&["--json"]).exits(1).json();
     assert_eq!((&check["error"]["statement"], &check["error"]["property"]), (&json!(null), &json!("ratio")));
     assert_eq!(check["error"]["steps"].as_array().unwrap().len(), 3);
+}
+
+#[test]
+fn a_pinned_name_takes_every_value_whatever_stands_before_its_pin() {
+    let program = Saved::new(
+        "program pins
+           declare n : 0..2; b : boolean; A : array [0..1] of integer; q : sequence of integer
+           always m = n
+           initially n, b, A, q = 0, false, [0, 1], empty
+           assign go: n, b, q := 1, true, [5] if n = 0 [] off: n := 2 if n = 1
+           properties
+             plain: <forall k :: b and n = k detects n = k>
+             indexed: <forall k :: n = 1 and A[n] = k detects n < 2 and A[n] = k>
+             defined: <forall k :: b and m = k detects m = k>
+             never: <forall k :: reachable n = 1 and A[n] = k>
+             guarded: <forall k :: reachable n < 2 and A[n] = k>
+             first: <forall k :: q != empty and head(q) = k detects k in q>
+         end",
+    );
+    let check = program.check(&["--json"]).exits(1).json();
+    assert_eq!(check["error"], json!(null));
+    assert_eq!(judged(&check, "holds"), ["guarded", "first"]);
+    assert_eq!(judged(&check, "fails"), ["plain", "indexed", "defined", "never"]);
+}
+
+#[test]
+fn the_instances_that_owe_a_goal_stay_within_the_memory_and_keep_earlier_results() {
+    let program = Saved::new(
+        "program climb declare x : 0..4000 initially x = 0 assign up: x := x + 1 if x < 4000
+           properties low: invariant x < 5
+                      top: <forall k : 0 <= k < 50000 :: x < 4000 leads-to x + k >= 4000 + k>
+         end",
+    );
+    let check = program.check(&["--json", "--max-memory", "4M", "--threads", "1"]).exits(1).json();
+    assert_eq!(check["ending"], "memory");
+    assert_eq!([judged(&check, "fails"), judged(&check, "bounded")], [["low"], ["top"]]);
 }

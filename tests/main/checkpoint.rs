@@ -143,3 +143,11 @@ fn the_checkpoint_of_another_check_is_refused_and_kept() {
     // One that has given its answer may be replaced.
     program.check(&with(&["-D", "N=3"])).exits(0);
 }
+
+#[test]
+fn a_change_in_an_imported_file_is_seen_whatever_its_name() {
+    let program = Saved::new("import \"-grid.unity\" program top = grid").with("-grid.unity", GRID);
+    program.check(&with(&["--max-states", "9"])).exits(3);
+    let program = program.with("-grid.unity", GRID.replace("y + 1", "y + 2"));
+    program.check(&with(&["--resume"])).exits(2).complains("the text of the program");
+}

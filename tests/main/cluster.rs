@@ -229,3 +229,15 @@ fn a_cluster_resumes_with_compression_turned_on() {
     // The points with x + y <= 30.
     assert_eq!(check(&["--resume", "--compress"]).exits(0).json()["states"], 31 * 32 / 2);
 }
+
+#[test]
+fn a_run_time_error_in_one_instance_is_met_though_another_fails() {
+    let program = Saved::new(
+        "program p declare x : 0..3 initially x = 0 assign x := x + 1 if x < 2
+           properties late: <forall k : 0 <= k <= 1 :: x = 0 leads-to 1 div (k * x - 1 + 3 * (1 - k)) = 7>
+         end",
+    );
+    for flags in [&["--json"][..], &["--json", "--processes", "2"]] {
+        assert_eq!(program.check(flags).exits(1).json()["ending"], "error");
+    }
+}
