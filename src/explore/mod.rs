@@ -2,6 +2,7 @@
 
 mod budget;
 mod checkpoint;
+mod flags;
 mod graph;
 mod pages;
 mod path;

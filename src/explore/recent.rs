@@ -2,6 +2,8 @@
 //!
 //! Neighbours in a level share many successors, so it catches many repeats before they reach a shared table.
 
+use super::flags::Flags;
+
 /// It holds about 2 to this power words, which fits in a core's own cache.
 const BITS: u32 = 15;
 const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -17,23 +19,30 @@ fn place(state: &[u64]) -> usize {
 
 impl Recent {
     /// Of wider states it would hold too few.
-    pub const WIDEST: usize = 16;
+    const WIDEST: usize = 16;
 
-    /// Copies the states that it has not seen lately, and returns the count of their words. Their width never changes.
+    /// Flags the states that it has not seen lately. Their width never changes.
     #[inline(always)]
-    pub fn sift(&mut self, states: &[u64], words: usize, unseen: &mut [u64]) -> usize {
-        if self.0.is_empty() {
+    pub fn sift(&mut self, states: &[u64], words: usize, unseen: &mut Flags) {
+        if words > Recent::WIDEST {
+            return unseen.fill(states.len() / words, |_| true);
+        } else if self.0.is_empty() {
             self.start(words);
         }
-        let (cache, mut length) = (&mut self.0[..], 0);
-        for state in states.chunks_exact(words) {
-            let entry = &mut cache[place(state)..][..words];
-            let differs = entry.iter().zip(state).fold(0, |bits, (a, b)| bits | a ^ b) != 0;
-            entry.copy_from_slice(state);
-            unseen[length..][..words].copy_from_slice(state);
-            length += words * usize::from(differs);
-        }
-        length
+        let cache = &mut self.0[..words << (BITS - words.ilog2())];
+        unseen.fill(
+            states.len() / words,
+            #[inline(always)]
+            |i| {
+                let state = &states[i * words..][..words];
+                let entry = &mut cache[place(state)..][..words];
+                entry
+                    .iter_mut()
+                    .zip(state)
+                    .fold(0, |bits, (old, &new)| bits | std::mem::replace(old, new) ^ new)
+                    != 0
+            },
+        );
     }
 
     /// No entry may start as a state that belongs in it. Zeros belong in the first, and 0, ..., 0, 1 does not.
@@ -53,9 +62,11 @@ mod tests {
         for (words, last) in
             (1..=Recent::WIDEST).flat_map(|words| [(words, 0), (words, 1), (words, u64::MAX)])
         {
-            let (state, mut unseen) = ([vec![0; words - 1], vec![last]].concat(), vec![7; 2 * words]);
-            let length = Recent::default().sift(&state.repeat(2), words, &mut unseen);
-            assert_eq!(unseen[..length], state);
+            let state = [vec![0; words - 1], vec![last]].concat();
+            let (mut unseen, mut kept) = (Flags::default(), Vec::new());
+            Recent::default().sift(&state.repeat(2), words, &mut unseen);
+            unseen.each(|i| kept.push(i));
+            assert_eq!(kept, [0]);
         }
     }
 }

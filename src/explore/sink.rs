@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::flags::Flags;
 use super::recent::Recent;
 use super::store::{Scratch, hash, scramble};
 use super::table::{Lanes, Plain};
@@ -20,7 +21,7 @@ const FULL_WORDS: usize = 1 << 14;
 pub(super) struct Buffers {
     batches: Vec<Batch>,
     recent: Recent,
-    unseen: Vec<u64>,
+    unseen: Flags,
     scratch: Scratch,
 }
 
@@ -65,36 +66,34 @@ impl<'s, 'p> Sink<'s, 'p> {
     }
 
     pub fn add(&mut self, states: &[u64]) {
-        if self.store.words > Recent::WIDEST {
-            return self.add_unseen(states);
-        }
-        let mut unseen = std::mem::take(&mut self.buffers.unseen);
-        unseen.resize(unseen.len().max(states.len()), 0);
-        let length =
-            with_width!(self.store.words, |words| self.buffers.recent.sift(states, words, &mut unseen));
-        self.add_unseen(&unseen[..length]);
-        self.buffers.unseen = unseen;
-    }
-
-    fn add_unseen(&mut self, states: &[u64]) {
-        let is_open = self.post.is_open();
+        let (mut unseen, is_open) = (std::mem::take(&mut self.buffers.unseen), self.post.is_open());
         match self.store.naming {
             Naming::Whole => {
-                for &state in states {
-                    if !is_open || self.post.keeps(&[state]) {
-                        let key = scramble(state);
-                        self.queue(key, 1, |batch| batch.push(key));
-                    }
-                }
+                self.buffers.recent.sift(states, 1, &mut unseen);
+                unseen.each(
+                    #[inline(always)]
+                    |i| {
+                        if !is_open || self.post.keeps(&[states[i]]) {
+                            let key = scramble(states[i]);
+                            self.queue(key, 1, |batch| batch.push(key));
+                        }
+                    },
+                );
             }
             Naming::Numbered => with_width!(self.store.words, |words| {
-                for state in states.chunks_exact(words) {
-                    if !is_open || self.post.keeps(state) {
-                        self.add_numbered(state, u64::MAX);
-                    }
-                }
+                self.buffers.recent.sift(states, words, &mut unseen);
+                unseen.each(
+                    #[inline(always)]
+                    |i| {
+                        let state = &states[i * words..][..words];
+                        if !is_open || self.post.keeps(state) {
+                            self.add_numbered(state, u64::MAX);
+                        }
+                    },
+                );
             }),
         }
+        self.buffers.unseen = unseen;
     }
 
     /// Adds a state whose number is to be written into a link.
@@ -156,7 +155,7 @@ impl<'s, 'p> Sink<'s, 'p> {
         let (store, batch, lock) = (self.store, &mut batches[shard].words, &self.store.shards[shard].0);
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let inserted = match store.naming {
-            Naming::Whole => store.insert_whole(lanes, &mut shard, batch),
+            Naming::Whole => store.insert_whole(lanes, &mut shard, batch, scratch),
             Naming::Numbered => with_width!(store.words, |words| {
                 store.insert_numbered(lanes, &mut shard, batch, (words + 2, words), scratch)
             }),

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
+use super::flags::Flags;
 use super::pages::{Alone, Arena, prefetch};
 use super::table::{Lanes, Plain, Probe, Table};
 use super::{Budget, Claim, Stop};
@@ -50,8 +51,8 @@ pub(super) struct Shard {
 pub(super) struct Scratch {
     /// For each new state, its position in the batch and that of its slot.
     fresh: Vec<(usize, usize)>,
-    /// Positions in the batch: from the front those of states that seem new, and from the back the others.
-    order: Vec<usize>,
+    /// The states that may be new.
+    doubtful: Flags,
     /// The number of each state of a [`Naming::Numbered`] batch.
     pub numbers: Vec<u64>,
 }
@@ -107,36 +108,40 @@ impl<'a> Store<'a> {
         lanes: impl Lanes,
         shard: &mut Shard,
         batch: &mut [u64],
+        Scratch { doubtful, .. }: &mut Scratch,
     ) -> Result<(), Stop> {
         shard.table.make_room(batch.len(), &self.tables)?;
         let mut buckets = shard.table.buckets();
         batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
-        // Whether a state is old cannot be predicted, so most old ones are dropped first, without a branch.
-        let mut doubtful = 0;
-        for i in 0..batch.len() {
-            if let Some(&later) = batch.get(i + AHEAD) {
-                buckets.prefetch(later);
-            }
-            let key = batch[i];
-            batch[doubtful] = key;
-            doubtful += usize::from((buckets.guess(lanes, key, u64::MAX) != key) | (key == 0));
-        }
+        doubtful.fill(
+            batch.len(),
+            #[inline(always)]
+            |i| {
+                if let Some(&later) = batch.get(i + AHEAD) {
+                    buckets.prefetch(later);
+                }
+                (buckets.guess(lanes, batch[i], u64::MAX) != batch[i]) | (batch[i] == 0)
+            },
+        );
         let mut fresh = 0;
-        for i in 0..doubtful {
-            let key = batch[i];
-            let is_new = if key == 0 {
-                !std::mem::replace(&mut shard.has_zero, true)
-            } else if let Probe::Free(slot, _) = buckets.probe(lanes, key, u64::MAX, |_| true) {
-                *slot = key;
-                true
-            } else {
-                false
-            };
-            if is_new {
-                batch[fresh] = key;
-                fresh += 1;
-            }
-        }
+        doubtful.each(
+            #[inline(always)]
+            |i| {
+                let key = batch[i];
+                let is_new = if key == 0 {
+                    !std::mem::replace(&mut shard.has_zero, true)
+                } else if let Probe::Free(slot, _) = buckets.probe(lanes, key, u64::MAX, |_| true) {
+                    *slot = key;
+                    true
+                } else {
+                    false
+                };
+                if is_new {
+                    batch[fresh] = key;
+                    fresh += 1;
+                }
+            },
+        );
         shard.table.filled += fresh;
         let first = self.states.extend(fresh as u64)? as usize;
         for (word, &key) in self.states.pages.words()[first..].iter().zip(&batch[..fresh]) {
@@ -153,7 +158,7 @@ impl<'a> Store<'a> {
         shard: &mut Shard,
         batch: &[u64],
         (stride, words): (usize, usize),
-        Scratch { fresh, numbers, order }: &mut Scratch,
+        Scratch { fresh, numbers, doubtful }: &mut Scratch,
     ) -> Result<(), Stop> {
         let count = batch.len() / stride;
         shard.table.make_room(count, &self.tables)?;
@@ -167,46 +172,46 @@ impl<'a> Store<'a> {
         };
         fresh.clear();
         numbers.resize(count, 0);
-        order.resize(count + 1, 0);
-        // Whether a state is old cannot be predicted, so they are first sorted by that, without a branch.
-        let (mut doubtful, mut likely) = (0, count);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
-        for (i, number) in numbers.iter_mut().enumerate() {
-            if i + AHEAD < count {
-                buckets.prefetch(key(i + AHEAD));
-            }
-            let slot = buckets.guess(lanes, key(i), TAG);
-            let is_likely = slot & TAG == key(i);
-            *number = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
-            let twin = stored.as_ptr().wrapping_add(*number as usize * words);
-            prefetch(twin);
-            if !words.is_power_of_two() || words > 8 {
-                prefetch(twin.wrapping_add(words - 1));
-            }
-            (order[doubtful], order[likely]) = (i, i);
-            (doubtful, likely) = (doubtful + usize::from(!is_likely), likely - usize::from(is_likely));
-        }
-        for position in likely + 1..=count {
-            let i = order[position];
-            if !is_stored_at(i, numbers[i]) {
-                order[doubtful] = i;
-                doubtful += 1;
-            }
-        }
-        for &i in &order[..doubtful] {
-            let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
-                Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
-                None => is_stored_at(i, slot & !TAG),
-            };
-            numbers[i] = match buckets.probe(lanes, key(i), TAG, same) {
-                Probe::Found(slot) => slot & !TAG,
-                Probe::Free(slot, position) => {
-                    *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
-                    fresh.push((i, position));
-                    *slot & !TAG
+        doubtful.fill(
+            count,
+            #[inline(always)]
+            |i| {
+                if i + AHEAD < count {
+                    buckets.prefetch(key(i + AHEAD));
                 }
-            };
-        }
+                let slot = buckets.guess(lanes, key(i), TAG);
+                let is_likely = slot & TAG == key(i);
+                numbers[i] = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
+                let twin = stored.as_ptr().wrapping_add(numbers[i] as usize * words);
+                prefetch(twin);
+                if !words.is_power_of_two() || words > 8 {
+                    prefetch(twin.wrapping_add(words - 1));
+                }
+                !is_likely
+            },
+        );
+        doubtful.add(
+            #[inline(always)]
+            |i| !is_stored_at(i, numbers[i]),
+        );
+        doubtful.each(
+            #[inline(always)]
+            |i| {
+                let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
+                    Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
+                    None => is_stored_at(i, slot & !TAG),
+                };
+                numbers[i] = match buckets.probe(lanes, key(i), TAG, same) {
+                    Probe::Found(slot) => slot & !TAG,
+                    Probe::Free(slot, position) => {
+                        *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
+                        fresh.push((i, position));
+                        *slot & !TAG
+                    }
+                };
+            },
+        );
         let first = match self.len() + (1 << 28) < PROVISIONAL {
             true => self.states.extend(fresh.len() as u64),
             false => Err(self.budget.refuse()),
@@ -217,9 +222,9 @@ impl<'a> Store<'a> {
             let stored = &stored[id as usize * words..][..words];
             stored.iter().zip(state(i)).for_each(|(word, &bits)| word.store(bits, Relaxed));
         }
-        for &i in &order[..doubtful] {
+        doubtful.each(|i| {
             numbers[i] = numbers[i].checked_sub(PROVISIONAL).map_or(numbers[i], |position| first + position);
-        }
+        });
         shard.table.filled += fresh.len();
         Ok(())
     }
