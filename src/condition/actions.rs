@@ -49,31 +49,42 @@ impl Translator<'_> {
     fn assignment(&mut self, targets: &[Expr], values: &[Expr], span: Span) -> Vec<Component> {
         if let ([target], [value]) = (targets, values) {
             if let Some([set]) = call_of(value, "remove") {
-                let (target, set) = (self.target(target).0, self.target(set).0);
-                let values = ["head(_0)", "tail(_0)"].map(|template| quote(template, value.span, &[&set]));
-                return vec![assign_all(vec![target, set], values.into(), span)];
+                let set = self.target(set).0;
+                let [first, rest] =
+                    ["head(_0)", "tail(_0)"].map(|template| quote(template, value.span, &[&set]));
+                let (place, first, samples) = self.storing(target, first, span);
+                return [vec![assign_all(vec![place, set], vec![first, rest], span)], samples].concat();
             } else if let Some([object]) = call_of(value, "create") {
                 return self.create_any(object, target, span);
             }
         }
         let (mut places, mut checked, mut samples) = (Vec::new(), Vec::new(), Vec::new());
         for (target, value) in targets.iter().zip(values) {
-            let ((place, reference), mut value) = (self.target(target), self.text.expr(value));
-            let attribute = reference.as_ref().map(|it| (&self.table.attributes[it.attribute], it));
-            if let Some((attribute, reference)) =
-                attribute.filter(|(it, at)| self.table.indices(it).len() == at.subscripts.len())
-            {
-                if attribute.nature != Nature::Plain {
-                    let message =
-                        format!("cannot assign `{}`: the value is negative", self.table.label(attribute));
-                    value = self.not_negative(value, Diagnostic::error(message).at(target.span.to(span)));
-                }
-                samples.extend(self.tally(reference.attribute, &place));
-            }
+            let value = self.text.expr(value);
+            let (place, value, taken) = self.storing(target, value, span);
             places.push(place);
             checked.push(value);
+            samples.extend(taken);
         }
         [vec![assign_all(places, checked, span)], samples].concat()
+    }
+
+    /// The place of a target, the value with the check that its type needs, and the samples to take afterwards.
+    fn storing(&mut self, target: &Expr, mut value: Expr, span: Span) -> (Expr, Expr, Vec<Component>) {
+        let (place, reference) = self.target(target);
+        let is_whole = |it: &Reference| {
+            self.table.indices(&self.table.attributes[it.attribute]).len() == it.subscripts.len()
+        };
+        let Some(Reference { attribute: id, .. }) = reference.filter(is_whole) else {
+            return (place, value, Vec::new());
+        };
+        let attribute = &self.table.attributes[id];
+        if attribute.nature != Nature::Plain {
+            let message = format!("cannot assign `{}`: the value is negative", self.table.label(attribute));
+            value = self.not_negative(value, Diagnostic::error(message).at(target.span.to(span)));
+        }
+        let samples = self.tally(id, &place);
+        (place, value, samples)
     }
 
     fn not_negative(&mut self, value: Expr, complaint: Diagnostic) -> Expr {
@@ -98,6 +109,9 @@ impl Translator<'_> {
             }
             _ if attribute.name.text == CLOCK && !self.is_initializing => {
                 Some(("the clock", "only the initialization sets it, and alarms move it on"))
+            }
+            _ if attribute.name.text == CLOCK && self.has_set_alarm => {
+                Some(("the clock", "a delay counts from the clock, so set that before the first `SET ALARM`"))
             }
             _ => None,
         };
@@ -133,6 +147,7 @@ impl Translator<'_> {
             }
             (Verb::SetAlarm, [alarm, delay]) => {
                 let alarm = self.alarm(alarm);
+                self.has_set_alarm |= self.is_initializing;
                 self.text.in_delay = true;
                 let delay = self.text.expr(delay);
                 self.text.in_delay = false;
@@ -242,12 +257,13 @@ impl Translator<'_> {
             self.text.refuse(error.help("declare `object Job[1..100]`, and write `j := CREATE(Job)`"));
             return Vec::new();
         };
-        let (flags, target) = (build::named(flags, object.span), self.target(target).0);
+        let flags = build::named(flags, object.span);
         let [first, any] = ["<min k' : not _0[k'] :: k'>", "<exists k' :: not _0[k']>"]
             .map(|it| quote(it, object.span, &[&flags]));
         let error = Diagnostic::error(format!("every `{name}` exists already")).at(object.span);
         let free = self.text.provided(&first, &any, error.help("give the object a larger range"));
-        [vec![assign(&target, free)], self.bring_about(class, &[target], span)].concat()
+        let (target, free, samples) = self.storing(target, free, span);
+        [vec![assign(&target, free)], samples, self.bring_about(class, &[target], span)].concat()
     }
 
     fn destroy(&mut self, object: &Expr, span: Span) -> Vec<Component> {
@@ -263,14 +279,9 @@ impl Translator<'_> {
         for (attribute, signal) in
             table.attributes.iter().enumerate().filter(|(_, it)| it.object == Some(class) && it.is_signal())
         {
-            let (mut inner, own) = build::every(subscripts.len() + signal.indices.len(), span);
-            inner.iter_mut().for_each(|binder| drop(binder.names.drain(..subscripts.len())));
-            let alarm = Reference {
-                attribute,
-                subscripts: [&subscripts[..], &own[subscripts.len()..]].concat(),
-                span,
-            };
-            components.extend(for_all(inner.as_ref().filter(|it| !it.names.is_empty()), self.cancel(&alarm)));
+            let (inner, subscripts) = build::every_after(&subscripts, signal.indices.len(), span);
+            components
+                .extend(for_all(inner.as_ref(), self.cancel(&Reference { attribute, subscripts, span })));
         }
         for_all(binder.as_ref(), components)
     }

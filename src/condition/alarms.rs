@@ -10,7 +10,7 @@ use super::translate::Translator;
 use crate::lower::Suggest;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::condition::tree::Cluster;
-use crate::syntax::tree::{BinaryOp, Binder, Component, Expr, ExprKind};
+use crate::syntax::tree::{BinaryOp, Binder, Component, Expr, ExprKind, Type, TypeKind};
 
 /// A `WHEN ALARM` or an `AFTER ALARM` in a condition.
 #[derive(Clone)]
@@ -24,8 +24,16 @@ pub(super) struct Wait {
 #[derive(Clone, Default)]
 pub(super) struct Companions {
     pub later: String,
-    /// How often it has gone off with no `AFTER ALARM` cluster following, if there is such a cluster.
-    pub rung: Option<String>,
+    pub rungs: Vec<Rung>,
+}
+
+/// How often a signal has gone off without one `AFTER ALARM` cluster following.
+#[derive(Clone)]
+pub(super) struct Rung {
+    cluster: usize,
+    name: String,
+    /// Instances of the cluster that can await the same signal each have a count, under this many more subscripts.
+    own_indices: usize,
 }
 
 fn wait_in(expr: &Expr) -> Option<(&[Expr], bool)> {
@@ -81,8 +89,48 @@ impl Translator<'_> {
         self.companion(alarm, &self.own.companions[alarm.attribute].later)
     }
 
-    pub fn rung(&self, alarm: &Reference) -> Option<Expr> {
-        self.own.companions[alarm.attribute].rung.as_ref().map(|name| self.companion(alarm, name))
+    /// Declares the counts for the `AFTER ALARM`s of a cluster.
+    pub fn declare_rungs(&mut self, cluster: usize, waits: &[Wait], indices: &[Type]) {
+        let names: Vec<_> =
+            self.specification.clusters[cluster].binder.iter().flat_map(|it| &it.names).collect();
+        let is_private = |wait: &Wait| {
+            let subscripts = || wait.alarm.subscripts.iter().filter_map(Expr::as_name);
+            names.iter().all(|name| subscripts().any(|it| it.text == name.text))
+        };
+        let after: Vec<_> = waits.iter().filter(|wait| wait.is_after).collect();
+        for Wait { alarm, .. } in &after {
+            if self.own.companions[alarm.attribute].rungs.iter().any(|rung| rung.cluster == cluster) {
+                continue;
+            }
+            let same: Vec<_> = after.iter().filter(|wait| wait.alarm.attribute == alarm.attribute).collect();
+            let own = if matches!(same[..], [only] if is_private(only)) { &[] } else { indices };
+            let attribute = &self.table.attributes[alarm.attribute];
+            let (name, all) = (
+                format!("{}_rung", self.table.label(attribute)),
+                [&self.table.indices(attribute), own].concat(),
+            );
+            let counts = self.variable(&name, &all, TypeKind::Integer, attribute.name.span);
+            let name = counts.as_name().expect("it is a name").text.clone();
+            self.own.companions[alarm.attribute].rungs.push(Rung { cluster, name, own_indices: own.len() });
+        }
+    }
+
+    /// The count of the instance of a cluster that has some subscripts, if the wait is an `AFTER ALARM`.
+    pub fn rung(&self, wait: &Wait, cluster: usize, subscripts: &[Expr]) -> Option<Expr> {
+        let rungs = &self.own.companions[wait.alarm.attribute].rungs;
+        let rung = rungs.iter().find(|rung| wait.is_after && rung.cluster == cluster)?;
+        let all = [&wait.alarm.subscripts, &subscripts[..rung.own_indices]].concat();
+        Some(build::indexed(build::named(&rung.name, wait.alarm.span), &all))
+    }
+
+    /// Changes every count of a signal.
+    pub fn update_rungs(&self, alarm: &Reference, template: &str) -> Vec<Component> {
+        let each = |rung: &Rung| {
+            let (binder, all) = build::every_after(&alarm.subscripts, rung.own_indices, alarm.span);
+            let count = build::indexed(build::named(&rung.name, alarm.span), &all);
+            for_all(binder.as_ref(), vec![update(&count, template, &[])])
+        };
+        self.own.companions[alarm.attribute].rungs.iter().flat_map(each).collect()
     }
 
     pub fn set(&mut self, alarm: &Reference, delay: Expr) -> Vec<Component> {
@@ -108,7 +156,7 @@ impl Translator<'_> {
             let later = self.later(alarm);
             components
                 .push(when(quote("len(_0) > 0", alarm.span, &[&later]), vec![update(&later, "∅", &[])]));
-            components.extend(self.rung(alarm).map(|rung| update(&rung, "0", &[])));
+            components.extend(self.update_rungs(alarm, "0"));
         }
         components
     }

@@ -193,3 +193,10 @@ pub(super) fn written(ty: &model::Type, span: Span) -> Type {
     };
     Type { kind, span }
 }
+
+/// Like [`every`], for the subscripts that follow some that are given. It returns them all.
+pub(super) fn every_after(given: &[Expr], count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
+    let (mut binder, own) = every(given.len() + count, span);
+    binder.iter_mut().for_each(|binder| drop(binder.names.drain(..given.len())));
+    (binder.filter(|_| count > 0), [given, &own[given.len()..]].concat())
+}

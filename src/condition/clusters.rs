@@ -87,17 +87,12 @@ impl Translator<'_> {
             self.waits(&clusters[cluster])
         });
         let waits: Vec<_> = waits.collect();
-        if self.survey.is_none() {
-            return self.outline(&waits);
-        }
-        for Wait { alarm, .. } in waits.iter().flatten().filter(|wait| wait.is_after) {
-            let attribute = &self.table.attributes[alarm.attribute];
-            if self.own.companions[alarm.attribute].rung.is_none() {
-                let (name, indices) =
-                    (format!("{}_rung", self.table.label(attribute)), self.table.indices(attribute));
-                let rung = self.variable(&name, &indices, TypeKind::Integer, attribute.name.span);
-                self.own.companions[alarm.attribute].rung = rung.as_name().map(|name| name.text.clone());
-            }
+        let Some(survey) = self.survey else { return self.outline(&waits) };
+        for (cluster, found) in survey.clusters.iter().enumerate() {
+            let Some(found) = found else { continue };
+            let indices: Vec<_> =
+                found.indices.iter().map(|it| build::written(it, clusters[cluster].span)).collect();
+            self.declare_rungs(cluster, &waits[cluster], &indices);
         }
         let mut turns = Turns { marks: vec![Vec::new(); self.table.attributes.len()], ..Turns::default() };
         for (cluster, own) in waits.iter().enumerate() {
@@ -110,10 +105,9 @@ impl Translator<'_> {
         self.text.scope.clear();
         for (attribute, marks) in std::mem::take(&mut turns.marks).into_iter().enumerate() {
             let (binder, alarm) = self.any_instance(attribute);
-            let counting = self.rung(&alarm).map(|rung| update(&rung, "_0 + 1", &[]));
-            if counting.is_some() || !marks.is_empty() {
+            let actions = [self.update_rungs(&alarm, "_0 + 1"), marks].concat();
+            if !actions.is_empty() {
                 let label = format!("Alarm {}", self.table.label(&self.table.attributes[attribute]));
-                let actions = counting.into_iter().chain(marks).collect();
                 self.determined((&label, alarm.span), binder.as_ref(), &alarm, actions, &mut turns);
             }
         }
@@ -240,19 +234,23 @@ impl Translator<'_> {
             }
         }
         if is_direct {
+            let exists = self
+                .living(cluster, condition, waits, &|_, wait| Expr::new(ExprKind::Boolean(true), wait.span));
+            if !matches!(exists.kind, ExprKind::Boolean(true)) {
+                actions = vec![when(exists, actions)];
+            }
             return self.determined(label, binder.as_ref(), &waits[0].alarm, actions, turns);
         }
         let ringing = |this: &mut Self, ringing: Option<Span>| {
-            this.living(cluster, condition, waits, &|this, wait| match this
-                .rung(&wait.alarm)
-                .filter(|_| wait.is_after)
+            this.living(cluster, condition, waits, &|this, wait| match this.rung(wait, position, &subscripts)
             {
                 Some(rung) => quote("_0 > 0", wait.span, &[&rung]),
                 None => Expr::new(ExprKind::Boolean(Some(wait.span) == ringing), wait.span),
             })
         };
         let mut enabled = ringing(self, None);
-        let used = waits.iter().filter(|wait| wait.is_after).filter_map(|wait| self.rung(&wait.alarm));
+        let is_only_then = needs_alarm(condition) && waits.iter().all(|wait| !wait.is_after);
+        let used = waits.iter().filter_map(|wait| self.rung(wait, position, &subscripts));
         let mut answers: Vec<_> = used.map(|rung| update(&rung, "max(_0 - 1, 0)", &[])).collect();
         if waits.iter().any(|wait| !wait.is_after) {
             let heard = own(self, "due", TypeKind::Boolean);
@@ -267,11 +265,12 @@ impl Translator<'_> {
                     &heard,
                 ));
             }
-            let is_only_then = needs_alarm(condition) && waits.iter().all(|wait| !wait.is_after);
             enabled = if is_only_then { heard.clone() } else { quote("_0 or _1", span, &[&heard, &enabled]) };
             answers.push(update(&heard, "false", &[]));
         }
-        let (stops, somewhere) = (cluster.stops(), folded(Fold::Exists, binder.as_ref(), enabled.clone()));
+        // To its writer, a cluster that only an alarm sets off is determined, so its `STOP` jumps no queue.
+        let (stops, somewhere) =
+            (cluster.stops() && !is_only_then, folded(Fold::Exists, binder.as_ref(), enabled.clone()));
         if stops { &mut turns.stopping } else { &mut turns.enabled }.push(somewhere);
         let [stopped, stopping] =
             [&self.own.stopped, &self.own.stopping].map(|name| build::named(name, span));

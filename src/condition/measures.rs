@@ -158,10 +158,10 @@ impl Translator<'_> {
         self.gatherers(Source::Time).flat_map(pass).collect()
     }
 
-    /// A run always ends with the report, so this counts only in a cluster that goes on.
+    /// A run always ends with the report, so this counts only in a cluster that may go on.
     pub fn print_report(&mut self, span: Span) -> Vec<Component> {
         let names: Vec<_> = self.specification.measures.iter().map(|measure| measure.name.clone()).collect();
-        if names.is_empty() || self.specification.clusters[self.cluster].may_stop() {
+        if names.is_empty() || self.specification.clusters[self.cluster].stops() {
             return Vec::new();
         }
         self.output(names.iter().map(|name| name.text.clone()).collect(), build::names(&names), span)

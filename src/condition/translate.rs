@@ -55,6 +55,8 @@ pub(super) struct Translator<'s> {
     /// The cluster at hand.
     pub cluster: usize,
     pub is_initializing: bool,
+    /// Whether the initialization has come to a `SET ALARM`.
+    pub has_set_alarm: bool,
 }
 
 impl<'s> Translator<'s> {
@@ -94,6 +96,7 @@ impl<'s> Translator<'s> {
             outputs: Vec::new(),
             cluster: 0,
             is_initializing: false,
+            has_set_alarm: false,
         };
         this.declarations();
         this.functions();
@@ -231,7 +234,7 @@ impl<'s> Translator<'s> {
                 let times = Type { kind: build::sequence(Type { kind: TypeKind::Real, span }), span };
                 self.declare(&later, build::array(&table.indices(attribute), times));
             }
-            self.own.companions.push(Companions { later, rung: None });
+            self.own.companions.push(Companions { later, rungs: Vec::new() });
         }
     }
 

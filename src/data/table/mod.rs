@@ -2,6 +2,7 @@
 
 mod column;
 mod rows;
+mod summaries;
 
 use super::header::Names;
 use super::{Content, Data, Problem, scalar};
@@ -12,21 +13,6 @@ use rows::{Row, Rows};
 const SEPARATORS: [u8; 4] = *b"\t;,|";
 /// How far down the header may be.
 const TITLE_ROWS: usize = 100;
-/// What a spreadsheet's last row is called when it is no record.
-const TOTALS: [&str; 12] = [
-    "total",
-    "totals",
-    "grand total",
-    "subtotal",
-    "sum",
-    "mean",
-    "average",
-    "summe",
-    "gesamt",
-    "somme",
-    "totale",
-    "totaal",
-];
 
 #[derive(Debug)]
 pub(super) struct Table {
@@ -73,10 +59,11 @@ pub(super) fn parse(text: &str, names: &Names) -> Result<Data, Problem> {
         end = row.end;
         table.push(&row);
     }
-    let Some(&last) = table.starts.last() else { return Err(no_rows) };
-    if table.starts.len() > 1 {
-        refuse_totals(&Rows::new(text, last, separator).next().expect("it was read"), &matched.positions)?;
+    if table.starts.is_empty() {
+        return Err(no_rows);
     }
+    let unused: Vec<_> = (0..width).filter(|position| !matched.positions.contains(position)).collect();
+    summaries::refuse(Rows::new(text, table.starts[0], separator), table.starts.len(), &unused)?;
     // With one column, an empty cell and a blank row look the same.
     if let (1, Some(gap)) = (width, gap) {
         notes.push(format!(
@@ -147,14 +134,4 @@ fn pass_title(above: &str, top: usize, separator: u8) -> Result<Option<String>, 
         has_title |= !row.is_blank();
     }
     Ok(has_title.then(|| format!("the header is row {header}, and what is above it is ignored")))
-}
-
-fn refuse_totals(last: &Row, used: &[usize]) -> Result<(), Problem> {
-    let is_label = |cell: &str| TOTALS.contains(&cell.trim_end_matches(':').to_lowercase().as_str());
-    match last.cells().enumerate().find(|(position, cell)| !used.contains(position) && is_label(cell)) {
-        Some((position, _)) => Err(last
-            .problem(position, "the last row looks like a summary of the others")
-            .help("delete the row, or if it is data, this word")),
-        None => Ok(()),
-    }
 }

@@ -49,7 +49,7 @@ pub(super) struct Simulator<'a> {
 
 /// When clusters would finish if each had a processor, took one unit of time, and tested its condition in none.
 struct Timing {
-    /// For each contingent statement, when its predecessor finished. A determined one waits for `instant`.
+    /// For each contingent statement, when all its predecessors had finished. A determined one waits for `instant`.
     ready: Vec<u64>,
     /// When all of the instant before had finished, and when all so far has.
     instant: u64,
@@ -241,7 +241,9 @@ impl<'a> Simulator<'a> {
         if let Some(timing) = &mut self.timing {
             timing.last = timing.ready[statement as usize] + 1;
             timing.latest = timing.latest.max(timing.last);
-            plan.successors(statement, &mut self.changed, |next| timing.ready[next as usize] = timing.last);
+            plan.successors(statement, &mut self.changed, |next| {
+                timing.ready[next as usize] = timing.last.max(timing.ready[next as usize]);
+            });
         }
         if plan.algorithm != Algorithm::Scan {
             plan.successors(statement, &mut self.changed, |next| {

@@ -5,6 +5,7 @@ mod check;
 mod notation;
 mod run;
 mod sequence;
+mod sharing;
 
 use serde_json::Value;
 
