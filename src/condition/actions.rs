@@ -83,6 +83,12 @@ impl Translator<'_> {
             let message = format!("cannot assign `{}`: the value is negative", self.table.label(attribute));
             value = self.not_negative(value, Diagnostic::error(message).at(target.span.to(span)));
         }
+        if attribute.name.text == CLOCK && self.has_set_alarm && self.survey.is_some() {
+            let error = Diagnostic::error("the clock cannot be moved once an alarm is set").at(span);
+            let advice = "a delay counts from the clock, so set that before the first `SET ALARM`";
+            value =
+                self.text.provided(&value, &quote("_0 = _1", span, &[&value, &place]), error.help(advice));
+        }
         let samples = self.tally(id, &place);
         (place, value, samples)
     }
@@ -109,9 +115,6 @@ impl Translator<'_> {
             }
             _ if attribute.name.text == CLOCK && !self.is_initializing => {
                 Some(("the clock", "only the initialization sets it, and alarms move it on"))
-            }
-            _ if attribute.name.text == CLOCK && self.has_set_alarm => {
-                Some(("the clock", "a delay counts from the clock, so set that before the first `SET ALARM`"))
             }
             _ => None,
         };
