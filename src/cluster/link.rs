@@ -65,7 +65,9 @@ impl Link {
         let builders = builders.into_iter().map(AllocatorBuilder::Tcp).collect();
         let worker = initialize_from(builders, Box::new(()), move |allocator| {
             let (incoming, outgoing) = ends.lock().take().expect("there is one worker");
-            serve(Worker::new(Default::default(), allocator, None), &incoming, &outgoing, &shared);
+            // A worker with no clock never sleeps.
+            let worker = Worker::new(Default::default(), allocator, Some(Instant::now()));
+            serve(worker, &incoming, &outgoing, &shared);
             let _ = shared.stopped.set(());
         });
         let worker = worker.map_err(io::Error::other)?;

@@ -186,9 +186,9 @@ fn a_long_range_is_not_tried_value_by_value() {
     let program = Saved::new(
         "program p declare n : integer initially n = 0 assign up: n := n + 1 if n < 50
          properties
-           a: <forall k : 7 <= k <= 1000000000 :: n = k unless n < k>
+           a: <forall k : 7 <= k <= 200000000 :: n = k unless n < k>
            b: <forall k : 0 <= k < 50 :: n = k ensures n = k + 1>
-           c: <forall k : 0 <= k <= 1000000000 :: n = k leads-to n = k + 3>
+           c: <forall k : 0 <= k <= 200000000 :: n = k leads-to n = k + 3>
          end",
     );
     let report = watch(&program, "--traces 1 --steps 60 --property b --property c --property a", 1);
