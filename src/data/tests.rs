@@ -90,8 +90,11 @@ fn what_could_be_misread_is_refused_with_its_place() {
         ),
         ("A,note\n1,\"big\n2,x\n", "row 2, column 2: the quote that opens this cell is not closed"),
         ("id,A\n1,2\n2,3\nTotal,5\n", "row 4, column 1: this row looks like a summary of the others"),
-        ("id,A\n1,2\nMax,2\n", "row 3, column 1: this row looks like a summary"),
-        ("id,A\na,2\nTotal (1 job),2\nMax,2\n", "row 3, column 1: this row looks like a summary"),
+        ("id,A\n1,2\nMax,2\n", "row 3, column 1: this row looks like a summary of the others"),
+        (
+            "id,A\na,2\nTotal (1 job),2\nMax,2\n",
+            "row 3, column 1: this row looks like a summary of the others",
+        ),
         ("A\n1\n\nA,service\n2,3\n", "row 2, column 1: these values are above the header, which is row 4"),
         ("A,service\n\n", "row 1, column 1: there are no values under this header"),
         ("1,2\n3,4\n", "no column of the data file is named after a constant"),
