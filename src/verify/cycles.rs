@@ -134,7 +134,8 @@ impl<'a> Cycles<'a> {
             }
             if let Some(target) = unseen {
                 self.graph.prefetch_edges(target);
-                for sibling in frame.edges.clone().filter_map(|position| self.graph.edge(position).target) {
+                let siblings = frame.edges.clone().take(AHEAD);
+                for sibling in siblings.filter_map(|position| self.graph.edge(position).target) {
                     self.graph.prefetch_edges(std::hint::select_unpredictable(
                         is_cleared(sibling),
                         target,
