@@ -55,7 +55,7 @@ pub(crate) const STATEMENTS: usize = 1 << 26;
 pub(crate) const CONSTANT_FUEL: u64 = 1 << 27;
 
 /// What a recursive call counts as in a constant. It takes longer than a binding of a quantifier.
-pub(crate) const RECURSIVE_CALL: u64 = 4;
+pub(crate) const RECURSIVE_CALL: u64 = 16;
 
 /// Bytes of the values of all constants together.
 pub(crate) const CONSTANT_BYTES: u64 = 2 << 30;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::model::{Type, Value};
+use crate::model::{Type, Value, ValueNames};
 
 /// As spreadsheets in several languages write them, and as people do.
 const TRUE: [&str; 8] = ["true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar", "yes"];
@@ -56,12 +56,12 @@ fn truth(text: &str) -> Option<bool> {
     is_among(&TRUE).then_some(true).or(is_among(&FALSE).then_some(false))
 }
 
-fn position(names: &[String], text: &str) -> Option<i64> {
+fn position(names: &ValueNames, text: &str) -> Option<i64> {
     let in_another_case = || {
         let mut alike = (0..names.len()).filter(|&i| names[i].to_lowercase() == text.to_lowercase());
         alike.next().filter(|_| alike.next().is_none())
     };
-    names.iter().position(|name| name == text).or_else(in_another_case).map(|position| position as i64)
+    names.position(text).or_else(in_another_case).map(|position| position as i64)
 }
 
 /// The type that some texts look like. Where none suits all, reading them will say which is odd.

@@ -48,7 +48,7 @@ const REALS: &[f64] = &[
 ];
 
 pub(super) fn enumeration(names: &[&str]) -> Type {
-    Type::Enumeration(names.iter().map(|name| name.to_string()).collect())
+    Type::enumeration(names.iter().map(|name| name.to_string()))
 }
 
 pub(super) fn sequence_of(element: Type) -> Type {

@@ -108,7 +108,7 @@ fn reread(value: &Value, from: &Type, to: &Type) -> Option<Value> {
     match (from, to) {
         (Type::Enumeration(old), Type::Enumeration(new)) => {
             let name = &old[value.as_int() as usize];
-            new.iter().position(|other| other == name).map(|position| Value::Int(position as i64))
+            new.position(name).map(|position| Value::Int(position as i64))
         }
         (_, Type::Array(array)) if array.length() != value.length() => None,
         (Type::Sequence(element, _), Type::Sequence(..) | Type::Set(_) | Type::Array(_))

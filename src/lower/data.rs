@@ -4,6 +4,8 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::coerce::loosened;
 use super::context::{Env, Lowerer, Outcome};
 use super::simplify::literal;
@@ -128,9 +130,9 @@ impl Lowerer<'_> {
             Some(loosened(&expr?.ty))
         };
         let ty = declared.cloned().or_else(|| of_default(self)).unwrap_or_else(|| {
-            let mut enumerations: Vec<_> = self.table.enumerations.values().flatten().collect();
+            let distinct: FxHashSet<_> = self.table.enumerations.values().flatten().collect();
+            let mut enumerations = Vec::from_iter(distinct);
             enumerations.sort_by_cached_key(|ty| ty.to_string());
-            enumerations.dedup();
             file.data.guess(*position, &enumerations, *is_lenient)
         });
         self.check_size(&ty, span)?;

@@ -230,6 +230,6 @@ impl Lowerer<'_> {
 
 fn enumeration_value(ty: &Type, name: &tree::Name) -> Option<Expr> {
     let Type::Enumeration(values) = ty else { return None };
-    let position = values.iter().position(|value| *value == name.text)?;
+    let position = values.position(&name.text)?;
     Some(literal(Value::Int(position as i64), ty.clone(), name.span))
 }

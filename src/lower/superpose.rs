@@ -58,6 +58,12 @@ impl<'t> Lowerer<'t> {
             self.composed.instances[instance].program.body,
             tree::Body::Sections { superposes: Some(_), .. }
         );
+        let mut labelled = FxHashMap::<&str, Vec<usize>>::default();
+        for (position, draft) in drafts.iter().enumerate() {
+            if let Some(label) = self.composed.sites[draft.site].label {
+                labelled.entry(&label.text).or_default().push(position);
+            }
+        }
         for transform in transforms {
             if !is_superposed {
                 let error = Diagnostic::error("there is nothing to transform").at(transform.span);
@@ -77,7 +83,11 @@ impl<'t> Lowerer<'t> {
                             env.bind(&name.text, 0, Type::Integer, name.span);
                         }
                     });
-                    self.select(&env, reference, drafts).unwrap_or_default()
+                    match label_in(reference).and_then(|label| labelled.get(&*label.text)) {
+                        Some(positions) => self.select(&env, reference, drafts, positions.iter().copied()),
+                        None => self.select(&env, reference, drafts, 0..drafts.len()),
+                    }
+                    .unwrap_or_default()
                 }
             };
             if self.spend(selected.len(), transform.span).is_ok() {
@@ -101,11 +111,13 @@ impl<'t> Lowerer<'t> {
     }
 
     /// The positions of the drafts that a reference means: by label, or all those of an instance or program.
+    /// It means none but the candidates.
     pub fn select<'e>(
         &mut self,
         env: &Env,
         reference: &'e tree::Expr,
         drafts: &[Draft],
+        candidates: impl Iterator<Item = usize> + Clone,
     ) -> Outcome<Vec<(usize, Selection<'e>)>> {
         let (base, subscripts) = subscripted(reference);
         let (owner, label) = match &base.kind {
@@ -113,7 +125,7 @@ impl<'t> Lowerer<'t> {
             tree::ExprKind::Field(owner, label) => (Some(&**owner), label),
             _ => return self.error(reference.span, "expected the label of a statement"),
         };
-        let is_label = self.has_label(drafts, &label.text);
+        let is_label = self.has_label(candidates.clone().map(|position| &drafts[position]), &label.text);
         let owners = match (is_label, owner) {
             (true, None) => None,
             (true, Some(owner)) => Some(self.part_candidates(env, owner)?),
@@ -142,7 +154,8 @@ impl<'t> Lowerer<'t> {
                 .collect()
         });
         let (mut selected, subscripts) = (Vec::new(), if is_label { subscripts } else { Vec::new() });
-        for (position, draft) in drafts.iter().enumerate() {
+        for position in candidates {
+            let draft = &drafts[position];
             let site = &self.composed.sites[draft.site];
             let conditions =
                 owners.as_ref().map_or(Some(Vec::new()), |owners| owners.get(&draft.site).cloned());
@@ -164,8 +177,8 @@ impl<'t> Lowerer<'t> {
         Ok(selected)
     }
 
-    pub fn has_label(&self, drafts: &[Draft], label: &str) -> bool {
-        drafts.iter().any(|draft| self.composed.sites[draft.site].label.is_some_and(|own| own.text == label))
+    pub fn has_label<'d>(&self, mut drafts: impl Iterator<Item = &'d Draft<'d>>, label: &str) -> bool {
+        drafts.any(|draft| self.composed.sites[draft.site].label.is_some_and(|own| own.text == label))
     }
 
     /// The environment of a transform, and whether it applies to the instance of the statement at hand.
@@ -223,6 +236,12 @@ impl<'t> Lowerer<'t> {
         }
         Ok(components)
     }
+}
+
+/// The last name in a reference such as `station[p].serve[i]`.
+pub(super) fn label_in(reference: &tree::Expr) -> Option<&tree::Name> {
+    let (base, _) = subscripted(reference);
+    if let tree::ExprKind::Field(_, label) = &base.kind { Some(label) } else { base.as_name() }
 }
 
 /// The quantified names around a statement, in the order written.

@@ -11,7 +11,7 @@ use crate::source::{Diagnostic, Span};
 use crate::syntax::tree::{self, TypeKind};
 
 pub(super) fn enumeration(names: &[tree::Name]) -> Type {
-    Type::Enumeration(names.iter().map(|name| name.text.clone()).collect())
+    Type::enumeration(names.iter().map(|name| name.text.clone()))
 }
 
 impl Lowerer<'_> {
@@ -84,7 +84,13 @@ impl Lowerer<'_> {
             },
             TypeKind::Enumeration(names) => {
                 self.check_distinct(names)?;
-                enumeration(names)
+                // Types that share their list of names are quick to compare.
+                let ty = enumeration(names);
+                self.enumerations_with(&names[0].text)
+                    .iter()
+                    .find(|known| **known == ty)
+                    .cloned()
+                    .unwrap_or(ty)
             }
             TypeKind::Array { indices, element } => {
                 let indices = self.each(indices, |this, index| this.index_type(env, index));

@@ -4,6 +4,7 @@
 
 mod expr;
 mod list;
+mod names;
 mod property;
 mod simulation;
 mod statement;
@@ -12,6 +13,7 @@ mod value;
 
 pub(crate) use expr::*;
 pub(crate) use list::*;
+pub(crate) use names::*;
 pub(crate) use property::*;
 pub(crate) use simulation::*;
 pub(crate) use statement::*;

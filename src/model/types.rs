@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Write};
 use std::sync::Arc;
 
-use super::Value;
+use super::{Value, ValueNames};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
@@ -12,7 +12,7 @@ pub(crate) enum Type {
     /// Both ends are included, and the first is no greater than the second.
     Range(i64, i64),
     Real,
-    Enumeration(Arc<[String]>),
+    Enumeration(Arc<ValueNames>),
     /// `array [I, J] of T` is an array of arrays.
     Array(Arc<ArrayType>),
     Record(Arc<RecordType>),
@@ -48,6 +48,10 @@ impl ArrayType {
 impl Type {
     pub fn array(index: Type, element: Type) -> Type {
         Type::Array(Arc::new(ArrayType { index, element }))
+    }
+
+    pub fn enumeration(names: impl IntoIterator<Item = String>) -> Type {
+        Type::Enumeration(Arc::new(names.into_iter().collect()))
     }
 
     /// The least and greatest value of a boolean, a range or an enumeration.

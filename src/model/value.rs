@@ -97,6 +97,7 @@ impl Value {
     }
 
     /// The number of fields or elements.
+    #[inline]
     pub fn length(&self) -> usize {
         match self {
             Value::Int(_) | Value::Real(_) => 0,

@@ -3,8 +3,6 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::UnicodeNormalization;
 
-use super::line_and_column;
-
 /// Reads UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. In the result every line
 /// ends with `\n`, every odd space is a plain one, invisible characters are gone and accents are
 /// composed. The error says why the bytes are not text.
@@ -90,6 +88,12 @@ fn plain(character: char) -> Option<char> {
         _ if character.is_whitespace() => Some(' '),
         _ => Some(character),
     }
+}
+
+/// The place that comes after some text.
+fn line_and_column(before: &str) -> (usize, usize) {
+    let line = before.rsplit('\n').next().unwrap_or("");
+    (before.matches('\n').count() + 1, line.chars().count() + 1)
 }
 
 #[cfg(test)]

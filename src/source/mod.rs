@@ -32,6 +32,8 @@ pub(crate) struct File {
     pub text: String,
     /// Whether it is the value of a flag, and no part of the program.
     pub is_flag: bool,
+    /// Where each line after the first starts.
+    line_starts: Vec<usize>,
 }
 
 /// Every text that a model was read from.
@@ -42,7 +44,9 @@ pub(crate) struct Sources {
 
 impl Sources {
     pub fn add(&mut self, name: impl Into<String>, text: impl Into<String>) -> FileId {
-        self.files.push(File { name: name.into(), text: text.into(), is_flag: false });
+        let text: String = text.into();
+        let line_starts = text.match_indices('\n').map(|(newline, _)| newline + 1).collect();
+        self.files.push(File { name: name.into(), text, is_flag: false, line_starts });
         FileId(self.files.len() as u32 - 1)
     }
 
@@ -72,12 +76,9 @@ impl Sources {
 
     /// Where a span starts, counting lines and characters from 1.
     pub fn line_and_column(&self, span: Span) -> (usize, usize) {
-        line_and_column(self.text(Span { start: 0, end: span.start, ..span }))
+        let starts = &self.file(span.file).line_starts;
+        let earlier = &starts[..starts.partition_point(|&start| start <= span.start as usize)];
+        let start = earlier.last().map_or(0, |&start| start as u32);
+        (earlier.len() + 1, self.text(Span { start, end: span.start, ..span }).chars().count() + 1)
     }
-}
-
-/// The place that comes after some text.
-fn line_and_column(before: &str) -> (usize, usize) {
-    let line = before.rsplit('\n').next().unwrap_or("");
-    (before.matches('\n').count() + 1, line.chars().count() + 1)
 }

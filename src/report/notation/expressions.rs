@@ -111,7 +111,10 @@ impl Printer<'_> {
             }
             ExprKind::Field(base, field) => {
                 let Type::Record(record) = &base.ty else { unreachable!("only a record has fields") };
-                atom(format!("{}.{}", self.text(base, Level::Atom), field_names(record)[*field]))
+                let name =
+                    Some(record.fields[*field].0.clone()).filter(|name| crate::syntax::is_plain_name(name));
+                let name = name.unwrap_or_else(|| field_names(record).swap_remove(*field));
+                atom(format!("{}.{name}", self.text(base, Level::Atom)))
             }
             ExprKind::Not(operand) => Phrase(Level::Not, format!("not {}", self.text(operand, Level::Atom))),
             ExprKind::Logic(connective, left, right) => self.logic(*connective, left, right),
