@@ -48,7 +48,7 @@ struct Table {
 }
 
 pub(crate) struct Index {
-    /// The variables' cells in ascending order, with their tables.
+    /// The cells of the variables that are used, in ascending order, with their tables.
     tables: Vec<(Range<Cell>, Table)>,
 }
 
@@ -107,7 +107,9 @@ impl<'a> Builder<'a> {
                     _ => table.ranges.push((longest, vec![(cells, users)])),
                 }
             }
-            tables.push((cells_of(self.layout, variable, &[]), table));
+            if !(table.patterns.is_empty() && table.listed.is_empty() && table.ranges.is_empty()) {
+                tables.push((cells_of(self.layout, variable, &[]), table));
+            }
         }
         tables.sort_by_key(|(cells, _)| cells.start);
         Index { tables }
@@ -133,7 +135,8 @@ impl Index {
         };
         let mut previous = Cell::MAX;
         for &cell in &*changed {
-            let (cells, table) = &self.tables[self.tables.partition_point(|(cells, _)| cells.end <= cell)];
+            let nearest = self.tables.get(self.tables.partition_point(|(cells, _)| cells.end <= cell));
+            let Some((cells, table)) = nearest.filter(|(cells, _)| cells.start <= cell) else { continue };
             for pattern in &table.patterns {
                 pattern.users(cell, cells.contains(&previous).then_some(previous), &mut visit);
             }

@@ -38,6 +38,7 @@ impl Variates {
     }
 
     /// From 0 up to, but not including, 1.
+    #[inline]
     pub fn uniform(&mut self, keys: &[i64]) -> f64 {
         unit(self.bits(keys))
     }
@@ -67,7 +68,7 @@ impl Variates {
         let is_known = self.blocks.get(place).is_some_and(|(seed, _)| {
             seed.len() == keys.len()
                 && seed[others.len()] == stretch
-                && seed.iter().zip(others).all(|(a, b)| a == b)
+                && seed[..others.len()].iter().eq(others)
         });
         let place = if is_known { place } else { self.remember(hash, others, stretch) };
         self.blocks[place].1[last.rem_euclid(BLOCK as i64) as usize]

@@ -40,6 +40,10 @@ pub(super) extern "C" fn length(_: &mut Runtime, value: &Value) -> usize {
     value.length()
 }
 
+pub(super) extern "C" fn box_length(runtime: &mut Runtime, handle: u64) -> usize {
+    runtime.boxes.fetch(handle).length()
+}
+
 pub(super) extern "C" fn child(_: &mut Runtime, value: &Value, position: usize) -> *const Value {
     value.child(position).map_or(null(), std::ptr::from_ref)
 }

@@ -25,8 +25,9 @@ const MOST_IN_A_SETTING: u64 = 1 << 34;
 const SHARE: usize = 1 << 15;
 /// Words after which two threads' data lie on different cache lines.
 const PADDING: usize = 16;
-/// The first so many statements get shortcuts.
-const SHORTCUTS: usize = 256;
+/// The first so many statements get shortcuts. A machine that lasts for one turn of a thread has fewer.
+const SHORTCUTS: usize = 1 << 14;
+const SHORTCUTS_OF_A_TURN: usize = 256;
 
 /// How to take a statement with at most one argument.
 #[derive(Clone, Copy)]
@@ -41,7 +42,7 @@ pub(super) struct NativeMachine<'a> {
     cells: Cells,
     /// Where the statements of each family end, and its code.
     routines: Arc<[(StatementId, OnceLock<Entry>)]>,
-    shortcuts: [Option<Shortcut>; SHORTCUTS],
+    shortcuts: Vec<Option<Shortcut>>,
     crew: Arc<Crew>,
     changed: Vec<Cell>,
     /// What `cells` points into. One that works side by side with others has only its near cells.
@@ -76,7 +77,7 @@ impl<'a> NativeMachine<'a> {
             runtime,
             cells,
             routines,
-            shortcuts: [None; SHORTCUTS],
+            shortcuts: vec![None; model.statement_count().min(SHORTCUTS)],
             crew,
             changed: Vec::new(),
             _memory: (words, boxes),
@@ -244,7 +245,7 @@ impl Machine for NativeMachine<'_> {
                 runtime,
                 cells,
                 routines,
-                shortcuts: [None; SHORTCUTS],
+                shortcuts: vec![None; SHORTCUTS_OF_A_TURN],
                 crew,
                 changed: Vec::new(),
                 _memory: (own, Vec::new()),

@@ -24,24 +24,26 @@ pub(crate) struct Native {
     isa: OwnedTargetIsa,
 }
 
+/// A compiler for this processor, at one of Cranelift's levels of optimization.
+fn host(level: &str) -> Result<OwnedTargetIsa, String> {
+    let mut flags = settings::builder();
+    let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+    let choices = [
+        ("opt_level", level),
+        ("enable_verifier", verify),
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+        ("unwind_info", "false"),
+    ];
+    choices.iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(|error| error.to_string())?;
+
+    cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|e| e.to_string())
+}
+
 impl Native {
     /// Fails where Cranelift does not know the processor, or the system lets no program make code.
     pub fn new() -> Result<Native, String> {
-        let mut flags = settings::builder();
-        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
-        let choices = [
-            ("opt_level", "speed"),
-            ("enable_verifier", verify),
-            ("enable_probestack", "true"),
-            ("probestack_strategy", "inline"),
-            ("unwind_info", "false"),
-        ];
-        choices
-            .iter()
-            .try_for_each(|(name, value)| flags.set(name, value))
-            .map_err(|error| error.to_string())?;
-        let isa =
-            cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|e| e.to_string())?;
+        let isa = host("speed")?;
         if isa.pointer_bits() != 64 || cfg!(target_endian = "big") {
             return Err("native code needs a little-endian 64-bit processor".into());
         }

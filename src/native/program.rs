@@ -19,6 +19,9 @@ use crate::engine::Query;
 use crate::layout::{Layout, Packing};
 use crate::model::{DefinitionId, Family, Model, PartId};
 
+/// On a routine of more instructions, the optimizer's time grows faster than its size.
+const MOST_OPTIMIZED: usize = 50_000;
+
 /// Takes the state, and words whose meaning depends on the routine. A negative result is a run-time error.
 pub(super) type Entry = unsafe extern "C" fn(*mut Runtime, *const u64, *mut u64) -> i64;
 
@@ -142,7 +145,9 @@ impl<'a> Program<'a> {
     /// side by side and no distance is too great.
     pub fn link(&self, generated: Generated) -> Code {
         const VALID: &str = "the generator makes valid code";
-        let mut module = JITModule::new(JITBuilder::with_isa(self.isa.clone(), default_libcall_names()));
+        let is_huge = generated.function.dfg.num_insts() > MOST_OPTIMIZED;
+        let isa = is_huge.then(|| super::host("none").ok()).flatten().unwrap_or_else(|| self.isa.clone());
+        let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let id = module.declare_anonymous_function(&generated.function.signature).expect(VALID);
         module
             .define_function(id, &mut cranelift_codegen::Context::for_function(generated.function))

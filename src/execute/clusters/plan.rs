@@ -104,7 +104,12 @@ impl Plan {
     #[inline]
     pub fn successors(&self, taken: StatementId, changed: &mut [Cell], mut visit: impl FnMut(StatementId)) {
         let Cluster { repeats, plain, quantified, .. } = self.cluster(taken);
-        plain.iter().copied().chain(repeats.then_some(taken)).for_each(&mut visit);
+        for &next in plain {
+            visit(next);
+        }
+        if *repeats {
+            visit(taken);
+        }
         if !quantified.is_empty() {
             self.instances.affected(taken, changed, &mut |run, _| {
                 quantified

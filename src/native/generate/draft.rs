@@ -146,9 +146,15 @@ impl Generator<'_> {
             Draft::Held(writes) => return writes.push((place.word, bits)),
             Draft::Journal => return self.put_in_journal(place, bits, width),
         };
+        let (value, here_alone) = (bits, place.word.known().zip(place.bit.known()));
         let (bits, field) =
             (self.shift_left(bits, place.bit), self.shift_left(Number::word(mask(width)), place.bit));
         let reach = mask((place.bit.high as u64 + width).min(64)) >> place.bit.low << place.bit.low;
+        if !place.contested
+            && here_alone.is_some_and(|(word, _)| self.is_field(value, words[word as usize].old, reach))
+        {
+            return;
+        }
         let applies = if self.predicate == *predicate { Number::TRUE } else { self.predicate };
         for (i, word) in words.iter_mut().enumerate() {
             let here = self.compare(Comparison::Equal, place.word, Number::count(i));
@@ -156,8 +162,7 @@ impl Generator<'_> {
                 continue;
             }
             let (here, before) = (self.and(here, applies), self.get(word.new));
-            let others = self.without(before, field);
-            let after = self.or(others, bits);
+            let after = self.overwritten(before, (field, bits), reach);
             let after = self.select(here, after, before);
             if place.contested {
                 let written = self.get(word.written);
@@ -189,7 +194,7 @@ impl Generator<'_> {
         let moved = self.load_field(field!(journal.next));
         self.overwrite(slot, moved);
         self.continue_at(ready);
-        let (slot, at) = (self.get(slot), self.bit_position(place));
+        let (slot, at) = (self.release(slot), self.bit_position(place));
         let at = self.scale(at, 1 << WIDTH_BITS);
         let at = self.add(at, Number::word(width));
         self.store(slot, std::mem::offset_of!(Write, place) as i32, at);

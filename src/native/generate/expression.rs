@@ -9,6 +9,10 @@ use super::{Generator, Number, Operand, field, help};
 use crate::interpret::builtin;
 use crate::model::*;
 
+/// Whether an alternative applies, whether an earlier one does, and its value.
+type Case<'a> = (Number, Number, &'a Expr);
+const MOST_CASES: usize = 16;
+
 impl Generator<'_> {
     pub fn bind(&mut self, slot: Slot, operand: Operand) {
         if self.locals.len() <= slot {
@@ -116,7 +120,7 @@ impl Generator<'_> {
                     let second = g.number(right);
                     g.set(result, second);
                 });
-                self.get(result).truth()
+                self.release(result).truth()
             }
         }
     }
@@ -160,19 +164,31 @@ impl Generator<'_> {
         Operand::Real(real)
     }
 
-    fn conditional(&mut self, alternatives: &[Alternative], ty: &Type) -> Operand {
-        let (mut cases, mut any) = (Vec::new(), Number::FALSE);
-        for alternative in alternatives {
+    /// Tests guards until there are a few cases that may apply, since holding many truths at once is slow to compile.
+    /// `any` says whether some case so far applies, and after the last one must.
+    fn next_cases<'a>(&mut self, rest: &mut &'a [Alternative], any: &mut Number) -> Vec<Case<'a>> {
+        let mut cases = Vec::new();
+        while cases.len() < MOST_CASES
+            && let Some(alternative) = rest.split_off_first()
+        {
             let (applies, after_another) = match &alternative.guard {
-                Some(guard) => (self.number(guard), any),
-                None => (self.not(any), Number::FALSE),
+                Some(guard) => (self.number(guard), *any),
+                None => (self.not(*any), Number::FALSE),
             };
-            any = if alternative.guard.is_some() { self.or(any, applies) } else { Number::TRUE };
+            *any = if alternative.guard.is_some() { self.or(*any, applies) } else { Number::TRUE };
             if applies != Number::FALSE {
                 cases.push((applies, after_another, &alternative.values[0]));
             }
+            if rest.is_empty() {
+                self.require(*any);
+            }
         }
-        self.require(any);
+        cases
+    }
+
+    fn conditional(&mut self, mut alternatives: &[Alternative], ty: &Type) -> Operand {
+        let mut any = Number::FALSE;
+        let mut cases = self.next_cases(&mut alternatives, &mut any);
         match cases[..] {
             [(_, _, only)] => return self.evaluate(only),
             [(first, _, yes), (_, Number::FALSE, no)]
@@ -188,7 +204,8 @@ impl Generator<'_> {
             g.unflatten(ty, &mut |g| g.get(*results.next().expect("there is a register for each word")))
         };
         let (mut low, mut high) = (i64::MAX, i64::MIN);
-        for (applies, after_another, value) in cases {
+        while !cases.is_empty() {
+            let (applies, after_another, value) = cases.remove(0);
             let cheap = ty.is_scalar() && self.program.weights.of(value).is_cheap();
             self.when(applies, cheap, |g| {
                 let (value, mut words) = (g.evaluate(value), Vec::new());
@@ -203,8 +220,13 @@ impl Generator<'_> {
                     g.set(result, word);
                 }
             });
+            if cases.is_empty() {
+                cases = self.next_cases(&mut alternatives, &mut any);
+            }
         }
-        match read(self) {
+        let result = read(self);
+        self.spare.extend(results);
+        match result {
             Operand::Int(number) if low <= high => Operand::Int(number.within(low, high)),
             other => other,
         }

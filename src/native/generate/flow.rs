@@ -13,13 +13,19 @@ pub(super) struct Register(Variable);
 
 impl Generator<'_> {
     pub fn register(&mut self, first: Number) -> Register {
-        let register = Register(self.builder.declare_var(I64));
+        let register = self.spare.pop().unwrap_or_else(|| Register(self.builder.declare_var(I64)));
         self.overwrite(register, first);
         register
     }
 
     pub fn get(&mut self, register: Register) -> Number {
         Number::any(self.builder.use_var(register.0))
+    }
+
+    /// Reads a register for the last time, in the same round of any loop as it was made in.
+    pub fn release(&mut self, register: Register) -> Number {
+        self.spare.push(register);
+        self.get(register)
     }
 
     /// Sets a register if this code applies.
@@ -52,6 +58,12 @@ impl Generator<'_> {
         self.builder.ins().jump(to, &[]);
     }
 
+    /// Goes on in a block that nothing more will lead to. Registers keep their values there, and so their facts.
+    fn enter(&mut self, block: Block) {
+        self.builder.seal_block(block);
+        self.builder.switch_to_block(block);
+    }
+
     pub fn continue_at(&mut self, block: Block) {
         self.jump(block);
         self.builder.switch_to_block(block);
@@ -73,7 +85,7 @@ impl Generator<'_> {
         if leaves != Number::FALSE {
             let next = self.block();
             self.branch(leaves, to, next);
-            self.builder.switch_to_block(next);
+            self.enter(next);
         }
     }
 
@@ -111,7 +123,7 @@ impl Generator<'_> {
             _ => {
                 let (inside, after) = (self.block(), self.block());
                 self.branch(truth, inside, after);
-                self.builder.switch_to_block(inside);
+                self.enter(inside);
                 code(self);
                 self.continue_at(after);
             }
@@ -139,6 +151,7 @@ impl Generator<'_> {
         let (following, again) = next(self, current);
         self.overwrite(counter, following);
         self.branch(again, round, after);
+        self.spare.push(counter);
         self.builder.switch_to_block(after);
     }
 

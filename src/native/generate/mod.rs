@@ -11,6 +11,7 @@ mod flow;
 mod number;
 mod operand;
 mod pack;
+mod pattern;
 mod quantifier;
 mod routine;
 mod sequence;
@@ -28,11 +29,14 @@ use cranelift_codegen::ir::{
     self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use rustc_hash::FxHashMap;
 
 pub(super) use draft::MOST_DRAFT_WORDS;
+use flow::Register;
 use number::Number;
 use operand::Operand;
 pub(super) use operand::Table;
+use pattern::Fact;
 pub(super) use step::{BLOCKED, IN_JOURNAL, MOST_HELD};
 pub(super) use weight::Weights;
 
@@ -52,6 +56,11 @@ struct Generator<'g> {
     builder: FunctionBuilder<'g>,
     runtime: ir::Value,
     state: ir::Value,
+    /// The words of a narrow state in a search, loaded once so that facts can name them, and where they lie.
+    loaded: (ir::Value, Vec<Number>),
+    facts: FxHashMap<ir::Value, Fact>,
+    /// Registers that are free again. Cranelift takes memory for each register times each block.
+    spare: Vec<Register>,
     /// In a run, the address from which the near variables are counted.
     near: Option<Number>,
     /// The names that are bound, where a long `<|| ...>` may be spread over threads.
@@ -94,6 +103,7 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
     let (entry, fault) = (builder.create_block(), builder.create_block());
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
+    builder.seal_block(entry);
     builder.set_cold_block(fault);
     let [runtime, state, words] = [0, 1, 2].map(|i| builder.block_params(entry)[i]);
     let mut generator = Generator {
@@ -101,6 +111,9 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
         builder,
         runtime,
         state,
+        loaded: (state, Vec::new()),
+        facts: FxHashMap::default(),
+        spare: Vec::new(),
         near: None,
         scope: None,
         fault,
@@ -115,6 +128,9 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
     };
     if program.layout.packing == Packing::Wide {
         generator.near = Some(generator.load_field(field!(near)));
+    } else if program.layout.words <= MOST_DRAFT_WORDS {
+        let words = 0..program.layout.words as i32;
+        generator.loaded.1 = words.map(|word| generator.word_at(Number::any(state), word)).collect();
     }
     let result = body(&mut generator, Number::any(words));
     generator.finish_with(result);

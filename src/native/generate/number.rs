@@ -40,6 +40,10 @@ impl Number {
         Number { value: Some(value), low: i64::MIN, high: i64::MAX }
     }
 
+    pub fn value(self) -> Option<ir::Value> {
+        self.value
+    }
+
     pub fn known(self) -> Option<i64> {
         (self.low == self.high).then_some(self.low)
     }
@@ -213,6 +217,12 @@ impl Generator<'_> {
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: Number, b: Number) -> Number {
+        let truth = self.compare_plainly(comparison, a, b);
+        let is_open_equality = comparison == Comparison::Equal && truth.known().is_none();
+        is_open_equality.then(|| self.equality_test(a, b)).flatten().unwrap_or(truth)
+    }
+
+    pub fn compare_plainly(&mut self, comparison: Comparison, a: Number, b: Number) -> Number {
         let (apart, same) = (a.high < b.low || b.high < a.low, a == b);
         let (condition, always, never) = match comparison {
             Comparison::Equal => (IntCC::Equal, same, apart),
@@ -269,13 +279,18 @@ impl Generator<'_> {
     }
 
     pub fn not(&mut self, truth: Number) -> Number {
-        self.xor(truth, Number::ONE)
+        self.opposite_test(truth).unwrap_or_else(|| self.xor(truth, Number::ONE))
     }
 
     pub fn and(&mut self, a: Number, b: Number) -> Number {
+        let are_open = a.known().or(b.known()).is_none();
+        are_open.then(|| self.joint_test(a, b)).flatten().unwrap_or_else(|| self.and_plainly(a, b))
+    }
+
+    pub fn and_plainly(&mut self, a: Number, b: Number) -> Number {
         match (a.known(), b.known()) {
             (Some(a), Some(b)) => Number::constant(a & b),
-            (Some(_), None) => self.and(b, a),
+            (Some(_), None) => self.and_plainly(b, a),
             (_, Some(0)) => Number::ZERO,
             (_, Some(-1)) => a,
             (_, Some(1)) if a == a.truth() => a,

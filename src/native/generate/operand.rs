@@ -155,6 +155,11 @@ impl Generator<'_> {
     }
 
     pub fn word_at(&mut self, address: Number, offset: i32) -> Number {
+        if address == Number::any(self.loaded.0)
+            && let Some(&word) = self.loaded.1.get(offset as usize)
+        {
+            return word;
+        }
         // A search never changes a state, so Cranelift may share and move loads from it.
         if address == Number::any(self.state) && self.program.layout.packing == Packing::Tight {
             let flags = MemFlagsData::trusted().with_readonly().with_can_move();
@@ -192,8 +197,11 @@ impl Generator<'_> {
     fn unpack(&mut self, shape: &Arc<Shape>, location: Location) -> Operand {
         match shape.kind {
             ShapeKind::Int { low, high, bias } => {
-                let bits = self.words(shape, location)[0];
-                Operand::Int(self.add(bits, Number::constant(bias)).within(low, high))
+                let (word, at) = match location {
+                    Location::Word(word, at) => (word, at),
+                    Location::Memory(address, offset) => (self.word_at(address, offset), 0),
+                };
+                Operand::Int(self.field_of(word, at, shape.bits, bias).within(low, high))
             }
             ShapeKind::Real => {
                 let bits = self.words(shape, location)[0];

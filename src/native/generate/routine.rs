@@ -46,20 +46,17 @@ impl Generator<'_> {
                     return g.overwrite(count, more);
                 };
                 // The successor is always written, and is kept by counting it.
-                let (distance, mut changes) = (g.scale(so_far, 8 * words.len() as u64), Number::ZERO);
+                let distance = g.scale(so_far, 8 * words.len() as u64);
                 let slot = g.add(states, distance);
                 for (i, word) in words.iter().enumerate() {
                     let new = if word.touched == 0 { word.old } else { g.get(word.new) };
                     g.store(slot, 8 * i as i32, new);
-                    let change = g.xor(word.old, new);
-                    changes = g.or(changes, change);
                 }
                 let distance = g.scale(so_far, size_of::<StatementId>() as u64);
                 let slot = g.add(statements, distance);
                 let (statement, slot) = (g.ir(statement), g.ir(slot));
                 g.builder.ins().istore32(MemFlagsData::trusted(), statement, slot, 0);
-                let changed = g.compare(Comparison::NotEqual, changes, Number::ZERO);
-                let kept = g.and(changed, g.predicate);
+                let kept = g.changes(&words);
                 let more = g.add(so_far, kept);
                 g.overwrite(count, more);
             });
@@ -74,17 +71,13 @@ impl Generator<'_> {
             program.groups[group].clone().filter(|&family| program.model.parts[part].families[family])
         {
             self.each_statement(family, &mut |g, _, draft| {
-                let changes = match draft {
-                    Draft::Journal | Draft::Held(_) => help!(g, journal_moves, Number::any(g.state)),
-                    Draft::Registers { words, .. } => {
-                        words.iter().filter(|word| word.touched != 0).fold(Number::ZERO, |changes, word| {
-                            let new = g.get(word.new);
-                            let change = g.xor(word.old, new);
-                            g.or(changes, change)
-                        })
+                let changed = match draft {
+                    Draft::Journal | Draft::Held(_) => {
+                        let moves = help!(g, journal_moves, Number::any(g.state));
+                        g.compare(Comparison::NotEqual, moves, Number::ZERO)
                     }
+                    Draft::Registers { words, .. } => g.changes(&words),
                 };
-                let changed = g.compare(Comparison::NotEqual, changes, Number::ZERO);
                 g.fault_if(changed);
             });
         }

@@ -40,6 +40,9 @@ impl Generator<'_> {
                 self.add(length, Number::constant(if appended.is_some() { 1 } else { -1 }))
                     .within(0, i64::MAX)
             }
+            (Operand::Packed(shape, location), ..) if matches!(shape.kind, ShapeKind::Boxed(_)) => {
+                help!(self, box_length, self.words(shape, *location)[0]).within(0, 1 << 40)
+            }
             _ => help!(self, length, self.boxed(operand, ty)).within(0, 1 << 40),
         }
     }

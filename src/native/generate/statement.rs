@@ -161,7 +161,7 @@ impl<'g> Generator<'g> {
                 target.root_variable().expect("a target is a variable under subscripts and fields");
             let place = Place::of_variable(
                 &self.program.layout.variables[variable],
-                writer.contested.contains(&variable),
+                writer.contested.binary_search(&variable).is_ok(),
             );
             return (place, Some(self.variable(variable)));
         };
