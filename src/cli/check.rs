@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::HumanBytes;
 use serde_json::json;
-use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, Program, Progress, StateGraph};
+use unity_mc::{Check, CheckReport, Conclusion, Error, Progress};
 
-use super::common::{Input, Manner, with};
-use super::report::{GRAPH_STATES, Page};
+use super::common::{Bounds, Input, Manner, with};
+use super::report::{GRAPH_SLOWNESS, GRAPH_STATES, Page};
 use super::watch::Watch;
 use super::{Exit, cluster, output, progress, save, values};
 
@@ -53,13 +53,8 @@ pub struct Arguments {
 #[derive(Args)]
 #[command(next_help_heading = "Bounding a search")]
 struct Search {
-    /// Explore no further than so many steps from an initial state
-    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
-    depth: Option<u64>,
-
-    /// Take no step from a state where this predicate is false
-    #[arg(long, value_name = "P")]
-    within: Option<String>,
+    #[command(flatten)]
+    bounds: Bounds,
 
     /// Give up after so many states
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
@@ -118,8 +113,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         with(check, search.checkpoint.clone(), if search.resume { Check::resume } else { Check::checkpoint });
     check = with(check, manner.threads, Check::threads);
     check = with(check, timeout, Check::timeout);
-    check = with(check, search.depth, Check::depth);
-    check = with(check, search.within.as_deref(), Check::within);
+    check = with(check, search.bounds.depth, Check::depth);
+    check = with(check, search.bounds.within.as_deref(), Check::within);
     check = with(check, search.max_states, Check::max_states);
     check = with(check, search.max_memory, Check::max_memory);
     check = with(check, traces.traces, |check, count| check.traces(count, traces.steps));
@@ -149,18 +144,14 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     show_cost(&report, elapsed);
     let write = || {
         save.write(&program, &report)?;
-        page.write(|| report.html(small_graph(&program, &search, &report).as_ref()))
+        let is_quick = report.states() <= GRAPH_STATES
+            && report.conclusion() != Conclusion::Unknown
+            && timeout.is_none_or(|timeout| elapsed < timeout / GRAPH_SLOWNESS);
+        let graph = || search.bounds.graph(&program).max_states(GRAPH_STATES).start().ok();
+        page.write(|| report.html(is_quick.then(graph).flatten().as_ref()))
     };
     let exit = output::exit_after(if speaks { write() } else { Ok(()) }, report.conclusion().into());
     Ok(output::exit_after(printed, exit))
-}
-
-/// The states inside the bounds, unless the check has shown that they are many or slow to find.
-fn small_graph(program: &Program, search: &Search, report: &CheckReport) -> Option<StateGraph> {
-    let graph = with(program.graph().max_states(GRAPH_STATES), search.depth, Graph::depth);
-    let graph = with(graph, search.within.as_deref(), Graph::within);
-    (report.states() <= GRAPH_STATES && report.conclusion() != Conclusion::Unknown)
-        .then(|| graph.start().ok())?
 }
 
 /// Times stay off standard output, so that the same check prints the same result.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use clap::{Args, ValueEnum};
-use unity_mc::{Engine, Error, Loader, Program};
+use unity_mc::{Engine, Error, Graph, Loader, Program};
 
 use super::cluster::Member;
 use super::{output, values};
@@ -39,6 +39,18 @@ pub struct Choices {
     /// Take the values of constants from a CSV, TSV or JSON file
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
+}
+
+/// Which part of the states to explore.
+#[derive(Args)]
+pub struct Bounds {
+    /// Go no further than so many steps from an initial state
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    pub depth: Option<u64>,
+
+    /// Take no step from a state where this predicate is false
+    #[arg(long, value_name = "P")]
+    pub within: Option<String>,
 }
 
 /// How to do the work and report it.
@@ -93,6 +105,12 @@ impl Choices {
         let loader =
             self.defines.iter().fold(Loader::new(), |loader, (name, value)| loader.define(name, value));
         with(with(loader, self.program.as_ref(), Loader::program), self.data.as_ref(), Loader::data)
+    }
+}
+
+impl Bounds {
+    pub fn graph<'a>(&self, program: &'a Program) -> Graph<'a> {
+        with(with(program.graph(), self.depth, Graph::depth), self.within.as_ref(), Graph::within)
     }
 }
 

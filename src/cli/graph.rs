@@ -3,7 +3,7 @@
 use clap::Args;
 use unity_mc::{Error, Graph};
 
-use super::common::{Input, with};
+use super::common::{Bounds, Input, with};
 use super::{Exit, output, values};
 
 #[derive(Args)]
@@ -15,13 +15,8 @@ pub struct Arguments {
     #[arg(long, value_name = "NAMES", value_parser = values::list)]
     show: Vec<values::List>,
 
-    /// Go no further than so many steps from an initial state
-    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
-    depth: Option<u64>,
-
-    /// Take no step from a state where this predicate is false
-    #[arg(long, value_name = "P")]
-    within: Option<String>,
+    #[command(flatten)]
+    bounds: Bounds,
 
     /// Print no more than so many states [default: 500]
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
@@ -29,11 +24,9 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: Arguments) -> Result<Exit, Error> {
-    let Arguments { input, show, depth, within, max_states } = arguments;
+    let Arguments { input, show, bounds, max_states } = arguments;
     let program = input.load()?;
-    let mut graph = show.into_iter().flat_map(|list| list.0).fold(program.graph(), Graph::show);
-    graph = with(graph, depth, Graph::depth);
-    graph = with(graph, within, Graph::within);
+    let graph = show.into_iter().flat_map(|list| list.0).fold(bounds.graph(&program), Graph::show);
     let graph = with(graph, max_states, Graph::max_states).start()?;
 
     let printed = output::text(&graph.dot());

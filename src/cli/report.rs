@@ -9,6 +9,8 @@ use super::save;
 
 /// The most states of a graph that is drawn on a page.
 pub const GRAPH_STATES: u64 = 100;
+/// The interpreter finds that graph, and can take so many times as long as the check did.
+pub const GRAPH_SLOWNESS: u32 = 50;
 
 #[derive(Args)]
 pub struct Page {
