@@ -137,7 +137,11 @@ fn progress() {
 fn threads() {
     heading(&["model", "one thread", "two threads", "speed-up"]);
     for case in &INVARIANTS {
-        let [one, two] = ["--threads 1", "--threads 2"].map(|flag| case.ours(RUNS, flag).0.seconds);
+        // The two take turns, since a shared machine drifts.
+        let pair = |_| ["--threads 1", "--threads 2"].map(|flag| case.ours(1, flag).0.seconds);
+        let mut pairs = [(); 5].map(pair);
+        pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
+        let [one, two] = pairs[pairs.len() / 2];
         println!("| {} | {one:.2} s | {two:.2} s | {:.2} |", case.name(), one / two);
     }
 }

@@ -9,12 +9,23 @@ pub(super) struct Flags {
     count: usize,
 }
 
+/// The positions of the ones in a word, in ascending order.
 #[inline(always)]
-fn each_bit(mut bits: u64, mut visit: impl FnMut(usize)) {
-    while bits != 0 {
-        visit(bits.trailing_zeros() as usize);
-        bits &= bits - 1;
-    }
+pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let position = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+            bits &= bits - 1;
+            Some(position)
+        },
+    )
+}
+
+/// The bits of one word that stand for any of so many items.
+#[inline(always)]
+fn used(block: usize, count: usize) -> u64 {
+    u64::MAX >> (64 * block + 64).saturating_sub(count)
 }
 
 impl Flags {
@@ -23,9 +34,34 @@ impl Flags {
         self.count = count;
         self.words.resize(count.div_ceil(64), 0);
         for (block, word) in self.words.iter_mut().enumerate() {
+            let (mut bits, end) = (0, count.min(64 * block + 64));
+            // Shifts by a constant are the quickest.
+            for i in 64 * block..end {
+                bits = bits >> 1 | u64::from(is_set(i)) << 63;
+            }
+            *word = bits >> (64 * block + 64 - end);
+        }
+    }
+
+    /// How many are set.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.words.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub fn set_all(&mut self, count: usize) {
+        self.count = count;
+        self.words.clear();
+        self.words.extend((0..count.div_ceil(64)).map(|block| used(block, count)));
+    }
+
+    /// Clears each bit that fails a test.
+    #[inline(always)]
+    pub fn retain(&mut self, mut stays: impl FnMut(usize) -> bool) {
+        for (block, word) in self.words.iter_mut().enumerate() {
             let mut bits = 0;
-            for i in 64 * block..count.min(64 * block + 64) {
-                bits |= u64::from(is_set(i)) << (i % 64);
+            for bit in set_bits(*word) {
+                bits |= u64::from(stays(64 * block + bit)) << bit;
             }
             *word = bits;
         }
@@ -35,23 +71,20 @@ impl Flags {
     #[inline(always)]
     pub fn add(&mut self, mut is_set: impl FnMut(usize) -> bool) {
         for (block, word) in self.words.iter_mut().enumerate() {
-            let used = u64::MAX >> (64 * block + 64).saturating_sub(self.count);
-            each_bit(
-                !*word & used,
-                #[inline(always)]
-                |bit| *word |= u64::from(is_set(64 * block + bit)) << bit,
-            );
+            let mut bits = *word;
+            for bit in set_bits(!bits & used(block, self.count)) {
+                bits |= u64::from(is_set(64 * block + bit)) << bit;
+            }
+            *word = bits;
         }
     }
 
     #[inline(always)]
     pub fn each(&self, mut visit: impl FnMut(usize)) {
         for (block, &word) in self.words.iter().enumerate() {
-            each_bit(
-                word,
-                #[inline(always)]
-                |bit| visit(64 * block + bit),
-            );
+            for bit in set_bits(word) {
+                visit(64 * block + bit);
+            }
         }
     }
 }

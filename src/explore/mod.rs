@@ -2,6 +2,7 @@
 
 mod budget;
 mod checkpoint;
+mod diamonds;
 mod flags;
 mod graph;
 mod pages;
@@ -19,6 +20,8 @@ mod tree;
 
 pub(crate) use budget::{Budget, Claim, Stop};
 pub(crate) use checkpoint::{Checkpoint, Manifest};
+pub(crate) use diamonds::{Diamonds, Origin, UNKNOWN};
+pub(crate) use flags::set_bits;
 pub(crate) use graph::{Edge, Graph, Node, Recorder};
 pub(crate) use portable::Portable;
 pub(crate) use rounds::{Post, Worker, share};

@@ -1,6 +1,6 @@
 //! Zeroed memory straight from the system, on huge pages where it has them.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use memmap2::{MmapOptions, MmapRaw};
 
@@ -45,6 +45,8 @@ impl Pages {
 /// A list of equal-sized items that many threads extend at once, and that never moves.
 pub(super) struct Arena<'a> {
     pub pages: Pages,
+    /// A byte for each item, if they were asked for.
+    notes: Option<Pages>,
     item_words: usize,
     claim: Claim<'a>,
     length: Alone<AtomicU64>,
@@ -62,7 +64,20 @@ impl<'a> Arena<'a> {
         let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
         let pages = (0..32).find_map(|halvings| Pages::new(most >> halvings)).ok_or(Stop::Memory)?;
         let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
-        Ok(Arena { pages, item_words, claim, length, paid })
+        Ok(Arena { pages, notes: None, item_words, claim, length, paid })
+    }
+
+    pub fn with_notes(self) -> Result<Self, Stop> {
+        let notes = Pages::new((self.pages.words / self.item_words).div_ceil(8)).ok_or(Stop::Memory)?;
+        Ok(Arena { notes: Some(notes), ..self })
+    }
+
+    #[inline]
+    pub fn notes(&self) -> &[AtomicU8] {
+        // SAFETY: the map holds this many initialised bytes for as long as `self` lives, and is used in no other way.
+        let bytes =
+            |notes: &Pages| unsafe { std::slice::from_raw_parts(notes.start().cast(), 8 * notes.words) };
+        self.notes.as_ref().map_or(&[], bytes)
     }
 
     pub fn len(&self) -> u64 {
@@ -82,7 +97,7 @@ impl<'a> Arena<'a> {
                 return Err(self.claim.budget.refuse());
             }
             // A thread that loses this race has paid for nothing, which errs on the safe side.
-            self.claim.extend(more * 8 * self.item_words as u64)?;
+            self.claim.extend(more * (8 * self.item_words as u64 + u64::from(self.notes.is_some())))?;
             let _ = self.paid.compare_exchange(paid, paid + more, Relaxed, Relaxed);
         }
     }

@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
+use serde_bytes::Bytes;
 
-use super::{Budget, Portable, Stop};
+use super::{Budget, Origin, Portable, Stop};
 
 /// Less work than this stays on one thread, which also makes small searches repeatable.
 const WIDE: u64 = 256;
@@ -22,12 +23,18 @@ pub(crate) struct Post<'a> {
     /// `None` where every state stays here.
     portable: Option<&'a Portable<'a>>,
     own: usize,
-    parcels: Vec<Vec<u8>>,
+    parcels: Vec<Parcel>,
+}
+
+#[derive(Clone, Default)]
+struct Parcel {
+    states: Vec<u8>,
+    origins: Vec<Origin>,
 }
 
 impl<'a> Post<'a> {
     pub(super) fn new(portable: Option<&'a Portable<'a>>, budget: &Budget) -> Self {
-        let parcels = if portable.is_some() { vec![Vec::new(); budget.team.size] } else { Vec::new() };
+        let parcels = if portable.is_some() { vec![Parcel::default(); budget.team.size] } else { Vec::new() };
         Post { portable, own: budget.team.index, parcels }
     }
 
@@ -37,23 +44,29 @@ impl<'a> Post<'a> {
 
     /// Whether a state belongs to this process. If not, it is on its way to its owner.
     #[inline]
-    pub fn keeps(&mut self, state: &[u64]) -> bool {
-        self.portable.is_none_or(|portable| self.keeps_for(portable.owner(state, self.parcels.len()), state))
+    pub fn keeps(&mut self, state: &[u64], origin: Origin) -> bool {
+        let Some(portable) = self.portable else { return true };
+        let owner = portable.owner(state, self.parcels.len());
+        let stays = self.keeps_for(owner, state);
+        if !stays {
+            self.parcels[owner].origins.push(origin);
+        }
+        stays
     }
 
-    /// The same, for a chosen owner.
+    /// The same, for a chosen owner and with no origin.
     #[inline]
     pub fn keeps_for(&mut self, owner: usize, state: &[u64]) -> bool {
         let portable = self.portable.filter(|_| owner != self.own);
-        portable.map(|portable| portable.write(state, &mut self.parcels[owner])).is_none()
+        portable.map(|portable| portable.write(state, &mut self.parcels[owner].states)).is_none()
     }
 
     pub(super) fn discard(&mut self) {
-        self.parcels.iter_mut().for_each(Vec::clear);
+        self.parcels.fill(Parcel::default());
     }
 
     fn is_full(&self) -> bool {
-        self.parcels.iter().map(Vec::len).sum::<usize>() >= ROUND_BYTES
+        self.parcels.iter().map(|parcel| parcel.states.len()).sum::<usize>() >= ROUND_BYTES
     }
 }
 
@@ -62,7 +75,7 @@ pub(crate) trait Worker: Send {
     fn work(&mut self, range: Range<u64>, post: &mut Post);
 
     /// Takes states that another process has sent.
-    fn receive(&mut self, states: &[u64]);
+    fn receive(&mut self, states: &[u64], origins: &[Origin]);
 
     /// Finishes whatever it has put off.
     fn finish(&mut self) {}
@@ -112,24 +125,28 @@ pub(crate) fn share<W: Worker>(
         let stop = done.iter().find_map(|(outcome, _)| outcome.err());
         let has_more = left_over.iter().any(|range| !range.is_empty());
         let parcel = |to: usize| {
-            let pieces: Vec<_> =
-                done.iter().map(|(_, parcels)| serde_bytes::Bytes::new(&parcels[to])).collect();
+            let pieces: Vec<_> = done
+                .iter()
+                .map(|(_, parcels)| &parcels[to])
+                .map(|parcel| [&parcel.states, &parcel.origins].map(|bytes| Bytes::new(bytes)))
+                .collect();
             postcard::to_allocvec(&(stop, has_more, pieces)).expect("bytes can be written")
         };
         let parcels = budget.team.exchange((0..budget.team.size).map(parcel).collect())?;
-        let opened =
-            parcels.iter().map(|parcel| postcard::from_bytes::<(Option<Stop>, bool, Vec<&[u8]>)>(parcel));
+        let opened = parcels
+            .iter()
+            .map(|parcel| postcard::from_bytes::<(Option<Stop>, bool, Vec<[&[u8]; 2]>)>(parcel));
         let opened = opened.collect::<Result<Vec<_>, _>>().map_err(|_| Stop::Lost)?;
         if let Some(stop) = opened.iter().find_map(|(stop, ..)| *stop) {
             return Err(stop);
         }
         let pieces: Vec<_> =
-            opened.iter().flat_map(|(.., pieces)| pieces).filter(|piece| !piece.is_empty()).collect();
+            opened.iter().flat_map(|(.., pieces)| pieces).filter(|[states, _]| !states.is_empty()).collect();
         workers.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(thread, worker)| {
-            for piece in pieces.iter().skip(thread).step_by(threads) {
+            for [piece, origins] in pieces.iter().skip(thread).step_by(threads) {
                 let mut states = Vec::new();
                 portable.read(piece, &mut states).ok_or(Stop::Lost)?;
-                worker.receive(&states);
+                worker.receive(&states, origins);
             }
             worker.finish();
             Ok::<_, Stop>(())

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::rounds::{Worker, share};
 use super::sink::Buffers;
-use super::{Budget, Claim, Naming, Portable, Post, Sink, StateId, Stop, Store};
+use super::{Budget, Claim, Diamonds, Naming, Origin, Portable, Post, Sink, StateId, Stop, Store};
 
 /// One thread's work on the states of a level.
 pub(crate) trait Visitor: Send {
@@ -18,6 +18,8 @@ pub(crate) struct Search<'a> {
     pub store: Store<'a>,
     /// Present if the budget's whole team takes part. Then every process must make the same calls.
     pub(super) portable: Option<&'a Portable<'a>>,
+    /// What [`Sink::add_steps`] may pass over. It can be set between any two levels, but only once.
+    pub diamonds: Option<Diamonds>,
     /// The states of all processes.
     pub total: u64,
     /// Where each level starts, and where the last ends.
@@ -32,11 +34,13 @@ struct Hand<'h, V> {
     source: &'h Store<'h>,
     store: &'h Store<'h>,
     links: &'h [AtomicU64],
+    diamonds: Option<&'h Diamonds>,
 }
 
 impl<V: Visitor> Worker for Hand<'_, V> {
     fn work(&mut self, ids: Range<StateId>, post: &mut Post) {
         let mut sink = Sink::new(self.store, self.buffers, self.links, std::mem::take(post));
+        sink.diamonds = self.diamonds;
         self.visitor.visit(self.source, ids.clone(), &mut sink);
         *post = sink.post;
         if ids.start / 4096 != ids.end / 4096
@@ -48,9 +52,8 @@ impl<V: Visitor> Worker for Hand<'_, V> {
         }
     }
 
-    fn receive(&mut self, states: &[u64]) {
-        let mut sink = Sink::new(self.store, self.buffers, self.links, Post::default());
-        states.chunks(1024 * self.store.words).for_each(|states| sink.add(states));
+    fn receive(&mut self, states: &[u64], origins: &[Origin]) {
+        Sink::new(self.store, self.buffers, self.links, Post::default()).add(states, origins);
     }
 
     fn finish(&mut self) {
@@ -64,7 +67,15 @@ impl<'a> Search<'a> {
         let threads = rayon::current_num_threads();
         let buffers = (0..threads).map(|_| Buffers::default()).collect();
         let store = Store::new(words, naming, threads, budget)?;
-        Ok(Search { store, portable: None, total: 0, bounds: vec![0], claim: budget.empty_claim(), buffers })
+        Ok(Search {
+            store,
+            portable: None,
+            diamonds: None,
+            total: 0,
+            bounds: vec![0],
+            claim: budget.empty_claim(),
+            buffers,
+        })
     }
 
     /// Shares the states among the budget's team.
@@ -93,7 +104,7 @@ impl<'a> Search<'a> {
         let post = Post::new(self.portable, self.store.budget);
         let mut sink = Sink::new(&self.store, &mut self.buffers[0], &[], post);
         let result = add(&mut |states| {
-            states.chunks(1024 * self.store.words).for_each(|states| sink.add(states));
+            sink.add(states, &[]);
             sink.post.discard();
         });
         sink.flush();
@@ -129,9 +140,11 @@ impl<'a> Search<'a> {
         links: &[AtomicU64],
     ) -> Result<(), Stop> {
         let (store, source) = (&self.store, source.unwrap_or(&self.store));
+        let diamonds = self.diamonds.as_ref();
         let hands = visitors.iter_mut().zip(&mut self.buffers);
-        let mut hands: Vec<_> =
-            hands.map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links }).collect();
+        let mut hands: Vec<_> = hands
+            .map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links, diamonds })
+            .collect();
         let mut outcome = share(&mut hands, ids, self.portable, store.budget);
         if self.bounds.len() == self.bounds.capacity() {
             outcome = outcome.and_then(|()| self.claim.extend(8 * self.bounds.len() as u64));

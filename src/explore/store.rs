@@ -4,14 +4,14 @@
 //! if it must, while other threads work on other shards. `specs/state-table.unity` models this.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
 use super::flags::Flags;
 use super::pages::{Alone, Arena, prefetch};
 use super::table::{Lanes, Plain, Probe, Table};
-use super::{Budget, Claim, Stop};
+use super::{Budget, Claim, Origin, Stop, UNKNOWN};
 
 /// A state's position in order of discovery.
 pub(crate) type StateId = u64;
@@ -64,7 +64,8 @@ impl<'a> Store<'a> {
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, Stop>>()?;
-        Ok(Store { words, naming, budget, states: Arena::new(words, budget.empty_claim())?, shards, tables })
+        let states = Arena::new(words, budget.empty_claim())?.with_notes()?;
+        Ok(Store { words, naming, budget, states, shards, tables })
     }
 
     pub fn len(&self) -> u64 {
@@ -91,6 +92,19 @@ impl<'a> Store<'a> {
         self.states(id..id + 1)
     }
 
+    #[inline(always)]
+    pub(super) fn origin(&self, id: StateId) -> Origin {
+        self.states.notes()[id as usize].load(Relaxed)
+    }
+
+    /// Pages of notes take no memory until an origin is known.
+    #[inline(always)]
+    fn note(&self, id: StateId, origin: Origin) {
+        if origin != UNKNOWN {
+            self.states.notes()[id as usize].store(origin, Relaxed);
+        }
+    }
+
     /// The number of a state in a [`Naming::Numbered`] store.
     pub fn find(&self, state: &[u64]) -> Option<StateId> {
         let hash = hash(state);
@@ -107,7 +121,7 @@ impl<'a> Store<'a> {
         &self,
         lanes: impl Lanes,
         shard: &mut Shard,
-        batch: &mut [u64],
+        (batch, origins): (&mut [u64], &mut [Origin]),
         Scratch { doubtful, .. }: &mut Scratch,
     ) -> Result<(), Stop> {
         shard.table.make_room(batch.len(), &self.tables)?;
@@ -137,15 +151,17 @@ impl<'a> Store<'a> {
                     false
                 };
                 if is_new {
-                    batch[fresh] = key;
+                    (batch[fresh], origins[fresh]) = (key, origins[i]);
                     fresh += 1;
                 }
             },
         );
         shard.table.filled += fresh;
-        let first = self.states.extend(fresh as u64)? as usize;
-        for (word, &key) in self.states.pages.words()[first..].iter().zip(&batch[..fresh]) {
-            word.store(unscramble(key), Relaxed);
+        let first = self.states.extend(fresh as u64)?;
+        let stored = &self.states.pages.words()[first as usize..][..fresh];
+        for i in 0..fresh {
+            stored[i].store(unscramble(batch[i]), Relaxed);
+            self.note(first + i as StateId, origins[i]);
         }
         Ok(())
     }
@@ -156,20 +172,17 @@ impl<'a> Store<'a> {
         &self,
         lanes: impl Lanes,
         shard: &mut Shard,
-        batch: &[u64],
+        (batch, origins): (&[u64], &[Origin]),
         (stride, words): (usize, usize),
         Scratch { fresh, numbers, doubtful }: &mut Scratch,
     ) -> Result<(), Stop> {
-        let count = batch.len() / stride;
+        let count = origins.len();
         shard.table.make_room(count, &self.tables)?;
         let mut buckets = shard.table.buckets();
         let key = |i: usize| tag(batch[i * stride]);
         let state = |i: usize| &batch[(i + 1) * stride - words..][..words];
         let stored = self.states.pages.words();
-        let is_stored_at = |i: usize, number: u64| {
-            let stored = &stored[number as usize * words..][..words];
-            stored.iter().zip(state(i)).fold(0, |bits, (a, b)| bits | a.load(Relaxed) ^ b) == 0
-        };
+        let stored_at = |number: u64| &stored[number as usize * words..][..words];
         fresh.clear();
         numbers.resize(count, 0);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
@@ -193,14 +206,14 @@ impl<'a> Store<'a> {
         );
         doubtful.add(
             #[inline(always)]
-            |i| !is_stored_at(i, numbers[i]),
+            |i| !is_same(stored_at(numbers[i]), state(i)),
         );
         doubtful.each(
             #[inline(always)]
             |i| {
                 let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
                     Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
-                    None => is_stored_at(i, slot & !TAG),
+                    None => is_same(stored_at(slot & !TAG), state(i)),
                 };
                 numbers[i] = match buckets.probe(lanes, key(i), TAG, same) {
                     Probe::Found(slot) => slot & !TAG,
@@ -219,8 +232,9 @@ impl<'a> Store<'a> {
         let first = first.inspect_err(|_| fresh.iter().for_each(|&(_, slot)| *buckets.slot(slot) = 0))?;
         for (id, &(i, slot)) in (first..).zip(fresh.iter()) {
             *buckets.slot(slot) = key(i) | id;
-            let stored = &stored[id as usize * words..][..words];
-            stored.iter().zip(state(i)).for_each(|(word, &bits)| word.store(bits, Relaxed));
+            let (stored, state) = (stored_at(id), state(i));
+            (0..words).for_each(|word| stored[word].store(state[word], Relaxed));
+            self.note(id, origins[i]);
         }
         doubtful.each(|i| {
             numbers[i] = numbers[i].checked_sub(PROVISIONAL).map_or(numbers[i], |position| first + position);
@@ -228,6 +242,11 @@ impl<'a> Store<'a> {
         shard.table.filled += fresh.len();
         Ok(())
     }
+}
+
+#[inline(always)]
+fn is_same(stored: &[AtomicU64], state: &[u64]) -> bool {
+    (0..state.len()).fold(0, |bits, word| bits | stored[word].load(Relaxed) ^ state[word]) == 0
 }
 
 /// Never zero, so that it matches no empty slot.

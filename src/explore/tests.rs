@@ -22,7 +22,7 @@ impl Visitor for Walker {
         for id in ids {
             // States that differ only in their last word test the comparison of whole states.
             let words = |n| std::iter::repeat_n(7, store.words - 1).chain([n]);
-            next.add(&following(store.state(id)[store.words - 1]).flat_map(words).collect::<Vec<_>>());
+            next.add(&following(store.state(id)[store.words - 1]).flat_map(words).collect::<Vec<_>>(), &[]);
         }
     }
 }

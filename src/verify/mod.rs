@@ -15,6 +15,7 @@ mod plan;
 mod progress;
 mod readers;
 mod saving;
+mod scribe;
 mod survey;
 mod traces;
 mod trim;

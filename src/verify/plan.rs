@@ -63,6 +63,14 @@ pub(crate) struct Goal {
 }
 
 impl Plan {
+    /// The condition that `within` tests.
+    pub fn bound(&self) -> Option<&Expr> {
+        match &self.queries[self.within?] {
+            Query::Test { predicate, .. } => Some(predicate),
+            Query::Select(_) => unreachable!("a bound is a test"),
+        }
+    }
+
     pub fn new(model: &Model, properties: &[usize], within: Option<&Expr>) -> Plan {
         let mut plan = Plan { queries: Vec::new(), within: None, duties: Vec::new() };
         plan.within =

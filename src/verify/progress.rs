@@ -8,60 +8,20 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
+use super::context::{Context, Key, Trouble, unconfirmed};
 use super::cycles::{Cleared, Cycles};
 use super::lasso::Lasso;
 use super::plan::{Duties, Goal, Roles};
+use super::scribe::{Awaited, Scribe};
 use super::survey::Survey;
 use super::{Failure, confirm, lasso};
-use crate::engine::Successors;
-use crate::explore::{Graph, Node, Recorder, Stop, Store};
-use crate::model::StatementId;
+use crate::explore::{Graph, Node, Stop, Store, set_bits};
 
 /// Each thread that looks for components has marks of its own, and may need this much for each node.
 const WALKER_BYTES: u64 = 64;
 const MOST_WALKERS: u64 = 16;
 /// A thread is worth starting for this many nodes.
 const NODES_TO_SHARE: u64 = if cfg!(test) { 2 } else { 1 << 12 };
-
-/// Records every state and step inside the bounds, or with a goal only those that wait for it.
-struct Scribe<'a> {
-    context: &'a Context<'a>,
-    asker: Asker<'a>,
-    goal: Option<(&'a Goal, &'a Roles)>,
-    fault: Option<Box<Suspect>>,
-}
-
-impl Scribe<'_> {
-    #[inline]
-    fn answer(&mut self, result: Result<bool, Box<Suspect>>) -> bool {
-        result.unwrap_or_else(|suspect| {
-            self.fault.get_or_insert(suspect);
-            false
-        })
-    }
-
-    #[inline]
-    fn starts_at(&mut self, state: &[u64]) -> bool {
-        let owes = self.goal.map_or(Ok(true), |(goal, _)| self.asker.test(goal.any_owing, state, None));
-        self.answer(owes)
-    }
-}
-
-impl Recorder for Scribe<'_> {
-    #[inline]
-    fn expand(&mut self, state: &[u64], into: &mut Successors) -> bool {
-        let expanded = self.asker.expand_within(self.context.plan.within, state, into);
-        self.answer(expanded)
-    }
-
-    #[inline]
-    fn follows(&mut self, statement: StatementId, state: &[u64]) -> bool {
-        let Some((goal, roles)) = self.goal else { return true };
-        let waits = roles.moves(statement).then(|| self.asker.is_met(goal, state, &[]).map(|met| !met));
-        self.answer(waits.unwrap_or(Ok(false)))
-    }
-}
 
 /// A graph, and why it is not all that was asked for.
 pub(super) struct Recorded<'a> {
@@ -72,12 +32,11 @@ pub(super) struct Recorded<'a> {
 pub(super) fn record<'a>(
     context: &'a Context<'a>,
     survey: &Survey,
-    waiting_for: Option<(&Duties, &'a Goal)>,
+    awaited: Option<Awaited>,
 ) -> Result<Recorded<'a>, Trouble> {
-    let goal = waiting_for.map(|(duties, goal)| (goal, &context.roles[duties.part]));
-    let scribe = |_| Scribe { context, asker: context.asker(), goal, fault: None };
+    let scribe = |_| Scribe::new(context, awaited);
     let mut scribes: Vec<_> = (0..rayon::current_num_threads()).map(scribe).collect();
-    let (sources, levels) = match goal {
+    let (sources, levels) = match awaited {
         Some(_) => (0..survey.search.store.len(), usize::MAX),
         None => (survey.search.level(0), survey.tally.expanded),
     };
@@ -88,7 +47,7 @@ pub(super) fn record<'a>(
     if let Some(suspect) = scribes.into_iter().find_map(|scribe| scribe.fault) {
         return Err(suspect.into());
     }
-    if goal.is_none() {
+    if awaited.is_none() {
         graph.search.store.close();
     }
     context.budget.forgive();
@@ -110,9 +69,9 @@ impl Recorded<'_> {
 pub(super) fn in_region<'a>(
     context: &'a Context<'a>,
     survey: &Survey,
-    (duties, goal): (&Duties, &'a Goal),
+    (duties, goal): (&Duties, &Goal),
 ) -> Result<Option<Failure>, Trouble> {
-    let recorded = record(context, survey, Some((duties, goal)))?;
+    let recorded = record(context, survey, Some(Awaited { duties, goal, key: &[] }))?;
     let (graph, store) = (&recorded.graph, &survey.search.store);
     if !has_fair_component(context, graph, &context.roles[duties.part])? {
         return recorded.conclude(None);
@@ -193,11 +152,7 @@ impl Nodes {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Node> {
-        self.0.iter().flat_map(|&(block, bits)| {
-            let rests =
-                std::iter::successors(Some(bits), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
-            rests.map(move |rest| 64 * block + rest.trailing_zeros())
-        })
+        self.0.iter().flat_map(|&(block, bits)| set_bits(bits).map(move |bit| 64 * block + bit as Node))
     }
 }
 

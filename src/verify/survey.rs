@@ -11,9 +11,12 @@ use super::findings::{Breach, Findings};
 use super::saving::Saver;
 use super::watch::{Task, Watcher};
 use super::{Options, Refusal};
-use crate::explore::{Claim, Naming, Search, Stop};
+use crate::explore::{Claim, Diamonds, Naming, Search, Stop};
 use crate::initial;
 use crate::source::Diagnostic;
+
+/// A search of this many states is worth the work of finding which statements commute.
+const LARGE: u64 = if cfg!(test) { 1 } else { 1 << 12 };
 
 pub(super) struct Survey<'a> {
     pub context: &'a Context<'a>,
@@ -23,6 +26,8 @@ pub(super) struct Survey<'a> {
     pub tally: Tally,
     pub warnings: Vec<Diagnostic>,
     saver: Option<Saver<'a>>,
+    /// Whether the search has been found to be large.
+    is_large: bool,
     max_depth: u64,
     max_states: u64,
     /// Whether initial states were left out.
@@ -65,6 +70,7 @@ impl<'a> Survey<'a> {
             tally: Tally { helpless_at: vec![None; duties.len()], coverage, ..Tally::default() },
             warnings: Vec::new(),
             saver: None,
+            is_large: false,
             max_depth: options.depth.unwrap_or(u64::MAX),
             max_states,
             cut_short: false,
@@ -124,6 +130,9 @@ impl<'a> Survey<'a> {
     /// Tests the states of the last level, and finds the next.
     pub fn advance(&mut self) -> Result<(), Trouble> {
         self.save_if(Saver::is_due);
+        if self.search.total >= LARGE && !std::mem::replace(&mut self.is_large, true) {
+            self.search.diamonds = Diamonds::new(self.context.model, self.context.plan.bound());
+        }
         let (may_expand, before) = ((self.tally.tested as u64) < self.max_depth, self.search.total);
         self.watchers.iter_mut().for_each(|watcher| watcher.may_expand = may_expand);
         let outcome = self.search.advance(&mut self.watchers);

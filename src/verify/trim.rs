@@ -8,15 +8,15 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::Failure;
-use super::context::{Asker, Context, Key, Suspect, Trouble, unconfirmed};
+use super::context::{Context, Key, Trouble, unconfirmed};
 use super::cycles::Cycles;
 use super::lasso::{self, Lasso};
 use super::plan::{Duties, Goal};
 use super::progress::{self, Nodes};
+use super::scribe::{Awaited, Scribe};
 use super::survey::Survey;
 use crate::engine::Successors;
-use crate::explore::{Claim, Graph, Node, Post, Recorder, Store, Worker, share};
-use crate::model::StatementId;
+use crate::explore::{Claim, Graph, Node, Origin, Post, Recorder, Store, UNKNOWN, Worker, share};
 
 /// This process's states at one distance.
 type Layer = Vec<Node>;
@@ -34,45 +34,14 @@ struct Quest<'a> {
 
 /// One thread's part in one layer of a wave.
 struct Runner<'a> {
-    stepper: Waiting<'a>,
+    quest: &'a Quest<'a>,
+    scribe: Scribe<'a>,
     layer: &'a [Node],
     is_trimming: bool,
     steps: Successors,
     next: Vec<Node>,
     /// States in which no fair statement changes anything.
     stuck: Vec<Node>,
-}
-
-/// Finds the steps by which an execution goes on waiting.
-struct Waiting<'a> {
-    quest: &'a Quest<'a>,
-    asker: Asker<'a>,
-    fault: Option<Box<Suspect>>,
-}
-
-impl<'a> Waiting<'a> {
-    fn new(quest: &'a Quest<'a>) -> Self {
-        Waiting { quest, asker: quest.context.asker(), fault: None }
-    }
-
-    fn answer(&mut self, result: Result<bool, Box<Suspect>>) -> bool {
-        result.map_err(|suspect| self.fault.get_or_insert(suspect)).unwrap_or(false)
-    }
-}
-
-impl Recorder for Waiting<'_> {
-    fn expand(&mut self, state: &[u64], into: &mut Successors) -> bool {
-        let expanded = self.asker.expand_within(self.quest.context.plan.within, state, into);
-        self.answer(expanded)
-    }
-
-    fn follows(&mut self, statement: StatementId, state: &[u64]) -> bool {
-        let Quest { context, duties, goal, key, .. } = self.quest;
-        context.roles[duties.part].moves(statement) && {
-            let met = self.asker.is_met(goal, state, key);
-            self.answer(met.map(|met| !met))
-        }
-    }
 }
 
 impl Runner<'_> {
@@ -93,26 +62,26 @@ impl Runner<'_> {
 
 impl Worker for Runner<'_> {
     fn work(&mut self, range: Range<u64>, post: &mut Post) {
-        let quest = self.stepper.quest;
+        let quest = self.quest;
         let roles = &quest.context.roles[quest.duties.part];
         for &node in &self.layer[range.start as usize..range.end as usize] {
             self.steps.clear();
-            if !self.stepper.expand(quest.store.state(node.into()), &mut self.steps) {
+            if !self.scribe.expand(quest.store.state(node.into()), &mut self.steps) {
                 continue;
             }
             if !self.steps.latest().any(|(statement, _)| roles.is_fair(statement)) {
                 self.stuck.push(node);
             }
             for (statement, state) in self.steps.latest() {
-                if self.stepper.follows(statement, state) && post.keeps(state) {
+                if self.scribe.follows(statement, state) && post.keeps(state, UNKNOWN) {
                     Runner::arrive(quest, self.is_trimming, state, &mut self.next);
                 }
             }
         }
     }
 
-    fn receive(&mut self, states: &[u64]) {
-        let quest = self.stepper.quest;
+    fn receive(&mut self, states: &[u64], _: &[Origin]) {
+        let quest = self.quest;
         states
             .chunks(quest.store.words)
             .for_each(|state| Runner::arrive(quest, self.is_trimming, state, &mut self.next));
@@ -131,10 +100,10 @@ impl Worker for Courier<'_> {
     fn work(&mut self, range: Range<u64>, post: &mut Post) {
         let (store, nodes) = (self.store, &self.nodes[range.start as usize..range.end as usize]);
         let states = nodes.iter().map(|&node| store.state(node.into()));
-        states.filter(|state| post.keeps_for(0, state)).for_each(|state| self.receive(state));
+        states.filter(|state| post.keeps_for(0, state)).for_each(|state| self.receive(state, &[]));
     }
 
-    fn receive(&mut self, states: &[u64]) {
+    fn receive(&mut self, states: &[u64], _: &[Origin]) {
         if self.claim.extend(2 * size_of_val(states) as u64).is_ok() {
             self.states.extend(states);
         }
@@ -173,6 +142,10 @@ pub(super) fn decide(
 }
 
 impl Quest<'_> {
+    fn scribe(&self) -> Scribe<'_> {
+        Scribe::new(self.context, Some(Awaited { duties: self.duties, goal: self.goal, key: self.key }))
+    }
+
     fn spread(&self, starts: &Nodes) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {
         starts.iter().for_each(|node| self.counts[node as usize].store(1, Relaxed));
         self.wave(starts.iter().collect(), false)
@@ -218,7 +191,8 @@ impl Quest<'_> {
         let (context, mut layers, mut layer) = (self.context, Vec::new(), first);
         loop {
             let runner = |_| Runner {
-                stepper: Waiting::new(self),
+                quest: self,
+                scribe: self.scribe(),
                 layer: &layer,
                 is_trimming,
                 steps: Successors::new(self.store.words),
@@ -227,7 +201,7 @@ impl Quest<'_> {
             };
             let mut runners: Vec<_> = (0..rayon::current_num_threads()).map(runner).collect();
             share(&mut runners, 0..layer.len() as u64, Some(context.portable), context.budget)?;
-            let fault = runners.iter_mut().find_map(|runner| runner.stepper.fault.take());
+            let fault = runners.iter_mut().find_map(|runner| runner.scribe.fault.take());
             let (next, stuck): (Vec<_>, Vec<_>) =
                 runners.into_iter().map(|runner| (runner.next, runner.stuck)).unzip();
             let (next, stuck) = (next.concat(), stuck.into_iter().flatten().take(1).collect::<Vec<_>>());
@@ -261,7 +235,7 @@ impl Quest<'_> {
             return Ok(None);
         }
         let (context, mut graph) = (self.context, Graph::new(self.store.words, self.context.budget)?);
-        let mut recorders: Vec<_> = (0..rayon::current_num_threads()).map(|_| Waiting::new(self)).collect();
+        let mut recorders: Vec<_> = (0..rayon::current_num_threads()).map(|_| self.scribe()).collect();
         graph.search.plant(|add| add(&left.states));
         context.budget.check().and_then(|()| graph.record(1, &mut recorders))?;
         let mut cycles = Cycles::new(&graph, &context.roles[self.duties.part], context.budget)?;

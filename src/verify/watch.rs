@@ -26,6 +26,8 @@ pub(super) struct Watcher<'a> {
     context: &'a Context<'a>,
     asker: Asker<'a>,
     steps: Successors,
+    /// Where the steps of each state in `steps` end.
+    ends: Vec<usize>,
     keys: Vec<u64>,
     /// Each is for a position in the plan's duties.
     pub tasks: Vec<(usize, Task)>,
@@ -49,6 +51,7 @@ impl<'a> Watcher<'a> {
             context,
             asker: context.asker(),
             steps: Successors::new(context.words()),
+            ends: Vec::new(),
             keys: Vec::new(),
             tasks: Vec::new(),
             may_expand: true,
@@ -171,26 +174,29 @@ impl<'a> Watcher<'a> {
         Ok(())
     }
 
-    fn pass_on(&mut self, store: &Store, next: &mut Sink) {
+    /// The steps at hand are from the states just before `end`.
+    fn pass_on(&mut self, store: &Store, end: StateId, next: &mut Sink) {
         self.transitions += self.steps.count as u64;
         if let Some(counts) = &mut self.coverage {
             self.steps.statements[..self.steps.count].iter().for_each(|&taken| counts[taken as usize] += 1);
         }
         if self.max_states == u64::MAX || store.len() <= self.max_states {
-            next.add(self.steps.all_states());
+            next.add_steps(&self.steps, end - self.ends.len() as StateId, &self.ends);
         }
         self.steps.clear();
+        self.ends.clear();
     }
 }
 
 impl Visitor for Watcher<'_> {
     fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
-        for (id, state) in ids.clone().zip(store.states(ids).chunks_exact(store.words)) {
+        for (id, state) in ids.clone().zip(store.states(ids.clone()).chunks_exact(store.words)) {
             self.look_at(id, state);
+            self.ends.push(self.steps.count);
             if self.steps.count * store.words >= BATCH_WORDS {
-                self.pass_on(store, next);
+                self.pass_on(store, id + 1, next);
             }
         }
-        self.pass_on(store, next);
+        self.pass_on(store, ids.end, next);
     }
 }

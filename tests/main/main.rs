@@ -15,6 +15,7 @@ mod docs;
 mod graph;
 mod install;
 mod itf;
+mod large;
 mod library;
 mod limits;
 mod monitor;

@@ -1,0 +1,57 @@
+//! Searches and statements that are large enough for the engine's short cuts, with counts from closed forms.
+
+use serde_json::json;
+
+use crate::support::Saved;
+
+fn extent(program: &Saved, flags: &[&str], exit: i32) -> serde_json::Value {
+    let check = program.check(&[&["--json"], flags].concat()).exits(exit).json();
+    json!([check["states"], check["transitions"], check["depth"]])
+}
+
+#[test]
+fn steps_that_commute_lose_no_state_and_no_depth() {
+    // Three wheels of 30 places. The second form has more statements than a state's note can tell apart.
+    for statements in [
+        "<[] i : 1 <= i <= 3 :: w[i] := (w[i] + 1) mod 30>",
+        "<[] i, k, spare : 1 <= i <= 3 and 0 <= k < 30 and 0 <= spare < 4 ::
+           w[i] := (k + 1) mod 30 if w[i] = k and spare = k mod 4>",
+    ] {
+        let program = Saved::new(format!(
+            "program wheels declare w : array [1..3] of 0..29 initially w = [0, 0, 0] assign {statements}
+               properties small: invariant w[1] < 30 end"
+        ));
+        for flags in [&["--threads", "1"], &["--threads", "5"], &["--processes", "3"]] {
+            assert_eq!(extent(&program, flags, 0), json!([27_000, 81_000, 87]), "{flags:?}");
+        }
+    }
+}
+
+#[test]
+fn a_bound_can_block_one_way_round_two_steps_that_commute() {
+    // Only w[1] >= w[2] is expanded, and one step from there leads to w[2] = w[1] + 1.
+    for within in ["w[1] >= w[2]", "w[2] >= w[1]"] {
+        let program = Saved::new(
+            "program climb declare w : array [1..3] of 0..29 initially w = [0, 0, 0]
+               assign <[] i : 1 <= i <= 3 :: w[i] := w[i] + 1 if w[i] < 29>
+               properties small: invariant w[1] < 30 end",
+        );
+        assert_eq!(extent(&program, &["--within", within], 0)[0], (30 * 31 / 2 + 29) * 30, "{within}");
+    }
+}
+
+#[test]
+fn a_conditional_of_many_cases_finds_the_one_that_applies_or_the_error() {
+    let cases: Vec<_> = (0..40).map(|n| format!("{} if x = {n}", n + 1)).collect();
+    let with = |last: &str| {
+        let value = cases.join(" ~ ");
+        Saved::new(format!("program p declare x : 0..40 initially x = 0 assign x := ({value} {last}) end"))
+    };
+    assert_eq!(extent(&with("~ 0 otherwise"), &[], 0), json!([41, 41, 40]));
+    assert_eq!(extent(&with("~ 3 if x = 2 ~ x if x = 40"), &[], 0), json!([41, 40, 40]));
+    for (last, steps) in [("", 41), ("~ 0 if x = 2", 3)] {
+        let check = with(last).check(&["--json"]).exits(1).json();
+        assert_eq!(check["error"]["steps"].as_array().map(Vec::len), Some(steps), "{check}");
+        with(last).run(&[]).exits(1);
+    }
+}
