@@ -1,14 +1,14 @@
-//! Long arrays of words.
+//! Long arrays of integers.
 
-/// Words that cost nothing until they are touched, on huge pages where the system has them.
-pub(crate) fn zeroed(count: usize) -> Vec<u64> {
-    let mut words = vec![0; count];
+/// Zeros that cost nothing until they are touched, on huge pages where the system has them.
+pub(crate) fn zeroed<T: Clone + From<u8>>(count: usize) -> Vec<T> {
+    let mut words = vec![T::from(0); count];
     ask_for_huge_pages(&mut words);
     words
 }
 
 #[cfg(target_os = "linux")]
-fn ask_for_huge_pages(words: &mut [u64]) {
+fn ask_for_huge_pages<T>(words: &mut [T]) {
     const HUGE_PAGE: usize = 2 << 20;
     let skipped = words.as_ptr().align_offset(HUGE_PAGE).min(words.len());
     let aligned = &mut words[skipped..];
@@ -20,4 +20,4 @@ fn ask_for_huge_pages(words: &mut [u64]) {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn ask_for_huge_pages(_: &mut [u64]) {}
+fn ask_for_huge_pages<T>(_: &mut [T]) {}

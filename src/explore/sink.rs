@@ -181,13 +181,15 @@ impl<'s, 'p> Sink<'s, 'p> {
         let Batch { words: batch, origins, count } = &mut batches[shard];
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let origins = &mut origins[..std::mem::take(count)];
-        let inserted = match store.naming {
-            Naming::Whole => {
+        let inserted = match (store.naming, store.words) {
+            (Naming::Whole, _) => {
                 store.insert_whole(lanes, &mut shard, (&mut batch[..origins.len()], origins), scratch)
             }
-            Naming::Numbered => with_width!(store.words, |words| {
-                store.insert_numbered(lanes, &mut shard, (batch, origins), (words + 2, words), scratch)
-            }),
+            (_, 1) => store.insert_numbered::<1>(lanes, &mut shard, (batch, origins), scratch),
+            (_, 2) => store.insert_numbered::<2>(lanes, &mut shard, (batch, origins), scratch),
+            (_, 3) => store.insert_numbered::<3>(lanes, &mut shard, (batch, origins), scratch),
+            (_, 4) => store.insert_numbered::<4>(lanes, &mut shard, (batch, origins), scratch),
+            (_, _) => store.insert_numbered::<0>(lanes, &mut shard, (batch, origins), scratch),
         };
         drop(shard);
         if inserted.is_ok() && !self.links.is_empty() {

@@ -166,23 +166,22 @@ impl<'a> Store<'a> {
         Ok(())
     }
 
-    /// Inserts entries of `stride` words, each with its hash first and its state of `words` last.
+    /// Inserts entries that are each a hash, a link and a state. `WORDS` is the width of a state, or 0 for any.
     #[inline(always)]
-    pub(super) fn insert_numbered(
+    pub(super) fn insert_numbered<const WORDS: usize>(
         &self,
         lanes: impl Lanes,
         shard: &mut Shard,
         (batch, origins): (&[u64], &[Origin]),
-        (stride, words): (usize, usize),
         Scratch { fresh, numbers, doubtful }: &mut Scratch,
     ) -> Result<(), Stop> {
-        let count = origins.len();
+        let (count, width) = (origins.len(), || if WORDS == 0 { self.words } else { WORDS });
         shard.table.make_room(count, &self.tables)?;
         let mut buckets = shard.table.buckets();
-        let key = |i: usize| tag(batch[i * stride]);
-        let state = |i: usize| &batch[(i + 1) * stride - words..][..words];
+        let key = |i: usize| tag(batch[i * (width() + 2)]);
+        let state = |i: usize| &batch[i * (width() + 2) + 2..][..width()];
         let stored = self.states.pages.words();
-        let stored_at = |number: u64| &stored[number as usize * words..][..words];
+        let stored_at = |number: u64| &stored[number as usize * width()..][..width()];
         fresh.clear();
         numbers.resize(count, 0);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
@@ -196,10 +195,10 @@ impl<'a> Store<'a> {
                 let slot = buckets.guess(lanes, key(i), TAG);
                 let is_likely = slot & TAG == key(i);
                 numbers[i] = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
-                let twin = stored.as_ptr().wrapping_add(numbers[i] as usize * words);
+                let twin = stored.as_ptr().wrapping_add(numbers[i] as usize * width());
                 prefetch(twin);
-                if !words.is_power_of_two() || words > 8 {
-                    prefetch(twin.wrapping_add(words - 1));
+                if !width().is_power_of_two() || width() > 8 {
+                    prefetch(twin.wrapping_add(width() - 1));
                 }
                 !is_likely
             },
@@ -233,7 +232,7 @@ impl<'a> Store<'a> {
         for (id, &(i, slot)) in (first..).zip(fresh.iter()) {
             *buckets.slot(slot) = key(i) | id;
             let (stored, state) = (stored_at(id), state(i));
-            (0..words).for_each(|word| stored[word].store(state[word], Relaxed));
+            (0..width()).for_each(|word| stored[word].store(state[word], Relaxed));
             self.note(id, origins[i]);
         }
         doubtful.each(|i| {

@@ -58,17 +58,28 @@ impl Variates {
         Ok(low.wrapping_add(((u128::from(self.bits(keys)) * size) >> 64) as i64))
     }
 
+    /// The usual numbers of keys get code without loops.
     #[inline]
     fn bits(&mut self, keys: &[i64]) -> u64 {
+        match *keys {
+            [a, b] => self.look_up(&[a, b]),
+            [a, b, c] => self.look_up(&[a, b, c]),
+            _ => self.look_up(keys),
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(&mut self, keys: &[i64]) -> u64 {
         let Some((&last, others)) = keys.split_last() else { return block(&[])[0] };
         let stretch = last.div_euclid(BLOCK as i64);
         let hash =
             others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(0x9e37_79b9).wrapping_add(key as usize));
         let place = hash & self.blocks.len().wrapping_sub(1);
         let is_known = self.blocks.get(place).is_some_and(|(seed, _)| {
+            let seed = seed.as_slice();
             seed.len() == keys.len()
                 && seed[others.len()] == stretch
-                && seed[..others.len()].iter().eq(others)
+                && (0..others.len()).all(|i| seed[i] == others[i])
         });
         let place = if is_known { place } else { self.remember(hash, others, stretch) };
         self.blocks[place].1[last.rem_euclid(BLOCK as i64) as usize]

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::context::Trouble;
 use super::plan::Roles;
 use crate::explore::{Budget, Claim, Edge, Graph, Node, Stop};
+use crate::memory;
 use crate::model::StatementId;
 
 // A node's mark is one of these, or else its place on the stack, counting from 1.
@@ -78,7 +79,7 @@ impl<'a> Cycles<'a> {
             roles,
             budget,
             claim: budget.claim(8 * graph.len() as u64)?,
-            marks: vec![UNSEEN; graph.len()],
+            marks: memory::zeroed(graph.len()),
             seen: Vec::new(),
             stack: Vec::new(),
             frames: Vec::new(),
@@ -159,7 +160,7 @@ impl<'a> Cycles<'a> {
         Ok(found)
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter(
         &mut self,
         node: Node,

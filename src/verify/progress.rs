@@ -12,7 +12,7 @@ use super::context::{Context, Key, Trouble, unconfirmed};
 use super::cycles::{Cleared, Cycles};
 use super::lasso::Lasso;
 use super::plan::{Duties, Goal, Roles};
-use super::scribe::{Awaited, Scribe};
+use super::scribe::{Awaited, Scribe, aloof_from};
 use super::survey::Survey;
 use super::{Failure, confirm, lasso};
 use crate::explore::{Graph, Node, Stop, Store, set_bits};
@@ -71,7 +71,8 @@ pub(super) fn in_region<'a>(
     survey: &Survey,
     (duties, goal): (&Duties, &Goal),
 ) -> Result<Option<Failure>, Trouble> {
-    let recorded = record(context, survey, Some(Awaited { duties, goal, key: &[] }))?;
+    let aloof = if survey.is_large { aloof_from(context.model, goal) } else { Vec::new() };
+    let recorded = record(context, survey, Some(Awaited { duties, goal, key: &[], aloof: &aloof }))?;
     let (graph, store) = (&recorded.graph, &survey.search.store);
     if !has_fair_component(context, graph, &context.roles[duties.part])? {
         return recorded.conclude(None);

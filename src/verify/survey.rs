@@ -15,7 +15,7 @@ use crate::explore::{Claim, Diamonds, Naming, Search, Stop};
 use crate::initial;
 use crate::source::Diagnostic;
 
-/// A search of this many states is worth the work of finding which statements commute.
+/// The states from which a search is large.
 const LARGE: u64 = if cfg!(test) { 1 } else { 1 << 12 };
 
 pub(super) struct Survey<'a> {
@@ -26,8 +26,8 @@ pub(super) struct Survey<'a> {
     pub tally: Tally,
     pub warnings: Vec<Diagnostic>,
     saver: Option<Saver<'a>>,
-    /// Whether the search has been found to be large.
-    is_large: bool,
+    /// Whether it pays to study what the statements read and write.
+    pub is_large: bool,
     max_depth: u64,
     max_states: u64,
     /// Whether initial states were left out.

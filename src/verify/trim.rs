@@ -143,7 +143,10 @@ pub(super) fn decide(
 
 impl Quest<'_> {
     fn scribe(&self) -> Scribe<'_> {
-        Scribe::new(self.context, Some(Awaited { duties: self.duties, goal: self.goal, key: self.key }))
+        Scribe::new(
+            self.context,
+            Some(Awaited { duties: self.duties, goal: self.goal, key: self.key, aloof: &[] }),
+        )
     }
 
     fn spread(&self, starts: &Nodes) -> Result<(Vec<Layer>, Option<Layer>), Trouble> {

@@ -36,6 +36,9 @@ pub(super) struct Plan {
 pub(super) const PLAIN: u32 = u32::MAX;
 pub(super) const STOPPED: u32 = u32::MAX - 1;
 
+/// Reading so many alarms again costs less than finding out which have changed.
+const FEW: usize = 2;
+
 pub(super) struct Alarm {
     pub statement: StatementId,
     pub variable: VariableId,
@@ -53,6 +56,8 @@ pub(super) struct Cluster {
     plain: Vec<StatementId>,
     /// Those that have instances. Only the instances that read what has changed need a test.
     quantified: Vec<Range<StatementId>>,
+    /// The few alarms that it may set, if nothing else depends on which cells it changes.
+    pub only_sets: Option<Vec<u32>>,
 }
 
 impl Plan {
@@ -73,10 +78,18 @@ impl Plan {
         let mut meanings = vec![PLAIN; layout.words];
         alarms.iter().zip(0..).for_each(|(alarm, number)| meanings[alarm.cell] = number);
         meanings[cells_of(&layout, simulation.stopped, &[]).start] = STOPPED;
+        let (mut clusters, mut analysis) = (clusters(&model, simulation), Analysis::new(&model, &layout));
+        for (cluster, family) in clusters.iter_mut().zip(&model.families) {
+            let writes = analysis.footprint_of_run(family.statements()).writes;
+            let written = writes.ranges().iter().flat_map(|cells| &meanings[cells.clone()]);
+            let sets: Vec<_> = written.copied().filter(|&meaning| meaning != PLAIN).take(FEW + 1).collect();
+            let is_simple = sets.len() <= FEW && !sets.contains(&STOPPED) && cluster.quantified.is_empty();
+            cluster.only_sets = is_simple.then_some(sets);
+        }
         let is_parallel = algorithm == Algorithm::Parallel;
         Plan {
             algorithm,
-            clusters: clusters(&model, simulation),
+            clusters,
             owners: model
                 .families
                 .iter()
@@ -101,7 +114,7 @@ impl Plan {
     }
 
     /// Visits each statement whose condition a step may have left true, perhaps more than once.
-    #[inline]
+    #[inline(always)]
     pub fn successors(&self, taken: StatementId, changed: &mut [Cell], mut visit: impl FnMut(StatementId)) {
         let Cluster { repeats, plain, quantified, .. } = self.cluster(taken);
         for &next in plain {
@@ -111,13 +124,22 @@ impl Plan {
             visit(taken);
         }
         if !quantified.is_empty() {
-            self.instances.affected(taken, changed, &mut |run, _| {
-                quantified
-                    .iter()
-                    .flat_map(|all| run.start.max(all.start)..run.end.min(all.end))
-                    .for_each(&mut visit);
-            });
+            self.instances_that_read(taken, changed, visit);
         }
+    }
+
+    #[inline(never)]
+    fn instances_that_read(
+        &self,
+        taken: StatementId,
+        changed: &mut [Cell],
+        mut visit: impl FnMut(StatementId),
+    ) {
+        self.instances.affected(taken, changed, &mut |run, _| {
+            for all in &self.cluster(taken).quantified {
+                (run.start.max(all.start)..run.end.min(all.end)).for_each(&mut visit);
+            }
+        });
     }
 }
 
@@ -161,6 +183,7 @@ fn clusters(model: &Model, simulation: &Simulation) -> Vec<Cluster> {
             repeats: matches!(role, Role::Contingent { .. }) && !after.falsifies(&own),
             plain: plain.into_iter().map(|all| all.start).collect(),
             quantified,
+            only_sets: None,
         }
     };
     with_roles().map(cluster).collect()

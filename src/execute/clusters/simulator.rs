@@ -57,6 +57,17 @@ struct Timing {
     last: u64,
 }
 
+impl Timing {
+    #[inline(never)]
+    fn note(&mut self, plan: &Plan, statement: StatementId, changed: &mut [Cell]) {
+        self.last = self.ready[statement as usize] + 1;
+        self.latest = self.latest.max(self.last);
+        plan.successors(statement, changed, |next| {
+            self.ready[next as usize] = self.last.max(self.ready[next as usize]);
+        });
+    }
+}
+
 impl<'a> Simulator<'a> {
     pub fn new(
         plan: &'a Plan,
@@ -213,19 +224,30 @@ impl<'a> Simulator<'a> {
 
     #[inline]
     fn take(&mut self, statement: StatementId) -> Flow<bool> {
+        let only_sets = self.plan.cluster(statement).only_sets.as_ref().filter(|_| self.observer.is_none());
         self.changed.clear();
-        if self.machine.step(statement, &mut self.changed).is_err() {
-            self.faulted = Some(statement);
-            return Err(Outcome::Error);
+        let moved = match only_sets {
+            Some(_) => self.machine.moves(statement),
+            None => self.machine.step(statement, &mut self.changed).map(|_| !self.changed.is_empty()),
+        };
+        match (moved, only_sets) {
+            (Err(_), _) => {
+                self.faulted = Some(statement);
+                Err(Outcome::Error)
+            }
+            (Ok(false), _) => Ok(false),
+            (Ok(true), None) => self.record(statement).map(|()| true),
+            (Ok(true), Some(alarms)) => {
+                alarms.iter().for_each(|&alarm| self.read(alarm as usize));
+                self.follow(statement, false).map(|()| true)
+            }
         }
-        if self.changed.is_empty() { Ok(false) } else { self.record(statement).map(|()| true) }
     }
 
-    /// Takes note of a step.
+    /// Takes note of a step, and of the cells that it has changed.
+    #[inline(never)]
     fn record(&mut self, statement: StatementId) -> Flow {
         let (plan, mut is_stopped) = (self.plan, false);
-        self.steps += 1;
-        self.control.count.store(self.steps, Relaxed);
         for position in 0..self.changed.len() {
             match plan.meanings[self.changed[position]] {
                 PLAIN => {}
@@ -236,14 +258,20 @@ impl<'a> Simulator<'a> {
         if let Some(observer) = &mut self.observer
             && observer.step(statement, &self.changed, self.machine).is_break()
         {
+            self.steps += 1;
             return Err(Outcome::Interrupted);
         }
+        self.follow(statement, is_stopped)
+    }
+
+    /// Counts a step, and works out what may come after it.
+    #[inline(always)]
+    fn follow(&mut self, statement: StatementId, is_stopped: bool) -> Flow {
+        let plan = self.plan;
+        self.steps += 1;
+        self.control.count.store(self.steps, Relaxed);
         if let Some(timing) = &mut self.timing {
-            timing.last = timing.ready[statement as usize] + 1;
-            timing.latest = timing.latest.max(timing.last);
-            plan.successors(statement, &mut self.changed, |next| {
-                timing.ready[next as usize] = timing.last.max(timing.ready[next as usize]);
-            });
+            timing.note(plan, statement, &mut self.changed);
         }
         if plan.algorithm != Algorithm::Scan {
             plan.successors(statement, &mut self.changed, |next| {
@@ -259,7 +287,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, alarm: usize) {
         let Alarm { variable, path, cell, .. } = &self.plan.alarms[alarm];
         self.alarms.set(alarm, self.machine.real(*variable, path, *cell));
