@@ -108,7 +108,7 @@ fn unit(bits: u64) -> f64 {
 /// The exponential variate that goes with a uniform one, if the mean is fit to be one.
 #[inline]
 pub(super) fn stretched(uniform: f64, mean: f64) -> Option<f64> {
-    (mean >= 0.0 && mean.is_finite()).then(|| -mean * libm::log(1.0 - uniform))
+    (0.0..f64::INFINITY).contains(&mean).then(|| -mean * libm::log(1.0 - uniform))
 }
 
 /// Replaces each of many last keys by the bits of its uniform variate. The other keys are the same for all.

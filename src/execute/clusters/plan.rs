@@ -1,6 +1,7 @@
 //! What is worked out about the clusters before the first step.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::super::Algorithm;
 use super::batches::Footprints;
@@ -16,9 +17,8 @@ pub(super) struct Plan {
     pub algorithm: Algorithm,
     /// Without the guards that say whose turn it is.
     pub model: Model,
-    pub clusters: Vec<Cluster>,
-    /// The family of each statement.
-    owners: Vec<u32>,
+    /// For each statement, that of its family.
+    clusters: Vec<Arc<Cluster>>,
     /// The contingent statements that stop the model, and the others.
     pub stoppers: Vec<StatementId>,
     pub contingent: Vec<StatementId>,
@@ -49,7 +49,6 @@ pub(super) struct Alarm {
 /// A family's untimed arcs in the simplified incidence graph.
 #[derive(Default)]
 pub(super) struct Cluster {
-    pub stops: bool,
     /// Whether its own condition may still be true after it.
     repeats: bool,
     /// Its successors that are single statements.
@@ -89,12 +88,8 @@ impl Plan {
         let is_parallel = algorithm == Algorithm::Parallel;
         Plan {
             algorithm,
-            clusters,
-            owners: model
-                .families
-                .iter()
-                .zip(0..)
-                .flat_map(|(it, number)| it.statements().map(move |_| number))
+            clusters: (clusters.into_iter().zip(&model.families))
+                .flat_map(|(cluster, family)| std::iter::repeat_n(Arc::new(cluster), family.count()))
                 .collect(),
             footprints: is_parallel.then(|| Footprints::new(&model, &layout, &stoppers, simulation.stopped)),
             stoppers,
@@ -110,7 +105,7 @@ impl Plan {
 
     #[inline]
     pub fn cluster(&self, statement: StatementId) -> &Cluster {
-        &self.clusters[self.owners[statement as usize] as usize]
+        &self.clusters[statement as usize]
     }
 
     /// Visits each statement whose condition a step may have left true, perhaps more than once.
@@ -179,7 +174,6 @@ fn clusters(model: &Model, simulation: &Simulation) -> Vec<Cluster> {
         let (plain, quantified): (Vec<_>, Vec<_>) =
             successors.map(|(other, _)| other.statements()).partition(|all| all.len() == 1);
         Cluster {
-            stops: matches!(role, Role::Contingent { stops: true, .. }),
             repeats: matches!(role, Role::Contingent { .. }) && !after.falsifies(&own),
             plain: plain.into_iter().map(|all| all.start).collect(),
             quantified,

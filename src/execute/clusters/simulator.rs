@@ -86,7 +86,7 @@ impl<'a> Simulator<'a> {
             threads: if observer.is_some() || options.until.is_some() { 1 } else { threads },
             observer,
             alarms: Alarms::new(plan.alarms.len()),
-            tokens: Tokens::new(statements),
+            tokens: Tokens::new(statements, &plan.stoppers),
             changed: Vec::new(),
             steps: 0,
             limit: options.steps.unwrap_or(u64::MAX),
@@ -128,10 +128,7 @@ impl<'a> Simulator<'a> {
         let is_stopped = self.machine.variable(plan.stopped).is_true();
         self.may_go_on(is_stopped)?;
         (0..plan.alarms.len()).for_each(|alarm| self.read(alarm));
-        plan.stoppers
-            .iter()
-            .chain(&plan.contingent)
-            .for_each(|&it| self.tokens.add(it, plan.cluster(it).stops));
+        plan.stoppers.iter().chain(&plan.contingent).for_each(|&it| self.tokens.add(it));
         loop {
             match &mut batcher {
                 Some(batcher) => self.pass_tokens_in_groups(batcher)?,
@@ -177,7 +174,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn pass_tokens(&mut self) -> Flow {
         while let Some(statement) = self.tokens.pop() {
             self.test(statement)?;
@@ -213,7 +210,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Tests the condition of a contingent cluster, and takes its actions if that is true.
-    #[inline]
+    #[inline(always)]
     fn test(&mut self, statement: StatementId) -> Flow<bool> {
         if self.control.is_interrupted() {
             return Err(Outcome::Interrupted);
@@ -222,7 +219,7 @@ impl<'a> Simulator<'a> {
         self.take(statement)
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, statement: StatementId) -> Flow<bool> {
         let only_sets = self.plan.cluster(statement).only_sets.as_ref().filter(|_| self.observer.is_none());
         self.changed.clear();
@@ -274,9 +271,7 @@ impl<'a> Simulator<'a> {
             timing.note(plan, statement, &mut self.changed);
         }
         if plan.algorithm != Algorithm::Scan {
-            plan.successors(statement, &mut self.changed, |next| {
-                self.tokens.add(next, plan.cluster(next).stops)
-            });
+            plan.successors(statement, &mut self.changed, |next| self.tokens.add(next));
         }
         self.may_go_on(is_stopped)?;
         if self.steps >= self.patience.due && self.patience.is_exhausted(self.steps, statement, self.machine)
@@ -293,7 +288,7 @@ impl<'a> Simulator<'a> {
         self.alarms.set(alarm, self.machine.real(*variable, path, *cell));
     }
 
-    #[inline]
+    #[inline(always)]
     fn may_go_on(&mut self, is_stopped: bool) -> Flow {
         match self.until.map(|until| self.machine.test(until)) {
             Some(Ok(true)) => Err(Outcome::Until),

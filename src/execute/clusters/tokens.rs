@@ -11,21 +11,30 @@ pub(super) struct Tokens {
     /// The first stays out of the heap, since it is often the only one.
     first: Option<u64>,
     others: BinaryHeap<Reverse<u64>>,
-    is_waiting: Vec<bool>,
+    entries: Vec<Entry>,
     /// The first place that the scan has not reached.
     position: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    stops: bool,
+    is_waiting: bool,
 }
 
 const PASS: u64 = 1 << 32;
 
 impl Tokens {
-    pub fn new(statements: usize) -> Tokens {
-        Tokens { first: None, others: BinaryHeap::new(), is_waiting: vec![false; statements], position: PASS }
+    pub fn new(statements: usize, stoppers: &[StatementId]) -> Tokens {
+        let mut entries = vec![Entry::default(); statements];
+        stoppers.iter().for_each(|&stopper| entries[stopper as usize].stops = true);
+        Tokens { first: None, others: BinaryHeap::new(), entries, position: PASS }
     }
 
     #[inline(always)]
-    pub fn add(&mut self, statement: StatementId, stops: bool) {
-        if !std::mem::replace(&mut self.is_waiting[statement as usize], true) {
+    pub fn add(&mut self, statement: StatementId) {
+        let Entry { stops, ref mut is_waiting } = self.entries[statement as usize];
+        if !std::mem::replace(is_waiting, true) {
             let place = self.position / PASS * PASS + u64::from(statement);
             let place = if place < self.position { place + PASS } else { place };
             let place = if stops { statement.into() } else { place };
@@ -45,7 +54,7 @@ impl Tokens {
         let place = self.first?;
         self.first = self.others.pop().map(|Reverse(next)| next);
         self.position = self.position.max(place + 1);
-        self.is_waiting[place as StatementId as usize] = false;
+        self.entries[place as StatementId as usize].is_waiting = false;
         Some(place as StatementId)
     }
 
