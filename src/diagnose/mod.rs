@@ -14,6 +14,7 @@ use petgraph::algo::connected_components;
 use petgraph::graph::NodeIndex;
 
 use crate::limits;
+use crate::lower::counted;
 use crate::model::Model;
 use crate::source::{Diagnostic, Span};
 use chart::{Chart, Kind};
@@ -89,7 +90,9 @@ impl Diagnosis {
         let (clusters, attributes) = (chart.clusters.len(), chart.attributes.len());
         if clusters.max(attributes) > limits::DIAGNOSED {
             let message = format!(
-                "{clusters} clusters and {attributes} attributes are past the limit of {} each",
+                "{} and {} are past the limit of {} each",
+                counted(clusters, "cluster"),
+                counted(attributes, "attribute"),
                 limits::DIAGNOSED
             );
             return Err(Diagnostic::error(message)

@@ -1,11 +1,14 @@
 //! Expanding the chosen program into instances of programs, and drafts of their statements.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Files;
 use super::context::{Env, Lowerer, Outcome};
 use super::domain::Quantifier;
 use super::files::sections_of;
+use super::roster::Roster;
 use super::scan::Text;
 use super::scope::{GLOBAL, Label, Scope, ScopeId};
 use super::simplify::{discrete_value, literal, literal_value};
@@ -26,9 +29,9 @@ pub(super) struct Instance<'t> {
     /// What it is composed of, or superposes.
     pub members: Vec<InstanceId>,
     /// The statements of its members, before its own transforms, and then its own statements.
-    pub received: Vec<Draft<'t>>,
+    pub received: Arc<Roster<'t>>,
     /// The statements that it hands on.
-    pub drafts: Vec<Draft<'t>>,
+    pub drafts: Arc<Roster<'t>>,
     progress: Progress,
 }
 
@@ -207,7 +210,7 @@ impl<'t> Lowerer<'t> {
 
         // A union is a set of statements: one that is reached twice counts once.
         let (mut seen, instances) = (FxHashSet::default(), &self.composed.instances);
-        let inherited = instances[id].members.iter().flat_map(|&member| &instances[member].drafts);
+        let inherited = instances[id].members.iter().flat_map(|&member| instances[member].drafts.iter());
         let mut received: Vec<_> = inherited.filter(|draft| seen.insert(*draft)).cloned().collect();
         self.spend(received.iter().map(|draft| 1 + draft.layers.len()).sum(), program.name.span)?;
         let mut drafts = received.clone();
@@ -222,6 +225,8 @@ impl<'t> Lowerer<'t> {
             received.extend(own.clone());
             drafts.extend(own);
         }
+        let [received, drafts] =
+            [received, drafts].map(|all| Arc::new(Roster::new(all, &self.composed.sites)));
         (self.composed.instances[id].received, self.composed.instances[id].drafts) = (received, drafts);
         Ok(())
     }

@@ -3,9 +3,9 @@
 use super::compose::{Draft, ROOT};
 use super::context::{Env, Lowerer, Outcome};
 use super::domain::Quantifier;
-use super::scan::Text;
+use super::scan::{Text, subscripted};
 use super::simplify::{all, any, logic};
-use super::superpose::{label_in, parameters_in};
+use super::superpose::parameters_in;
 use crate::model::*;
 use crate::source::Span;
 use crate::syntax::tree;
@@ -14,13 +14,15 @@ impl<'t> Lowerer<'t> {
     /// A program sees statements as it receives them, and a property as they end up.
     /// Added guards count, but those of augmentations do not.
     pub fn enabled(&mut self, env: &Env, reference: &tree::Expr, span: Span) -> Outcome<Expr> {
-        let label = label_in(reference);
+        let (base, _) = subscripted(reference);
+        let label =
+            if let tree::ExprKind::Field(_, label) = &base.kind { Some(label) } else { base.as_name() };
         let received = env.instance.map(|instance| &self.composed.instances[instance].received);
         let received =
-            received.filter(|drafts| label.is_some_and(|label| self.has_label(drafts.iter(), &label.text)));
+            received.filter(|drafts| label.is_some_and(|label| drafts.labelled(&label.text).is_some()));
         let drafts = received.unwrap_or(&self.composed.instances[ROOT].drafts).clone();
-        self.spend(drafts.len() / 16, span)?;
-        let selected = self.select(env, reference, &drafts, 0..drafts.len())?;
+        let selected = self.select(env, reference, &drafts)?;
+        self.spend(selected.len(), span)?;
         let tests = self.each(selected, |this, (position, selection)| {
             let draft = &drafts[position];
             if this.composed.testing.contains(draft) {

@@ -23,6 +23,7 @@ mod operators;
 mod program;
 mod properties;
 mod restricted;
+mod roster;
 mod rules;
 mod scan;
 mod scope;
@@ -47,7 +48,7 @@ pub(crate) use effort::Effort;
 pub(crate) use files::Files;
 pub(crate) use names::is_built_in;
 pub(crate) use simplify::balanced;
-pub(crate) use suggest::{Suggest, listed};
+pub(crate) use suggest::{Suggest, counted, listed};
 
 use crate::model::{Expr, Model, Type};
 use crate::source::{Diagnostic, FileId, Sources};

@@ -7,6 +7,7 @@ use super::compose::{InstanceId, ROOT};
 use super::context::{Env, Lowerer, Outcome};
 use super::effort::Effort;
 use super::files::sections_of;
+use super::properties::distinct_names;
 use super::scan::Text;
 use super::scope::{GLOBAL, Role, SymbolId};
 use super::types::scalars;
@@ -39,10 +40,11 @@ impl<'t> Lowerer<'t> {
         self.model.parts.push(Part { name: self.model.name.clone(), families });
 
         let sections = sections_of(program).into_iter().chain(specs);
-        let properties: Vec<_> = sections.flat_map(|sections| &sections.properties).collect();
-        let names = self.check_distinct(properties.iter().map(|property| &property.name));
-        let properties =
-            self.each(properties, |this, text| this.property(text, drafts.as_deref().unwrap_or(&[])));
+        let texts: Vec<_> = sections.flat_map(|sections| &sections.properties).collect();
+        let names = self.check_distinct(texts.iter().filter(|text| text.is_named).map(|text| &text.name));
+        let properties = self.each(texts.iter().zip(distinct_names(&texts)), |this, (text, name)| {
+            this.property(text, name, drafts.as_deref().unwrap_or(&[]))
+        });
         let fixed = self.each(0..self.model.variables.len(), Self::check_fixed);
         self.check_unused();
         Effort::new(&self.model).of_program().into_iter().for_each(|problem| _ = self.report(problem));

@@ -1,6 +1,6 @@
 //! Properties, the names that they quantify over, and the parts that they are judged in.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bounds::strictness;
 use super::coerce::loosened;
@@ -15,9 +15,26 @@ use crate::model::*;
 use crate::source::Diagnostic;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
 
+/// Properties without names can share a line, or its number in another file. The second is then `line_12_2`.
+pub(super) fn distinct_names(texts: &[&tree::Property]) -> Vec<String> {
+    let given: FxHashSet<_> = texts.iter().filter(|text| text.is_named).map(|text| &text.name.text).collect();
+    let mut counts = FxHashMap::<&str, usize>::default();
+    let names = texts.iter().map(|text| {
+        loop {
+            let (stem, count) = (&text.name.text, counts.entry(&text.name.text).or_default());
+            *count += usize::from(!text.is_named);
+            let name = if text.is_named || *count == 1 { stem.clone() } else { format!("{stem}_{count}") };
+            if text.is_named || !given.contains(&name) {
+                break name;
+            }
+        }
+    });
+    names.collect()
+}
+
 impl Lowerer<'_> {
     /// `drafts` are those of the model's families.
-    pub fn property(&mut self, text: &tree::Property, drafts: &[Draft]) -> Outcome<Property> {
+    pub fn property(&mut self, text: &tree::Property, name: String, drafts: &[Draft]) -> Outcome<Property> {
         let part = text.part.as_ref().map_or(Ok(WHOLE), |part| self.part(part, drafts))?;
         let (mut binders, mut claim) = (Vec::new(), &text.claim);
         while let ClaimKind::Forall(binder, inner) = &claim.kind {
@@ -26,14 +43,7 @@ impl Lowerer<'_> {
         }
         let (domain, env) = self.property_domain(Env { part, ..Env::outside() }, &binders, claim)?;
         let claim = self.claim(&env, claim)?;
-        Ok(Property {
-            name: text.name.text.clone(),
-            span: text.claim.span,
-            part,
-            expect_fails: text.expect_fails,
-            domain,
-            claim,
-        })
+        Ok(Property { name, span: text.claim.span, part, expect_fails: text.expect_fails, domain, claim })
     }
 
     fn claim(&mut self, env: &Env, claim: &tree::Claim) -> Outcome<Claim> {
@@ -228,7 +238,7 @@ impl Lowerer<'_> {
             members.extend(self.evaluate(&chosen)?.is_true().then_some(instance));
         }
         let mut own: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for draft in members.into_iter().flat_map(|member| &self.composed.instances[member].drafts) {
+        for draft in members.into_iter().flat_map(|member| self.composed.instances[member].drafts.iter()) {
             own.entry(draft.site).or_default().push(&draft.layers);
         }
         let belongs = |draft: &Draft| {

@@ -19,7 +19,7 @@ type Parameters = Vec<(String, Type)>;
 impl<'t> Lowerer<'t> {
     /// Fills in the model's families, and returns the draft of each.
     pub fn families(&mut self) -> Outcome<Vec<Draft<'t>>> {
-        let drafts = self.composed.instances[ROOT].drafts.clone();
+        let drafts = self.composed.instances[ROOT].drafts.to_vec();
         self.warn_of_twins(&drafts);
         let labels = self.labels(&drafts);
         let kept = self.each(drafts.into_iter().zip(labels), |this, (draft, label)| {

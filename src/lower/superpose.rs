@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::compose::{Draft, InstanceId};
 use super::context::{Env, Lowerer, Outcome};
 use super::instances::Candidate;
+use super::roster::Roster;
 use super::scan::{Text, subscripted};
 use super::scope::Role;
 use super::simplify::{all, discrete_value, literal, logic};
@@ -58,12 +59,7 @@ impl<'t> Lowerer<'t> {
             self.composed.instances[instance].program.body,
             tree::Body::Sections { superposes: Some(_), .. }
         );
-        let mut labelled = FxHashMap::<&str, Vec<usize>>::default();
-        for (position, draft) in drafts.iter().enumerate() {
-            if let Some(label) = self.composed.sites[draft.site].label {
-                labelled.entry(&label.text).or_default().push(position);
-            }
-        }
+        let roster = Roster::new(drafts.to_vec(), &self.composed.sites);
         for transform in transforms {
             if !is_superposed {
                 let error = Diagnostic::error("there is nothing to transform").at(transform.span);
@@ -83,11 +79,7 @@ impl<'t> Lowerer<'t> {
                             env.bind(&name.text, 0, Type::Integer, name.span);
                         }
                     });
-                    match label_in(reference).and_then(|label| labelled.get(&*label.text)) {
-                        Some(positions) => self.select(&env, reference, drafts, positions.iter().copied()),
-                        None => self.select(&env, reference, drafts, 0..drafts.len()),
-                    }
-                    .unwrap_or_default()
+                    self.select(&env, reference, &roster).unwrap_or_default()
                 }
             };
             if self.spend(selected.len(), transform.span).is_ok() {
@@ -111,13 +103,11 @@ impl<'t> Lowerer<'t> {
     }
 
     /// The positions of the drafts that a reference means: by label, or all those of an instance or program.
-    /// It means none but the candidates.
     pub fn select<'e>(
         &mut self,
         env: &Env,
         reference: &'e tree::Expr,
-        drafts: &[Draft],
-        candidates: impl Iterator<Item = usize> + Clone,
+        drafts: &Roster,
     ) -> Outcome<Vec<(usize, Selection<'e>)>> {
         let (base, subscripts) = subscripted(reference);
         let (owner, label) = match &base.kind {
@@ -125,7 +115,8 @@ impl<'t> Lowerer<'t> {
             tree::ExprKind::Field(owner, label) => (Some(&**owner), label),
             _ => return self.error(reference.span, "expected the label of a statement"),
         };
-        let is_label = self.has_label(candidates.clone().map(|position| &drafts[position]), &label.text);
+        let labelled = drafts.labelled(&label.text);
+        let is_label = labelled.is_some();
         let owners = match (is_label, owner) {
             (true, None) => None,
             (true, Some(owner)) => Some(self.part_candidates(env, owner)?),
@@ -154,14 +145,12 @@ impl<'t> Lowerer<'t> {
                 .collect()
         });
         let (mut selected, subscripts) = (Vec::new(), if is_label { subscripts } else { Vec::new() });
-        for position in candidates {
+        for position in labelled.map_or_else(|| (0..drafts.len()).collect(), <[_]>::to_vec) {
             let draft = &drafts[position];
             let site = &self.composed.sites[draft.site];
             let conditions =
                 owners.as_ref().map_or(Some(Vec::new()), |owners| owners.get(&draft.site).cloned());
-            if let Some(conditions) =
-                conditions.filter(|_| !is_label || site.label.is_some_and(|own| own.text == label.text))
-            {
+            if let Some(conditions) = conditions {
                 let arity: usize = site.quantifiers.iter().map(|(binder, _)| binder.names.len()).sum();
                 if !subscripts.is_empty() && subscripts.len() != arity {
                     let error =
@@ -175,10 +164,6 @@ impl<'t> Lowerer<'t> {
             return self.error(reference.span, "this names no statement");
         }
         Ok(selected)
-    }
-
-    pub fn has_label<'d>(&self, mut drafts: impl Iterator<Item = &'d Draft<'d>>, label: &str) -> bool {
-        drafts.any(|draft| self.composed.sites[draft.site].label.is_some_and(|own| own.text == label))
     }
 
     /// The environment of a transform, and whether it applies to the instance of the statement at hand.
@@ -236,12 +221,6 @@ impl<'t> Lowerer<'t> {
         }
         Ok(components)
     }
-}
-
-/// The last name in a reference such as `station[p].serve[i]`.
-pub(super) fn label_in(reference: &tree::Expr) -> Option<&tree::Name> {
-    let (base, _) = subscripted(reference);
-    if let tree::ExprKind::Field(_, label) = &base.kind { Some(label) } else { base.as_name() }
 }
 
 /// The quantified names around a statement, in the order written.

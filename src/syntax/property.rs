@@ -45,7 +45,8 @@ enum Phrase {
 }
 
 pub(super) fn property(input: Input) -> Parsed<Property> {
-    let (body, (name, part, expect_fails)) = if has_heading(input) {
+    let is_named = has_heading(input);
+    let (body, (name, part, expect_fails)) = if is_named {
         heading(input)?
     } else {
         (input, (Name { text: format!("line_{}", input.token().line), span: input.span() }, None, false))
@@ -57,7 +58,7 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
     }
     match phrase(body)? {
         (rest, Phrase::Claim(claim)) => {
-            Ok((rest, Property { name, part, expect_fails, claim, span: input.span_until(rest) }))
+            Ok((rest, Property { name, is_named, part, expect_fails, claim, span: input.span_until(rest) }))
         }
         (rest, Phrase::Condition(condition)) => Err(fail_with(rest, no_operator(body, &condition, rest))),
     }

@@ -212,6 +212,7 @@ pub(crate) enum Target {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Property {
     pub name: Name,
+    pub is_named: bool,
     /// A program's name, or an instance such as `station[2]`.
     pub part: Option<Expr>,
     pub expect_fails: bool,

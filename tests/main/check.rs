@@ -188,3 +188,11 @@ fn the_instances_that_owe_a_goal_stay_within_the_memory_and_keep_earlier_results
     assert_eq!(check["ending"], "memory");
     assert_eq!([judged(&check, "fails"), judged(&check, "bounded")], [["low"], ["top"]]);
 }
+
+#[test]
+fn properties_without_names_can_share_a_line() {
+    let program = counter("invariant x < 9; line_3_2: invariant x < 8; invariant x < 1");
+    let check = program.check(&["--json"]).exits(1).json();
+    assert_eq!(judged(&check, "holds"), ["line_3", "line_3_2"]);
+    assert_eq!(judged(&check, "fails"), ["line_3_3"]);
+}
