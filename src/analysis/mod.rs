@@ -20,7 +20,7 @@ use smallvec::SmallVec;
 pub(crate) use access::Cells;
 pub(crate) use index::{Index, Use};
 
-use crate::layout::Layout;
+use crate::layout::{Layout, Packing};
 use crate::model::*;
 use access::{Access, Step};
 use index::{Builder, Pattern};
@@ -49,6 +49,22 @@ impl Footprint {
     pub fn clashes(&self, other: &Footprint) -> bool {
         self.writes.meets(&other.reads) || self.writes.meets(&other.writes) || self.reads.meets(&other.writes)
     }
+}
+
+/// With more statements, a search gains less from their footprints than it costs to compare them.
+const MOST_LISTED: usize = 4096;
+
+/// The footprint of each statement, unless they are too many.
+pub(crate) fn footprints(model: &Model) -> Vec<Footprint> {
+    let count = Some(model.statement_count()).filter(|&count| count <= MOST_LISTED).unwrap_or(0);
+    let layout = Layout::new(model, Packing::Wide);
+    let mut analysis = Analysis::new(model, &layout);
+    (0..count as StatementId).map(|statement| analysis.footprint(statement)).collect()
+}
+
+/// The cells that a condition reads.
+pub(crate) fn inputs(model: &Model, condition: &Expr) -> Cells {
+    Analysis::new(model, &Layout::new(model, Packing::Wide)).inputs(condition)
 }
 
 /// The work in one step of the dearest statement of a family.

@@ -335,8 +335,14 @@ impl<'a> Walker<'a> {
         let (model, definition) = (self.model, &self.model.definitions[id]);
         if definition.recursive || self.calls == 0 {
             self.values(arguments);
-            let variables =
-                self.variables.entry(id).or_insert_with(|| model.variables_in([&definition.body])).clone();
+            let reads_all = |expr: &Expr| matches!(expr.kind, ExprKind::FixedPoint(_));
+            let variables = self.variables.entry(id).or_insert_with(|| {
+                match model.reach([&definition.body]).any(reads_all) {
+                    true => (0..model.variables.len()).collect(),
+                    false => model.variables_in([&definition.body]),
+                }
+            });
+            let variables = variables.clone();
             return self.read_whole(variables);
         }
         self.calls -= 1;

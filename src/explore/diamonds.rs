@@ -7,8 +7,7 @@
 
 use std::cmp::Reverse;
 
-use crate::analysis::{Analysis, Footprint};
-use crate::layout::{Layout, Packing};
+use crate::analysis::{self, Footprint};
 use crate::model::{Expr, Model, StatementId};
 
 /// The group of the statement by which a state was found. Groups are runs in the order.
@@ -17,8 +16,6 @@ pub(crate) type Origin = u8;
 /// No step from such a state is passed over.
 pub(crate) const UNKNOWN: Origin = 0;
 const GROUPS: usize = Origin::MAX as usize;
-/// With more statements, the table would cost more to make and to read than it saves.
-const MOST_STATEMENTS: usize = 4096;
 
 pub(crate) struct Diamonds {
     /// For each statement.
@@ -29,11 +26,9 @@ pub(crate) struct Diamonds {
 
 impl Diamonds {
     /// `None` if no step can be passed over. States that fail `within` have no steps.
-    pub fn new(model: &Model, within: Option<&Expr>) -> Option<Diamonds> {
-        let count = Some(model.statement_count()).filter(|count| (2..=MOST_STATEMENTS).contains(count))?;
-        let layout = Layout::new(model, Packing::Wide);
-        let mut analysis = Analysis::new(model, &layout);
-        let watched = within.map(|within| analysis.inputs(within)).unwrap_or_default();
+    pub fn new(model: &Model, footprints: &[Footprint], within: Option<&Expr>) -> Option<Diamonds> {
+        let count = Some(footprints.len()).filter(|&count| count > 1)?;
+        let watched = within.map(|within| analysis::inputs(model, within)).unwrap_or_default();
         // Any order is right. More is passed over if the statements of a process are together, and if the first of
         // a state's steps come last.
         let mut order = Vec::from_iter(0..count as StatementId);
@@ -42,9 +37,9 @@ impl Diamonds {
             Reverse((Vec::from_iter(arguments.into_iter().rev()), statement))
         });
         let (mut origins, mut needed) = (vec![UNKNOWN; count], vec![[true; GROUPS + 1]; count]);
-        let mut earlier = Vec::<(StatementId, Footprint)>::new();
+        let mut earlier = Vec::<(StatementId, &Footprint)>::new();
         for (members, origin) in order.chunks(count.div_ceil(GROUPS)).zip(1..=Origin::MAX) {
-            let own: Vec<_> = members.iter().map(|&member| (member, analysis.footprint(member))).collect();
+            let own: Vec<_> = members.iter().map(|&member| (member, &footprints[member as usize])).collect();
             let mut group = Footprint::default();
             for (member, footprint) in &own {
                 origins[*member as usize] = origin;
@@ -81,7 +76,11 @@ mod tests {
         let text = format!("program p declare a : array [0..2] of 0..3 assign {statements} end");
         let mut lowered = lower(&Files::from_text("test", &text).unwrap(), &Request::default()).unwrap();
         let within = within.map(|text| lowered.expression("within", text, Some(&Type::Boolean)).unwrap());
-        let Some(diamonds) = Diamonds::new(&lowered.model, within.as_ref()) else { return Vec::new() };
+        let Some(diamonds) =
+            Diamonds::new(&lowered.model, &analysis::footprints(&lowered.model), within.as_ref())
+        else {
+            return Vec::new();
+        };
         let all = 0..lowered.model.statement_count() as StatementId;
         assert!(all.clone().all(|statement| diamonds.needs(statement, UNKNOWN)));
         let pairs = all.clone().flat_map(|first| all.clone().map(move |second| (first, second)));

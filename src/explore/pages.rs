@@ -59,17 +59,23 @@ pub(super) struct Arena<'a> {
 pub(super) struct Alone<T>(pub T);
 
 impl<'a> Arena<'a> {
-    /// Reserves addresses for all that the budget allows, or for as much as the system grants.
     pub fn new(item_words: usize, claim: Claim<'a>) -> Result<Self, Stop> {
-        let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
-        let pages = (0..32).find_map(|halvings| Pages::new(most >> halvings)).ok_or(Stop::Memory)?;
-        let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
-        Ok(Arena { pages, notes: None, item_words, claim, length, paid })
+        Arena::reserve(item_words, false, claim)
     }
 
-    pub fn with_notes(self) -> Result<Self, Stop> {
-        let notes = Pages::new((self.pages.words / self.item_words).div_ceil(8)).ok_or(Stop::Memory)?;
-        Ok(Arena { notes: Some(notes), ..self })
+    pub fn with_notes(item_words: usize, claim: Claim<'a>) -> Result<Self, Stop> {
+        Arena::reserve(item_words, true, claim)
+    }
+
+    /// Reserves addresses for all that the budget allows. It takes at most half of what the system would grant.
+    fn reserve(item_words: usize, has_notes: bool, claim: Claim<'a>) -> Result<Self, Stop> {
+        let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
+        let words = (0..32).map(|halvings| most >> halvings).find(|&words| Pages::new(2 * words).is_some());
+        let words = words.ok_or(Stop::Memory)?;
+        let pages = Pages::new(words).ok_or(Stop::Memory)?;
+        let notes = has_notes.then(|| Pages::new((words / item_words).div_ceil(8)).ok_or(Stop::Memory));
+        let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
+        Ok(Arena { pages, notes: notes.transpose()?, item_words, claim, length, paid })
     }
 
     #[inline]

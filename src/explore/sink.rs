@@ -107,7 +107,9 @@ impl<'s, 'p> Sink<'s, 'p> {
                 |i| {
                     let (state, origin) = (&states[i * words..][..words], origin(i));
                     if is_open && !self.post.keeps(state, origin) {
-                    } else if words == 1 && naming == Naming::Whole {
+                        return;
+                    }
+                    if words == 1 && naming == Naming::Whole {
                         self.queue([scramble(state[0])], &[], origin);
                     } else {
                         self.queue([hash(state), u64::MAX], state, origin);

@@ -64,7 +64,7 @@ impl<'a> Store<'a> {
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, Stop>>()?;
-        let states = Arena::new(words, budget.empty_claim())?.with_notes()?;
+        let states = Arena::with_notes(words, budget.empty_claim())?;
         Ok(Store { words, naming, budget, states, shards, tables })
     }
 

@@ -12,9 +12,10 @@ use super::context::{Context, Key, Trouble, unconfirmed};
 use super::cycles::{Cleared, Cycles};
 use super::lasso::Lasso;
 use super::plan::{Duties, Goal, Roles};
-use super::scribe::{Awaited, Scribe, aloof_from};
+use super::scribe::{Awaited, Scribe};
 use super::survey::Survey;
 use super::{Failure, confirm, lasso};
+use crate::analysis;
 use crate::explore::{Graph, Node, Stop, Store, set_bits};
 
 /// Each thread that looks for components has marks of its own, and may need this much for each node.
@@ -71,7 +72,10 @@ pub(super) fn in_region<'a>(
     survey: &Survey,
     (duties, goal): (&Duties, &Goal),
 ) -> Result<Option<Failure>, Trouble> {
-    let aloof = if survey.is_large { aloof_from(context.model, goal) } else { Vec::new() };
+    let aloof = survey.footprints.as_ref().map_or(Vec::new(), |footprints| {
+        let read = analysis::inputs(context.model, &goal.reached);
+        footprints.iter().map(|footprint| !footprint.writes.meets(&read)).collect()
+    });
     let recorded = record(context, survey, Some(Awaited { duties, goal, key: &[], aloof: &aloof }))?;
     let (graph, store) = (&recorded.graph, &survey.search.store);
     if !has_fair_component(context, graph, &context.roles[duties.part])? {

@@ -2,14 +2,9 @@
 
 use super::context::{Asker, Context, Suspect};
 use super::plan::{Duties, Goal};
-use crate::analysis::Analysis;
 use crate::engine::Successors;
 use crate::explore::Recorder;
-use crate::layout::{Layout, Packing};
-use crate::model::{Model, StatementId};
-
-/// The most that are worth sorting one by one.
-const MOST_STATEMENTS: usize = 4096;
+use crate::model::StatementId;
 
 /// One instance of a property's goal.
 #[derive(Clone, Copy)]
@@ -19,15 +14,6 @@ pub(super) struct Awaited<'a> {
     pub key: &'a [u64],
     /// For each statement, or for none, whether it leaves alone all that the goal reads.
     pub aloof: &'a [bool],
-}
-
-/// Finds the statements that are aloof from a shared goal, unless there are too many.
-pub(super) fn aloof_from(model: &Model, goal: &Goal) -> Vec<bool> {
-    let count = Some(model.statement_count()).filter(|&count| count <= MOST_STATEMENTS).unwrap_or(0);
-    let layout = Layout::new(model, Packing::Wide);
-    let mut analysis = Analysis::new(model, &layout);
-    let read = analysis.inputs(&goal.reached);
-    (0..count as StatementId).map(|statement| !analysis.footprint(statement).writes.meets(&read)).collect()
 }
 
 /// Records every state and step inside the bounds, or only those by which an execution goes on waiting.

@@ -11,6 +11,7 @@ use super::findings::{Breach, Findings};
 use super::saving::Saver;
 use super::watch::{Task, Watcher};
 use super::{Options, Refusal};
+use crate::analysis::{self, Footprint};
 use crate::explore::{Claim, Diamonds, Naming, Search, Stop};
 use crate::initial;
 use crate::source::Diagnostic;
@@ -26,8 +27,8 @@ pub(super) struct Survey<'a> {
     pub tally: Tally,
     pub warnings: Vec<Diagnostic>,
     saver: Option<Saver<'a>>,
-    /// Whether it pays to study what the statements read and write.
-    pub is_large: bool,
+    /// What the statements read and write, once the search is large.
+    pub footprints: Option<Vec<Footprint>>,
     max_depth: u64,
     max_states: u64,
     /// Whether initial states were left out.
@@ -70,7 +71,7 @@ impl<'a> Survey<'a> {
             tally: Tally { helpless_at: vec![None; duties.len()], coverage, ..Tally::default() },
             warnings: Vec::new(),
             saver: None,
-            is_large: false,
+            footprints: None,
             max_depth: options.depth.unwrap_or(u64::MAX),
             max_states,
             cut_short: false,
@@ -130,8 +131,9 @@ impl<'a> Survey<'a> {
     /// Tests the states of the last level, and finds the next.
     pub fn advance(&mut self) -> Result<(), Trouble> {
         self.save_if(Saver::is_due);
-        if self.search.total >= LARGE && !std::mem::replace(&mut self.is_large, true) {
-            self.search.diamonds = Diamonds::new(self.context.model, self.context.plan.bound());
+        if self.search.total >= LARGE && self.footprints.is_none() {
+            let footprints = self.footprints.insert(analysis::footprints(self.context.model));
+            self.search.diamonds = Diamonds::new(self.context.model, footprints, self.context.plan.bound());
         }
         let (may_expand, before) = ((self.tally.tested as u64) < self.max_depth, self.search.total);
         self.watchers.iter_mut().for_each(|watcher| watcher.may_expand = may_expand);

@@ -55,3 +55,27 @@ fn a_conditional_of_many_cases_finds_the_one_that_applies_or_the_error() {
         with(last).run(&[]).exits(1);
     }
 }
+
+#[test]
+fn a_goal_can_ask_for_the_fixed_point_through_a_recursive_definition() {
+    let program = Saved::new(
+        "program climb declare w : array [1..3] of 0..19 initially w = [0, 0, 0]
+           always done(n) = (FP if n = 0 ~ done(n - 1) otherwise)
+           assign <[] i : 1 <= i <= 3 :: w[i] := w[i] + 1 if w[i] < 19>
+           properties rests: true leads-to done(1) end",
+    );
+    assert_eq!(extent(&program, &[], 0), json!([8000, 3 * 19 * 400, 57]));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limit_on_addresses_leaves_room_for_a_small_search() {
+    let program =
+        Saved::new("program p declare x : 0..3 assign x := 3 properties ends: true leads-to x = 3 end");
+    for megabytes in (800..1700).step_by(50) {
+        let script = format!("ulimit -v {megabytes}000 && exec \"$0\" check p.unity --threads 1");
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_unity")]).current_dir(&program.directory);
+        crate::support::Output::of(&mut shell).exits(0);
+    }
+}

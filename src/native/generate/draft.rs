@@ -146,12 +146,13 @@ impl Generator<'_> {
             Draft::Held(writes) => return writes.push((place.word, bits)),
             Draft::Journal => return self.put_in_journal(place, bits, width),
         };
-        let (value, here_alone) = (bits, place.word.known().zip(place.bit.known()));
+        let (value, fixed_word) = (bits, place.bit.known().and(place.word.known()));
         let (bits, field) =
             (self.shift_left(bits, place.bit), self.shift_left(Number::word(mask(width)), place.bit));
         let reach = mask((place.bit.high as u64 + width).min(64)) >> place.bit.low << place.bit.low;
+        // A field that is given its own value stays as it is.
         if !place.contested
-            && here_alone.is_some_and(|(word, _)| self.is_field(value, words[word as usize].old, reach))
+            && fixed_word.is_some_and(|word| self.is_field(value, words[word as usize].old, reach))
         {
             return;
         }
