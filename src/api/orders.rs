@@ -121,22 +121,20 @@ impl Trial {
             None => Some(f64::NEG_INFINITY),
             Some(_) => (!last[simulation.stopped].is_true()).then(|| last[simulation.clock].as_real()),
         };
-        let mut endless = None;
+        let mut error = ran.error;
         if ran.outcome == Outcome::StepLimit && 2 * reference.len() < statements.len() {
             let until = Some(
                 clock
                     .clone()
                     .compared(Comparison::Greater, real(ran.state[simulation.clock].as_real(), span)),
             );
-            let (longer, _) = run(execute::Options { until, ..direct }, &stopped)?;
-            if let Some(error) = longer.error.filter(|error| error.fault.statement.is_none()) {
-                let trace = trace(
-                    &model,
-                    first_state(&model)?,
-                    statements.iter().take(reference.len() + SHOWN_STEPS),
-                );
-                endless = Some(RunError { fault: error.fault, property: None, trace });
-            }
+            error = run(execute::Options { until, ..direct }, &stopped)?.0.error;
+        }
+        let mut endless = None;
+        if let Some(error) = error.filter(|error| error.fault.statement.is_none()) {
+            let trace =
+                trace(&model, first_state(&model)?, statements.iter().take(reference.len() + SHOWN_STEPS));
+            endless = Some(RunError { fault: error.fault, property: None, trace });
         }
 
         let time = real(horizon.unwrap_or(f64::INFINITY), span);
@@ -204,6 +202,10 @@ impl Trial {
 
     /// Adds its properties to those of a search.
     pub fn ask(&self, options: &mut verify::Options) {
+        if let Some(error) = &self.endless {
+            // Past its start, an endless cascade may only make larger and larger states.
+            options.depth = options.depth.map(|depth| depth.min(error.trace.steps.len() as u64));
+        }
         let is_known = self.sample.is_some() || self.endless.is_some();
         if is_known && options.properties.is_empty() && options.traces.is_none() {
             options.max_states = Some(options.max_states.map_or(COURTESY, |most| most.min(COURTESY)));

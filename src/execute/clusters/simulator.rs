@@ -274,7 +274,13 @@ impl<'a> Simulator<'a> {
             plan.successors(statement, &mut self.changed, |next| self.tokens.add(next));
         }
         self.may_go_on(is_stopped)?;
-        if self.steps >= self.patience.due && self.patience.is_exhausted(self.steps, statement, self.machine)
+        if self.steps >= self.patience.due
+            && self.patience.is_exhausted(
+                (self.steps, self.effort.events),
+                statement,
+                self.machine,
+                &plan.model,
+            )
         {
             self.endless = Some(statement);
             return Err(Outcome::Error);
