@@ -13,8 +13,8 @@ use crate::cluster::{ALONE, Terms};
 use crate::control::Control;
 use crate::limits;
 use crate::lower::{Effort, Suggest};
-use crate::model::{Claim, Connective, ExprKind, Property};
-use crate::source::Diagnostic;
+use crate::model::{Claim, ExprKind, Fold, Model, Property};
+use crate::source::{Diagnostic, composed};
 use crate::verify::{self, Ending, Options, Refusal, Saving, Traces};
 
 /// A longer time-out could overflow the clock.
@@ -73,7 +73,7 @@ impl<'a> Check<'a> {
 
     /// Checks this property, in place of all. Each call adds one.
     pub fn property(mut self, name: impl Into<String>) -> Self {
-        self.names.push(name.into());
+        self.names.push(composed(name));
         self
     }
 
@@ -246,7 +246,12 @@ impl<'a> Check<'a> {
         let by_name = !self.names.is_empty();
         let mut report =
             CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
-        warnings.extend(report.properties().filter(|p| p.is_vacuous()).map(|p| vacuous(p.property())));
+        warnings.extend(
+            report
+                .properties()
+                .filter(|p| p.is_vacuous())
+                .map(|p| vacuous(&report.subject.model, p.property())),
+        );
         let cut_short = matches!(
             report.checked.ending,
             Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted
@@ -335,14 +340,15 @@ fn one_draw(seed: u64) -> Diagnostic {
         .help("to check every value, give the variable a range type and leave it out of `initially`")
 }
 
-fn vacuous(property: &Property) -> Diagnostic {
-    let left = match &property.claim {
-        Claim::Invariant(claim) => match &claim.kind {
-            ExprKind::Logic(Connective::Implies, left, _) => left,
-            _ => claim,
-        },
-        claim => claim.expressions()[0],
+fn vacuous(model: &Model, property: &Property) -> Diagnostic {
+    let left = property.claim.left_side(model).map_or(property.span, |left| left.span);
+    let is_range = matches!(&property.claim, Claim::Invariant(whole) if whole.walk().any(|expr| {
+        expr.span == left && matches!(expr.kind, ExprKind::Fold(Fold::Forall, ..))
+    }));
+    let words = if is_range {
+        "its range is empty in every reachable state"
+    } else {
+        "this is true in no reachable state"
     };
-    Diagnostic::warning(format!("`{}` is vacuous", property.name))
-        .label(left.span, "this is true in no reachable state")
+    Diagnostic::warning(format!("`{}` is vacuous", property.name)).label(left, words)
 }

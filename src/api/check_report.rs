@@ -93,7 +93,9 @@ impl CheckReport {
     /// Empty unless [`Check::coverage`](crate::Check::coverage) asked for it.
     pub fn coverage(&self) -> impl Iterator<Item = (String, u64)> {
         let counts = self.checked.coverage.iter().flatten();
-        (0..).zip(counts).map(|(statement, &steps)| (self.subject.model.statement_name(statement), steps))
+        let model = &self.subject.model;
+        let statements = model.written_families().iter().flat_map(|family| family.statements());
+        statements.zip(counts).map(|(statement, &steps)| (model.statement_name(statement), steps))
     }
 
     /// The run-time error that ended the check, if one did.

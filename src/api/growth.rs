@@ -1,10 +1,12 @@
 //! Advice for a search that was cut short: which variable is growing, and how to bound it.
 
-use crate::model::{Model, State, Type, Value, VariableId};
+use crate::model::{Model, State, Type, Value, Variable, VariableId};
 use crate::source::{Diagnostic, Severity};
 
 /// A range or a bound up to this size is taken to be meant, and is not blamed.
 const NARROW: u64 = 1000;
+/// A collection this short may just have been caught at its fullest.
+const SHORT: f64 = 3.0;
 /// The most variables named.
 const NAMED: usize = 3;
 
@@ -27,7 +29,9 @@ pub(super) fn advice(model: &Model, samples: &[State]) -> Vec<Diagnostic> {
     let growing = (0..model.variables.len()).filter_map(|variable| {
         [Measure::Length, Measure::Number].into_iter().find_map(|m| growth(model, samples, variable, m))
     });
-    let mut advice: Vec<_> = growing.take(NAMED).collect();
+    let mut growing = Vec::from_iter(growing);
+    growing.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut advice: Vec<_> = growing.into_iter().take(NAMED).map(|(_, warning)| warning).collect();
     if advice.is_empty() {
         let note = Diagnostic::new(Severity::Note, "no variable was seen to keep growing");
         advice.push(note.help(
@@ -38,32 +42,58 @@ pub(super) fn advice(model: &Model, samples: &[State]) -> Vec<Diagnostic> {
     advice
 }
 
-fn growth(model: &Model, samples: &[State], variable: VariableId, measure: Measure) -> Option<Diagnostic> {
+/// How far a variable has grown, and the warning about that.
+fn growth(
+    model: &Model,
+    samples: &[State],
+    variable: VariableId,
+    measure: Measure,
+) -> Option<(f64, Diagnostic)> {
     let declared = &model.variables[variable];
     let extremes: Vec<_> =
         samples.iter().filter_map(|state| extreme(&declared.ty, &state[variable], measure)).collect();
     let (early, late) = extremes.split_at(extremes.len() / 2);
     let (first, middle, last) = (early.first()?, farthest(early)?, farthest(late)?);
     // A counter that rises once and then rests has its greatest value in the first half as well.
-    if last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size {
+    let rests = last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size;
+    if rests || measure == Measure::Length && last.size <= SHORT {
         return None;
     }
-    let place = model.place_name(variable, &last.path);
-    let (quantity, cure) = match measure {
-        Measure::Length => (format!("len({place})"), "that stops adding to it"),
-        Measure::Number => (place, "that stops it, or let it wrap round with `mod`"),
+    let (measured, cure): (fn(String) -> String, _) = match measure {
+        Measure::Length => (|place| format!("len({place})"), "that stops adding to it"),
+        Measure::Number => (|place| place, "that stops it, or let it wrap round with `mod`"),
     };
+    let (place, names) = any_like(declared, &last.path);
+    let (quantity, each) = (measured(model.place_name(variable, &last.path)), measured(place));
     let reach = (middle.size - first.size).abs().clamp(1.0, 100.0);
     let bound = match last.size > 0.0 {
-        true => format!("{quantity} <= {}", number((first.size + reach).ceil())),
-        false => format!("{quantity} >= {}", number((first.size - reach).floor())),
+        true => format!("{each} <= {}", number((first.size + reach).ceil())),
+        false => format!("{each} >= {}", number((first.size - reach).floor())),
     };
-    Some(
+    let bound = if names.is_empty() { bound } else { format!("<forall {} :: {bound}>", names.join(", ")) };
+    Some((
+        (last.size - first.size).abs(),
         Diagnostic::warning(format!("`{}` keeps growing, so the states may never run out", declared.name))
             .label(declared.span, format!("`{quantity}` has reached {}", number(last.size)))
             .help(format!("explore a part with `--within '{bound}'` or `--depth`, or sample with `--traces`"))
             .help(format!("for a complete check, add a guard {cure}")),
-    )
+    ))
+}
+
+/// A piece of a variable with a name in place of each subscript, and those names.
+fn any_like(variable: &Variable, path: &[usize]) -> (String, Vec<String>) {
+    let (mut text, mut names, mut ty) = (variable.name.clone(), Vec::new(), &variable.ty);
+    for &position in path {
+        if let Type::Record(record) = ty {
+            text = format!("{text}.{}", record.fields[position].0);
+        } else {
+            let stem = if variable.name.starts_with('i') { 'j' } else { 'i' };
+            names.push(if names.is_empty() { stem.into() } else { format!("{stem}{}", names.len() + 1) });
+            text = format!("{text}[{}]", names[names.len() - 1]);
+        }
+        ty = ty.child(position);
+    }
+    (text, names)
 }
 
 fn farthest(extremes: &[Extreme]) -> Option<&Extreme> {

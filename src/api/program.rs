@@ -10,6 +10,7 @@ use super::{Check, Error, Message, Run, Subject};
 use crate::condition;
 use crate::lower::{DataFile, Files, Lowered, Rejected, Request};
 use crate::model::{Expr, Type};
+use crate::source::composed;
 
 /// Chooses a program from a file and gives its constants.
 ///
@@ -34,13 +35,13 @@ impl Loader {
 
     /// Loads the program of this name instead.
     pub fn program(mut self, name: impl Into<String>) -> Loader {
-        self.request.program = Some(name.into());
+        self.request.program = Some(composed(name));
         self
     }
 
     /// Replaces the value of a constant by a constant expression, as `-D` does.
     pub fn define(mut self, name: impl Into<String>, value: impl ToString) -> Loader {
-        self.request.defines.push((name.into(), value.to_string()));
+        self.request.defines.push((composed(name), composed(value.to_string())));
         self
     }
 

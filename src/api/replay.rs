@@ -8,6 +8,7 @@ use super::{Conclusion, Error, Loader, Message, Program};
 use crate::control::{Control, Phase};
 use crate::lower::DataFile;
 use crate::saved::{Execution, Origin, Replayed, Replayer, Saved};
+use crate::source::composed;
 
 /// The replay of a saved run or of counterexamples, not yet started.
 ///
@@ -60,7 +61,7 @@ impl<'a> Replay<'a> {
 
     /// Replays the counterexample to this property, in place of all. Each call adds one.
     pub fn property(mut self, name: impl Into<String>) -> Self {
-        self.properties.push(name.into());
+        self.properties.push(composed(name));
         self
     }
 

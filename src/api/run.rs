@@ -14,7 +14,7 @@ use crate::interpret::{Evaluator, Trace};
 use crate::lower::Request;
 use crate::model::{Expr, Model, Type, Value};
 use crate::saved::Recorder;
-use crate::source::{Diagnostic, Severity};
+use crate::source::{Diagnostic, Severity, composed};
 use crate::verify;
 
 /// One execution of a [`Program`], not yet started. By default it goes on to a fixed point.
@@ -118,7 +118,7 @@ impl<'a> Run<'a> {
 
     /// [Monitors](Self::monitor) this property, in place of all. Each call adds one.
     pub fn property(mut self, name: impl Into<String>) -> Self {
-        self.monitor.get_or_insert_default().push(name.into());
+        self.monitor.get_or_insert_default().push(composed(name));
         self
     }
 

@@ -181,6 +181,12 @@ impl Translator<'_> {
             let error = Diagnostic::error("an alarm cannot be awaited inside a quantifier").at(inner.span);
             self.text.refuse(error.help("put `FOR ALL` before the condition"));
         }
+        if let Some(name) = cluster.condition.as_ref().and_then(Expr::as_name)
+            && self.table.attributes.iter().any(|it| it.is_signal() && it.name.text == name.text)
+        {
+            let error = Diagnostic::error("a signal is not a condition").at(name.span);
+            self.text.refuse(error.help(format!("write `WHEN ALARM({})`", name.text)));
+        }
         let wait = |expr: &Expr| match wait_in(expr)? {
             ([alarm] | [alarm, _], is_after) => {
                 Some(Wait { alarm: self.alarm(alarm)?, is_after, span: expr.span })

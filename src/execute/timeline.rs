@@ -108,7 +108,13 @@ impl<'a> Sketcher<'a> {
     pub fn new(model: &'a Model, mut shown: Vec<(String, Expr)>) -> Self {
         let targets =
             model.families.iter().flat_map(|family| &family.components).flat_map(Component::targets);
-        let assigned = Vec::from_iter(targets.filter_map(Expr::root_variable).collect::<BTreeSet<_>>());
+        let mut assigned = Vec::from_iter(targets.filter_map(Expr::root_variable).collect::<BTreeSet<_>>());
+        if let Some(simulation) = &model.simulation {
+            // The other variables are the translation's own.
+            let attributes =
+                BTreeSet::from_iter(simulation.shown.iter().filter_map(|it| it.expr.root_variable()));
+            assigned.retain(|variable| attributes.contains(variable) || *variable == simulation.clock);
+        }
         if shown.is_empty() {
             shown.extend(assigned.iter().take(PLOTS).map(|&id| {
                 let Variable { name, ty, span } = model.variables[id].clone();

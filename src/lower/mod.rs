@@ -148,7 +148,8 @@ impl Lowered {
         expected: Option<&Type>,
     ) -> Result<Expr, Vec<Diagnostic>> {
         with_stack(|| {
-            let tree = (self.reader)(text, self.sources.add_flag(label, text))?;
+            let text = crate::source::composed(text);
+            let tree = (self.reader)(&text, self.sources.add_flag(label, &*text))?;
             self.tree(&tree, expected)
         })
     }

@@ -67,6 +67,7 @@ impl Lowerer<'_> {
             (Type::Set(_), Operator::Subtract) => "write `minus(S, T)`, or `minus(S, [x])` for one element",
             (Type::Sequence(..), Operator::Add) => "write `s ++ t`, or `append(s, x)` for one element",
             (Type::Array(_), _) => "a subscript may be missing",
+            (Type::Boolean, Operator::Power) => "`^` is a power; write `and` for ∧",
             (Type::Boolean, _) => "write `(1 if p ~ 0 otherwise)` to count it",
             _ => return self.fail(self.unexpected(&expr, "a number")),
         };

@@ -1,5 +1,7 @@
 //! The name that the user probably meant.
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::source::Diagnostic;
 
 pub(crate) trait Suggest {
@@ -23,7 +25,9 @@ impl Suggest for Diagnostic {
 const LONGEST: usize = 200;
 
 fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let (lowered, tolerance) = (written.to_lowercase(), written.chars().count() / 3);
+    // A formula pasted from a paper has letters such as `𝑁`.
+    let (lowered, tolerance) =
+        (written.nfkc().collect::<String>().to_lowercase(), written.chars().count() / 3);
     (candidates.into_iter())
         .filter(|name| *name != written && name.len().max(written.len()) <= LONGEST)
         .map(|name| (strsim::osa_distance(&lowered, &name.to_lowercase()), name))

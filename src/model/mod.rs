@@ -150,6 +150,12 @@ impl Model {
         self.reach(exprs).any(|expr| matches!(expr.kind, ExprKind::Variable(_) | ExprKind::FixedPoint(_)))
     }
 
+    /// The families that the user wrote. A specification has one more, which only fails.
+    pub fn written_families(&self) -> &[Family] {
+        let roles = self.simulation.as_ref().map_or(&[][..], |simulation| &simulation.roles);
+        &self.families[..self.families.len() - usize::from(matches!(roles.last(), Some(Role::Stalled)))]
+    }
+
     /// A variable or a piece of one as the user would write it: `M[3].slope`.
     pub fn place_name(&self, variable: VariableId, path: &[usize]) -> String {
         let Variable { name, ty, .. } = &self.variables[variable];

@@ -1,6 +1,6 @@
 //! Properties as the user stated them.
 
-use super::{Domain, Expr, PartId};
+use super::{Connective, Domain, Expr, ExprKind, Fold, Model, PartId, Type};
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
@@ -37,7 +37,30 @@ pub(crate) enum Claim {
     Detects(Expr, Expr),
 }
 
+/// Where an invariant says anything: the left of its `=>`, or a range of its `forall` that depends on the state.
+fn premise(model: &Model, invariant: &Expr) -> Option<Expr> {
+    match &invariant.kind {
+        ExprKind::Logic(Connective::Implies, left, _) => Some((**left).clone()),
+        ExprKind::Fold(Fold::Forall, domain, body) => {
+            let varies = model.reads_state(domain.expressions());
+            let inner = premise(model, body).or(varies.then(|| Expr::boolean(true, invariant.span)))?;
+            let span = inner.span;
+            Some(Expr::new(ExprKind::Fold(Fold::Exists, domain.clone(), inner.into()), Type::Boolean, span))
+        }
+        _ => None,
+    }
+}
+
 impl Claim {
+    /// What must be true somewhere, or else the claim is vacuous.
+    pub fn left_side(&self, model: &Model) -> Option<Expr> {
+        match self {
+            Claim::Invariant(invariant) => premise(model, invariant),
+            Claim::Reachable(_) | Claim::Constant(_) => None,
+            _ => Some(self.expressions()[0].clone()),
+        }
+    }
+
     pub fn expressions(&self) -> Vec<&Expr> {
         use Claim::*;
         match self {

@@ -36,7 +36,13 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
             text = text.replace(ligature, &ligature.nfkc().collect::<String>());
         }
     }
-    Ok(if text.is_ascii() { text } else { text.nfc().collect() })
+    Ok(composed(text))
+}
+
+/// With each accent and its letter as one character, so that names compare equal however they were typed.
+pub(crate) fn composed(text: impl Into<String>) -> String {
+    let text = text.into();
+    if text.is_ascii() { text } else { text.nfc().collect() }
 }
 
 fn characters(bytes: &[u8]) -> Result<String, String> {

@@ -3,7 +3,7 @@
 mod decode;
 mod diagnostic;
 
-pub(crate) use decode::decode;
+pub(crate) use decode::{composed, decode};
 pub(crate) use diagnostic::{Diagnostic, Severity};
 
 /// A file's position in its [`Sources`].

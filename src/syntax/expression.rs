@@ -231,7 +231,7 @@ fn name_or_call(input: Input) -> Parsed<ExprKind> {
 fn is_empty_list(input: Input) -> bool {
     let next = input.next();
     let precedes_item = is_name(next) && !next.starts_line() && !ends_section(next) && !is_infix_word(next);
-    input.text().starts_with('[') && !precedes_item
+    input.text().starts_with('[') && !precedes_item && !input.follows_braces()
 }
 
 fn missing_operand(input: Input) -> Failure {

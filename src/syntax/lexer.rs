@@ -57,7 +57,12 @@ struct Lexer<'a> {
 impl Lexer<'_> {
     fn step(&mut self) {
         let rest = self.rest;
-        if let Ok((_, blank)) = blank(rest) {
+        if !self.spaced && is_arithmetic_dashes(rest) {
+            let problem = Diagnostic::error("`--` starts a comment")
+                .help("write `x := x - 1` to count down, or put a space before a comment");
+            self.lexed.problems.push(problem.at(self.span(2)));
+            self.skip(2);
+        } else if let Ok((_, blank)) = blank(rest) {
             self.skip(blank.len());
         } else if rest.starts_with('{') {
             self.comment(braces_length(rest), "{", "}");
@@ -204,6 +209,16 @@ fn blank(text: &str) -> IResult<&str, &str> {
         recognize((marker, take_till(|c| c == '\n'))),
     ))
     .parse(text)
+}
+
+/// Whether two dashes straight after an operand are `x--` or `x--1`, which as a comment would hide the mistake.
+fn is_arithmetic_dashes(text: &str) -> bool {
+    text.strip_prefix("--").is_some_and(|after| {
+        let next = after.trim_start_matches(' ');
+        after.starts_with(|c: char| c.is_ascii_digit() || c == '(')
+            || next.is_empty()
+            || ["\n", ";", "if ", "[]", "||"].iter().any(|start| next.starts_with(start))
+    })
 }
 
 /// Braces nest, so that a forgotten `}` cannot hide the code up to the next comment.

@@ -103,7 +103,7 @@ impl Plan {
             domain: domain.clone(),
             instances: self.ask(Query::Select(domain.clone())),
             pinned: model.reads_state(domain.expressions()),
-            applies: left_side(claim).map(|left| self.exists(domain, left.clone())),
+            applies: claim.left_side(model).map(|left| self.exists(domain, left)),
             state: None,
             step: None,
             reach: None,
@@ -205,14 +205,6 @@ fn requiring(domain: &Domain, condition: Expr) -> Domain {
 
 fn but_not(p: &Expr, q: &Expr) -> Expr {
     p.clone().joined(Connective::And, q.clone().negated())
-}
-
-fn left_side(claim: &Claim) -> Option<&Expr> {
-    match claim {
-        Claim::Invariant(Expr { kind: ExprKind::Logic(Connective::Implies, left, _), .. }) => Some(left),
-        Claim::Invariant(_) | Claim::Reachable(_) | Claim::Constant(_) => None,
-        _ => Some(claim.expressions()[0]),
-    }
 }
 
 /// What each statement is to one part of the program.

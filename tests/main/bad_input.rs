@@ -75,3 +75,19 @@ fn a_check_of_no_properties_says_where_some_are() {
         ""
     );
 }
+
+#[test]
+fn a_slip_that_reads_as_a_comment_or_another_operator_is_named() {
+    for (sections, advice) in [
+        ("initially s = {1, 2} []\n x = 0", "`{ ... }` is a comment"),
+        ("assign x := x-- if x > 0\n", "`--` starts a comment"),
+        ("assign x := x--\n", "`--` starts a comment"),
+        ("assign x := x--1\n", "`--` starts a comment"),
+        ("assign x := 1 if x < 2 ^ not (x in s)", "write `and`"),
+        ("assign x := 𝑥 + 1", "did you mean `x`?"),
+    ] {
+        let program = Saved::new(format!("program p declare s : set of 0..3; x : 0..3 {sections} end"));
+        program.check(&[]).exits(2).complains(advice);
+    }
+    Saved::new("program p declare x : 0..3--small\n assign x := 1 -- if only\n end").check(&[]).exits(0);
+}

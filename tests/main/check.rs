@@ -196,3 +196,52 @@ fn properties_without_names_can_share_a_line() {
     assert_eq!(judged(&check, "holds"), ["line_3", "line_3_2"]);
     assert_eq!(judged(&check, "fails"), ["line_3_3"]);
 }
+
+#[test]
+fn an_invariant_is_vacuous_if_its_premise_is_never_true_under_its_quantifier() {
+    let program = counter(
+        "arrow: invariant <forall k : 3 <= k <= 4 :: x = k => x > 9>
+         range: invariant <forall k : 3 <= k <= x :: k = 0>
+         once: invariant <forall k : 2 <= k <= 4 :: x = k => x < 3>
+         plain: invariant <forall k : 3 <= k <= 4 :: x < k>",
+    );
+    let output = program.check(&["--json"]).exits(0).complains("its range is empty in every reachable state");
+    let check = output.json();
+    let vacuous: Vec<_> = check["properties"].as_array().unwrap().iter().map(|it| &it["vacuous"]).collect();
+    assert_eq!(vacuous, [true, true, false, false]);
+}
+
+#[test]
+fn the_advice_on_a_growing_array_bounds_all_of_it() {
+    let program = Saved::new(
+        "program p type row = record at : array [1..2] of integer end
+           declare t : array [1..2] of row; q : sequence of boolean
+           initially <|| i, j :: t[i].at[j] = 0> [] q = empty
+           assign <[] i, j :: t[i].at[j] := t[i].at[j] + 1>
+             [] q := append(q, true) if len(q) < 2 [] q := tail(q) if q != empty
+         end",
+    );
+    let advice = program.check(&["--max-states", "2000"]).exits(3).complains("`t` keeps growing").stderr;
+    assert!(!advice.contains("`q`"), "{advice}");
+    let bound = advice.split_once("--within '").unwrap().1.split('\'').next().unwrap();
+    program.check(&["--within", bound, "--max-states", "100000"]).exits(0);
+}
+
+#[test]
+fn an_accent_in_a_flag_need_not_be_composed() {
+    let program = Saved::new(
+        "program thé const Né = 1 declare é : 0..9 initially é = 0 assign é := Né properties bé: invariant é < 3 end",
+    );
+    let flags = ["--program", "the\u{301}", "-D", "Ne\u{301}=5"];
+    program.check(&[&flags[..], &["--property", "be\u{301}"]].concat()).exits(1);
+    program.run(&[&flags[..], &["--show", "e\u{301}"]].concat()).exits(0).says(" = 5");
+}
+
+#[test]
+fn a_failure_gives_the_variables_behind_a_definition() {
+    let program = Saved::new(
+        "program p declare a : array [1..2] of 0..3 always total = <+ i :: a[i]>
+           initially a = [1, 2] properties low: invariant total < 2 end",
+    );
+    program.check(&[]).exits(1).says("total = 3, a = [1, 2]");
+}

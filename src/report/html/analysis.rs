@@ -21,7 +21,11 @@ impl AnalysisReport {
         let mut page = Document::new("analyze", &self.name, result, &[self.summary()]);
         let diagnoses = it.faults.iter().map(|(name, faults)| {
             let messages = faults.iter().map(|fault| {
-                format!("{} (line {})", escaped(&fault.message), self.sources.line_and_column(fault.span).0)
+                format!(
+                    "{} (line {})",
+                    super::prose(&fault.message),
+                    self.sources.line_and_column(fault.span).0
+                )
             });
             let verdict = if faults.is_empty() { badge(Mood::Good, "ok") } else { badge(Mood::Bad, "fails") };
             [name.replace('_', " "), verdict, Vec::from_iter(messages).join("<br>")]

@@ -2,11 +2,11 @@
 
 use super::diagram::{Arrow, Diagram, Shape};
 use super::evidence::Evidence;
-use super::{Document, code, note, preformatted, table};
+use super::{Document, code, note, table};
 use crate::api::{CheckReport, Outlook, PropertyReport, StateGraph};
 use crate::report::captions::Captions;
+use crate::report::text::mood;
 use crate::report::text::words::{counted, grouped};
-use crate::report::text::{mood, orders};
 
 /// A graph with more edges is too tangled to read.
 const EDGES: usize = 300;
@@ -33,9 +33,7 @@ impl CheckReport {
             |it: &&PropertyReport| compared.is_none_or(|compared| compared.property != it.judged.property);
         page.traces(&Vec::from_iter(properties.iter().filter(is_plain).copied()));
         if let Some(compared) = compared {
-            let text = preformatted(&orders::text(&self.subject, compared));
-            page.document
-                .section("Two orders", &format!("<div id=\"property-{}\">{text}</div>", compared.property));
+            page.orders(&self.subject, compared);
         }
         page.document.section("Coverage", &self.coverage_table());
         let mut document = page.finish(self.warnings());

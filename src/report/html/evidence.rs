@@ -2,11 +2,11 @@
 
 use super::listing::Listing;
 use super::stepper::Stepper;
-use super::{Document, badge, code, escaped, preformatted, table};
-use crate::api::{Message, PropertyReport, RuntimeError, StateGraph};
+use super::{Document, badge, code, escaped, preformatted, prose, table};
+use crate::api::{Compared, Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
 use crate::report::text::check::{claim, verdict};
-use crate::report::text::words::{equation, tidy};
-use crate::report::text::{failure, mood};
+use crate::report::text::words::{abridged, equation, tidy};
+use crate::report::text::{failure, mood, orders};
 use crate::source::Sources;
 use crate::verify::Reason;
 
@@ -92,6 +92,27 @@ impl<'a> Evidence<'a> {
             .section("Run-time error", &(preformatted(&error.message().styled()) + &doing + &stepper));
     }
 
+    /// Each order from where the two part, and then both in words.
+    pub fn orders(&mut self, subject: &Subject, compared: &Compared) {
+        let mut markup = format!("<div id=\"property-{}\">", compared.property);
+        for (title, order) in ["One order", "Another order"].into_iter().zip(&compared.orders) {
+            let (trace, left_out) =
+                (Trace { model: &subject.model, trace: &order.parting }, order.shared as u64);
+            let landmark = Some((left_out, "they part here"));
+            let stepper = self.stepper(&Stepper { trace, left_out, culprit: None, landmark });
+            let results = table(
+                &["Result", "Value"],
+                order.results.iter().map(|(name, ty, value)| {
+                    [code(name), code(&abridged(Value::new(ty, value), LONG_CLAIM))]
+                }),
+            );
+            markup +=
+                &format!("<details open><summary><b>{title}</b></summary>\n{stepper}{results}</details>\n");
+        }
+        markup += &preformatted(&orders::text(subject, compared));
+        self.document.section("Two orders", &(markup + "</div>"));
+    }
+
     fn stepper(&mut self, stepper: &Stepper) -> String {
         self.steppers += 1;
         stepper.markup(self.steppers, &mut self.listing, self.graph)
@@ -115,12 +136,8 @@ fn reasons(styled: &str) -> String {
     let text = anstream::adapter::strip_str(styled).to_string();
     let line = |line: &str| {
         let words = line.trim_start();
-        let pieces = words
-            .split('`')
-            .enumerate()
-            .map(|(i, piece)| if i % 2 == 1 { code(piece) } else { escaped(piece) });
         let indent = (line.len() - words.len()).saturating_sub(2);
-        format!("<p style=\"margin-left:{indent}ch\">{}</p>", pieces.collect::<String>())
+        format!("<p style=\"margin-left:{indent}ch\">{}</p>", prose(words))
     };
     format!("<div class=\"reasons\">{}</div>", text.lines().map(line).collect::<String>())
 }

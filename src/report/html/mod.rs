@@ -78,7 +78,15 @@ pub(super) fn code(text: &str) -> String {
 }
 
 pub(super) fn note(text: &str) -> String {
-    format!("<p class=\"note\">{}</p>", escaped(text))
+    format!("<p class=\"note\">{}</p>", prose(text))
+}
+
+/// A text in which backquotes mark code.
+fn prose(text: &str) -> String {
+    text.split('`')
+        .enumerate()
+        .map(|(i, piece)| if i % 2 == 1 { code(piece) } else { escaped(piece) })
+        .collect()
 }
 
 /// A page being put together: a heading, sections one below another, and panels that stay in view beside them.
@@ -93,7 +101,7 @@ impl Document {
     /// The page about the result of a command on a program.
     pub fn new(command: &str, program: &str, (mood, result): (Mood, &str), sentences: &[String]) -> Document {
         let (command, program) = (escaped(command), escaped(program));
-        let sentences = escaped(&sentences.join(" "));
+        let sentences = prose(&sentences.join(" "));
         Document {
             title: format!("{program}: {} · unity {command}", escaped(result)),
             header: format!(

@@ -9,12 +9,12 @@ use crate::report::text::words::{grouped, tidy};
 
 /// The columns of every picture of a run, so that their steps line up.
 pub(super) const WIDTH: f64 = 760.0;
-pub(super) const LEFT: f64 = 120.0;
+pub(super) const LEFT: f64 = 152.0;
 pub(super) const RIGHT: f64 = 736.0;
 /// The room for the axis of steps.
 pub(super) const AXIS: f64 = 22.0;
 /// The most characters of a label left of a picture.
-pub(super) const LABEL: usize = 15;
+pub(super) const LABEL: usize = 18;
 const HEIGHT: f64 = 112.0;
 /// The samples that are given as numbers too.
 const TABLE_ROWS: usize = 20;

@@ -2,7 +2,7 @@
 
 use super::evidence::Evidence;
 use super::{Document, code, plot, space_time, table};
-use crate::api::RunReport;
+use crate::api::{RunReport, Value};
 use crate::report::text::mood;
 use crate::report::text::words::{abridged, counted, tidy};
 
@@ -19,6 +19,13 @@ impl RunReport {
         let document = Document::new("run", &self.subject.model.name, (mood(style), ending), &sentences);
         let (mut page, properties) =
             (Evidence::new(document, &self.subject.sources, None), Vec::from_iter(self.properties()));
+        let row = |(name, value): (&str, Value)| {
+            [code(&tidy(name, LONG_VALUE)), code(&abridged(value, LONG_VALUE))]
+        };
+        if let Some(simulated) = self.simulated.as_ref().filter(|it| !it.results.is_empty()) {
+            let results = self.values().filter(|(name, _)| simulated.results.iter().any(|it| it == name));
+            page.document.section("Results", &table(&["Name", "Value"], results.map(row)));
+        }
         page.verdicts(&properties);
         page.error(self.error());
         page.traces(&properties);
@@ -26,10 +33,7 @@ impl RunReport {
             page.document.section("Values along the run", &plot::markup(timeline));
             page.document.section("Space-time diagram", &space_time::markup(timeline));
         }
-        let values = self
-            .values()
-            .map(|(name, value)| [code(&tidy(name, LONG_VALUE)), code(&abridged(value, LONG_VALUE))]);
-        page.document.section("The last state", &table(&["Name", "Value"], values));
+        page.document.section("The last state", &table(&["Name", "Value"], self.values().map(row)));
         page.finish(self.warnings()).finish()
     }
 }

@@ -12,7 +12,7 @@ const NAMED: usize = 40;
 pub(super) fn draw(page: &mut Page, report: &CheckReport) {
     let (model, Some(counts)) = (&report.subject.model, &report.checked.coverage) else { return };
     let mut rows = Vec::new();
-    for family in &model.families {
+    for family in model.written_families() {
         let steps = |statement| counts[statement as usize];
         if family.count() > LARGE_FAMILY {
             let name = format!("{} ({})", family.label, counted(family.count() as u64, "statement"));

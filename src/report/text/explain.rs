@@ -2,6 +2,8 @@
 //!
 //! Every line is a fact that the interpreter has just computed. What cannot be evaluated is left unsaid.
 
+use std::collections::BTreeSet;
+
 use super::steps::changes;
 use super::words::{SHORT_VALUE, abridged, equation, quote};
 use crate::api::{self, Subject};
@@ -120,7 +122,7 @@ impl<'a> Explainer<'a> {
 
     /// `: x + 1 = 3, x = 2`: the operands of an expression, and the variables and definitions that it reads.
     fn values_in(&self, evaluator: &mut Evaluator<'a>, whole: &Expr) -> String {
-        let mut found: Vec<String> = Vec::new();
+        let (mut found, mut opened) = (Vec::<String>::new(), BTreeSet::new());
         // Each with whether it is an operand of the whole, and whether it lies inside a quantifier.
         let mut pending = vec![(whole, false, false)];
         while let Some((expr, is_operand, is_quantified)) = pending.pop().filter(|_| found.len() < VALUES) {
@@ -136,6 +138,13 @@ impl<'a> Explainer<'a> {
                 if !found.contains(&line) && line != self.text(whole) {
                     found.push(line);
                 }
+            }
+            if let ExprKind::Call(definition, arguments) = &expr.kind
+                && arguments.is_empty()
+                && opened.insert(*definition)
+            {
+                // Its body may bind names, as a quantifier does.
+                pending.push((&self.subject.model.definitions[*definition].body, false, true));
             }
             let inside = if has_value { parts_outside_the_place(expr) } else { expr.children() };
             let is_quantified = is_quantified || matches!(expr.kind, ExprKind::Fold(..));

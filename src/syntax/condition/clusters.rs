@@ -2,7 +2,7 @@
 
 use super::actions::{action, after_for_all, binder, starts_primitive};
 use super::tree::{Cluster, plainly};
-use super::{SECTION_ADVICE, ends_line, heading, next_line};
+use super::{SECTION_ADVICE, advice_on_lone, ends_line, heading, next_line};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::bracket;
 use crate::syntax::expression::expression;
@@ -114,7 +114,9 @@ fn header(input: Input) -> Parsed<Cluster> {
         return Err(rest.fail(error.help("put a condition and a colon above it, such as `initialization:`")));
     } else if !rest.is(Kind::Colon) && ends_line(rest) {
         let error = Diagnostic::error("expected a section, or a condition with a `:` after it");
-        return Err(rest.fail(error.at(condition.span).help(SECTION_ADVICE)));
+        return Err(rest.fail(error.at(condition.span).help(advice_on_lone(&condition))));
+    } else if rest.is_word("alarm") && condition.as_name().is_some() {
+        return Err(rest.fail(mismatch(body, "`WHEN` or `AFTER`").help("did you mean `WHEN ALARM(...)`?")));
     } else if !rest.is(Kind::Colon) && condition.as_name().is_some() {
         return Err(rest.fail(mismatch(body, "a section or a cluster").help(SECTION_ADVICE)));
     } else if !rest.is(Kind::Colon) {

@@ -89,6 +89,15 @@ const SECTIONS: &[(&str, Section)] = &[
 
 const SECTION_ADVICE: &str = "the sections are `object NAME`, `inputs`, `outputs`, `functions`, `report`, `transitions` and `properties`";
 
+/// Advice on a line that is an expression and nothing more.
+fn advice_on_lone(expr: &Expr) -> &'static str {
+    if expr.as_name().is_some() {
+        SECTION_ADVICE
+    } else {
+        "if it is the condition of a cluster, add a `:` at its end"
+    }
+}
+
 /// Whether the line ends before this token.
 fn ends_line(input: Input) -> bool {
     input.starts_line() || input.is(Kind::End)
@@ -162,7 +171,12 @@ fn item<'a>(
     home: &mut Home,
 ) -> Parsed<'a, ()> {
     let is_alone = input.is(Kind::Word) && ends_line(input.next().past(Kind::Colon));
-    if is_alone && let Some((keyword, _)) = SECTIONS.iter().rev().find(|(word, _)| is_slip_for(input, word)) {
+    let is_titled = input.next().is(Kind::Word) && !ends_line(input.next()) && ends_line(input.skip(2));
+    let meant = match SECTIONS.iter().rev().find(|(word, _)| is_alone && is_slip_for(input, word)) {
+        Some((keyword, _)) => Some(*keyword),
+        None => (is_titled && input.token().column == 0 && resembles(input, "object")).then_some("object"),
+    };
+    if let Some(keyword) = meant {
         let error = Diagnostic::error(format!("there is no `{}` section", input.text())).at(input.span());
         return Err(input.abandon(error.help(format!("did you mean `{keyword}`?"))));
     }

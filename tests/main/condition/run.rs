@@ -161,3 +161,37 @@ fn the_seed_of_a_run_replaces_that_of_the_loader() {
     };
     assert!(time(1, 2) == time(2, 2) && time(1, 1) != time(2, 2));
 }
+
+#[test]
+fn an_endless_cascade_is_seen_though_its_alarms_pile_up_and_a_long_one_is_not() {
+    let model = |action: &str| {
+        format!(
+            "object S\n waiting, count : integer\n done : time-based signal\ntransitions
+             initialization:\n waiting := 1\n count := 0\n SET ALARM(done, 1)
+             {{Begin}}\n waiting > 0:\n count := count + 1\n {action}
+             WHEN ALARM(done):\n STOP"
+        )
+    };
+    for (command, flags) in [("run", &[][..]), ("check", &[]), ("check", &["--depth", "20"])] {
+        let output = on(&model("SET ALARM(done, 3)"), command, flags).exits(1);
+        assert!((output.stdout + &output.stderr).contains("`Begin` keeps acting"), "{command} {flags:?}");
+    }
+    let run = on(&model("IF count = 20000 THEN waiting := 0"), "run", &["--json"]).exits(0).json();
+    assert_eq!(run["state"]["count"], 20_000);
+}
+
+#[test]
+fn slips_in_headings_are_named_and_reports_keep_to_what_was_written() {
+    let text =
+        std::fs::read_to_string(crate::support::project("unity-programs/condition/mm1.cspec")).unwrap();
+    for (right, wrong, advice) in [
+        ("object server", "objetc server", "did you mean `object`?"),
+        ("WHEN ALARM(arrival):", "WHEN arrival:", "write `WHEN ALARM(arrival)`"),
+        ("WHEN ALARM(arrival):", "WEHN ALARM(arrival):", "did you mean `WHEN ALARM(...)`?"),
+        ("WHEN ALARM(arrival):", "WHEN ALARM(arrival)", "add a `:`"),
+    ] {
+        on(&text.replace(right, wrong), "run", &[]).exits(2).complains(advice);
+    }
+    let check = on(&text, "check", &["-D", "max_served=2", "--coverage"]).exits(0).says("End Service");
+    assert!(!check.stdout.contains("No Alarm Left"));
+}
