@@ -43,7 +43,7 @@ fn simpy() {
 /// Nanoseconds and conditions for each event, without the time to load and compile.
 fn per_event(cpus: u64, algorithm: &str, jobs: u64) -> String {
     let [short, long] = [jobs / 10, jobs]
-        .map(|jobs| run(3, "cpus", &format!("-D N={cpus} -D max_jobs={jobs} --algorithm {algorithm}")));
+        .map(|jobs| run(5, "cpus", &format!("-D N={cpus} -D max_jobs={jobs} --algorithm {algorithm}")));
     let more = |field: &str| long.json()[field].as_f64().unwrap() - short.json()[field].as_f64().unwrap();
     let (time, conditions) = (1e9 * (long.seconds - short.seconds), more("conditions_evaluated"));
     format!("{:.0} ns | {:.2}", time / more("events"), conditions / more("events"))

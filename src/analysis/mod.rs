@@ -52,11 +52,11 @@ impl Footprint {
 }
 
 /// With more statements, a search gains less from their footprints than it costs to compare them.
-const MOST_LISTED: usize = 4096;
+const MOST_COMPARED: usize = 4096;
 
 /// The footprint of each statement, unless they are too many.
 pub(crate) fn footprints(model: &Model) -> Vec<Footprint> {
-    let count = Some(model.statement_count()).filter(|&count| count <= MOST_LISTED).unwrap_or(0);
+    let count = Some(model.statement_count()).filter(|&count| count <= MOST_COMPARED).unwrap_or(0);
     let layout = Layout::new(model, Packing::Wide);
     let mut analysis = Analysis::new(model, &layout);
     (0..count as StatementId).map(|statement| analysis.footprint(statement)).collect()
@@ -169,9 +169,15 @@ impl<'a> Analysis<'a> {
     }
 
     pub fn index(&mut self) -> Index {
+        self.index_listing(MOST_WALKED_APART)
+    }
+
+    /// Grids of up to so many statements are listed cell by cell, which is slower to make and quicker to read.
+    pub fn index_listing(&mut self, most: usize) -> Index {
         let mut builder = Builder::new(self.layout);
         for family in &self.model.families {
-            let irregular = self.add_patterns(family, &mut builder);
+            let irregular =
+                (family.count() > most).then(|| self.add_patterns(family, &mut builder)).flatten();
             if irregular.as_ref().is_some_and(BTreeSet::is_empty) {
                 continue;
             }
@@ -195,9 +201,7 @@ impl<'a> Analysis<'a> {
 
     /// Indexes a large grid by its subscripts, and returns the variables for which that does not work.
     fn add_patterns(&mut self, family: &Family, builder: &mut Builder) -> Option<BTreeSet<VariableId>> {
-        let (Instances::Grid(bounds), true) = (&family.instances, family.count() > MOST_WALKED_APART) else {
-            return None;
-        };
+        let Instances::Grid(bounds) = &family.instances else { return None };
         let sizes: SmallVec<_> = bounds.iter().map(|(low, high)| high - low + 1).collect();
         let arguments = bounds.iter().enumerate();
         let arguments =

@@ -30,6 +30,10 @@ impl Alarms {
     pub fn set(&mut self, alarm: usize, time: f64) {
         let (mut node, mut winner) = (self.nodes.len() / 2 + alarm, entry(time, alarm));
         while node > 1 {
+            // Most alarms soon lose, and change nothing further up.
+            if self.nodes[node] == winner {
+                return;
+            }
             self.nodes[node] = winner;
             let rival = self.nodes[node ^ 1];
             (node, winner) = (node / 2, std::hint::select_unpredictable(rival < winner, rival, winner));

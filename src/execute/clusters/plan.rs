@@ -38,6 +38,8 @@ pub(super) const STOPPED: u32 = u32::MAX - 1;
 
 /// Reading so many alarms again costs less than finding out which have changed.
 const FEW: usize = 2;
+/// The most instances of a cluster that are indexed one by one.
+const LISTED: usize = 1 << 14;
 
 pub(super) struct Alarm {
     pub statement: StatementId,
@@ -98,7 +100,7 @@ impl Plan {
             meanings,
             stopped: simulation.stopped,
             stalled: model.families.last().expect("one family is for a stall").first,
-            instances: Analysis::new(&conditions_alone(&model, simulation), &layout).index(),
+            instances: Analysis::new(&conditions_alone(&model, simulation), &layout).index_listing(LISTED),
             model,
         }
     }
