@@ -30,6 +30,15 @@ pub fn median(runs: usize, command: &mut Command) -> Measured {
     all.swap_remove(runs / 2)
 }
 
+/// Of five pairs of runs, the one with the median ratio. Taking turns cancels the drift of a shared machine.
+#[allow(dead_code, reason = "not every benchmark compares two commands")]
+pub fn median_pair(mut pair: impl FnMut() -> [Measured; 2]) -> [Measured; 2] {
+    let ratio = |[one, other]: &[Measured; 2]| one.seconds / other.seconds;
+    let mut all: Vec<_> = (0..5).map(|_| pair()).collect();
+    all.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
+    all.swap_remove(2)
+}
+
 #[expect(clippy::zombie_processes, reason = "wait4 reaps it, and gives its peak memory too")]
 fn measure(command: &mut Command) -> Measured {
     let mut file = tempfile::tempfile().unwrap();

@@ -9,7 +9,7 @@ mod chart;
 mod common;
 mod peer;
 
-use common::{Measured, heading, is_wanted, median, unity};
+use common::{Measured, heading, is_wanted, median, median_pair, unity};
 
 const RUNS: usize = 3;
 
@@ -137,11 +137,8 @@ fn progress() {
 fn threads() {
     heading(&["model", "one thread", "two threads", "speed-up"]);
     for case in &INVARIANTS {
-        // The two take turns, since a shared machine drifts.
-        let pair = |_| ["--threads 1", "--threads 2"].map(|flag| case.ours(1, flag).0.seconds);
-        let mut pairs = [(); 5].map(pair);
-        pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
-        let [one, two] = pairs[pairs.len() / 2];
+        let pair = median_pair(|| ["--threads 1", "--threads 2"].map(|flag| case.ours(1, flag).0));
+        let [one, two] = pair.map(|measured| measured.seconds);
         println!("| {} | {one:.2} s | {two:.2} s | {:.2} |", case.name(), one / two);
     }
 }

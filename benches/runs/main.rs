@@ -10,7 +10,7 @@ use std::hint::black_box;
 use std::process::Command;
 use std::time::Instant;
 
-use common::{Measured, heading, is_wanted, median, project, unity};
+use common::{Measured, heading, is_wanted, median, median_pair, project, unity};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -21,8 +21,12 @@ const MEAN_STAY: f64 = 2.0;
 
 /// The whole process of a run to its fixed point.
 fn queue(name: &str, jobs: u64, flags: &str) -> Measured {
+    queue_in(RUNS, name, jobs, flags)
+}
+
+fn queue_in(runs: usize, name: &str, jobs: u64, flags: &str) -> Measured {
     let arguments = format!("run unity-programs/gg1/{name}.unity -D N={jobs} --seed 1 --show S {flags}");
-    let measured = median(RUNS, &mut unity(&arguments));
+    let measured = median(runs, &mut unity(&arguments));
     assert_eq!(measured.json()["outcome"], "fixed-point");
     measured
 }
@@ -104,8 +108,9 @@ fn threads() {
     for (name, jobs, more, schedule) in
         [("glm4", 4 * MILLION, "--show j", "sync"), ("tandem", MILLION, "-D P=8", "async")]
     {
-        let [one, two] =
-            [1, 2].map(|n| queue(name, jobs, &format!("{more} --schedule {schedule} --threads {n}")));
+        let on =
+            |threads| queue_in(1, name, jobs, &format!("{more} --schedule {schedule} --threads {threads}"));
+        let [one, two] = median_pair(|| [1, 2].map(on));
         assert_eq!(one.output, two.output);
         let (json, (size, count)) = (two.json(), (format!("N={jobs}"), two.json()["steps"].to_string()));
         let (size, count) = match json["state"]["j"].as_u64() {
