@@ -24,8 +24,8 @@ enum Measure {
     Number,
 }
 
-/// `samples` are states from evenly spaced depths, the shallowest first.
-pub(super) fn advice(model: &Model, samples: &[State]) -> Vec<Diagnostic> {
+/// `samples` are some states from each of evenly spaced depths, the shallowest first.
+pub(super) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
     let growing = (0..model.variables.len()).filter_map(|variable| {
         [Measure::Length, Measure::Number].into_iter().find_map(|m| growth(model, samples, variable, m))
     });
@@ -45,13 +45,16 @@ pub(super) fn advice(model: &Model, samples: &[State]) -> Vec<Diagnostic> {
 /// How far a variable has grown, and the warning about that.
 fn growth(
     model: &Model,
-    samples: &[State],
+    samples: &[Vec<State>],
     variable: VariableId,
     measure: Measure,
 ) -> Option<(f64, Diagnostic)> {
     let declared = &model.variables[variable];
-    let extremes: Vec<_> =
-        samples.iter().filter_map(|state| extreme(&declared.ty, &state[variable], measure)).collect();
+    let in_level = |states: &Vec<State>| {
+        let all = states.iter().filter_map(|state| extreme(&declared.ty, &state[variable], measure));
+        farthest(&Vec::from_iter(all)).cloned()
+    };
+    let extremes: Vec<_> = samples.iter().filter_map(in_level).collect();
     let (early, late) = extremes.split_at(extremes.len() / 2);
     let (first, middle, last) = (early.first()?, farthest(early)?, farthest(late)?);
     // A counter that rises once and then rests has its greatest value in the first half as well.

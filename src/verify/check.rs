@@ -18,7 +18,9 @@ use crate::source::Diagnostic;
 const EARLY_LOOK: u64 = 1 << 16;
 /// Once every verdict is known, a search goes on to this many states for the sake of its explanations.
 const COURTESY: u64 = 1 << 20;
+/// The levels that are sampled for advice on growth, and the words of states taken from each.
 const SAMPLES: usize = 8;
+const SAMPLE_WORDS: usize = 1024;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
 
@@ -343,14 +345,19 @@ impl Check<'_> {
         confirm::fault(context.model, context.plan, query, trace)
     }
 
-    fn samples(&self) -> Vec<crate::model::State> {
+    fn samples(&self) -> Vec<Vec<crate::model::State>> {
         let search = &self.survey.search;
         let levels: Vec<_> = (0..search.levels()).filter(|&depth| !search.level(depth).is_empty()).collect();
         let mut depths: Vec<_> = (0..SAMPLES)
             .filter_map(|i| Some(levels[i * levels.len().checked_sub(1)? / (SAMPLES - 1)]))
             .collect();
         depths.dedup();
-        let middle = |depth| search.level(depth).start.midpoint(search.level(depth).end);
-        depths.into_iter().map(|depth| self.context.unpack(search.store.state(middle(depth)))).collect()
+        let most = (SAMPLE_WORDS / self.context.packer.layout.words).max(1);
+        let sample = |depth| {
+            let ids = search.level(depth);
+            let stride = ((ids.end - ids.start) as usize).div_ceil(most);
+            ids.step_by(stride).map(|id| self.context.unpack(search.store.state(id))).collect()
+        };
+        depths.into_iter().map(sample).collect()
     }
 }

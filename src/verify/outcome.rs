@@ -79,8 +79,8 @@ pub(crate) struct Checked {
     pub warnings: Vec<Diagnostic>,
     /// For each statement, the steps in which it changed a state.
     pub coverage: Option<Vec<u64>>,
-    /// If a search was cut short, a few of its states from evenly spaced depths, to show what grows.
-    pub samples: Vec<Vec<Value>>,
+    /// If a search was cut short, some states from each of a few evenly spaced depths, to show what grows.
+    pub samples: Vec<Vec<Vec<Value>>>,
     /// The size of one packed state.
     pub state_bytes: u64,
     /// The most that the stored states and their tables took.
