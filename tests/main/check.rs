@@ -101,6 +101,11 @@ fn each_limit_gives_no_answer_and_says_what_grows() {
     }
 }
 
+/// The first `--within` that some advice suggests.
+fn advised_bound(advice: &str) -> &str {
+    advice.split_once("--within '").unwrap().1.split('\'').next().unwrap()
+}
+
 #[test]
 fn the_advice_on_growth_can_be_followed() {
     let program = Saved::new(
@@ -111,8 +116,7 @@ fn the_advice_on_growth_can_be_followed() {
     );
     let advice = program.check(&["--max-states", "200"]).exits(3).complains("`queues` keeps growing").stderr;
     assert!(!advice.contains("`ready`"), "{advice}");
-    let bound = advice.split_once("--within '").unwrap().1.split('\'').next().unwrap();
-    program.check(&["--within", bound, "--max-states", "1000"]).exits(0);
+    program.check(&["--within", advised_bound(&advice), "--max-states", "1000"]).exits(0);
 }
 
 #[test]
@@ -223,8 +227,7 @@ fn the_advice_on_a_growing_array_bounds_all_of_it() {
     );
     let advice = program.check(&["--max-states", "2000"]).exits(3).complains("`t` keeps growing").stderr;
     assert!(!advice.contains("`q`"), "{advice}");
-    let bound = advice.split_once("--within '").unwrap().1.split('\'').next().unwrap();
-    program.check(&["--within", bound, "--max-states", "100000"]).exits(0);
+    program.check(&["--within", advised_bound(&advice), "--max-states", "100000"]).exits(0);
 }
 
 #[test]
