@@ -1,4 +1,4 @@
-//! Any text is loaded, or refused with messages that can be drawn. `docs/limits.md` says how to run this.
+//! Any text is loaded, or refused with messages that can be drawn. `CONTRIBUTING.md` says how to run this.
 
 #![no_main]
 
