@@ -33,7 +33,7 @@ pub(super) fn quote(template: &str, span: Span, pieces: &[&Expr]) -> Expr {
 pub(super) fn with_children(kind: &ExprKind, f: &mut dyn FnMut(&Expr) -> Expr) -> ExprKind {
     use ExprKind::*;
     stacker::maybe_grow(256 << 10, 4 << 20, || match kind {
-        Boolean(_) | Integer(_) | Real(_) | Name(_) => kind.clone(),
+        Boolean(_) | Integer(_) | Real(_) | Text(_) | Name(_) => kind.clone(),
         List(items) => List(items.iter().map(f).collect()),
         Call(name, items) => Call(name.clone(), items.iter().map(f).collect()),
         Index(base, items) => Index(f(base).into(), items.iter().map(f).collect()),

@@ -76,6 +76,7 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
         Uniform => Value::real(variates.uniform(&keys(0))),
         Exponential => Value::real(variates.exponential(arguments[0].as_real(), &keys(1))?),
         RandInt => Value::Int(variates.integer(arguments[0].as_int(), arguments[1].as_int(), &keys(2))?),
+        AssertionFailure(_) => return Err("an assertion is false".into()),
     })
 }
 

@@ -117,6 +117,9 @@ impl<'a> Evaluator<'a> {
                 None => return Err(self.no_alternative(expr.span)),
             },
             ExprKind::Call(definition, arguments) => self.call(*definition, arguments, expr.span)?,
+            ExprKind::Builtin(Builtin::AssertionFailure(id), shown) => {
+                return Err(here(self.assertion_message(*id, shown)?));
+            }
             ExprKind::Builtin(function, arguments) => {
                 let values = self.evaluate_all(arguments)?;
                 let values: SmallVec<[&Value; 4]> = values.iter().collect();
@@ -133,6 +136,16 @@ impl<'a> Evaluator<'a> {
                 Value::boolean(self.step_that_falsifies(*part, predicate)?.is_none())
             }
         })
+    }
+
+    /// The message of a false assertion, followed by the values that it shows.
+    fn assertion_message(&mut self, id: AssertionId, shown: &[Expr]) -> Result<String, Fault> {
+        let Assertion { message, labels } = self.model.assertion(id);
+        let mut values = Vec::new();
+        for (label, expr) in labels.iter().zip(shown) {
+            values.push(format!("{label} = {}", expr.ty.show(&self.evaluate(expr)?)));
+        }
+        Ok(if values.is_empty() { message.clone() } else { format!("{message} ({})", values.join(", ")) })
     }
 
     fn no_alternative(&self, span: Span) -> Fault {

@@ -3,7 +3,7 @@
 use super::coerce::{is_integer, is_number, loosened, sequence_of, set_of};
 use super::context::{Env, Lowerer, Outcome};
 use super::operators::as_sequence;
-use super::simplify::{balanced, integer};
+use super::simplify::{balanced, integer, logic};
 use super::suggest::counted;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
@@ -18,6 +18,7 @@ enum Form {
     Prefix,
     Rand,
     Enabled,
+    Assert,
 }
 
 pub(super) struct Function {
@@ -64,6 +65,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
     function("randint", Form::Plain(Builtin::RandInt), (2, MANY), "low, high, keys..."),
     function("rand", Form::Rand, (0, 2), "low, high"),
     function("enabled", Form::Enabled, (1, 1), "label"),
+    function("assert", Form::Assert, (2, MANY), "condition, \"message\", values to show..."),
 ];
 
 pub(super) fn find(name: &str) -> Option<&'static Function> {
@@ -118,7 +120,33 @@ impl Lowerer<'_> {
             }
             Form::Rand => self.rand(env, texts, span),
             Form::Enabled => self.enabled(env, &texts[0], span),
+            Form::Assert => self.assertion(env, function, texts, span),
         }
+    }
+
+    /// `assert(condition, "message", values...)`
+    fn assertion(
+        &mut self,
+        env: &Env,
+        function: &Function,
+        texts: &[tree::Expr],
+        span: Span,
+    ) -> Outcome<Expr> {
+        let tree::ExprKind::Text(message) = &texts[1].kind else {
+            let error = Diagnostic::error("expected a message in quotes").at(texts[1].span);
+            return self.fail(error.help(function.usage()));
+        };
+        let condition = self.predicate(env, &texts[0]);
+        let shown = self.each(&texts[2..], |this, text| this.expression(env, text, None))?;
+        let id = *self.assertion_ids.entry(span).or_insert_with(|| {
+            let on_one_line =
+                |text: &tree::Expr| Vec::from_iter(self.sources.text(text.span).split_whitespace()).join(" ");
+            let labels = texts[2..].iter().map(on_one_line).collect();
+            self.model.assertions.push(Assertion { message: message.clone(), labels });
+            AssertionId(self.model.assertions.len() as u32 - 1)
+        });
+        let failure = Expr::new(ExprKind::Builtin(Builtin::AssertionFailure(id), shown), Type::Boolean, span);
+        Ok(logic(Connective::Or, condition?, failure, span))
     }
 
     fn plain(

@@ -9,7 +9,7 @@ use super::definitions::Definitions;
 use super::restricted::Written;
 use super::scope::{GLOBAL, ScopeId, Table};
 use crate::limits;
-use crate::model::{Expr, ExprKind, Model, PartId, Slot, Type, WHOLE};
+use crate::model::{AssertionId, Expr, ExprKind, Model, PartId, Slot, Type, WHOLE};
 use crate::source::{Diagnostic, Severity, Sources, Span};
 
 /// A failure whose diagnostic is already recorded. Passing it up adds no second complaint.
@@ -80,6 +80,8 @@ pub(super) struct Lowerer<'t> {
     pub threads: usize,
     /// A number for each `rand()` in each instance.
     pub draws: FxHashMap<(ScopeId, Span), usize>,
+    /// The entry in the model's assertions of each `assert`, by its place.
+    pub assertion_ids: FxHashMap<Span, AssertionId>,
     /// Set while checking what the program never uses, where a constant may go without a value.
     pub unused: bool,
     /// Set while lowering an `assume` section.
@@ -110,6 +112,7 @@ impl<'t> Lowerer<'t> {
             seed: request.seed,
             threads: request.threads.unwrap_or_else(crate::crew::cores),
             draws: FxHashMap::default(),
+            assertion_ids: FxHashMap::default(),
             unused: false,
             is_assuming: false,
             folding_fuel: super::simplify::FUEL,

@@ -33,6 +33,9 @@ impl Lowerer<'_> {
             Boolean(truth) => Ok(Expr::boolean(*truth, span)),
             Integer(n) => Ok(integer(*n, span)),
             Real(x) => Ok(literal(Value::real(*x), Type::Real, span)),
+            Text(_) => {
+                this.error(span, "text in quotes can only be the second argument of the built-in `assert`")
+            }
             Name(_) | Index(..) | Field(..) => this.reference(env, text, hint),
             Call(name, arguments) => this.call(env, name, arguments, hint, span),
             List(items) => this.list(env, items, hint, span),

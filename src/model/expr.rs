@@ -1,6 +1,6 @@
 //! Typed expressions.
 
-use super::{DefinitionId, PartId, Type, Value, VariableId};
+use super::{AssertionId, DefinitionId, PartId, Type, Value, VariableId};
 use crate::source::Span;
 
 /// A parameter or a quantified name. Each definition, family, equation and property numbers its own
@@ -127,6 +127,8 @@ pub(crate) enum Builtin {
     Exponential,
     /// `(low, high, keys...)`.
     RandInt,
+    /// `(values to show...)`. Always a run-time error: `assert(p, ...)` is `p or AssertionFailure(...)`.
+    AssertionFailure(AssertionId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -32,6 +32,9 @@ pub(crate) type DefinitionId = usize;
 pub(crate) type PartId = usize;
 /// A statement's number, counted through all families in order.
 pub(crate) type StatementId = u32;
+/// A position in [`Model::assertions`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct AssertionId(pub u32);
 /// The value of each variable.
 pub(crate) type State = Vec<Value>;
 
@@ -54,6 +57,7 @@ pub(crate) struct Model {
     /// [`WHOLE`], then each part that a property is judged in.
     pub parts: Vec<Part>,
     pub properties: Vec<Property>,
+    pub assertions: Vec<Assertion>,
     pub simulation: Option<std::sync::Arc<Simulation>>,
 }
 
@@ -82,6 +86,15 @@ pub(crate) struct Definition {
     pub recursive: bool,
 }
 
+/// What one `assert` in the text reports when its condition is false.
+#[derive(Clone, Debug)]
+pub(crate) struct Assertion {
+    /// The rule that the condition stands for, in the author's words.
+    pub message: String,
+    /// The source text of each value that is shown with the message.
+    pub labels: Vec<String>,
+}
+
 /// The statements that one program contributes to the composite.
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
@@ -103,6 +116,10 @@ impl Model {
     /// The state in which everything is zero or empty.
     pub fn zeros(&self) -> State {
         self.variables.iter().map(|variable| variable.ty.default_value()).collect()
+    }
+
+    pub fn assertion(&self, id: AssertionId) -> &Assertion {
+        &self.assertions[id.0 as usize]
     }
 
     pub fn family_of(&self, statement: StatementId) -> &Family {

@@ -222,9 +222,20 @@ fn name_or_call(input: Input) -> Parsed<ExprKind> {
     // In `abs(+ i :: d[i])` one pair of parentheses serves both the call and the quantifier.
     let (rest, arguments) = match bracket::fold_head(rest) {
         Some(_) => primary.map(|only| vec![only]).parse(rest)?,
+        None if input.is_word("assert") && !rest.next().is(Kind::CloseParen) => {
+            enclosed(rest, commas(text_or_value))?
+        }
         None => arguments(rest)?,
     };
     Ok((rest, ExprKind::Call(name, arguments)))
+}
+
+/// An argument of `assert`.
+fn text_or_value(input: Input) -> Parsed<Expr> {
+    if !input.is(Kind::Quoted) {
+        return conditional(input);
+    }
+    build(input.next(), ExprKind::Text(input.text().trim_matches('"').to_owned()), input.span())
 }
 
 /// Whether a `[]` where an operand is due is one, and not the separator after a forgotten operand.

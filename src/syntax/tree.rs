@@ -268,6 +268,8 @@ pub(crate) enum ExprKind {
     Integer(i64),
     /// `∞` is one too.
     Real(f64),
+    /// What stands between quotes. Only the arguments of `assert` can be such.
+    Text(String),
     /// The built-in `FP`, `empty` and `infinity` are names too, in any letter case, so that a program
     /// can have its own `empty`.
     Name(Name),
@@ -373,7 +375,7 @@ impl ExprKind {
     /// Visits the expressions directly inside this one, in the order written.
     pub fn for_each_child<'a>(&'a self, mut visit: impl FnMut(&'a Expr)) {
         match self {
-            Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Name(_) => {}
+            Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Text(_) | Self::Name(_) => {}
             Self::List(items) | Self::Call(_, items) => items.iter().for_each(visit),
             Self::Field(inner, _) | Self::Unary(_, inner) => visit(inner),
             Self::Index(base, subscripts) => {

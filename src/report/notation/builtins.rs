@@ -2,7 +2,7 @@
 
 use super::expressions::{Context, Level, Phrase, call, infix, is_anchor};
 use super::printer::Printer;
-use crate::model::{Builtin, Expr, ExprKind, Type};
+use crate::model::{AssertionId, Builtin, Expr, ExprKind, Type};
 
 impl Printer<'_> {
     pub fn builtin(&mut self, function: Builtin, arguments: &[Expr], context: Context) -> Phrase {
@@ -14,6 +14,9 @@ impl Printer<'_> {
                     self.phrase(item, if is_anchor(among) { Context::Hinted } else { Context::Unknown });
                 let among = self.members(among, Context::Hinted);
                 return infix(item.at(Level::Sum), "in", among.at(Level::Sum), Level::Comparison);
+            }
+            (AssertionFailure(id), shown) => {
+                return self.assertion(Phrase(Level::Atom, "false".into()), id, shown);
             }
             (Concat, [left, right]) => {
                 let [left, right] = self.pair([left, right], hinted, true);
@@ -46,5 +49,10 @@ impl Printer<'_> {
             IsPrefix | Take => call("prefix", phrases),
             _ => call(&format!("{function:?}").to_lowercase(), phrases),
         }
+    }
+
+    pub fn assertion(&mut self, condition: Phrase, id: AssertionId, shown: &[Expr]) -> Phrase {
+        let message = Phrase(Level::Atom, format!("\"{}\"", self.model.assertion(id).message));
+        call("assert", [condition, message].into_iter().chain(self.all(shown, Context::Unknown)))
     }
 }

@@ -117,6 +117,12 @@ impl Printer<'_> {
                 atom(format!("{}.{name}", self.text(base, Level::Atom)))
             }
             ExprKind::Not(operand) => Phrase(Level::Not, format!("not {}", self.text(operand, Level::Atom))),
+            ExprKind::Logic(Connective::Or, condition, failure)
+                if let ExprKind::Builtin(Builtin::AssertionFailure(id), shown) = &failure.kind =>
+            {
+                let condition = self.phrase(condition, Context::Unknown);
+                self.assertion(condition, *id, shown)
+            }
             ExprKind::Logic(connective, left, right) => self.logic(*connective, left, right),
             ExprKind::Compare(comparison, left, right) => self.comparison(*comparison, left, right),
             ExprKind::Arithmetic(operator, left, right) => self.arithmetic(*operator, left, right),

@@ -44,6 +44,7 @@ impl Outline for Expr {
             ExprKind::Boolean(value) => value.to_string(),
             ExprKind::Integer(value) => value.to_string(),
             ExprKind::Real(value) => format!("{value:?}"),
+            ExprKind::Text(text) => format!("{text:?}"),
             ExprKind::Name(name) => name.outline(),
             ExprKind::List(items) => format!("[{}]", items.outline()),
             ExprKind::Index(base, subscripts) => format!("{}[{}]", base.outline(), subscripts.outline()),
