@@ -58,3 +58,16 @@ fn bash_completes_a_flag() {
 fn no_arguments_give_the_help() {
     unity(&[]).exits(2).complains("Usage: unity").complains("unity examples");
 }
+
+/// `cargo install --git` looks for packages in every directory that is not hidden or named `target`, and without
+/// a package's name it fails if two have binaries.
+#[test]
+fn cargo_finds_no_second_package_in_the_repository() {
+    for entry in project("").read_dir().unwrap().map(Result::unwrap) {
+        let name = entry.file_name().into_string().unwrap();
+        if entry.path().is_dir() && !name.starts_with('.') && name != "target" {
+            let manifest = files_under(&entry.path()).into_iter().find(|file| file.ends_with("Cargo.toml"));
+            assert_eq!(manifest, None, "in {name}");
+        }
+    }
+}
