@@ -63,8 +63,26 @@ fn moments(sample: &[f64]) -> (f64, Option<f64>) {
 }
 
 /// The point of Student's t with 2.5% above it.
+///
+/// With many degrees of freedom, statrs's search for it loses accuracy and sometimes fails. There it is the point of
+/// the normal distribution plus Fisher's series in powers of `1 / freedom` (Abramowitz and Stegun, formula 26.7.5).
 fn quantile(freedom: usize) -> f64 {
-    StudentsT::new(0.0, 1.0, freedom as f64).expect("two values have a degree of freedom").inverse_cdf(0.975)
+    /// From here on, the terms that the series leaves out are less than 1e-13.
+    const MANY: usize = 500;
+    /// The point of the standard normal distribution with 2.5% above it.
+    const Z: f64 = 1.959_963_984_540_054;
+    if freedom < MANY {
+        let distribution = StudentsT::new(0.0, 1.0, freedom as f64);
+        return distribution.expect("two values have a degree of freedom").inverse_cdf(0.975);
+    }
+    let z2 = Z * Z;
+    let coefficients = [
+        Z * (z2 + 1.0) / 4.0,
+        Z * ((5.0 * z2 + 16.0) * z2 + 3.0) / 96.0,
+        Z * (((3.0 * z2 + 19.0) * z2 + 17.0) * z2 - 15.0) / 384.0,
+        Z * ((((79.0 * z2 + 776.0) * z2 + 1482.0) * z2 - 1920.0) * z2 - 945.0) / 92160.0,
+    ];
+    Z + coefficients.iter().rev().fold(0.0, |sum, coefficient| (sum + coefficient) / freedom as f64)
 }
 
 #[cfg(test)]
@@ -77,6 +95,36 @@ mod tests {
             [(1, 12.706), (2, 4.303), (4, 2.776), (9, 2.262), (29, 2.045), (120, 1.980), (1000, 1.962)];
         for (freedom, t) in table.into_iter().chain([(20_000, 1.960), (100_000, 1.960), (999_999, 1.960)]) {
             assert!((quantile(freedom) - t).abs() < 0.0005, "{freedom}: {}", quantile(freedom));
+        }
+    }
+
+    #[test]
+    fn quantiles_are_those_of_scipy() {
+        // From `scipy.stats.t.ppf(0.975, freedom)`.
+        let table = [
+            (1, 12.706204736175),
+            (2, 4.302652729749),
+            (3, 3.182446305284),
+            (7, 2.364624251593),
+            (30, 2.042272456301),
+            (100, 1.983971518524),
+            (499, 1.964729390988),
+            (500, 1.964719837467),
+            (501, 1.964710322175),
+            (5_000, 1.960438551707),
+            (109_810, 1.959985588191),
+            (500_000, 1.959968729094),
+            (999_999, 1.959966356816),
+        ];
+        for (freedom, t) in table {
+            assert!((quantile(freedom) - t).abs() < 1e-10, "{freedom}: {}", quantile(freedom));
+        }
+    }
+
+    #[test]
+    fn the_quantile_falls_with_every_degree_of_freedom_that_a_sweep_can_have() {
+        for freedom in 1..crate::limits::SWEEP_RUNS {
+            assert!(quantile(freedom + 1) < quantile(freedom), "{freedom}");
         }
     }
 
