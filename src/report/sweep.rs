@@ -58,7 +58,7 @@ impl SweepReport {
         let row = |Estimate { constants, name, runs, mean, deviation, interval }: &Estimate| {
             let (low, high) = interval.unzip();
             let numbers = [Some(*mean).filter(|mean| !mean.is_nan()), low, high, *deviation];
-            let numbers = numbers.map(|x| x.map_or(String::new(), |x| Datum::Real(x).to_string()));
+            let numbers = numbers.map(|x| x.map_or(String::new(), |x| cell(&Datum::Real(x))));
             let common = constants.iter().map(|(_, value)| cell(&Datum::written(value)));
             common.chain([as_text(name), runs.to_string()]).chain(numbers).collect()
         };
@@ -103,8 +103,13 @@ fn json_of(datum: &Datum) -> Value {
     }
 }
 
+/// A spreadsheet has no infinite number, so it would take `-infinity` for a formula too.
 fn cell(datum: &Datum) -> String {
-    if let Datum::Text(text) = datum { as_text(text) } else { datum.to_string() }
+    match datum {
+        Datum::Text(text) => as_text(text),
+        Datum::Real(x) if x.is_infinite() => as_text(&datum.to_string()),
+        _ => datum.to_string(),
+    }
 }
 
 /// Puts an apostrophe before what a spreadsheet would take for a formula.

@@ -85,6 +85,22 @@ fn a_failed_run_is_named_and_left_out() {
 }
 
 #[test]
+fn the_csv_marks_minus_infinity_as_text_and_reads_back() {
+    let program = Saved::new(
+        "const K = 1 program p declare low, high : real initially low, high = -infinity, infinity end",
+    );
+    program.run(&words("--sweep K=1,2 --csv")).exits(0).says("low,2,'-infinity,,,\nhigh,2,infinity,,,");
+    let table = program.run(&words("--sweep K=1,2 --csv=runs")).exits(0).says(",'-infinity,infinity,").stdout;
+    for constants in ["low : sequence of real; high : sequence of real", "low = [0]; high = [0]"] {
+        let text =
+            format!("const {constants} program p declare a, b : real initially a, b = low[2], high[2] end");
+        let run =
+            Saved::new(text).with("runs.csv", &table).run(&words("--data runs.csv --json")).exits(0).json();
+        assert_eq!(run["state"], json!({"a": "-infinity", "b": "infinity"}));
+    }
+}
+
+#[test]
 fn the_table_and_the_csv_have_every_value() {
     let program = Saved::new(
         "const K = 1 program p declare g : array [1..1, 1..2] of integer; c : (red, green)

@@ -77,7 +77,7 @@ pub(super) fn parse(text: &str, names: &Names) -> Result<Data, Problem> {
 impl Table {
     fn push(&mut self, row: &Row) {
         for column in &mut self.columns {
-            let cell = row.cell(column.position);
+            let cell = without_text_mark(row.cell(column.position));
             column.push(cell);
             if let Some(mark) = scalar::mark(cell)
                 && let proof @ None = &mut self.decimals[usize::from(mark == b',')]
@@ -89,6 +89,11 @@ impl Table {
         }
         self.starts.push(row.start);
     }
+}
+
+/// A cell without the apostrophe that keeps a spreadsheet from taking it for a formula, as in `'-infinity`.
+fn without_text_mark(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell)
 }
 
 /// Excel's `sep=;` on the first line, and where the next starts.
