@@ -13,9 +13,9 @@ use crate::{limits, memory};
 pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variates) -> Result<Value, String> {
     use Builtin::*;
     let keys = |skip: usize| arguments[skip..].iter().map(|key| key.as_int()).collect::<SmallVec<[_; 8]>>();
-    let sequence = |i: usize| arguments[i].as_sequence();
-    let nonempty = |name: &str| match sequence(0) {
-        items if items.is_empty() => Err(format!("{name} of an empty sequence")),
+    let list = |i: usize| arguments[i].as_list();
+    let nonempty = |name: &str| match list(0) {
+        items if items.len() == 0 => Err(format!("{name} of an empty sequence")),
         items => Ok(items),
     };
     Ok(match builtin {
@@ -37,7 +37,7 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
         }
         Len => Value::Int(arguments[0].length() as i64),
         Member => Value::boolean(match arguments[1] {
-            Value::Set(items) => items.contains(arguments[0]),
+            Value::Set(set) => set.items().contains(arguments[0]),
             list => list.children().any(|item| item == arguments[0]),
         }),
         Head | Last if matches!(arguments[0], Value::Set(_)) => {
@@ -46,18 +46,23 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
                 if builtin == Head { ("head", items.get_min()) } else { ("last", items.get_max()) };
             end.ok_or_else(|| format!("{name} of an empty set"))?.clone()
         }
-        Head => nonempty("head")?[0].clone(),
-        Last => nonempty("last")?[sequence(0).len() - 1].clone(),
-        Tail => edited(nonempty("tail")?, |items| drop(items.pop_front()))?,
-        Front => edited(nonempty("front")?, |items| drop(items.pop_back()))?,
-        Append => edited(sequence(0), |items| items.push_back(arguments[1].clone()))?,
-        Concat => edited(sequence(0), |items| items.append(sequence(1).clone()))?,
-        IsPrefix => {
-            let (start, all) = (sequence(0), sequence(1));
-            Value::boolean(start.len() <= all.len() && start.iter().zip(all).all(|(a, b)| a == b))
+        Head => nonempty("head")?.tree()[0].clone(),
+        Last => nonempty("last")?.tree()[list(0).len() - 1].clone(),
+        Tail => edited(nonempty("tail")?, List::pop_front)?,
+        Front => edited(nonempty("front")?, List::pop_back)?,
+        Append => edited(list(0), |items| items.push_back(arguments[1].clone()))?,
+        Concat => {
+            check_length(list(0).len() + list(1).len())?;
+            match (list(0).len(), list(1).len()) {
+                (_, 0) => arguments[0].clone(),
+                (0, _) => arguments[1].clone(),
+                _ => Value::Sequence(Arc::new(list(0).concat(list(1)))),
+            }
         }
-        Take => match (arguments[1].as_int(), sequence(0).len()) {
-            (n, length) if n as usize <= length => edited(sequence(0), |items| items.truncate(n as usize))?,
+        IsPrefix => Value::boolean(list(0).is_prefix_of(list(1))),
+        Take => match (arguments[1].as_int(), list(0).len()) {
+            (n, length) if n as usize == length => arguments[0].clone(),
+            (n, length) if (n as usize) < length => edited(list(0), |items| items.truncate(n as usize))?,
             (n, length) => return Err(format!("a sequence of {length} has no prefix of {n}")),
         },
         Accumulate => {
@@ -65,12 +70,12 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
                 return Ok(Value::Sequence(Arc::new(totals)));
             }
             let mut totals = Vector::new();
-            for item in sequence(0) {
+            for item in list(0).tree() {
                 let total =
                     totals.back().map_or(Ok(item.clone()), |sum| operate(Operator::Add, sum, item))?;
                 totals.push_back(total);
             }
-            Value::Sequence(Arc::new(List::Tree(totals)))
+            Value::Sequence(Arc::new(List::of_tree(totals)))
         }
         Union | Minus | Intersect => combine_sets(builtin, arguments[0], arguments[1]),
         Uniform => Value::real(variates.uniform(&keys(0))),
@@ -113,11 +118,12 @@ pub(super) fn whole(x: f64) -> Result<i64, String> {
     fits.then_some(x as i64).ok_or_else(|| format!("integer overflow: {x:e} is too large for an integer"))
 }
 
-fn edited(items: &Vector<Value>, edit: impl FnOnce(&mut Vector<Value>)) -> Result<Value, String> {
-    let mut items = items.clone();
+/// A changed copy of a sequence.
+pub(crate) fn edited(items: &List, edit: impl FnOnce(&mut List)) -> Result<Value, String> {
+    let mut items = items.editable_copy();
     edit(&mut items);
     check_length(items.len())?;
-    Ok(Value::Sequence(Arc::new(List::Tree(items))))
+    Ok(Value::Sequence(Arc::new(items)))
 }
 
 pub(crate) fn check_length(length: usize) -> Result<(), String> {
@@ -127,24 +133,29 @@ pub(crate) fn check_length(length: usize) -> Result<(), String> {
     Ok(())
 }
 
-/// Works through the smaller set, so that adding or removing one element stays cheap.
+/// Works through the smaller set, so that adding or removing one element stays cheap. A set that gains or loses
+/// nothing is returned itself, so that it is cheap to see that it is unchanged.
 fn combine_sets(builtin: Builtin, left: &Value, right: &Value) -> Value {
-    let (left, right) = (left.as_set(), right.as_set());
+    let (Value::Set(left), Value::Set(right)) = (left, right) else { unreachable!("both are sets") };
     let (small, large) = if left.len() < right.len() { (left, right) } else { (right, left) };
-    let result = match builtin {
+    let is_in_large = |item: &&Value| large.items().contains(*item);
+    match builtin {
         Builtin::Union => {
             let mut all = large.clone();
-            all.extend(small.iter().cloned());
-            all
+            for item in small.items().iter().filter(|item| !is_in_large(item)) {
+                Arc::make_mut(&mut all).insert(item);
+            }
+            Value::Set(all)
         }
         Builtin::Minus => {
             let mut rest = left.clone();
-            small.iter().filter(|item| large.contains(*item)).for_each(|item| drop(rest.remove(item)));
-            rest
+            for item in small.items().iter().filter(is_in_large) {
+                Arc::make_mut(&mut rest).remove(item);
+            }
+            Value::Set(rest)
         }
-        _ => small.iter().filter(|item| large.contains(*item)).cloned().collect(),
-    };
-    Value::Set(Arc::new(result))
+        _ => Value::set(small.items().iter().filter(is_in_large).cloned()),
+    }
 }
 
 /// An aggregate of a type from its fields or elements.
@@ -163,6 +174,7 @@ pub(crate) fn convert(value: &Value, to: &Type) -> Result<Value, String> {
         (_, Type::Array(array)) if array.length() != value.length() => {
             Err(format!("{} elements do not fill an {to}, which has {}", value.length(), array.length()))
         }
+        (Value::Sequence(_) | Value::Set(_), _) if is_converted(value, to) => Ok(value.clone()),
         _ if let Some(flat) = value.as_flat() => {
             let is_real = *to.child(0) == Type::Real;
             let items = flat.values().map(|item| match item {
@@ -175,5 +187,27 @@ pub(crate) fn convert(value: &Value, to: &Type) -> Result<Value, String> {
             let items = value.children().enumerate().map(|(i, child)| convert(child, to.child(i)));
             Ok(make(to, items.collect::<Result<Vec<_>, _>>()?))
         }
+    }
+}
+
+/// Whether a conversion is sure to leave a value as it is, as it may a sequence in a record whose other fields
+/// change. The elements of a collection all have one type, so its first element speaks for the others.
+fn is_converted(value: &Value, to: &Type) -> bool {
+    match (value, to) {
+        (Value::Int(_), _) => *to != Type::Real,
+        (Value::Real(_), _) => true,
+        (Value::Tuple(fields), Type::Record(_)) => {
+            fields.iter().enumerate().all(|(position, field)| is_converted(field, to.child(position)))
+        }
+        (Value::Tuple(items), Type::Array(array)) => {
+            items.len() == array.length() && is_converted(&items[0], &array.element)
+        }
+        (Value::Sequence(items), Type::Sequence(element, _)) => {
+            items.get(0).is_some_and(|first| is_converted(&first, element))
+        }
+        (Value::Set(set), Type::Set(element)) => {
+            set.items().get_min().is_some_and(|least| is_converted(least, element))
+        }
+        _ => false,
     }
 }

@@ -6,8 +6,12 @@ mod expr;
 mod list;
 mod names;
 mod property;
+mod set;
 mod simulation;
 mod statement;
+mod summary;
+#[cfg(test)]
+mod tests;
 mod types;
 mod value;
 
@@ -15,6 +19,7 @@ pub(crate) use expr::*;
 pub(crate) use list::*;
 pub(crate) use names::*;
 pub(crate) use property::*;
+pub(crate) use set::*;
 pub(crate) use simulation::*;
 pub(crate) use statement::*;
 pub(crate) use types::*;

@@ -64,6 +64,32 @@ impl Type {
         }
     }
 
+    /// How many values it has, or `u64::MAX` if that is fewer. It is `None` if the program sets no limit to them, as for
+    /// integers, reals, ranges with an open end and sequences without a bound.
+    pub fn value_count(&self) -> Option<u64> {
+        let power = |base: u64, exponent: u64| base.saturating_pow(exponent.min(64) as u32);
+        Some(match self {
+            Type::Integer | Type::Real | Type::Sequence(_, None) => return None,
+            Type::Range(i64::MIN, _) | Type::Range(_, i64::MAX) => return None,
+            Type::Boolean | Type::Range(..) | Type::Enumeration(_) => {
+                let (low, high) = self.bounds()?;
+                high.abs_diff(low) + 1
+            }
+            Type::Array(array) => power(array.element.value_count()?, array.length() as u64),
+            Type::Record(record) => {
+                let mut counts = record.fields.iter().map(|(_, ty)| ty.value_count());
+                counts.try_fold(1u64, |product, count| Some(product.saturating_mul(count?)))?
+            }
+            Type::Sequence(element, Some(room)) => match element.value_count()? {
+                1 => *room as u64 + 1,
+                count => (0..=(*room as u64).min(64))
+                    .map(|length| power(count, length))
+                    .fold(0, u64::saturating_add),
+            },
+            Type::Set(element) => power(2, element.value_count()?),
+        })
+    }
+
     /// Whether its values are [`Value::Int`].
     pub fn is_discrete(&self) -> bool {
         matches!(self, Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_))
@@ -109,6 +135,11 @@ impl Type {
                 Err(format!("a sequence of {} is longer than its bound of {room}", items.len()))
             }
             _ if self.is_scalar() || !self.is_constrained() => Ok(()),
+            (Type::Sequence(element, _), _) if !element.is_constrained() => Ok(()),
+            (Type::Sequence(element, _), Value::Sequence(items)) => {
+                items.summary.admit_elements(value, element)
+            }
+            (Type::Set(element), Value::Set(items)) => items.summary.admit_elements(value, element),
             _ => value.children().enumerate().try_for_each(|(i, child)| self.child(i).admit(child)),
         }
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use im::{OrdSet, Vector};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Flat, List};
+use super::{Flat, List, ValueSet};
 
 /// Cheap to clone. The accessors panic on a value of the wrong kind, which type checking rules out.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub(crate) enum Value {
     /// An array or a record.
     Tuple(Arc<[Value]>),
     Sequence(Arc<List>),
-    Set(Arc<OrdSet<Value>>),
+    Set(Arc<ValueSet>),
 }
 
 impl Value {
@@ -77,21 +77,24 @@ impl Value {
         }
     }
 
-    pub fn as_sequence(&self) -> &Vector<Value> {
+    pub fn as_list(&self) -> &List {
         match self {
-            Value::Sequence(items) => items.tree(),
+            Value::Sequence(items) => items,
             _ => unreachable!("{self:?} is not a sequence"),
         }
     }
 
+    pub fn as_sequence(&self) -> &Vector<Value> {
+        self.as_list().tree()
+    }
+
     pub fn as_flat(&self) -> Option<&Flat> {
-        let Value::Sequence(items) = self else { return None };
-        if let List::Flat(flat) = &**items { Some(flat) } else { None }
+        if let Value::Sequence(items) = self { items.as_flat() } else { None }
     }
 
     pub fn as_set(&self) -> &OrdSet<Value> {
         match self {
-            Value::Set(items) => items,
+            Value::Set(set) => set.items(),
             _ => unreachable!("{self:?} is not a set"),
         }
     }
@@ -119,7 +122,7 @@ impl Value {
             Value::Int(_) | Value::Real(_) => {}
             Value::Tuple(items) => tuple = items.iter(),
             Value::Sequence(items) => sequence = Some(items.tree().iter()),
-            Value::Set(items) => set = Some(items.iter()),
+            Value::Set(items) => set = Some(items.items().iter()),
         }
         tuple.chain(sequence.into_iter().flatten()).chain(set.into_iter().flatten())
     }
@@ -150,10 +153,44 @@ impl Value {
     pub fn at_mut(&mut self, path: &[usize]) -> &mut Value {
         path.iter().fold(self, |value, &position| match value {
             Value::Tuple(items) => &mut Arc::make_mut(items)[position],
-            Value::Sequence(items) => &mut Arc::make_mut(items).tree_mut()[position],
+            Value::Sequence(items) => Arc::make_mut(items).element_mut(position),
             _ => unreachable!("{value:?} has no positions"),
         })
     }
+
+    /// Replaces the piece at a path that exists. Unlike [`Value::at_mut`], it keeps what is known about the
+    /// sequences on the way there.
+    pub fn replace_at(&mut self, path: &[usize], new: Value) {
+        match (path.split_first(), self) {
+            (None, whole) => *whole = new,
+            (Some((&position, rest)), Value::Tuple(items)) => {
+                Arc::make_mut(items)[position].replace_at(rest, new)
+            }
+            (Some((&position, rest)), Value::Sequence(items)) => {
+                Arc::make_mut(items).update(position, |item| item.replace_at(rest, new));
+            }
+            (Some(_), value) => unreachable!("{value:?} has no positions"),
+        }
+    }
+
+    /// A hash for tables in memory. Equal values have equal fingerprints. A sequence or set remembers its own,
+    /// and one that is made from it by a few edits updates that, so the cost does not grow with the length.
+    pub fn fingerprint(&self) -> u64 {
+        mix(match self {
+            Value::Int(_) | Value::Real(_) => self.bits(),
+            Value::Tuple(items) => items.iter().fold(0, |hash, item| mix(hash) ^ item.fingerprint()),
+            Value::Sequence(items) => items.polynomial_hash().wrapping_add(items.len() as u64),
+            Value::Set(items) => items.sum_of_fingerprints().wrapping_add(items.len() as u64),
+        })
+    }
+}
+
+/// The output function of SplitMix64, in which every bit of the result depends on every bit of the word.
+fn mix(word: u64) -> u64 {
+    let word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ word >> 31
 }
 
 impl Ord for Value {
@@ -162,6 +199,8 @@ impl Ord for Value {
             (Value::Int(a), Value::Int(b)) => a.cmp(b),
             (Value::Real(a), Value::Real(b)) => a.total_cmp(b),
             (Value::Tuple(a), Value::Tuple(b)) => a.cmp(b),
+            (Value::Sequence(a), Value::Sequence(b)) if Arc::ptr_eq(a, b) => Ordering::Equal,
+            (Value::Set(a), Value::Set(b)) if Arc::ptr_eq(a, b) => Ordering::Equal,
             _ => self.children().cmp(other.children()),
         }
     }
@@ -178,11 +217,9 @@ impl PartialEq for Value {
         match (self, other) {
             (Value::Int(a), Value::Int(b)) => a == b,
             (Value::Real(a), Value::Real(b)) => a == b,
-            (Value::Tuple(a), Value::Tuple(b)) => a == b,
-            (Value::Sequence(a), Value::Sequence(b)) => a == b,
-            (Value::Set(a), Value::Set(b)) => {
-                Arc::ptr_eq(a, b) || a.len() == b.len() && a.iter().eq(b.iter())
-            }
+            (Value::Tuple(a), Value::Tuple(b)) => Arc::ptr_eq(a, b) || a == b,
+            (Value::Sequence(a), Value::Sequence(b)) => Arc::ptr_eq(a, b) || a == b,
+            (Value::Set(a), Value::Set(b)) => Arc::ptr_eq(a, b) || a == b,
             _ => false,
         }
     }
@@ -190,6 +227,7 @@ impl PartialEq for Value {
 
 impl Eq for Value {}
 
+/// This goes over every element. Checkpoints hold digests that are made with it, so it must not change.
 impl Hash for Value {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         match self {
