@@ -12,6 +12,11 @@ use crate::native::Native;
 use crate::source::FileId;
 use crate::{initial, syntax};
 
+/// The engine that compiles every program at once.
+fn native() -> Native {
+    Native::new().expect("native code").with_delay(std::time::Duration::ZERO)
+}
+
 /// Parses a valid file.
 pub fn parse(text: &str) {
     assert!(black_box(syntax::parse_file(text, FileId(0))).is_ok());
@@ -30,13 +35,13 @@ impl Subject {
 
     /// Compiles the statements for a search.
     pub fn compile(&self) {
-        black_box(Native::new().expect("native code").space(&Packer::new(&self.0), &[]));
+        black_box(native().space(&Packer::new(&self.0), &[]));
     }
 
     /// Gives `time` a routine that expands so many states, taken from a walk through the program.
     pub fn expand(&self, count: usize, time: impl FnOnce(&mut dyn FnMut())) {
         let packer = Packer::new(&self.0);
-        let space = Native::new().expect("native code").space(&packer, &[]);
+        let space = native().space(&packer, &[]);
         let (mut stepper, mut steps) = (space.stepper(), Successors::new(packer.layout.words));
         let mut states = vec![packer.pack(&initial::draw(&self.0, 0).expect("an initial state").0)];
         while states.len() < count {

@@ -1,7 +1,9 @@
 //! The interpreter as an engine.
 
+use std::time::Instant;
+
 use super::*;
-use crate::interpret::{Evaluator, Path, apply, successor};
+use crate::interpret::{Evaluator, Path, apply};
 use crate::layout::{Layout, Packing};
 use crate::model::{StatementId, Value, VariableId, WHOLE};
 
@@ -9,24 +11,52 @@ pub(crate) struct Interpreter;
 
 impl Engine for Interpreter {
     fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
-        Box::new(InterpretedSpace { packer, queries, packed: Vec::new(), state: Vec::new() })
+        Box::new(InterpretedSpace::new(packer, queries, None))
     }
 
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
-        Box::new(InterpretedMachine { model, layout: Layout::new(model, Packing::Wide), conditions, state })
+        Box::new(InterpretedMachine::new(model, conditions, state, None))
     }
 }
 
+/// An evaluator that gives up at a deadline, unless that has passed already.
+fn evaluator<'a>(
+    model: &'a Model,
+    state: &'a [Value],
+    deadline: Option<Instant>,
+) -> Result<Evaluator<'a>, Faulted> {
+    if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        return Err(Faulted);
+    }
+    Ok(Evaluator::new(model, state).with_deadline(deadline))
+}
+
+/// The interpreter in a search.
 #[derive(Clone)]
-struct InterpretedSpace<'a> {
+pub(crate) struct InterpretedSpace<'a> {
     packer: &'a Packer<'a>,
     queries: &'a [Query],
     /// The state last asked about, in both forms.
     packed: Vec<u64>,
     state: State,
+    /// From this time on, every request fails as if by a run-time error.
+    deadline: Option<Instant>,
 }
 
-impl InterpretedSpace<'_> {
+impl<'a> InterpretedSpace<'a> {
+    pub fn new(packer: &'a Packer<'a>, queries: &'a [Query], deadline: Option<Instant>) -> Self {
+        InterpretedSpace { packer, queries, packed: Vec::new(), state: Vec::new(), deadline }
+    }
+
+    fn evaluator(&self) -> Result<Evaluator<'_>, Faulted> {
+        evaluator(self.packer.model, &self.state, self.deadline)
+    }
+
+    /// The state after a statement, or `None` if it changes nothing.
+    fn successor(&self, statement: StatementId) -> Result<Option<State>, Faulted> {
+        self.evaluator()?.successor(statement).map_err(|_| Faulted)
+    }
+
     fn turn_to(&mut self, packed: &[u64]) {
         if self.packed != packed {
             (self.packed, self.state) = (packed.to_vec(), self.packer.unpack(packed));
@@ -45,7 +75,7 @@ impl Stepper for InterpretedSpace<'_> {
         self.turn_to(state);
         into.latest = into.count;
         for statement in self.packer.model.statements_in(WHOLE) {
-            let Ok(next) = successor(self.packer.model, &self.state, statement) else {
+            let Ok(next) = self.successor(statement) else {
                 into.count = into.latest;
                 return Err(Faulted);
             };
@@ -63,9 +93,8 @@ impl Stepper for InterpretedSpace<'_> {
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
         self.turn_to(state);
         into.clear();
-        let mut evaluator = Evaluator::new(self.packer.model, &self.state);
         for statement in self.packer.model.statements_in(WHOLE) {
-            if !evaluator.changes(statement).map_err(|_| Faulted)?.is_empty() {
+            if !self.evaluator()?.changes(statement).map_err(|_| Faulted)?.is_empty() {
                 into.push(statement);
             }
         }
@@ -80,7 +109,7 @@ impl Stepper for InterpretedSpace<'_> {
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
         self.turn_to(state);
-        let after = successor(self.packer.model, &self.state, statement).ok().flatten().ok_or(Faulted)?;
+        let after = self.successor(statement)?.ok_or(Faulted)?;
         next.copy_from_slice(&self.packer.pack(&after));
         written.extend(0..next.len());
         Ok(())
@@ -95,7 +124,7 @@ impl Stepper for InterpretedSpace<'_> {
     ) -> Result<bool, Faulted> {
         let Query::Test { inputs, predicate } = &self.queries[query] else { unreachable!("not a test") };
         self.turn_to(state);
-        let mut evaluator = Evaluator::new(self.packer.model, &self.state);
+        let mut evaluator = self.evaluator()?;
         for ((slot, ty), &word) in inputs.iter().zip(words) {
             evaluator.bind(*slot, self.packer.interner.of_word(word, ty));
         }
@@ -112,28 +141,40 @@ impl Stepper for InterpretedSpace<'_> {
         let Query::Select(domain) = &self.queries[query] else { unreachable!("not a selection") };
         self.turn_to(state);
         let mut count = 0;
-        let outcome =
-            Evaluator::new(self.packer.model, &self.state).each(&domain.clauses, &mut |evaluator| {
-                into.extend(
-                    domain.binders().map(|name| self.packer.interner.to_word(evaluator.local(name.slot))),
-                );
-                count += 1;
-                Ok(true)
-            });
+        let outcome = self.evaluator()?.each(&domain.clauses, &mut |evaluator| {
+            into.extend(
+                domain.binders().map(|name| self.packer.interner.to_word(evaluator.local(name.slot))),
+            );
+            count += 1;
+            Ok(true)
+        });
         outcome.map(|_| count).map_err(|_| Faulted)
     }
 }
 
-struct InterpretedMachine<'a> {
+/// The interpreter in a run.
+pub(crate) struct InterpretedMachine<'a> {
     model: &'a Model,
     layout: Layout,
     conditions: &'a [Expr],
     state: State,
+    /// From this time on, every step and test fails as if by a run-time error.
+    deadline: Option<Instant>,
+}
+
+impl<'a> InterpretedMachine<'a> {
+    pub fn new(model: &'a Model, conditions: &'a [Expr], state: State, deadline: Option<Instant>) -> Self {
+        InterpretedMachine { model, layout: Layout::new(model, Packing::Wide), conditions, state, deadline }
+    }
+
+    fn evaluator(&self) -> Result<Evaluator<'_>, Faulted> {
+        evaluator(self.model, &self.state, self.deadline)
+    }
 }
 
 impl Machine for InterpretedMachine<'_> {
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
-        let writes = Evaluator::new(self.model, &self.state).writes(statement).map_err(|_| Faulted)?;
+        let writes = self.evaluator()?.writes(statement).map_err(|_| Faulted)?;
         for write in &writes {
             let old = self.state[write.variable].at(&write.path).expect("a write is to a place that exists");
             differences(old, &write.value, &mut write.path.clone(), &mut |path| {
@@ -145,7 +186,7 @@ impl Machine for InterpretedMachine<'_> {
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {
-        Evaluator::new(self.model, &self.state).test(&self.conditions[condition]).map_err(|_| Faulted)
+        self.evaluator()?.test(&self.conditions[condition]).map_err(|_| Faulted)
     }
 
     fn state(&self) -> State {

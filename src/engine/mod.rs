@@ -4,7 +4,7 @@ mod interpreted;
 mod machine;
 mod space;
 
-pub(crate) use interpreted::{Interpreter, differences};
+pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, differences};
 pub(crate) use machine::{Cell, Machine, Share, Threads, cells_of};
 pub(crate) use space::{Packer, Query, QueryId, Space, Stepper, Successors};
 

@@ -16,6 +16,16 @@ pub(crate) enum Query {
     Select(Domain),
 }
 
+impl Query {
+    /// The expressions that it holds directly.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Query::Test { predicate, .. } => vec![predicate],
+            Query::Select(domain) => domain.expressions().collect(),
+        }
+    }
+}
+
 /// Packs the states of one search.
 pub(crate) struct Packer<'a> {
     pub model: &'a Model,

@@ -68,5 +68,5 @@ fn lowered(text: &str) -> Result<Lowered, Rejected> {
 }
 
 fn native() -> Native {
-    Native::new().expect("this processor has native code")
+    Native::new().expect("this processor has native code").with_delay(std::time::Duration::ZERO)
 }

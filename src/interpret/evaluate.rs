@@ -1,6 +1,7 @@
 //! The value of an expression in a state.
 
 use std::borrow::Cow;
+use std::time::Instant;
 
 use smallvec::SmallVec;
 
@@ -11,6 +12,9 @@ use super::{Fault, builtin, room, successor};
 use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
+
+/// The calls and bindings between two looks at the clock.
+const FUEL_BETWEEN_CLOCKS: u64 = 64;
 
 /// Called for each binding of a domain; `false` ends the loop.
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Evaluator<'a>) -> Result<bool, Fault>;
@@ -25,6 +29,8 @@ pub(crate) struct Evaluator<'a> {
     pub(super) recursion: usize,
     /// How many more calls and bindings are allowed.
     pub(super) fuel: u64,
+    /// When to give up, if ever.
+    deadline: Option<Instant>,
     /// How many more bytes values may take, if there is a bound.
     pub(super) room: Option<u64>,
     pub(super) variates: Variates,
@@ -45,6 +51,7 @@ impl<'a> Evaluator<'a> {
             frame: 0,
             recursion: 0,
             fuel: u64::MAX,
+            deadline: None,
             room: None,
             variates,
             gaps: None,
@@ -56,6 +63,12 @@ impl<'a> Evaluator<'a> {
     /// Makes it an error to go through more than so many calls and bindings of quantifiers.
     pub fn with_fuel(self, fuel: u64) -> Self {
         Self { fuel, ..self }
+    }
+
+    /// Makes it an error to go on with calls and bindings after some time. `FP` is always worked out to its end,
+    /// since it would take that error for a statement's.
+    pub fn with_deadline(self, deadline: Option<Instant>) -> Self {
+        Self { deadline, ..self }
     }
 
     pub fn fuel(&self) -> u64 {
@@ -252,6 +265,12 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn burn(&mut self, fuel: u64, span: Span) -> Result<(), Fault> {
+        if let Some(deadline) = self.deadline
+            && self.fuel.is_multiple_of(FUEL_BETWEEN_CLOCKS)
+            && Instant::now() >= deadline
+        {
+            return Err(Fault::new("this was not finished in the time given", span));
+        }
         let left = self.fuel.checked_sub(fuel);
         self.fuel = left.unwrap_or(0);
         left.map(drop)

@@ -24,17 +24,12 @@ pub(crate) fn successor(
     state: &[Value],
     statement: StatementId,
 ) -> Result<Option<State>, Fault> {
-    let writes = Evaluator::new(model, state).changes(statement)?;
-    Ok((!writes.is_empty()).then(|| {
-        let mut next = state.to_vec();
-        apply(&mut next, &writes);
-        next
-    }))
+    Evaluator::new(model, state).successor(statement)
 }
 
 pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
     for write in writes {
-        *state[write.variable].at_mut(&write.path) = write.value.clone();
+        state[write.variable].replace_at(&write.path, write.value.clone());
     }
 }
 
@@ -45,6 +40,17 @@ impl Evaluator<'_> {
             self.bind(slot, Value::Int(argument));
         }
         self
+    }
+
+    /// The state after a statement, or `None` if it changes nothing.
+    pub fn successor(&mut self, statement: StatementId) -> Result<Option<State>, Fault> {
+        let writes = self.changes(statement)?;
+        if writes.is_empty() {
+            return Ok(None);
+        }
+        let mut next = self.state.to_vec();
+        apply(&mut next, &writes);
+        Ok(Some(next))
     }
 
     /// Those writes of a statement that change something, in the order written.

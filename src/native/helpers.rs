@@ -12,7 +12,9 @@ use smallvec::SmallVec;
 
 use super::journal::{Edit, handle_at};
 use super::program::Entry;
-use super::runtime::{Keeper, Runtime, Splice};
+use super::runtime::{Keeper, Runtime, SpliceKey};
+use super::splice::Splice;
+use super::stack;
 use super::stage::{FEWEST_PIECES, Loop};
 use crate::interpret::{arithmetic, builtin};
 use crate::layout::{Boxes, Shape};
@@ -100,6 +102,20 @@ pub(super) unsafe extern "C" fn decode(
     runtime.temporaries.hold(value)
 }
 
+/// Like [`decode`], for words that stay as they are until the engine's call returns. A loop or a recursion that
+/// passes on a large variable thus makes one copy of it.
+pub(super) unsafe extern "C" fn decode_once(
+    runtime: &mut Runtime,
+    words: *const u64,
+    shape: &Shape,
+) -> *const Value {
+    // SAFETY: see above.
+    let all = unsafe { from_raw_parts(words, shape.words()) };
+    let decoded = runtime.temporaries.decoded.entry((words.addr(), std::ptr::from_ref(shape).addr()));
+    let value = decoded.or_insert_with(|| shape.decode(all, 0, &runtime.boxes)).clone();
+    runtime.temporaries.hold(value)
+}
+
 pub(super) unsafe extern "C" fn encode(
     runtime: &mut Runtime,
     value: &Value,
@@ -120,25 +136,28 @@ pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {
 pub(super) extern "C" fn intern_splice(
     runtime: &mut Runtime,
     handle: u64,
-    appended: Option<&Value>,
+    splice: Splice,
+    item: Option<&Value>,
     ty: &Type,
 ) -> u64 {
-    let splice = Splice { handle, appended: appended.cloned(), ty: std::ptr::from_ref(ty).addr() };
+    let key = SpliceKey { handle, splice, item: item.cloned(), ty: std::ptr::from_ref(ty).addr() };
+    let hash = FxBuildHasher.hash_one((handle, splice, item.map(Value::fingerprint), key.ty));
     runtime.recent.resize_with(RECENT_SPLICES, || None);
-    let recent = &mut runtime.recent[FxBuildHasher.hash_one(&splice) as usize % RECENT_SPLICES];
-    if let Some((_, result)) = recent.as_ref().filter(|(known, _)| *known == splice) {
+    let recent = &mut runtime.recent[hash as usize % RECENT_SPLICES];
+    if let Some((_, result)) = recent.as_ref().filter(|(known, _)| *known == key) {
         return *result;
     }
-    let value = spliced(runtime.boxes.fetch(handle), appended).filter(|value| ty.admit(value).is_ok());
-    recent.insert((splice, value.map_or(0, |value| runtime.boxes.keep(&value) + 1))).1
+    let value = splice.applied_to(runtime.boxes.fetch(handle), item).filter(|value| ty.admit(value).is_ok());
+    recent.insert((key, value.map_or(0, |value| runtime.boxes.keep(&value) + 1))).1
 }
 
-fn spliced(sequence: &Value, appended: Option<&Value>) -> Option<Value> {
-    let variates = &mut Default::default();
-    match appended {
-        Some(item) => builtin::call(Builtin::Append, &[sequence, item], variates).ok(),
-        None => builtin::call(Builtin::Tail, &[sequence], variates).ok(),
-    }
+pub(super) extern "C" fn spliced(
+    runtime: &mut Runtime,
+    sequence: &Value,
+    splice: Splice,
+    item: Option<&Value>,
+) -> *const Value {
+    splice.applied_to(sequence, item).map_or(null(), |value| runtime.temporaries.hold(value))
 }
 
 /// Leaves the result in the first word.
@@ -168,15 +187,16 @@ pub(super) unsafe extern "C" fn variate(
     runtime.variates.draw(*function, &words[..count]).map(|bits| words[0] = bits as i64).is_some().into()
 }
 
-/// Calls a routine where the stack has room for many more calls.
-pub(super) unsafe extern "C" fn call_deeper(
+/// Calls a routine where the stack has room for a frame of so many bytes, and for more calls.
+pub(super) unsafe extern "C" fn call_with_stack(
     runtime: &mut Runtime,
     entry: Entry,
     state: *const u64,
     words: *mut u64,
+    frame_bytes: usize,
 ) -> i64 {
     // SAFETY: see above.
-    stacker::maybe_grow(2 << 20, 16 << 20, || unsafe { entry(runtime, state, words) })
+    stack::with_room(frame_bytes, || unsafe { entry(runtime, state, words) })
 }
 
 pub(super) unsafe extern "C" fn is_fixed_point(
@@ -242,18 +262,20 @@ pub(super) unsafe extern "C" fn edit_by_splice(
     state: *const u64,
     at: u64,
     sequence: &Value,
-    appended: Option<&Value>,
+    splice: Splice,
+    item: Option<&Value>,
     ty: &Type,
 ) -> u64 {
     // SAFETY: see above.
     let handle = handle_at(&[unsafe { *state.add(at as usize / 64) }], at % 64);
-    let edit = match (std::ptr::eq(runtime.boxes.fetch(handle), sequence), appended, ty) {
-        (true, None, _) => Some(Edit::RemoveHead),
+    let edit = match (std::ptr::eq(runtime.boxes.fetch(handle), sequence), item, ty) {
+        (true, None, _) => Some(Edit::Splice(splice, None)),
         (true, Some(item), Type::Sequence(element, room)) => {
             let fits = sequence.length() < room.unwrap_or(usize::MAX) && element.admit(item).is_ok();
-            fits.then(|| Edit::Append(item.clone()))
+            fits.then(|| Edit::Splice(splice, Some(item.clone())))
         }
-        _ => spliced(sequence, appended)
+        _ => splice
+            .applied_to(sequence, item)
             .filter(|new| ty.admit(new).is_ok())
             .map(|new| Edit::Set(SmallVec::new(), new)),
     };

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::cells::Cells;
+use super::splice::Splice;
 use crate::engine::{Cell, Faulted};
 use crate::interpret::Path;
 use crate::layout::{Boxes, mask};
@@ -19,10 +20,11 @@ pub(super) struct Write {
     pub bits: u64,
 }
 
+/// A write to a box.
 pub(super) enum Edit {
     Set(Path, Value),
-    Append(Value),
-    RemoveHead,
+    /// With the new element, if it adds one.
+    Splice(Splice, Option<Value>),
 }
 
 /// Generated code appends a write at `next`, after calling for more room if that has reached `end`.
@@ -57,13 +59,17 @@ impl Write {
 }
 
 impl Edit {
+    /// Moves the edit out, and leaves one that is not to be used.
+    fn take(&mut self) -> Edit {
+        std::mem::replace(self, Edit::Splice(Splice::PopFront, None))
+    }
+
     /// Says whether that changed the value.
     fn apply(self, value: &mut Value) -> bool {
         match (self, value) {
             (Edit::Set(path, new), value) if value.at(&path) == Some(&new) => return false,
-            (Edit::Set(path, new), value) => *value.at_mut(&path) = new,
-            (Edit::Append(item), Value::Sequence(items)) => Arc::make_mut(items).tree_mut().push_back(item),
-            (Edit::RemoveHead, Value::Sequence(items)) => drop(Arc::make_mut(items).tree_mut().pop_front()),
+            (Edit::Set(path, new), value) => value.replace_at(&path, new),
+            (Edit::Splice(splice, item), Value::Sequence(items)) => splice.apply(Arc::make_mut(items), item),
             _ => unreachable!("only sequences are spliced"),
         }
         true
@@ -138,7 +144,7 @@ impl Journal {
         for rivals in order.chunk_by(|a, b| a.0 == b.0).filter(|rivals| rivals.len() > 1) {
             let mut sets = Vec::new();
             for &(at, position) in rivals {
-                let (path, value) = match std::mem::replace(&mut self.edits[position].1, Edit::RemoveHead) {
+                let (path, value) = match self.edits[position].1.take() {
                     Edit::Set(path, value) => (path, value),
                     splice => {
                         let mut value = box_at(at).clone();
@@ -228,7 +234,7 @@ impl Journal {
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {
             let cell = write.word();
             let differs = if write.is_edit() {
-                let edit = std::mem::replace(&mut self.edits[write.bits as usize].1, Edit::RemoveHead);
+                let edit = self.edits[write.bits as usize].1.take();
                 edit.apply(unsafe { &mut *cells.box_in(cell) })
             } else {
                 unsafe { cells.address(cell).replace(write.bits) != write.bits }

@@ -84,6 +84,24 @@ impl<'a> NativeMachine<'a> {
         }
     }
 
+    /// A machine in a state in which every variable has its value.
+    pub fn in_state(
+        isa: OwnedTargetIsa,
+        model: &'a Model,
+        conditions: &[Expr],
+        state: State,
+        threads: Threads,
+    ) -> Self {
+        let mut machine =
+            NativeMachine::new(isa, model, conditions, state.into_iter().map(Some), threads.most);
+        machine.fill(&[], threads).expect("there is nothing to fill");
+        machine
+    }
+
+    pub fn program(&self) -> &Program<'a> {
+        &self.runtime.program
+    }
+
     /// Gives variables their first values, unless one of the statements hits an error or misses a cell.
     pub fn fill(&mut self, settings: &[(VariableId, Family)], threads: Threads) -> Option<()> {
         let program = self.runtime.program.clone();

@@ -15,6 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::cells;
 use super::generate::{self, Generated, Table, Weights};
 use super::runtime::Runtime;
+use super::stack::MOST_UNCHECKED_BYTES;
 use crate::engine::Query;
 use crate::layout::{Layout, Packing};
 use crate::model::{DefinitionId, Family, Model, PartId};
@@ -149,12 +150,18 @@ impl<'a> Program<'a> {
         let isa = is_huge.then(|| super::host("none").ok()).flatten().unwrap_or_else(|| self.isa.clone());
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let id = module.declare_anonymous_function(&generated.function.signature).expect(VALID);
-        module
-            .define_function(id, &mut cranelift_codegen::Context::for_function(generated.function))
-            .expect(VALID);
+        let mut context = cranelift_codegen::Context::for_function(generated.function);
+        module.define_function(id, &mut context).expect(VALID);
+        let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
+        let frame_bytes = frame.expect("compiled code has a frame").frame_to_fp_offset as usize;
         module.finalize_definitions().expect("the system gives memory for code");
         // SAFETY: the function was declared with this signature, in the host's calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
-        Code { entry, calls: generated.calls, module: Mutex::new(Some(module)), _data: generated.data }
+        let code =
+            Code { entry, calls: generated.calls, module: Mutex::new(Some(module)), _data: generated.data };
+        if frame_bytes > MOST_UNCHECKED_BYTES {
+            return self.link(generate::with_stack_check(self, code, frame_bytes));
+        }
+        code
     }
 }

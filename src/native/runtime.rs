@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::cells::Cells;
 use super::generate::MOST_HELD;
 use super::journal::Journal;
 use super::program::{Entry, Program, Routine};
+use super::splice::Splice;
 use super::stage::Stage;
 use crate::engine::{Cell, Faulted, Successors};
 use crate::interpret::variates::Variates;
@@ -16,6 +19,8 @@ pub(super) struct Runtime<'a> {
     pub program: Arc<Program<'a>>,
     /// Calls of recursive definitions in progress.
     pub depth: usize,
+    /// Calls of one routine by another in progress.
+    pub frames: usize,
     pub temporaries: Temporaries,
     /// The elements so far of each sequence or set that a quantifier is making, innermost last.
     pub gathered: Vec<Value>,
@@ -34,7 +39,8 @@ pub(super) struct Runtime<'a> {
     pub movers: Vec<StatementId>,
     /// Where a selection appends.
     pub selected: Vec<u64>,
-    pub recent: Vec<Option<(Splice, u64)>>,
+    /// A cache of the results of `intern_splice`.
+    pub recent: Vec<Option<(SpliceKey, u64)>>,
     /// The `Moves` routines of each part.
     moves: Vec<Vec<Entry>>,
     queries: Vec<Option<Entry>>,
@@ -43,11 +49,13 @@ pub(super) struct Runtime<'a> {
 // SAFETY: its raw pointers are set before each call that reads them, or point into its own buffers.
 unsafe impl Send for Runtime<'_> {}
 
-/// An interned sequence with an element appended, or else with its head removed, for a place of some type.
-#[derive(PartialEq, Eq, Hash)]
-pub(super) struct Splice {
+/// A splice of an interned sequence, for a place of some type.
+#[derive(PartialEq, Eq)]
+pub(super) struct SpliceKey {
     pub handle: u64,
-    pub appended: Option<Value>,
+    pub splice: Splice,
+    pub item: Option<Value>,
+    /// The address of the type.
     pub ty: usize,
 }
 
@@ -90,6 +98,8 @@ pub(super) struct Temporaries {
     /// The most that `used` has been in this call.
     touched: usize,
     blocks: Vec<Box<[Value]>>,
+    /// The values that `decode_once` has made, by the addresses of their words and of their shape.
+    pub decoded: FxHashMap<(usize, usize), Value>,
 }
 
 impl Temporaries {
@@ -110,6 +120,7 @@ impl Temporaries {
     /// Dropping them lets a run change its sequences in place.
     fn release(&mut self) {
         self.blocks.iter_mut().flatten().take(self.touched).for_each(|slot| *slot = Value::Int(0));
+        self.decoded.clear();
         (self.used, self.touched) = (0, 0);
     }
 }
@@ -119,6 +130,7 @@ impl<'a> Runtime<'a> {
         use std::ptr::{null, null_mut};
         Runtime {
             depth: 0,
+            frames: 0,
             temporaries: Temporaries::default(),
             gathered: Vec::new(),
             journal: Journal::default(),

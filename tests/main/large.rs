@@ -79,3 +79,33 @@ fn a_limit_on_addresses_leaves_room_for_a_small_search() {
         crate::support::Output::of(&mut shell).exits(0);
     }
 }
+
+#[test]
+fn a_long_sequence_can_grow_at_its_front() {
+    let program = Saved::new(
+        "program p declare s : sequence of 0..99999; n : integer initially s, n = empty, 0
+           assign s, n := [n] ++ s, n + 1 if n < 50000 end",
+    );
+    for engine in ["native", "interpreter"] {
+        let run =
+            program.run(&["--engine", engine, "--show", "s[1],s[20000],last(s)", "--json"]).exits(0).json();
+        assert_eq!(run["state"], json!({"s[1]": 49999, "s[20000]": 30000, "last(s)": 0}));
+    }
+}
+
+#[test]
+fn a_program_of_many_instances_has_the_same_run_under_both_engines() {
+    let program = Saved::new(
+        "program counter(total) declare n : 0..2 initially n = 0
+           assign n, total := n + 1, total + 1 if n < 2 end
+         program sums declare sum : array [0..99] of integer initially <|| i :: sum[i] = 0> end
+         program bank = sums [] <[] p : 1 <= p <= 1000 :: unit: counter(sum[p mod 100])>",
+    );
+    let run = |engine| {
+        program.run(&["--engine", engine, "--seed", "4", "--steps", "1500", "--json"]).exits(0).json()
+    };
+    let native = run("native");
+    let sums = native["state"]["sum"].as_array().unwrap();
+    assert_eq!(sums.iter().map(|sum| sum.as_i64().unwrap()).sum::<i64>(), 1500);
+    assert_eq!(native, run("interpreter"));
+}

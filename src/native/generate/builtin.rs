@@ -6,6 +6,7 @@ use cranelift_codegen::ir::types::I64;
 
 use super::{Generator, Number, Operand, help};
 use crate::model::{Builtin, Comparison, Expr, Operator, Type};
+use crate::native::splice::Splice;
 
 impl Generator<'_> {
     pub fn builtin(&mut self, function: Builtin, arguments: &[Expr], ty: &Type) -> Operand {
@@ -83,17 +84,9 @@ impl Generator<'_> {
             (Head | Last, _) if matches!(arguments[0].ty, Type::Set(_)) => return None,
             (Head | Last, [sequence]) => self.end_of(function, sequence, &arguments[0].ty),
             (Tail, [sequence]) => self.tail(sequence.clone(), &arguments[0].ty),
-            (Front, [sequence]) => self.front_inline(sequence, &arguments[0].ty)?,
-            (Append, [sequence, item]) => self.append(sequence.clone(), item.clone(), ty),
-            (Concat, [sequence, Operand::Items(items)]) if items.len() <= 8 => {
-                items.iter().fold(sequence.clone(), |sequence, item| self.append(sequence, item.clone(), ty))
-            }
-            (Concat, [sequence, Operand::Constant(items)]) if items.length() <= 8 => {
-                items.children().fold(sequence.clone(), |sequence, item| {
-                    let item = self.literal(item);
-                    self.append(sequence, item, ty)
-                })
-            }
+            (Front, [sequence]) => self.front(sequence, &arguments[0].ty),
+            (Append, [sequence, item]) => self.push(sequence.clone(), Splice::PushBack, item.clone(), ty),
+            (Concat, [front, back]) => self.concat(front, back, ty)?,
             (IsPrefix, [start, all]) if !self.is_in_box(start) || !self.is_in_box(all) => {
                 let ty = &arguments[0].ty;
                 let (start, all) = (self.settled(start.clone(), ty), self.settled(all.clone(), ty));

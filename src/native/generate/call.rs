@@ -5,9 +5,7 @@ use super::{Generator, Number, Operand, field, help};
 use crate::limits;
 use crate::model::{Comparison, DefinitionId, Expr};
 use crate::native::cells::copies_boxes;
-
-/// Recursion goes through a helper that finds more stack once in this many calls.
-const CALLS_BETWEEN_CHECKS: i64 = 32;
+use crate::native::stack::CALLS_BETWEEN_CHECKS;
 
 impl Generator<'_> {
     pub fn call(&mut self, id: DefinitionId, arguments: &[Expr]) -> Operand {
@@ -20,6 +18,7 @@ impl Generator<'_> {
             self.locals = outer;
             return result;
         }
+        let temporaries = self.load_field(field!(temporaries.used));
         let mut words = Vec::new();
         operands
             .iter()
@@ -28,39 +27,54 @@ impl Generator<'_> {
         let words = self.spill(&words, flat_words(&definition.body.ty));
         self.calls.push(id);
         let entry = self.load(Number::constant(self.program.definitions[id].as_ptr() as i64), 0);
-        let state = Number::any(self.state);
-        let status = if definition.recursive {
-            self.recurse(entry, state, words)
+        if definition.recursive {
+            self.recurse(entry, words);
         } else {
-            self.call_address(entry, &[state, words])
-        };
-        let failed = self.compare(Comparison::Less, status, Number::ZERO);
-        self.fault_if(failed);
+            self.call_routine(entry, words);
+        }
+        if definition.body.ty.is_scalar() {
+            self.store_field(field!(temporaries.used), temporaries);
+        }
         let mut offsets = (0..).step_by(8);
         self.unflatten(&definition.body.ty, &mut |g| g.load(words, offsets.next().unwrap_or(0)))
     }
 
-    fn recurse(&mut self, entry: Number, state: Number, words: Number) -> Number {
+    /// A call that counts towards the limit on recursion.
+    fn recurse(&mut self, entry: Number, words: Number) {
         let depth = self.load_field(field!(depth));
         let depth = self.require_within(depth, 0, limits::RECURSION as i64 - 1);
         let deeper = self.add(depth, Number::ONE);
         self.store_field(field!(depth), deeper);
-        let (plain, checked, after, status) =
-            (self.block(), self.block(), self.block(), self.register(Number::ZERO));
-        let since_check = self.and(deeper, Number::constant(CALLS_BETWEEN_CHECKS - 1));
+        self.call_routine(entry, words);
+        self.store_field(field!(depth), depth);
+    }
+
+    /// Calls another routine on the same state, passes on its error, and returns its result. Now and then the call
+    /// goes through a helper that finds more stack.
+    pub fn call_routine(&mut self, entry: Number, words: Number) -> Number {
+        let state = Number::any(self.state);
+        let frames = self.load_field(field!(frames));
+        let more = self.add(frames, Number::ONE);
+        self.store_field(field!(frames), more);
+        let [plain, checked, after] = [(); 3].map(|()| self.block());
+        let status = self.register(Number::ZERO);
+        let since_check = self.and(more, Number::count(CALLS_BETWEEN_CHECKS - 1));
         self.branch(since_check, plain, checked);
         for block in [plain, checked] {
             self.builder.switch_to_block(block);
             let result = match block == plain {
                 true => self.call_address(entry, &[state, words]),
-                false => help!(self, call_deeper, entry, state, words),
+                false => help!(self, call_with_stack, entry, state, words, Number::ZERO),
             };
             self.overwrite(status, result);
             self.jump(after);
         }
         self.builder.switch_to_block(after);
-        self.store_field(field!(depth), depth);
-        self.get(status)
+        self.store_field(field!(frames), frames);
+        let status = self.release(status);
+        let failed = self.compare(Comparison::Less, status, Number::ZERO);
+        self.fault_if(failed);
+        status
     }
 
     /// The routine of a definition.

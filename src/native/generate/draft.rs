@@ -118,9 +118,11 @@ impl Generator<'_> {
     pub fn write_in_box(&mut self, place: &Place, path: &[Number], value: &Operand, ty: &Type, own: &Type) {
         let (at, own) = (self.bit_position(place), self.keep(own.clone()));
         let fits = match value {
-            Operand::Spliced(sequence, item) if path.is_empty() => {
-                let item = item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)));
-                help!(self, edit_by_splice, Number::any(self.state), at, self.boxed(sequence, ty), item, own)
+            Operand::Spliced(sequence, splice, item) if path.is_empty() => {
+                let item = self.boxed_item(item, ty);
+                let sequence = self.boxed(sequence, ty);
+                let splice = Number::word(*splice as u64);
+                help!(self, edit_by_splice, Number::any(self.state), at, sequence, splice, item, own)
             }
             _ => help!(
                 self,

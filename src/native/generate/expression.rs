@@ -5,6 +5,7 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
 use super::operand::{Location, flat_words};
+use super::outline::MOST_ALTERNATIVES;
 use super::{Generator, Number, Operand, field, help};
 use crate::interpret::builtin;
 use crate::model::*;
@@ -62,6 +63,9 @@ impl Generator<'_> {
                 let (a, b) = (self.evaluate(left), self.evaluate(right));
                 self.arithmetic(*operator, &a, &b)
             }
+            ExprKind::Conditional(alternatives) if alternatives.len() > MOST_ALTERNATIVES => {
+                self.long_conditional(alternatives, &expr.ty)
+            }
             ExprKind::Conditional(alternatives) => self.conditional(alternatives, &expr.ty),
             ExprKind::Call(definition, arguments) => self.call(*definition, arguments),
             ExprKind::Builtin(function, arguments) => self.builtin(*function, arguments, &expr.ty),
@@ -106,18 +110,25 @@ impl Generator<'_> {
             Connective::Or => (self.not(first), Number::TRUE),
             Connective::Implies => (first, Number::TRUE),
         };
+        if goes_on == Number::FALSE {
+            return otherwise;
+        }
+        let weights = &self.program.weights;
+        let weight = weights.of(right);
+        // A long chain is a balanced tree, so both of its halves are large.
+        let is_outlined = weight.is_large() && weights.of(left).is_large();
+        let second = |g: &mut Self| if is_outlined { g.outlined_test(right) } else { g.number(right) };
         match goes_on {
-            Number::FALSE => otherwise,
-            Number::TRUE => self.number(right),
-            _ if self.speculates(self.program.weights.of(right).is_cheap()) => {
-                let second = self.under(goes_on, |g| g.number(right));
+            Number::TRUE => second(self),
+            _ if self.speculates(weight.is_cheap()) => {
+                let second = self.under(goes_on, second);
                 let first = if connective == Connective::Implies { self.not(first) } else { first };
                 if connective == Connective::And { self.and(first, second) } else { self.or(first, second) }
             }
             _ => {
                 let result = self.register(otherwise);
                 self.when(goes_on, false, |g| {
-                    let second = g.number(right);
+                    let second = second(g);
                     g.set(result, second);
                 });
                 self.release(result).truth()

@@ -10,6 +10,7 @@ mod expression;
 mod flow;
 mod number;
 mod operand;
+mod outline;
 mod pack;
 mod pattern;
 mod quantifier;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlotData, StackSlotKind,
+    self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlot, StackSlotData, StackSlotKind,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
@@ -40,7 +41,7 @@ use pattern::Fact;
 pub(super) use step::{BLOCKED, IN_JOURNAL, MOST_HELD};
 pub(super) use weight::Weights;
 
-use super::program::{Program, Routine};
+use super::program::{Code, Program, Routine};
 use crate::layout::Packing;
 use crate::model::{DefinitionId, Family, Slot, Type};
 
@@ -61,6 +62,8 @@ struct Generator<'g> {
     facts: FxHashMap<ir::Value, Fact>,
     /// Registers that are free again. Cranelift takes memory for each register times each block.
     spare: Vec<Register>,
+    /// The stack slot that [`Generator::spill`] uses again and again.
+    scratch: Option<StackSlot>,
     /// In a run, the address from which the near variables are counted.
     near: Option<Number>,
     /// The names that are bound, where a long `<|| ...>` may be spread over threads.
@@ -89,6 +92,17 @@ pub(super) fn setting(program: &Program, family: &Family) -> Generated {
     function(program, &|g, words| g.step(family, words, false))
 }
 
+/// A routine that calls another, whose frame has so many bytes, where the stack has room for that.
+pub(super) fn with_stack_check(program: &Program, code: Code, frame_bytes: usize) -> Generated {
+    let code = Arc::new(code);
+    function(program, &|g, words| {
+        g.calls.extend(&code.calls);
+        g.share(code.clone());
+        let entry = Number::constant(code.entry as usize as i64);
+        help!(g, call_with_stack, entry, Number::any(g.state), words, Number::count(frame_bytes))
+    })
+}
+
 /// Makes the code of a routine, given the address of its words, and returns its result.
 type Body<'b> = &'b dyn Fn(&mut Generator, Number) -> Number;
 
@@ -114,6 +128,7 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
         loaded: (state, Vec::new()),
         facts: FxHashMap::default(),
         spare: Vec::new(),
+        scratch: None,
         near: None,
         scope: None,
         fault,
@@ -222,11 +237,31 @@ impl Generator<'_> {
         self.store(Number::any(self.runtime), offset, word);
     }
 
-    /// The address of some words on the stack, with room for at least so many.
+    /// The address of some words on the stack, with room for at least so many. They last only until the next
+    /// spill, so that a routine's frame does not grow with its number of calls.
     fn spill(&mut self, words: &[Number], room: usize) -> Number {
-        let bytes = 8 * words.len().max(room).max(1) as u32;
-        let slot =
-            self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3));
+        let slot = match self.scratch {
+            Some(slot) => slot,
+            None => self.new_slot(1),
+        };
+        self.scratch = Some(slot);
+        let size = &mut self.builder.func.sized_stack_slots[slot].size;
+        *size = (*size).max(8 * words.len().max(room) as u32);
+        self.fill_slot(slot, words)
+    }
+
+    /// The address of some words on the stack that nothing else will overwrite.
+    fn allocate(&mut self, words: &[Number]) -> Number {
+        let slot = self.new_slot(words.len());
+        self.fill_slot(slot, words)
+    }
+
+    fn new_slot(&mut self, words: usize) -> StackSlot {
+        let data = StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * words as u32, 3);
+        self.builder.create_sized_stack_slot(data)
+    }
+
+    fn fill_slot(&mut self, slot: StackSlot, words: &[Number]) -> Number {
         let address = Number::any(self.builder.ins().stack_addr(I64, slot, 0));
         words.iter().zip(0..).for_each(|(&word, i)| self.store(address, 8 * i, word));
         address

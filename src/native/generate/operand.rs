@@ -6,10 +6,12 @@ use std::sync::Arc;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
+use super::pack::MOST_PACKED_WORDS;
 use super::{Generator, Number, help};
 use crate::layout::{Field, Packing, Shape, ShapeKind};
 use crate::memory;
-use crate::model::{Builtin, Comparison, Type, Value};
+use crate::model::{Comparison, RecordType, Type, Value};
+use crate::native::splice::Splice;
 
 /// Scalars always take one of the first two forms.
 #[derive(Clone)]
@@ -23,8 +25,8 @@ pub(super) enum Operand {
     Packed(Arc<Shape>, Location),
     /// The address of a [`Value`].
     Boxed(Number),
-    /// A sequence with an element appended, or with none its tail. It is not made until its use is known.
-    Spliced(Rc<Operand>, Option<Rc<Operand>>),
+    /// A sequence with a change to one end, and the element that this adds. It is not made until its use is known.
+    Spliced(Rc<Operand>, Splice, Option<Rc<Operand>>),
 }
 
 /// Bits next to those of the value belong to others.
@@ -141,17 +143,25 @@ impl Generator<'_> {
                         self.spill(&words, 1)
                     }
                 };
-                help!(self, decode, address, self.share(shape.clone()))
+                // Only a piece of a state or of a constant is this wide.
+                if shape.words() > MOST_PACKED_WORDS {
+                    help!(self, decode_once, address, self.share(shape.clone()))
+                } else {
+                    help!(self, decode, address, self.share(shape.clone()))
+                }
             }
-            Operand::Spliced(sequence, appended) => {
-                let mut arguments = vec![stacker::maybe_grow(64 << 10, 4 << 20, || self.boxed(sequence, ty))];
-                arguments.extend(appended.as_ref().map(|item| self.boxed(item, ty.child(0))));
-                self.call_builtin(
-                    if appended.is_some() { Builtin::Append } else { Builtin::Tail },
-                    &arguments,
-                )
+            Operand::Spliced(sequence, splice, item) => {
+                let sequence = stacker::maybe_grow(64 << 10, 4 << 20, || self.boxed(sequence, ty));
+                let item = self.boxed_item(item, ty);
+                let result = help!(self, spliced, sequence, Number::word(*splice as u64), item);
+                self.require(result)
             }
         }
+    }
+
+    /// The address of the element that a splice adds to a sequence of a type, or null.
+    pub fn boxed_item(&mut self, item: &Option<Rc<Operand>>, ty: &Type) -> Number {
+        item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)))
     }
 
     pub fn word_at(&mut self, address: Number, offset: i32) -> Number {
@@ -189,7 +199,7 @@ impl Generator<'_> {
     pub fn of_words(&mut self, shape: &Arc<Shape>, words: &[Number]) -> Operand {
         let location = match words {
             [word] => Location::Word(*word, 0),
-            _ => Location::Memory(self.spill(words, 0), 0),
+            _ => Location::Memory(self.allocate(words), 0),
         };
         self.unpack(shape, location)
     }
@@ -320,7 +330,7 @@ impl Generator<'_> {
 
     /// A value as words in the one form that fits every value of its type.
     pub fn flatten(&mut self, operand: &Operand, ty: &Type, into: &mut Vec<Number>) {
-        let Type::Record(record) = ty else { return into.push(self.word_of(operand, ty)) };
+        let Some(record) = flat_record(ty) else { return into.push(self.word_of(operand, ty)) };
         for (position, (_, field)) in record.fields.iter().enumerate() {
             let child = self.child(operand, ty, Number::count(position));
             self.flatten(&child, field, into);
@@ -328,7 +338,7 @@ impl Generator<'_> {
     }
 
     pub fn unflatten(&mut self, ty: &Type, next: &mut impl FnMut(&mut Self) -> Number) -> Operand {
-        if let Type::Record(record) = ty {
+        if let Some(record) = flat_record(ty) {
             return Operand::Items(
                 record.fields.iter().map(|(_, field)| self.unflatten(field, next)).collect(),
             );
@@ -338,7 +348,26 @@ impl Generator<'_> {
     }
 }
 
+/// A record that is flattened field by field. A larger one goes by its address, as an array does, since copies of
+/// it would take much code, and much stack in a recursion.
+fn flat_record(ty: &Type) -> Option<&RecordType> {
+    match ty {
+        Type::Record(record) if !is_large_record(ty) => Some(record),
+        _ => None,
+    }
+}
+
+pub(super) fn is_large_record(ty: &Type) -> bool {
+    const MOST_FIELDS: usize = 128;
+    field_count(ty) > MOST_FIELDS
+}
+
+/// The fields of a record, with those of the records in it in their place. Any other type counts as 1.
+pub(super) fn field_count(ty: &Type) -> usize {
+    if let Type::Record(record) = ty { record.fields.iter().map(|(_, ty)| field_count(ty)).sum() } else { 1 }
+}
+
 /// How many words [`Generator::flatten`] gives.
 pub(super) fn flat_words(ty: &Type) -> usize {
-    if let Type::Record(record) = ty { record.fields.iter().map(|(_, ty)| flat_words(ty)).sum() } else { 1 }
+    if is_large_record(ty) { 1 } else { field_count(ty) }
 }

@@ -6,6 +6,7 @@ use super::operand::Location;
 use super::{Generator, Number, Operand, help};
 use crate::layout::{Field, Shape, ShapeKind};
 use crate::model::Type;
+use crate::native::splice::Splice;
 
 /// Wider shapes are never held as a list of words. No sequence that lies inline is wider.
 pub(super) const MOST_PACKED_WORDS: usize = 32;
@@ -55,18 +56,25 @@ impl Generator<'_> {
                 self.pack_children(operand, ty, shape, items.len(), &mut words);
                 self.place(length, &[Number::count(items.len())], &mut words);
             }
-            (ShapeKind::Sequence { .. }, Operand::Spliced(sequence, Some(item))) => {
+            (ShapeKind::Sequence { .. }, Operand::Spliced(sequence, splice, Some(item))) => {
                 words = stacker::maybe_grow(64 << 10, 4 << 20, || self.pack(sequence, ty, shape));
-                self.append_inline(shape, &mut words, item, ty.child(0));
+                if *splice == Splice::PushBack {
+                    self.append_inline(shape, &mut words, item, ty.child(0));
+                } else {
+                    words = self.prepend_inline(shape, &words, item, ty.child(0));
+                }
             }
             (ShapeKind::Sequence { .. }, Operand::Packed(own, location)) if self.can_refit(own, shape) => {
                 return self.refit_sequence(own, *location, ty, shape);
             }
-            (ShapeKind::Boxed(place), Operand::Spliced(sequence, item)) if self.is_handle(sequence) => {
+            (ShapeKind::Boxed(place), Operand::Spliced(sequence, splice, item))
+                if self.is_handle(sequence) =>
+            {
                 let Operand::Packed(own, location) = &**sequence else { unreachable!("a handle is packed") };
-                let item = item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)));
-                let found =
-                    help!(self, intern_splice, self.words(own, *location)[0], item, self.keep(place.clone()));
+                let item = self.boxed_item(item, ty);
+                let handle = self.words(own, *location)[0];
+                let splice = Number::word(*splice as u64);
+                let found = help!(self, intern_splice, handle, splice, item, self.keep(place.clone()));
                 self.require(found);
                 words[0] = self.subtract(found, Number::ONE);
             }

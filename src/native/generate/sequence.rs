@@ -10,6 +10,7 @@ use super::{Generator, Number, Operand, help};
 use crate::layout::{Field, Shape, ShapeKind, mask};
 use crate::limits;
 use crate::model::{Builtin, Comparison, Type};
+use crate::native::splice::Splice;
 
 fn parts(shape: &Shape) -> (&Arc<Shape>, usize, &Field) {
     match &shape.kind {
@@ -35,10 +36,9 @@ impl Generator<'_> {
                 let bits = self.ir(bits);
                 Number::any(self.builder.ins().popcnt(bits)).within(0, high - low + 1)
             }
-            (Operand::Spliced(sequence, appended), ..) => {
+            (Operand::Spliced(sequence, _, item), ..) => {
                 let length = stacker::maybe_grow(64 << 10, 4 << 20, || self.length(sequence, ty));
-                self.add(length, Number::constant(if appended.is_some() { 1 } else { -1 }))
-                    .within(0, i64::MAX)
+                self.add(length, Number::constant(if item.is_some() { 1 } else { -1 })).within(0, i64::MAX)
             }
             (Operand::Packed(shape, location), ..) if matches!(shape.kind, ShapeKind::Boxed(_)) => {
                 help!(self, box_length, self.words(shape, *location)[0]).within(0, 1 << 40)
@@ -70,16 +70,42 @@ impl Generator<'_> {
         self.child(&sequence, ty, position)
     }
 
-    pub fn append(&mut self, sequence: Operand, item: Operand, ty: &Type) -> Operand {
+    /// The elements of a short list that is written out or constant.
+    fn few_items(&mut self, list: &Operand) -> Option<Vec<Operand>> {
+        const MOST: usize = 8;
+        match list {
+            Operand::Items(items) if items.len() <= MOST => Some(items.to_vec()),
+            Operand::Constant(items) if items.length() <= MOST => {
+                Some(items.children().map(|item| self.literal(item)).collect())
+            }
+            _ => None,
+        }
+    }
+
+    /// Two sequences joined, if one of them is a short list.
+    pub fn concat(&mut self, front: &Operand, back: &Operand, ty: &Type) -> Option<Operand> {
+        if let Some(items) = self.few_items(back) {
+            let push = |sequence, item| self.push(sequence, Splice::PushBack, item, ty);
+            return Some(items.into_iter().fold(front.clone(), push));
+        }
+        let items = self.few_items(front)?;
+        let push = |sequence, item| self.push(sequence, Splice::PushFront, item, ty);
+        Some(items.into_iter().rev().fold(back.clone(), push))
+    }
+
+    /// A sequence with one more element, at the end that `splice` says.
+    pub fn push(&mut self, sequence: Operand, splice: Splice, item: Operand, ty: &Type) -> Operand {
         if let Operand::Items(items) = &sequence {
-            return Operand::Items(items.iter().cloned().chain([item]).collect());
+            let mut items = items.to_vec();
+            items.insert(if splice == Splice::PushBack { items.len() } else { 0 }, item);
+            return Operand::Items(items.into());
         }
         // One that comes from the state of a search would have filled the memory long before.
         if !self.is_handle(&sequence) || self.program.layout.packing == crate::layout::Packing::Wide {
             let length = self.length(&sequence, ty);
             self.require_within(length, 0, limits::ELEMENTS as i64 - 1);
         }
-        Operand::Spliced(Rc::new(sequence), Some(Rc::new(item)))
+        Operand::Spliced(Rc::new(sequence), splice, Some(Rc::new(item)))
     }
 
     pub fn tail(&mut self, sequence: Operand, ty: &Type) -> Operand {
@@ -87,7 +113,7 @@ impl Generator<'_> {
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, .. })) =
             (&sequence, sequence.kind())
         else {
-            return Operand::Spliced(Rc::new(sequence), None);
+            return Operand::Spliced(Rc::new(sequence), Splice::PopFront, None);
         };
         let (items, per_word) = (self.items_of(shape, *location), element.per_word());
         let word = |i: usize| {
@@ -108,13 +134,13 @@ impl Generator<'_> {
         self.of_words(shape, &words)
     }
 
-    pub fn front_inline(&mut self, sequence: &Operand, ty: &Type) -> Option<Operand> {
+    pub fn front(&mut self, sequence: &Operand, ty: &Type) -> Operand {
+        let count = self.positive_length(sequence, ty);
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, length, .. })) =
             (sequence, sequence.kind())
         else {
-            return None;
+            return Operand::Spliced(Rc::new(sequence.clone()), Splice::PopBack, None);
         };
-        let count = self.positive_length(sequence, ty);
         let last = self.subtract(count, Number::ONE);
         let ones = (0..element.words() as u64).map(|i| Number::word(mask((element.bits - 64 * i).min(64))));
         let cleared = self.at_position(shape, last, &ones.collect::<Vec<_>>());
@@ -122,19 +148,56 @@ impl Generator<'_> {
         let mut words: Vec<_> = words.map(|(word, bits)| self.without(word, bits)).collect();
         let counted = &mut words[length.at as usize / 64];
         *counted = self.subtract(*counted, Number::word(1 << (length.at % 64)));
-        Some(self.of_words(shape, &words))
+        self.of_words(shape, &words)
     }
 
     pub fn append_inline(&mut self, shape: &Shape, words: &mut [Number], item: &Operand, item_type: &Type) {
-        let (element, room, length) = parts(shape);
-        let count = self.extract(words[length.at as usize / 64], length.at % 64, length.shape.bits);
-        let count = self.require_within(count.within(0, room as i64), 0, room as i64 - 1);
+        let (element, _, length) = parts(shape);
+        let count = self.length_below_bound(shape, words);
         let item = self.pack(item, item_type, element);
         for (word, bits) in words.iter_mut().zip(self.at_position(shape, count, &item)) {
             *word = self.or(*word, bits);
         }
         let counted = &mut words[length.at as usize / 64];
         *counted = self.add(*counted, Number::word(1 << (length.at % 64)));
+    }
+
+    /// The words of an inline sequence with every element moved up by one, and a new first element.
+    pub fn prepend_inline(
+        &mut self,
+        shape: &Shape,
+        words: &[Number],
+        item: &Operand,
+        item_type: &Type,
+    ) -> Vec<Number> {
+        let (element, _, length) = parts(shape);
+        let count = self.length_below_bound(shape, words);
+        let items = self.without_length(shape, words.to_vec());
+        let mut moved = self.pack(item, item_type, element);
+        if element.per_word() == 1 {
+            moved.extend(items);
+        } else {
+            // The last element of each word becomes the first of the next.
+            let staying_bits = (element.per_word() - 1) * element.bits;
+            for (i, word) in items.into_iter().enumerate() {
+                let staying = self.extract(word, 0, staying_bits);
+                let staying = self.shift_left(staying, Number::word(element.bits));
+                moved[i] = self.or(moved[i], staying);
+                moved.push(self.extract(word, staying_bits, element.bits));
+            }
+        }
+        // The place of the last element was empty, so only zeros have moved past it.
+        moved.truncate(shape.words());
+        let longer = self.add(count, Number::ONE);
+        self.place(length, &[longer], &mut moved);
+        moved
+    }
+
+    /// The length of an inline sequence that must have room for one more element.
+    fn length_below_bound(&mut self, shape: &Shape, words: &[Number]) -> Number {
+        let (_, room, length) = parts(shape);
+        let count = self.extract(words[length.at as usize / 64], length.at % 64, length.shape.bits);
+        self.require_within(count.within(0, room as i64), 0, room as i64 - 1)
     }
 
     /// The words of a sequence that holds nothing but these bits, at an element's position.
@@ -150,7 +213,12 @@ impl Generator<'_> {
 
     /// The words of an inline sequence without its length.
     fn items_of(&mut self, shape: &Shape, location: Location) -> Vec<Number> {
-        let (mut words, length) = (self.words(shape, location), parts(shape).2);
+        let words = self.words(shape, location);
+        self.without_length(shape, words)
+    }
+
+    fn without_length(&mut self, shape: &Shape, mut words: Vec<Number>) -> Vec<Number> {
+        let length = parts(shape).2;
         let counted = &mut words[length.at as usize / 64];
         *counted = self.and(*counted, Number::word((1 << (length.at % 64)) - 1));
         words

@@ -4,6 +4,7 @@
 //! error as the notation asks.
 
 use super::draft::{Draft, MOST_DRAFT_WORDS, Place};
+use super::outline::MOST_ALTERNATIVES;
 use super::quantifier::Walk;
 use super::step::{MostlyPlain, can_hold};
 use super::weight::Weight;
@@ -33,7 +34,8 @@ impl<'g> Generator<'g> {
         };
         let in_registers = layout.packing == Packing::Tight
             && layout.words <= MOST_DRAFT_WORDS
-            && !targets.into_iter().any(is_in_box);
+            && !targets.into_iter().any(is_in_box)
+            && !family.components.iter().any(has_long_assignment);
         let mut written = Vec::new();
         list_writes(&family.components, false, &mut written);
         written.sort_unstable();
@@ -120,6 +122,11 @@ impl<'g> Generator<'g> {
         for component in components {
             match component {
                 Component::Each(domain, inner) => self.each_binding(writer, draft, &domain.clauses, inner),
+                Component::Assign { targets, alternatives, .. } if has_long_assignment(component) => {
+                    self.long_assignment(targets, alternatives, &|g, alternative, _| {
+                        g.assign(writer, &mut Draft::Journal, targets, alternative);
+                    });
+                }
                 Component::Assign { targets, alternatives, .. } => {
                     let mut any = Number::FALSE;
                     for alternative in alternatives {
@@ -186,6 +193,14 @@ impl<'g> Generator<'g> {
 impl Writer<'_> {
     pub fn weight(&self, weight: Weight) -> Weight {
         if self.in_registers { weight } else { weight.heavy() }
+    }
+}
+
+/// Whether an assignment has so many alternatives that it is outlined. Its statement then writes to the journal.
+fn has_long_assignment(component: &Component) -> bool {
+    match component {
+        Component::Each(_, inner) => inner.iter().any(has_long_assignment),
+        Component::Assign { alternatives, .. } => alternatives.len() > MOST_ALTERNATIVES,
     }
 }
 

@@ -1,9 +1,12 @@
 //! Guesses at how much code a piece of a program makes. They decide what is unrolled, inlined or run without
 //! a branch, so they affect speed alone.
 
+use std::collections::BTreeSet;
 use std::ops::{Add, Range};
+use std::time::Duration;
 
 use super::MOST_DRAFT_WORDS;
+use super::operand::{field_count, is_large_record};
 use crate::layout::{Layout, Packing};
 use crate::model::*;
 
@@ -11,9 +14,12 @@ const CHEAP: u64 = 32;
 const CHEAP_FOLD: u64 = 320;
 const INLINED: u64 = 250;
 const UNROLLED: u64 = 600;
+const LARGE: u64 = 600;
 /// All the statements of a model together.
 const UNROLLED_STATEMENTS: u64 = 12_000;
 const GROUP: u64 = 2_500;
+/// About how long one operator or operand takes to compile.
+const COMPILE_TIME: Duration = Duration::from_micros(3);
 
 #[derive(Clone, Copy)]
 pub(super) struct Weight {
@@ -45,6 +51,17 @@ impl Weight {
 
     pub fn is_cheap_fold(self) -> bool {
         self.light && self.size <= CHEAP_FOLD
+    }
+
+    /// Whether it is worth a routine of its own.
+    pub fn is_large(self) -> bool {
+        self.size > LARGE
+    }
+
+    /// Of writing or comparing a value of a type, beyond that of its expression. It is done field by field.
+    fn of_fields(ty: &Type) -> Weight {
+        let size = if is_large_record(ty) { 10 * field_count(ty) as u64 } else { 0 };
+        Weight { size, light: true }
     }
 
     /// How many copies of it an unrolled loop may hold.
@@ -116,6 +133,23 @@ impl Weights {
         self.families[family].1
     }
 
+    /// About how long it takes to compile all statements, these other expressions, and the definitions that they call.
+    pub fn compile_time(&self, model: &Model, others: &[&Expr]) -> Duration {
+        let components = model.families.iter().flat_map(|family| &family.components);
+        let roots = components.flat_map(Component::expressions).chain(others.iter().copied());
+        let mut routines = BTreeSet::new();
+        for expr in model.reach(roots) {
+            match expr.kind {
+                ExprKind::Call(id, _) if !self.inlines(id) => routines.insert(id),
+                _ => continue,
+            };
+        }
+        let bodies = routines.into_iter().map(|id| &model.definitions[id].body);
+        let sizes = bodies.chain(others.iter().copied()).map(|expr| self.of(expr).size);
+        let total = sizes.chain(self.families.iter().map(|&(size, _)| size)).fold(0, u64::saturating_add);
+        COMPILE_TIME * u32::try_from(total).unwrap_or(u32::MAX)
+    }
+
     /// Runs of families, each about right for one routine.
     pub fn groups(&self) -> Vec<Range<usize>> {
         let (mut groups, mut total) = (Vec::<Range<usize>>::new(), 0u64);
@@ -145,6 +179,9 @@ impl Weights {
             }
             ExprKind::Call(definition, _) => {
                 self.definitions[*definition].unwrap_or(Weight { size: 4, light: false })
+            }
+            ExprKind::Compare(_, left, _) => {
+                Weight { size: 1, light: self.is_light(expr) } + Weight::of_fields(&left.ty)
             }
             _ => Weight { size: 1, light: self.is_light(expr) },
         };
@@ -221,6 +258,7 @@ impl Weights {
     pub(super) fn of_writes(&self, targets: &[Expr], alternative: &Alternative) -> Weight {
         let total =
             targets.iter().chain(&alternative.values).fold(Weight::ONE, |total, expr| total + self.of(expr));
+        let total = targets.iter().fold(total, |total, target| total + Weight::of_fields(&target.ty));
         if targets.iter().all(|target| target.ty.is_scalar()) { total } else { total.heavy() }
     }
 }
