@@ -3,7 +3,7 @@
 use crate::model::{Model, State, Type, Value, Variable, VariableId};
 use crate::source::{Diagnostic, Severity};
 
-/// A range or a bound up to this size is taken to be meant, and is not blamed.
+/// A limit that a type sets, up to this size, is taken to be meant, and is not blamed.
 const NARROW: u64 = 1000;
 /// A collection this short may just have been caught at its fullest.
 const SHORT: f64 = 3.0;
@@ -16,6 +16,8 @@ struct Extreme {
     path: Vec<usize>,
     /// The number, or the length.
     size: f64,
+    /// Whether its type sets a limit to that.
+    is_limited: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,7 +35,13 @@ pub(super) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
     growing.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut advice: Vec<_> = growing.into_iter().take(NAMED).map(|(_, warning)| warning).collect();
     if advice.is_empty() {
-        let note = Diagnostic::new(Severity::Note, "no variable was seen to keep growing");
+        let is_finite = model.variables.iter().all(|variable| variable.ty.value_count().is_some());
+        let message = if is_finite {
+            "every variable has a finite type, so the states are finitely many"
+        } else {
+            "no variable was seen to grow without a limit"
+        };
+        let note = Diagnostic::new(Severity::Note, message);
         advice.push(note.help(
             "the states may just be many: try smaller constants with `-D`, a higher limit, \
              `--compress` for wide states, or `--traces 1000` to sample executions",
@@ -74,9 +82,17 @@ fn growth(
         false => format!("{each} >= {}", number((first.size - reach).floor())),
     };
     let bound = if names.is_empty() { bound } else { format!("<forall {} :: {bound}>", names.join(", ")) };
+    let message = if last.is_limited {
+        format!(
+            "the type of `{}` sets a limit, but one so distant that the states may be too many",
+            declared.name
+        )
+    } else {
+        format!("`{}` keeps growing, so the states may never run out", declared.name)
+    };
     Some((
         (last.size - first.size).abs(),
-        Diagnostic::warning(format!("`{}` keeps growing, so the states may never run out", declared.name))
+        Diagnostic::warning(message)
             .label(declared.span, format!("`{quantity}` has reached {}", number(last.size)))
             .help(format!("explore a part with `--within '{bound}'` or `--depth`, or sample with `--traces`"))
             .help(format!("for a complete check, add a guard {cure}")),
@@ -108,14 +124,15 @@ fn number(x: f64) -> String {
 }
 
 fn extreme(ty: &Type, value: &Value, measure: Measure) -> Option<Extreme> {
-    let size = match (ty, measure) {
-        (Type::Range(low, high), _) if high.abs_diff(*low) <= NARROW => return None,
-        (Type::Integer | Type::Range(..), Measure::Number) => value.as_int() as f64,
-        (Type::Real, Measure::Number) if value.as_real().is_finite() => value.as_real(),
-        (Type::Sequence(_, room), Measure::Length) if room.is_none_or(|room| room as u64 > NARROW) => {
-            value.length() as f64
+    let (size, limit) = match (ty, measure) {
+        (Type::Integer | Type::Range(..), Measure::Number) => {
+            (value.as_int() as f64, ty.value_count().map(|count| count - 1))
         }
-        (Type::Set(element), Measure::Length) if element.bounds().is_none() => value.length() as f64,
+        (Type::Real, Measure::Number) if value.as_real().is_finite() => (value.as_real(), None),
+        (Type::Sequence(_, room), Measure::Length) if room.is_none_or(|room| room as u64 > NARROW) => {
+            (value.length() as f64, room.map(|room| room as u64))
+        }
+        (Type::Set(element), Measure::Length) => (value.length() as f64, element.value_count()),
         (Type::Array(_) | Type::Record(_) | Type::Sequence(..), _) => {
             let inside = value.children().enumerate().filter_map(|(position, child)| {
                 extreme(ty.child(position), child, measure).map(|found| (position, found))
@@ -126,5 +143,8 @@ fn extreme(ty: &Type, value: &Value, measure: Measure) -> Option<Extreme> {
         }
         _ => return None,
     };
-    Some(Extreme { path: Vec::new(), size })
+    if limit.is_some_and(|limit| limit <= NARROW) {
+        return None;
+    }
+    Some(Extreme { path: Vec::new(), size, is_limited: limit.is_some() })
 }

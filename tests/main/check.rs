@@ -120,6 +120,38 @@ fn the_advice_on_growth_can_be_followed() {
 }
 
 #[test]
+fn a_value_of_a_finite_type_is_not_said_to_keep_growing() {
+    let pairs = "<[] a, b : a in 0..3 and b in 0..3 :: v := union(v, [pair(a, b)])>";
+    for (ty, first, statement, advice) in [
+        ("set of pair", "empty", pairs, "finitely many"),
+        (
+            "set of sequence [1] of 0..99",
+            "empty",
+            "v := union(v, [[len(v)]]) if len(v) < 100",
+            "finitely many",
+        ),
+        ("0..99999", "0", "v := v + 1", "sets a limit"),
+        ("sequence [5000] of boolean", "empty", "v := append(v, true)", "sets a limit"),
+    ] {
+        let program = Saved::new(format!(
+            "program p type pair = record a, b : 0..3 end declare v : {ty} initially v = {first}
+               assign {statement} end"
+        ));
+        let most = if statement == pairs { "1000" } else { "50" };
+        let said = program.check(&["--max-states", most]).exits(3).complains(advice).stderr;
+        assert!(!said.contains("growing") && !said.contains("never run out"), "{said}");
+    }
+}
+
+#[test]
+fn a_property_is_not_said_to_be_never_applied_after_an_error() {
+    let program = counter("odd: 1 div x = 7 leads-to x = 2");
+    let said = program.check(&["--report", "p.html"]).exits(1).says("bounded").stdout;
+    assert!(!said.contains("never applied") && !program.read("p.html").contains("never applied"), "{said}");
+    counter("late: x = 2 leads-to x = 3").check(&["--depth", "1"]).exits(0).says("bounded (never applied)");
+}
+
+#[test]
 fn a_failure_outranks_a_limit() {
     unity(&["check", UNBOUNDED, "--max-states", "100"]).exits(1);
 }

@@ -26,7 +26,7 @@ impl CheckReport {
         let document = Document::new("check", &self.subject.model.name, (mood(style), headline), &sentences);
         let (mut page, properties) =
             (Evidence::new(document, &self.subject.sources, graph), Vec::from_iter(self.properties()));
-        page.verdicts(&properties);
+        page.verdicts(&properties, self.error().is_some());
         page.error(self.error());
         let compared = self.compared.as_ref().filter(|compared| !compared.orders.is_empty());
         let is_plain =

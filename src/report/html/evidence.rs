@@ -4,7 +4,7 @@ use super::listing::Listing;
 use super::stepper::Stepper;
 use super::{Document, badge, code, escaped, preformatted, prose, table};
 use crate::api::{Compared, Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
-use crate::report::text::check::{claim, verdict};
+use crate::report::text::check::{claim, listed_verdict, verdict};
 use crate::report::text::words::{abridged, equation, tidy};
 use crate::report::text::{failure, mood, orders};
 use crate::source::Sources;
@@ -26,9 +26,10 @@ impl<'a> Evidence<'a> {
         Evidence { document, listing: Listing::new(sources), graph, steppers: 0 }
     }
 
-    pub fn verdicts(&mut self, properties: &[PropertyReport]) {
+    pub fn verdicts(&mut self, properties: &[PropertyReport], is_after_error: bool) {
         let row = |&property: &PropertyReport| {
-            let ((style, verdict), name) = (verdict(property), escaped(property.name()));
+            let (style, verdict) = listed_verdict(property, is_after_error);
+            let name = escaped(property.name());
             let name = match has_evidence(property) {
                 true => format!("<a href=\"#property-{}\">{name}</a>", property.judged.property),
                 false => name,

@@ -26,7 +26,7 @@ impl RunReport {
             let results = self.values().filter(|(name, _)| simulated.results.iter().any(|it| it == name));
             page.document.section("Results", &table(&["Name", "Value"], results.map(row)));
         }
-        page.verdicts(&properties);
+        page.verdicts(&properties, self.error().is_some());
         page.error(self.error());
         page.traces(&properties);
         if let Some(timeline) = self.timeline.as_ref().filter(|timeline| timeline.steps > 0) {

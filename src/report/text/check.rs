@@ -34,6 +34,7 @@ impl CheckReport {
     }
 
     fn draw_verdicts(&self, page: &mut Page) {
+        let verdict = |property| listed_verdict(property, self.error().is_some());
         let names = column_width(self.properties().map(PropertyReport::name));
         let verdicts = column_width(self.properties().map(|property| verdict(property).1));
         for property in self.properties() {
@@ -142,6 +143,16 @@ impl CheckReport {
     }
 }
 
+/// A verdict as the table of all properties gives it, which remarks on a left side that was never seen to be true.
+/// After a run-time error it does not, since that may have come before the left side was tested, or from testing it.
+pub(in crate::report) fn listed_verdict(property: PropertyReport, is_after_error: bool) -> (Style, String) {
+    let (style, text) = verdict(property);
+    if property.verdict() == Verdict::Bounded && property.judged.never_applies && !is_after_error {
+        return (style, format!("{text} (never applied)"));
+    }
+    (style, text)
+}
+
 pub(in crate::report) fn verdict(property: PropertyReport) -> (Style, String) {
     let (style, remark) = match (property.verdict(), property.expects_failure()) {
         (Verdict::Holds, true) => (BAD, " (expected to fail)"),
@@ -149,7 +160,6 @@ pub(in crate::report) fn verdict(property: PropertyReport) -> (Style, String) {
         (Verdict::Holds, false) => (GOOD, ""),
         (Verdict::Fails, true) => (GOOD, " (as expected)"),
         (Verdict::Fails, false) => (BAD, ""),
-        (Verdict::Bounded, _) if property.judged.never_applies => (DOUBTFUL, " (never applied)"),
         (Verdict::Bounded, _) => (DOUBTFUL, ""),
     };
     (style, format!("{}{remark}", verdict_name(property.verdict())))
