@@ -4,6 +4,7 @@
 //! for the addresses and lengths that it passes, and for nothing else.
 
 use std::hash::BuildHasher;
+use std::ops::Bound;
 use std::ptr::null;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
@@ -21,6 +22,8 @@ use crate::layout::{Boxes, Shape};
 use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
 
 const RECENT_SPLICES: usize = 1 << 13;
+/// The elements of a set that a loop fetches at a time, so that one which ends early does not pay for all.
+pub(super) const BATCH: usize = 16;
 
 fn hold(runtime: &mut Runtime, result: Result<Value, String>) -> *const Value {
     result.map_or(null(), |value| runtime.temporaries.hold(value))
@@ -50,9 +53,27 @@ pub(super) extern "C" fn child(_: &mut Runtime, value: &Value, position: usize) 
     value.child(position).map_or(null(), std::ptr::from_ref)
 }
 
-/// A set's elements as a tuple, which has positions.
-pub(super) extern "C" fn elements(runtime: &mut Runtime, set: &Value) -> *const Value {
-    runtime.temporaries.hold(Value::tuple(set.children().cloned()))
+/// Fills a batch with the addresses of a set's next elements, and counts them. `previous` is the count of the batch
+/// before, which is still there, or 0 at the start.
+pub(super) unsafe extern "C" fn next_elements(
+    _: &mut Runtime,
+    set: &Value,
+    batch: &mut [*const Value; BATCH],
+    previous: usize,
+) -> usize {
+    let start = match previous {
+        0 => Bound::Unbounded,
+        // SAFETY: this is the address of an element of the set, which has not changed.
+        BATCH => Bound::Excluded(unsafe { &*batch[BATCH - 1] }),
+        _ => return 0,
+    };
+    let mut count = 0;
+    for (address, element) in batch.iter_mut().zip(set.as_set().range::<_, Value>((start, Bound::Unbounded)))
+    {
+        *address = element;
+        count += 1;
+    }
+    count
 }
 
 pub(super) extern "C" fn equal(_: &mut Runtime, left: &Value, right: &Value) -> u64 {

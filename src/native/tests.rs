@@ -150,6 +150,19 @@ fn an_element_can_be_put_before_a_sequence_of_any_layout() {
 }
 
 #[test]
+fn a_quantifier_visits_each_element_of_a_large_set_once() {
+    // The sum of the first n odd numbers is n^2.
+    for n in [0, 1, 15, 16, 17, 32, 300] {
+        let text = format!(
+            "program p declare odds : set of integer; x : integer
+             initially x, odds = -1, <set i : 0 <= i < {n} :: 2 * i + 1>
+             assign x := <+ k in odds :: k> end"
+        );
+        assert_eq!(final_x(&text), Some(n * n));
+    }
+}
+
+#[test]
 fn no_result_depends_on_when_native_code_takes_over() {
     let model = model_of(
         "program p declare w : array [1..3] of 0..7; log : sequence of 1..3

@@ -8,6 +8,7 @@ use super::operand::Location;
 use super::{Generator, Number, Operand, help};
 use crate::layout::{Shape, ShapeKind, mask};
 use crate::model::{Builtin, Comparison, Type, Value};
+use crate::native::helpers::BATCH;
 
 /// The least and greatest possible element. It is backwards for a set that is surely empty.
 type Span = (i64, i64);
@@ -167,12 +168,23 @@ impl Generator<'_> {
                 (rest, g.compare(Comparison::NotEqual, rest, Number::ZERO))
             });
         } else {
-            let list = Operand::Boxed(help!(self, elements, self.boxed(set, ty)));
-            let length = self.length(&list, ty);
-            self.each_position(length, |g, position| {
-                let item = g.child(&list, ty, position);
-                body(g, item);
-            });
+            let set = self.boxed(set, ty);
+            let batch = self.allocate(&[Number::ZERO; BATCH]);
+            let fetch = |g: &mut Self, previous: Number| {
+                let count = help!(g, next_elements, set, batch, previous);
+                (count, g.compare(Comparison::NotEqual, count, Number::ZERO))
+            };
+            let visit = |g: &mut Self, count: Number| {
+                g.each_position(count.within(1, BATCH as i64), |g, position| {
+                    let distance = g.scale(position, 8);
+                    let entry = g.add(batch, distance);
+                    let address = g.load(entry, 0);
+                    let item = g.unboxed(address, ty.child(0));
+                    body(g, item);
+                });
+            };
+            let first = fetch(self, Number::ZERO);
+            self.repeat(first, visit, fetch);
         }
     }
 }
