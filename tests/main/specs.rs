@@ -41,3 +41,10 @@ fn every_spec_passes_with_no_flags() {
         check_of(file);
     }
 }
+
+#[test]
+fn q13_needs_only_j_pinned_and_q12_and_q14_need_i_too() {
+    let holding = judged(checked("cs2-figure-5"), "holds");
+    assert_eq!(holding, ["Q13_j_pinned", "Q12_i_and_j_pinned", "Q14_i_and_j_pinned"]);
+    assert_eq!(refuted_by("cs2-figure-5"), ["Q12_j_pinned", "Q14_j_pinned"]);
+}

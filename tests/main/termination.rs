@@ -174,6 +174,15 @@ fn the_simulation_does_not_stop_by_itself() {
     assert_eq!(judged(&check, "fails"), ["nt2_printed"]);
 }
 
+#[test]
+fn nt2_holds_as_printed_just_where_the_clocks_differ() {
+    let check = passes_completely("nt2", "");
+    for name in ["nt2_clocks_differ", "ts3_clocks_differ", "nt2_one_slowest", "a_time_of_one_clock"] {
+        assert!(judged(&check, "holds").contains(&name), "{name}");
+    }
+    assert_eq!(judged(&check, "fails"), ["nt2_clocks_tie"]);
+}
+
 const FIRST_SPECIFICATION: &str = "nt1 nt2 tm1 tm2 tm3 tm4 tm5 ts1 ts2 ts3 cp1 cp2 cp3 cp4 cp5 cp6 cp7 \
                                    definition_3 theorem_1a theorem_1b theorem_1c";
 
