@@ -21,6 +21,7 @@ mod limits;
 mod monitor;
 mod process;
 mod protocols;
+mod protocols_models;
 mod protocols_reference;
 mod queues;
 mod replay;

@@ -6,9 +6,9 @@ use crate::protocols_reference::{self as reference, Moment};
 use crate::specs::{checked, refuted_by};
 use crate::support::{at_root, judged};
 
-const INTERVAL: [&str; 5] = ["IS23", "IS12", "IP12", "IS", "IP"];
-const EXHAUSTIVE: [&str; 8] = ["DS23", "DS12", "DS23R", "DP23", "DP23R", "ES", "EP", "ES_FIFO"];
-const SCHEDULES: [&str; 4] = ["random", "round-robin", "sync", "async"];
+pub const INTERVAL: [&str; 5] = ["IS23", "IS12", "IP12", "IS", "IP"];
+pub const EXHAUSTIVE: [&str; 8] = ["DS23", "DS12", "DS23R", "DP23", "DP23R", "ES", "EP", "ES_FIFO"];
+pub const SCHEDULES: [&str; 4] = ["random", "round-robin", "sync", "async"];
 
 /// Constants are separated by spaces.
 fn run(file: &str, program: &str, constants: &str, flags: &[&str]) -> Value {

@@ -1,4 +1,4 @@
-//! Plain simulations of the torus and the pucks, which share nothing with the UNITY models but their variates.
+//! Plain simulations of the torus, the airports and the pucks. They share only variates with the UNITY models.
 
 use serde::de::DeserializeOwned;
 
@@ -56,6 +56,49 @@ pub fn torus(side: usize, jobs: u32, seed: u32, condition: &str, target: u32) ->
         history.push(Moment { time, condition, measure: f64::from(left_behind) / f64::from(total) });
     }
     history
+}
+
+/// A plane that is due at an airport, counted from 0.
+struct Landing {
+    time: f64,
+    plane: usize,
+    airport: usize,
+}
+
+/// `tests/cases/airports.unity` with `LAST=100`: the time and the mean delay at the start and after each landing.
+pub fn airports(has_whole_times: bool) -> Vec<(f64, f64)> {
+    const AIRPORTS: usize = 6;
+    let table = |columns: usize, draw: &str| -> Vec<Vec<f64>> {
+        evaluate(&format!(
+            "<sequence i : 1 <= i <= {AIRPORTS} :: <sequence k : 1 <= k <= {columns} :: {draw}>>"
+        ))
+    };
+    let first_times = table(3, if has_whole_times { "k" } else { "exponential(20, 1, 0, i, k)" });
+    let detours =
+        table(40, if has_whole_times { "randint(0, 9, 1, i, k)" } else { "exponential(20, 1, 1, i, k)" });
+
+    let mut due = Vec::new();
+    for (airport, times) in first_times.iter().enumerate() {
+        for (k, &time) in times.iter().enumerate() {
+            due.push(Landing { time, plane: 10 * airport + k, airport });
+        }
+    }
+    let mut landed = [0; AIRPORTS];
+    let mut free_at = [0.0_f64; AIRPORTS];
+    let mut delay = [0.0; AIRPORTS];
+    let mut history = vec![(0.0, 0.0)];
+    loop {
+        due.sort_by(|a, b| b.time.total_cmp(&a.time).then(b.plane.cmp(&a.plane)));
+        let Some(Landing { time, plane, airport }) = due.pop() else { return history };
+        delay[airport] += (free_at[airport] - time).max(0.0);
+        free_at[airport] = free_at[airport].max(time) + 4.0;
+        if time < 100.0 {
+            let arrival = free_at[airport] + 10.0 + detours[airport][landed[airport]];
+            due.push(Landing { time: arrival, plane, airport: (airport + 1) % AIRPORTS });
+        }
+        landed[airport] += 1;
+        history.push((time, delay.iter().sum::<f64>() / history.len() as f64));
+    }
 }
 
 const RADIUS: f64 = 0.125;
