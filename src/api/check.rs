@@ -246,6 +246,11 @@ impl<'a> Check<'a> {
         let by_name = !self.names.is_empty();
         let mut report =
             CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
+        let holding = report.properties().filter(|p| p.verdict() == verify::Verdict::Holds);
+        let unproved: Vec<_> = holding.filter_map(|p| p.property().incomplete.clone()).collect();
+        if !unproved.is_empty() {
+            return Err(Error::input(&report.subject.sources, unproved));
+        }
         warnings.extend(
             report
                 .properties()

@@ -179,6 +179,7 @@ impl Trial {
             let name = name.to_owned()
                 + if model.properties.iter().any(|other| other.name == name) { "'" } else { "" };
             model.properties.push(Property {
+                incomplete: None,
                 name,
                 span,
                 part: WHOLE,

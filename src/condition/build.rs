@@ -126,7 +126,7 @@ pub(super) fn every(count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
 
 pub(super) fn assign_all(targets: Vec<Expr>, values: Vec<Expr>, span: Span) -> Component {
     let alternatives = vec![Alternative { values, guard: None, span }];
-    Component::Assignment(Assignment { targets, alternatives, span })
+    Component::Assignment(Assignment { targets, alternatives, span, has_equals_sign: false })
 }
 
 pub(super) fn assign(target: &Expr, value: Expr) -> Component {

@@ -3,13 +3,16 @@
 use super::alarms::needs_alarm;
 use super::build::walk;
 use super::clusters::Made;
+use super::measures::Output;
 use super::outline::{families, guarded};
 use super::table::{self, Holder, call_of};
 use super::translate::Translator;
 use super::variable;
 use crate::diagnose::chart::{Attribute, Chart, Cluster, Kind};
 use crate::effect::{Order, Place};
+use crate::lower::Suggest;
 use crate::model::*;
+use crate::source::Diagnostic;
 use crate::syntax::condition::tree;
 
 pub(super) fn chart(model: &Model, outline: &Translator) -> Chart {
@@ -90,4 +93,28 @@ fn kind(cluster: &tree::Cluster) -> Kind {
         (true, false) if needs_alarm(condition) => Kind::Determined,
         _ => Kind::Mixed,
     }
+}
+
+/// A warning for each attribute that is among the results of a run, although no action and no declaration sets it.
+pub(super) fn unassigned_outputs(model: &Model, outline: &Translator, log: &[Output]) -> Vec<Diagnostic> {
+    let chart = chart(model, outline);
+    let components = chart.clusters.iter().flat_map(|cluster| &cluster.family.components);
+    let assigned: Vec<_> = components.flat_map(Component::targets).filter_map(Place::of).collect();
+    let logged: Vec<_> = log.iter().flat_map(|output| &output.labels).collect();
+    let is_unassigned = |it: &&Attribute| {
+        (it.is_output || it.is_reported || logged.contains(&&it.name))
+            && !it.is_input
+            && !it.is_signal
+            && Some(it.variable) != chart.clock
+            && !assigned.iter().any(|place| it.holds(place))
+    };
+    let warning = |it: &Attribute| {
+        let measures = outline.specification.measures.iter().map(|measure| measure.name.text.as_str());
+        let warning =
+            Diagnostic::warning(format!("nothing sets `{}`, so it keeps its default value", it.name));
+        let advice =
+            format!("assign it in a cluster, or define it under `report`, as in `{} = mean of x`", it.name);
+        warning.at(it.span).suggest(&it.name, measures).help(advice)
+    };
+    chart.attributes.iter().filter(is_unassigned).map(warning).collect()
 }

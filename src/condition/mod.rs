@@ -61,6 +61,7 @@ pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejecte
         let mut lowered = source.lower(&mut whole)?;
         complete(&mut lowered, &whole)
             .map_err(|diagnostics| Rejected { sources: lowered.sources.clone(), diagnostics })?;
+        lowered.warnings.extend(chart::unassigned_outputs(&model, &outline, &whole.outputs));
         lowered.draws = whole.text.sites > 0;
         let table = table.clone();
         lowered.reader = Arc::new(move |text, file| {

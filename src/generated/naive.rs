@@ -108,6 +108,10 @@ pub(super) fn instances<'a>(lowered: &mut Lowered, graph: &'a Graph, claim: &Cla
     let names: BTreeSet<Vec<Value>> = match &claim.instances {
         Instances::One => [Vec::new()].into(),
         Instances::Ranged(last) => (0..=*last).map(|k| vec![Value::Int(k)]).collect(),
+        // Every k, of which no counter and no sum of two has any beyond these.
+        Instances::Pinned(_) if claim.kind == Kind::Detects => {
+            (-1..=27).map(|k| vec![Value::Int(k)]).collect()
+        }
         Instances::Pinned(text) => values(text).into_iter().map(|k| vec![k]).collect(),
     };
     let instance = |name: Vec<Value>| {

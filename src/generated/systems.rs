@@ -222,6 +222,12 @@ impl Shape {
         } else {
             q
         };
+        // Without a pin on its right, or a second conjunct, these would need a range to hold.
+        let (p, q) = match (&instances, kind) {
+            (Instances::Pinned(_), Kind::Detects) => (p, format!("{} = @ and {q}", self.counter(dice))),
+            (Instances::Pinned(_), Kind::Reachable) => (format!("{p} and true"), q),
+            _ => (p, q),
+        };
         let part = dice.pick(&["", "", "", "f", if self.is_superposed { "f" } else { "g" }]);
         Claim { kind, p, q, instances, part }
     }

@@ -113,12 +113,7 @@ fn a_monitor_stops_where_the_run_first_violates_a_property() {
             let expected = all[i].iter().filter_map(|instance| violation(instance, &run, is_fixed)).min();
             let (watched, _) = monitor(model, &Interpreter, options.clone(), &[i], &control, None).unwrap();
             let found = (watched.outcome == Outcome::Violation).then_some(watched.steps as usize);
-            // A run knows only the instances of a pinned `detects` that it has come across.
-            if found.is_some()
-                || !(claim.kind == Kind::Detects && model.properties[i].domain.binders().count() > 0)
-            {
-                assert_eq!(found, expected, "p{i}");
-            }
+            assert_eq!(found, expected, "p{i}");
             tally.note(format!("{:?} {}", claim.kind, found.is_some()));
         }
     });

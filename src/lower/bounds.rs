@@ -3,6 +3,7 @@
 use super::coerce::{is_integer, is_number, loosened, set_of};
 use super::context::{Env, Lowerer, Outcome};
 use super::domain::Quantifier;
+use super::inferred_ranges::InferredEnds;
 use super::scan::{Conjunct, linear, mentions};
 use super::simplify::{balanced, discrete_value, integer, is_harmless, literal};
 use super::usage::Usage;
@@ -96,13 +97,15 @@ impl Lowerer<'_> {
         let values = match (tightest(self, lows, Operator::Max), tightest(self, highs, Operator::Min)) {
             (Some(low), Some(high)) => Values::Between(low, high),
             _ if listed.is_some() || !infer => return Ok(listed),
-            (low, high) => match self.usage(unbound)? {
-                Some(Usage::Between(least, most)) => {
-                    Values::Between(low.unwrap_or(least), high.unwrap_or(most))
+            (low, high) => {
+                match self.usage(unbound, InferredEnds { low: low.is_none(), high: high.is_none() })? {
+                    Some(Usage::Between(least, most)) => {
+                        Values::Between(low.unwrap_or(least), high.unwrap_or(most))
+                    }
+                    Some(Usage::Finite(ty)) => return Ok(Some(Source::whole(&ty, None, span))),
+                    None => return Ok(None),
                 }
-                Some(Usage::Finite(ty)) => return Ok(Some(Source::whole(&ty, None, span))),
-                None => return Ok(None),
-            },
+            }
         };
         Ok(Some(Source { ty: Type::Integer, values, rests_on, replaces }))
     }
@@ -123,6 +126,12 @@ impl Lowerer<'_> {
                     None => {}
                 }
                 let set = self.expression(env, text, None)?;
+                // After bounds on the name, as in `1 <= m <= N and m in q`, this is plainly a test of membership.
+                let is_first_mention =
+                    !quantifier.range[..position].iter().any(|c| c.mentions(&[&name.text]));
+                if let Some(fold) = quantifier.fold.filter(|_| is_first_mention) {
+                    self.warn_of_lost_order(fold, name, &set);
+                }
                 let set = self.set(set)?;
                 (set.ty.child(0).clone(), Values::In(set))
             } else if let Some(texts) = conjunct.choices(&name.text, names) {

@@ -72,6 +72,11 @@ pub(super) fn find(name: &str) -> Option<&'static Function> {
     FUNCTIONS.iter().find(|function| function.name.eq_ignore_ascii_case(name))
 }
 
+pub(super) fn misplaced_rand(span: Span) -> Diagnostic {
+    let error = Diagnostic::error("`rand` can only give a variable its value in `initially`").at(span);
+    error.help("`randint(low, high, keys...)` draws anywhere, as a function of its keys")
+}
+
 impl Function {
     pub fn usage(&self) -> String {
         format!("write `{}({})`", self.name, self.usage)
@@ -201,6 +206,11 @@ impl Lowerer<'_> {
             RandInt => (self.keyed(env, &[Type::Integer, Type::Integer], texts)?, Type::Integer),
             _ => (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real),
         };
+        match builtin {
+            Len | Head | Last => self.warn_of_sequence_made_set(&arguments[0]),
+            Uniform | Exponential | RandInt => self.warn_of_fixed_variate(builtin, texts, span),
+            _ => {}
+        }
         Ok(self.builtin_node(builtin, arguments, ty, span))
     }
 
@@ -261,10 +271,7 @@ impl Lowerer<'_> {
     /// One draw for each place in the text, instance of its program, and value of the names around it.
     fn rand(&mut self, env: &Env, texts: &[tree::Expr], span: Span) -> Outcome<Expr> {
         if !env.initially {
-            let error =
-                Diagnostic::error("`rand` can only give a variable its value in `initially`").at(span);
-            return self
-                .fail(error.help("`randint(low, high, keys...)` draws anywhere, as a function of its keys"));
+            return self.fail(misplaced_rand(span));
         }
         let mut arguments = self.each(texts, |this, text| this.expect(env, text, &Type::Integer))?;
         if arguments.is_empty() {

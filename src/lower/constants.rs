@@ -7,7 +7,8 @@ use super::coerce::{described, fits, is_number};
 use super::context::{Env, Lazy, Lowerer, Outcome, Reported};
 use super::data::Entry;
 use super::effort::{Effort, count};
-use super::scope::{Role, SymbolId};
+use super::scan::is_name;
+use super::scope::{GLOBAL, Role, Symbol, SymbolId};
 use super::simplify::{literal, literal_value};
 use super::suggest::{Suggest, listed};
 use crate::interpret::{Evaluator, Fault, out_of_room};
@@ -32,37 +33,65 @@ impl Lowerer<'_> {
             let file = this.sources.add_flag(format!("-D {name}"), text.as_str());
             let expr = syntax::parse_expression(text, file)
                 .map_err(|errors| errors.into_iter().fold(Reported, |_, error| this.report(error)))?;
+            syntax::ambiguities(text, file).into_iter().for_each(|warning| _ = this.report(warning));
             this.replacements.insert(name.clone(), Replacement::Define(Arc::new(expr)));
             Ok(())
         });
         defines.map(drop)
     }
 
+    /// Declares each constant that only the command supplies, unless its name stands for something else.
+    pub fn declare_supplied_constants(&mut self) -> Vec<SymbolId> {
+        let mut supplied = Vec::new();
+        for constant in self.files.undeclared_constants() {
+            if !self.is_known(&Env::outside(), &constant.name.text) {
+                supplied.push(self.table.symbols.len());
+                self.table.declare_constants(GLOBAL, std::slice::from_ref(constant));
+            }
+        }
+        supplied
+    }
+
+    /// Refuses a supplied constant whose name the text has only in other roles, such as that of a field.
+    pub fn check_supplied_constants_are_used(&mut self, supplied: &[SymbolId]) {
+        for &symbol in supplied {
+            if self.error_count == 0 && matches!(self.table.symbols[symbol].value, Lazy::Pending) {
+                self.report(self.no_such_constant(self.table.symbols[symbol].name));
+            }
+        }
+    }
+
     /// Complains of replacements that no constant of the composed program takes.
     pub fn check_replacements(&mut self, request: &Request) {
-        let known: Vec<_> = self.files.constants().into_iter().map(|(name, _)| name).collect();
+        let known = self.files.constants();
         let defined = request.defines.iter().map(|(name, _)| name);
         for name in defined.chain(request.data.iter().flat_map(|file| file.constants())) {
-            let has = |role| self.table.symbols.iter().find(|s| s.name == name && s.role() == role);
-            let diagnostic = if has(Role::Constant).is_some() {
+            if self.symbol_called(name, Role::Constant).is_some() {
                 continue;
-            } else if known.contains(&name.as_str()) {
-                let program = &self.model.name;
-                Diagnostic::warning(format!(
+            }
+            let program = &self.model.name;
+            self.report(match known.iter().any(|(other, _)| other == name) {
+                true => Diagnostic::warning(format!(
                     "the constant `{name}` is no part of `{program}`, so it has no effect"
-                ))
-            } else {
-                let error = Diagnostic::error(format!("there is no constant called `{name}`"));
-                match has(Role::Variable).or(has(Role::Definition)) {
-                    Some(symbol) => {
-                        error.label(symbol.span, "only names in a `const` section can be replaced")
-                    }
-                    None if known.is_empty() => error.help("the program has no `const` section"),
-                    None => (error.suggest(name, known.iter().copied()))
-                        .help(format!("the constants are {}", listed(known.iter().copied()))),
-                }
-            };
-            self.report(diagnostic);
+                )),
+                false => self.no_such_constant(name),
+            });
+        }
+    }
+
+    /// A symbol of any scope.
+    fn symbol_called(&self, name: &str, role: Role) -> Option<&Symbol<'_>> {
+        self.table.symbols.iter().find(|symbol| symbol.name == name && symbol.role() == role)
+    }
+
+    fn no_such_constant(&self, name: &str) -> Diagnostic {
+        let known: Vec<_> = self.files.constants().into_iter().map(|(name, _)| name).collect();
+        let error = Diagnostic::error(format!("there is no constant called `{name}`"));
+        match self.symbol_called(name, Role::Variable).or(self.symbol_called(name, Role::Definition)) {
+            Some(symbol) => error.label(symbol.span, "only names in a `const` section can be replaced"),
+            None if known.is_empty() => error.help("the program has no `const` section"),
+            None => (error.suggest(name, known.iter().copied()))
+                .help(format!("the constants are {}", listed(known.iter().copied()))),
         }
     }
 
@@ -231,13 +260,25 @@ impl Lowerer<'_> {
     fn fixed_value(&mut self, variable: VariableId, used: Span) -> Outcome<Value> {
         let symbol = self.table.variables[variable];
         let (name, scope) = (self.table.symbols[symbol].name, self.table.symbols[symbol].scope);
-        let Some(&(equation, position)) = self.table.scopes[scope].settings.get(name) else {
+        let env = Env { initially: true, ..Env::new(scope, None) };
+        if let Lazy::Done(fixed) = &self.table.symbols[symbol].value {
+            let fixed = fixed.clone();
+            self.check_fixed(variable)?;
+            return self.evaluate(&fixed);
+        }
+        let candidates = self.table.scopes[scope].settings.get(name).cloned().unwrap_or_default();
+        let setting = candidates.into_iter().find_map(|text| {
+            self.separate_equations(&env, text, &[]).into_iter().find_map(|equation| {
+                let position = equation.targets.iter().position(|target| is_name(target, name))?;
+                Some((equation, position))
+            })
+        });
+        let Some((equation, position)) = setting else {
             let error =
                 Diagnostic::error(format!("this must be constant, but `{name}` is a variable")).at(used);
             return self.fail(error.help(format!("give it a value: `const {name} = ...`")).help(FIXED));
         };
         let work = |this: &mut Self| {
-            let env = Env { initially: true, ..Env::new(scope, None) };
             let ty = this.model.variables[variable].ty.clone();
             let expr = this.without_recursion(used, |this| {
                 this.conditional(&env, &equation.alternatives, position, Some(&ty), equation.span)

@@ -6,6 +6,8 @@ use super::Files;
 use super::compose::{Composed, InstanceId};
 use super::constants::Replacement;
 use super::definitions::Definitions;
+use super::equations::InitialTargets;
+use super::inferred_ranges::SkippedElement;
 use super::restricted::Written;
 use super::scope::{GLOBAL, ScopeId, Table};
 use crate::limits;
@@ -75,6 +77,8 @@ pub(super) struct Lowerer<'t> {
     pub definitions: Definitions,
     pub replacements: FxHashMap<String, Replacement>,
     pub written: Written,
+    pub initial_targets: InitialTargets,
+    pub skipped_elements: Vec<SkippedElement>,
     pub seed: u64,
     /// The most threads for a long constant.
     pub threads: usize,
@@ -109,6 +113,8 @@ impl<'t> Lowerer<'t> {
             definitions: Definitions::default(),
             replacements: FxHashMap::default(),
             written: Written::default(),
+            initial_targets: InitialTargets::default(),
+            skipped_elements: Vec::new(),
             seed: request.seed,
             threads: request.threads.unwrap_or_else(crate::crew::cores),
             draws: FxHashMap::default(),

@@ -20,6 +20,8 @@ pub(super) struct Quantifier<'e> {
     pub body: Text<'e>,
     /// Whether the bindings must come in ascending order of the names as they are written.
     pub ordered: bool,
+    /// What combines the values of the body, if that is an expression.
+    pub fold: Option<Fold>,
     /// Whether the range is evaluated before the program runs.
     pub is_constant: bool,
 }
@@ -30,7 +32,7 @@ impl<'e> Quantifier<'e> {
     }
 
     pub fn of(names: Vec<&'e tree::Name>, range: Vec<Conjunct<'e>>, body: Text<'e>) -> Self {
-        Quantifier { names, range, body, ordered: false, is_constant: false }
+        Quantifier { names, range, body, ordered: false, fold: None, is_constant: false }
     }
 }
 
@@ -61,6 +63,7 @@ impl Lowerer<'_> {
 
     fn loops_and_tests(&mut self, env: &Env, quantifier: &Quantifier) -> Outcome<(Domain, Env)> {
         self.check_quantified(&quantifier.names)?;
+        self.warn_of_chained_inequality(&quantifier.range);
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };
         let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth..).collect();
         let mut loops = Vec::new();

@@ -1,6 +1,6 @@
 //! Typing expressions. A hint flows down to settle lists, `empty` and the values of enumerations.
 
-use super::coerce::{fits, is_number, loosened, sequence_of, set_of};
+use super::coerce::{fits, is_integer, is_number, loosened, sequence_of, set_of};
 use super::context::{Env, Lowerer, Outcome, Reported};
 use super::domain::Quantifier;
 use super::scan::Text;
@@ -29,7 +29,7 @@ impl Lowerer<'_> {
     pub fn expression(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {
         use tree::ExprKind::*;
         let span = text.span;
-        self.descend(span, |this| match &text.kind {
+        let expr = self.descend(span, |this| match &text.kind {
             Boolean(truth) => Ok(Expr::boolean(*truth, span)),
             Integer(n) => Ok(integer(*n, span)),
             Real(x) => Ok(literal(Value::real(*x), Type::Real, span)),
@@ -44,7 +44,11 @@ impl Lowerer<'_> {
             Compare(..) => this.chain(env, text),
             Conditional(alternatives) => this.conditional(env, alternatives, 0, hint, span),
             Quantified(fold, binder, body) => this.quantified(env, *fold, binder, body, hint, span),
-        })
+        })?;
+        if is_integer(&expr.ty) {
+            self.warn_of_arithmetic_in_comment(env, span);
+        }
+        Ok(expr)
     }
 
     /// Whether an expression is better typed after its neighbour, with that one's type as a hint.
@@ -176,8 +180,10 @@ impl Lowerer<'_> {
         };
         // Rounding makes the order of a sum or a product matter too.
         let ordered = matches!(fold, Fold::Sequence | Fold::Sum | Fold::Product);
-        let (domain, inner) =
-            self.domain(env, Quantifier { ordered, ..Quantifier::new(binder, Text::Expr(body)) })?;
+        let (domain, inner) = self.domain(
+            env,
+            Quantifier { ordered, fold: Some(fold), ..Quantifier::new(binder, Text::Expr(body)) },
+        )?;
         let body = match fold {
             Fold::Forall | Fold::Exists | Fold::Count => self.predicate(&inner, body)?,
             Fold::Sum | Fold::Product | Fold::Min | Fold::Max => self.number(&inner, body)?,

@@ -10,13 +10,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Rejected;
 use super::suggest::Suggest;
 use crate::limits;
-use crate::source::{self, Diagnostic, FileId, Sources};
+use crate::source::{self, Diagnostic, FileId, Sources, Span};
 use crate::syntax::condition::tree::Specification;
 use crate::syntax::{self, tree};
 
 /// Cheap to clone, and can be lowered any number of times.
 #[derive(Clone, Debug)]
-pub(crate) struct Files(Arc<Parsed>);
+pub(crate) struct Files {
+    parsed: Arc<Parsed>,
+    /// Constants that the text uses without declaring them, and that the command supplies.
+    undeclared: Vec<tree::Constant>,
+}
 
 #[derive(Debug, Default)]
 struct Parsed {
@@ -25,6 +29,14 @@ struct Parsed {
     trees: Vec<tree::File>,
     /// That of a `.cspec` file. Its tree then has only the constants that can be given.
     specification: Option<Specification>,
+    /// About text that can be read in two ways.
+    warnings: Vec<Diagnostic>,
+}
+
+impl From<Parsed> for Files {
+    fn from(parsed: Parsed) -> Files {
+        Files { parsed: Arc::new(parsed), undeclared: Vec::new() }
+    }
 }
 
 impl Files {
@@ -49,7 +61,7 @@ impl Files {
 
     /// A tree that was made from some texts.
     pub fn of_tree(sources: Sources, tree: tree::File) -> Files {
-        Files(Arc::new(Parsed { sources, trees: vec![tree], specification: None }))
+        Parsed { sources, trees: vec![tree], ..Parsed::default() }.into()
     }
 
     fn load_specification(path: &Path, text: String) -> Result<Files, Rejected> {
@@ -62,7 +74,7 @@ impl Files {
         let input = |name: &tree::Name| tree::Constant { name: name.clone(), ty: None, value: None };
         let constants = specification.constants.iter().cloned().chain(specification.inputs().map(input));
         let trees = vec![tree::File { constants: constants.collect(), ..tree::File::default() }];
-        Ok(Files(Arc::new(Parsed { sources, trees, specification: Some(specification) })))
+        Ok(Parsed { sources, trees, specification: Some(specification), warnings: Vec::new() }.into())
     }
 
     fn load(path: &Path, text: String) -> Result<Files, Rejected> {
@@ -79,6 +91,7 @@ impl Files {
                 diagnostics.extend(errors);
                 tree::File::default()
             });
+            parsed.warnings.extend(syntax::ambiguities(&parsed.sources.file(id).text, id));
             for import in &tree.imports {
                 let path = imported_path(&importer, &import.path);
                 match read_import(&path, &mut seen) {
@@ -93,22 +106,47 @@ impl Files {
             parsed.trees.push(tree);
         }
         if diagnostics.is_empty() {
-            Ok(Files(Arc::new(parsed)))
+            Ok(parsed.into())
         } else {
             Err(Rejected { sources: parsed.sources, diagnostics })
         }
     }
 
+    /// These files with a constant for each of some names that they mention, and do not declare as a constant.
+    /// It stands where the name is first written.
+    pub fn with_undeclared_constants<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Files {
+        let declared = self.constants();
+        let mut undeclared = Vec::new();
+        for name in names.into_iter().filter(|name| declared.iter().all(|(other, _)| other != name)) {
+            let mut files = self.sources().files().iter().zip(0..);
+            let span = files.find_map(|(file, id)| {
+                let token = syntax::tokens(&file.text).find(|token| file.text[token.clone()] == *name)?;
+                Some(Span { file: FileId(id), start: token.start as u32, end: token.end as u32 })
+            });
+            let name = span.map(|span| tree::Name { text: name.to_owned(), span });
+            undeclared.extend(name.map(|name| tree::Constant { name, ty: None, value: None }));
+        }
+        Files { parsed: Arc::clone(&self.parsed), undeclared }
+    }
+
+    pub fn undeclared_constants(&self) -> &[tree::Constant] {
+        &self.undeclared
+    }
+
+    pub(super) fn warnings(&self) -> &[Diagnostic] {
+        &self.parsed.warnings
+    }
+
     pub fn sources(&self) -> &Sources {
-        &self.0.sources
+        &self.parsed.sources
     }
 
     pub fn specification(&self) -> Option<&Specification> {
-        self.0.specification.as_ref()
+        self.parsed.specification.as_ref()
     }
 
     pub(super) fn trees(&self) -> &[tree::File] {
-        &self.0.trees
+        &self.parsed.trees
     }
 
     pub(super) fn units(&self) -> impl Iterator<Item = &tree::Unit> {

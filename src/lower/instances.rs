@@ -169,7 +169,7 @@ impl<'t> Lowerer<'t> {
         self.choice(cases, hint, span)
     }
 
-    fn private_symbols(&self, instance: InstanceId, name: &str) -> Vec<SymbolId> {
+    pub fn private_symbols(&self, instance: InstanceId, name: &str) -> Vec<SymbolId> {
         let scopes = self
             .composed
             .descendants(instance)

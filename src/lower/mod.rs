@@ -3,6 +3,7 @@
 //! The composition is expanded first, which enters every name into a scope. What a name stands for is then
 //! worked out when it is first needed, so sections and parts may come in any order.
 
+mod ambiguities;
 mod bounds;
 mod builtins;
 mod coerce;
@@ -15,11 +16,15 @@ mod definitions;
 mod domain;
 mod effort;
 mod enabled;
+mod equations;
 mod expression;
 mod files;
+mod footprint;
+mod inferred_ranges;
 mod instances;
 mod names;
 mod operators;
+mod pins;
 mod program;
 mod properties;
 mod restricted;
@@ -102,6 +107,7 @@ self_cell::self_cell!(
 );
 
 pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
+    let files = &files.with_undeclared_constants(request.defines.iter().map(|(name, _)| name.as_str()));
     lower_once(files, request).or_else(|first| {
         let Some(data) = &request.data else { return Err(first) };
         let blames_data = |rejected: &Rejected| data.among(&rejected.sources).is_some();

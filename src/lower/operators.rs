@@ -55,6 +55,9 @@ impl Lowerer<'_> {
                 });
             }
         };
+        if matches!(operator, Operator::Add | Operator::Subtract) {
+            self.warn_of_remainder_of_literal(left, right);
+        }
         let (left, right) = (self.operand(env, operator, left), self.operand(env, operator, right));
         self.arithmetic(operator, left?, right?, span)
     }
@@ -114,7 +117,9 @@ impl Lowerer<'_> {
     }
 
     pub fn chain(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
-        let links = self.each(conjuncts(text), |this, link| this.conjunct(env, link))?;
+        let links = conjuncts(text);
+        self.warn_of_chained_inequality(&links);
+        let links = self.each(links, |this, link| this.conjunct(env, link))?;
         Ok(Expr { span: text.span, ..all(links, text.span) })
     }
 
@@ -134,6 +139,9 @@ impl Lowerer<'_> {
             tree::Comparison::In => return self.membership(env, left, right, span),
         };
         let (left, right) = self.pair(env, (left, right), None)?;
+        if comparison == Comparison::AtMost && left.ty == Type::Boolean && right.ty == Type::Boolean {
+            self.warn_of_reversed_arrow(span);
+        }
         self.compare(comparison, left, right, span)
     }
 

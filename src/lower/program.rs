@@ -27,26 +27,36 @@ impl<'t> Lowerer<'t> {
         }
         self.declare_shared(program);
         let specs = self.declare_specs(program);
+        let supplied = self.declare_supplied_constants();
+        self.files.warnings().iter().for_each(|warning| _ = self.report(warning.clone()));
         self.expand(ROOT)?;
         self.apply_spec_constants(&specs);
         self.check_replacements(request);
 
         let instances = self.composed.expanded();
         let variables = self.variables();
-        let starts = self.each(&instances, |this, &instance| this.initial_sections(instance));
+        let mut starts = self.each(&instances, |this, &instance| this.initial_sections(instance));
+        if starts.is_ok() && self.begin_second_pass() {
+            starts = self.each(&instances, |this, &instance| this.initial_sections(instance));
+        }
         let drafts = self.families();
         instances.iter().for_each(|&instance| self.check_restricted_union(instance));
         let families = vec![true; self.model.families.len()];
         self.model.parts.push(Part { name: self.model.name.clone(), families });
 
-        let sections = sections_of(program).into_iter().chain(specs);
+        let sections = sections_of(program).into_iter().chain(specs.iter().copied());
         let texts: Vec<_> = sections.flat_map(|sections| &sections.properties).collect();
         let names = self.check_distinct(texts.iter().filter(|text| text.is_named).map(|text| &text.name));
         let properties = self.each(texts.iter().zip(distinct_names(&texts)), |this, (text, name)| {
             this.property(text, name, drafts.as_deref().unwrap_or(&[]))
         });
         let fixed = self.each(0..self.model.variables.len(), Self::check_fixed);
-        self.check_unused();
+        if self.error_count == 0 {
+            self.warn_of_skipped_elements();
+            self.warn_of_unused_spec_constants(&specs);
+        }
+        self.check_unused(&supplied);
+        self.check_supplied_constants_are_used(&supplied);
         Effort::new(&self.model).of_program().into_iter().for_each(|problem| _ = self.report(problem));
         self.model.properties = properties?;
         variables.and(starts).and(drafts).and(names).and(fixed).map(drop)
@@ -134,12 +144,16 @@ impl<'t> Lowerer<'t> {
 
     fn initial_sections(&mut self, instance: InstanceId) -> Outcome<()> {
         let Some(sections) = sections_of(self.composed.instances[instance].program) else { return Ok(()) };
-        for &span in &sections.parallels {
-            let warning = Diagnostic::warning("`||` is not \"or\": both of these assumptions must hold");
-            self.report(warning.at(span).help("write `or` if one is enough, and `and` if both are meant"));
+        for &span in &sections.doubtful_separators {
+            let (meaning, advice) = match self.sources.text(span) {
+                "#" => ("`#` is not \"differs from\"", "write `!=` for that, and `and` if both are meant"),
+                _ => ("`||` is not \"or\"", "write `or` if one is enough, and `and` if both are meant"),
+            };
+            let warning = Diagnostic::warning(format!("{meaning}: both of these assumptions must hold"));
+            self.report(warning.at(span).help(advice));
         }
         let env = self.env_of(instance);
-        let equations = self.components(&Env { initially: true, ..env.clone() }, &sections.equations);
+        let equations = self.equations(&Env { initially: true, ..env.clone() }, &sections.equations, &[]);
         self.is_assuming = true;
         let assumptions = self.each(&sections.assumptions, |this, text| this.predicate(&env, text));
         self.is_assuming = false;
@@ -152,10 +166,10 @@ impl<'t> Lowerer<'t> {
         Ok(())
     }
 
-    /// Looks for mistakes in what nothing uses.
-    fn check_unused(&mut self) {
+    /// Looks for mistakes in what nothing uses. The `supplied` constants have no text that could hold one.
+    fn check_unused(&mut self, supplied: &[SymbolId]) {
         self.unused = true;
-        for symbol in 0..self.table.symbols.len() {
+        for symbol in (0..self.table.symbols.len()).filter(|symbol| !supplied.contains(symbol)) {
             let _ = self.check_one_role(symbol).and_then(|()| self.check_symbol(symbol));
         }
         self.unused = false;
@@ -188,13 +202,14 @@ impl<'t> Lowerer<'t> {
 
     /// A word of warning for a program without properties whose parts, or neighbours in its file, have some.
     pub fn properties_elsewhere(&self) -> Option<Diagnostic> {
-        let neighbours = self.files.trees()[0].units.iter().filter_map(|unit| match unit {
-            tree::Unit::Program(program) => Some(program),
-            tree::Unit::Spec(_) => None,
+        let parts = self.composed.instances.iter().map(|it| (&it.program.name.text, sections_of(it.program)));
+        let neighbours = self.files.trees()[0].units.iter().map(|unit| match unit {
+            tree::Unit::Program(program) => (&program.name.text, sections_of(program)),
+            tree::Unit::Spec(spec) => (&spec.program.text, Some(&*spec.sections)),
         });
-        let mut programs = self.composed.instances.iter().map(|instance| instance.program).chain(neighbours);
-        let (name, first) =
-            programs.find_map(|p| Some((&p.name.text, sections_of(p)?.properties.first()?)))?;
+        let (name, first) = parts
+            .chain(neighbours)
+            .find_map(|(name, sections)| Some((name, sections?.properties.first()?)))?;
         let own = &self.composed.instances[ROOT].program.name.text;
         let warning =
             Diagnostic::warning(format!("`{own}` has no properties, and those of `{name}` are not checked"));

@@ -1,19 +1,15 @@
-//! Properties, the names that they quantify over, and the parts that they are judged in.
+//! Properties, and the parts that they are judged in.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bounds::strictness;
-use super::coerce::loosened;
-use super::compose::{Draft, InstanceId};
+use super::compose::{Draft, InstanceId, ROOT};
 use super::context::{Env, Lowerer, Outcome};
-use super::definedness::requirements;
-use super::domain::Quantifier;
 use super::instances::Candidate;
-use super::scan::{Conjunct, Text, conjuncts, is_name, mentions};
+use super::scan::is_name;
 use super::suggest::{Suggest, listed};
 use crate::model::*;
-use crate::source::Diagnostic;
-use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
+use crate::source::{Diagnostic, Span};
+use crate::syntax::tree::{self, BinaryClaim, ClaimKind, UnaryClaim};
 
 /// Properties without names can share a line, or its number in another file. The second is then `line_12_2`.
 pub(super) fn distinct_names(texts: &[&tree::Property]) -> Vec<String> {
@@ -35,15 +31,76 @@ pub(super) fn distinct_names(texts: &[&tree::Property]) -> Vec<String> {
 impl Lowerer<'_> {
     /// `drafts` are those of the model's families.
     pub fn property(&mut self, text: &tree::Property, name: String, drafts: &[Draft]) -> Outcome<Property> {
-        let part = text.part.as_ref().map_or(Ok(WHOLE), |part| self.part(part, drafts))?;
         let (mut binders, mut claim) = (Vec::new(), &text.claim);
         while let ClaimKind::Forall(binder, inner) = &claim.kind {
             binders.push(binder);
             claim = inner;
         }
-        let (domain, env) = self.property_domain(Env { part, ..Env::outside() }, &binders, claim)?;
-        let claim = self.claim(&env, claim)?;
-        Ok(Property { name, span: text.claim.span, part, expect_fails: text.expect_fails, domain, claim })
+        let (mut claim, mut span) = (claim.clone(), text.claim.span);
+        let (ClaimKind::Unary(_, last) | ClaimKind::Binary(_, _, last)) = &mut claim.kind else {
+            unreachable!("the quantifiers were taken off")
+        };
+        let trailing = self.take_trailing_part(last);
+        if trailing.as_ref().is_some_and(|part| part.span.end == span.end) {
+            span = span.to(last.span);
+        }
+        let part = match (&text.part, &trailing) {
+            (Some(first), Some(second)) => {
+                let error = Diagnostic::error("a property is judged in one part");
+                return self.fail(error.at(second.span).label(first.span, "this is the other"));
+            }
+            (Some(part), None) | (None, Some(part)) => self.part(part, drafts)?,
+            (None, None) => WHOLE,
+        };
+        let names = self.property_names(Env { part, ..Env::outside() }, &binders, &claim)?;
+        let claim = self.claim(&names.env, &claim)?;
+        let (domain, incomplete) = (names.domain, names.incomplete);
+        let property =
+            Property { name, span, part, expect_fails: text.expect_fails, domain, claim, incomplete };
+        self.warn_of_empty_range(&property);
+        Ok(property)
+    }
+
+    /// Takes the `in F` off the end of `stable x = 0 in F`, which the parser has read as a test of membership.
+    fn take_trailing_part(&self, condition: &mut tree::Expr) -> Option<tree::Expr> {
+        use tree::ExprKind::{Binary, Compare, Unary};
+        let end = condition.span.end;
+        // The last operand ends where the whole does, unless parentheses stand around the whole.
+        let (part, last_span): (_, Span) = match &mut condition.kind {
+            Binary(_, _, last) | Unary(_, last) if last.span.end == end => {
+                (self.take_trailing_part(last)?, last.span)
+            }
+            Compare(first, links) => {
+                let is_part = |(relation, last): &mut (_, tree::Expr)| {
+                    *relation == tree::Comparison::In && last.span.end == end && self.is_program(last)
+                };
+                let Some((_, part)) = links.pop_if(is_part) else {
+                    // `p = not q in F`
+                    let (_, last) = links.last_mut().filter(|(_, last)| last.span.end == end)?;
+                    let part = self.take_trailing_part(last)?;
+                    condition.span.end = last.span.end;
+                    return Some(part);
+                };
+                let Some((_, last)) = links.last() else {
+                    *condition = (**first).clone();
+                    return Some(part);
+                };
+                (part, last.span)
+            }
+            _ => return None,
+        };
+        condition.span.end = last_span.end;
+        Some(part)
+    }
+
+    /// Whether this names a program or an instance, and no value or type.
+    fn is_program(&self, text: &tree::Expr) -> bool {
+        let env = Env::outside();
+        let Some(name) = text.as_name() else { return self.names_instance(&env, text) };
+        let is_data = self.is_known(&env, &name.text)
+            || self.table.named_type(env.scope, &name.text).is_some()
+            || !self.private_symbols(ROOT, &name.text).is_empty();
+        !is_data && (self.names_part(&env, text) || !self.composed.programs_called(name).is_empty())
     }
 
     fn claim(&mut self, env: &Env, claim: &tree::Claim) -> Outcome<Claim> {
@@ -74,121 +131,6 @@ impl Lowerer<'_> {
             }
             ClaimKind::Forall(..) => unreachable!("the quantifiers were taken off"),
         })
-    }
-
-    /// First the names with ranges, then the pinned ones, then those whose ranges use pinned ones.
-    fn property_domain(
-        &mut self,
-        env: Env,
-        binders: &[&tree::Binder],
-        claim: &tree::Claim,
-    ) -> Outcome<(Domain, Env)> {
-        self.check_quantified(&binders.iter().flat_map(|binder| &binder.names).collect::<Vec<_>>())?;
-        let left = left_side(claim).map_or(Vec::new(), conjuncts);
-        let range: Vec<_> =
-            binders.iter().flat_map(|binder| &binder.range).flat_map(|range| conjuncts(range)).collect();
-        let names = binders.iter().flat_map(|binder| &binder.names);
-        let (pinned, mut early): (Vec<_>, Vec<_>) = names.partition(|&tree::Name { text, .. }| {
-            !is_bounded(text, &range)
-                && left.iter().any(|c| c.relates(text, Relation::Equal, &[text]).is_some())
-        });
-        let (mut late, mut waiting) = (Vec::new(), texts_of(&pinned));
-        let (mut after, mut before): (Vec<_>, Vec<_>);
-        loop {
-            (after, before) = range.iter().partition(|conjunct: &&Conjunct| conjunct.mentions(&waiting));
-            let must_wait = |name: &&tree::Name| {
-                !is_bounded(&name.text, &before) && after.iter().any(|c: &Conjunct| c.mentions(&[&name.text]))
-            };
-            let Some(position) = early.iter().position(must_wait) else { break };
-            waiting.push(&early[position].text);
-            late.push(early.remove(position));
-        }
-        let is_loose = |name: &str| !range.iter().any(|c| c.mentions(&[name])) && !is_subscript(name, claim);
-        if let Some(name) = early.iter().find(|name| is_loose(&name.text)) {
-            return self.unpinned(name);
-        }
-        let (mut domain, mut env) =
-            self.constant_domain(&env, Quantifier::of(early, before, Text::Claim(claim)))?;
-        domain.clauses.extend(self.pins(&mut env, pinned, waiting, claim)?);
-        let (rest, env) = self.constant_domain(&env, Quantifier::of(late, after, Text::Claim(claim)))?;
-        domain.clauses.extend(rest.clauses);
-        Ok((domain, env))
-    }
-
-    /// Binds each pinned name, in `env` too. They are among the `waiting` names, which have no values yet.
-    fn pins(
-        &mut self,
-        env: &mut Env,
-        mut pinned: Vec<&tree::Name>,
-        mut waiting: Vec<&str>,
-        claim: &tree::Claim,
-    ) -> Outcome<Vec<Clause>> {
-        let left = left_side(claim).map_or(Vec::new(), conjuncts);
-        // Of these two, an instance whose left side is never true can fail. So the conjuncts before a pin
-        // excuse only the states in which it has no value.
-        let needs_all = matches!(
-            claim.kind,
-            ClaimKind::Binary(BinaryClaim::Detects, ..) | ClaimKind::Unary(UnaryClaim::Reachable, _)
-        );
-        let (mut clauses, mut is_done) = (Vec::new(), vec![false; left.len()]);
-        while !pinned.is_empty() {
-            let pin = left.iter().enumerate().find_map(|(position, conjunct)| {
-                let mut names = pinned.iter().enumerate();
-                names.find_map(|(i, name)| {
-                    Some((position, i, conjunct.relates(&name.text, Relation::Equal, &waiting)?))
-                })
-            });
-            let Some((position, chosen, text)) = pin else { return self.unpinned(pinned[0]) };
-            let (name, value) = (pinned.remove(chosen), self.expression(env, text, None)?);
-            let mut guards = Vec::new();
-            for (conjunct, is_done) in left.iter().zip(&mut is_done).take(position) {
-                if !*is_done && !conjunct.mentions(&waiting) {
-                    guards.push(self.conjunct(env, *conjunct)?);
-                    *is_done = !needs_all;
-                }
-            }
-            if needs_all {
-                let all = |exprs: Vec<Expr>| exprs.into_iter().reduce(|a, b| a.joined(Connective::And, b));
-                let either = all(requirements(&value)).zip(all(guards));
-                guards = Vec::from_iter(either.map(|(defined, guard)| defined.joined(Connective::Or, guard)));
-            }
-            clauses.extend(guards.into_iter().map(Clause::Require));
-            is_done[position] = true;
-            waiting.retain(|other| *other != name.text);
-            let (slot, ty) =
-                (env.depth, if value.ty.is_scalar() { loosened(&value.ty) } else { value.ty.clone() });
-            env.bind(&name.text, slot, ty.clone(), name.span);
-            env.depth += 1;
-            clauses.push(Clause::Bind(Binder {
-                name: name.text.clone(),
-                slot,
-                ty,
-                values: Values::Only(value),
-            }));
-        }
-        Ok(clauses)
-    }
-
-    fn unpinned<T>(&mut self, name: &tree::Name) -> Outcome<T> {
-        let error =
-            Diagnostic::error(format!("nothing says which values `{}` takes", name.text)).at(name.span);
-        let advice = format!(
-            "give it a range, as in `0 <= {0} < N`, or pin it by a conjunct `e = {0}` of the left side",
-            name.text
-        );
-        self.fail(error.help(advice))
-    }
-
-    /// A domain that reads no variable.
-    fn constant_domain(&mut self, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
-        let quantifier = Quantifier { is_constant: true, ..quantifier };
-        let (domain, inner) = self.domain(env, quantifier.clone())?;
-        if self.fix_variables(domain.expressions())?.is_empty() {
-            return Ok((domain, inner));
-        }
-        // The variables that it read are lowered to their values from now on.
-        self.definitions.forget();
-        self.domain(env, quantifier)
     }
 
     /// Whether this is the name of a program of the composition, or a path to an instance.
@@ -248,44 +190,4 @@ impl Lowerer<'_> {
         self.model.parts.push(Part { name, families });
         Ok(self.model.parts.len() - 1)
     }
-}
-
-fn texts_of<'e>(names: &[&'e tree::Name]) -> Vec<&'e str> {
-    names.iter().map(|name| name.text.as_str()).collect()
-}
-
-fn left_side(claim: &tree::Claim) -> Option<&tree::Expr> {
-    match &claim.kind {
-        ClaimKind::Unary(UnaryClaim::Invariant, p) => match &p.kind {
-            tree::ExprKind::Binary(tree::BinaryOp::Implies, left, _) => Some(left),
-            _ => None,
-        },
-        ClaimKind::Unary(UnaryClaim::Constant, _) | ClaimKind::Forall(..) => None,
-        ClaimKind::Unary(_, p) | ClaimKind::Binary(_, p, _) => Some(p),
-    }
-}
-
-/// Whether a range lists a name's values, or limits it on both sides.
-fn is_bounded(name: &str, range: &[Conjunct]) -> bool {
-    let relations = || {
-        let readings = range.iter().flat_map(|conjunct| conjunct.readings());
-        readings
-            .filter(|(side, ..)| super::scan::linear(side, name, &[name]).is_some())
-            .map(|(_, relation, _)| relation)
-    };
-    range.iter().any(|conjunct| conjunct.choices(name, &[name]).is_some())
-        || relations().any(|relation| matches!(relation, Relation::Equal | Relation::In))
-        || [false, true]
-            .iter()
-            .all(|&upper| relations().any(|relation| strictness(relation, upper).is_some()))
-}
-
-fn is_subscript(name: &str, claim: &tree::Claim) -> bool {
-    let mut found = false;
-    Text::Claim(claim).scan(&mut |expr, _| {
-        if let tree::ExprKind::Index(_, subscripts) = &expr.kind {
-            found |= subscripts.iter().any(|subscript| mentions(subscript, &[name]));
-        }
-    });
-    found
 }

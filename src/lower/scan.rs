@@ -1,6 +1,9 @@
 //! Questions about syntax that need no types.
 
+use rustc_hash::FxHashSet;
+
 use super::context::with_stack;
+use crate::source::Span;
 use crate::syntax::tree::*;
 
 /// What a quantifier stands over.
@@ -22,6 +25,38 @@ impl<'e> Text<'e> {
     /// Visits every expression, at any depth.
     pub fn scan(self, visit: Visit<'_, 'e>) {
         with_stack(|| Scanner { bound: Vec::new(), visit }.text(self));
+    }
+
+    /// Where the subscripts of the targets of its assignments stand.
+    pub fn assigned_subscripts(self) -> FxHashSet<Span> {
+        let (mut spans, mut pending) = (FxHashSet::default(), vec![self]);
+        while let Some(text) = pending.pop() {
+            match text {
+                Text::Statements(statements) => {
+                    pending.extend(statements.iter().map(|statement| match statement {
+                        Statement::Single { components, .. } => Text::Components(components),
+                        Statement::Quantified { body, .. } => Text::Statements(body),
+                    }))
+                }
+                Text::Components(components) => {
+                    for component in components {
+                        match component {
+                            Component::Assignment(assignment) => {
+                                pending.extend(assignment.targets.iter().map(Text::Expr))
+                            }
+                            Component::Quantified { body, .. } => pending.push(Text::Components(body)),
+                        }
+                    }
+                }
+                Text::Expr(Expr { kind: ExprKind::Field(base, _), .. }) => pending.push(Text::Expr(base)),
+                Text::Expr(Expr { kind: ExprKind::Index(base, subscripts), .. }) => {
+                    spans.extend(subscripts.iter().map(|subscript| subscript.span));
+                    pending.push(Text::Expr(base));
+                }
+                _ => {}
+            }
+        }
+        spans
     }
 }
 
@@ -118,6 +153,14 @@ impl<'e> Conjunct<'e> {
         match self {
             Conjunct::Compare(left, _, right) => mentions(left, names) || mentions(right, names),
             Conjunct::Other(expr) => mentions(expr, names),
+        }
+    }
+
+    /// Its expressions.
+    pub fn texts(self) -> [Text<'e>; 2] {
+        match self {
+            Conjunct::Compare(left, _, right) => [Text::Expr(left), Text::Expr(right)],
+            Conjunct::Other(expr) => [Text::Expr(expr), Text::Nothing],
         }
     }
 

@@ -1,6 +1,6 @@
 //! The names that the composed program declares, and where each is visible.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
@@ -28,8 +28,8 @@ pub(super) struct Scope<'t> {
     pub labels: FxHashMap<String, Label>,
     /// For each label as it is written, a number for each place that uses it.
     pub label_uses: FxHashMap<String, FxHashMap<Span, usize>>,
-    /// The initial equations for whole variables, each with the variable's position among its targets.
-    pub settings: FxHashMap<&'t str, (&'t tree::Assignment, usize)>,
+    /// For each name, the initial equations that may set the whole variable. Those that surely do come first.
+    pub settings: FxHashMap<&'t str, VecDeque<&'t tree::Assignment>>,
 }
 
 /// The instances that one label of a composition names.
@@ -191,10 +191,12 @@ impl<'t> Lowerer<'t> {
         self.declare_rules(env, &sections.definitions, &[]);
         for equation in &sections.equations {
             let tree::Component::Assignment(assignment) = equation else { continue };
-            for (position, target) in assignment.targets.iter().enumerate() {
-                if let Some(name) = target.as_name() {
-                    self.table.scopes[env.scope].settings.entry(&name.text).or_insert((assignment, position));
-                }
+            let settings = &mut self.table.scopes[env.scope].settings;
+            for name in assignment.targets.iter().filter_map(tree::Expr::as_name) {
+                settings.entry(&name.text).or_default().push_front(assignment);
+            }
+            for name in super::equations::inner_names(assignment) {
+                settings.entry(&name.text).or_default().push_back(assignment);
             }
         }
     }

@@ -11,7 +11,7 @@ use super::scope::{Role, SymbolId};
 use super::simplify::{is_closed, prune};
 use crate::limits;
 use crate::model::*;
-use crate::source::{Diagnostic, Severity, Span};
+use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
 
 type Parameters = Vec<(String, Type)>;
@@ -193,7 +193,7 @@ impl<'t> Lowerer<'t> {
         })
     }
 
-    fn assignment(&mut self, env: &Env, text: &tree::Assignment) -> Outcome<Component> {
+    pub fn assignment(&mut self, env: &Env, text: &tree::Assignment) -> Outcome<Component> {
         let targets: Vec<_> = text.targets.iter().map(|target| self.place(env, target)).collect();
         for (target, text) in targets.iter().zip(&text.targets) {
             if let (Ok(target), Some(instance), false) = (target, env.instance, env.initially) {
@@ -216,7 +216,9 @@ impl<'t> Lowerer<'t> {
 
     fn value_for(&mut self, env: &Env, text: &tree::Expr, target: &Expr) -> Outcome<Expr> {
         if env.initially {
-            self.check_conjunction(text, target)?;
+            self.check_value_is_no_condition(text, target)?;
+        } else {
+            self.warn_of_literal_in_logic(text);
         }
         let value = self.expression(env, text, Some(&target.ty))?;
         let (is_fit, span) = (fits(&value, &target.ty), value.span);
@@ -225,27 +227,6 @@ impl<'t> Lowerer<'t> {
             self.add_label(span, target.span, format!("this is {}", described(&target.ty)));
         }
         value
-    }
-
-    /// `x = 0 and y = 0` would set x to `0 and y = 0`.
-    fn check_conjunction(&mut self, mut value: &tree::Expr, target: &Expr) -> Outcome<()> {
-        let mut second = None;
-        while let tree::ExprKind::Binary(tree::BinaryOp::And, left, right) = &value.kind {
-            (value, second) = (left, Some(right));
-        }
-        let Some(second) = second else { return Ok(()) };
-        let complaint = |severity| {
-            Diagnostic::new(severity, "`and` cannot join two equations")
-                .label(second.span, "this is read as part of the value before it")
-                .help("write `[]` between equations: `x = 0 [] y = 0`")
-        };
-        if target.ty != Type::Boolean {
-            return self.fail(complaint(Severity::Error));
-        }
-        if let (tree::ExprKind::Boolean(_), tree::ExprKind::Compare(..)) = (&value.kind, &second.kind) {
-            self.report(complaint(Severity::Warning));
-        }
-        Ok(())
     }
 
     /// The target of an assignment or of an initial equation.

@@ -71,14 +71,18 @@ impl<'t> Lowerer<'t> {
                     (0..drafts.len()).map(|position| (position, Selection::default())).collect()
                 }
                 tree::Target::Label(reference) => {
-                    let mut env = self.env_of(instance);
+                    let (mut env, mut hiding) = (self.env_of(instance), Vec::new());
                     // The names that the reference binds have no values yet.
                     Text::Expr(reference).scan(&mut |expr, _| {
                         let tree::ExprKind::Index(_, subscripts) = &expr.kind else { return };
                         for name in subscripts.iter().filter_map(|text| self.bound_name(instance, text)) {
+                            if self.table.value(env.scope, &name.text).is_some() {
+                                hiding.push(name);
+                            }
                             env.bind(&name.text, 0, Type::Integer, name.span);
                         }
                     });
+                    hiding.into_iter().for_each(|name| self.warn_of_hidden_variable(name));
                     self.select(&env, reference, &roster).unwrap_or_default()
                 }
             };

@@ -127,6 +127,12 @@ impl Lowerer<'_> {
             "int" | "long" => error.help("did you mean `integer`?"),
             "bool" => error.help("did you mean `boolean`?"),
             "float" | "double" => error.help("did you mean `real`?"),
+            "number" | "num" | "numeric" => {
+                error.help("write `integer` for whole numbers, and `real` for others")
+            }
+            "string" | "char" => {
+                error.help("there is no text: an enumeration such as `(busy, idle)` names its values")
+            }
             "nat" | "natural" => error.help("use `integer`, or a range such as `0..9`"),
             _ => {
                 let known = self.table.visible(env.scope).flat_map(|scope| scope.types.keys().copied());

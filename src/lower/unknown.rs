@@ -65,7 +65,13 @@ impl Lowerer<'_> {
             return Err(Reported);
         }
         let error = |message: String| Diagnostic::error(message).at(name.span);
-        let diagnostic = if let Some(function) = builtins::find(text) {
+        let is_rand = text.eq_ignore_ascii_case("rand");
+        let diagnostic = if is_rand && env.initially {
+            error(format!("`{text}` is a function, so it needs parentheses"))
+                .help("write `rand()`, or `rand(low, high)`")
+        } else if is_rand {
+            builtins::misplaced_rand(name.span)
+        } else if let Some(function) = builtins::find(text) {
             error(format!("`{text}` is not declared, and the function needs arguments"))
                 .help(function.usage())
         } else if self.table.named_type(env.scope, text).is_some() {
@@ -110,7 +116,9 @@ impl Lowerer<'_> {
                     "for every {text}, write `<|| {text} :: ...>` around it; `<[] {text} :: ...>` makes a statement for each"
                 )
             }
-            _ => "a variable needs a type under `declare`, and a constant a value under `const`".into(),
+            _ => format!(
+                "a variable needs a type under `declare`, and a constant a value under `const` or from `-D {text}=...`"
+            ),
         };
         error.help(advice)
     }

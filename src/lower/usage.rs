@@ -3,9 +3,10 @@
 use super::bounds::Unbound;
 use super::coerce::is_integer;
 use super::context::{Env, Lazy, Lowerer, Outcome};
-use super::scan::{Conjunct, Text, conjuncts, is_name, linear, mentions, subscripted};
+use super::inferred_ranges::{InferredEnds, Subscript};
+use super::scan::{Conjunct, conjuncts, is_name, linear, mentions, subscripted};
 use super::scope::SymbolId;
-use super::simplify::{balanced, integer};
+use super::simplify::{balanced, discrete_value, integer};
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
 
@@ -17,14 +18,11 @@ pub(super) enum Usage {
 
 impl Lowerer<'_> {
     /// The values that keep the name's subscripts inside their arrays, or those of what it is compared with.
-    pub fn usage(&mut self, unbound: &Unbound) -> Outcome<Option<Usage>> {
+    pub fn usage(&mut self, unbound: &Unbound, ends: InferredEnds) -> Outcome<Option<Usage>> {
         let Unbound { env, quantifier, name, names } = *unbound;
         let (mut subscripts, mut peers) = (Vec::new(), Vec::new());
         let compared = |conjunct: Conjunct<'_>| conjunct.mentions(&[&name.text]);
-        let range = quantifier.range.iter().flat_map(|conjunct| match *conjunct {
-            Conjunct::Compare(left, _, right) => [Text::Expr(left), Text::Expr(right)],
-            Conjunct::Other(expr) => [Text::Expr(expr), Text::Nothing],
-        });
+        let range = quantifier.range.iter().flat_map(|conjunct| conjunct.texts());
         peers.extend(
             quantifier.range.iter().filter(|c| compared(**c)).map(|&conjunct| (conjunct, names.to_vec())),
         );
@@ -35,8 +33,11 @@ impl Lowerer<'_> {
                     let hidden = [names, inner].concat();
                     for (position, subscript) in written.iter().enumerate() {
                         let sum = linear(subscript, &name.text, &hidden);
-                        subscripts
-                            .extend(sum.map(|sum| (&**base, &written[..position], sum, hidden.clone())));
+                        subscripts.extend(
+                            sum.map(|sum| {
+                                (&**base, &written[..position], subscript.span, sum, hidden.clone())
+                            }),
+                        );
                     }
                 }
                 tree::ExprKind::Compare(..) => {
@@ -46,12 +47,14 @@ impl Lowerer<'_> {
             });
         }
         let (mut lows, mut highs, span) = (Vec::new(), Vec::new(), name.span);
-        for (base, before, sum, hidden) in subscripts {
+        let mut constant_subscripts = Vec::new();
+        for (base, before, place, sum, hidden) in subscripts {
             let (first, last) = match self.index_range(env, base, before, &hidden)? {
                 Some(Usage::Between(first, last)) => (first, last),
                 Some(finite) if sum.terms.is_empty() => return Ok(Some(finite)),
                 _ => continue,
             };
+            let first_index = discrete_value(&first);
             let (mut low, mut high) =
                 (self.less_terms(env, first, &sum.terms)?, self.less_terms(env, last, &sum.terms)?);
             if !is_integer(&low.ty) || quantifier.is_constant && self.reads_state(&high) {
@@ -60,10 +63,15 @@ impl Lowerer<'_> {
             if sum.negated {
                 let mut negate = |n| self.operation(Operator::Subtract, integer(0, span), n, span);
                 (low, high) = (negate(high), negate(low));
+            } else if let Some(valid) = discrete_value(&low).zip(discrete_value(&high))
+                && let Some(offset) = first_index.and_then(|first| first.checked_sub(valid.0))
+            {
+                constant_subscripts.push(Subscript { array: base, span: place, offset, valid });
             }
             lows.push(low);
             highs.push(high);
         }
+        self.note_skipped_elements(name, quantifier.body, ends, &constant_subscripts);
         let low = balanced(lows, &mut |a, b| self.operation(Operator::Max, a, b, span));
         let high = balanced(highs, &mut |a, b| self.operation(Operator::Min, a, b, span));
         match low.zip(high) {
@@ -143,7 +151,7 @@ impl Lowerer<'_> {
     }
 
     /// The type of an expression in which the `hidden` names occur in subscripts at most.
-    fn type_of_path(&mut self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Outcome<Option<Type>> {
+    pub fn type_of_path(&mut self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Outcome<Option<Type>> {
         if !mentions(text, hidden) {
             return Ok(Some(self.expression(env, text, None)?.ty));
         }

@@ -1,7 +1,7 @@
 //! Properties as the user stated them.
 
 use super::{Connective, Domain, Expr, ExprKind, Fold, Model, PartId, Type};
-use crate::source::Span;
+use crate::source::{Diagnostic, Span};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Property {
@@ -16,9 +16,13 @@ pub(crate) struct Property {
     /// A name with a range depends on constants and earlier names alone. A pinned name is bound by
     /// `Values::Only` to its expression, after a `Require` for each conjunct of the left side that stands
     /// before the pin and uses only names already bound. So where the left side of an instance is true,
-    /// the domain yields that instance. The claim keeps all its conjuncts.
+    /// the domain yields that instance. The claim keeps all its conjuncts. A name that both sides of a `detects`
+    /// pin is bound by `Values::In` to the values of both.
     pub domain: Domain,
     pub claim: Claim,
+    /// Present if the domain may miss an instance that fails. The property can then be refuted, and this is the
+    /// error to give in place of the verdict `holds`.
+    pub incomplete: Option<Diagnostic>,
 }
 
 #[derive(Clone, Debug)]

@@ -70,8 +70,12 @@ impl Sources {
 
     /// The text before a span and the text after it, without the spaces next to it.
     pub fn around(&self, span: Span) -> (&str, &str) {
-        let after = self.file(span.file).text.get(span.end as usize..).unwrap_or("");
-        (self.text(Span { start: 0, end: span.start, ..span }).trim_end(), after.trim_start())
+        (self.text(Span { start: 0, end: span.start, ..span }).trim_end(), self.after(span).trim_start())
+    }
+
+    /// The rest of the file after a span.
+    pub fn after(&self, span: Span) -> &str {
+        self.file(span.file).text.get(span.end as usize..).unwrap_or("")
     }
 
     /// Where a span starts, counting lines and characters from 1.

@@ -67,6 +67,7 @@ pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
         let problem = Diagnostic::error("`||` separates two equations here").at(input.previous().span());
         return Err(rest.fail(problem.help("between conditions write `or`")));
     }
+    let has_equals_sign = rest.is(Kind::Equal);
     let (rest, ()) = sign(rest, role)?;
     let count = targets.len();
     let (mut rest, mut first) = values(rest, count, role)?;
@@ -80,7 +81,12 @@ pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
         (rest, first) = values(rest.next(), count, role)?;
     }
     let (rest, alternatives) = alternatives(rest, first, |input| values(input, count, role))?;
-    let last = Assignment { targets, alternatives, span: input.span_until(rest) };
+    let last = Assignment {
+        targets,
+        alternatives,
+        span: input.span_until(rest),
+        has_equals_sign: has_equals_sign && earlier.is_empty(),
+    };
     let mut all: Vec<_> = earlier.into_iter().map(|targets| chained(targets, &last, role)).collect();
     all.push(last);
     Ok((rest, all.into_iter().map(Component::Assignment).collect()))
@@ -97,7 +103,12 @@ fn chained(targets: Vec<Expr>, last: &Assignment, role: Role) -> Assignment {
             alternative.values.clone_from(&last.targets);
         }
     }
-    Assignment { targets, alternatives, span: last.span }
+    Assignment { targets, alternatives, ..*last }
+}
+
+/// The initial equation that gives `targets` the values of `last`, as in `a = b = 0`.
+pub(crate) fn initial_sharer(targets: Vec<Expr>, last: &Assignment) -> Assignment {
+    Assignment { span: targets[0].span.to(last.span), ..chained(targets, last, Role::Initial) }
 }
 
 fn target(input: Input, role: Role) -> Parsed<Expr> {
@@ -109,6 +120,10 @@ fn target(input: Input, role: Role) -> Parsed<Expr> {
                 "the guard comes last: `x := e if p ~ f otherwise`",
             ),
             Role::Statement => expected(input, "a variable to assign"),
+            Role::Initial if matches!(input.kind(), Kind::Tilde | Kind::Not) => {
+                let problem = Diagnostic::error("a negation is no equation").at(input.span());
+                input.fail(problem.help("write `p = false`, or `not p` under `assume`"))
+            }
             Role::Initial => expected_with(input, "a variable to set", INITIAL_CONDITION),
             Role::Definition => expected(input, "a name to define"),
         });
@@ -145,6 +160,11 @@ fn is_sign(input: Input) -> bool {
     matches!(input.kind(), Kind::Becomes | Kind::Equal | Kind::Equivalent)
 }
 
+fn starts_type(input: Input) -> bool {
+    input.is_any_word(&["boolean", "integer", "real", "array", "record", "sequence", "set"])
+        || input.next().is(Kind::DoubleDot)
+}
+
 fn sign(input: Input, role: Role) -> Parsed<()> {
     match (input.kind(), role) {
         (Kind::Becomes, _) => {}
@@ -168,7 +188,16 @@ fn sign(input: Input, role: Role) -> Parsed<()> {
             ));
         }
         (_, Role::Statement) => return Err(expected_with(input, "`:=`", "a statement reads `x := e if p`")),
-        (Kind::Colon, _) => return Err(expected_with(input, "`=`", "types are given in `declare`")),
+        (Kind::Colon, _) if starts_type(input.next()) => {
+            return Err(expected_with(input, "`=`", "types are given in `declare`"));
+        }
+        (Kind::Colon, _) => {
+            return Err(expected_with(
+                input,
+                "`=`",
+                "a value follows `=`, as in `x = 4`, and an equation has no label",
+            ));
+        }
         (_, Role::Initial) => return Err(expected_with(input, "`=`", INITIAL_CONDITION)),
         (_, Role::Definition) => return Err(expected_with(input, "`=`", "a definition reads `y = 2 * x`")),
     }
@@ -229,6 +258,10 @@ pub(super) fn alternatives<'a>(
             let help =
                 "write `x := a if p ~ b if q`; put `[]` or `||` before an assignment to another variable";
             return Err(input.fail(problem.help(help)));
+        } else if !alternatives.is_empty() && ends_alternatives(input) {
+            let problem = Diagnostic::error("this alternative does not say when it applies")
+                .at(current[0].span.to(input.previous().span()));
+            return Err(input.fail(problem.help("write `otherwise` after it, or `if` and a guard")));
         } else {
             let help = "each alternative ends with `if` and its guard; the last may end with `otherwise`";
             return Err(expected_with(input, "`if`", help));
@@ -244,4 +277,12 @@ pub(super) fn alternatives<'a>(
         }
         (input, current) = values(rest.next())?;
     }
+}
+
+fn ends_alternatives(input: Input) -> bool {
+    use Kind::*;
+    matches!(input.kind(), Box | Parallel | Semicolon | Comma | CloseSquare)
+        || bracket::is_closer(input)
+        || ends_section(input)
+        || input.starts_line() && !input.is(Tilde) && !input.is_word("else")
 }

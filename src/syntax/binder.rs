@@ -75,17 +75,24 @@ fn binder(input: Input) -> Parsed<Binder> {
 /// Gives Chandy and Misra's `0 <= i, j < N` its meaning: both bounds hold of both names. Any other
 /// comma in a range is `and`.
 pub(super) fn share_bounds(mut listed: Vec<Expr>, names: &[Name]) -> Vec<Expr> {
-    let Some(shared) = shared_bounds(&listed, names) else { return listed };
-    listed.splice(1..listed.len() - 1, shared);
+    if names.len() > limits::SHARING_NAMES || listed.len() > 2 * limits::SHARING_NAMES {
+        return listed;
+    }
+    let is_name = |item: &Expr| item.as_name().is_some_and(|name| names.iter().any(|n| n.text == name.text));
+    // From the right, so that what is put in moves none of the items that are still to be looked at.
+    for first in (0..listed.len()).rev() {
+        let Some(last) = (first + 1..listed.len()).find(|&at| !is_name(&listed[at])) else { continue };
+        let others: Vec<_> = listed[..first].iter().chain(&listed[last + 1..]).collect();
+        if let Some(shared) = shared_bounds(&listed[first..=last], &others, names) {
+            listed.splice(first + 1..last, shared);
+        }
+    }
     listed
 }
 
-/// What must take the place of everything between the first and the last of `listed`.
-fn shared_bounds(listed: &[Expr], names: &[Name]) -> Option<Vec<Expr>> {
+/// What must take the place of everything between the first and the last of `listed`, which stand among `others`.
+fn shared_bounds(listed: &[Expr], others: &[&Expr], names: &[Name]) -> Option<Vec<Expr>> {
     let [first, middle @ .., last] = listed else { return None };
-    if names.len() > limits::SHARING_NAMES || listed.len() > names.len() {
-        return None;
-    }
     let is_bound = |e: &Expr| e.as_name().is_some_and(|name| names.iter().any(|n| n.text == name.text));
     let (low, above, first_name) = ordering(outermost_conjunct(first, |_, right| right))?;
     let (last_name, below, high) = ordering(outermost_conjunct(last, |left, _| left))?;
@@ -93,11 +100,25 @@ fn shared_bounds(listed: &[Expr], names: &[Name]) -> Option<Vec<Expr>> {
     if !sharers().all(is_bound) || is_bound(low) || is_bound(high) || has_binder(low) || has_binder(high) {
         return None;
     }
+    // In `i < N, 0 <= i, j < M, 0 <= j` each name has bounds of its own.
+    let is_sharer =
+        |e: &Expr| sharers().any(|sharer| sharer.as_name().map(|n| &n.text) == e.as_name().map(|n| &n.text));
+    let has_own_bound = others
+        .iter()
+        .filter_map(|other| ordering(other))
+        .any(|(left, _, right)| is_sharer(left) && !is_bound(right) || is_sharer(right) && !is_bound(left));
+    if has_own_bound || is_ascending(above) != is_ascending(below) {
+        return None;
+    }
     let between = |name: &Expr| {
         let links = vec![(above, name.clone()), (below, high.clone())];
         Expr::new(ExprKind::Compare(low.clone().into(), links), low.span.to(high.span))
     };
     Some(sharers().map(between).collect())
+}
+
+fn is_ascending(order: Comparison) -> bool {
+    matches!(order, Comparison::Less | Comparison::LessOrEqual)
 }
 
 fn outermost_conjunct<'e>(mut condition: &'e Expr, side: fn(&'e Expr, &'e Expr) -> &'e Expr) -> &'e Expr {
@@ -110,7 +131,8 @@ fn outermost_conjunct<'e>(mut condition: &'e Expr, side: fn(&'e Expr, &'e Expr) 
 fn ordering(condition: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
     let ExprKind::Compare(left, links) = &condition.kind else { return None };
     match &links[..] {
-        [(order @ (Comparison::Less | Comparison::LessOrEqual), right)] => Some((left, *order, right)),
+        [(Comparison::Equal | Comparison::NotEqual | Comparison::In, _)] => None,
+        [(order, right)] => Some((left, *order, right)),
         _ => None,
     }
 }

@@ -170,6 +170,17 @@ impl Bracket {
         input.is(self.closer)
     }
 
+    /// Whether a `>[` stands between the opener and `end`.
+    fn has_subscripted_closer(self, mut end: Input) -> bool {
+        while end.span().start > self.span.start {
+            if end.is_attached(Kind::OpenSquare) && end.previous().is(Kind::Greater) {
+                return true;
+            }
+            end = end.previous();
+        }
+        false
+    }
+
     fn unclosed(self, input: Input) -> Diagnostic {
         let closer = match self.closer {
             Kind::Greater => ">",
@@ -190,6 +201,9 @@ impl Bracket {
         };
         match input.kind() {
             _ if !problem.help.is_empty() => problem,
+            _ if self.closer == Kind::Greater && self.has_subscripted_closer(input) => problem.help(
+                "`>[` compares with a list; to take an element of a quantifier, write `(<sequence ...>)[1]`",
+            ),
             Kind::Parallel => problem.help("`||` joins assignments; between conditions write `or`"),
             _ if self.closer == Kind::Greater => problem.help(format!(
                 "close it with `{closer}`; a `>` that an operand or `=` follows on its line is a comparison"

@@ -7,7 +7,7 @@ use super::binder::quantifier;
 use super::bracket::{self, Operator};
 use super::input::{Failure, Input, Parsed, Place, commas};
 use super::lexer::integer_too_large;
-use super::mistakes::{CONDITIONAL, UNBRACKETED, expected, expected_with};
+use super::mistakes::{CONDITIONAL, NEGATION, UNBRACKETED, expected, expected_with};
 use super::operator::{Infix, Level, infix};
 use super::token::Kind;
 use super::tree::{BinaryOp, Comparison, Expr, ExprKind, Name, UnaryOp};
@@ -250,7 +250,7 @@ fn missing_operand(input: Input) -> Failure {
     let help = match input.kind() {
         _ if input.follows_braces() => "`{ ... }` is a comment; write a set as `[a, b]`, or `empty`",
         Kind::Word if input.is_word("if") => CONDITIONAL,
-        Kind::Tilde => "`~` separates alternatives; write `not` to negate",
+        Kind::Tilde => NEGATION,
         Kind::Forall | Kind::Exists | Kind::Sum => UNBRACKETED,
         Kind::Less | Kind::OpenAngle if !input.previous().is(Kind::Equal) || input.token().spaced => {
             match bracket::operator(next) {

@@ -7,6 +7,8 @@ use crate::source::{Diagnostic, Span};
 
 pub(super) const CONDITIONAL: &str = "write `x := a if p ~ b otherwise`: there is no `then` or `else`";
 
+pub(super) const NEGATION: &str = "write `not p` to negate: `~` separates alternatives";
+
 pub(super) const UNBRACKETED: &str = "a quantifier needs brackets: `<forall i : 0 <= i < N :: p>`";
 
 /// Fails with "expected `what`", and with any advice that the token here calls for.
@@ -86,6 +88,8 @@ fn advice(input: Input) -> Option<String> {
         {
             "a product needs its `*`, and a name cannot start with a digit"
         }
+        Kind::Tilde if input.next().is_attached(Kind::Equal) => "write `!=`",
+        Kind::Tilde if is_negation(input) => NEGATION,
         Kind::Becomes => "`:=` assigns; compare with `=`",
         Kind::Less | Kind::Greater if previous.is(Kind::Equal) => "write `<=` or `>=`, with the `=` last",
         Kind::Dot if matches!(input.next().kind(), Kind::Integer(_)) => {
@@ -100,6 +104,12 @@ fn advice(input: Input) -> Option<String> {
         _ => return None,
     };
     Some(advice.to_owned())
+}
+
+/// Whether a `~` touches the operand after it, as it does where it means "not".
+pub(super) fn is_negation(input: Input) -> bool {
+    let next = input.next();
+    input.is(Kind::Tilde) && !next.token().spaced && (words::is_name(next) || next.is(Kind::OpenParen))
 }
 
 /// Functions that mathematics writes without parentheses.

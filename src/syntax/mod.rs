@@ -17,6 +17,7 @@ mod mistakes;
 mod operator;
 mod words;
 
+mod ambiguities;
 mod assignment;
 mod binder;
 mod declaration;
@@ -29,6 +30,8 @@ mod statement;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use ambiguities::ambiguities;
+pub(crate) use assignment::initial_sharer;
 pub(crate) use words::{is_keyword, is_label, is_plain_name};
 
 use crate::limits;

@@ -54,7 +54,7 @@ fn top_item<'a>(
         return program.map(|program| file.units.push(Unit::Program(program))).parse(input);
     }
     let outside = "only `import`, `const` and `type` stand outside `program NAME ... end`";
-    match words::section(input).or_else(|| correct_spelling(input)) {
+    match words::section(input).or_else(|| correct_spelling(input, None)) {
         Some(kind @ (Section::Const | Section::Type)) => section(input, kind, shared),
         // A mistake may have made the program before this seem to end early.
         _ if follows_mistake => Err(input.fail_quietly()),

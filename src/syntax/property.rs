@@ -8,7 +8,7 @@ use super::binder::quantifier;
 use super::bracket;
 use super::expression::{build, conditional_from, enclosed, expression, expression_from, selection};
 use super::input::{Input, Parsed, Place, keyword};
-use super::mistakes::{expected, fail_with, mismatch, require, resembles};
+use super::mistakes::{NEGATION, expected, fail_with, is_negation, mismatch, require, resembles};
 use super::operator::starts_operand;
 use super::token::Kind;
 use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
@@ -58,6 +58,13 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
     }
     match phrase(body)? {
         (rest, Phrase::Claim(claim)) => {
+            // After a bracket. An `in F` after a condition is read with it, and `lower` tells the two apart.
+            let (rest, part) = match part {
+                None if rest.is_word("in") && is_infix_word(rest) => {
+                    selection.map(Some).parse(rest.next())?
+                }
+                _ => (rest, part),
+            };
             Ok((rest, Property { name, is_named, part, expect_fails, claim, span: input.span_until(rest) }))
         }
         (rest, Phrase::Condition(condition)) => Err(fail_with(rest, no_operator(body, &condition, rest))),
@@ -77,6 +84,11 @@ fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
         Diagnostic::error(format!("`{}` is not a kind of property", start.text()))
             .at(start.span())
             .help(TEMPORAL)
+    } else if is_negation(rest) {
+        Diagnostic::error("`~` does not negate").at(rest.span()).help(NEGATION)
+    } else if start.previous().is(Kind::Box) && start.previous().previous().previous().is_word("in") {
+        let problem = Diagnostic::error("`[]` separates two properties here").at(start.previous().span());
+        problem.help("`in` takes one program: name the union first, as in `program H = F [] G`")
     } else if rest.is_word("next") {
         mismatch(rest, "an operator").help("write `p co q`")
     } else if start.previous().is(Kind::Colon) && start.previous().previous().look_up(UNARY).is_some() {

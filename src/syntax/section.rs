@@ -16,10 +16,11 @@ use crate::source::Diagnostic;
 /// Reads sections up to an `end`, or to where that is missing.
 pub(super) fn sections(mut input: Input, in_spec: bool) -> Parsed<Sections> {
     let mut sections = Sections::default();
+    let mut previous = None;
     while !(input.is(Kind::End) || words::is_end(input) || words::starts_unit(input) || input.is_abandoned())
     {
-        let Some(kind) = words::section(input).or_else(|| correct_spelling(input)) else {
-            let help = "the sections are `const`, `type`, `declare`, `always`, `initially`, `assume`, `assign`, \
+        let Some(kind) = words::section(input).or_else(|| correct_spelling(input, previous)) else {
+            let help = "the sections are `const`, `type`, `declare`, `always`, `initially`, `assume`, `assign` (or `add`), \
                         `transform` and `properties`";
             expected_with(input, "a section", help);
             input = skip_until(input, words::ends_section);
@@ -33,18 +34,28 @@ pub(super) fn sections(mut input: Input, in_spec: bool) -> Parsed<Sections> {
             );
         }
         (input, ()) = section(input, kind, &mut sections)?;
+        previous = Some(kind);
     }
     Ok((input, sections))
 }
 
-/// Reports a misspelt keyword, and tells which section to read all the same.
-pub(super) fn correct_spelling(input: Input) -> Option<Section> {
+/// Reports a misspelt keyword, and tells which section to read all the same. It follows the section `previous`.
+pub(super) fn correct_spelling(input: Input, previous: Option<Section>) -> Option<Section> {
     let (keyword, kind) = misspelt_section(input)?;
-    input.report(
-        Diagnostic::error(format!("there is no `{}` section", input.text()))
-            .at(input.span())
-            .help(format!("did you mean `{keyword}`?")),
-    );
+    let word = input.text();
+    let (message, help) = match previous {
+        Some(Section::Declare) if input.is_word("var") => (
+            format!("a declaration needs no `{word}`"),
+            "delete it: under `declare`, write `x, y : integer`".to_owned(),
+        ),
+        _ if input.is_word("var") => (
+            format!("there is no `{word}` section"),
+            "a program lists its variables after one `declare`: `program P declare x, y : integer ... end`"
+                .to_owned(),
+        ),
+        _ => (format!("there is no `{word}` section"), format!("did you mean `{keyword}`?")),
+    };
+    input.report(Diagnostic::error(message).at(input.span()).help(help));
     Some(kind)
 }
 
@@ -66,7 +77,10 @@ pub(super) fn section<'a>(input: Input<'a>, kind: Section, sections: &mut Sectio
         Section::Assume => {
             let assumption = |input| {
                 let (rest, condition) = expression(input)?;
-                sections.parallels.extend(rest.is(Kind::Parallel).then(|| rest.span()));
+                let is_hash = rest.text() == "#" && !rest.starts_line() && condition.root_name().is_some();
+                if rest.is(Kind::Parallel) || is_hash {
+                    sections.doubtful_separators.push(rest.span());
+                }
                 Ok((rest, condition))
             };
             add(&mut sections.assumptions, lines.parse(input, assumption))

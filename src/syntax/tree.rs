@@ -71,8 +71,8 @@ pub(crate) struct Sections {
     pub equations: Vec<Component>,
     /// `assume`
     pub assumptions: Vec<Expr>,
-    /// Each `||` between two assumptions, which may have been meant as "or".
-    pub parallels: Vec<Span>,
+    /// Each `||` or `#` between two assumptions on one line, which may have been meant as "or" or "differs from".
+    pub doubtful_separators: Vec<Span>,
     /// `assign`
     pub statements: Vec<Statement>,
     pub transforms: Vec<Transform>,
@@ -181,6 +181,8 @@ pub(crate) struct Assignment {
     /// At least one.
     pub alternatives: Vec<Alternative>,
     pub span: Span,
+    /// Whether it is written with `=`, so that a further `=` in its value may be an equation too.
+    pub has_equals_sign: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -368,6 +370,15 @@ impl Expr {
             ExprKind::Name(name) => Some(name),
             _ => None,
         }
+    }
+
+    /// The name that a chain of subscripts and fields starts from.
+    pub fn root_name(&self) -> Option<&Name> {
+        let mut root = self;
+        while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &root.kind {
+            root = base;
+        }
+        root.as_name()
     }
 }
 

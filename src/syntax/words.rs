@@ -1,5 +1,6 @@
 //! Which words are keywords where. Few are reserved; the others are told from names by what follows.
 
+use super::bracket;
 use super::input::{Input, Parsed};
 use super::lexer::is_word;
 use super::mistakes::expected;
@@ -109,6 +110,9 @@ pub(super) fn is_used_as_variable(input: Input) -> bool {
 
 /// The section that starts here.
 pub(super) fn section(input: Input) -> Option<Section> {
+    if is_add_section(input) {
+        return Some(Section::Assign);
+    }
     let section = input.look_up(SECTIONS)?;
     let next = input.next();
     let is_variable = match next.kind() {
@@ -125,6 +129,67 @@ pub(super) fn section(input: Input) -> Option<Section> {
         _ => is_used_as_variable(input),
     };
     (!is_variable).then_some(section)
+}
+
+/// Whether the word here is the `add` under which Chandy and Misra list the new statements of a superposition.
+/// It is a common label and name too, so it starts a section only where it cannot be either.
+fn is_add_section(input: Input) -> bool {
+    if !input.is_word("add") {
+        return false;
+    }
+    let has_colon = input.next().is(Kind::Colon);
+    let first = input.next().past(Kind::Colon);
+    if !starts_statement(first.past(Kind::Box)) {
+        return false;
+    }
+    if !has_colon && !first.starts_line() && !first.is(Kind::Box) {
+        return !input.previous().is_any_word(&["program", "superposes"]);
+    }
+    // An operand at the end of its line, or a label, follows something that waits for it.
+    let previous = input.previous();
+    let is_after_item = match previous.kind() {
+        Kind::Word => {
+            !(previous.look_up(SECTIONS).is_some()
+                || previous.is_any_word(INFIX)
+                || previous.is_any_word(&["if", "of", "unfair", "program", "superposes"]))
+        }
+        Kind::Integer(_) | Kind::Real(_) | Kind::Empty | Kind::Semicolon => true,
+        Kind::CloseParen | Kind::CloseSquare | Kind::CloseAngle | Kind::CloseFloor | Kind::CloseCeiling => {
+            true
+        }
+        Kind::Greater => input.starts_line(),
+        // `s = []`
+        Kind::Box => previous.previous().is(Kind::Equal),
+        _ => false,
+    };
+    is_after_item && first.starts_line()
+}
+
+/// Whether a statement starts here: a quantifier over statements, or labels and targets up to a `:=`.
+pub(super) fn starts_statement(mut input: Input) -> bool {
+    if input.look_up(SECTIONS).is_some() {
+        return false;
+    }
+    let (mut depth, mut wants_name) = (0, true);
+    loop {
+        match input.kind() {
+            Kind::End => return false,
+            Kind::OpenSquare if !wants_name => depth += 1,
+            Kind::CloseSquare if depth > 0 => depth -= 1,
+            Kind::Becomes => return depth == 0 && !wants_name,
+            _ if depth > 0 => {}
+            Kind::Word if input.is_word("unfair") && wants_name && !is_used_as_variable(input) => {}
+            Kind::Word if wants_name && is_name(input) => wants_name = false,
+            Kind::Comma | Kind::Dot | Kind::Colon if !wants_name => wants_name = true,
+            _ if wants_name && bracket::is_opener(input) => {
+                if let Some(head) = bracket::head(input) {
+                    return !matches!(head.operator, bracket::Operator::Fold(_));
+                }
+            }
+            _ => return false,
+        }
+        input = input.next();
+    }
 }
 
 /// Whether a program, a spec or an import starts here.

@@ -24,6 +24,7 @@ mod protocols;
 mod protocols_models;
 mod protocols_reference;
 mod queues;
+mod readings;
 mod replay;
 mod report;
 mod run;

@@ -57,11 +57,7 @@ fn habits_from_other_notations() {
             "initially a = 0",
             "expected an `array [1..2] of 0..9`, but this is an integer @0 @a | to set every",
         ),
-        (
-            "initially S = {}\n total = 0",
-            "expected a `set of 0..3`, but this is a boolean @total = 0 @S | `{ ... }`",
-        ),
-        ("initially total = N and b = true", "`and` cannot join two equations @b = true | write `[]`"),
+        ("initially total = N and b", "`initially` holds equations, and no other conditions @b | write `[]`"),
         (
             "assign total := S.len",
             "expected a record with a field `len`, but this is a `set of 0..3` @S | write `len(",
@@ -70,6 +66,14 @@ fn habits_from_other_notations() {
     ] {
         refused_in_program(sections, expected);
     }
+    refused_with(
+        "program p declare S : set of 0..3; total : integer initially S = {}\n total = 0 end",
+        &Request::default(),
+        &[
+            "braces make a comment",
+            "expected a `set of 0..3`, but this is a boolean @total = 0 @S | `{ ... }`",
+        ],
+    );
 }
 
 #[test]
@@ -84,7 +88,7 @@ fn what_is_legal_but_hardly_meant_gets_a_warning() {
     );
     assert!(
         warnings("initially p = false and q = false")
-            .starts_with("`and` cannot join two equations @q = false")
+            .starts_with("this is read as an equation for `q`, since no other sets it @q = false")
     );
     assert_eq!(warnings("assume p or q; q [] p initially p = q and q = q"), "");
 }

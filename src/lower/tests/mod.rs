@@ -7,6 +7,7 @@ mod expressions;
 mod mistakes;
 mod mutants;
 mod quantifiers;
+mod readings;
 
 use super::*;
 use crate::initial;

@@ -157,7 +157,12 @@ impl Printer<'_> {
         let slot =
             |clause: &&Clause| if let Clause::Bind(binder) = clause { Some(binder.slot) } else { None };
         self.pinned = pins.iter().filter_map(slot).collect();
-        let text = self.quantified("forall", names_of(domain), &[], range, |this| this.claim(claim, &pins));
+        // A pin that is all of a `reachable` would be read as a claim about every value of its type.
+        let is_lone_pin = matches!(claim, Claim::Reachable(p) if p.conjuncts().len() == 1);
+        let rest =
+            if is_lone_pin && !pins.is_empty() && property.incomplete.is_none() { " and true" } else { "" };
+        let text =
+            self.quantified("forall", names_of(domain), &[], range, |this| this.claim(claim, &pins) + rest);
         self.pinned.clear();
         text
     }

@@ -1,0 +1,273 @@
+//! Warnings about legal text that its author may have meant in another way. Each keeps its meaning, and says
+//! what to write for the other one.
+//!
+//! Those that the tokens alone show are in `syntax::ambiguities`.
+
+use super::context::{Env, Lazy, Lowerer};
+use super::scan::Conjunct;
+use super::scope::{GLOBAL, Role};
+use super::simplify::{discrete_value, literal_value};
+use super::suggest::Suggest;
+use crate::model::*;
+use crate::source::{Diagnostic, Span};
+use crate::syntax::{self, tree};
+
+/// The most bytes of a comment that are examined to see whether it is arithmetic.
+const LONGEST_ARITHMETIC: usize = 200;
+
+impl Lowerer<'_> {
+    /// `(low + high) // 2` and `x --1`, in which the rest of the line is a comment. `span` is that of an integer operand.
+    pub fn warn_of_arithmetic_in_comment(&mut self, env: &Env, span: Span) {
+        let after = self.sources.after(span);
+        let Some(marker) = [" // ", "//", " --"].into_iter().find(|marker| after.starts_with(marker)) else {
+            return;
+        };
+        let rest = &after[marker.len()..];
+        let comment = rest[..rest.floor_char_boundary(LONGEST_ARITHMETIC)].lines().next().unwrap_or("");
+        if comment.starts_with(' ') || !self.is_arithmetic(env, comment) {
+            return;
+        }
+        let (symbol, advice) = match marker.trim() {
+            "--" => ("--", "to subtract a negative number, write `x - (-y)`"),
+            _ => ("//", "integer division is written `x div y`"),
+        };
+        let start = span.end + u32::from(marker.starts_with(' '));
+        let warning =
+            Diagnostic::warning(format!("`{symbol}` starts a comment, so the rest of this line is left out"));
+        self.report(warning.at(Span { start, end: start + 2, ..span }).help(advice));
+    }
+
+    /// Whether a comment reads as an operand, and then as the rest of a line of this program.
+    fn is_arithmetic(&self, env: &Env, comment: &str) -> bool {
+        let tokens: Vec<_> =
+            syntax::tokens(comment).map(|range| &comment[range]).filter(|t| !t.is_empty()).collect();
+        let is_name =
+            |token: &str| env.local(token).is_some() || self.table.value(env.scope, token).is_some();
+        let is_code = |token: &str| {
+            !token.starts_with(char::is_alphabetic)
+                || self.is_known(env, token)
+                || syntax::is_keyword(token)
+                || super::is_built_in(token)
+        };
+        let goes_on = |token: &str| {
+            ["+", "-", "*", ")", "]", ">", ",", "~", "[]", "||", "if", "mod", "div", "and", "or"]
+                .contains(&token)
+        };
+        let starts_with_operand = match tokens[..] {
+            [] => false,
+            ["(", ..] => tokens.len() > 3,
+            [first, ..] => {
+                (first.parse::<u64>().is_ok() || is_name(first))
+                    && tokens.get(1).is_none_or(|next| goes_on(next))
+            }
+        };
+        starts_with_operand && tokens.iter().all(|token| is_code(token))
+    }
+
+    /// `i + 1 mod N`, which mathematics reads as `(i + 1) mod N`. The two are the operands of the sum.
+    pub fn warn_of_remainder_of_literal(&mut self, first: &tree::Expr, term: &tree::Expr) {
+        if let tree::ExprKind::Binary(tree::BinaryOp::Mod, number, modulus) = &term.kind
+            && matches!(number.kind, tree::ExprKind::Integer(_))
+            && term.span.start == number.span.start
+            && first.span.end < term.span.start
+        {
+            let left = self.sources.text(first.span.to(number.span));
+            let advice = format!("write `({left}) mod {}`", self.sources.text(modulus.span));
+            let warning = Diagnostic::warning("`mod` applies to this number alone, and not to the sum");
+            self.report(warning.at(term.span).help(advice));
+        }
+    }
+
+    /// `a != b != c`, which says nothing of `a` and `c`.
+    pub fn warn_of_chained_inequality(&mut self, conjuncts: &[Conjunct]) {
+        use tree::Comparison::NotEqual;
+        for pair in conjuncts.windows(2) {
+            if let [Conjunct::Compare(a, NotEqual, b), Conjunct::Compare(again, NotEqual, c)] = *pair
+                && std::ptr::eq(b, again)
+            {
+                let [first, second, third] = [a, b, c].map(|operand| self.sources.text(operand.span));
+                let warning = Diagnostic::warning(format!("this lets `{first}` equal `{third}`"));
+                let advice =
+                    format!("write `{first} != {second} and {second} != {third} and {first} != {third}`");
+                self.report(warning.at(a.span.to(c.span)).help(advice));
+                return;
+            }
+        }
+    }
+
+    /// `p <= q` of truth values, which looks like the arrow of "p follows from q".
+    pub fn warn_of_reversed_arrow(&mut self, span: Span) {
+        let warning =
+            Diagnostic::warning("`<=` compares, so of truth values `p <= q` means that p implies q");
+        self.report(warning.at(span).help("write `p => q` for that, or `q => p` if p is to follow from q"));
+    }
+
+    /// `x := true and y = false`, which assigns `x` alone.
+    pub fn warn_of_literal_in_logic(&mut self, mut value: &tree::Expr) {
+        use tree::BinaryOp::{And, Equivalent, Implies, Or};
+        while let tree::ExprKind::Binary(operator @ (And | Or | Implies | Equivalent), left, right) =
+            &value.kind
+            && value.span.start == left.span.start
+        {
+            // Text that a translation has made has one span for all its parts.
+            if matches!(left.kind, tree::ExprKind::Boolean(_))
+                && matches!(operator, And | Or)
+                && left.span != right.span
+            {
+                let warning = Diagnostic::warning("all of this is one value").at(value.span);
+                self.report(
+                    warning.help("write `||` between equations or assignments, and a condition on the first state under `assume`"),
+                );
+            }
+            value = left;
+        }
+    }
+
+    /// `m in q` as the range of a fold, which visits the distinct values of `q` in ascending order.
+    pub fn warn_of_lost_order(&mut self, fold: Fold, name: &tree::Name, items: &Expr) {
+        if !matches!(items.ty, Type::Sequence(..) | Type::Array(_)) {
+            return;
+        }
+        let is_affected = match (fold, literal_value(items)) {
+            (Fold::Forall | Fold::Exists | Fold::Min | Fold::Max | Fold::Set, _) => false,
+            (Fold::Sequence, Some(value)) => !value.children().is_sorted_by(|a, b| a < b),
+            (Fold::Sequence, None) => true,
+            (_, Some(value)) => Value::set(value.children().cloned()).length() < value.length(),
+            (_, None) => !self.is_written_list(items),
+        };
+        if !is_affected {
+            return;
+        }
+        let (member, list) = (&name.text, self.sources.text(items.span));
+        let positions = match items.ty {
+            Type::Array(_) => "i".to_owned(),
+            _ => format!("i : 1 <= i <= len({list})"),
+        };
+        let warning =
+            Diagnostic::warning(format!("`{member}` takes each value of `{list}` once, in ascending order"))
+                .at(items.span)
+                .help(format!(
+                    "to keep order and repeats, quantify over `{positions}`, with `{list}[i]` for `{member}`"
+                ))
+                .help(format!(
+                    "if the distinct values are meant, write `{member} in <set x in {list} :: x>`"
+                ));
+        self.report(warning);
+    }
+
+    /// Whether this is a list such as `[a, b]`, also behind a definition. That can stand for a set.
+    fn is_written_list(&self, items: &Expr) -> bool {
+        let (mut pending, mut called) = (vec![items], Vec::new());
+        while let Some(expr) = pending.pop() {
+            match &expr.kind {
+                ExprKind::Make(_) | ExprKind::Literal(_) => {}
+                ExprKind::Conditional(cases) => pending.extend(cases.iter().map(|case| &case.values[0])),
+                ExprKind::Call(id, _) if called.contains(id) => {}
+                ExprKind::Call(id, _) => {
+                    called.push(*id);
+                    pending.push(&self.model.definitions[*id].body);
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    /// `len`, `head` or `last` of `minus(q, ...)`, which has made a set of the sequence `q`.
+    pub fn warn_of_sequence_made_set(&mut self, items: &Expr) {
+        if let ExprKind::Builtin(Builtin::Minus, operands) = &items.kind
+            && let ExprKind::Convert(sequence) = &operands[0].kind
+            && !matches!(sequence.ty, Type::Set(_))
+            && !self.is_written_list(sequence)
+        {
+            let list = self.sources.text(sequence.span);
+            let warning = Diagnostic::warning(format!(
+                "`minus` gives a set, without the order and repeats of `{list}`"
+            ));
+            let advice = format!("to keep them, write `<sequence i : {list}[i] not in S :: {list}[i]>`");
+            self.report(warning.at(items.span).help(advice));
+        }
+    }
+
+    /// A variate that is the same wherever it stands: one without keys, or `uniform(1, 6)`.
+    pub fn warn_of_fixed_variate(&mut self, function: Builtin, texts: &[tree::Expr], span: Span) {
+        use tree::ExprKind::Integer;
+        let (message, advice) = match (function, texts) {
+            (
+                Builtin::Uniform,
+                [tree::Expr { kind: Integer(low), .. }, tree::Expr { kind: Integer(high), .. }],
+            ) if low < high => (
+                "the arguments of `uniform` are keys, not bounds: this is one fixed number between 0 and 1",
+                "write `low + (high - low) * uniform(SEED, n)`, with another n for each draw",
+            ),
+            (Builtin::Uniform, []) | (Builtin::Exponential, [_]) | (Builtin::RandInt, [_, _]) => (
+                "a variate without keys is the same number every time",
+                "add keys that tell the draws apart, as in `randint(1, 6, SEED, n)`",
+            ),
+            _ => return,
+        };
+        self.report(Diagnostic::warning(message).at(span).help(advice));
+    }
+
+    /// `send[turn] || ...` in a `transform`, where `turn` is a variable: the subscript is a new name.
+    pub fn warn_of_hidden_variable(&mut self, tree::Name { text, span }: &tree::Name) {
+        let message =
+            format!("here `{text}` names the index of every instance, and hides the program's `{text}`");
+        let advice =
+            format!("choose another name, such as `k`; to single out one instance, test `k = {text}`");
+        self.report(Diagnostic::warning(message).at(*span).help(advice));
+    }
+
+    /// A property, or the `forall` of an invariant, whose constant range has no values.
+    pub fn warn_of_empty_range(&mut self, property: &Property) {
+        let is_empty = |domain: &Domain| {
+            domain.binders().any(|binder| match &binder.values {
+                Values::Between(low, high) => {
+                    discrete_value(low).zip(discrete_value(high)).is_some_and(|(l, h)| l > h)
+                }
+                _ => false,
+            })
+        };
+        let inner = match &property.claim {
+            Claim::Invariant(Expr { kind: ExprKind::Fold(Fold::Forall, domain, _), .. }) => Some(&**domain),
+            _ => None,
+        };
+        // A check itself reports a claim whose left side is never true.
+        if property.claim.left_side(&self.model).is_none()
+            && (is_empty(&property.domain) || inner.is_some_and(is_empty))
+        {
+            let warning = Diagnostic::warning(format!("`{}` is vacuous", property.name));
+            self.report(warning.label(property.span, "its range is empty"));
+        }
+    }
+
+    /// A spec's constant that replaces none and that nothing uses, although another is called nearly the same.
+    pub fn warn_of_unused_spec_constants(&mut self, specs: &[&tree::Sections]) {
+        for tree::Constant { name, .. } in specs.iter().flat_map(|spec| &spec.constants) {
+            let symbol = &self.table.symbols[self.table.scopes[GLOBAL].values[name.text.as_str()]];
+            if symbol.span != name.span || !matches!(symbol.value, Lazy::Pending) {
+                continue;
+            }
+            let others = || {
+                self.table
+                    .symbols
+                    .iter()
+                    .filter(|other| other.role() == Role::Constant && other.span != name.span)
+            };
+            let warning = Diagnostic::warning(format!(
+                "this `{}` replaces no constant, and nothing uses it",
+                name.text
+            ))
+            .at(name.span);
+            let warning = match others().find(|other| other.name == name.text) {
+                Some(private) => warning
+                    .label(private.span, "each instance of this program has its own")
+                    .help("move that one to the top of the file, or replace it with `-D`"),
+                None => warning.suggest(&name.text, others().map(|other| other.name)),
+            };
+            if !warning.help.is_empty() {
+                self.report(warning);
+            }
+        }
+    }
+}
