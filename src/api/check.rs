@@ -8,13 +8,13 @@ use super::cluster::program_terms;
 use super::orders::{Trial, UNAMBIGUOUS};
 use super::program::Text;
 use super::settings::Settings;
-use super::{CheckReport, Cluster, Engine, Error, Message, Program, Subject, growth};
+use super::{CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, growth};
 use crate::cluster::{ALONE, Terms};
 use crate::control::Control;
 use crate::limits;
 use crate::lower::{Effort, Suggest};
 use crate::model::{Claim, ExprKind, Fold, Model, Property};
-use crate::source::{Diagnostic, composed};
+use crate::source::{Diagnostic, Severity, composed};
 use crate::verify::{self, Ending, Options, Refusal, Saving, Traces};
 
 /// A longer time-out could overflow the clock.
@@ -237,6 +237,7 @@ impl<'a> Check<'a> {
         let mut checked = verify::check(team, &subject.model, &*engine, &options, control)
             .map_err(|refusal| refused(&subject, refusal))?;
 
+        let unproved = withdraw_incomplete_verdicts(&subject.model, &options.properties, &mut checked);
         let compared = trial.map(|trial| trial.conclude(&mut checked)).transpose()?;
         let drawn = self.program.draws.then_some(self.program.seed);
         warnings.extend(drawn.filter(|_| !is_specification).map(one_draw));
@@ -246,11 +247,11 @@ impl<'a> Check<'a> {
         let by_name = !self.names.is_empty();
         let mut report =
             CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
-        let holding = report.properties().filter(|p| p.verdict() == verify::Verdict::Holds);
-        let unproved: Vec<_> = holding.filter_map(|p| p.property().incomplete.clone()).collect();
-        if !unproved.is_empty() {
+        if !unproved.is_empty() && report.conclusion() != Conclusion::Failed {
             return Err(Error::input(&report.subject.sources, unproved));
         }
+        warnings
+            .extend(unproved.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
         warnings.extend(
             report
                 .properties()
@@ -338,6 +339,24 @@ pub(super) fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
                 .help("this is a fault in unity, not in the program; try `--engine interpreter`"),
         ),
     }
+}
+
+/// Turns `holds` into `bounded` for each property whose instances could not all be tried, and says why.
+fn withdraw_incomplete_verdicts(
+    model: &Model,
+    properties: &[usize],
+    checked: &mut verify::Checked,
+) -> Vec<Diagnostic> {
+    let mut reasons = Vec::new();
+    for (&property, result) in properties.iter().zip(&mut checked.properties) {
+        if let Some(reason) = &model.properties[property].incomplete
+            && result.verdict == verify::Verdict::Holds
+        {
+            result.verdict = verify::Verdict::Bounded;
+            reasons.push(reason.clone());
+        }
+    }
+    reasons
 }
 
 fn one_draw(seed: u64) -> Diagnostic {

@@ -19,19 +19,22 @@ impl Lowerer<'_> {
     /// `(low + high) // 2` and `x --1`, in which the rest of the line is a comment. `span` is that of an integer operand.
     pub fn warn_of_arithmetic_in_comment(&mut self, env: &Env, span: Span) {
         let after = self.sources.after(span);
-        let Some(marker) = [" // ", "//", " --"].into_iter().find(|marker| after.starts_with(marker)) else {
-            return;
+        // A comment that is meant as one is often set off by more spaces.
+        let gap = usize::from(after.starts_with(' '));
+        let (symbol, advice) = match after.get(gap..gap + 2) {
+            Some("//") => ("//", "integer division is written `x div y`"),
+            Some("--") if !after[gap + 2..].starts_with(' ') => {
+                ("--", "to subtract a negative number, write `x - (-y)`")
+            }
+            _ => return,
         };
-        let rest = &after[marker.len()..];
-        let comment = rest[..rest.floor_char_boundary(LONGEST_ARITHMETIC)].lines().next().unwrap_or("");
-        if comment.starts_with(' ') || !self.is_arithmetic(env, comment) {
+        let rest = &after[gap + 2..];
+        let comment =
+            rest[..rest.floor_char_boundary(LONGEST_ARITHMETIC)].split(['\n', '#']).next().unwrap_or("");
+        if !self.is_arithmetic(env, comment) {
             return;
         }
-        let (symbol, advice) = match marker.trim() {
-            "--" => ("--", "to subtract a negative number, write `x - (-y)`"),
-            _ => ("//", "integer division is written `x div y`"),
-        };
-        let start = span.end + u32::from(marker.starts_with(' '));
+        let start = span.end + gap as u32;
         let warning =
             Diagnostic::warning(format!("`{symbol}` starts a comment, so the rest of this line is left out"));
         self.report(warning.at(Span { start, end: start + 2, ..span }).help(advice));
@@ -65,9 +68,17 @@ impl Lowerer<'_> {
     }
 
     /// `i + 1 mod N`, which mathematics reads as `(i + 1) mod N`. The two are the operands of the sum.
-    pub fn warn_of_remainder_of_literal(&mut self, first: &tree::Expr, term: &tree::Expr) {
+    pub fn warn_of_remainder_of_constant(&mut self, env: &Env, first: &tree::Expr, term: &tree::Expr) {
+        let is_constant = |text: &tree::Expr| match &text.kind {
+            tree::ExprKind::Name(name) if env.local(&name.text).is_none() => {
+                let symbol = self.table.value(env.scope, &name.text);
+                symbol.is_some_and(|symbol| self.table.symbols[symbol].role() == Role::Constant)
+            }
+            kind => matches!(kind, tree::ExprKind::Integer(_)),
+        };
         if let tree::ExprKind::Binary(tree::BinaryOp::Mod, number, modulus) = &term.kind
-            && matches!(number.kind, tree::ExprKind::Integer(_))
+            && is_constant(number)
+            && (!is_constant(first) || number.as_name().is_none())
             && term.span.start == number.span.start
             && first.span.end < term.span.start
         {
@@ -102,24 +113,28 @@ impl Lowerer<'_> {
         self.report(warning.at(span).help("write `p => q` for that, or `q => p` if p is to follow from q"));
     }
 
-    /// `x := true and y = false`, which assigns `x` alone.
-    pub fn warn_of_literal_in_logic(&mut self, mut value: &tree::Expr) {
+    /// `x := true and y = false` and `x = false = y`, which set `x` alone.
+    pub fn warn_of_literal_in_logic(&mut self, value: &tree::Expr) {
         use tree::BinaryOp::{And, Equivalent, Implies, Or};
-        while let tree::ExprKind::Binary(operator @ (And | Or | Implies | Equivalent), left, right) =
-            &value.kind
-            && value.span.start == left.span.start
-        {
-            // Text that a translation has made has one span for all its parts.
-            if matches!(left.kind, tree::ExprKind::Boolean(_))
-                && matches!(operator, And | Or)
-                && left.span != right.span
-            {
-                let warning = Diagnostic::warning("all of this is one value").at(value.span);
-                self.report(
-                    warning.help("write `||` between equations or assignments, and a condition on the first state under `assume`"),
-                );
+        let mut whole = value;
+        loop {
+            let (first, is_suspect) = match &whole.kind {
+                tree::ExprKind::Binary(And | Or, first, _) | tree::ExprKind::Compare(first, _) => {
+                    (first, true)
+                }
+                tree::ExprKind::Binary(Implies | Equivalent, first, _) => (first, false),
+                _ => return,
+            };
+            // Parentheses settle the matter, and text that a translation has made has one span for all its parts.
+            if whole.span.start != first.span.start || whole.span == first.span {
+                return;
             }
-            value = left;
+            if is_suspect && matches!(first.kind, tree::ExprKind::Boolean(_)) {
+                let warning =
+                    Diagnostic::warning("all of this is one value, for one variable").at(value.span);
+                self.report(warning.help("set each variable by itself, or put the value in parentheses"));
+            }
+            whole = first;
         }
     }
 
@@ -133,6 +148,7 @@ impl Lowerer<'_> {
             (Fold::Sequence, Some(value)) => !value.children().is_sorted_by(|a, b| a < b),
             (Fold::Sequence, None) => true,
             (_, Some(value)) => Value::set(value.children().cloned()).length() < value.length(),
+            (Fold::Sum | Fold::Product, None) if matches!(items.kind, ExprKind::Make(_)) => true,
             (_, None) => !self.is_written_list(items),
         };
         if !is_affected {

@@ -127,9 +127,9 @@ impl Lowerer<'_> {
                 }
                 let set = self.expression(env, text, None)?;
                 // After bounds on the name, as in `1 <= m <= N and m in q`, this is plainly a test of membership.
-                let is_first_mention =
-                    !quantifier.range[..position].iter().any(|c| c.mentions(&[&name.text]));
-                if let Some(fold) = quantifier.fold.filter(|_| is_first_mention) {
+                let earlier = quantifier.range[..position].iter().filter(|c| c.mentions(&[&name.text]));
+                let is_bounded_already = earlier.count() >= 2;
+                if let Some(fold) = quantifier.fold.filter(|_| !is_bounded_already) {
                     self.warn_of_lost_order(fold, name, &set);
                 }
                 let set = self.set(set)?;

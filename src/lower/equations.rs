@@ -15,7 +15,7 @@ use super::footprint::{Footprint, Target, targets};
 use super::scan::{Text, mentions};
 use crate::limits;
 use crate::model::*;
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, Span};
 use crate::syntax::{self, tree};
 
 /// What is known of the places that initial equations set.
@@ -154,6 +154,17 @@ impl Lowerer<'_> {
         let mut values = text.alternatives[0].values.clone();
         values.pop();
         let (mut value, mut operands) = (operands[0].clone(), operands[1..].iter());
+        // `a, b = false, c = false` is `a = false` and then a chain.
+        if let [front @ .., last] = &targets[..]
+            && !front.is_empty()
+            && self.is_boolean_place(env, last)
+            && InnerEquation::of(&value).is_some()
+        {
+            let mut equation = tree::Assignment { targets: front.to_vec(), ..text.clone() };
+            equation.alternatives[0].values = std::mem::take(&mut values);
+            equations.push(Cow::Owned(equation));
+            targets = vec![last.clone()];
+        }
         loop {
             // In `a = b = c = 0`, the targets before the last share its value.
             let mut sharers = Vec::new();
@@ -208,10 +219,8 @@ impl Lowerer<'_> {
 
     /// In `S = {1}` with `T = empty` on the next line, the braces hide a value, and the lines are no chain.
     fn can_be_chained(&self, target: &tree::Expr, value: &tree::Expr) -> bool {
-        !self
-            .sources
-            .text(crate::source::Span { start: target.span.end, end: value.span.start, ..value.span })
-            .contains('{')
+        let between = self.sources.text(Span { start: target.span.end, end: value.span.start, ..value.span });
+        !(between.contains('{') && between.contains('\n'))
     }
 
     /// Leaves the guards of `x = 0 and y = 1 if p` to its last equation, as `[]` in place of the `and` would.
@@ -232,17 +241,14 @@ impl Lowerer<'_> {
         text: &tree::Expr,
     ) -> Option<InnerEquation> {
         let (env, inner) = (around.env, InnerEquation::of(text)?);
-        let is_boolean = |place: &Expr| place.ty == Type::Boolean;
-        if !self.quietly(|this| this.place(env, target)).is_some_and(|target| is_boolean(&target)) {
+        if !self.is_boolean_place(env, target) {
             return Some(inner);
         }
         let place = self.quietly(|this| this.place(env, &inner.place))?;
-        if link == Link::Equals && !is_boolean(&place) {
+        if link == Link::Equals && place.ty != Type::Boolean {
             return None;
         }
-        if self.quietly(|this| this.predicate(env, text)).is_none() {
-            return Some(inner);
-        }
+        let Some(comparison) = self.quietly(|this| this.predicate(env, text)) else { return Some(inner) };
         let is_circular = inner.place.as_name().is_some_and(|name| mentions(&inner.value, &[&name.text]));
         if is_circular || !self.can_be_given(env, text, &place) {
             return None;
@@ -250,6 +256,8 @@ impl Lowerer<'_> {
         let candidate = Target { clauses: around.clauses.iter().collect(), place: &place };
         let Some(certain) = &self.initial_targets.certain else {
             self.initial_targets.doubtful.insert(candidate.variable());
+            // The later links of a chain are examined only in the second pass.
+            self.initial_targets.doubtful.extend(comparison.walk().filter_map(Expr::root_variable));
             return None;
         };
         let footprint = candidate.footprint(&self.model);
@@ -266,6 +274,10 @@ impl Lowerer<'_> {
             format!("write `({whole})` to compare, or give `{name}` an equation of its own, after `[]`");
         self.report(Diagnostic::warning(message).at(text.span).help(advice));
         if is_set_elsewhere { None } else { Some(inner) }
+    }
+
+    fn is_boolean_place(&mut self, env: &Env, text: &tree::Expr) -> bool {
+        self.quietly(|this| this.place(env, text)).is_some_and(|place| place.ty == Type::Boolean)
     }
 
     /// Whether the types allow `comparison`, whose left side is `place`, to be an equation.

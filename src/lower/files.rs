@@ -59,9 +59,10 @@ impl Files {
         }
     }
 
-    /// A tree that was made from some texts.
+    /// The tree that a Condition Specification, the first of the `sources`, is translated to.
     pub fn of_tree(sources: Sources, tree: tree::File) -> Files {
-        Parsed { sources, trees: vec![tree], ..Parsed::default() }.into()
+        let warnings = syntax::ambiguities_in_expressions(&sources.files()[0].text, FileId(0));
+        Parsed { sources, trees: vec![tree], specification: None, warnings }.into()
     }
 
     fn load_specification(path: &Path, text: String) -> Result<Files, Rejected> {
@@ -112,19 +113,21 @@ impl Files {
         }
     }
 
-    /// These files with a constant for each of some names that they mention, and do not declare as a constant.
-    /// It stands where the name is first written.
-    pub fn with_undeclared_constants<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Files {
+    /// These files with a constant for each of the `defines` that is not declared as one, and that they or another
+    /// of the `defines` mention. It stands where the name is first written.
+    pub fn with_undeclared_constants(&self, defines: &[(String, String)]) -> Files {
         let declared = self.constants();
         let mut undeclared = Vec::new();
-        for name in names.into_iter().filter(|name| declared.iter().all(|(other, _)| other != name)) {
-            let mut files = self.sources().files().iter().zip(0..);
-            let span = files.find_map(|(file, id)| {
-                let token = syntax::tokens(&file.text).find(|token| file.text[token.clone()] == *name)?;
+        for (name, _) in defines.iter().filter(|(name, _)| declared.iter().all(|(other, _)| other != name)) {
+            let mention = |text: &str| syntax::tokens(text).find(|token| text[token.clone()] == *name);
+            let in_files = self.sources().files().iter().zip(0..).find_map(|(file, id)| {
+                let token = mention(&file.text)?;
                 Some(Span { file: FileId(id), start: token.start as u32, end: token.end as u32 })
             });
-            let name = span.map(|span| tree::Name { text: name.to_owned(), span });
-            undeclared.extend(name.map(|name| tree::Constant { name, ty: None, value: None }));
+            if in_files.is_some() || defines.iter().any(|(_, value)| mention(value).is_some()) {
+                let name = tree::Name { text: name.clone(), span: in_files.unwrap_or_default() };
+                undeclared.push(tree::Constant { name, ty: None, value: None });
+            }
         }
         Files { parsed: Arc::clone(&self.parsed), undeclared }
     }

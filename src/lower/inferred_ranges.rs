@@ -1,4 +1,4 @@
-//! A warning for an inferred range that leaves an element of an array unassigned.
+//! Warnings for an inferred range that leaves out an element of an array.
 //!
 //! In `<[] i :: total[i] := total[i - 1] + a[i]>` the name takes the values for which every subscript is valid, so
 //! `total[i - 1]` keeps it from the first element. That is worth a warning unless something else assigns the element,
@@ -6,7 +6,7 @@
 
 use super::context::Lowerer;
 use super::footprint::{Target, targets};
-use super::scan::Text;
+use super::scan::{Conjunct, Text, conjuncts, is_name};
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
@@ -55,14 +55,17 @@ impl Lowerer<'_> {
             return;
         };
         let outside = [low.checked_sub(1).filter(|_| ends.low), high.checked_add(1).filter(|_| ends.high)];
-        if !matches!(body, Text::Statements(_) | Text::Components(_)) {
-            return;
-        }
         let root = |it: &Subscript| it.array.root_name().map(|name| name.text.clone());
         for value in outside.into_iter().flatten() {
             let (valid, invalid): (Vec<_>, Vec<_>) =
                 subscripts.iter().partition(|it| (it.valid.0..=it.valid.1).contains(&value));
-            let assigned = if valid.is_empty() { Default::default() } else { body.assigned_subscripts() };
+            if valid.is_empty() {
+                continue;
+            }
+            if let Text::Expr(_) | Text::Claim(_) = body {
+                self.warn_of_guarded_subscript(name, body, value, &valid, &invalid);
+            }
+            let assigned = body.assigned_subscripts();
             for target in valid.into_iter().filter(|it| assigned.contains(&it.span)) {
                 // In `d[i] := d[i - 1] + a[i]`, an element of `d` that `a` lacks is the start of the recurrence.
                 let is_recurrence = invalid.iter().any(|it| root(it) == root(target));
@@ -83,6 +86,45 @@ impl Lowerer<'_> {
                     self.skipped_elements.push(skipped);
                 }
             }
+        }
+    }
+
+    /// In `<forall i :: a[i] > 0 and (i = 1 or a[i - 1] < a[i])>` the author guards `a[i - 1]`, and so expects the
+    /// `value` of the name at which it is invalid to be tried for the rest of the body.
+    fn warn_of_guarded_subscript(
+        &mut self,
+        name: &tree::Name,
+        body: Text,
+        value: i64,
+        valid: &[&Subscript],
+        invalid: &[&Subscript],
+    ) {
+        use tree::BinaryOp::{And, Implies, Or};
+        let tests_name = |guard: &tree::Expr| {
+            let mut sides = conjuncts(guard).into_iter().flat_map(Conjunct::readings);
+            sides.any(|(side, ..)| is_name(side, &name.text))
+        };
+        let mut guarded = Vec::new();
+        body.scan(&mut |expr, _| match &expr.kind {
+            tree::ExprKind::Binary(And | Or | Implies, guard, rest) if tests_name(guard) => {
+                guarded.push(rest.span)
+            }
+            tree::ExprKind::Conditional(cases)
+                if cases.iter().flat_map(|case| &case.guard).any(tests_name) =>
+            {
+                guarded.extend(cases.iter().map(|case| case.span));
+            }
+            _ => {}
+        });
+        let holds = |region: &Span, it: &Subscript| (region.start..region.end).contains(&it.span.start);
+        guarded.retain(|region| invalid.iter().any(|it| holds(region, it)));
+        let is_guarded = |it: &&Subscript| guarded.iter().any(|region| holds(region, it));
+        if invalid.iter().all(is_guarded) && !valid.iter().all(is_guarded) {
+            let name = &name.text;
+            let warning = Diagnostic::warning(format!("`{name}` does not take the value {value}"))
+                .label(invalid[0].span, "this subscript limits it, whatever guard stands before")
+                .help(format!("state the range, as in `{name} : 1 <= {name} <= N`"));
+            self.report(warning);
         }
     }
 

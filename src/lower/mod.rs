@@ -107,7 +107,7 @@ self_cell::self_cell!(
 );
 
 pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
-    let files = &files.with_undeclared_constants(request.defines.iter().map(|(name, _)| name.as_str()));
+    let files = &files.with_undeclared_constants(&request.defines);
     lower_once(files, request).or_else(|first| {
         let Some(data) = &request.data else { return Err(first) };
         let blames_data = |rejected: &Rejected| data.among(&rejected.sources).is_some();

@@ -56,7 +56,7 @@ impl Lowerer<'_> {
             }
         };
         if matches!(operator, Operator::Add | Operator::Subtract) {
-            self.warn_of_remainder_of_literal(left, right);
+            self.warn_of_remainder_of_constant(env, left, right);
         }
         let (left, right) = (self.operand(env, operator, left), self.operand(env, operator, right));
         self.arithmetic(operator, left?, right?, span)

@@ -17,6 +17,9 @@ use crate::model::*;
 use crate::source::{Diagnostic, Severity};
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
 
+/// The most integers that a pinned name is tried for, on the strength of types alone.
+const WIDEST_HULL: u64 = 1 << 16;
+
 /// The quantified names of a property, with their values.
 pub(super) struct PropertyNames {
     pub domain: Domain,
@@ -28,8 +31,8 @@ pub(super) struct PropertyNames {
 
 /// All the values that a pinned name needs, where those that its pin takes are too few.
 enum AllValues {
-    /// Those of its enumeration, or those for which its subscripts are valid.
-    Inferred,
+    /// Those of its enumeration, or both truth values.
+    OfType,
     /// The integers from the first to the second.
     Between(i64, i64),
 }
@@ -95,6 +98,9 @@ impl Lowerer<'_> {
         claim: &tree::Claim,
     ) -> Outcome<Option<AllValues>> {
         let name = name.text.as_str();
+        if is_subscript(name, claim) {
+            return Ok(None);
+        }
         let is_detects = match &claim.kind {
             ClaimKind::Binary(BinaryClaim::Detects, _, right)
                 if right_pin(&conjuncts(right), name, &[name]).is_none() =>
@@ -104,9 +110,6 @@ impl Lowerer<'_> {
             ClaimKind::Unary(UnaryClaim::Reachable, p) if conjuncts(p).len() == 1 => false,
             _ => return Ok(None),
         };
-        if is_subscript(name, claim) {
-            return Ok(Some(AllValues::Inferred));
-        }
         // The places where the name is written, until each is found to be one side of a comparison.
         let (mut other_uses, mut comparisons) = (FxHashSet::default(), range.to_vec());
         for text in range.iter().flat_map(|conjunct| conjunct.texts()).chain([Text::Claim(claim)]) {
@@ -122,7 +125,7 @@ impl Lowerer<'_> {
             for (side, relation, other) in comparison.readings().filter(|(side, ..)| is_name(side, name)) {
                 let bounds = match self.type_of_path(env, other, all_names)? {
                     _ if relation == Relation::In => None,
-                    Some(Type::Boolean | Type::Enumeration(_)) => return Ok(Some(AllValues::Inferred)),
+                    Some(Type::Boolean | Type::Enumeration(_)) => return Ok(Some(AllValues::OfType)),
                     Some(Type::Range(low, high)) => Some((low, high)),
                     Some(Type::Integer) if !mentions(other, all_names) => {
                         discrete_value(&self.expression(env, other, None)?).map(|n| (n, n))
@@ -137,7 +140,7 @@ impl Lowerer<'_> {
         // stands for them. `reachable x = k` speaks of the type of x alone.
         let margin = i64::from(is_detects);
         Ok(hull
-            .filter(|_| other_uses.is_empty())
+            .filter(|&(low, high)| other_uses.is_empty() && high.abs_diff(low) < WIDEST_HULL)
             .map(|(low, high)| AllValues::Between(low.saturating_sub(margin), high.saturating_add(margin))))
     }
 
@@ -175,6 +178,9 @@ impl Lowerer<'_> {
             let other_values = match other_side {
                 Some((right, at)) => {
                     self.values_on_the_right(env, &right[..=at], &name.text, &waiting, &value.ty)?
+                }
+                None if right.is_some() && is_subscript(&name.text, claim) => {
+                    self.valid_subscripts(env, name, claim)
                 }
                 None => None,
             };
@@ -237,6 +243,16 @@ impl Lowerer<'_> {
         let usable = before.iter().filter(|conjunct| !conjunct.mentions(waiting));
         let guards = self.each(usable, |this, conjunct| this.conjunct(env, *conjunct))?;
         Ok(Some(self.set_if(guards, values)))
+    }
+
+    /// The set of the values of a name for which its subscripts in a claim are valid, if that is constant.
+    fn valid_subscripts(&mut self, env: &Env, name: &tree::Name, claim: &tree::Claim) -> Option<Expr> {
+        let quantifier =
+            Quantifier { is_constant: true, ..Quantifier::of(vec![name], Vec::new(), Text::Claim(claim)) };
+        let (domain, inner) = self.quietly(|this| this.domain(env, quantifier))?;
+        let value = inner.local(&name.text)?.clone();
+        let ty = set_of(value.ty.clone());
+        Some(self.fold_node(Fold::Set, domain, value, ty, env.depth, name.span))
     }
 
     /// A set where all the guards are true, and the empty set elsewhere.

@@ -64,9 +64,11 @@ impl Lowerer<'_> {
     /// Takes the `in F` off the end of `stable x = 0 in F`, which the parser has read as a test of membership.
     fn take_trailing_part(&self, condition: &mut tree::Expr) -> Option<tree::Expr> {
         use tree::ExprKind::{Binary, Compare, Unary};
-        let end = condition.span.end;
+        let Span { start, end, .. } = condition.span;
         // The last operand ends where the whole does, unless parentheses stand around the whole.
         let (part, last_span): (_, Span) = match &mut condition.kind {
+            // `p not in F`
+            Unary(_, operand) if operand.span.start == start => return None,
             Binary(_, _, last) | Unary(_, last) if last.span.end == end => {
                 (self.take_trailing_part(last)?, last.span)
             }

@@ -30,6 +30,9 @@ impl<'e> Text<'e> {
     /// Where the subscripts of the targets of its assignments stand.
     pub fn assigned_subscripts(self) -> FxHashSet<Span> {
         let (mut spans, mut pending) = (FxHashSet::default(), vec![self]);
+        if let Text::Expr(_) = self {
+            return spans;
+        }
         while let Some(text) = pending.pop() {
             match text {
                 Text::Statements(statements) => {

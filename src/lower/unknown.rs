@@ -97,6 +97,7 @@ impl Lowerer<'_> {
             .chain(self.table.enumerations.keys().copied())
             .chain(self.table.scopes[env.scope].labels.keys().map(String::as_str))
             .chain(builtins::FUNCTIONS.iter().map(|function| function.name))
+            .chain(self.files.programs().into_iter().filter(|_| before.ends_with(" in")))
             .chain(["true", "false", "empty", "infinity"]);
         let error = error.suggest(text, known);
         let is_letter = text.chars().count() == 1 && !text.starts_with(char::is_uppercase);

@@ -24,6 +24,16 @@ pub(crate) fn ambiguities(text: &str, file: FileId) -> Vec<Diagnostic> {
     warnings.take(limits::SYNTAX_ERRORS).collect()
 }
 
+/// The warnings about a Condition Specification, whose expressions alone are UNITY's.
+pub(crate) fn ambiguities_in_expressions(text: &str, file: FileId) -> Vec<Diagnostic> {
+    let stream = Stream::new(text, lex(text, file).tokens);
+    let warnings = stream.start().until(stream.start().skip(text.len())).filter_map(|input| {
+        let in_list = set_in_braces(input).filter(|_| !awaits_collection(input.previous()));
+        in_list.or_else(|| thousands_separator(input))
+    });
+    warnings.take(limits::SYNTAX_ERRORS).collect()
+}
+
 /// `[{1, 2}]`, or `S = {1, 2}` at the end of a line, where the next line would become the value.
 fn set_in_braces(input: Input) -> Option<Diagnostic> {
     if !input.follows_braces() {

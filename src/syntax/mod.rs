@@ -30,7 +30,7 @@ mod statement;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use ambiguities::ambiguities;
+pub(crate) use ambiguities::{ambiguities, ambiguities_in_expressions};
 pub(crate) use assignment::initial_sharer;
 pub(crate) use words::{is_keyword, is_label, is_plain_name};
 

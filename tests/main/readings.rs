@@ -29,6 +29,7 @@ fn a_detector_is_judged_for_values_that_it_never_has() {
         (integers, (7, 0), "<forall k :: seen > 0 and seen = k detects k in minus([sent], [0])>", "fails"),
         (integers, (7, 7), "<forall k :: seen = k detects sent = k + 1>", "fails"),
         (ranges, (0, 0), "<forall k :: done = k detects done = k>", "holds"),
+        (ranges, (1, 1), "<forall k :: seen = k detects k > 0 and [sent > 0, false][k]>", "fails"),
         (ranges, (3, 3), "<forall k :: reachable seen = k>", "fails"),
         (ranges, (3, 3), "<forall k :: reachable done = k>", "holds"),
         ("sent, seen : 0..1", (1, 1), "<forall k :: reachable seen = k>", "holds"),
@@ -46,6 +47,10 @@ fn a_claim_whose_instances_cannot_all_be_tried_never_holds() {
         let program = detector("sent, seen : integer", (1, 0), claim);
         program.check(&[]).exits(2).complains("`k` takes only the values that `seen` has");
         program.run(&[]).exits(0);
+        let beside_a_failure =
+            detector("sent, seen : integer", (1, 0), &format!("{claim}; quiet: invariant sent = 0"));
+        let check = beside_a_failure.check(&["--json"]).exits(1).complains("give it a range").json();
+        assert_eq!((judged(&check, "bounded"), judged(&check, "fails")), (vec!["it"], vec!["quiet"]));
     }
 }
 

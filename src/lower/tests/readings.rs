@@ -28,6 +28,9 @@ fn an_inner_equals_sign_is_an_equation_if_nothing_else_sets_its_left_side() {
     for (equations, shown, values, warnings) in [
         ("a = b = false", "[a, b]", "[false, false]", 1),
         ("a = b = c = true", "[a, b, c]", "[true, true, true]", 2),
+        ("c = true [] a = b = c = false", "[a, b, c]", "[false, false, true]", 2),
+        ("a = {both} b = false", "[a, b]", "[false, false]", 1),
+        ("a, b = true, c = false", "[a, b, c]", "[true, false, false]", 1),
         ("a = b = false [] b = true", "[a, b]", "[false, true]", 1),
         ("b = false [] a = (b = false)", "[a, b]", "[true, false]", 0),
         ("b = false [] a := b = false", "[a, b]", "[true, false]", 0),
@@ -101,9 +104,16 @@ fn what_may_be_meant_otherwise_gets_one_warning_that_says_what_to_write() {
         ),
         ("assume a <= b", "`q => p`"),
         ("assume a # b", "write `!=`"),
-        ("initially a = true and not b", "under `assume`"),
-        ("initially a = true or b = true", "under `assume`"),
-        ("assign a := true and b = false", "write `||`"),
+        ("initially a = true and not b", "set each variable by itself"),
+        ("initially a = false = b", "set each variable by itself"),
+        ("always e = <forall i :: t[i] > 0 and (i = 1 or t[i - 1] < t[i])>", "`i` does not take the value 1"),
+        ("always e = <+ i :: t[i] if i = 3 ~ t[i + 1] - t[i] otherwise>", "`i` does not take the value 3"),
+        ("always e = <+ m : m > 0 and m in q :: m>", "each value of `q` once"),
+        ("always e = <+ m in [x, y] :: m>", "each value of `[x, y]` once"),
+        ("assign x := (x + y) //2  # the middle\n", "`x div y`"),
+        ("assign x := x + N mod 4", "write `(x + N) mod 4`"),
+        ("initially a = true or b = true", "set each variable by itself"),
+        ("assign a := true and b = false", "set each variable by itself"),
         ("assign x := 1\n [] y := 1\n # z := 1", "start a comment with `--`"),
         ("assign x := 1\n [] # y := 1", "start a comment with `--`"),
         ("always e = max(1,000, x)", "`1_000`"),
@@ -131,6 +141,7 @@ fn right_programs_get_no_warning() {
         "always e = <count m in S :: true> + <+ m in A :: m> + len(<sequence m in A :: m>)",
         "always e = <count m : 1 <= m <= 3 and m in q :: true> + <count m in <set v in q :: v> :: true>",
         "always near(i) = [i - 1, i + 1] [] e = <count j in near(x) :: j > 0>",
+        "always e = <forall i :: t[i] <= t[i + 1]> and <forall i :: i > 1 => t[i - 1] <= t[i]>",
         "always e = minus(q, S) = empty",
         "assign <[] i :: t[i], t[i + 1] := t[i + 1], t[i] if t[i] > t[i + 1]>",
         "assign <[] i :: t[i] := t[i - 1] + A[i]> [] t[1] := A[1]",
@@ -216,6 +227,7 @@ fn the_command_can_supply_a_constant_that_is_not_declared() {
     let text = "program unit(i) declare n : 0..M initially n = M - i end
                 program p superposes <[] i : 1 <= i <= K :: unit(i)> declare c : (idle, busy) end";
     Run::with(text, &defining(&[("M", "5"), ("K", "2")])).expect(&[("unit[2].n", "3")]);
+    Run::with(text, &defining(&[("M", "J + 1"), ("J", "3"), ("K", "2")])).expect(&[("unit[2].n", "2")]);
     assert!(errors_of(text, &defining(&[("K", "2")])).contains("`-D M=...`"));
     for name in ["i", "n", "c", "idle", "unit", "other"] {
         let said = errors_of(text, &defining(&[("M", "5"), ("K", "2"), (name, "1")]));
@@ -244,6 +256,8 @@ fn habits_of_printed_programs_get_true_hints() {
         ("initially S = {1}\n T = empty", "`{ ... }` is a comment"),
         ("properties stable a in p [] p", "`in` takes one program"),
         ("properties e in p: stable a in p", "a property is judged in one part"),
+        ("properties stable a not in p", "`p` is not declared"),
+        ("properties stable a in P", "did you mean `p`?"),
         ("assume assert(a, 3)", "expected a message in quotes"),
     ] {
         let said = errors_of(&program(sections), &Request::default());
