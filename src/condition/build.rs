@@ -1,12 +1,12 @@
-//! Making pieces of a UNITY tree that point into the `.cspec` file.
+//! Builds pieces of a UNITY tree whose spans point into the `.cspec` file.
 
 use crate::model;
 use crate::source::{FileId, Span};
 use crate::syntax;
 use crate::syntax::tree::*;
 
-/// An expression from UNITY text in which `_0`, `_1`, ... stand for the pieces. Names that it binds have a
-/// prime, so that they capture none of the user's.
+/// Quasi-quotation: parses UNITY text in which `_0`, `_1`, ... stand for `pieces`, and gives the rest the
+/// span `span`. A name that a template binds must have a prime, so that it captures none of the user's.
 pub(super) fn quote(template: &str, span: Span, pieces: &[&Expr]) -> Expr {
     fn fill(expr: &Expr, span: Span, pieces: &[&Expr]) -> Expr {
         if let Some(position) =
@@ -17,10 +17,16 @@ pub(super) fn quote(template: &str, span: Span, pieces: &[&Expr]) -> Expr {
         let mut kind = with_children(&expr.kind, &mut |child| fill(child, span, pieces));
         match &mut kind {
             ExprKind::Name(name) | ExprKind::Call(name, _) | ExprKind::Field(_, name) => name.span = span,
-            ExprKind::Conditional(cases) => cases.iter_mut().for_each(|case| case.span = span),
+            ExprKind::Conditional(cases) => {
+                for case in cases {
+                    case.span = span;
+                }
+            }
             ExprKind::Quantified(_, binder, _) => {
                 binder.span = span;
-                binder.names.iter_mut().for_each(|name| name.span = span);
+                for name in &mut binder.names {
+                    name.span = span;
+                }
             }
             _ => {}
         }
@@ -29,7 +35,7 @@ pub(super) fn quote(template: &str, span: Span, pieces: &[&Expr]) -> Expr {
     fill(&syntax::parse_expression(template, FileId::default()).expect("a template is valid"), span, pieces)
 }
 
-/// The same operation on other operands.
+/// The same operation, with `f` applied to each operand.
 pub(super) fn with_children(kind: &ExprKind, f: &mut dyn FnMut(&Expr) -> Expr) -> ExprKind {
     use ExprKind::*;
     stacker::maybe_grow(256 << 10, 4 << 20, || match kind {
@@ -75,6 +81,7 @@ pub(super) fn name(text: &str, span: Span) -> Name {
     Name { text: text.into(), span }
 }
 
+/// The expression that is just a name.
 pub(super) fn named(text: &str, span: Span) -> Expr {
     Expr::new(ExprKind::Name(name(text, span)), span)
 }
@@ -91,6 +98,7 @@ pub(super) fn call(function: &str, arguments: Vec<Expr>, span: Span) -> Expr {
     Expr::new(ExprKind::Call(name(function, span), arguments), span)
 }
 
+/// `base[subscripts]`, or `base` if there are no subscripts.
 pub(super) fn indexed(base: Expr, subscripts: &[Expr]) -> Expr {
     let span = base.span;
     if subscripts.is_empty() {
@@ -109,6 +117,7 @@ pub(super) fn joined(template: &str, items: &[Expr]) -> Option<Expr> {
     Some(quote(template, items[0].span, &[&joined(template, left)?, &joined(template, right)?]))
 }
 
+/// `<fold binder :: body>`, or `body` if there is no binder.
 pub(super) fn folded(fold: Fold, binder: Option<&Binder>, body: Expr) -> Expr {
     let span = body.span;
     match binder {
@@ -117,13 +126,20 @@ pub(super) fn folded(fold: Fold, binder: Option<&Binder>, body: Expr) -> Expr {
     }
 }
 
-/// Names for so many subscripts, which range over all that is valid where they are used.
+/// Names for `count` subscripts, and a binder by which they range over all that is valid where they are used.
+/// There is no binder if `count` is zero.
 pub(super) fn every(count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
-    let all: Vec<_> = (1..=count).map(|position| name(&format!("k{position}'"), span)).collect();
-    let subscripts = names(&all);
-    ((count > 0).then_some(Binder { names: all, range: None, span }), subscripts)
+    every_after(&[], count, span)
 }
 
+/// Like [`every`], for subscripts that follow some that are given. It returns the given ones too.
+pub(super) fn every_after(given: &[Expr], count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
+    let bound: Vec<_> = (1..=count).map(|k| name(&format!("k{}'", given.len() + k), span)).collect();
+    let subscripts = [given, &names(&bound)].concat();
+    ((count > 0).then_some(Binder { names: bound, range: None, span }), subscripts)
+}
+
+/// `targets := values`
 pub(super) fn assign_all(targets: Vec<Expr>, values: Vec<Expr>, span: Span) -> Component {
     let alternatives = vec![Alternative { values, guard: None, span }];
     Component::Assignment(Assignment { targets, alternatives, span, has_equals_sign: false })
@@ -138,6 +154,7 @@ pub(super) fn update(target: &Expr, template: &str, others: &[&Expr]) -> Compone
     assign(target, quote(template, target.span, &[&[target], others].concat()))
 }
 
+/// Components under a guard.
 pub(super) fn when(guard: Expr, body: Vec<Component>) -> Component {
     let span = guard.span;
     Component::Quantified {
@@ -147,6 +164,7 @@ pub(super) fn when(guard: Expr, body: Vec<Component>) -> Component {
     }
 }
 
+/// Components under a quantifier, if there is one.
 pub(super) fn for_all(binder: Option<&Binder>, body: Vec<Component>) -> Vec<Component> {
     match binder {
         Some(binder) => vec![Component::Quantified { binder: binder.clone(), body, span: binder.span }],
@@ -154,6 +172,7 @@ pub(super) fn for_all(binder: Option<&Binder>, body: Vec<Component>) -> Vec<Comp
     }
 }
 
+/// An array type, or `element` if there are no indices.
 pub(super) fn array(indices: &[Type], element: Type) -> Type {
     let span = element.span;
     match indices {
@@ -166,7 +185,7 @@ pub(super) fn sequence(element: Type) -> TypeKind {
     TypeKind::Sequence { capacity: None, element: element.into() }
 }
 
-/// How a type would be written.
+/// The syntax tree of a type of the model.
 pub(super) fn written(ty: &model::Type, span: Span) -> Type {
     let kind = match ty {
         model::Type::Boolean => TypeKind::Boolean,
@@ -192,11 +211,4 @@ pub(super) fn written(ty: &model::Type, span: Span) -> Type {
         model::Type::Set(element) => TypeKind::Set(written(element, span).into()),
     };
     Type { kind, span }
-}
-
-/// Like [`every`], for the subscripts that follow some that are given. It returns them all.
-pub(super) fn every_after(given: &[Expr], count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
-    let (mut binder, own) = every(given.len() + count, span);
-    binder.iter_mut().for_each(|binder| drop(binder.names.drain(..given.len())));
-    (binder.filter(|_| count > 0), [given, &own[given.len()..]].concat())
 }

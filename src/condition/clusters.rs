@@ -1,47 +1,73 @@
-//! From clusters to statements. Each has a guard that says when it is its turn, and inside that its own.
+//! Translates clusters to statements, and defines which of them may act.
+//!
+//! Each statement has two guards. The outer one is the scheduler's, and the inner one is the cluster's own
+//! condition. The scheduler's rule is that a contingent cluster that stops the model goes first, then the
+//! other contingent clusters, and only when none is enabled does the earliest alarm fire. Ties are left open.
 
-use super::alarms::{Wait, needs_alarm};
+use super::alarms::{AlarmWait, needs_alarm};
 use super::build::{self, assign, folded, quote, update, walk, when};
-use super::rewrite::{Reference, Stream};
-use super::translate::{Own, Translator};
+use super::rewrite::{RandomStream, Reference};
+use super::symbols::AttributeId;
+use super::translate::{GeneratedNames, Translator};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::condition::tree::{Cluster, Statistic};
 use crate::syntax::tree::*;
 
-/// What a statement stands for.
+/// What a statement of the translation stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Made {
-    /// A cluster of the outline, by its position.
+pub(super) enum Origin {
+    /// In the first pass, the cluster at this position.
     Written(usize),
-    /// What a measure reads, in the outline.
-    Probe,
+    /// In the first pass, a statement that only holds an expression that a measure samples.
+    TypeProbe,
     Initialization,
+    /// A statement that fires an alarm.
     Determined,
+    /// A cluster that acts when the state enables it. With `stops`, it ends the run and goes before the
+    /// others.
     Contingent {
         stops: bool,
     },
+    /// The statement that fails when no cluster can act and the model has not stopped.
     Stalled,
 }
 
-/// The pieces of the definitions that say whose turn it is.
+/// What the clusters contribute to the scheduler's definitions.
 #[derive(Default)]
-struct Turns {
+struct SchedulerTerms {
+    /// For each contingent cluster without priority, whether an instance is enabled.
     enabled: Vec<Expr>,
+    /// The same for each contingent cluster that stops the model.
     stopping: Vec<Expr>,
+    /// For each statement that fires alarms, the earliest of them.
     alarms: Vec<Expr>,
-    /// For each attribute, what follows when it goes off in a statement of its own.
-    marks: Vec<Vec<Component>>,
+    /// Indexed by attribute: the components that set due flags when a signal fires in a statement of its own.
+    on_firing: Vec<Vec<Component>>,
+}
+
+/// A cluster other than the initialization, while its statement is being made.
+struct ClusterScope<'a> {
+    /// Its position in the specification.
+    position: usize,
+    cluster: &'a Cluster,
+    condition: &'a Expr,
+    waits: &'a [AlarmWait],
+    binder: Option<Binder>,
+    /// The types of its `FOR ALL` names.
+    indices: Vec<Type>,
+    /// Those names, as expressions.
+    subscripts: Vec<Expr>,
 }
 
 impl Translator<'_> {
     /// Brings the names of a cluster into scope, and gives its quantifier.
     pub fn enter(&mut self, cluster: usize) -> Option<Binder> {
-        self.text.scope.clear();
-        let mut binder = self.text.enter(self.specification.clusters[cluster].binder.as_ref()?, true);
+        self.rewriter.scope.clear();
+        let mut binder = self.rewriter.enter(self.specification.clusters[cluster].binder.as_ref()?, true);
         // Bounds that come from subscripts must not depend on where the quantifier stands.
         let indices = self
-            .survey
-            .and_then(|survey| survey.clusters[cluster].as_ref())
+            .first_pass
+            .and_then(|first_pass| first_pass.clusters[cluster].as_ref())
             .map_or(&[][..], |it| &it.indices);
         let bounds = build::names(&binder.names).into_iter().zip(indices).filter_map(|(name, index)| {
             let crate::model::Type::Range(low, high) = index else { return None };
@@ -56,115 +82,146 @@ impl Translator<'_> {
         Some(binder)
     }
 
-    fn statement(
+    /// Adds a statement, or a family if there is a binder. A label that is in use gets a number.
+    fn add_statement(
         &mut self,
-        (label, span): (&str, Span),
-        made: Made,
+        wanted: Name,
+        origin: Origin,
         binder: Option<&Binder>,
         components: Vec<Component>,
     ) {
-        let numbered = (2..).map(|number| format!("{label} {number}"));
-        let is_free = |label: &String| self.made.iter().all(|(other, _)| other != label);
-        let label =
-            [label.to_owned()].into_iter().chain(numbered).find(is_free).expect("the numbers never run out");
+        let span = wanted.span;
+        let mut label = wanted.text.clone();
+        let mut number = 1;
+        while self.origins.iter().any(|(other, _)| *other == label) {
+            number += 1;
+            label = format!("{} {number}", wanted.text);
+        }
         let single =
             Statement::Single { unfair: false, label: Some(build::name(&label, span)), components, span };
-        self.made.push((label, made));
+        self.origins.push((label, origin));
         self.sections.statements.push(match binder {
             Some(binder) => Statement::Quantified { binder: binder.clone(), body: vec![single], span },
             None => single,
         });
     }
 
-    pub fn probe_apart(&mut self, binder: Option<&Binder>, value: &Expr) {
-        self.statement(("{}", value.span), Made::Probe, binder, vec![self.probe(value)]);
+    /// Adds a statement to the first pass from which the type of an expression can be read.
+    pub fn add_type_probe(&mut self, binder: Option<&Binder>, value: &Expr) {
+        self.add_statement(
+            build::name("{}", value.span),
+            Origin::TypeProbe,
+            binder,
+            vec![self.type_probe(value)],
+        );
     }
 
+    /// Adds the statements of all the clusters, and in the second pass those that fire alarms and the
+    /// scheduler's definitions.
     pub fn clusters(&mut self) {
         let clusters = &self.specification.clusters;
-        let waits = (0..clusters.len()).map(|cluster| {
-            self.enter(cluster);
-            self.waits(&clusters[cluster])
-        });
-        let waits: Vec<_> = waits.collect();
-        let Some(survey) = self.survey else { return self.outline(&waits) };
-        for (cluster, found) in survey.clusters.iter().enumerate() {
-            let Some(found) = found else { continue };
-            let indices: Vec<_> =
-                found.indices.iter().map(|it| build::written(it, clusters[cluster].span)).collect();
-            self.declare_rungs(cluster, &waits[cluster], &indices);
+        let mut waits = Vec::new();
+        for (position, cluster) in clusters.iter().enumerate() {
+            self.enter(position);
+            waits.push(self.waits(cluster));
         }
-        let mut turns = Turns { marks: vec![Vec::new(); self.table.attributes.len()], ..Turns::default() };
+        let Some(first_pass) = self.first_pass else { return self.add_clusters_as_written(&waits) };
+        for (cluster, facts) in first_pass.clusters.iter().enumerate() {
+            let Some(facts) = facts else { continue };
+            let indices: Vec<_> =
+                facts.indices.iter().map(|it| build::written(it, clusters[cluster].span)).collect();
+            self.declare_counters(cluster, &waits[cluster], &indices);
+        }
+        let mut terms = SchedulerTerms {
+            on_firing: vec![Vec::new(); self.table.attributes.len()],
+            ..SchedulerTerms::default()
+        };
         for (cluster, own) in waits.iter().enumerate() {
-            let listeners = |wait: &Wait| {
+            let waiters = |wait: &AlarmWait| {
                 waits.iter().flatten().filter(|it| it.alarm.attribute == wait.alarm.attribute).count()
             };
-            let is_direct = Self::is_plain(&clusters[cluster], own) && listeners(&own[0]) == 1;
-            self.whole_cluster(cluster, own, is_direct, &mut turns);
+            let fires_alarm = Self::awaits_only_own_alarm(&clusters[cluster], own) && waiters(&own[0]) == 1;
+            self.add_cluster(cluster, own, fires_alarm, &mut terms);
         }
-        self.text.scope.clear();
-        for (attribute, marks) in std::mem::take(&mut turns.marks).into_iter().enumerate() {
+        self.rewriter.scope.clear();
+        for (attribute, on_firing) in self.table.attribute_ids().zip(std::mem::take(&mut terms.on_firing)) {
             let (binder, alarm) = self.any_instance(attribute);
-            let actions = [self.update_rungs(&alarm, "_0 + 1"), marks].concat();
+            let actions = [self.update_counters(&alarm, "_0 + 1"), on_firing].concat();
             if !actions.is_empty() {
-                let label = format!("Alarm {}", self.table.label(&self.table.attributes[attribute]));
-                self.determined((&label, alarm.span), binder.as_ref(), &alarm, actions, &mut turns);
+                let label = format!("Alarm {}", self.table.label(&self.table[attribute]));
+                self.add_determined(
+                    build::name(&label, alarm.span),
+                    binder.as_ref(),
+                    &alarm,
+                    actions,
+                    &mut terms,
+                );
             }
         }
-        self.schedule(turns);
+        self.schedule(terms);
     }
 
-    fn any_instance(&self, attribute: usize) -> (Option<Binder>, Reference) {
-        let (signal, span) = (&self.table.attributes[attribute], self.table.attributes[attribute].name.span);
+    /// A reference to a signal under new names for all its subscripts, and the binder of those.
+    fn any_instance(&self, attribute: AttributeId) -> (Option<Binder>, Reference) {
+        let signal = &self.table[attribute];
+        let span = self.table[attribute].name.span;
         let (binder, subscripts) = build::every(self.table.indices(signal).len(), span);
         (binder, Reference { attribute, subscripts, span })
     }
 
-    fn outline(&mut self, waits: &[Vec<Wait>]) {
-        let (specification, span) = (self.specification, self.span());
-        let (changing, unknown) =
-            (build::named(&self.own.changing, span), build::named(&self.own.unknown, span));
+    /// Adds the statements of the first pass, with placeholders for the counts and the scheduler's
+    /// definitions.
+    fn add_clusters_as_written(&mut self, waits: &[Vec<AlarmWait>]) {
+        let specification = self.specification;
+        let span = self.span();
+        let changing = build::named(&self.generated.changing, span);
+        let unknown = build::named(&self.generated.unknown, span);
         for (position, (cluster, waits)) in specification.clusters.iter().zip(waits).enumerate() {
             let binder = self.enter(position);
-            let is_due = |this: &Self, wait: &Wait| {
-                quote("_0 <= _1", wait.span, &[&this.text.place(&wait.alarm), &unknown])
+            let is_due = |this: &Self, wait: &AlarmWait| {
+                quote("_0 <= _1", wait.span, &[&this.rewriter.place(&wait.alarm), &unknown])
             };
-            let condition =
-                cluster.condition.as_ref().map(|condition| self.living(cluster, condition, waits, &is_due));
+            let condition = cluster
+                .condition
+                .as_ref()
+                .map(|condition| self.condition_of_existing(cluster, condition, waits, &is_due));
             let (mut actions, _) = self.own_actions(position, unknown.clone());
             actions.push(update(&changing, "_0 + 1", &[]));
             let guarded = when(condition.unwrap_or_else(|| quote("true", cluster.span, &[])), actions);
-            self.statement(
-                (&cluster.name.text, cluster.span),
-                Made::Written(position),
+            self.add_statement(
+                build::name(&cluster.name.text, cluster.span),
+                Origin::Written(position),
                 binder.as_ref(),
                 vec![guarded],
             );
         }
-        self.text.scope.clear();
+        self.rewriter.scope.clear();
         for measure in specification.measures.iter().filter(|measure| measure.statistic == Statistic::Count) {
             self.cluster_at(measure);
             self.define(build::named(&measure.name.text, measure.name.span), changing.clone());
         }
-        let stand_ins = [(self.own.settled.clone(), "_0 = 0"), (self.own.next_alarm.clone(), "_0 / 1")];
-        for (name, template) in stand_ins {
+        let placeholders =
+            [(self.generated.settled.clone(), "_0 = 0"), (self.generated.next_alarm.clone(), "_0 / 1")];
+        for (name, template) in placeholders {
             self.define(build::named(&name, span), quote(template, span, &[&changing]));
         }
     }
 
-    /// The condition of a cluster. Under `FOR ALL` it holds only for the instances of an object that exist.
-    fn living(
+    /// The condition of a cluster, with `truth` giving the expression for each wait. Under `FOR ALL` it holds
+    /// only for the instances of an object that exist.
+    fn condition_of_existing(
         &mut self,
         cluster: &Cluster,
         condition: &Expr,
-        waits: &[Wait],
-        truth: &dyn Fn(&Self, &Wait) -> Expr,
+        waits: &[AlarmWait],
+        truth: &dyn Fn(&Self, &AlarmWait) -> Expr,
     ) -> Expr {
         let is_own = |it: &Expr| {
             it.as_name()
                 .is_some_and(|name| cluster.binder.iter().flat_map(|b| &b.names).any(|n| n.text == name.text))
         };
-        let (mut seen, mut conjuncts) = (Vec::new(), Vec::new());
+        let mut seen = Vec::new();
+        let mut conjuncts = Vec::new();
         for expr in walk(condition) {
             let ExprKind::Field(owner, _) = &expr.kind else { continue };
             let (ExprKind::Index(_, written), text) = (&owner.kind, self.sources.text(owner.span)) else {
@@ -172,8 +229,8 @@ impl Translator<'_> {
             };
             if written.iter().all(is_own)
                 && !seen.contains(&text)
-                && let Some((class, subscripts)) = self.text.object(owner)
-                && let Some(flags) = &self.table.classes[class].exists
+                && let Some((class, subscripts)) = self.rewriter.object(owner)
+                && let Some(flags) = &self.table[class].exists
             {
                 seen.push(text);
                 conjuncts.push(build::indexed(build::named(flags, owner.span), &subscripts));
@@ -183,126 +240,174 @@ impl Translator<'_> {
         build::joined("_0 and _1", &conjuncts).expect("there is a condition")
     }
 
-    /// The actions as written, and whether they need to know their `turn`.
-    fn own_actions(&mut self, position: usize, turn: Expr) -> (Vec<Component>, bool) {
+    /// The translated actions of a cluster with the samples after them, and whether they use
+    /// `execution_count`.
+    fn own_actions(&mut self, position: usize, execution_count: Expr) -> (Vec<Component>, bool) {
         let cluster = &self.specification.clusters[position];
-        (self.cluster, self.is_initializing) = (position, cluster.condition.is_none());
-        self.text.stream =
-            Some(Stream { seed: build::integer(self.seed as i64, cluster.span), turn, is_used: false });
+        self.cluster = position;
+        self.is_initializing = cluster.condition.is_none();
+        self.rewriter.stream = Some(RandomStream {
+            seed: build::integer(self.seed as i64, cluster.span),
+            execution_count,
+            is_used: false,
+        });
         let mut actions = if self.is_initializing { self.first_values() } else { Vec::new() };
         actions.extend(self.actions(&cluster.actions));
         actions.extend(self.samples_at(position));
-        (actions, self.text.stream.take().is_some_and(|stream| stream.is_used))
+        (actions, self.rewriter.stream.take().is_some_and(|stream| stream.is_used))
     }
 
-    fn whole_cluster(&mut self, position: usize, waits: &[Wait], is_direct: bool, turns: &mut Turns) {
-        let (cluster, survey) =
-            (&self.specification.clusters[position], self.survey.expect("the whole has a survey"));
-        let (label, span, binder) = ((&*cluster.name.text, cluster.span), cluster.span, self.enter(position));
+    /// Adds the statement of one cluster in the second pass. With `fires_alarm`, it fires the alarm that it awaits.
+    fn add_cluster(
+        &mut self,
+        position: usize,
+        waits: &[AlarmWait],
+        fires_alarm: bool,
+        terms: &mut SchedulerTerms,
+    ) {
+        let cluster = &self.specification.clusters[position];
+        let span = cluster.span;
+        let label = build::name(&cluster.name.text, span);
+        let binder = self.enter(position);
         let counts = self.specification.measures.iter().filter(|it| it.statistic == Statistic::Count);
         let counts: Vec<_> = counts.filter(|measure| self.cluster_at(measure) == Some(position)).collect();
-        let count_as = |this: &mut Self, value: Expr| {
-            counts.iter().for_each(|measure| {
-                this.define(build::named(&measure.name.text, measure.name.span), value.clone())
-            });
+        let define_counts = |this: &mut Self, value: Expr| {
+            for measure in &counts {
+                this.define(build::named(&measure.name.text, measure.name.span), value.clone());
+            }
         };
-        let Some(found) = &survey.clusters[position] else { return count_as(self, build::integer(0, span)) };
+        let Some(facts) = &self.first_pass.expect("this is the second pass").clusters[position] else {
+            return define_counts(self, build::integer(0, span));
+        };
         let Some(condition) = &cluster.condition else {
             let (mut actions, _) = self.own_actions(position, build::integer(0, span));
-            actions.extend(self.own.start.as_ref().map(|start| assign(start, self.clock(span))));
-            count_as(self, build::integer(1, span));
-            return self.statement(label, Made::Initialization, None, actions);
+            if let Some(start) = &self.generated.start {
+                actions.push(assign(start, self.clock(span)));
+            }
+            define_counts(self, build::integer(1, span));
+            return self.add_statement(label, Origin::Initialization, None, actions);
         };
-        let indices: Vec<_> = found.indices.iter().map(|index| build::written(index, span)).collect();
-        let subscripts = binder.as_ref().map_or(Vec::new(), |binder| build::names(&binder.names));
-        let own = |this: &mut Self, what: &str, kind| {
-            build::indexed(
-                this.variable(&format!("{}_{what}", label.0.to_lowercase()), &indices, kind, span),
-                &subscripts,
-            )
+        let scope = ClusterScope {
+            position,
+            cluster,
+            condition,
+            waits,
+            indices: facts.indices.iter().map(|index| build::written(index, span)).collect(),
+            subscripts: binder.as_ref().map_or(Vec::new(), |binder| build::names(&binder.names)),
+            binder,
         };
-        let (count, declared) = (own(self, "count", TypeKind::Integer), self.sections.variables.len() - 1);
-        let (mut actions, needs_turn) = self.own_actions(position, count.clone());
-        if needs_turn || !counts.is_empty() {
+
+        // The count of executions is declared first, and taken away again if nothing needs it.
+        let count = self.instance_variable(&scope, "count", TypeKind::Integer);
+        let count_declaration = self.sections.variables.len() - 1;
+        let (mut actions, needs_count) = self.own_actions(position, count.clone());
+        if needs_count || !counts.is_empty() {
             actions.push(update(&count, "_0 + 1", &[]));
-            count_as(self, folded(Fold::Sum, binder.as_ref(), count));
+            define_counts(self, folded(Fold::Sum, scope.binder.as_ref(), count));
         } else {
-            self.sections.variables.remove(declared);
+            self.sections.variables.remove(count_declaration);
             // A cluster whose actions change nothing must not pass for one whose condition is false.
-            if !(found.ends_itself || cluster.stops() || needs_alarm(condition)) {
-                actions.push(update(&own(self, "parity", TypeKind::Boolean), "not _0", &[]));
+            if !(facts.falsifies_own_condition || cluster.stops() || needs_alarm(condition)) {
+                let parity = self.instance_variable(&scope, "parity", TypeKind::Boolean);
+                actions.push(update(&parity, "not _0", &[]));
             }
         }
-        if is_direct {
-            let exists = self
-                .living(cluster, condition, waits, &|_, wait| Expr::new(ExprKind::Boolean(true), wait.span));
-            if !matches!(exists.kind, ExprKind::Boolean(true)) {
-                actions = vec![when(exists, actions)];
-            }
-            return self.determined(label, binder.as_ref(), &waits[0].alarm, actions, turns);
+        if !fires_alarm {
+            return self.add_contingent(label, &scope, actions, terms);
         }
-        let ringing = |this: &mut Self, ringing: Option<Span>| {
-            this.living(cluster, condition, waits, &|this, wait| match this.rung(wait, position, &subscripts)
-            {
-                Some(rung) => quote("_0 > 0", wait.span, &[&rung]),
-                None => Expr::new(ExprKind::Boolean(Some(wait.span) == ringing), wait.span),
-            })
-        };
-        let mut enabled = ringing(self, None);
-        let is_only_then = needs_alarm(condition) && waits.iter().all(|wait| !wait.is_after);
-        let used = waits.iter().filter_map(|wait| self.rung(wait, position, &subscripts));
-        let mut answers: Vec<_> = used.map(|rung| update(&rung, "max(_0 - 1, 0)", &[])).collect();
-        if waits.iter().any(|wait| !wait.is_after) {
-            let heard = own(self, "due", TypeKind::Boolean);
-            for wait in waits.iter().filter(|wait| !wait.is_after) {
-                let (alarm, condition) =
-                    (self.any_instance(wait.alarm.attribute).1, ringing(self, Some(wait.span)));
-                turns.marks[alarm.attribute].extend(Self::mark(
-                    binder.as_ref(),
-                    wait,
-                    &alarm,
-                    condition,
-                    &heard,
-                ));
-            }
-            enabled = if is_only_then { heard.clone() } else { quote("_0 or _1", span, &[&heard, &enabled]) };
-            answers.push(update(&heard, "false", &[]));
+        let is_true = |_: &Self, wait: &AlarmWait| Expr::new(ExprKind::Boolean(true), wait.span);
+        let exists = self.condition_of_existing(cluster, condition, waits, &is_true);
+        if !matches!(exists.kind, ExprKind::Boolean(true)) {
+            actions = vec![when(exists, actions)];
         }
-        // To its writer, a cluster that only an alarm sets off is determined, so its `STOP` jumps no queue.
-        let (stops, somewhere) =
-            (cluster.stops() && !is_only_then, folded(Fold::Exists, binder.as_ref(), enabled.clone()));
-        if stops { &mut turns.stopping } else { &mut turns.enabled }.push(somewhere);
-        let [stopped, stopping] =
-            [&self.own.stopped, &self.own.stopping].map(|name| build::named(name, span));
-        let turn = quote(if stops { "not _0" } else { "not _0 and not _1" }, span, &[&stopped, &stopping]);
-        let guarded = when(turn, vec![when(enabled, [answers, actions].concat())]);
-        self.statement(label, Made::Contingent { stops }, binder.as_ref(), vec![guarded]);
+        self.add_determined(label, scope.binder.as_ref(), &waits[0].alarm, actions, terms);
     }
 
-    fn determined(
+    /// Declares a variable with an element for each instance of a cluster, and returns that of the current one.
+    fn instance_variable(&mut self, scope: &ClusterScope, suffix: &str, kind: TypeKind) -> Expr {
+        let name = format!("{}_{suffix}", scope.cluster.name.text.to_lowercase());
+        build::indexed(self.variable(&name, &scope.indices, kind, scope.cluster.span), &scope.subscripts)
+    }
+
+    /// A cluster's condition while the `WHEN ALARM` at `firing` is true, and the others are false.
+    fn condition_while(&mut self, scope: &ClusterScope, firing: Option<Span>) -> Expr {
+        let truth =
+            |this: &Self, wait: &AlarmWait| match this.counter(wait, scope.position, &scope.subscripts) {
+                Some(counter) => quote("_0 > 0", wait.span, &[&counter]),
+                None => Expr::new(ExprKind::Boolean(Some(wait.span) == firing), wait.span),
+            };
+        self.condition_of_existing(scope.cluster, scope.condition, scope.waits, &truth)
+    }
+
+    /// Adds the statement of a cluster that fires no alarm itself. Its waits become tests of counters and of a flag.
+    fn add_contingent(
         &mut self,
-        label: (&str, Span),
+        label: Name,
+        scope: &ClusterScope,
+        actions: Vec<Component>,
+        terms: &mut SchedulerTerms,
+    ) {
+        let ClusterScope { cluster, waits, .. } = *scope;
+        let binder = scope.binder.as_ref();
+        let span = cluster.span;
+        let mut enabled = self.condition_while(scope, None);
+        let needs_firing = needs_alarm(scope.condition) && waits.iter().all(|wait| !wait.is_after);
+        let counters = waits.iter().filter_map(|wait| self.counter(wait, scope.position, &scope.subscripts));
+        let mut resets: Vec<_> = counters.map(|counter| update(&counter, "max(_0 - 1, 0)", &[])).collect();
+        if waits.iter().any(|wait| !wait.is_after) {
+            let due = self.instance_variable(scope, "due", TypeKind::Boolean);
+            for wait in waits.iter().filter(|wait| !wait.is_after) {
+                let (_, alarm) = self.any_instance(wait.alarm.attribute);
+                let condition = self.condition_while(scope, Some(wait.span));
+                terms.on_firing[alarm.attribute.0]
+                    .extend(Self::set_due_flags(binder, wait, &alarm, condition, &due));
+            }
+            enabled = if needs_firing { due.clone() } else { quote("_0 or _1", span, &[&due, &enabled]) };
+            resets.push(update(&due, "false", &[]));
+        }
+        // To its author, a cluster that only a firing alarm enables is determined, so its `STOP` gets no priority.
+        let stops = cluster.stops() && !needs_firing;
+        let is_any_enabled = folded(Fold::Exists, binder, enabled.clone());
+        let stopped = build::named(&self.generated.stopped, span);
+        let may_act = if stops {
+            terms.stopping.push(is_any_enabled);
+            quote("not _0", span, &[&stopped])
+        } else {
+            terms.enabled.push(is_any_enabled);
+            quote("not _0 and not _1", span, &[&stopped, &build::named(&self.generated.stopping, span)])
+        };
+        let guarded = when(may_act, vec![when(enabled, [resets, actions].concat())]);
+        self.add_statement(label, Origin::Contingent { stops }, binder, vec![guarded]);
+    }
+
+    /// Adds a statement that fires an alarm when that is the earliest and nothing else is enabled, and then
+    /// takes some actions.
+    fn add_determined(
+        &mut self,
+        label: Name,
         binder: Option<&Binder>,
         alarm: &Reference,
         actions: Vec<Component>,
-        turns: &mut Turns,
+        terms: &mut SchedulerTerms,
     ) {
-        let (time, span) = (self.text.place(alarm), label.1);
+        let time = self.rewriter.place(alarm);
+        let span = label.span;
         let [stopped, settled, next] =
-            [&self.own.stopped, &self.own.settled, &self.own.next_alarm].map(|name| build::named(name, span));
-        let turn = quote("not _0 and _1 = _2 and _3", span, &[&stopped, &time, &next, &settled]);
+            [&self.generated.stopped, &self.generated.settled, &self.generated.next_alarm]
+                .map(|name| build::named(name, span));
+        let may_act = quote("not _0 and _1 = _2 and _3", span, &[&stopped, &time, &next, &settled]);
         let guarded =
-            when(turn, vec![when(quote("_0 < ∞", span, &[&time]), [self.go_off(alarm), actions].concat())]);
-        self.statement(label, Made::Determined, binder, vec![guarded]);
-        turns.alarms.push(folded(Fold::Min, binder, time));
+            when(may_act, vec![when(quote("_0 < ∞", span, &[&time]), [self.fire(alarm), actions].concat())]);
+        self.add_statement(label, Origin::Determined, binder, vec![guarded]);
+        terms.alarms.push(folded(Fold::Min, binder, time));
     }
 
-    /// Defines whose turn it is, and adds the statement that fails when it is nobody's.
-    fn schedule(&mut self, Turns { enabled, stopping, alarms, .. }: Turns) {
+    /// Adds the scheduler's definitions, and the statement that fails when no cluster can act.
+    fn schedule(&mut self, SchedulerTerms { enabled, stopping, alarms, .. }: SchedulerTerms) {
         let clusters = &self.specification.clusters;
-        let enders: Vec<_> = clusters.iter().filter(|cluster| cluster.may_stop()).collect();
-        let span = enders.first().map_or(self.span(), |first| first.span);
-        let Own { stopped, stopping: is_stopping, settled, next_alarm, .. } = &self.own;
+        let stoppers: Vec<_> = clusters.iter().filter(|cluster| cluster.may_stop()).collect();
+        let span = stoppers.first().map_or(self.span(), |first| first.span);
+        let GeneratedNames { stopped, stopping: is_stopping, settled, next_alarm, .. } = &self.generated;
         let [stopped, is_stopping, settled, next] =
             [stopped, is_stopping, settled, next_alarm].map(|name| build::named(name, span));
         let any =
@@ -322,25 +427,25 @@ impl Translator<'_> {
         if !waiting.is_empty() {
             message += &format!("nothing more is set for {}, and ", names(&waiting));
         }
-        message += &if enders.is_empty() {
+        message += &if stoppers.is_empty() {
             "no cluster has a `STOP`".into()
         } else {
-            format!("{} has not stopped the model", names(&enders))
+            format!("{} has not stopped the model", names(&stoppers))
         };
         let first = Diagnostic::error(message)
-            .label(span, if enders.is_empty() { "" } else { "the model has not stopped here" });
-        let complaint = waiting
+            .label(span, if stoppers.is_empty() { "" } else { "the model has not stopped here" });
+        let runtime_error = waiting
             .iter()
             .take(4)
             .filter(|it| it.span != span)
             .fold(first, |error, it| error.label(it.span, "this is not set"));
-        let fails = self.text.provided(&stopped, &stopped, complaint);
-        let turn = quote("not _0 and _1 = ∞ and _2", span, &[&stopped, &next, &settled]);
-        self.statement(
-            ("No Alarm Left", span),
-            Made::Stalled,
+        let fails = self.rewriter.with_runtime_check(&stopped, &stopped, runtime_error);
+        let may_act = quote("not _0 and _1 = ∞ and _2", span, &[&stopped, &next, &settled]);
+        self.add_statement(
+            build::name("No Alarm Left", span),
+            Origin::Stalled,
             None,
-            vec![when(turn, vec![assign(&stopped, fails)])],
+            vec![when(may_act, vec![assign(&stopped, fails)])],
         );
     }
 }

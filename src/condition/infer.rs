@@ -1,64 +1,79 @@
-//! Types for a specification that is only its transitions, and for inputs that are given none.
+//! Infers types for a specification that declares no attributes, and for inputs that are declared without
+//! one.
 
 use super::build::walk;
-use super::table::{Attribute, Class, Holder, Table, call_of, head};
+use super::symbols::{Attribute, ObjectClass, Representation, SymbolTable, call_of, head};
 use super::variates;
 use crate::lower::Request;
 use crate::syntax::condition::tree::*;
 use crate::syntax::tree::{BinaryOp, Expr, ExprKind, Fold, Name, Type, TypeKind, UnaryOp};
 
-/// With `is_bare`, what the clusters assign, set or create needs no declaration.
-pub(super) fn types(table: &mut Table, specification: &Specification, request: &Request, is_bare: bool) {
+/// Gives types to the inputs that have none. With `has_no_declarations` it also declares whatever the
+/// clusters assign, set or create. An attribute gets the join of the types assigned to it, by iteration
+/// towards a fixed point.
+pub(super) fn types(
+    table: &mut SymbolTable,
+    specification: &Specification,
+    request: &Request,
+    has_no_declarations: bool,
+) {
     let mut assignments = Vec::new();
-    for action in specification.actions().filter(|_| is_bare) {
+    for action in specification.actions().filter(|_| has_no_declarations) {
         match &action.kind {
             ActionKind::Assign(targets, values) => {
                 assignments.extend(
                     targets.iter().zip(values).filter_map(|(it, value)| Some((it.as_name()?, value))),
                 );
             }
-            ActionKind::Primitive(Verb::SetAlarm, arguments) => signal(table, arguments),
-            ActionKind::Primitive(Verb::Create, arguments) => {
+            ActionKind::Primitive(Primitive::SetAlarm, arguments) => declare_signal(table, arguments),
+            ActionKind::Primitive(Primitive::Create, arguments) => {
                 for name in arguments.iter().filter_map(Expr::as_name) {
                     let object = Object { name: name.clone(), indices: Vec::new() };
-                    let class = Class { object, exists: None, is_created: false, is_destroyed: false };
-                    table.classes.extend(table.class(&name.text).is_none().then_some(class));
+                    if table.class(&name.text).is_none() {
+                        table.classes.push(ObjectClass::new(object));
+                    }
                 }
             }
             _ => {}
         }
     }
-    let conditions = specification.clusters.iter().filter(|_| is_bare).flat_map(|cluster| &cluster.condition);
+    let conditions =
+        specification.clusters.iter().filter(|_| has_no_declarations).flat_map(|cluster| &cluster.condition);
     for expr in conditions.flat_map(walk) {
-        signal(table, call_of(expr, "whenalarm").or(call_of(expr, "afteralarm")).unwrap_or_default());
+        declare_signal(table, call_of(expr, "whenalarm").or(call_of(expr, "afteralarm")).unwrap_or_default());
     }
     for input in table.attributes.iter_mut().filter(|it| it.is_input && it.ty.is_none()) {
-        input.ty = given(input, request).map(|kind| Type { kind, span: input.name.span });
+        input.ty = type_of_input(input, request).map(|kind| Type { kind, span: input.name.span });
     }
     assignments.retain(|(name, _)| {
         let attribute = table.entry(name);
-        attribute.ty.is_none() && attribute.holder == Holder::Variable
+        attribute.ty.is_none() && attribute.representation == Representation::Variable
     });
     // A type only ever widens, and each round carries that at least one assignment further.
     for _ in 0..assignments.len().min(64) {
         for &(name, value) in &assignments {
-            let Some(new) = kind_of(table, specification, value) else { continue };
+            let Some(new) = type_of(table, specification, value) else { continue };
             let ty = &mut table.entry(name).ty;
-            *ty = Some(Type { kind: widest(ty.take().map(|old| old.kind), new), span: name.span });
+            *ty = Some(Type { kind: join(ty.take().map(|old| old.kind), new), span: name.span });
         }
     }
 }
 
-fn signal(table: &mut Table, arguments: &[Expr]) {
+/// Declares the first argument of `SET ALARM` or `WHEN ALARM` as a signal, unless it is one already.
+fn declare_signal(table: &mut SymbolTable, arguments: &[Expr]) {
     let Some(name) = arguments.first().and_then(Expr::as_name) else { return };
-    if !table.called(&name.text).any(|id| table.attributes[id].is_signal()) {
+    if !table.called(&name.text).any(|id| table[id].is_signal()) {
         let ty = Some(Type { kind: TypeKind::Real, span: name.span });
-        table.attributes.push(Attribute { ty, nature: Nature::Signal, ..Attribute::new(name.clone()) });
+        table.attributes.push(Attribute {
+            ty,
+            refinement: Refinement::Signal,
+            ..Attribute::new(name.clone())
+        });
     }
 }
 
 /// The type of an input whose value is a plain number or truth value.
-fn given(input: &Attribute, request: &Request) -> Option<TypeKind> {
+fn type_of_input(input: &Attribute, request: &Request) -> Option<TypeKind> {
     let name = &input.name.text;
     let defined = request.defines.iter().rev().find(|(other, _)| other == name).map(|(_, text)| text.trim());
     let is_in_data = request.data.as_ref().is_some_and(|data| data.constants().contains(name));
@@ -72,7 +87,9 @@ fn given(input: &Attribute, request: &Request) -> Option<TypeKind> {
     }
 }
 
-fn widest(old: Option<TypeKind>, new: TypeKind) -> TypeKind {
+/// A type for the values of both: real for an integer and a real, and the union of two enumerations.
+/// Otherwise the old type stays, and lowering reports any clash.
+fn join(old: Option<TypeKind>, new: TypeKind) -> TypeKind {
     match (old, new) {
         (Some(TypeKind::Enumeration(mut values)), TypeKind::Enumeration(more)) => {
             for value in more {
@@ -87,17 +104,17 @@ fn widest(old: Option<TypeKind>, new: TypeKind) -> TypeKind {
     }
 }
 
-fn kind_of(table: &Table, specification: &Specification, value: &Expr) -> Option<TypeKind> {
-    let attribute = |name: &Name| {
-        table.called(&name.text).map(|id| &table.attributes[id]).min_by_key(|it| it.is_signal())
-    };
+/// The type that an expression seems to have. An unknown name is taken for a value of an enumeration.
+fn type_of(table: &SymbolTable, specification: &Specification, value: &Expr) -> Option<TypeKind> {
+    let attribute =
+        |name: &Name| table.called(&name.text).map(|id| &table[id]).min_by_key(|it| it.is_signal());
     let is_constant = |name: &Name| specification.constants.iter().any(|it| it.name.text == name.text);
     let is_real = |expr: &Expr| match &expr.kind {
         ExprKind::Real(_) | ExprKind::Binary(BinaryOp::Divide, ..) => true,
         ExprKind::Call(name, _) => !variates::is_whole(&name.text),
         _ => head(expr).and_then(attribute).is_some_and(|it| match &it.ty {
             Some(ty) => ty.kind == TypeKind::Real,
-            None => it.holder == Holder::Measure || it.is_input,
+            None => it.representation == Representation::Measure || it.is_input,
         }),
     };
     use BinaryOp::{And, Equivalent, Implies, Or};
@@ -108,8 +125,8 @@ fn kind_of(table: &Table, specification: &Specification, value: &Expr) -> Option
         | ExprKind::Binary(And | Or | Implies | Equivalent, ..)
         | ExprKind::Quantified(Fold::Forall | Fold::Exists, ..) => Some(TypeKind::Boolean),
         ExprKind::Conditional(cases) => {
-            let kinds = cases.iter().filter_map(|case| kind_of(table, specification, &case.values[0]));
-            kinds.fold(None, |old, new| Some(widest(old, new)))
+            let kinds = cases.iter().filter_map(|case| type_of(table, specification, &case.values[0]));
+            kinds.fold(None, |old, new| Some(join(old, new)))
         }
         ExprKind::Name(name) if !is_constant(name) && !is_real(value) => match attribute(name) {
             Some(attribute) => attribute.ty.as_ref().map(|ty| ty.kind.clone()),

@@ -1,25 +1,32 @@
-//! Condition Specifications (Page and Nance): from the tree of a `.cspec` file to a [`Model`].
+//! Translates a Condition Specification (Page and Nance) from the tree of a `.cspec` file to a [`Model`].
 //!
-//! A specification becomes a UNITY tree with the same spans, which `lower` checks. Each cluster is then made one
-//! statement, with a guard that lets the clusters act in every order that the notation leaves open.
+//! A specification becomes the tree of a UNITY program with the same spans, so that `lower` can check it and
+//! point at the user's text. That is done in two passes, which `translate` describes. The initialization is
+//! then executed to give the initial state, and the actions of each other cluster are composed into one
+//! statement.
+//!
+//! Invariant: each statement has a guard that says when its cluster may act, and the executions of the
+//! program are exactly the orders of clusters that the notation leaves open.
 
 mod actions;
 mod alarms;
 mod build;
 mod chart;
 mod clusters;
+mod first_pass;
 mod infer;
 mod initialize;
 mod measures;
-mod outline;
 mod rewrite;
-mod table;
+mod symbols;
+#[cfg(test)]
+mod tests;
 mod translate;
 mod variates;
 
 use std::sync::Arc;
 
-pub(crate) use outline::guarded;
+pub(crate) use first_pass::guarded;
 
 use crate::diagnose::chart::Chart;
 use crate::effect;
@@ -28,10 +35,10 @@ use crate::model::*;
 use crate::source::{Diagnostic, Severity, Span};
 use crate::syntax::condition::tree::Specification;
 use crate::syntax::{self, tree};
-use clusters::Made;
-use outline::Survey;
+use clusters::Origin;
+use first_pass::FirstPassResults;
 use rewrite::Rewriter;
-use table::{Holder, Table};
+use symbols::{Representation, SymbolTable};
 use translate::Translator;
 
 /// Advice that speaks of UNITY's sections, by some of its words, and what to say in its place.
@@ -50,19 +57,19 @@ const ADVICE: &[(&str, &str)] = &[
 pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     let Some(specification) = files.specification() else { return lower::lower(files, request) };
     with_stack(|| {
-        let source = Source { files, specification, request };
-        let table = source.table(false)?;
-        source.require_inputs(&table)?;
-        let mut outline = source.translate(&table, None);
-        let model = source.lower(&mut outline)?.model;
-        let changing = variable(&model, &outline.own.changing);
-        let survey = Survey::new(&model, &outline.made, specification.clusters.len(), changing);
-        let mut whole = source.translate(&table, Some(&survey));
-        let mut lowered = source.lower(&mut whole)?;
-        complete(&mut lowered, &whole)
+        let loaded = Loaded { files, specification, request };
+        let table = loaded.table(false)?;
+        loaded.require_inputs(&table)?;
+        let mut first = loaded.translate(&table, None);
+        let model = loaded.lower(&mut first)?.model;
+        let changing = variable(&model, &first.generated.changing);
+        let results = FirstPassResults::new(&model, &first.origins, specification.clusters.len(), changing);
+        let mut second = loaded.translate(&table, Some(&results));
+        let mut lowered = loaded.lower(&mut second)?;
+        complete(&mut lowered, &second)
             .map_err(|diagnostics| Rejected { sources: lowered.sources.clone(), diagnostics })?;
-        lowered.warnings.extend(chart::unassigned_outputs(&model, &outline, &whole.outputs));
-        lowered.draws = whole.text.sites > 0;
+        lowered.warnings.extend(chart::unassigned_outputs(&model, &first, &second.outputs));
+        lowered.draws = second.rewriter.draw_sites > 0;
         let table = table.clone();
         lowered.reader = Arc::new(move |text, file| {
             let mut rewriter = Rewriter::new(&table);
@@ -80,30 +87,32 @@ pub(crate) fn chart(files: &Files, request: &Request) -> Result<(Lowered, Chart)
         let chart = Chart::of_program(&lowered.model);
         return Ok((lowered, chart));
     };
-    let source = Source { files, specification, request };
-    let table = source.table(true)?;
-    let mut outline = source.translate(&table, None);
-    let lowered = source.lower(&mut outline)?;
-    let chart = chart::chart(&lowered.model, &outline);
+    let loaded = Loaded { files, specification, request };
+    let table = loaded.table(true)?;
+    let mut first = loaded.translate(&table, None);
+    let lowered = loaded.lower(&mut first)?;
+    let chart = chart::chart(&lowered.model, &first);
     Ok((lowered, chart))
 }
 
-struct Source<'s> {
+/// A parsed specification, with its files and the options for loading it.
+struct Loaded<'s> {
     files: &'s Files,
     specification: &'s Specification,
     request: &'s Request,
 }
 
-impl<'s> Source<'s> {
+impl<'s> Loaded<'s> {
     fn rejected(&self, diagnostics: Vec<Diagnostic>) -> Rejected {
         Rejected { sources: self.files.sources().clone(), diagnostics }
     }
 
-    fn table(&self, hides_inputs: bool) -> Result<Table, Rejected> {
+    /// Builds the symbol table, after checking that there is exactly one initialization.
+    fn table(&self, inputs_are_variables: bool) -> Result<SymbolTable, Rejected> {
         let mut starts = self.specification.clusters.iter().filter(|cluster| cluster.condition.is_none());
         let problem = match (starts.next(), starts.next()) {
             (Some(_), None) => {
-                return Table::new(self.specification, self.request, hides_inputs)
+                return SymbolTable::new(self.specification, self.request, inputs_are_variables)
                     .map_err(|all| self.rejected(all));
             }
             (Some(first), Some(second)) => Diagnostic::error("a model has one initialization")
@@ -116,26 +125,29 @@ impl<'s> Source<'s> {
         Err(self.rejected(vec![problem]))
     }
 
-    fn require_inputs(&self, table: &Table) -> Result<(), Rejected> {
+    /// Fails if an input has no value from the specification, from `-D` or from a data file.
+    fn require_inputs(&self, table: &SymbolTable) -> Result<(), Rejected> {
         let Request { defines, data, .. } = self.request;
         let given =
             || defines.iter().map(|(name, _)| name).chain(data.iter().flat_map(|file| file.constants()));
         let open = table.attributes.iter().filter(|it| it.is_input && it.value.is_none());
         let missing = open.map(|input| &input.name).filter(|name| given().all(|other| *other != name.text));
-        let complain = |tree::Name { text, span }: &tree::Name| {
+        let error = |tree::Name { text, span }: &tree::Name| {
             let error = Diagnostic::error(format!("the input `{text}` has no value")).at(*span);
             error.help(format!("give it one with `-D {text}=...` or `--data FILE`"))
         };
-        let problems: Vec<_> = missing.map(complain).collect();
+        let problems: Vec<_> = missing.map(error).collect();
         if problems.is_empty() { Ok(()) } else { Err(self.rejected(problems)) }
     }
 
-    fn translate(&self, table: &'s Table, survey: Option<&'s Survey>) -> Translator<'s> {
-        Translator::translate((self.specification, self.files.sources()), table, survey, self.request.seed)
+    /// Makes the first pass, or the second if the results of the first are given.
+    fn translate(&self, table: &'s SymbolTable, first_pass: Option<&'s FirstPassResults>) -> Translator<'s> {
+        Translator::translate(self.specification, self.files.sources(), table, first_pass, self.request.seed)
     }
 
+    /// Lowers the UNITY tree that a pass has made, unless the pass found errors.
     fn lower(&self, translated: &mut Translator) -> Result<Lowered, Rejected> {
-        let mut problems = translated.text.problems.clone();
+        let mut problems = translated.rewriter.problems.clone();
         problems.sort_by_key(|problem| problem.labels[0].0);
         if problems.iter().any(|problem| problem.severity == Severity::Error) {
             return Err(self.rejected(problems));
@@ -165,87 +177,100 @@ impl<'s> Source<'s> {
     }
 }
 
+/// The variable that the translation declared under a name.
 fn variable(model: &Model, name: &str) -> VariableId {
     model.variables.iter().position(|variable| variable.name == name).expect("the translation declares it")
 }
 
-/// Carries out the initialization, makes each cluster one step, and says what everything stands for.
-fn complete(lowered: &mut Lowered, whole: &Translator) -> Result<(), Vec<Diagnostic>> {
-    let (span, shown) = (whole.span(), shown(lowered, whole)?);
-    let [settled, next_alarm] =
-        [&whole.own.settled, &whole.own.next_alarm].map(|name| lowered.tree(&build::named(name, span), None));
+/// Finishes the model of the second pass: executes the initialization, composes the actions of each cluster
+/// into one step, and attaches the [`Simulation`] that tells a run what each statement stands for.
+fn complete(lowered: &mut Lowered, second: &Translator) -> Result<(), Vec<Diagnostic>> {
+    let span = second.span();
+    let shown = shown(lowered, second)?;
+    let [settled, next_alarm] = [&second.generated.settled, &second.generated.next_alarm]
+        .map(|name| lowered.tree(&build::named(name, span), None));
     let model = &mut lowered.model;
     let log = |output: &measures::Output| Log {
         variable: variable(model, &output.variable),
-        cluster: whole.specification.clusters[output.cluster].name.text.clone(),
+        cluster: second.specification.clusters[output.cluster].name.text.clone(),
         arguments: output.arguments,
         labels: output.labels.clone(),
     };
     let mut simulation = Simulation {
         roles: Vec::new(),
-        clock: whole.clock_in(model),
-        stopped: variable(model, &whole.own.stopped),
+        clock: second.clock_in(model),
+        stopped: variable(model, &second.generated.stopped),
         settled: settled?,
         next_alarm: next_alarm?,
         shown,
-        logs: whole.outputs.iter().map(log).collect(),
-        complaints: whole.text.complaints.clone(),
+        logs: second.outputs.iter().map(log).collect(),
+        complaints: second.rewriter.runtime_errors.clone(),
     };
     model.simulation = Some(Arc::new(simulation.clone()));
-    let (mut families, mut equations, mut first) = (Vec::new(), Vec::new(), 0);
-    for (family, made) in outline::families(model, &whole.made) {
-        if made == Made::Initialization {
+    let mut families = Vec::new();
+    let mut equations = Vec::new();
+    let mut first = 0;
+    for (family, origin) in first_pass::families(model, &second.origins) {
+        if origin == Origin::Initialization {
             equations =
                 initialize::equations(model, &family.components).map_err(|fault| vec![*fault.diagnostic])?;
             continue;
         }
         let mut family = family.clone();
-        simulation.roles.push(if made == Made::Stalled {
-            Role::Stalled
-        } else {
-            in_one_step(model, &mut family, made).map_err(|it| vec![it])?
-        });
-        if let Some(Role::Determined { alarm }) = simulation.roles.last() {
+        let role = match origin {
+            Origin::Stalled => Role::Stalled,
+            _ => compose_cluster(model, &mut family, origin).map_err(|error| vec![error])?,
+        };
+        if let Role::Determined { alarm } = &role {
             initialize::locate_all(model, &family, alarm).map_err(|fault| vec![*fault.diagnostic])?;
         }
+        simulation.roles.push(role);
         family.first = first;
         first = family.statements().end;
         families.push(family);
     }
-    model.parts.iter_mut().for_each(|part| part.families = vec![true; families.len()]);
-    (model.families, model.equations, model.simulation) = (families, equations, Some(Arc::new(simulation)));
+    for part in &mut model.parts {
+        part.families = vec![true; families.len()];
+    }
+    model.families = families;
+    model.equations = equations;
+    model.simulation = Some(Arc::new(simulation));
     Ok(())
 }
 
-fn in_one_step(model: &Model, family: &mut Family, made: Made) -> Result<Role, Diagnostic> {
-    let (turn, inner) = guarded(&family.components, family.span);
+/// Replaces the actions of a cluster, inside its two guards, by simultaneous assignments. Returns its role in
+/// a run.
+fn compose_cluster(model: &Model, family: &mut Family, origin: Origin) -> Result<Role, Diagnostic> {
+    let (may_act, inner) = guarded(&family.components, family.span);
     let (condition, actions) = guarded(inner, family.span);
     let under = |test: &Expr, inner| {
         vec![Component::Each(Domain { clauses: vec![Clause::Require(test.clone())] }, inner)]
     };
-    family.components = under(&turn, under(&condition, effect::in_one_step(model, family, actions)?));
-    Ok(match (made, condition.kind) {
-        (Made::Determined, ExprKind::Compare(_, alarm, _)) => Role::Determined { alarm: *alarm },
-        (made, kind) => Role::Contingent {
+    family.components = under(&may_act, under(&condition, effect::compose_in_turn(model, family, actions)?));
+    Ok(match (origin, condition.kind) {
+        (Origin::Determined, ExprKind::Compare(_, alarm, _)) => Role::Determined { alarm: *alarm },
+        (origin, kind) => Role::Contingent {
             condition: Expr { kind, ..condition },
-            stops: made == Made::Contingent { stops: true },
+            stops: origin == Origin::Contingent { stops: true },
         },
     })
 }
 
-/// With no outputs and no report, every attribute is a result.
-fn shown(lowered: &mut Lowered, whole: &Translator) -> Result<Vec<Shown>, Vec<Diagnostic>> {
-    let (table, mut shown) = (whole.table, Vec::<Shown>::new());
-    let is_published = |it: &table::Attribute| it.is_output || it.holder == Holder::Measure;
-    let has_results = table.attributes.iter().any(is_published) || !whole.outputs.is_empty();
+/// The values that a run can show, and which of them are its results. With no outputs and no report, every
+/// attribute is a result.
+fn shown(lowered: &mut Lowered, second: &Translator) -> Result<Vec<Shown>, Vec<Diagnostic>> {
+    let table = second.table;
+    let mut shown = Vec::<Shown>::new();
+    let is_published = |it: &symbols::Attribute| it.is_output || it.representation == Representation::Measure;
+    let has_results = table.attributes.iter().any(is_published) || !second.outputs.is_empty();
     let (measures, others): (Vec<_>, Vec<_>) =
-        table.attributes.iter().partition(|it| it.holder == Holder::Measure);
+        table.attributes.iter().partition(|it| it.representation == Representation::Measure);
     for attribute in others.into_iter().chain(measures) {
         let span = attribute.name.span;
         let is_result =
             if has_results { is_published(attribute) } else { !attribute.is_input && !attribute.is_signal() };
-        if let Some(object) = attribute.object.filter(|_| attribute.holder == Holder::Field) {
-            let tree::Name { text, .. } = &table.classes[object].object.name;
+        if let Some(object) = attribute.object.filter(|_| attribute.representation == Representation::Field) {
+            let tree::Name { text, .. } = &table[object].object.name;
             if shown.iter().all(|other| other.name != *text) {
                 shown.push(Shown {
                     name: text.clone(),
@@ -254,7 +279,7 @@ fn shown(lowered: &mut Lowered, whole: &Translator) -> Result<Vec<Shown>, Vec<Di
                 });
             }
             if is_result {
-                let (binder, subscripts) = build::every(table.classes[object].object.indices.len(), span);
+                let (binder, subscripts) = build::every(table[object].object.indices.len(), span);
                 let all = build::folded(
                     tree::Fold::Sequence,
                     binder.as_ref(),

@@ -1,14 +1,15 @@
-//! From the expressions of a specification to UNITY's: attributes, set operations and variates.
+//! Rewrites the expressions of a specification as UNITY's: references to attributes, set operations and
+//! variates.
 
 use super::build::{self, quote, with_children};
-use super::table::{Holder, Table, head};
+use super::symbols::{AttributeId, Representation, SymbolTable, head};
 use super::variates;
 use crate::lower::Suggest;
 use crate::source::{Diagnostic, Span};
-use crate::syntax::condition::tree::plainly;
+use crate::syntax::condition::tree::{ObjectId, normalize_word};
 use crate::syntax::tree::*;
 
-/// Each with its usage, and a template.
+/// Each set function's name, its arguments as help shows them, and a template.
 const SET_FUNCTIONS: &[(&str, &str, &str)] = &[
     ("empty", "S", "len(_0) = 0"),
     ("size", "S", "len(_0)"),
@@ -22,50 +23,55 @@ const SET_FUNCTIONS: &[(&str, &str, &str)] = &[
 /// An attribute under subscripts, which are already rewritten.
 #[derive(Clone)]
 pub(super) struct Reference {
-    pub attribute: usize,
+    pub attribute: AttributeId,
     pub subscripts: Vec<Expr>,
     pub span: Span,
 }
 
-/// What tells the draws of one execution of some text from those of all others.
-pub(super) struct Stream {
+/// The keys that tell the draws of one execution of a cluster or function from those of all others.
+pub(super) struct RandomStream {
     pub seed: Expr,
-    pub turn: Expr,
+    /// How often the cluster has acted before. In a function, the key that its caller passes.
+    pub execution_count: Expr,
+    /// Whether anything has needed `execution_count`.
     pub is_used: bool,
 }
 
+/// Rewrites expressions, and keeps the scope and the errors as it goes.
 pub(super) struct Rewriter<'t> {
-    pub table: &'t Table,
+    pub table: &'t SymbolTable,
+    /// The errors and warnings found in the text.
     pub problems: Vec<Diagnostic>,
-    pub complaints: Vec<Diagnostic>,
+    /// The errors that a run reports if a check made by [`Rewriter::with_runtime_check`] fails.
+    pub runtime_errors: Vec<Diagnostic>,
     /// The names bound here, and whether each is a key of the variates.
     pub scope: Vec<(Name, bool)>,
     /// Present where variates can be drawn.
-    pub stream: Option<Stream>,
-    /// The places that draw, so far.
-    pub sites: i64,
+    pub stream: Option<RandomStream>,
+    /// How many places in the text draw a variate so far. Each has its number as a key.
+    pub draw_sites: i64,
+    /// Whether this is the delay of a `SET ALARM`, where `exp` means the exponential variate.
     pub in_delay: bool,
     /// Whether the text is evaluated before the model runs, so that an input is its constant.
     pub is_static: bool,
 }
 
 impl<'t> Rewriter<'t> {
-    pub fn new(table: &'t Table) -> Self {
-        let (problems, complaints, scope) = Default::default();
+    pub fn new(table: &'t SymbolTable) -> Self {
         Rewriter {
             table,
-            problems,
-            complaints,
-            scope,
+            problems: Vec::new(),
+            runtime_errors: Vec::new(),
+            scope: Vec::new(),
             stream: None,
-            sites: 0,
+            draw_sites: 0,
             in_delay: false,
             is_static: false,
         }
     }
 
-    /// Records a problem, and gives something to go on with.
-    pub fn refuse(&mut self, problem: Diagnostic) -> Expr {
+    /// Records a problem, and returns a placeholder so that the rewriting can go on.
+    pub fn report(&mut self, problem: Diagnostic) -> Expr {
         let span = problem.labels[0].0;
         if !self.problems.contains(&problem) {
             self.problems.push(problem);
@@ -73,52 +79,52 @@ impl<'t> Rewriter<'t> {
         Expr::new(ExprKind::Boolean(false), span)
     }
 
-    /// A value that is there only if a test passes. Otherwise a run ends with the complaint.
-    pub fn provided(&mut self, value: &Expr, test: &Expr, complaint: Diagnostic) -> Expr {
-        let span = complaint.labels[0].0;
-        self.complaints.push(complaint);
+    /// `value if test`. When the test is false no alternative applies, and a run recognizes that fault by its
+    /// span and reports `runtime_error` instead.
+    pub fn with_runtime_check(&mut self, value: &Expr, test: &Expr, runtime_error: Diagnostic) -> Expr {
+        let span = runtime_error.labels[0].0;
+        self.runtime_errors.push(runtime_error);
         quote("_0 if _1", span, &[value, test])
     }
 
-    pub fn all(&mut self, exprs: &[Expr]) -> Vec<Expr> {
+    pub fn exprs(&mut self, exprs: &[Expr]) -> Vec<Expr> {
         exprs.iter().map(|expr| self.expr(expr)).collect()
     }
 
+    /// The UNITY form of an expression.
     pub fn expr(&mut self, expr: &Expr) -> Expr {
         let span = expr.span;
         if let Some(reference) = self.reference(expr, false) {
             return self.place(&reference);
         }
         match &expr.kind {
-            ExprKind::Name(name) if !self.is_bound(name) && self.function(name).is_some() => {
+            ExprKind::Name(name) if !self.is_bound(name) && self.function_draws(name).is_some() => {
                 self.call(name, &[], expr)
             }
             ExprKind::Call(name, arguments) => self.call(name, arguments, expr),
             ExprKind::Compare(member, links) if let Some(range) = self.instances(member, links) => range,
             ExprKind::Quantified(fold, binder, body) => {
-                let (binder, body) = self.within(binder, |this| this.expr(body));
+                let binder = self.enter(binder, self.is_static);
+                let body = self.expr(body);
+                self.leave(&binder);
                 Expr::new(ExprKind::Quantified(*fold, binder, body.into()), span)
             }
             kind => Expr::new(with_children(kind, &mut |child| self.expr(child)), span),
         }
     }
 
-    /// A quantifier, and what is made of the text inside it.
-    pub fn within<T>(&mut self, binder: &Binder, inside: impl FnOnce(&mut Self) -> T) -> (Binder, T) {
-        let binder = self.enter(binder, self.is_static);
-        let made = inside(self);
-        self.leave(&binder);
-        (binder, made)
-    }
-
+    /// Brings the names of a quantifier into scope, and rewrites its range, in which nothing can be drawn.
     pub fn enter(&mut self, binder: &Binder, is_static: bool) -> Binder {
         self.scope.extend(binder.names.iter().map(|name| (name.clone(), true)));
-        let outer = (std::mem::replace(&mut self.is_static, is_static), self.stream.take());
+        let was_static = std::mem::replace(&mut self.is_static, is_static);
+        let stream = self.stream.take();
         let range = binder.range.as_ref().map(|range| self.expr(range).into());
-        (self.is_static, self.stream) = outer;
+        self.is_static = was_static;
+        self.stream = stream;
         Binder { names: binder.names.clone(), range, span: binder.span }
     }
 
+    /// Takes the names of the innermost quantifier out of scope.
     pub fn leave(&mut self, binder: &Binder) {
         self.scope.truncate(self.scope.len() - binder.names.len());
     }
@@ -127,16 +133,18 @@ impl<'t> Rewriter<'t> {
         self.scope.iter().any(|(bound, _)| bound.text == name.text)
     }
 
-    fn function(&self, name: &Name) -> Option<bool> {
+    /// Whether the function with a name draws variates. `None` if there is no such function.
+    fn function_draws(&self, name: &Name) -> Option<bool> {
         self.table.functions.iter().find(|(own, _)| *own == name.text).map(|(_, draws)| *draws)
     }
 
     /// The object that some text names, with or without subscripts.
-    pub fn object(&mut self, expr: &Expr) -> Option<(usize, Vec<Expr>)> {
+    pub fn object(&mut self, expr: &Expr) -> Option<(ObjectId, Vec<Expr>)> {
         let class = self.table.class(&head(expr).filter(|name| !self.is_bound(name))?.text)?;
         Some((class, self.subscripts(expr).1))
     }
 
+    /// What a chain of subscripts starts from, and the subscripts rewritten.
     fn subscripts<'e>(&mut self, mut expr: &'e Expr) -> (&'e Expr, Vec<Expr>) {
         let mut written = Vec::new();
         while let ExprKind::Index(base, subscripts) = &expr.kind {
@@ -148,7 +156,8 @@ impl<'t> Rewriter<'t> {
 
     /// The attribute that some text names. Of two with one name, `is_alarm` picks the signal.
     pub fn reference(&mut self, expr: &Expr, is_alarm: bool) -> Option<Reference> {
-        let (table, mut base) = (self.table, expr);
+        let table = self.table;
+        let mut base = expr;
         while let ExprKind::Index(inner, _) = &base.kind {
             base = inner;
         }
@@ -158,20 +167,20 @@ impl<'t> Rewriter<'t> {
             _ => return None,
         };
         let is_owned =
-            |&id: &usize| owner.as_ref().is_none_or(|(class, _)| table.attributes[id].object == Some(*class));
+            |&id: &AttributeId| owner.as_ref().is_none_or(|(class, _)| table[id].object == Some(*class));
         let mut found: Vec<_> = table.called(&name.text).filter(is_owned).collect();
-        let rank = |&id: &usize| {
-            (table.attributes[id].holder == Holder::Field, table.attributes[id].is_signal() != is_alarm)
+        let rank = |&id: &AttributeId| {
+            (table[id].representation == Representation::Field, table[id].is_signal() != is_alarm)
         };
         found.sort_by_key(rank);
-        let label = |id: usize| table.label(&table.attributes[id]);
+        let label = |id: AttributeId| table.label(&table[id]);
         let error = |message: String| Diagnostic::error(message).at(base.span);
         let problem = match (&found[..], &owner) {
             ([], None) => return None,
             ([], Some((class, _))) => {
                 let own =
                     table.attributes.iter().filter(|it| it.object == Some(*class)).map(|it| &*it.name.text);
-                let object = &table.classes[*class].object.name.text;
+                let object = &table[*class].object.name.text;
                 error(format!("`{object}` has no attribute `{}`", name.text)).suggest(&name.text, own)
             }
             ([first, second, ..], None) if rank(first) == rank(second) && !rank(first).0 => {
@@ -179,7 +188,7 @@ impl<'t> Rewriter<'t> {
                 error(format!("more than one object has an attribute `{}`", name.text)).help(advice)
             }
             ([first, ..], _) => {
-                let attribute = &table.attributes[*first];
+                let attribute = &table[*first];
                 let outer = owner.map_or(Vec::new(), |(_, subscripts)| subscripts);
                 let wanted = table.indices(attribute).len() - attribute.indices.len();
                 if outer.len() == wanted {
@@ -194,7 +203,7 @@ impl<'t> Rewriter<'t> {
                 } else {
                     format!("[{}]", ["i", "j", "k"][..wanted.min(3)].join(", "))
                 };
-                let object = &table.classes[attribute.object.expect("it has an owner")].object.name.text;
+                let object = &table[attribute.object.expect("it has an owner")].object.name.text;
                 // The name may also be a value of an enumeration, or an object.
                 if base.as_name().is_some() && table.has_other_meaning(&name.text) {
                     return None;
@@ -203,22 +212,23 @@ impl<'t> Rewriter<'t> {
                     .help(format!("write `{object}{subscripts}.{}`", name.text))
             }
         };
-        self.refuse(problem);
+        self.report(problem);
         None
     }
 
+    /// The UNITY expression for a reference to an attribute.
     pub fn place(&self, Reference { attribute, subscripts, span }: &Reference) -> Expr {
-        let attribute = &self.table.attributes[*attribute];
+        let attribute = &self.table[*attribute];
         if self.is_static && attribute.is_input {
             return build::indexed(build::named(&attribute.name.text, *span), subscripts);
         }
         self.table.expr(attribute, subscripts, *span)
     }
 
-    /// `i in Cpu`
+    /// Rewrites `i in Cpu`, where `Cpu` is an object with one index, as a test of that index's range.
     fn instances(&mut self, member: &Expr, links: &[(Comparison, Expr)]) -> Option<Expr> {
         let [(Comparison::In, object)] = links else { return None };
-        let class = &self.table.classes[self.table.class(&object.as_name()?.text)?];
+        let class = &self.table[self.table.class(&object.as_name()?.text)?];
         let ([index], span) = (&class.object.indices[..], member.span.to(object.span)) else { return None };
         let member = self.expr(member);
         Some(match &index.kind {
@@ -236,9 +246,7 @@ impl<'t> Rewriter<'t> {
     /// Whether some text is a set of the model.
     pub fn is_set(&self, expr: &Expr) -> bool {
         let mut quiet = Rewriter { scope: self.scope.clone(), ..Rewriter::new(self.table) };
-        quiet
-            .reference(expr, false)
-            .is_some_and(|reference| self.table.attributes[reference.attribute].is_set())
+        quiet.reference(expr, false).is_some_and(|reference| self.table[reference.attribute].is_set())
     }
 
     /// A member and a set, written in either order or as `x IN S`.
@@ -255,13 +263,16 @@ impl<'t> Rewriter<'t> {
         }
     }
 
+    /// Rewrites a call, of the user's function, a variate, a set function or a built-in function of UNITY.
     fn call(&mut self, name: &Name, arguments: &[Expr], whole: &Expr) -> Expr {
-        let (word, span) = (plainly(&name.text), whole.span);
+        let word = normalize_word(&name.text);
+        let span = whole.span;
         let error = |message: &str| Diagnostic::error(message).at(span);
-        let plain = |this: &mut Self| Expr::new(ExprKind::Call(name.clone(), this.all(arguments)), span);
-        match (self.function(name), &*word, arguments) {
+        let plain = |this: &mut Self| Expr::new(ExprKind::Call(name.clone(), this.exprs(arguments)), span);
+        match (self.function_draws(name), &*word, arguments) {
             (Some(true), ..) => {
-                let (mut arguments, keys) = (self.all(arguments), self.keys(span));
+                let mut arguments = self.exprs(arguments);
+                let keys = self.keys(span);
                 arguments.push(variates::one_key(keys, span));
                 Expr::new(ExprKind::Call(name.clone(), arguments), span)
             }
@@ -273,7 +284,7 @@ impl<'t> Rewriter<'t> {
                 let warning =
                     Diagnostic::warning("outside the delay of `SET ALARM`, `exp(x)` is e to the power x")
                         .at(span);
-                self.refuse(
+                self.report(
                     warning
                         .help("write `negexp(mean)` for a variate; a function can use `exp` with no warning"),
                 );
@@ -281,12 +292,12 @@ impl<'t> Rewriter<'t> {
             }
             _ if variates::is_variate(&word) => self.variate(&word, arguments, span),
             (_, "whenalarm" | "afteralarm", _) => {
-                self.refuse(error("an alarm can be awaited only in the condition of a cluster"))
+                self.report(error("an alarm can be awaited only in the condition of a cluster"))
             }
             (_, "remove" | "create", _) => self
-                .refuse(error("this is an action, so it stands alone or as all of the right side of `:=`")),
+                .report(error("this is an action, so it stands alone or as all of the right side of `:=`")),
             (_, "exists", [object]) if let Some((class, subscripts)) = self.object(object) => {
-                match &self.table.classes[class].exists {
+                match &self.table[class].exists {
                     Some(flags) => build::indexed(build::named(flags, span), &subscripts),
                     None => Expr::new(ExprKind::Boolean(true), span),
                 }
@@ -303,7 +314,7 @@ impl<'t> Rewriter<'t> {
                 }
                 Some((known, usage, _)) => {
                     let usage = if *known == "find" { "x IN S, condition" } else { usage };
-                    self.refuse(
+                    self.report(
                         error("these are the wrong arguments")
                             .help(format!("write `{}({usage})`", known.to_uppercase())),
                     )
@@ -322,17 +333,17 @@ impl<'t> Rewriter<'t> {
                     );
                     let error = Diagnostic::error(format!("there is no function called `{}`", name.text))
                         .at(name.span);
-                    self.refuse(error.suggest(&name.text, known))
+                    self.report(error.suggest(&name.text, known))
                 }
             },
         }
     }
 
-    /// The first member that passes a test.
+    /// Rewrites `FIND(x IN S, test)`, the first member that passes a test.
     fn find(&mut self, member: &Expr, set: &Expr, test: &Expr, span: Span) -> Expr {
         let Some(name) = member.as_name() else {
             let error = Diagnostic::error("expected a name for the member").at(member.span);
-            return self.refuse(error.help("write `FIND(x IN S, condition)`"));
+            return self.report(error.help("write `FIND(x IN S, condition)`"));
         };
         let set = self.expr(set);
         self.scope.push((name.clone(), false));
@@ -344,34 +355,38 @@ impl<'t> Rewriter<'t> {
         let found = quote("_0[<min at' : 1 <= at' <= len(_0) and _1 :: at'>]", span, &[&set, &passes]);
         let any = quote("<exists at' : 1 <= at' <= len(_0) :: _1>", span, &[&set, &passes]);
         let error = Diagnostic::error("`FIND` finds no such member").at(span);
-        self.provided(&found, &any, error.help("test first, with `<exists x in S :: condition>`"))
+        self.with_runtime_check(&found, &any, error.help("test first, with `<exists x in S :: condition>`"))
     }
 
     fn variate(&mut self, name: &str, arguments: &[Expr], span: Span) -> Expr {
-        let (arguments, keys) = (self.all(arguments), self.keys(span));
+        let arguments = self.exprs(arguments);
+        let keys = self.keys(span);
         variates::draw(name, &arguments, &keys, span).unwrap_or_else(|usage| {
-            self.refuse(Diagnostic::error("these are the wrong arguments").at(span).help(usage))
+            self.report(Diagnostic::error("these are the wrong arguments").at(span).help(usage))
         })
     }
 
+    /// The keys for a new place that draws.
     fn keys(&mut self, span: Span) -> Vec<Expr> {
         let Some(stream) = &mut self.stream else {
             let error = Diagnostic::error("a variate can be drawn only in an action").at(span);
-            return vec![self.refuse(error.help("assign it to an attribute, and use that here"))];
+            return vec![self.report(error.help("assign it to an attribute, and use that here"))];
         };
-        (stream.is_used, self.sites) = (true, self.sites + 1);
+        stream.is_used = true;
+        self.draw_sites = self.draw_sites + 1;
         let names = self
             .scope
             .iter()
             .filter(|(_, is_key)| *is_key)
             .map(|(name, _)| build::named(&name.text, name.span));
-        [stream.seed.clone(), build::integer(self.sites, span)]
+        [stream.seed.clone(), build::integer(self.draw_sites, span)]
             .into_iter()
             .chain(names)
-            .chain([stream.turn.clone()])
+            .chain([stream.execution_count.clone()])
             .collect()
     }
 
+    /// Rewrites the predicates of a property.
     pub fn claim(&mut self, claim: &Claim) -> Claim {
         let kind = match &claim.kind {
             ClaimKind::Unary(kind, p) => ClaimKind::Unary(*kind, self.expr(p)),

@@ -1,98 +1,112 @@
-//! From a specification to the tree of a UNITY program.
+//! Translates a specification to the tree of a UNITY program, in two passes.
 //!
-//! That is done twice. The *outline* has each cluster as written, with nothing added. Lowering it finds the
-//! mistakes, and the types and sizes that the *whole* program needs. It is also what a diagnosis looks at.
+//! The first pass has each cluster as written, with no scheduling added. Lowering it finds the user's
+//! mistakes, and the types and sizes that the second pass needs. It is also what `unity analyze` looks at.
+//! The second pass makes the program that runs, with the alarms, the measures and the guards that say which
+//! cluster may act.
 
-use super::alarms::Companions;
+use super::alarms::SignalVariables;
 use super::build::{self, assign, for_all, quote, update};
-use super::clusters::Made;
-use super::measures::{Gatherer, Output};
-use super::outline::Survey;
-use super::rewrite::{Rewriter, Stream};
-use super::table::{Attribute, CLOCK, Holder, Table, Taken};
+use super::clusters::Origin;
+use super::first_pass::FirstPassResults;
+use super::measures::{Accumulator, Output};
+use super::rewrite::{RandomStream, Rewriter};
+use super::symbols::{Attribute, AttributeId, CLOCK, Representation, SymbolTable, UsedNames};
 use crate::model;
 use crate::source::{Diagnostic, Sources, Span};
-use crate::syntax::condition::tree::{Nature, Specification};
+use crate::syntax::condition::tree::{ObjectId, Refinement, Specification};
 use crate::syntax::tree::*;
 
-/// The names of what the translation adds.
+/// The names of the variables and definitions that the translation adds.
 #[derive(Default)]
-pub(super) struct Own {
+pub(super) struct GeneratedNames {
+    /// A variable: whether a `STOP` has run.
     pub stopped: String,
+    /// A definition: whether a contingent cluster that stops the model is enabled.
     pub stopping: String,
+    /// A definition: whether no contingent cluster is enabled, so that time can pass.
     pub settled: String,
+    /// A definition: the earliest time for which any alarm is set.
     pub next_alarm: String,
-    /// Functions that put a time in its place in a sequence, and that leave a position out of one.
+    /// A function that inserts a time into a sorted sequence.
     pub queued: String,
+    /// A function that removes the element at a position from a sequence.
     pub without: String,
+    /// A variable for the clock after the initialization, if a time-weighted mean needs it.
     pub start: Option<Expr>,
-    /// For each attribute.
-    pub companions: Vec<Companions>,
-    /// For each object whose instances are used again, a record of first values.
-    pub blanks: Vec<Option<String>>,
-    /// Variables of the outline: one that every cluster assigns, and one that none does.
+    /// Indexed by attribute. The entry is empty unless that is a signal.
+    pub signal_variables: Vec<SignalVariables>,
+    /// Indexed by object: a record of first values, if its instances can be destroyed and created again.
+    pub default_instances: Vec<Option<String>>,
+    /// A variable of the first pass that every cluster assigns. Measures are defined by it there, so that
+    /// lowering does not take them for constants.
     pub changing: String,
+    /// A variable of the first pass that no cluster assigns. It stands for a value that only the second pass
+    /// has.
     pub unknown: String,
 }
 
+/// One pass of the translation, and the UNITY program that it has made so far.
 pub(super) struct Translator<'s> {
     pub specification: &'s Specification,
     pub sources: &'s Sources,
-    pub table: &'s Table,
-    /// The outline is made without one.
-    pub survey: Option<&'s Survey>,
+    pub table: &'s SymbolTable,
+    /// The results of the first pass. `None` during that pass.
+    pub first_pass: Option<&'s FirstPassResults>,
     pub seed: u64,
-    pub text: Rewriter<'s>,
-    pub taken: Taken,
-    pub own: Own,
+    pub rewriter: Rewriter<'s>,
+    pub used_names: UsedNames,
+    pub generated: GeneratedNames,
+    /// The UNITY program.
     pub sections: Sections,
-    /// What each statement is, by its label.
-    pub made: Vec<(String, Made)>,
-    pub gatherers: Vec<Gatherer>,
-    /// The attributes whose values are samples.
-    pub tallied: Vec<usize>,
+    /// The label of each statement, with what it stands for.
+    pub origins: Vec<(String, Origin)>,
+    pub accumulators: Vec<Accumulator>,
+    /// The attributes that a measure samples at each assignment. Only the first pass records them.
+    pub sampled_attributes: Vec<AttributeId>,
     pub outputs: Vec<Output>,
-    /// The cluster at hand.
+    /// The position of the cluster whose actions are being translated.
     pub cluster: usize,
+    /// Whether that cluster is the initialization.
     pub is_initializing: bool,
     /// Whether the initialization has come to a `SET ALARM`.
     pub has_set_alarm: bool,
 }
 
 impl<'s> Translator<'s> {
+    /// Makes one pass over a specification. Any errors are in the rewriter's `problems`.
     pub fn translate(
-        (specification, sources): (&'s Specification, &'s Sources),
-        table: &'s Table,
-        survey: Option<&'s Survey>,
+        specification: &'s Specification,
+        sources: &'s Sources,
+        table: &'s SymbolTable,
+        first_pass: Option<&'s FirstPassResults>,
         seed: u64,
     ) -> Self {
-        let mut taken = table.taken.clone();
-        let [stopped, stopping, settled, next_alarm, queued, without, changing, unknown] =
-            ["stopped", "stopping", "settled", "next_alarm", "queued", "without", "changing'", "unknown'"]
-                .map(|it| taken.fresh(it));
+        let mut used_names = table.used_names.clone();
+        let generated = GeneratedNames {
+            stopped: used_names.fresh("stopped"),
+            stopping: used_names.fresh("stopping"),
+            settled: used_names.fresh("settled"),
+            next_alarm: used_names.fresh("next_alarm"),
+            queued: used_names.fresh("queued"),
+            without: used_names.fresh("without"),
+            changing: used_names.fresh("changing'"),
+            unknown: used_names.fresh("unknown'"),
+            ..GeneratedNames::default()
+        };
         let mut this = Translator {
             specification,
             sources,
             table,
-            survey,
+            first_pass,
             seed,
-            text: Rewriter::new(table),
-            taken,
-            own: Own {
-                stopped,
-                stopping,
-                settled,
-                next_alarm,
-                queued,
-                without,
-                changing,
-                unknown,
-                ..Own::default()
-            },
+            rewriter: Rewriter::new(table),
+            used_names,
+            generated,
             sections: Sections::default(),
-            made: Vec::new(),
-            gatherers: Vec::new(),
-            tallied: Vec::new(),
+            origins: Vec::new(),
+            accumulators: Vec::new(),
+            sampled_attributes: Vec::new(),
             outputs: Vec::new(),
             cluster: 0,
             is_initializing: false,
@@ -105,25 +119,32 @@ impl<'s> Translator<'s> {
         }
         this.clusters();
         for property in &specification.properties {
-            let claim = this.text.claim(&property.claim);
+            let claim = this.rewriter.claim(&property.claim);
             this.sections.properties.push(Property { claim, ..property.clone() });
         }
         this
     }
 
+    pub fn is_first_pass(&self) -> bool {
+        self.first_pass.is_none()
+    }
+
+    /// A span for generated text that belongs nowhere in particular: that of the first cluster.
     pub fn span(&self) -> Span {
         self.specification.clusters[0].span
     }
 
+    /// The expression that reads the clock.
     pub fn clock(&self, span: Span) -> Expr {
         let clock = self
             .table
             .called(CLOCK)
-            .map(|id| &self.table.attributes[id])
-            .find(|it| it.holder == Holder::Variable);
-        build::named(clock.map_or(CLOCK, |clock| &clock.held_as), span)
+            .map(|id| &self.table[id])
+            .find(|it| it.representation == Representation::Variable);
+        build::named(clock.map_or(CLOCK, |clock| &clock.unity_name), span)
     }
 
+    /// The clock's variable in the lowered model of this pass.
     pub fn clock_in(&self, model: &model::Model) -> model::VariableId {
         super::variable(model, &self.clock(self.span()).as_name().expect("the clock is a name").text)
     }
@@ -134,20 +155,22 @@ impl<'s> Translator<'s> {
 
     /// Declares a variable under a name like the one wanted.
     pub fn variable(&mut self, wanted: &str, indices: &[Type], kind: TypeKind, span: Span) -> Expr {
-        let name = self.taken.fresh(wanted);
+        let name = self.used_names.fresh(wanted);
         self.declare(&name, self.ty(&build::array(indices, Type { kind, span })));
         build::named(&name, span)
     }
 
+    /// Adds `target = value` to the `always` section.
     pub fn define(&mut self, target: Expr, value: Expr) {
         self.sections.definitions.push(assign(&target, value));
     }
 
-    /// A type in which an object stands for its subscript.
+    /// A type with each object's name replaced by `integer`, since an instance is represented by its
+    /// subscript.
     fn ty(&self, ty: &Type) -> Type {
         let inner = |inner: &Type| Box::new(stacker::maybe_grow(64 << 10, 1 << 20, || self.ty(inner)));
         let is_object = |name: &Name| {
-            self.table.class(&name.text).is_some_and(|it| self.table.classes[it].object.indices.len() == 1)
+            self.table.class(&name.text).is_some_and(|it| self.table[it].object.indices.len() == 1)
         };
         let kind = match &ty.kind {
             TypeKind::Named(name) if is_object(name) && !self.table.types.contains(&name.text) => {
@@ -171,8 +194,10 @@ impl<'s> Translator<'s> {
         Some(self.ty(&build::array(&attribute.indices, attribute.ty.clone()?)))
     }
 
+    /// Declares the constants, types and variables that hold the attributes, objects and signals.
     fn declarations(&mut self) {
-        let (table, span) = (self.table, self.span());
+        let table = self.table;
+        let span = self.span();
         self.sections.constants = self.specification.constants.clone();
         for TypeDefinition { name, ty } in &self.specification.types {
             let kind = if let TypeKind::Set(element) = &ty.kind {
@@ -185,70 +210,77 @@ impl<'s> Translator<'s> {
                 .push(TypeDefinition { name: name.clone(), ty: self.ty(&Type { kind, span: ty.span }) });
         }
         for attribute in &table.attributes {
-            let (name, ty) = (attribute.name.clone(), self.type_of(attribute));
-            if let (Holder::Variable, Some(ty)) = (attribute.holder, ty.clone()) {
+            let name = attribute.name.clone();
+            let ty = self.type_of(attribute);
+            if let (Representation::Variable, Some(ty)) = (attribute.representation, ty.clone()) {
                 self.sections
                     .variables
-                    .push(Declaration { names: vec![build::name(&attribute.held_as, name.span)], ty });
+                    .push(Declaration { names: vec![build::name(&attribute.unity_name, name.span)], ty });
             }
             if attribute.is_input {
                 self.sections.constants.push(Constant { name, ty, value: attribute.value.clone() });
             }
         }
         for (id, class) in table.classes.iter().enumerate() {
-            let (name, indices) = (&class.object.name, &class.object.indices);
-            let own =
-                table.attributes.iter().filter(|it| it.object == Some(id) && it.holder == Holder::Field);
+            let name = &class.object.name;
+            let indices = &class.object.indices;
+            let own = table
+                .attributes
+                .iter()
+                .filter(|it| it.object == Some(ObjectId(id)) && it.representation == Representation::Field);
             let field = |it: &Attribute| {
                 Some(Declaration {
-                    names: vec![build::name(&it.held_as, it.name.span)],
+                    names: vec![build::name(&it.unity_name, it.name.span)],
                     ty: self.type_of(it)?,
                 })
             };
-            let (fields, mut blank): (Vec<_>, _) = (own.filter_map(field).collect(), None);
+            let fields: Vec<_> = own.filter_map(field).collect();
+            let mut default_instance = None;
             if !fields.is_empty() {
                 let record = Type { kind: TypeKind::Record(fields), span: name.span };
                 self.declare(&name.text, build::array(indices, record.clone()));
-                blank = class.is_destroyed.then(|| self.taken.fresh(&format!("new_{}", name.text)));
-                blank.iter().for_each(|blank| self.declare(blank, record.clone()));
+                if class.is_destroyed {
+                    let variable = self.used_names.fresh(&format!("new_{}", name.text));
+                    self.declare(&variable, record);
+                    default_instance = Some(variable);
+                }
             }
-            self.own.blanks.push(blank);
+            self.generated.default_instances.push(default_instance);
             if let Some(flags) = &class.exists {
                 self.declare(flags, build::array(indices, Type { kind: TypeKind::Boolean, span: name.span }));
             }
         }
-        let Own { stopped, changing, unknown, .. } = &self.own;
-        let hidden =
-            [(stopped, TypeKind::Boolean), (changing, TypeKind::Integer), (unknown, TypeKind::Integer)];
-        for (name, kind) in hidden
-            .map(|(name, kind)| (name.clone(), kind))
-            .into_iter()
-            .take(if self.survey.is_some() { 1 } else { 3 })
-        {
-            self.declare(&name, Type { kind, span });
+        self.declare(&self.generated.stopped.clone(), Type { kind: TypeKind::Boolean, span });
+        if self.is_first_pass() {
+            self.declare(&self.generated.changing.clone(), Type { kind: TypeKind::Integer, span });
+            self.declare(&self.generated.unknown.clone(), Type { kind: TypeKind::Integer, span });
         }
         for attribute in &table.attributes {
-            let (mut later, span) = (String::new(), attribute.name.span);
-            if attribute.is_signal() && self.survey.is_some() {
-                later = self.taken.fresh(&format!("{}_later", table.label(attribute)));
+            let mut later = String::new();
+            let span = attribute.name.span;
+            if attribute.is_signal() && !self.is_first_pass() {
+                later = self.used_names.fresh(&format!("{}_later", table.label(attribute)));
                 let times = Type { kind: build::sequence(Type { kind: TypeKind::Real, span }), span };
                 self.declare(&later, build::array(&table.indices(attribute), times));
             }
-            self.own.companions.push(Companions { later, rungs: Vec::new() });
+            self.generated.signal_variables.push(SignalVariables { later, counters: Vec::new() });
         }
     }
 
+    /// Defines the user's functions, and the two that the translation needs. A function that draws gets one
+    /// more parameter, its key.
     fn functions(&mut self) {
         for (function, (_, draws)) in self.specification.functions.iter().zip(&self.table.functions) {
-            let (mut parameters, span) = (build::names(&function.parameters), function.name.span);
-            self.text.scope = function.parameters.iter().map(|name| (name.clone(), false)).collect();
-            self.text.stream = draws.then(|| Stream {
+            let mut parameters = build::names(&function.parameters);
+            let span = function.name.span;
+            self.rewriter.scope = function.parameters.iter().map(|name| (name.clone(), false)).collect();
+            self.rewriter.stream = draws.then(|| RandomStream {
                 seed: build::integer(0, span),
-                turn: build::named("key'", span),
+                execution_count: build::named("key'", span),
                 is_used: false,
             });
-            let body = self.text.expr(&function.body);
-            parameters.extend(self.text.stream.take().map(|stream| stream.turn));
+            let body = self.rewriter.expr(&function.body);
+            parameters.extend(self.rewriter.stream.take().map(|stream| stream.execution_count));
             let name = &function.name.text;
             self.define(
                 if parameters.is_empty() {
@@ -259,11 +291,14 @@ impl<'s> Translator<'s> {
                 body,
             );
         }
-        self.text.scope.clear();
+        self.rewriter.scope.clear();
         let span = self.span();
-        let such = |test: &str| format!("<sequence k : 1 <= k <= len(s) and {test} :: s[k]>");
-        let queued = format!("{} ++ [x] ++ {}", such("s[k] <= x"), such("s[k] > x"));
-        for (name, body) in [(self.own.queued.clone(), queued), (self.own.without.clone(), such("k != x"))] {
+        let elements_where = |test: &str| format!("<sequence k : 1 <= k <= len(s) and {test} :: s[k]>");
+        let queued = format!("{} ++ [x] ++ {}", elements_where("s[k] <= x"), elements_where("s[k] > x"));
+        for (name, body) in [
+            (self.generated.queued.clone(), queued),
+            (self.generated.without.clone(), elements_where("k != x")),
+        ] {
             self.define(
                 build::call(&name, vec![build::named("s", span), build::named("x", span)], span),
                 quote(&body, span, &[]),
@@ -273,7 +308,8 @@ impl<'s> Translator<'s> {
 
     /// What comes before the actions of the initialization: inputs, first values, and alarms that are not set.
     pub fn first_values(&mut self) -> Vec<Component> {
-        let (table, mut components) = (self.table, Vec::new());
+        let table = self.table;
+        let mut components = Vec::new();
         for attribute in &table.attributes {
             let span = attribute.name.span;
             let value = match &attribute.value {
@@ -281,8 +317,10 @@ impl<'s> Translator<'s> {
                     components.extend(self.read_input(attribute));
                     continue;
                 }
-                _ if attribute.is_signal() && self.survey.is_some() => quote("∞", span, &[]),
-                Some(value) if attribute.holder != Holder::Measure => self.text.expr(value),
+                _ if attribute.is_signal() && !self.is_first_pass() => quote("∞", span, &[]),
+                Some(value) if attribute.representation != Representation::Measure => {
+                    self.rewriter.expr(value)
+                }
                 _ => continue,
             };
             let is_whole = matches!(value.kind, ExprKind::List(_) | ExprKind::Quantified(Fold::Sequence, ..))
@@ -294,9 +332,13 @@ impl<'s> Translator<'s> {
                 binder.as_ref(),
                 vec![assign(&table.expr(attribute, &subscripts, span), value.clone())],
             ));
-            if let Some(blank) = attribute.object.and_then(|object| self.own.blanks[object].as_ref()) {
-                let field =
-                    ExprKind::Field(build::named(blank, span).into(), build::name(&attribute.held_as, span));
+            if let Some(default_instance) =
+                attribute.object.and_then(|object| self.generated.default_instances[object.0].as_ref())
+            {
+                let field = ExprKind::Field(
+                    build::named(default_instance, span).into(),
+                    build::name(&attribute.unity_name, span),
+                );
                 let (binder, subscripts) = build::every(own, span);
                 components.extend(for_all(
                     binder.as_ref(),
@@ -316,18 +358,21 @@ impl<'s> Translator<'s> {
         components
     }
 
+    /// Copies an input to its variable if it has one, and checks its sign if its type asks for that.
     fn read_input(&mut self, input: &Attribute) -> Vec<Component> {
-        let (Name { text, span }, mut components) = (&input.name, Vec::new());
-        let (constant, variable) = (build::named(text, *span), build::named(&input.held_as, *span));
-        if input.holder == Holder::Variable {
+        let Name { text, span } = &input.name;
+        let mut components = Vec::new();
+        let constant = build::named(text, *span);
+        let variable = build::named(&input.unity_name, *span);
+        if input.representation == Representation::Variable {
             components.push(assign(
                 &variable,
-                if self.survey.is_some() { constant.clone() } else { variable.clone() },
+                if self.is_first_pass() { variable.clone() } else { constant.clone() },
             ));
         }
-        let (template, word) = match input.nature {
-            Nature::PositiveReal if self.survey.is_some() => ("_0 > 0", "positive"),
-            Nature::NonnegativeReal if self.survey.is_some() => ("_0 >= 0", "nonnegative"),
+        let (template, word) = match input.refinement {
+            Refinement::PositiveReal if !self.is_first_pass() => ("_0 > 0", "positive"),
+            Refinement::NonnegativeReal if !self.is_first_pass() => ("_0 >= 0", "nonnegative"),
             _ => return components,
         };
         let (binder, subscripts) = build::every(input.indices.len(), *span);
@@ -336,9 +381,9 @@ impl<'s> Translator<'s> {
             binder.as_ref(),
             quote(template, *span, &[&build::indexed(constant, &subscripts)]),
         );
-        let complaint = Diagnostic::error(format!("the input `{text}` must be {word}")).at(*span);
-        let passes = self.text.provided(&quote("false", *span, &[]), &test, complaint);
-        components.push(assign(&build::named(&self.own.stopped, *span), passes));
+        let runtime_error = Diagnostic::error(format!("the input `{text}` must be {word}")).at(*span);
+        let passes = self.rewriter.with_runtime_check(&quote("false", *span, &[]), &test, runtime_error);
+        components.push(assign(&build::named(&self.generated.stopped, *span), passes));
         components
     }
 }

@@ -1,12 +1,15 @@
-//! Variates. Each place that draws has its own stream in each instance of its cluster, so the order of
-//! simultaneous clusters changes no number that is drawn.
+//! Random variates, as calls of UNITY's keyed random functions.
+//!
+//! A draw is a pure function of its *keys*: the seed, the place in the text, the values of the `FOR ALL`
+//! names, and how often the cluster has acted. So the order of simultaneous clusters changes no number that
+//! is drawn.
 
 use super::build::{self, quote, walk};
 use crate::source::Span;
-use crate::syntax::condition::tree::{Function, plainly};
+use crate::syntax::condition::tree::{Function, normalize_word};
 use crate::syntax::tree::{Expr, ExprKind};
 
-/// Each with its parameters, and a template in which `KEYS` stands for its keys.
+/// Each variate's name, its parameters, and a template in which `KEYS` stands for its keys.
 const VARIATES: &[(&str, &[&str], &str)] = &[
     ("negexp", &["mean"], "exponential(_0, KEYS)"),
     ("exponential", &["mean"], "exponential(_0, KEYS)"),
@@ -16,7 +19,7 @@ const VARIATES: &[(&str, &[&str], &str)] = &[
     ("randint", &["low", "high"], "randint(_0, _1, KEYS)"),
     ("bernoulli", &["p"], "uniform(KEYS) < _0"),
     ("erlang", &["k", "mean"], "<+ stage' : 1 <= stage' <= _0 :: exponential(_1 / _0, stage', KEYS)>"),
-    // Box and Muller's.
+    // The Box-Muller transform.
     (
         "normal",
         &["mean", "deviation"],
@@ -29,17 +32,17 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn is_variate(name: &str) -> bool {
-    names().any(|known| known == plainly(name))
+    names().any(|known| known == normalize_word(name))
 }
 
 /// Whether a built-in function gives an integer for integers.
 pub(super) fn is_whole(name: &str) -> bool {
-    ["randint", "min", "max", "abs", "floor", "ceil"].contains(&&*plainly(name))
+    ["randint", "min", "max", "abs", "floor", "ceil"].contains(&&*normalize_word(name))
 }
 
-/// A draw, or else how it should have been written.
+/// The expression for a draw, or else help that shows the right arguments.
 pub(super) fn draw(name: &str, arguments: &[Expr], keys: &[Expr], span: Span) -> Result<Expr, String> {
-    let forms = || VARIATES.iter().filter(|(known, ..)| *known == plainly(name));
+    let forms = || VARIATES.iter().filter(|(known, ..)| *known == normalize_word(name));
     let Some((.., template)) = forms().find(|(_, parameters, _)| parameters.len() == arguments.len()) else {
         let forms: Vec<_> =
             forms().map(|(name, parameters, _)| format!("`{name}({})`", parameters.join(", "))).collect();
@@ -53,7 +56,7 @@ pub(super) fn draw(name: &str, arguments: &[Expr], keys: &[Expr], span: Span) ->
     ))
 }
 
-/// One key that stands for several, for a function to draw with.
+/// One key that is a hash of several. It is passed to a function that draws.
 pub(super) fn one_key(keys: Vec<Expr>, span: Span) -> Expr {
     build::call(
         "randint",
@@ -62,7 +65,7 @@ pub(super) fn one_key(keys: Vec<Expr>, span: Span) -> Expr {
     )
 }
 
-/// Whether each function draws, itself or through another.
+/// The name of each function, and whether it draws, itself or through another.
 pub(super) fn functions(all: &[Function]) -> Vec<(String, bool)> {
     let mut found: Vec<_> = all.iter().map(|function| (function.name.text.clone(), false)).collect();
     loop {

@@ -1,4 +1,6 @@
-//! A model as clusters and attributes. In a UNITY program those are the statements and the variables.
+//! The input of the analysis: a model as clusters and attributes.
+//!
+//! In a UNITY program the clusters are the statements, and the attributes are the variables.
 
 use std::collections::BTreeSet;
 
@@ -7,52 +9,65 @@ use crate::lower::balanced;
 use crate::model::*;
 use crate::source::Span;
 
+/// The clusters, attributes and objects of a model.
 pub(crate) struct Chart {
     pub attributes: Vec<Attribute>,
+    /// The names of the objects.
     pub objects: Vec<String>,
     pub clusters: Vec<Cluster>,
+    /// Whether the actions of a cluster run in turn or at once.
     pub order: Order,
-    /// A UNITY program has none.
+    /// The variable that holds the simulation time. A UNITY program has none.
     pub clock: Option<VariableId>,
 }
 
+/// A variable, or one field of every element of an array of objects.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Attribute {
     pub name: String,
     pub span: Span,
     pub variable: VariableId,
-    /// Where the variable is an array of records.
+    /// The field's position, if the variable is an array of objects.
     pub field: Option<usize>,
+    /// Its owner, as a position in [`Chart::objects`].
     pub object: Option<usize>,
+    /// Whether it is a time-based signal, which holds the time of an alarm.
     pub is_signal: bool,
     pub is_input: bool,
     pub is_output: bool,
     /// Whether a measure or a property reads it.
     pub is_reported: bool,
     /// Whether it has a meaningful value even if the initialization gives it none.
-    pub starts_well: bool,
+    pub has_default: bool,
     /// Whether no initial equation sets it, so that it starts with any value.
-    pub is_open: bool,
+    pub starts_arbitrary: bool,
     /// Whether it says which instances there are, so that it matters even if no cluster reads it.
     pub is_structural: bool,
 }
 
+/// An action cluster: some actions, and the condition under which they run.
 #[derive(Clone, Debug)]
 pub(crate) struct Cluster {
     pub kind: Kind,
-    /// Whether it always stops the model, and whether it can.
+    /// Whether it stops the model whenever it acts.
     pub stops: bool,
+    /// Whether it has a `STOP` anywhere, perhaps under an `IF`.
     pub may_stop: bool,
-    /// Its components are the actions.
+    /// The cluster's name and parameters, with its actions as the components.
     pub family: Family,
     pub condition: Expr,
 }
 
+/// What the condition of a cluster depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
+    /// Nothing: it runs once, at the start.
     Initialization,
+    /// Time: it acts only when an alarm goes off.
     Determined,
+    /// Both an alarm and the state.
     Mixed,
+    /// The state alone.
     Contingent,
 }
 
@@ -72,6 +87,7 @@ impl Kind {
 }
 
 impl Attribute {
+    /// Whether a place may lie in this attribute.
     pub fn holds(&self, place: &Place) -> bool {
         self.variable == place.variable
             && self.field.zip(place.field()).is_none_or(|(own, other)| own == other)
@@ -79,36 +95,39 @@ impl Attribute {
 }
 
 impl Chart {
-    /// The private variables of each instance of a program make an object, and the shared ones another.
+    /// The chart of a UNITY program. The private variables of each instance of a program make an object, and
+    /// the shared ones another.
     pub fn of_program(model: &Model) -> Chart {
         let claims = model.properties.iter().flat_map(|property| property.claim.expressions());
-        let (reported, assumed) = (model.variables_in(claims), model.variables_in(&model.assumptions));
+        let reported = model.variables_in(claims);
+        let assumed = model.variables_in(&model.assumptions);
         let targets = model.equations.iter().flat_map(Component::targets);
         let set: BTreeSet<_> = targets.filter_map(Expr::root_variable).collect();
+        // A variable that no equation sets is charted as `x = x`, since it starts with any value.
         let open =
             model.variables.iter().enumerate().filter(|(id, _)| !set.contains(id)).map(|(id, variable)| {
                 let any = vec![Expr::new(ExprKind::Variable(id), variable.ty.clone(), variable.span)];
                 let alternatives = vec![Alternative { guard: None, values: any.clone() }];
                 Component::Assign { targets: any, alternatives, span: variable.span }
             });
-        let mut objects = Vec::<String>::new();
-        let attribute = |(variable, Variable { name, span, .. }): (usize, &Variable)| {
+        let mut objects: Vec<String> = Vec::new();
+        let mut attributes = Vec::new();
+        for (variable, Variable { name, span, .. }) in model.variables.iter().enumerate() {
             let owner = name.rsplit_once('.').map_or(&*model.name, |(owner, _)| owner);
             if !objects.iter().any(|object| object == owner) {
                 objects.push(owner.into());
             }
-            Attribute {
+            attributes.push(Attribute {
                 name: name.clone(),
                 span: *span,
                 variable,
                 object: objects.iter().position(|object| object == owner),
                 is_reported: reported.contains(&variable),
-                is_open: !set.contains(&variable),
-                starts_well: assumed.contains(&variable),
+                starts_arbitrary: !set.contains(&variable),
+                has_default: assumed.contains(&variable),
                 ..Attribute::default()
-            }
-        };
-        let attributes = model.variables.iter().enumerate().map(attribute).collect();
+            });
+        }
         let initially = Family {
             label: "initially".into(),
             span: model.span,
@@ -139,29 +158,33 @@ impl Chart {
     }
 }
 
-/// One of the guards is true, or an assignment with none would change something.
+/// The condition under which a UNITY statement counts as enabled: one of its guards is true, or an assignment
+/// with no guard would change something.
 fn condition(components: &[Component], span: Span) -> Expr {
-    let cases = components.iter().flat_map(|component| match component {
-        Component::Each(domain, inner) if domain.binders().next().is_none() => {
-            let tests = domain.expressions().cloned().chain([condition(inner, span)]);
-            Vec::from_iter(tests.reduce(|a, b| a.joined(Connective::And, b)))
+    let mut cases = Vec::new();
+    for component in components {
+        match component {
+            Component::Each(domain, inner) if domain.binders().next().is_none() => {
+                let tests = domain.expressions().cloned().chain([condition(inner, span)]);
+                cases.extend(tests.reduce(|a, b| a.joined(Connective::And, b)));
+            }
+            Component::Each(domain, inner) => {
+                let exists =
+                    ExprKind::Fold(Fold::Exists, domain.clone().into(), condition(inner, span).into());
+                cases.push(Expr::new(exists, Type::Boolean, span));
+            }
+            Component::Assign { targets, alternatives, .. } => {
+                for Alternative { guard, values } in alternatives {
+                    if let Some(guard) = guard {
+                        cases.push(guard.clone());
+                        continue;
+                    }
+                    for (target, value) in targets.iter().zip(values) {
+                        cases.push(target.clone().compared(Comparison::NotEqual, value.clone()));
+                    }
+                }
+            }
         }
-        Component::Each(domain, inner) => {
-            let somewhere =
-                ExprKind::Fold(Fold::Exists, domain.clone().into(), condition(inner, span).into());
-            vec![Expr::new(somewhere, Type::Boolean, span)]
-        }
-        Component::Assign { targets, alternatives, .. } => {
-            Vec::from_iter(alternatives.iter().flat_map(|case| {
-                let differs = |(target, value): (&Expr, &Expr)| {
-                    target.clone().compared(Comparison::NotEqual, value.clone())
-                };
-                case.guard.clone().map_or_else(
-                    || targets.iter().zip(&case.values).map(differs).collect(),
-                    |guard| vec![guard],
-                )
-            }))
-        }
-    });
-    balanced(cases.collect(), &mut |a, b| a.joined(Connective::Or, b)).unwrap_or(Expr::boolean(false, span))
+    }
+    balanced(cases, &mut |a, b| a.joined(Connective::Or, b)).unwrap_or(Expr::boolean(false, span))
 }

@@ -1,115 +1,157 @@
-//! What some assignments do, as expressions in the state before them.
+//! Symbolic execution: the effect of some assignments, as expressions over the state before them.
 //!
-//! That turns the actions of a cluster, which follow one another, into one statement. It also tells which
-//! conditions a cluster is sure to leave false.
+//! The actions of a Condition Specification's cluster run one after another, but a UNITY statement makes all
+//! its assignments at once. To turn the one into the other, [`SymbolicState`] executes the actions on
+//! expressions in place of values (King, *Symbolic Execution and Program Testing*, 1976). It keeps a list of
+//! writes, each with the guards under which it happens. Reading a place gives a conditional expression over
+//! the earlier writes that may overlap it, so branches are merged and never forked. Loops are unrolled.
+//!
+//! There are two entry points. [`compose_in_turn`] is exact, and fails on what it cannot express.
+//! [`Aftermath`] is approximate: it puts an unknown in place of such a value, and tells which conditions the
+//! actions are sure to leave false.
+//!
+//! Invariant: every stored expression, be it a value, a subscript or a guard, refers to the state before the
+//! first action.
 
-mod enabling;
 mod interval;
 mod place;
-mod reading;
+mod postcondition;
 mod statement;
+mod substitution;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use enabling::{Aftermath, Condition};
 pub(crate) use place::Place;
+pub(crate) use postcondition::{Aftermath, Condition};
 
 use crate::interpret::Evaluator;
 use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
 
-/// How the components of a statement are meant.
+/// Whether the components of a statement run one after another, or simultaneously.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Order {
-    /// Each sees what those before it wrote.
+    /// Each component sees what the earlier ones wrote, as in a cluster.
     InTurn,
+    /// Every component reads the state before the statement, as in UNITY.
     AtOnce,
 }
 
-/// All its expressions are in the state before.
+/// A position in [`SymbolicState::guards`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct GuardId(usize);
+
+/// One assignment to a place. All its expressions refer to the state before the first action.
 #[derive(Clone)]
 struct Write {
-    /// Positions in [`Effect::guards`], outermost first.
-    guards: Vec<usize>,
+    /// The path condition under which the assignment happens, outermost guard first.
+    guards: Vec<GuardId>,
     place: Place,
     value: Expr,
 }
 
-pub(crate) struct Effect<'m> {
+/// The state of a symbolic execution: the writes so far, and the context of the action being executed.
+pub(crate) struct SymbolicState<'m> {
     model: &'m Model,
-    /// Whether what cannot be worked out may be left unknown. Such an effect makes no statement.
-    is_rough: bool,
+    /// Whether a value that cannot be expressed may be replaced by an unknown, which is an unbound local. An
+    /// approximate state cannot be turned into a statement.
+    is_approximate: bool,
+    /// The writes so far, oldest first, without those that a later write surely replaces.
     writes: Vec<Write>,
-    /// What a rough effect has read.
+    /// The places read so far. Only an approximate execution records them.
     reads: Vec<Place>,
-    /// Whether reads see the writes.
-    is_after: bool,
+    /// False while executing simultaneous components, whose reads all see the state before.
+    reads_see_writes: bool,
+    /// Every guard met so far, indexed by [`GuardId`].
     guards: Vec<Expr>,
-    /// The guards around the text at hand.
-    assumed: Vec<usize>,
-    /// What stands for each local of that text, innermost last.
+    /// The guards that enclose the action being executed, outermost first.
+    path_condition: Vec<GuardId>,
+    /// The expression that replaces each local in scope, innermost last.
     locals: Vec<(Slot, Expr)>,
-    /// Every binder that is made gets a slot of its own, so none can capture another's name.
+    /// The next unused slot. Every binder that is made gets its own, so none can capture another's name.
     next_slot: Slot,
-    /// The variables that are assigned in the loops around the text that are not written out.
-    unsteady: Vec<VariableId>,
-    passes: usize,
+    /// The variables whose values are unknown, because an enclosing loop that was not unrolled assigns them.
+    havocked: Vec<VariableId>,
+    /// How many more loop iterations may be unrolled.
+    iterations_left: usize,
+    /// The expression nodes produced so far. Substitution can grow exponentially, so `work_limit` bounds
+    /// this.
     work: usize,
-    most_work: usize,
+    work_limit: usize,
 }
 
+/// A result, or the reason why the actions cannot be executed symbolically.
 type Outcome<T> = Result<T, Diagnostic>;
 
-/// The components of one statement that does what some do in turn.
-pub(crate) fn in_one_step(model: &Model, family: &Family, actions: &[Component]) -> Outcome<Vec<Component>> {
-    let mut effect = Effect::new(model, Order::InTurn, family.parameters.len());
-    effect.locals = parameters(family, 0).into_iter().enumerate().collect();
-    effect.components(actions)?;
-    effect.statement()
+/// Returns simultaneous components that have the same effect as executing `actions` one after another. The
+/// actions may use the parameters of `family`.
+pub(crate) fn compose_in_turn(
+    model: &Model,
+    family: &Family,
+    actions: &[Component],
+) -> Outcome<Vec<Component>> {
+    let mut state = SymbolicState::new(model, Order::InTurn, family.parameters.len());
+    state.locals = parameters(family, 0).into_iter().enumerate().collect();
+    state.execute(actions)?;
+    state.statement()
 }
 
-/// The parameters of a family, as locals from a slot on.
+/// The parameters of a family, as locals in consecutive slots from `first`.
 fn parameters(family: &Family, first: Slot) -> Vec<Expr> {
     let local =
         |(slot, (_, ty)): (Slot, &(_, Type))| Expr::new(ExprKind::Local(slot), ty.clone(), family.span);
     (first..).zip(&family.parameters).map(local).collect()
 }
 
-impl<'m> Effect<'m> {
+impl<'m> SymbolicState<'m> {
     fn new(model: &'m Model, order: Order, next_slot: Slot) -> Self {
-        Effect {
+        SymbolicState {
             model,
-            is_rough: false,
+            is_approximate: false,
             writes: Vec::new(),
             reads: Vec::new(),
-            is_after: order == Order::InTurn,
+            reads_see_writes: order == Order::InTurn,
             guards: Vec::new(),
-            assumed: Vec::new(),
+            path_condition: Vec::new(),
             locals: Vec::new(),
             next_slot,
-            unsteady: Vec::new(),
-            passes: limits::LOOP_PASSES,
+            havocked: Vec::new(),
+            iterations_left: limits::LOOP_PASSES,
             work: 0,
-            most_work: limits::CLUSTER_WORK,
+            work_limit: limits::CLUSTER_WORK,
         }
     }
 
-    fn components(&mut self, components: &[Component]) -> Outcome<()> {
-        components.iter().try_for_each(|component| match component {
-            Component::Each(domain, inner) => self.each(&domain.clauses, inner),
-            Component::Assign { targets, alternatives, .. } => self.assign(targets, alternatives),
-        })
+    /// Executes some components, one after another.
+    fn execute(&mut self, components: &[Component]) -> Outcome<()> {
+        for component in components {
+            match component {
+                Component::Each(domain, body) => self.unroll_loop(domain, body)?,
+                Component::Assign { targets, alternatives, .. } => self.assign(targets, alternatives)?,
+            }
+        }
+        Ok(())
     }
 
+    /// Executes one multiple assignment. All its right sides are read before any of its targets is written.
     fn assign(&mut self, targets: &[Expr], alternatives: &[Alternative]) -> Outcome<()> {
-        let (mut writes, mut none) = (Vec::new(), Vec::new());
+        let mut writes = Vec::new();
+        let mut negated_guards = Vec::new();
         for Alternative { guard, values } in alternatives {
             let guard = match guard {
-                Some(guard) => self.read(guard).inspect(|guard| none.push(guard.clone().negated()))?,
-                None => all(std::mem::take(&mut none), targets[0].span),
+                Some(guard) => {
+                    let guard = self.read(guard)?;
+                    negated_guards.push(guard.clone().negated());
+                    guard
+                }
+                None => conjoin(std::mem::take(&mut negated_guards), targets[0].span),
             };
-            self.under(guard, |this| {
-                let write = |(target, value)| this.write(target, value).map(|write| writes.push(write));
-                targets.iter().zip(values).try_for_each(write)
+            self.with_guard(guard, |this| {
+                for (target, value) in targets.iter().zip(values) {
+                    writes.push(this.write(target, value)?);
+                }
+                Ok(())
             })?;
         }
         for write in writes {
@@ -121,24 +163,28 @@ impl<'m> Effect<'m> {
         Ok(())
     }
 
+    /// The write that `target := value` makes under the current path condition.
     fn write(&mut self, target: &Expr, value: &Expr) -> Outcome<Write> {
         let place = self.locate(target)?.expect("a target is a place");
-        if !self.unsteady.is_empty() {
-            return Ok(Write { guards: self.assumed.clone(), place, value: self.unknown(value) });
+        if !self.havocked.is_empty() {
+            return Ok(Write { guards: self.path_condition.clone(), place, value: self.unknown(value) });
         }
         let is_repeated = self.writes.iter().any(|old| place.covers(&old.place));
         if is_repeated
-            && !self.assumed.is_empty()
+            && !self.path_condition.is_empty()
             && let Some(value) = self.accumulation(target, value)?
         {
             return Ok(Write { guards: Vec::new(), place, value });
         }
-        Ok(Write { guards: self.assumed.clone(), place, value: self.read(value)? })
+        Ok(Write { guards: self.path_condition.clone(), place, value: self.read(value)? })
     }
 
-    /// Moves the guards of `x := x + e` onto e. Otherwise x would double in size with each such action.
+    /// Turns a guarded `x := x + e` into the unguarded `x := x + (e if guard ~ 0 otherwise)`, and likewise
+    /// for `-` and `append`. Otherwise the expression for x would double in size with each such action.
+    /// Returns the new right side, or `None` if the assignment has another form.
     fn accumulation(&mut self, target: &Expr, value: &Expr) -> Outcome<Option<Expr>> {
-        let (span, ty) = (value.span, value.ty.clone());
+        let span = value.span;
+        let ty = value.ty.clone();
         let node = |kind| Expr::new(kind, ty.clone(), span);
         let (total, term, nothing) = match &value.kind {
             ExprKind::Arithmetic(Operator::Add | Operator::Subtract, total, term) => {
@@ -153,98 +199,106 @@ impl<'m> Effect<'m> {
             return Ok(None);
         }
         let term = self.read(&term)?;
-        let assumed = std::mem::take(&mut self.assumed);
-        let term = choice(self.conjunction(&assumed, span), term, node(ExprKind::Literal(nothing)));
+        let path_condition = std::mem::take(&mut self.path_condition);
+        let term =
+            if_then_else(self.conjunction(&path_condition, span), term, node(ExprKind::Literal(nothing)));
         let total = self.read(total);
-        self.assumed = assumed;
+        self.path_condition = path_condition;
         Ok(Some(node(match value.kind {
             ExprKind::Arithmetic(operator, ..) => ExprKind::Arithmetic(operator, total?.into(), term.into()),
             _ => ExprKind::Builtin(Builtin::Concat, vec![total?, term]),
         })))
     }
 
-    fn under(&mut self, guard: Expr, work: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<()> {
-        match &guard.kind {
-            ExprKind::Literal(truth) => return if truth.is_true() { work(self) } else { Ok(()) },
-            _ => self.assumed.push(self.guards.len()),
+    /// Does some work with one more guard in the path condition, or skips it if the guard is the literal `false`.
+    fn with_guard(&mut self, guard: Expr, work: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<()> {
+        if let Some(is_true) = truth(&guard) {
+            return if is_true { work(self) } else { Ok(()) };
         }
+        self.path_condition.push(GuardId(self.guards.len()));
         self.guards.push(guard);
         let outcome = work(self);
-        self.assumed.pop();
+        self.path_condition.pop();
         outcome
     }
 
-    fn conjunction(&self, guards: &[usize], span: Span) -> Expr {
-        all(guards.iter().map(|&guard| self.guards[guard].clone()).collect(), span)
+    fn conjunction(&self, guards: &[GuardId], span: Span) -> Expr {
+        conjoin(guards.iter().map(|&guard| self.guards[guard.0].clone()).collect(), span)
     }
 
-    /// Writes a loop out. Its bindings are those of the state in which it begins.
-    fn each(&mut self, clauses: &[Clause], body: &[Component]) -> Outcome<()> {
-        let mut passes = Vec::new();
-        let budget = self.passes;
-        let is_vague = match self.list(clauses, &mut Pass::default(), &mut passes) {
-            Ok(()) => false,
-            Err(_) if self.is_rough => {
-                let names = clauses.iter().filter_map(|clause| match clause {
-                    Clause::Bind(binder) => Some(binder),
-                    Clause::Require(_) => None,
-                });
-                let span = Span::default();
-                let locals = names.map(|name| (name.slot, self.fresh(name.ty.clone(), span))).collect();
-                let tests = vec![self.fresh(Type::Boolean, span)];
-                (passes, self.passes) = (vec![Pass { locals, tests }], budget);
-                true
+    /// Executes a loop's body once for each binding that its domain has in the state where the loop begins.
+    ///
+    /// If the bindings cannot be listed, an approximate execution takes the body once, with unknown bindings,
+    /// and treats each variable that the body assigns as unknown.
+    fn unroll_loop(&mut self, domain: &Domain, body: &[Component]) -> Outcome<()> {
+        let outer_locals = self.locals.len();
+        let outer_havocked = self.havocked.len();
+        let budget = self.iterations_left;
+        let span = Span::default();
+        let mut iterations = Vec::new();
+        if let Err(problem) =
+            self.list_iterations(&domain.clauses, &mut Iteration::default(), &mut iterations)
+        {
+            if !self.is_approximate {
+                return Err(problem);
             }
-            Err(problem) => return Err(problem),
-        };
-        let outer = (self.locals.len(), self.unsteady.len());
-        if is_vague {
-            self.unsteady.extend(body.iter().flat_map(Component::targets).filter_map(Expr::root_variable));
+            let locals =
+                domain.binders().map(|name| (name.slot, self.fresh(name.ty.clone(), span))).collect();
+            iterations = vec![Iteration { locals, tests: vec![self.fresh(Type::Boolean, span)] }];
+            self.iterations_left = budget;
+            self.havocked.extend(body.iter().flat_map(Component::targets).filter_map(Expr::root_variable));
         }
-        for Pass { locals, tests } in passes {
+        for Iteration { locals, tests } in iterations {
             self.locals.extend(locals);
-            self.under(all(tests, Span::default()), |this| this.components(body))?;
-            self.locals.truncate(outer.0);
+            self.with_guard(conjoin(tests, span), |this| this.execute(body))?;
+            self.locals.truncate(outer_locals);
         }
-        self.unsteady.truncate(outer.1);
+        self.havocked.truncate(outer_havocked);
         Ok(())
     }
 
-    fn list(&mut self, clauses: &[Clause], pass: &mut Pass, passes: &mut Vec<Pass>) -> Outcome<()> {
+    /// Adds to `iterations` every way to extend `partial` by the bindings and tests of `clauses`.
+    fn list_iterations(
+        &mut self,
+        clauses: &[Clause],
+        partial: &mut Iteration,
+        iterations: &mut Vec<Iteration>,
+    ) -> Outcome<()> {
         let binder = match clauses.first() {
             None => {
-                passes.push(pass.clone());
+                iterations.push(partial.clone());
                 return Ok(());
             }
             Some(Clause::Require(test)) => {
-                pass.tests.push(self.read(test)?);
-                let outcome = self.list(&clauses[1..], pass, passes);
-                pass.tests.pop();
+                partial.tests.push(self.read(test)?);
+                let outcome = self.list_iterations(&clauses[1..], partial, iterations);
+                partial.tests.pop();
                 return outcome;
             }
             Some(Clause::Bind(binder)) => binder,
         };
         for value in self.values(binder)? {
             self.locals.push((binder.slot, value.clone()));
-            pass.locals.push((binder.slot, value));
-            let outcome = self.list(&clauses[1..], pass, passes);
+            partial.locals.push((binder.slot, value));
+            let outcome = self.list_iterations(&clauses[1..], partial, iterations);
             self.locals.pop();
-            pass.locals.pop();
+            partial.locals.pop();
             outcome?;
         }
         Ok(())
     }
 
+    /// The values that a loop's name takes. They count against `iterations_left`.
     fn values(&mut self, binder: &Binder) -> Outcome<Vec<Expr>> {
-        let (values, span): (Vec<_>, _) = match &binder.values {
+        let (values, span) = match &binder.values {
             Values::Only(expr) => return Ok(vec![self.read(expr)?]),
             Values::Between(low, high) => {
                 let all = self.constant(low)?.as_int()..=self.constant(high)?.as_int();
-                (all.take(self.passes + 1).map(Value::Int).collect(), high.span)
+                (all.take(self.iterations_left + 1).map(Value::Int).collect::<Vec<_>>(), high.span)
             }
             Values::In(set) => (self.constant(set)?.children().cloned().collect(), set.span),
         };
-        self.passes = self.passes.checked_sub(values.len()).ok_or_else(|| {
+        self.iterations_left = self.iterations_left.checked_sub(values.len()).ok_or_else(|| {
             let message =
                 format!("the loops of this cluster are past the limit of {} passes", limits::LOOP_PASSES);
             Diagnostic::error(message).at(span).help("a `FOR ALL` cluster can have any number of instances")
@@ -255,6 +309,7 @@ impl<'m> Effect<'m> {
             .collect())
     }
 
+    /// The value of a loop's bound, which must not depend on the state.
     fn constant(&mut self, expr: &Expr) -> Outcome<Value> {
         match self.read(expr)?.kind {
             ExprKind::Literal(value) => Ok(value),
@@ -266,17 +321,19 @@ impl<'m> Effect<'m> {
         }
     }
 
+    /// A local in a slot that nothing else uses.
     fn fresh(&mut self, ty: Type, span: Span) -> Expr {
         self.next_slot += 1;
         Expr::new(ExprKind::Local(self.next_slot - 1), ty, span)
     }
 
+    /// An unknown value with the type of `expr`.
     fn unknown(&mut self, expr: &Expr) -> Expr {
         self.fresh(expr.ty.clone(), expr.span)
     }
 
-    /// An operation, or its value if that needs no state.
-    fn folded(&self, expr: Expr) -> Expr {
+    /// Replaces an operation on literals by its value, unless that is a run-time error.
+    fn fold_constants(&self, expr: Expr) -> Expr {
         use ExprKind::*;
         let is_literal = |expr: &Expr| matches!(expr.kind, Literal(_));
         let is_plain =
@@ -293,17 +350,18 @@ impl<'m> Effect<'m> {
 
 /// One binding of a loop's names, and the tests that it must pass.
 #[derive(Clone, Default)]
-struct Pass {
+struct Iteration {
     locals: Vec<(Slot, Expr)>,
     tests: Vec<Expr>,
 }
 
+/// The value of a predicate that is a literal.
 fn truth(expr: &Expr) -> Option<bool> {
     if let ExprKind::Literal(value) = &expr.kind { Some(value.is_true()) } else { None }
 }
 
-/// From left to right.
-fn all(mut tests: Vec<Expr>, span: Span) -> Expr {
+/// The conjunction of some tests, from left to right, with literals simplified away.
+fn conjoin(mut tests: Vec<Expr>, span: Span) -> Expr {
     if tests.iter().any(|test| truth(test) == Some(false)) {
         return Expr::boolean(false, span);
     }
@@ -312,11 +370,12 @@ fn all(mut tests: Vec<Expr>, span: Span) -> Expr {
 }
 
 /// `yes if test ~ no otherwise`
-fn choice(test: Expr, yes: Expr, no: Expr) -> Expr {
+fn if_then_else(test: Expr, yes: Expr, no: Expr) -> Expr {
     if let Some(truth) = truth(&test) {
         return if truth { yes } else { no };
     }
-    let (ty, span) = (crate::lower::loosened(&no.ty), no.span);
+    let ty = crate::lower::loosened(&no.ty);
+    let span = no.span;
     let cases = vec![
         Alternative { guard: Some(test), values: vec![yes] },
         Alternative { guard: None, values: vec![no] },

@@ -1,62 +1,75 @@
-//! Variables and their pieces, and when two of them are one.
+//! Places, which are variables under subscripts and fields, and the alias analysis that says when two
+//! overlap.
 
 use crate::model::*;
 use crate::source::Span;
 
+/// A variable or a part of one, such as `A[i].f`. Its subscripts are expressions.
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
     pub variable: VariableId,
-    pub steps: Vec<Step>,
+    /// The path from the variable to the part.
+    pub selectors: Vec<Selector>,
     pub span: Span,
 }
 
+/// One step from a value to a part of it: a field by its position, or an element by its subscript.
 #[derive(Clone, Debug)]
-pub(crate) enum Step {
+pub(crate) enum Selector {
     Field(usize),
     At(Expr),
 }
 
 impl Place {
+    /// The place that an expression names, if it names one.
     pub fn of(mut expr: &Expr) -> Option<Place> {
-        let (variable, span, mut steps) = (expr.root_variable()?, expr.span, Vec::new());
+        let variable = expr.root_variable()?;
+        let span = expr.span;
+        let mut selectors = Vec::new();
         while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &expr.kind {
-            steps.push(match &expr.kind {
-                ExprKind::Field(_, field) => Step::Field(*field),
-                _ => Step::At(expr.children()[1].clone()),
+            selectors.push(match &expr.kind {
+                ExprKind::Field(_, field) => Selector::Field(*field),
+                _ => Selector::At(expr.children()[1].clone()),
             });
             expr = base;
         }
-        steps.reverse();
-        Some(Place { variable, steps, span })
+        selectors.reverse();
+        Some(Place { variable, selectors, span })
     }
 
     pub(super) fn whole(variable: VariableId, span: Span) -> Place {
-        Place { variable, steps: Vec::new(), span }
+        Place { variable, selectors: Vec::new(), span }
     }
 
-    /// The first field on the way to it.
+    /// The first field selected on the way to this place. In an array of objects, that is the attribute.
     pub fn field(&self) -> Option<usize> {
-        self.steps.iter().find_map(|step| if let Step::Field(field) = step { Some(*field) } else { None })
+        self.selectors
+            .iter()
+            .find_map(|selector| if let Selector::Field(field) = selector { Some(*field) } else { None })
     }
 
+    /// The expression that reads this place.
     pub(super) fn expr(&self, model: &Model) -> Expr {
         let ty = model.variables[self.variable].ty.clone();
-        select(Expr::new(ExprKind::Variable(self.variable), ty, self.span), &self.steps)
+        select(Expr::new(ExprKind::Variable(self.variable), ty, self.span), &self.selectors)
     }
 
-    pub(super) fn then(&self, step: Step) -> Place {
-        Place { steps: self.steps.iter().cloned().chain([step]).collect(), ..*self }
+    pub(super) fn child(&self, selector: Selector) -> Place {
+        Place { selectors: self.selectors.iter().cloned().chain([selector]).collect(), ..*self }
     }
 
-    /// The pairs of subscripts that must be equal for one to lie in the other, unless that cannot be.
-    pub fn meeting<'a>(&'a self, other: &'a Place) -> Option<Vec<(&'a Expr, &'a Expr)>> {
-        (self.variable == other.variable).then_some(())?;
+    /// The pairs of subscripts that must be equal for one of two places to contain the other. `None` if the
+    /// places are surely disjoint, and empty if they surely overlap.
+    pub fn overlap_conditions<'a>(&'a self, other: &'a Place) -> Option<Vec<(&'a Expr, &'a Expr)>> {
+        if self.variable != other.variable {
+            return None;
+        }
         let mut pairs = Vec::new();
-        for steps in self.steps.iter().zip(&other.steps) {
-            match steps {
-                (Step::Field(a), Step::Field(b)) if a == b => {}
-                (Step::At(a), Step::At(b)) if is_same(a, b) => {}
-                (Step::At(a), Step::At(b))
+        for selectors in self.selectors.iter().zip(&other.selectors) {
+            match selectors {
+                (Selector::Field(a), Selector::Field(b)) if a == b => {}
+                (Selector::At(a), Selector::At(b)) if is_same(a, b) => {}
+                (Selector::At(a), Selector::At(b))
                     if [a, b].iter().any(|e| !matches!(e.kind, ExprKind::Literal(_))) =>
                 {
                     pairs.push((a, b));
@@ -67,30 +80,32 @@ impl Place {
         Some(pairs)
     }
 
-    /// Whether the other surely lies in this.
+    /// Whether this place surely contains `other`.
     pub(super) fn covers(&self, other: &Place) -> bool {
-        self.steps.len() <= other.steps.len() && self.meeting(other).is_some_and(|pairs| pairs.is_empty())
+        self.selectors.len() <= other.selectors.len()
+            && self.overlap_conditions(other).is_some_and(|pairs| pairs.is_empty())
     }
 }
 
-/// A piece of a value.
-pub(super) fn select(whole: Expr, steps: &[Step]) -> Expr {
-    steps.iter().fold(whole, |whole, step| {
-        let (ty, span) =
-            (whole.ty.child(if let Step::Field(field) = step { *field } else { 0 }).clone(), whole.span);
-        match (step, whole.kind) {
-            (Step::Field(field), ExprKind::Make(mut fields)) => fields.swap_remove(*field),
-            (Step::Field(field), kind) => {
+/// The expression for the part of `whole` that some selectors lead to.
+pub(super) fn select(whole: Expr, selectors: &[Selector]) -> Expr {
+    selectors.iter().fold(whole, |whole, selector| {
+        let ty = whole.ty.child(if let Selector::Field(field) = selector { *field } else { 0 }).clone();
+        let span = whole.span;
+        match (selector, whole.kind) {
+            (Selector::Field(field), ExprKind::Make(mut fields)) => fields.swap_remove(*field),
+            (Selector::Field(field), kind) => {
                 Expr::new(ExprKind::Field(Expr { kind, ..whole }.into(), *field), ty, span)
             }
-            (Step::At(at), kind) => {
+            (Selector::At(at), kind) => {
                 Expr::new(ExprKind::Index(Expr { kind, ..whole }.into(), at.clone().into()), ty, span)
             }
         }
     })
 }
 
-/// If so, they have the same value wherever both stand.
+/// Whether two expressions are syntactically equal, spans aside, and so have the same value in one state. It
+/// is false for quantifiers and conditionals, which it does not compare.
 pub(super) fn is_same(a: &Expr, b: &Expr) -> bool {
     use ExprKind::*;
     let is_alike = match (&a.kind, &b.kind) {
@@ -106,7 +121,8 @@ pub(super) fn is_same(a: &Expr, b: &Expr) -> bool {
         _ => false,
     };
     is_alike && {
-        let (a, b) = (a.children(), b.children());
+        let a = a.children();
+        let b = b.children();
         a.len() == b.len() && a.into_iter().zip(b).all(|(a, b)| is_same(a, b))
     }
 }

@@ -1,12 +1,20 @@
 //! The initial states of a model: the solutions of its equations that satisfy its assumptions.
 //!
-//! An `Err` is bad input: no state at all, equations that disagree or are circular, or a run-time error in
-//! an equation or assumption. An error does not count in a state that an assumption rules out.
+//! This is a constraint problem, solved by propagation and chronological backtracking (Dechter, *Constraint
+//! Processing*, 2003). `rules` splits the equations and assumptions into small rules. `solver` evaluates them
+//! on a partly filled state, the `store`, and suspends each one that reads a *gap*: a part of the state that
+//! has no value yet. `search` then chooses values for the gaps that no equation will fill, and `bounds` lets
+//! an assumption fail before all its gaps are filled.
+//!
+//! An `Err` is bad input: no state at all, equations that disagree or are circular, or a run-time error in an
+//! equation or assumption. An error does not count in a state that an assumption rules out.
+//!
+//! The state that a seed draws is part of the released behaviour, so the order of choices must not change.
 
 mod attempt;
+mod bounds;
 mod bulk;
-mod complaints;
-mod estimate;
+mod diagnostics;
 mod outline;
 mod rules;
 mod search;
@@ -23,6 +31,7 @@ use crate::model::{Model, State, Value};
 use crate::source::Diagnostic;
 
 impl<'a> Starts<'a> {
+    /// Solves all that needs no choice, within the default limit on work.
     pub fn new(model: &'a Model) -> Result<Self, Vec<Diagnostic>> {
         Starts::within(model, limits::INITIAL_WORK)
     }

@@ -1,4 +1,8 @@
 //! An initial state without its large arrays, and the equations from which an engine can fill those in.
+//!
+//! The solver keeps a record for every scalar, which is slow for millions of them. A large variable is left
+//! to the engine if nothing that the solver evaluates reads it, and its equations read only values that are
+//! the same in every initial state.
 
 use std::collections::BTreeSet;
 
@@ -13,48 +17,46 @@ use crate::source::Diagnostic;
 /// The solver is quick enough for a variable with fewer scalars.
 const LARGE: usize = 1 << 13;
 
-/// It is the state that [`draw`](super::draw) gives, if each setting in turn gives every scalar of its
-/// variable one value, and hits no error.
+/// An initial state with its large variables left out. Executing the settings in turn completes it to the
+/// state that [`draw`](super::draw) gives, provided that each gives every scalar of its variable one value,
+/// and hits no error.
 pub(crate) struct Outline {
-    /// Those variables that have no setting.
+    /// Indexed by variable. `None` for one that is left out.
     pub values: Vec<Option<Value>>,
     pub warnings: Vec<Diagnostic>,
-    /// The equations of a variable as one statement, which reads only what is known before it.
+    /// For each variable that is left out, its equations as one statement, which reads only what is known
+    /// before it.
     pub settings: Vec<(VariableId, Family)>,
 }
 
-/// `None` if there is nothing to leave out, or anything to complain of.
+/// The outline of the state that a seed draws. `None` if no variable can be left out, or if there is an
+/// error, which [`draw`](super::draw) will then report.
 pub(crate) fn outline(model: &Model, seed: u64) -> Option<Outline> {
-    let mut left_out: Vec<_> =
+    let is_large: Vec<_> =
         model.variables.iter().map(|variable| scalars(&variable.ty) >= Some(LARGE)).collect();
-    left_out.contains(&true).then_some(())?;
+    if !is_large.contains(&true) {
+        return None;
+    }
     let rules = rules::of(model);
     let reads: Vec<_> = rules.iter().map(|rule| reads(model, rule)).collect();
-    let mut firsts = vec![None; model.variables.len()];
-    for (position, rule) in rules.iter().enumerate().rev() {
-        variable_of(rule).into_iter().for_each(|variable| firsts[variable] = Some(position));
+    let left_out = variables_to_leave_out(is_large, &rules, &reads);
+    if !left_out.contains(&true) {
+        return None;
     }
-    left_out.iter_mut().zip(&firsts).for_each(|(is_left_out, first)| *is_left_out &= first.is_some());
-    // Nothing that the solver works out, or that comes earlier, may need one.
-    while let Some(needed) = rules.iter().zip(&reads).find_map(|(rule, reads)| {
-        let setting = variable_of(rule).filter(|&variable| left_out[variable]).and_then(|v| firsts[v]);
-        reads.iter().find(|&&read| left_out[read] && firsts[read] >= setting)
-    }) {
-        left_out[*needed] = false;
-    }
-    left_out.contains(&true).then_some(())?;
 
-    let (mut kept, mut settings, mut inputs) = (Vec::new(), Vec::<(_, Family)>::new(), BTreeSet::new());
+    let mut kept = Vec::new();
+    let mut settings: Vec<(VariableId, Family)> = Vec::new();
+    let mut inputs = BTreeSet::new();
     for (rule, reads) in rules.into_iter().zip(reads) {
-        let Some(variable) = variable_of(&rule).filter(|&variable| left_out[variable]) else {
+        let Some(variable) = rule.variable().filter(|&variable| left_out[variable]) else {
             kept.push(rule);
             continue;
         };
         inputs.extend(reads);
-        let position = settings.iter().position(|setting| setting.0 == variable).unwrap_or_else(|| {
+        let position = settings.iter().position(|setting| setting.0 == variable).unwrap_or(settings.len());
+        if position == settings.len() {
             settings.push((variable, no_equations(&model.variables[variable])));
-            settings.len() - 1
-        });
+        }
         if let Body::Equation { assignment, .. } = rule.body {
             let domain = Domain { clauses: rule.clauses.into_iter().cloned().collect() };
             settings[position].1.components.push(Component::Each(domain, vec![assignment]));
@@ -62,12 +64,36 @@ pub(crate) fn outline(model: &Model, seed: u64) -> Option<Outline> {
     }
     let solver = Solver::new(model, kept, Store::without(model, &left_out), limits::INITIAL_WORK);
     let mut starts = Starts::of(solver).ok()?;
-    inputs.iter().all(|&variable| starts.is_settled(variable)).then_some(())?;
+    if !inputs.iter().all(|&variable| starts.is_settled(variable)) {
+        return None;
+    }
     let values = starts.draw(seed).ok()?.into_iter().zip(left_out);
     let values = values.map(|(value, is_left_out)| (!is_left_out).then_some(value)).collect();
     Some(Outline { values, warnings: starts.warnings(), settings })
 }
 
+/// Indexed by variable: whether it is large, has an equation, and is read only by the equations of later
+/// variables that are left out too. `reads` has the variables that each rule reads.
+fn variables_to_leave_out(is_large: Vec<bool>, rules: &[Rule], reads: &[BTreeSet<VariableId>]) -> Vec<bool> {
+    let mut first_rule = vec![None; is_large.len()];
+    for (position, rule) in rules.iter().enumerate() {
+        if let Some(variable) = rule.variable() {
+            first_rule[variable].get_or_insert(position);
+        }
+    }
+    let mut left_out: Vec<_> =
+        is_large.iter().zip(&first_rule).map(|(&large, first)| large && first.is_some()).collect();
+    while let Some(needed) = rules.iter().zip(reads).find_map(|(rule, reads)| {
+        // This is `None`, which is before every position, for a rule that the solver evaluates.
+        let set_at = rule.variable().filter(|&variable| left_out[variable]).and_then(|v| first_rule[v]);
+        reads.iter().find(|&&read| left_out[read] && first_rule[read] >= set_at)
+    }) {
+        left_out[*needed] = false;
+    }
+    left_out
+}
+
+/// An empty statement, named after a variable.
 fn no_equations(variable: &Variable) -> Family {
     Family {
         label: variable.name.clone(),
@@ -81,7 +107,7 @@ fn no_equations(variable: &Variable) -> Family {
     }
 }
 
-/// `None` if it holds a sequence or a set.
+/// The number of scalars in a value of a type. `None` if it holds a sequence or a set.
 fn scalars(ty: &Type) -> Option<usize> {
     match ty {
         Type::Array(array) => Some(array.length() * scalars(&array.element)?),
@@ -90,10 +116,7 @@ fn scalars(ty: &Type) -> Option<usize> {
     }
 }
 
-fn variable_of(rule: &Rule) -> Option<VariableId> {
-    if let Body::Equation { target, .. } = rule.body { target.root_variable() } else { None }
-}
-
+/// The variables that a rule reads. The target of an equation counts only through its subscripts.
 fn reads(model: &Model, rule: &Rule) -> BTreeSet<VariableId> {
     let mut exprs: Vec<_> = rule.clauses.iter().flat_map(|clause| clause.expressions()).collect();
     match &rule.body {

@@ -1,4 +1,4 @@
-//! Equations and assumptions, cut into the smallest pieces that can be tried apart.
+//! Splits the equations and assumptions into the smallest rules that can be evaluated separately.
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -6,24 +6,57 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use crate::model::*;
 use crate::source::Span;
 
-/// Something that holds for every binding of some clauses.
+/// An equation or an assumption, which must hold for every binding of the quantifier clauses around it.
 pub(super) struct Rule<'a> {
     pub clauses: Vec<&'a Clause>,
     pub body: Body<'a>,
 }
 
+/// What a rule says of each binding.
 pub(super) enum Body<'a> {
     /// An assignment with just this one target, since `x, y = 1, x` is two equations.
-    Equation {
-        target: &'a Expr,
-        assignment: Component,
-    },
+    Equation { target: &'a Expr, assignment: Component },
+    /// A predicate that must be true.
     Assumption(&'a Expr),
 }
 
+/// Which of the two kinds of [`Body`] a rule has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum RuleKind {
+    Equation,
+    Assumption,
+}
+
+/// A number for the equations, and one for the assumptions.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct PerKind {
+    pub equations: usize,
+    pub assumptions: usize,
+}
+
+impl PerKind {
+    pub fn of(&mut self, kind: RuleKind) -> &mut usize {
+        match kind {
+            RuleKind::Equation => &mut self.equations,
+            RuleKind::Assumption => &mut self.assumptions,
+        }
+    }
+}
+
 impl Rule<'_> {
-    pub fn is_assumption(&self) -> bool {
-        matches!(self.body, Body::Assumption(_))
+    pub fn kind(&self) -> RuleKind {
+        match self.body {
+            Body::Equation { .. } => RuleKind::Equation,
+            Body::Assumption(_) => RuleKind::Assumption,
+        }
+    }
+
+    /// The variable that this rule sets, if it is an equation.
+    pub fn variable(&self) -> Option<VariableId> {
+        match self.body {
+            Body::Equation { target, .. } => target.root_variable(),
+            Body::Assumption(_) => None,
+        }
     }
 
     pub fn span(&self) -> Span {
@@ -40,12 +73,14 @@ pub(super) fn slots<'a>(clauses: &'a [&Clause]) -> impl Iterator<Item = Slot> + 
     })
 }
 
-/// The equations, as far as possible after those whose variables they read, and then the assumptions.
+/// The rules of a model: first the equations, as far as possible after those whose variables they read, and
+/// then the assumptions.
 pub(super) fn of(model: &Model) -> Vec<Rule<'_>> {
     let mut equations = Vec::new();
     split_equations(&model.equations, &[], &mut equations);
     let mut rules = in_order_of_dependence(model, equations);
-    let mut opened = vec![false; model.definitions.len()];
+    // Assumptions are split at `and` and `forall`, and a definition with no parameters is inlined once.
+    let mut is_inlined = vec![false; model.definitions.len()];
     let mut pending: Vec<_> = model.assumptions.iter().rev().map(|expr| (Vec::new(), expr)).collect();
     while let Some((mut clauses, expr)) = pending.pop() {
         match &expr.kind {
@@ -56,8 +91,10 @@ pub(super) fn of(model: &Model) -> Vec<Rule<'_>> {
                 clauses.extend(&domain.clauses);
                 pending.push((clauses, body));
             }
-            ExprKind::Call(id, arguments) if arguments.is_empty() && clauses.is_empty() && !opened[*id] => {
-                opened[*id] = true;
+            ExprKind::Call(id, arguments)
+                if arguments.is_empty() && clauses.is_empty() && !is_inlined[*id] =>
+            {
+                is_inlined[*id] = true;
                 pending.push((clauses, &model.definitions[*id].body));
             }
             _ => rules.push(Rule { clauses, body: Body::Assumption(expr) }),
@@ -66,6 +103,7 @@ pub(super) fn of(model: &Model) -> Vec<Rule<'_>> {
     rules
 }
 
+/// Adds to `rules` one equation for each target in `components`, under the enclosing `clauses`.
 fn split_equations<'a>(components: &'a [Component], clauses: &[&'a Clause], rules: &mut Vec<Rule<'a>>) {
     for component in components {
         match component {
@@ -79,7 +117,8 @@ fn split_equations<'a>(components: &'a [Component], clauses: &[&'a Clause], rule
                         guard: alternative.guard.clone(),
                         values: vec![alternative.values[position].clone()],
                     });
-                    let (targets, alternatives) = (vec![target.clone()], alternatives.collect());
+                    let targets = vec![target.clone()];
+                    let alternatives = alternatives.collect();
                     let assignment = Component::Assign { targets, alternatives, span: *span };
                     rules.push(Rule {
                         clauses: clauses.to_vec(),
@@ -91,7 +130,8 @@ fn split_equations<'a>(components: &'a [Component], clauses: &[&'a Clause], rule
     }
 }
 
-/// Any order gives the same states. In this one few instances have to wait.
+/// Sorts equations topologically by what they read. Any order gives the same states, but in this one few
+/// instances have to be suspended.
 fn in_order_of_dependence<'a>(model: &Model, equations: Vec<Rule<'a>>) -> Vec<Rule<'a>> {
     // A node for each equation and each variable, and an edge to what it needs.
     let mut graph = DiGraph::<(), ()>::new();
@@ -105,11 +145,15 @@ fn in_order_of_dependence<'a>(model: &Model, equations: Vec<Rule<'a>>) -> Vec<Ru
         for variable in model.variables_in(exprs) {
             graph.add_edge(node, variables[variable], ());
         }
-        graph.extend_with_edges(target.root_variable().map(|variable| (variables[variable], node)));
+        if let Some(variable) = target.root_variable() {
+            graph.add_edge(variables[variable], node, ());
+        }
     }
     let mut ranks = vec![0; nodes.len()];
     for (rank, group) in kosaraju_scc(&graph).into_iter().enumerate() {
-        group.into_iter().for_each(|node| ranks[node.index()] = rank);
+        for node in group {
+            ranks[node.index()] = rank;
+        }
     }
     let mut ranked: Vec<_> = ranks.into_iter().zip(equations).collect();
     // Among equations that need each other, the unquantified ones are likely to start the chain.

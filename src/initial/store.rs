@@ -1,4 +1,4 @@
-//! A state that is being filled in, leaf by leaf.
+//! A state that is being filled in, one leaf at a time.
 
 use std::ops::Range;
 
@@ -7,42 +7,66 @@ use rustc_hash::FxHashMap;
 use crate::interpret::{Gaps, Path};
 use crate::model::{Model, State, Type, Value, VariableId};
 
-/// A scalar, sequence or set in a state, counted through all the variables in order.
+/// The number of a scalar, sequence or set in a state, counting through all the variables in order. A leaf
+/// gets its value all at once, whereas an array or a record is filled leaf by leaf.
 pub(super) type Leaf = usize;
-/// The leaves of a variable or of a piece of one.
-pub(super) type Piece = Range<Leaf>;
+/// The leaves of a variable, or of an element or field of one.
+pub(super) type LeafRange = Range<Leaf>;
 
-/// Who gave a leaf its value: [`NOBODY`] yet, [`NO_EQUATION`], or the number of a rule plus one.
-pub(super) type Setter = u32;
-pub(super) const NOBODY: Setter = 0;
-pub(super) const NO_EQUATION: Setter = Setter::MAX;
+/// What gave a leaf its value. There is one for every leaf, so it is packed into 32 bits.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Setter(u32);
 
-/// How the leaves of one type are counted.
-struct Tree<'a> {
-    ty: &'a Type,
-    /// Where it starts in its record, or in the state.
-    offset: usize,
-    size: usize,
-    /// The fields of a record, or the element of an array.
-    children: Vec<Tree<'a>>,
-}
+/// The leaf has no value yet.
+pub(super) const UNSET: Setter = Setter(0);
+/// The leaf's value was chosen by the search, or is the default of its type.
+pub(super) const NO_EQUATION: Setter = Setter(u32::MAX);
 
-impl<'a> Tree<'a> {
-    fn of(ty: &'a Type, offset: usize) -> Self {
-        let (children, copies) = match ty {
-            Type::Array(array) => (Tree::in_a_row([&array.element]), array.length()),
-            Type::Record(record) => (Tree::in_a_row(record.fields.iter().map(|(_, ty)| ty)), 1),
-            _ => return Tree { ty, offset, size: 1, children: Vec::new() },
-        };
-        Tree { ty, offset, size: copies * children.iter().map(|child| child.size).sum::<usize>(), children }
+impl Setter {
+    /// The equation at a position in the list of rules.
+    pub fn equation(rule: usize) -> Setter {
+        Setter(rule as u32 + 1)
     }
 
-    fn in_a_row(types: impl IntoIterator<Item = &'a Type>) -> Vec<Self> {
-        let mut trees: Vec<Tree> = Vec::new();
-        for ty in types {
-            trees.push(Tree::of(ty, trees.last().map_or(0, |last| last.offset + last.size)));
+    /// The position in the list of rules, for a setter made by [`Setter::equation`].
+    pub fn rule(self) -> usize {
+        self.0 as usize - 1
+    }
+}
+
+/// How the leaves of one type are numbered.
+struct LeafLayout<'a> {
+    ty: &'a Type,
+    /// The number of its first leaf, within its record or within the state.
+    offset: usize,
+    /// How many leaves it has.
+    size: usize,
+    /// The fields of a record, or the element of an array.
+    children: Vec<LeafLayout<'a>>,
+}
+
+impl<'a> LeafLayout<'a> {
+    fn of(ty: &'a Type, offset: usize) -> Self {
+        let (children, copies) = match ty {
+            Type::Array(array) => (LeafLayout::consecutive([&array.element]), array.length()),
+            Type::Record(record) => (LeafLayout::consecutive(record.fields.iter().map(|(_, ty)| ty)), 1),
+            _ => return LeafLayout { ty, offset, size: 1, children: Vec::new() },
+        };
+        LeafLayout {
+            ty,
+            offset,
+            size: copies * children.iter().map(|child| child.size).sum::<usize>(),
+            children,
         }
-        trees
+    }
+
+    /// The layouts of some types that lie one after another.
+    fn consecutive(types: impl IntoIterator<Item = &'a Type>) -> Vec<Self> {
+        let mut layouts: Vec<LeafLayout> = Vec::new();
+        for ty in types {
+            layouts.push(LeafLayout::of(ty, layouts.last().map_or(0, |last| last.offset + last.size)));
+        }
+        layouts
     }
 
     /// The field or element at a position, and where it starts. A leaf has none.
@@ -54,78 +78,88 @@ impl<'a> Tree<'a> {
     }
 }
 
-/// Where a leaf is.
+/// The variable that holds a leaf, the path to the leaf in that variable's value, and the leaf's type.
 pub(super) struct Address<'a> {
     pub variable: VariableId,
     pub path: Path,
     pub ty: &'a Type,
 }
 
+/// A partial state: a whole state, and a record of which of its leaves have been given their values.
 pub(super) struct Store<'a> {
     model: &'a Model,
-    trees: Vec<Tree<'a>>,
-    /// A leaf that nobody has set holds some value of its type.
+    /// Indexed by variable.
+    layouts: Vec<LeafLayout<'a>>,
+    /// The values. An unset leaf holds an arbitrary value of its type.
     pub state: State,
+    /// Indexed by leaf.
     pub setters: Vec<Setter>,
-    /// How many leaves of each variable nobody has set.
+    /// Indexed by variable: how many of its leaves are unset.
     pub unset: Vec<usize>,
     /// The free leaves that the search has confined to a part of their type.
     pub narrowed: FxHashMap<Leaf, (i64, i64)>,
 }
 
 impl<'a> Store<'a> {
-    /// The variables that are left out have no leaves, and nothing may read them.
+    /// A store in which every leaf is unset. The variables marked in `left_out` get no leaves, and nothing
+    /// may read them.
     pub fn without(model: &'a Model, left_out: &[bool]) -> Self {
-        let (mut trees, mut state) = (Vec::<Tree>::new(), State::new());
+        let mut layouts = Vec::<LeafLayout>::new();
+        let mut state = State::new();
         for (variable, &is_left_out) in model.variables.iter().zip(left_out) {
-            let (ty, offset) = (&variable.ty, trees.last().map_or(0, |last| last.offset + last.size));
-            trees.push(if is_left_out {
-                Tree { ty, offset, size: 0, children: Vec::new() }
+            let ty = &variable.ty;
+            let offset = layouts.last().map_or(0, |last| last.offset + last.size);
+            layouts.push(if is_left_out {
+                LeafLayout { ty, offset, size: 0, children: Vec::new() }
             } else {
-                Tree::of(ty, offset)
+                LeafLayout::of(ty, offset)
             });
             state.push(if is_left_out { Value::Int(0) } else { ty.default_value() });
         }
-        let unset: Vec<_> = trees.iter().map(|tree| tree.size).collect();
-        let setters = vec![NOBODY; unset.iter().sum()];
-        Store { model, trees, state, setters, unset, narrowed: FxHashMap::default() }
+        let unset: Vec<_> = layouts.iter().map(|layout| layout.size).collect();
+        let setters = vec![UNSET; unset.iter().sum()];
+        Store { model, layouts, state, setters, unset, narrowed: FxHashMap::default() }
     }
 
     /// The leaves at a path. A path into a sequence stands for the sequence.
-    pub fn piece(&self, variable: VariableId, path: &[usize]) -> Piece {
-        let mut tree = &self.trees[variable];
-        let mut start = tree.offset;
+    pub fn leaves_at(&self, variable: VariableId, path: &[usize]) -> LeafRange {
+        let mut layout = &self.layouts[variable];
+        let mut start = layout.offset;
         for &position in path {
-            let Some((child, offset)) = tree.child(position) else { break };
-            (tree, start) = (child, start + offset);
+            let Some((child, offset)) = layout.child(position) else { break };
+            layout = child;
+            start = start + offset;
         }
-        start..start + tree.size
+        start..start + layout.size
     }
 
     pub fn variable_of(&self, leaf: Leaf) -> VariableId {
-        self.trees.partition_point(|tree| tree.offset + tree.size <= leaf)
+        self.layouts.partition_point(|layout| layout.offset + layout.size <= leaf)
     }
 
     pub fn address(&self, leaf: Leaf) -> Address<'a> {
         let variable = self.variable_of(leaf);
-        let (mut tree, mut path) = (&self.trees[variable], Path::new());
-        let mut rest = leaf - tree.offset;
-        while let Some(first) = tree.children.first() {
-            let position = match tree.ty {
+        let mut layout = &self.layouts[variable];
+        let mut path = Path::new();
+        let mut rest = leaf - layout.offset;
+        while let Some(first) = layout.children.first() {
+            let position = match layout.ty {
                 Type::Array(_) => rest / first.size,
-                _ => tree.children.partition_point(|field| field.offset + field.size <= rest),
+                _ => layout.children.partition_point(|field| field.offset + field.size <= rest),
             };
-            let (child, offset) = tree.child(position).expect("the leaf is inside");
+            let (child, offset) = layout.child(position).expect("the leaf is inside");
             path.push(position);
-            (tree, rest) = (child, rest - offset);
+            layout = child;
+            rest = rest - offset;
         }
-        Address { variable, path, ty: tree.ty }
+        Address { variable, path, ty: layout.ty }
     }
 
-    /// A leaf's variable, then each smaller piece that holds it, down to itself.
-    pub fn pieces_around(&self, leaf: Leaf) -> impl Iterator<Item = Piece> {
+    /// The leaves of the variable that holds a leaf, then those of each smaller part that holds it, down to
+    /// the leaf itself.
+    pub fn enclosing_ranges(&self, leaf: Leaf) -> impl Iterator<Item = LeafRange> {
         let Address { variable, path, .. } = self.address(leaf);
-        (0..=path.len()).map(move |depth| self.piece(variable, &path[..depth]))
+        (0..=path.len()).map(move |depth| self.leaves_at(variable, &path[..depth]))
     }
 
     pub fn name(&self, leaf: Leaf) -> String {
@@ -134,7 +168,7 @@ impl<'a> Store<'a> {
     }
 
     pub fn is_set(&self, leaf: Leaf) -> bool {
-        self.setters[leaf] != NOBODY
+        self.setters[leaf] != UNSET
     }
 
     /// The values that an unset boolean, range or enumeration may still take.
@@ -148,7 +182,7 @@ impl Gaps for Store<'_> {
         if self.unset[variable] == 0 {
             return None;
         }
-        self.piece(variable, path).find(|&leaf| !self.is_set(leaf))
+        self.leaves_at(variable, path).find(|&leaf| !self.is_set(leaf))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The actions of a cluster.
 
 use super::clusters::{starts_cluster, title};
-use super::tree::{Action, ActionKind, Verb};
+use super::tree::{Action, ActionKind, Primitive};
 use super::{after_keyword, ends_line};
 use crate::source::Diagnostic;
 use crate::syntax::assignment::miscount;
@@ -13,52 +13,59 @@ use crate::syntax::token::Kind;
 use crate::syntax::tree::{Alternative, BinaryOp, Binder, Comparison, Expr, ExprKind};
 use crate::syntax::words::{is_used_as_variable, name};
 
-/// Of two that start alike, the longer comes first.
-const VERBS: &[(&str, Verb)] = &[
-    ("SET ALARM", Verb::SetAlarm),
-    ("CANCEL ALARM", Verb::Cancel),
-    ("CANCEL", Verb::Cancel),
-    ("CREATE", Verb::Create),
-    ("DESTROY", Verb::Destroy),
-    ("INPUT", Verb::Input),
-    ("OUTPUT", Verb::Output),
-    ("INSERT", Verb::Insert),
-    ("REMOVE", Verb::Remove),
-    ("STOP", Verb::Stop),
-    ("PRINT REPORT", Verb::PrintReport),
-    ("PRINT", Verb::Output),
+/// The keywords of the primitives. Of two that start alike, the longer comes first.
+const PRIMITIVES: &[(&str, Primitive)] = &[
+    ("SET ALARM", Primitive::SetAlarm),
+    ("CANCEL ALARM", Primitive::Cancel),
+    ("CANCEL", Primitive::Cancel),
+    ("CREATE", Primitive::Create),
+    ("DESTROY", Primitive::Destroy),
+    ("INPUT", Primitive::Input),
+    ("OUTPUT", Primitive::Output),
+    ("INSERT", Primitive::Insert),
+    ("REMOVE", Primitive::Remove),
+    ("STOP", Primitive::Stop),
+    ("PRINT REPORT", Primitive::PrintReport),
+    ("PRINT", Primitive::Output),
 ];
 
+/// Help that lists the actions.
 const ACTIONS: &str = "the actions are `x := e`, `SET ALARM`, `CANCEL`, `CREATE`, `DESTROY`, `INPUT`, `OUTPUT`, \
                        `INSERT`, `REMOVE`, `STOP`, `PRINT REPORT`, `IF` and `FOR ALL`";
 
-/// The primitive that starts here, unless its word is an attribute's name.
-fn primitive(input: Input) -> Option<(Input, Verb)> {
-    let (rest, verb) = VERBS.iter().find_map(|&(word, verb)| Some((after_keyword(input, word)?, verb)))?;
+/// The primitive whose keyword starts here, and the input after it. `None` also if the word is used as an
+/// attribute's name.
+fn after_primitive(input: Input) -> Option<(Input, Primitive)> {
+    let (rest, primitive) =
+        PRIMITIVES.iter().find_map(|&(word, primitive)| Some((after_keyword(input, word)?, primitive)))?;
     let has_arguments = matches!(
         rest.kind(),
         Kind::OpenParen | Kind::Word | Kind::Integer(_) | Kind::Real(_) | Kind::Semicolon
     );
-    (!is_used_as_variable(input) && (has_arguments || ends_line(rest))).then_some((rest, verb))
+    (!is_used_as_variable(input) && (has_arguments || ends_line(rest))).then_some((rest, primitive))
 }
 
 pub(super) fn starts_primitive(input: Input) -> bool {
-    primitive(input).is_some()
+    after_primitive(input).is_some()
 }
 
+/// The input after `FOR ALL` or another spelling of it, if that starts here and a name follows.
 pub(super) fn after_for_all(input: Input) -> Option<Input> {
     let rest = ["FOR ALL", "FOR EACH", "FOR"].iter().find_map(|word| after_keyword(input, word));
     rest.or(input.is(Kind::Forall).then(|| input.next())).filter(|rest| rest.is(Kind::Word))
 }
 
-/// `i : range ::`, `i IN S :` or `i := 1 TO N DO`, with any of those endings.
+/// The names and range after `FOR ALL`: `i : range ::`, `i IN S :` or `i := 1 TO N DO`, with any of those
+/// endings.
 pub(super) fn binder(input: Input) -> Parsed<Binder> {
     let (mut rest, names) = commas(name)(input)?;
     let last = names.last().expect("there is a name");
-    let (last, mut conditions) = (Expr::new(ExprKind::Name(last.clone()), last.span), Vec::new());
+    let last = Expr::new(ExprKind::Name(last.clone()), last.span);
+    let mut conditions = Vec::new();
     if rest.is(Kind::In) || rest.is_word("in") {
         let (after, membership) = expression_from(rest, last)?;
-        (rest, conditions) = (after, vec![membership]);
+        rest = after;
+        conditions = vec![membership];
     } else if matches!(rest.kind(), Kind::Becomes | Kind::Equal) {
         let (after, low) = sum(rest.next())?;
         if !after.is_word("to") && !after.is(Kind::DoubleDot) {
@@ -67,7 +74,8 @@ pub(super) fn binder(input: Input) -> Parsed<Binder> {
         let (after, high) = sum(after.next())?;
         let links = vec![(Comparison::LessOrEqual, last), (Comparison::LessOrEqual, high)];
         let (after, range) = build(after, ExprKind::Compare(low.into(), links), input.span_until(after))?;
-        (rest, conditions) = (after, vec![range]);
+        rest = after;
+        conditions = vec![range];
     }
     if rest.is(Kind::Colon) && (conditions.is_empty() || has_double_colon(rest)) {
         let (after, listed) = commas(expression)(rest.next())?;
@@ -100,22 +108,23 @@ pub(super) fn value(input: Input) -> Parsed<Expr> {
         let (rest, first) = expression(input)?;
         return if rest.starts_line() { Ok((rest, first)) } else { conditional_from(rest, first) };
     }
-    let after = |input: Input<'_>, word: &str| match input.is_word(word) {
-        true => Ok(()),
-        false => Err(format!("`{word}`")),
-    };
     let (rest, guard) = expression(input.next())?;
-    after(rest, "THEN").map_err(|word| expected(rest, &word))?;
+    if !rest.is_word("THEN") {
+        return Err(expected(rest, "`THEN`"));
+    }
     let (rest, yes) = rest.next().nested(input.context, value)?;
-    after(rest, "ELSE").map_err(|word| expected(rest, &word))?;
+    if !rest.is_word("ELSE") {
+        return Err(expected(rest, "`ELSE`"));
+    }
     let (rest, no) = rest.next().nested(input.context, value)?;
     let case = |guard, value: Expr| Alternative { guard, span: value.span, values: vec![value] };
     build(rest, ExprKind::Conditional(vec![case(Some(guard), yes), case(None, no)]), input.span_until(rest))
 }
 
+/// One action, with any blocks inside it.
 pub(super) fn action(input: Input) -> Parsed<Action> {
-    let (rest, kind) = if let Some((rest, verb)) = primitive(input) {
-        arguments(rest).map(|(rest, arguments)| (rest, ActionKind::Primitive(verb, arguments)))?
+    let (rest, kind) = if let Some((rest, primitive)) = after_primitive(input) {
+        arguments(rest).map(|(rest, arguments)| (rest, ActionKind::Primitive(primitive, arguments)))?
     } else if let Some(rest) = after_for_all(input) {
         let (rest, binder) = binder(rest)?;
         let (rest, body) = block(rest.skip(usize::from(rest.is_word("do"))), input)?;
@@ -137,7 +146,8 @@ pub(super) fn action(input: Input) -> Parsed<Action> {
     Ok((rest.past(Kind::Semicolon), Action { kind, span: input.span_until(rest) }))
 }
 
-/// With or without parentheses. `x INTO S`, `x FROM S` and `x IN S` are two arguments.
+/// The arguments of a primitive, with or without parentheses. `INTO` and `FROM` separate them as a comma
+/// does.
 fn arguments(input: Input) -> Parsed<Vec<Expr>> {
     fn list(mut input: Input) -> Parsed<Vec<Expr>> {
         let mut all = Vec::new();
@@ -159,6 +169,7 @@ fn arguments(input: Input) -> Parsed<Vec<Expr>> {
     }
 }
 
+/// `x, y := a, b`
 fn assignment(input: Input) -> Parsed<ActionKind> {
     if closes_block(input) {
         let error = Diagnostic::error(format!("this `{}` belongs to nothing", input.text())).at(input.span());
@@ -166,7 +177,7 @@ fn assignment(input: Input) -> Parsed<ActionKind> {
     }
     let (rest, targets) = commas(expression)(input)?;
     if !rest.is(Kind::Becomes) {
-        return Err(fail_with(rest, no_action(input, &targets[0], rest)));
+        return Err(fail_with(rest, not_an_action_error(input, &targets[0], rest)));
     }
     let (after, values) = commas(value)(rest.next())?;
     if values.len() != targets.len() {
@@ -175,7 +186,8 @@ fn assignment(input: Input) -> Parsed<ActionKind> {
     Ok((after, ActionKind::Assign(targets, values)))
 }
 
-fn no_action(start: Input, first: &Expr, rest: Input) -> Diagnostic {
+/// The error for a line from `start` that has the expression `first`, and no `:=` at `rest`.
+fn not_an_action_error(start: Input, first: &Expr, rest: Input) -> Diagnostic {
     let error = |message: &str| Diagnostic::error(message).at(first.span);
     let is_named_or_outdented = title(start).is_some() || start.token().column == 0;
     match &first.kind {
@@ -188,7 +200,8 @@ fn no_action(start: Input, first: &Expr, rest: Input) -> Diagnostic {
         ExprKind::Name(_) | ExprKind::Call(..) => {
             let second = if ends_line(rest) || !rest.is(Kind::Word) { "" } else { rest.text() };
             let both = format!("{} {second}", start.text());
-            let near = VERBS.iter().find(|(word, _)| strsim::osa_distance(word, &both.to_uppercase()) <= 2);
+            let near =
+                PRIMITIVES.iter().find(|(word, _)| strsim::osa_distance(word, &both.to_uppercase()) <= 2);
             error("this is not an action")
                 .help(near.map_or(ACTIONS.into(), |(word, _)| format!("did you mean `{word}`?")))
         }
@@ -203,9 +216,13 @@ fn branches<'a>(input: Input<'a>, opener: Input<'a>) -> Parsed<'a, ActionKind> {
         return Err(expected(rest, "`THEN`"));
     }
     let (rest, yes) = block(rest.skip(usize::from(rest.is_word("then") || rest.is(Kind::Colon))), opener)?;
-    let chained = match rest.is_word("else") {
-        true => Some(rest.next()).filter(|next| next.is_word("if") && !next.starts_line()),
-        false => rest.is_any_word(&["elsif", "elseif", "elif"]).then_some(rest),
+    // The word that starts the next branch of a chain: the `IF` of `ELSE IF`, or an `ELSIF`.
+    let chained = if rest.is_word("else") && rest.next().is_word("if") && !rest.next().starts_line() {
+        Some(rest.next())
+    } else if rest.is_any_word(&["elsif", "elseif", "elif"]) {
+        Some(rest)
+    } else {
+        None
     };
     let (rest, no) = match chained {
         _ if !belongs_to(rest, opener) => (rest, Vec::new()),
@@ -219,6 +236,7 @@ fn branches<'a>(input: Input<'a>, opener: Input<'a>) -> Parsed<'a, ActionKind> {
     Ok((rest, ActionKind::If(condition, yes, no)))
 }
 
+/// Whether an `ELSE` or an `END`, in any spelling, starts here.
 fn closes_block(input: Input) -> bool {
     let words = ["else", "elsif", "elseif", "elif", "end", "endif", "endfor", "end_if", "end_for"];
     input.is_any_word(&words) && !is_used_as_variable(input)
@@ -232,14 +250,17 @@ fn indentation(mut input: Input) -> u32 {
     input.token().column
 }
 
+/// Whether an `ELSE` or `END` can close the block of `opener`: it must not be indented less than that.
 fn belongs_to(closer: Input, opener: Input) -> bool {
     !closer.starts_line() || closer.token().column >= indentation(opener)
 }
 
-/// The actions on the rest of the opener's line and those indented below it, or with none such, up to an `END`.
+/// The body of an `IF` or `FOR ALL`: the actions on the rest of the opener's line and those indented below
+/// it. If there are none such, it is the actions up to an `END`.
 fn block<'a>(input: Input<'a>, opener: Input<'a>) -> Parsed<'a, Vec<Action>> {
     let is_outdented = |at: Input| at.starts_line() && at.token().column <= indentation(opener);
-    let (needs_end, mut actions) = (is_outdented(input), Vec::new());
+    let needs_end = is_outdented(input);
+    let mut actions = Vec::new();
     input.nested(input.context, |mut input| {
         while !closes_block(input) {
             let is_over = input.is(Kind::End) || starts_cluster(input);

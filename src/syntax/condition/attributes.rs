@@ -2,7 +2,7 @@
 
 use nom::Parser;
 
-use super::tree::{AttributeType, Declaration, Home, Nature, Object, Specification};
+use super::tree::{AttributeType, Declaration, DeclarationSite, Object, ObjectId, Refinement, Specification};
 use super::{after_keyword, ends_line};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::declaration::{indices, type_};
@@ -13,9 +13,11 @@ use crate::syntax::token::Kind;
 use crate::syntax::tree::{Expr, ExprKind, Name, Type, TypeKind};
 use crate::syntax::words::{is_name, is_plain_name, name};
 
+/// Help that lists the types.
 const TYPES: &str = "types are `boolean`, `integer` and `real`, `positive` or `nonnegative` numbers, `lo..hi`, \
                      `(idle, busy)`, `set of T` and `time-based signal`";
 
+/// The words with which a type can start.
 const TYPE_WORDS: &[&str] = &[
     "boolean",
     "integer",
@@ -49,32 +51,44 @@ pub(super) fn starts_object(input: Input) -> bool {
 }
 
 /// `Cpu[1..N]`. The attributes after it are its own.
-pub(super) fn object<'a>(input: Input<'a>, all: &mut Specification, home: &mut Home) -> Parsed<'a, ()> {
+pub(super) fn object<'a>(
+    input: Input<'a>,
+    all: &mut Specification,
+    site: &mut DeclarationSite,
+) -> Parsed<'a, ()> {
     let (rest, (name, indices)) = (name, indices).parse(input)?;
-    *home = Home::Object(all.objects.len());
+    *site = DeclarationSite::Object(ObjectId(all.objects.len()));
     all.objects.push(Object { name, indices });
     Ok((rest.past(Kind::Colon), ()))
 }
 
 /// `a, b[1..N] : type = value`. A dash, or nothing, can stand for the colon.
-pub(super) fn declaration<'a>(input: Input<'a>, home: Home, into: &mut Vec<Declaration>) -> Parsed<'a, ()> {
+pub(super) fn declaration<'a>(
+    input: Input<'a>,
+    site: DeclarationSite,
+    into: &mut Vec<Declaration>,
+) -> Parsed<'a, ()> {
     let (mut rest, declared) = commas(|input| (name, indices).parse(input))(input)?;
-    let (mut ty, mut value) = (None, None);
+    let mut ty = None;
+    let mut value = None;
     let gives_value = |input: Input| matches!(input.kind(), Kind::Equal | Kind::Becomes);
     if !ends_line(rest) && !gives_value(rest) && !rest.is(Kind::Semicolon) {
         let is_separator = matches!(rest.kind(), Kind::Colon | Kind::Minus);
         let (after, written) = attribute_type(rest.skip(usize::from(is_separator)))?;
-        (rest, ty) = (after, Some(written));
-    } else if !matches!(home, Home::Input | Home::Output) {
+        rest = after;
+        ty = Some(written);
+    } else if !matches!(site, DeclarationSite::Input | DeclarationSite::Output) {
         let error = Diagnostic::error(format!("`{}` needs a type", input.text())).at(input.span());
         return Err(rest.fail(error.help(format!("write `{} : integer`; {TYPES}", input.text()))));
     }
     if gives_value(rest) {
         let (after, written) = conditional(rest.next())?;
-        (rest, value) = (after, Some(written));
+        rest = after;
+        value = Some(written);
     }
-    let declare = |(name, indices)| Declaration { name, home, indices, ty: ty.clone(), value: value.clone() };
-    Ok((rest, into.extend(declared.into_iter().map(declare))))
+    let declare = |(name, indices)| Declaration { name, site, indices, ty: ty.clone(), value: value.clone() };
+    into.extend(declared.into_iter().map(declare));
+    Ok((rest, ()))
 }
 
 /// Steps over words with or without hyphens between them.
@@ -87,42 +101,41 @@ fn after_words<'a>(input: Input<'a>, words: &[&str]) -> Option<Input<'a>> {
     })
 }
 
+/// A type of UNITY, or one of the paper's, such as `positive integer`, `set of T` or `time-based signal`.
 pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
-    let made = |rest, kind, nature| {
-        Ok((rest, AttributeType { base: Type { kind, span: input.span_until(rest) }, nature }))
+    let parsed = |rest, kind, refinement| {
+        Ok((rest, AttributeType { base: Type { kind, span: input.span_until(rest) }, refinement }))
     };
     let next = input.next();
     let signal = after_words(input, &["time", "based"]).unwrap_or(input);
-    let sign = (after_words(input, &["non", "negative"]).map(|rest| (rest, 0, Nature::NonnegativeReal)))
-        .or(input.is_word("positive").then_some((next, 1, Nature::PositiveReal)));
+    let sign = (after_words(input, &["non", "negative"]).map(|rest| (rest, 0, Refinement::NonnegativeReal)))
+        .or(input.is_word("positive").then_some((next, 1, Refinement::PositiveReal)));
     if let Some(base) = in_braces(input) {
-        Ok((input, AttributeType { base, nature: Nature::Plain }))
+        Ok((input, AttributeType { base, refinement: Refinement::Plain }))
     } else if ends_line(input) {
-        Err(match input.follows_braces() {
-            true => expected_with(
+        if input.follows_braces() {
+            return Err(expected_with(
                 input,
                 "a type",
                 "`{ ... }` is a comment; write an enumeration as `(idle, busy)`",
-            ),
-            false => {
-                input.fail(Diagnostic::error("a type must follow").at(input.previous().span()).help(TYPES))
-            }
-        })
+            ));
+        }
+        Err(input.fail(Diagnostic::error("a type must follow").at(input.previous().span()).help(TYPES)))
     } else if signal.is_any_word(&["signal", "alarm"]) {
-        made(signal.next(), TypeKind::Real, Nature::Signal)
+        parsed(signal.next(), TypeKind::Real, Refinement::Signal)
     } else if signal.is_after(input) {
         Err(expected(signal, "`signal`"))
-    } else if let Some((rest, least, nature)) = sign {
+    } else if let Some((rest, least, refinement)) = sign {
         match rest.look_up(&[("integer", true), ("real", false)]) {
-            Some(true) => made(rest.next(), at_least(least, input.span()), Nature::Plain),
-            Some(false) => made(rest.next(), TypeKind::Real, nature),
+            Some(true) => parsed(rest.next(), at_least(least, input.span()), Refinement::Plain),
+            Some(false) => parsed(rest.next(), TypeKind::Real, refinement),
             None => Err(expected(rest, "`integer` or `real`")),
         }
     } else if input.is_any_word(&["enumerated", "enumeration", "enum"]) {
         next.past(Kind::Colon).nested(input.context, attribute_type)
     } else if input.is_any_word(&["set", "queue", "list", "sequence"]) && next.is_word("of") {
         let (rest, element) = next.next().nested(input.context, attribute_type)?;
-        made(rest, TypeKind::Sequence { capacity: None, element: element.base.into() }, Nature::Plain)
+        parsed(rest, TypeKind::Sequence { capacity: None, element: element.base.into() }, Refinement::Plain)
     } else if input.is_word("set") && ends_line(next) {
         Err(input.fail(
             Diagnostic::error("a set needs the type of its members")
@@ -135,14 +148,14 @@ pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
             return Err(expected(rest, "`of` and the type of the elements"));
         }
         let (rest, element) = rest.next().nested(input.context, attribute_type)?;
-        made(rest, TypeKind::Array { indices, element: element.base.into() }, element.nature)
+        parsed(rest, TypeKind::Array { indices, element: element.base.into() }, element.refinement)
     } else {
         let (rest, Type { kind, .. }) = type_(input)?;
-        made(rest, kind, Nature::Plain)
+        parsed(rest, kind, Refinement::Plain)
     }
 }
 
-/// `{idle, busy}`, which the lexer has taken for a comment before this token.
+/// An enumeration written `{idle, busy}` just before this token, which the lexer has taken for a comment.
 fn in_braces(input: Input) -> Option<Type> {
     let (gap, span) = input.gap();
     let (inside, after) = gap.trim_start_matches([' ', '\t']).strip_prefix('{')?.split_once('}')?;
@@ -153,10 +166,12 @@ fn in_braces(input: Input) -> Option<Type> {
     };
     let value = |text: &str| is_plain_name(text.trim()).then(|| Name { text: text.trim().into(), span });
     let values: Vec<_> = inside.split(',').map(value).collect::<Option<_>>()?;
-    let is_all = ends_line(input) || matches!(input.kind(), Kind::Equal | Kind::Becomes | Kind::Semicolon);
-    (values.len() > 1 && is_all).then_some(Type { kind: TypeKind::Enumeration(values), span })
+    let is_whole_type =
+        ends_line(input) || matches!(input.kind(), Kind::Equal | Kind::Becomes | Kind::Semicolon);
+    (values.len() > 1 && is_whole_type).then_some(Type { kind: TypeKind::Enumeration(values), span })
 }
 
+/// The range of the integers from `least` up.
 fn at_least(least: i64, span: Span) -> TypeKind {
     let bound = |n| Box::new(Expr::new(ExprKind::Integer(n), span));
     TypeKind::Range(bound(least), bound(i64::MAX))

@@ -1,7 +1,7 @@
 //! Action clusters: a name in braces, a condition with a colon, and the actions below it.
 
 use super::actions::{action, after_for_all, binder, starts_primitive};
-use super::tree::{Cluster, plainly};
+use super::tree::{Cluster, normalize_word};
 use super::{SECTION_ADVICE, advice_on_lone, ends_line, heading, next_line};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::bracket;
@@ -11,19 +11,22 @@ use crate::syntax::mistakes::{expected_with, mismatch};
 use crate::syntax::token::Kind;
 use crate::syntax::tree::Name;
 
+/// Whether `initialization:`, in any spelling, starts here.
 fn is_initialization(input: Input) -> bool {
     input.is_any_word(&["initialization", "initialisation", "initially"]) && input.next().is(Kind::Colon)
 }
 
 /// Whether a cluster starts here, even in the middle of another section.
 pub(super) fn surely_starts(input: Input) -> bool {
-    let is_alarm = input.is(Kind::Word) && matches!(&*plainly(input.text()), "whenalarm" | "afteralarm");
+    let is_alarm =
+        input.is(Kind::Word) && matches!(&*normalize_word(input.text()), "whenalarm" | "afteralarm");
     is_initialization(input) || is_alarm
 }
 
 /// Whether a condition and its colon come next, rather than an action.
 pub(super) fn starts_cluster(mut input: Input) -> bool {
-    let (mut depth, mut quantifiers) = (0usize, 0usize);
+    let mut depth = 0usize;
+    let mut quantifiers = 0usize;
     if let Some(rest) = after_for_all(input) {
         let problems = input.problem_count();
         let parsed = binder(rest);
@@ -39,10 +42,10 @@ pub(super) fn starts_cluster(mut input: Input) -> bool {
     }
     let start = input;
     loop {
-        let goes_on = depth + quantifiers > 0 || is_operator(input) || is_operator(input.previous());
+        let continues_line = depth + quantifiers > 0 || is_operator(input) || is_operator(input.previous());
         match input.kind() {
             Kind::Becomes | Kind::End => return false,
-            _ if input.starts_line() && input.is_after(start) && !goes_on => return false,
+            _ if input.starts_line() && input.is_after(start) && !continues_line => return false,
             Kind::OpenParen | Kind::OpenSquare | Kind::OpenAngle => depth += 1,
             Kind::CloseParen | Kind::CloseSquare | Kind::CloseAngle => depth = depth.saturating_sub(1),
             Kind::Less if depth == 0 && bracket::fold_head(input).is_some() => quantifiers += 1,
@@ -54,18 +57,20 @@ pub(super) fn starts_cluster(mut input: Input) -> bool {
     }
 }
 
+/// Whether a token is a binary operator, so that a line break beside it does not end a condition.
 fn is_operator(input: Input) -> bool {
     use Kind::*;
     let is_comparison = matches!(input.kind(), Equal | NotEqual | LessOrEqual | GreaterOrEqual);
     is_comparison || matches!(input.kind(), And | Or | Implies | Plus | Minus | Times | Slash | DoubleColon)
 }
 
+/// Parses one cluster and adds it to `into`. After a mistake it goes on with the next line, to report more.
 pub(super) fn cluster<'a>(start: Input<'a>, into: &mut Vec<Cluster>) -> Parsed<'a, ()> {
     let header = header(start);
     if header.is_err() && into.is_empty() && !starts_cluster(start) {
         return Err(start.fail_quietly());
     }
-    let (mut input, mut cluster) = match header {
+    let (mut input, cluster) = match header {
         Ok((rest, cluster)) => (rest, Some(cluster)),
         Err(failure) => (next_line(start, failure), None),
     };
@@ -79,13 +84,14 @@ pub(super) fn cluster<'a>(start: Input<'a>, into: &mut Vec<Cluster>) -> Parsed<'
             Err(failure) => next_line(input, failure),
         };
     }
-    if let Some(cluster) = cluster.take() {
+    if let Some(cluster) = cluster {
         into.push(Cluster { actions, ..cluster });
     }
     Ok((input, ()))
 }
 
-/// `INPUT x` is an action where it is indented, and a section where it is not.
+/// Whether the cluster that began at `start` ends here. `INPUT x` is an action where it is indented, and a
+/// section where it is not.
 fn ends_cluster(input: Input, start: Input) -> bool {
     let is_section = heading(input).is_some_and(|(rest, _)| {
         !starts_primitive(input) || ends_line(rest) || input.token().column <= start.token().column
@@ -93,10 +99,12 @@ fn ends_cluster(input: Input, start: Input) -> bool {
     input.is(Kind::End) || input.is_abandoned() || is_section || starts_cluster(input)
 }
 
+/// The condition of a cluster, up to its colon, as a cluster with no actions yet.
 fn header(input: Input) -> Parsed<Cluster> {
     let named = |otherwise: String, span| title(input).unwrap_or(Name { text: otherwise, span });
     if is_initialization(input) {
-        let (name, span) = (named("Initialization".into(), input.span()), input.span());
+        let name = named("Initialization".into(), input.span());
+        let span = input.span();
         return Ok((
             input.skip(2),
             Cluster { name, binder: None, condition: None, span, actions: Vec::new() },
@@ -106,9 +114,9 @@ fn header(input: Input) -> Parsed<Cluster> {
         Some(rest) => binder(rest).map(|(rest, binder)| (rest, Some(binder)))?,
         None => (input, None),
     };
-    let is_worded =
+    let has_when =
         body.is_any_word(&["when", "whenever"]) && matches!(body.next().kind(), Kind::Word | Kind::Not);
-    let (rest, condition) = expression(body.skip(usize::from(is_worded)))?;
+    let (rest, condition) = expression(body.skip(usize::from(has_when)))?;
     if rest.is(Kind::Becomes) {
         let error = Diagnostic::error("this action belongs to no cluster").at(condition.span);
         return Err(rest.fail(error.help("put a condition and a colon above it, such as `initialization:`")));
@@ -127,10 +135,11 @@ fn header(input: Input) -> Parsed<Cluster> {
     Ok((rest.next(), Cluster { name, binder, condition: Some(condition), span, actions: Vec::new() }))
 }
 
-/// The last comment in braces before a cluster, unless it trails the line before.
+/// The name of a cluster: the last comment in braces before it, unless that trails the line before.
 pub(super) fn title(input: Input) -> Option<Name> {
     let (gap, span) = input.gap();
-    let (mut offset, mut found) = (0, None);
+    let mut offset = 0;
+    let mut found = None;
     for (position, line) in gap.split_inclusive('\n').enumerate() {
         let trimmed = line.trim_start();
         if let Some((inside, _)) = trimmed.strip_prefix('{').and_then(|rest| rest.split_once('}'))

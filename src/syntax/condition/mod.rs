@@ -1,4 +1,8 @@
-//! The grammar of a Condition Specification. It has one item on each line, and UNITY's expressions.
+//! The parser of Condition Specifications.
+//!
+//! A file has one item on each line, under section headings, and its expressions are UNITY's. The paper gives
+//! examples but no grammar, so most keywords are accepted in several spellings. After a mistake the parser
+//! goes on at the next line, so that one run reports many.
 
 mod actions;
 mod attributes;
@@ -16,8 +20,9 @@ use super::tree::Expr;
 use super::words::name;
 use super::{lone_expression, parse_tokens};
 use crate::source::{Diagnostic, FileId};
-use tree::{Home, Specification, plainly};
+use tree::{DeclarationSite, Specification, normalize_word};
 
+/// Parses the text of a `.cspec` file.
 pub(crate) fn parse_file(text: &str, file: FileId) -> Result<Specification, Vec<Diagnostic>> {
     parse_tokens(text, lex(text, file), |input| {
         input.nested(Context { in_angles: false, place: Place::Item }, specification)
@@ -29,7 +34,8 @@ pub(crate) fn parse_expression(text: &str, file: FileId) -> Result<Expr, Vec<Dia
     parse_tokens(text, lex(text, file), lone_expression)
 }
 
-/// Names can hold `$`. `WHEN ALARM` and `AFTER ALARM` become one word, so that each reads as a call.
+/// Splits text into tokens. Names can hold `$`. `WHEN ALARM` and `AFTER ALARM` become one word, so that each
+/// reads as a call.
 fn lex(text: &str, file: FileId) -> Lexed {
     let mut lexed = lexer::lex_with(text, file, "$");
     let is = |token: &Token, word: &str| {
@@ -45,12 +51,15 @@ fn lex(text: &str, file: FileId) -> Lexed {
     lexed
 }
 
+/// The kinds of section heading.
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Model,
     Constants,
     Types,
+    /// `objects`, under which a name alone on a line begins an object.
     Objects,
+    /// `object NAME`
     Object,
     Attributes,
     Interface,
@@ -63,6 +72,7 @@ enum Section {
     End,
 }
 
+/// The keywords of the headings.
 const SECTIONS: &[(&str, Section)] = &[
     ("model", Section::Model),
     ("const", Section::Constants),
@@ -107,12 +117,14 @@ fn ends_line(input: Input) -> bool {
 fn heading(input: Input) -> Option<(Input, Section)> {
     let is_titled = input.is_word("system") && input.next().is_word("interface");
     let keyword = input.skip(usize::from(is_titled));
-    let (mut section, mut rest) = (keyword.look_up(SECTIONS)?, keyword.next());
+    let mut section = keyword.look_up(SECTIONS)?;
+    let mut rest = keyword.next();
     if !ends_line(rest) && rest.is_any_word(&["specification", "section", "attribute", "attributes"]) {
         rest = rest.next();
         section = if section == Section::Object { Section::Objects } else { section };
     }
-    let (has_colon, rest) = (rest.is(Kind::Colon), rest.past(Kind::Colon));
+    let has_colon = rest.is(Kind::Colon);
+    let rest = rest.past(Kind::Colon);
     let starts_declaration =
         matches!(rest.next().kind(), Kind::Colon | Kind::Comma | Kind::Minus | Kind::Equal);
     let is_heading = match section {
@@ -125,12 +137,15 @@ fn heading(input: Input) -> Option<(Input, Section)> {
 }
 
 fn specification(mut input: Input) -> Parsed<Specification> {
-    let (mut specification, mut section, mut home) = (Specification::default(), None, Home::Loose);
+    let mut specification = Specification::default();
+    let mut section = None;
+    let mut site = DeclarationSite::NoObject;
     while !input.is(Kind::End) && !input.is_abandoned() {
         let start = input;
         let parsed = if let Some((rest, next)) = heading(input) {
-            (section, home) = (Some(next), Home::Loose);
-            enter(rest, next, &mut specification, &mut home)
+            section = Some(next);
+            site = DeclarationSite::NoObject;
+            rest_of_heading(rest, next, &mut specification, &mut site)
         } else if section.is_none_or(|s| matches!(s, Section::Model | Section::Transitions))
             || clusters::surely_starts(input)
         {
@@ -138,19 +153,19 @@ fn specification(mut input: Input) -> Parsed<Specification> {
             clusters::cluster(input, &mut specification.clusters)
         } else {
             let section = section.expect("there has been a heading");
-            item(input, section, &mut specification, &mut home).and_then(|(rest, ())| end_of_item(rest))
+            item(input, section, &mut specification, &mut site).and_then(|(rest, ())| end_of_item(rest))
         };
         input = parsed.map_or_else(|failure| next_line(start, failure), |(rest, ())| rest);
     }
     Ok((input, specification))
 }
 
-/// Reads what belongs to a heading.
-fn enter<'a>(
+/// Parses what follows the keyword on the line of a heading, such as the name of a model or an object.
+fn rest_of_heading<'a>(
     input: Input<'a>,
     section: Section,
     specification: &mut Specification,
-    home: &mut Home,
+    site: &mut DeclarationSite,
 ) -> Parsed<'a, ()> {
     match section {
         Section::Model => {
@@ -158,21 +173,22 @@ fn enter<'a>(
             specification.name = Some(name);
             end_of_item(rest.past(Kind::Colon))
         }
-        Section::Object if !ends_line(input) => attributes::object(input, specification, home),
+        Section::Object if !ends_line(input) => attributes::object(input, specification, site),
         Section::End if !ends_line(input) => end_of_item(input.next()),
         _ => Ok((input, ())),
     }
 }
 
+/// Parses one item of a section into the specification. `site` is the object that is being declared, if any.
 fn item<'a>(
     input: Input<'a>,
     section: Section,
     specification: &mut Specification,
-    home: &mut Home,
+    site: &mut DeclarationSite,
 ) -> Parsed<'a, ()> {
     let is_alone = input.is(Kind::Word) && ends_line(input.next().past(Kind::Colon));
     let is_titled = input.next().is(Kind::Word) && !ends_line(input.next()) && ends_line(input.skip(2));
-    let meant = match SECTIONS.iter().rev().find(|(word, _)| is_alone && is_slip_for(input, word)) {
+    let meant = match SECTIONS.iter().rev().find(|(word, _)| is_alone && is_misspelling_of(input, word)) {
         Some((keyword, _)) => Some(*keyword),
         None => (is_titled && input.token().column == 0 && resembles(input, "object")).then_some("object"),
     };
@@ -180,32 +196,50 @@ fn item<'a>(
         let error = Diagnostic::error(format!("there is no `{}` section", input.text())).at(input.span());
         return Err(input.abandon(error.help(format!("did you mean `{keyword}`?"))));
     }
-    let Specification { declarations, .. } = specification;
-    match section {
-        Section::Constants => constants(input).map(|(rest, all)| (rest, specification.constants.extend(all))),
-        Section::Types => type_definition(input).map(|(rest, one)| (rest, specification.types.push(one))),
+    let rest = match section {
+        Section::Constants => {
+            let (rest, constants) = constants(input)?;
+            specification.constants.extend(constants);
+            rest
+        }
+        Section::Types => push_into(&mut specification.types, type_definition(input))?,
         Section::Objects | Section::Object if attributes::starts_object(input) => {
-            attributes::object(input, specification, home)
+            attributes::object(input, specification, site)?.0
         }
         Section::Objects | Section::Object | Section::Attributes => {
-            attributes::declaration(input, *home, declarations)
+            attributes::declaration(input, *site, &mut specification.declarations)?.0
         }
-        Section::Inputs => attributes::declaration(input, Home::Input, declarations),
-        Section::Outputs => attributes::declaration(input, Home::Output, declarations),
-        Section::Functions => {
-            report::function(input).map(|(rest, one)| (rest, specification.functions.push(one)))
+        Section::Inputs => {
+            attributes::declaration(input, DeclarationSite::Input, &mut specification.declarations)?.0
         }
-        Section::Report => report::measure(input).map(|(rest, one)| (rest, specification.measures.push(one))),
-        Section::Properties => property(input).map(|(rest, one)| (rest, specification.properties.push(one))),
-        _ => Err(expected_with(input, "a section", SECTION_ADVICE)),
-    }
+        Section::Outputs => {
+            attributes::declaration(input, DeclarationSite::Output, &mut specification.declarations)?.0
+        }
+        Section::Functions => push_into(&mut specification.functions, report::function(input))?,
+        Section::Report => push_into(&mut specification.measures, report::measure(input))?,
+        Section::Properties => push_into(&mut specification.properties, property(input))?,
+        _ => return Err(expected_with(input, "a section", SECTION_ADVICE)),
+    };
+    Ok((rest, ()))
 }
 
-/// Only long keywords count, since a name such as `Node` is a slip away from a short one.
-fn is_slip_for(input: Input, keyword: &str) -> bool {
+/// Adds what was parsed to a list, and returns the input after it.
+fn push_into<'a, T>(
+    list: &mut Vec<T>,
+    parsed: Parsed<'a, T>,
+) -> Result<Input<'a>, super::input::Failure<'a>> {
+    let (rest, item) = parsed?;
+    list.push(item);
+    Ok(rest)
+}
+
+/// Whether an unindented word looks like a mistyped keyword. Only long keywords count, since a name such as
+/// `Node` is one letter away from a short one.
+fn is_misspelling_of(input: Input, keyword: &str) -> bool {
     keyword.len() > 8 && resembles(input, keyword) && input.token().column == 0
 }
 
+/// Steps over the `;` or `,` after an item, or checks that the line ends.
 fn end_of_item(input: Input) -> Parsed<()> {
     match input.kind() {
         Kind::Semicolon | Kind::Comma => Ok((input.next(), ())),
@@ -234,6 +268,6 @@ fn after_keyword<'a>(input: Input<'a>, keyword: &str) -> Option<Input<'a>> {
     if input.is_word(first) && input.next().is_word(second) && !input.next().starts_line() {
         return Some(input.skip(2));
     }
-    let is_joined = input.is(Kind::Word) && plainly(input.text()) == plainly(keyword);
+    let is_joined = input.is(Kind::Word) && normalize_word(input.text()) == normalize_word(keyword);
     (if second.is_empty() { input.is_word(first) } else { is_joined }).then(|| input.next())
 }

@@ -3,7 +3,7 @@
 use super::actions::value;
 use super::attributes::{attribute_type, parameter};
 use super::ends_line;
-use super::tree::{Function, Measure, Statistic, plainly};
+use super::tree::{Function, Measure, Statistic, normalize_word};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::expression::enclosed;
 use crate::syntax::input::{Input, Parsed, commas};
@@ -13,9 +13,11 @@ use crate::syntax::token::Kind;
 use crate::syntax::tree::Name;
 use crate::syntax::words::name;
 
+/// Help that lists the forms of a measure.
 const MEASURES: &str = "write `name = count of CLUSTER`, `name = mean of e at CLUSTER`, \
                         `name = time-weighted mean of e` or `name = e`";
 
+/// The spellings of each statistic, with their words joined.
 const STATISTICS: &[(&str, Statistic)] = &[
     ("count", Statistic::Count),
     ("number", Statistic::Count),
@@ -38,9 +40,8 @@ pub(super) fn function(input: Input) -> Parsed<Function> {
     let (mut rest, name) = name(input)?;
     let mut parameters = Vec::new();
     if rest.is(Kind::OpenParen) {
-        (rest, parameters) = enclosed(rest, |inside| match inside.is(Kind::CloseParen) {
-            true => Ok((inside, Vec::new())),
-            false => commas(parameter)(inside),
+        (rest, parameters) = enclosed(rest, |inside| {
+            if inside.is(Kind::CloseParen) { Ok((inside, Vec::new())) } else { commas(parameter)(inside) }
         })?;
     }
     if rest.is(Kind::Colon) {
@@ -68,23 +69,25 @@ pub(super) fn measure(input: Input) -> Parsed<Measure> {
         return Ok((rest, Measure { name, statistic, of: None, at: Some(at) }));
     }
     let (rest, of) = value(rest)?;
-    let (rest, at) = match rest.is_any_word(&["at", "on", "after"]) && !rest.starts_line() {
-        true if matches!(statistic, Statistic::Value | Statistic::TimeMean) => {
-            let error = Diagnostic::error("this measure takes no samples at a cluster").at(rest.span());
-            return Err(rest.fail(error.help(MEASURES)));
-        }
-        true => cluster_name(rest.next()).map(|(rest, at)| (rest, Some(at)))?,
-        false if rest.is_word("of") => return Err(expected_with(rest, "an operator", MEASURES)),
-        false => (rest, None),
-    };
-    Ok((rest, Measure { name, statistic, of: Some(of), at }))
+    if rest.is_word("of") {
+        return Err(expected_with(rest, "an operator", MEASURES));
+    }
+    if !rest.is_any_word(&["at", "on", "after"]) || rest.starts_line() {
+        return Ok((rest, Measure { name, statistic, of: Some(of), at: None }));
+    }
+    if matches!(statistic, Statistic::Value | Statistic::TimeMean) {
+        let error = Diagnostic::error("this measure takes no samples at a cluster").at(rest.span());
+        return Err(rest.fail(error.help(MEASURES)));
+    }
+    let (rest, at) = cluster_name(rest.next())?;
+    Ok((rest, Measure { name, statistic, of: Some(of), at: Some(at) }))
 }
 
-/// The words that name a statistic, up to what it is of.
+/// The statistic whose words start here, and the input after them and any `of`.
 fn statistic(mut input: Input) -> Option<(Input, Statistic)> {
     let mut words = String::new();
     while input.is(Kind::Word) && words.len() < 20 {
-        words += &plainly(input.text());
+        words += &normalize_word(input.text());
         input = input.next();
         let Some(&(_, statistic)) = STATISTICS.iter().find(|(word, _)| *word == words) else {
             input = input.past(Kind::Minus);
@@ -101,7 +104,7 @@ fn statistic(mut input: Input) -> Option<(Input, Statistic)> {
     None
 }
 
-/// The rest of the line, with or without brackets around it.
+/// The name of a cluster: the rest of the line, with or without brackets around it.
 fn cluster_name(input: Input) -> Parsed<Name> {
     let mut rest = input;
     while !ends_line(rest) && !rest.is(Kind::Semicolon) {

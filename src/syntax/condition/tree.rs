@@ -1,22 +1,30 @@
-//! What a `.cspec` file says. Its expressions and types are those of UNITY, and there the sequencing
-//! primitives, the set operations and the variates are still plain calls.
+//! The syntax tree of a `.cspec` file.
+//!
+//! Its expressions and types are those of UNITY. In an expression, `WHEN ALARM`, the set operations and the
+//! random variates are still plain calls.
 
 use crate::source::Span;
 use crate::syntax::tree::{Binder, Constant, Expr, Name, Property, Type, TypeDefinition};
 
+/// A whole Condition Specification.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Specification {
     pub name: Option<Name>,
     pub constants: Vec<Constant>,
     pub types: Vec<TypeDefinition>,
     pub objects: Vec<Object>,
-    /// Those of the objects and of the interface, in the order written. One can be in both.
+    /// The attributes of the objects and of the interface, in the order written. An attribute can be declared
+    /// in both.
     pub declarations: Vec<Declaration>,
     pub functions: Vec<Function>,
     pub measures: Vec<Measure>,
     pub clusters: Vec<Cluster>,
     pub properties: Vec<Property>,
 }
+
+/// A position in [`Specification::objects`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ObjectId(pub usize);
 
 /// `object Cpu[1..N]`
 #[derive(Clone, Debug)]
@@ -29,40 +37,43 @@ pub(crate) struct Object {
 #[derive(Clone, Debug)]
 pub(crate) struct Declaration {
     pub name: Name,
-    pub home: Home,
+    pub site: DeclarationSite,
     pub indices: Vec<Type>,
-    /// The interface can leave it out.
+    /// Only an input or an output can be declared without a type.
     pub ty: Option<AttributeType>,
     pub value: Option<Expr>,
 }
 
 /// Where a declaration stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Home {
-    /// A position in [`Specification::objects`].
-    Object(usize),
+pub(crate) enum DeclarationSite {
+    /// Under the heading of an object.
+    Object(ObjectId),
     /// In a list of attributes that names no object.
-    Loose,
+    NoObject,
     Input,
     Output,
 }
 
+/// The type of an attribute: a UNITY type, and what that cannot say.
 #[derive(Clone, Debug)]
 pub(crate) struct AttributeType {
     /// A signal is a real, a model set is a sequence, and a signed integer is a range.
     pub base: Type,
-    pub nature: Nature,
+    pub refinement: Refinement,
 }
 
-/// What a type says that UNITY's cannot.
+/// What an attribute's type says beyond its UNITY type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Nature {
+pub(crate) enum Refinement {
     Plain,
     PositiveReal,
     NonnegativeReal,
+    /// A time-based signal, for which alarms are set.
     Signal,
 }
 
+/// `name(parameters) = body`
 #[derive(Clone, Debug)]
 pub(crate) struct Function {
     pub name: Name,
@@ -70,17 +81,18 @@ pub(crate) struct Function {
     pub body: Expr,
 }
 
-/// An item of the report.
+/// An item of the report: `name = statistic of e at Cluster`.
 #[derive(Clone, Debug)]
 pub(crate) struct Measure {
     pub name: Name,
     pub statistic: Statistic,
-    /// A count has none.
+    /// The expression that is measured. A count has none.
     pub of: Option<Expr>,
     /// The cluster that is counted, or that takes the samples.
     pub at: Option<Name>,
 }
 
+/// How a measure sums up a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Statistic {
     /// An expression in the last state.
@@ -88,40 +100,46 @@ pub(crate) enum Statistic {
     Count,
     Sum,
     Mean,
+    /// The mean over simulated time, not over samples.
     TimeMean,
     Max,
     Min,
 }
 
+/// An action cluster: a condition, and the actions to take when it is true.
 #[derive(Clone, Debug)]
 pub(crate) struct Cluster {
     pub name: Name,
-    /// From `FOR ALL`.
+    /// The names of a `FOR ALL` before the condition. The cluster has an instance for each of their values.
     pub binder: Option<Binder>,
-    /// The initialization has none.
+    /// `None` for the initialization.
     pub condition: Option<Expr>,
     /// The text before the colon.
     pub span: Span,
     pub actions: Vec<Action>,
 }
 
+/// One action of a cluster, and where it is written.
 #[derive(Clone, Debug)]
 pub(crate) struct Action {
     pub kind: ActionKind,
     pub span: Span,
 }
 
+/// The forms of an action.
 #[derive(Clone, Debug)]
 pub(crate) enum ActionKind {
     /// As many targets as values.
     Assign(Vec<Expr>, Vec<Expr>),
-    Primitive(Verb, Vec<Expr>),
+    Primitive(Primitive, Vec<Expr>),
+    /// The test, the actions if it is true, and the actions if it is false.
     If(Expr, Vec<Action>, Vec<Action>),
     ForAll(Binder, Vec<Action>),
 }
 
+/// The actions that are written as a keyword with arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verb {
+pub(crate) enum Primitive {
     SetAlarm,
     Cancel,
     Create,
@@ -137,11 +155,13 @@ pub(crate) enum Verb {
 impl Specification {
     /// The names that the interface or an `INPUT` makes inputs, some perhaps twice.
     pub fn inputs(&self) -> impl Iterator<Item = &Name> {
-        let declared = self.declarations.iter().filter(|it| it.home == Home::Input).map(|it| &it.name);
-        let read = self.actions().filter_map(|action| action.arguments(Verb::Input)).flatten();
+        let declared =
+            self.declarations.iter().filter(|it| it.site == DeclarationSite::Input).map(|it| &it.name);
+        let read = self.actions().filter_map(|action| action.arguments(Primitive::Input)).flatten();
         declared.chain(read.filter_map(Expr::as_name))
     }
 
+    /// Every action of every cluster, nested ones included.
     pub fn actions(&self) -> impl Iterator<Item = &Action> {
         self.clusters.iter().flat_map(|cluster| Action::all(&cluster.actions))
     }
@@ -150,11 +170,12 @@ impl Specification {
 impl Cluster {
     /// Whether it stops the model whenever it acts.
     pub fn stops(&self) -> bool {
-        self.actions.iter().any(|action| action.arguments(Verb::Stop).is_some())
+        self.actions.iter().any(|action| action.arguments(Primitive::Stop).is_some())
     }
 
+    /// Whether it has a `STOP` anywhere, perhaps under an `IF`.
     pub fn may_stop(&self) -> bool {
-        Action::all(&self.actions).any(|action| action.arguments(Verb::Stop).is_some())
+        Action::all(&self.actions).any(|action| action.arguments(Primitive::Stop).is_some())
     }
 }
 
@@ -174,15 +195,16 @@ impl Action {
     }
 
     /// Its arguments, if it is this primitive.
-    pub fn arguments(&self, wanted: Verb) -> Option<&[Expr]> {
+    pub fn arguments(&self, wanted: Primitive) -> Option<&[Expr]> {
         match &self.kind {
-            ActionKind::Primitive(verb, arguments) if *verb == wanted => Some(arguments),
+            ActionKind::Primitive(primitive, arguments) if *primitive == wanted => Some(arguments),
             _ => None,
         }
     }
 }
 
-/// A keyword or the name of a cluster, without what may differ between its spellings.
-pub(crate) fn plainly(text: &str) -> String {
+/// A keyword or a cluster's name in lower case, with only its letters and digits, so that its spellings
+/// compare equal.
+pub(crate) fn normalize_word(text: &str) -> String {
     text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -1,11 +1,15 @@
-//! Bounds on a discrete expression in a state with gaps, which let an assumption fail early.
+//! Interval arithmetic on a discrete expression in a partial state, which lets an assumption fail early.
+//!
+//! A gap contributes the bounds of its type, or those to which the search has narrowed it. False is 0 and
+//! true is 1. The operators are those of `interpret::arithmetic`, on exact integers. Invariant: however the
+//! gaps are filled, the expression's value lies within its bounds, or is a run-time error.
 
 use super::store::{Leaf, Store, leaves_of};
 use crate::interpret::Evaluator;
 use crate::interpret::arithmetic::on_bounds;
 use crate::model::*;
 
-/// However the gaps are filled, the value is from the first to the second, or a run-time error.
+/// The least and the greatest value that an expression can have.
 pub(super) type Bounds = (i64, i64);
 
 pub(super) const FALSE: Bounds = (0, 0);
@@ -13,32 +17,34 @@ pub(super) const TRUE: Bounds = (1, 1);
 const MAYBE: Bounds = (0, 1);
 const ANY: Bounds = (i64::MIN, i64::MAX);
 
-pub(super) struct Estimator<'e, 'a> {
+/// Evaluates expressions to [`Bounds`].
+pub(super) struct BoundsEvaluator<'e, 'a> {
     pub model: &'a Model,
     pub store: &'a Store<'a>,
     pub evaluator: &'e mut Evaluator<'a>,
-    /// The gaps met, in order.
+    /// The gaps read so far, in order.
     pub gaps: &'e mut Vec<Leaf>,
 }
 
-impl Estimator<'_, '_> {
+impl BoundsEvaluator<'_, '_> {
     pub fn bounds(&mut self, expr: &Expr) -> Bounds {
-        let found = stacker::maybe_grow(64 << 10, 4 << 20, || self.find(expr));
+        let found = stacker::maybe_grow(64 << 10, 4 << 20, || self.try_bounds(expr));
         found.unwrap_or(if expr.ty == Type::Boolean { MAYBE } else { ANY })
     }
 
-    fn find(&mut self, expr: &Expr) -> Option<Bounds> {
+    /// Bounds on an expression, or `None` if nothing is known of it.
+    fn try_bounds(&mut self, expr: &Expr) -> Option<Bounds> {
         match &expr.kind {
             ExprKind::Not(operand) => Some(not(self.bounds(operand))),
             ExprKind::Logic(connective, left, right) => {
                 let left = self.bounds(left);
                 Some(match connective {
                     Connective::And if left == FALSE => FALSE,
-                    Connective::And => least(left, self.bounds(right)),
+                    Connective::And => minimum(left, self.bounds(right)),
                     Connective::Or if left == TRUE => TRUE,
-                    Connective::Or => greatest(left, self.bounds(right)),
+                    Connective::Or => maximum(left, self.bounds(right)),
                     Connective::Implies if left == FALSE => TRUE,
-                    Connective::Implies => greatest(not(left), self.bounds(right)),
+                    Connective::Implies => maximum(not(left), self.bounds(right)),
                 })
             }
             ExprKind::Compare(comparison, left, right) if left.ty.is_discrete() => {
@@ -71,6 +77,7 @@ impl Estimator<'_, '_> {
         }
     }
 
+    /// The value of an expression, unless it reads a gap or is an error.
     fn exact(&mut self, expr: &Expr) -> Option<Value> {
         let value = self.evaluator.evaluate(expr).ok();
         self.gaps.extend(self.evaluator.take_gap());
@@ -85,11 +92,13 @@ impl Estimator<'_, '_> {
         let place = self.evaluator.locate(expr).ok();
         self.gaps.extend(self.evaluator.take_gap());
         let (variable, path) = place?;
-        let (piece, value) = (self.store.piece(variable, &path), self.store.state[variable].at(&path)?);
-        let whole = piece.len() == 1 && self.store.is_set(piece.start);
-        Some((value.clone(), (!whole).then_some(piece.start)))
+        let range = self.store.leaves_at(variable, &path);
+        let value = self.store.state[variable].at(&path)?;
+        let is_set = range.len() == 1 && self.store.is_set(range.start);
+        Some((value.clone(), if is_set { None } else { Some(range.start) }))
     }
 
+    /// Bounds on one leaf: those of the gap if it is unset, and otherwise its value if that is discrete.
     fn leaf(&mut self, value: &Value, leaf: Option<Leaf>) -> Option<Bounds> {
         match (leaf.filter(|&leaf| !self.store.is_set(leaf)), value) {
             (Some(gap), _) => {
@@ -101,26 +110,24 @@ impl Estimator<'_, '_> {
         }
     }
 
-    /// Arrays and records differ as soon as one pair of their leaves does.
+    /// The truth of `left = right` for values that are not discrete. Arrays and records differ as soon as one
+    /// pair of their leaves does.
     fn equal(&mut self, left: &Expr, right: &Expr) -> Option<Bounds> {
-        let ((one, first), (other, second)) = (self.read(left)?, self.read(right)?);
+        let (one, first) = self.read(left)?;
+        let (other, second) = self.read(right)?;
         let mut all = TRUE;
         for (offset, (a, b)) in leaves_of(&one).zip(leaves_of(&other)).enumerate() {
             self.evaluator.burn_fuel(left.span).ok()?;
-            let gaps = self.gaps.len();
-            let pair =
-                match (self.leaf(a, first.map(|f| f + offset)), self.leaf(b, second.map(|s| s + offset))) {
-                    (Some(a), Some(b)) => compare(Comparison::Equal, a, b),
-                    _ if self.gaps.len() > gaps => MAYBE,
-                    _ => {
-                        if a == b {
-                            TRUE
-                        } else {
-                            FALSE
-                        }
-                    }
-                };
-            all = least(all, pair);
+            let gaps_before = self.gaps.len();
+            let a_bounds = self.leaf(a, first.map(|leaf| leaf + offset));
+            let b_bounds = self.leaf(b, second.map(|leaf| leaf + offset));
+            let pair = match (a_bounds, b_bounds) {
+                (Some(a), Some(b)) => compare(Comparison::Equal, a, b),
+                _ if self.gaps.len() > gaps_before => MAYBE,
+                _ if a == b => TRUE,
+                _ => FALSE,
+            };
+            all = minimum(all, pair);
         }
         Some(all)
     }
@@ -131,7 +138,7 @@ impl Estimator<'_, '_> {
             let applies = alternative.guard.as_ref().map_or(TRUE, |guard| self.bounds(guard));
             if applies != FALSE {
                 let value = self.bounds(&alternative.values[0]);
-                all = Some(either(all.unwrap_or(value), value));
+                all = Some(hull(all.unwrap_or(value), value));
             }
             if applies == TRUE {
                 break;
@@ -151,18 +158,19 @@ impl Estimator<'_, '_> {
             Fold::Sequence | Fold::Set => unreachable!("a collection is not discrete"),
         };
         let mut total = (start, start);
-        self.each(&domain.clauses, TRUE, &mut |this, included| {
+        self.for_each_binding(&domain.clauses, TRUE, &mut |this, included| {
             if !matches!((fold, total), (Fold::Forall, FALSE) | (Fold::Exists, TRUE)) {
                 let with = on_bounds(operator, total, this.bounds(body))?;
-                total = if included == TRUE { with } else { either(total, with) };
+                total = if included == TRUE { with } else { hull(total, with) };
             }
             Some(())
         })?;
         Some(total)
     }
 
-    /// Visits each binding that may be in a domain, with whether it is. `None` if there is no telling.
-    fn each(
+    /// Visits each binding that may be in a domain, with bounds on whether it is. Returns `None` if the
+    /// bindings cannot be listed.
+    fn for_each_binding(
         &mut self,
         clauses: &[Clause],
         included: Bounds,
@@ -172,14 +180,18 @@ impl Estimator<'_, '_> {
         let binder = match clause {
             Clause::Bind(binder) => binder,
             Clause::Require(condition) => {
-                let included = least(included, self.bounds(condition));
-                return if included == FALSE { Some(()) } else { self.each(inner, included, visit) };
+                let included = minimum(included, self.bounds(condition));
+                return if included == FALSE {
+                    Some(())
+                } else {
+                    self.for_each_binding(inner, included, visit)
+                };
             }
         };
         let mut with = |this: &mut Self, value: Value, source: &Expr| {
             this.evaluator.burn_fuel(source.span).ok()?;
             this.evaluator.bind(binder.slot, value);
-            this.each(inner, included, visit)
+            this.for_each_binding(inner, included, visit)
         };
         match &binder.values {
             Values::Between(low, high) => (self.exact(low)?.as_int()..=self.exact(high)?.as_int())
@@ -194,15 +206,16 @@ fn not(a: Bounds) -> Bounds {
     (1 - a.1, 1 - a.0)
 }
 
-fn least(a: Bounds, b: Bounds) -> Bounds {
+fn minimum(a: Bounds, b: Bounds) -> Bounds {
     (a.0.min(b.0), a.1.min(b.1))
 }
 
-fn greatest(a: Bounds, b: Bounds) -> Bounds {
+fn maximum(a: Bounds, b: Bounds) -> Bounds {
     (a.0.max(b.0), a.1.max(b.1))
 }
 
-fn either(a: Bounds, b: Bounds) -> Bounds {
+/// The least bounds that contain both.
+fn hull(a: Bounds, b: Bounds) -> Bounds {
     (a.0.min(b.0), a.1.max(b.1))
 }
 
@@ -213,7 +226,7 @@ fn compare(comparison: Comparison, a: Bounds, b: Bounds) -> Bounds {
         Comparison::AtLeast => at_most(b, a),
         Comparison::Less => not(at_most(b, a)),
         Comparison::Greater => not(at_most(a, b)),
-        Comparison::Equal => least(at_most(a, b), at_most(b, a)),
+        Comparison::Equal => minimum(at_most(a, b), at_most(b, a)),
         Comparison::NotEqual => not(compare(Comparison::Equal, a, b)),
     }
 }
