@@ -1,12 +1,14 @@
 //! How a caller watches and interrupts long work from another thread.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// A handle on a run or a check in progress. Share it by reference or in an `Arc`.
 #[derive(Debug, Default)]
 pub struct Control {
     interrupted: AtomicBool,
     phase: AtomicU8,
+    /// How many threads are building a counterexample in the middle of another phase.
+    judges: AtomicU32,
     pub(crate) count: AtomicU64,
     pub(crate) depth: AtomicU64,
     pub(crate) memory: AtomicU64,
@@ -26,6 +28,8 @@ pub enum Phase {
     Judging,
     /// Making the runs of a sweep.
     Sweeping,
+    /// Writing a checkpoint.
+    Saving,
 }
 
 /// How far the work has come.
@@ -55,9 +59,17 @@ impl Control {
 
     /// The latest figures.
     pub fn progress(&self) -> Progress {
-        let phases = [Phase::Preparing, Phase::Running, Phase::Searching, Phase::Judging, Phase::Sweeping];
+        let phases = [
+            Phase::Preparing,
+            Phase::Running,
+            Phase::Searching,
+            Phase::Judging,
+            Phase::Sweeping,
+            Phase::Saving,
+        ];
+        let is_judging = self.judges.load(Relaxed) > 0;
         Progress {
-            phase: phases[usize::from(self.phase.load(Relaxed))],
+            phase: if is_judging { Phase::Judging } else { phases[usize::from(self.phase.load(Relaxed))] },
             count: self.count.load(Relaxed),
             depth: self.depth.load(Relaxed),
             memory: self.memory.load(Relaxed),
@@ -66,5 +78,13 @@ impl Control {
 
     pub(crate) fn enter(&self, phase: Phase) {
         self.phase.store(phase as u8, Relaxed);
+    }
+
+    /// Shows [`Phase::Judging`] for as long as some work takes. Several threads may do so at once.
+    pub(crate) fn while_judging<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.judges.fetch_add(1, Relaxed);
+        let result = work();
+        self.judges.fetch_sub(1, Relaxed);
+        result
     }
 }

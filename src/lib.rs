@@ -91,7 +91,8 @@ mod report;
 pub use api::{AnalysisReport, Counterexample, GraphKind, Replay, ReplayReport, Sweep, SweepReport};
 pub use api::{
     Check, CheckReport, Cluster, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
-    PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
+    PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, StopCause, Supervisor, Trace, Value,
+    Walk,
 };
 pub use control::{Control, Phase, Progress};
 pub use execute::{Algorithm, CriticalPath, Outcome, Schedule};

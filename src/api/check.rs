@@ -4,18 +4,21 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::cluster::program_terms;
 use super::orders::{Trial, UNAMBIGUOUS};
 use super::program::Text;
 use super::settings::Settings;
-use super::{CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, growth};
-use crate::cluster::{ALONE, Terms};
+use super::supervisor::Supervised;
+use super::{
+    CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, Supervisor, growth, identity,
+};
+use crate::cluster::{ALONE, LossSignal};
 use crate::control::Control;
+use crate::explore::Identity;
 use crate::limits;
 use crate::lower::{Effort, Suggest};
 use crate::model::{Claim, ExprKind, Fold, Model, Property};
 use crate::source::{Diagnostic, Severity, composed};
-use crate::verify::{self, Ending, Options, Refusal, Saving, Traces};
+use crate::verify::{self, Checked, Ending, Options, Refusal, Saving, Traces};
 
 /// A longer time-out could overflow the clock.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
@@ -50,10 +53,11 @@ pub struct Check<'a> {
     /// The count, and the steps of each.
     traces: Option<(u64, u64)>,
     cluster: Option<&'a Cluster>,
+    supervisor: Option<&'a Supervisor>,
     /// The directory, and whether to resume from it.
     checkpoint: Option<(PathBuf, bool)>,
     /// Those that pass through as they are.
-    options: Options,
+    pub(super) options: Options,
 }
 
 impl<'a> Check<'a> {
@@ -66,6 +70,7 @@ impl<'a> Check<'a> {
             within: None,
             traces: None,
             cluster: None,
+            supervisor: None,
             checkpoint: None,
             options: Options::default(),
         }
@@ -95,7 +100,8 @@ impl<'a> Check<'a> {
         self
     }
 
-    /// Gives up when the states take so many bytes. By default, most of the memory available.
+    /// Gives up when the states, with their sequences and sets, take so many bytes. By default, four fifths of the memory
+    /// available, shared among the processes of a cluster that are on one machine.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.options.max_memory = Some(bytes);
         self
@@ -150,6 +156,13 @@ impl<'a> Check<'a> {
         self
     }
 
+    /// Lets another thread give up on the check and keep its failures. All that the process grows by then counts towards
+    /// [`max_memory`](Self::max_memory).
+    pub fn supervisor(mut self, supervisor: &'a Supervisor) -> Self {
+        self.supervisor = Some(supervisor);
+        self
+    }
+
     /// Shares the work with other processes, each of which starts the same check and gets the same verdicts.
     /// The limits on memory and threads are each process's own.
     pub fn cluster(mut self, cluster: &'a Cluster) -> Self {
@@ -170,7 +183,7 @@ impl<'a> Check<'a> {
     }
 
     /// What decides the states of a search and its verdicts.
-    fn terms(&self, subject: &Subject, options: &Options) -> Terms {
+    fn identity(&self, subject: &Subject, options: &Options, trial: Option<&Trial>) -> Identity {
         let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
         let flags = [
             (
@@ -187,10 +200,17 @@ impl<'a> Check<'a> {
             ("the `--seed` of `rand()`", self.program.draws.then(|| self.program.seed.to_string())),
         ];
         let flags = flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
-        program_terms(subject).into_iter().chain(flags).collect()
+        let mut identity = identity::of_program(&subject.model, self.program.files.sources());
+        identity.settings.extend(flags);
+        identity.comparison = trial.map(Trial::comparison);
+        if let Some(within) = &self.within {
+            identity::add_constants_of_bound(&mut identity, self.program, &composed(within));
+        }
+        identity
     }
 
-    fn confirm(&self, cluster: &Cluster, mut terms: Terms, options: &Options) -> Result<(), Error> {
+    fn confirm(&self, cluster: &Cluster, identity: &Identity, options: &Options) -> Result<(), Error> {
+        let mut terms = identity.fingerprint().terms();
         let flags = [
             ("`--max-states`", options.max_states.map(|states| states.to_string())),
             ("`--timeout`", options.timeout.map(|timeout| timeout.as_secs_f64().to_string())),
@@ -208,65 +228,63 @@ impl<'a> Check<'a> {
         self.refuse_senseless_settings()?;
         let (threads, (properties, compares)) = (self.settings.threads()?, self.chosen()?);
         let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
-        let (mut subject, mut within) = self.program.with_expressions(within.as_slice())?;
+        let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
         let mut options =
             Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
         let is_specification = subject.model.simulation.is_some();
         if is_specification && traces.is_none() {
             options.depth.get_or_insert(limits::SPECIFICATION_DEPTH);
         }
-        let steps =
-            options.depth.into_iter().chain(traces.map(|traces| traces.steps)).min().filter(|_| compares);
-        let trial = steps.map(|steps| Trial::new(&subject, &*engine, steps, control)).transpose()?;
-        if let Some(trial) = &trial {
-            trial.ask(&mut options);
-            subject = Arc::clone(&trial.subject);
-        }
-        if let Some(cluster) = self.cluster {
-            self.confirm(cluster, self.terms(&subject, &options), &options)?;
-        }
-        let saving =
-            |(directory, resume)| Saving { directory, resume, terms: self.terms(&subject, &options) };
-        options.checkpoint = self.checkpoint.clone().map(saving);
-        let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
-
-        let mut checked = verify::check(team, &subject.model, &*engine, &options, control)
-            .map_err(|refusal| refused(&subject, refusal))?;
-
-        let unproved = withdraw_incomplete_verdicts(&subject.model, &options.properties, &mut checked);
-        let compared = trial.map(|trial| trial.conclude(&mut checked)).transpose()?;
         let drawn = self.program.draws.then_some(self.program.seed);
         warnings.extend(drawn.filter(|_| !is_specification).map(one_draw));
         warnings.extend(self.program.lowered.lock().properties_elsewhere());
-        warnings.append(&mut checked.warnings);
         let seed = traces.map(|traces| traces.seed).or(drawn);
         let by_name = !self.names.is_empty();
-        let mut report =
-            CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
-        if !unproved.is_empty() && report.conclusion() != Conclusion::Failed {
-            return Err(Error::input(&report.subject.sources, unproved));
+        let mut template = ReportTemplate { subject, trial: None, traces, seed, by_name, warnings };
+        let supervision = self.supervisor.map(|supervisor| {
+            supervisor.supervise(Supervised {
+                template: template.clone(),
+                properties: options.properties.clone(),
+                interim: Arc::clone(options.supervised.insert(Arc::default())),
+                loss: team.loss_signal(),
+            })
+        });
+
+        let steps = options.depth.into_iter().chain(traces.map(|traces| traces.steps)).min();
+        if compares && let Some(steps) = steps {
+            let trial = Trial::new(&template.subject, &*engine, steps, control)?;
+            trial.ask(&mut options);
+            template.subject = Arc::clone(&trial.subject);
+            template.trial = Some(Arc::new(trial));
+            if let Some(supervision) = &supervision {
+                supervision.update(|check| {
+                    check.template = template.clone();
+                    check.properties = options.properties.clone();
+                });
+            }
         }
-        warnings
-            .extend(unproved.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
-        warnings.extend(
-            report
-                .properties()
-                .filter(|p| p.is_vacuous())
-                .map(|p| vacuous(&report.subject.model, p.property())),
-        );
-        let cut_short = matches!(
-            report.checked.ending,
-            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted
-        );
-        if cut_short && traces.is_none() && !report.checked.complete {
-            warnings.extend(growth::advice(&report.subject.model, &report.checked.samples));
+        let subject = &template.subject;
+        if self.cluster.is_some() || self.checkpoint.is_some() {
+            let identity = self.identity(subject, &options, template.trial.as_deref());
+            if let Some(cluster) = self.cluster {
+                self.confirm(cluster, &identity, &options)?;
+            }
+            let saving = |(directory, resume)| Saving { directory, resume, identity };
+            options.checkpoint = self.checkpoint.clone().map(saving);
         }
-        report.warnings = Message::list(&report.subject.sources, warnings);
-        Ok(report)
+
+        let checked = verify::check(team, &subject.model, &*engine, &options, control)
+            .map_err(|refusal| refused(subject, refusal))?;
+        if let Some(supervision) = &supervision {
+            // The other processes have done their part, and may leave.
+            supervision.update(|check| check.loss = LossSignal::default());
+        }
+        template.fill(checked)
     }
 
     /// The properties asked for, and whether the orders of a specification's clusters are to be compared.
@@ -306,6 +324,45 @@ impl<'a> Check<'a> {
     }
 }
 
+/// The parts of a report that are known before the search.
+#[derive(Clone)]
+pub(super) struct ReportTemplate {
+    subject: Arc<Subject>,
+    trial: Option<Arc<Trial>>,
+    traces: Option<Traces>,
+    seed: Option<u64>,
+    by_name: bool,
+    warnings: Vec<Diagnostic>,
+}
+
+impl ReportTemplate {
+    /// The report of what the search found.
+    pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
+        let ReportTemplate { subject, trial, traces, seed, by_name, mut warnings } = self.clone();
+        let unproved = withdraw_incomplete_verdicts(&subject.model, &mut checked);
+        let compared = trial.map(|trial| trial.conclude(&mut checked)).transpose()?;
+        warnings.append(&mut checked.warnings);
+        let mut report =
+            CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
+        if !unproved.is_empty() && report.conclusion() != Conclusion::Failed {
+            return Err(Error::input(&report.subject.sources, unproved));
+        }
+        warnings
+            .extend(unproved.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
+        let model = &report.subject.model;
+        warnings.extend(report.properties().filter(|p| p.is_vacuous()).map(|p| vacuous(model, p.property())));
+        let cut_short = matches!(
+            report.checked.ending,
+            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted
+        );
+        if cut_short && !report.checked.samples.is_empty() {
+            warnings.extend(growth::advice(model, &report.checked.samples));
+        }
+        report.warnings = Message::list(&report.subject.sources, warnings);
+        Ok(report)
+    }
+}
+
 /// The positions of the properties with some names, or of all if none is given.
 pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<Vec<usize>, Error> {
     let all: Vec<&str> = program.properties().collect();
@@ -342,14 +399,10 @@ pub(super) fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
 }
 
 /// Turns `holds` into `bounded` for each property whose instances could not all be tried, and says why.
-fn withdraw_incomplete_verdicts(
-    model: &Model,
-    properties: &[usize],
-    checked: &mut verify::Checked,
-) -> Vec<Diagnostic> {
+fn withdraw_incomplete_verdicts(model: &Model, checked: &mut Checked) -> Vec<Diagnostic> {
     let mut reasons = Vec::new();
-    for (&property, result) in properties.iter().zip(&mut checked.properties) {
-        if let Some(reason) = &model.properties[property].incomplete
+    for result in &mut checked.properties {
+        if let Some(reason) = &model.properties[result.property].incomplete
             && result.verdict == verify::Verdict::Holds
         {
             result.verdict = verify::Verdict::Bounded;

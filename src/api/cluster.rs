@@ -1,11 +1,11 @@
 //! Working together with other processes.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::TcpListener;
 use std::time::Duration;
 
-use super::{Error, Subject};
+use super::{Error, Subject, identity};
 use crate::cluster::{Discord, Lost, Team, Terms};
+use crate::explore;
 
 /// This process's place among several that make one check together, on one machine or on many.
 ///
@@ -49,28 +49,12 @@ impl From<Discord> for Error {
     }
 }
 
-pub(super) fn digest(thing: impl Hash) -> String {
-    let mut hasher = DefaultHasher::new();
-    thing.hash(&mut hasher);
-    format!("{:016x}", hasher.finish())
+/// A digest of the swept constants and their values.
+pub(super) fn digest(axes: &[(String, Vec<String>)]) -> String {
+    explore::digest(axes.iter().map(|(name, values)| explore::digest([name].into_iter().chain(values))))
 }
 
-/// What says that two processes, or two days' checks, have the same program. File names do not matter.
+/// What says that two processes have the same program.
 pub(super) fn program_terms(subject: &Subject) -> Terms {
-    let Subject { model, sources } = subject;
-    let mut terms = vec![
-        ("their version".into(), env!("CARGO_PKG_VERSION").into()),
-        ("the program".into(), format!("`{}`", model.name)),
-    ];
-    // The texts of flags are among the files, and what they say is compared under other names.
-    let texts = sources.files().iter().filter(|file| !file.is_flag).map(|file| &file.text);
-    terms.push(("the text of the program".into(), format!("checksum {}", digest(texts.collect::<Vec<_>>()))));
-    for constant in &model.constants {
-        let shown = match constant.ty.is_scalar() {
-            true => constant.ty.show(&constant.value),
-            false => format!("checksum {}", digest(&constant.value)),
-        };
-        terms.push((format!("the constant `{}`", constant.name), shown));
-    }
-    terms
+    identity::of_program(&subject.model, &subject.sources).fingerprint().terms()
 }

@@ -7,7 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::program::Text;
 use super::{Error, Message, Program, RuntimeError, Subject};
+use crate::control::Control;
+use crate::explore::{Budget, Claim};
 use crate::interpret::{Evaluator, Fault, Step, Trace, successor};
+use crate::layout::{Interner, unshared_bytes};
 use crate::model::{Expr, Model, State, StatementId, WHOLE};
 use crate::source::Diagnostic;
 use crate::{initial, limits};
@@ -28,13 +31,21 @@ pub struct Graph<'a> {
     depth: Option<u64>,
     within: Option<String>,
     max_states: u64,
+    max_memory: Option<u64>,
     show: Vec<String>,
 }
 
 impl Program {
     /// Prepares to find the graph of its states.
     pub fn graph(&self) -> Graph<'_> {
-        Graph { program: self, depth: None, within: None, max_states: limits::GRAPH_STATES, show: Vec::new() }
+        Graph {
+            program: self,
+            depth: None,
+            within: None,
+            max_states: limits::GRAPH_STATES,
+            max_memory: None,
+            show: Vec::new(),
+        }
     }
 }
 
@@ -57,6 +68,12 @@ impl Graph<'_> {
         self
     }
 
+    /// Keeps only the states that fit in so many bytes, with their text. By default, four fifths of the memory available.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.max_memory = Some(bytes);
+        self
+    }
+
     /// Labels each state with an expression, in place of the variables. Each call adds one.
     pub fn show(mut self, expression: impl Into<String>) -> Self {
         self.show.push(expression.into());
@@ -69,6 +86,9 @@ impl Graph<'_> {
         if !(1..=MOST).contains(&self.max_states) {
             return Err(Error::usage(format!("`--max-states` must be from 1 to {MOST} for a graph")));
         }
+        if self.max_memory == Some(0) {
+            return Err(Error::usage("`--max-memory` must be at least 1"));
+        }
         let shown = self.show.iter().map(|text| Text { flag: "--show", text, ty: None });
         let within = self.within.iter().map(|text| Text::predicate("--within", text));
         let (subject, mut shown) = self.program.with_expressions(&shown.chain(within).collect::<Vec<_>>())?;
@@ -79,27 +99,29 @@ impl Graph<'_> {
             nodes: Vec::new(),
             edges: Vec::new(),
             numbers: FxHashMap::default(),
-            room: self.max_states as usize,
             is_cut_short: false,
             error: None,
             warnings: Vec::new(),
         };
+        let (control, interner) = (Control::default(), Interner::default());
+        let budget = Budget::new(&control, &interner, self.max_memory, None);
+        let mut room = Room { states: self.max_states as usize, claim: budget.empty_claim(), value_bytes: 0 };
         let refused = |diagnostics| Error::input(&subject.sources, diagnostics);
         let mut starts = initial::Starts::new(&subject.model).map_err(refused)?;
-        starts.every(&mut |state| graph.add(state.to_vec(), None).is_some()).map_err(refused)?;
+        starts.every(&mut |state| graph.add(state.to_vec(), None, &mut room).is_some()).map_err(refused)?;
         let mut warnings = starts.warnings();
         let mut next = 0;
         while next < graph.nodes.len() {
-            graph.expand(&subject.model, next, self.depth, within.as_ref());
+            graph.expand(&subject.model, next, self.depth, within.as_ref(), &mut room);
             next += 1;
         }
-        warnings.extend(graph.is_cut_short.then(|| {
-            Diagnostic::warning(format!(
-                "the graph has more than {0} states, and these are the first {0}",
-                graph.room
-            ))
-            .help("make it smaller with `-D`, `--depth` or `--within`, or raise `--max-states`")
-        }));
+        if graph.is_cut_short {
+            let kept = graph.nodes.len();
+            let flag = if kept == room.states { "--max-states" } else { "--max-memory" };
+            let message = format!("the graph has more than {kept} states, and these are the first {kept}");
+            let advice = format!("make it smaller with `-D`, `--depth` or `--within`, or raise `{flag}`");
+            warnings.push(Diagnostic::warning(message).help(advice));
+        }
         warnings.extend(self.program.draws.then(|| {
             Diagnostic::warning(format!(
                 "the graph is that of one draw of `rand()`, with `--seed {}`",
@@ -108,6 +130,41 @@ impl Graph<'_> {
         }));
         graph.warnings = Message::list(&subject.sources, warnings);
         Ok(graph)
+    }
+}
+
+/// What a graph holds for a state beside its values, and for a step, with the room that lists and tables keep spare.
+const STATE_BYTES: u64 = 300;
+const STEP_BYTES: u64 = 100 + TEXT_COPIES * 40;
+/// The text of a graph is made whole and then copied as it is printed.
+const TEXT_COPIES: u64 = 3;
+/// A label has at most so many lines, each of about a name and at most so many characters.
+const LABEL_LINES: usize = 17;
+const LABEL_WIDTH: usize = 80;
+
+/// The limits on a graph that is being found.
+struct Room<'a> {
+    states: usize,
+    claim: Claim<'a>,
+    /// An upper bound on the bytes of the values in its states.
+    value_bytes: u64,
+}
+
+impl Room<'_> {
+    /// Counts one more state, whose label shows so many expressions or else its variables. Says whether it fits.
+    fn admit(&mut self, model: &Model, state: &State, shown: usize) -> bool {
+        self.value_bytes += state.iter().map(unshared_bytes).sum::<u64>();
+        self.claim.budget.set_other_values(self.value_bytes);
+        let lines = model.variables.iter().zip(state).take(LABEL_LINES);
+        let label = match shown {
+            0 => lines
+                .map(|(variable, value)| variable.name.len() + LABEL_WIDTH.min(12 * value.scalars()))
+                .sum(),
+            _ => shown * LABEL_WIDTH,
+        };
+        // The list of nodes and the table of their numbers each have a copy of the state.
+        let bytes = STATE_BYTES + 2 * size_of_val(&state[..]) as u64 + TEXT_COPIES * label as u64;
+        self.claim.extend(bytes).is_ok()
     }
 }
 
@@ -121,7 +178,6 @@ pub struct StateGraph {
     pub(crate) nodes: Vec<Node>,
     pub(crate) edges: Vec<Edge>,
     pub(crate) numbers: FxHashMap<State, usize>,
-    room: usize,
     is_cut_short: bool,
     error: Option<(Fault, Trace)>,
     warnings: Vec<Message>,
@@ -162,7 +218,7 @@ impl StateGraph {
         self.nodes.len()
     }
 
-    /// Whether [`Graph::max_states`] kept a state out.
+    /// Whether [`Graph::max_states`] or [`Graph::max_memory`] kept a state out.
     pub fn is_cut_short(&self) -> bool {
         self.is_cut_short
     }
@@ -179,11 +235,15 @@ impl StateGraph {
     }
 
     /// The number of a state, unless it is new and there is no room.
-    fn add(&mut self, state: State, origin: Option<(usize, StatementId)>) -> Option<usize> {
+    fn add(&mut self, state: State, origin: Option<(usize, StatementId)>, room: &mut Room) -> Option<usize> {
         if let Some(&known) = self.numbers.get(&state) {
             return Some(known);
         }
-        if self.nodes.len() == self.room {
+        // A graph has at least one state, whatever that takes.
+        if self.is_cut_short
+            || self.nodes.len() == room.states
+            || !room.admit(&self.subject.model, &state, self.shown.len()) && !self.nodes.is_empty()
+        {
             self.is_cut_short = true;
             return None;
         }
@@ -193,7 +253,14 @@ impl StateGraph {
         Some(self.nodes.len() - 1)
     }
 
-    fn expand(&mut self, model: &Model, from: usize, depth: Option<u64>, within: Option<&Expr>) {
+    fn expand(
+        &mut self,
+        model: &Model,
+        from: usize,
+        depth: Option<u64>,
+        within: Option<&Expr>,
+        room: &mut Room,
+    ) {
         let state = self.nodes[from].state.clone();
         let mut evaluator = Evaluator::new(model, &state);
         let is_inside = match within.map_or(Ok(true), |within| evaluator.test(within)) {
@@ -209,9 +276,12 @@ impl StateGraph {
         for statement in 0..model.statement_count() as StatementId {
             match successor(model, &state, statement) {
                 Ok(None) => {}
-                Ok(Some(next)) => match self.add(next, Some((from, statement))) {
-                    Some(to) => steps.push((to, statement)),
-                    None => is_open = true,
+                Ok(Some(next)) => match self.add(next, Some((from, statement)), room) {
+                    Some(to) if room.claim.extend(STEP_BYTES).is_ok() => steps.push((to, statement)),
+                    _ => {
+                        is_open = true;
+                        self.is_cut_short = true;
+                    }
                 },
                 Err(found) => _ = fault.get_or_insert(found),
             }

@@ -14,6 +14,7 @@ use super::{Error, Subject};
 use crate::control::Control;
 use crate::engine::{Cell, Engine, Machine};
 use crate::execute::{self, Algorithm, Observer, Outcome, Ran};
+use crate::explore::ComparedSpan;
 use crate::interpret::{Evaluator, Trace, successor};
 use crate::limits;
 use crate::lower::balanced;
@@ -197,6 +198,10 @@ impl Trial {
         })
     }
 
+    pub fn comparison(&self) -> ComparedSpan {
+        self.horizon.map_or(ComparedSpan::ToTheEnd, ComparedSpan::UpToTime)
+    }
+
     fn property(&self) -> usize {
         self.subject.model.properties.len() - 2
     }
@@ -219,16 +224,16 @@ impl Trial {
     }
 
     /// Puts what is known from outside the search into its result.
-    pub fn conclude(self, checked: &mut Checked) -> Result<Compared, Error> {
+    pub fn conclude(&self, checked: &mut Checked) -> Result<Compared, Error> {
         let (model, property) = (&self.subject.model, self.property());
         let cascades =
             checked.properties.pop_if(|last| last.property > property).and_then(|last| last.failure?.trace);
-        let endless = self.endless.or_else(|| cascades.map(|trace| going_round(model, trace)));
+        let endless = self.endless.clone().or_else(|| cascades.map(|trace| going_round(model, trace)));
         if checked.error.is_none() && endless.is_some() {
             (checked.error, checked.ending) = (endless, Ending::Error);
         }
         let judged = checked.properties.last_mut().expect("it was asked");
-        if let Some(sample) = self.sample.filter(|_| judged.failure.is_none()) {
+        if let Some(sample) = self.sample.as_ref().filter(|_| judged.failure.is_none()) {
             let trace = Some(trace(model, first_state(model)?, sample.iter()));
             (judged.verdict, judged.failure) =
                 (Verdict::Fails, Some(Failure { instance: Vec::new(), reason: Reason::State, trace }));

@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::HumanBytes;
-use serde_json::json;
-use unity_mc::{Check, CheckReport, Conclusion, Error, Progress};
+use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, StateGraph};
 
 use super::common::{Bounds, Input, Manner, with};
 use super::report::{GRAPH_SLOWNESS, GRAPH_STATES, Page};
@@ -60,7 +59,7 @@ struct Search {
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     max_states: Option<u64>,
 
-    /// Give up when the states take this much, such as 2G [default: most of the memory available]
+    /// Give up when the check takes this much memory, such as 2G [default: most of the memory available]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     max_memory: Option<u64>,
 
@@ -103,7 +102,8 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     if let unprepared @ Err(_) = save.prepare() {
         return Ok(output::exit_after(unprepared, Exit::BadInput));
     }
-    let mut check = program.check().engine(manner.engine()).control(&watch.control);
+    let mut check =
+        program.check().engine(manner.engine()).control(&watch.control).supervisor(&watch.supervisor);
     check = check.coverage(coverage).compress(search.compress);
     check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
     check = with(check, member.as_ref(), |check, member| {
@@ -119,39 +119,48 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     check = with(check, search.max_memory, Check::max_memory);
     check = with(check, traces.traces, |check, count| check.traces(count, traces.steps));
 
-    let last_words = |Progress { count, depth, .. }, is_interrupted| {
-        let ending = if is_interrupted { "interrupted" } else { "timeout" };
-        let json = json!({
-            "schema": 1, "program": program.name(), "complete": false, "ending": ending,
-            "states": count, "depth": depth, "seed": input.seed, "properties": []
-        });
-        if manner.json && speaks {
-            let _ = output::text(&json.to_string());
+    let print = |report: &CheckReport| {
+        output::warn(report.warnings());
+        if !speaks {
+            Ok(())
+        } else if manner.json {
+            report.write_json(std::io::stdout().lock())
+        } else {
+            output::text(&report.styled())
         }
+    };
+    let write_files = |report: &CheckReport, graph: &dyn Fn() -> Option<StateGraph>| {
+        let mut written = Ok(());
+        if speaks {
+            written =
+                save.write(&program, report).and_then(|()| page.write(|| report.html(graph().as_ref())));
+        }
+        output::exit_after(written, report.conclusion().into())
+    };
+    let last_words = |_, cause| match watch.supervisor.report(cause) {
+        Some(report) => output::exit_after(print(&report), write_files(&report, &|| None)),
+        None => Exit::NoAnswer,
     };
     let start = Instant::now();
     let report = watch.over(timeout, &last_words, || check.start())?;
     let elapsed = start.elapsed();
 
-    output::warn(report.warnings());
-    let printed = if !speaks {
-        Ok(())
-    } else if manner.json {
-        report.write_json(std::io::stdout().lock())
-    } else {
-        output::text(&report.styled())
-    };
+    let printed = print(&report);
     show_cost(&report, elapsed);
-    let write = || {
-        save.write(&program, &report)?;
+    let graph = || {
         let is_quick = report.states() <= GRAPH_STATES
             && report.conclusion() != Conclusion::Unknown
             && timeout.is_none_or(|timeout| elapsed < timeout / GRAPH_SLOWNESS);
-        let graph = || search.bounds.graph(&program).max_states(GRAPH_STATES).start().ok();
-        page.write(|| report.html(is_quick.then(graph).flatten().as_ref()))
+        // The graph takes every step again, so it is left out if the check may have been stopped in a long one.
+        if !is_quick || watch.control.is_interrupted() {
+            return None;
+        }
+        with(search.bounds.graph(&program), search.max_memory, Graph::max_memory)
+            .max_states(GRAPH_STATES)
+            .start()
+            .ok()
     };
-    let exit = output::exit_after(if speaks { write() } else { Ok(()) }, report.conclusion().into());
-    Ok(output::exit_after(printed, exit))
+    Ok(output::exit_after(printed, write_files(&report, &graph)))
 }
 
 /// Times stay off standard output, so that the same check prints the same result.

@@ -21,12 +21,17 @@ pub struct Arguments {
     /// Print no more than so many states [default: 500]
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     max_states: Option<u64>,
+
+    /// Print only the states that fit in this much, such as 2G [default: most of the memory available]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_memory: Option<u64>,
 }
 
 pub fn main(arguments: Arguments) -> Result<Exit, Error> {
-    let Arguments { input, show, bounds, max_states } = arguments;
+    let Arguments { input, show, bounds, max_states, max_memory } = arguments;
     let program = input.load()?;
     let graph = show.into_iter().flat_map(|list| list.0).fold(bounds.graph(&program), Graph::show);
+    let graph = with(graph, max_memory, Graph::max_memory);
     let graph = with(graph, max_states, Graph::max_states).start()?;
 
     let printed = output::text(&graph.dot());

@@ -1,5 +1,6 @@
 //! The command line: one file for each command, and what they share.
 
+mod allocator;
 mod analyze;
 mod check;
 mod cluster;
@@ -17,6 +18,7 @@ mod save;
 mod show;
 mod step;
 mod sweep;
+mod termination;
 mod values;
 mod watch;
 
@@ -98,6 +100,7 @@ impl From<Exit> for ExitCode {
 }
 
 pub fn main() -> Exit {
+    allocator::catch_panics_for_lack_of_memory();
     let command = Arguments::parse().command;
     let watch = watch::Watch::install();
     let outcome = match command {

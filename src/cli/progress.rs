@@ -9,15 +9,23 @@ use unity_mc::{Phase, Progress};
 /// Work that ends sooner shows nothing.
 pub const PATIENCE: Duration = Duration::from_millis(500);
 
+const REDRAW: Duration = Duration::from_millis(100);
+
 /// It clears itself when dropped.
 #[derive(Default)]
 pub struct ProgressLine {
     bar: Option<ProgressBar>,
+    /// The time at which it was last due to be drawn.
+    drawn_at: Duration,
 }
 
 impl ProgressLine {
     pub fn show(&mut self, progress: Progress, elapsed: Duration, is_stopping: bool) {
-        if elapsed < PATIENCE || !std::io::stderr().is_terminal() {
+        if elapsed < PATIENCE || elapsed < self.drawn_at + REDRAW {
+            return;
+        }
+        self.drawn_at = elapsed;
+        if !std::io::stderr().is_terminal() {
             return;
         }
         let bar = self.bar.get_or_insert_with(|| {
@@ -45,6 +53,7 @@ fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Dur
         Phase::Searching => format!("{count} states, {rate}, depth {}, {memory}", HumanCount(depth)),
         Phase::Judging => format!("judging the properties over {count} states"),
         Phase::Sweeping => format!("{count} runs made, {rate}"),
+        Phase::Saving => format!("saving {count} states"),
         _ => "preparing".into(),
     }
 }

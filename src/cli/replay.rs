@@ -44,6 +44,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         if json {
             let _ = output::text(r#"{"schema":1,"outcome":"interrupted","traces":[]}"#);
         }
+        Exit::NoAnswer
     };
     let report = watch.over(None, &last_words, || replay.start())?;
 

@@ -137,6 +137,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
         } else {
             format!("Repeat this run with --seed {seed}")
         });
+        Exit::NoAnswer
     };
     let report = watch.over(None, &last_words, || run.start())?;
 

@@ -8,6 +8,9 @@ use super::common::{Input, Manner, with};
 use super::watch::Watch;
 use super::{Exit, cluster, output, values};
 
+/// The stack that each thread of a sweep takes.
+const RUN_STACK_BYTES: usize = 8 << 20;
+
 #[derive(Args)]
 #[command(next_help_heading = "Many runs")]
 #[command(group = ArgGroup::new("spread").args(["hosts", "processes"]).requires("axes"))]
@@ -133,6 +136,7 @@ pub fn main(
             let json = json!({"schema": 1, "complete": false, "seed": input.seed, "summary": [], "runs": []});
             let _ = output::text(&json.to_string());
         }
+        Exit::NoAnswer
     };
     let report = watch.over(None, &last_words, || sweep.start(prepare))?;
 
@@ -148,6 +152,15 @@ pub fn main(
     // A table of numbers has no room to say what is missing from it.
     if flags.csv.is_some() && report.conclusion() != Conclusion::Passed {
         output::aside(&report.styled_ending());
+    }
+    // A sweep uses the threads that it can get, and makes no run if it gets none.
+    if report.conclusion() == Conclusion::Unknown
+        && !watch.control.is_interrupted()
+        && let Err(error) = std::thread::Builder::new().stack_size(RUN_STACK_BYTES).spawn(|| ())
+    {
+        output::aside(&format!(
+            "error: the system refused the threads for the runs, or their memory: {error}"
+        ));
     }
     Ok(output::exit_after(
         printed,

@@ -1,38 +1,54 @@
-//! Watching work from outside: Ctrl-C, progress, and giving up on work that does not stop when told to.
+//! Watching work from outside: signals, progress, and giving up on work that does not stop when told to.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use unity_mc::{Control, Phase, Progress};
+use unity_mc::{Control, Phase, Progress, StopCause, Supervisor};
 
 use super::progress::ProgressLine;
-use super::{Exit, output};
+use super::termination::Termination;
+use super::{Exit, allocator, output};
 
-const TICK: Duration = Duration::from_millis(100);
-/// How long work may go on after an interrupt or a time-out. One step can take for ever.
+/// The time between looks at the work. It is short because one step can fill memory quickly.
+const TICK: Duration = Duration::from_millis(5);
+/// How long work may go on in one phase once it has to stop. One step can take for ever.
 const GRACE: Duration = Duration::from_secs(3);
 
-#[derive(Default)]
 pub struct Watch {
     pub control: Control,
-    /// Whether there is work that has something to report, and has not yet been interrupted.
+    /// Shows the work if it is a check.
+    pub supervisor: Supervisor,
+    termination: Termination,
+    /// Whether there is work that has something to report.
     is_working: AtomicBool,
+    /// How often Ctrl-C has been pressed.
+    interrupts: AtomicU32,
 }
 
-/// Prints what can be said of work that is abandoned, given its last figures and whether it was interrupted.
-pub type LastWords<'a> = &'a (dyn Fn(Progress, bool) + Sync);
+/// Prints what can be said of work that is abandoned, given its last figures, and returns the exit status.
+pub type LastWords<'a> = &'a (dyn Fn(Progress, StopCause) -> Exit + Sync);
 
 impl Watch {
-    /// Takes over Ctrl-C. The first one during work interrupts that; any other ends the process.
+    /// Takes over the signals. During work the first Ctrl-C interrupts it, and the second abandons it. Any other ends the
+    /// process at once.
     pub fn install() -> Arc<Watch> {
-        let watch = Arc::new(Watch::default());
+        let watch = Arc::new(Watch {
+            control: Control::default(),
+            supervisor: Supervisor::default(),
+            termination: Termination::install(),
+            is_working: AtomicBool::new(false),
+            interrupts: AtomicU32::new(0),
+        });
         let shared = Arc::clone(&watch);
         // If this fails, Ctrl-C keeps its usual meaning.
-        let _ = ctrlc::set_handler(move || match shared.is_working.swap(false, SeqCst) {
-            true => shared.control.interrupt(),
-            false => give_up("interrupted"),
+        let _ = ctrlc::set_handler(move || {
+            let earlier = shared.interrupts.fetch_add(1, SeqCst);
+            if earlier >= 2 || !shared.is_working.load(SeqCst) {
+                give_up("interrupted", Exit::NoAnswer);
+            }
+            shared.control.interrupt();
         });
         watch
     }
@@ -41,41 +57,85 @@ impl Watch {
     pub fn over<T>(&self, timeout: Option<Duration>, last_words: LastWords, work: impl FnOnce() -> T) -> T {
         std::thread::scope(|scope| {
             self.is_working.store(true, SeqCst);
+            self.termination.defer();
             let (working, done) = mpsc::channel();
-            // If no thread can be had, the work goes unwatched.
-            let _ = std::thread::Builder::new()
+            let watcher = std::thread::Builder::new()
                 .name("watch".into())
                 .spawn_scoped(scope, move || self.until(&done, timeout, last_words));
+            if watcher.is_err() {
+                // The work goes unwatched, so nothing would act on a deferred signal.
+                self.termination.stop_deferring();
+            }
             let result = work();
             self.is_working.store(false, SeqCst);
+            self.termination.stop_deferring();
             drop(working);
             result
         })
     }
 
     fn until(&self, done: &Receiver<()>, timeout: Option<Duration>, last_words: LastWords) {
-        let (start, mut line, mut told_at) = (Instant::now(), ProgressLine::default(), None);
-        while done.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-            let (elapsed, progress) = (start.elapsed(), self.control.progress());
-            let is_interrupted = self.control.is_interrupted();
-            line.show(progress, elapsed, is_interrupted);
-            if !is_interrupted && timeout.is_none_or(|timeout| elapsed < timeout) {
-                continue;
+        let mut reporter = allocator::Reporter::new();
+        let mut line = ProgressLine::default();
+        let start = Instant::now();
+        // Once the work has to stop: the phase that it is in, and when it was first seen in that phase.
+        let mut stopping: Option<(Phase, Duration)> = None;
+        let (cause, why) = loop {
+            if done.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout) {
+                return;
             }
-            let told_at = *told_at.get_or_insert(elapsed);
-            // Building the counterexamples already found can take as long as the search did.
-            let grace = if progress.phase == Phase::Judging { GRACE + told_at } else { GRACE };
-            if elapsed - told_at > grace {
-                drop(line);
-                last_words(progress, is_interrupted);
-                let cause = if is_interrupted { "interrupted" } else { "stopped by --timeout" };
-                give_up(&format!("{cause} in the middle of a long computation"));
+            if allocator::is_exhausted() {
+                break (StopCause::Memory, "the system refused to give more memory");
             }
-        }
+            if self.termination.is_requested() {
+                self.control.interrupt();
+            }
+            let elapsed = start.elapsed();
+            let progress = self.control.progress();
+            line.show(progress, elapsed, self.control.is_interrupted());
+            let (cause, why) = match self.supervisor.stop_cause() {
+                Some(StopCause::Memory) if progress.phase == Phase::Judging => {
+                    break (StopCause::Memory, "building a counterexample went past the limit on memory");
+                }
+                // A checkpoint is written to its end, whatever that takes.
+                Some(StopCause::Memory) if progress.phase != Phase::Saving => {
+                    break (StopCause::Memory, "a single computation went past the limit on memory");
+                }
+                _ if self.interrupts.load(SeqCst) >= 2 => break (StopCause::Interrupted, "interrupted"),
+                _ if self.control.is_interrupted() => {
+                    (StopCause::Interrupted, "interrupted in the middle of a long computation")
+                }
+                _ if timeout.is_some_and(|timeout| elapsed >= timeout) => {
+                    (StopCause::Timeout, "stopped by --timeout in the middle of a long computation")
+                }
+                Some(StopCause::LostProcess) => {
+                    (StopCause::LostProcess, "a process was lost in the middle of a long computation")
+                }
+                _ => continue,
+            };
+            let since = match stopping {
+                Some((phase, since)) if phase == progress.phase => since,
+                _ => stopping.insert((progress.phase, elapsed)).1,
+            };
+            let grace = match progress.phase {
+                Phase::Saving => Duration::MAX,
+                // Building the counterexamples already found can take as long as the search did.
+                Phase::Judging => GRACE + since,
+                _ => GRACE,
+            };
+            if elapsed - since > grace {
+                break (cause, why);
+            }
+        };
+        self.control.interrupt();
+        reporter.release_reserve();
+        drop(line);
+        give_up(why, last_words(self.control.progress(), cause));
     }
 }
 
-fn give_up(why: &str) -> ! {
-    output::aside(&format!("\nNo answer: {why}."));
-    std::process::exit(Exit::NoAnswer as i32)
+fn give_up(why: &str, exit: Exit) -> ! {
+    let headline = if exit == Exit::NoAnswer { "No answer" } else { "The work was abandoned" };
+    output::aside(&format!("\n{headline}: {why}."));
+    std::process::exit(exit as i32)
 }

@@ -79,6 +79,10 @@ impl Link {
         self.health.loss.get().map(String::as_str)
     }
 
+    pub fn health(&self) -> Arc<Health> {
+        Arc::clone(&self.health)
+    }
+
     pub fn sent(&self) -> u64 {
         self.health.sent.load(Relaxed)
     }

@@ -61,6 +61,14 @@ pub(super) fn connect(
     Ok(sockets)
 }
 
+/// Whether both ends of a socket are on this machine.
+pub(super) fn is_local(socket: &TcpStream) -> bool {
+    match (socket.local_addr(), socket.peer_addr()) {
+        (Ok(own), Ok(other)) => other.ip().is_loopback() || other.ip() == own.ip(),
+        _ => false,
+    }
+}
+
 fn call(host: &str, patience: Duration) -> io::Result<TcpStream> {
     let mut last = Err(io::Error::other("the name has no address"));
     for address in host.to_socket_addrs()? {

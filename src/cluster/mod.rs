@@ -8,6 +8,7 @@ mod meeting;
 mod wire;
 
 use std::net::TcpListener;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -23,6 +24,17 @@ pub(crate) type Terms = Vec<(String, String)>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lost;
 
+/// Tells any thread whether a process of a team has gone.
+#[derive(Debug, Default)]
+pub(crate) struct LossSignal(Option<Arc<wire::Health>>);
+
+impl LossSignal {
+    /// Which process has gone, if any has.
+    pub fn loss(&self) -> Option<&str> {
+        self.0.as_ref()?.loss.get().map(String::as_str)
+    }
+}
+
 /// Why processes cannot work together.
 #[derive(Debug)]
 pub(crate) enum Discord {
@@ -34,13 +46,16 @@ pub(crate) enum Discord {
 pub(crate) struct Team {
     pub index: usize,
     pub size: usize,
+    /// How many of the processes run on this machine, this one included.
+    pub on_this_machine: usize,
     link: Option<Link>,
     /// Whether the others have been told this one's terms.
     confirmed: AtomicBool,
 }
 
 /// The team of a process that works by itself.
-pub(crate) static ALONE: Team = Team { index: 0, size: 1, link: None, confirmed: AtomicBool::new(true) };
+pub(crate) static ALONE: Team =
+    Team { index: 0, size: 1, on_this_machine: 1, link: None, confirmed: AtomicBool::new(true) };
 
 impl Team {
     /// Calls the earlier hosts, and waits on a listener for the later ones.
@@ -51,9 +66,10 @@ impl Team {
         patience: Duration,
     ) -> Result<Team, Discord> {
         let sockets = meeting::connect(&listener, hosts, index, patience)?;
+        let on_this_machine = 1 + sockets.iter().flatten().filter(|socket| meeting::is_local(socket)).count();
         let link = (hosts.len() > 1).then(|| Link::new(sockets, hosts, index)).transpose();
         let link = link.map_err(|error| Discord::Absence(format!("cannot start the links: {error}")))?;
-        Ok(Team { index, size: hosts.len(), link, confirmed: AtomicBool::new(false) })
+        Ok(Team { index, size: hosts.len(), on_this_machine, link, confirmed: AtomicBool::new(false) })
     }
 
     pub fn is_alone(&self) -> bool {
@@ -62,6 +78,11 @@ impl Team {
 
     pub fn is_broken(&self) -> bool {
         self.link.as_ref().is_some_and(|link| link.loss().is_some())
+    }
+
+    /// A way to ask [`Team::is_broken`] that does not borrow the team.
+    pub fn loss_signal(&self) -> LossSignal {
+        LossSignal(self.link.as_ref().map(Link::health))
     }
 
     pub fn loss(&self) -> String {

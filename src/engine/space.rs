@@ -35,7 +35,12 @@ pub(crate) struct Packer<'a> {
 
 impl<'a> Packer<'a> {
     pub fn new(model: &'a Model) -> Self {
-        Packer { model, layout: Layout::new(model, Packing::Tight), interner: Interner::default() }
+        Packer::with_packing(model, Packing::Tight)
+    }
+
+    /// Native code takes only [`Packing::Tight`]. The interpreter takes any.
+    pub fn with_packing(model: &'a Model, packing: Packing) -> Self {
+        Packer { model, layout: Layout::new(model, packing), interner: Interner::default() }
     }
 
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {

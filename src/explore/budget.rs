@@ -1,15 +1,16 @@
 //! The memory and time that a check may use.
 
-use std::fs;
-use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use super::gauge::Gauge;
 use crate::cluster::{ALONE, Lost, Team};
 use crate::control::Control;
 use crate::layout::Interner;
+use crate::memory;
 
 /// Why work must end early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,15 +28,24 @@ impl From<Lost> for Stop {
     }
 }
 
+/// What a thread unwinds with when the system refuses memory to work that cannot stop halfway. The check catches it.
+pub(crate) struct OutOfMemory;
+
 pub(crate) struct Budget<'a> {
     pub control: &'a Control,
     pub team: &'a Team,
     interner: &'a Interner,
     deadline: Option<Instant>,
     limit: u64,
+    /// Whether `limit` was not asked for, but comes from the memory that is available.
+    is_default_limit: bool,
     claimed: AtomicU64,
+    /// An upper bound on the bytes of the values that are held outside `interner`.
+    other_values: AtomicU64,
+    gauge: Gauge,
     peak: AtomicU64,
     refused: AtomicBool,
+    refused_by_system: AtomicBool,
 }
 
 impl<'a> Budget<'a> {
@@ -50,15 +60,32 @@ impl<'a> Budget<'a> {
             team: &ALONE,
             interner,
             deadline: time.and_then(|time| Instant::now().checked_add(time)),
-            limit: memory.unwrap_or_else(|| available_memory() / 5 * 4),
+            limit: memory.unwrap_or_else(|| memory::available() / 5 * 4),
+            is_default_limit: memory.is_none(),
             claimed: AtomicU64::new(0),
+            other_values: AtomicU64::new(0),
+            gauge: Gauge::new(),
+            refused_by_system: AtomicBool::new(false),
             peak: AtomicU64::new(0),
             refused: AtomicBool::new(false),
         }
     }
 
+    /// Makes it the budget of one process of a team. Those on one machine share the default limit equally.
     pub fn in_team(self, team: &'a Team) -> Self {
-        Budget { team, ..self }
+        let sharers = if self.is_default_limit { team.on_this_machine as u64 } else { 1 };
+        Budget { team, limit: self.limit / sharers, ..self }
+    }
+
+    /// Counts all that the process grows by from now on, for a process that does nothing but this check. The process is
+    /// measured again whenever another thread has set `is_stale`, so the threads of the search read no clock for that.
+    pub fn count_whole_process(&mut self, is_stale: Arc<AtomicBool>) {
+        self.gauge.is_stale = Some(is_stale);
+    }
+
+    /// The resident memory of the process when it holds just what the limit allows, if the system tells it.
+    pub fn resident_at_limit(&self) -> Option<u64> {
+        Some(self.gauge.baseline?.saturating_add(self.limit))
     }
 
     pub fn limit(&self) -> u64 {
@@ -66,7 +93,22 @@ impl<'a> Budget<'a> {
     }
 
     pub fn used(&self) -> u64 {
-        self.claimed.load(Relaxed) + self.interner.bytes()
+        self.claimed.load(Relaxed) + self.gauge.unclaimed(self.value_bound())
+    }
+
+    /// An upper bound on the bytes of all boxed values.
+    pub(super) fn value_bound(&self) -> u64 {
+        self.interner.bytes() + self.other_values.load(Relaxed)
+    }
+
+    /// Whether the interner holds any value, so that one step may take any amount of memory.
+    pub fn has_boxed_values(&self) -> bool {
+        self.interner.bytes() > 0
+    }
+
+    /// Gives an upper bound on the bytes of the values that are now held outside the budget's interner.
+    pub fn set_other_values(&self, bytes: u64) {
+        self.other_values.store(bytes, Relaxed);
     }
 
     pub fn peak(&self) -> u64 {
@@ -76,7 +118,14 @@ impl<'a> Budget<'a> {
     /// Whether work may go on.
     pub fn check(&self) -> Result<(), Stop> {
         self.check_time()?;
-        if self.refused.load(Relaxed) || self.used() > self.limit { Err(Stop::Memory) } else { Ok(()) }
+        self.gauge.refresh(&self.claimed, self.value_bound());
+        let used = self.used();
+        if used > self.limit {
+            self.peak.fetch_max(used, Relaxed);
+            // A later measurement may be lower, and work that was cut short must not pass for whole.
+            return Err(self.refuse());
+        }
+        if self.refused.load(Relaxed) { Err(Stop::Memory) } else { Ok(()) }
     }
 
     /// Whether work that needs no more memory may go on.
@@ -96,6 +145,16 @@ impl<'a> Budget<'a> {
     pub fn refuse(&self) -> Stop {
         self.refused.store(true, Relaxed);
         Stop::Memory
+    }
+
+    /// Records that the system would give no more memory, although the limit allows it.
+    pub fn refuse_for_system(&self) -> Stop {
+        self.refused_by_system.store(true, Relaxed);
+        self.refuse()
+    }
+
+    pub fn was_refused_by_system(&self) -> bool {
+        self.refused_by_system.load(Relaxed)
     }
 
     /// Lets new work start after what ran out of memory has given some back.
@@ -128,7 +187,9 @@ pub(crate) struct Claim<'a> {
 impl Claim<'_> {
     pub fn extend(&self, bytes: u64) -> Result<(), Stop> {
         let budget = self.budget;
-        let total = budget.claimed.fetch_add(bytes, Relaxed) + bytes + budget.interner.bytes();
+        let bound = budget.value_bound();
+        budget.gauge.refresh(&budget.claimed, bound);
+        let total = budget.claimed.fetch_add(bytes, Relaxed) + bytes + budget.gauge.unclaimed(bound);
         if total > budget.limit && !self.may_overdraw {
             budget.claimed.fetch_sub(bytes, Relaxed);
             return Err(budget.refuse());
@@ -148,26 +209,4 @@ impl Drop for Claim<'_> {
     fn drop(&mut self) {
         self.budget.claimed.fetch_sub(*self.bytes.get_mut(), Relaxed);
     }
-}
-
-/// The least of what the machine has free and what each enclosing control group allows.
-fn available_memory() -> u64 {
-    let read = |path: &Path| fs::read_to_string(path).unwrap_or_default();
-    let free = read("/proc/meminfo".as_ref()).lines().find_map(|line| {
-        Some(line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<u64>().ok()? << 10)
-    });
-    let groups = read("/proc/self/cgroup".as_ref());
-    let limits = groups.lines().filter_map(|line| match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-        [_, "", group] => Some((format!("/sys/fs/cgroup{group}"), "memory.max")),
-        [_, "memory", group] => Some((format!("/sys/fs/cgroup/memory{group}"), "memory.limit_in_bytes")),
-        _ => None,
-    });
-    let limits = limits.filter_map(|(group, file)| {
-        Path::new(&group).ancestors().filter_map(|group| read(&group.join(file)).trim().parse().ok()).min()
-    });
-    limits.fold(free.unwrap_or_else(physical_memory), u64::min)
-}
-
-fn physical_memory() -> u64 {
-    super::pages::physical_bytes().unwrap_or(4 << 30)
 }

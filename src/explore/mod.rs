@@ -4,6 +4,7 @@ mod budget;
 mod checkpoint;
 mod diamonds;
 mod flags;
+mod gauge;
 mod graph;
 mod pages;
 mod path;
@@ -17,12 +18,16 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod value_bytes;
 
-pub(crate) use budget::{Budget, Claim, Stop};
-pub(crate) use checkpoint::{Checkpoint, Manifest};
+pub(crate) use budget::{Budget, Claim, OutOfMemory, Stop};
+pub(crate) use checkpoint::{
+    Checkpoint, ComparedSpan, Encoding, Identity, Manifest, Snapshot, StateReader, StepCount, digest,
+};
 pub(crate) use diamonds::{Diamonds, Origin, UNKNOWN};
 pub(crate) use flags::set_bits;
 pub(crate) use graph::{Edge, Graph, Node, Recorder};
+pub(crate) use path::Paths;
 pub(crate) use portable::Portable;
 pub(crate) use rounds::{Post, Worker, share};
 pub(crate) use search::{Search, Visitor};

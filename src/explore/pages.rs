@@ -71,11 +71,14 @@ impl<'a> Arena<'a> {
     fn reserve(item_words: usize, has_notes: bool, claim: Claim<'a>) -> Result<Self, Stop> {
         let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
         let words = (0..32).map(|halvings| most >> halvings).find(|&words| Pages::new(2 * words).is_some());
-        let words = words.ok_or(Stop::Memory)?;
-        let pages = Pages::new(words).ok_or(Stop::Memory)?;
-        let notes = has_notes.then(|| Pages::new((words / item_words).div_ceil(8)).ok_or(Stop::Memory));
+        let refused = || claim.budget.refuse_for_system();
+        let words = words.ok_or_else(refused)?;
+        let pages = Pages::new(words).ok_or_else(refused)?;
+        let notes = has_notes
+            .then(|| Pages::new((words / item_words).div_ceil(8)).ok_or_else(refused))
+            .transpose()?;
         let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
-        Ok(Arena { pages, notes: notes.transpose()?, item_words, claim, length, paid })
+        Ok(Arena { pages, notes, item_words, claim, length, paid })
     }
 
     #[inline]
@@ -90,6 +93,11 @@ impl<'a> Arena<'a> {
         self.length.0.load(Relaxed)
     }
 
+    /// The items for which there are addresses.
+    pub fn capacity(&self) -> u64 {
+        (self.pages.words / self.item_words) as u64
+    }
+
     /// Adds zeroed items, and returns the position of the first.
     pub fn extend(&self, count: u64) -> Result<u64, Stop> {
         loop {
@@ -99,11 +107,11 @@ impl<'a> Arena<'a> {
                 return Ok(first);
             }
             let more = count.max(paid / 64).max(512 / self.item_words as u64);
-            if paid + more > (self.pages.words / self.item_words) as u64 {
-                return Err(self.claim.budget.refuse());
-            }
             // A thread that loses this race has paid for nothing, which errs on the safe side.
             self.claim.extend(more * (8 * self.item_words as u64 + u64::from(self.notes.is_some())))?;
+            if paid + more > self.capacity() {
+                return Err(self.claim.budget.refuse_for_system());
+            }
             let _ = self.paid.compare_exchange(paid, paid + more, Relaxed, Relaxed);
         }
     }
@@ -123,16 +131,4 @@ pub(crate) fn prefetch<T>(address: *const T) {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
-}
-
-pub(super) fn physical_bytes() -> Option<u64> {
-    #[cfg(unix)]
-    {
-        // SAFETY: `sysconf` only reads settings.
-        let (pages, size) =
-            unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-        Some(u64::try_from(pages).ok()? * u64::try_from(size).ok()?)
-    }
-    #[cfg(not(unix))]
-    None
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Search, StateId};
+use super::{Portable, Search, StateId, Store};
 use crate::cluster::Lost;
 use crate::engine::{QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
@@ -12,7 +12,26 @@ const CHUNK: usize = 1024;
 /// A first state, and the statements taken from it.
 pub(crate) type Way = (Vec<u64>, Vec<StatementId>);
 
+/// The finished levels of a search, as a source of paths.
+#[derive(Clone, Copy)]
+pub(crate) struct Paths<'s> {
+    store: &'s Store<'s>,
+    /// Present if the levels are spread over a cluster. Then every process must make the same calls.
+    portable: Option<&'s Portable<'s>>,
+}
+
 impl Search<'_> {
+    pub fn paths(&self) -> Paths<'_> {
+        Paths { store: &self.store, portable: self.portable }
+    }
+}
+
+impl<'s> Paths<'s> {
+    /// The paths of a search that has all its states in one store. Threads may still be adding the next level.
+    pub fn in_store(store: &'s Store<'s>) -> Self {
+        Paths { store, portable: None }
+    }
+
     /// A way from an initial state to a state at some depth. Like the search, it leaves only states that pass
     /// the test `within`.
     pub fn path_to(
@@ -22,7 +41,7 @@ impl Search<'_> {
         state: &[u64],
         depth: usize,
     ) -> Result<Option<Way>, Lost> {
-        let layers = (0..depth).map(|depth| self.level(depth));
+        let layers = (0..depth).map(|depth| self.store.level(depth));
         let layers = layers.map(|ids| ((ids.end - ids.start) as usize, move |i| ids.start + i as StateId));
         self.way_through(space, within, state, layers, |_| true)
     }
@@ -75,9 +94,11 @@ impl Search<'_> {
 
     /// The depth of a state that is stored, or that follows one that is.
     pub fn depth_of_state(&self, state: &[u64]) -> Result<usize, Lost> {
-        let mut stored = self.store.states(0..self.frontier().end).chunks_exact(self.store.words);
-        let depth = stored.position(|other| other.iter().eq(state)).map(|id| self.depth_of(id as StateId));
+        let mut stored =
+            self.store.states(0..self.store.bounds[self.store.levels()]).chunks_exact(self.store.words);
+        let depth =
+            stored.position(|other| other.iter().eq(state)).map(|id| self.store.depth_of(id as StateId));
         let depth = if self.portable.is_some() { self.store.budget.team.first(depth)? } else { depth };
-        Ok(depth.unwrap_or(self.levels()))
+        Ok(depth.unwrap_or(self.store.levels()))
     }
 }

@@ -14,8 +14,14 @@ const WIDE: u64 = 256;
 const RUN: u64 = 8192;
 /// How much is done between looks at the budget.
 const GLANCE: u64 = 128;
+/// The successors of one state can box any amount, and nothing refuses that until the budget is asked. So with boxed values
+/// the budget is asked after every state, and up to this much less often while they grow by less than so many bytes.
+const BOXED_GLANCE: u64 = 16;
+const BOXED_GLANCE_BYTES: u64 = 1 << 18;
 /// A round ends when each thread has this many bytes for other processes, which bounds every buffer.
 const ROUND_BYTES: usize = 1 << 20;
+/// The same for states with boxed values, which take many times their bytes once they are decoded.
+const BOXED_ROUND_BYTES: usize = 1 << 17;
 
 /// One thread's states for other processes.
 #[derive(Default)]
@@ -66,7 +72,9 @@ impl<'a> Post<'a> {
     }
 
     fn is_full(&self) -> bool {
-        self.parcels.iter().map(|parcel| parcel.states.len()).sum::<usize>() >= ROUND_BYTES
+        let most =
+            if self.portable.is_some_and(Portable::has_boxes) { BOXED_ROUND_BYTES } else { ROUND_BYTES };
+        self.parcels.iter().map(|parcel| parcel.states.len()).sum::<usize>() >= most
     }
 }
 
@@ -93,6 +101,7 @@ pub(crate) fn share<W: Worker>(
     let (workers, cursor) = (&mut workers[..threads], AtomicU64::new(range.start));
     let round = |(worker, left_over): (&mut W, &mut Range<u64>)| {
         let mut post = Post::new(portable, budget);
+        let mut glance = if budget.has_boxed_values() { 1 } else { GLANCE };
         let outcome = loop {
             if left_over.is_empty() {
                 // Shares shrink towards the end, so that the threads finish together.
@@ -104,10 +113,15 @@ pub(crate) fn share<W: Worker>(
             if left_over.is_empty() || post.is_full() {
                 break Ok(());
             }
-            let end = left_over.end.min(left_over.start + GLANCE);
+            let boxed_before = budget.value_bound();
+            let end = left_over.end.min(left_over.start + glance);
             worker.work(std::mem::replace(&mut left_over.start, end)..end, &mut post);
             if let Err(stop) = budget.check() {
                 break Err(stop);
+            }
+            if budget.has_boxed_values() {
+                let grows_fast = budget.value_bound().saturating_sub(boxed_before) > BOXED_GLANCE_BYTES;
+                glance = if grows_fast { 1 } else { BOXED_GLANCE.min(2 * glance) };
             }
         };
         worker.finish();

@@ -22,10 +22,17 @@ pub(crate) struct Search<'a> {
     pub diamonds: Option<Diamonds>,
     /// The states of all processes.
     pub total: u64,
-    /// Where each level starts, and where the last ends.
-    bounds: Vec<StateId>,
     claim: Claim<'a>,
     buffers: Vec<Buffers>,
+}
+
+/// A visitor that adds the states of a list. What it is given to visit are positions in that list.
+struct Loader<'s>(&'s [u64]);
+
+impl Visitor for Loader<'_> {
+    fn visit(&mut self, store: &Store, positions: Range<StateId>, next: &mut Sink) {
+        next.add(&self.0[positions.start as usize * store.words..positions.end as usize * store.words], &[]);
+    }
 }
 
 struct Hand<'h, V> {
@@ -67,15 +74,7 @@ impl<'a> Search<'a> {
         let threads = rayon::current_num_threads();
         let buffers = (0..threads).map(|_| Buffers::default()).collect();
         let store = Store::new(words, naming, threads, budget)?;
-        Ok(Search {
-            store,
-            portable: None,
-            diamonds: None,
-            total: 0,
-            bounds: vec![0],
-            claim: budget.empty_claim(),
-            buffers,
-        })
+        Ok(Search { store, portable: None, diamonds: None, total: 0, claim: budget.empty_claim(), buffers })
     }
 
     /// Shares the states among the budget's team.
@@ -84,11 +83,11 @@ impl<'a> Search<'a> {
     }
 
     pub fn levels(&self) -> usize {
-        self.bounds.len() - 1
+        self.store.levels()
     }
 
     pub fn level(&self, depth: usize) -> Range<StateId> {
-        self.bounds[depth]..self.bounds[depth + 1]
+        self.store.level(depth)
     }
 
     pub fn frontier(&self) -> Range<StateId> {
@@ -96,11 +95,18 @@ impl<'a> Search<'a> {
     }
 
     pub fn depth_of(&self, id: StateId) -> usize {
-        self.bounds.partition_point(|&start| start <= id) - 1
+        self.store.depth_of(id)
     }
 
     /// Makes a level from those of some states that belong to this process. It tells no other.
     pub fn plant<T>(&mut self, add: impl FnOnce(&mut dyn FnMut(&[u64])) -> T) -> T {
+        let result = self.add_own(add);
+        self.end_level();
+        result
+    }
+
+    /// Adds to the unfinished level those of some states that belong to this process. It tells no other.
+    pub fn add_own<T>(&mut self, add: impl FnOnce(&mut dyn FnMut(&[u64])) -> T) -> T {
         let post = Post::new(self.portable, self.store.budget);
         let mut sink = Sink::new(&self.store, &mut self.buffers[0], &[], post);
         let result = add(&mut |states| {
@@ -108,8 +114,18 @@ impl<'a> Search<'a> {
             sink.post.discard();
         });
         sink.flush();
-        self.bounds.push(self.store.len());
         result
+    }
+
+    /// Adds states to the unfinished level, each in the process that it belongs to. Every process brings its own.
+    pub fn distribute(&mut self, states: &[u64]) -> Result<(), Stop> {
+        let count = (states.len() / self.store.words) as u64;
+        self.visit(None, 0..count, &mut [Loader(states)], &[])
+    }
+
+    /// Makes a level of the states that have been added since the last.
+    pub fn end_level(&mut self) {
+        self.store.bounds.push(self.store.len());
     }
 
     /// Counts the states, and gives every process the first reason to stop that any has.
@@ -131,8 +147,31 @@ impl<'a> Search<'a> {
         self.add_level(None, self.frontier(), visitors, &[])
     }
 
+    /// Visits a level whose successors are stored already. The visitors must add no state.
+    pub fn revisit(&mut self, depth: usize, visitors: &mut [impl Visitor]) -> Result<(), Stop> {
+        let outcome = self.visit(None, self.level(depth), visitors, &[]);
+        self.settle(outcome)
+    }
+
     /// Makes a level by visiting states of this store, or of another.
     pub(super) fn add_level<V: Visitor>(
+        &mut self,
+        source: Option<&Store>,
+        ids: Range<StateId>,
+        visitors: &mut [V],
+        links: &[AtomicU64],
+    ) -> Result<(), Stop> {
+        let mut outcome = self.visit(source, ids, visitors, links);
+        let bounds = &self.store.bounds;
+        if bounds.len() == bounds.capacity() {
+            outcome = outcome.and_then(|()| self.claim.extend(8 * bounds.len() as u64));
+        }
+        self.settle(outcome)?;
+        self.end_level();
+        Ok(())
+    }
+
+    fn visit<V: Visitor>(
         &mut self,
         source: Option<&Store>,
         ids: Range<StateId>,
@@ -145,12 +184,6 @@ impl<'a> Search<'a> {
         let mut hands: Vec<_> = hands
             .map(|(visitor, buffers)| Hand { visitor, buffers, source, store, links, diamonds })
             .collect();
-        let mut outcome = share(&mut hands, ids, self.portable, store.budget);
-        if self.bounds.len() == self.bounds.capacity() {
-            outcome = outcome.and_then(|()| self.claim.extend(8 * self.bounds.len() as u64));
-        }
-        self.settle(outcome)?;
-        self.bounds.push(self.store.len());
-        Ok(())
+        share(&mut hands, ids, self.portable, store.budget)
     }
 }

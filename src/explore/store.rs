@@ -38,6 +38,8 @@ pub(crate) struct Store<'a> {
     states: Arena<'a>,
     pub(super) shards: Vec<Alone<Mutex<Shard>>>,
     tables: Claim<'a>,
+    /// Where each level of the search starts, and where the last ends.
+    pub(super) bounds: Vec<StateId>,
 }
 
 pub(super) struct Shard {
@@ -65,11 +67,24 @@ impl<'a> Store<'a> {
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, Stop>>()?;
         let states = Arena::with_notes(words, budget.empty_claim())?;
-        Ok(Store { words, naming, budget, states, shards, tables })
+        Ok(Store { words, naming, budget, states, shards, tables, bounds: vec![0] })
     }
 
     pub fn len(&self) -> u64 {
         self.states.len()
+    }
+
+    /// The number of finished levels.
+    pub fn levels(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    pub fn level(&self, depth: usize) -> Range<StateId> {
+        self.bounds[depth]..self.bounds[depth + 1]
+    }
+
+    pub fn depth_of(&self, id: StateId) -> usize {
+        self.bounds.partition_point(|&start| start <= id) - 1
     }
 
     /// Frees the tables. The states can still be read, but none can be added or found.

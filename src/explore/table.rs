@@ -27,7 +27,7 @@ impl Lanes for Plain {
     }
 }
 
-/// Proof that the processor has AVX2.
+/// Proof that the processor has AVX2, BMI1 and BMI2: every feature that [`Avx2::run`] enables.
 #[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy)]
 pub(super) struct Avx2(());
@@ -35,7 +35,10 @@ pub(super) struct Avx2(());
 #[cfg(target_arch = "x86_64")]
 impl Avx2 {
     pub fn detect() -> Option<Avx2> {
-        (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2")).then_some(Avx2(()))
+        let has_all = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2");
+        has_all.then_some(Avx2(()))
     }
 
     /// Runs code, inlined here, with the wider instructions.
@@ -89,7 +92,10 @@ pub(super) enum Probe<'t> {
 impl Table {
     pub fn new(order: u32, claim: &Claim) -> Result<Self, Stop> {
         claim.extend((size_of::<Bucket>() as u64) << order)?;
-        let pages = Pages::new(SLOTS << order).ok_or_else(|| claim.budget.refuse())?;
+        let Some(pages) = Pages::new(SLOTS << order) else {
+            claim.reduce((size_of::<Bucket>() as u64) << order);
+            return Err(claim.budget.refuse_for_system());
+        };
         Ok(Table { pages, order, filled: 0 })
     }
 
@@ -109,6 +115,11 @@ impl Table {
         Ok(())
     }
 
+    /// Whether one more word would leave no free slot to end a probe.
+    pub fn is_full(&self) -> bool {
+        self.filled + 1 >= SLOTS << self.order
+    }
+
     #[cold]
     fn grow(&mut self, claim: &Claim) -> Result<(), Stop> {
         let mut larger = Table::new(self.order + 1, claim)?;
@@ -125,8 +136,9 @@ impl Table {
                 counts[at] += 1;
             }
         }
-        claim.reduce((size_of::<Bucket>() as u64) << self.order);
+        let freed = (size_of::<Bucket>() as u64) << self.order;
         *self = larger;
+        claim.reduce(freed);
         Ok(())
     }
 }

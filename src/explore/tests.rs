@@ -3,6 +3,7 @@ use std::ops::Range;
 
 use super::table::{Bucket, Lanes, Plain};
 use super::*;
+use crate::cluster::Team;
 use crate::control::Control;
 use crate::layout::Interner;
 
@@ -93,4 +94,23 @@ fn every_way_to_compare_a_bucket_finds_the_same_slots() {
     check(Plain);
     #[cfg(target_arch = "x86_64")]
     super::table::Avx2::detect().into_iter().for_each(check);
+}
+
+#[test]
+fn the_processes_on_one_machine_share_the_default_limit_and_not_a_given_one() {
+    let listeners: Vec<_> = (0..4).map(|_| std::net::TcpListener::bind("127.0.0.1:0").unwrap()).collect();
+    let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
+    std::thread::scope(|scope| {
+        for (index, listener) in listeners.into_iter().enumerate() {
+            let hosts = &hosts;
+            scope.spawn(move || {
+                let team = Team::join(listener, hosts, index, std::time::Duration::from_secs(60)).unwrap();
+                let (control, interner) = (Control::default(), Interner::default());
+                let default = Budget::new(&control, &interner, None, None);
+                let whole = default.limit();
+                assert_eq!(default.in_team(&team).limit(), whole / 4);
+                assert_eq!(Budget::new(&control, &interner, Some(1000), None).in_team(&team).limit(), 1000);
+            });
+        }
+    });
 }

@@ -3,6 +3,7 @@
 //! The bits of a state are cut into equal leaves. Each leaf, and each pair of numbers above two subtrees, is
 //! stored once under a number of its own, and the pair at the root stands for the state.
 
+use std::panic::resume_unwind;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
@@ -10,7 +11,7 @@ use parking_lot::Mutex;
 use super::pages::{Alone, Arena};
 use super::store::{TAG, scramble, tag};
 use super::table::{Plain, Probe, Table};
-use super::{Budget, Claim, Stop};
+use super::{Budget, Claim, OutOfMemory, Stop};
 use crate::engine::{Faulted, QueryId, Space, Stepper, Successors};
 use crate::layout::{Layout, mask};
 
@@ -90,22 +91,27 @@ impl<'a> Trees<'a> {
         }
     }
 
+    /// The number of a leaf or a pair. When the system refuses memory the budget ends the search, and the room that is
+    /// left serves until then. If that runs out too, this unwinds with [`OutOfMemory`].
     fn number(&self, word: u64) -> u64 {
-        const ROOM: &str = "an overdraft is refused only when the system has no memory";
         let (hash, nodes) = (scramble(word), self.nodes.pages.words());
         let mut table = self.shards[hash as usize % SHARDS].0.lock();
-        table.make_room(1, &self.claim).expect(ROOM);
+        if table.make_room(1, &self.claim).is_err() && table.is_full() {
+            resume_unwind(Box::new(OutOfMemory));
+        }
         let mut buckets = table.buckets();
         match buckets.probe(Plain, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
         {
             Probe::Found(slot) => slot & !TAG,
             Probe::Free(slot, _) => {
-                let number = self.nodes.extend(1).expect(ROOM);
+                let Ok(number) = self.nodes.extend(1) else { resume_unwind(Box::new(OutOfMemory)) };
                 nodes[number as usize].store(word, Relaxed);
                 *slot = tag(hash) | number;
                 table.filled += 1;
                 if number > MOST_NODES {
                     self.claim.budget.refuse();
+                } else if number > self.nodes.capacity() / 16 * 15 {
+                    self.claim.budget.refuse_for_system();
                 }
                 number
             }

@@ -3,10 +3,12 @@
 mod codec;
 mod interner;
 mod shape;
+mod sharing;
 
 pub(crate) use codec::{Boxes, mask};
 pub(crate) use interner::Interner;
 pub(crate) use shape::{Field, Packing, Shape, ShapeKind};
+pub(crate) use sharing::unshared_bytes;
 
 use crate::model::{Component, Expr, ExprKind, Model, State, Type, Value};
 
@@ -32,10 +34,14 @@ impl Layout {
 
     /// The interpreter has checked every value of a state against its type, so each fits.
     pub fn encode(&self, state: &[Value], words: &mut [u64], boxes: &mut impl Boxes) {
+        self.try_encode(state, words, boxes).expect("a state's values fit their types");
+    }
+
+    /// Encodes a state from outside the program. `None` means that one of its values does not fit.
+    pub fn try_encode(&self, state: &[Value], words: &mut [u64], boxes: &mut impl Boxes) -> Option<()> {
         words.fill(0);
-        for (field, value) in self.variables.iter().zip(state) {
-            field.shape.encode(value, words, field.at, boxes).expect("a state's values fit their types");
-        }
+        let mut fields = self.variables.iter().zip(state);
+        fields.try_for_each(|(field, value)| field.shape.encode(value, words, field.at, boxes))
     }
 
     pub fn decode(&self, words: &[u64], boxes: &impl Boxes) -> State {

@@ -1,4 +1,4 @@
-//! How the values of one type are laid out in bits.
+//! How the values of one type are laid out in bits. Checkpoints describe it in `explore/checkpoint/encoding.rs`.
 //!
 //! A shape of at most 64 bits is *small* and never straddles a word. Any other starts on a word.
 
@@ -9,9 +9,10 @@ use crate::model::Type;
 /// A bounded sequence that needs more words than this is boxed, since `tail` moves them all.
 const MOST_SEQUENCE_WORDS: u64 = 32;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Packing {
     /// For a search: each field as narrow as its type, and a box is a handle from the interner.
+    #[default]
     Tight,
     /// For a run: one word, called a cell, for each scalar, small set or box.
     Wide,

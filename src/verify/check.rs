@@ -1,5 +1,8 @@
 //! A check from start to finish: search, look for fair cycles, and give each property its verdict.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::time::Instant;
+
 use super::context::{Context, Suspect, Trouble, unconfirmed};
 use super::findings::{Breach, Spot};
 use super::plan::{Plan, Roles};
@@ -8,7 +11,8 @@ use super::*;
 use crate::cluster::Team;
 use crate::control::{Control, Phase};
 use crate::engine::{Engine, Packer};
-use crate::explore::{Budget, Portable, Stop, Trees};
+use crate::explore::{Budget, OutOfMemory, Portable, Stop, Trees};
+use crate::layout::Interner;
 use crate::limits;
 use crate::model::Model;
 use crate::source::Diagnostic;
@@ -23,6 +27,7 @@ const SAMPLES: usize = 8;
 const SAMPLE_WORDS: usize = 1024;
 /// Native code and its compiler recurse as deeply as expressions nest.
 const STACK_BYTES: usize = 16 << 20;
+const SYSTEM_REFUSED: &str = "the system refused to give more memory";
 
 /// Every process of the team makes this call, and gets the same verdicts.
 pub(crate) fn check(
@@ -32,30 +37,64 @@ pub(crate) fn check(
     options: &Options,
     control: &Control,
 ) -> Result<Checked, Refusal> {
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(options.threads.max(1)).stack_size(STACK_BYTES).build();
-    let no_threads = |error| Diagnostic::error(format!("cannot start {} threads: {error}", options.threads));
-    let checked =
-        pool.map_err(|error| Refusal::Input(vec![no_threads(error)]))?.install(|| match options.traces {
-            Some(traces) => traces::check(team, model, engine, options, traces, control),
-            None => search(team, model, engine, options, control),
-        });
-    let sent = |checked| {
-        let sent = team.gather(team.sent())?.iter().sum();
-        Ok(Checked { sent: (!team.is_alone()).then_some(sent), ..checked })
+    let start = Instant::now();
+    let interim = options.supervised.clone().unwrap_or_default();
+    let cut_short = |ending, why: String| Checked {
+        warnings: vec![Diagnostic::error(why)],
+        ..interim.result(&options.properties, ending)
     };
-    match checked.and_then(sent) {
-        Err(Refusal::Lost) => {
-            let (warnings, progress) = (vec![Diagnostic::error(team.loss())], control.progress());
-            Ok(Checked {
-                warnings,
-                states: progress.count,
-                depth: progress.depth,
-                ..nothing_known(options, Ending::Lost)
-            })
+    let threads = options.threads.max(1);
+    let pool = match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build() {
+        Ok(pool) => pool,
+        Err(error) => {
+            let why = format!(
+                "the system refused the threads or their memory, with `--threads {threads}`: {error}"
+            );
+            return Ok(cut_short(Ending::Memory, why));
         }
-        checked => checked,
+    };
+    let work = || match options.traces {
+        Some(traces) => traces::check(team, model, engine, options, traces, control),
+        None => search(team, model, engine, options, control, &interim),
+    };
+    let mut checked = match catch_unwind(AssertUnwindSafe(|| pool.install(work))) {
+        Ok(Ok(checked)) => checked,
+        Ok(Err(Refusal::Lost)) => interim.result(&options.properties, Ending::Lost),
+        Ok(Err(refusal)) => return Err(refusal),
+        Err(panic) if panic.is::<OutOfMemory>() => {
+            return Ok(cut_short(Ending::Memory, SYSTEM_REFUSED.into()));
+        }
+        Err(panic) => resume_unwind(panic),
+    };
+    if checked.ending == Ending::Lost {
+        checked.warnings.push(Diagnostic::error(team.loss()));
+        // A process that was told to stop in the middle of an endless step can only leave.
+        if control.is_interrupted() {
+            checked.ending = Ending::Interrupted;
+        } else if options.timeout.is_some_and(|timeout| start.elapsed() >= timeout) {
+            checked.ending = Ending::Timeout;
+        }
+    } else if !team.is_alone() {
+        checked.sent = team.gather(team.sent()).ok().map(|all| all.iter().sum());
     }
+    Ok(checked)
+}
+
+/// The time and memory that the options allow this process.
+pub(super) fn budget<'a>(
+    team: &'a Team,
+    options: &Options,
+    control: &'a Control,
+    interner: &'a Interner,
+) -> Budget<'a> {
+    let mut budget = Budget::new(control, interner, options.max_memory, options.timeout).in_team(team);
+    if let Some(interim) = &options.supervised {
+        budget.count_whole_process(interim.is_memory_stale.clone());
+        if let Some(bytes) = budget.resident_at_limit() {
+            interim.resident_at_limit.get_or_init(|| bytes);
+        }
+    }
+    budget
 }
 
 fn search(
@@ -64,26 +103,43 @@ fn search(
     engine: &dyn Engine,
     options: &Options,
     control: &Control,
+    interim: &Interim,
 ) -> Result<Checked, Refusal> {
-    let (packer, plan) = (Packer::new(model), Plan::new(model, &options.properties, options.within.as_ref()));
+    let packer = Packer::with_packing(model, options.packing);
+    let plan = Plan::new(model, &options.properties, options.within.as_ref());
     check_size(&packer)?;
-    let budget = Budget::new(control, &packer.interner, options.max_memory, options.timeout).in_team(team);
+    interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
+    let budget = budget(team, options, control, &packer.interner);
     let space = engine.space(&packer, &plan.queries);
     let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
     let compresses = options.compress && packer.layout.words > 1;
-    let trees = compresses.then(|| Trees::new(&*space, &packer.layout, &budget).ok()).flatten();
-    let (space, trees) = (trees.as_ref().map_or(&*space, |trees| trees), trees.as_ref());
+    let made = compresses.then(|| Trees::new(&*space, &packer.layout, &budget)).transpose();
+    let trees = made.as_ref().ok().and_then(Option::as_ref);
+    let space = trees.map_or(&*space, |trees| trees);
     let portable = &Portable::new(&packer, trees);
-    let context =
-        Context { model, packer: &packer, space, trees, portable, plan: &plan, budget: &budget, roles };
-    let survey = Survey::new(&context, options);
-    match (team.first(survey.as_ref().err().copied())?, survey) {
+    let context = Context {
+        model,
+        packer: &packer,
+        space,
+        trees,
+        portable,
+        plan: &plan,
+        budget: &budget,
+        interim,
+        roles,
+    };
+    let survey = made.as_ref().map_err(|&stop| stop).and_then(|_| Survey::new(&context, options));
+    let mut checked = match (team.first(survey.as_ref().err().copied())?, survey) {
         (None, Ok(survey)) => {
             let progress = vec![Progress::Unknown; plan.duties.len()];
-            Check { context: &context, options, survey, progress }.run()
+            Check { context: &context, options, survey, progress }.run()?
         }
-        _ => Ok(nothing_known(options, Ending::Memory)),
+        _ => interim.result(&options.properties, Ending::Memory),
+    };
+    if checked.ending == Ending::Memory && budget.was_refused_by_system() {
+        checked.warnings.push(Diagnostic::error(SYSTEM_REFUSED));
     }
+    Ok(checked)
 }
 
 /// All the successors of a state are held at once.
@@ -112,37 +168,13 @@ impl From<Stop> for Ending {
     }
 }
 
-fn nothing_known(options: &Options, ending: Ending) -> Checked {
-    let unknown = |property| Judged {
-        property,
-        verdict: Verdict::Bounded,
-        never_applies: false,
-        failure: None,
-        witness: None,
-    };
-    Checked {
-        ending,
-        complete: false,
-        states: 0,
-        transitions: 0,
-        depth: 0,
-        properties: options.properties.iter().copied().map(unknown).collect(),
-        error: None,
-        warnings: Vec::new(),
-        coverage: None,
-        samples: Vec::new(),
-        state_bytes: 0,
-        memory: 0,
-        sent: None,
-    }
-}
-
 /// What is known of whether a property's goal always comes.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 enum Progress {
     Unknown,
     Certain,
-    Refuted(Failure),
+    /// The counterexample is in the interim result, if the verdict rests on it.
+    Refuted,
 }
 
 struct Check<'a> {
@@ -169,8 +201,11 @@ impl Check<'_> {
         let (ending, error) = match ending {
             Ok(ending) => (ending, None),
             Err(Trouble::Stop(Stop::Lost)) => return Err(Refusal::Lost),
-            Err(Trouble::Stop(stop)) => (stop.into(), None),
-            Err(Trouble::Fault(suspect)) => (Ending::Error, Some(self.explain(*suspect)?)),
+            Err(Trouble::Stop(stop)) => {
+                self.survey.save_if_between_levels();
+                (stop.into(), None)
+            }
+            Err(Trouble::Fault(suspect)) => (Ending::Error, Some(self.explain(&suspect)?)),
             Err(Trouble::Refusal(refusal)) => return Err(refusal),
         };
         let complete = self.survey.is_complete();
@@ -201,9 +236,11 @@ impl Check<'_> {
     fn search(&mut self) -> Result<Ending, Trouble> {
         self.survey.start(self.options)?;
         self.context.budget.control.enter(Phase::Searching);
+        self.record_failures()?;
         let mut has_looked = false;
         loop {
             self.survey.advance()?;
+            self.record_failures()?;
             if self.survey.is_complete() {
                 return Ok(Ending::Complete);
             }
@@ -223,12 +260,42 @@ impl Check<'_> {
         }
     }
 
+    /// Records the counterexample of each failure that the levels so far have shown.
+    fn record_failures(&self) -> Result<(), Refusal> {
+        (0..self.progress.len()).try_for_each(|position| self.record_failure(position))
+    }
+
+    /// Builds and records the counterexample that the findings give a property, unless that has been done.
+    fn record_failure(&self, position: usize) -> Result<(), Refusal> {
+        let context = self.context;
+        let (duties, findings) = (&context.plan.duties[position], &self.survey.findings[position]);
+        if findings.breach.is_none() && findings.helpless.is_empty() {
+            return Ok(());
+        }
+        let is_same_kind = |reason: &Reason| match findings.breach {
+            Some((Breach::State, _)) => matches!(reason, Reason::State),
+            Some((Breach::Step, _)) => matches!(reason, Reason::Step),
+            None => matches!(reason, Reason::NoHelper { .. }),
+        };
+        if context.interim.has_failure(duties.property, is_same_kind) {
+            return Ok(());
+        }
+        let failure = context.budget.control.while_judging(|| match &findings.breach {
+            Some((breach, (depth, state))) => {
+                context.safety_failure(self.survey.search.paths(), duties, *breach, state, *depth as usize)
+            }
+            None => self.no_helper(position),
+        })?;
+        context.interim.record_failure(duties.property, failure);
+        Ok(())
+    }
+
     fn is_decided(&self, position: usize) -> bool {
         let findings = &self.survey.findings[position];
         findings.breach.is_some()
             || !findings.helpless.is_empty()
             || findings.has_reached_all(&self.context.plan.duties[position])
-            || matches!(self.progress[position], Progress::Refuted(_))
+            || matches!(self.progress[position], Progress::Refuted)
     }
 
     /// Whether a property's verdict or explanation waits for a search for fair cycles.
@@ -261,7 +328,12 @@ impl Check<'_> {
                 None => progress::in_region(context, &self.survey, (&context.plan.duties[position], goal)),
             };
             match failure {
-                Ok(Some(failure)) => self.progress[position] = Progress::Refuted(failure),
+                Ok(Some(failure)) => {
+                    if !goal.needs_helper {
+                        context.interim.record_failure(context.plan.duties[position].property, failure);
+                    }
+                    self.progress[position] = Progress::Refuted;
+                }
                 Ok(None) if complete => self.progress[position] = Progress::Certain,
                 Ok(None) => {}
                 // Another property may need less.
@@ -284,23 +356,25 @@ impl Check<'_> {
     fn judge(&self, position: usize, complete: bool) -> Result<Judged, Refusal> {
         let (context, search) = (self.context, &self.survey.search);
         let (duties, findings) = (&context.plan.duties[position], &self.survey.findings[position]);
-        let trace_to = |(depth, state): &Spot| context.trace_to(search, state, *depth as usize);
+        let trace_to = |(depth, state): &Spot| context.trace_to(search.paths(), state, *depth as usize);
         let unreached = findings.instances.iter().filter(|&key| !findings.reached.contains_key(key));
-        let failure = match (&findings.breach, duties, &self.progress[position]) {
-            (Some((Breach::State, spot)), plan::Duties { state: Some(rule), .. }, _) => {
-                Some(confirm::bad_state(context.model, duties, rule, trace_to(spot)?)?)
+        self.record_failure(position)?;
+        let mut failure = context.interim.failure(duties.property);
+        match &mut failure {
+            // More states may have been found since, and they make a better ranking of the candidates.
+            Some(Failure { reason: Reason::NoHelper { .. }, .. }) if self.polls_all_states() => {
+                failure = Some(self.no_helper(position)?);
             }
-            (Some((Breach::Step, spot)), plan::Duties { step: Some(rule), .. }, _) => {
-                Some(confirm::bad_step(context.model, duties, rule, trace_to(spot)?)?)
+            Some(Failure { reason: Reason::NoHelper { leads_to, .. }, .. }) => {
+                *leads_to = self.leads_to(position)
             }
-            _ if !findings.helpless.is_empty() => Some(self.no_helper(position)?),
-            (_, _, Progress::Refuted(failure)) => Some(failure.clone()),
-            _ if duties.reach.is_some() && complete => {
+            None if duties.reach.is_some() && complete => {
                 let instance = unreached.map(|key| context.instance(duties, key)).min();
-                instance.map(|instance| Failure { instance, reason: Reason::Unreachable, trace: None })
+                failure =
+                    instance.map(|instance| Failure { instance, reason: Reason::Unreachable, trace: None });
             }
-            _ => None,
-        };
+            _ => {}
+        }
         let waits = duties.goal.as_ref().is_some_and(|goal| !goal.needs_helper)
             && !matches!(self.progress[position], Progress::Certain);
         let verdict = match &failure {
@@ -328,21 +402,32 @@ impl Check<'_> {
         else {
             return Err(unconfirmed("that no statement helps"));
         };
-        let leads_to = match self.progress[position] {
-            Progress::Unknown => Verdict::Bounded,
-            Progress::Certain => Verdict::Holds,
-            Progress::Refuted(_) => Verdict::Fails,
-        };
-        let all = survey.is_complete() && survey.states() <= COURTESY;
-        let end = if all { survey.search.store.len() } else { survey.search.level(depth).end };
-        helpful::explain(context, &survey.search, (duties, goal), key, end, leads_to)
+        let end =
+            if self.polls_all_states() { survey.search.store.len() } else { survey.search.level(depth).end };
+        helpful::explain(context, &survey.search, (duties, goal), key, end, self.leads_to(position))
     }
 
-    fn explain(&self, Suspect { state, query }: Suspect) -> Result<RunError, Refusal> {
-        let (context, search) = (self.context, &self.survey.search);
-        let query = query.map(|(query, words)| (query, context.inputs(query, &words)));
-        let trace = context.trace_to(search, &state, search.depth_of_state(&state)?)?;
-        confirm::fault(context.model, context.plan, query, trace)
+    /// Whether the candidates for a helpful statement are ranked by all states, and not just those up to the failure.
+    fn polls_all_states(&self) -> bool {
+        self.survey.is_complete() && self.survey.states() <= COURTESY
+    }
+
+    fn leads_to(&self, position: usize) -> Verdict {
+        match self.progress[position] {
+            Progress::Unknown => Verdict::Bounded,
+            Progress::Certain => Verdict::Holds,
+            Progress::Refuted => Verdict::Fails,
+        }
+    }
+
+    fn explain(&self, suspect: &Suspect) -> Result<RunError, Refusal> {
+        if let Some(error) = self.context.interim.error() {
+            return Ok(error);
+        }
+        let paths = self.survey.search.paths();
+        let error = self.context.run_error(paths, suspect, paths.depth_of_state(&suspect.state)?)?;
+        self.context.interim.record_error(error.clone());
+        Ok(error)
     }
 
     fn samples(&self) -> Vec<Vec<crate::model::State>> {

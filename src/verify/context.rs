@@ -1,10 +1,11 @@
 //! What every stage of a check works with.
 
-use super::Refusal;
+use super::findings::Breach;
 use super::plan::{Duties, Goal, Plan, Roles};
+use super::{Failure, Interim, Refusal, RunError, confirm};
 use crate::cluster::Lost;
 use crate::engine::{Packer, QueryId, Space, Stepper, Successors};
-use crate::explore::{Budget, Portable, Search, Stop, Trees};
+use crate::explore::{Budget, Paths, Portable, Stop, Trees};
 use crate::interpret::Trace;
 use crate::model::{Model, State, StatementId, Value};
 
@@ -20,6 +21,7 @@ pub(super) struct Context<'a> {
     pub portable: &'a Portable<'a>,
     pub plan: &'a Plan,
     pub budget: &'a Budget<'a>,
+    pub interim: &'a Interim,
     /// For each part.
     pub roles: Vec<Roles>,
 }
@@ -102,8 +104,8 @@ impl<'a> Context<'a> {
     }
 
     /// A shortest way to a state at some depth, as the interpreter takes it.
-    pub fn trace_to(&self, search: &Search, state: &[u64], depth: usize) -> Result<Trace, Refusal> {
-        let path = search.path_to(self.space, self.plan.within, state, depth)?;
+    pub fn trace_to(&self, paths: Paths, state: &[u64], depth: usize) -> Result<Trace, Refusal> {
+        let path = paths.path_to(self.space, self.plan.within, state, depth)?;
         let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
         let mut trace = Trace::starting_at(self.unpack(&start));
         self.extend(&mut trace, statements)?;
@@ -111,6 +113,29 @@ impl<'a> Context<'a> {
             return Err(unconfirmed("the state at the end of a path"));
         }
         Ok(trace)
+    }
+
+    /// The confirmed counterexample in which a state at some depth, or a step from it, breaks a rule.
+    pub fn safety_failure(
+        &self,
+        paths: Paths,
+        duties: &Duties,
+        breach: Breach,
+        state: &[u64],
+        depth: usize,
+    ) -> Result<Failure, Refusal> {
+        let trace = self.trace_to(paths, state, depth)?;
+        match (breach, &duties.state, &duties.step) {
+            (Breach::State, Some(rule), _) => confirm::bad_state(self.model, duties, rule, trace),
+            (Breach::Step, _, Some(rule)) => confirm::bad_step(self.model, duties, rule, trace),
+            _ => Err(unconfirmed("that the property has such a rule")),
+        }
+    }
+
+    /// The run-time error that the interpreter finds where an engine faulted, in a state at some depth.
+    pub fn run_error(&self, paths: Paths, suspect: &Suspect, depth: usize) -> Result<RunError, Refusal> {
+        let query = suspect.query.as_ref().map(|(query, words)| (*query, self.inputs(*query, words)));
+        confirm::fault(self.model, self.plan, query, self.trace_to(paths, &suspect.state, depth)?)
     }
 
     pub fn extend(&self, trace: &mut Trace, statements: Vec<StatementId>) -> Result<(), Refusal> {

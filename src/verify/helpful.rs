@@ -93,8 +93,9 @@ pub(super) fn explain(
             return Err(unconfirmed("that no statement helps"));
         }
     }
-    let trace_for =
-        |statement| witness(statement).and_then(|(depth, state)| context.trace_to(search, &state, depth));
+    let trace_for = |statement| {
+        witness(statement).and_then(|(depth, state)| context.trace_to(search.paths(), &state, depth))
+    };
     let mut helps = BTreeMap::<StatementId, u64>::new();
     polls
         .iter()

@@ -7,6 +7,7 @@ mod context;
 mod cycles;
 mod findings;
 mod helpful;
+mod interim;
 mod lasso;
 mod monitor;
 mod narrow;
@@ -22,6 +23,7 @@ mod trim;
 mod watch;
 
 pub(crate) use check::check;
+pub(crate) use interim::Interim;
 pub(crate) use monitor::{Monitored, monitor};
 pub use outcome::Verdict;
 pub(crate) use outcome::*;

@@ -1,10 +1,13 @@
 //! What a check is asked to do, and what it finds.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::cluster::Terms;
+use super::Interim;
+use crate::explore::Identity;
 use crate::interpret::{Fault, Trace};
+use crate::layout::Packing;
 use crate::model::{Expr, StatementId, Value};
 use crate::source::Diagnostic;
 
@@ -27,6 +30,10 @@ pub(crate) struct Options {
     /// Watch random traces instead of searching.
     pub traces: Option<Traces>,
     pub checkpoint: Option<Saving>,
+    /// How a search packs its states. Native code takes only the default.
+    pub packing: Packing,
+    /// Where a supervisor reads what is known so far. With one, the limit on memory is on the whole process.
+    pub supervised: Option<Arc<Interim>>,
 }
 
 #[derive(Clone, Debug)]
@@ -34,7 +41,7 @@ pub(crate) struct Saving {
     pub directory: PathBuf,
     pub resume: bool,
     /// What a check must share with the one that it resumes.
-    pub terms: Terms,
+    pub identity: Identity,
 }
 
 #[derive(Clone, Copy, Debug)]

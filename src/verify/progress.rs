@@ -266,7 +266,7 @@ pub(super) fn evidence(
     lasso: Lasso,
     key: Option<&[u64]>,
 ) -> Result<Failure, Trouble> {
-    let mut trace = context.trace_to(&survey.search, start, depth)?;
+    let mut trace = context.trace_to(survey.search.paths(), start, depth)?;
     let instance = match key {
         Some(key) => Some(context.instance(duties, key)),
         None => confirm::first_owing(context.model, duties, goal, trace.last_state()),

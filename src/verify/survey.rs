@@ -12,7 +12,8 @@ use super::saving::Saver;
 use super::watch::{Task, Watcher};
 use super::{Options, Refusal};
 use crate::analysis::{self, Footprint};
-use crate::explore::{Claim, Diamonds, Naming, Search, Stop};
+use crate::control::Phase;
+use crate::explore::{Claim, Diamonds, Naming, Search, StepCount, Stop};
 use crate::initial;
 use crate::source::Diagnostic;
 
@@ -35,11 +36,15 @@ pub(super) struct Survey<'a> {
     cut_short: bool,
     /// Whether the last level tested led to no new state.
     pub is_finished: bool,
+    /// Whether the tally and the findings are those of whole levels, so that they can be saved.
+    is_between_levels: bool,
+    /// The steps of all processes, when the last level ended.
+    all_transitions: u64,
     claim: Claim<'a>,
     claimed: u64,
 }
 
-/// How far the search had come when it last ended a level.
+/// How far the search had come when it last ended a level. It is among the notes of a checkpoint.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
     /// The levels whose states have all been tested.
@@ -51,8 +56,14 @@ pub(super) struct Tally {
     pub helpless_at: Vec<Option<usize>>,
     left_unexpanded: bool,
     // These two count this process's steps alone.
-    transitions: u64,
+    pub transitions: u64,
     coverage: Option<Vec<u64>>,
+}
+
+impl Tally {
+    pub fn steps(&self) -> StepCount {
+        StepCount { transitions: self.transitions, left_unexpanded: self.left_unexpanded }
+    }
 }
 
 impl<'a> Survey<'a> {
@@ -76,6 +87,8 @@ impl<'a> Survey<'a> {
             max_states,
             cut_short: false,
             is_finished: false,
+            is_between_levels: true,
+            all_transitions: 0,
             claim: context.budget.empty_claim(),
             claimed: 0,
         })
@@ -89,9 +102,13 @@ impl<'a> Survey<'a> {
             && saver.restore(self)?
         {
             self.warnings = initial::every(self.context.model, &mut |_| false).map_err(Refusal::Input)?;
+            self.all_transitions = self.steps()?.0;
         } else {
-            self.plant_initial_states()?;
+            let count = self.add_initial_states(self.max_states);
+            self.search.end_level();
+            self.cut_short = count? > self.max_states;
         }
+        self.show_progress();
         self.saver = saver.filter(|_| !self.cut_short);
         self.assign_tasks();
         let space = self.context.space;
@@ -103,65 +120,139 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
-    fn plant_initial_states(&mut self) -> Result<(), Trouble> {
-        let (context, mut count, mut first) = (self.context, 0u64, Vec::new());
-        let warnings = self.search.plant(|add| {
+    /// Adds at most so many initial states to the unfinished level. Returns their count, or one more if there are more.
+    fn add_initial_states(&mut self, most: u64) -> Result<u64, Trouble> {
+        let context = self.context;
+        let mut count = 0u64;
+        let mut sample = Vec::new();
+        let mut outcome = Ok(());
+        let warnings = self.search.add_own(|add| {
             initial::every(context.model, &mut |state| {
                 count += 1;
-                if count <= self.max_states {
-                    first = context.pack(state);
-                    add(&first);
+                if count > most {
+                    return false;
                 }
-                count <= self.max_states && (count % 256 != 0 || context.budget.check().is_ok())
+                sample = context.pack(state);
+                add(&sample);
+                if count.is_multiple_of(256) || context.budget.has_boxed_values() {
+                    outcome = context.budget.check();
+                }
+                outcome.is_ok()
             })
         });
-        self.search.settle(Ok(()))?;
+        self.search.settle(outcome)?;
         self.warnings = warnings.map_err(Refusal::Input)?;
-        self.cut_short = count > self.max_states;
         let (mut asker, mut keys) = (context.asker(), Vec::new());
         for (duties, findings) in context.plan.duties.iter().zip(&mut self.findings) {
-            if duties.reach.is_some() && !duties.pinned && !first.is_empty() {
-                let all = asker.select(duties.instances, &first, None, &mut keys)?;
+            if duties.reach.is_some() && !duties.pinned && !sample.is_empty() {
+                let all = asker.select(duties.instances, &sample, None, &mut keys)?;
                 findings.instances.extend(all.map(<[u64]>::to_vec));
             }
         }
+        Ok(count)
+    }
+
+    /// Whether the states stored so far, in a level that has not been ended, are exactly the initial states.
+    pub fn holds_just_the_initial_states(&mut self) -> Result<bool, Trouble> {
+        self.search.settle(Ok(()))?;
+        let stored = self.search.total;
+        let count = self.add_initial_states(stored)?;
+        Ok(count == stored && self.search.total == stored)
+    }
+
+    /// Tests all the stored levels but the last, as if the search had just found them. The last is empty if the
+    /// search had finished, and `depth` is that of the deepest state.
+    pub fn test_stored_levels(&mut self, depth: usize) -> Result<(), Trouble> {
+        self.assign_tasks();
+        // Their successors are stored already.
+        self.watchers.iter_mut().for_each(|watcher| watcher.max_states = 0);
+        while self.tally.tested + 1 < self.search.store.levels() {
+            self.begin_level();
+            let outcome = self.search.revisit(self.tally.tested, &mut self.watchers);
+            self.tally.depth = depth.min(self.tally.tested + 1);
+            self.end_level(outcome)?;
+        }
+        self.watchers.iter_mut().for_each(|watcher| watcher.max_states = self.max_states);
         Ok(())
     }
 
     /// Tests the states of the last level, and finds the next.
     pub fn advance(&mut self) -> Result<(), Trouble> {
-        self.save_if(Saver::is_due);
+        if self.saver.as_ref().is_some_and(Saver::is_due) {
+            self.save();
+        }
         if self.search.total >= LARGE && self.footprints.is_none() {
             let footprints = self.footprints.insert(analysis::footprints(self.context.model));
             self.search.diamonds = Diamonds::new(self.context.model, footprints, self.context.plan.bound());
         }
-        let (may_expand, before) = ((self.tally.tested as u64) < self.max_depth, self.search.total);
-        self.watchers.iter_mut().for_each(|watcher| watcher.may_expand = may_expand);
+        let before = self.search.total;
+        self.begin_level();
         let outcome = self.search.advance(&mut self.watchers);
         if outcome.is_err() || self.is_overfull() {
-            self.save_if(|_| true);
+            // The phase stays that of saving until the level has ended, which waits for the saves of all processes.
+            self.save();
         }
-        self.tally.depth = self.tally.tested + usize::from(self.states() > before);
+        if self.states() > before {
+            self.tally.depth = self.tally.tested + 1;
+        }
+        self.end_level(outcome)?;
+        self.is_finished = self.search.total == before;
+        Ok(())
+    }
+
+    /// Whether the next level to be tested is inside the bound on depth.
+    fn may_expand(&self) -> bool {
+        (self.tally.tested as u64) < self.max_depth
+    }
+
+    fn begin_level(&mut self) {
+        self.context.budget.control.enter(Phase::Searching);
+        self.is_between_levels = false;
+        let may_expand = self.may_expand();
+        self.watchers.iter_mut().for_each(|watcher| watcher.may_expand = may_expand);
+    }
+
+    /// Takes in what was found in a level, and counts it as tested unless any process had trouble.
+    fn end_level(&mut self, outcome: Result<(), Stop>) -> Result<(), Trouble> {
         let merged = self.merge();
         let faults = self.watchers.iter_mut().filter_map(|watcher| watcher.fault.take());
         let fault = faults.min_by_key(|(id, _)| *id).map_or(Ok(()), |(_, suspect)| Err(suspect.into()));
         self.context.agree(fault.and(outcome.and(merged).map_err(Trouble::from)))?;
+        self.tally.expanded += usize::from(self.may_expand());
         self.tally.tested += 1;
-        self.tally.expanded += usize::from(may_expand);
-        self.is_finished = self.search.total == before;
-        let control = self.context.budget.control;
-        control.count.store(self.search.total, Relaxed);
-        control.depth.store(self.tally.tested as u64, Relaxed);
-        control.memory.store(self.context.budget.used(), Relaxed);
+        self.is_between_levels = true;
+        self.context.budget.control.enter(Phase::Searching);
+        self.show_progress();
         Ok(())
     }
 
-    fn save_if(&mut self, is_wanted: impl Fn(&Saver<'a>) -> bool) {
-        if let Some(mut saver) = self.saver.take_if(|saver| is_wanted(saver)) {
-            match saver.save(self) {
-                Ok(()) => self.saver = Some(saver),
-                Err(warning) => self.warnings.push(warning),
-            }
+    fn show_progress(&self) {
+        let Context { budget, interim, .. } = self.context;
+        budget.control.count.store(self.search.total, Relaxed);
+        budget.control.depth.store(self.tally.tested as u64, Relaxed);
+        budget.control.memory.store(budget.used(), Relaxed);
+        interim.update_extent(|extent| {
+            extent.states = self.states();
+            extent.transitions = self.all_transitions;
+            extent.depth = self.tally.depth as u64;
+        });
+    }
+
+    /// Saves the last levels of a check that was stopped while it looked for fair cycles.
+    pub fn save_if_between_levels(&mut self) {
+        if self.is_between_levels && !self.is_overfull() {
+            self.save();
+            self.context.budget.control.enter(Phase::Judging);
+        }
+    }
+
+    /// Saves the checkpoint, if there is one, and leaves the phase as that of saving.
+    fn save(&mut self) {
+        let Some(mut saver) = self.saver.take() else { return };
+        self.context.budget.control.enter(Phase::Saving);
+        match saver.save(self) {
+            Ok(()) => self.saver = Some(saver),
+            Err(warning) => self.warnings.push(warning),
         }
     }
 
@@ -190,10 +281,12 @@ impl<'a> Survey<'a> {
         let mut news =
             vec![news.into_iter().map(|findings| findings.map(|key| key, spot)).collect::<Vec<_>>()];
         let mut is_due = self.saver.as_ref().is_some_and(Saver::has_waited);
-        if !context.team().is_alone() {
-            let all =
-                context.team().gather((tally.left_unexpanded, is_due, context.export(news.remove(0))))?;
-            tally.left_unexpanded = all.iter().any(|(left, ..)| *left);
+        if context.team().is_alone() {
+            self.all_transitions = tally.transitions;
+        } else {
+            let all = context.team().gather((tally.steps(), is_due, context.export(news.remove(0))))?;
+            tally.left_unexpanded = all.iter().any(|(steps, ..)| steps.left_unexpanded);
+            self.all_transitions = all.iter().map(|(steps, ..)| steps.transitions).sum();
             is_due = all[0].1;
             news = all.into_iter().map(|(.., findings)| context.import(findings)).collect();
         }

@@ -170,7 +170,7 @@ impl Quest<'_> {
             }
         };
         self.forget(&layers);
-        let (context, search) = (self.context, &survey.search);
+        let (context, paths) = (self.context, survey.search.paths());
         let found = context.agree(self.collect(&left).and_then(|states| self.lasso_among(&states)))?;
         let Some((entry, lasso)) = context.team().first(found)? else { return Ok(None) };
         let entry = context.portable.import(&entry);
@@ -181,11 +181,11 @@ impl Quest<'_> {
         let layers =
             layers[..distance.unwrap_or(0)].iter().map(|layer| (layer.len(), |i: usize| layer[i].into()));
         let may_take = |statement| context.roles[self.duties.part].moves(statement);
-        let way = search.way_through(context.space, context.plan.within, &entry, layers, may_take)?;
+        let way = paths.way_through(context.space, context.plan.within, &entry, layers, may_take)?;
         let (start, way) = way.ok_or_else(|| unconfirmed("the way into a fair component"))?;
         let lasso = Lasso { stem: [way, lasso.stem].concat(), cycle: lasso.cycle };
         let (start, key) =
-            ((&start[..], search.depth_of_state(&start)?), (!self.goal.shared).then_some(self.key));
+            ((&start[..], paths.depth_of_state(&start)?), (!self.goal.shared).then_some(self.key));
         progress::evidence(context, survey, (self.duties, self.goal), start, lasso, key).map(Some)
     }
 

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::context::{Asker, Context, Key, Suspect};
 use super::findings::{Breach, Findings};
+use super::interim::Finding;
 use super::plan::{Duties, Goal};
 use crate::engine::{QueryId, Successors};
-use crate::explore::{Sink, StateId, Store, Visitor};
+use crate::explore::{Paths, Sink, StateId, Store, Visitor};
 
 /// Successors go to the store once there are this many words of them.
 const BATCH_WORDS: usize = 1024;
@@ -66,23 +67,62 @@ impl<'a> Watcher<'a> {
     }
 
     #[inline]
-    fn look_at(&mut self, id: StateId, state: &[u64]) {
+    fn look_at(&mut self, store: &Store, id: StateId, state: &[u64]) {
         let expanded = self.expand(state).unwrap_or_else(|suspect| {
-            self.note_fault(id, suspect);
+            self.note_fault(store, id, suspect);
             false
         });
         self.left_unexpanded |= !expanded;
         for i in 0..self.tasks.len() {
             let (property, task) = self.tasks[i];
-            if let Err(suspect) = self.perform(property, task, id, state, expanded) {
-                self.note_fault(id, suspect);
+            if let Err(suspect) = self.perform(property, task, store, id, state, expanded) {
+                self.note_fault(store, id, suspect);
             }
         }
     }
 
     #[cold]
-    fn note_fault(&mut self, id: StateId, suspect: Box<Suspect>) {
-        self.fault.get_or_insert((id, suspect));
+    fn note_fault(&mut self, store: &Store, id: StateId, suspect: Box<Suspect>) {
+        if self.fault.is_some() {
+            return;
+        }
+        let context = self.context;
+        let explain = || context.run_error(Paths::in_store(store), &suspect, store.depth_of(id));
+        if self.is_to_record(Finding::Error)
+            && let Ok(error) = context.budget.control.while_judging(explain)
+        {
+            context.interim.record_error(error);
+        }
+        self.fault = Some((id, suspect));
+    }
+
+    #[cold]
+    fn note_breach(&mut self, store: &Store, id: StateId, property: usize, breach: Breach) {
+        let context = self.context;
+        let duties = &context.plan.duties[property];
+        let explain = || {
+            context.safety_failure(
+                Paths::in_store(store),
+                duties,
+                breach,
+                store.state(id),
+                store.depth_of(id),
+            )
+        };
+        if self.findings[property].breach.is_none()
+            && self.is_to_record(Finding::Failure(duties.property))
+            && let Ok(failure) = context.budget.control.while_judging(explain)
+        {
+            context.interim.record_failure(duties.property, failure);
+        }
+        self.findings[property].breached(breach, (id, ()));
+        self.has_news = true;
+    }
+
+    /// Whether this thread is to record a finding at once, since the level may never end. In a cluster a path needs every
+    /// process, so it waits for the end of the level. Evidence that is not confirmed here is built again then.
+    fn is_to_record(&self, finding: Finding) -> bool {
+        self.context.team().is_alone() && self.context.interim.reserve(finding)
     }
 
     #[inline]
@@ -95,6 +135,7 @@ impl<'a> Watcher<'a> {
         &mut self,
         property: usize,
         task: Task,
+        store: &Store,
         id: StateId,
         state: &[u64],
         expanded: bool,
@@ -104,8 +145,7 @@ impl<'a> Watcher<'a> {
             Task::Rule(Breach::Step, _) | Task::Help if !expanded => {}
             Task::Rule(breach, broken) => {
                 if self.asker.test(broken, state, steps)? {
-                    self.findings[property].breached(breach, (id, ()));
-                    self.has_news = true;
+                    self.note_breach(store, id, property, breach);
                 }
             }
             Task::Applies(applies) => {
@@ -191,7 +231,7 @@ impl<'a> Watcher<'a> {
 impl Visitor for Watcher<'_> {
     fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
         for (id, state) in ids.clone().zip(store.states(ids.clone()).chunks_exact(store.words)) {
-            self.look_at(id, state);
+            self.look_at(store, id, state);
             self.ends.push(self.steps.count);
             if self.steps.count * store.words >= BATCH_WORDS {
                 self.pass_on(store, id + 1, next);

@@ -151,3 +151,51 @@ fn a_change_in_an_imported_file_is_seen_whatever_its_name() {
     let program = program.with("-grid.unity", GRID.replace("y + 1", "y + 2"));
     program.check(&with(&["--resume"])).exits(2).complains("the text of the program");
 }
+
+#[test]
+fn a_changed_constant_that_only_the_bound_uses_is_refused() {
+    let program = Saved::new(
+        "program p const LIMIT = 5, TWICE = 2 * LIMIT, SPARE = 1
+           declare x : 0..1000 always is_low = x < LIMIT + 1 initially x = 0
+           assign up: x := x + 1 if x < 1000
+           properties small: invariant x <= 500
+         end",
+    );
+    for (directory, bound) in [("direct", "x < LIMIT"), ("constant", "x < TWICE"), ("definition", "is_low")] {
+        let check = |flags: &[&str]| {
+            program.check(&[&["--checkpoint", directory, "--within", bound], flags].concat())
+        };
+        check(&["-D", "LIMIT=2000", "--max-states", "400"]).exits(3);
+        check(&["--resume", "-D", "LIMIT=2"]).exits(2).complains("the constant `LIMIT`: 2000 then, 2 now");
+        check(&["--resume"]).exits(2).complains("the constant `LIMIT`: 2000 then, 5 now");
+        check(&["--resume", "-D", "LIMIT=1000 + 1000", "-D", "SPARE=2"]).exits(1);
+    }
+}
+
+#[test]
+fn a_check_that_is_stopped_in_the_search_for_cycles_has_saved_every_level() {
+    let program = Saved::new(
+        "program p declare x : 0..500 initially x = 0 assign up: x := x + 1 if x < 500
+           properties top: <forall k : 0 <= k < 9000 :: x = 0 or x = 64 leads-to x + k >= 65 + k>
+         end",
+    );
+    let stopped = program.check(&with(&["--max-memory", "600K", "--threads", "1"])).exits(3).json();
+    assert_eq!((&stopped["ending"], &stopped["complete"]), (&"memory".into(), &true.into()));
+    let saved = fs::read(file(&program, 0, "states")).unwrap();
+    // Each of the 501 levels is a block of one word and an empty block. The level after them is empty.
+    assert_eq!(saved.len(), 501 * (12 + 8 + 12) + 12);
+    let resumed = program.check(&with(&["--resume"])).exits(0).json();
+    assert_eq!(essence(&resumed), essence(&program.check(&SAVE[..2]).json()));
+}
+
+#[test]
+fn states_that_are_larger_than_what_is_read_at_once_are_resumed() {
+    let program = Saved::new(
+        "program p declare n : 0..3; s : sequence of integer initially n, s = 0, empty
+           assign n, s := n + 1, <sequence i : 1 <= i <= 30000 :: 10^6 * n + i> if n < 3
+           properties last: invariant n = 3 => s[30000] = 2030000
+         end",
+    );
+    program.check(&with(&["--max-states", "3"])).exits(3);
+    assert_eq!(program.check(&with(&["--resume"])).exits(0).json()["states"], 4);
+}

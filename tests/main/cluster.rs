@@ -203,6 +203,23 @@ fn a_lost_process_leaves_no_verdict() {
 }
 
 #[test]
+fn a_lost_process_leaves_the_counts_and_the_failures_of_the_finished_levels() {
+    let program = Saved::new(ENDLESS.replace("early: reachable x = 1", "near: invariant x + y < 3"));
+    list_hosts(&program, 2);
+    let flags = ["--checkpoint", "saved", "--threads", "1"];
+    let [survivor, mut killed] = [0, 1].map(|process| start(&program, process, &flags));
+    crate::checkpoint::wait_for_states(&program, 1, 1000);
+    killed.kill().and_then(|()| killed.wait()).unwrap();
+    let check = finish(survivor).exits(1).complains("has gone").json();
+    // The points with x + y <= depth, and two steps from each of those with x + y < depth.
+    let depth = check["depth"].as_u64().unwrap();
+    let (states, transitions) = ((depth + 1) * (depth + 2) / 2, depth * (depth + 1));
+    let properties = json!([["near", "fails", false, 4], ["positive", "bounded", false, null]]);
+    assert_eq!(essence(&check), json!([false, states, transitions, depth, null, properties]));
+    assert_eq!(check["ending"], "lost-peer");
+}
+
+#[test]
 fn a_cluster_resumes_after_one_process_is_killed() {
     let (program, flags) =
         (Saved::new(crate::checkpoint::GRID), ["--checkpoint", "saved", "--threads", "1", "-D", "N=100"]);

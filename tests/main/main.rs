@@ -18,6 +18,8 @@ mod itf;
 mod large;
 mod library;
 mod limits;
+#[cfg(target_os = "linux")]
+mod memory;
 mod monitor;
 mod process;
 mod protocols;
@@ -25,12 +27,15 @@ mod protocols_models;
 mod protocols_reference;
 mod queues;
 mod readings;
+mod released;
 mod replay;
 mod report;
 mod run;
 mod show;
 mod specs;
 mod step;
+#[cfg(target_os = "linux")]
+mod stopping;
 mod support;
 mod sweep;
 mod termination;

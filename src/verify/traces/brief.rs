@@ -10,7 +10,7 @@ use crate::layout::{Layout, Packing};
 use crate::model::{Domain, Expr, Model, StatementId, WHOLE};
 use crate::verify::plan::{Duties, Plan, Roles, such_that};
 use crate::verify::readers::{Readers, SliceId, Slices};
-use crate::verify::{Options, Traces};
+use crate::verify::{Interim, Options, Traces};
 
 /// A statement that may write more cells than this is taken to disturb everything.
 const MOST_CELLS: usize = 256;
@@ -18,6 +18,8 @@ const MOST_CELLS: usize = 256;
 pub(super) struct Brief<'a> {
     pub model: &'a Model,
     pub budget: &'a Budget<'a>,
+    /// Where failures are recorded as they are found, if a supervisor may ask for them.
+    pub interim: Option<&'a Interim>,
     pub within: Option<&'a Expr>,
     pub seed: u64,
     pub count: u64,
@@ -79,6 +81,7 @@ impl<'a> Brief<'a> {
         Brief {
             model,
             budget,
+            interim: options.supervised.as_deref(),
             within,
             seed: traces.seed,
             count: traces.count,

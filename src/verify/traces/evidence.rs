@@ -18,8 +18,9 @@ use crate::interpret::{Evaluator, Trace, successor};
 use crate::model::{Claim, State, StatementId, Value};
 use crate::verify::context::unconfirmed;
 use crate::verify::helpful::{CANDIDATES, fails_to_help};
+use crate::verify::interim::Finding;
 use crate::verify::plan::{Duties, Goal};
-use crate::verify::{Candidate, Failure, Judged, Reason, Refusal, RunError, Verdict, confirm};
+use crate::verify::{Candidate, Failure, Interim, Judged, Reason, Refusal, RunError, Verdict, confirm};
 
 /// Why there is no evidence after all.
 enum Lack {
@@ -37,7 +38,7 @@ impl From<Refusal> for Lack {
 pub(super) struct Evidence<'a> {
     brief: &'a Brief<'a>,
     starts: Mutex<Starts<'a>>,
-    /// The bytes of the evidence so far.
+    /// The bytes of the evidence so far, and of all else that the check held before.
     held: AtomicU64,
     /// What it would have come to with a piece that did not fit.
     pub unshown: AtomicU64,
@@ -45,11 +46,45 @@ pub(super) struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     pub fn new(brief: &'a Brief<'a>, starts: Starts<'a>) -> Self {
-        Evidence { brief, starts: Mutex::new(starts), held: AtomicU64::new(0), unshown: AtomicU64::new(0) }
+        Evidence {
+            brief,
+            starts: Mutex::new(starts),
+            held: AtomicU64::new(brief.budget.used()),
+            unshown: AtomicU64::new(0),
+        }
+    }
+
+    /// Records the failure that some findings show, if there is a supervisor and no other thread has done so.
+    pub fn record_failure(brief: &'a Brief<'a>, duties: &Duties, findings: &Findings) {
+        Evidence::record(brief, Finding::Failure(duties.property), |evidence, interim| {
+            if let Ok(Judged { failure: Some(failure), .. }) = evidence.verdict(duties, findings) {
+                interim.record_failure(duties.property, failure);
+            }
+        });
+    }
+
+    /// The same for a run-time error.
+    pub fn record_error(brief: &'a Brief<'a>, place: &Place, snag: &Snag) {
+        Evidence::record(brief, Finding::Error, |evidence, interim| {
+            if let Ok(error) = evidence.error(place, snag) {
+                interim.record_error(error);
+            }
+        });
+    }
+
+    /// What goes wrong here is passed over, since [`Evidence::judge`] will meet it again.
+    fn record(brief: &'a Brief<'a>, finding: Finding, build: impl FnOnce(&Evidence, &Interim)) {
+        if let Some(interim) = brief.interim
+            && interim.reserve(finding)
+            && let Ok(starts) = Starts::new(brief.model)
+        {
+            brief.budget.control.while_judging(|| build(&Evidence::new(brief, starts), interim));
+        }
     }
 
     pub fn judge(&self, notes: &Notes) -> Result<(Vec<Judged>, Option<RunError>), Refusal> {
         let error = shown(notes.error.as_ref().map(|(place, snag)| self.error(place, snag)))?;
+        let error = error.or_else(|| self.brief.interim?.error());
         let properties = self.brief.plan.duties.par_iter().zip(&notes.properties);
         let judged: Vec<_> = properties.map(|(duties, findings)| self.verdict(duties, findings)).collect();
         Ok((judged.into_iter().collect::<Result<_, _>>()?, error))
@@ -69,6 +104,8 @@ impl<'a> Evidence<'a> {
             (None, Some(goal), None) if !goal.needs_helper => never(goal),
             (None, ..) => None,
         })?;
+        // Evidence that does not fit now may have fitted when it was found.
+        let failure = failure.or_else(|| self.brief.interim?.failure(duties.property));
         let witness = findings.witness.as_ref().filter(|_| duties.names() == 0);
         let witness = shown(witness.map(|(place, ())| self.witness(duties, place)))?;
         let verdict = match &failure {

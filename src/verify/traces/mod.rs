@@ -52,13 +52,16 @@ pub(super) fn check(
 ) -> Result<Checked, Refusal> {
     // Interners come and go, so each is counted by the walkers that fill it.
     let unused = Interner::default();
-    let budget = Budget::new(control, &unused, options.max_memory, options.timeout).in_team(team);
+    let budget = super::check::budget(team, options, control, &unused);
     let brief = Brief::new(model, options, traces, &budget);
     let mut starts = Starts::new(model).map_err(Refusal::Input)?;
     starts.draw(schedule::start_seed(traces.seed, 0)).map_err(Refusal::Input)?;
     let mut warnings = starts.warnings();
 
     let words = Layout::new(model, Packing::Tight).words;
+    if let Some(interim) = brief.interim {
+        interim.update_extent(|extent| extent.state_bytes = 8 * words as u64);
+    }
     let mut campaign = Campaign {
         brief: &brief,
         notes: Notes::new(&brief),
@@ -66,7 +69,6 @@ pub(super) fn check(
         round: 0..0,
         walked: Vec::new(),
         claim: budget.empty_claim(),
-        interned: 0,
     };
     let bytes = Walker::bytes(model, words);
     let threads = rayon::current_num_threads().min(traces.count.try_into().unwrap_or(usize::MAX));
@@ -75,8 +77,12 @@ pub(super) fn check(
     let claim = budget.claim(crew * bytes);
     let ending = if team.gather(claim.is_ok())?.iter().all(|&fits| fits) {
         loop {
-            if let Some(ending) = campaign.epoch(engine, &mut starts)? {
-                break ending;
+            match campaign.epoch(engine, &mut starts) {
+                Ok(None) => {}
+                Ok(Some(ending)) => break ending,
+                // Every process has the notes of the finished rounds, and needs no other to judge them.
+                Err(Refusal::Lost) => break Ending::Lost,
+                Err(refusal) => return Err(refusal),
             }
         }
     } else {
@@ -86,10 +92,10 @@ pub(super) fn check(
 
     control.enter(Phase::Judging);
     budget.forgive();
-    let Campaign { notes, coverage, interned, .. } = campaign;
-    let counts = team.gather(coverage)?.into_iter().flatten();
+    let Campaign { notes, coverage, .. } = campaign;
+    let counts = team.gather(coverage).unwrap_or_default().into_iter().flatten();
     let coverage = counts.reduce(|total, own| total.iter().zip(own).map(|(a, b)| a + b).collect());
-    let memory = budget.peak() + interned;
+    let memory = budget.peak();
     let evidence = Evidence::new(&brief, starts.swap_remove(0).expect("the first walker was given its own"));
     let (properties, error) = evidence.judge(&notes)?;
     let unshown = evidence.unshown.into_inner();
@@ -127,8 +133,6 @@ struct Campaign<'a> {
     /// Those that have.
     walked: Vec<Walked>,
     claim: Claim<'a>,
-    /// The most bytes that an interner has held.
-    interned: u64,
 }
 
 impl<'a> Campaign<'a> {
@@ -177,7 +181,7 @@ impl<'a> Campaign<'a> {
                 break Some(ending);
             }
         };
-        self.interned = self.interned.max(packer.interner.bytes());
+        brief.budget.set_other_values(0);
         for (walker, _) in crew {
             let counts = self.coverage.iter_mut().flatten().zip(walker.coverage);
             counts.for_each(|(total, own)| *total += own);
@@ -197,11 +201,30 @@ impl<'a> Campaign<'a> {
         let stop = team.first(stop.or(self.claim.extend(self.notes.bytes - before).err()))?;
         let (properties, last) = (&self.notes.properties, self.round.end == self.brief.count);
         let decided = !properties.is_empty() && properties.iter().all(|notes| notes.is_decided());
-        Ok(match stop {
+        let ending = match stop {
             _ if self.notes.error.is_some() => Some(Ending::Error),
             None if decided && (last || self.coverage.is_none()) => Some(Ending::Decided),
             None => last.then_some(Ending::Bounds),
             Some(stop) => Some(stop.into()),
-        })
+        };
+        if ending.is_none() {
+            self.record_interim();
+        }
+        Ok(ending)
+    }
+
+    /// Records what the finished rounds have found, since the next may never end.
+    fn record_interim(&self) {
+        let Some(interim) = self.brief.interim else { return };
+        interim.update_extent(|extent| {
+            extent.states = self.notes.states;
+            extent.transitions = self.notes.steps;
+            extent.depth = self.notes.longest;
+        });
+        for (duties, findings) in self.brief.plan.duties.iter().zip(&self.notes.properties) {
+            if findings.is_decided() && !findings.has_reached_all() {
+                Evidence::record_failure(self.brief, duties, findings);
+            }
+        }
     }
 }

@@ -101,7 +101,7 @@ impl Help {
 }
 
 /// A goal that an instance is never paid, if the trace goes from a place back to an earlier step for ever.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Lasso {
     pub instance: Vec<Value>,
     pub loop_start: u64,

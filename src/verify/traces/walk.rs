@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use super::brief::Brief;
+use super::evidence::Evidence;
 use super::notes::{INSTANCE_BYTES, Notes, Place, Route};
 use super::probe::{Answer, Probe, Snag};
 use super::schedule::{Schedule, start_seed};
@@ -17,6 +18,8 @@ use crate::source::Diagnostic;
 /// The steps between looks at the clock and the memory, unless each step is a lot of work.
 const STRIDE: u64 = 64;
 const MANY_STATEMENTS: usize = 256;
+/// The memory is also looked at whenever the boxed values may have grown by this much.
+const STRIDE_BYTES: u64 = 1 << 20;
 
 pub(super) struct Walked {
     pub number: u64,
@@ -95,6 +98,9 @@ impl<'a> Walker<'a> {
         let stop = stop.or(self.report(&mut walk).err());
         let steps = walk.here.step;
         walk.here.route.statements.get_or_init(|| walk.taken);
+        if let Some((place, snag)) = &error {
+            Evidence::record_error(brief, place, snag);
+        }
         let properties = walk.watches.into_iter().map(|watch| watch.finish(&self.probe)).collect();
         let notes = Notes { properties, error, states: steps + 1, steps, longest: steps, bytes: 0 };
         Walked { number, notes: Ok(notes), stop }
@@ -102,6 +108,7 @@ impl<'a> Walker<'a> {
 
     fn take_steps(&mut self, walk: &mut Walk) -> Answer<Option<Stop>> {
         let stride = if self.brief.model.statement_count() > MANY_STATEMENTS { 1 } else { STRIDE };
+        let mut interned = self.packer.interner.bytes();
         while self.visit(walk)? {
             let statement = walk.schedule.pick(walk.here.step, &self.movers);
             self.probe.take(statement)?;
@@ -112,9 +119,12 @@ impl<'a> Walker<'a> {
                 *count += 1;
             }
             if walk.here.step.is_multiple_of(stride)
-                && let Err(stop) = self.report(walk)
+                || self.packer.interner.bytes() >= interned + STRIDE_BYTES
             {
-                return Ok(Some(stop));
+                interned = self.packer.interner.bytes();
+                if let Err(stop) = self.report(walk) {
+                    return Ok(Some(stop));
+                }
             }
         }
         Ok(None)
@@ -123,8 +133,9 @@ impl<'a> Walker<'a> {
     /// Tests the state, and the steps from it unless the trace ends there. Says whether to go on.
     fn visit(&mut self, walk: &mut Walk) -> Answer<bool> {
         let (brief, probe, movers) = (self.brief, &mut self.probe, &mut self.movers);
-        let Walk { here, schedule, watches, .. } = walk;
+        let Walk { here, taken, schedule, watches, .. } = walk;
         each(watches, |watch| watch.see_state(probe, here))?;
+        record_failures(brief, watches, here, taken);
         let is_over = !watches.is_empty() && watches.iter().all(|watch| watch.is_done);
         if is_over && self.coverage.is_empty()
             || here.step == brief.steps
@@ -143,6 +154,7 @@ impl<'a> Walker<'a> {
             })?;
         }
         each(watches, |watch| watch.after_steps(probe, here, schedule, movers))?;
+        record_failures(brief, watches, here, taken);
         Ok(!movers.is_empty())
     }
 
@@ -152,14 +164,29 @@ impl<'a> Walker<'a> {
         let instances: usize = walk.watches.iter().map(Watch::instances).sum();
         let bytes = step * 2 * size_of::<StatementId>() as u64 + instances as u64 * INSTANCE_BYTES;
         let more = bytes - std::mem::replace(&mut walk.claimed, bytes);
-        let used = budget.used() + self.packer.interner.bytes();
+        budget.set_other_values(self.packer.interner.bytes());
         budget.control.count.fetch_add(step - std::mem::replace(&mut walk.reported, step), Relaxed);
         budget.control.depth.fetch_max(step, Relaxed);
-        budget.control.memory.store(used, Relaxed);
-        if used > budget.limit() {
-            return Err(budget.refuse());
-        }
+        budget.control.memory.store(budget.used(), Relaxed);
         walk.claim.extend(more).and_then(|()| budget.check())
+    }
+}
+
+/// Records the failures that have just been seen, since the next step may never end.
+#[inline]
+fn record_failures(brief: &Brief, watches: &mut [Watch], here: &Place, taken: &[StatementId]) {
+    let Some(interim) = brief.interim else { return };
+    for watch in watches.iter_mut().filter(|watch| watch.is_done && !watch.is_recorded) {
+        watch.is_recorded = true;
+        if watch.has_failed() && !interim.has_failure(watch.duties.property, |_| true) {
+            let route = Arc::new(Route { number: here.route.number, statements: taken.to_vec().into() });
+            Evidence::record_failure(
+                brief,
+                watch.duties,
+                &watch.failure_at(&Place { route, step: here.step }),
+            );
+            interim.update_extent(|extent| extent.include_trace(here.step));
+        }
     }
 }
 

@@ -21,6 +21,8 @@ pub(super) struct Watch<'a> {
     roles: &'a Roles,
     /// Whether this trace has no more to say of it.
     pub is_done: bool,
+    /// Whether its failure has been offered to the interim result.
+    pub is_recorded: bool,
     findings: Findings,
     /// The instances of `reachable` in this state, and in any so far.
     satisfied: Keys,
@@ -44,6 +46,7 @@ impl<'a> Watch<'a> {
             extras,
             roles: &brief.roles[duties.part],
             is_done: known.is_decided(),
+            is_recorded: false,
             findings: Findings { applied: known.applied, ..Findings::default() },
             satisfied: Keys::default(),
             reached: FxHashSet::default(),
@@ -147,6 +150,20 @@ impl<'a> Watch<'a> {
         if !self.roles.moves(statement) {
             self.debts.cancel();
         }
+    }
+
+    /// The failure that it has just seen, as findings about a place that stands for the present state.
+    pub fn failure_at(&self, place: &Place) -> Findings {
+        Findings {
+            breach: self.findings.breach.as_ref().map(|(_, statement)| (place.clone(), *statement)),
+            lasso: self.findings.lasso.as_ref().map(|(_, lasso)| (place.clone(), lasso.clone())),
+            ..Findings::default()
+        }
+    }
+
+    /// Whether it has seen its property fail.
+    pub fn has_failed(&self) -> bool {
+        self.findings.breach.is_some() || self.findings.lasso.is_some()
     }
 
     /// How many instances it remembers.

@@ -1,0 +1,104 @@
+//! Giving up on a check that does not stop, and keeping what it has found.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::CheckReport;
+use super::check::ReportTemplate;
+use crate::cluster::LossSignal;
+use crate::source::Diagnostic;
+use crate::verify::{Ending, Interim};
+
+/// A view of a [`Check`](crate::Check) from another thread, for a process that does nothing else and can end at will.
+///
+/// A check stops only between steps, and one step can take any time or memory. A thread that will wait no longer can
+/// get the failures found so far from here, and then end the process. That is what the `unity` command does.
+#[derive(Default)]
+pub struct Supervisor {
+    running: Mutex<Option<Supervised>>,
+}
+
+/// The check that is under way.
+pub(super) struct Supervised {
+    pub template: ReportTemplate,
+    /// The positions of its properties in the model.
+    pub properties: Vec<usize>,
+    pub interim: Arc<Interim>,
+    pub loss: LossSignal,
+}
+
+/// Why a [`Supervisor`] gives up on a check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StopCause {
+    /// Its time is up.
+    Timeout,
+    /// It was interrupted.
+    Interrupted,
+    /// It is far past its limit on memory, or the system has none left.
+    Memory,
+    /// Another process of its cluster has gone.
+    LostProcess,
+}
+
+impl Supervisor {
+    /// Why the check cannot go on, if it is far past its limit on memory or has lost a process. Ask every few
+    /// milliseconds: the check measures the growth of the whole process only as often as this is called.
+    pub fn stop_cause(&self) -> Option<StopCause> {
+        let running = self.running.lock();
+        let check = running.as_ref()?;
+        if check.interim.is_far_past_memory_limit() {
+            return Some(StopCause::Memory);
+        }
+        check.loss.loss().map(|_| StopCause::LostProcess)
+    }
+
+    /// The report of the check if it were to end now: each property fails, with its counterexample, or is bounded.
+    /// `None` unless a check is under way.
+    pub fn report(&self, cause: StopCause) -> Option<CheckReport> {
+        let running = self.running.lock();
+        let check = running.as_ref()?;
+        let ending = match cause {
+            StopCause::Timeout => Ending::Timeout,
+            StopCause::Interrupted => Ending::Interrupted,
+            StopCause::Memory => Ending::Memory,
+            StopCause::LostProcess => Ending::Lost,
+        };
+        let mut checked = check.interim.result(&check.properties, ending);
+        if cause == StopCause::LostProcess {
+            checked.warnings.extend(check.loss.loss().map(Diagnostic::error));
+        }
+        check.template.fill(checked).ok()
+    }
+
+    /// Shows a check until the result is dropped.
+    pub(super) fn supervise(&self, check: Supervised) -> Supervision<'_> {
+        *self.running.lock() = Some(check);
+        Supervision(self)
+    }
+}
+
+/// The time for which a [`Supervisor`] shows a check.
+pub(super) struct Supervision<'a>(&'a Supervisor);
+
+impl Supervision<'_> {
+    /// Changes what is shown.
+    pub fn update(&self, update: impl FnOnce(&mut Supervised)) {
+        if let Some(check) = self.0.running.lock().as_mut() {
+            update(check);
+        }
+    }
+}
+
+impl Drop for Supervision<'_> {
+    fn drop(&mut self) {
+        *self.0.running.lock() = None;
+    }
+}
+
+impl std::fmt::Debug for Supervisor {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Supervisor").finish_non_exhaustive()
+    }
+}
