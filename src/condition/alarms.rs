@@ -255,9 +255,10 @@ impl Translator<'_> {
     /// Whether a cluster's condition is just `WHEN ALARM` of a signal whose subscripts are exactly the
     /// cluster's names.
     pub fn awaits_only_own_alarm(cluster: &Cluster, waits: &[AlarmWait]) -> bool {
-        let ([wait], Some(([_], false))) = (waits, cluster.condition.as_ref().and_then(as_wait)) else {
+        let [wait] = waits else { return false };
+        if !matches!(cluster.condition.as_ref().and_then(as_wait), Some(([_], false))) {
             return false;
-        };
+        }
         let mut subscripts: Vec<_> =
             wait.alarm.subscripts.iter().map(|it| it.as_name().map(|name| &name.text)).collect();
         let mut names: Vec<_> =

@@ -224,9 +224,8 @@ impl Translator<'_> {
         let mut conjuncts = Vec::new();
         for expr in walk(condition) {
             let ExprKind::Field(owner, _) = &expr.kind else { continue };
-            let (ExprKind::Index(_, written), text) = (&owner.kind, self.sources.text(owner.span)) else {
-                continue;
-            };
+            let ExprKind::Index(_, written) = &owner.kind else { continue };
+            let text = self.sources.text(owner.span);
             if written.iter().all(is_own)
                 && !seen.contains(&text)
                 && let Some((class, subscripts)) = self.rewriter.object(owner)

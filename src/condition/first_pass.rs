@@ -23,7 +23,7 @@ pub(super) struct ClusterFacts {
     pub falsifies_own_condition: bool,
 }
 
-/// The guard that is a statement's one component, and what is inside it.
+/// Splits a statement that is one guarded block into the guard and the components inside it.
 pub(crate) fn guarded(components: &[Component], span: Span) -> (Expr, &[Component]) {
     let [Component::Each(domain, inner)] = components else { unreachable!("a cluster is one guard") };
     let tests = domain.expressions().cloned().reduce(|a, b| a.joined(Connective::And, b));

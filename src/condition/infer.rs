@@ -111,7 +111,7 @@ fn type_of(table: &SymbolTable, specification: &Specification, value: &Expr) -> 
     let is_constant = |name: &Name| specification.constants.iter().any(|it| it.name.text == name.text);
     let is_real = |expr: &Expr| match &expr.kind {
         ExprKind::Real(_) | ExprKind::Binary(BinaryOp::Divide, ..) => true,
-        ExprKind::Call(name, _) => !variates::is_whole(&name.text),
+        ExprKind::Call(name, _) => !variates::preserves_integers(&name.text),
         _ => head(expr).and_then(attribute).is_some_and(|it| match &it.ty {
             Some(ty) => ty.kind == TypeKind::Real,
             None => it.representation == Representation::Measure || it.is_input,

@@ -198,7 +198,7 @@ impl Translator<'_> {
     /// Translates `OUTPUT`, which adds a record to a log. The log is a set, so that the order of simultaneous
     /// clusters leaves no trace in it.
     pub fn output(&mut self, labels: Vec<String>, values: Vec<Expr>, span: Span) -> Vec<Component> {
-        let names: Vec<_> = self.rewriter.scope.iter().map(|(name, _)| name.clone()).collect();
+        let names: Vec<_> = self.rewriter.scope.iter().map(|bound| bound.name.clone()).collect();
         let arguments =
             self.specification.clusters[self.cluster].binder.as_ref().map_or(0, |it| it.names.len());
         let (own, looped) = names.split_at(arguments);

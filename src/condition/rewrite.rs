@@ -2,7 +2,7 @@
 //! variates.
 
 use super::build::{self, quote, with_children};
-use super::symbols::{AttributeId, Representation, SymbolTable, head};
+use super::symbols::{AttributeId, Representation, SymbolTable, head, without_subscripts};
 use super::variates;
 use crate::lower::Suggest;
 use crate::source::{Diagnostic, Span};
@@ -37,6 +37,14 @@ pub(super) struct RandomStream {
     pub is_used: bool,
 }
 
+/// A name that a quantifier, a `FOR ALL`, a `FIND` or a function binds.
+#[derive(Clone)]
+pub(super) struct BoundName {
+    pub name: Name,
+    /// Whether its value is one of the keys of a variate that is drawn in its scope.
+    pub is_key: bool,
+}
+
 /// Rewrites expressions, and keeps the scope and the errors as it goes.
 pub(super) struct Rewriter<'t> {
     pub table: &'t SymbolTable,
@@ -44,8 +52,8 @@ pub(super) struct Rewriter<'t> {
     pub problems: Vec<Diagnostic>,
     /// The errors that a run reports if a check made by [`Rewriter::with_runtime_check`] fails.
     pub runtime_errors: Vec<Diagnostic>,
-    /// The names bound here, and whether each is a key of the variates.
-    pub scope: Vec<(Name, bool)>,
+    /// The names in scope, outermost first.
+    pub scope: Vec<BoundName>,
     /// Present where variates can be drawn.
     pub stream: Option<RandomStream>,
     /// How many places in the text draw a variate so far. Each has its number as a key.
@@ -115,7 +123,7 @@ impl<'t> Rewriter<'t> {
 
     /// Brings the names of a quantifier into scope, and rewrites its range, in which nothing can be drawn.
     pub fn enter(&mut self, binder: &Binder, is_static: bool) -> Binder {
-        self.scope.extend(binder.names.iter().map(|name| (name.clone(), true)));
+        self.scope.extend(binder.names.iter().map(|name| BoundName { name: name.clone(), is_key: true }));
         let was_static = std::mem::replace(&mut self.is_static, is_static);
         let stream = self.stream.take();
         let range = binder.range.as_ref().map(|range| self.expr(range).into());
@@ -130,12 +138,12 @@ impl<'t> Rewriter<'t> {
     }
 
     fn is_bound(&self, name: &Name) -> bool {
-        self.scope.iter().any(|(bound, _)| bound.text == name.text)
+        self.scope.iter().any(|bound| bound.name.text == name.text)
     }
 
     /// Whether the function with a name draws variates. `None` if there is no such function.
     fn function_draws(&self, name: &Name) -> Option<bool> {
-        self.table.functions.iter().find(|(own, _)| *own == name.text).map(|(_, draws)| *draws)
+        self.table.functions.iter().find(|function| function.name == name.text).map(|function| function.draws)
     }
 
     /// The object that some text names, with or without subscripts.
@@ -154,13 +162,11 @@ impl<'t> Rewriter<'t> {
         (expr, written.into_iter().map(|subscript| self.expr(subscript)).collect())
     }
 
-    /// The attribute that some text names. Of two with one name, `is_alarm` picks the signal.
+    /// The attribute that some text names, if it names one. Reports a name that is ambiguous or lacks its
+    /// object's subscripts. Of a signal and another attribute with one name, `is_alarm` picks the signal.
     pub fn reference(&mut self, expr: &Expr, is_alarm: bool) -> Option<Reference> {
         let table = self.table;
-        let mut base = expr;
-        while let ExprKind::Index(inner, _) = &base.kind {
-            base = inner;
-        }
+        let base = without_subscripts(expr);
         let (name, owner) = match &base.kind {
             ExprKind::Name(name) if !self.is_bound(name) => (name, None),
             ExprKind::Field(owner, name) => (name, Some(self.object(owner)?)),
@@ -169,6 +175,7 @@ impl<'t> Rewriter<'t> {
         let is_owned =
             |&id: &AttributeId| owner.as_ref().is_none_or(|(class, _)| table[id].object == Some(*class));
         let mut found: Vec<_> = table.called(&name.text).filter(is_owned).collect();
+        // An attribute that needs no object's subscripts is preferred, and then one of the kind asked for.
         let rank = |&id: &AttributeId| {
             (table[id].representation == Representation::Field, table[id].is_signal() != is_alarm)
         };
@@ -229,7 +236,8 @@ impl<'t> Rewriter<'t> {
     fn instances(&mut self, member: &Expr, links: &[(Comparison, Expr)]) -> Option<Expr> {
         let [(Comparison::In, object)] = links else { return None };
         let class = &self.table[self.table.class(&object.as_name()?.text)?];
-        let ([index], span) = (&class.object.indices[..], member.span.to(object.span)) else { return None };
+        let [index] = &class.object.indices[..] else { return None };
+        let span = member.span.to(object.span);
         let member = self.expr(member);
         Some(match &index.kind {
             TypeKind::Range(low, high) => quote("_1 <= _0 <= _2", span, &[&member, low, high]),
@@ -280,7 +288,7 @@ impl<'t> Rewriter<'t> {
             (Some(false), ..) => plain(self),
             _ if self.table.types.contains(&name.text) => plain(self),
             (_, "exp", _) if self.in_delay => self.variate("negexp", arguments, span),
-            (_, "exp", _) if self.stream.is_some() && self.scope.iter().all(|(_, is_key)| *is_key) => {
+            (_, "exp", _) if self.stream.is_some() && self.scope.iter().all(|bound| bound.is_key) => {
                 let warning =
                     Diagnostic::warning("outside the delay of `SET ALARM`, `exp(x)` is e to the power x")
                         .at(span);
@@ -325,7 +333,7 @@ impl<'t> Rewriter<'t> {
                     plain(self)
                 }
                 None => {
-                    let own = self.table.functions.iter().map(|(own, _)| &**own);
+                    let own = self.table.functions.iter().map(|function| &*function.name);
                     let known = own.chain(
                         variates::names()
                             .chain(SET_FUNCTIONS.iter().map(|(name, ..)| *name))
@@ -346,7 +354,7 @@ impl<'t> Rewriter<'t> {
             return self.report(error.help("write `FIND(x IN S, condition)`"));
         };
         let set = self.expr(set);
-        self.scope.push((name.clone(), false));
+        self.scope.push(BoundName { name: name.clone(), is_key: false });
         let test = self.expr(test);
         self.scope.pop();
         let range = Some(quote("_0 = _1[at']", span, &[member, &set]).into());
@@ -373,12 +381,12 @@ impl<'t> Rewriter<'t> {
             return vec![self.report(error.help("assign it to an attribute, and use that here"))];
         };
         stream.is_used = true;
-        self.draw_sites = self.draw_sites + 1;
+        self.draw_sites += 1;
         let names = self
             .scope
             .iter()
-            .filter(|(_, is_key)| *is_key)
-            .map(|(name, _)| build::named(&name.text, name.span));
+            .filter(|bound| bound.is_key)
+            .map(|bound| build::named(&bound.name.text, bound.name.span));
         [stream.seed.clone(), build::integer(self.draw_sites, span)]
             .into_iter()
             .chain(names)

@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 
 use rustc_hash::FxHashSet;
 
-use super::build::{self, walk};
+use super::build;
 use super::infer;
 use super::variates;
 use crate::lower::Request;
@@ -63,14 +63,22 @@ pub(super) struct ObjectClass {
     pub is_destroyed: bool,
 }
 
+/// A function that the specification defines.
+#[derive(Clone, Debug)]
+pub(super) struct FunctionSymbol {
+    pub name: String,
+    /// Whether it draws variates, itself or through another function.
+    pub draws: bool,
+}
+
 /// What the names of a specification stand for.
 #[derive(Clone, Debug, Default)]
 pub(super) struct SymbolTable {
     pub attributes: Vec<Attribute>,
     /// Indexed by [`ObjectId`].
     pub classes: Vec<ObjectClass>,
-    /// Each function, and whether it draws variates.
-    pub functions: Vec<(String, bool)>,
+    /// In the order of the specification's functions.
+    pub functions: Vec<FunctionSymbol>,
     /// The names of the declared types.
     pub types: Vec<String>,
     pub used_names: UsedNames,
@@ -163,12 +171,17 @@ impl Attribute {
     }
 }
 
-/// The name that a chain of subscripts starts from.
-pub(super) fn head(mut expr: &Expr) -> Option<&Name> {
+/// The expression that a chain of subscripts starts from.
+pub(super) fn without_subscripts(mut expr: &Expr) -> &Expr {
     while let ExprKind::Index(base, _) = &expr.kind {
         expr = base;
     }
-    expr.as_name()
+    expr
+}
+
+/// The name that a chain of subscripts starts from.
+pub(super) fn head(expr: &Expr) -> Option<&Name> {
+    without_subscripts(expr).as_name()
 }
 
 /// The arguments of an expression, if it is a call of `function`, whose name is given normalized.
@@ -379,11 +392,9 @@ impl SymbolTable {
             }
             _ => Vec::new(),
         });
-        let assigned = targets.filter_map(|target| {
-            match &walk(target).find(|it| !matches!(it.kind, ExprKind::Index(..)))?.kind {
-                ExprKind::Name(name) | ExprKind::Field(_, name) => Some(&*name.text),
-                _ => None,
-            }
+        let assigned = targets.filter_map(|target| match &without_subscripts(target).kind {
+            ExprKind::Name(name) | ExprKind::Field(_, name) => Some(&*name.text),
+            _ => None,
         });
         let assigned: FxHashSet<_> = assigned.collect();
         for id in self.attribute_ids() {

@@ -10,7 +10,7 @@ use super::build::{self, assign, for_all, quote, update};
 use super::clusters::Origin;
 use super::first_pass::FirstPassResults;
 use super::measures::{Accumulator, Output};
-use super::rewrite::{RandomStream, Rewriter};
+use super::rewrite::{BoundName, RandomStream, Rewriter};
 use super::symbols::{Attribute, AttributeId, CLOCK, Representation, SymbolTable, UsedNames};
 use crate::model;
 use crate::source::{Diagnostic, Sources, Span};
@@ -270,11 +270,15 @@ impl<'s> Translator<'s> {
     /// Defines the user's functions, and the two that the translation needs. A function that draws gets one
     /// more parameter, its key.
     fn functions(&mut self) {
-        for (function, (_, draws)) in self.specification.functions.iter().zip(&self.table.functions) {
+        for (function, symbol) in self.specification.functions.iter().zip(&self.table.functions) {
             let mut parameters = build::names(&function.parameters);
             let span = function.name.span;
-            self.rewriter.scope = function.parameters.iter().map(|name| (name.clone(), false)).collect();
-            self.rewriter.stream = draws.then(|| RandomStream {
+            self.rewriter.scope = function
+                .parameters
+                .iter()
+                .map(|name| BoundName { name: name.clone(), is_key: false })
+                .collect();
+            self.rewriter.stream = symbol.draws.then(|| RandomStream {
                 seed: build::integer(0, span),
                 execution_count: build::named("key'", span),
                 is_used: false,
@@ -306,7 +310,8 @@ impl<'s> Translator<'s> {
         }
     }
 
-    /// What comes before the actions of the initialization: inputs, first values, and alarms that are not set.
+    /// The components that precede the initialization's own actions. They read the inputs, give attributes
+    /// their declared first values, and leave every alarm unset.
     pub fn first_values(&mut self) -> Vec<Component> {
         let table = self.table;
         let mut components = Vec::new();

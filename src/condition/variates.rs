@@ -5,6 +5,7 @@
 //! is drawn.
 
 use super::build::{self, quote, walk};
+use super::symbols::FunctionSymbol;
 use crate::source::Span;
 use crate::syntax::condition::tree::{Function, normalize_word};
 use crate::syntax::tree::{Expr, ExprKind};
@@ -36,7 +37,7 @@ pub(super) fn is_variate(name: &str) -> bool {
 }
 
 /// Whether a built-in function gives an integer for integers.
-pub(super) fn is_whole(name: &str) -> bool {
+pub(super) fn preserves_integers(name: &str) -> bool {
     ["randint", "min", "max", "abs", "floor", "ceil"].contains(&&*normalize_word(name))
 }
 
@@ -65,18 +66,21 @@ pub(super) fn one_key(keys: Vec<Expr>, span: Span) -> Expr {
     )
 }
 
-/// The name of each function, and whether it draws, itself or through another.
-pub(super) fn functions(all: &[Function]) -> Vec<(String, bool)> {
-    let mut found: Vec<_> = all.iter().map(|function| (function.name.text.clone(), false)).collect();
+/// Finds which functions draw variates, by propagating that from callee to caller until nothing changes.
+pub(super) fn functions(all: &[Function]) -> Vec<FunctionSymbol> {
+    let symbol = |function: &Function| FunctionSymbol { name: function.name.text.clone(), draws: false };
+    let mut symbols: Vec<_> = all.iter().map(symbol).collect();
     loop {
         let draws = |expr: &Expr| {
             let (ExprKind::Call(name, _) | ExprKind::Name(name)) = &expr.kind else { return false };
-            let own = found.iter().find(|(own, _)| *own == name.text);
-            own.map_or(expr.as_name().is_none() && is_variate(&name.text), |(_, draws)| *draws)
+            match symbols.iter().find(|symbol| symbol.name == name.text) {
+                Some(callee) => callee.draws,
+                None => expr.as_name().is_none() && is_variate(&name.text),
+            }
         };
-        match (0..all.len()).find(|&at| !found[at].1 && walk(&all[at].body).any(draws)) {
-            Some(at) => found[at].1 = true,
-            None => return found,
+        match (0..all.len()).find(|&at| !symbols[at].draws && walk(&all[at].body).any(draws)) {
+            Some(at) => symbols[at].draws = true,
+            None => return symbols,
         }
     }
 }

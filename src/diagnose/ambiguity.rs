@@ -33,7 +33,7 @@ fn conflicts(chart: &Chart, one: &Node, other: &Node) -> Vec<usize> {
         let is_used = |write: &&Place| {
             user.reads().chain(&user.outputs).any(|used| used.overlap_conditions(write).is_some())
         };
-        // The report is read when the model stops.
+        // A cluster that stops the model also uses what the report reads.
         let is_reported = |write: &Place| {
             chart.attributes.iter().any(|it| (it.is_reported || it.is_output) && it.holds(write))
         };

@@ -137,10 +137,10 @@ impl FaultFinder<'_> {
         let cluster = &self.chart.clusters[id];
         let AttributeUses { control, input, output } = &self.uses[id];
         let changes = |some: &[usize]| output.iter().any(|attribute| some.contains(attribute));
-        // A statement of UNITY that only repeats itself changes nothing more.
-        let goes_on = self.chart.clock.is_some() || changes(input);
+        // A UNITY statement that writes nothing that it reads has no further effect when repeated, so it is harmless.
+        let keeps_changing = self.chart.clock.is_some() || changes(input);
         let is_endless =
-            cluster.kind == Kind::Contingent && !cluster.may_stop && goes_on && !changes(control);
+            cluster.kind == Kind::Contingent && !cluster.may_stop && keeps_changing && !changes(control);
         is_endless.then_some("changes nothing that its condition reads, so it cannot make that false")
     }
 

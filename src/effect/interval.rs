@@ -172,7 +172,7 @@ impl Facts {
                 })
             }
             ExprKind::Fold(Fold::Exists, _, body) if self.bounds(body) == FALSE => FALSE,
-            // Only what is stored is sure to keep to its range.
+            // Only a value read from a variable is sure to lie in the range of its type.
             _ => match ty.bounds().filter(|_| *ty == Type::Boolean || expr.root_variable().is_some()) {
                 Some((low, high)) => Interval::of(low as f64, high as f64, ty),
                 None => ANY,

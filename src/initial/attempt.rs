@@ -83,7 +83,7 @@ impl Solver<'_> {
             match self.with_evaluator(|evaluator| evaluator.locate(place).map_err(|_| evaluator.take_gap())) {
                 Ok((variable, path)) => return Some(self.store.leaves_at(variable, &path)),
                 Err(Some(gap)) => self.gaps.push(gap),
-                // If it applies, it is an error; so it sets nothing.
+                // The target does not exist. Either the equation does not apply or it is an error, so it sets nothing.
                 Err(None) => break,
             }
         }

@@ -31,7 +31,7 @@ impl DefaultedLeaves {
             self.seen[leaf] = true;
             let (first, count) = self.variables.entry(variable).or_insert((leaf, 0));
             *first = leaf.min(*first);
-            *count = *count + 1;
+            *count += 1;
         }
     }
 

@@ -14,7 +14,7 @@ use crate::limits;
 use crate::model::*;
 use crate::source::Diagnostic;
 
-/// The solver is quick enough for a variable with fewer scalars.
+/// The number of scalars from which a variable is worth leaving out. The solver is quick enough for fewer.
 const LARGE: usize = 1 << 13;
 
 /// An initial state with its large variables left out. Executing the settings in turn completes it to the

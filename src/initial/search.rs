@@ -149,7 +149,7 @@ impl<'a> Starts<'a> {
         if self.combinations(|_| true) <= limits::INITIAL_STATES {
             return Ok(());
         }
-        // Halves taken in order would lead to the smallest sets of states first.
+        // The count takes halves in random order. In ascending order it would meet the smallest sets of states first.
         self.generator = Some(ChaCha8Rng::seed_from_u64(0));
         self.is_counting = true;
         let mut count = 0u64;

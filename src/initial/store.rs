@@ -128,7 +128,7 @@ impl<'a> Store<'a> {
         for &position in path {
             let Some((child, offset)) = layout.child(position) else { break };
             layout = child;
-            start = start + offset;
+            start += offset;
         }
         start..start + layout.size
     }
@@ -150,7 +150,7 @@ impl<'a> Store<'a> {
             let (child, offset) = layout.child(position).expect("the leaf is inside");
             path.push(position);
             layout = child;
-            rest = rest - offset;
+            rest -= offset;
         }
         Address { variable, path, ty: layout.ty }
     }

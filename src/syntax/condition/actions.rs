@@ -192,7 +192,8 @@ fn not_an_action_error(start: Input, first: &Expr, rest: Input) -> Diagnostic {
     let is_named_or_outdented = title(start).is_some() || start.token().column == 0;
     match &first.kind {
         _ if is_named_or_outdented && ends_line(rest) => {
-            error("expected an action, or a condition with a `:` after it").help(super::advice_on_lone(first))
+            error("expected an action, or a condition with a `:` after it")
+                .help(super::advice_on_lone_expression(first))
         }
         ExprKind::Compare(_, links) if links[0].0 == Comparison::Equal => {
             error("this compares, and is no action").help("assign with `:=`, or end a condition with `:`")

@@ -2,7 +2,7 @@
 
 use super::actions::{action, after_for_all, binder, starts_primitive};
 use super::tree::{Cluster, normalize_word};
-use super::{SECTION_ADVICE, advice_on_lone, ends_line, heading, next_line};
+use super::{SECTION_ADVICE, advice_on_lone_expression, ends_line, heading, next_line};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::bracket;
 use crate::syntax::expression::expression;
@@ -122,7 +122,7 @@ fn header(input: Input) -> Parsed<Cluster> {
         return Err(rest.fail(error.help("put a condition and a colon above it, such as `initialization:`")));
     } else if !rest.is(Kind::Colon) && ends_line(rest) {
         let error = Diagnostic::error("expected a section, or a condition with a `:` after it");
-        return Err(rest.fail(error.at(condition.span).help(advice_on_lone(&condition))));
+        return Err(rest.fail(error.at(condition.span).help(advice_on_lone_expression(&condition))));
     } else if rest.is_word("alarm") && condition.as_name().is_some() {
         return Err(rest.fail(mismatch(body, "`WHEN` or `AFTER`").help("did you mean `WHEN ALARM(...)`?")));
     } else if !rest.is(Kind::Colon) && condition.as_name().is_some() {

@@ -97,10 +97,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("end", Section::End),
 ];
 
+/// Help that lists the sections.
 const SECTION_ADVICE: &str = "the sections are `object NAME`, `inputs`, `outputs`, `functions`, `report`, `transitions` and `properties`";
 
 /// Advice on a line that is an expression and nothing more.
-fn advice_on_lone(expr: &Expr) -> &'static str {
+fn advice_on_lone_expression(expr: &Expr) -> &'static str {
     if expr.as_name().is_some() {
         SECTION_ADVICE
     } else {
