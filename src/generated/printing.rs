@@ -15,7 +15,7 @@ use crate::report::notation;
 use crate::verify::{Options, check};
 
 fn read_again(model: &Model) -> (Model, String) {
-    let text = notation::program(model);
+    let text = notation::program(model).text;
     match lowered(&text) {
         Ok(again) => (again.model, text),
         Err(no) => {

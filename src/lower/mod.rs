@@ -1,44 +1,26 @@
 //! From syntax trees to one flat, typed [`Model`].
 //!
-//! The composition is expanded first, which enters every name into a scope. What a name stands for is then
-//! worked out when it is first needed, so sections and parts may come in any order.
+//! Each module below uses only those before it. [`lower_program`] runs the phases, from `compose` on.
+//!
+//! - [`shared`]: diagnostics, constant evaluation, and functions on syntax, types and expressions.
+//! - [`load`]: the files, the data file and the request.
+//! - [`names`]: the tables of scopes, symbols and instances.
+//! - [`typing`]: the type checker, which works on demand and which every phase borrows.
+//! - [`compose`]: chooses the program and expands its unions and superpositions.
+//! - [`variables`], [`initially`], [`statements`] and [`properties`]: each fills in its part of the model.
+//! - [`checks`]: what only the finished model shows.
 
-mod ambiguities;
-mod bounds;
-mod builtins;
-mod coerce;
+mod checks;
 mod compose;
-mod constants;
-mod context;
-mod data;
-mod definedness;
-mod definitions;
-mod domain;
-mod effort;
-mod enabled;
-mod equations;
-mod expression;
-mod files;
-mod footprint;
-mod inferred_ranges;
-mod instances;
+mod initially;
+mod load;
 mod names;
-mod operators;
-mod pins;
-mod program;
 mod properties;
-mod restricted;
-mod roster;
-mod rules;
-mod scan;
-mod scope;
-mod simplify;
+mod shared;
 mod statements;
 mod suggest;
-mod superpose;
-mod types;
-mod unknown;
-mod usage;
+mod typing;
+mod variables;
 
 #[cfg(test)]
 mod tests;
@@ -46,42 +28,33 @@ mod tests;
 use std::mem::swap;
 use std::sync::Arc;
 
-pub(crate) use coerce::{is_same_kind, loosened};
-pub(crate) use context::with_stack;
-pub(crate) use data::DataFile;
-pub(crate) use effort::Effort;
-pub(crate) use files::Files;
-pub(crate) use names::is_built_in;
-pub(crate) use simplify::balanced;
+pub(crate) use load::data_file::DataFile;
+pub(crate) use load::files::Files;
+pub(crate) use load::{Rejected, Request};
+pub(crate) use shared::build::balanced;
+pub(crate) use shared::conversion::{is_same_kind, loosened};
+pub(crate) use shared::cost::CostChecker as Effort;
+pub(crate) use shared::diagnostics::with_stack;
 pub(crate) use suggest::{Suggest, counted, listed};
+pub(crate) use typing::references::is_built_in;
 
 use crate::model::{Expr, Model, Type};
 use crate::source::{Diagnostic, FileId, Sources};
 use crate::syntax::{self, tree};
-use context::Lowerer;
+use shared::diagnostics::Outcome;
+use typing::TypeChecker;
 
-/// Which program to lower, and with which constants.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Request {
-    /// By default, the one that the file names last.
-    pub program: Option<String>,
-    /// Constants and the expressions that replace their values. These win over `data`.
-    pub defines: Vec<(String, String)>,
-    pub data: Option<Arc<DataFile>>,
-    /// For constants with no declared type, whether the data may have reals where the default has integers,
-    /// and a lone cell is a list of one. [`lower`] tries this by itself.
-    pub is_lenient: bool,
-    /// What `rand()` draws from.
-    pub seed: u64,
-    /// The most threads for a long constant. By default, one for each core.
-    pub threads: Option<usize>,
-}
-
-/// Bad input: at least one error, and the texts that the diagnostics point into.
-#[derive(Clone, Debug)]
-pub(crate) struct Rejected {
-    pub sources: Sources,
-    pub diagnostics: Vec<Diagnostic>,
+/// Runs the phases. Once the program is composed, a phase runs even if an earlier one has failed, so that all
+/// errors are reported together.
+fn lower_program(checker: &mut TypeChecker, request: &Request) -> Outcome<()> {
+    let composed = compose::compose_program(checker, request)?;
+    let variables = variables::lower_variables(checker);
+    let initially = initially::lower_initial_sections(checker, &composed.instances);
+    let statements = statements::lower_statements(checker, &composed.instances);
+    let properties = properties::lower_properties(checker, &composed, statements.as_deref().unwrap_or(&[]));
+    let checks = checks::check_whole_program(checker, &composed);
+    checker.model.properties = properties?;
+    variables.and(initially).and(statements).and(checks)
 }
 
 pub(crate) struct Lowered {
@@ -91,7 +64,7 @@ pub(crate) struct Lowered {
     /// Whether `rand()` was used, so that the model depends on the seed.
     pub draws: bool,
     pub reader: Reader,
-    names: Names,
+    checker_cell: OwnedChecker,
 }
 
 /// Parses an expression in the notation that a model was written in.
@@ -99,10 +72,10 @@ type Reader = Arc<dyn Fn(&str, FileId) -> Result<tree::Expr, Vec<Diagnostic>> + 
 
 self_cell::self_cell!(
     /// What the names of a model stand for, together with the trees that this points into.
-    struct Names {
+    struct OwnedChecker {
         owner: Files,
         #[covariant]
-        dependent: Lowerer,
+        dependent: TypeChecker,
     }
 );
 
@@ -118,13 +91,14 @@ pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejecte
 
 fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     with_stack(|| {
-        let mut names = Names::new(files.clone(), |files| Lowerer::new(files, request));
-        let (outcome, model, sources, draws) = names.with_dependent_mut(|_, lowerer| {
-            let outcome = lowerer.program(request);
-            let outcome = lowerer.conclude(outcome);
-            let (model, sources) = (std::mem::take(&mut lowerer.model), std::mem::take(&mut lowerer.sources));
-            (outcome, model, sources, !lowerer.draws.is_empty())
+        let mut checker_cell = OwnedChecker::new(files.clone(), |files| TypeChecker::new(files, request));
+        let outcome = checker_cell.with_dependent_mut(|_, checker| {
+            let outcome = lower_program(checker, request);
+            checker.diagnostics.conclude(outcome)
         });
+        let model = checker_cell.with_dependent_mut(|_, checker| std::mem::take(&mut checker.model));
+        let sources = checker_cell.with_dependent_mut(|_, checker| std::mem::take(&mut checker.sources));
+        let draws = checker_cell.borrow_dependent().has_drawn();
         match outcome {
             Ok(((), warnings)) => Ok(Lowered {
                 model,
@@ -132,7 +106,7 @@ fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
                 warnings,
                 draws,
                 reader: Arc::new(syntax::parse_expression),
-                names,
+                checker_cell,
             }),
             Err(diagnostics) => Err(Rejected { sources, diagnostics }),
         }
@@ -142,7 +116,10 @@ fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
 impl Lowered {
     /// A warning for a check of a program that has no properties, if some may have been expected of it.
     pub fn properties_elsewhere(&self) -> Option<Diagnostic> {
-        self.model.properties.is_empty().then(|| self.names.borrow_dependent().properties_elsewhere())?
+        if !self.model.properties.is_empty() {
+            return None;
+        }
+        checks::properties_elsewhere(self.checker_cell.borrow_dependent())
     }
 
     /// An expression in the names of the whole program, such as the value of `--until`. Its text joins
@@ -163,13 +140,13 @@ impl Lowered {
     /// The same, for one that has been parsed.
     pub fn tree(&mut self, tree: &tree::Expr, expected: Option<&Type>) -> Result<Expr, Vec<Diagnostic>> {
         with_stack(|| {
-            self.names.with_dependent_mut(|_, lowerer| {
-                swap(&mut lowerer.model, &mut self.model);
-                swap(&mut lowerer.sources, &mut self.sources);
-                let outcome = lowerer.lone_expression(tree, expected);
-                swap(&mut lowerer.model, &mut self.model);
-                swap(&mut lowerer.sources, &mut self.sources);
-                lowerer.conclude(outcome).map(|(expr, _)| expr)
+            self.checker_cell.with_dependent_mut(|_, checker| {
+                swap(&mut checker.model, &mut self.model);
+                swap(&mut checker.sources, &mut self.sources);
+                let outcome = checker.standalone_expression(tree, expected);
+                swap(&mut checker.model, &mut self.model);
+                swap(&mut checker.sources, &mut self.sources);
+                checker.diagnostics.conclude(outcome).map(|(expr, _)| expr)
             })
         })
     }

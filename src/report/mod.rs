@@ -2,6 +2,7 @@
 
 mod analysis;
 mod captions;
+mod composed;
 mod dot;
 mod excerpt;
 mod html;

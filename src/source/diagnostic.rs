@@ -15,7 +15,43 @@ pub(crate) struct Diagnostic {
     pub message: String,
     /// The places to underline, each with its words, which may be empty. The first is the main one.
     pub labels: Vec<(Span, String)>,
-    pub help: Vec<String>,
+    pub help: Vec<Advice>,
+}
+
+/// One line of advice under a diagnostic. It dereferences to its text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Advice {
+    pub text: String,
+    pub code: Option<AdviceCode>,
+}
+
+/// Identifies advice that speaks of UNITY's sections, so that another notation can put its own words in its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum AdviceCode {
+    /// How to declare a name that is unknown.
+    DeclareName,
+    /// How to make a constant that is assigned into a variable.
+    MakeConstantVariable,
+    /// When a variable may stand where a constant is needed.
+    VariableAsConstant,
+    /// That the program has no constants to replace.
+    NoConstants,
+    /// How to state the type of a recursive definition.
+    DeclareResultType,
+}
+
+impl From<&str> for Advice {
+    fn from(text: &str) -> Advice {
+        Advice { text: text.to_owned(), code: None }
+    }
+}
+
+impl std::ops::Deref for Advice {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.text
+    }
 }
 
 impl Diagnostic {
@@ -41,7 +77,13 @@ impl Diagnostic {
     }
 
     pub fn help(mut self, advice: impl Into<String>) -> Self {
-        self.help.push(advice.into());
+        self.help.push(Advice { text: advice.into(), code: None });
+        self
+    }
+
+    /// Adds advice that can be found again by its code.
+    pub fn coded_help(mut self, code: AdviceCode, advice: impl Into<String>) -> Self {
+        self.help.push(Advice { text: advice.into(), code: Some(code) });
         self
     }
 }

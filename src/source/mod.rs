@@ -4,7 +4,7 @@ mod decode;
 mod diagnostic;
 
 pub(crate) use decode::{composed, decode};
-pub(crate) use diagnostic::{Diagnostic, Severity};
+pub(crate) use diagnostic::{AdviceCode, Diagnostic, Severity};
 
 /// A file's position in its [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -1,6 +1,6 @@
 //! Checks what `model` promises about types and slots. Every model that a test lowers passes through here.
 
-use crate::lower::coerce::{is_integer, is_same_kind};
+use crate::lower::shared::conversion::{is_integer, is_same_kind};
 use crate::model::*;
 
 /// The types of the slots in scope.

@@ -29,7 +29,7 @@ fn defining(defines: &[(&str, &str)]) -> Request {
 fn complaints(rejected: &Rejected) -> Vec<String> {
     let line = |diagnostic: &Diagnostic| {
         let places = diagnostic.labels.iter().map(|(span, _)| format!(" @{}", rejected.sources.text(*span)));
-        let advice = diagnostic.help.iter().map(|help| format!(" | {help}"));
+        let advice = diagnostic.help.iter().map(|help| format!(" | {}", help.text));
         diagnostic.message.clone() + &places.chain(advice).collect::<String>()
     };
     rejected.diagnostics.iter().map(line).collect()

@@ -7,37 +7,30 @@ mod names;
 mod printer;
 mod wrap;
 
-use super::text::words::{abridged, counted};
-use crate::api::{self, Program};
-use crate::layout::{Layout, Packing};
 use crate::model::*;
 use crate::syntax;
 use expressions::{Level, is_true};
 use names::Names;
 use printer::Printer;
-use wrap::commas;
+pub(crate) use wrap::commas;
 
 /// Constants that take more lines come after the program.
 const LONG_TABLES: usize = 20;
 
-impl Program {
-    /// The text of one program with the same states, statements and properties, under a comment that gives
-    /// the size of a state. It imports nothing, and has the values of the constants filled in.
-    ///
-    /// ```
-    /// let program = unity_mc::Program::from_text(
-    ///     "program clock declare t : 0..3 initially t = 0 assign tick: t := (t + 1) mod 4 end
-    ///      program slow superposes clock declare go : boolean transform tick if go end",
-    /// )?;
-    /// assert!(program.composed().contains("tick: t := (t + 1) mod 4 if go"));
-    /// # Ok::<(), unity_mc::Error>(())
-    /// ```
-    pub fn composed(&self) -> String {
-        program(&self.subject.model)
-    }
+/// The text of a program.
+pub(crate) struct PrintedProgram<'m> {
+    pub text: String,
+    /// The name in the model and the name in the text, of each variable, labelled statement and property.
+    pub renamed: Vec<(&'m str, String)>,
 }
 
-pub(crate) fn program(model: &Model) -> String {
+/// A sentence as `//` comment lines.
+pub(crate) fn comment(sentence: &str) -> String {
+    wrap::lines("// ", sentence).replace("\n   ", "\n// ") + "\n"
+}
+
+/// One UNITY program with the same states, statements and properties as the model.
+pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
     let (definitions, exprs) = needed(model);
     let mut printer = Printer::new(model, exprs.into_iter());
     let declarations = declarations(&mut printer);
@@ -94,7 +87,8 @@ pub(crate) fn program(model: &Model) -> String {
         section("initially", equations),
         section("assume", assumptions),
     ];
-    format!("{}\n{}{tables}", heading(model, &renamed), pieces.join(&state.concat(), &assigns, &properties))
+    let text = pieces.join(&state.concat(), &assigns, &properties) + &tables;
+    PrintedProgram { text, renamed }
 }
 
 /// The definitions to print, and every expression that is printed.
@@ -143,28 +137,6 @@ fn section(keyword: &str, items: Vec<String>) -> String {
     };
     let lines = items.iter().enumerate().map(|(position, item)| wrap::lines(lead(position), item) + "\n");
     if items.is_empty() { String::new() } else { format!("  {keyword}\n{}", lines.collect::<String>()) }
-}
-
-fn heading(model: &Model, names: &[(&str, String)]) -> String {
-    let layout = Layout::new(model, Packing::Tight);
-    let bits = counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit");
-    let mut sentences = vec![format!(
-        "{} and {}. A state has {bits} and takes {}.",
-        counted(model.variables.len() as u64, "variable"),
-        counted(model.statement_count() as u64, "statement"),
-        counted(8 * layout.words as u64, "byte"),
-    )];
-    if layout.variables.iter().any(|field| field.shape.has_boxes()) {
-        sentences.push("Its large or unbounded sequences and sets are stored apart from that.".into());
-    }
-    let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
-    let constants =
-        constants.map(|c| format!("{} = {}", c.name, abridged(api::Value::new(&c.ty, &c.value), 60)));
-    let renamed = names.iter().filter(|(old, new)| old != new).map(|(old, new)| format!("{old} as {new}"));
-    for (lead, items) in [("Filled in", Vec::from_iter(constants)), ("Renamed", renamed.collect())] {
-        sentences.extend((!items.is_empty()).then(|| format!("{lead}: {}.", commas(items))));
-    }
-    sentences.iter().map(|sentence| wrap::lines("// ", sentence).replace("\n   ", "\n// ") + "\n").collect()
 }
 
 /// Where a property is judged in a part, the program stays a union, since only a program can be a part.

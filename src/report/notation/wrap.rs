@@ -17,7 +17,7 @@ pub(super) fn group(text: impl AsRef<str>) -> String {
 }
 
 /// Items with commas between them, as many to a line as fit.
-pub(super) fn commas(items: impl IntoIterator<Item = String>) -> String {
+pub(crate) fn commas(items: impl IntoIterator<Item = String>) -> String {
     group(items.into_iter().collect::<Vec<_>>().join(&format!(",{FILL}")))
 }
 

@@ -134,7 +134,7 @@ fn complaints(text: &str) -> Vec<String> {
             let place = format!("line {line} `{}` {words}", &text[span.start as usize..span.end as usize]);
             writeln!(lines, "    {}", place.trim_end()).unwrap();
         }
-        problem.help.iter().fold(lines, |lines, help| format!("{lines}    help: {help}\n"))
+        problem.help.iter().fold(lines, |lines, help| format!("{lines}    help: {}\n", help.text))
     };
     problems.into_iter().map(describe).collect()
 }

@@ -1,0 +1,92 @@
+//! Restricted union: what a superposition adds must leave the variables of the underlying program alone.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::lower::load::files::sections_of;
+use crate::lower::names::InstanceId;
+use crate::lower::shared::build::discrete_value;
+use crate::lower::shared::diagnostics::Reporter;
+use crate::lower::typing::TypeChecker;
+use crate::model::{Expr, ExprKind, VariableId};
+use crate::source::{Diagnostic, Span};
+
+/// What the statements of each instance assign.
+#[derive(Default)]
+pub(crate) struct AssignedPlaces {
+    by_instance: FxHashMap<InstanceId, Vec<Target>>,
+}
+
+#[derive(Clone)]
+struct Target {
+    variable: VariableId,
+    /// Its subscripts and fields, as far as they are constant.
+    path: Vec<i64>,
+    span: Span,
+}
+
+impl AssignedPlaces {
+    pub fn note(&mut self, instance: InstanceId, place: &Expr, span: Span) {
+        let (mut path, mut place) = (Vec::new(), place);
+        let variable = loop {
+            let (base, step) = match &place.kind {
+                ExprKind::Index(base, subscript) => (base, discrete_value(subscript)),
+                ExprKind::Field(base, field) => (base, Some(*field as i64)),
+                _ => break place.root_variable().expect("a place starts from a variable"),
+            };
+            match step {
+                Some(step) => path.insert(0, step),
+                None => path.clear(),
+            }
+            place = base;
+        };
+
+        self.by_instance.entry(instance).or_default().push(Target { variable, path, span });
+    }
+}
+
+/// Refuses added code that assigns what the underlying program declares or assigns.
+pub(crate) fn check_restricted_union(
+    checker: &mut TypeChecker,
+    places: &AssignedPlaces,
+    instance: InstanceId,
+) {
+    let Some(added) = places.by_instance.get(&instance).cloned() else { return };
+    let assigned: FxHashSet<_> = added.iter().map(|target| target.variable).collect();
+    let mut owned: FxHashMap<VariableId, Vec<(Target, InstanceId, &str)>> = FxHashMap::default();
+    for member in checker.composed.descendants(instance) {
+        let (program, scope) =
+            (checker.composed.instances[member].program, checker.composed.instances[member].scope);
+        let names =
+            sections_of(program).into_iter().flat_map(|sections| &sections.variables).flat_map(|d| &d.names);
+        let declared = names.filter_map(|name| {
+            let variable = checker.cache.get(checker.table.value(scope, &name.text)?).variable?;
+            Some((Target { variable, path: Vec::new(), span: name.span }, "declares"))
+        });
+        let written =
+            places.by_instance.get(&member).into_iter().flatten().map(|target| (target.clone(), "assigns"));
+        for (target, verb) in
+            declared.chain(written).filter(|(target, _)| assigned.contains(&target.variable))
+        {
+            owned.entry(target.variable).or_default().push((target, member, verb));
+        }
+    }
+    for target in added {
+        let overlaps =
+            |(other, ..): &&(Target, _, _)| other.path.iter().zip(&target.path).all(|(a, b)| a == b);
+        let Some((other, member, verb)) = owned.get(&target.variable).into_iter().flatten().find(overlaps)
+        else {
+            continue;
+        };
+        let name = |instance: InstanceId| &checker.composed.instances[instance].program.name.text;
+        let (variable, upper, lower) =
+            (&checker.model.variables[target.variable].name, name(instance), name(*member));
+        checker.report(
+            Diagnostic::error(format!(
+                "`{upper}` assigns `{variable}`, a variable of `{lower}`, which it superposes"
+            ))
+            .at(target.span)
+            .label(other.span, format!("`{lower}` {verb} it here"))
+            .help("a superposition only reads the underlying variables; a union, `F [] G`, may share them"),
+        );
+    }
+}

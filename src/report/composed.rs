@@ -1,0 +1,51 @@
+//! The composed program as text, under a comment that describes it.
+
+use super::notation;
+use super::text::words::{abridged, counted};
+use crate::api::{self, Program};
+use crate::layout::{Layout, Packing};
+use crate::model::Model;
+
+impl Program {
+    /// The text of one program with the same states, statements and properties, under a comment that gives
+    /// the size of a state. It imports nothing, and has the values of the constants filled in.
+    ///
+    /// ```
+    /// let program = unity_mc::Program::from_text(
+    ///     "program clock declare t : 0..3 initially t = 0 assign tick: t := (t + 1) mod 4 end
+    ///      program slow superposes clock declare go : boolean transform tick if go end",
+    /// )?;
+    /// assert!(program.composed().contains("tick: t := (t + 1) mod 4 if go"));
+    /// # Ok::<(), unity_mc::Error>(())
+    /// ```
+    pub fn composed(&self) -> String {
+        let model = &self.subject.model;
+        let printed = notation::program(model);
+        format!("{}\n{}", heading(model, &printed.renamed), printed.text)
+    }
+}
+
+/// A comment with the size of a state, the values of the constants, and the `names` that had to change.
+fn heading(model: &Model, names: &[(&str, String)]) -> String {
+    let layout = Layout::new(model, Packing::Tight);
+    let bits = counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit");
+    let mut sentences = vec![format!(
+        "{} and {}. A state has {bits} and takes {}.",
+        counted(model.variables.len() as u64, "variable"),
+        counted(model.statement_count() as u64, "statement"),
+        counted(8 * layout.words as u64, "byte"),
+    )];
+    if layout.variables.iter().any(|field| field.shape.has_boxes()) {
+        sentences.push("Its large or unbounded sequences and sets are stored apart from that.".into());
+    }
+    let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
+    let constants =
+        constants.map(|c| format!("{} = {}", c.name, abridged(api::Value::new(&c.ty, &c.value), 60)));
+    let renamed = names.iter().filter(|(old, new)| old != new).map(|(old, new)| format!("{old} as {new}"));
+    for (lead, items) in [("Filled in", Vec::from_iter(constants)), ("Renamed", renamed.collect())] {
+        if !items.is_empty() {
+            sentences.push(format!("{lead}: {}.", notation::commas(items)));
+        }
+    }
+    sentences.iter().map(|sentence| notation::comment(sentence)).collect()
+}
