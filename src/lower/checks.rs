@@ -43,7 +43,7 @@ fn warn_of_skipped_elements(checker: &mut TypeChecker) {
     checker.report_all(warnings);
 }
 
-/// A spec's constant that replaces none and that nothing uses, although another is called nearly the same.
+/// Warns of a spec's constant that replaces none and that nothing uses, if another has nearly the same name.
 fn warn_of_unused_spec_constants(checker: &mut TypeChecker, specs: &[&tree::Sections]) {
     for tree::Constant { name, .. } in specs.iter().flat_map(|spec| &spec.constants) {
         let symbol = checker.table.scopes[GLOBAL].values[name.text.as_str()];
@@ -81,7 +81,7 @@ fn check_supplied_constants_are_used(checker: &mut TypeChecker, supplied: &[Symb
     }
 }
 
-/// A word of warning for a program without properties whose parts, or neighbours in its file, have some.
+/// A warning for a program without properties, if its parts or the other programs of its file have some.
 pub(super) fn properties_elsewhere(checker: &TypeChecker) -> Option<Diagnostic> {
     let parts = checker.composed.instances.iter().map(|it| (&it.program.name.text, sections_of(it.program)));
     let neighbours = checker.files.trees()[0].units.iter().map(|unit| match unit {

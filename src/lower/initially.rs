@@ -25,6 +25,7 @@ pub(super) fn lower_initial_sections(checker: &mut TypeChecker, instances: &[Ins
     Ok(())
 }
 
+/// Adds the equations and assumptions of one instance to the model.
 fn initial_sections(checker: &mut TypeChecker, instance: InstanceId) -> Outcome<()> {
     let Some(sections) = sections_of(checker.composed.instances[instance].program) else { return Ok(()) };
     for &span in &sections.doubtful_separators {
@@ -38,7 +39,8 @@ fn initial_sections(checker: &mut TypeChecker, instance: InstanceId) -> Outcome<
     let env = checker.composed.env_of(instance);
     let equations = equations(checker, &Env { initially: true, ..env.clone() }, &sections.equations, &[]);
     let assumptions = checker.each(&sections.assumptions, |checker, text| checker.assumption(&env, text));
-    let (equations, assumptions) = (equations?, assumptions?);
+    let equations = equations?;
+    let assumptions = assumptions?;
     for expr in equations.iter().flat_map(Component::expressions).chain(&assumptions) {
         checker.refuse_fixed_point(expr, "`initially` or `assume`")?;
     }

@@ -57,12 +57,14 @@ fn lower_program(checker: &mut TypeChecker, request: &Request) -> Outcome<()> {
     variables.and(initially).and(statements).and(checks)
 }
 
+/// A model, and what is needed to type further expressions in its names.
 pub(crate) struct Lowered {
     pub model: Model,
     pub sources: Sources,
     pub warnings: Vec<Diagnostic>,
     /// Whether `rand()` was used, so that the model depends on the seed.
     pub draws: bool,
+    /// Parses the expressions that are given to [`Lowered::expression`].
     pub reader: Reader,
     checker_cell: OwnedChecker,
 }
@@ -79,6 +81,8 @@ self_cell::self_cell!(
     }
 );
 
+/// Lowers the program that `request` names. If that fails with a data file, tries again with
+/// [`Request::is_lenient`].
 pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     let files = &files.with_undeclared_constants(&request.defines);
     lower_once(files, request).or_else(|first| {
@@ -137,7 +141,7 @@ impl Lowered {
         })
     }
 
-    /// The same, for one that has been parsed.
+    /// Like [`Self::expression`], for an expression that has been parsed.
     pub fn tree(&mut self, tree: &tree::Expr, expected: Option<&Type>) -> Result<Expr, Vec<Diagnostic>> {
         with_stack(|| {
             self.checker_cell.with_dependent_mut(|_, checker| {

@@ -4,6 +4,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::source::Diagnostic;
 
+/// Adds a "did you mean" to a diagnostic.
 pub(crate) trait Suggest {
     /// Adds the nearest of the candidates as advice, if one is near enough.
     fn suggest<'a>(self, written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self;
@@ -21,13 +22,14 @@ impl Suggest for Diagnostic {
     }
 }
 
-/// Comparing two names takes the product of their lengths.
+/// The longest name that is compared, since a comparison takes the product of the two lengths.
 const LONGEST: usize = 200;
 
+/// The candidate at the least edit distance, if that is at most a third of the length of `written`.
 fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // A formula pasted from a paper has letters such as `𝑁`.
-    let (lowered, tolerance) =
-        (written.nfkc().collect::<String>().to_lowercase(), written.chars().count() / 3);
+    let lowered = written.nfkc().collect::<String>().to_lowercase();
+    let tolerance = written.chars().count() / 3;
     (candidates.into_iter())
         .filter(|name| *name != written && name.len().max(written.len()) <= LONGEST)
         .map(|name| (strsim::osa_distance(&lowered, &name.to_lowercase()), name))

@@ -20,7 +20,8 @@ pub(super) fn lower_variables(checker: &mut TypeChecker) -> Outcome<()> {
     }
     let variables = checker
         .each(symbols, |checker, symbol| checker.variable(symbol, checker.table.symbols[symbol].span))?;
-    let (mut size, limit) = (0, limits::STATE_SCALARS);
+    let mut size = 0;
+    let limit = limits::STATE_SCALARS;
     for variable in variables {
         size += scalars(&variable.ty);
         if size > limit {

@@ -22,10 +22,11 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = characters(bytes)?;
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n");
-    let mut text: String = text.chars().filter_map(plain).collect();
+    let mut text: String = text.chars().filter_map(normalized_character).collect();
     if let Some((at, control)) = text.char_indices().find(|&(_, c)| c.is_control() && c != '\n' && c != '\t')
     {
-        let ((line, column), code) = (line_and_column(&text[..at]), control as u32);
+        let (line, column) = line_and_column(&text[..at]);
+        let code = control as u32;
         return Err(format!(
             "it is not text: line {line}, column {column} has the control character U+{code:04X}"
         ));
@@ -39,17 +40,18 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     Ok(composed(text))
 }
 
-/// With each accent and its letter as one character, so that names compare equal however they were typed.
+/// The text in Unicode's composed form (NFC), so that names compare equal however their accents were typed.
 pub(crate) fn composed(text: impl Into<String>) -> String {
     let text = text.into();
     if text.is_ascii() { text } else { text.nfc().collect() }
 }
 
+/// Decodes bytes by their byte-order mark, or else by a guess at their encoding.
 fn characters(bytes: &[u8]) -> Result<String, String> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("it is in UTF-32: save it as UTF-8".to_owned());
     }
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess_encoding(bytes), 0));
     let bytes = &bytes[mark..];
     if encoding == UTF_8 {
         return Ok(mostly_utf8(bytes));
@@ -59,14 +61,16 @@ fn characters(bytes: &[u8]) -> Result<String, String> {
         .ok_or_else(|| format!("it is not text: it starts like {} but is damaged", encoding.name()))
 }
 
-fn guess(bytes: &[u8]) -> &'static Encoding {
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     // In UTF-16 every ASCII character has a zero byte, always on the same side.
     let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let (even, odd) = (zeros(0), zeros(1));
+    let even = zeros(0);
+    let odd = zeros(1);
     if even.max(odd) * 8 > bytes.len() && even.max(odd) > 4 * even.min(odd) {
         return if odd > even { UTF_16LE } else { UTF_16BE };
     }
-    let (mut valid, mut invalid) = (0, 0);
+    let mut valid = 0;
+    let mut invalid = 0;
     for chunk in bytes.utf8_chunks() {
         valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         invalid += chunk.invalid().len();
@@ -74,7 +78,7 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     if valid >= invalid { UTF_8 } else { WINDOWS_1252 }
 }
 
-/// UTF-8 that an older editor may have added a few characters of Windows-1252 to.
+/// Decodes UTF-8 to which an older editor may have added a few characters of Windows-1252.
 fn mostly_utf8(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
@@ -84,7 +88,8 @@ fn mostly_utf8(bytes: &[u8]) -> String {
     text
 }
 
-fn plain(character: char) -> Option<char> {
+/// A plain newline or space for an unusual one, and `None` for an invisible character.
+fn normalized_character(character: char) -> Option<char> {
     match character {
         '\n' | '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' => Some('\n'),
         '\t' => Some('\t'),
@@ -96,7 +101,7 @@ fn plain(character: char) -> Option<char> {
     }
 }
 
-/// The place that comes after some text.
+/// The line and column that follow some text, counted from 1.
 fn line_and_column(before: &str) -> (usize, usize) {
     let line = before.rsplit('\n').next().unwrap_or("");
     (before.matches('\n').count() + 1, line.chars().count() + 1)

@@ -1,7 +1,8 @@
-//! One complaint about the input. `report` draws it.
+//! Errors, warnings and notes about the input. `report` draws them.
 
 use super::Span;
 
+/// How serious a diagnostic is. Only an error rejects the input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Severity {
     Error,
@@ -9,6 +10,7 @@ pub(crate) enum Severity {
     Note,
 }
 
+/// A message about the input, with the places that it concerns and advice.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Diagnostic {
     pub severity: Severity,
@@ -67,10 +69,12 @@ impl Diagnostic {
         Self { severity, message: message.into(), labels: Vec::new(), help: Vec::new() }
     }
 
+    /// Adds a place to underline, without words.
     pub fn at(self, span: Span) -> Self {
         self.label(span, "")
     }
 
+    /// Adds a place to underline, with words.
     pub fn label(mut self, span: Span, words: impl Into<String>) -> Self {
         self.labels.push((span, words.into()));
         self

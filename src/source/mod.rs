@@ -1,4 +1,4 @@
-//! Text that the user wrote, places in it, and complaints about it.
+//! Text that the user wrote, places in it, and diagnostics about it.
 
 mod decode;
 mod diagnostic;
@@ -10,7 +10,7 @@ pub(crate) use diagnostic::{AdviceCode, Diagnostic, Severity};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FileId(pub u32);
 
-/// A stretch of one file, in bytes of its decoded text.
+/// A range of one file, in bytes of its decoded text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Span {
     pub file: FileId,
@@ -50,6 +50,7 @@ impl Sources {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// Adds the value of a command-line flag.
     pub fn add_flag(&mut self, name: impl Into<String>, text: impl Into<String>) -> FileId {
         let id = self.add(name, text);
         self.files[id.0 as usize].is_flag = true;

@@ -1,6 +1,6 @@
 //! Warnings about legal text that another notation would read differently, as far as the tokens show it.
 //!
-//! Those that need names or types are in `lower::ambiguities`.
+//! Those that need names or types are in `lower::typing::ambiguities`.
 
 use super::input::{Input, Stream};
 use super::lexer::lex;
@@ -40,7 +40,8 @@ fn set_in_braces(input: Input) -> Option<Diagnostic> {
         return None;
     }
     let (gap, gap_span) = input.gap();
-    let (open, close) = (gap.find('{')?, gap.rfind('}')?);
+    let open = gap.find('{')?;
+    let close = gap.rfind('}')?;
     let inside = &gap[open + 1..close];
     let previous = input.previous();
     let is_suspect = match (previous.kind(), input.kind()) {

@@ -12,6 +12,7 @@ use super::words::{ends_section, is_name};
 use crate::limits;
 use crate::source::{Diagnostic, Span};
 
+/// The section that an assignment stands in: `assign` or `transform`, `initially`, or `always`.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Statement,
@@ -63,7 +64,11 @@ pub(super) fn assignment(input: Input, role: Role) -> Parsed<Vec<Component>> {
     let (rest, mut targets) = commas(|input| target(input, role))(input)?;
     let is_cut_short =
         rest.starts_line() || ends_section(rest) || matches!(rest.kind(), Kind::Box | Kind::Parallel);
-    if role != Role::Statement && input.previous().is(Kind::Parallel) && is_cut_short && !is_sign(rest) {
+    if role != Role::Statement
+        && input.previous().is(Kind::Parallel)
+        && is_cut_short
+        && !is_assignment_sign(rest)
+    {
         let problem = Diagnostic::error("`||` separates two equations here").at(input.previous().span());
         return Err(rest.fail(problem.help("between conditions write `or`")));
     }
@@ -156,7 +161,7 @@ fn is_place(mut expression: &Expr, role: Role) -> bool {
 const INITIAL_CONDITION: &str =
     "`initially` holds equations such as `x = 0`; other conditions belong in `assume`";
 
-fn is_sign(input: Input) -> bool {
+fn is_assignment_sign(input: Input) -> bool {
     matches!(input.kind(), Kind::Becomes | Kind::Equal | Kind::Equivalent)
 }
 
@@ -165,10 +170,11 @@ fn starts_type(input: Input) -> bool {
         || input.next().is(Kind::DoubleDot)
 }
 
+/// Reads the `:=` or `=` between the targets and the values.
 fn sign(input: Input, role: Role) -> Parsed<()> {
     match (input.kind(), role) {
         (Kind::Becomes, _) => {}
-        (_, Role::Initial | Role::Definition) if is_sign(input) => {}
+        (_, Role::Initial | Role::Definition) if is_assignment_sign(input) => {}
         (Kind::Colon, _) if input.next().is(Kind::Equal) => {
             return Err(expected_with(input, "`:=`", "write `:=` with no space inside"));
         }
@@ -231,6 +237,7 @@ fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
     Ok((rest, values))
 }
 
+/// Fails over a number of values that differs from the number of names.
 pub(super) fn miscount(input: Input, values: Span, wanted: usize, found: usize) -> Failure {
     let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let message =

@@ -121,6 +121,7 @@ fn is_ascending(order: Comparison) -> bool {
     matches!(order, Comparison::Less | Comparison::LessOrEqual)
 }
 
+/// The first or the last conjunct of a condition, depending on the `side` of each `and` that is taken.
 fn outermost_conjunct<'e>(mut condition: &'e Expr, side: fn(&'e Expr, &'e Expr) -> &'e Expr) -> &'e Expr {
     while let ExprKind::Binary(BinaryOp::And, left, right) = &condition.kind {
         condition = side(left, right);
@@ -128,6 +129,7 @@ fn outermost_conjunct<'e>(mut condition: &'e Expr, side: fn(&'e Expr, &'e Expr) 
     condition
 }
 
+/// The operands and the operator of a single `<`, `<=`, `>` or `>=`.
 fn ordering(condition: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
     let ExprKind::Compare(left, links) = &condition.kind else { return None };
     match &links[..] {
@@ -137,7 +139,8 @@ fn ordering(condition: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
     }
 }
 
-/// Copying a bound that holds copied bounds would let the tree grow exponentially.
+/// Whether a bound holds a quantifier. Copying a bound that holds copied bounds would let the tree grow
+/// exponentially.
 fn has_binder(bound: &Expr) -> bool {
     bound.contains(|kind| matches!(kind, ExprKind::Quantified(..)))
 }

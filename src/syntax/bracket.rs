@@ -7,6 +7,7 @@ use super::tree::Fold;
 use super::words::{ends_section, is_name};
 use crate::source::{Diagnostic, Span};
 
+/// What stands before the names of a quantifier.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Operator {
     Fold(Fold),
@@ -35,8 +36,10 @@ const FOLDS: &[(&str, Fold)] = &[
 pub(super) struct Bracket {
     pub span: Span,
     closer: Kind,
+    /// Whether it is `<<` or `⟨⟨`.
     doubled: bool,
     is_quantifier: bool,
+    /// The number of errors that had been reported when it was opened.
     problems_before: usize,
 }
 
@@ -94,11 +97,10 @@ pub(super) fn head(input: Input) -> Option<Head> {
         }
     }
     let after = after_names(inside)?;
-    (after.is(Kind::DoubleColon) || after.is(Kind::Colon) && !follows_label(after.next())).then_some(Head {
-        bracket,
-        operator: Operator::Absent,
-        names: inside,
-    })
+    if after.is(Kind::DoubleColon) || after.is(Kind::Colon) && !follows_label(after.next()) {
+        return Some(Head { bracket, operator: Operator::Absent, names: inside });
+    }
+    None
 }
 
 /// The quantified expression that starts here.
@@ -109,6 +111,7 @@ pub(super) fn fold_head(input: Input) -> Option<(Head, Fold)> {
     })
 }
 
+/// The operator of a quantifier, if one stands here.
 pub(super) fn operator(input: Input) -> Option<Operator> {
     Some(Operator::Fold(match input.kind() {
         Kind::Box => return Some(Operator::Box),
@@ -181,6 +184,7 @@ impl Bracket {
         false
     }
 
+    /// The error for a bracket whose closer should stand at `input`.
     fn unclosed(self, input: Input) -> Diagnostic {
         let closer = match self.closer {
             Kind::Greater => ">",

@@ -59,6 +59,8 @@ pub(super) fn constants(input: Input) -> Parsed<Vec<Constant>> {
     Ok((rest, constants))
 }
 
+/// Whether what follows a comma is another value, and not the next constant. `is_wanted` says that a name still
+/// lacks a value.
 fn continues_values(input: Input, is_wanted: bool) -> bool {
     let starts_item = !is_wanted || matches!(input.next().kind(), Kind::Equal | Kind::Becomes | Kind::Colon);
     !(ends_section(input) || is_name(input) && starts_item)
@@ -149,6 +151,7 @@ pub(super) fn type_(input: Input) -> Parsed<Type> {
     type_or_extent(input, false)
 }
 
+/// A type. The index of an array, `is_index`, may also be just its length.
 fn type_or_extent(input: Input, is_index: bool) -> Parsed<Type> {
     let next = input.next();
     let is_applied = next.is_word("of") || matches!(next.kind(), Kind::OpenSquare | Kind::Box);
@@ -192,6 +195,7 @@ fn array(input: Input) -> Parsed<TypeKind> {
     (indices, element).map(|(indices, element)| TypeKind::Array { indices, element }).parse(input)
 }
 
+/// The `of T` of a collection type.
 fn element(input: Input) -> Parsed<Box<Type>> {
     if !input.is_word("of") {
         return Err(expected(input, "`of` and the type of the elements"));
@@ -210,7 +214,8 @@ fn record(input: Input) -> Parsed<TypeKind> {
 
 /// Tells `(busy, idle)` and `(only)` from `(N - 1)..N` and `(N)..9`.
 fn is_enumeration(input: Input) -> bool {
-    let (second, after) = (input.skip(2), input.skip(3));
+    let second = input.skip(2);
+    let after = input.skip(3);
     let is_bound = after.is(Kind::DoubleDot) || infix(after).is_some();
     second.is(Kind::Comma) || is_name(input.next()) && second.is(Kind::CloseParen) && !is_bound
 }

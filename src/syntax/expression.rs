@@ -1,4 +1,5 @@
-//! Expressions, by precedence climbing.
+//! Expressions, by precedence climbing: an operand is read, and then every operator that binds at least as
+//! tightly as the current level, each with a right operand of a higher level.
 
 use nom::Parser;
 
@@ -62,11 +63,13 @@ pub(super) fn build(input: Input, kind: ExprKind, span: Span) -> Parsed<Expr> {
     ))
 }
 
+/// An expression whose operators bind at least as tightly as `level`.
 fn at_level(input: Input, level: Level) -> Parsed<Expr> {
     let (rest, first) = operand(input)?;
     climb(rest, first, level)
 }
 
+/// Extends `left` with all the operators that follow and that bind at least as tightly as `lowest`.
 fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
     while let Some((after, operator, level)) = infix(input).filter(|&(.., level)| level >= lowest) {
         let start = left.span;
@@ -95,6 +98,7 @@ fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
     Ok((input, left))
 }
 
+/// The rest of a chain of comparisons, after its first link.
 fn chain(mut input: Input, first: Expr, link: (Comparison, Expr)) -> Parsed<ExprKind> {
     let mut links = vec![link];
     while let Some((after, Infix::Compare(op), _)) = infix(input) {
@@ -119,6 +123,7 @@ fn call(function: &str, span: Span, arguments: Vec<Expr>) -> ExprKind {
     ExprKind::Call(Name { text: function.to_owned(), span }, arguments)
 }
 
+/// A primary with its selectors, or a prefix operator with its operand.
 fn operand(input: Input) -> Parsed<Expr> {
     let next = input.next();
     let (op, level) = match input.kind() {
@@ -133,6 +138,7 @@ fn operand(input: Input) -> Parsed<Expr> {
     build(rest, ExprKind::Unary(op, inner.into()), input.span_until(rest))
 }
 
+/// Whether the token here is followed by `^`.
 fn is_base(input: Input) -> bool {
     matches!(infix(input.next()), Some((_, Infix::Binary(BinaryOp::Power), _)))
 }
@@ -143,6 +149,7 @@ pub(super) fn selection(input: Input) -> Parsed<Expr> {
     selectors(rest, primary)
 }
 
+/// Applies to `base` the subscripts and fields that follow.
 fn selectors(mut input: Input, mut base: Expr) -> Parsed<Expr> {
     loop {
         let start = base.span;

@@ -1,7 +1,7 @@
 //! Tokens as nom's input, and the smallest parsers over them.
 //!
 //! The grammar decides by looking ahead and never backtracks over a phrase, which keeps it linear.
-//! So a complaint is recorded the moment it is found: `Err::Failure` means that one has been, and
+//! So an error is recorded the moment it is found: `Err::Failure` means that one has been, and
 //! `Err::Error` only that an optional token is absent.
 
 use std::cell::{Cell, RefCell};
@@ -15,14 +15,17 @@ use super::token::{Kind, Token};
 use crate::limits;
 use crate::source::{Diagnostic, Span};
 
+/// The result of a parser: the rest of the input and a value.
 pub(super) type Parsed<'a, T> = IResult<Input<'a>, T>;
+/// The error of a parser. Its diagnostic is in the [`Stream`].
 pub(super) type Failure<'a> = nom::Err<Error<Input<'a>>>;
 
-/// What all positions in one text share.
+/// The tokens of one text, and the errors that have been found in it.
 pub(super) struct Stream<'a> {
     text: &'a str,
     tokens: Vec<Token>,
     problems: RefCell<Vec<Diagnostic>>,
+    /// Set by an error that ends all parsing.
     abandoned: Cell<bool>,
 }
 
@@ -50,6 +53,7 @@ pub(super) struct Context {
     pub place: Place,
 }
 
+/// Where an expression stands, which decides whether a new line can end it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Place {
     /// Inside a bracket of an expression, where a new line means nothing.
@@ -64,8 +68,11 @@ pub(super) enum Place {
 #[derive(Clone, Copy)]
 pub(super) struct Input<'a> {
     stream: &'a Stream<'a>,
+    /// The index of the current token.
     at: usize,
+    /// The index at which the input ends.
     end: usize,
+    /// The number of calls of [`Input::nested`] around this position.
     depth: usize,
     pub context: Context,
 }
@@ -162,14 +169,14 @@ impl<'a> Input<'a> {
         if rest.is_after(self) { self.span().to(rest.previous().span()) } else { self.span() }
     }
 
-    /// Records a complaint after which parsing can go on.
+    /// Records an error after which parsing can go on.
     pub fn report(self, problem: Diagnostic) {
         if !self.is_abandoned() {
             self.stream.problems.borrow_mut().push(problem);
         }
     }
 
-    /// Records a complaint that ends the current item.
+    /// Records an error that ends the current item.
     pub fn fail(self, problem: Diagnostic) -> Failure<'a> {
         self.report(problem);
         self.fail_quietly()
@@ -180,7 +187,7 @@ impl<'a> Input<'a> {
         nom::Err::Failure(Error::new(self, ErrorKind::Fail))
     }
 
-    /// Records a complaint that ends all parsing.
+    /// Records an error that ends all parsing.
     pub fn abandon(self, problem: Diagnostic) -> Failure<'a> {
         let failure = self.fail(problem);
         self.stream.abandoned.set(true);
@@ -195,7 +202,7 @@ impl<'a> Input<'a> {
         self.stream.problems.borrow().len()
     }
 
-    /// Takes back all but the first `count` complaints.
+    /// Takes back all but the first `count` errors.
     pub fn retract_to(self, count: usize) {
         if !self.stream.abandoned.get() {
             self.stream.problems.borrow_mut().truncate(count);
@@ -264,10 +271,12 @@ pub(super) fn token_if<'a>(test: impl Fn(Input<'a>) -> bool) -> impl Fn(Input<'a
     }
 }
 
+/// One token of this kind.
 pub(super) fn symbol<'a>(kind: Kind) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
     token_if(move |input| input.is(kind))
 }
 
+/// This word, in any letter case.
 pub(super) fn keyword<'a>(word: &'static str) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
     token_if(move |input| input.is_word(word))
 }

@@ -1,4 +1,4 @@
-//! Lists of items, and finding the next item after a mistake.
+//! Lists of items, with panic-mode error recovery: after an error, tokens are skipped up to the next item.
 
 use super::bracket;
 use super::input::{Failure, Input, Parsed};
@@ -7,6 +7,7 @@ use super::token::Kind;
 use super::words;
 use crate::source::Diagnostic;
 
+/// What separates the items of a list.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Separator {
     /// `[]` alone, as in `assign` and `transform`.
@@ -15,6 +16,7 @@ pub(super) enum Separator {
     Any,
 }
 
+/// The form of a list of items.
 #[derive(Clone, Copy)]
 pub(super) struct List {
     pub separator: Separator,
@@ -31,7 +33,7 @@ impl List {
         mut item: impl FnMut(Input<'a>) -> Parsed<'a, T>,
     ) -> Parsed<'a, Vec<T>> {
         let mut items = Vec::new();
-        // Skipping a mistake can land inside a bracket, whose closer is then no news.
+        // Skipping a mistake can land inside a bracket, whose closer then needs no error of its own.
         let mut may_be_inside = false;
         loop {
             while self.is_separator(input) {
@@ -83,11 +85,14 @@ impl List {
         words::ends_section(input) || self.bracketed && bracket::is_closer(input)
     }
 
+    /// Checks that a separator or the end of the list follows an item.
     fn finish_item(self, input: Input) -> Parsed<()> {
         if self.separator == Separator::Any {
             return match self.ends(input) || self.is_separator(input) || input.starts_line() {
                 true => Ok((input, ())),
-                false => Err(leftover(input, "put each item on its own line, or `[]` between them")),
+                false => {
+                    Err(unexpected_after_item(input, "put each item on its own line, or `[]` between them"))
+                }
             };
         }
         let next = input.past(Kind::Semicolon);
@@ -98,7 +103,10 @@ impl List {
         let starts_item = words::is_name(next) && is_named && !next.is_any_word(&["else", "then"])
             || next.starts_line() && bracket::is_opener(next);
         if !starts_item || words::starts_claim(next) {
-            return Err(leftover(input, "put `[]` between statements, and `~` between alternatives"));
+            return Err(unexpected_after_item(
+                input,
+                "put `[]` between statements, and `~` between alternatives",
+            ));
         }
         input.report(
             Diagnostic::error("missing `[]` between two statements")
@@ -131,7 +139,7 @@ impl List {
 }
 
 /// Fails over something that follows a complete item.
-fn leftover<'a>(input: Input<'a>, help: &str) -> Failure<'a> {
+fn unexpected_after_item<'a>(input: Input<'a>, help: &str) -> Failure<'a> {
     let help = match input.kind() {
         _ if bracket::is_closer(input) || input.is(Kind::CloseSquare) => {
             "no bracket of this kind is open here"

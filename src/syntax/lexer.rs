@@ -16,11 +16,12 @@ use super::token::{Kind, Token};
 use crate::limits;
 use crate::source::{Diagnostic, FileId, Span};
 
+/// The tokens of a text, and the errors in its characters.
 pub(super) struct Lexed {
     /// The last one is always [`Kind::End`].
     pub tokens: Vec<Token>,
     pub problems: Vec<Diagnostic>,
-    /// False if the lexer gave up, so that parsing could only add false complaints.
+    /// False if the lexer gave up, so that parsing could only add false errors.
     pub complete: bool,
 }
 
@@ -28,13 +29,13 @@ pub(super) fn lex(text: &str, file: FileId) -> Lexed {
     lex_with(text, file, "")
 }
 
-/// Names can also go on with the characters of `in_names`.
+/// Like [`lex`], for a notation whose names can also go on with the characters of `in_names`.
 pub(super) fn lex_with(text: &str, file: FileId, in_names: &'static str) -> Lexed {
     let lexed = Lexed { tokens: Vec::new(), problems: Vec::new(), complete: true };
     let mut lexer = Lexer { rest: text, file, in_names, offset: 0, line: 1, column: 0, spaced: true, lexed };
     if text.len() > limits::FILE_BYTES {
         let message = format!("the file is larger than the limit of {} MiB", limits::FILE_BYTES >> 20);
-        lexer.give_up(Diagnostic::error(message).at(lexer.span(0)).help("pass large tables with `--data`"));
+        lexer.abandon(Diagnostic::error(message).at(lexer.span(0)).help("pass large tables with `--data`"));
     }
     while !lexer.rest.is_empty() && lexer.lexed.complete {
         lexer.step();
@@ -43,18 +44,24 @@ pub(super) fn lex_with(text: &str, file: FileId, in_names: &'static str) -> Lexe
     lexer.lexed
 }
 
+/// The state of the lexer within one text.
 struct Lexer<'a> {
+    /// The text that has not been read.
     rest: &'a str,
     file: FileId,
+    /// Further characters that a name can hold.
     in_names: &'static str,
+    /// Where `rest` starts, in bytes.
     offset: usize,
     line: u32,
     column: u32,
+    /// Whether a space or a comment has come since the last token.
     spaced: bool,
     lexed: Lexed,
 }
 
 impl Lexer<'_> {
+    /// Reads one token, comment or run of spaces.
     fn step(&mut self) {
         let rest = self.rest;
         if !self.spaced && is_arithmetic_dashes(rest) {
@@ -83,14 +90,15 @@ impl Lexer<'_> {
             }
             self.emit(kind, length);
         } else if let Some(character) = rest.chars().next() {
-            self.stray(character);
+            self.unexpected_character(character);
         }
     }
 
+    /// Skips a comment of this `length`, which is `None` if it is never closed.
     fn comment(&mut self, length: Option<usize>, opener: &str, closer: &str) {
         match length {
             Some(length) => self.skip(length),
-            None => self.give_up(
+            None => self.abandon(
                 Diagnostic::error("this comment is never closed")
                     .label(self.span(opener.len()), "it begins here")
                     .help(format!("end it with `{closer}`")),
@@ -127,7 +135,7 @@ impl Lexer<'_> {
         self.reject(problem, Kind::Quoted, spelling.len());
     }
 
-    fn stray(&mut self, character: char) {
+    fn unexpected_character(&mut self, character: char) {
         let code = character as u32;
         let mut problem = Diagnostic::error(match character {
             _ if character.is_ascii_graphic() => format!("unexpected character `{character}`"),
@@ -145,14 +153,14 @@ impl Lexer<'_> {
         self.reject(problem, kind, character.len_utf8());
     }
 
-    /// Complains about the next `length` bytes, and goes on as if they had been a `kind`.
+    /// Reports an error in the next `length` bytes, and goes on as if they had been a `kind`.
     fn reject(&mut self, problem: Diagnostic, kind: Kind, length: usize) {
         self.lexed.problems.push(problem.at(self.span(length)));
         self.lexed.complete &= self.lexed.problems.len() < limits::SYNTAX_ERRORS;
         self.emit(kind, length);
     }
 
-    fn give_up(&mut self, problem: Diagnostic) {
+    fn abandon(&mut self, problem: Diagnostic) {
         self.lexed.problems.push(problem);
         self.lexed.complete = false;
     }
@@ -161,11 +169,13 @@ impl Lexer<'_> {
         Span { file: self.file, start: self.offset as u32, end: (self.offset + length) as u32 }
     }
 
+    /// Adds a token for the next `length` bytes, and moves past them.
     fn emit(&mut self, kind: Kind, length: usize) {
         self.push(kind, length);
         self.advance(length);
     }
 
+    /// Adds a token for the next `length` bytes, without moving.
     fn push(&mut self, kind: Kind, length: usize) {
         let Self { line, column, spaced, .. } = *self;
         let starts_line = self.lexed.tokens.last().is_none_or(|last| last.line < line);
@@ -181,8 +191,12 @@ impl Lexer<'_> {
     fn advance(&mut self, length: usize) {
         let (passed, rest) = self.rest.split_at(length);
         for character in passed.chars() {
-            (self.line, self.column) =
-                if character == '\n' { (self.line + 1, 0) } else { (self.line, self.column + 1) };
+            if character == '\n' {
+                self.line += 1;
+                self.column = 0;
+            } else {
+                self.column += 1;
+            }
         }
         self.rest = rest;
         self.offset += length;
@@ -221,7 +235,8 @@ fn is_arithmetic_dashes(text: &str) -> bool {
     })
 }
 
-/// Braces nest, so that a forgotten `}` cannot hide the code up to the next comment.
+/// The length of the comment in braces that starts the text. Braces nest, so that a forgotten `}` cannot hide
+/// the code up to the next comment.
 fn braces_length(text: &str) -> Option<usize> {
     let mut depth = 0;
     let closer = text.bytes().position(|byte| {

@@ -22,15 +22,17 @@ pub(super) fn expected_with<'a>(input: Input<'a>, what: &str, help: &str) -> Fai
     fail_with(input, if problem.help.is_empty() { problem.help(help) } else { problem })
 }
 
-/// Fails with `problem`, unless the lexer has already complained about the token here.
+/// Fails with `problem`, unless the lexer has already reported the token here.
 pub(super) fn fail_with(input: Input, problem: Diagnostic) -> Failure {
     if input.is(Kind::Invalid) { input.fail_quietly() } else { input.fail(problem) }
 }
 
+/// A token of this kind. Anything else fails with "expected `what`".
 pub(super) fn require<'a>(kind: Kind, what: &'static str) -> impl Fn(Input<'a>) -> Parsed<'a, Span> {
     move |input| if input.is(kind) { Ok((input.next(), input.span())) } else { Err(expected(input, what)) }
 }
 
+/// The error "expected `what`, found ...", with any advice that the token here calls for.
 pub(super) fn mismatch(input: Input, what: &str) -> Diagnostic {
     let problem = Diagnostic::error(format!("expected {what}, found {}", describe(input)));
     let previous = input.previous();
@@ -42,6 +44,7 @@ pub(super) fn mismatch(input: Input, what: &str) -> Diagnostic {
     advice(input).into_iter().fold(problem, Diagnostic::help)
 }
 
+/// The token here, as a message quotes it.
 pub(super) fn describe(input: Input) -> String {
     match input.kind() {
         Kind::End => "the end of the text".to_owned(),
@@ -52,6 +55,7 @@ pub(super) fn describe(input: Input) -> String {
     }
 }
 
+/// Advice for an unexpected token that looks like a common mistake.
 fn advice(input: Input) -> Option<String> {
     let previous = input.previous();
     let is_operator_word = matches!(input.kind(), Kind::And | Kind::Or | Kind::Not);
@@ -145,12 +149,12 @@ const SYNONYMS: &[(&str, &str)] = &[
     ("invariants", "properties"),
 ];
 
-/// Whether the word here is a slip or two away from `keyword`.
+/// Whether the word here is one edit away from `keyword`, or two from a long one.
 pub(super) fn resembles(input: Input, keyword: &str) -> bool {
-    let slips = if keyword.len() > 6 { 2 } else { 1 };
+    let edits = if keyword.len() > 6 { 2 } else { 1 };
     words::is_name(input)
-        && input.text().len().abs_diff(keyword.len()) <= slips
-        && (1..=slips).contains(&strsim::osa_distance(&input.text().to_lowercase(), keyword))
+        && input.text().len().abs_diff(keyword.len()) <= edits
+        && (1..=edits).contains(&strsim::osa_distance(&input.text().to_lowercase(), keyword))
 }
 
 /// The section whose keyword the word here seems meant to be. Ask only where it makes no sense as a name.

@@ -1,7 +1,8 @@
-//! Text to a tree with spans. Nothing here knows types or what a name stands for.
+//! Parsing: from text to a tree with spans. Nothing here knows types or what a name stands for.
 //!
-//! `lexer` makes tokens, and `input` hands them to nom. The grammar starts at `program`. It looks ahead
-//! with `words`, `bracket` and `operator`, complains with `mistakes`, and recovers in `items`.
+//! `lexer` makes tokens, and `input` hands them to nom. The parser is recursive descent and starts at
+//! `program`. It looks ahead with `words`, `bracket` and `operator`, words its errors in `mistakes`, and
+//! recovers from them in `items`.
 
 pub(crate) mod condition;
 pub(crate) mod tree;
@@ -65,6 +66,7 @@ fn lone_expression(input: Input) -> Parsed<tree::Expr> {
     }
 }
 
+/// Runs `grammar` over the tokens. Returns the tree only if neither the lexer nor the parser found an error.
 fn parse_tokens<T>(
     text: &str,
     lexed: lexer::Lexed,
@@ -77,7 +79,7 @@ fn parse_tokens<T>(
     let stream = Stream::new(text, tokens);
     let tree = grammar(stream.start()).ok().map(|(_, tree)| tree);
     problems.extend(stream.into_problems());
-    // Of two complaints about one place, the first explains the second.
+    // Of two errors about one place, the first explains the second.
     let place = |problem: &Diagnostic| problem.labels.first().map(|(span, _)| span.start);
     problems.sort_by_key(place);
     problems.dedup_by_key(|problem| place(problem));

@@ -19,6 +19,7 @@ pub(super) enum Level {
     Power,
 }
 
+/// An operator that stands between its operands.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Infix {
     Binary(BinaryOp),
@@ -82,12 +83,13 @@ fn opens_bracket(input: Input) -> bool {
     }
 }
 
-/// The closing rule: inside `< >`, a `>` compares only if an operand follows on the same line.
+/// Whether a `>` closes a bracket. Inside `< >`, it compares only if an operand follows on the same line.
 fn closes_bracket(input: Input) -> bool {
     let next = input.next();
     input.context.in_angles && (next.starts_line() || next.is(Kind::Not) || !starts_operand(next))
 }
 
+/// Whether a minus sign starts the next item of `assume`: it starts its line and touches its operand.
 fn starts_assumption(minus: Input) -> bool {
     minus.context.place == Place::Assumption && minus.starts_line() && !minus.next().token().spaced
 }

@@ -16,6 +16,7 @@ use super::tree::{Body, Composition, File, Import, Name, Program, Sections, Spec
 use super::words::{self, Section, is_name, name};
 use crate::source::Diagnostic;
 
+/// A whole file. After an error it goes on at the next program, spec or import.
 pub(super) fn file(mut input: Input) -> Parsed<File> {
     let mut file = File::default();
     let mut shared = Sections::default();
@@ -34,6 +35,7 @@ pub(super) fn file(mut input: Input) -> Parsed<File> {
     }
 }
 
+/// Reads one import, program, spec or section. The sections outside any program go into `shared`.
 fn top_item<'a>(
     input: Input<'a>,
     file: &mut File,
@@ -137,6 +139,7 @@ fn body<'a>(input: Input<'a>, name: &Name, in_spec: bool) -> Parsed<'a, Box<Sect
     Ok((rest, sections.into()))
 }
 
+/// `F [] G [] ...`
 fn composition(input: Input) -> Parsed<Composition> {
     let (rest, mut parts) = separated_list1(symbol(Kind::Box), part).parse(input.past(Kind::Box))?;
     if matches!(rest.kind(), Kind::Parallel | Kind::Comma | Kind::Plus) {
@@ -145,6 +148,7 @@ fn composition(input: Input) -> Parsed<Composition> {
     Ok((rest, if parts.len() == 1 { parts.remove(0) } else { Composition::Union(parts) }))
 }
 
+/// One operand of a union: an instance, a quantified union, or a composition in parentheses.
 fn part(input: Input) -> Parsed<Composition> {
     // `(label: G)` is no quantifier, though it starts like one that names no operator.
     let head =

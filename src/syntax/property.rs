@@ -39,25 +39,26 @@ const TEMPORAL: &str = "\"always p\" is `invariant p`, \"never p\" is `invariant
 
 /// What a bracket at the start of a property turns out to hold. Not knowing until its end saves
 /// reading it twice.
-enum Phrase {
+enum ClaimOrCondition {
     Claim(Claim),
     Condition(Expr),
 }
 
 pub(super) fn property(input: Input) -> Parsed<Property> {
     let is_named = has_heading(input);
-    let (body, (name, part, expect_fails)) = if is_named {
+    let (body, Heading { name, part, expect_fails }) = if is_named {
         heading(input)?
     } else {
-        (input, (Name { text: format!("line_{}", input.token().line), span: input.span() }, None, false))
+        let name = Name { text: format!("line_{}", input.token().line), span: input.span() };
+        (input, Heading { name, part: None, expect_fails: false })
     };
     if body.is(Kind::NotEqual) || body.is(Kind::Box) && body.next().is(Kind::OpenParen) {
         return Err(body
             .skip(1)
             .fail(Diagnostic::error("this is temporal logic").at(body.span()).help(TEMPORAL)));
     }
-    match phrase(body)? {
-        (rest, Phrase::Claim(claim)) => {
+    match claim_or_condition(body)? {
+        (rest, ClaimOrCondition::Claim(claim)) => {
             // After a bracket. An `in F` after a condition is read with it, and `lower` tells the two apart.
             let (rest, part) = match part {
                 None if rest.is_word("in") && is_infix_word(rest) => {
@@ -67,10 +68,13 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
             };
             Ok((rest, Property { name, is_named, part, expect_fails, claim, span: input.span_until(rest) }))
         }
-        (rest, Phrase::Condition(condition)) => Err(fail_with(rest, no_operator(body, &condition, rest))),
+        (rest, ClaimOrCondition::Condition(condition)) => {
+            Err(fail_with(rest, no_operator(body, &condition, rest)))
+        }
     }
 }
 
+/// The error for a condition that stands where a property should.
 fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
     let is_near = |at: Input, word| resembles(at, word) && !at.next().is(Kind::Colon);
     let unary = UNARY.iter().map(|&(word, _)| (start, word));
@@ -129,19 +133,27 @@ fn has_heading(input: Input) -> bool {
     input.is(Kind::Word) && ends_name(next)
 }
 
-fn heading(input: Input) -> Parsed<(Name, Option<Expr>, bool)> {
+/// `name [in PART] [expect fails]:`
+struct Heading {
+    name: Name,
+    part: Option<Expr>,
+    expect_fails: bool,
+}
+
+fn heading(input: Input) -> Parsed<Heading> {
     let fails = |input| match Input::is_word(input, "fails") {
         true => Ok((input.next(), ())),
         false => Err(expected(input, "`fails`")),
     };
     let part = opt(preceded(keyword("in"), selection));
     (name, part, opt((keyword("expect"), fails)), require(Kind::Colon, "`:`"))
-        .map(|(name, part, expectation, _)| (name, part, expectation.is_some()))
+        .map(|(name, part, expectation, _)| Heading { name, part, expect_fails: expectation.is_some() })
         .parse(input)
 }
 
-fn phrase(input: Input) -> Parsed<Phrase> {
-    let claim = |rest, kind| Ok((rest, Phrase::Claim(Claim { kind, span: input.span_until(rest) })));
+fn claim_or_condition(input: Input) -> Parsed<ClaimOrCondition> {
+    let claim =
+        |rest, kind| Ok((rest, ClaimOrCondition::Claim(Claim { kind, span: input.span_until(rest) })));
     if let Some(op) = input.look_up(UNARY).filter(|_| is_keyword(input)) {
         let (rest, operand) = expression(input.next())?;
         return claim(rest, ClaimKind::Unary(op, operand));
@@ -152,20 +164,22 @@ fn phrase(input: Input) -> Parsed<Phrase> {
     }
     let (rest, left) = match bracket::fold_head(input) {
         Some((head, Fold::Forall)) => match quantifier(head, Place::Inner, bracketed)? {
-            (rest, (binder, Phrase::Claim(inner))) => {
+            (rest, (binder, ClaimOrCondition::Claim(inner))) => {
                 return claim(rest, ClaimKind::Forall(binder, inner.into()));
             }
-            (rest, (binder, Phrase::Condition(body))) => {
+            (rest, (binder, ClaimOrCondition::Condition(body))) => {
                 continue_after(input, rest, ExprKind::Quantified(Fold::Forall, binder, body.into()))?
             }
         },
         None if input.is(Kind::OpenParen) => match enclosed(input, bracketed)? {
-            (rest, Phrase::Claim(inner)) => return claim(rest, inner.kind),
-            (rest, Phrase::Condition(inner)) => continue_after(input, rest, inner.kind)?,
+            (rest, ClaimOrCondition::Claim(inner)) => return claim(rest, inner.kind),
+            (rest, ClaimOrCondition::Condition(inner)) => continue_after(input, rest, inner.kind)?,
         },
         _ => expression(input)?,
     };
-    let Some((rest, op)) = binary_operator(rest) else { return Ok((rest, Phrase::Condition(left))) };
+    let Some((rest, op)) = binary_operator(rest) else {
+        return Ok((rest, ClaimOrCondition::Condition(left)));
+    };
     let (rest, right) = expression(rest)?;
     claim(rest, ClaimKind::Binary(op, left, right))
 }
@@ -177,10 +191,11 @@ fn is_keyword(input: Input) -> bool {
     !next.is_attached(Kind::OpenSquare) && (starts_operand(next) || next.is(Kind::Box) || is_spaced_minus)
 }
 
-fn bracketed(input: Input) -> Parsed<Phrase> {
-    match phrase(input)? {
-        (rest, Phrase::Condition(first)) => {
-            conditional_from(rest, first).map(|(r, c)| (r, Phrase::Condition(c)))
+/// What a bracket at the start of a property holds, which may be a conditional expression.
+fn bracketed(input: Input) -> Parsed<ClaimOrCondition> {
+    match claim_or_condition(input)? {
+        (rest, ClaimOrCondition::Condition(first)) => {
+            conditional_from(rest, first).map(|(r, c)| (r, ClaimOrCondition::Condition(c)))
         }
         claim => Ok(claim),
     }

@@ -38,11 +38,12 @@ pub(super) fn symbol(text: &str) -> Option<(Kind, usize)> {
     })
 }
 
-/// The first byte nearly always decides, and is much cheaper to compare than a string.
+/// Like `str::starts_with`. The first byte nearly always decides, and is much cheaper to compare than a string.
 fn starts_with(text: &str, spelling: &str) -> bool {
     text.as_bytes().first() == spelling.as_bytes().first() && text.starts_with(spelling)
 }
 
+/// The token that one character spells.
 fn single(character: char) -> Option<Kind> {
     Some(match character {
         '□' | '▯' | '⫿' | '#' | '☐' | '◻' | '▢' | '⌷' | '⫾' => Kind::Box,
@@ -101,6 +102,7 @@ pub(super) fn is_doubled(spelling: &str) -> bool {
     matches!(spelling, "⟪" | "⟫" | "«" | "»")
 }
 
+/// The token that a word spells: a logical operator, or else [`Kind::Word`].
 pub(super) fn word(text: &str) -> Kind {
     [("and", Kind::And), ("or", Kind::Or), ("not", Kind::Not), ("leads-to", Kind::LeadsTo)]
         .into_iter()
@@ -136,6 +138,7 @@ const FOREIGN: &[(&str, Kind, &str)] = &[
 const ARROW: &str = "write `=>` for implies and `leads-to` for progress; a guard follows: `x := e if p`";
 const DASH: &str = "this is a dash: write a plain minus sign, `-`";
 
+/// The entry of [`FOREIGN`] that `text` starts with.
 pub(super) fn foreign(text: &str) -> Option<(&'static str, Kind, &'static str)> {
     FOREIGN.iter().copied().find(|(spelling, ..)| starts_with(text, spelling))
 }

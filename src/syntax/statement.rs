@@ -27,7 +27,7 @@ pub(super) fn statements(input: Input, bracketed: bool) -> Parsed<Vec<Statement>
 fn statement(input: Input) -> Parsed<Vec<Statement>> {
     let unfair = token_if(|i| i.is_word("unfair") && (is_name(i.next()) || bracket::is_opener(i.next())));
     let (body, (unfair, label)) = (opt(unfair).map(|word| word.is_some()), label).parse(input)?;
-    let (rest, mut statements) = piece(body, Operator::Box)?;
+    let (rest, mut statements) = assignment_or_bracket(body, Operator::Box)?;
     let (rest, more) = additions(rest)?;
     let span = input.span_until(rest);
     if !more.is_empty() {
@@ -62,8 +62,8 @@ fn label(input: Input) -> Parsed<Option<Name>> {
 
 /// Any number of `|| component`.
 fn additions(input: Input) -> Parsed<Vec<Component>> {
-    let (rest, pieces) = many0(preceded(symbol(Kind::Parallel), component)).parse(input)?;
-    Ok((rest, pieces.into_iter().flatten().collect()))
+    let (rest, components) = many0(preceded(symbol(Kind::Parallel), component)).parse(input)?;
+    Ok((rest, components.into_iter().flatten().collect()))
 }
 
 fn component(input: Input) -> Parsed<Vec<Component>> {
@@ -71,7 +71,7 @@ fn component(input: Input) -> Parsed<Vec<Component>> {
         let help = "`||` joins assignments; between conditions write `or`";
         return Err(expected_with(input, "an assignment after `||`", help));
     }
-    let (rest, statements) = piece(input, Operator::Parallel)?;
+    let (rest, statements) = assignment_or_bracket(input, Operator::Parallel)?;
     into_components(rest, statements)
 }
 
@@ -82,7 +82,7 @@ fn reads_as_condition(input: Input) -> bool {
 }
 
 /// An assignment or a bracket. A quantifier that names no operator has the `implied` one.
-fn piece(input: Input, implied: Operator) -> Parsed<Vec<Statement>> {
+fn assignment_or_bracket(input: Input, implied: Operator) -> Parsed<Vec<Statement>> {
     if !bracket::is_opener(input) {
         let (rest, components) = assignment(input, Role::Statement)?;
         return Ok((rest, vec![single(components, input.span_until(rest))]));

@@ -2,13 +2,14 @@
 
 use crate::source::Span;
 
+/// A word, number or symbol, with the layout that the grammar needs to tell where an item ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Token {
     pub kind: Kind,
     pub span: Span,
-    /// Counted from 1.
+    /// Its line, counted from 1.
     pub line: u32,
-    /// Characters before it on its line.
+    /// The number of characters before it on its line.
     pub column: u32,
     /// No other token comes before it on its line.
     pub starts_line: bool,
@@ -16,6 +17,7 @@ pub(super) struct Token {
     pub spaced: bool,
 }
 
+/// What a token is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     /// A name or a keyword: which of the two is for a grammar to say.
@@ -78,7 +80,7 @@ pub(super) enum Kind {
     Sum,
     Product,
     Empty,
-    /// Something that the lexer has complained about.
+    /// Something that the lexer has reported.
     Invalid,
     /// The end of the text.
     End,

@@ -12,6 +12,7 @@ pub(crate) struct Name {
     pub span: Span,
 }
 
+/// One `.unity` file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct File {
     pub imports: Vec<Import>,
@@ -30,12 +31,14 @@ pub(crate) struct Import {
     pub span: Span,
 }
 
+/// A program or a spec.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Unit {
     Program(Program),
     Spec(Spec),
 }
 
+/// `program NAME[(parameters)] body`
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Program {
     pub name: Name,
@@ -43,6 +46,7 @@ pub(crate) struct Program {
     pub body: Body,
 }
 
+/// What follows the name and parameters of a program.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Body {
     /// `[superposes COMPOSITION] sections end`
@@ -101,12 +105,14 @@ pub(crate) struct Declaration {
     pub ty: Type,
 }
 
+/// A type as it is written.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Type {
     pub kind: TypeKind,
     pub span: Span,
 }
 
+/// The forms of [`Type`].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum TypeKind {
     Boolean,
@@ -135,6 +141,7 @@ pub(crate) enum TypeKind {
     Set(Box<Type>),
 }
 
+/// A union of instances of programs.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Composition {
     /// `[label:] G[(arguments)]`
@@ -153,6 +160,7 @@ pub(crate) struct Binder {
     pub span: Span,
 }
 
+/// An item of `assign`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Statement {
     /// `[unfair] [label:] component || component`
@@ -185,6 +193,7 @@ pub(crate) struct Assignment {
     pub has_equals_sign: bool,
 }
 
+/// `values [if guard]`
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Alternative {
     /// As many as there are targets; one in a conditional expression.
@@ -203,6 +212,7 @@ pub(crate) struct Transform {
     pub span: Span,
 }
 
+/// The statements that a transform applies to.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Target {
     All(Span),
@@ -222,12 +232,14 @@ pub(crate) struct Property {
     pub span: Span,
 }
 
+/// What a property says.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Claim {
     pub kind: ClaimKind,
     pub span: Span,
 }
 
+/// The forms of [`Claim`].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum ClaimKind {
     Unary(UnaryClaim, Expr),
@@ -236,6 +248,7 @@ pub(crate) enum ClaimKind {
     Forall(Binder, Box<Claim>),
 }
 
+/// The keyword of a claim about one expression, such as `invariant p`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum UnaryClaim {
     Invariant,
@@ -245,6 +258,7 @@ pub(crate) enum UnaryClaim {
     Transient,
 }
 
+/// The operator of a claim about two conditions, such as `p leads-to q`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum BinaryClaim {
     Co,
@@ -255,6 +269,7 @@ pub(crate) enum BinaryClaim {
     Detects,
 }
 
+/// An expression as it is written.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Expr {
     pub kind: ExprKind,
@@ -263,6 +278,7 @@ pub(crate) struct Expr {
     height: usize,
 }
 
+/// The forms of [`Expr`].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum ExprKind {
     Boolean(bool),
@@ -293,12 +309,14 @@ pub(crate) enum ExprKind {
     Quantified(Fold, Binder, Box<Expr>),
 }
 
+/// A prefix operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum UnaryOp {
     Not,
     Negate,
 }
 
+/// An infix operator that is not a comparison.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum BinaryOp {
     Equivalent,
@@ -317,6 +335,7 @@ pub(crate) enum BinaryOp {
     Power,
 }
 
+/// An operator that can be a link of a chain, such as `a < b <= c`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Comparison {
     Equal,
@@ -328,6 +347,7 @@ pub(crate) enum Comparison {
     In,
 }
 
+/// What a quantified expression makes of the values of its body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fold {
     Forall,

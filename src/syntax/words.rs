@@ -7,12 +7,15 @@ use super::mistakes::expected;
 use super::token::Kind;
 use super::tree::Name;
 
+/// The words that can never be names.
 const RESERVED: &[&str] =
     &["program", "declare", "always", "initially", "assign", "end", "if", "otherwise", "true", "false"];
 
+/// The words that are operators when they follow an operand.
 const INFIX: &[&str] =
     &["in", "div", "mod", "co", "unless", "ensures", "until", "detects", "leadsto", "leads"];
 
+/// The kinds of section that a program has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Section {
     Const,
@@ -170,7 +173,8 @@ pub(super) fn starts_statement(mut input: Input) -> bool {
     if input.look_up(SECTIONS).is_some() {
         return false;
     }
-    let (mut depth, mut wants_name) = (0, true);
+    let mut depth = 0;
+    let mut wants_name = true;
     loop {
         match input.kind() {
             Kind::End => return false,
@@ -210,6 +214,7 @@ pub(super) fn starts_claim(input: Input) -> bool {
             || matches!(operand.kind(), Kind::Not | Kind::OpenParen | Kind::Less | Kind::OpenAngle))
 }
 
+/// Whether the word here is the keyword `end`, and not a misuse of it as a name.
 pub(super) fn is_end(input: Input) -> bool {
     let next = input.next();
     input.is_word("end")

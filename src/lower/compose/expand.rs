@@ -72,6 +72,7 @@ impl<'c, 't> Expander<'c, 't> {
         }
     }
 
+    /// The one instance of a program without parameters, which is made if it is new.
     fn shared_instance(&mut self, program: &'t tree::Program) -> InstanceId {
         if let Some(&id) = self.shared.get(&program.name.span) {
             return id;
@@ -81,6 +82,7 @@ impl<'c, 't> Expander<'c, 't> {
         id
     }
 
+    /// Adds an instance and declares its names in `scope`.
     fn new_instance(&mut self, program: &'t tree::Program, scope: ScopeId) -> InstanceId {
         let id = InstanceId(self.checker.composed.instances.len());
         self.checker.composed.instances.push(Instance {
@@ -96,6 +98,7 @@ impl<'c, 't> Expander<'c, 't> {
         id
     }
 
+    /// Expands the members of an instance and collects its statements, unless that has been done.
     pub fn expand(&mut self, id: InstanceId) -> Outcome<()> {
         let program = self.checker.composed.instances[id].program;
         if !self.expanded.insert(id) {
@@ -108,7 +111,8 @@ impl<'c, 't> Expander<'c, 't> {
         members?;
 
         // A union is a set of statements: one that is reached twice counts once.
-        let (mut seen, instances) = (FxHashSet::default(), &self.checker.composed.instances);
+        let mut seen = FxHashSet::default();
+        let instances = &self.checker.composed.instances;
         let inherited = instances[id].members.iter().flat_map(|&member| instances[member].statements.iter());
         let mut received: Vec<_> = inherited.filter(|statement| seen.insert(*statement)).cloned().collect();
         self.count_work(
@@ -138,6 +142,8 @@ impl<'c, 't> Expander<'c, 't> {
         Ok(())
     }
 
+    /// Records statements that stand under the quantifiers `around`. The instance's statements start at
+    /// `first`.
     fn add_written_statements(
         &mut self,
         instance: InstanceId,
@@ -203,6 +209,7 @@ impl<'c, 't> Expander<'c, 't> {
         }
     }
 
+    /// The instance for one use of a program in a composition.
     fn instantiate(
         &mut self,
         env: &Env,
@@ -225,10 +232,8 @@ impl<'c, 't> Expander<'c, 't> {
             label.is_some(),
             InstanceId(self.checker.composed.instances.len()),
         )?;
-        let (scope, prefix) = (
-            ScopeId(self.checker.table.scopes.len()),
-            format!("{}{path}.", self.checker.table.scopes[env.scope].prefix),
-        );
+        let scope = ScopeId(self.checker.table.scopes.len());
+        let prefix = format!("{}{path}.", self.checker.table.scopes[env.scope].prefix);
         self.checker.table.scopes.push(Scope { prefix, parent: Some(env.scope), ..Scope::default() });
         for (parameter, argument) in program.parameters.iter().zip(arguments) {
             self.checker.table.enter_value(scope, parameter).argument = Some((argument, env.clone()));
@@ -238,8 +243,10 @@ impl<'c, 't> Expander<'c, 't> {
         self.count_work(self.checker.table.symbols.len() - symbols, span).map(|()| id)
     }
 
+    /// Refuses a use of a program that is circular, has the wrong number of arguments, or is past a limit.
     fn check_use(&mut self, program: &tree::Program, arguments: usize, span: Span) -> Outcome<()> {
-        let (name, expanding) = (&program.name, &self.expanding);
+        let name = &program.name;
+        let expanding = &self.expanding;
         let error = if let Some(start) = expanding.iter().position(|outer| outer.span == name.span) {
             let circle: Vec<_> =
                 expanding[start..].iter().chain([&name]).map(|name| name.text.as_str()).collect();
@@ -265,7 +272,8 @@ impl<'c, 't> Expander<'c, 't> {
         self.fail(error)
     }
 
-    /// Names an instance, and says how: `station[2]`. A second `server` without a label is `server_2`.
+    /// Enters the label of an instance, and returns its path, such as `station[2]`. A second `server` without a
+    /// label is `server_2`.
     fn enter_label(
         &mut self,
         env: &Env,
@@ -319,6 +327,7 @@ pub(crate) fn declare<'t>(checker: &mut TypeChecker<'t>, env: &Env, sections: &'
     Declarer { table, sources, diagnostics }.declare(env, sections);
 }
 
+/// The one program that a name means.
 pub(crate) fn find_program<'t>(
     checker: &mut TypeChecker<'t>,
     name: &tree::Name,
@@ -326,8 +335,8 @@ pub(crate) fn find_program<'t>(
     let error = match checker.composed.programs_called(name)[..] {
         [only] => return Ok(only),
         [] => {
-            let (error, known) =
-                (format!("there is no program called `{}`", name.text), checker.files.programs());
+            let error = format!("there is no program called `{}`", name.text);
+            let known = checker.files.programs();
             let error = Diagnostic::error(error).suggest(&name.text, known.iter().copied());
             let error = if name.span == Span::default() { error } else { error.at(name.span) };
             if known.is_empty() { error } else { error.help(format!("the programs are {}", listed(known))) }

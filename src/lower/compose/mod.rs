@@ -54,6 +54,7 @@ pub(super) fn compose_program<'t>(
     Ok(ComposedProgram { program, specs, supplied_constants, instances })
 }
 
+/// The program that is `asked` for, or else the one that the main file names last.
 fn choose<'t>(checker: &mut TypeChecker<'t>, asked: Option<&str>) -> Outcome<&'t tree::Program> {
     let program = match (asked, checker.files.trees()[0].units.last()) {
         (Some(name), _) => find_program(checker, &tree::Name { text: name.into(), span: Span::default() })?,
@@ -73,6 +74,7 @@ fn choose<'t>(checker: &mut TypeChecker<'t>, asked: Option<&str>) -> Outcome<&'t
     checker.fail(error.help(format!("give it arguments in another program: `program main = {name}(...)`")))
 }
 
+/// Enters the names of the specs that are written for `program`, and returns their sections.
 fn declare_specs<'t>(checker: &mut TypeChecker<'t>, program: &tree::Program) -> Vec<&'t tree::Sections> {
     let mut specs = Vec::new();
     for unit in checker.files.trees().iter().rev().flat_map(|file| &file.units) {

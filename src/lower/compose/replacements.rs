@@ -16,6 +16,7 @@ use crate::lower::typing::data::Entry;
 use crate::source::{AdviceCode, Diagnostic, Severity};
 use crate::syntax;
 
+/// Records the values that the data file and the `-D` flags give. A flag wins over the file.
 pub(crate) fn read_replacements(checker: &mut TypeChecker, request: &Request) -> Outcome<()> {
     for (name, entry) in data_entries(checker, request) {
         checker.replacements.insert(name, Replacement::Data(entry));
@@ -30,14 +31,15 @@ pub(crate) fn read_replacements(checker: &mut TypeChecker, request: &Request) ->
     defines.map(drop)
 }
 
-/// The entries of a request's data file by their constants. Notes what is passed over.
+/// The entries of a request's data file with the names of their constants. Reports a note for what is ignored.
 fn data_entries(checker: &mut TypeChecker, request: &Request) -> Vec<(String, Entry)> {
     let Some(file) = &request.data else { return Vec::new() };
     let note = |what: String| Diagnostic::new(Severity::Note, format!("{}: {what}", file.name));
     let Data { constants, ignored, notes, .. } = &file.data;
     let mut notes_given: Vec<_> = notes.iter().cloned().map(note).collect();
     if !ignored.is_empty() {
-        let (noun, names) = (file.data.noun(), listed(ignored.iter().map(String::as_str)));
+        let noun = file.data.noun();
+        let names = listed(ignored.iter().map(String::as_str));
         let plural = if ignored.len() > 1 { "s" } else { "" };
         let all = checker.files.constants();
         let open = || all.iter().map(|(name, _)| *name).filter(|name| !constants.iter().any(|c| c == name));
@@ -70,7 +72,7 @@ pub(crate) fn declare_supplied_constants(checker: &mut TypeChecker) -> Vec<Symbo
     supplied
 }
 
-/// Complains of replacements that no constant of the composed program takes.
+/// Reports the replacements that no constant of the composed program takes.
 pub(crate) fn check_replacements(checker: &mut TypeChecker, request: &Request) {
     let known = checker.files.constants();
     let defined = request.defines.iter().map(|(name, _)| name);
@@ -88,7 +90,7 @@ pub(crate) fn check_replacements(checker: &mut TypeChecker, request: &Request) {
     }
 }
 
-/// A symbol of any scope.
+/// The first symbol of any scope that has this name and role.
 fn symbol_called<'c>(checker: &'c TypeChecker, name: &str, role: Role) -> Option<&'c Symbol<'c>> {
     checker.table.symbols.iter().find(|symbol| symbol.name == name && symbol.role() == role)
 }

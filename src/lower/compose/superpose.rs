@@ -32,7 +32,8 @@ pub(crate) fn apply_transforms<'t>(
                 (0..statements.len()).map(|position| (position, Selection::default())).collect()
             }
             tree::Target::Label(reference) => {
-                let (mut env, mut hiding) = (checker.composed.env_of(instance), Vec::new());
+                let mut env = checker.composed.env_of(instance);
+                let mut hiding = Vec::new();
                 // The names that the reference binds have no values yet.
                 Fragment::Expr(reference).scan(&mut |expr, _| {
                     let tree::ExprKind::Index(_, subscripts) = &expr.kind else { return };
@@ -57,7 +58,7 @@ pub(crate) fn apply_transforms<'t>(
     }
 }
 
-/// `send[turn] || ...` in a `transform`, where `turn` is a variable: the subscript is a new name.
+/// Warns of `send[turn] || ...` in a `transform`, where `turn` is a variable: the subscript is a new name.
 fn warn_of_hidden_variable(checker: &mut TypeChecker, tree::Name { text, span }: &tree::Name) {
     let message =
         format!("here `{text}` names the index of every instance, and hides the program's `{text}`");

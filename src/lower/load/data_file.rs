@@ -40,18 +40,20 @@ impl DataFile {
         }
     }
 
+    /// The names of the constants that the file gives values for.
     pub fn constants(&self) -> &[String] {
         &self.data.constants
     }
 
-    /// Its place among some sources, if a message has pointed into it.
+    /// The id of this file in `sources`, which has it only if a message points into it.
     pub fn among(&self, sources: &Sources) -> Option<FileId> {
         sources.files().iter().position(|file| file.name == self.name).map(|id| FileId(id as u32))
     }
 }
 
 fn read_text(path: &Path) -> Result<String, String> {
-    let (mut bytes, limit) = (Vec::new(), limits::DATA_BYTES);
+    let mut bytes = Vec::new();
+    let limit = limits::DATA_BYTES;
     let read = std::fs::File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
     if read.map_err(|error| error.to_string())? > limit {
         return Err(format!("it is past the limit of {} MiB on the size of a data file", limit >> 20));
@@ -65,6 +67,7 @@ fn read_text(path: &Path) -> Result<String, String> {
     Ok(fenced.and_then(|block| Some(block[block.find('\n')?..].to_owned())).unwrap_or(text))
 }
 
+/// A problem with a data file as a diagnostic that points into `file`.
 pub(crate) fn diagnostic_in(Problem { message, at, help }: Problem, file: FileId) -> Diagnostic {
     let error = Diagnostic::error(message).at(Span { file, start: at.start as u32, end: at.end as u32 });
     help.into_iter().fold(error, Diagnostic::help)

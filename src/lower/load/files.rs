@@ -14,7 +14,7 @@ use crate::source::{self, Diagnostic, FileId, Sources, Span};
 use crate::syntax::condition::tree::Specification;
 use crate::syntax::{self, tree};
 
-/// Cheap to clone, and can be lowered any number of times.
+/// The syntax trees of a file and its imports. It is cheap to clone, and can be lowered any number of times.
 #[derive(Clone, Debug)]
 pub(crate) struct Files {
     parsed: Arc<Parsed>,
@@ -22,14 +22,15 @@ pub(crate) struct Files {
     undeclared: Vec<tree::Constant>,
 }
 
+/// The part of [`Files`] that its clones share.
 #[derive(Debug, Default)]
 struct Parsed {
     sources: Sources,
     /// In the order of `sources`; the file that the user named comes first.
     trees: Vec<tree::File>,
-    /// That of a `.cspec` file. Its tree then has only the constants that can be given.
+    /// The specification, if the file is a `.cspec`. Its tree then has only the constants that can be given.
     specification: Option<Specification>,
-    /// About text that can be read in two ways.
+    /// Warnings about text that can be read in two ways.
     warnings: Vec<Diagnostic>,
 }
 
@@ -78,11 +79,13 @@ impl Files {
         Ok(Parsed { sources, trees, specification: Some(specification), warnings: Vec::new() }.into())
     }
 
+    /// Parses `text` and then, breadth first, the files that it imports.
     fn load(path: &Path, text: String) -> Result<Files, Rejected> {
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cspec")) {
             return Files::load_specification(path, text);
         }
-        let (mut parsed, mut diagnostics) = (Parsed::default(), Vec::new());
+        let mut parsed = Parsed::default();
+        let mut diagnostics = Vec::new();
         let mut seen: FxHashSet<PathBuf> = path.canonicalize().into_iter().collect();
         let mut paths = vec![path.to_owned()];
         parsed.sources.add(path.display().to_string(), text);
@@ -152,6 +155,7 @@ impl Files {
         &self.parsed.trees
     }
 
+    /// The programs and specs of all the files.
     pub fn units(&self) -> impl Iterator<Item = &tree::Unit> {
         self.trees().iter().flat_map(|file| &file.units)
     }
@@ -172,7 +176,8 @@ impl Files {
             tree::Unit::Spec(spec) => Some(&*spec.sections),
         });
         let file_wide = self.trees().iter().flat_map(|file| &file.constants);
-        let (mut found, mut positions) = (Vec::new(), FxHashMap::default());
+        let mut found = Vec::new();
+        let mut positions = FxHashMap::default();
         for constant in file_wide.chain(sections.flat_map(|sections| &sections.constants)) {
             match positions.entry(&constant.name.text) {
                 Entry::Vacant(entry) => {
@@ -186,6 +191,7 @@ impl Files {
     }
 }
 
+/// The sections of a program, unless it is only a composition of others.
 pub(crate) fn sections_of(program: &tree::Program) -> Option<&tree::Sections> {
     match &program.body {
         tree::Body::Sections { sections, .. } => Some(sections),
@@ -193,11 +199,13 @@ pub(crate) fn sections_of(program: &tree::Program) -> Option<&tree::Sections> {
     }
 }
 
+/// The path of an import, relative to the importing file. The extension `.unity` may be left out.
 fn imported_path(importer: &Path, written: &str) -> PathBuf {
     let directory = importer.parent().unwrap_or(Path::new(""));
     // A path from Windows works everywhere.
     let written = written.replace('\\', "/");
-    let (plain, completed) = (directory.join(&written), directory.join(format!("{written}.unity")));
+    let plain = directory.join(&written);
+    let completed = directory.join(format!("{written}.unity"));
     if !plain.is_file() && completed.is_file() { completed } else { plain }
 }
 

@@ -4,7 +4,7 @@ use super::{GLOBAL, InstanceId, ScopeId};
 use crate::model::*;
 use crate::source::Span;
 
-/// Where a piece of text stands.
+/// Where a piece of text stands, which decides what its names mean.
 #[derive(Clone, Debug)]
 pub(crate) struct Env {
     pub scope: ScopeId,
@@ -14,8 +14,9 @@ pub(crate) struct Env {
     pub locals: Vec<(String, Expr)>,
     /// The first free slot.
     pub depth: Slot,
-    /// Whose statements count towards `FP`.
+    /// The part whose statements count towards `FP`.
     pub part: PartId,
+    /// Whether the text is in an `initially` section, where `rand` is allowed.
     pub initially: bool,
 }
 
@@ -24,6 +25,7 @@ impl Env {
         Env { scope, instance, locals: Vec::new(), depth: 0, part: WHOLE, initially: false }
     }
 
+    /// The environment of a property or a flag, which belongs to no instance.
     pub fn outside() -> Env {
         Env::new(GLOBAL, None)
     }
@@ -32,6 +34,7 @@ impl Env {
         self.locals.iter().rev().find(|(local, _)| local == name).map(|(_, expr)| expr)
     }
 
+    /// Makes `name` stand for the value in `slot`.
     pub fn bind(&mut self, name: &str, slot: Slot, ty: Type, span: Span) {
         self.locals.push((name.to_owned(), Expr::new(ExprKind::Local(slot), ty, span)));
     }

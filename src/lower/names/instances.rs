@@ -21,6 +21,7 @@ pub(crate) struct InstanceTable<'t> {
     programs: FxHashMap<&'t str, Vec<&'t tree::Program>>,
     /// The program that is being lowered comes first.
     pub instances: Vec<Instance<'t>>,
+    /// The statements as they are written, once for each instance.
     pub written: Vec<WrittenStatement<'t>>,
 }
 
@@ -50,7 +51,9 @@ impl<'t> InstanceTable<'t> {
 
     /// An instance's members, their members, and so on, each once.
     pub fn descendants(&self, instance: InstanceId) -> Vec<InstanceId> {
-        let (mut found, mut seen, mut next) = (vec![instance], FxHashSet::default(), 0);
+        let mut found = vec![instance];
+        let mut seen = FxHashSet::default();
+        let mut next = 0;
         while let Some(&outer) = found.get(next) {
             found.extend(self.instances[outer].members.iter().filter(|&&member| seen.insert(member)));
             next += 1;
@@ -63,11 +66,11 @@ impl<'t> InstanceTable<'t> {
 pub(crate) struct Instance<'t> {
     pub program: &'t tree::Program,
     pub scope: ScopeId,
-    /// What it is composed of, or superposes.
+    /// The instances that it is composed of, or superposes.
     pub members: Vec<InstanceId>,
     /// The statements of its members, before its own transforms, and then its own statements.
     pub received: Arc<LabelIndex<'t>>,
-    /// The statements that it hands on.
+    /// Its statements after its transforms, which a composition that includes it receives.
     pub statements: Arc<LabelIndex<'t>>,
 }
 
@@ -78,23 +81,25 @@ pub(crate) struct WrittenStatement<'t> {
     /// The `<[] ...>` around it, each with all that it holds.
     pub quantifiers: Vec<(&'t tree::Binder, &'t [tree::Statement])>,
     pub label: Option<&'t tree::Name>,
-    /// Among the statements of its program, from 1.
+    /// Its position among the statements of its program, counted from 1.
     pub position: usize,
     pub fair: bool,
     pub components: &'t [tree::Component],
     pub span: Span,
 }
 
-/// A statement and the transforms that it has been through.
+/// A written statement and the transforms that superpositions have applied to it.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct ComposedStatement<'t> {
     pub written: WrittenStatementId,
+    /// The transforms, innermost superposition first.
     pub transforms: Vec<AppliedTransform<'t>>,
 }
 
-/// One transform, as it applies to one statement.
+/// One transform, as it applies to one statement. Two are equal if they are the same text in the same instance.
 #[derive(Clone)]
 pub(crate) struct AppliedTransform<'t> {
+    /// The instance that has the transform.
     pub instance: InstanceId,
     pub transform: &'t tree::Transform,
     pub selection: Selection<'t>,
@@ -117,7 +122,7 @@ impl Hash for AppliedTransform<'_> {
 /// How a reference such as `station[p].serve[i]` picks out a statement.
 #[derive(Clone, Default)]
 pub(crate) struct Selection<'e> {
-    /// On the subscripts of the instance.
+    /// The conditions on the subscripts of the instance.
     pub conditions: Vec<SubscriptCondition<'e>>,
     /// The subscripts of the statement: none, or one for each quantified name around it.
     pub subscripts: Vec<&'e tree::Expr>,
@@ -131,6 +136,7 @@ pub(crate) struct SubscriptCondition<'e> {
     pub value: i64,
 }
 
+/// A list of statements that can also be looked up by label.
 #[derive(Default)]
 pub(crate) struct LabelIndex<'t> {
     statements: Vec<ComposedStatement<'t>>,

@@ -13,11 +13,14 @@ use crate::syntax::tree;
 /// [`GLOBAL`], or the private names of one instance of a program with parameters.
 #[derive(Default)]
 pub(crate) struct Scope<'t> {
-    /// `station[2].`
+    /// What stands before a private name in the model, such as `station[2].`.
     pub prefix: String,
+    /// The scope of the program that made this instance.
     pub parent: Option<ScopeId>,
+    /// Variables, constants, definitions and parameters.
     pub values: FxHashMap<&'t str, SymbolId>,
     pub types: FxHashMap<&'t str, SymbolId>,
+    /// The labels of the instances that are made in this scope.
     pub labels: FxHashMap<String, Label>,
     /// For each label as it is written, a number for each place that uses it.
     pub label_uses: FxHashMap<String, FxHashMap<Span, usize>>,
@@ -28,23 +31,30 @@ pub(crate) struct Scope<'t> {
 /// The instances that one label of a composition names.
 pub(crate) struct Label {
     pub span: Span,
+    /// The type of each quantified name around the label.
     pub index_types: Vec<Type>,
+    /// The instance for each combination of values of those names.
     pub instances: BTreeMap<Vec<i64>, InstanceId>,
 }
 
-/// Everything that the parts say about one name.
+/// All the declarations of one name in one scope. The parts of a union may each have one.
 #[derive(Default)]
 pub(crate) struct Symbol<'t> {
     pub name: &'t str,
+    /// Where the name is first written.
     pub span: Span,
     pub scope: ScopeId,
+    /// Each place that gives it a type.
     pub declarations: Vec<(&'t tree::Name, &'t tree::Type)>,
+    /// Its entries in `const` sections.
     pub constants: Vec<&'t tree::Constant>,
+    /// Its equations in `always` sections.
     pub rules: Vec<Rule<'t>>,
-    /// What was passed for a parameter, and where.
+    /// For a parameter, the text that was passed and the environment of the caller.
     pub argument: Option<(&'t tree::Expr, Env)>,
 }
 
+/// What kind of thing a symbol is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Parameter,
@@ -64,6 +74,7 @@ impl Symbol<'_> {
     }
 }
 
+/// All the scopes and symbols of the composed program.
 pub(crate) struct SymbolTable<'t> {
     pub scopes: Vec<Scope<'t>>,
     pub symbols: Vec<Symbol<'t>>,
@@ -96,6 +107,7 @@ impl<'t> SymbolTable<'t> {
         (0..self.symbols.len()).map(SymbolId)
     }
 
+    /// The name that a symbol has in the model, such as `station[2].free_at`.
     pub fn full_name(&self, symbol: SymbolId) -> String {
         let Symbol { name, scope, .. } = &self.symbols[symbol];
         format!("{}{name}", self.scopes[*scope].prefix)
@@ -106,13 +118,16 @@ impl<'t> SymbolTable<'t> {
         self.scopes[*scope].types.get(name) == Some(&symbol)
     }
 
+    /// The symbol for `name` in `scope`, which is added if it is new.
     pub fn enter_value(&mut self, scope: ScopeId, name: &'t tree::Name) -> &mut Symbol<'t> {
         enter(&mut self.scopes[scope].values, &mut self.symbols, scope, name)
     }
 
     pub fn declare_constants(&mut self, scope: ScopeId, constants: &'t [tree::Constant]) {
         for constant in constants {
-            constant.ty.iter().for_each(|ty| self.note_enumerations(ty));
+            if let Some(ty) = &constant.ty {
+                self.note_enumerations(ty);
+            }
             let symbol = self.enter_value(scope, &constant.name);
             symbol.constants.push(constant);
             symbol.declarations.extend(constant.ty.iter().map(|ty| (&constant.name, ty)));
@@ -128,6 +143,7 @@ impl<'t> SymbolTable<'t> {
         }
     }
 
+    /// Records the values of every enumeration that is written inside a type.
     pub fn note_enumerations(&mut self, ty: &'t tree::Type) {
         match &ty.kind {
             tree::TypeKind::Enumeration(names) => {
@@ -141,10 +157,14 @@ impl<'t> SymbolTable<'t> {
                 }
             }
             tree::TypeKind::Array { indices, element } => {
-                indices.iter().chain([&**element]).for_each(|ty| self.note_enumerations(ty));
+                for ty in indices.iter().chain([&**element]) {
+                    self.note_enumerations(ty);
+                }
             }
             tree::TypeKind::Record(fields) => {
-                fields.iter().for_each(|field| self.note_enumerations(&field.ty))
+                for field in fields {
+                    self.note_enumerations(&field.ty);
+                }
             }
             tree::TypeKind::Sequence { element, .. } | tree::TypeKind::Set(element) => {
                 self.note_enumerations(element);
@@ -171,20 +191,24 @@ pub(crate) fn enumeration(names: &[tree::Name]) -> Type {
     Type::enumeration(names.iter().map(|name| name.text.clone()))
 }
 
-/// One target of one equation.
+/// One target of one equation of an `always` section.
 #[derive(Clone)]
 pub(crate) struct Rule<'t> {
+    /// The instance that has the equation; `None` in a spec.
     pub instance: Option<InstanceId>,
     /// The quantifiers around it.
     pub binders: Vec<&'t tree::Binder>,
+    /// The arguments or subscripts of the target.
     pub arguments: Vec<&'t tree::Expr>,
     /// Whether it is written `D[i]` rather than `D(i)`.
     pub is_indexed: bool,
     pub equation: &'t tree::Assignment,
+    /// The position of the target among those of the equation.
     pub position: usize,
 }
 
 impl<'t> Rule<'t> {
+    /// The target, with its arguments.
     pub fn head(&self) -> &'t tree::Expr {
         &self.equation.targets[self.position]
     }

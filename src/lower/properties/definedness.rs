@@ -2,8 +2,9 @@
 
 use crate::model::*;
 
-/// In the order of evaluation, so each may rely on those before it. Where one is false the expression surely fails.
-/// It can also fail in ways that are not listed, such as inside a definition or a quantifier.
+/// Conditions that `expr` needs in order to have a value, in the order of evaluation, so each may rely on those
+/// before it. Where one is false the expression surely fails. It can also fail in ways that are not listed,
+/// such as inside a definition or a quantifier.
 pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
     let literal = |n, ty: &Type| Expr::new(ExprKind::Literal(Value::Int(n)), ty.clone(), expr.span);
     let length =

@@ -34,36 +34,45 @@ pub(super) fn lower_properties(
     distinct.and(properties)
 }
 
-/// Properties without names can share a line, or its number in another file. The second is then `line_12_2`.
+/// A distinct name for each property. Those without names can share a line, or its number in another file. The
+/// second is then `line_12_2`.
 fn distinct_names(texts: &[&tree::Property]) -> Vec<String> {
     let given: FxHashSet<_> = texts.iter().filter(|text| text.is_named).map(|text| &text.name.text).collect();
     let mut counts = FxHashMap::<&str, usize>::default();
-    let names = texts.iter().map(|text| {
-        loop {
-            let (stem, count) = (&text.name.text, counts.entry(&text.name.text).or_default());
-            *count += usize::from(!text.is_named);
-            let name = if text.is_named || *count == 1 { stem.clone() } else { format!("{stem}_{count}") };
-            if text.is_named || !given.contains(&name) {
+    let mut names = Vec::new();
+    for text in texts {
+        let stem = &text.name.text;
+        if text.is_named {
+            names.push(stem.clone());
+            continue;
+        }
+        let count = counts.entry(stem).or_default();
+        names.push(loop {
+            *count += 1;
+            let name = if *count == 1 { stem.clone() } else { format!("{stem}_{count}") };
+            if !given.contains(&name) {
                 break name;
             }
-        }
-    });
-    names.collect()
+        });
+    }
+    names
 }
 
-/// `statements` are those of the model's families.
+/// Lowers one property. `statements` has the statement of each of the model's families.
 fn lower_property(
     checker: &mut TypeChecker,
     text: &tree::Property,
     name: String,
     statements: &[ComposedStatement],
 ) -> Outcome<Property> {
-    let (mut binders, mut claim) = (Vec::new(), &text.claim);
+    let mut binders = Vec::new();
+    let mut claim = &text.claim;
     while let ClaimKind::Forall(binder, inner) = &claim.kind {
         binders.push(binder);
         claim = inner;
     }
-    let (mut claim, mut span) = (claim.clone(), text.claim.span);
+    let mut claim = claim.clone();
+    let mut span = text.claim.span;
     let (ClaimKind::Unary(_, last) | ClaimKind::Binary(_, _, last)) = &mut claim.kind else {
         unreachable!("the quantifiers were taken off")
     };
@@ -81,7 +90,8 @@ fn lower_property(
     };
     let names = property_names(checker, Env { part, ..Env::outside() }, &binders, &claim)?;
     let claim = lower_claim(checker, &names.env, &claim)?;
-    let (domain, incomplete) = (names.domain, names.incomplete);
+    let domain = names.domain;
+    let incomplete = names.incomplete;
     let property = Property { name, span, part, expect_fails: text.expect_fails, domain, claim, incomplete };
     warn_of_empty_range(checker, &property);
     Ok(property)
@@ -93,7 +103,8 @@ fn lower_claim(checker: &mut TypeChecker, env: &Env, claim: &tree::Claim) -> Out
         ClaimKind::Unary(UnaryClaim::Invariant, p) => Claim::Invariant(match &p.kind {
             // This arrow is never folded away, since what stands before it decides vacuity.
             tree::ExprKind::Binary(tree::BinaryOp::Implies, left, right) => {
-                let (left, right) = (checker.predicate(env, left), checker.predicate(env, right));
+                let left = checker.predicate(env, left);
+                let right = checker.predicate(env, right);
                 Expr { span: p.span, ..left?.joined(Connective::Implies, right?) }
             }
             _ => checker.predicate(env, p)?,
@@ -110,14 +121,15 @@ fn lower_claim(checker: &mut TypeChecker, env: &Env, claim: &tree::Claim) -> Out
                 BinaryClaim::Until => Claim::Until,
                 BinaryClaim::Detects => Claim::Detects,
             };
-            let (p, q) = (checker.predicate(env, p), checker.predicate(env, q));
+            let p = checker.predicate(env, p);
+            let q = checker.predicate(env, q);
             make(p?, q?)
         }
         ClaimKind::Forall(..) => unreachable!("the quantifiers were taken off"),
     })
 }
 
-/// A property, or the `forall` of an invariant, whose constant range has no values.
+/// Warns of a property, or the `forall` of an invariant, whose constant range has no values.
 fn warn_of_empty_range(checker: &mut TypeChecker, property: &Property) {
     let is_empty = |domain: &Domain| {
         domain.binders().any(|binder| match &binder.values {

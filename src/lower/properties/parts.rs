@@ -12,6 +12,8 @@ use crate::model::*;
 use crate::source::Span;
 use crate::syntax::tree;
 
+/// The part that `text` names, which is added to the model if it is new. A family belongs to it if it is one of
+/// the part's statements, perhaps transformed further.
 pub(crate) fn lower_part(
     checker: &mut TypeChecker,
     text: &tree::Expr,
@@ -21,7 +23,8 @@ pub(crate) fn lower_part(
     if let Some(known) = checker.model.parts.iter().position(|part| part.name == name) {
         return Ok(known);
     }
-    let (env, mut members) = (Env::outside(), Vec::new());
+    let env = Env::outside();
+    let mut members = Vec::new();
     for Candidate { instance, conditions } in checker.part_candidates(&env, text)? {
         let chosen = checker.conditions_hold(&env, &conditions, text.span)?;
         if checker.evaluate(&chosen)?.is_true() {

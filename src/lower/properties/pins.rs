@@ -25,7 +25,7 @@ const WIDEST_HULL: u64 = 1 << 16;
 /// The quantified names of a property, with their values.
 pub(crate) struct PropertyNames {
     pub domain: Domain,
-    /// In which the names are bound.
+    /// The environment in which the names are bound.
     pub env: Env,
     /// See [`Property::incomplete`].
     pub incomplete: Option<Diagnostic>,
@@ -39,7 +39,8 @@ enum AllValues {
     Between(i64, i64),
 }
 
-/// First the names with ranges, then the pinned ones, then those whose ranges use pinned ones.
+/// Binds the quantified names of a property: first those with ranges, then the pinned ones, then those whose
+/// ranges use pinned ones.
 pub(crate) fn property_names(
     checker: &mut TypeChecker,
     env: Env,
@@ -59,7 +60,8 @@ pub(crate) fn property_names(
     if let Some(name) = early.iter().find(|name| is_loose(&name.text)) {
         return unpinned(checker, name);
     }
-    let (mut pinned, mut bounds) = (Vec::new(), Vec::new());
+    let mut pinned = Vec::new();
+    let mut bounds = Vec::new();
     for name in candidates {
         let values = all_values(checker, &env, name, &all_names, &range, claim)?;
         if let Some(AllValues::Between(low, high)) = values {
@@ -68,7 +70,8 @@ pub(crate) fn property_names(
         if values.is_some() { early.push(name) } else { pinned.push(name) }
     }
     range.splice(0..0, bounds.iter().flat_map(conjuncts));
-    let (mut late, mut waiting) = (Vec::new(), texts_of(&pinned));
+    let mut late = Vec::new();
+    let mut waiting = texts_of(&pinned);
     let (mut after, mut before): (Vec<_>, Vec<_>);
     loop {
         (after, before) = range.iter().partition(|conjunct: &&Conjunct| conjunct.mentions(&waiting));
@@ -112,7 +115,8 @@ fn all_values(
         _ => return Ok(None),
     };
     // The places where the name is written, until each is found to be one side of a comparison.
-    let (mut other_uses, mut comparisons) = (FxHashSet::default(), range.to_vec());
+    let mut other_uses = FxHashSet::default();
+    let mut comparisons = range.to_vec();
     for text in range.iter().flat_map(|conjunct| conjunct.texts()).chain([Fragment::Claim(claim)]) {
         text.scan(&mut |expr, bound| match expr.kind {
             tree::ExprKind::Compare(..) if bound.is_empty() => comparisons.extend(conjuncts(expr)),
@@ -169,7 +173,8 @@ fn bind_pinned(
             })
         });
         let Some((position, chosen, text)) = pin else { return unpinned(checker, pinned[0]) };
-        let (name, env) = (pinned.remove(chosen), &names.env);
+        let name = pinned.remove(chosen);
+        let env = &names.env;
         let value = checker.expression(env, text, None)?;
         let usable = (0..position).filter(|&at| !is_done[at] && !left[at].mentions(&waiting));
         let usable: Vec<_> = usable.collect();
@@ -268,12 +273,14 @@ fn set_if(checker: &mut TypeChecker, guards: Vec<Expr>, set: Expr) -> Expr {
     if guards.is_empty() {
         return set;
     }
-    let (ty, span) = (loosened(&set.ty), set.span);
+    let ty = loosened(&set.ty);
+    let span = set.span;
     let empty = Alternative { guard: None, values: vec![literal(Value::set([]), ty.clone(), span)] };
     let cases = vec![Alternative { guard: Some(all(guards, span)), values: vec![set] }, empty];
     checker.node(ExprKind::Conditional(cases), ty, span)
 }
 
+/// The error for a name whose pin may leave out values for which the claim fails.
 fn too_few_values(
     checker: &TypeChecker,
     tree::Name { text: name, span }: &tree::Name,
@@ -287,6 +294,7 @@ fn too_few_values(
     .help(format!("give it a range, as in `{name} : 0 <= {name} <= N`"))
 }
 
+/// Fails over a name that has neither a range nor a pin.
 fn unpinned<T>(checker: &mut TypeChecker, name: &tree::Name) -> Outcome<T> {
     let error = Diagnostic::error(format!("nothing says which values `{}` takes", name.text)).at(name.span);
     let advice = format!(
@@ -317,7 +325,8 @@ fn right_pin(conjuncts: &[Conjunct], name: &str, waiting: &[&str]) -> Option<usi
 }
 
 fn singleton(value: Expr) -> Expr {
-    let (ty, span) = (set_of(loosened(&value.ty)), value.span);
+    let ty = set_of(loosened(&value.ty));
+    let span = value.span;
     Expr::new(ExprKind::Make(vec![value]), ty, span)
 }
 
@@ -335,6 +344,7 @@ fn texts_of<'e>(names: &[&'e tree::Name]) -> Vec<&'e str> {
     names.iter().map(|name| name.text.as_str()).collect()
 }
 
+/// The condition of a claim in which pins are looked for.
 fn left_side(claim: &tree::Claim) -> Option<&tree::Expr> {
     match &claim.kind {
         ClaimKind::Unary(UnaryClaim::Invariant, p) => match &p.kind {
@@ -359,6 +369,7 @@ fn is_bounded(name: &str, range: &[Conjunct]) -> bool {
             .all(|&upper| relations().any(|relation| strictness(relation, upper).is_some()))
 }
 
+/// Whether a name occurs in a subscript in a claim.
 fn is_subscript(name: &str, claim: &tree::Claim) -> bool {
     let mut found = false;
     Fragment::Claim(claim).scan(&mut |expr, _| {

@@ -26,10 +26,13 @@ pub(crate) fn discrete_value(expr: &Expr) -> Option<i64> {
     }
 }
 
+/// The value of a literal boolean.
 fn truth(expr: &Expr) -> Option<bool> {
     discrete_value(expr).map(|n| n != 0)
 }
 
+/// `left connective right`, simplified where an operand is a literal. An operand that would be evaluated and
+/// can fail is never dropped.
 pub(crate) fn logic(connective: Connective, left: Expr, right: Expr, span: Span) -> Expr {
     use Connective::*;
     match (connective, truth(&left), truth(&right)) {
@@ -47,14 +50,17 @@ pub(crate) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -
         return items.pop();
     }
     let right = items.split_off(items.len().div_ceil(2));
-    let (left, right) = (balanced(items, join)?, balanced(right, join)?);
+    let left = balanced(items, join)?;
+    let right = balanced(right, join)?;
     Some(join(left, right))
 }
 
+/// The conjunction of `tests`, which is `true` if there are none.
 pub(crate) fn all(tests: Vec<Expr>, span: Span) -> Expr {
     balanced(tests, &mut |a, b| logic(Connective::And, a, b, span)).unwrap_or(Expr::boolean(true, span))
 }
 
+/// The disjunction of `tests`, which is `false` if there are none.
 pub(crate) fn any(tests: Vec<Expr>, span: Span) -> Expr {
     balanced(tests, &mut |a, b| logic(Connective::Or, a, b, span)).unwrap_or(Expr::boolean(false, span))
 }

@@ -21,7 +21,7 @@ pub(crate) fn set_of(element: Type) -> Type {
     Type::Set(Arc::new(element))
 }
 
-/// The type without its ranges and bounds, which a computed value need not keep to.
+/// The type without its ranges and bounds, since a computed value need not stay within them.
 pub(crate) fn loosened(ty: &Type) -> Type {
     match ty {
         _ if !ty.is_constrained() => ty.clone(),
@@ -49,8 +49,8 @@ pub(crate) fn described(ty: &Type) -> String {
     }
 }
 
-/// Whether a value of one type needs converting to stand for another, or `None` if it cannot.
-/// Only a list that is written out, or constant, may become a set.
+/// Whether a value of one type needs converting to stand for another, or `None` if it cannot. Only a list that
+/// is `written` out, or constant, may become a set.
 pub(crate) fn conversion(from: &Type, to: &Type, written: bool) -> Option<bool> {
     let inner = || conversion(from.element()?, to.element()?, written);
     match (from, to) {
@@ -66,6 +66,7 @@ pub(crate) fn conversion(from: &Type, to: &Type, written: bool) -> Option<bool> 
     }
 }
 
+/// Whether a value of type `a` can stand for one of type `b` without a conversion.
 pub(crate) fn is_same_kind(a: &Type, b: &Type) -> bool {
     conversion(a, b, false) == Some(false)
 }
@@ -95,8 +96,8 @@ pub(crate) fn common(a: &Type, b: &Type) -> Option<Type> {
     })
 }
 
-/// A literal as a value of another type, if it says nothing against that: an empty collection is of any
-/// element type, and an enumeration's value is of any that has its name.
+/// A literal as a value of another type, if it can be one: an empty collection is of any element type, and a
+/// value of an enumeration is of any enumeration that has its name.
 pub(crate) fn reinterpret(value: &Value, from: &Type, to: &Type) -> Option<Value> {
     match (from, to) {
         (Type::Enumeration(old), Type::Enumeration(new)) => {
@@ -114,6 +115,7 @@ pub(crate) fn reinterpret(value: &Value, from: &Type, to: &Type) -> Option<Value
     }
 }
 
+/// Whether an expression can be converted to a type.
 pub(crate) fn fits(expr: &Expr, to: &Type) -> bool {
     match &expr.kind {
         ExprKind::Literal(value) => {

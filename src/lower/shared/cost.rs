@@ -1,6 +1,8 @@
-//! Refusing, before it starts, work that the text alone shows to be past a limit.
+//! Static cost estimation, which refuses work that the text alone shows to be past a limit.
 //!
-//! A range whose bounds are not constant counts as one value, and a recursion as one call.
+//! One pass over an expression adds the costs of operands and multiplies by the lengths of constant ranges. A
+//! range whose bounds are not constant counts as one value, and a recursion as one call. The evaluator's own
+//! fuel catches what this misses.
 
 use rustc_hash::FxHashMap;
 
@@ -10,27 +12,30 @@ use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
 
+/// The estimated cost of evaluating something once.
 #[derive(Clone, Copy, Default)]
 struct Cost {
-    /// Calls and bindings of quantifiers, if nothing stops early.
+    /// The number of calls and bindings of quantifiers, if nothing stops early.
     most: u64,
-    /// Those that are certain.
+    /// The number of calls and bindings that are certain to happen.
     least: u64,
-    /// Elements that quantifiers are certain to put in the result, or writes in a step.
+    /// The number of elements that quantifiers are certain to put in the result, or of writes in a step.
     held: u64,
 }
 
 impl Cost {
     fn plus(self, other: Cost) -> Cost {
-        let (most, least) = (self.most.saturating_add(other.most), self.least.saturating_add(other.least));
+        let most = self.most.saturating_add(other.most);
+        let least = self.least.saturating_add(other.least);
         Cost { most, least, held: self.held.max(other.held) }
     }
 
-    /// Of something that may not be reached.
-    fn conditional_cost(self) -> Cost {
+    /// The cost of something that may not be reached, so that none of it is certain.
+    fn if_reached(self) -> Cost {
         Cost { most: self.most, ..Cost::default() }
     }
 
+    /// This cost, or an error at `span` if it is past a limit.
     fn checked(self, span: Span) -> Result<Cost, Diagnostic> {
         if self.most > limits::EVALUATION_WORK {
             return Err(too_much_work("evaluating this once", limits::EVALUATION_WORK, span));
@@ -49,8 +54,10 @@ fn too_much_work(what: &str, limit: u64, span: Span) -> Diagnostic {
         .help("quantifiers inside one another multiply, and a definition is evaluated again at each use")
 }
 
+/// Checks the expressions of one model against the limits on work and size.
 pub(crate) struct CostChecker<'m> {
     model: &'m Model,
+    /// The cost of the body of each definition that has been met.
     definitions: FxHashMap<DefinitionId, Result<Cost, Diagnostic>>,
 }
 
@@ -59,9 +66,10 @@ impl<'m> CostChecker<'m> {
         CostChecker { model, definitions: FxHashMap::default() }
     }
 
-    /// The complaints about the statements, initial equations and assumptions.
+    /// The errors in the statements, initial equations and assumptions.
     pub fn of_program(mut self) -> Vec<Diagnostic> {
-        let (Model { families, equations, assumptions, .. }, mut problems) = (self.model, Vec::new());
+        let Model { families, equations, assumptions, .. } = self.model;
+        let mut problems = Vec::new();
         for component in families.iter().flat_map(|family| &family.components) {
             problems.extend(self.component(component).err());
         }
@@ -77,7 +85,7 @@ impl<'m> CostChecker<'m> {
         problems
     }
 
-    /// Properties are judged only when they are asked for, so that a large instance can still be run.
+    /// Checks one property. This is done only when it is asked for, so that a large instance can still be run.
     pub fn check_property(
         &mut self,
         Property { domain, claim, span, .. }: &Property,
@@ -88,14 +96,14 @@ impl<'m> CostChecker<'m> {
             return Err(Diagnostic::error(message).at(*span));
         }
         let claim = self.all(claim.expressions())?;
-        self.repeated(domain, claim)?.conditional_cost().checked(*span).map(drop)
+        self.repeated(domain, claim)?.if_reached().checked(*span).map(drop)
     }
 
     pub fn check_constant(&mut self, expr: &Expr) -> Result<(), Diagnostic> {
-        match self.expression(expr)?.least > limits::CONSTANT_FUEL {
-            true => Err(too_much_work("this constant", limits::CONSTANT_FUEL, expr.span)),
-            false => Ok(()),
+        if self.expression(expr)?.least > limits::CONSTANT_FUEL {
+            return Err(too_much_work("this constant", limits::CONSTANT_FUEL, expr.span));
         }
+        Ok(())
     }
 
     pub fn check(&mut self, expr: &Expr) -> Result<(), Diagnostic> {
@@ -113,7 +121,7 @@ impl<'m> CostChecker<'m> {
         let cost = with_stack(|| match component {
             Component::Assign { targets, alternatives, .. } => {
                 let writes = alternatives.iter().any(|alternative| alternative.guard.is_none());
-                let write = Cost { held: writes.into(), ..self.all(targets)?.conditional_cost() };
+                let write = Cost { held: writes.into(), ..self.all(targets)?.if_reached() };
                 Ok(self.choice(alternatives)?.plus(write))
             }
             Component::Each(domain, inner) => {
@@ -129,7 +137,7 @@ impl<'m> CostChecker<'m> {
         exprs.into_iter().try_fold(Cost::default(), |sum, expr| Ok(sum.plus(self.expression(expr)?)))
     }
 
-    /// Every guard is evaluated, and as a rule the values of one alternative.
+    /// The cost of alternatives: all their guards, and the costliest of their values.
     fn choice(&mut self, alternatives: &[Alternative]) -> Result<Cost, Diagnostic> {
         if let [Alternative { guard: None, values }] = alternatives {
             return self.all(values);
@@ -144,7 +152,7 @@ impl<'m> CostChecker<'m> {
     fn expression(&mut self, expr: &Expr) -> Result<Cost, Diagnostic> {
         let cost = stacker::maybe_grow(64 << 10, 4 << 20, || match &expr.kind {
             ExprKind::Logic(_, left, right) => {
-                Ok(self.expression(left)?.plus(self.expression(right)?.conditional_cost()))
+                Ok(self.expression(left)?.plus(self.expression(right)?.if_reached()))
             }
             ExprKind::Conditional(alternatives) => self.choice(alternatives),
             ExprKind::Call(id, arguments) => {
@@ -160,7 +168,7 @@ impl<'m> CostChecker<'m> {
             ExprKind::Fold(fold, domain, body) => {
                 let body = self.expression(body)?;
                 let whole = self.repeated(domain, Cost { held: body.held.max(1), ..body })?;
-                Ok(if matches!(fold, Fold::Forall | Fold::Exists) { whole.conditional_cost() } else { whole })
+                Ok(if matches!(fold, Fold::Forall | Fold::Exists) { whole.if_reached() } else { whole })
             }
             _ => self.all(expr.children()),
         })?;
@@ -181,8 +189,8 @@ impl<'m> CostChecker<'m> {
     fn repeated(&mut self, domain: &Domain, body: Cost) -> Result<Cost, Diagnostic> {
         domain.clauses.iter().rev().try_fold(body, |inner, clause| {
             let own = Cost { held: 0, ..self.all(clause.expressions())? };
-            Ok(own.plus(match count(clause) {
-                None => inner.conditional_cost(),
+            Ok(own.plus(match constant_count(clause) {
+                None => inner.if_reached(),
                 Some(count) => Cost {
                     most: inner.most.saturating_add(1).saturating_mul(count),
                     least: inner.least.saturating_add(1).saturating_mul(count),
@@ -194,11 +202,12 @@ impl<'m> CostChecker<'m> {
 }
 
 /// How many values a clause gives its name, if that is constant.
-pub(crate) fn count(clause: &Clause) -> Option<u64> {
+pub(crate) fn constant_count(clause: &Clause) -> Option<u64> {
     let Clause::Bind(binder) = clause else { return None };
     match &binder.values {
         Values::Between(low, high) => {
-            let (low, high) = (discrete_value(low)?, discrete_value(high)?);
+            let low = discrete_value(low)?;
+            let high = discrete_value(high)?;
             Some(if low <= high { high.abs_diff(low).saturating_add(1) } else { 0 })
         }
         Values::In(Expr { kind: ExprKind::Literal(set), .. }) => Some(set.length() as u64),
@@ -206,7 +215,7 @@ pub(crate) fn count(clause: &Clause) -> Option<u64> {
     }
 }
 
-/// The bindings that a domain is certain to yield.
+/// The number of bindings that a domain is certain to yield.
 fn bindings(domain: &Domain) -> u64 {
-    domain.clauses.iter().map(|clause| count(clause).unwrap_or(0)).fold(1, u64::saturating_mul)
+    domain.clauses.iter().map(|clause| constant_count(clause).unwrap_or(0)).fold(1, u64::saturating_mul)
 }

@@ -9,10 +9,11 @@ use crate::limits;
 use crate::source::{Diagnostic, Severity, Span};
 use crate::syntax::tree;
 
-/// A failure whose diagnostic is already recorded. Passing it up adds no second complaint.
+/// A failure whose diagnostic is already recorded. Passing it up adds no second diagnostic.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Reported;
 
+/// The result of a step of lowering.
 pub(crate) type Outcome<T> = Result<T, Reported>;
 
 /// The diagnostics so far, and the counters that stop a lowering which grows without bound.
@@ -38,7 +39,8 @@ pub(crate) struct Snapshot {
 }
 
 impl Diagnostics {
-    /// Fragment that is lowered more than once, as in each instance of a program, is complained of once.
+    /// Records a diagnostic, unless one of the same severity has the same place. So text that is lowered more
+    /// than once, as in each instance of a program, is reported once.
     pub fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         self.error_count += usize::from(diagnostic.severity == Severity::Error);
         let repeats = |old: &Diagnostic| match (old.labels.first(), diagnostic.labels.first()) {
@@ -70,7 +72,7 @@ impl Diagnostics {
         Err(self.report(diagnostic))
     }
 
-    /// An error after which nothing more is lowered, since that could take as long again.
+    /// Reports an error after which nothing more is lowered, since that could take as long again.
     pub fn abandon<T>(&mut self, diagnostic: Diagnostic) -> Outcome<T> {
         self.work = limits::EXPANSION + 1;
         self.fail(diagnostic)
@@ -146,7 +148,7 @@ pub(crate) trait Reporter: Sized {
         self.fail(Diagnostic::error(message).at(span))
     }
 
-    /// Takes one step down into the text, within the limits on work and on depth.
+    /// Runs `step` one level deeper, within the limits on work and on depth, and with enough stack.
     fn descend<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         self.count_work(1, span)?;
         if self.diagnostics().nesting == limits::DEPENDENCE {
@@ -159,6 +161,7 @@ pub(crate) trait Reporter: Sized {
         result
     }
 
+    /// Adds to the work done, and fails once that is past [`limits::EXPANSION`].
     fn count_work(&mut self, work: usize, span: Span) -> Outcome<()> {
         if self.diagnostics().is_abandoned() {
             return Err(Reported);
@@ -181,6 +184,7 @@ pub(crate) trait Reporter: Sized {
         results.into_iter().collect()
     }
 
+    /// Reports each name that is given a second time.
     fn check_distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n tree::Name>) -> Outcome<()> {
         let mut seen = FxHashMap::default();
         let checked = self.each(names, |this, name| match seen.insert(&name.text, name.span) {
@@ -195,7 +199,7 @@ pub(crate) trait Reporter: Sized {
     }
 }
 
-/// Leaves room to clone, walk or drop the highest tree by plain recursion.
+/// Runs `work` with enough stack to clone, walk or drop the highest tree by plain recursion.
 pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(4 << 20, 32 << 20, work)
 }

@@ -48,7 +48,8 @@ impl<'m> Target<'m> {
 
     /// The selections that lead from the variable to the place: for `a[i].x`, `a[i]` and then `a[i].x`.
     pub fn selections(&self) -> Vec<&'m Expr> {
-        let (mut selections, mut place) = (Vec::new(), self.place);
+        let mut selections = Vec::new();
+        let mut place = self.place;
         while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &place.kind {
             selections.push(place);
             place = base;
@@ -57,6 +58,7 @@ impl<'m> Target<'m> {
         selections
     }
 
+    /// The places that this target can stand for, found by listing the values of each constant subscript.
     pub fn footprint(&self, model: &Model) -> Footprint {
         let steps = self.selections().into_iter().map(|selection| match &selection.kind {
             ExprKind::Index(_, subscript) => self.values(model, subscript),

@@ -6,7 +6,7 @@ use super::diagnostics::with_stack;
 use crate::source::Span;
 use crate::syntax::tree::*;
 
-/// What a quantifier stands over.
+/// A piece of syntax of any kind that a quantifier can stand over.
 #[derive(Clone, Copy)]
 pub(crate) enum Fragment<'e> {
     Nothing,
@@ -29,7 +29,8 @@ impl<'e> Fragment<'e> {
 
     /// Where the subscripts of the targets of its assignments stand.
     pub fn assigned_subscripts(self) -> FxHashSet<Span> {
-        let (mut spans, mut pending) = (FxHashSet::default(), vec![self]);
+        let mut spans = FxHashSet::default();
+        let mut pending = vec![self];
         if let Fragment::Expr(_) = self {
             return spans;
         }
@@ -65,7 +66,9 @@ impl<'e> Fragment<'e> {
     }
 }
 
+/// A walk over the expressions of a [`Fragment`].
 struct Scanner<'v, 'e> {
+    /// The quantified names around the current expression, innermost last.
     bound: Vec<&'e str>,
     visit: Visit<'v, 'e>,
 }
@@ -138,8 +141,10 @@ pub(crate) enum Conjunct<'e> {
     Other(&'e Expr),
 }
 
+/// The conjuncts of an expression, from left to right.
 pub(crate) fn conjuncts(expr: &Expr) -> Vec<Conjunct<'_>> {
-    let (mut found, mut pending) = (Vec::new(), vec![expr]);
+    let mut found = Vec::new();
+    let mut pending = vec![expr];
     while let Some(next) = pending.pop() {
         match &next.kind {
             ExprKind::Binary(BinaryOp::And, left, right) => pending.extend([&**right, &**left]),
@@ -161,7 +166,7 @@ impl<'e> Conjunct<'e> {
         }
     }
 
-    /// Its expressions.
+    /// The one or two expressions of the conjunct.
     pub fn texts(self) -> [Fragment<'e>; 2] {
         match self {
             Conjunct::Compare(left, _, right) => [Fragment::Expr(left), Fragment::Expr(right)],
@@ -191,7 +196,8 @@ impl<'e> Conjunct<'e> {
     /// The values in `name = a or name = b`, if they have none of the `unbound` names.
     pub fn choices(self, name: &str, unbound: &[&str]) -> Option<Vec<&'e Expr>> {
         let Conjunct::Other(whole) = self else { return None };
-        let (mut found, mut pending) = (Vec::new(), vec![whole]);
+        let mut found = Vec::new();
+        let mut pending = vec![whole];
         while let Some(next) = pending.pop() {
             match (&next.kind, &conjuncts(next)[..]) {
                 (ExprKind::Binary(BinaryOp::Or, left, right), _) => pending.extend([&**right, &**left]),
@@ -202,7 +208,7 @@ impl<'e> Conjunct<'e> {
         Some(found)
     }
 
-    /// What this says that a name equals, or is in, without any of the `unbound` names.
+    /// The `e` of a conjunct `name wanted e` or its mirror image, if `e` has none of the `unbound` names.
     pub fn relates(self, name: &str, wanted: Comparison, unbound: &[&str]) -> Option<&'e Expr> {
         self.readings()
             .find(|&(side, comparison, other)| {
@@ -214,14 +220,16 @@ impl<'e> Conjunct<'e> {
 
 /// An expression read as `± name ± term ± term ...`.
 pub(crate) struct Linear<'e> {
+    /// Whether the name is subtracted.
     pub negated: bool,
-    /// Each with whether it is subtracted.
+    /// The other terms, each with whether it is subtracted.
     pub terms: Vec<(bool, &'e Expr)>,
 }
 
 /// Reads an expression as a sum of a name and terms that have none of the `unbound` names, itself included.
 pub(crate) fn linear<'e>(expr: &'e Expr, name: &str, unbound: &[&str]) -> Option<Linear<'e>> {
-    let (mut terms, mut pending) = (Vec::new(), vec![(false, expr)]);
+    let mut terms = Vec::new();
+    let mut pending = vec![(false, expr)];
     while let Some((negated, next)) = pending.pop() {
         match &next.kind {
             ExprKind::Binary(op @ (BinaryOp::Add | BinaryOp::Subtract), left, right) => {

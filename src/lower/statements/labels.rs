@@ -10,7 +10,8 @@ pub(crate) fn distinct_labels(checker: &TypeChecker, statements: &[ComposedState
     let names = |statement: &ComposedStatement| {
         let written = &checker.composed.written[statement.written];
         let instance = &checker.composed.instances[written.instance];
-        let (prefix, program) = (&checker.table.scopes[instance.scope].prefix, &instance.program.name.text);
+        let prefix = &checker.table.scopes[instance.scope].prefix;
+        let program = &instance.program.name.text;
         let own = written.label.map_or_else(|| written.position.to_string(), |label| label.text.clone());
         let transformer =
             statement.transforms.last().map(|applied| &checker.composed.instances[applied.instance]);

@@ -53,7 +53,7 @@ impl Reporter for StatementLowerer<'_, '_> {
 }
 
 impl<'t> StatementLowerer<'_, 't> {
-    /// Fills in the model's families, and returns the draft of each.
+    /// Adds a family for each statement whose range is not empty, and returns those statements.
     fn families(&mut self) -> Outcome<Vec<ComposedStatement<'t>>> {
         let statements = self.checker.composed.instances[ROOT].statements.to_vec();
         self.warn_of_duplicates(&statements);
@@ -66,7 +66,8 @@ impl<'t> StatementLowerer<'_, 't> {
         Ok(kept.into_iter().flatten().collect())
     }
 
-    /// Two superpositions on one program, joined by union, each bring their own form of its statements.
+    /// Warns where two superpositions on one program are joined by union, and each brings its own form of a
+    /// statement.
     fn warn_of_duplicates(&mut self, statements: &[ComposedStatement]) {
         let mut seen = FxHashSet::default();
         if let Some(duplicate) = statements.iter().find(|statement| !seen.insert(statement.written)) {
@@ -77,7 +78,7 @@ impl<'t> StatementLowerer<'_, 't> {
         }
     }
 
-    /// `None` if its range is empty.
+    /// The family of one statement, or `None` if its range is empty.
     fn family(&mut self, statement: &ComposedStatement<'t>, label: String) -> Outcome<Option<Family>> {
         let written = self.checker.composed.written[statement.written].clone();
         let StatementDomain { domain, env, parameters } =
@@ -103,8 +104,10 @@ impl<'t> StatementLowerer<'_, 't> {
         }))
     }
 
+    /// The values of a family's parameters: a grid if their bounds are independent, and otherwise a list.
+    /// `None` if there are none.
     fn instances(&mut self, domain: &Domain, arity: usize, span: Span) -> Outcome<Option<Instances>> {
-        let room = limits::STATEMENTS - self.checker.model.statement_count();
+        let statements_left = limits::STATEMENTS - self.checker.model.statement_count();
         let sides = domain.clauses.iter().enumerate().map(|(position, clause)| match clause {
             Clause::Bind(Binder { slot, values: Values::Between(low, high), .. }) if *slot == position => {
                 (is_closed(low, arity) && is_closed(high, arity)).then_some((low, high))
@@ -112,24 +115,27 @@ impl<'t> StatementLowerer<'_, 't> {
             _ => None,
         });
         let Some(sides) = sides.collect::<Option<Vec<_>>>() else {
-            let rows = self.checker.rows(domain, arity, room, "statements", span)?;
+            let rows = self.checker.rows(domain, arity, statements_left, "statements", span)?;
             return Ok((!rows.is_empty()).then_some(Instances::Rows(rows)));
         };
-        let (mut grid, mut count) = (Vec::new(), 1u64);
+        let mut grid = Vec::new();
+        let mut count = 1u64;
         for (low, high) in sides {
-            let (low, high) = (self.checker.evaluate(low)?.as_int(), self.checker.evaluate(high)?.as_int());
+            let low = self.checker.evaluate(low)?.as_int();
+            let high = self.checker.evaluate(high)?.as_int();
             if low > high {
                 return Ok(None);
             }
             count = count.saturating_mul(high.abs_diff(low).saturating_add(1));
             grid.push((low, high));
         }
-        if count > room as u64 {
+        if count > statements_left as u64 {
             return self.error(span, format!("this is past the limit of {} statements", limits::STATEMENTS));
         }
         Ok(Some(Instances::Grid(grid)))
     }
 
+    /// Types the components of a statement, and records the places that they assign.
     fn components(&mut self, env: &Env, texts: &[tree::Component]) -> Outcome<Vec<Component>> {
         self.each(texts, |this, text| match text {
             tree::Component::Assignment(assignment) => {
@@ -150,7 +156,8 @@ impl<'t> StatementLowerer<'_, 't> {
         })
     }
 
-    /// A program's guards cover its own augmentations too, in whatever order it lists them.
+    /// Adds to `components` what the transforms of a statement add. A program's guards cover its own additions
+    /// too, in whatever order it lists them.
     fn apply_transforms_to(
         &mut self,
         statement: &ComposedStatement,

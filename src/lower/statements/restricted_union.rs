@@ -13,11 +13,12 @@ use crate::source::{Diagnostic, Span};
 /// What the statements of each instance assign.
 #[derive(Default)]
 pub(crate) struct AssignedPlaces {
-    by_instance: FxHashMap<InstanceId, Vec<Target>>,
+    by_instance: FxHashMap<InstanceId, Vec<AssignedPlace>>,
 }
 
+/// A variable, or an element or field of one, that a statement assigns.
 #[derive(Clone)]
-struct Target {
+struct AssignedPlace {
     variable: VariableId,
     /// Its subscripts and fields, as far as they are constant.
     path: Vec<i64>,
@@ -25,8 +26,10 @@ struct Target {
 }
 
 impl AssignedPlaces {
+    /// Records that a statement of `instance` assigns `place`.
     pub fn note(&mut self, instance: InstanceId, place: &Expr, span: Span) {
-        let (mut path, mut place) = (Vec::new(), place);
+        let mut path = Vec::new();
+        let mut place = place;
         let variable = loop {
             let (base, step) = match &place.kind {
                 ExprKind::Index(base, subscript) => (base, discrete_value(subscript)),
@@ -40,7 +43,7 @@ impl AssignedPlaces {
             place = base;
         };
 
-        self.by_instance.entry(instance).or_default().push(Target { variable, path, span });
+        self.by_instance.entry(instance).or_default().push(AssignedPlace { variable, path, span });
     }
 }
 
@@ -52,15 +55,15 @@ pub(crate) fn check_restricted_union(
 ) {
     let Some(added) = places.by_instance.get(&instance).cloned() else { return };
     let assigned: FxHashSet<_> = added.iter().map(|target| target.variable).collect();
-    let mut owned: FxHashMap<VariableId, Vec<(Target, InstanceId, &str)>> = FxHashMap::default();
+    let mut owned: FxHashMap<VariableId, Vec<(AssignedPlace, InstanceId, &str)>> = FxHashMap::default();
     for member in checker.composed.descendants(instance) {
-        let (program, scope) =
-            (checker.composed.instances[member].program, checker.composed.instances[member].scope);
+        let program = checker.composed.instances[member].program;
+        let scope = checker.composed.instances[member].scope;
         let names =
             sections_of(program).into_iter().flat_map(|sections| &sections.variables).flat_map(|d| &d.names);
         let declared = names.filter_map(|name| {
             let variable = checker.cache.get(checker.table.value(scope, &name.text)?).variable?;
-            Some((Target { variable, path: Vec::new(), span: name.span }, "declares"))
+            Some((AssignedPlace { variable, path: Vec::new(), span: name.span }, "declares"))
         });
         let written =
             places.by_instance.get(&member).into_iter().flatten().map(|target| (target.clone(), "assigns"));
@@ -72,14 +75,15 @@ pub(crate) fn check_restricted_union(
     }
     for target in added {
         let overlaps =
-            |(other, ..): &&(Target, _, _)| other.path.iter().zip(&target.path).all(|(a, b)| a == b);
+            |(other, ..): &&(AssignedPlace, _, _)| other.path.iter().zip(&target.path).all(|(a, b)| a == b);
         let Some((other, member, verb)) = owned.get(&target.variable).into_iter().flatten().find(overlaps)
         else {
             continue;
         };
         let name = |instance: InstanceId| &checker.composed.instances[instance].program.name.text;
-        let (variable, upper, lower) =
-            (&checker.model.variables[target.variable].name, name(instance), name(*member));
+        let variable = &checker.model.variables[target.variable].name;
+        let upper = name(instance);
+        let lower = name(*member);
         checker.report(
             Diagnostic::error(format!(
                 "`{upper}` assigns `{variable}`, a variable of `{lower}`, which it superposes"

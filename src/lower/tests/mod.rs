@@ -6,6 +6,7 @@ mod contract;
 mod expressions;
 mod mistakes;
 mod mutants;
+mod phases;
 mod quantifiers;
 mod readings;
 

@@ -18,8 +18,9 @@ use crate::syntax::{self, tree};
 const LONGEST_ARITHMETIC: usize = 200;
 
 impl TypeChecker<'_> {
-    /// `(low + high) // 2` and `x --1`, in which the rest of the line is a comment. `span` is that of an integer operand.
-    pub fn warn_of_arithmetic_in_comment(&mut self, env: &Env, span: Span) {
+    /// Warns of `(low + high) // 2` and `x --1`, in which the rest of the line is a comment. `span` is that of
+    /// an integer operand.
+    pub(super) fn warn_of_arithmetic_in_comment(&mut self, env: &Env, span: Span) {
         let after = self.sources.after(span);
         // A comment that is meant as one is often set off by more spaces.
         let gap = usize::from(after.starts_with(' '));
@@ -69,8 +70,9 @@ impl TypeChecker<'_> {
         starts_with_operand && tokens.iter().all(|token| is_code(token))
     }
 
-    /// `i + 1 mod N`, which mathematics reads as `(i + 1) mod N`. The two are the operands of the sum.
-    pub fn warn_of_remainder_of_constant(&mut self, env: &Env, first: &tree::Expr, term: &tree::Expr) {
+    /// Warns of `i + 1 mod N`, which mathematics reads as `(i + 1) mod N`. `first` and `term` are the operands
+    /// of the sum.
+    pub(super) fn warn_of_remainder_of_constant(&mut self, env: &Env, first: &tree::Expr, term: &tree::Expr) {
         let is_constant = |text: &tree::Expr| match &text.kind {
             tree::ExprKind::Name(name) if env.local(&name.text).is_none() => {
                 let symbol = self.table.value(env.scope, &name.text);
@@ -91,8 +93,8 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// `a != b != c`, which says nothing of `a` and `c`.
-    pub fn warn_of_chained_inequality(&mut self, conjuncts: &[Conjunct]) {
+    /// Warns of `a != b != c`, which says nothing of `a` and `c`.
+    pub(super) fn warn_of_chained_inequality(&mut self, conjuncts: &[Conjunct]) {
         use tree::Comparison::NotEqual;
         for pair in conjuncts.windows(2) {
             if let [Conjunct::Compare(a, NotEqual, b), Conjunct::Compare(again, NotEqual, c)] = *pair
@@ -108,15 +110,15 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// `p <= q` of truth values, which looks like the arrow of "p follows from q".
-    pub fn warn_of_reversed_arrow(&mut self, span: Span) {
+    /// Warns of `p <= q` of truth values, which looks like the arrow of "p follows from q".
+    pub(super) fn warn_of_reversed_arrow(&mut self, span: Span) {
         let warning =
             Diagnostic::warning("`<=` compares, so of truth values `p <= q` means that p implies q");
         self.report(warning.at(span).help("write `p => q` for that, or `q => p` if p is to follow from q"));
     }
 
-    /// `x := true and y = false` and `x = false = y`, which set `x` alone.
-    pub fn warn_of_literal_in_logic(&mut self, value: &tree::Expr) {
+    /// Warns of `x := true and y = false` and `x = false = y`, which set `x` alone.
+    pub(super) fn warn_of_literal_in_logic(&mut self, value: &tree::Expr) {
         use tree::BinaryOp::{And, Equivalent, Implies, Or};
         let mut whole = value;
         loop {
@@ -140,8 +142,8 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// `m in q` as the range of a fold, which visits the distinct values of `q` in ascending order.
-    pub fn warn_of_lost_order(&mut self, fold: Fold, name: &tree::Name, items: &Expr) {
+    /// Warns of `m in q` as the range of a fold, which visits the distinct values of `q` in ascending order.
+    pub(super) fn warn_of_lost_order(&mut self, fold: Fold, name: &tree::Name, items: &Expr) {
         if !matches!(items.ty, Type::Sequence(..) | Type::Array(_)) {
             return;
         }
@@ -156,7 +158,8 @@ impl TypeChecker<'_> {
         if !is_affected {
             return;
         }
-        let (member, list) = (&name.text, self.sources.text(items.span));
+        let member = &name.text;
+        let list = self.sources.text(items.span);
         let positions = match items.ty {
             Type::Array(_) => "i".to_owned(),
             _ => format!("i : 1 <= i <= len({list})"),
@@ -175,7 +178,8 @@ impl TypeChecker<'_> {
 
     /// Whether this is a list such as `[a, b]`, also behind a definition. That can stand for a set.
     fn is_written_list(&self, items: &Expr) -> bool {
-        let (mut pending, mut called) = (vec![items], Vec::new());
+        let mut pending = vec![items];
+        let mut called = Vec::new();
         while let Some(expr) = pending.pop() {
             match &expr.kind {
                 ExprKind::Make(_) | ExprKind::Literal(_) => {}
@@ -191,8 +195,8 @@ impl TypeChecker<'_> {
         true
     }
 
-    /// `len`, `head` or `last` of `minus(q, ...)`, which has made a set of the sequence `q`.
-    pub fn warn_of_sequence_made_set(&mut self, items: &Expr) {
+    /// Warns of `len`, `head` or `last` of `minus(q, ...)`, which has made a set of the sequence `q`.
+    pub(super) fn warn_of_sequence_made_set(&mut self, items: &Expr) {
         if let ExprKind::Builtin(Builtin::Minus, operands) = &items.kind
             && let ExprKind::Convert(sequence) = &operands[0].kind
             && !matches!(sequence.ty, Type::Set(_))
@@ -207,8 +211,8 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// A variate that is the same wherever it stands: one without keys, or `uniform(1, 6)`.
-    pub fn warn_of_fixed_variate(&mut self, function: Builtin, texts: &[tree::Expr], span: Span) {
+    /// Warns of a variate that is the same wherever it stands: one without keys, or `uniform(1, 6)`.
+    pub(super) fn warn_of_fixed_variate(&mut self, function: Builtin, texts: &[tree::Expr], span: Span) {
         use tree::ExprKind::Integer;
         let (message, advice) = match (function, texts) {
             (

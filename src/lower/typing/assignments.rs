@@ -34,11 +34,13 @@ impl TypeChecker<'_> {
                 });
             Ok(Alternative { guard: guard?, values: values? })
         });
-        let (targets, mut alternatives) = (targets.into_iter().collect::<Outcome<_>>()?, alternatives?);
+        let targets = targets.into_iter().collect::<Outcome<_>>()?;
+        let mut alternatives = alternatives?;
         prune(&mut alternatives);
         Ok(Component::Assign { targets, alternatives, span: text.span })
     }
 
+    /// The value that is assigned to `target`, converted to its type.
     fn value_for(&mut self, env: &Env, text: &tree::Expr, target: &Expr) -> Outcome<Expr> {
         if env.initially {
             self.check_value_is_no_condition(text, target)?;
@@ -46,7 +48,8 @@ impl TypeChecker<'_> {
             self.warn_of_literal_in_logic(text);
         }
         let value = self.expression(env, text, Some(&target.ty))?;
-        let (is_fit, span) = (fits(&value, &target.ty), value.span);
+        let is_fit = fits(&value, &target.ty);
+        let span = value.span;
         let value = self.coerce(value, &target.ty);
         if !is_fit {
             self.diagnostics.add_label(span, target.span, format!("this is {}", described(&target.ty)));
@@ -101,6 +104,7 @@ impl TypeChecker<'_> {
         self.subscripts(env, whole, &subscripts, text.span)
     }
 
+    /// The place that a variable is, or that was passed for a parameter. Other symbols cannot be assigned.
     fn symbol_as_place(&mut self, env: &Env, symbol: SymbolId, span: Span) -> Outcome<Expr> {
         let entry = &self.table.symbols[symbol];
         let refuse = |what: &str| {
@@ -109,7 +113,8 @@ impl TypeChecker<'_> {
         let error = match entry.role() {
             Role::Variable => return self.variable(symbol, span),
             Role::Parameter => {
-                let (name, (text, caller)) = (entry.name, self.argument(env, symbol));
+                let name = entry.name;
+                let (text, caller) = self.argument(env, symbol);
                 let place =
                     self.descend(span, |this| this.place(&Env { initially: env.initially, ..caller }, text));
                 if place.is_err() {

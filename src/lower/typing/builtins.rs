@@ -1,4 +1,4 @@
-//! Typing the built-in functions.
+//! Typing the built-in functions. [`FUNCTIONS`] lists them all.
 
 use super::TypeChecker;
 use super::operators::as_sequence;
@@ -11,9 +11,12 @@ use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
 
+/// How a call of a built-in function is typed, and what it becomes in the model.
 #[derive(Clone, Copy)]
 enum Form {
+    /// A call of the model's [`Builtin`], typed by `plain_builtin`.
     Plain(Builtin),
+    /// `min` or `max`: the operator for several numbers, and the fold for one collection.
     Extreme(Operator, Fold),
     /// Whether an integer leaves this remainder when it is halved.
     Parity(i64),
@@ -23,14 +26,17 @@ enum Form {
     Assert,
 }
 
+/// A built-in function.
 pub(crate) struct Function {
     pub name: &'static str,
     form: Form,
     /// The least and the greatest number of arguments.
     arity: (usize, usize),
+    /// Its parameters, as advice shows them.
     usage: &'static str,
 }
 
+/// The greatest number of arguments of a function that takes any number.
 const MANY: usize = usize::MAX;
 
 const fn function(name: &'static str, form: Form, arity: (usize, usize), usage: &'static str) -> Function {
@@ -70,6 +76,7 @@ pub(crate) const FUNCTIONS: &[Function] = &[
     function("assert", Form::Assert, (2, MANY), "condition, \"message\", values to show..."),
 ];
 
+/// The built-in function of a name in any letter case.
 pub(crate) fn find_builtin(name: &str) -> Option<&'static Function> {
     FUNCTIONS.iter().find(|function| function.name.eq_ignore_ascii_case(name))
 }
@@ -80,13 +87,14 @@ pub(crate) fn misplaced_rand(span: Span) -> Diagnostic {
 }
 
 impl Function {
-    pub fn usage(&self) -> String {
+    pub(super) fn usage(&self) -> String {
         format!("write `{}({})`", self.name, self.usage)
     }
 }
 
 impl TypeChecker<'_> {
-    pub fn builtin(
+    /// A call of a built-in function with the arguments `texts`.
+    pub(super) fn builtin(
         &mut self,
         env: &Env,
         function: &Function,
@@ -100,7 +108,7 @@ impl TypeChecker<'_> {
             return self.fail(Diagnostic::error(message).at(span).help(function.usage()));
         }
         match function.form {
-            Form::Plain(builtin) => self.plain(env, builtin, texts, hint, span),
+            Form::Plain(builtin) => self.plain_builtin(env, builtin, texts, hint, span),
             Form::Extreme(_, fold) if texts.len() == 1 => self.extreme_element(env, fold, &texts[0], span),
             Form::Extreme(operator, _) => {
                 let numbers = self.each(texts, |this, text| this.number(env, text))?;
@@ -156,7 +164,8 @@ impl TypeChecker<'_> {
         Ok(logic(Connective::Or, condition?, failure, span))
     }
 
-    fn plain(
+    /// Types the arguments of a [`Form::Plain`] function, and gives the call its type.
+    fn plain_builtin(
         &mut self,
         env: &Env,
         builtin: Builtin,
@@ -203,9 +212,9 @@ impl TypeChecker<'_> {
                 (vec![items, item], ty)
             }
             Union | Minus | Intersect => return self.combine_sets(env, builtin, texts, hint, span),
-            Uniform => (self.keyed(env, &[], texts)?, Type::Real),
-            Exponential => (self.keyed(env, &[Type::Real], texts)?, Type::Real),
-            RandInt => (self.keyed(env, &[Type::Integer, Type::Integer], texts)?, Type::Integer),
+            Uniform => (self.keyed_arguments(env, &[], texts)?, Type::Real),
+            Exponential => (self.keyed_arguments(env, &[Type::Real], texts)?, Type::Real),
+            RandInt => (self.keyed_arguments(env, &[Type::Integer, Type::Integer], texts)?, Type::Integer),
             _ => (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real),
         };
         match builtin {
@@ -235,6 +244,7 @@ impl TypeChecker<'_> {
         Ok(self.fold_node(fold, Domain { clauses: vec![Clause::Bind(binder)] }, body, ty, env.depth, span))
     }
 
+    /// `union`, `minus` and `intersect`.
     fn combine_sets(
         &mut self,
         env: &Env,
@@ -254,13 +264,19 @@ impl TypeChecker<'_> {
                 _ => this.set(operand),
             })?;
         let (sets, ty) = self.unify(sets, "these must be sets of one type")?;
-        let (sets, ty) = (self.each(sets, Self::set)?, set_of(ty.child(0).clone()));
+        let sets = self.each(sets, Self::set)?;
+        let ty = set_of(ty.child(0).clone());
         let combined = balanced(sets, &mut |a, b| self.builtin_node(builtin, vec![a, b], ty.clone(), span));
         Ok(combined.expect("there are arguments"))
     }
 
     /// The parameters of a distribution, and then its keys.
-    fn keyed(&mut self, env: &Env, parameters: &[Type], texts: &[tree::Expr]) -> Outcome<Vec<Expr>> {
+    fn keyed_arguments(
+        &mut self,
+        env: &Env,
+        parameters: &[Type],
+        texts: &[tree::Expr],
+    ) -> Outcome<Vec<Expr>> {
         self.each(texts.iter().enumerate(), |this, (position, text)| match parameters.get(position) {
             Some(ty) => this.expect(env, text, ty),
             None => match this.expression(env, text, None)? {
@@ -270,7 +286,8 @@ impl TypeChecker<'_> {
         })
     }
 
-    /// One draw for each place in the text, instance of its program, and value of the names around it.
+    /// A call of `rand`, as `randint` with keys that make one draw for each place in the text, instance of its
+    /// program, and value of the names around it.
     fn rand(&mut self, env: &Env, texts: &[tree::Expr], span: Span) -> Outcome<Expr> {
         if !env.initially {
             return self.fail(misplaced_rand(span));

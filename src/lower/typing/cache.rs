@@ -7,7 +7,7 @@ use crate::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
 
-/// Something worked out when it is first needed.
+/// A value that is computed when it is first needed. Meeting `InProgress` shows a circular dependence.
 #[derive(Clone, Debug, Default)]
 pub(crate) enum Lazy<T> {
     #[default]
@@ -45,7 +45,7 @@ impl SymbolCache {
         self.entries.get(symbol.0).unwrap_or(&self.blank)
     }
 
-    pub fn get_mut(&mut self, symbol: SymbolId) -> &mut SymbolInfo {
+    pub(super) fn get_mut(&mut self, symbol: SymbolId) -> &mut SymbolInfo {
         if self.entries.len() <= symbol.0 {
             self.entries.resize_with(symbol.0 + 1, SymbolInfo::default);
         }
@@ -54,8 +54,9 @@ impl SymbolCache {
 }
 
 impl TypeChecker<'_> {
-    /// Works out one lazy field of a symbol, once. `used` is blamed if it turns out to need itself.
-    pub fn force<T: Clone>(
+    /// Computes one lazy field of a symbol, once. If the field turns out to need itself, the error points at
+    /// `used`.
+    pub(super) fn force<T: Clone>(
         &mut self,
         symbol: SymbolId,
         used: Span,
@@ -83,7 +84,7 @@ impl TypeChecker<'_> {
     }
 
     /// Lets what failed before be tried again, so that its error is reported again.
-    pub fn forget_failures(&mut self) {
+    pub(super) fn forget_failures(&mut self) {
         fn forget<T>(lazy: &mut Lazy<T>) {
             if matches!(lazy, Lazy::Failed) {
                 *lazy = Lazy::Pending;

@@ -1,4 +1,7 @@
-//! Which values may stand where a type is wanted, and the conversions that this takes.
+//! Implicit conversions, and bringing several expressions to one type.
+//!
+//! A literal is *polymorphic* if its text does not decide its type: `empty`, or a value that several
+//! enumerations have. It gets a provisional type, and takes another from the place where it is used.
 
 use super::TypeChecker;
 use crate::lower::shared::build::{literal, literal_value};
@@ -14,8 +17,8 @@ use crate::source::Diagnostic;
 const POLYMORPHIC_DEPTH: usize = 3;
 
 impl TypeChecker<'_> {
-    /// Whether this is a literal whose type is only a guess, to be settled by where it is used.
-    pub fn is_polymorphic(&self, expr: &Expr) -> bool {
+    /// Whether this is a literal whose type is provisional, to be decided by where it is used.
+    pub(super) fn is_polymorphic(&self, expr: &Expr) -> bool {
         literal_value(expr).is_some_and(|value| self.is_polymorphic_value(value, &expr.ty, POLYMORPHIC_DEPTH))
     }
 
@@ -30,11 +33,13 @@ impl TypeChecker<'_> {
         }
     }
 
-    pub fn enumerations_with(&self, value: &str) -> &[Type] {
+    /// The enumerations that have a value of this name.
+    pub(super) fn enumerations_with(&self, value: &str) -> &[Type] {
         self.table.enumerations.get(value).map_or(&[], Vec::as_slice)
     }
 
-    pub fn coerce(&mut self, expr: Expr, to: &Type) -> Outcome<Expr> {
+    /// Converts an expression to a type, or reports that it cannot be.
+    pub(super) fn coerce(&mut self, expr: Expr, to: &Type) -> Outcome<Expr> {
         let span = expr.span;
         let written = matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Make(_));
         let needed = conversion(&expr.ty, to, written);
@@ -49,7 +54,8 @@ impl TypeChecker<'_> {
         if let (Some(length), Type::Array(array)) = (length, to)
             && length != array.length()
         {
-            let (given, wanted) = (counted(length, "element"), array.length());
+            let given = counted(length, "element");
+            let wanted = array.length();
             return self.error(span, format!("this has {given}, but an `{to}` has {wanted}"));
         }
         let ty = loosened(to);
@@ -68,6 +74,7 @@ impl TypeChecker<'_> {
         }
     }
 
+    /// Fails over an expression of the wrong type, with advice for the common causes.
     fn mismatch<T>(&mut self, found: &Expr, wanted: &Type) -> Outcome<T> {
         let error = self.unexpected(found, &described(wanted));
         self.fail(match (&found.ty, literal_value(found)) {
@@ -96,13 +103,14 @@ impl TypeChecker<'_> {
         })
     }
 
-    pub fn unexpected(&self, found: &Expr, wanted: &str) -> Diagnostic {
+    /// The error for an expression that is not what the words `wanted` describe.
+    pub(super) fn unexpected(&self, found: &Expr, wanted: &str) -> Diagnostic {
         let is = described(&found.ty);
         Diagnostic::error(format!("expected {wanted}, but this is {is}")).at(found.span)
     }
 
-    /// Brings expressions, at least one, to the same kind of type, and says which.
-    /// `clash` words the error if there is none.
+    /// Converts expressions, at least one, to a common type, and returns that too. `clash` is the error message
+    /// if there is none.
     pub fn unify(&mut self, exprs: Vec<Expr>, clash: &str) -> Outcome<(Vec<Expr>, Type)> {
         let first = exprs.iter().find(|expr| !self.is_polymorphic(expr));
         let mut ty = first.map_or_else(|| self.guess_for_all(&exprs), |first| first.ty.clone());
@@ -124,7 +132,7 @@ impl TypeChecker<'_> {
         Ok((exprs, ty))
     }
 
-    /// A type for literals that are all flexible.
+    /// A type for literals that are all polymorphic.
     fn guess_for_all(&self, exprs: &[Expr]) -> Type {
         let candidates: Vec<&Type> = match (&exprs[0].ty, literal_value(&exprs[0])) {
             (Type::Enumeration(names), Some(value)) => {

@@ -1,4 +1,7 @@
-//! Constants, what replaces them, and everything else that must be known before the program runs.
+//! The values of constants, and of all other expressions that must be known before the program runs.
+//!
+//! A variable may serve as a constant if `initially` sets it to one and no statement assigns it. From the first
+//! such use on, it is typed as its value.
 
 use std::sync::Arc;
 
@@ -20,13 +23,15 @@ use crate::syntax::tree;
 /// A value for a constant that comes from outside the files.
 #[derive(Clone)]
 pub(crate) enum Replacement {
+    /// From `-D name=expression`.
     Define(Arc<tree::Expr>),
+    /// From the data file.
     Data(Entry),
 }
 
 impl TypeChecker<'_> {
     /// The value of a constant, as a literal.
-    pub fn constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
+    pub(super) fn constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
         let work = |this: &mut Self| {
             let expr = this.compute_constant(symbol, used)?;
             if let (Some(value), false) = (literal_value(&expr), this.is_checking_unused) {
@@ -39,10 +44,13 @@ impl TypeChecker<'_> {
         Ok(Expr { span: used, ..expr })
     }
 
+    /// The value of a constant: its replacement if it has one, and otherwise its default.
     fn compute_constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
         let declared = self.declared_type(symbol, used)?;
         let entry = &self.table.symbols[symbol];
-        let (name, span, env) = (entry.name, entry.constants[0].name.span, Env::new(entry.scope, None));
+        let name = entry.name;
+        let span = entry.constants[0].name.span;
+        let env = Env::new(entry.scope, None);
         let defaults: Vec<_> =
             entry.constants.iter().filter_map(|constant| constant.value.as_ref()).collect();
         let expr = match (self.replacements.get(name).cloned(), defaults.first()) {
@@ -52,7 +60,7 @@ impl TypeChecker<'_> {
             (Some(Replacement::Define(text)), default) => {
                 let expr = self.constant_expression(&env, &text, declared.as_ref())?;
                 match default {
-                    Some(default) if declared.is_none() => self.like_default(name, expr, default)?,
+                    Some(default) if declared.is_none() => self.check_like_default(name, expr, default)?,
                     _ => expr,
                 }
             }
@@ -73,8 +81,8 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// Where the default is a plain number or truth value, its replacement must be one too.
-    fn like_default(&mut self, name: &str, expr: Expr, default: &tree::Expr) -> Outcome<Expr> {
+    /// Checks that a replacement is a number or a truth value where the default is a plain one.
+    fn check_like_default(&mut self, name: &str, expr: Expr, default: &tree::Expr) -> Outcome<Expr> {
         let (suits, wanted) = match default.kind {
             tree::ExprKind::Real(_) if is_number(&expr.ty) => return self.coerce(expr, &Type::Real),
             tree::ExprKind::Real(_) | tree::ExprKind::Integer(_) => (expr.ty != Type::Boolean, "a number"),
@@ -88,6 +96,7 @@ impl TypeChecker<'_> {
         self.fail(Diagnostic::error(message).at(expr.span).label(default.span, "the value that it replaces"))
     }
 
+    /// The value that all the `texts` of a constant have. It is an error if they differ.
     fn agreed_value(
         &mut self,
         name: &str,
@@ -123,12 +132,13 @@ impl TypeChecker<'_> {
         Ok(literal(value, expr.ty, text.span))
     }
 
-    pub fn constant_integer(&mut self, env: &Env, text: &tree::Expr) -> Outcome<i64> {
+    pub(super) fn constant_integer(&mut self, env: &Env, text: &tree::Expr) -> Outcome<i64> {
         let expr = self.constant_expression(env, text, Some(&Type::Integer))?;
         let expr = self.coerce(expr, &Type::Integer)?;
         Ok(self.evaluate(&expr)?.as_int())
     }
 
+    /// The value of a typed expression that must be constant.
     pub fn evaluate(&mut self, expr: &Expr) -> Outcome<Value> {
         if self.diagnostics.is_abandoned() {
             return Err(Reported);
@@ -138,7 +148,7 @@ impl TypeChecker<'_> {
     }
 
     /// Runs the interpreter on expressions that must not depend on the state.
-    pub fn with_evaluator<'e, T>(
+    pub(super) fn with_evaluator<'e, T>(
         &mut self,
         exprs: impl IntoIterator<Item = &'e Expr>,
         work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
@@ -168,7 +178,8 @@ impl TypeChecker<'_> {
     /// The value of a variable that `initially` sets to a constant and nothing assigns.
     fn variable_as_constant(&mut self, variable: VariableId, used: Span) -> Outcome<Value> {
         let symbol = self.variable_symbols[variable];
-        let (name, scope) = (self.table.symbols[symbol].name, self.table.symbols[symbol].scope);
+        let name = self.table.symbols[symbol].name;
+        let scope = self.table.symbols[symbol].scope;
         let env = Env { initially: true, ..Env::new(scope, None) };
         if let Lazy::Done(fixed) = &self.cache.get(symbol).value {
             let fixed = fixed.clone();

@@ -18,13 +18,15 @@ use crate::syntax::tree;
 #[derive(Clone)]
 pub(crate) struct Entry {
     pub file: Arc<DataFile>,
+    /// Its position among the constants of the file.
     pub position: usize,
+    /// See `Request::is_lenient`.
     pub is_lenient: bool,
 }
 
 impl TypeChecker<'_> {
     /// An entry as a literal of the declared type, or else of the default's, or else of the type it looks like.
-    pub fn data_value(
+    pub(super) fn data_value(
         &mut self,
         Entry { file, position, is_lenient }: &Entry,
         declared: Option<&Type>,
@@ -46,7 +48,7 @@ impl TypeChecker<'_> {
         self.check_size(&ty, span)?;
         let read = |ty: &Type| Ok(literal(file.data.value(&file.text, *position, ty)?, loosened(ty), span));
         let expr = match read(&ty) {
-            Err(_) if *is_lenient && declared.is_none() => read(&widened(&ty)),
+            Err(_) if *is_lenient && declared.is_none() => read(&with_reals(&ty)),
             expr => expr,
         };
         expr.map_err(|problem| {
@@ -56,15 +58,15 @@ impl TypeChecker<'_> {
     }
 }
 
-/// With reals for integers.
-fn widened(ty: &Type) -> Type {
+/// The type with reals in place of integers.
+fn with_reals(ty: &Type) -> Type {
     match ty {
         Type::Integer => Type::Real,
-        Type::Array(array) => Type::array(array.index.clone(), widened(&array.element)),
-        Type::Sequence(element, room) => Type::Sequence(Arc::new(widened(element)), *room),
-        Type::Set(element) => Type::Set(Arc::new(widened(element))),
+        Type::Array(array) => Type::array(array.index.clone(), with_reals(&array.element)),
+        Type::Sequence(element, capacity) => Type::Sequence(Arc::new(with_reals(element)), *capacity),
+        Type::Set(element) => Type::Set(Arc::new(with_reals(element))),
         Type::Record(record) if record.name.is_none() => {
-            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), widened(ty))).collect();
+            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), with_reals(ty))).collect();
             Type::Record(Arc::new(RecordType { name: None, fields }))
         }
         _ => ty.clone(),

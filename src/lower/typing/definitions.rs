@@ -1,7 +1,12 @@
-//! `always` definitions: one [`Definition`] for each list of argument types, with its result type inferred.
+//! `always` definitions, whose types are inferred.
 //!
-//! A recursive definition is lowered in rounds. The first leaves out the alternatives that call it, which
-//! gives a guess at its type; later rounds widen the guess until the body fits it.
+//! A definition is monomorphized: the model gets one [`Definition`] for each list of argument types. The result
+//! type of a recursive one is found by fixed-point iteration. The first round leaves out the alternatives that
+//! call it, which gives a guess at its type; later rounds widen the guess until the body fits it.
+//!
+//! Definitions that call one another are completed together. They are found as in Tarjan's algorithm for
+//! strongly connected components (1972): a definition that calls an open one further out stays provisional
+//! until that one is complete, and is lowered again if that one's guess changes.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -15,23 +20,27 @@ use crate::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::model::*;
 use crate::source::{AdviceCode, Diagnostic, Span};
 
-/// A guess at a type settles in three rounds unless it grows without end.
+/// The most rounds of iteration. A guess at a type is stable after three, unless it grows without end.
 const ROUNDS: usize = 8;
 
+/// What identifies one of the model's definitions.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Key {
     symbol: SymbolId,
-    /// With the value of each that is flexible, which then takes its type from its uses in the body.
+    /// The type of each argument, and the value of a polymorphic one, which takes its type from its uses in the
+    /// body.
     arguments: Vec<(Type, Option<Value>)>,
+    /// The part whose statements count towards `FP` in the body.
     part: PartId,
 }
 
+/// How far a definition has been lowered.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Progress {
     /// Not lowered yet, or under a guess that was given up.
     #[default]
     Stale,
-    /// Being lowered, at this position in [`Definitions::open`].
+    /// Being lowered, inside this many other open definitions.
     Open(usize),
     /// Lowered, but on a cycle through the open definition at this position.
     Provisional(usize),
@@ -39,49 +48,58 @@ enum Progress {
     Failed,
 }
 
+/// What is known of one of the model's definitions.
 #[derive(Default)]
 struct DefinitionInfo {
     progress: Progress,
+    /// Its result type, or the current guess at it.
     result: Option<Type>,
-    /// A flexible literal that takes the place of recursive calls while the type is a guess.
+    /// A polymorphic literal that takes the place of recursive calls while the type is a guess.
     placeholder: Option<Expr>,
     /// Whether it was called while it was open, and with what hint.
     reentered: Option<Option<Type>>,
+    /// Whether it reads a variable or `FP`, directly or through other definitions.
     reads_state: bool,
+    /// Where it, or a definition that it calls, uses `FP`.
     fixed_point: Option<Span>,
 }
 
+/// The state of type inference for all definitions.
 #[derive(Default)]
 pub(crate) struct Definitions {
     ids: FxHashMap<Key, DefinitionId>,
-    /// For each of the model's definitions.
+    /// Indexed like the model's definitions.
     infos: Vec<DefinitionInfo>,
+    /// The number of definitions that are being lowered, one inside another.
     open: usize,
     /// How many times each symbol is open, at different types.
     open_symbols: FxHashMap<SymbolId, usize>,
+    /// The stack of definitions that are lowered but not complete.
     provisional: Vec<DefinitionId>,
     /// The outermost open definition that the text being lowered has called.
     outermost: Option<usize>,
     /// Counts the calls that failed only because no type was known yet.
     early_calls: usize,
+    /// The symbols that have been called.
     used: FxHashSet<SymbolId>,
 }
 
 impl Definitions {
     /// Whether it is complete and a function of its arguments alone.
-    pub fn is_pure(&self, definition: DefinitionId) -> bool {
+    pub(super) fn is_pure(&self, definition: DefinitionId) -> bool {
         self.infos[definition].progress == Progress::Complete && !self.infos[definition].reads_state
     }
 
-    pub fn is_used(&self, symbol: SymbolId) -> bool {
+    pub(super) fn is_used(&self, symbol: SymbolId) -> bool {
         self.used.contains(&symbol)
     }
 
-    pub fn forget_failures(&mut self) {
+    pub(super) fn forget_failures(&mut self) {
         self.ids.retain(|_, id| self.infos[*id].progress != Progress::Failed);
     }
 
-    fn reach(&mut self, level: Option<usize>) {
+    /// Records that the text being lowered depends on the open definition at `level`.
+    fn note_open_call(&mut self, level: Option<usize>) {
         self.outermost = self.outermost.into_iter().chain(level).min();
     }
 }
@@ -93,7 +111,7 @@ impl TypeChecker<'_> {
     }
 
     /// A call with as many arguments as the definition has parameters.
-    pub fn apply(
+    pub(super) fn apply(
         &mut self,
         env: &Env,
         symbol: SymbolId,
@@ -111,25 +129,28 @@ impl TypeChecker<'_> {
             self.lower_definition(id, &key, span)?;
         }
         let Definitions { infos, early_calls, .. } = &mut self.definitions;
-        let (infos, mut cycle) = (&mut infos[id], None);
-        match infos.progress {
+        let info = &mut infos[id];
+        let mut cycle = None;
+        match info.progress {
             Progress::Open(level) => {
-                infos.reentered.get_or_insert(hint.cloned());
-                *early_calls += usize::from(infos.result.is_none());
+                info.reentered.get_or_insert(hint.cloned());
+                *early_calls += usize::from(info.result.is_none());
                 cycle = Some(level);
             }
             Progress::Provisional(level) => cycle = Some(level),
             Progress::Complete => {}
             Progress::Stale | Progress::Failed => return Err(Reported),
         }
-        let (result, placeholder) = (infos.result.clone(), infos.placeholder.clone());
-        self.definitions.reach(cycle);
+        let result = info.result.clone();
+        let placeholder = info.placeholder.clone();
+        self.definitions.note_open_call(cycle);
         match placeholder {
             Some(placeholder) => Ok(placeholder),
             None => Ok(self.node(ExprKind::Call(id, arguments), result.ok_or(Reported)?, span)),
         }
     }
 
+    /// The model's definition for a key, which is added with an empty body if it is new.
     fn definition_id(&mut self, key: &Key, span: Span) -> DefinitionId {
         if let Some(&id) = self.definitions.ids.get(key) {
             return id;
@@ -147,14 +168,16 @@ impl TypeChecker<'_> {
         self.model.definitions.len() - 1
     }
 
+    /// Lowers the body of a stale definition, and leaves it complete, provisional, stale or failed.
     fn lower_definition(&mut self, id: DefinitionId, key: &Key, span: Span) -> Outcome<()> {
         if self.definitions.open_symbols.get(&key.symbol) == Some(&limits::DEFINITION_TYPES) {
             let name = self.table.symbols[key.symbol].name;
             return self.error(span, format!("`{name}` calls itself with arguments of ever new types"));
         }
         let declared = self.declared_result(key.symbol, span)?;
-        let (level, first_member, errors) =
-            (self.definitions.open, self.definitions.provisional.len(), self.diagnostics.error_count());
+        let level = self.definitions.open;
+        let first_member = self.definitions.provisional.len();
+        let errors = self.diagnostics.error_count();
         let around = self.definitions.outermost.take();
         self.definitions.open += 1;
         *self.definitions.open_symbols.entry(key.symbol).or_default() += 1;
@@ -168,7 +191,7 @@ impl TypeChecker<'_> {
         *self.definitions.open_symbols.entry(key.symbol).or_default() -= 1;
         let reached = std::mem::replace(&mut self.definitions.outermost, around);
         let cycle = reached.filter(|&reached| reached < level);
-        self.definitions.reach(cycle);
+        self.definitions.note_open_call(cycle);
 
         let Ok(body) = body else {
             self.discard_provisional(first_member);
@@ -176,21 +199,26 @@ impl TypeChecker<'_> {
             self.definitions.infos[id].progress = if too_early { Progress::Stale } else { Progress::Failed };
             return Err(Reported);
         };
-        let body = self.tabulated(body, key.arguments.len());
+        let body = self.fold_collection(body, key.arguments.len());
         self.definitions.infos[id].result.get_or_insert_with(|| body.ty.clone());
         self.model.definitions[id].body = body;
         self.definitions.provisional.push(id);
         match cycle {
-            Some(level) => (self.definitions.provisional[first_member..].iter())
-                .for_each(|&member| self.definitions.infos[member].progress = Progress::Provisional(level)),
+            Some(level) => {
+                for &member in &self.definitions.provisional[first_member..] {
+                    self.definitions.infos[member].progress = Progress::Provisional(level);
+                }
+            }
             None => self.complete(first_member, reached.is_some()),
         }
         Ok(())
     }
 
+    /// Lowers the body of an open definition in rounds, until it fits the guess at its type.
     fn infer(&mut self, id: DefinitionId, key: &Key, is_declared: bool, span: Span) -> Outcome<Expr> {
-        let (level, first_member, errors) =
-            (self.definitions.open - 1, self.definitions.provisional.len(), self.diagnostics.error_count());
+        let level = self.definitions.open - 1;
+        let first_member = self.definitions.provisional.len();
+        let errors = self.diagnostics.error_count();
         let parameters: Vec<_> = (key.arguments.iter().cloned().enumerate())
             .map(|(slot, (ty, value))| match value {
                 Some(value) => literal(value, ty, span),
@@ -223,14 +251,15 @@ impl TypeChecker<'_> {
             self.definitions.infos[id].result = Some(next);
             self.discard_provisional(first_member);
         }
-        let (name, span) = (self.table.symbols[key.symbol].name, self.table.symbols[key.symbol].span);
+        let name = self.table.symbols[key.symbol].name;
+        let span = self.table.symbols[key.symbol].span;
         let error = Diagnostic::error(format!("the type of `{name}` cannot be worked out")).at(span);
         self.fail(
             error.coded_help(AdviceCode::DeclareResultType, "give the type of its result under `declare`"),
         )
     }
 
-    /// One of the values of a body, if they are all flexible literals.
+    /// One of the values of a body, if they are all polymorphic literals.
     fn polymorphic_result(&self, body: &Expr) -> Option<Expr> {
         match &body.kind {
             ExprKind::Conditional(cases) => {
@@ -257,15 +286,20 @@ impl TypeChecker<'_> {
         let reads_state = fixed_point.is_some() || bodies().any(|body| self.reads_state(body));
         for member in members {
             self.model.definitions[member].recursive = recursive;
-            let infos = &mut self.definitions.infos[member];
-            (infos.progress, infos.reads_state, infos.fixed_point) =
-                (Progress::Complete, reads_state, fixed_point);
+            let info = &mut self.definitions.infos[member];
+            info.progress = Progress::Complete;
+            info.reads_state = reads_state;
+            info.fixed_point = fixed_point;
         }
     }
 
     /// Gives `None` for text that calls an open definition before there is a guess at its type.
-    pub fn unless_too_early<T>(&mut self, lower: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<Option<T>> {
-        let (early_calls, errors) = (self.definitions.early_calls, self.diagnostics.error_count());
+    pub(super) fn unless_too_early<T>(
+        &mut self,
+        lower: impl FnOnce(&mut Self) -> Outcome<T>,
+    ) -> Outcome<Option<T>> {
+        let early_calls = self.definitions.early_calls;
+        let errors = self.diagnostics.error_count();
         match lower(self) {
             Err(_)
                 if self.definitions.early_calls > early_calls && self.diagnostics.error_count() == errors =>
@@ -277,7 +311,7 @@ impl TypeChecker<'_> {
     }
 
     /// Lowers text whose value is needed at once, so that it cannot wait for an open definition.
-    pub fn without_recursion<T>(
+    pub(super) fn without_recursion<T>(
         &mut self,
         span: Span,
         lower: impl FnOnce(&mut Self) -> Outcome<T>,
@@ -293,7 +327,7 @@ impl TypeChecker<'_> {
         outcome
     }
 
-    pub fn reads_state(&self, expr: &Expr) -> bool {
+    pub(super) fn reads_state(&self, expr: &Expr) -> bool {
         expr.walk().any(|inner| match inner.kind {
             ExprKind::Variable(_) | ExprKind::FixedPoint(_) => true,
             ExprKind::Call(definition, _) => self.definitions.infos[definition].reads_state,
@@ -301,9 +335,12 @@ impl TypeChecker<'_> {
         })
     }
 
-    /// Each with the place in the expression that reads it, directly or through definitions.
-    pub fn variables_read(&self, expr: &Expr) -> Vec<(VariableId, Span)> {
-        let (mut found, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), vec![(expr, None)]);
+    /// The variables that an expression reads, directly or through definitions, each with the place in it that
+    /// does.
+    pub(super) fn variables_read(&self, expr: &Expr) -> Vec<(VariableId, Span)> {
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![(expr, None)];
         while let Some((body, call)) = pending.pop() {
             for inner in body.walk() {
                 let span = call.unwrap_or(inner.span);
@@ -330,6 +367,7 @@ impl TypeChecker<'_> {
         })
     }
 
+    /// Refuses an expression that uses `FP`. `place` describes where it stands.
     pub fn refuse_fixed_point(&mut self, expr: &Expr, place: &str) -> Outcome<()> {
         let Some((used, origin)) = self.fixed_point_in(expr) else { return Ok(()) };
         let error = Diagnostic::error(format!("`FP` cannot be used in {place}")).at(used);

@@ -15,9 +15,9 @@ use crate::source::Span;
 use crate::syntax::tree;
 
 impl<'t> TypeChecker<'t> {
-    /// A program sees statements as it receives them, and a property as they end up.
-    /// Added guards count, but those of augmentations do not.
-    pub fn enabled(&mut self, env: &Env, reference: &tree::Expr, span: Span) -> Outcome<Expr> {
+    /// The predicate `enabled(reference)`. A program sees statements as it receives them, and a property sees
+    /// them after all transforms. The guards that transforms add count, but those of added assignments do not.
+    pub(super) fn enabled(&mut self, env: &Env, reference: &tree::Expr, span: Span) -> Outcome<Expr> {
         let (base, _) = subscripted(reference);
         let label =
             if let tree::ExprKind::Field(_, label) = &base.kind { Some(label) } else { base.as_name() };
@@ -41,6 +41,8 @@ impl<'t> TypeChecker<'t> {
         Ok(Expr { span, ..any(tests, span) })
     }
 
+    /// Whether the instance of a statement with these `subscripts` is enabled, or any instance if there are
+    /// none.
     fn statement_is_enabled(
         &mut self,
         env: &Env,
@@ -80,8 +82,8 @@ impl<'t> TypeChecker<'t> {
                 continue;
             };
             let value = values[binder.slot - first].clone();
-            let (span, local) =
-                (value.span, Expr::new(ExprKind::Local(binder.slot), binder.ty.clone(), value.span));
+            let span = value.span;
+            let local = Expr::new(ExprKind::Local(binder.slot), binder.ty.clone(), value.span);
             let inside = match binder.values {
                 Values::Between(low, high) => {
                     let above = self.comparison_node(Comparison::AtMost, low, local.clone(), span);
@@ -98,6 +100,7 @@ impl<'t> TypeChecker<'t> {
         Domain { clauses }
     }
 
+    /// Whether any assignment among the components has a true guard, or has no guard.
     fn some_guard(&mut self, env: &Env, components: &[tree::Component], span: Span) -> Outcome<Expr> {
         let tests = self.each(components, |this, component| match component {
             tree::Component::Assignment(assignment) => {

@@ -2,7 +2,7 @@
 //!
 //! The parser reads all that follows the first `=` as one value. Where that value would have to be a truth
 //! value, an inner `=` may be a comparison. It is an equation if its left side is a variable that no other equation
-//! sets. So such a program is lowered in two passes: the first takes each doubtful `=` for a comparison, to learn
+//! sets. So such a program is lowered in two passes: the first takes each ambiguous `=` for a comparison, to learn
 //! what the other equations set, and the second decides.
 
 use std::borrow::Cow;
@@ -19,12 +19,12 @@ use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{self, tree};
 
-/// What is known of the places that initial equations set.
+/// What decides whether an inner `=` of an initial equation is an equation or a comparison.
 #[derive(Default)]
 pub(crate) struct InnerEquations {
     /// The variables on the left of an inner `=` that has both readings.
     ambiguous: FxHashSet<VariableId>,
-    /// What the equations that are not in doubt set of those variables. `None` during the first pass.
+    /// The places of those variables that unambiguous equations set. `None` during the first pass.
     certain: Option<Vec<Footprint>>,
 }
 
@@ -47,7 +47,7 @@ struct InnerEquation {
     value: tree::Expr,
 }
 
-/// What stands before an inner equation.
+/// What stands before an inner equation: the `=` of `a = b = 0`, or the `and` of `x = 0 and y = 1`.
 #[derive(Clone, Copy, PartialEq)]
 enum Link {
     Equals,
@@ -58,12 +58,12 @@ enum Link {
 #[derive(Clone, Copy)]
 struct EquationContext<'a> {
     env: &'a Env,
-    /// Those of the quantifiers around it, outermost first.
+    /// The clauses of the quantifiers around it, outermost first.
     clauses: &'a [Clause],
 }
 
 impl InnerEquation {
-    /// Parentheses make it a comparison.
+    /// Reads an expression as `place = value`, if it has that form. Parentheses around it make it a comparison.
     fn of(expr: &tree::Expr) -> Option<InnerEquation> {
         let tree::ExprKind::Compare(place, links) = &expr.kind else { return None };
         let [(tree::Comparison::Equal, next), further @ ..] = &links[..] else { return None };
@@ -98,10 +98,12 @@ impl TypeChecker<'_> {
             return vec![Cow::Borrowed(text)];
         }
         let around = EquationContext { env, clauses };
-        let (mut equations, mut targets) = (Vec::new(), text.targets.clone());
+        let mut equations = Vec::new();
+        let mut targets = text.targets.clone();
         let mut values = text.alternatives[0].values.clone();
         values.pop();
-        let (mut value, mut operands) = (operands[0].clone(), operands[1..].iter());
+        let mut value = operands[0].clone();
+        let mut operands = operands[1..].iter();
         // `a, b = false, c = false` is `a = false` and then a chain.
         if let [front @ .., last] = &targets[..]
             && !front.is_empty()
@@ -124,7 +126,8 @@ impl TypeChecker<'_> {
                 sharers.push(std::mem::replace(&mut targets, vec![inner.place]));
                 value = inner.value;
             }
-            let (target, mut next) = (targets.last().expect("an equation has a target"), None);
+            let target = targets.last().expect("an equation has a target");
+            let mut next = None;
             // A number or a list is no truth value, whatever it is given to.
             let is_truth_value = !matches!(value.kind, tree::ExprKind::Integer(_) | tree::ExprKind::List(_));
             for &operand in operands.by_ref() {
@@ -161,11 +164,13 @@ impl TypeChecker<'_> {
             );
             equations.push(Cow::Owned(last));
             let Some(next) = next else { return equations };
-            (targets, value) = (vec![next.place], next.value);
+            targets = vec![next.place];
+            value = next.value;
         }
     }
 
-    /// In `S = {1}` with `T = empty` on the next line, the braces hide a value, and the lines are no chain.
+    /// Whether `target = value` can go on as a chain. In `S = {1}` with `T = empty` on the next line, the
+    /// braces hide a value, and the lines are no chain.
     fn can_be_chained(&self, target: &tree::Expr, value: &tree::Expr) -> bool {
         let between = self.sources.text(Span { start: target.span.end, end: value.span.start, ..value.span });
         !(between.contains('{') && between.contains('\n'))
@@ -188,7 +193,8 @@ impl TypeChecker<'_> {
         link: Link,
         text: &tree::Expr,
     ) -> Option<InnerEquation> {
-        let (env, inner) = (around.env, InnerEquation::of(text)?);
+        let env = around.env;
+        let inner = InnerEquation::of(text)?;
         if !self.is_boolean_place(env, target) {
             return Some(inner);
         }
@@ -210,7 +216,8 @@ impl TypeChecker<'_> {
         };
         let footprint = candidate.footprint(&self.model);
         let is_set_elsewhere = certain.iter().any(|other| other.overlaps(&footprint));
-        let (name, whole) = (self.sources.text(inner.place.span), self.sources.text(text.span));
+        let name = self.sources.text(inner.place.span);
+        let whole = self.sources.text(text.span);
         let message = match (is_set_elsewhere, link) {
             (false, _) => format!("this is read as an equation for `{name}`, since no other sets it"),
             (true, Link::Equals) => {
@@ -237,7 +244,7 @@ impl TypeChecker<'_> {
     }
 
     /// Refuses `x = 0 and y > 0` and `x = 0 or x = 1`, whose value is a truth value although `x` is none.
-    pub fn check_value_is_no_condition(&mut self, value: &tree::Expr, target: &Expr) -> Outcome<()> {
+    pub(super) fn check_value_is_no_condition(&mut self, value: &tree::Expr, target: &Expr) -> Outcome<()> {
         use tree::BinaryOp::{And, Or};
         match &value.kind {
             tree::ExprKind::Binary(And | Or, _, condition) if target.ty != Type::Boolean => self.fail(

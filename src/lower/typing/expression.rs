@@ -13,7 +13,7 @@ use crate::syntax::tree;
 
 impl TypeChecker<'_> {
     /// An expression that must be of a type, or be converted to it.
-    pub fn expect(&mut self, env: &Env, text: &tree::Expr, ty: &Type) -> Outcome<Expr> {
+    pub(super) fn expect(&mut self, env: &Env, text: &tree::Expr, ty: &Type) -> Outcome<Expr> {
         let expr = self.expression(env, text, Some(ty))?;
         self.coerce(expr, ty)
     }
@@ -22,12 +22,12 @@ impl TypeChecker<'_> {
         self.expect(env, text, &Type::Boolean)
     }
 
-    pub fn number(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
+    pub(super) fn number(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
         let expr = self.expression(env, text, Some(&Type::Integer))?;
         if is_number(&expr.ty) { Ok(expr) } else { self.fail(self.unexpected(&expr, "a number")) }
     }
 
-    /// The hint is only advice: the result may be of any type.
+    /// Types an expression. The hint is only advice: the result may be of any type.
     pub fn expression(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {
         use tree::ExprKind::*;
         let span = text.span;
@@ -54,7 +54,7 @@ impl TypeChecker<'_> {
     }
 
     /// Whether an expression is better typed after its neighbour, with that one's type as a hint.
-    pub fn needs_hint(&self, text: &tree::Expr) -> bool {
+    pub(super) fn needs_hint(&self, text: &tree::Expr) -> bool {
         match &text.kind {
             tree::ExprKind::List(_) => true,
             tree::ExprKind::Name(name) => {
@@ -68,7 +68,7 @@ impl TypeChecker<'_> {
     }
 
     /// Two expressions that should be of one type, each as a hint for the other.
-    pub fn pair(
+    pub(super) fn pair(
         &mut self,
         env: &Env,
         (left, right): (&tree::Expr, &tree::Expr),
@@ -82,8 +82,8 @@ impl TypeChecker<'_> {
         Ok(if swapped { (second?, first?) } else { (first?, second?) })
     }
 
-    /// A sequence, unless the hint asks for a set or for an array of this length.
-    pub fn list(
+    /// A list of items. It is a sequence, unless the hint asks for a set or for an array of this length.
+    pub(super) fn list(
         &mut self,
         env: &Env,
         items: &[tree::Expr],
@@ -111,7 +111,7 @@ impl TypeChecker<'_> {
     }
 
     /// The value at one position of each alternative, as one expression.
-    pub fn conditional(
+    pub(super) fn conditional(
         &mut self,
         env: &Env,
         alternatives: &[tree::Alternative],
@@ -124,7 +124,7 @@ impl TypeChecker<'_> {
     }
 
     /// The guard and the value at one position of each alternative.
-    pub fn cases(
+    pub(super) fn cases(
         &mut self,
         env: &Env,
         alternatives: &[tree::Alternative],
@@ -140,6 +140,7 @@ impl TypeChecker<'_> {
         Ok(cases.into_iter().flatten().collect())
     }
 
+    /// The conditional expression that has these cases, with their values brought to one type.
     pub fn choice(&mut self, cases: Vec<Case>, hint: Option<&Type>, span: Span) -> Outcome<Expr> {
         let (guards, values): (Vec<_>, Vec<_>) =
             cases.into_iter().map(|case| (case.guard, case.value)).unzip();
@@ -160,6 +161,7 @@ impl TypeChecker<'_> {
         })
     }
 
+    /// `<fold names : range :: body>`
     fn quantified(
         &mut self,
         env: &Env,

@@ -1,4 +1,5 @@
-//! Building expressions, and folding what is constant. Whatever would fail is left to fail when it runs.
+//! Building typed expressions with constant folding. An expression that would fail is left to fail when it
+//! runs.
 
 use super::TypeChecker;
 use crate::lower::shared::build::{discrete_value, integer, literal_value, logic};
@@ -18,18 +19,24 @@ impl TypeChecker<'_> {
         self.node(ExprKind::Builtin(function, arguments), ty, span)
     }
 
-    /// Of two integers or two reals.
-    pub fn operation(&mut self, operator: Operator, left: Expr, right: Expr, span: Span) -> Expr {
+    /// An arithmetic operation on two integers or two reals.
+    pub(super) fn operation(&mut self, operator: Operator, left: Expr, right: Expr, span: Span) -> Expr {
         let ty = if left.ty == Type::Real { Type::Real } else { Type::Integer };
         self.node(ExprKind::Arithmetic(operator, Box::new(left), Box::new(right)), ty, span)
     }
 
-    pub fn comparison_node(&mut self, comparison: Comparison, left: Expr, right: Expr, span: Span) -> Expr {
+    pub(super) fn comparison_node(
+        &mut self,
+        comparison: Comparison,
+        left: Expr,
+        right: Expr,
+        span: Span,
+    ) -> Expr {
         self.node(ExprKind::Compare(comparison, Box::new(left), Box::new(right)), Type::Boolean, span)
     }
 
     /// Whether a value lies within the bounds of a finite type.
-    pub fn is_within(&mut self, value: &Expr, ty: &Type) -> Expr {
+    pub(super) fn is_within(&mut self, value: &Expr, ty: &Type) -> Expr {
         let (Type::Range(low, high), span) = (ty, value.span) else { return Expr::boolean(true, value.span) };
         let above = self.comparison_node(Comparison::AtLeast, value.clone(), integer(*low, span), span);
         let below = self.comparison_node(Comparison::AtMost, value.clone(), integer(*high, span), span);
@@ -50,14 +57,14 @@ impl TypeChecker<'_> {
         if !self.is_constant(&expr, depth) {
             return expr;
         }
-        // A false assumption keeps its quantifier, so that the complaint can name the instance.
+        // A false assumption keeps its quantifier, so that the error can name the instance.
         let whole = (self.is_assuming && fold == Fold::Forall).then(|| expr.clone());
         let expr = self.evaluator.fold(&self.model, &mut self.diagnostics, expr);
         whole.filter(|_| discrete_value(&expr) == Some(0)).unwrap_or(expr)
     }
 
     /// Computes a constant collection once, however large, so that it is not built again at each use.
-    pub fn tabulated(&mut self, expr: Expr, depth: Slot) -> Expr {
+    pub(super) fn fold_collection(&mut self, expr: Expr, depth: Slot) -> Expr {
         if expr.ty.is_scalar() || literal_value(&expr).is_some() || !self.is_constant(&expr, depth) {
             return expr;
         }

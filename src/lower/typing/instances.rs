@@ -15,7 +15,7 @@ use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
 
-/// An instance that a path may mean: it does where each of these subscripts has its value.
+/// An instance that a path may mean. It does so where all the conditions hold.
 #[derive(Clone)]
 pub(crate) struct Candidate<'e> {
     pub instance: InstanceId,
@@ -24,7 +24,7 @@ pub(crate) struct Candidate<'e> {
 
 impl<'t> TypeChecker<'t> {
     /// What was passed for a parameter, and the environment in which to read it here.
-    pub fn argument(&self, env: &Env, parameter: SymbolId) -> (&'t tree::Expr, Env) {
+    pub(super) fn argument(&self, env: &Env, parameter: SymbolId) -> (&'t tree::Expr, Env) {
         let (text, caller) = self.table.symbols[parameter].argument.as_ref().expect("it is a parameter");
         (text, caller.within(env))
     }
@@ -38,6 +38,7 @@ impl<'t> TypeChecker<'t> {
         self.some_instance(env, text).is_some()
     }
 
+    /// Any one of the instances that a path may mean, without evaluating its subscripts.
     fn some_instance(&self, env: &Env, text: &tree::Expr) -> Option<InstanceId> {
         let (scope, label) = match &subscripted(text).0.kind {
             tree::ExprKind::Name(name)
@@ -54,7 +55,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The instances that a path may mean. A label without its subscripts means them all.
-    pub fn candidates<'e>(&mut self, env: &Env, text: &'e tree::Expr) -> Outcome<Vec<Candidate<'e>>> {
+    pub(super) fn candidates<'e>(&mut self, env: &Env, text: &'e tree::Expr) -> Outcome<Vec<Candidate<'e>>> {
         let (base, subscripts) = subscripted(text);
         let (owners, name) = match &base.kind {
             tree::ExprKind::Field(owner, name) => {
@@ -156,7 +157,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The symbol that an instance, or one that it is made of, has under a name.
-    pub fn member(&mut self, instance: InstanceId, name: &tree::Name) -> Outcome<SymbolId> {
+    pub(super) fn member(&mut self, instance: InstanceId, name: &tree::Name) -> Outcome<SymbolId> {
         let scope = &self.table.scopes[self.composed.instances[instance].scope];
         if let Some(&symbol) = scope.values.get(name.text.as_str()) {
             return Ok(symbol);
@@ -170,7 +171,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// `station[p].free_at`, under any subscripts.
-    pub fn private(
+    pub(super) fn instance_member(
         &mut self,
         env: &Env,
         owner: &tree::Expr,
@@ -208,6 +209,7 @@ impl<'t> TypeChecker<'t> {
         self.choice(cases, hint, span)
     }
 
+    /// The symbols of this name that are private to the instances inside `instance`.
     pub fn private_symbols(&self, instance: InstanceId, name: &str) -> Vec<SymbolId> {
         let scopes = self
             .composed
@@ -221,7 +223,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The last resort for a name: it is private to exactly one of the instances that this program is made of.
-    pub fn symbol_of_a_part(&mut self, env: &Env, name: &tree::Name) -> Outcome<SymbolId> {
+    pub(super) fn symbol_of_a_part(&mut self, env: &Env, name: &tree::Name) -> Outcome<SymbolId> {
         match self.private_symbols(env.instance.unwrap_or(ROOT), &name.text)[..] {
             [] => self.unknown(env, name),
             [only] => Ok(only),
@@ -236,7 +238,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// Some program in the files that has a variable or a constant of this name.
-    pub fn program_declaring(&self, name: &str) -> Option<&'t str> {
+    pub(super) fn program_declaring(&self, name: &str) -> Option<&'t str> {
         self.files.units().find_map(|unit| {
             let tree::Unit::Program(program) = unit else { return None };
             let sections = sections_of(program)?;

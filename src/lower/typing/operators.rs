@@ -13,7 +13,13 @@ use crate::source::{Diagnostic, Span};
 use crate::syntax::tree::{self, BinaryOp, UnaryOp};
 
 impl TypeChecker<'_> {
-    pub fn unary(&mut self, env: &Env, operator: UnaryOp, operand: &tree::Expr, span: Span) -> Outcome<Expr> {
+    pub(super) fn unary(
+        &mut self,
+        env: &Env,
+        operator: UnaryOp,
+        operand: &tree::Expr,
+        span: Span,
+    ) -> Outcome<Expr> {
         match operator {
             UnaryOp::Not => {
                 let operand = self.predicate(env, operand)?;
@@ -26,7 +32,7 @@ impl TypeChecker<'_> {
         }
     }
 
-    pub fn binary(
+    pub(super) fn binary(
         &mut self,
         env: &Env,
         operator: BinaryOp,
@@ -50,7 +56,8 @@ impl TypeChecker<'_> {
                 return Ok(self.builtin_node(Builtin::Concat, operands, loosened(&ty), span));
             }
             BinaryOp::And | BinaryOp::Or | BinaryOp::Implies | BinaryOp::Equivalent => {
-                let (left, right) = (self.predicate(env, left), self.predicate(env, right));
+                let left = self.predicate(env, left);
+                let right = self.predicate(env, right);
                 return Ok(match operator {
                     BinaryOp::And => logic(Connective::And, left?, right?, span),
                     BinaryOp::Or => logic(Connective::Or, left?, right?, span),
@@ -62,10 +69,12 @@ impl TypeChecker<'_> {
         if matches!(operator, Operator::Add | Operator::Subtract) {
             self.warn_of_remainder_of_constant(env, left, right);
         }
-        let (left, right) = (self.operand(env, operator, left), self.operand(env, operator, right));
+        let left = self.operand(env, operator, left);
+        let right = self.operand(env, operator, right);
         self.arithmetic(operator, left?, right?, span)
     }
 
+    /// An operand of an arithmetic operator, which must be a number.
     fn operand(&mut self, env: &Env, operator: Operator, text: &tree::Expr) -> Outcome<Expr> {
         let expr = self.expression(env, text, Some(&Type::Integer))?;
         let advice = match (&expr.ty, operator) {
@@ -82,7 +91,13 @@ impl TypeChecker<'_> {
     }
 
     /// An operation on two numbers, in the reals if either is one.
-    pub fn arithmetic(&mut self, operator: Operator, left: Expr, right: Expr, span: Span) -> Outcome<Expr> {
+    pub(super) fn arithmetic(
+        &mut self,
+        operator: Operator,
+        left: Expr,
+        right: Expr,
+        span: Span,
+    ) -> Outcome<Expr> {
         let ty = match operator {
             Operator::Div | Operator::Mod => Type::Integer,
             _ if operator != Operator::Divide && is_integer(&left.ty) && is_integer(&right.ty) => {
@@ -90,12 +105,13 @@ impl TypeChecker<'_> {
             }
             _ => Type::Real,
         };
-        let (left, right) = (self.coerce(left, &ty), self.coerce(right, &ty));
+        let left = self.coerce(left, &ty);
+        let right = self.coerce(right, &ty);
         Ok(self.operation(operator, left?, right?, span))
     }
 
     /// A sequence, or an array as one.
-    pub fn sequence(&mut self, expr: Expr) -> Outcome<Expr> {
+    pub(super) fn sequence(&mut self, expr: Expr) -> Outcome<Expr> {
         match &expr.ty {
             Type::Sequence(..) => Ok(expr),
             Type::Array(array) => {
@@ -120,7 +136,8 @@ impl TypeChecker<'_> {
         Ok(self.node(ExprKind::Convert(Box::new(expr)), ty, span))
     }
 
-    pub fn chain(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
+    /// A chain of comparisons such as `a < b <= c`, as a conjunction.
+    pub(super) fn chain(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
         let links = conjuncts(text);
         self.warn_of_chained_inequality(&links);
         let links = self.each(links, |this, link| this.conjunct(env, link))?;
@@ -149,7 +166,14 @@ impl TypeChecker<'_> {
         self.compare(comparison, left, right, span)
     }
 
-    pub fn compare(&mut self, comparison: Comparison, left: Expr, right: Expr, span: Span) -> Outcome<Expr> {
+    /// A comparison of two typed operands, which are brought to one type.
+    pub(super) fn compare(
+        &mut self,
+        comparison: Comparison,
+        left: Expr,
+        right: Expr,
+        span: Span,
+    ) -> Outcome<Expr> {
         let right = self.shaped_like(right, &left.ty)?;
         let left = self.shaped_like(left, &right.ty)?;
         let (mut operands, ty) = self.unify(vec![left, right], "these cannot be compared")?;
@@ -161,11 +185,12 @@ impl TypeChecker<'_> {
                 _ => error.help("only `=` and `!=` compare arrays and records"),
             });
         }
-        let (right, left) = (operands.remove(1), operands.remove(0));
+        let right = operands.remove(1);
+        let left = operands.remove(0);
         Ok(self.comparison_node(comparison, left, right, span))
     }
 
-    /// A list that is written out, or constant, and is compared with an array must be of its length.
+    /// Converts a list that is written out, or constant, to the shape of the array that it is compared with.
     fn shaped_like(&mut self, expr: Expr, other: &Type) -> Outcome<Expr> {
         match (&expr.kind, &expr.ty, other) {
             (ExprKind::Literal(_) | ExprKind::Make(_), Type::Sequence(element, _), Type::Array(array)) => {
@@ -176,6 +201,7 @@ impl TypeChecker<'_> {
         }
     }
 
+    /// `item in among`, where `among` is a collection or the name of a type.
     fn membership(&mut self, env: &Env, item: &tree::Expr, among: &tree::Expr, span: Span) -> Outcome<Expr> {
         if let Some(ty) = self.as_type(env, among)? {
             let item = self.expect(env, item, &ty)?;
@@ -194,7 +220,7 @@ impl TypeChecker<'_> {
     }
 
     /// Converts a collection and an item so that the item is of its element type.
-    pub fn with_element(&mut self, collection: Expr, item: Expr) -> Outcome<(Expr, Expr)> {
+    pub(super) fn with_element(&mut self, collection: Expr, item: Expr) -> Outcome<(Expr, Expr)> {
         let Some(element) = collection.ty.element() else {
             return self.fail(self.unexpected(&collection, "a set, a sequence or an array"));
         };

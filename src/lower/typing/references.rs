@@ -24,13 +24,13 @@ pub(crate) fn is_built_in(name: &str) -> bool {
 
 impl TypeChecker<'_> {
     /// A name under any subscripts and fields.
-    pub fn reference(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {
+    pub(super) fn reference(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {
         let (base, subscripts) = subscripted(text);
         let hint = hint.filter(|_| subscripts.is_empty());
         let whole = match &base.kind {
             tree::ExprKind::Name(name) => return self.name(env, name, &subscripts, hint, text.span),
             tree::ExprKind::Field(owner, name) if self.names_instance(env, owner) => {
-                return self.private(env, owner, name, &subscripts, hint, text.span);
+                return self.instance_member(env, owner, name, &subscripts, hint, text.span);
             }
             tree::ExprKind::Field(record, name) => {
                 let record = self.expression(env, record, None)?;
@@ -41,6 +41,8 @@ impl TypeChecker<'_> {
         self.subscripts(env, whole, &subscripts, text.span)
     }
 
+    /// A name under subscripts. It is looked for among the locals, the symbols in scope, the values of
+    /// enumerations, the built-in values, and the private names of the parts, in that order.
     fn name(
         &mut self,
         env: &Env,
@@ -75,7 +77,7 @@ impl TypeChecker<'_> {
     }
 
     /// The value of a symbol under subscripts.
-    pub fn symbol(
+    pub(super) fn symbol(
         &mut self,
         env: &Env,
         symbol: SymbolId,
@@ -102,11 +104,13 @@ impl TypeChecker<'_> {
         self.subscripts(env, whole, subscripts, span)
     }
 
+    /// The number of a variable in the model, to which it is added if it is new.
     pub fn variable_id(&mut self, symbol: SymbolId) -> VariableId {
         if let Some(id) = self.cache.get(symbol).variable {
             return id;
         }
-        let (id, name) = (self.model.variables.len(), self.table.full_name(symbol));
+        let id = self.model.variables.len();
+        let name = self.table.full_name(symbol);
         // The type is filled in once it is known.
         self.model.variables.push(Variable {
             name,
@@ -125,7 +129,14 @@ impl TypeChecker<'_> {
         Ok(Expr::new(ExprKind::Variable(id), ty, span))
     }
 
-    pub fn subscripts(&mut self, env: &Env, whole: Expr, texts: &[&tree::Expr], span: Span) -> Outcome<Expr> {
+    /// `whole[texts...]`
+    pub(super) fn subscripts(
+        &mut self,
+        env: &Env,
+        whole: Expr,
+        texts: &[&tree::Expr],
+        span: Span,
+    ) -> Outcome<Expr> {
         texts.iter().try_fold(whole, |base, text| {
             let (index, element) = match &base.ty {
                 Type::Array(array) => (array.index.clone(), array.element.clone()),
@@ -146,7 +157,7 @@ impl TypeChecker<'_> {
         })
     }
 
-    pub fn field(&mut self, base: Expr, name: &tree::Name, span: Span) -> Outcome<Expr> {
+    pub(super) fn field(&mut self, base: Expr, name: &tree::Name, span: Span) -> Outcome<Expr> {
         let Type::Record(record) = &base.ty else {
             let error = self.unexpected(&base, &format!("a record with a field `{}`", name.text));
             return self
@@ -165,7 +176,8 @@ impl TypeChecker<'_> {
         Ok(self.node(ExprKind::Field(Box::new(base), position), ty, span))
     }
 
-    pub fn call(
+    /// `name(texts...)`: a definition, the constructor of a record, or a built-in function.
+    pub(super) fn call(
         &mut self,
         env: &Env,
         name: &tree::Name,
@@ -196,7 +208,7 @@ impl TypeChecker<'_> {
     }
 
     /// The definition that a symbol is, or that was passed for it by name.
-    pub fn as_definition(&self, mut symbol: SymbolId) -> Option<SymbolId> {
+    pub(super) fn as_definition(&self, mut symbol: SymbolId) -> Option<SymbolId> {
         while let Some((text, caller)) = &self.table.symbols[symbol].argument {
             let name = text.as_name().filter(|name| caller.local(&name.text).is_none())?;
             symbol = self.table.value(caller.scope, &name.text)?;
@@ -204,14 +216,15 @@ impl TypeChecker<'_> {
         (self.table.symbols[symbol].role() == Role::Definition).then_some(symbol)
     }
 
-    /// `row(1, 2)`
+    /// A value of a record type, such as `row(1, 2)`.
     fn construct(&mut self, env: &Env, symbol: SymbolId, texts: &[tree::Expr], span: Span) -> Outcome<Expr> {
         let name = self.table.symbols[symbol].name;
         let Some(Type::Record(record)) = self.declared_type(symbol, span)? else {
             return self.error(span, format!("`{name}` is not a record type, so it builds no value"));
         };
         if texts.len() != record.fields.len() {
-            let (wanted, given) = (counted(record.fields.len(), "field"), counted(texts.len(), "value"));
+            let wanted = counted(record.fields.len(), "field");
+            let given = counted(texts.len(), "value");
             let fields: Vec<_> = record.fields.iter().map(|(field, _)| field.as_str()).collect();
             let error = Diagnostic::error(format!("`{name}` has {wanted}, but is given {given}")).at(span);
             return self.fail(error.help(format!("write `{name}({})`", fields.join(", "))));

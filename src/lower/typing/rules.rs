@@ -1,5 +1,5 @@
 //! The equations of an `always` section. All those for one name make one function of its arguments or
-//! subscripts, which chooses among them.
+//! subscripts, which chooses among them. Each target of an equation is a [`Rule`].
 
 use super::TypeChecker;
 use super::expression::Case;
@@ -26,11 +26,11 @@ impl<'t> Rule<'t> {
 }
 
 impl<'t> TypeChecker<'t> {
-    pub fn arity(&self, symbol: SymbolId) -> usize {
+    pub(super) fn arity(&self, symbol: SymbolId) -> usize {
         self.table.symbols[symbol].rules[0].arguments.len()
     }
 
-    pub fn parameter_names(&self, symbol: SymbolId) -> Vec<String> {
+    pub(super) fn parameter_names(&self, symbol: SymbolId) -> Vec<String> {
         let rules = &self.table.symbols[symbol].rules;
         let name = |position: usize| {
             let written = rules.iter().rev().find_map(|rule| rule.arguments.get(position)?.as_name());
@@ -42,7 +42,8 @@ impl<'t> TypeChecker<'t> {
     /// The index types that a declaration gives the subscripts, and the type that is left.
     fn declared_shape(&mut self, symbol: SymbolId, span: Span) -> Outcome<Option<(Vec<Type>, Type)>> {
         let Some(mut ty) = self.declared_type(symbol, span)? else { return Ok(None) };
-        let (rule, mut indices) = (self.table.symbols[symbol].rules[0].clone(), Vec::new());
+        let rule = self.table.symbols[symbol].rules[0].clone();
+        let mut indices = Vec::new();
         for subscript in rule.arguments.iter().filter(|_| rule.is_indexed) {
             let Type::Array(array) = ty else {
                 return self.error(subscript.span, "the declared type has no place for this subscript");
@@ -53,12 +54,12 @@ impl<'t> TypeChecker<'t> {
         Ok(Some((indices, ty)))
     }
 
-    pub fn declared_result(&mut self, symbol: SymbolId, span: Span) -> Outcome<Option<Type>> {
+    pub(super) fn declared_result(&mut self, symbol: SymbolId, span: Span) -> Outcome<Option<Type>> {
         Ok(self.declared_shape(symbol, span)?.map(|(_, result)| result))
     }
 
-    /// A definition with arguments in parentheses, if it `is_call`, or else under subscripts.
-    pub fn use_definition(
+    /// A use of a definition: with arguments in parentheses if `is_call`, and otherwise under subscripts.
+    pub(super) fn use_definition(
         &mut self,
         env: &Env,
         symbol: SymbolId,
@@ -67,7 +68,8 @@ impl<'t> TypeChecker<'t> {
         hint: Option<&Type>,
         span: Span,
     ) -> Outcome<Expr> {
-        let (arity, entry) = (self.arity(symbol), &self.table.symbols[symbol]);
+        let arity = self.arity(symbol);
+        let entry = &self.table.symbols[symbol];
         let is_table = entry.rules[0].is_indexed && !is_call;
         if texts.len() != arity && !is_table {
             let message =
@@ -106,8 +108,8 @@ impl<'t> TypeChecker<'t> {
         given.push(Expr::new(ExprKind::Local(env.depth), binder.ty.clone(), span));
         let element =
             self.whole_table(&Env { depth: env.depth + 1, ..env.clone() }, symbol, given, extent, span)?;
-        let (items, array) =
-            (sequence_of(element.ty.clone()), Type::array(index.clone(), element.ty.clone()));
+        let items = sequence_of(element.ty.clone());
+        let array = Type::array(index.clone(), element.ty.clone());
         self.check_size(&array, span)?;
         let domain = Domain { clauses: vec![Clause::Bind(binder)] };
         let items = self.fold_node(Fold::Sequence, domain, element, items, env.depth, span);
@@ -115,16 +117,18 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The index types of a definition that is given element by element.
-    pub fn extent(&mut self, symbol: SymbolId, used: Span) -> Outcome<Vec<Type>> {
+    pub(super) fn extent(&mut self, symbol: SymbolId, used: Span) -> Outcome<Vec<Type>> {
         if let Some((indices, _)) = self.declared_shape(symbol, used)? {
             return Ok(indices);
         }
-        self.force(symbol, used, |symbol| &mut symbol.extent, |this| this.measure(symbol, used))
+        self.force(symbol, used, |symbol| &mut symbol.extent, |this| this.infer_extent(symbol, used))
     }
 
-    fn measure(&mut self, symbol: SymbolId, used: Span) -> Outcome<Vec<Type>> {
+    /// The index types of an undeclared table: the least ranges that hold every subscript that its rules
+    /// define.
+    fn infer_extent(&mut self, symbol: SymbolId, used: Span) -> Outcome<Vec<Type>> {
         let rules = self.checked_rules(symbol)?;
-        let mut spans = vec![(i64::MAX, i64::MIN, Type::Integer); self.arity(symbol)];
+        let mut ranges = vec![(i64::MAX, i64::MIN, Type::Integer); self.arity(symbol)];
         for rule in &rules {
             let env = Env::new(self.table.symbols[symbol].scope, rule.instance);
             let (domain, subscripts) = self.without_recursion(used, |this| {
@@ -139,7 +143,7 @@ impl<'t> TypeChecker<'t> {
             })?;
             self.with_evaluator(domain.expressions().chain(&subscripts), |evaluator| {
                 evaluator.each(&domain.clauses, &mut |evaluator| {
-                    for (subscript, span) in subscripts.iter().zip(&mut spans) {
+                    for (subscript, span) in subscripts.iter().zip(&mut ranges) {
                         let n = evaluator.evaluate(subscript)?.as_int();
                         *span = (span.0.min(n), span.1.max(n), subscript.ty.clone());
                     }
@@ -147,13 +151,14 @@ impl<'t> TypeChecker<'t> {
                 })
             })?;
         }
-        self.each(spans, |this, (low, high, ty)| match ty {
+        self.each(ranges, |this, (low, high, ty)| match ty {
             _ if low > high => this.error(used, "this array has no elements"),
             ty if is_integer(&ty) => Ok(Type::Range(low, high)),
             ty => Ok(ty),
         })
     }
 
+    /// The rules of a definition, which must all have the same number of arguments.
     fn checked_rules(&mut self, symbol: SymbolId) -> Outcome<Vec<Rule<'t>>> {
         let rules = self.table.symbols[symbol].rules.clone();
         match rules.iter().find(|rule| rule.arguments.len() != rules[0].arguments.len()) {
@@ -170,7 +175,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The value of a definition in terms of its parameters.
-    pub fn definition_body(
+    pub(super) fn definition_body(
         &mut self,
         symbol: SymbolId,
         parameters: &[Expr],
@@ -178,9 +183,11 @@ impl<'t> TypeChecker<'t> {
         hint: Option<&Type>,
     ) -> Outcome<Expr> {
         let rules = self.checked_rules(symbol)?;
-        let (scope, span) = (self.table.symbols[symbol].scope, rules[0].equation.span);
+        let scope = self.table.symbols[symbol].scope;
+        let span = rules[0].equation.span;
         let indices = self.declared_shape(symbol, span)?.map_or(Vec::new(), |(indices, _)| indices);
-        let (mut cases, mut general) = (Vec::new(), None);
+        let mut cases = Vec::new();
+        let mut general = None;
         for rule in &rules {
             let env = Env { depth: parameters.len(), part, ..Env::new(scope, rule.instance) };
             let lowered =
@@ -208,6 +215,7 @@ impl<'t> TypeChecker<'t> {
         self.choice(vec![Case { guard, value: body }], None, span)
     }
 
+    /// The guarded values that one rule gives to the definition.
     fn rule_cases(
         &mut self,
         mut env: Env,
@@ -216,10 +224,11 @@ impl<'t> TypeChecker<'t> {
         has_other_rules: bool,
         hint: Option<&Type>,
     ) -> Outcome<Vec<Case>> {
-        let (span, mut quantifier) = (rule.equation.span, rule.quantifier());
+        let span = rule.equation.span;
+        let mut quantifier = rule.quantifier();
         let mut patterns = Vec::new();
         for (&text, parameter) in rule.arguments.iter().zip(parameters) {
-            match self.solve(&env, rule, text, parameter, &quantifier.names, has_other_rules)? {
+            match self.match_argument(&env, rule, text, parameter, &quantifier.names, has_other_rules)? {
                 Some((name, value)) => {
                     quantifier.names.retain(|unsolved| unsolved.text != name);
                     env.locals.push((name, value));
@@ -237,7 +246,8 @@ impl<'t> TypeChecker<'t> {
         let cases = self.cases(&inner, &rule.equation.alternatives, rule.position, hint)?;
         if is_search {
             let value = self.choice(cases, hint, span)?;
-            let (ty, truth) = (value.ty.clone(), literal(Value::boolean(true), Type::Boolean, span));
+            let ty = value.ty.clone();
+            let truth = literal(Value::boolean(true), Type::Boolean, span);
             let guard = self.fold_node(Fold::Exists, domain.clone(), truth, Type::Boolean, env.depth, span);
             let values =
                 self.fold_node(Fold::Sequence, domain, value, sequence_of(ty.clone()), env.depth, span);
@@ -258,7 +268,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The name that an argument in a rule's head binds, and its value; `None` for a value to be matched.
-    fn solve(
+    fn match_argument(
         &mut self,
         env: &Env,
         rule: &Rule,

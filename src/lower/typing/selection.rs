@@ -1,4 +1,4 @@
-//! Superposition: which statements a transform applies to, and what it makes of them.
+//! References to statements, in `enabled` and in transforms, and the guards that transforms add.
 
 use rustc_hash::FxHashMap;
 
@@ -29,7 +29,8 @@ impl<'t> TypeChecker<'t> {
         })
     }
 
-    /// The positions of the drafts that a reference means: by label, or all those of an instance or program.
+    /// The positions of the statements that a reference means: by label, or all those of an instance or
+    /// program.
     pub fn select<'e>(
         &mut self,
         env: &Env,
@@ -73,7 +74,8 @@ impl<'t> TypeChecker<'t> {
                 })
                 .collect()
         });
-        let (mut selected, subscripts) = (Vec::new(), if is_label { subscripts } else { Vec::new() });
+        let mut selected = Vec::new();
+        let subscripts = if is_label { subscripts } else { Vec::new() };
         for position in labelled.map_or_else(|| (0..statements.len()).collect(), <[_]>::to_vec) {
             let statement = &statements[position];
             let written = &self.composed.written[statement.written];
@@ -103,7 +105,8 @@ impl<'t> TypeChecker<'t> {
         parameters: &[Expr],
         host: &Env,
     ) -> Outcome<(Env, Expr)> {
-        let (mut env, span) = (self.composed.env_of(applied.instance).within(host), applied.transform.span);
+        let mut env = self.composed.env_of(applied.instance).within(host);
+        let span = applied.transform.span;
         let conditions = applied.selection.conditions.iter();
         let of_instance =
             conditions.map(|it| (it.subscript, literal(Value::Int(it.value), it.ty.clone(), span)));
@@ -122,6 +125,8 @@ impl<'t> TypeChecker<'t> {
         Ok((env, all(tests, span)))
     }
 
+    /// The guard that a transform adds to a statement, if it has one. It is true where the transform does not
+    /// apply.
     pub fn added_guard(
         &mut self,
         applied: &AppliedTransform,

@@ -15,19 +15,20 @@ use crate::syntax::tree::{self, TypeKind};
 
 impl TypeChecker<'_> {
     /// The type that a `type` section or every declaration of a name gives it.
-    pub fn declared_type(&mut self, symbol: SymbolId, used: Span) -> Outcome<Option<Type>> {
+    pub(super) fn declared_type(&mut self, symbol: SymbolId, used: Span) -> Outcome<Option<Type>> {
         if self.table.symbols[symbol].declarations.is_empty() {
             return Ok(None);
         }
         self.force(symbol, used, |symbol| &mut symbol.ty, |this| this.agreed_type(symbol)).map(Some)
     }
 
+    /// The type that all the declarations of a symbol give it. It is an error if they differ.
     fn agreed_type(&mut self, symbol: SymbolId) -> Outcome<Type> {
         let declarations = self.table.symbols[symbol].declarations.clone();
         let env = Env::new(self.table.symbols[symbol].scope, None);
         let mut types = self.each(&declarations, |this, (_, ty)| this.resolve_type(&env, ty))?;
         let (name, first) = declarations[0];
-        if let Some(other) = types.iter().position(|ty| !identical(ty, &types[0])) {
+        if let Some(other) = types.iter().position(|ty| !is_identical(ty, &types[0])) {
             return self.fail(
                 Diagnostic::error(format!("`{}` is declared with two different types", name.text))
                     .label(declarations[other].1.span, format!("here it is `{}`", types[other]))
@@ -69,7 +70,8 @@ impl TypeChecker<'_> {
             TypeKind::Real => Type::Real,
             TypeKind::Named(name) => self.type_called(env, name)?,
             TypeKind::Range(low, high) => {
-                let (low, high) = (self.constant_integer(env, low), self.constant_integer(env, high));
+                let low = self.constant_integer(env, low);
+                let high = self.constant_integer(env, high);
                 self.range(low?, high?, ty.span)?
             }
             TypeKind::Extent(size) => match size.as_name() {
@@ -159,17 +161,20 @@ impl TypeChecker<'_> {
     }
 
     fn capacity(&mut self, env: &Env, size: &tree::Expr) -> Outcome<usize> {
-        let (room, limit) = (self.constant_integer(env, size)?, limits::ELEMENTS);
-        match usize::try_from(room) {
-            Ok(room) if room <= limit => Ok(room),
-            Ok(_) => self.error(size.span, format!("{room} is past the limit of {limit} elements")),
-            Err(_) => self.error(size.span, format!("a sequence cannot be at most {room} long")),
+        let capacity = self.constant_integer(env, size)?;
+        let limit = limits::ELEMENTS;
+        match usize::try_from(capacity) {
+            Ok(capacity) if capacity <= limit => Ok(capacity),
+            Ok(_) => self.error(size.span, format!("{capacity} is past the limit of {limit} elements")),
+            Err(_) => self.error(size.span, format!("a sequence cannot be at most {capacity} long")),
         }
     }
 
-    /// Every type that is built from others passes here, so none is ever costly to walk.
-    pub fn check_size(&mut self, ty: &Type, span: Span) -> Outcome<()> {
-        let (depth, parts) = (limits::TYPE_DEPTH, limits::TYPE_PARTS);
+    /// Refuses a type that is past the limits. Every type that is built from others is checked, so none is ever
+    /// costly to walk.
+    pub(super) fn check_size(&mut self, ty: &Type, span: Span) -> Outcome<()> {
+        let depth = limits::TYPE_DEPTH;
+        let parts = limits::TYPE_PARTS;
         if !is_within(ty, depth, &mut { parts }) {
             return self
                 .error(span, format!("this type is past the limit of {depth} levels or {parts} parts"));
@@ -182,6 +187,7 @@ impl TypeChecker<'_> {
     }
 }
 
+/// Whether a type has at most `depth` levels and `parts` parts. Subtracts the parts that it has.
 fn is_within(ty: &Type, depth: usize, parts: &mut usize) -> bool {
     if depth == 0 || *parts == 0 {
         return false;
@@ -205,16 +211,16 @@ pub(crate) fn scalars(ty: &Type) -> u64 {
     }
 }
 
-/// Equal but for the names of record types.
-fn identical(a: &Type, b: &Type) -> bool {
+/// Whether two types are equal but for the names of record types.
+fn is_identical(a: &Type, b: &Type) -> bool {
     match (a, b) {
         (Type::Record(a), Type::Record(b)) => {
             a.fields.len() == b.fields.len()
-                && a.fields.iter().zip(&b.fields).all(|(a, b)| a.0 == b.0 && identical(&a.1, &b.1))
+                && a.fields.iter().zip(&b.fields).all(|(a, b)| a.0 == b.0 && is_identical(&a.1, &b.1))
         }
-        (Type::Array(a), Type::Array(b)) => a.index == b.index && identical(&a.element, &b.element),
-        (Type::Sequence(a, m), Type::Sequence(b, n)) => m == n && identical(a, b),
-        (Type::Set(a), Type::Set(b)) => identical(a, b),
+        (Type::Array(a), Type::Array(b)) => a.index == b.index && is_identical(&a.element, &b.element),
+        (Type::Sequence(a, m), Type::Sequence(b, n)) => m == n && is_identical(a, b),
+        (Type::Set(a), Type::Set(b)) => is_identical(a, b),
         _ => a == b,
     }
 }

@@ -10,12 +10,13 @@ use crate::lower::suggest::Suggest;
 use crate::source::{AdviceCode, Diagnostic, Span};
 use crate::syntax::tree;
 
-/// What other notations have, and what to write here.
+/// Values that other notations have, and what to write here.
 const FOREIGN: &[(&[&str], &str)] = &[
     (&["null", "nil"], "a sequence or set with no elements is `empty`"),
     (&["inf", "maxint"], "write `infinity`, which is a real"),
 ];
 
+/// Functions that other notations have, and what to write here.
 const FOREIGN_FUNCTIONS: &[(&[&str], &str)] = &[
     (&["length", "size", "card", "cardinality"], "did you mean `len`?"),
     (&["first", "hd", "peek"], "did you mean `head`?"),
@@ -35,8 +36,8 @@ fn look_up(table: &[(&[&str], &'static str)], name: &str) -> Option<&'static str
 }
 
 impl TypeChecker<'_> {
-    /// Complains of the unknown names in text that cannot be typed. It binds the `own` names itself.
-    pub fn check_names(&mut self, env: &Env, text: Fragment, own: &[&tree::Name]) -> Outcome<()> {
+    /// Reports the unknown names in text that cannot be typed. The text binds the `own` names itself.
+    pub(super) fn check_names(&mut self, env: &Env, text: Fragment, own: &[&tree::Name]) -> Outcome<()> {
         let mut unknown = Vec::new();
         text.scan(&mut |expr, bound| {
             let (tree::ExprKind::Name(name) | tree::ExprKind::Call(name, _)) = &expr.kind else { return };
@@ -61,8 +62,8 @@ impl TypeChecker<'_> {
         self.composed.written.iter().any(|written| written.label.is_some_and(|label| label.text == name))
     }
 
-    /// Complains of a name the first time that it is met.
-    pub fn unknown<T>(&mut self, env: &Env, name: &tree::Name) -> Outcome<T> {
+    /// Fails over an unknown name, which is reported the first time that it is met.
+    pub(super) fn unknown<T>(&mut self, env: &Env, name: &tree::Name) -> Outcome<T> {
         let text = name.text.as_str();
         if !self.diagnostics.count_unknown_name(text) {
             return Err(Reported);
@@ -88,8 +89,10 @@ impl TypeChecker<'_> {
         self.fail(diagnostic)
     }
 
+    /// Adds the most likely remedy to the error for an unknown name.
     fn with_advice(&self, error: Diagnostic, env: &Env, name: &tree::Name) -> Diagnostic {
-        let (text, (before, after)) = (name.text.as_str(), self.sources.around(name.span));
+        let text = name.text.as_str();
+        let (before, after) = self.sources.around(name.span);
         let is_called = after.starts_with('(');
         if let Some(advice) = look_up(FOREIGN_FUNCTIONS, text).filter(|_| is_called) {
             return error.help(advice);

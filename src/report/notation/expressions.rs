@@ -13,7 +13,7 @@ const LONG_LIST: usize = 24;
 /// A longer chain of `and` or `or` keeps its brackets, since the height of an expression has a limit.
 const LONG_CHAIN: usize = 200;
 
-/// What the reader of an expression knows of its type.
+/// What the type checker will know of an expression's type when it reads the text.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Context {
     Unknown,
@@ -23,7 +23,7 @@ pub(super) enum Context {
     Converted,
 }
 
-/// How tightly a text holds together, from loosest to tightest.
+/// The precedence of an expression, from loosest to tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Level {
     Conditional,
@@ -40,21 +40,33 @@ pub(super) enum Level {
     Atom,
 }
 
-pub(super) struct Phrase(pub Level, pub String);
+/// The text of an expression.
+pub(super) struct ExprText {
+    /// The precedence of its outermost operator.
+    pub level: Level,
+    pub text: String,
+}
 
-impl Phrase {
+impl ExprText {
+    pub fn new(level: Level, text: String) -> ExprText {
+        ExprText { level, text }
+    }
+
     /// Its text, in brackets if it is looser than a level.
     pub fn at(self, level: Level) -> String {
-        if self.0 < level { format!("({})", self.1) } else { self.1 }
+        if self.level < level { format!("({})", self.text) } else { self.text }
     }
 }
 
-pub(super) fn call(function: &str, arguments: impl IntoIterator<Item = Phrase>) -> Phrase {
-    Phrase(Level::Atom, format!("{function}({})", commas(arguments.into_iter().map(|phrase| phrase.1))))
+pub(super) fn call(function: &str, arguments: impl IntoIterator<Item = ExprText>) -> ExprText {
+    ExprText::new(
+        Level::Atom,
+        format!("{function}({})", commas(arguments.into_iter().map(|expr_text| expr_text.text))),
+    )
 }
 
-pub(super) fn infix(left: String, operator: &str, right: String, level: Level) -> Phrase {
-    Phrase(level, format!("{left} {operator} {right}"))
+pub(super) fn infix(left: String, operator: &str, right: String, level: Level) -> ExprText {
+    ExprText::new(level, format!("{left} {operator} {right}"))
 }
 
 /// Conditions, all of which must hold.
@@ -79,25 +91,28 @@ pub(super) fn alternatives(cases: Vec<(String, Option<String>)>) -> String {
 }
 
 impl Printer<'_> {
-    /// An expression whose place says nothing of its type.
+    /// The text of an expression whose place says nothing of its type, in brackets if it is looser than
+    /// `level`.
     pub fn text(&mut self, expr: &Expr, level: Level) -> String {
-        self.phrase(expr, Context::Unknown).at(level)
+        self.expr_text(expr, Context::Unknown).at(level)
     }
 
-    pub fn phrase(&mut self, expr: &Expr, context: Context) -> Phrase {
-        stacker::maybe_grow(256 << 10, 8 << 20, || self.phrase_here(expr, context))
+    /// The text of an expression for a context.
+    pub fn expr_text(&mut self, expr: &Expr, context: Context) -> ExprText {
+        stacker::maybe_grow(256 << 10, 8 << 20, || self.expr_text_here(expr, context))
     }
 
-    fn phrase_here(&mut self, expr: &Expr, context: Context) -> Phrase {
-        let atom = |text| Phrase(Level::Atom, text);
+    fn expr_text_here(&mut self, expr: &Expr, context: Context) -> ExprText {
+        let atom = |text| ExprText::new(Level::Atom, text);
         match &expr.kind {
             ExprKind::Literal(value) => self.literal(value, &expr.ty, context),
             ExprKind::Variable(variable) => atom(self.variables[*variable].clone()),
             ExprKind::Local(slot) => atom(self.local(*slot)),
             ExprKind::Index(..) => {
-                let (mut base, mut subscripts) = (expr, Vec::new());
+                let mut base = expr;
+                let mut subscripts = Vec::new();
                 while let ExprKind::Index(outer, subscript) = &base.kind {
-                    subscripts.insert(0, self.phrase(subscript, Context::Converted).1);
+                    subscripts.insert(0, self.expr_text(subscript, Context::Converted).text);
                     base = outer;
                 }
                 // Inside a quantifier, `>[` would compare.
@@ -116,11 +131,13 @@ impl Printer<'_> {
                 let name = name.unwrap_or_else(|| field_names(record).swap_remove(*field));
                 atom(format!("{}.{name}", self.text(base, Level::Atom)))
             }
-            ExprKind::Not(operand) => Phrase(Level::Not, format!("not {}", self.text(operand, Level::Atom))),
+            ExprKind::Not(operand) => {
+                ExprText::new(Level::Not, format!("not {}", self.text(operand, Level::Atom)))
+            }
             ExprKind::Logic(Connective::Or, condition, failure)
                 if let ExprKind::Builtin(Builtin::AssertionFailure(id), shown) = &failure.kind =>
             {
-                let condition = self.phrase(condition, Context::Unknown);
+                let condition = self.expr_text(condition, Context::Unknown);
                 self.assertion(condition, *id, shown)
             }
             ExprKind::Logic(connective, left, right) => self.logic(*connective, left, right),
@@ -128,10 +145,11 @@ impl Printer<'_> {
             ExprKind::Arithmetic(operator, left, right) => self.arithmetic(*operator, left, right),
             ExprKind::Conditional(cases) => {
                 let values: Vec<_> = cases.iter().map(|case| &case.values[0]).collect();
-                let values = self.peers(&values, context).into_iter().map(|v| v.at(Level::Equivalence));
+                let values =
+                    self.unified_texts(&values, context).into_iter().map(|v| v.at(Level::Equivalence));
                 let guards =
                     cases.iter().map(|case| Some(self.text(case.guard.as_ref()?, Level::Equivalence)));
-                Phrase(Level::Conditional, alternatives(values.zip(guards).collect()))
+                ExprText::new(Level::Conditional, alternatives(values.zip(guards).collect()))
             }
             ExprKind::Call(id, arguments) if arguments.is_empty() => atom(self.definitions[*id].clone()),
             ExprKind::Call(id, arguments) => {
@@ -140,13 +158,13 @@ impl Printer<'_> {
             ExprKind::Builtin(function, arguments) => self.builtin(*function, arguments, context),
             ExprKind::Make(items) => self.make(items, &expr.ty, context),
             ExprKind::Convert(operand) => {
-                let (phrase, becomes_set) =
-                    (self.phrase(operand, Context::Unknown), is_set(&expr.ty) && !is_set(&operand.ty));
+                let expr_text = self.expr_text(operand, Context::Unknown);
+                let becomes_set = is_set(&expr.ty) && !is_set(&operand.ty);
                 match expr.ty {
-                    _ if becomes_set => self.as_set(phrase),
-                    _ if context == Context::Converted => phrase,
-                    Type::Real => infix("1.0".into(), "*", phrase.at(Level::Power), Level::Product),
-                    _ => call(&self.conversion(&expr.ty), [phrase]),
+                    _ if becomes_set => self.as_set(expr_text),
+                    _ if context == Context::Converted => expr_text,
+                    Type::Real => infix("1.0".into(), "*", expr_text.at(Level::Power), Level::Product),
+                    _ => call(&self.conversion(&expr.ty), [expr_text]),
                 }
             }
             ExprKind::Fold(fold, domain, body) => atom(self.fold(*fold, domain, body, context)),
@@ -155,11 +173,12 @@ impl Printer<'_> {
         }
     }
 
-    pub fn all(&mut self, exprs: &[Expr], context: Context) -> Vec<Phrase> {
-        exprs.iter().map(|expr| self.phrase(expr, context)).collect()
+    pub fn all(&mut self, exprs: &[Expr], context: Context) -> Vec<ExprText> {
+        exprs.iter().map(|expr| self.expr_text(expr, context)).collect()
     }
 
-    fn literal(&mut self, value: &Value, ty: &Type, context: Context) -> Phrase {
+    /// A value written out, or the name of a constant if it is long, has a name, or would not show its type.
+    fn literal(&mut self, value: &Value, ty: &Type, context: Context) -> ExprText {
         let constants = if value.length() > 0 { &self.model.constants[..] } else { &[] };
         let is_same = |constant: &&Constant| {
             constant.value.length() == value.length() && constant.value.children().eq(value.children())
@@ -168,26 +187,27 @@ impl Printer<'_> {
         let is_unclear = context == Context::Unknown && !self.shows_its_type(value, ty);
         if named.is_none() && !is_unclear && value.length() <= LONG_LIST {
             let text = self.value(value, ty);
-            return Phrase(if text.starts_with('-') { Level::Negation } else { Level::Atom }, text);
+            return ExprText::new(if text.starts_with('-') { Level::Negation } else { Level::Atom }, text);
         }
         let wanted = match ty {
             Type::Enumeration(_) => ty.show(value),
             _ if value.length() == 0 => format!("empty_{}", noun(ty)),
             _ => named.unwrap_or("table").into(),
         };
-        Phrase(Level::Atom, self.constant(&wanted, value, ty))
+        ExprText::new(Level::Atom, self.constant(&wanted, value, ty))
     }
 
-    fn logic(&mut self, connective: Connective, left: &Expr, right: &Expr) -> Phrase {
+    fn logic(&mut self, connective: Connective, left: &Expr, right: &Expr) -> ExprText {
         let (word, level) = match connective {
             Connective::And => ("and", Level::And),
             Connective::Or => ("or", Level::Or),
             Connective::Implies => {
                 let sides = [self.text(left, Level::Or), self.text(right, Level::Or)];
-                return Phrase(Level::Implication, chain(&sides, "=>"));
+                return ExprText::new(Level::Implication, chain(&sides, "=>"));
             }
         };
-        let (mut operands, mut pending) = (Vec::new(), vec![right, left]);
+        let mut operands = Vec::new();
+        let mut pending = vec![right, left];
         while let Some(next) = pending.pop() {
             match &next.kind {
                 ExprKind::Logic(inner, a, b) if *inner == connective => pending.extend([&**b, &**a]),
@@ -209,24 +229,27 @@ impl Printer<'_> {
         while texts.len() > LONG_CHAIN {
             texts = texts.chunks(LONG_CHAIN).map(|some| format!("({})", chain(some, word))).collect();
         }
-        Phrase(level, chain(&texts, word))
+        ExprText::new(level, chain(&texts, word))
     }
 
-    fn comparison(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Phrase {
+    fn comparison(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> ExprText {
         let is_pinned =
             |side: &Expr| matches!(side.kind, ExprKind::Local(slot) if self.pinned.contains(&slot));
         let may_pin = comparison == Comparison::Equal && (is_pinned(left) || is_pinned(right));
         let may_be_equivalence = left.ty == Type::Boolean && !may_pin;
         let is_sequence = |side: &Expr| matches!(side.ty, Type::Sequence(..));
         // An array is converted when it meets a sequence.
-        let is_implied = is_sequence(left) && (is_anchor(left) || is_anchor(right));
+        let is_implied = is_sequence(left) && (has_definite_type(left) || has_definite_type(right));
         let [left, right] = match may_pin {
-            true => [left, right].map(|side| self.phrase(side, Context::Unknown)),
+            true => [left, right].map(|side| self.expr_text(side, Context::Unknown)),
             false => self.pair([left, right], Context::Unknown, is_implied),
         };
         let symbol = match comparison {
-            Comparison::Equal if may_be_equivalence && left.0.min(right.0) < Level::Sum => {
-                return Phrase(Level::Equivalence, chain(&[left.at(Level::Or), right.at(Level::Or)], "<=>"));
+            Comparison::Equal if may_be_equivalence && left.level.min(right.level) < Level::Sum => {
+                return ExprText::new(
+                    Level::Equivalence,
+                    chain(&[left.at(Level::Or), right.at(Level::Or)], "<=>"),
+                );
             }
             Comparison::Equal => "=",
             Comparison::NotEqual => "!=",
@@ -238,13 +261,13 @@ impl Printer<'_> {
         infix(left.at(Level::Sum), symbol, right.at(Level::Sum), Level::Comparison)
     }
 
-    fn arithmetic(&mut self, operator: Operator, left: &Expr, right: &Expr) -> Phrase {
+    fn arithmetic(&mut self, operator: Operator, left: &Expr, right: &Expr) -> ExprText {
         let is_zero = matches!(&left.kind, ExprKind::Literal(value) if *value == Value::Int(0) || *value == Value::Real(0.0));
         if operator == Operator::Subtract && is_zero && !is_conversion(right) {
-            return Phrase(Level::Negation, format!("-{}", self.text(right, Level::Power)));
+            return ExprText::new(Level::Negation, format!("-{}", self.text(right, Level::Power)));
         }
         let [left, right] = match operator {
-            Operator::Divide => [left, right].map(|side| self.phrase(side, Context::Converted)),
+            Operator::Divide => [left, right].map(|side| self.expr_text(side, Context::Converted)),
             _ => self.pair([left, right], Context::Unknown, false),
         };
         let (level, tighter) = match operator {
@@ -253,34 +276,37 @@ impl Printer<'_> {
             Operator::Add | Operator::Subtract => (Level::Sum, Level::Product),
             _ => (Level::Product, Level::Negation),
         };
-        Phrase(level, group(format!("{}{FILL}{} {}", left.at(level), operator.symbol(), right.at(tighter))))
+        ExprText::new(
+            level,
+            group(format!("{}{FILL}{} {}", left.at(level), operator.symbol(), right.at(tighter))),
+        )
     }
 
     /// Two operands of one type, each of which the reader takes as a hint for the other. If the operator
     /// `takes_any` kind of collection, a conversion from one to another is left to it.
-    pub fn pair(&mut self, [left, right]: [&Expr; 2], context: Context, takes_any: bool) -> [Phrase; 2] {
+    pub fn pair(&mut self, [left, right]: [&Expr; 2], context: Context, takes_any: bool) -> [ExprText; 2] {
         let beside = |side: &Expr, other: &Expr, is_read_second: bool| match side.ty {
             Type::Real if !is_conversion(other) => Context::Converted,
-            _ if is_anchor(other) && (is_read_second || is_written_out(side)) => Context::Hinted,
+            _ if has_definite_type(other) && (is_read_second || is_written_out(side)) => Context::Hinted,
             _ => context.min(Context::Hinted),
         };
         [(left, beside(left, right, false)), (right, beside(right, left, true))].map(|(side, context)| {
-            if takes_any { self.collection(side, context) } else { self.phrase(side, context) }
+            if takes_any { self.collection(side, context) } else { self.expr_text(side, context) }
         })
     }
 
     /// The operand of something that converts a collection to the kind that it needs.
-    pub fn collection(&mut self, expr: &Expr, context: Context) -> Phrase {
+    pub fn collection(&mut self, expr: &Expr, context: Context) -> ExprText {
         match &expr.kind {
             ExprKind::Convert(operand) if is_same_kind(operand.ty.child(0), expr.ty.child(0)) => {
-                self.phrase(operand, Context::Unknown)
+                self.expr_text(operand, Context::Unknown)
             }
-            _ => self.phrase(expr, context),
+            _ => self.expr_text(expr, context),
         }
     }
 
     /// A collection in a place where only its members count.
-    pub fn members(&mut self, expr: &Expr, context: Context) -> Phrase {
+    pub fn members(&mut self, expr: &Expr, context: Context) -> ExprText {
         let list = Type::Sequence(expr.ty.child(0).clone().into(), None);
         match &expr.kind {
             ExprKind::Literal(value) => {
@@ -292,26 +318,28 @@ impl Printer<'_> {
     }
 
     /// The values of a conditional or the items of a list, which the reader brings to one type.
-    fn peers(&mut self, exprs: &[&Expr], context: Context) -> Vec<Phrase> {
+    fn unified_texts(&mut self, exprs: &[&Expr], context: Context) -> Vec<ExprText> {
         let has_real = context == Context::Converted || exprs.iter().any(|expr| !is_conversion(expr));
-        let has_anchor = exprs.iter().any(|expr| is_anchor(expr));
+        let has_definite = exprs.iter().any(|expr| has_definite_type(expr));
         let context_of = |expr: &Expr| match (&expr.ty, &expr.kind) {
             (Type::Real, _) if has_real && is_conversion(expr) => Context::Converted,
-            (Type::Enumeration(_), ExprKind::Literal(_)) if has_anchor => Context::Hinted,
+            (Type::Enumeration(_), ExprKind::Literal(_)) if has_definite => Context::Hinted,
             _ => context.min(Context::Hinted),
         };
-        exprs.iter().map(|expr| self.phrase(expr, context_of(expr))).collect()
+        exprs.iter().map(|expr| self.expr_text(expr, context_of(expr))).collect()
     }
 
-    fn make(&mut self, items: &[Expr], ty: &Type, context: Context) -> Phrase {
+    /// A record or a list that is built from `items`.
+    fn make(&mut self, items: &[Expr], ty: &Type, context: Context) -> ExprText {
         if let Type::Record(_) = ty {
             return call(&self.constructor(ty), self.all(items, Context::Converted));
         }
         let items = match context {
-            Context::Unknown => self.peers(&Vec::from_iter(items), context),
+            Context::Unknown => self.unified_texts(&Vec::from_iter(items), context),
             _ => self.all(items, Context::Converted),
         };
-        let list = Phrase(Level::Atom, format!("[{}]", commas(items.into_iter().map(|item| item.1))));
+        let list =
+            ExprText::new(Level::Atom, format!("[{}]", commas(items.into_iter().map(|item| item.text))));
         match (ty, context) {
             (Type::Array(_), Context::Unknown) => call(&self.conversion(ty), [list]),
             (Type::Set(_), Context::Unknown) => self.as_set(list),
@@ -319,8 +347,9 @@ impl Printer<'_> {
         }
     }
 
-    fn as_set(&mut self, collection: Phrase) -> Phrase {
-        call("union", [collection, Phrase(Level::Atom, self.built_in("empty"))])
+    /// `union(collection, empty)`, which converts any collection to a set.
+    fn as_set(&mut self, collection: ExprText) -> ExprText {
+        call("union", [collection, ExprText::new(Level::Atom, self.built_in("empty"))])
     }
 
     fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr, context: Context) -> String {
@@ -337,7 +366,9 @@ impl Printer<'_> {
         };
         let is_hinted = context >= Context::Hinted && matches!(fold, Fold::Sequence | Fold::Set);
         let context = if is_hinted { Context::Converted } else { Context::Unknown };
-        self.quantified(word, names_of(domain), &[], &domain.clauses, |this| this.phrase(body, context).1)
+        self.quantified(word, names_of(domain), &[], &domain.clauses, |this| {
+            this.expr_text(body, context).text
+        })
     }
 
     /// `<word names : range :: body>`, where the range is some conditions and then some clauses.
@@ -359,6 +390,7 @@ impl Printer<'_> {
         group(format!("<{word} {names}{range} ::{BREAK}{body}>"))
     }
 
+    /// One clause of a domain, as a conjunct of a range.
     pub fn clause(&mut self, clause: &Clause) -> String {
         let binder = match clause {
             Clause::Require(condition) => return self.text(condition, Level::And),
@@ -370,8 +402,8 @@ impl Printer<'_> {
                 format!("{name} in {}", self.type_name(&binder.ty))
             }
             Values::Between(low, high) => {
-                let ((low, above), (high, below)) =
-                    (limit(low, Operator::Add), limit(high, Operator::Subtract));
+                let (low, above) = limit(low, Operator::Add);
+                let (high, below) = limit(high, Operator::Subtract);
                 format!(
                     "{} {above} {name} {below} {}",
                     self.text(low, Level::Sum),
@@ -435,7 +467,7 @@ fn is_written_out(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Make(_))
 }
 
-/// Whether the reader takes an operand's type as settled, and so as a hint for its neighbour.
-pub(super) fn is_anchor(expr: &Expr) -> bool {
+/// Whether the type checker finds an operand's type without a hint, and so uses it as a hint for its neighbour.
+pub(super) fn has_definite_type(expr: &Expr) -> bool {
     !is_written_out(expr) && !matches!(expr.kind, ExprKind::Conditional(_) | ExprKind::Convert(_))
 }

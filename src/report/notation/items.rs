@@ -10,7 +10,7 @@ use crate::model::*;
 
 /// A definition as it is printed.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Equation {
+pub(super) struct PrintedDefinition {
     pub name: String,
     /// The type of its result, unless the body settles that.
     pub result: Option<String>,
@@ -20,8 +20,9 @@ pub(super) struct Equation {
 impl Printer<'_> {
     /// Names and prints some definitions. A model has one for each list of argument types; those that read
     /// alike become one again.
-    pub fn define(&mut self, ids: &[DefinitionId]) -> Vec<Equation> {
-        let (model, mut names) = (self.model, FxHashMap::default());
+    pub fn define(&mut self, ids: &[DefinitionId]) -> Vec<PrintedDefinition> {
+        let model = self.model;
+        let mut names = FxHashMap::default();
         for &id in ids {
             let Definition { name, .. } = &model.definitions[id];
             self.definitions[id] = names.entry(name).or_insert_with(|| self.global(name)).clone();
@@ -29,7 +30,8 @@ impl Printer<'_> {
         // Telling two apart can make their callers differ too.
         loop {
             let equations: Vec<_> = ids.iter().map(|&id| self.equation(id)).collect();
-            let (mut forms, mut firsts) = (FxHashMap::default(), FxHashMap::default());
+            let mut forms = FxHashMap::default();
+            let mut firsts = FxHashMap::default();
             let mut distinct = Vec::new();
             for (&id, equation) in ids.iter().zip(&equations) {
                 let name = forms.entry(equation).or_insert_with(|| {
@@ -47,9 +49,9 @@ impl Printer<'_> {
         }
     }
 
-    fn equation(&mut self, id: DefinitionId) -> Equation {
-        let (Definition { parameters, body, recursive, .. }, name) =
-            (&self.model.definitions[id], self.definitions[id].clone());
+    fn equation(&mut self, id: DefinitionId) -> PrintedDefinition {
+        let Definition { parameters, body, recursive, .. } = &self.model.definitions[id];
+        let name = self.definitions[id].clone();
         let is_declared = *recursive
             || match body.kind {
                 ExprKind::Convert(_) => true,
@@ -58,11 +60,12 @@ impl Printer<'_> {
             };
         let names = self.enter(parameters.iter().map(|(name, _)| &**name).enumerate());
         let head = if parameters.is_empty() { name.clone() } else { format!("{name}({names})") };
-        let body_text = self.phrase(body, if is_declared { Context::Converted } else { Context::Unknown });
-        let body_text = if body_text.0 == Level::Comparison { body_text.at(Level::Sum) } else { body_text.1 };
+        let body_text = self.expr_text(body, if is_declared { Context::Converted } else { Context::Unknown });
+        let body_text =
+            if body_text.level == Level::Comparison { body_text.at(Level::Sum) } else { body_text.text };
         self.scope.clear();
         let result = is_declared.then(|| self.type_text(&loosened(&body.ty)));
-        Equation { name, result, text: format!("{head} = {body_text}") }
+        PrintedDefinition { name, result, text: format!("{head} = {body_text}") }
     }
 
     /// The pieces that stand between `||`. The notation has no guard over several of them, so each gets
@@ -96,7 +99,8 @@ impl Printer<'_> {
         guards: &[String],
     ) -> String {
         let targets = commas(targets.iter().map(|target| self.text(target, Level::Atom)));
-        let (level, mut texts) = (if sign == "=" { Level::Sum } else { Level::Equivalence }, Vec::new());
+        let level = if sign == "=" { Level::Sum } else { Level::Equivalence };
+        let mut texts = Vec::new();
         for Alternative { guard, values } in cases {
             let values =
                 commas(self.all(values, Context::Converted).into_iter().map(|value| value.at(level)));
@@ -118,6 +122,7 @@ impl Printer<'_> {
         alternatives(texts)
     }
 
+    /// A statement, under a quantifier if it has parameters.
     pub fn family(&mut self, family: &Family, label: Option<&str>) -> String {
         let statement = |this: &mut Self| {
             let unfair = if family.fair { "" } else { "unfair " };

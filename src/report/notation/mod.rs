@@ -1,4 +1,4 @@
-//! A model as one UNITY program again.
+//! Printing a model as one UNITY program, which can be read again to an equivalent model.
 
 mod builtins;
 mod expressions;
@@ -10,7 +10,7 @@ mod wrap;
 use crate::model::*;
 use crate::syntax;
 use expressions::{Level, is_true};
-use names::Names;
+use names::NameAllocator;
 use printer::Printer;
 pub(crate) use wrap::commas;
 
@@ -42,12 +42,13 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
         .filter(|e| !is_true(e))
         .map(|e| printer.text(e, Level::Equivalence))
         .collect();
-    let pieces = Pieces::new(model);
-    let labels = Names::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
+    let split = ProgramSplit::new(model);
+    let labels =
+        NameAllocator::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
     let mut renamed: Vec<_> =
         model.variables.iter().map(|v| &*v.name).zip(printer.variables.clone()).collect();
     let mut assigns = Vec::new();
-    for (name, families) in &pieces.runs {
+    for (name, families) in &split.runs {
         let statement = |(position, &index): (usize, &usize)| {
             let family = &model.families[index];
             let label = (family.label != format!("{name}.{}", position + 1)).then(|| &*labels[index]);
@@ -56,9 +57,9 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
         };
         assigns.push(section("assign", families.iter().enumerate().map(statement).collect()));
     }
-    let names = Names::new(syntax::is_label).take_all(model.properties.iter().map(|p| &*p.name));
+    let names = NameAllocator::new(syntax::is_label).take_all(model.properties.iter().map(|p| &*p.name));
     let properties = model.properties.iter().zip(names).map(|(property, name)| {
-        let part = pieces.parts[property.part].as_ref().map_or(String::new(), |part| format!(" in {part}"));
+        let part = split.parts[property.part].as_ref().map_or(String::new(), |part| format!(" in {part}"));
         let expectation = if property.expect_fails { " expect fails" } else { "" };
         renamed.push((&property.name, name.clone()));
         format!("{name}{part}{expectation}: {}", printer.property(property))
@@ -69,7 +70,8 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
     let results = definitions.iter().filter_map(|equation| Some((&equation.name, equation.result.as_ref()?)));
     let results = results.chain(conversions.clone().map(|(name, ty)| (name, ty)));
     let always = definitions.iter().map(|equation| equation.text.clone());
-    let (mut constants, mut tables) = (section("const", printer.constants.clone()), String::new());
+    let mut constants = section("const", printer.constants.clone());
+    let mut tables = String::new();
     if constants.lines().count() > LONG_TABLES {
         tables = format!("\n\n{}", std::mem::take(&mut constants).trim());
     }
@@ -87,7 +89,7 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
         section("initially", equations),
         section("assume", assumptions),
     ];
-    let text = pieces.join(&state.concat(), &assigns, &properties) + &tables;
+    let text = split.join(&state.concat(), &assigns, &properties) + &tables;
     PrintedProgram { text, renamed }
 }
 
@@ -116,7 +118,7 @@ fn needed(model: &Model) -> (Vec<DefinitionId>, Vec<&Expr>) {
     (ids, exprs)
 }
 
-/// Neighbours of one type share a line.
+/// The items of `declare`. Neighbouring variables of one type share a line.
 fn declarations(printer: &mut Printer) -> Vec<String> {
     let named: Vec<_> = printer.model.variables.iter().zip(printer.variables.clone()).collect();
     let line = |alike: &[(&Variable, String)]| {
@@ -129,6 +131,7 @@ fn declarations(printer: &mut Printer) -> Vec<String> {
     named.chunk_by(|a, b| a.0.ty == b.0.ty).map(line).collect()
 }
 
+/// A section with its items, or nothing if it has none.
 fn section(keyword: &str, items: Vec<String>) -> String {
     let lead = |position| match (keyword, position) {
         ("assign", 0) if items.len() > 1 => "       ",
@@ -139,8 +142,10 @@ fn section(keyword: &str, items: Vec<String>) -> String {
     if items.is_empty() { String::new() } else { format!("  {keyword}\n{}", lines.collect::<String>()) }
 }
 
-/// Where a property is judged in a part, the program stays a union, since only a program can be a part.
-struct Pieces {
+/// How the model is split into programs. Where a property is judged in a part, the text stays a union, since
+/// only a program can be a part.
+struct ProgramSplit {
+    /// The name of the whole program.
     whole: String,
     /// The program that holds the state, if that is not the whole.
     state: Option<String>,
@@ -152,9 +157,9 @@ struct Pieces {
     unions: Vec<(String, Vec<String>)>,
 }
 
-impl Pieces {
-    fn new(model: &Model) -> Pieces {
-        let mut names = Names::new(syntax::is_plain_name);
+impl ProgramSplit {
+    fn new(model: &Model) -> ProgramSplit {
+        let mut names = NameAllocator::new(syntax::is_plain_name);
         let whole = names.take(&model.name, |_| true);
         let is_proper = |part: &Part| part.families.contains(&false);
         let parts: Vec<_> = model
@@ -164,7 +169,7 @@ impl Pieces {
             .collect();
         let all: Vec<_> = (0..model.families.len()).collect();
         if parts.iter().all(Option::is_none) {
-            return Pieces {
+            return ProgramSplit {
                 runs: vec![(whole.clone(), all)],
                 whole,
                 state: None,
@@ -191,13 +196,14 @@ impl Pieces {
         let named = |(name, members): (_, Vec<usize>)| {
             (name, members.iter().map(|&run| runs[run].0.clone()).collect())
         };
-        let (unions, state) =
-            (unions.into_iter().map(named).collect(), names.take(&format!("{whole}_state"), |_| true));
-        Pieces { whole, state: Some(state), runs, parts, unions }
+        let unions = unions.into_iter().map(named).collect();
+        let state = names.take(&format!("{whole}_state"), |_| true);
+        ProgramSplit { whole, state: Some(state), runs, parts, unions }
     }
 
+    /// The programs and their union. `assigns` has the `assign` section of each run.
     fn join(&self, state_sections: &str, assigns: &[String], properties: &str) -> String {
-        let Pieces { whole, state, runs, unions, .. } = self;
+        let ProgramSplit { whole, state, runs, unions, .. } = self;
         let Some(state) = state else {
             return format!("program {whole}\n{state_sections}{}{properties}end", assigns.concat());
         };

@@ -2,23 +2,23 @@
 
 use rustc_hash::FxHashSet;
 
-/// Names that must all differ.
-pub(super) struct Names {
+/// Hands out legal names that all differ.
+pub(super) struct NameAllocator {
     taken: FxHashSet<String>,
     /// Whether a word can be one of them.
     is_legal: fn(&str) -> bool,
 }
 
-impl Names {
-    pub fn new(is_legal: fn(&str) -> bool) -> Names {
-        Names { taken: FxHashSet::default(), is_legal }
+impl NameAllocator {
+    pub fn new(is_legal: fn(&str) -> bool) -> NameAllocator {
+        NameAllocator { taken: FxHashSet::default(), is_legal }
     }
 
     pub fn is_taken(&self, name: &str) -> bool {
         self.taken.contains(name)
     }
 
-    /// A name for each. Those that need no change are served first, and so get none.
+    /// A name for each that is wanted. Those that are legal are served first, so that they stay as they are.
     pub fn take_all<'a>(&mut self, wanted: impl IntoIterator<Item = &'a str>) -> Vec<String> {
         let keeps = |name: &'a str| (name, (self.is_legal)(name) && self.taken.insert(name.into()));
         let kept: Vec<_> = wanted.into_iter().map(keeps).collect();
@@ -26,21 +26,22 @@ impl Names {
         kept.into_iter().map(name).collect()
     }
 
-    pub fn take(&mut self, wanted: &str, suits: impl Fn(&str) -> bool) -> String {
-        let name = self.nearest(wanted, suits);
+    /// Reserves the free name that is nearest to the one wanted.
+    pub fn take(&mut self, wanted: &str, is_acceptable: impl Fn(&str) -> bool) -> String {
+        let name = self.nearest(wanted, is_acceptable);
         self.taken.insert(name.clone());
         name
     }
 
     /// The free name nearest to the one wanted.
-    pub fn nearest(&self, wanted: &str, suits: impl Fn(&str) -> bool) -> String {
-        let pieces: Vec<_> = wanted.split(['.', '[', ']', ',', ' ']).filter(|s| !s.is_empty()).collect();
-        let mut stem = pieces.join("_").replace('-', "m");
+    pub fn nearest(&self, wanted: &str, is_acceptable: impl Fn(&str) -> bool) -> String {
+        let words: Vec<_> = wanted.split(['.', '[', ']', ',', ' ']).filter(|s| !s.is_empty()).collect();
+        let mut stem = words.join("_").replace('-', "m");
         if !(self.is_legal)(&format!("{stem}_")) {
             stem = format!("_{}", stem.replace(|c: char| !c.is_alphanumeric(), "_"));
         }
         let numbered = (2..).map(|number| format!("{stem}_{number}"));
-        let is_free = |name: &String| !self.is_taken(name) && suits(name) && (self.is_legal)(name);
+        let is_free = |name: &String| !self.is_taken(name) && is_acceptable(name) && (self.is_legal)(name);
         [stem.clone()].into_iter().chain(numbered).find(is_free).expect("the numbers never run out")
     }
 

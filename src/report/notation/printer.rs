@@ -4,19 +4,22 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::names::Names;
+use super::names::NameAllocator;
 use super::wrap::{BREAK, commas, group};
 use crate::lower::{is_built_in, loosened};
 use crate::model::*;
 use crate::syntax;
 
+/// The state of printing one model: the names that are in use, and the declarations that the text needs.
 pub(super) struct Printer<'m> {
     pub model: &'m Model,
+    /// The printed name of each variable.
     pub variables: Vec<String>,
-    /// Empty for a definition that is not printed.
+    /// The printed name of each definition. Empty for one that is not printed.
     pub definitions: Vec<String>,
-    /// The items of the sections, as far as the text so far needs them.
+    /// The items of `type` that the text so far needs.
     pub types: Vec<String>,
+    /// The items of `const` that the text so far needs.
     pub constants: Vec<String>,
     /// Each conversion with the type of its result.
     pub conversions: Vec<(String, String)>,
@@ -24,35 +27,49 @@ pub(super) struct Printer<'m> {
     pub scope: Vec<(Slot, String)>,
     /// The names that the property at hand pins, which take their types from what they are compared with.
     pub pinned: Vec<Slot>,
-    globals: Names,
+    globals: NameAllocator,
+    /// Every quantified name and parameter that has been printed, which a new global name must avoid.
     locals: FxHashSet<String>,
-    /// For each value of an enumeration, its name and how many enumerations have it.
-    values: BTreeMap<&'m str, (String, usize)>,
+    /// The values of all enumerations, by their names in the model.
+    values: BTreeMap<&'m str, EnumerationValue>,
     /// Every type within those of the variables.
     declared: FxHashSet<&'m Type>,
     type_names: FxHashMap<Type, String>,
-    /// By their types without ranges, which a value need not keep to.
+    /// The names of record types, by those types without their ranges, since a value need not stay within them.
     constructors: FxHashMap<Type, String>,
     constant_names: FxHashMap<(Type, Value), String>,
     conversion_names: FxHashMap<Type, String>,
 }
 
+/// How a value of an enumeration is printed.
+#[derive(Default)]
+struct EnumerationValue {
+    name: String,
+    /// The number of enumerations that have a value of this name.
+    enumerations: usize,
+}
+
 impl<'m> Printer<'m> {
     /// `exprs` are all that will be printed.
     pub fn new(model: &'m Model, exprs: impl Iterator<Item = &'m Expr>) -> Self {
-        let declared = with_pieces(model.variables.iter().map(|variable| &variable.ty));
-        let mut values: BTreeMap<_, (String, usize)> = BTreeMap::new();
-        for ty in with_pieces(exprs.flat_map(Expr::walk).map(|expr| &expr.ty).chain(declared.iter().copied()))
-        {
+        let declared = with_component_types(model.variables.iter().map(|variable| &variable.ty));
+        let mut values: BTreeMap<_, EnumerationValue> = BTreeMap::new();
+        for ty in with_component_types(
+            exprs.flat_map(Expr::walk).map(|expr| &expr.ty).chain(declared.iter().copied()),
+        ) {
             if let Type::Enumeration(names) = ty {
-                names.iter().for_each(|name| values.entry(name.as_str()).or_default().1 += 1);
+                for name in names.iter() {
+                    values.entry(name.as_str()).or_default().enumerations += 1;
+                }
             }
         }
-        let mut globals = Names::new(syntax::is_plain_name);
+        let mut globals = NameAllocator::new(syntax::is_plain_name);
         let wanted = values.keys().copied().chain(model.variables.iter().map(|variable| &*variable.name));
         let mut names = globals.take_all(wanted);
         let variables = names.split_off(values.len());
-        values.values_mut().zip(names).for_each(|(value, name)| value.0 = name);
+        for (value, name) in values.values_mut().zip(names) {
+            value.name = name;
+        }
         Printer {
             model,
             variables,
@@ -75,11 +92,12 @@ impl<'m> Printer<'m> {
 
     /// A new name for a definition, a type or a constant, which hides nothing and which nothing hides.
     pub fn global(&mut self, wanted: &str) -> String {
-        let suits =
+        let is_acceptable =
             |name: &str| !self.locals.contains(name) && !is_built_in(name) && !syntax::is_keyword(name);
-        self.globals.take(wanted, suits)
+        self.globals.take(wanted, is_acceptable)
     }
 
+    /// A spelling of a built-in name that no declared name hides.
     pub fn built_in(&self, word: &str) -> String {
         self.globals.unhidden(word)
     }
@@ -88,8 +106,9 @@ impl<'m> Printer<'m> {
     pub fn enter<'n>(&mut self, names: impl IntoIterator<Item = (Slot, &'n str)>) -> String {
         let first = self.scope.len();
         for (slot, wanted) in names {
-            let suits = |name: &str| !is_built_in(name) && self.scope.iter().all(|(_, outer)| outer != name);
-            let name = self.globals.nearest(if wanted == "_" { "i" } else { wanted }, suits);
+            let is_acceptable =
+                |name: &str| !is_built_in(name) && self.scope.iter().all(|(_, outer)| outer != name);
+            let name = self.globals.nearest(if wanted == "_" { "i" } else { wanted }, is_acceptable);
             self.locals.insert(name.clone());
             self.scope.push((slot, name));
         }
@@ -103,10 +122,11 @@ impl<'m> Printer<'m> {
     pub fn type_text(&mut self, ty: &Type) -> String {
         match ty {
             Type::Enumeration(names) => {
-                format!("({})", commas(names.iter().map(|name| self.values[&**name].0.clone())))
+                format!("({})", commas(names.iter().map(|name| self.values[&**name].name.clone())))
             }
             Type::Array(_) => {
-                let (mut indices, mut element) = (Vec::new(), ty);
+                let mut indices = Vec::new();
+                let mut element = ty;
                 while let Type::Array(array) = element {
                     indices.push(self.type_text(&array.index));
                     element = &array.element;
@@ -115,8 +135,8 @@ impl<'m> Printer<'m> {
             }
             Type::Record(_) => self.type_name(ty),
             Type::Sequence(element, None) => format!("sequence of {}", self.type_text(element)),
-            Type::Sequence(element, Some(room)) => {
-                format!("sequence [{room}] of {}", self.type_text(element))
+            Type::Sequence(element, Some(capacity)) => {
+                format!("sequence [{capacity}] of {}", self.type_text(element))
             }
             Type::Set(element) => format!("set of {}", self.type_text(element)),
             _ => ty.to_string(),
@@ -164,7 +184,7 @@ impl<'m> Printer<'m> {
                 if !self.declared.contains(ty) {
                     self.type_name(ty);
                 }
-                self.values[&*names[value.as_int() as usize]].0.clone()
+                self.values[&*names[value.as_int() as usize]].name.clone()
             }
             (_, Value::Real(x)) if x.is_infinite() => {
                 format!("{}{}", if *x < 0.0 { "-" } else { "" }, self.built_in("infinity"))
@@ -179,7 +199,7 @@ impl<'m> Printer<'m> {
     /// Whether the text of a value says what its type is. That of a list says that it is a sequence.
     pub fn shows_its_type(&self, value: &Value, ty: &Type) -> bool {
         match ty {
-            Type::Enumeration(names) => self.values[&*names[value.as_int() as usize]].1 == 1,
+            Type::Enumeration(names) => self.values[&*names[value.as_int() as usize]].enumerations == 1,
             Type::Sequence(element, _) => {
                 value.length() > 0 && value.children().all(|child| self.shows_its_type(child, element))
             }
@@ -194,8 +214,10 @@ impl<'m> Printer<'m> {
         if let Some(name) = self.constant_names.get(&key) {
             return name.clone();
         }
-        let (name, ty, text) = (self.global(wanted), self.type_text(&key.0), self.value(value, ty));
-        self.constants.push(format!("{name} : {ty} = {text}"));
+        let name = self.global(wanted);
+        let declared = self.type_text(&key.0);
+        let text = self.value(value, ty);
+        self.constants.push(format!("{name} : {declared} = {text}"));
         self.constant_names.insert(key, name.clone());
         name
     }
@@ -215,6 +237,7 @@ impl<'m> Printer<'m> {
     }
 }
 
+/// A word for a type, from which names are made.
 pub(super) fn noun(ty: &Type) -> &'static str {
     match ty {
         Type::Array(_) => "array",
@@ -225,12 +248,13 @@ pub(super) fn noun(ty: &Type) -> &'static str {
 }
 
 pub(super) fn field_names(record: &RecordType) -> Vec<String> {
-    Names::new(syntax::is_plain_name).take_all(record.fields.iter().map(|(name, _)| &**name))
+    NameAllocator::new(syntax::is_plain_name).take_all(record.fields.iter().map(|(name, _)| &**name))
 }
 
 /// Some types, and those of their indices, elements and fields at any depth.
-fn with_pieces<'m>(types: impl Iterator<Item = &'m Type>) -> FxHashSet<&'m Type> {
-    let (mut found, mut pending) = (FxHashSet::default(), Vec::from_iter(types));
+fn with_component_types<'m>(types: impl Iterator<Item = &'m Type>) -> FxHashSet<&'m Type> {
+    let mut found = FxHashSet::default();
+    let mut pending = Vec::from_iter(types);
     while let Some(ty) = pending.pop() {
         match ty {
             _ if !found.insert(ty) => {}

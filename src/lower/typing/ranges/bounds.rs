@@ -13,21 +13,22 @@ use crate::model::*;
 use crate::source::Span;
 use crate::syntax::tree::{self, Comparison as Relation};
 
-/// A name that needs values.
+/// A quantified name whose values are being looked for.
 pub(crate) struct UnboundName<'a, 'e> {
     pub env: &'a Env,
     pub quantifier: &'a Quantifier<'e>,
     pub name: &'a tree::Name,
-    /// All the names of the quantifier that have none yet, this one included.
+    /// All the names of the quantifier that have no values yet, this one included.
     pub names: &'a [&'a str],
 }
 
+/// The values of a quantified name, and the conjuncts of the range that give them.
 pub(crate) struct NameValues {
     pub ty: Type,
     pub values: Values,
-    /// The positions of the conjuncts that it comes from.
+    /// The positions of the conjuncts that the values come from.
     pub derived_from: Vec<usize>,
-    /// Those of them that need no test any more.
+    /// The positions of the conjuncts that the values make true, so that they need no test.
     pub replaces: Vec<usize>,
 }
 
@@ -49,6 +50,7 @@ impl NameValues {
         }
     }
 
+    /// All the values of a finite type. They replace the conjunct at `position`.
     fn whole(ty: &Type, position: Option<usize>, span: Span) -> NameValues {
         let Binder { ty, values, .. } = over_type("", 0, ty, span);
         NameValues { ty, values, derived_from: Vec::new(), replaces: position.into_iter().collect() }
@@ -65,15 +67,18 @@ pub(crate) fn over_type(name: &str, slot: Slot, ty: &Type, span: Span) -> Binder
 /// An inclusive limit on an integer.
 struct Limit {
     value: Expr,
+    /// The position of its conjunct in the range.
     position: usize,
     /// Whether it says all that its conjunct does.
     is_exact: bool,
 }
 
 impl TypeChecker<'_> {
-    /// With `infer`, a bound that the range lacks is taken from the uses of the name.
-    pub fn source(&mut self, unbound: &UnboundName, infer: bool) -> Outcome<Option<NameValues>> {
-        let (name, span) = (unbound.name.text.as_str(), unbound.name.span);
+    /// The values of a name, if the range gives them. With `infer`, a bound that the range lacks is taken from
+    /// the uses of the name.
+    pub fn values_of_name(&mut self, unbound: &UnboundName, infer: bool) -> Outcome<Option<NameValues>> {
+        let name = unbound.name.text.as_str();
+        let span = unbound.name.span;
         let listed = self.listed_values(unbound)?;
         let first_mention = unbound.quantifier.range.iter().position(|conjunct| conjunct.mentions(&[name]));
         // Values that can fail to evaluate may count on the bounds before them, and reals on those around.
@@ -85,16 +90,21 @@ impl TypeChecker<'_> {
         }
         let lows = self.limits(unbound, name, false, &mut vec![name])?;
         let highs = self.limits(unbound, name, true, &mut vec![name])?;
-        let (mut derived_from, mut replaces) = (Vec::new(), Vec::new());
+        let mut derived_from = Vec::new();
+        let mut replaces = Vec::new();
         let mut tightest = |this: &mut Self, limits: Vec<Limit>, operator| {
-            let usable =
-                limits.into_iter().enumerate().filter(|(i, limit)| *i == 0 || cannot_fail(&limit.value));
-            let values = usable.map(|(_, limit)| {
-                derived_from.push(limit.position);
-                replaces.extend(limit.is_exact.then_some(limit.position));
-                limit.value
-            });
-            balanced(values.collect(), &mut |a, b| this.operation(operator, a, b, span))
+            let mut values = Vec::new();
+            // A later limit that can fail may rely on the earlier ones, so it stays a test.
+            for (rank, limit) in limits.into_iter().enumerate() {
+                if rank == 0 || cannot_fail(&limit.value) {
+                    derived_from.push(limit.position);
+                    if limit.is_exact {
+                        replaces.push(limit.position);
+                    }
+                    values.push(limit.value);
+                }
+            }
+            balanced(values, &mut |a, b| this.operation(operator, a, b, span))
         };
         let values = match (tightest(self, lows, Operator::Max), tightest(self, highs, Operator::Min)) {
             (Some(low), Some(high)) => Values::Between(low, high),
@@ -112,7 +122,7 @@ impl TypeChecker<'_> {
         Ok(Some(NameValues { ty: Type::Integer, values, derived_from, replaces }))
     }
 
-    /// From the first conjunct like `i = e`, `i in S`, `i in colour` or `i = 1 or i = 3`.
+    /// The values from the first conjunct like `i = e`, `i in S`, `i in colour` or `i = 1 or i = 3`.
     fn listed_values(&mut self, unbound: &UnboundName) -> Outcome<Option<NameValues>> {
         let UnboundName { env, quantifier, name, names } = *unbound;
         for (position, conjunct) in quantifier.range.iter().enumerate() {
@@ -166,7 +176,9 @@ impl TypeChecker<'_> {
         visited: &mut Vec<&'a str>,
     ) -> Outcome<Vec<Limit>> {
         let UnboundName { env, quantifier, names, .. } = *unbound;
-        let (mut direct, mut real, mut indirect) = (Vec::new(), Vec::new(), Vec::new());
+        let mut direct = Vec::new();
+        let mut real = Vec::new();
+        let mut indirect = Vec::new();
         for (position, conjunct) in quantifier.range.iter().enumerate() {
             for (side, relation, other) in conjunct.readings() {
                 let Some(is_strict) = strictness(relation, upper) else { continue };
@@ -214,19 +226,22 @@ impl TypeChecker<'_> {
         Ok(if direct.is_empty() { real } else { direct })
     }
 
+    /// The sum of terms, each of which comes with whether it is subtracted.
     pub fn sum_of(&mut self, env: &Env, terms: &[(bool, &tree::Expr)], span: Span) -> Outcome<Expr> {
         let negated: Vec<_> = terms.iter().map(|&(negated, term)| (!negated, term)).collect();
         self.less_terms(env, integer(0, span), &negated)
     }
 
+    /// `value` minus the sum of the terms.
     pub fn less_terms(&mut self, env: &Env, value: Expr, terms: &[(bool, &tree::Expr)]) -> Outcome<Expr> {
         terms.iter().try_fold(value, |value, &(negated, term)| {
-            let (term, span) = (self.number(env, term)?, value.span);
+            let term = self.number(env, term)?;
+            let span = value.span;
             self.arithmetic(if negated { Operator::Add } else { Operator::Subtract }, value, term, span)
         })
     }
 
-    /// The last integer that is on the near side of a number.
+    /// The inclusive integer bound that is equivalent to an upper or lower bound, which may be strict or real.
     fn inclusive(&mut self, mut value: Expr, upper: bool, is_strict: bool) -> Expr {
         let span = value.span;
         if value.ty == Type::Real {

@@ -5,7 +5,7 @@ use crate::limits;
 use crate::lower::names::env::Env;
 use crate::lower::names::instances::WrittenStatement;
 use crate::lower::shared::conversion::{described, loosened};
-use crate::lower::shared::cost::count;
+use crate::lower::shared::cost::constant_count;
 use crate::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::lower::shared::scan::Fragment;
 use crate::lower::typing::TypeChecker;
@@ -27,7 +27,8 @@ pub(crate) struct StatementDomain {
 impl TypeChecker<'_> {
     /// The joint domain of the quantifiers around a statement, the environment inside them, and their names.
     pub fn statement_domain(&mut self, written: &WrittenStatement, mut env: Env) -> Outcome<StatementDomain> {
-        let (mut whole, mut parameters) = (Domain::default(), Vec::new());
+        let mut whole = Domain::default();
+        let mut parameters = Vec::new();
         for (binder, body) in &written.quantifiers {
             let quantifier =
                 Quantifier { is_constant: true, ..Quantifier::new(binder, Fragment::Statements(body)) };
@@ -55,7 +56,8 @@ impl TypeChecker<'_> {
         })
     }
 
-    /// The bindings of the first slots that a constant domain yields, in ascending order, one after another.
+    /// The values of the first `arity` slots at each binding of a constant domain, in ascending order, one row
+    /// after another. More than `most` rows are an error, which calls them `what`.
     pub fn rows(
         &mut self,
         domain: &Domain,
@@ -64,7 +66,8 @@ impl TypeChecker<'_> {
         what: &str,
         span: Span,
     ) -> Outcome<Vec<i64>> {
-        let (mut rows, most) = (Vec::new(), most.min(limits::STATEMENTS * 2 / arity));
+        let mut rows = Vec::new();
+        let most = most.min(limits::STATEMENTS * 2 / arity);
         self.check_length(domain, span)?;
         let is_complete = self.with_evaluator(domain.expressions(), |evaluator| {
             evaluator.each(&domain.clauses, &mut |evaluator| {
@@ -87,7 +90,7 @@ impl TypeChecker<'_> {
 
     /// Refuses at once a domain whose loops alone would use up the fuel.
     fn check_length(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
-        let lengths = domain.clauses.iter().map_while(count).take_while(|&length| length > 0);
+        let lengths = domain.clauses.iter().map_while(constant_count).take_while(|&length| length > 0);
         if lengths.fold(1, u64::saturating_mul) > limits::CONSTANT_FUEL {
             let limit = limits::CONSTANT_FUEL;
             return self.error(span, format!("this is past the limit of {limit} steps for a constant range"));

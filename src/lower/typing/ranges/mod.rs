@@ -21,6 +21,7 @@ use crate::model::*;
 use crate::source::Diagnostic;
 use crate::syntax::tree;
 
+/// The syntax of a quantifier, with its range split into conjuncts.
 #[derive(Clone)]
 pub(crate) struct Quantifier<'e> {
     pub names: Vec<&'e tree::Name>,
@@ -44,13 +45,16 @@ impl<'e> Quantifier<'e> {
     }
 }
 
+/// One quantified name with the values that it runs through.
 struct Loop<'e> {
     name: &'e tree::Name,
     slot: Slot,
-    source: NameValues,
+    name_values: NameValues,
 }
 
+/// A conjunct of the range that is not a bound.
 struct Test<'e> {
+    /// Its position among the conjuncts of the range.
     position: usize,
     text: Conjunct<'e>,
     expr: Expr,
@@ -81,12 +85,13 @@ impl TypeChecker<'_> {
         let mut loops = Vec::new();
         while !waiting.is_empty() {
             let names: Vec<_> = waiting.iter().map(|&(name, _)| name).collect();
-            let (chosen, source) = self.next_loop(&inner, quantifier, &names)?;
+            let (chosen, name_values) = self.next_loop(&inner, quantifier, &names)?;
             let (name, slot) = waiting.remove(chosen);
-            inner.bind(&name.text, slot, source.ty.clone(), name.span);
-            loops.push(Loop { name, slot, source });
+            inner.bind(&name.text, slot, name_values.ty.clone(), name.span);
+            loops.push(Loop { name, slot, name_values });
         }
-        let is_test = |position: &usize| !loops.iter().any(|each| each.source.replaces.contains(position));
+        let is_test =
+            |position: &usize| !loops.iter().any(|each| each.name_values.replaces.contains(position));
         let tests = self.each((0..quantifier.range.len()).filter(is_test), |this, position| {
             let text = quantifier.range[position];
             let expr = this.conjunct(&inner, text)?;
@@ -95,6 +100,7 @@ impl TypeChecker<'_> {
         Ok((arrange(loops, tests), inner))
     }
 
+    /// Refuses the names of a quantifier if they are too many or not distinct.
     pub fn check_quantified(&mut self, names: &[&tree::Name]) -> Outcome<()> {
         if let Some(name) = names.get(limits::QUANTIFIED_NAMES) {
             let limit = limits::QUANTIFIED_NAMES;
@@ -118,15 +124,16 @@ impl TypeChecker<'_> {
         let stated = (0..waiting.len()).map(|position| (position, false));
         for (position, infer) in first.into_iter().chain(stated).chain((0..waiting.len()).map(|p| (p, true)))
         {
-            match self.source(&unbound(position), infer)? {
+            match self.values_of_name(&unbound(position), infer)? {
                 Some(_) if position > 0 && quantifier.ordered => {
                     return Ok((0, self.projection(env, quantifier, waiting)?));
                 }
-                Some(source) => return Ok((position, source)),
+                Some(name_values) => return Ok((position, name_values)),
                 None => {}
             }
         }
-        let (name, span) = (names[0], waiting[0].span);
+        let name = names[0];
+        let span = waiting[0].span;
         let error = Diagnostic::error(format!("nothing says which values `{name}` takes")).at(span);
         self.fail(
             error.help(format!("bound it on both sides, as in `0 <= {name} < N`, or write `{name} in S`")),
@@ -145,30 +152,41 @@ impl TypeChecker<'_> {
             &Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() },
         )?;
         let first = inner.local(&waiting[0].text).expect("the domain binds its names").clone();
-        let (ty, span) = (loosened(&first.ty), first.span);
+        let ty = loosened(&first.ty);
+        let span = first.span;
         let values = self.fold_node(Fold::Set, domain, first, set_of(ty.clone()), env.depth, span);
         Ok(NameValues { ty, values: Values::In(values), derived_from: Vec::new(), replaces: Vec::new() })
     }
 }
 
+/// Interleaves loops and tests, with each test as far out as it can go without causing or hiding an error.
 fn arrange(loops: Vec<Loop>, mut tests: Vec<Test>) -> Domain {
-    let (mut clauses, mut loops) = (Vec::new(), std::collections::VecDeque::from(loops));
+    let mut clauses = Vec::new();
+    let mut loops = std::collections::VecDeque::from(loops);
     loop {
         let unbound: Vec<_> = loops.iter().map(|each| each.name.text.as_str()).collect();
         // A bound that can fail may count on the tests that are written before it.
-        let next = loops.front().map(|each| &each.source).filter(|source| !source.cannot_fail());
-        let needed = next.and_then(|source| source.derived_from.iter().max().copied()).unwrap_or(0);
-        let (mut passed, mut passed_risk, mut ready) = (false, false, Vec::new());
+        let next =
+            loops.front().map(|each| &each.name_values).filter(|name_values| !name_values.cannot_fail());
+        let needed = next.and_then(|name_values| name_values.derived_from.iter().max().copied()).unwrap_or(0);
+        let mut has_kept_test = false;
+        let mut has_kept_fallible_test = false;
+        let mut ready = Vec::new();
         for test in std::mem::take(&mut tests) {
-            let sources = loops.iter().map(|each| &each.source);
-            let earlier =
-                || sources.clone().filter(|source| source.derived_from.iter().any(|&at| at < test.position));
-            let is_first = !passed && earlier().all(NameValues::is_never_empty);
-            let can_pass = test.cannot_fail && !passed_risk && earlier().all(NameValues::cannot_fail);
-            if !test.text.mentions(&unbound) && (test.position < needed || is_first || can_pass) {
+            let sources = loops.iter().map(|each| &each.name_values);
+            let earlier = || {
+                sources
+                    .clone()
+                    .filter(|name_values| name_values.derived_from.iter().any(|&at| at < test.position))
+            };
+            let is_first = !has_kept_test && earlier().all(NameValues::is_never_empty);
+            let can_move_out =
+                test.cannot_fail && !has_kept_fallible_test && earlier().all(NameValues::cannot_fail);
+            if !test.text.mentions(&unbound) && (test.position < needed || is_first || can_move_out) {
                 ready.push(test.expr);
             } else {
-                (passed, passed_risk) = (true, passed_risk || !test.cannot_fail);
+                has_kept_test = true;
+                has_kept_fallible_test = has_kept_fallible_test || !test.cannot_fail;
                 tests.push(test);
             }
         }
@@ -178,12 +196,12 @@ fn arrange(loops: Vec<Loop>, mut tests: Vec<Test>) -> Domain {
                 clauses.push(Clause::Require(test));
             }
         }
-        let Some(Loop { name, slot, source }) = loops.pop_front() else { return Domain { clauses } };
+        let Some(Loop { name, slot, name_values }) = loops.pop_front() else { return Domain { clauses } };
         clauses.push(Clause::Bind(Binder {
             name: name.text.clone(),
             slot,
-            ty: source.ty,
-            values: source.values,
+            ty: name_values.ty,
+            values: name_values.values,
         }));
     }
 }

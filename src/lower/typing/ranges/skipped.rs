@@ -144,8 +144,9 @@ impl SkippedElement {
         if others.any(|other| other.footprint(model).overlaps(&element)) {
             return None;
         }
-        let (name, variable, (low, high)) =
-            (&self.name.text, &model.variables[own.variable()].name, self.range);
+        let name = &self.name.text;
+        let variable = &model.variables[own.variable()].name;
+        let (low, high) = self.range;
         let element = match position {
             0 => format!("`{variable}[{}]`", self.index),
             _ => format!("`{variable}` where this subscript is {}", self.index),

@@ -7,23 +7,38 @@ use crate::lower::names::env::Env;
 use crate::lower::shared::build::{balanced, discrete_value, integer};
 use crate::lower::shared::conversion::is_integer;
 use crate::lower::shared::diagnostics::Outcome;
-use crate::lower::shared::scan::{Conjunct, conjuncts, is_name, linear, mentions, subscripted};
+use crate::lower::shared::scan::{Conjunct, Linear, conjuncts, is_name, linear, mentions, subscripted};
 use crate::lower::typing::TypeChecker;
 use crate::lower::typing::cache::Lazy;
 use crate::model::*;
+use crate::source::Span;
 use crate::syntax::tree::{self, Comparison as Relation};
 
 /// What the uses of a name say about it.
 pub(crate) enum Usage {
+    /// It takes all the values of this type.
     Finite(Type),
+    /// It takes the integers from the first to the second.
     Between(Expr, Expr),
+}
+
+/// A subscript that is the quantified name plus or minus other terms, as in `base[before..., i + 1]`.
+struct SubscriptUse<'e> {
+    base: &'e tree::Expr,
+    /// The subscripts before it in the same brackets.
+    before: &'e [tree::Expr],
+    place: Span,
+    sum: Linear<'e>,
+    /// The quantified names around it that have no values yet.
+    hidden: Vec<&'e str>,
 }
 
 impl TypeChecker<'_> {
     /// The values that keep the name's subscripts inside their arrays, or those of what it is compared with.
     pub fn usage(&mut self, unbound: &UnboundName, ends: InferredEnds) -> Outcome<Option<Usage>> {
         let UnboundName { env, quantifier, name, names } = *unbound;
-        let (mut subscripts, mut comparisons) = (Vec::new(), Vec::new());
+        let mut subscripts = Vec::new();
+        let mut comparisons = Vec::new();
         let compared = |conjunct: Conjunct<'_>| conjunct.mentions(&[&name.text]);
         let range = quantifier.range.iter().flat_map(|conjunct| conjunct.texts());
         comparisons.extend(
@@ -35,12 +50,16 @@ impl TypeChecker<'_> {
                 tree::ExprKind::Index(base, written) => {
                     let hidden = [names, inner].concat();
                     for (position, subscript) in written.iter().enumerate() {
-                        let sum = linear(subscript, &name.text, &hidden);
-                        subscripts.extend(
-                            sum.map(|sum| {
-                                (&**base, &written[..position], subscript.span, sum, hidden.clone())
-                            }),
-                        );
+                        if let Some(sum) = linear(subscript, &name.text, &hidden) {
+                            let before = &written[..position];
+                            subscripts.push(SubscriptUse {
+                                base,
+                                before,
+                                place: subscript.span,
+                                sum,
+                                hidden: hidden.clone(),
+                            });
+                        }
                     }
                 }
                 tree::ExprKind::Compare(..) => {
@@ -49,17 +68,19 @@ impl TypeChecker<'_> {
                 _ => {}
             });
         }
-        let (mut lows, mut highs, span) = (Vec::new(), Vec::new(), name.span);
+        let mut lows = Vec::new();
+        let mut highs = Vec::new();
+        let span = name.span;
         let mut constant_subscripts = Vec::new();
-        for (base, before, place, sum, hidden) in subscripts {
+        for SubscriptUse { base, before, place, sum, hidden } in subscripts {
             let (first, last) = match self.index_range(env, base, before, &hidden)? {
                 Some(Usage::Between(first, last)) => (first, last),
                 Some(finite) if sum.terms.is_empty() => return Ok(Some(finite)),
                 _ => continue,
             };
             let first_index = discrete_value(&first);
-            let (mut low, mut high) =
-                (self.less_terms(env, first, &sum.terms)?, self.less_terms(env, last, &sum.terms)?);
+            let mut low = self.less_terms(env, first, &sum.terms)?;
+            let mut high = self.less_terms(env, last, &sum.terms)?;
             if !is_integer(&low.ty) || quantifier.is_constant && self.reads_state(&high) {
                 continue;
             }
