@@ -73,7 +73,7 @@ pub(crate) struct Lowered {
 type Reader = Arc<dyn Fn(&str, FileId) -> Result<tree::Expr, Vec<Diagnostic>> + Send + Sync>;
 
 self_cell::self_cell!(
-    /// What the names of a model stand for, together with the trees that this points into.
+    /// The type checker, together with the syntax trees that it borrows.
     struct OwnedChecker {
         owner: Files,
         #[covariant]

@@ -6,8 +6,6 @@ mod expand;
 pub(super) mod replacements;
 mod superpose;
 
-use expand::{Expander, declare, find_program};
-use replacements::{check_replacements, declare_supplied_constants, read_replacements};
 use rustc_hash::FxHashSet;
 
 use super::load::Request;
@@ -17,6 +15,8 @@ use super::shared::diagnostics::{Outcome, Reporter};
 use super::typing::TypeChecker;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
+use expand::{Expander, declare, find_program};
+use replacements::{check_replacements, declare_supplied_constants, read_replacements};
 
 /// What the later phases need to know about the chosen program, besides the checker's tables.
 pub(super) struct ComposedProgram<'t> {

@@ -5,9 +5,8 @@ pub(super) mod files;
 
 use std::sync::Arc;
 
-use data_file::DataFile;
-
 use crate::source::{Diagnostic, Sources};
+use data_file::DataFile;
 
 /// Which program to lower, and with which constants.
 #[derive(Clone, Debug, Default)]

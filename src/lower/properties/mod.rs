@@ -4,8 +4,6 @@ mod definedness;
 mod parts;
 mod pins;
 
-use parts::{lower_part, take_trailing_part};
-use pins::property_names;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::compose::ComposedProgram;
@@ -18,6 +16,8 @@ use super::typing::TypeChecker;
 use crate::model::*;
 use crate::source::Diagnostic;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, UnaryClaim};
+use parts::{lower_part, take_trailing_part};
+use pins::property_names;
 
 /// The properties of a program and of its specs. `statements` has the statement of each of the model's families.
 pub(super) fn lower_properties(

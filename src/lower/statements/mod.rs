@@ -6,8 +6,6 @@
 mod labels;
 mod restricted_union;
 
-use labels::distinct_labels;
-use restricted_union::{AssignedPlaces, check_restricted_union};
 use rustc_hash::FxHashSet;
 
 use super::names::env::Env;
@@ -24,6 +22,8 @@ use crate::limits;
 use crate::model::*;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::tree;
+use labels::distinct_labels;
+use restricted_union::{AssignedPlaces, check_restricted_union};
 
 /// Fills in the families of the model, and the part that has them all. Returns the statement that each comes from.
 pub(super) fn lower_statements<'t>(

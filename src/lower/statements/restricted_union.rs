@@ -42,7 +42,6 @@ impl AssignedPlaces {
             }
             place = base;
         };
-
         self.by_instance.entry(instance).or_default().push(AssignedPlace { variable, path, span });
     }
 }

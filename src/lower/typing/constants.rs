@@ -34,7 +34,9 @@ impl TypeChecker<'_> {
     pub(super) fn constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
         let work = |this: &mut Self| {
             let expr = this.compute_constant(symbol, used)?;
-            if let (Some(value), false) = (literal_value(&expr), this.is_checking_unused) {
+            if let Some(value) = literal_value(&expr)
+                && !this.is_checking_unused
+            {
                 let name = this.table.full_name(symbol);
                 this.model.constants.push(Constant { name, ty: expr.ty.clone(), value: value.clone() });
             }

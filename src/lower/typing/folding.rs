@@ -37,7 +37,8 @@ impl TypeChecker<'_> {
 
     /// Whether a value lies within the bounds of a finite type.
     pub(super) fn is_within(&mut self, value: &Expr, ty: &Type) -> Expr {
-        let (Type::Range(low, high), span) = (ty, value.span) else { return Expr::boolean(true, value.span) };
+        let span = value.span;
+        let Type::Range(low, high) = ty else { return Expr::boolean(true, span) };
         let above = self.comparison_node(Comparison::AtLeast, value.clone(), integer(*low, span), span);
         let below = self.comparison_node(Comparison::AtMost, value.clone(), integer(*high, span), span);
         logic(Connective::And, above, below, span)

@@ -31,11 +31,6 @@ pub(super) mod types;
 mod unknown;
 mod unused;
 
-use cache::SymbolCache;
-use constants::Replacement;
-use definitions::Definitions;
-use equations::InnerEquations;
-use ranges::skipped::SkippedElement;
 use rustc_hash::FxHashMap;
 
 use super::load::Request;
@@ -50,6 +45,11 @@ use super::shared::evaluator::ConstantEvaluator;
 use crate::model::*;
 use crate::source::{Sources, Span};
 use crate::syntax::tree;
+use cache::SymbolCache;
+use constants::Replacement;
+use definitions::Definitions;
+use equations::InnerEquations;
+use ranges::skipped::SkippedElement;
 
 /// The model under construction, and all that is needed to type text in its scopes.
 pub(crate) struct TypeChecker<'t> {

@@ -66,7 +66,8 @@ pub(super) fn lines(lead: &str, text: &str) -> String {
 
 /// For the start of each group, its width on one line, and for each [`FILL`], that of the item after it.
 fn widths(marked: &[char]) -> Vec<usize> {
-    let (mut widths, mut column) = (vec![0; marked.len()], 0);
+    let mut widths = vec![0; marked.len()];
+    let mut column = 0;
     // The marks that wait for their width, each with its column.
     let mut waiting: Vec<(usize, usize)> = Vec::new();
     for (position, &c) in marked.iter().enumerate() {

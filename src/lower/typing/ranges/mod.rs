@@ -8,8 +8,6 @@ pub(crate) mod constant;
 pub(crate) mod skipped;
 mod usage;
 
-use bounds::{NameValues, UnboundName};
-
 use super::TypeChecker;
 use crate::limits;
 use crate::lower::names::env::Env;
@@ -20,6 +18,7 @@ use crate::lower::shared::scan::{Conjunct, Fragment, conjuncts};
 use crate::model::*;
 use crate::source::Diagnostic;
 use crate::syntax::tree;
+use bounds::{NameValues, UnboundName};
 
 /// The syntax of a quantifier, with its range split into conjuncts.
 #[derive(Clone)]
