@@ -144,6 +144,10 @@ impl<'a> Walker<'a> {
 
     fn each(&mut self, clauses: &[Clause], visit: &mut dyn FnMut(&mut Self)) {
         let Some((clause, inner)) = clauses.split_first() else { return visit(self) };
+        stacker::maybe_grow(64 << 10, 4 << 20, || self.each_of_clause(clause, inner, visit));
+    }
+
+    fn each_of_clause(&mut self, clause: &Clause, inner: &[Clause], visit: &mut dyn FnMut(&mut Self)) {
         let binder = match clause {
             Clause::Require(condition) => match self.value(condition).truth() {
                 Some(false) => return,

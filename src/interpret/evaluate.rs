@@ -19,6 +19,12 @@ const FUEL_BETWEEN_CLOCKS: u64 = 64;
 /// Called for each binding of a domain; `false` ends the loop.
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Evaluator<'a>) -> Result<bool, Fault>;
 
+/// Does some work where the stack has room for it. Whatever recurses without a small bound goes through here. The
+/// room must suffice for the rest, which recurses at most as deeply as types nest.
+fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
+}
+
 /// Evaluates expressions and statements in one state. After an error its locals are unspecified.
 pub(crate) struct Evaluator<'a> {
     pub(super) model: &'a Model,
@@ -95,7 +101,7 @@ impl<'a> Evaluator<'a> {
         match &expr.kind {
             ExprKind::Literal(value) => Ok(value.clone()),
             ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
-            _ => stacker::maybe_grow(64 << 10, 4 << 20, || match self.room {
+            _ => with_stack(|| match self.room {
                 None => self.evaluate_compound(expr),
                 Some(_) => self.in_room(expr, |this| this.evaluate_compound(expr)),
             }),
@@ -279,7 +285,18 @@ impl<'a> Evaluator<'a> {
 
     /// Visits each binding until a visit returns `false`, and says whether none did.
     pub fn each(&mut self, clauses: &[Clause], visit: Visit<'_, 'a>) -> Result<bool, Fault> {
-        let Some((clause, inner)) = clauses.split_first() else { return visit(self) };
+        match clauses.split_first() {
+            None => visit(self),
+            Some((clause, inner)) => with_stack(|| self.each_of_clause(clause, inner, visit)),
+        }
+    }
+
+    fn each_of_clause(
+        &mut self,
+        clause: &Clause,
+        inner: &[Clause],
+        visit: Visit<'_, 'a>,
+    ) -> Result<bool, Fault> {
         let binder = match clause {
             Clause::Require(condition) => return Ok(!self.test(condition)? || self.each(inner, visit)?),
             Clause::Bind(binder) => binder,

@@ -109,7 +109,8 @@ fn a_recursion_over_a_large_record_does_not_overflow_the_stack() {
         )
     };
     assert_eq!(final_x(&program(5000)), Some(5007));
-    assert_eq!(final_x(&program(100_000)), None);
+    let endless = model_of(&program(100_000));
+    assert_eq!(run(&endless, &native_after(Duration::ZERO), Schedule::RoundRobin).0, Outcome::Error);
 }
 
 #[test]
@@ -124,6 +125,32 @@ fn a_recursion_with_a_large_frame_does_not_overflow_the_stack() {
         joined(60, ", ", |_| "r".into()),
     );
     assert_eq!(final_x(&text), Some(403));
+}
+
+#[test]
+fn a_recursion_through_many_quantified_names_does_not_overflow_the_stack() {
+    let names = joined(60, ", ", |i| format!("i{i}"));
+    let text = format!(
+        "program p declare x, depth : integer initially x, depth = 0, 500
+         always f(n) = (0 if n = 0 ~ <+ {names} : 1 <= {names} <= 1 :: f(n - 1)> + 1 otherwise)
+         assign x := f(depth) end"
+    );
+    assert_eq!(final_x(&text), Some(500));
+}
+
+#[test]
+fn many_changes_to_the_ends_of_a_sequence_are_made_in_order() {
+    let mut value = "s".to_string();
+    for i in 1..=12 {
+        value = format!("front([{i}] ++ tail([0] ++ {value}) ++ [0])");
+    }
+    for bound in ["", "[14]"] {
+        let text = format!(
+            "program p declare s : sequence {bound} of 0..12; x : integer initially s, x = [0], 0
+             assign s := {value} if len(s) = 1 [] x := <+ i : 1 <= i <= len(s) :: i * s[i]> end"
+        );
+        assert_eq!(final_x(&text), Some((1..=12).map(|i| i * (13 - i)).sum()));
+    }
 }
 
 #[test]

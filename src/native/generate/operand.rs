@@ -151,7 +151,7 @@ impl Generator<'_> {
                 }
             }
             Operand::Spliced(sequence, splice, item) => {
-                let sequence = stacker::maybe_grow(64 << 10, 4 << 20, || self.boxed(sequence, ty));
+                let sequence = self.boxed(sequence, ty);
                 let item = self.boxed_item(item, ty);
                 let result = help!(self, spliced, sequence, Number::word(*splice as u64), item);
                 self.require(result)

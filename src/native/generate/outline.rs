@@ -141,7 +141,7 @@ impl Generator<'_> {
             | Operand::Packed(_, Location::Word(word, _) | Location::Memory(word, _)) => words.push(*word),
             Operand::Items(items) => items.iter().for_each(|item| self.export(item, words)),
             Operand::Spliced(sequence, _, item) => {
-                stacker::maybe_grow(64 << 10, 4 << 20, || self.export(sequence, words));
+                self.export(sequence, words);
                 item.iter().for_each(|item| self.export(item, words));
             }
         }
@@ -173,8 +173,7 @@ impl Generator<'_> {
                 Operand::Items(items.iter().map(|item| self.import(item, given, offset)).collect())
             }
             Operand::Spliced(sequence, splice, item) => {
-                let sequence =
-                    stacker::maybe_grow(64 << 10, 4 << 20, || self.import(sequence, given, offset));
+                let sequence = self.import(sequence, given, offset);
                 let item = item.as_ref().map(|item| Rc::new(self.import(item, given, offset)));
                 Operand::Spliced(Rc::new(sequence), *splice, item)
             }

@@ -57,7 +57,7 @@ impl Generator<'_> {
                 self.place(length, &[Number::count(items.len())], &mut words);
             }
             (ShapeKind::Sequence { .. }, Operand::Spliced(sequence, splice, Some(item))) => {
-                words = stacker::maybe_grow(64 << 10, 4 << 20, || self.pack(sequence, ty, shape));
+                words = self.pack(sequence, ty, shape);
                 if *splice == Splice::PushBack {
                     self.append_inline(shape, &mut words, item, ty.child(0));
                 } else {

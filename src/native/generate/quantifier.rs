@@ -17,14 +17,22 @@ pub(super) struct Walk {
 impl Generator<'_> {
     pub fn each(&mut self, clauses: &[Clause], walk: Walk, visit: &mut dyn FnMut(&mut Self)) {
         let Some((clause, inner)) = clauses.split_first() else { return visit(self) };
+        stacker::maybe_grow(128 << 10, 4 << 20, || self.each_of_clause(clause, inner, walk, visit));
+    }
+
+    fn each_of_clause(
+        &mut self,
+        clause: &Clause,
+        inner: &[Clause],
+        walk: Walk,
+        visit: &mut dyn FnMut(&mut Self),
+    ) {
         let rest = self.program.weights.over(inner, walk.body);
         let binder = match clause {
             Clause::Bind(binder) => binder,
             Clause::Require(condition) => {
                 let truth = self.number(condition);
-                return stacker::maybe_grow(128 << 10, 4 << 20, || {
-                    self.when(truth, rest.is_cheap(), |g| g.each(inner, walk, visit))
-                });
+                return self.when(truth, rest.is_cheap(), |g| g.each(inner, walk, visit));
             }
         };
         let unroll = if self.has_room() { rest.copies() } else { 1 };

@@ -37,7 +37,7 @@ impl Generator<'_> {
                 Number::any(self.builder.ins().popcnt(bits)).within(0, high - low + 1)
             }
             (Operand::Spliced(sequence, _, item), ..) => {
-                let length = stacker::maybe_grow(64 << 10, 4 << 20, || self.length(sequence, ty));
+                let length = self.length(sequence, ty);
                 self.add(length, Number::constant(if item.is_some() { 1 } else { -1 })).within(0, i64::MAX)
             }
             (Operand::Packed(shape, location), ..) if matches!(shape.kind, ShapeKind::Boxed(_)) => {
@@ -105,7 +105,20 @@ impl Generator<'_> {
             let length = self.length(&sequence, ty);
             self.require_within(length, 0, limits::ELEMENTS as i64 - 1);
         }
-        Operand::Spliced(Rc::new(sequence), splice, Some(Rc::new(item)))
+        self.spliced(sequence, splice, Some(item), ty)
+    }
+
+    /// Puts off a splice. Those put off already are made first if they are many, since each use goes over them all.
+    fn spliced(&mut self, sequence: Operand, splice: Splice, item: Option<Operand>, ty: &Type) -> Operand {
+        const MOST_PENDING: usize = 16;
+        let mut pending = 0;
+        let mut inner = &sequence;
+        while let Operand::Spliced(earlier, ..) = inner {
+            pending += 1;
+            inner = earlier;
+        }
+        let sequence = if pending < MOST_PENDING { sequence } else { self.settled(sequence, ty) };
+        Operand::Spliced(Rc::new(sequence), splice, item.map(Rc::new))
     }
 
     pub fn tail(&mut self, sequence: Operand, ty: &Type) -> Operand {
@@ -113,7 +126,7 @@ impl Generator<'_> {
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, .. })) =
             (&sequence, sequence.kind())
         else {
-            return Operand::Spliced(Rc::new(sequence), Splice::PopFront, None);
+            return self.spliced(sequence, Splice::PopFront, None, ty);
         };
         let (items, per_word) = (self.items_of(shape, *location), element.per_word());
         let word = |i: usize| {
@@ -139,7 +152,7 @@ impl Generator<'_> {
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, length, .. })) =
             (sequence, sequence.kind())
         else {
-            return Operand::Spliced(Rc::new(sequence.clone()), Splice::PopBack, None);
+            return self.spliced(sequence.clone(), Splice::PopBack, None, ty);
         };
         let last = self.subtract(count, Number::ONE);
         let ones = (0..element.words() as u64).map(|i| Number::word(mask((element.bits - 64 * i).min(64))));
