@@ -2,15 +2,16 @@
 
 use std::hint::black_box;
 
-use crate::control::Control;
+use crate::base::control::Control;
+use crate::base::source::FileId;
+use crate::check::search::{Budget, Naming, Search};
+use crate::engine::jit::Native;
+use crate::engine::layout::Interner;
 use crate::engine::{Engine, Packer, Successors};
-use crate::explore::{Budget, Naming, Search};
-use crate::layout::Interner;
-use crate::lower::{self, Files, Request};
+use crate::front::lower::{self, Files, Request};
 use crate::model::Model;
-use crate::native::Native;
-use crate::source::FileId;
-use crate::{initial, syntax};
+use crate::model::initial;
+use crate::syntax;
 
 /// The engine that compiles every program at once.
 fn native() -> Native {

@@ -35,54 +35,22 @@
 
 #![warn(missing_docs)]
 
-mod control;
-mod limits;
-mod memory;
-
-mod crew;
-
-mod cluster;
-
-mod source;
+// Data flows through these from first to last, and none uses a later one.
+mod base;
 
 mod syntax;
 
 mod model;
 
-mod interpret;
-
-mod initial;
-
-mod data;
-
-mod lower;
-
-#[cfg(test)]
-mod testing;
-
-mod effect;
-
-mod diagnose;
-
-mod condition;
-
-mod layout;
+mod front;
 
 mod engine;
 
-mod analysis;
+mod cluster;
 
-mod native;
+mod run;
 
-mod execute;
-
-mod explore;
-
-mod verify;
-
-mod saved;
-
-mod sweep;
+mod check;
 
 mod api;
 
@@ -94,13 +62,13 @@ pub use api::{
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, StopCause, Supervisor, Trace, Value,
     Walk,
 };
-pub use control::{Control, Phase, Progress};
-pub use execute::{Algorithm, CriticalPath, Outcome, Schedule};
-pub use sweep::Estimate;
-pub use verify::Verdict;
+pub use base::control::{Control, Phase, Progress};
+pub use check::Verdict;
+pub use run::sweep::Estimate;
+pub use run::{Algorithm, CriticalPath, Outcome, Schedule};
 
 #[cfg(test)]
-mod generated;
+mod proptests;
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::program::rejected;
 use super::{Error, Loader, Message};
-use crate::condition;
-use crate::diagnose::Diagnosis;
-use crate::lower::with_stack;
-use crate::source::{Diagnostic, Sources};
+use crate::base::source::{Diagnostic, Sources};
+use crate::base::stack::with_large_stack;
+use crate::front;
+use crate::front::diagnose::Diagnosis;
 
 /// The graphs of a model and what they show. It displays as `unity analyze` prints it.
 pub struct AnalysisReport {
@@ -43,8 +43,8 @@ impl Loader {
     /// ```
     pub fn analyze(&self, path: impl AsRef<Path>) -> Result<AnalysisReport, Error> {
         let (files, request) = self.read(path.as_ref())?;
-        with_stack(|| {
-            let (lowered, chart) = condition::chart(&files, &request).map_err(rejected)?;
+        with_large_stack(|| {
+            let (lowered, chart) = front::chart(&files, &request).map_err(rejected)?;
             let sources = Arc::new(lowered.sources);
             let diagnosis = Diagnosis::new(&lowered.model, chart)
                 .map_err(|problem| Error::input(&sources, vec![problem]))?;

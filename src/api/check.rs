@@ -11,14 +11,15 @@ use super::supervisor::Supervised;
 use super::{
     CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, Supervisor, growth, identity,
 };
+use crate::base::control::Control;
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Severity, composed};
+use crate::base::suggest::Suggest;
+use crate::check::search::Identity;
+use crate::check::{self, CheckError, Checked, Ending, Options, Saving, Traces};
 use crate::cluster::{ALONE, LossSignal};
-use crate::control::Control;
-use crate::explore::Identity;
-use crate::limits;
-use crate::lower::{Effort, Suggest};
+use crate::front::lower::CostChecker;
 use crate::model::{Claim, ExprKind, Fold, Model, Property};
-use crate::source::{Diagnostic, Severity, composed};
-use crate::verify::{self, Checked, Ending, Options, Refusal, Saving, Traces};
 
 /// A longer time-out could overflow the clock.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
@@ -278,7 +279,7 @@ impl<'a> Check<'a> {
             options.checkpoint = self.checkpoint.clone().map(saving);
         }
 
-        let checked = verify::check(team, &subject.model, &*engine, &options, control)
+        let checked = check::check(team, &subject.model, &*engine, &options, control)
             .map_err(|refusal| refused(subject, refusal))?;
         if let Some(supervision) = &supervision {
             // The other processes have done their part, and may leave.
@@ -373,7 +374,7 @@ pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<V
     }
     let chosen = |&position: &usize| names.is_empty() || names.iter().any(|n| n == all[position]);
     let (chosen, Subject { model, sources }) = ((0..all.len()).filter(chosen), &*program.subject);
-    let mut effort = Effort::new(model);
+    let mut effort = CostChecker::new(model);
     let affordable = |position: usize| effort.check_property(&model.properties[position]).map(|()| position);
     chosen.map(affordable).collect::<Result<_, _>>().map_err(|problem| Error::input(sources, vec![problem]))
 }
@@ -387,11 +388,11 @@ fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
     }
 }
 
-pub(super) fn refused(subject: &Arc<Subject>, refusal: Refusal) -> Error {
+pub(super) fn refused(subject: &Arc<Subject>, refusal: CheckError) -> Error {
     match refusal {
-        Refusal::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
-        Refusal::Lost => Error::lost("a process of the cluster has gone".into()),
-        Refusal::Unconfirmed(what) => Error::internal(
+        CheckError::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
+        CheckError::Lost => Error::lost("a process of the cluster has gone".into()),
+        CheckError::Unconfirmed(what) => Error::internal(
             Diagnostic::error(format!("no answer: the interpreter does not confirm the search: {what}"))
                 .help("this is a fault in unity, not in the program; try `--engine interpreter`"),
         ),
@@ -403,9 +404,9 @@ fn withdraw_incomplete_verdicts(model: &Model, checked: &mut Checked) -> Vec<Dia
     let mut reasons = Vec::new();
     for result in &mut checked.properties {
         if let Some(reason) = &model.properties[result.property].incomplete
-            && result.verdict == verify::Verdict::Holds
+            && result.verdict == check::Verdict::Holds
         {
-            result.verdict = verify::Verdict::Bounded;
+            result.verdict = check::Verdict::Bounded;
             reasons.push(reason.clone());
         }
     }

@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Compared, Message, RuntimeError, Subject, Trace, Value};
-use crate::interpret;
+use crate::check::{Checked, Ending, PropertyResult, RunError, Traces, Verdict};
 use crate::model::Property;
-use crate::verify::{Checked, Ending, Judged, RunError, Traces, Verdict};
+use crate::model::interpret;
 
 /// The result of a [`Check`](crate::Check). It displays as `unity check` prints it.
 #[derive(Clone)]
@@ -116,7 +116,7 @@ impl CheckReport {
 #[derive(Clone, Copy)]
 pub struct PropertyReport<'a> {
     pub(crate) subject: &'a Subject,
-    pub(crate) judged: &'a Judged,
+    pub(crate) judged: &'a PropertyResult,
     /// Whether every reachable state was explored.
     pub(crate) complete: bool,
     /// In a run, the steps before the first state of the counterexample.

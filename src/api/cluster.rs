@@ -4,8 +4,8 @@ use std::net::TcpListener;
 use std::time::Duration;
 
 use super::{Error, Subject, identity};
-use crate::cluster::{Discord, Lost, Team, Terms};
-use crate::explore;
+use crate::check::search;
+use crate::cluster::{Communicator, HandshakeError, Lost, Terms};
 
 /// This process's place among several that make one check together, on one machine or on many.
 ///
@@ -13,7 +13,7 @@ use crate::explore;
 /// trusted network.
 #[derive(Debug)]
 pub struct Cluster {
-    pub(super) team: Team,
+    pub(super) team: Communicator,
 }
 
 impl Cluster {
@@ -31,27 +31,27 @@ impl Cluster {
                 hosts.len()
             )));
         }
-        Ok(Cluster { team: Team::join(listener, hosts, process, patience)? })
+        Ok(Cluster { team: Communicator::join(listener, hosts, process, patience)? })
     }
 
     /// The seed that process 0 offers, so that all can use one fresh seed. If any process calls this, all must.
     pub fn share_seed(&self, seed: u64) -> Result<u64, Error> {
-        Ok(self.team.gather(seed).map_err(|Lost| Discord::Absence(self.team.loss()))?[0])
+        Ok(self.team.gather(seed).map_err(|Lost| HandshakeError::Absence(self.team.loss()))?[0])
     }
 }
 
-impl From<Discord> for Error {
-    fn from(discord: Discord) -> Error {
+impl From<HandshakeError> for Error {
+    fn from(discord: HandshakeError) -> Error {
         match discord {
-            Discord::Mismatch(message) => Error::usage(message),
-            Discord::Absence(message) => Error::lost(message),
+            HandshakeError::Mismatch(message) => Error::usage(message),
+            HandshakeError::Absence(message) => Error::lost(message),
         }
     }
 }
 
 /// A digest of the swept constants and their values.
 pub(super) fn digest(axes: &[(String, Vec<String>)]) -> String {
-    explore::digest(axes.iter().map(|(name, values)| explore::digest([name].into_iter().chain(values))))
+    search::digest(axes.iter().map(|(name, values)| search::digest([name].into_iter().chain(values))))
 }
 
 /// What says that two processes have the same program.

@@ -7,13 +7,14 @@ use rustc_hash::FxHashMap;
 
 use super::program::Text;
 use super::{Error, Message, Program, RuntimeError, Subject};
-use crate::control::Control;
-use crate::explore::{Budget, Claim};
-use crate::interpret::{Evaluator, Fault, Step, Trace, successor};
-use crate::layout::{Interner, unshared_bytes};
+use crate::base::control::Control;
+use crate::base::limits;
+use crate::base::source::Diagnostic;
+use crate::check::search::{Budget, Claim};
+use crate::engine::layout::{Interner, unshared_bytes};
+use crate::model::initial;
+use crate::model::interpret::{Evaluator, Fault, Step, Trace, successor};
 use crate::model::{Expr, Model, State, StatementId, WHOLE};
-use crate::source::Diagnostic;
-use crate::{initial, limits};
 
 /// A search for a [`StateGraph`], not yet started.
 ///
@@ -107,7 +108,7 @@ impl Graph<'_> {
         let budget = Budget::new(&control, &interner, self.max_memory, None);
         let mut room = Room { states: self.max_states as usize, claim: budget.empty_claim(), value_bytes: 0 };
         let refused = |diagnostics| Error::input(&subject.sources, diagnostics);
-        let mut starts = initial::Starts::new(&subject.model).map_err(refused)?;
+        let mut starts = initial::InitialStates::new(&subject.model).map_err(refused)?;
         starts.every(&mut |state| graph.add(state.to_vec(), None, &mut room).is_some()).map_err(refused)?;
         let mut warnings = starts.warnings();
         let mut next = 0;

@@ -1,7 +1,7 @@
 //! Advice for a search that was cut short: which variable is growing, and how to bound it.
 
+use crate::base::source::{Diagnostic, Severity};
 use crate::model::{Model, State, Type, Value, Variable, VariableId};
-use crate::source::{Diagnostic, Severity};
 
 /// A limit that a type sets, up to this size, is taken to be meant, and is not blamed.
 const NARROW: u64 = 1000;

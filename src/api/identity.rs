@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::Program;
-use crate::explore::Identity;
+use crate::base::source::Sources;
+use crate::check::search::Identity;
 use crate::model::{Constant, ExprKind, Model};
-use crate::source::Sources;
 
 /// The identity of a program by itself, with no settings.
 pub(super) fn of_program(model: &Model, sources: &Sources) -> Identity {

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::limits;
-use crate::source::{Diagnostic, Severity, Sources};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Severity, Sources};
 
 /// One error or warning. It displays with an underlined excerpt of the source.
 #[derive(Clone)]

@@ -10,8 +10,8 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use super::{Check, CheckReport, Cluster, Engine, Program};
-use crate::layout::{Layout, Packing};
-use crate::verify::Verdict::{Fails, Holds};
+use crate::check::Verdict::{Fails, Holds};
+use crate::engine::layout::{Layout, Packing};
 
 fn released(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/f18bd7a/more").join(name)

@@ -2,6 +2,8 @@
 //!
 //! Nothing here prints. `report` adds the methods that write these types as text and JSON.
 
+pub(crate) mod saved;
+
 mod analyze;
 mod check;
 mod check_report;
@@ -47,8 +49,8 @@ pub use trace::{RuntimeError, Step, Trace};
 pub use value::Value;
 pub use walk::Walk;
 
+use crate::base::source::Sources;
 use crate::model::Model;
-use crate::source::Sources;
 
 /// A model and the texts that its spans point into. Reports keep theirs alive.
 #[derive(Debug)]

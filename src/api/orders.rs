@@ -11,16 +11,15 @@ use rustc_hash::FxHashMap;
 
 use super::simulated::{self, Entry};
 use super::{Error, Subject};
-use crate::control::Control;
+use crate::base::control::Control;
+use crate::base::limits;
+use crate::base::source::{Sources, Span};
+use crate::check::search::ComparedSpan;
+use crate::check::{self, Checked, Ending, Failure, Reason, RunError, Verdict};
 use crate::engine::{Cell, Engine, Machine};
-use crate::execute::{self, Algorithm, Observer, Outcome, Ran};
-use crate::explore::ComparedSpan;
-use crate::interpret::{Evaluator, Trace, successor};
-use crate::limits;
-use crate::lower::balanced;
+use crate::model::interpret::{Evaluator, Trace, successor};
 use crate::model::*;
-use crate::source::{Sources, Span};
-use crate::verify::{self, Checked, Ending, Failure, Reason, RunError, Verdict};
+use crate::run::{self, Algorithm, Observer, Outcome, Ran};
 
 pub(super) const UNAMBIGUOUS: &str = "unambiguous";
 
@@ -104,18 +103,16 @@ impl Trial {
                 .clone()
                 .joined(Connective::Or, simulation.settled.clone().joined(Connective::And, is_later))
         };
-        let run = |options: execute::Options, rest: &Expr| -> Result<(Ran, Recorder), Error> {
-            let (options, mut recorder) = (
-                execute::Options { threads: 1, conditions: vec![rest.clone()], ..options },
-                Recorder::default(),
-            );
-            let ran = execute::run(&subject.model, engine, &options, control, Some(&mut recorder));
+        let run = |options: run::Options, rest: &Expr| -> Result<(Ran, Recorder), Error> {
+            let (options, mut recorder) =
+                (run::Options { threads: 1, conditions: vec![rest.clone()], ..options }, Recorder::default());
+            let ran = run::run(&subject.model, engine, &options, control, Some(&mut recorder));
             Ok((ran.map_err(|problems| Error::input(&subject.sources, problems))?, recorder))
         };
         let (direct, steps) =
-            (execute::Options { algorithm: Some(Algorithm::Minimal), ..Default::default() }, Some(depth));
+            (run::Options { algorithm: Some(Algorithm::Minimal), ..Default::default() }, Some(depth));
         let (ran, Recorder { statements, at_rest }) =
-            run(execute::Options { steps, ..direct.clone() }, &rests_until(clock.clone()))?;
+            run(run::Options { steps, ..direct.clone() }, &rests_until(clock.clone()))?;
         let reference = statements[..at_rest.unwrap_or(0)].to_vec();
         let last = replay(&model, &reference, |_, _| ())?;
         let horizon = match at_rest {
@@ -129,7 +126,7 @@ impl Trial {
                     .clone()
                     .compared(Comparison::Greater, real(ran.state[simulation.clock].as_real(), span)),
             );
-            error = run(execute::Options { until, ..direct }, &stopped)?.0.error;
+            error = run(run::Options { until, ..direct }, &stopped)?.0.error;
         }
         let mut endless = None;
         if let Some(error) = error.filter(|error| error.fault.statement.is_none()) {
@@ -154,7 +151,7 @@ impl Trial {
         let work = (model.statement_count() as u64).pow(2).saturating_mul(ran.steps.max(1));
         for seed in (0..SAMPLES.min(SAMPLE_WORK / work)).filter(|_| endless.is_none() && at_rest.is_some()) {
             let (ran, recorder) = run(
-                execute::Options { seed, steps, until: Some(at_end.clone()), ..Default::default() },
+                run::Options { seed, steps, until: Some(at_end.clone()), ..Default::default() },
                 &stopped,
             )?;
             if Evaluator::new(&model, &ran.state).test(&claim) == Ok(false) {
@@ -207,7 +204,7 @@ impl Trial {
     }
 
     /// Adds its properties to those of a search.
-    pub fn ask(&self, options: &mut verify::Options) {
+    pub fn ask(&self, options: &mut check::Options) {
         if let Some(error) = &self.endless {
             // Past its start, an endless cascade may only make larger and larger states.
             options.depth = options.depth.map(|depth| depth.min(error.trace.steps.len() as u64));
@@ -267,7 +264,7 @@ fn going_round(model: &Model, trace: Trace) -> RunError {
         };
         statements = model.statements_in(WHOLE).filter(is_due).collect();
     }
-    RunError { fault: execute::endless(model, &statements, state), property: None, trace }
+    RunError { fault: run::endless(model, &statements, state), property: None, trace }
 }
 
 fn two_orders(model: &Model, reference: &[StatementId], other: &Trace) -> Result<Vec<Order>, Error> {
@@ -301,13 +298,13 @@ fn two_orders(model: &Model, reference: &[StatementId], other: &Trace) -> Result
 }
 
 fn unconfirmed() -> Error {
-    Error::internal(crate::source::Diagnostic::error(
+    Error::internal(crate::base::source::Diagnostic::error(
         "no answer: the interpreter does not confirm an order of the clusters",
     ))
 }
 
 fn first_state(model: &Model) -> Result<State, Error> {
-    crate::initial::draw(model, 0).map(|(state, _)| state).map_err(|_| unconfirmed())
+    crate::model::initial::draw(model, 0).map(|(state, _)| state).map_err(|_| unconfirmed())
 }
 
 /// Takes some statements in the interpreter, and visits the state after each with the number taken.

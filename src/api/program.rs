@@ -7,10 +7,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{Check, Error, Message, Run, Subject};
-use crate::condition;
-use crate::lower::{DataFile, Files, Lowered, Rejected, Request};
+use crate::base::source::composed;
+use crate::front;
+use crate::front::lower::{DataFile, Files, Lowered, Rejected, Request};
 use crate::model::{Expr, Type};
-use crate::source::composed;
 
 /// Chooses a program from a file and gives its constants.
 ///
@@ -109,7 +109,7 @@ pub struct Program {
 
 impl Program {
     pub(super) fn lower(files: &Files, request: Request) -> Result<Program, Error> {
-        let mut lowered = condition::lower(files, &request).map_err(rejected)?;
+        let mut lowered = front::load(files, &request).map_err(rejected)?;
         let subject = snapshot(&lowered);
         Ok(Program {
             warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),

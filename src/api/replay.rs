@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::program::rejected;
 use super::{Conclusion, Error, Loader, Message, Program};
-use crate::control::{Control, Phase};
-use crate::lower::DataFile;
-use crate::saved::{Execution, Origin, Replayed, Replayer, Saved};
-use crate::source::composed;
+use crate::api::saved::{Execution, Origin, Replayed, Replayer, Saved};
+use crate::base::control::{Control, Phase};
+use crate::base::source::composed;
+use crate::front::lower::DataFile;
 
 /// The replay of a saved run or of counterexamples, not yet started.
 ///

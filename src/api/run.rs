@@ -7,15 +7,15 @@ use super::program::Text;
 use super::save::unsaved;
 use super::settings::Settings;
 use super::{Engine, Error, Message, Program, RunReport, Simulated, simulated};
+use crate::api::saved::Recorder;
+use crate::base::control::Control;
+use crate::base::source::{Diagnostic, Severity, composed};
+use crate::check;
 use crate::cluster::Terms;
-use crate::control::Control;
-use crate::execute::{self, Algorithm, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
-use crate::interpret::{Evaluator, Trace};
-use crate::lower::Request;
+use crate::front::lower::Request;
+use crate::model::interpret::{Evaluator, Trace};
 use crate::model::{Expr, Model, Type, Value};
-use crate::saved::Recorder;
-use crate::source::{Diagnostic, Severity, composed};
-use crate::verify;
+use crate::run::{self, Algorithm, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
 
 /// One execution of a [`Program`], not yet started. By default it goes on to a fixed point.
 ///
@@ -210,11 +210,11 @@ impl<'a> Run<'a> {
         let observer = (!observers.is_empty()).then_some(&mut observers as &mut dyn Observer);
         let (mut ran, monitored) = match watched {
             Some(properties) => {
-                verify::monitor(&subject.model, &*engine, options, &properties, control, observer)
+                check::monitor(&subject.model, &*engine, options, &properties, control, observer)
                     .map(|(ran, monitored)| (ran, Some(monitored)))
                     .map_err(|refusal| refused(&subject, refusal))?
             }
-            None => execute::run(&subject.model, &*engine, &options, control, observer)
+            None => run::run(&subject.model, &*engine, &options, control, observer)
                 .map(|ran| (ran, None))
                 .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?,
         };

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::value::named;
 use super::{Message, PropertyReport, RuntimeError, Simulated, Subject, Value};
-use crate::execute::{CriticalPath, Outcome, RunError, Schedule, Timeline};
+use crate::check::Monitored;
 use crate::model::{self, Type};
-use crate::verify::Monitored;
+use crate::run::{CriticalPath, Outcome, RunError, Schedule, Timeline};
 
 /// How a [`Run`](crate::Run) ended. It displays as `unity run` prints it.
 #[derive(Clone)]

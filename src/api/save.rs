@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::{CheckReport, Error, Program, Subject, Trace};
-use crate::data::json::Typed;
+use crate::api::saved::{self, Origin, OwnOrigin, Unsaved};
+use crate::base::source::Diagnostic;
+use crate::front::data::json::Typed;
 use crate::model::StatementId;
-use crate::saved::{self, Origin, OwnOrigin, Unsaved};
-use crate::source::Diagnostic;
 
 /// An execution that a check found to go wrong, ready to be written to a file.
 #[derive(Clone, Copy)]

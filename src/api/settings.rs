@@ -1,9 +1,12 @@
 //! What runs and checks are both told.
 
 use super::Error;
-use crate::control::Control;
-use crate::source::Diagnostic;
-use crate::{crew, engine, limits, native};
+use crate::base::control::Control;
+use crate::base::limits;
+use crate::base::source::Diagnostic;
+use crate::base::thread_pool;
+use crate::engine;
+use crate::engine::jit;
 
 /// What takes the steps. The choice affects speed alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,7 +35,7 @@ impl Settings<'_> {
     pub fn threads(&self) -> Result<usize, Error> {
         const MOST: usize = limits::THREADS;
         match self.threads {
-            None => Ok(crew::cores()),
+            None => Ok(thread_pool::cores()),
             Some(threads @ 1..=MOST) => Ok(threads),
             Some(threads) => {
                 Err(Error::usage(format!("`--threads` must be from 1 to {MOST}, not {threads}")))
@@ -42,7 +45,7 @@ impl Settings<'_> {
 
     pub fn engine(&self, warnings: &mut Vec<Diagnostic>) -> Box<dyn engine::Engine> {
         if self.engine == Engine::Native {
-            match native::Native::new() {
+            match jit::Native::new() {
                 Ok(native) => return Box::new(native),
                 Err(why) => warnings.push(Diagnostic::warning(format!(
                     "using the interpreter, since native code cannot be made here: {why}"

@@ -1,12 +1,12 @@
 //! What a run of a Condition Specification adds to its report.
 
-use crate::execute::{Algorithm, Effort};
 use crate::model::{Model, Simulation, Type, Value};
+use crate::run::{Algorithm, CostChecker};
 
 #[derive(Clone)]
 pub(crate) struct Simulated {
     /// Absent if the model ran under a schedule of UNITY's.
-    pub by: Option<(Algorithm, Effort)>,
+    pub by: Option<(Algorithm, CostChecker)>,
     pub time: f64,
     /// The names of the values that are results.
     pub results: Vec<String>,

@@ -6,9 +6,9 @@ use parking_lot::Mutex;
 
 use super::CheckReport;
 use super::check::ReportTemplate;
+use crate::base::source::Diagnostic;
+use crate::check::{Ending, Interim};
 use crate::cluster::LossSignal;
-use crate::source::Diagnostic;
-use crate::verify::{Ending, Interim};
 
 /// A view of a [`Check`](crate::Check) from another thread, for a process that does nothing else and can end at will.
 ///

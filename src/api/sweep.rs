@@ -6,13 +6,13 @@ use std::sync::OnceLock;
 use super::cluster::program_terms;
 use super::settings::Settings;
 use super::{Cluster, Conclusion, Error, ErrorKind, Loader, Message, Program, Run, RunReport};
+use crate::base::control::Control;
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Severity};
 use crate::cluster::{self, Terms};
-use crate::control::Control;
-use crate::execute::Outcome;
-use crate::limits;
-use crate::lower::{Files, Request};
-use crate::source::{Diagnostic, Severity};
-use crate::sweep::{self, Datum, Estimate, Grid, Replication, Replications, Status};
+use crate::front::lower::{Files, Request};
+use crate::run::Outcome;
+use crate::run::sweep::{self, Datum, Estimate, Grid, Replication, Replications, Status};
 
 /// A run for each combination of the values of some constants, not yet started.
 ///

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::value::named;
 use super::{Message, Subject, Value};
-use crate::interpret::{self, Fault};
+use crate::model::interpret::{self, Fault};
 use crate::model::{self, Model};
 
 /// An execution: a state, and the steps taken from it.

@@ -4,10 +4,10 @@ use std::fmt;
 
 use super::program::Text;
 use super::{Error, Message, Program, Trace, Value};
-use crate::initial;
-use crate::interpret::{self, Evaluator};
+use crate::base::source::Diagnostic;
+use crate::model::initial;
+use crate::model::interpret::{self, Evaluator};
 use crate::model::{ExprKind, StatementId};
-use crate::source::Diagnostic;
 
 /// An execution that takes the statements it is told to, and can take them back.
 ///

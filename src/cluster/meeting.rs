@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
-use super::Discord;
+use super::HandshakeError;
 
 const RETRY: Duration = Duration::from_millis(10);
 /// How long a caller has to say who it is. Anything else that finds the port is ignored.
@@ -25,12 +25,15 @@ pub(super) fn connect(
     hosts: &[String],
     index: usize,
     patience: Duration,
-) -> Result<Vec<Option<TcpStream>>, Discord> {
+) -> Result<Vec<Option<TcpStream>>, HandshakeError> {
     let (own, start) = (Hello { version: VERSION.into(), size: hosts.len(), index }, Instant::now());
     let time_left = |missing: usize, why: &str| {
         let (host, seconds) = (&hosts[missing], patience.as_secs_f64());
-        let absence =
-            || Discord::Absence(format!("process {missing} ({host}) did not join within {seconds} s{why}"));
+        let absence = || {
+            HandshakeError::Absence(format!(
+                "process {missing} ({host}) did not join within {seconds} s{why}"
+            ))
+        };
         patience.checked_sub(start.elapsed()).filter(|left| !left.is_zero()).ok_or_else(absence)
     };
     let mut sockets: Vec<_> = hosts.iter().map(|_| None).collect();
@@ -47,7 +50,9 @@ pub(super) fn connect(
         own.check(&hello, hello.index == earlier)?;
         sockets[earlier] = Some(socket);
     }
-    listener.set_nonblocking(true).map_err(|error| Discord::Absence(format!("cannot listen: {error}")))?;
+    listener
+        .set_nonblocking(true)
+        .map_err(|error| HandshakeError::Absence(format!("cannot listen: {error}")))?;
     while let Some(missing) = (index + 1..hosts.len()).find(|&later| sockets[later].is_none()) {
         time_left(missing, "")?;
         match listener.accept().and_then(|(socket, _)| greet(socket, &own, GREETING)) {
@@ -103,14 +108,14 @@ impl Hello {
         Some(Hello { version: version.into(), size: size.parse().ok()?, index: index.parse().ok()? })
     }
 
-    fn check(&self, other: &Hello, is_expected: bool) -> Result<(), Discord> {
+    fn check(&self, other: &Hello, is_expected: bool) -> Result<(), HandshakeError> {
         let differ = |what: &str, ours: &dyn std::fmt::Display, theirs: &dyn std::fmt::Display| {
             format!(
                 "the processes differ in {what}: {ours} in process {}, {theirs} in process {}",
                 self.index, other.index
             )
         };
-        Err(Discord::Mismatch(if self.version != other.version {
+        Err(HandshakeError::Mismatch(if self.version != other.version {
             differ("their version", &self.version, &other.version.escape_debug())
         } else if self.size != other.size {
             differ("the number of hosts", &self.size, &other.size)

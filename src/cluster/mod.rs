@@ -1,7 +1,7 @@
 //! Processes that work on one command together, over timely dataflow.
 //!
 //! Every process runs the same code on its own share, and they meet in rounds. So each must call
-//! [`Team::exchange`] and what is built on it in the same order, and none may leave early alone.
+//! [`Communicator::exchange`] and what is built on it in the same order, and none may leave early alone.
 
 mod link;
 mod meeting;
@@ -20,7 +20,7 @@ use link::Link;
 /// What processes, or a checkpoint and a check, must have in common: each name with its value.
 pub(crate) type Terms = Vec<(String, String)>;
 
-/// A process has gone. [`Team::loss`] says which.
+/// A process has gone. [`Communicator::loss`] says which.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lost;
 
@@ -37,13 +37,13 @@ impl LossSignal {
 
 /// Why processes cannot work together.
 #[derive(Debug)]
-pub(crate) enum Discord {
+pub(crate) enum HandshakeError {
     Mismatch(String),
     Absence(String),
 }
 
 #[derive(Debug)]
-pub(crate) struct Team {
+pub(crate) struct Communicator {
     pub index: usize,
     pub size: usize,
     /// How many of the processes run on this machine, this one included.
@@ -54,22 +54,29 @@ pub(crate) struct Team {
 }
 
 /// The team of a process that works by itself.
-pub(crate) static ALONE: Team =
-    Team { index: 0, size: 1, on_this_machine: 1, link: None, confirmed: AtomicBool::new(true) };
+pub(crate) static ALONE: Communicator =
+    Communicator { index: 0, size: 1, on_this_machine: 1, link: None, confirmed: AtomicBool::new(true) };
 
-impl Team {
+impl Communicator {
     /// Calls the earlier hosts, and waits on a listener for the later ones.
     pub fn join(
         listener: TcpListener,
         hosts: &[String],
         index: usize,
         patience: Duration,
-    ) -> Result<Team, Discord> {
+    ) -> Result<Communicator, HandshakeError> {
         let sockets = meeting::connect(&listener, hosts, index, patience)?;
         let on_this_machine = 1 + sockets.iter().flatten().filter(|socket| meeting::is_local(socket)).count();
         let link = (hosts.len() > 1).then(|| Link::new(sockets, hosts, index)).transpose();
-        let link = link.map_err(|error| Discord::Absence(format!("cannot start the links: {error}")))?;
-        Ok(Team { index, size: hosts.len(), on_this_machine, link, confirmed: AtomicBool::new(false) })
+        let link =
+            link.map_err(|error| HandshakeError::Absence(format!("cannot start the links: {error}")))?;
+        Ok(Communicator {
+            index,
+            size: hosts.len(),
+            on_this_machine,
+            link,
+            confirmed: AtomicBool::new(false),
+        })
     }
 
     pub fn is_alone(&self) -> bool {
@@ -80,7 +87,7 @@ impl Team {
         self.link.as_ref().is_some_and(|link| link.loss().is_some())
     }
 
-    /// A way to ask [`Team::is_broken`] that does not borrow the team.
+    /// A way to ask [`Communicator::is_broken`] that does not borrow the team.
     pub fn loss_signal(&self) -> LossSignal {
         LossSignal(self.link.as_ref().map(Link::health))
     }
@@ -118,23 +125,23 @@ impl Team {
     }
 
     /// Checks that all were given the same work.
-    pub fn confirm(&self, terms: Terms) -> Result<(), Discord> {
+    pub fn confirm(&self, terms: Terms) -> Result<(), HandshakeError> {
         self.confirmed.store(true, Relaxed);
-        let all = self.gather(Some(terms)).map_err(|Lost| Discord::Absence(self.loss()))?;
-        let refused = |index| Discord::Mismatch(format!("process {index} refused its input"));
+        let all = self.gather(Some(terms)).map_err(|Lost| HandshakeError::Absence(self.loss()))?;
+        let refused = |index| HandshakeError::Mismatch(format!("process {index} refused its input"));
         let all = all.into_iter().enumerate().map(|(index, terms)| terms.ok_or_else(|| refused(index)));
         let all = all.collect::<Result<Vec<_>, _>>()?;
         for (index, terms) in all.iter().enumerate() {
             if let Some((name, first, other)) = difference(&all[0], terms) {
                 let values = format!("{first} in process 0, {other} in process {index}");
-                return Err(Discord::Mismatch(format!("the processes differ in {name}: {values}")));
+                return Err(HandshakeError::Mismatch(format!("the processes differ in {name}: {values}")));
             }
         }
         Ok(())
     }
 }
 
-impl Drop for Team {
+impl Drop for Communicator {
     fn drop(&mut self) {
         if !*self.confirmed.get_mut() {
             let _ = self.gather(None::<Terms>);

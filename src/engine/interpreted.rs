@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use super::*;
-use crate::interpret::{Evaluator, Path, apply};
-use crate::layout::{Layout, Packing};
+use crate::engine::layout::{Layout, Packing};
+use crate::model::interpret::{Evaluator, Path, apply};
 use crate::model::{StatementId, Value, VariableId, WHOLE};
 
 pub(crate) struct Interpreter;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Faulted;
-use crate::layout::{Layout, ShapeKind};
+use crate::engine::layout::{Layout, ShapeKind};
 use crate::model::{State, StatementId, Value, VariableId};
 
 /// A word of the wide layout.

@@ -1,5 +1,9 @@
 //! What a run and a search ask of an engine, and the interpreter's answers. `native` gives the same ones.
 
+pub(crate) mod access;
+pub(crate) mod jit;
+pub(crate) mod layout;
+
 mod interpreted;
 mod machine;
 mod space;
@@ -8,9 +12,9 @@ pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, 
 pub(crate) use machine::{Cell, Machine, Share, Threads, cells_of};
 pub(crate) use space::{Packer, Query, QueryId, Space, Stepper, Successors};
 
-use crate::initial;
+use crate::base::source::Diagnostic;
+use crate::model::initial;
 use crate::model::{Expr, Model, State};
-use crate::source::Diagnostic;
 
 /// A run-time error. Engines do not say which: the interpreter, asked the same question, does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

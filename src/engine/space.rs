@@ -1,7 +1,7 @@
 //! The states of a model as packed words, with their successors and predicates.
 
 use super::Faulted;
-use crate::layout::{Interner, Layout, Packing};
+use crate::engine::layout::{Interner, Layout, Packing};
 use crate::model::{Domain, Expr, Model, Slot, State, StatementId, Type, Value};
 
 /// A position in the list of queries that a space was made with.

@@ -1,7 +1,7 @@
 //! Typed expressions.
 
 use super::{AssertionId, DefinitionId, PartId, Type, Value, VariableId};
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// A parameter or a quantified name. Each definition, family, equation and property numbers its own
 /// from 0, parameters first, and a binder never takes a slot that is in scope.
@@ -279,4 +279,15 @@ impl Expr {
             _ => None,
         }
     }
+}
+
+/// Joins items from left to right with an associative operator, in a tree of the least height.
+pub(crate) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -> Expr) -> Option<Expr> {
+    if items.len() < 2 {
+        return items.pop();
+    }
+    let right = items.split_off(items.len().div_ceil(2));
+    let left = balanced(items, join)?;
+    let right = balanced(right, join)?;
+    Some(join(left, right))
 }

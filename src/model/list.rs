@@ -11,7 +11,7 @@ use im::Vector;
 
 use super::Value;
 use super::summary::Summary;
-use crate::memory;
+use crate::base::memory;
 
 /// A sequence of scalars that is made all at once is flat from this length on.
 const LONG: usize = 1024;

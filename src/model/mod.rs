@@ -2,6 +2,10 @@
 //!
 //! Nothing that works on a `Model` knows about union or superposition.
 
+pub(crate) mod initial;
+pub(crate) mod interpret;
+pub(crate) mod symbolic;
+
 mod expr;
 mod list;
 mod names;
@@ -27,7 +31,7 @@ pub(crate) use value::*;
 
 use std::collections::BTreeSet;
 
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// A position in [`Model::variables`].
 pub(crate) type VariableId = usize;

@@ -1,7 +1,7 @@
 //! Properties as the user stated them.
 
 use super::{Connective, Domain, Expr, ExprKind, Fold, Model, PartId, Type};
-use crate::source::{Diagnostic, Span};
+use crate::base::source::{Diagnostic, Span};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Property {

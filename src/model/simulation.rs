@@ -2,8 +2,8 @@
 //!
 //! The model alone says what can happen. This lets a run find the next statement without trying them all.
 
-use super::{Expr, VariableId};
-use crate::source::Diagnostic;
+use super::{Component, Connective, Expr, VariableId};
+use crate::base::source::{Diagnostic, Span};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Simulation {
@@ -48,4 +48,11 @@ pub(crate) struct Log {
     pub arguments: usize,
     /// The values, as they were written.
     pub labels: Vec<String>,
+}
+
+/// Splits a statement that is one guarded block into the guard and the components inside it.
+pub(crate) fn guarded(components: &[Component], span: Span) -> (Expr, &[Component]) {
+    let [Component::Each(domain, inner)] = components else { unreachable!("a cluster is one guard") };
+    let tests = domain.expressions().cloned().reduce(|a, b| a.joined(Connective::And, b));
+    (tests.unwrap_or(Expr::boolean(true, span)), inner)
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::{Alternative, Domain, Expr, StatementId, Type, Value};
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// Statements that differ only in the values of their first locals. A plain statement is a family of one.
 #[derive(Clone, Debug)]

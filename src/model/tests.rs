@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::interpret::builtin;
+use crate::model::interpret::builtin;
 
 fn call(function: Builtin, arguments: &[&Value]) -> Value {
     builtin::call(function, arguments, &mut Default::default()).unwrap()

@@ -45,6 +45,21 @@ impl ArrayType {
     }
 }
 
+/// The type without its ranges and bounds, since a computed value need not stay within them.
+pub(crate) fn loosened(ty: &Type) -> Type {
+    match ty {
+        _ if !ty.is_constrained() => ty.clone(),
+        Type::Array(array) => Type::array(array.index.clone(), loosened(&array.element)),
+        Type::Record(record) => {
+            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), loosened(ty))).collect();
+            Type::Record(Arc::new(RecordType { name: record.name.clone(), fields }))
+        }
+        Type::Sequence(element, _) => Type::Sequence(Arc::new(loosened(element)), None),
+        Type::Set(element) => Type::Set(Arc::new(loosened(element))),
+        _ => Type::Integer,
+    }
+}
+
 impl Type {
     pub fn array(index: Type, element: Type) -> Type {
         Type::Array(Arc::new(ArrayType { index, element }))

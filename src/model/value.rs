@@ -227,7 +227,7 @@ impl PartialEq for Value {
 
 impl Eq for Value {}
 
-/// This goes over every element. Checkpoints hold digests that are made with it, so it must not change.
+/// This goes over every element.
 impl Hash for Value {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         match self {

@@ -8,9 +8,9 @@ use serde_json::{Map, Value, json};
 use super::dot::escaped;
 use super::json::{SCHEMA, write_line};
 use crate::api::{AnalysisReport, Error, GraphKind};
-use crate::diagnose::chart::Kind;
-use crate::diagnose::{Ambiguity, Diagnosis, Fault, Graph, Group, Matrix};
-use crate::limits;
+use crate::base::limits;
+use crate::front::diagnose::chart::Kind;
+use crate::front::diagnose::{Ambiguity, Diagnosis, Fault, Graph, Group, Matrix};
 
 /// A matrix with its short name, what an entry means, and the names of its rows and columns.
 pub(super) type Labelled<'a> = (&'static str, &'static str, &'a Matrix, [Vec<&'a str>; 2]);

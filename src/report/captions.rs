@@ -3,7 +3,7 @@
 use super::false_invariants;
 use super::text::words::{abridged, at_most, tidy};
 use crate::api::{self, Edge, Node, Outlook, StateGraph};
-use crate::interpret::Evaluator;
+use crate::model::interpret::Evaluator;
 use crate::model::{Model, VariableId};
 
 /// The most values on a state, and characters in each.

@@ -1,9 +1,9 @@
 //! The composed program as text, under a comment that describes it.
 
-use super::notation;
 use super::text::words::{abridged, counted};
 use crate::api::{self, Program};
-use crate::layout::{Layout, Packing};
+use crate::engine::layout::{Layout, Packing};
+use crate::front::print;
 use crate::model::Model;
 
 impl Program {
@@ -20,7 +20,7 @@ impl Program {
     /// ```
     pub fn composed(&self) -> String {
         let model = &self.subject.model;
-        let printed = notation::program(model);
+        let printed = print::program(model);
         format!("{}\n{}", heading(model, &printed.renamed), printed.text)
     }
 }
@@ -44,8 +44,8 @@ fn heading(model: &Model, names: &[(&str, String)]) -> String {
     let renamed = names.iter().filter(|(old, new)| old != new).map(|(old, new)| format!("{old} as {new}"));
     for (lead, items) in [("Filled in", Vec::from_iter(constants)), ("Renamed", renamed.collect())] {
         if !items.is_empty() {
-            sentences.push(format!("{lead}: {}.", notation::commas(items)));
+            sentences.push(format!("{lead}: {}.", print::commas(items)));
         }
     }
-    sentences.iter().map(|sentence| notation::comment(sentence)).collect()
+    sentences.iter().map(|sentence| print::comment(sentence)).collect()
 }

@@ -7,7 +7,7 @@ use annotate_snippets::{Annotation, AnnotationKind, Element, Group, Level, Origi
 
 use super::text::words::{harmless, plain, tidy};
 use crate::api::{Error, Message};
-use crate::source::{Severity, Sources, Span};
+use crate::base::source::{Severity, Sources, Span};
 
 /// Of a line with more bytes, only a window round the mark is shown.
 const LONG_LINE: usize = 140;
@@ -141,7 +141,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::source::Diagnostic;
+    use crate::base::source::Diagnostic;
 
     fn draw(text: &str, marks: &[(u32, u32)]) -> String {
         let mut sources = Sources::default();

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::json::{List, write_line};
 use crate::api::{Counterexample, Step};
-use crate::data::json::Typed;
+use crate::front::data::json::Typed;
 use crate::model::{Type, Value};
 
 impl Counterexample<'_> {

@@ -9,9 +9,9 @@ use crate::api::{
     CheckReport, Compared, Entry, Order, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace,
     Value,
 };
-use crate::data::json::Typed;
+use crate::check::{Candidate, Ending, Reason};
+use crate::front::data::json::Typed;
 use crate::model::{self, Model, Type};
-use crate::verify::{Candidate, Ending, Reason};
 
 pub(super) const SCHEMA: u32 = 1;
 

@@ -8,14 +8,13 @@ mod excerpt;
 mod html;
 mod itf;
 mod json;
-pub(crate) mod notation;
 mod replay;
 mod sweep;
 mod text;
 
-use crate::interpret::Evaluator;
+use crate::check::Verdict;
+use crate::model::interpret::Evaluator;
 use crate::model::{Claim, Model, Property, Value};
-use crate::verify::Verdict;
 
 fn verdict_name(verdict: Verdict) -> &'static str {
     match verdict {

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{SCHEMA, write_line};
+use crate::api::saved::{Difference, Replayed};
 use crate::api::{Conclusion, ReplayReport};
-use crate::saved::{Difference, Replayed};
 
 impl ReplayReport {
     /// Writes the line that `unity replay --json` prints.

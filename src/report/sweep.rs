@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::json::{List, SCHEMA, write_line};
 use crate::api::SweepReport;
-use crate::sweep::{Datum, Estimate, Replication};
+use crate::run::sweep::{Datum, Estimate, Replication};
 
 #[derive(Serialize)]
 struct Whole<'a, R, S> {

@@ -5,8 +5,8 @@
 use super::input::{Input, Stream};
 use super::lexer::lex;
 use super::token::Kind;
-use crate::limits;
-use crate::source::{Diagnostic, FileId, Span};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, FileId, Span};
 
 /// The warnings about a UNITY text, in its order.
 pub(crate) fn ambiguities(text: &str, file: FileId) -> Vec<Diagnostic> {

@@ -9,8 +9,8 @@ use super::mistakes::{expected, expected_with, fail_with};
 use super::token::Kind;
 use super::tree::{Alternative, Assignment, Component, Expr, ExprKind};
 use super::words::{ends_section, is_name};
-use crate::limits;
-use crate::source::{Diagnostic, Span};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Span};
 
 /// The section that an assignment stands in: `assign` or `transform`, `initially`, or `always`.
 #[derive(Clone, Copy, PartialEq)]

@@ -7,8 +7,8 @@ use super::mistakes::expected_with;
 use super::token::Kind;
 use super::tree::{BinaryOp, Binder, Comparison, Expr, ExprKind, Name};
 use super::words::name;
-use crate::limits;
-use crate::source::Diagnostic;
+use crate::base::limits;
+use crate::base::source::Diagnostic;
 
 const FORM: &str = "a quantifier reads `<op names : range :: body>`, or `<op names :: body>` with no range";
 

@@ -5,7 +5,7 @@ use super::mistakes::{fail_with, mismatch};
 use super::token::Kind;
 use super::tree::Fold;
 use super::words::{ends_section, is_name};
-use crate::source::{Diagnostic, Span};
+use crate::base::source::{Diagnostic, Span};
 
 /// What stands before the names of a quantifier.
 #[derive(Clone, Copy, PartialEq)]

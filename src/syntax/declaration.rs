@@ -14,8 +14,8 @@ use super::operator::{infix, starts_operand};
 use super::token::Kind;
 use super::tree::{Constant, Declaration, Name, Type, TypeDefinition, TypeKind};
 use super::words::{ends_section, is_name, name};
-use crate::limits;
-use crate::source::Diagnostic;
+use crate::base::limits;
+use crate::base::source::Diagnostic;
 
 const TYPES: &str = "types are `boolean`, `integer`, `real`, `lo..hi`, `(a, b)`, `array [lo..hi] of T`, \
                      `sequence of T`, `set of T` and `record ... end`";

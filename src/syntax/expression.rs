@@ -13,8 +13,8 @@ use super::operator::{Infix, Level, infix};
 use super::token::Kind;
 use super::tree::{BinaryOp, Comparison, Expr, ExprKind, Name, UnaryOp};
 use super::words::{ends_section, is_infix_word, is_name, name};
-use crate::limits;
-use crate::source::{Diagnostic, Span};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Span};
 
 pub(super) fn expression(input: Input) -> Parsed<Expr> {
     at_level(input, Level::Equivalence)

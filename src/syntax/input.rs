@@ -12,8 +12,9 @@ use nom::error::{Error, ErrorKind};
 use nom::{IResult, Needed, Parser};
 
 use super::token::{Kind, Token};
-use crate::limits;
-use crate::source::{Diagnostic, Span};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Span};
+use crate::base::stack::grow_stack;
 
 /// The result of a parser: the rest of the input and a value.
 pub(super) type Parsed<'a, T> = IResult<Input<'a>, T>;
@@ -216,7 +217,7 @@ impl<'a> Input<'a> {
             return Err(self.abandon(Diagnostic::error(message).at(self.previous().span())));
         }
         let inner = Self { depth: self.depth + 1, context, ..self };
-        let (rest, value) = stacker::maybe_grow(128 << 10, 2 << 20, || parser(inner))?;
+        let (rest, value) = grow_stack(|| parser(inner))?;
         Ok((self.moved_to(rest), value))
     }
 

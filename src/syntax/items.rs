@@ -5,7 +5,7 @@ use super::input::{Failure, Input, Parsed};
 use super::mistakes::{expected_with, misspelt_section};
 use super::token::Kind;
 use super::words;
-use crate::source::Diagnostic;
+use crate::base::source::Diagnostic;
 
 /// What separates the items of a list.
 #[derive(Clone, Copy, PartialEq)]

@@ -13,8 +13,8 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::spelling;
 use super::token::{Kind, Token};
-use crate::limits;
-use crate::source::{Diagnostic, FileId, Span};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, FileId, Span};
 
 /// The tokens of a text, and the errors in its characters.
 pub(super) struct Lexed {

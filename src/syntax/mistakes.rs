@@ -3,7 +3,7 @@
 use super::input::{Failure, Input, Parsed};
 use super::token::Kind;
 use super::words::{self, SECTIONS, Section};
-use crate::source::{Diagnostic, Span};
+use crate::base::source::{Diagnostic, Span};
 
 pub(super) const CONDITIONAL: &str = "write `x := a if p ~ b otherwise`: there is no `then` or `else`";
 

@@ -4,7 +4,7 @@
 //! `program`. It looks ahead with `words`, `bracket` and `operator`, words its errors in `mistakes`, and
 //! recovers from them in `items`.
 
-pub(crate) mod condition;
+pub(crate) mod cspec;
 pub(crate) mod tree;
 
 mod lexer;
@@ -35,8 +35,8 @@ pub(crate) use ambiguities::{ambiguities, ambiguities_in_expressions};
 pub(crate) use assignment::initial_sharer;
 pub(crate) use words::{is_keyword, is_label, is_plain_name};
 
-use crate::limits;
-use crate::source::{Diagnostic, FileId};
+use crate::base::limits;
+use crate::base::source::{Diagnostic, FileId};
 use input::{Input, Parsed, Stream};
 use token::Kind;
 

@@ -14,7 +14,7 @@ use super::section::{correct_spelling, section, sections, skip_until};
 use super::token::Kind;
 use super::tree::{Body, Composition, File, Import, Name, Program, Sections, Spec, Unit};
 use super::words::{self, Section, is_name, name};
-use crate::source::Diagnostic;
+use crate::base::source::Diagnostic;
 
 /// A whole file. After an error it goes on at the next program, spec or import.
 pub(super) fn file(mut input: Input) -> Parsed<File> {

@@ -13,7 +13,7 @@ use super::operator::starts_operand;
 use super::token::Kind;
 use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
 use super::words::{ends_section, is_infix_word, name};
-use crate::source::Diagnostic;
+use crate::base::source::Diagnostic;
 
 const UNARY: &[(&str, UnaryClaim)] = &[
     ("invariant", UnaryClaim::Invariant),

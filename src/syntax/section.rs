@@ -11,7 +11,7 @@ use super::statement::{statements, transform};
 use super::token::Kind;
 use super::tree::Sections;
 use super::words::{self, Section};
-use crate::source::Diagnostic;
+use crate::base::source::Diagnostic;
 
 /// Reads sections up to an `end`, or to where that is missing.
 pub(super) fn sections(mut input: Input, in_spec: bool) -> Parsed<Sections> {

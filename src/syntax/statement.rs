@@ -15,7 +15,7 @@ use super::mistakes::expected_with;
 use super::token::Kind;
 use super::tree::{Component, Name, Statement, Target, Transform};
 use super::words::{is_name, is_used_as_variable, name};
-use crate::source::{Diagnostic, Span};
+use crate::base::source::{Diagnostic, Span};
 
 /// The items of an `assign` section, or of a bracket in one.
 pub(super) fn statements(input: Input, bracketed: bool) -> Parsed<Vec<Statement>> {

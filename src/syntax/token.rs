@@ -1,6 +1,6 @@
 //! The words, numbers and symbols of a text, with all spellings of a symbol made one.
 
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// A word, number or symbol, with the layout that the grammar needs to tell where an item ends.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,9 @@
 //! What a file says, with spans and without types.
 //!
 //! Spellings, comments, parentheses and shorthands are gone; names are not yet resolved. No tree is
-//! higher than a small multiple of [`crate::limits::NESTING`].
+//! higher than a small multiple of [`crate::base::limits::NESTING`].
 
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// A name as it was written, in its own letter case.
 #[derive(Clone, Debug, PartialEq, Eq)]

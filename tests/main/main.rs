@@ -16,6 +16,7 @@ mod graph;
 mod install;
 mod itf;
 mod large;
+mod layout;
 mod library;
 mod limits;
 #[cfg(target_os = "linux")]

@@ -4,8 +4,8 @@ use super::diagram::{Arrow, Diagram, Shape};
 use super::listing::Listing;
 use super::{Document, Mood, badge, code, escaped, note, table};
 use crate::api::{AnalysisReport, GraphKind};
-use crate::diagnose::chart::Kind;
-use crate::diagnose::{Diagnosis, Graph};
+use crate::front::diagnose::chart::Kind;
+use crate::front::diagnose::{Diagnosis, Graph};
 use crate::report::analysis::{arcs, node_names};
 
 /// The most nodes and arcs of a graph that is drawn, and rows or columns of a matrix.

@@ -4,11 +4,11 @@ use super::listing::Listing;
 use super::stepper::Stepper;
 use super::{Document, badge, code, escaped, preformatted, prose, table};
 use crate::api::{Compared, Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
+use crate::base::source::Sources;
+use crate::check::Reason;
 use crate::report::text::check::{claim, listed_verdict, verdict};
 use crate::report::text::words::{abridged, equation, tidy};
 use crate::report::text::{failure, mood, orders};
-use crate::source::Sources;
-use crate::verify::Reason;
 
 /// The most characters of a claim.
 const LONG_CLAIM: usize = 400;

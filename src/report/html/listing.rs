@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::{escaped, note};
-use crate::source::{FileId, Sources, Span};
+use crate::base::source::{FileId, Sources, Span};
 use crate::syntax;
 
 /// The most bytes shown of one file.

@@ -3,9 +3,9 @@
 use std::fmt::Write;
 
 use super::{code, escaped, note, table};
-use crate::execute::{Plot, Timeline};
 use crate::model::{Type, Value};
 use crate::report::text::words::{grouped, tidy};
+use crate::run::{Plot, Timeline};
 
 /// The columns of every picture of a run, so that their steps line up.
 pub(super) const WIDTH: f64 = 760.0;

@@ -6,8 +6,8 @@ use std::fmt::Write;
 use super::plot::{AXIS, LABEL, LEFT, RIGHT, WIDTH, across, axis};
 use super::{escaped, note};
 use crate::api;
-use crate::execute::{Row, Timeline};
 use crate::report::text::words::{abridged, counted, tidy};
+use crate::run::{Row, Timeline};
 
 const ROW: f64 = 22.0;
 /// The width of a character of a value, and the most of them.

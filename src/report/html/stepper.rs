@@ -5,10 +5,10 @@ use std::fmt::Write;
 use super::listing::Listing;
 use super::{code, escaped, note};
 use crate::api::{self, StateGraph, Trace};
+use crate::base::source::Span;
 use crate::model::{Type, Value};
 use crate::report::text::steps::changes;
 use crate::report::text::words::{SHORT_VALUE, abridged, counted, grouped};
-use crate::source::Span;
 
 /// Of a longer trace, only the last steps are shown.
 const STEPS: usize = 1000;

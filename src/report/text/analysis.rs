@@ -5,7 +5,7 @@ use std::fmt;
 use super::words::{column_width, counted, place, plain};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG};
 use crate::api::AnalysisReport;
-use crate::diagnose::Graph;
+use crate::front::diagnose::Graph;
 use crate::report::analysis::{Labelled, arcs, node_names};
 
 /// The most columns of a matrix, and arcs of a graph, that are shown.

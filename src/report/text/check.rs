@@ -7,9 +7,9 @@ use anstyle::Style;
 use super::words::{beginning, column_width, counted, grouped, plain};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, orders, steps};
 use crate::api::{CheckReport, Conclusion, PropertyReport};
+use crate::check::{Ending, Traces, Verdict};
 use crate::model::WHOLE;
 use crate::report::verdict_name;
-use crate::verify::{Ending, Traces, Verdict};
 
 impl CheckReport {
     /// What it displays as, with the escape codes that colour a terminal.

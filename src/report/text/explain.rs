@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use super::steps::changes;
 use super::words::{SHORT_VALUE, abridged, equation, quote};
 use crate::api::{self, Subject};
-use crate::interpret::{Evaluator, successor};
+use crate::model::interpret::{Evaluator, successor};
 use crate::model::*;
 
 /// The most lines of one explanation.

@@ -5,10 +5,10 @@ use super::explain::Explainer;
 use super::words::{at_most, counted, equation, grouped, place, quote, tidy};
 use super::{BAD, FAINT, GOOD, Page, STRONG, steps};
 use crate::api::{PropertyReport, Subject};
-use crate::interpret::{Evaluator, Trace, successor};
+use crate::check::{Candidate, Reason, Verdict};
+use crate::model::interpret::{Evaluator, Trace, successor};
 use crate::model::{Claim, Expr, ExprKind, Family, Property, StatementId, Value, WHOLE};
 use crate::report::verdict_name;
-use crate::verify::{Candidate, Reason, Verdict};
 
 /// The most statements whose place in a loop is shown.
 const STATEMENTS: usize = 20;

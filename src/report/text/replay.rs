@@ -5,7 +5,7 @@ use std::fmt;
 use super::words::{counted, grouped, plain, tidy};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STATEMENT, STRONG};
 use crate::api::ReplayReport;
-use crate::saved::{Difference, Replayed};
+use crate::api::saved::{Difference, Replayed};
 
 impl ReplayReport {
     /// What it displays as, with the escape codes that colour a terminal.

@@ -7,7 +7,7 @@ use anstyle::Style;
 use super::words::{abridged, column_width, counted, grouped, plain, tidy};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STATEMENT, STRONG, failure, orders, steps};
 use crate::api::{Entry, RunReport};
-use crate::execute::{Algorithm, Outcome, Schedule};
+use crate::run::{Algorithm, Outcome, Schedule};
 
 /// The characters that a final value may take.
 const LONG_VALUE: usize = 2000;

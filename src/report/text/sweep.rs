@@ -5,8 +5,8 @@ use std::fmt;
 use super::words::{counted, grouped, plain, tidy};
 use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG};
 use crate::api::SweepReport;
-use crate::execute::Outcome;
-use crate::sweep::{Datum, Estimate, Replication, Status};
+use crate::run::Outcome;
+use crate::run::sweep::{Datum, Estimate, Replication, Status};
 
 /// The most runs, values of a run, means and failures that are listed.
 const RUNS: usize = 60;

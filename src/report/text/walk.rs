@@ -3,7 +3,7 @@
 use super::words::{at_most, column_width, counted, equation, tidy};
 use super::{BAD, FAINT, Page, STATEMENT, steps};
 use crate::api::{Trace, Walk};
-use crate::interpret::successor;
+use crate::model::interpret::successor;
 use crate::report::false_invariants;
 
 /// The most statements listed.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::api::Value;
-use crate::source::{Sources, Span};
+use crate::base::source::{Sources, Span};
 
 /// The characters that a value in a trace or an explanation may take.
 pub(in crate::report) const SHORT_VALUE: usize = 300;

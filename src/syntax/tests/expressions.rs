@@ -1,5 +1,5 @@
 use super::outline::Outline;
-use crate::source::FileId;
+use crate::base::source::FileId;
 use crate::syntax::parse_expression;
 
 #[track_caller]

@@ -127,7 +127,7 @@ const IN_A_FILE: &[&str] = &[
 
 fn complaints(text: &str) -> Vec<String> {
     let problems = parse(text).err().unwrap_or_default();
-    let describe = |problem: crate::source::Diagnostic| {
+    let describe = |problem: crate::base::source::Diagnostic| {
         let mut lines = format!("  error: {}\n", problem.message);
         for (span, words) in problem.labels {
             let line = text[..span.start as usize].matches('\n').count() + 1;

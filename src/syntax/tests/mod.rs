@@ -5,7 +5,7 @@ mod programs;
 mod robustness;
 
 use super::{parse_file, tree};
-use crate::source::{Diagnostic, FileId};
+use crate::base::source::{Diagnostic, FileId};
 
 fn parse(text: &str) -> Result<tree::File, Vec<Diagnostic>> {
     parse_file(text, FileId(0))

@@ -7,8 +7,8 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::parse;
-use crate::limits;
-use crate::source::decode;
+use crate::base::limits;
+use crate::base::source::decode;
 
 fn real_programs() -> Vec<(String, String)> {
     let mut programs = Vec::new();

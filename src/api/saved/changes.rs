@@ -1,0 +1,171 @@
+//! What a step changes, and how a new value is written.
+
+use serde::{Serialize, Serializer};
+
+use crate::engine::differences;
+use crate::front::data::json::{Node, Typed};
+use crate::model::interpret::{Evaluator, Fault, Path, apply};
+use crate::model::{Model, StatementId, Type, Value, VariableId};
+
+/// A sequence or set with more elements is written as an edit of the old one, where that is shorter.
+const SHORT: usize = 16;
+
+/// A scalar, sequence or set that has changed.
+pub(super) struct Change {
+    variable: VariableId,
+    path: Path,
+    pub old: Value,
+}
+
+impl Change {
+    /// Each piece in which one state differs from another.
+    pub fn between(old: &[Value], new: &[Value]) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (variable, (old, new)) in old.iter().zip(new).enumerate() {
+            differences(old, new, &mut Path::new(), &mut |path| {
+                changes.push(Change::of(variable, old, path))
+            });
+        }
+        changes
+    }
+
+    fn of(variable: VariableId, whole: &Value, path: &[usize]) -> Change {
+        Change { variable, path: path.into(), old: piece(whole, path).clone() }
+    }
+
+    pub fn name(&self, model: &Model) -> String {
+        model.place_name(self.variable, &self.path)
+    }
+
+    /// Its type, and its value in a state.
+    pub fn in_state<'a>(&self, model: &'a Model, state: &'a [Value]) -> Typed<'a> {
+        let ty =
+            self.path.iter().fold(&model.variables[self.variable].ty, |ty, &position| ty.child(position));
+        Typed(ty, piece(&state[self.variable], &self.path))
+    }
+}
+
+fn piece<'a>(whole: &'a Value, path: &[usize]) -> &'a Value {
+    whole.at(path).expect("a change is to a place that exists")
+}
+
+/// Takes a statement in place. The changes come in the order of the state, however the statement is written.
+pub(super) fn take(model: &Model, state: &mut [Value], statement: StatementId) -> Result<Vec<Change>, Fault> {
+    let (writes, mut changes) = (Evaluator::new(model, state).changes(statement)?, Vec::new());
+    for write in &writes {
+        let whole = &state[write.variable];
+        let mut note = |path: &[usize]| changes.push(Change::of(write.variable, whole, path));
+        let mut outer = (0..write.path.len()).map(|depth| &write.path[..depth]);
+        match outer.find(|path| matches!(piece(whole, path), Value::Sequence(_))) {
+            Some(sequence) => note(sequence),
+            None => differences(piece(whole, &write.path), &write.value, &mut write.path.clone(), &mut note),
+        }
+    }
+    changes.sort_by(|a, b| (a.variable, &a.path).cmp(&(b.variable, &b.path)));
+    changes.dedup_by(|a, b| (a.variable, &a.path) == (b.variable, &b.path));
+    apply(state, &writes);
+    Ok(changes)
+}
+
+/// An old value and the one that replaces it, to be written.
+pub(super) struct Update<'a>(pub &'a Value, pub Typed<'a>);
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Edit<'a> {
+    Sequence { drop: usize, keep: usize, insert: Vec<Typed<'a>>, keep_last: usize },
+    Set { remove: Vec<Typed<'a>>, insert: Vec<Typed<'a>> },
+}
+
+impl Serialize for Update<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.edit() {
+            Some(edit) => edit.serialize(serializer),
+            None => self.1.serialize(serializer),
+        }
+    }
+}
+
+impl<'a> Update<'a> {
+    fn edit(&self) -> Option<Edit<'a>> {
+        let Update(old, Typed(ty, new)) = *self;
+        if new.length() <= SHORT {
+            return None;
+        }
+        let typed = |element| Typed(ty.child(0), element);
+        if let Type::Set(_) = ty {
+            let only_in = |one: &'a Value, other: &'a Value| -> Vec<_> {
+                let mut others = other.children().peekable();
+                let is_absent = |element: &&Value| {
+                    while others.next_if(|other| other < element).is_some() {}
+                    others.peek() != Some(element)
+                };
+                one.children().filter(is_absent).map(typed).collect()
+            };
+            let (remove, insert) = (only_in(old, new), only_in(new, old));
+            return (remove.len() + insert.len() < new.length()).then_some(Edit::Set { remove, insert });
+        }
+        let (old, new) = (old.as_sequence(), new.as_sequence());
+        let after_dropping = |drop: usize| {
+            let keep = old.iter().skip(drop).zip(new).take_while(|(a, b)| a == b).count();
+            let ends = old.iter().rev().zip(new.iter().rev()).take((old.len() - drop).min(new.len()) - keep);
+            (drop, keep, ends.take_while(|(a, b)| a == b).count())
+        };
+        let fits = (0..old.len().min(2)).map(after_dropping);
+        let (drop, keep, keep_last) = fits.min_by_key(|(_, keep, keep_last)| new.len() - keep - keep_last)?;
+        let insert = (keep..new.len() - keep_last).map(|position| typed(&new[position]));
+        (keep + keep_last > 0).then(|| Edit::Sequence { drop, keep, insert: insert.collect(), keep_last })
+    }
+}
+
+/// The value that an [`Update`] was written for.
+pub(super) fn updated(old: &Value, ty: &Type, node: &Node) -> Result<Value, String> {
+    let (Node::Object(_), Type::Sequence(..) | Type::Set(_)) = (node, ty) else {
+        return node.value(ty).map_err(|misfit| misfit.what);
+    };
+    let list = |key| node.member(key, ty).map_err(|misfit| misfit.what);
+    let insert = list("insert")?;
+    if let Type::Set(_) = ty {
+        let remove = list("remove")?;
+        let kept = old.children().filter(|element| !remove.as_set().contains(*element));
+        return Ok(Value::set(kept.chain(insert.children()).cloned()));
+    }
+    let count = |key| {
+        let count = node.member(key, &Type::Range(0, old.length() as i64));
+        count.map(|count| count.as_int() as usize).map_err(|misfit| misfit.what)
+    };
+    let first = old.children().skip(count("drop")?).take(count("keep")?);
+    let last = old.children().skip(old.length() - count("keep_last")?);
+    Ok(Value::sequence(first.chain(insert.children()).chain(last).cloned()))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::model::interpret::builtin;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn an_update_reads_back(
+            old in prop::collection::vec(0..60i64, 0..60),
+            (modulus, drop, from, length) in (1..60i64, 0..3usize, 0..60usize, 0..3usize),
+            insert in prop::collection::vec(0..60i64, 0..3),
+        ) {
+            let mut new: Vec<_> = old.iter().copied().skip(drop).collect();
+            new.splice(from.min(new.len())..(from + length).min(new.len()), insert);
+            for ty in [Type::Sequence(Arc::new(Type::Integer), None), Type::Set(Arc::new(Type::Integer))] {
+                let make = |items: &[i64]| builtin::make(&ty, items.iter().map(|n| Value::Int(n % modulus)));
+                let (old, new) = (make(&old), make(&new));
+                let written = serde_json::to_string(&Update(&old, Typed(&ty, &new))).unwrap();
+                prop_assert_eq!(updated(&old, &ty, &serde_json::from_str(&written).unwrap()), Ok(new));
+            }
+        }
+    }
+}

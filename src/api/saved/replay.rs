@@ -1,0 +1,184 @@
+//! Taking the steps of a saved execution again, up to the first that differs.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use rustc_hash::FxHashMap;
+
+use super::changes::{self, Change};
+use super::read::{After, Event, Execution};
+use super::start;
+use crate::base::control::Control;
+use crate::front::data::json::{Node, Typed};
+use crate::model::interpret::Evaluator;
+use crate::model::{Model, State, StatementId, Value, WHOLE};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Replayed {
+    pub name: Option<String>,
+    /// The last step that was tried. The first state is step 0.
+    pub step: u64,
+    pub difference: Option<Difference>,
+    pub is_interrupted: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Difference {
+    /// Absent if it lies in the first state, or in how the execution ends.
+    pub statement: Option<String>,
+    pub what: String,
+}
+
+enum Stop {
+    Differs(Difference),
+    Interrupted,
+    Damaged(String),
+}
+
+fn differs(what: String) -> Stop {
+    Stop::Differs(Difference { statement: None, what })
+}
+
+pub(crate) struct Replayer<'a> {
+    model: &'a Model,
+    control: &'a Control,
+    statements: FxHashMap<String, StatementId>,
+    state: State,
+    step: u64,
+}
+
+impl<'a> Replayer<'a> {
+    pub fn new(model: &'a Model, control: &'a Control) -> Self {
+        let statements = model.statements_in(WHOLE).map(|id| (model.statement_name(id), id)).collect();
+        Replayer { model, control, statements, state: State::new(), step: 0 }
+    }
+
+    /// The error says what is wrong with the file.
+    pub fn replay(&mut self, mut execution: Execution) -> Result<Replayed, String> {
+        let name = execution.name.take();
+        let (difference, is_interrupted) = match self.follow(execution) {
+            Ok(()) => (None, false),
+            Err(Stop::Differs(difference)) => (Some(difference), false),
+            Err(Stop::Interrupted) => (None, true),
+            Err(Stop::Damaged(what)) => {
+                return Err(format!("{what}; up to step {} it agrees with the program", self.step));
+            }
+        };
+        Ok(Replayed { name, step: self.step, difference, is_interrupted })
+    }
+
+    fn follow(
+        &mut self,
+        Execution { loop_start, left_out, first, events, .. }: Execution,
+    ) -> Result<(), Stop> {
+        self.step = left_out;
+        self.state = self.read_state(&first).map_err(differs)?;
+        if left_out == 0 {
+            start::confirm(self.model, &self.state).map_err(differs)?;
+        }
+        let mut loop_state = None;
+        for (position, event) in (0..).zip(events) {
+            if loop_start == Some(position) {
+                loop_state = Some(self.state.clone());
+            }
+            match event.map_err(Stop::Damaged)? {
+                Event::Step { .. } if self.control.is_interrupted() => return Err(Stop::Interrupted),
+                Event::Step { statement, after } => {
+                    self.step = self.step.saturating_add(1);
+                    self.control.count.store(self.step, Relaxed);
+                    let taken = self.take(&statement, &after);
+                    taken.map_err(|what| Stop::Differs(Difference { statement: Some(statement), what }))?;
+                }
+                Event::End { is_fixed_point, faulty } => {
+                    self.end(is_fixed_point, faulty).map_err(differs)?;
+                    break;
+                }
+            }
+        }
+        match loop_start {
+            Some(start) if loop_state.as_ref() != Some(&self.state) => {
+                Err(differs(format!("the loop does not come back to the state of step {start}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn read_state(&self, node: &Node) -> Result<State, String> {
+        let mut saved = by_name(node)?;
+        let values = self.model.variables.iter().map(|variable| match saved.remove(&*variable.name) {
+            Some(node) => node.value(&variable.ty).map_err(|misfit| unfit(&variable.name, &misfit.what)),
+            None => Err(format!("the trace has no variable `{}`", variable.name)),
+        });
+        let state = values.collect::<Result<_, _>>()?;
+        saved.keys().min().map_or(Ok(state), |name| Err(format!("the program has no variable `{name}`")))
+    }
+
+    fn statement(&self, name: &str) -> Result<StatementId, String> {
+        self.statements.get(name).copied().ok_or_else(|| format!("the program has no statement `{name}`"))
+    }
+
+    fn take(&mut self, statement: &str, after: &After) -> Result<(), String> {
+        let statement = self.statement(statement)?;
+        let changes = changes::take(self.model, &mut self.state, statement)
+            .map_err(|fault| format!("the program hits a run-time error: {}", fault.diagnostic.message))?;
+        match after {
+            After::State(node) => match Change::between(&self.read_state(node)?, &self.state).first() {
+                Some(change) => self.compare(change, &change.old),
+                None => Ok(()),
+            },
+            After::Changes(node) => {
+                let mut saved = by_name(node)?;
+                for change in &changes {
+                    let (name, ty) = (change.name(self.model), change.in_state(self.model, &self.state).0);
+                    let new = saved.remove(&*name).map(|node| changes::updated(&change.old, ty, node));
+                    let new = new.transpose().map_err(|what| unfit(&name, &what))?;
+                    self.compare(change, new.as_ref().unwrap_or(&change.old))?;
+                }
+                let unmade = |name| Err(format!("`{name}` changes in the trace, but not in the program"));
+                saved.keys().min().map_or(Ok(()), unmade)
+            }
+        }
+    }
+
+    fn compare(&self, place: &Change, saved: &Value) -> Result<(), String> {
+        let Typed(ty, own) = place.in_state(self.model, &self.state);
+        if own == saved {
+            return Ok(());
+        }
+        let (name, own, saved) = (place.name(self.model), ty.show(own), ty.show(saved));
+        Err(format!("`{name}` is {own} in the program, but {saved} in the trace"))
+    }
+
+    fn end(&self, is_fixed_point: bool, faulty: Option<String>) -> Result<(), String> {
+        let mut evaluator = Evaluator::new(self.model, &self.state);
+        if let Some(name) = faulty
+            && evaluator.changes(self.statement(&name)?).is_ok()
+        {
+            return Err(format!(
+                "the trace ends with a run-time error in `{name}`, which the program does not hit"
+            ));
+        }
+        let moves =
+            |&statement: &StatementId| !evaluator.changes(statement).is_ok_and(|writes| writes.is_empty());
+        match is_fixed_point.then(|| self.model.statements_in(WHOLE).find(moves)).flatten() {
+            Some(statement) => Err(format!(
+                "the trace ends at a fixed point, but the program goes on with `{}`",
+                self.model.statement_name(statement)
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+fn by_name(object: &Node) -> Result<FxHashMap<&str, &Node>, String> {
+    let mut members = FxHashMap::default();
+    for (name, node) in object.members() {
+        if members.insert(&**name, node).is_some() {
+            return Err(format!("the trace gives `{name}` twice"));
+        }
+    }
+    Ok(members)
+}
+
+fn unfit(name: &str, what: &str) -> String {
+    format!("the trace's `{name}` does not fit the program's: {what}")
+}

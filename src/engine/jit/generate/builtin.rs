@@ -1,0 +1,104 @@
+//! The built-in functions.
+
+use cranelift_codegen::ir::InstBuilder;
+use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::types::I64;
+
+use super::{Generator, Number, Operand, help};
+use crate::engine::jit::splice::Splice;
+use crate::model::{Builtin, Comparison, Expr, Operator, Type};
+
+impl Generator<'_> {
+    pub fn builtin(&mut self, function: Builtin, arguments: &[Expr], ty: &Type) -> Operand {
+        let operands: Vec<_> = arguments.iter().map(|argument| self.evaluate(argument)).collect();
+        if let Some(result) = self.inline_builtin(function, &operands, arguments, ty) {
+            return result;
+        }
+        let boxed =
+            operands.iter().zip(arguments).map(|(operand, argument)| self.boxed(operand, &argument.ty));
+        let boxed: Vec<_> = boxed.collect();
+        let result = self.call_builtin(function, &boxed);
+        self.unboxed(result, ty)
+    }
+
+    /// The interpreter's own function, on the addresses of values.
+    pub fn call_builtin(&mut self, function: Builtin, arguments: &[Number]) -> Number {
+        let result = help!(
+            self,
+            call_builtin,
+            self.keep(function),
+            self.spill(arguments, 0),
+            Number::count(arguments.len())
+        );
+        self.require(result)
+    }
+
+    fn inline_builtin(
+        &mut self,
+        function: Builtin,
+        operands: &[Operand],
+        arguments: &[Expr],
+        ty: &Type,
+    ) -> Option<Operand> {
+        use Builtin::*;
+        Some(match (function, operands) {
+            (Abs, [Operand::Int(n)]) => {
+                let negated = self.operate(Operator::Subtract, Number::ZERO, *n);
+                Operand::Int(self.operate(Operator::Max, *n, negated).within(0, i64::MAX))
+            }
+            (Abs, [x]) => Operand::Real(self.builder.ins().fabs(x.real())),
+            (Floor | Ceil, [x]) => {
+                let ins = self.builder.ins();
+                let whole = if function == Floor { ins.floor(x.real()) } else { ins.ceil(x.real()) };
+                for (condition, bound) in
+                    [(FloatCC::LessThan, i64::MIN as f64), (FloatCC::GreaterThanOrEqual, -(i64::MIN as f64))]
+                {
+                    let bound = self.builder.ins().f64const(bound);
+                    let outside = self.compare_reals(condition, whole, bound);
+                    self.fault_if(outside);
+                }
+                Operand::Int(Number::any(self.builder.ins().fcvt_to_sint_sat(I64, whole)))
+            }
+            (Sqrt, [x]) => {
+                let root = self.builder.ins().sqrt(x.real());
+                self.require_defined(root)
+            }
+            (Exp | Ln | Log2 | Sin | Cos, [x]) => {
+                let bits = help!(self, real_function, self.keep(function), self.word_of(x, &Type::Real));
+                let result = self.of_word(bits, &Type::Real);
+                self.require_defined(result.real())
+            }
+            (Uniform | Exponential | RandInt, _) => {
+                let words: Vec<_> =
+                    operands.iter().map(|operand| self.word_of(operand, &Type::Real)).collect();
+                let address = self.spill(&words, 1);
+                let fine = help!(self, variate, self.keep(function), address, Number::count(words.len()));
+                self.require(fine);
+                let drawn = self.load(address, 0);
+                let drawn =
+                    if function == RandInt { drawn.within(words[0].low, words[1].high) } else { drawn };
+                self.of_word(drawn, ty)
+            }
+            (Len, [collection]) => Operand::Int(self.length(collection, &arguments[0].ty)),
+            (Member, [item, collection]) => Operand::Int(self.is_member(item, collection, &arguments[1].ty)),
+            (Head | Last, _) if matches!(arguments[0].ty, Type::Set(_)) => return None,
+            (Head | Last, [sequence]) => self.end_of(function, sequence, &arguments[0].ty),
+            (Tail, [sequence]) => self.tail(sequence.clone(), &arguments[0].ty),
+            (Front, [sequence]) => self.front(sequence, &arguments[0].ty),
+            (Append, [sequence, item]) => self.push(sequence.clone(), Splice::PushBack, item.clone(), ty),
+            (Concat, [front, back]) => self.concat(front, back, ty)?,
+            (IsPrefix, [start, all]) if !self.is_in_box(start) || !self.is_in_box(all) => {
+                let ty = &arguments[0].ty;
+                let (start, all) = (self.settled(start.clone(), ty), self.settled(all.clone(), ty));
+                let (length, room) = (self.length(&start, ty), self.length(&all, ty));
+                let fits = self.compare(Comparison::AtMost, length, room);
+                Operand::Int(self.all_positions(fits, length, |g, position| {
+                    let (a, b) = (g.child(&start, ty, position), g.child(&all, ty, position));
+                    g.equal(&a, &b, ty.child(0))
+                }))
+            }
+            (Union | Minus | Intersect, [left, right]) => self.combine_sets(function, left, right)?,
+            _ => return None,
+        })
+    }
+}

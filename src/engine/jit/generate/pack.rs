@@ -1,0 +1,129 @@
+//! From a value in any form to the words of a shape. A value that does not fit is an error.
+
+use std::sync::Arc;
+
+use super::operand::Location;
+use super::{Generator, Number, Operand, help};
+use crate::engine::jit::splice::Splice;
+use crate::engine::layout::{Field, Shape, ShapeKind};
+use crate::model::Type;
+
+/// Wider shapes are never held as a list of words. No sequence that lies inline is wider.
+pub(super) const MOST_PACKED_WORDS: usize = 32;
+
+impl Generator<'_> {
+    /// Whether an aggregate is sure to fit a shape, at no cost.
+    pub fn fits(&self, operand: &Operand, shape: &Shape) -> bool {
+        match operand {
+            Operand::Packed(own, _) => **own == *shape,
+            Operand::Constant(_) => constant_words(operand, shape).is_some(),
+            Operand::Int(n) => {
+                matches!(shape.kind, ShapeKind::Int { low, high, .. } if low <= n.low && n.high <= high)
+            }
+            Operand::Real(_) => true,
+            Operand::Items(items) => {
+                let fits = |(i, item)| shape.child(i).is_some_and(|field| self.fits(item, &field.shape));
+                !shape.has_boxes() && items.iter().enumerate().all(fits)
+            }
+            Operand::Boxed(_) | Operand::Spliced(..) => false,
+        }
+    }
+
+    pub fn pack(&mut self, operand: &Operand, ty: &Type, shape: &Arc<Shape>) -> Vec<Number> {
+        if let Some(words) = constant_words(operand, shape) {
+            return words;
+        }
+        let mut words = vec![Number::ZERO; shape.words()];
+        match (&shape.kind, operand) {
+            (_, Operand::Packed(own, location)) if own == shape => return self.words(shape, *location),
+            (ShapeKind::Int { low, high, bias }, _) => {
+                let n = self.require_within(operand.int(), *low, *high);
+                words[0] = self.subtract(n, Number::constant(*bias));
+            }
+            (ShapeKind::Real, _) => words[0] = self.stored_real(operand.real()),
+            (ShapeKind::Bits { low, high }, _) if self.range_of_set(operand).is_some() => {
+                let (bits, beyond) = self.bits_of_set(operand, *low, *high);
+                self.fault_if(beyond);
+                words[0] = bits;
+            }
+            (ShapeKind::Record(fields), _) => {
+                self.pack_children(operand, ty, shape, fields.len(), &mut words)
+            }
+            (ShapeKind::Array { length, .. }, _) if *length <= 64 => {
+                self.pack_children(operand, ty, shape, *length, &mut words)
+            }
+            (ShapeKind::Sequence { room, length, .. }, Operand::Items(items)) if items.len() <= *room => {
+                self.pack_children(operand, ty, shape, items.len(), &mut words);
+                self.place(length, &[Number::count(items.len())], &mut words);
+            }
+            (ShapeKind::Sequence { .. }, Operand::Spliced(sequence, splice, Some(item))) => {
+                words = self.pack(sequence, ty, shape);
+                if *splice == Splice::PushBack {
+                    self.append_inline(shape, &mut words, item, ty.child(0));
+                } else {
+                    words = self.prepend_inline(shape, &words, item, ty.child(0));
+                }
+            }
+            (ShapeKind::Sequence { .. }, Operand::Packed(own, location)) if self.can_refit(own, shape) => {
+                return self.refit_sequence(own, *location, ty, shape);
+            }
+            (ShapeKind::Boxed(place), Operand::Spliced(sequence, splice, item))
+                if self.is_handle(sequence) =>
+            {
+                let Operand::Packed(own, location) = &**sequence else { unreachable!("a handle is packed") };
+                let item = self.boxed_item(item, ty);
+                let handle = self.words(own, *location)[0];
+                let splice = Number::word(*splice as u64);
+                let found = help!(self, intern_splice, handle, splice, item, self.keep(place.clone()));
+                self.require(found);
+                words[0] = self.subtract(found, Number::ONE);
+            }
+            _ => {
+                let room = self.spill(&[], shape.words());
+                let fits = help!(self, encode, self.boxed(operand, ty), self.share(shape.clone()), room);
+                self.require(fits);
+                return self.words(shape, Location::Memory(room, 0));
+            }
+        }
+        words
+    }
+
+    fn pack_children(
+        &mut self,
+        whole: &Operand,
+        ty: &Type,
+        shape: &Shape,
+        count: usize,
+        words: &mut [Number],
+    ) {
+        for (position, field) in (0..count).filter_map(|position| Some((position, shape.child(position)?))) {
+            let child = self.child(whole, ty, Number::count(position));
+            let packed = self.pack(&child, ty.child(position), &field.shape);
+            self.place(&field, &packed, words);
+        }
+    }
+
+    /// Sets the bits of a field that were zero.
+    pub fn place(&mut self, field: &Field, packed: &[Number], words: &mut [Number]) {
+        for (word, &bits) in words[field.at as usize / 64..].iter_mut().zip(packed) {
+            let moved = self.shift_left(bits, Number::word(field.at % 64));
+            *word = self.or(*word, moved);
+        }
+    }
+
+    pub fn is_handle(&self, operand: &Operand) -> bool {
+        matches!(operand.kind(), Some(ShapeKind::Boxed(_)))
+    }
+
+    /// Whether a value's address is to be had without making it.
+    pub fn is_in_box(&self, operand: &Operand) -> bool {
+        matches!(operand, Operand::Boxed(_) | Operand::Constant(_)) || self.is_handle(operand)
+    }
+}
+
+fn constant_words(operand: &Operand, shape: &Shape) -> Option<Vec<Number>> {
+    let (Operand::Constant(value), false) = (operand, shape.has_boxes()) else { return None };
+    let mut words = vec![0; shape.words()];
+    shape.encode(value, &mut words, 0, &mut Vec::new())?;
+    Some(words.into_iter().map(Number::word).collect())
+}

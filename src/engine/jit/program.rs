@@ -1,0 +1,167 @@
+//! The routines of one model in one layout, each compiled when it is first called.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::cells;
+use super::generate::{self, Generated, Table, Weights};
+use super::runtime::Runtime;
+use super::stack::MOST_UNCHECKED_BYTES;
+use crate::base::stack::with_large_stack;
+use crate::engine::Query;
+use crate::engine::layout::{Layout, Packing};
+use crate::model::{DefinitionId, Family, Model, PartId};
+
+/// On a routine of more instructions, the optimizer's time grows faster than its size.
+const MOST_OPTIMIZED: usize = 50_000;
+
+/// Takes the state, and words whose meaning depends on the routine. A negative result is a run-time error.
+pub(super) type Entry = unsafe extern "C" fn(*mut Runtime, *const u64, *mut u64) -> i64;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Routine {
+    /// Appends the successors under one group of families. It is given the addresses of the states and the
+    /// statements and their count so far, and returns the new count.
+    Expand(usize),
+    /// Returns 0 if no statement of a group that lies in a part changes the state.
+    Moves(usize, PartId),
+    /// Takes one statement of a family, or writes it into the journal, given its arguments.
+    Step(usize),
+    /// Given a test's inputs, returns its truth. For a selection it returns the count.
+    Query(usize),
+    /// Replaces its flattened arguments by its flattened result.
+    Definition(DefinitionId),
+}
+
+pub(super) struct Program<'a> {
+    pub isa: OwnedTargetIsa,
+    pub model: &'a Model,
+    pub layout: Layout,
+    /// In a run, the first cell of the near variables.
+    pub first_near: usize,
+    pub queries: Cow<'a, [Query]>,
+    pub weights: Weights,
+    /// Runs of families that share a routine. Cranelift is slow on huge ones.
+    pub groups: Vec<Range<usize>>,
+    /// The address of each definition's code, where its callers read it.
+    pub definitions: Box<[AtomicUsize]>,
+    /// Large constants, packed once, by the address of their value.
+    pub tables: Mutex<FxHashMap<usize, Arc<Table>>>,
+    /// One list for each kind of routine.
+    compiled: [Box<[OnceLock<Code>]>; 5],
+}
+
+/// Machine code, with all that it points to.
+pub(super) struct Code {
+    pub entry: Entry,
+    pub calls: Vec<DefinitionId>,
+    module: Mutex<Option<JITModule>>,
+    _data: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Drop for Code {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.get_mut().take() {
+            // SAFETY: code runs only under a borrow of its program, which is being dropped.
+            unsafe { module.free_memory() };
+        }
+    }
+}
+
+impl<'a> Program<'a> {
+    pub fn new(isa: OwnedTargetIsa, model: &'a Model, packing: Packing, queries: Cow<'a, [Query]>) -> Self {
+        let layout = Layout::new(model, packing);
+        let weights = Weights::new(model, &layout);
+        let groups = weights.groups();
+        let counts = [
+            groups.len(),
+            groups.len() * model.parts.len(),
+            model.families.len(),
+            queries.len(),
+            model.definitions.len(),
+        ];
+        let compiled = counts.map(|count| (0..count).map(|_| OnceLock::new()).collect());
+        let definitions = model.definitions.iter().map(|_| AtomicUsize::new(0)).collect();
+        Program {
+            isa,
+            model,
+            first_near: cells::first_near(&layout),
+            layout,
+            queries,
+            weights,
+            groups,
+            definitions,
+            tables: Mutex::default(),
+            compiled,
+        }
+    }
+
+    /// The code of a routine, with every definition that it can reach ready too. Callers keep the result.
+    pub fn entry(&self, routine: Routine) -> Entry {
+        let code = self.code(routine);
+        self.prepare_calls(code);
+        code.entry
+    }
+
+    /// The code of a statement that is not the model's. It leaves its writes in the journal or on the stage.
+    pub fn setting(&self, family: &Family) -> Code {
+        let code = self.link(generate::setting(self, family));
+        self.prepare_calls(&code);
+        code
+    }
+
+    fn prepare_calls(&self, code: &Code) {
+        let (mut pending, mut seen) = (code.calls.clone(), FxHashSet::default());
+        while let Some(definition) = pending.pop() {
+            if seen.insert(definition) {
+                let callee = self.code(Routine::Definition(definition));
+                self.definitions[definition].store(callee.entry as usize, Ordering::Release);
+                pending.extend(&callee.calls);
+            }
+        }
+    }
+
+    fn code(&self, routine: Routine) -> &Code {
+        let (kind, position) = match routine {
+            Routine::Expand(group) => (0, group),
+            Routine::Moves(group, part) => (1, part * self.groups.len() + group),
+            Routine::Step(family) => (2, family),
+            Routine::Query(query) => (3, query),
+            Routine::Definition(definition) => (4, definition),
+        };
+        self.compiled[kind][position]
+            .get_or_init(|| with_large_stack(|| self.link(generate::routine(self, routine))))
+    }
+
+    /// Each routine has a module to itself, and reaches all else by absolute address, so threads can compile
+    /// side by side and no distance is too great.
+    pub fn link(&self, generated: Generated) -> Code {
+        const VALID: &str = "the generator makes valid code";
+        let is_huge = generated.function.dfg.num_insts() > MOST_OPTIMIZED;
+        let isa = is_huge.then(|| super::host("none").ok()).flatten().unwrap_or_else(|| self.isa.clone());
+        let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
+        let id = module.declare_anonymous_function(&generated.function.signature).expect(VALID);
+        let mut context = cranelift_codegen::Context::for_function(generated.function);
+        module.define_function(id, &mut context).expect(VALID);
+        let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
+        let frame_bytes = frame.expect("compiled code has a frame").frame_to_fp_offset as usize;
+        module.finalize_definitions().expect("the system gives memory for code");
+        // SAFETY: the function was declared with this signature, in the host's calling convention.
+        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
+        let code =
+            Code { entry, calls: generated.calls, module: Mutex::new(Some(module)), _data: generated.data };
+        if frame_bytes > MOST_UNCHECKED_BYTES {
+            return self.link(generate::with_stack_check(self, code, frame_bytes));
+        }
+        code
+    }
+}

@@ -1,0 +1,176 @@
+//! Native code for a search.
+
+use std::sync::Arc;
+
+use cranelift_codegen::isa::OwnedTargetIsa;
+use rayon::prelude::*;
+
+use super::generate::MOST_DRAFT_WORDS;
+use super::program::{Entry, Program, Routine};
+use super::runtime::{Keeper, KnownSteps, Runtime};
+use crate::engine::layout::{Interner, Packing};
+use crate::engine::{Faulted, Packer, Query, QueryId, Space, Stepper, Successors};
+use crate::model::StatementId;
+
+pub(super) struct NativeSpace<'a> {
+    program: Arc<Program<'a>>,
+    interner: &'a Interner,
+    expanders: Vec<Entry>,
+}
+
+impl<'a> NativeSpace<'a> {
+    pub fn new(isa: OwnedTargetIsa, packer: &'a Packer<'a>, queries: &'a [Query]) -> Self {
+        let program = Arc::new(Program::new(isa, packer.model, Packing::Tight, queries.into()));
+        let groups = (0..program.groups.len()).into_par_iter();
+        let expanders = groups.map(|group| program.entry(Routine::Expand(group))).collect();
+        NativeSpace { program, interner: &packer.interner, expanders }
+    }
+}
+
+impl Space for NativeSpace<'_> {
+    fn stepper(&self) -> Box<dyn Stepper + '_> {
+        let words = self.program.layout.words;
+        Box::new(NativeStepper {
+            runtime: Runtime::new(self.program.clone(), Keeper::Search(self.interner)),
+            expanders: self.expanders.clone(),
+            words,
+            room: if words <= MOST_DRAFT_WORDS { self.program.model.statement_count() + 1 } else { 1 },
+            listed: None,
+            steps: Vec::new(),
+        })
+    }
+
+    fn prepare(&self, query: QueryId) {
+        self.program.entry(Routine::Query(query));
+    }
+}
+
+/// It lies on cache lines of its own, since its thread writes to it all the time.
+#[repr(align(128))]
+struct NativeStepper<'a> {
+    runtime: Runtime<'a>,
+    expanders: Vec<Entry>,
+    words: usize,
+    /// How many successors generated code may write without asking for room.
+    room: usize,
+    /// The steps that `movers` last listed, if states are so narrow that they are made on the way.
+    listed: Option<Successors>,
+    /// The routine of each family that `take` has needed.
+    steps: Vec<Option<Entry>>,
+}
+
+impl NativeStepper<'_> {
+    #[inline(always)]
+    fn ask(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        inputs: &[u64],
+        steps: Option<&Successors>,
+    ) -> Result<usize, Faulted> {
+        assert!(state.len() == self.words);
+        match steps {
+            Some(steps) => {
+                self.runtime.steps = KnownSteps {
+                    from: state.as_ptr(),
+                    states: steps.states.as_ptr().wrapping_add(steps.latest * self.words),
+                    statements: steps.statements.as_ptr().wrapping_add(steps.latest),
+                    count: steps.count - steps.latest,
+                };
+            }
+            None => (self.runtime.steps.from, self.runtime.steps.count) = (std::ptr::null(), 0),
+        }
+        let entry = self.runtime.query(query);
+        // SAFETY: states come from the packer or from `expand`, `steps` has just been set, and a query only reads
+        // its inputs, of which the trait's caller gives one for each name.
+        unsafe { self.runtime.call(entry, state.as_ptr(), inputs.as_ptr().cast_mut()) }
+    }
+}
+
+impl Stepper for NativeStepper<'_> {
+    fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted> {
+        assert!(state.len() == self.words && into.words == self.words);
+        into.make_room(self.room);
+        into.latest = into.count;
+        let mut words =
+            [into.states.as_mut_ptr() as u64, into.statements.as_mut_ptr() as u64, into.count as u64];
+        self.runtime.successors = into;
+        let outcome = self.expanders.iter().try_for_each(|&entry| {
+            // SAFETY: states come from the packer or from here, and there is room for a step of every statement.
+            words[2] = unsafe { self.runtime.call(entry, state.as_ptr(), words.as_mut_ptr()) }? as u64;
+            Ok(())
+        });
+        into.count = if outcome.is_ok() { words[2] as usize } else { into.latest };
+        outcome
+    }
+
+    fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
+        assert!(state.len() == self.words);
+        into.clear();
+        if self.words <= MOST_DRAFT_WORDS {
+            let mut steps = self.listed.take().unwrap_or_else(|| Successors::new(self.words));
+            steps.clear();
+            self.expand(state, &mut steps)?;
+            into.extend(&steps.statements[..steps.count]);
+            self.listed = Some(steps);
+            return Ok(());
+        }
+        self.runtime.successors = std::ptr::null_mut();
+        std::mem::swap(&mut self.runtime.movers, into);
+        let outcome = self.expanders.iter().try_for_each(|&entry| {
+            // SAFETY: states come from the packer or from here, and code for wide ones writes to the journal alone.
+            unsafe { self.runtime.call(entry, state.as_ptr(), [0; 3].as_mut_ptr()) }.map(drop)
+        });
+        std::mem::swap(&mut self.runtime.movers, into);
+        outcome
+    }
+
+    fn take(
+        &mut self,
+        state: &[u64],
+        statement: StatementId,
+        next: &mut [u64],
+        written: &mut Vec<usize>,
+    ) -> Result<(), Faulted> {
+        assert!(state.len() == self.words);
+        if self.words <= MOST_DRAFT_WORDS {
+            let made = self.listed.as_ref().and_then(|steps| steps.latest_by(statement));
+            written.extend(0..next.len());
+            return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
+        }
+        let (model, runtime) = (self.runtime.program.model, &mut self.runtime);
+        let family = model.family_index(statement);
+        self.steps.resize(model.families.len(), None);
+        let entry = *self.steps[family].get_or_insert_with(|| runtime.program.entry(Routine::Step(family)));
+        let mut arguments = model.families[family].arguments(statement);
+        // SAFETY: states come from the packer or from here, and the routine is given its family's arguments.
+        unsafe { runtime.call(entry, state.as_ptr(), arguments.as_mut_ptr().cast()) }?;
+        written.extend(runtime.journal.words());
+        let outcome = runtime.journal.patch(state, next, &mut runtime.boxes);
+        runtime.journal.clear();
+        outcome
+    }
+
+    fn test(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        inputs: &[u64],
+        steps: Option<&Successors>,
+    ) -> Result<bool, Faulted> {
+        self.ask(query, state, inputs, steps).map(|truth| truth != 0)
+    }
+
+    fn select(
+        &mut self,
+        query: QueryId,
+        state: &[u64],
+        steps: Option<&Successors>,
+        into: &mut Vec<u64>,
+    ) -> Result<usize, Faulted> {
+        std::mem::swap(&mut self.runtime.selected, into);
+        let count = self.ask(query, state, &[], steps);
+        std::mem::swap(&mut self.runtime.selected, into);
+        count
+    }
+}

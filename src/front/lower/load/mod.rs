@@ -1,0 +1,33 @@
+//! The inputs of lowering: parsed files, a data file, and the request that says what to make of them.
+
+pub(super) mod data_file;
+pub(super) mod files;
+
+use std::sync::Arc;
+
+use crate::base::source::{Diagnostic, Sources};
+use data_file::DataFile;
+
+/// Which program to lower, and with which constants.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Request {
+    /// By default, the one that the file names last.
+    pub program: Option<String>,
+    /// Constants and the expressions that replace their values. These win over `data`.
+    pub defines: Vec<(String, String)>,
+    pub data: Option<Arc<DataFile>>,
+    /// For constants with no declared type, whether the data may have reals where the default has integers,
+    /// and a lone cell is a list of one. Lowering tries this by itself.
+    pub is_lenient: bool,
+    /// What `rand()` draws from.
+    pub seed: u64,
+    /// The most threads for a long constant. By default, one for each core.
+    pub threads: Option<usize>,
+}
+
+/// Bad input: at least one error, and the texts that the diagnostics point into.
+#[derive(Clone, Debug)]
+pub(crate) struct Rejected {
+    pub sources: Sources,
+    pub diagnostics: Vec<Diagnostic>,
+}

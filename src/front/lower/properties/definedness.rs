@@ -1,0 +1,38 @@
+//! Conditions without which an expression has no value.
+
+use crate::base::stack::grow_stack;
+use crate::model::*;
+
+/// Conditions that `expr` needs in order to have a value, in the order of evaluation, so each may rely on those
+/// before it. Where one is false the expression surely fails. It can also fail in ways that are not listed,
+/// such as inside a definition or a quantifier.
+pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
+    let literal = |n, ty: &Type| Expr::new(ExprKind::Literal(Value::Int(n)), ty.clone(), expr.span);
+    let length =
+        |of: &Expr| Expr::new(ExprKind::Builtin(Builtin::Len, vec![of.clone()]), Type::Integer, expr.span);
+    let zero = literal(0, &Type::Integer);
+    let own = match &expr.kind {
+        // These need not evaluate all their operands.
+        ExprKind::Logic(..) | ExprKind::Conditional(_) | ExprKind::Fold(..) => return Vec::new(),
+        ExprKind::Index(base, subscript) => {
+            let first = literal(base.ty.first_subscript(), &subscript.ty);
+            let last = match &base.ty {
+                Type::Array(array) => literal(array.bounds().1, &subscript.ty),
+                _ => length(base),
+            };
+            vec![
+                first.compared(Comparison::AtMost, (**subscript).clone()),
+                subscript.clone().compared(Comparison::AtMost, last),
+            ]
+        }
+        ExprKind::Arithmetic(Operator::Div | Operator::Mod, _, divisor) => {
+            vec![divisor.clone().compared(Comparison::NotEqual, zero)]
+        }
+        ExprKind::Builtin(Builtin::Head | Builtin::Last | Builtin::Tail | Builtin::Front, arguments) => {
+            vec![length(&arguments[0]).compared(Comparison::Greater, zero)]
+        }
+        _ => Vec::new(),
+    };
+    let inner = grow_stack(|| expr.children().into_iter().flat_map(requirements).collect());
+    [inner, own].concat()
+}

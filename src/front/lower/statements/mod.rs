@@ -1,0 +1,190 @@
+//! The phase that lowers statements to the families of the model.
+//!
+//! A family is one written statement with all the values of the quantified names around it. The transforms of
+//! superpositions are applied here.
+
+mod labels;
+mod restricted_union;
+
+use rustc_hash::FxHashSet;
+
+use super::names::env::Env;
+use super::names::instances::ComposedStatement;
+use super::names::{InstanceId, ROOT};
+use super::shared::build::{all, discrete_value, is_closed};
+use super::shared::diagnostics::{Diagnostics, Outcome, Reporter};
+use super::shared::scan::Fragment;
+use super::typing::TypeChecker;
+use super::typing::ranges::Quantifier;
+use super::typing::ranges::constant::StatementDomain;
+use super::typing::selection::parameters_in;
+use crate::base::limits;
+use crate::base::source::{Diagnostic, Span};
+use crate::model::*;
+use crate::syntax::tree;
+use labels::distinct_labels;
+use restricted_union::{AssignedPlaces, check_restricted_union};
+
+/// Fills in the families of the model, and the part that has them all. Returns the statement that each comes from.
+pub(super) fn lower_statements<'t>(
+    checker: &mut TypeChecker<'t>,
+    instances: &[InstanceId],
+) -> Outcome<Vec<ComposedStatement<'t>>> {
+    let mut lowerer = StatementLowerer { checker, assigned: AssignedPlaces::default() };
+    let statements = lowerer.families();
+    for &instance in instances {
+        check_restricted_union(lowerer.checker, &lowerer.assigned, instance);
+    }
+    let model = &mut checker.model;
+    model.parts.push(Part { name: model.name.clone(), families: vec![true; model.families.len()] });
+    statements
+}
+
+/// The state of this phase.
+struct StatementLowerer<'c, 't> {
+    checker: &'c mut TypeChecker<'t>,
+    assigned: AssignedPlaces,
+}
+
+impl Reporter for StatementLowerer<'_, '_> {
+    fn diagnostics(&mut self) -> &mut Diagnostics {
+        &mut self.checker.diagnostics
+    }
+}
+
+impl<'t> StatementLowerer<'_, 't> {
+    /// Adds a family for each statement whose range is not empty, and returns those statements.
+    fn families(&mut self) -> Outcome<Vec<ComposedStatement<'t>>> {
+        let statements = self.checker.composed.instances[ROOT].statements.to_vec();
+        self.warn_of_duplicates(&statements);
+        let labels = distinct_labels(self.checker, &statements);
+        let kept = self.each(statements.into_iter().zip(labels), |this, (statement, label)| {
+            let Some(family) = this.family(&statement, label)? else { return Ok(None) };
+            this.checker.model.families.push(family);
+            Ok(Some(statement))
+        })?;
+        Ok(kept.into_iter().flatten().collect())
+    }
+
+    /// Warns where two superpositions on one program are joined by union, and each brings its own form of a
+    /// statement.
+    fn warn_of_duplicates(&mut self, statements: &[ComposedStatement]) {
+        let mut seen = FxHashSet::default();
+        if let Some(duplicate) = statements.iter().find(|statement| !seen.insert(statement.written)) {
+            let warning =
+                Diagnostic::warning("the union holds this statement twice, transformed in different ways");
+            let advice = "to apply both transforms to one statement, superpose one program on the other";
+            self.report(warning.at(self.checker.composed.written[duplicate.written].span).help(advice));
+        }
+    }
+
+    /// The family of one statement, or `None` if its range is empty.
+    fn family(&mut self, statement: &ComposedStatement<'t>, label: String) -> Outcome<Option<Family>> {
+        let written = self.checker.composed.written[statement.written].clone();
+        let StatementDomain { domain, env, parameters } =
+            self.checker.statement_domain(&written, self.checker.composed.env_of(written.instance))?;
+        let own = self.components(&env, written.components);
+        let components = self.apply_transforms_to(statement, &env, own.clone().unwrap_or_default());
+        let components = own.and(components)?;
+        for expr in components.iter().flat_map(Component::expressions) {
+            self.checker.refuse_fixed_point(expr, "a statement")?;
+        }
+        let span = written.quantifiers.first().map_or(written.span, |(binder, _)| binder.span);
+        let instances = self.instances(&domain, parameters.len(), span)?;
+        let first = self.checker.model.statement_count() as StatementId;
+        Ok(instances.map(|instances| Family {
+            label,
+            span: written.span,
+            fair: written.fair,
+            parameters,
+            instances,
+            domain,
+            first,
+            components,
+        }))
+    }
+
+    /// The values of a family's parameters: a grid if their bounds are independent, and otherwise a list.
+    /// `None` if there are none.
+    fn instances(&mut self, domain: &Domain, arity: usize, span: Span) -> Outcome<Option<Instances>> {
+        let statements_left = limits::STATEMENTS - self.checker.model.statement_count();
+        let sides = domain.clauses.iter().enumerate().map(|(position, clause)| match clause {
+            Clause::Bind(Binder { slot, values: Values::Between(low, high), .. }) if *slot == position => {
+                (is_closed(low, arity) && is_closed(high, arity)).then_some((low, high))
+            }
+            _ => None,
+        });
+        let Some(sides) = sides.collect::<Option<Vec<_>>>() else {
+            let rows = self.checker.rows(domain, arity, statements_left, "statements", span)?;
+            return Ok((!rows.is_empty()).then_some(Instances::Rows(rows)));
+        };
+        let mut grid = Vec::new();
+        let mut count = 1u64;
+        for (low, high) in sides {
+            let low = self.checker.evaluate(low)?.as_int();
+            let high = self.checker.evaluate(high)?.as_int();
+            if low > high {
+                return Ok(None);
+            }
+            count = count.saturating_mul(high.abs_diff(low).saturating_add(1));
+            grid.push((low, high));
+        }
+        if count > statements_left as u64 {
+            return self.error(span, format!("this is past the limit of {} statements", limits::STATEMENTS));
+        }
+        Ok(Some(Instances::Grid(grid)))
+    }
+
+    /// Types the components of a statement, and records the places that they assign.
+    fn components(&mut self, env: &Env, texts: &[tree::Component]) -> Outcome<Vec<Component>> {
+        self.each(texts, |this, text| match text {
+            tree::Component::Assignment(assignment) => {
+                let targets = this.checker.places(env, assignment);
+                for (target, text) in targets.iter().zip(&assignment.targets) {
+                    if let (Ok(target), Some(instance)) = (target, env.instance) {
+                        this.checker.note_assignment(target, text.span);
+                        this.assigned.note(instance, target, text.span);
+                    }
+                }
+                this.checker.assignment(env, assignment, targets)
+            }
+            tree::Component::Quantified { binder, body, span } => this.descend(*span, |this| {
+                let (domain, inner) =
+                    this.checker.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
+                Ok(Component::Each(domain, this.components(&inner, body)?))
+            }),
+        })
+    }
+
+    /// Adds to `components` what the transforms of a statement add. A program's guards cover its own additions
+    /// too, in whatever order it lists them.
+    fn apply_transforms_to(
+        &mut self,
+        statement: &ComposedStatement,
+        env: &Env,
+        mut components: Vec<Component>,
+    ) -> Outcome<Vec<Component>> {
+        let parameters = parameters_in(env);
+        let guarded = |test: Expr, inner: Vec<Component>| match discrete_value(&test) {
+            Some(1) => inner,
+            _ => vec![Component::Each(Domain { clauses: vec![Clause::Require(test)] }, inner)],
+        };
+        for transforms in statement.transforms.chunk_by(|a, b| a.instance == b.instance) {
+            let additions = self.each(
+                transforms.iter().filter(|applied| !applied.transform.additions.is_empty()),
+                |this, applied| {
+                    let (env, applies) = this.checker.enter_transform(applied, &parameters, env)?;
+                    Ok(guarded(applies, this.components(&env, &applied.transform.additions)?))
+                },
+            );
+            let guards =
+                self.each(transforms, |this, applied| this.checker.added_guard(applied, &parameters, env))?;
+            components.extend(additions?.into_iter().flatten());
+            components = guarded(
+                all(guards.into_iter().flatten().collect(), transforms[0].transform.span),
+                components,
+            );
+        }
+        Ok(components)
+    }
+}

@@ -1,0 +1,156 @@
+//! The type checker: from the syntax of types, expressions and assignments to those of the model.
+//!
+//! Types, constants, definitions, expressions and the ranges of quantifiers depend on one another: the type
+//! `array[1..N]` needs the value of `N`, which may call a definition, whose body needs types. So what a name
+//! stands for is worked out when it is first needed and then cached (see [`cache`]), and sections and parts may
+//! come in any order. Checking is bidirectional: an expected type flows down as a hint, and the type that is
+//! found flows up.
+//!
+//! A method that returns `Err(Reported)` has recorded a diagnostic, with one exception that [`definitions`]
+//! handles: a recursive call whose type is not known yet.
+
+mod ambiguities;
+mod assignments;
+mod builtins;
+mod cache;
+mod coerce;
+pub(super) mod constants;
+pub(super) mod data;
+mod definitions;
+mod enabled;
+mod equations;
+mod expression;
+mod folding;
+pub(super) mod instances;
+mod operators;
+pub(super) mod ranges;
+pub(super) mod references;
+mod rules;
+pub(super) mod selection;
+pub(super) mod types;
+mod unknown;
+mod unused;
+
+use rustc_hash::FxHashMap;
+
+use super::load::Request;
+use super::load::files::Files;
+use super::names::env::Env;
+use super::names::instances::{ComposedStatement, InstanceTable};
+use super::names::symbols::SymbolTable;
+use super::names::{ScopeId, SymbolId};
+use super::shared::cost::CostChecker;
+use super::shared::diagnostics::{Diagnostics, Outcome, Reporter};
+use super::shared::evaluator::ConstantEvaluator;
+use crate::base::source::{Sources, Span};
+use crate::model::*;
+use crate::syntax::tree;
+use cache::SymbolCache;
+use constants::Replacement;
+use definitions::Definitions;
+use equations::InnerEquations;
+use ranges::skipped::SkippedElement;
+
+/// The model under construction, and all that is needed to type text in its scopes.
+pub(crate) struct TypeChecker<'t> {
+    pub files: &'t Files,
+    /// The texts of `files`, and those of flags and data that messages point into.
+    pub sources: Sources,
+    pub diagnostics: Diagnostics,
+    pub table: SymbolTable<'t>,
+    pub composed: InstanceTable<'t>,
+    /// The values that the request gives for constants, by name.
+    pub replacements: FxHashMap<String, Replacement>,
+    pub model: Model,
+    pub cache: SymbolCache,
+    /// How to read an inner `=` of an initial equation. A variable that serves as a constant needs this on demand.
+    pub inner_equations: InnerEquations,
+    /// The array elements that inferred ranges leave out, for a warning once all assignments are known.
+    pub skipped_elements: Vec<SkippedElement>,
+    evaluator: ConstantEvaluator,
+    definitions: Definitions,
+    /// The symbol of each variable of the model.
+    variable_symbols: Vec<SymbolId>,
+    /// The statements whose guards are being typed for `enabled`, outermost first.
+    enabled_stack: Vec<ComposedStatement<'t>>,
+    /// The seed of `rand()`.
+    seed: u64,
+    /// A number for each `rand()` in each instance.
+    draws: FxHashMap<(ScopeId, Span), usize>,
+    /// The entry in the model's assertions of each `assert`, by its place.
+    assertion_ids: FxHashMap<Span, AssertionId>,
+    /// Set while checking what the program never uses, where a constant may go without a value.
+    is_checking_unused: bool,
+    /// Set while typing an assumption, where a false `forall` is not folded.
+    is_assuming: bool,
+}
+
+impl Reporter for TypeChecker<'_> {
+    fn diagnostics(&mut self) -> &mut Diagnostics {
+        &mut self.diagnostics
+    }
+}
+
+impl<'t> TypeChecker<'t> {
+    pub fn new(files: &'t Files, request: &Request) -> Self {
+        TypeChecker {
+            files,
+            sources: files.sources().clone(),
+            diagnostics: Diagnostics::default(),
+            table: SymbolTable::new(),
+            composed: InstanceTable::new(files),
+            replacements: FxHashMap::default(),
+            model: Model::default(),
+            cache: SymbolCache::default(),
+            inner_equations: InnerEquations::default(),
+            skipped_elements: Vec::new(),
+            evaluator: ConstantEvaluator::new(
+                request.threads.unwrap_or_else(crate::base::thread_pool::cores),
+            ),
+            definitions: Definitions::default(),
+            variable_symbols: Vec::new(),
+            enabled_stack: Vec::new(),
+            seed: request.seed,
+            draws: FxHashMap::default(),
+            assertion_ids: FxHashMap::default(),
+            is_checking_unused: false,
+            is_assuming: false,
+        }
+    }
+
+    /// Whether any text has used `rand()`, so that the model depends on the seed.
+    pub fn has_drawn(&self) -> bool {
+        !self.draws.is_empty()
+    }
+
+    /// A condition of an `assume` section.
+    pub fn assumption(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
+        self.is_assuming = true;
+        let condition = self.predicate(env, text);
+        self.is_assuming = false;
+        condition
+    }
+
+    /// Returns the result of `attempt` if it has no errors. Otherwise its diagnostics are discarded.
+    pub fn speculate<T>(&mut self, attempt: impl FnOnce(&mut Self) -> Outcome<T>) -> Option<T> {
+        let before = self.diagnostics.snapshot();
+        match attempt(self) {
+            Ok(result) if self.diagnostics.error_count() == before.error_count => Some(result),
+            _ => {
+                self.diagnostics.restore(before);
+                self.forget_failures();
+                None
+            }
+        }
+    }
+
+    /// An expression that is given after the program has been lowered, such as the value of `--until`.
+    pub fn standalone_expression(&mut self, text: &tree::Expr, expected: Option<&Type>) -> Outcome<Expr> {
+        self.forget_failures();
+        let expr = match expected {
+            Some(ty) => self.expect(&Env::outside(), text, ty),
+            None => self.expression(&Env::outside(), text, None),
+        }?;
+        CostChecker::new(&self.model).check(&expr).map(|()| expr).map_err(|problem| self.report(problem))
+    }
+}

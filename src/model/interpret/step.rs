@@ -1,0 +1,143 @@
+//! What a statement does: every read is in the old state, and then every write happens at once.
+
+use smallvec::SmallVec;
+
+use super::{Evaluator, Fault};
+use crate::base::source::{Diagnostic, Span};
+use crate::model::*;
+
+/// The way into a value: positions of fields and elements, counted from 0.
+pub(crate) type Path = SmallVec<[usize; 3]>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Write {
+    pub variable: VariableId,
+    pub path: Path,
+    pub value: Value,
+    /// The target as written.
+    pub span: Span,
+}
+
+/// The state after a statement, or `None` if it changes nothing.
+pub(crate) fn successor(
+    model: &Model,
+    state: &[Value],
+    statement: StatementId,
+) -> Result<Option<State>, Fault> {
+    Evaluator::new(model, state).successor(statement)
+}
+
+pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
+    for write in writes {
+        state[write.variable].replace_at(&write.path, write.value.clone());
+    }
+}
+
+impl Evaluator<'_> {
+    /// Binds the parameters of a statement.
+    pub fn bind_arguments(&mut self, statement: StatementId) -> &mut Self {
+        for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
+            self.bind(slot, Value::Int(argument));
+        }
+        self
+    }
+
+    /// The state after a statement, or `None` if it changes nothing.
+    pub fn successor(&mut self, statement: StatementId) -> Result<Option<State>, Fault> {
+        let writes = self.changes(statement)?;
+        if writes.is_empty() {
+            return Ok(None);
+        }
+        let mut next = self.state.to_vec();
+        apply(&mut next, &writes);
+        Ok(Some(next))
+    }
+
+    /// Those writes of a statement that change something, in the order written.
+    pub fn changes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
+        let mut writes = self.writes(statement)?;
+        writes.retain(|write| self.state[write.variable].at(&write.path) != Some(&write.value));
+        Ok(writes)
+    }
+
+    /// All its writes, which agree with one another.
+    pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
+        let family = self.model.family_of(statement);
+        let mut writes = Vec::new();
+        self.bind_arguments(statement)
+            .collect_writes(&family.components, &mut writes)
+            .and_then(|()| check_agreement(self.model, &writes))
+            .map_err(|fault| Fault { statement: Some(statement), ..fault })?;
+        Ok(writes)
+    }
+
+    pub fn collect_writes(&mut self, components: &[Component], writes: &mut Vec<Write>) -> Result<(), Fault> {
+        for component in components {
+            match component {
+                Component::Each(domain, inner) => {
+                    self.each(&domain.clauses, &mut |e| e.collect_writes(inner, writes).map(|()| true))?;
+                }
+                Component::Assign { targets, alternatives, .. } => {
+                    for (target, value) in targets.iter().zip(self.choose(alternatives)?.unwrap_or_default())
+                    {
+                        let (variable, path) = self.locate(target)?;
+                        if let Err(problem) = target.ty.admit(&value) {
+                            let place = self.model.place_name(variable, &path);
+                            return Err(Fault::new(
+                                format!("cannot assign `{place}`: {problem}"),
+                                target.span,
+                            ));
+                        }
+                        writes.push(Write { variable, path, value, span: target.span });
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The place that the target of an assignment stands for.
+    pub fn locate(&mut self, target: &Expr) -> Result<(VariableId, Path), Fault> {
+        match &target.kind {
+            ExprKind::Variable(variable) => Ok((*variable, Path::new())),
+            ExprKind::Field(base, field) => {
+                let (variable, mut path) = self.locate(base)?;
+                path.push(*field);
+                Ok((variable, path))
+            }
+            ExprKind::Index(base, subscript) => {
+                let (variable, mut path) = self.locate(base)?;
+                if matches!(base.ty, Type::Sequence(..)) {
+                    self.require_known(variable, &path, base.span)?;
+                }
+                let length = self.state[variable].at(&path).map_or(0, Value::length);
+                path.push(self.position(&base.ty, length, subscript)?);
+                Ok((variable, path))
+            }
+            _ => unreachable!("a target is a variable under subscripts and fields"),
+        }
+    }
+}
+
+/// Where one write is to the same place as another, or to a piece of it, the two must agree.
+fn check_agreement(model: &Model, writes: &[Write]) -> Result<(), Fault> {
+    let mut sorted: SmallVec<[&Write; 8]> = writes.iter().collect();
+    sorted.sort_by_key(|write| (write.variable, &write.path));
+    let Some((mut outer, rest)) = sorted.split_first() else { return Ok(()) };
+    for write in rest {
+        if write.variable != outer.variable || !write.path.starts_with(&outer.path) {
+            outer = write;
+            continue;
+        }
+        let earlier = outer.value.at(&write.path[outer.path.len()..]);
+        if earlier != Some(&write.value) {
+            let ty = write.path.iter().fold(&model.variables[write.variable].ty, |ty, &i| ty.child(i));
+            let (one, another) = (earlier.map_or("nothing".into(), |v| ty.show(v)), ty.show(&write.value));
+            let place = model.place_name(write.variable, &write.path);
+            let message = format!("two different values are written to `{place}`: {one} and {another}");
+            let diagnostic = Diagnostic::error(message).label(outer.span, format!("this writes {one}"));
+            return Err(diagnostic.label(write.span, format!("this writes {another}")).into());
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,271 @@
+//! Native code gives the interpreter's answers, and has an error exactly where the interpreter has one.
+
+use std::ops::ControlFlow;
+
+use super::dice::Dice;
+use super::programs::{Program, programs};
+use super::values::{any_value, size};
+use super::{Tally, for_all, lowered, native};
+use crate::base::control::Control;
+use crate::check::{self, Traces};
+use crate::cluster::ALONE;
+use crate::engine::layout::{Layout, Packing, Shape, ShapeKind};
+use crate::engine::{Cell, Engine, Faulted, Interpreter, Machine, Packer, Query, Stepper, Successors};
+use crate::model::initial;
+use crate::model::*;
+use crate::run::{self, Observer, Schedule};
+
+/// Sequences can double at every step, so states larger than this are not followed.
+const LARGEST_STATE: usize = 600;
+
+fn is_small(state: &State) -> bool {
+    state.iter().map(size).sum::<usize>() <= LARGEST_STATE
+}
+
+fn any_state(dice: &Dice, model: &Model) -> State {
+    let wild = dice.pick(&[0, 20, 60, 100]);
+    model.variables.iter().map(|variable| any_value(dice, &variable.ty, wild)).collect()
+}
+
+/// The text is now and then refused, since a list does not always say what it is a list of.
+fn model_of(program: &Program, tally: &Tally) -> Option<Model> {
+    let outcome = lowered(&program.text);
+    tally.note(if outcome.is_ok() { "accepted" } else { "refused" });
+    outcome.ok().map(|lowered| lowered.model)
+}
+
+/// For each property: its instances, its last predicate, and whether that is true after every step.
+fn queries(model: &Model) -> Vec<Query> {
+    let of = |property: &Property| {
+        let inputs: Vec<_> = property.domain.binders().map(|name| (name.slot, name.ty.clone())).collect();
+        let predicate = property.claim.expressions().pop().expect("a claim has a predicate").clone();
+        let after = ExprKind::AfterEveryStep(property.part, Box::new(predicate.clone()));
+        [
+            Query::Select(property.domain.clone()),
+            Query::Test { inputs: inputs.clone(), predicate },
+            Query::Test { inputs, predicate: Expr::new(after, Type::Boolean, property.span) },
+        ]
+    };
+    model.properties.iter().flat_map(of).collect()
+}
+
+/// Everything that a search can ask of a state, with each answer as words.
+fn answers(
+    stepper: &mut dyn Stepper,
+    model: &Model,
+    state: &[u64],
+    steps: &mut Successors,
+) -> Vec<(&'static str, Result<Vec<u64>, Faulted>)> {
+    let expanded = stepper.expand(state, steps);
+    let words = steps.latest().flat_map(|(statement, next)| [&[statement.into()], next].concat());
+    let mut answers = vec![("expand", expanded.map(|()| words.collect()))];
+    let (mut movers, mut next) = (Vec::new(), state.to_vec());
+    assert_eq!(stepper.movers(state, &mut movers), expanded);
+    if expanded.is_ok() {
+        assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
+        for (statement, expected) in steps.latest() {
+            let mut written = Vec::new();
+            assert_eq!(
+                (stepper.take(state, statement, &mut next, &mut written), &next[..]),
+                (Ok(()), expected)
+            );
+            written.into_iter().for_each(|word| next[word] = state[word]);
+            assert_eq!(next, state);
+        }
+    }
+    let steps = expanded.is_ok().then_some(&*steps);
+    for query in (0..3 * model.properties.len()).step_by(3) {
+        let mut names = Vec::new();
+        let count = stepper.select(query, state, steps, &mut names);
+        answers.push(("select", count.map(|count| [&[count as u64], &names[..]].concat())));
+        if count == Ok(1) {
+            let mut test = |query, steps| stepper.test(query, state, &names, steps).map(|t| vec![t.into()]);
+            answers.extend([("test", test(query + 1, None)), ("test", test(query + 1, steps))]);
+            answers.extend(steps.map(|_| ("after every step", test(query + 2, steps))));
+        }
+    }
+    answers
+}
+
+fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
+    let (dice, packer, queries) = (Dice::new(seed), Packer::new(model), queries(model));
+    let spaces = [native().space(&packer, &queries), Interpreter.space(&packer, &queries)];
+    let mut sides = spaces.each_ref().map(|space| (space.stepper(), Successors::new(packer.layout.words)));
+    tally.note(match packer.layout.words {
+        1 => "1 word",
+        2 => "2 words",
+        3..=8 => "3 to 8 words",
+        9..40 => "9 to 39 words",
+        _ => "40 words or more",
+    });
+    let mut state = initial::draw(model, seed).expect("every variable has a value").0;
+    for _ in 0..if model.statement_count() > 100 { 6 } else { 40 } {
+        let packed = packer.pack(&state);
+        assert_eq!(packer.unpack(&packed), state);
+        let [got, expected] =
+            sides.each_mut().map(|(side, steps)| answers(&mut **side, model, &packed, steps));
+        for (got, (question, expected)) in got.iter().zip(&expected) {
+            assert_eq!(got.1, *expected, "{question} in {state:?}");
+            tally.note(match expected.as_deref() {
+                Err(Faulted) => format!("{question}: error"),
+                Ok([] | [0]) => format!("{question}: no"),
+                Ok(_) => format!("{question}: yes"),
+            });
+        }
+        assert_eq!(sides[0].1.all_states(), sides[1].1.all_states(), "earlier steps are kept");
+        let next = dice.pick_any(sides[1].1.latest()).map(|(_, next)| packer.unpack(next));
+        state =
+            next.filter(|next| is_small(next) && dice.chance(40)).unwrap_or_else(|| any_state(&dice, model));
+    }
+}
+
+/// For each cell of a run, the first cell of the scalar, sequence or set that holds it.
+fn owners(model: &Model) -> Vec<Cell> {
+    fn mark(shape: &Shape, at: u64, owners: &mut [Cell]) {
+        match shape.kind {
+            ShapeKind::Array { .. } | ShapeKind::Record(_) => (0..)
+                .map_while(|i| shape.child(i))
+                .for_each(|field| mark(&field.shape, at + field.at, owners)),
+            _ => owners[at as usize / 64..][..shape.words()].fill(at as usize / 64),
+        }
+    }
+    let layout = Layout::new(model, Packing::Wide);
+    let mut owners = vec![0; layout.words];
+    layout.variables.iter().for_each(|field| mark(&field.shape, field.at, &mut owners));
+    owners
+}
+
+fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
+    let (dice, owners) = (Dice::new(seed), owners(model));
+    let closed = |property: &Property| {
+        let predicate = property.claim.expressions().pop().expect("a claim has a predicate").clone();
+        let fold = ExprKind::Fold(Fold::Exists, Box::new(property.domain.clone()), Box::new(predicate));
+        Expr::new(fold, Type::Boolean, property.span)
+    };
+    let conditions: Vec<_> = model.properties.iter().map(closed).collect();
+    for _ in 0..3 {
+        let mut state = any_state(&dice, model);
+        let mut machines = [&native() as &dyn Engine, &Interpreter]
+            .map(|engine| engine.machine(model, &conditions, state.clone()));
+        for _ in 0..8 {
+            let family = &model.families[dice.below(model.families.len())];
+            let statement = family.first + dice.below(family.count()) as StatementId;
+            let [got, expected] = machines.each_mut().map(|machine| {
+                let truths: Vec<_> = (0..conditions.len()).map(|i| machine.test(i)).collect();
+                let (mut cells, mut places) = (Vec::new(), Vec::new());
+                let outcome = machine.step(statement, &mut cells);
+                for place in cells.into_iter().map(|cell| owners[cell]) {
+                    places.extend((!places.contains(&place)).then_some(place));
+                }
+                (truths, outcome, places, machine.state())
+            });
+            assert_eq!(got, expected, "{} in {state:?}", model.statement_name(statement));
+            let (_, outcome, places, next) = got;
+            assert_eq!(places.is_empty(), next == state);
+            tally.note(match outcome {
+                Err(Faulted) => "step: error",
+                Ok(_) if places.is_empty() => "step: no",
+                Ok(_) => "step: yes",
+            });
+            state = next;
+            if !is_small(&state) {
+                break;
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+struct Diary(Vec<(StatementId, State)>);
+
+impl Observer for Diary {
+    fn start(&mut self, _: &mut dyn Machine) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    fn step(&mut self, statement: StatementId, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+        self.0.push((statement, machine.state()));
+        if is_small(&machine.state()) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
+    let schedule = [Schedule::RoundRobin, Schedule::Random, Schedule::Async][seed as usize % 3];
+    let options = run::Options { schedule, seed, steps: Some(30), threads: 1, ..Default::default() };
+    let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
+        let mut diary = Diary::default();
+        let ran = run::run(model, engine, &options, &Control::default(), Some(&mut diary));
+        let ran = ran.expect("there is an initial state");
+        (diary.0, ran.outcome, ran.state, ran.error.map(|error| error.fault))
+    });
+    assert_eq!(got, expected);
+    if got.1 != run::Outcome::Interrupted {
+        let options = run::Options { threads: 2, ..options };
+        let ran = run::run(model, &native(), &options, &Control::default(), None).expect("as before");
+        assert_eq!((ran.outcome, ran.steps, &ran.state), (got.1, got.0.len() as u64, &got.2));
+    }
+    if got.1 == run::Outcome::FixedPoint {
+        assert!(crate::model::interpret::Evaluator::new(model, &got.2).is_fixed_point(WHOLE));
+    }
+    tally.note(format!("{:?}", got.1));
+}
+
+/// Here properties too have errors, which the checker must explain.
+fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
+    let options = check::Options {
+        properties: (0..model.properties.len()).collect(),
+        threads: 1,
+        depth: Some(if model.statement_count() > 12 { 1 } else { 3 }),
+        traces: seed.is_multiple_of(2).then_some(Traces { count: 2, steps: 3, seed }),
+        compress: seed.is_multiple_of(3),
+        ..Default::default()
+    };
+    let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
+        let checked =
+            check::check(&ALONE, model, engine, &options, &Control::default()).expect("it has an answer");
+        let verdicts: Vec<_> = checked.properties.iter().map(|judged| judged.verdict).collect();
+        let error = checked.error.map(|error| (error.fault, error.trace.steps.len()));
+        (checked.ending, checked.states, checked.transitions, verdicts, error)
+    });
+    assert_eq!(got, expected);
+    tally.note(format!("{:?}", got.0));
+}
+
+fn on_programs(cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
+    let tally = for_all(cases, programs(), |program, tally| {
+        if let Some(model) = model_of(&program, tally) {
+            compare(&model, program.seed, tally);
+        }
+    });
+    tally.require("accepted", 8 * tally.count("refused"));
+    tally
+}
+
+#[test]
+fn the_engines_agree_in_a_search() {
+    let tally = on_programs(200, compare_searches);
+    for width in ["1 word", "2 words", "3 to 8 words", "9 to 39 words", "40 words or more"] {
+        tally.require(width, 5);
+    }
+    for question in ["expand", "select", "test", "after every step"] {
+        ["yes", "no", "error"].iter().for_each(|answer| tally.require(&format!("{question}: {answer}"), 10));
+    }
+}
+
+#[test]
+fn the_engines_agree_step_by_step() {
+    let tally = on_programs(80, compare_machines);
+    ["step: yes", "step: no", "step: error"].iter().for_each(|what| tally.require(what, 100));
+}
+
+#[test]
+fn the_engines_make_the_same_run_from_one_seed() {
+    let tally = on_programs(100, compare_runs);
+    ["FixedPoint", "StepLimit", "Error"].iter().for_each(|what| tally.require(what, 3));
+}
+
+#[test]
+fn the_engines_make_the_same_check() {
+    let tally = on_programs(100, compare_checks);
+    ["Complete", "Bounds", "Error"].iter().for_each(|what| tally.require(what, 3));
+}

@@ -1,0 +1,80 @@
+//! The checker's counterexamples, checked against the explicit graph.
+
+use super::naive::{Graph, Instance};
+use super::systems::Kind;
+use crate::check::{Failure, Reason, Verdict};
+use crate::model::interpret::Trace;
+
+/// The states of a trace, which must be an execution from an initial state.
+pub(super) fn walk(graph: &Graph, trace: &Trace) -> Vec<usize> {
+    let states: Vec<_> = trace.steps.iter().map(|step| graph.numbers[&step.state]).collect();
+    assert_eq!((graph.depths[states[0]], trace.steps[0].statement), (0, None));
+    for (pair, statement) in states.windows(2).zip(statements(trace)) {
+        assert!(graph.is_expanded(pair[0]), "the trace leaves the bounds");
+        assert_eq!(graph.next[pair[0]][statement], Some(pair[1]));
+    }
+    states
+}
+
+/// The statement taken from each state but the last.
+fn statements(trace: &Trace) -> Vec<usize> {
+    trace.steps[1..].iter().map(|step| step.statement.expect("a step names its statement") as usize).collect()
+}
+
+/// `instances` are all those of the property that fails. Only a search promises a shortest counterexample.
+pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool) {
+    let instance = instances.iter().find(|instance| instance.name == failure.instance);
+    let instance = instance.expect("the instance exists");
+    let graph = instance.graph;
+    let Some(trace) = &failure.trace else {
+        assert!(matches!(failure.reason, Reason::Unreachable) && instance.kind == Kind::Reachable);
+        return assert!(instance.is_refuted());
+    };
+    let (states, taken) = (walk(graph, trace), statements(trace));
+    let (steps, last) = (taken.len(), states[taken.len()]);
+    let nearest_state = instances.iter().filter_map(Instance::nearest_bad_state).min();
+    let nearest_step = instances.iter().filter_map(Instance::nearest_bad_step).min();
+    let is_short = !is_search || Some(steps) == nearest_state.into_iter().chain(nearest_step).min();
+    match &failure.reason {
+        Reason::State => assert!(instance.is_bad_state(last) && is_short),
+        Reason::Step => {
+            assert!(
+                instance.is_bad_step(states[steps - 1], last) && instance.moving.contains(&taken[steps - 1])
+            );
+            assert!(is_short);
+        }
+        Reason::Never { since } => {
+            assert!(matches!(instance.kind, Kind::LeadsTo | Kind::Until | Kind::Detects));
+            let start = trace.loop_start.expect("it is a lasso");
+            assert!(*since <= start && states[start] == last && instance.is_owed(states[*since]));
+            assert!(
+                states[*since..].iter().all(|&state| graph.is_expanded(state) && !instance.is_met(state))
+            );
+            assert!(taken[*since..].iter().all(|statement| instance.moving.contains(statement)));
+            for &statement in &instance.fair {
+                let is_idle =
+                    states[start..].iter().any(|&state| graph.next[state][statement] == Some(state));
+                assert!(is_idle || taken[start..].contains(&statement), "the loop is unfair to {statement}");
+            }
+        }
+        Reason::NoHelper { candidates, leads_to } => {
+            assert!(matches!(instance.kind, Kind::Ensures | Kind::Transient));
+            assert!(!instance.has_helper() && instance.is_owed(last));
+            for candidate in candidates {
+                let (statement, state) = (candidate.statement as usize, walk(graph, &candidate.trace).pop());
+                assert!(instance.fair.contains(&statement) && candidate.helps < candidate.of);
+                assert!(
+                    state.is_some_and(|state| instance.is_owed(state) && !instance.helps(statement, state))
+                );
+            }
+            match leads_to {
+                Verdict::Holds => {
+                    assert!(graph.is_complete() && instances.iter().all(Instance::always_comes))
+                }
+                Verdict::Fails => assert!(!instances.iter().all(Instance::always_comes)),
+                Verdict::Bounded => {}
+            }
+        }
+        Reason::Unreachable => panic!("there is no trace to what cannot be reached"),
+    }
+}
