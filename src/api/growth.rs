@@ -28,7 +28,7 @@ enum Measure {
 
 /// `samples` are some states from each of evenly spaced depths, the shallowest first.
 pub(super) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
-    let growing = (0..model.variables.len()).filter_map(|variable| {
+    let growing = model.variable_ids().filter_map(|variable| {
         [Measure::Length, Measure::Number].into_iter().find_map(|m| growth(model, samples, variable, m))
     });
     let mut growing = Vec::from_iter(growing);

@@ -111,7 +111,7 @@ fn search(
     interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
     let budget = budget(team, options, control, &packer.interner);
     let space = engine.space(&packer, &plan.queries);
-    let roles = (0..model.parts.len()).map(|part| Roles::new(model, part)).collect();
+    let roles = model.part_ids().map(|part| Roles::new(model, part)).collect();
     let compresses = options.compress && packer.layout.words > 1;
     let made = compresses.then(|| Trees::new(&*space, &packer.layout, &budget)).transpose();
     let trees = made.as_ref().ok().and_then(Option::as_ref);

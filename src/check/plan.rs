@@ -81,7 +81,7 @@ impl Plan {
 
     fn ask(&mut self, query: Query) -> QueryId {
         self.queries.push(query);
-        self.queries.len() - 1
+        QueryId(self.queries.len() - 1)
     }
 
     fn exists(&mut self, domain: &Domain, body: Expr) -> QueryId {

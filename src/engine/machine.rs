@@ -44,7 +44,7 @@ pub(crate) trait Machine: Send {
     fn state(&self) -> State;
 
     fn variable(&self, variable: VariableId) -> Value {
-        self.state().swap_remove(variable)
+        self.state().swap_remove(variable.0)
     }
 
     /// A real inside a variable, which lies in this cell.

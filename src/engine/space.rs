@@ -1,11 +1,14 @@
 //! The states of a model as packed words, with their successors and predicates.
 
 use super::Faulted;
+use crate::base::index::index_type;
 use crate::engine::layout::{Interner, Layout, Packing};
 use crate::model::{Domain, Expr, Model, Slot, State, StatementId, Type, Value};
 
-/// A position in the list of queries that a space was made with.
-pub(crate) type QueryId = usize;
+index_type!(
+    /// A position in the list of queries that a space was made with.
+    QueryId
+);
 
 /// A question about a state. The values of its names travel as words: see [`Interner::to_word`].
 #[derive(Clone, Debug)]

@@ -31,24 +31,32 @@ pub(crate) use value::*;
 
 use std::collections::BTreeSet;
 
+use crate::base::index::index_type;
 use crate::base::source::Span;
 
-/// A position in [`Model::variables`].
-pub(crate) type VariableId = usize;
-/// A position in [`Model::definitions`].
-pub(crate) type DefinitionId = usize;
-/// A position in [`Model::parts`].
-pub(crate) type PartId = usize;
+index_type!(
+    /// A position in [`Model::variables`].
+    VariableId
+);
+index_type!(
+    /// A position in [`Model::definitions`].
+    DefinitionId
+);
+index_type!(
+    /// A position in [`Model::parts`].
+    PartId
+);
 /// A statement's number, counted through all families in order.
 pub(crate) type StatementId = u32;
-/// A position in [`Model::assertions`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct AssertionId(pub u32);
+index_type!(
+    /// A position in [`Model::assertions`].
+    AssertionId
+);
 /// The value of each variable.
 pub(crate) type State = Vec<Value>;
 
 /// The part that holds every statement.
-pub(crate) const WHOLE: PartId = 0;
+pub(crate) const WHOLE: PartId = PartId(0);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
@@ -113,6 +121,18 @@ pub(crate) struct Part {
 }
 
 impl Model {
+    pub fn variable_ids(&self) -> impl Iterator<Item = VariableId> + Clone + use<> {
+        (0..self.variables.len()).map(VariableId)
+    }
+
+    pub fn definition_ids(&self) -> impl Iterator<Item = DefinitionId> + Clone + use<> {
+        (0..self.definitions.len()).map(DefinitionId)
+    }
+
+    pub fn part_ids(&self) -> impl Iterator<Item = PartId> + Clone + use<> {
+        (0..self.parts.len()).map(PartId)
+    }
+
     pub fn statement_count(&self) -> usize {
         self.families.last().map_or(0, |family| family.statements().end as usize)
     }
@@ -125,10 +145,6 @@ impl Model {
     /// The state in which everything is zero or empty.
     pub fn zeros(&self) -> State {
         self.variables.iter().map(|variable| variable.ty.default_value()).collect()
-    }
-
-    pub fn assertion(&self, id: AssertionId) -> &Assertion {
-        &self.assertions[id.0 as usize]
     }
 
     pub fn family_of(&self, statement: StatementId) -> &Family {

@@ -10,7 +10,9 @@ use crate::base::control::Control;
 use crate::check::{self, Traces};
 use crate::cluster::ALONE;
 use crate::engine::layout::{Layout, Packing, Shape, ShapeKind};
-use crate::engine::{Cell, Engine, Faulted, Interpreter, Machine, Packer, Query, Stepper, Successors};
+use crate::engine::{
+    Cell, Engine, Faulted, Interpreter, Machine, Packer, Query, QueryId, Stepper, Successors,
+};
 use crate::model::initial;
 use crate::model::*;
 use crate::run::{self, Observer, Schedule};
@@ -76,10 +78,11 @@ fn answers(
     let steps = expanded.is_ok().then_some(&*steps);
     for query in (0..3 * model.properties.len()).step_by(3) {
         let mut names = Vec::new();
-        let count = stepper.select(query, state, steps, &mut names);
+        let count = stepper.select(QueryId(query), state, steps, &mut names);
         answers.push(("select", count.map(|count| [&[count as u64], &names[..]].concat())));
         if count == Ok(1) {
-            let mut test = |query, steps| stepper.test(query, state, &names, steps).map(|t| vec![t.into()]);
+            let mut test =
+                |query, steps| stepper.test(QueryId(query), state, &names, steps).map(|t| vec![t.into()]);
             answers.extend([("test", test(query + 1, None)), ("test", test(query + 1, steps))]);
             answers.extend(steps.map(|_| ("after every step", test(query + 2, steps))));
         }

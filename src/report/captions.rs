@@ -26,7 +26,7 @@ impl<'a> Captions<'a> {
         let (model, nodes) = (&graph.subject.model, &graph.nodes);
         let varies =
             |&v: &VariableId| nodes.len() == 1 || nodes.iter().any(|node| node.state[v] != nodes[0].state[v]);
-        let (varying, fixed): (Vec<_>, Vec<_>) = (0..model.variables.len()).partition(varies);
+        let (varying, fixed): (Vec<_>, Vec<_>) = model.variable_ids().partition(varies);
         let mut captions = Captions { graph, model, varying, common: Vec::new() };
         if graph.shown.is_empty() {
             captions.common = captions.variables(&nodes[0], &fixed);

@@ -95,6 +95,6 @@ pub(super) fn drive(
 fn shown_state(model: &Model, machine: &dyn Machine, plan: &Plan, options: &Options) -> Option<State> {
     plan.unshown.contains(&true).then_some(())?;
     let value = |(variable, &unshown)| if unshown { Value::Int(0) } else { machine.variable(variable) };
-    let state: State = plan.unshown.iter().enumerate().map(value).collect();
+    let state: State = model.variable_ids().zip(&plan.unshown).map(value).collect();
     options.shown.iter().all(|expr| Evaluator::new(model, &state).evaluate(expr).is_ok()).then_some(state)
 }

@@ -66,7 +66,7 @@ impl Plan {
             cells.len() >= LARGE && !shown.is_empty() && !is_needed
         };
         Plan {
-            unshown: (0..model.variables.len()).map(is_unshown).collect(),
+            unshown: model.variable_ids().map(is_unshown).collect(),
             statements,
             wakes,
             rests: rests(model, &layout, options.schedule, &watched, &mut analysis),

@@ -127,7 +127,7 @@ impl<'a> Sketcher<'a> {
         let (mut needed, mut price) = (model.variables_in(exprs()), 0);
         needed.extend(rows.iter().filter_map(|row| Some(row.place.as_ref()?.0)));
         if model.reach(exprs()).any(|expr| matches!(expr.kind, ExprKind::FixedPoint(_))) {
-            (needed, price) = ((0..model.variables.len()).collect(), model.statement_count() as u64);
+            (needed, price) = (model.variable_ids().collect(), model.statement_count() as u64);
         }
         price += needed.iter().map(|&variable| cells_of(&layout, variable, &[]).len() as u64).sum::<u64>();
         let mut by_cell: Vec<_> = (0..rows.len()).collect();
@@ -179,7 +179,7 @@ impl<'a> Sketcher<'a> {
     /// The state, as far as it is needed.
     fn read(&self, machine: &dyn Machine) -> State {
         let value = |id| if self.needed.contains(&id) { machine.variable(id) } else { Value::Int(0) };
-        (0..self.model.variables.len()).map(value).collect()
+        self.model.variable_ids().map(value).collect()
     }
 }
 

@@ -113,11 +113,9 @@ fn thousands_separator(input: Input) -> Option<Diagnostic> {
 
 fn unfair_as_label(input: Input) -> Option<Diagnostic> {
     let previous = input.previous();
-    let starts_statement =
-        matches!(previous.kind(), Kind::Box | Kind::DoubleColon) || previous.is_word("assign");
-    let is_label = input.is_word("unfair") && input.next().is(Kind::Colon) && starts_statement;
-    let is_assignment_next = super::words::starts_statement(input.skip(2));
-    (is_label && is_assignment_next).then(|| {
+    let is_first = matches!(previous.kind(), Kind::Box | Kind::DoubleColon) || previous.is_word("assign");
+    let is_label = input.is_word("unfair") && input.next().is(Kind::Colon) && is_first;
+    (is_label && super::words::starts_statement(input.skip(2))).then(|| {
         Diagnostic::warning("the colon makes `unfair` a label, so this statement is fair")
             .at(input.span().to(input.next().span()))
             .help("write `unfair x := e`, or `unfair name: x := e`")

@@ -168,6 +168,9 @@ fn is_add_section(input: Input) -> bool {
     is_after_item && first.starts_line()
 }
 
+/// Bounds the look-ahead of [`starts_statement`], so that parsing stays linear.
+const MOST_TOKENS_BEFORE_ASSIGNMENT: usize = 500;
+
 /// Whether a statement starts here: a quantifier over statements, or labels and targets up to a `:=`.
 pub(super) fn starts_statement(mut input: Input) -> bool {
     if input.look_up(SECTIONS).is_some() {
@@ -175,7 +178,7 @@ pub(super) fn starts_statement(mut input: Input) -> bool {
     }
     let mut depth = 0;
     let mut wants_name = true;
-    loop {
+    for _ in 0..MOST_TOKENS_BEFORE_ASSIGNMENT {
         match input.kind() {
             Kind::End => return false,
             Kind::OpenSquare if !wants_name => depth += 1,
@@ -194,6 +197,7 @@ pub(super) fn starts_statement(mut input: Input) -> bool {
         }
         input = input.next();
     }
+    false
 }
 
 /// Whether a program, a spec or an import starts here.

@@ -23,7 +23,7 @@ impl Change {
         let mut changes = Vec::new();
         for (variable, (old, new)) in old.iter().zip(new).enumerate() {
             differences(old, new, &mut Path::new(), &mut |path| {
-                changes.push(Change::of(variable, old, path))
+                changes.push(Change::of(VariableId(variable), old, path))
             });
         }
         changes

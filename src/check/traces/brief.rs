@@ -61,11 +61,11 @@ impl<'a> Brief<'a> {
         let (mut plan, mut slices) = (Plan::new(model, &options.properties, within), 0);
         let mut sequel = |domain: &Domain, predicate: &Expr| {
             let inputs = domain.binders().map(|name| (name.slot, name.ty.clone())).collect();
-            let select = plan.queries.len();
+            let select = QueryId(plan.queries.len());
             plan.queries.push(Query::Select(domain.clone()));
+            let test = QueryId(plan.queries.len());
             plan.queries.push(Query::Test { inputs, predicate: predicate.clone() });
-            let sequel =
-                Sequel { select, test: select + 1, slices: Slices::new(domain, &[predicate], slices) };
+            let sequel = Sequel { select, test, slices: Slices::new(domain, &[predicate], slices) };
             slices = sequel.slices.all().end;
             sequel
         };
@@ -86,7 +86,7 @@ impl<'a> Brief<'a> {
             seed: traces.seed,
             count: traces.count,
             steps: traces.steps.min(options.depth.unwrap_or(u64::MAX)),
-            roles: (0..model.parts.len()).map(|part| Roles::new(model, part)).collect(),
+            roles: model.part_ids().map(|part| Roles::new(model, part)).collect(),
             cells: layout.words as u64,
             disturbed: if slices == 0 { Vec::new() } else { disturbed(model, &layout, &extras, slices) },
             plan,

@@ -108,7 +108,7 @@ impl<'a> Builder<'a> {
                 }
             }
             if !(table.patterns.is_empty() && table.listed.is_empty() && table.ranges.is_empty()) {
-                tables.push((cells_of(self.layout, variable, &[]), table));
+                tables.push((cells_of(self.layout, VariableId(variable), &[]), table));
             }
         }
         tables.sort_by_key(|(cells, _)| cells.start);

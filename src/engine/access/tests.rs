@@ -9,7 +9,7 @@ use crate::model::interpret::Evaluator;
 fn affected(text: &str, variable: &str, path: &[usize]) -> Vec<String> {
     let model = model_of(text);
     let layout = Layout::new(&model, Packing::Wide);
-    let variable = model.variables.iter().position(|v| v.name == variable).unwrap();
+    let variable = model.variable_ids().find(|&id| model.variables[id].name == variable).unwrap();
     let (mut found, changed) = (BTreeSet::new(), &mut [cells_of(&layout, variable, path).start]);
     Analysis::new(&model, &layout)
         .index()
@@ -121,8 +121,9 @@ fn variables_and_costs() {
          assign d[k] := 1 [] S := total [] z[k] := <+ i : 1 <= i <= S :: i> end",
     );
     let uses = Vec::from_iter(model.families.iter().map(|family| Uses::of(&model, family)));
-    let lists =
-        uses.iter().map(|uses| (Vec::from_iter(uses.reads.clone()), Vec::from_iter(uses.writes.clone())));
+    let lists = uses.iter().map(|uses| {
+        (Vec::from_iter(uses.reads.iter().map(|id| id.0)), Vec::from_iter(uses.writes.iter().map(|id| id.0)))
+    });
     assert_eq!(Vec::from_iter(lists), [(vec![2], vec![0]), (vec![0], vec![1]), (vec![1, 2, 3], vec![3])]);
     let layout = Layout::new(&model, Packing::Wide);
     let costs =

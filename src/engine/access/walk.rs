@@ -291,7 +291,7 @@ impl<'a> Walker<'a> {
                 Known::any()
             }
             ExprKind::FixedPoint(_) | ExprKind::AfterEveryStep(..) => {
-                self.read_whole(0..self.model.variables.len())
+                self.read_whole(self.model.variable_ids())
             }
             ExprKind::Not(_)
             | ExprKind::Compare(..)
@@ -343,7 +343,7 @@ impl<'a> Walker<'a> {
             let reads_all = |expr: &Expr| matches!(expr.kind, ExprKind::FixedPoint(_));
             let variables = self.variables.entry(id).or_insert_with(|| {
                 match model.reach([&definition.body]).any(reads_all) {
-                    true => (0..model.variables.len()).collect(),
+                    true => model.variable_ids().collect(),
                     false => model.variables_in([&definition.body]),
                 }
             });

@@ -220,13 +220,9 @@ pub(super) unsafe extern "C" fn call_with_stack(
     stack::with_room(frame_bytes, || unsafe { entry(runtime, state, words) })
 }
 
-pub(super) unsafe extern "C" fn is_fixed_point(
-    runtime: &mut Runtime,
-    state: *const u64,
-    part: PartId,
-) -> u64 {
+pub(super) unsafe extern "C" fn is_fixed_point(runtime: &mut Runtime, state: *const u64, part: usize) -> u64 {
     // SAFETY: see above.
-    unsafe { runtime.is_fixed_point(state, part) }.into()
+    unsafe { runtime.is_fixed_point(state, PartId(part)) }.into()
 }
 
 pub(super) extern "C" fn select(runtime: &mut Runtime, word: u64) -> u64 {

@@ -16,7 +16,7 @@ use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
 use crate::engine::access::{Analysis, Cost};
 use crate::engine::layout::{Packing, ShapeKind};
-use crate::engine::{Cell, Faulted, Machine, Query, Share, Threads};
+use crate::engine::{Cell, Faulted, Machine, Query, QueryId, Share, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
 /// Native code cannot be told to give up, so initial equations of more operations are left to the solver.
@@ -203,13 +203,13 @@ impl Machine for NativeMachine<'_> {
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {
-        let entry = self.runtime.query(condition);
+        let entry = self.runtime.query(QueryId(condition));
         // SAFETY: the cells hold a state of this program, and a condition has no inputs.
         unsafe { self.runtime.call(entry, self.cells.far, std::ptr::null_mut()) }.map(|truth| truth != 0)
     }
 
     fn state(&self) -> State {
-        (0..self.runtime.program.layout.variables.len()).map(|variable| self.variable(variable)).collect()
+        self.runtime.program.model.variable_ids().map(|variable| self.variable(variable)).collect()
     }
 
     fn variable(&self, variable: VariableId) -> Value {
@@ -250,7 +250,7 @@ impl Machine for NativeMachine<'_> {
         let strays = |(id, definition)| !program.weights.inlines(id) && copies_boxes(definition);
         if crew.threads() == 1
             || shares.iter().any(reads_all)
-            || program.model.definitions.iter().enumerate().any(strays)
+            || program.model.definition_ids().zip(&program.model.definitions).any(strays)
         {
             return false;
         }

@@ -18,6 +18,7 @@ use super::runtime::Runtime;
 use super::stack::MOST_UNCHECKED_BYTES;
 use crate::base::stack::with_large_stack;
 use crate::engine::Query;
+use crate::engine::QueryId;
 use crate::engine::layout::{Layout, Packing};
 use crate::model::{DefinitionId, Family, Model, PartId};
 
@@ -37,7 +38,7 @@ pub(super) enum Routine {
     /// Takes one statement of a family, or writes it into the journal, given its arguments.
     Step(usize),
     /// Given a test's inputs, returns its truth. For a selection it returns the count.
-    Query(usize),
+    Query(QueryId),
     /// Replaces its flattened arguments by its flattened result.
     Definition(DefinitionId),
 }
@@ -133,10 +134,10 @@ impl<'a> Program<'a> {
     fn code(&self, routine: Routine) -> &Code {
         let (kind, position) = match routine {
             Routine::Expand(group) => (0, group),
-            Routine::Moves(group, part) => (1, part * self.groups.len() + group),
+            Routine::Moves(group, part) => (1, part.0 * self.groups.len() + group),
             Routine::Step(family) => (2, family),
-            Routine::Query(query) => (3, query),
-            Routine::Definition(definition) => (4, definition),
+            Routine::Query(query) => (3, query.0),
+            Routine::Definition(definition) => (4, definition.0),
         };
         self.compiled[kind][position]
             .get_or_init(|| with_large_stack(|| self.link(generate::routine(self, routine))))

@@ -10,6 +10,7 @@ use super::journal::Journal;
 use super::program::{Entry, Program, Routine};
 use super::splice::Splice;
 use super::stage::Stage;
+use crate::engine::QueryId;
 use crate::engine::layout::{Boxes, Interner};
 use crate::engine::{Cell, Faulted, Successors};
 use crate::model::interpret::variates::Variates;
@@ -183,7 +184,7 @@ impl<'a> Runtime<'a> {
     }
 
     #[inline(always)]
-    pub fn query(&mut self, query: usize) -> Entry {
+    pub fn query(&mut self, query: QueryId) -> Entry {
         *self.queries[query].get_or_insert_with(|| self.program.entry(Routine::Query(query)))
     }
 

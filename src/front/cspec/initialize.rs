@@ -22,7 +22,7 @@ pub(super) fn equations(model: &Model, actions: &[Component]) -> Result<Vec<Comp
         }],
         span: *span,
     };
-    Ok(model.variables.iter().enumerate().zip(initializer.state).map(equation).collect())
+    Ok(model.variable_ids().zip(&model.variables).zip(initializer.state).map(equation).collect())
 }
 
 /// Fails if the alarm of some instance of a cluster does not exist.

@@ -181,7 +181,7 @@ impl<'s> Loaded<'s> {
 
 /// The variable that the translation declared under a name.
 fn variable(model: &Model, name: &str) -> VariableId {
-    model.variables.iter().position(|variable| variable.name == name).expect("the translation declares it")
+    model.variable_ids().find(|&id| model.variables[id].name == name).expect("the translation declares it")
 }
 
 /// Finishes the model of the second pass: executes the initialization, composes the actions of each cluster

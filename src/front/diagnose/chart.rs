@@ -103,15 +103,16 @@ impl Chart {
         let targets = model.equations.iter().flat_map(Component::targets);
         let set: BTreeSet<_> = targets.filter_map(Expr::root_variable).collect();
         // A variable that no equation sets is charted as `x = x`, since it starts with any value.
-        let open =
-            model.variables.iter().enumerate().filter(|(id, _)| !set.contains(id)).map(|(id, variable)| {
+        let open = model.variable_ids().zip(&model.variables).filter(|(id, _)| !set.contains(id)).map(
+            |(id, variable)| {
                 let any = vec![Expr::new(ExprKind::Variable(id), variable.ty.clone(), variable.span)];
                 let alternatives = vec![Alternative { guard: None, values: any.clone() }];
                 Component::Assign { targets: any, alternatives, span: variable.span }
-            });
+            },
+        );
         let mut objects: Vec<String> = Vec::new();
         let mut attributes = Vec::new();
-        for (variable, Variable { name, span, .. }) in model.variables.iter().enumerate() {
+        for (variable, Variable { name, span, .. }) in model.variable_ids().zip(&model.variables) {
             let owner = name.rsplit_once('.').map_or(&*model.name, |(owner, _)| owner);
             if !objects.iter().any(|object| object == owner) {
                 objects.push(owner.into());

@@ -15,7 +15,7 @@ use crate::syntax::tree;
 
 /// Reports what only the finished model shows.
 pub(super) fn check_whole_program(checker: &mut TypeChecker, composed: &ComposedProgram) -> Outcome<()> {
-    let fixed = checker.each(0..checker.model.variables.len(), TypeChecker::check_not_assigned);
+    let fixed = checker.each(checker.model.variable_ids(), TypeChecker::check_not_assigned);
     if checker.diagnostics.error_count() == 0 {
         warn_of_skipped_elements(checker);
         warn_of_unused_spec_constants(checker, &composed.specs);

@@ -54,7 +54,7 @@ impl Printer<'_> {
     }
 
     pub fn assertion(&mut self, condition: ExprText, id: AssertionId, shown: &[Expr]) -> ExprText {
-        let message = ExprText::new(Level::Atom, format!("\"{}\"", self.model.assertion(id).message));
+        let message = ExprText::new(Level::Atom, format!("\"{}\"", self.model.assertions[id].message));
         call("assert", [condition, message].into_iter().chain(self.all(shown, Context::Unknown)))
     }
 }

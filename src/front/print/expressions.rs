@@ -430,11 +430,8 @@ fn shared_middle<'e>(first: &Expr, second: &'e Expr) -> Option<&'e Expr> {
         return None;
     };
     match (&a.kind, &b.kind) {
-        (ExprKind::Variable(x), ExprKind::Variable(y)) | (ExprKind::Local(x), ExprKind::Local(y))
-            if x == y =>
-        {
-            Some(b)
-        }
+        (ExprKind::Variable(x), ExprKind::Variable(y)) if x == y => Some(b),
+        (ExprKind::Local(x), ExprKind::Local(y)) if x == y => Some(b),
         _ => None,
     }
 }

@@ -105,7 +105,7 @@ fn needed(model: &Model) -> (Vec<DefinitionId>, Vec<&Expr>) {
         let Definition { parameters, body, .. } = &model.definitions[id];
         parameters.is_empty() && !matches!(body.kind, ExprKind::Literal(_))
     };
-    let outputs: Vec<_> = (0..model.definitions.len()).filter(is_output).collect();
+    let outputs: Vec<_> = model.definition_ids().filter(is_output).collect();
     let bodies = |ids: &[DefinitionId]| Vec::from_iter(ids.iter().map(|&id| &model.definitions[id].body));
     let calls = model.reach([exprs.clone(), bodies(&outputs)].concat()).filter_map(|expr| match expr.kind {
         ExprKind::Call(id, _) => Some(id),

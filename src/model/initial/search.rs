@@ -112,7 +112,7 @@ impl<'a> InitialStates<'a> {
     fn prepare(&mut self) -> Result<(), Failure> {
         let solver = &mut self.solver;
         solver.start(RuleKind::Equation)?;
-        for variable in 0..solver.store.unset.len() {
+        for variable in solver.model.variable_ids() {
             if solver.store.unset[variable] == 0 {
                 continue;
             }

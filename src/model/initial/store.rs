@@ -134,7 +134,7 @@ impl<'a> Store<'a> {
     }
 
     pub fn variable_of(&self, leaf: Leaf) -> VariableId {
-        self.layouts.partition_point(|layout| layout.offset + layout.size <= leaf)
+        VariableId(self.layouts.partition_point(|layout| layout.offset + layout.size <= leaf))
     }
 
     pub fn address(&self, leaf: Leaf) -> Address<'a> {

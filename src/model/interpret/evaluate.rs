@@ -154,7 +154,7 @@ impl<'a> Evaluator<'a> {
 
     /// The message of a false assertion, followed by the values that it shows.
     fn assertion_message(&mut self, id: AssertionId, shown: &[Expr]) -> Result<String, Fault> {
-        let Assertion { message, labels } = self.model.assertion(id);
+        let Assertion { message, labels } = &self.model.assertions[id];
         let mut values = Vec::new();
         for (label, expr) in labels.iter().zip(shown) {
             values.push(format!("{label} = {}", expr.ty.show(&self.evaluate(expr)?)));

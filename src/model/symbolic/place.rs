@@ -110,8 +110,10 @@ pub(super) fn is_same(a: &Expr, b: &Expr) -> bool {
     use ExprKind::*;
     let is_alike = match (&a.kind, &b.kind) {
         (Literal(a), Literal(b)) => return a == b,
-        (Variable(a), Variable(b)) | (Local(a), Local(b)) => return a == b,
-        (Field(_, a), Field(_, b)) | (Call(a, _), Call(b, _)) => a == b,
+        (Variable(a), Variable(b)) => return a == b,
+        (Local(a), Local(b)) => return a == b,
+        (Field(_, a), Field(_, b)) => a == b,
+        (Call(a, _), Call(b, _)) => a == b,
         (Index(..), Index(..)) | (Not(_), Not(_)) => true,
         (Convert(_), Convert(_)) | (Make(_), Make(_)) => a.ty == b.ty,
         (Logic(a, ..), Logic(b, ..)) => a == b,

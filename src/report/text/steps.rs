@@ -98,7 +98,7 @@ pub(in crate::report) fn changes(
             if shown.len() < CHANGES {
                 shown.push(format!(
                     "{} := {}",
-                    model.place_name(variable, path),
+                    model.place_name(model::VariableId(variable), path),
                     abridged(value, SHORT_VALUE)
                 ));
             } else {

@@ -77,7 +77,7 @@ impl Generator<'_> {
             }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body, &expr.ty),
             ExprKind::FixedPoint(part) => Operand::Int(
-                help!(self, is_fixed_point, Number::any(self.state), Number::count(*part)).truth(),
+                help!(self, is_fixed_point, Number::any(self.state), Number::count(part.0)).truth(),
             ),
             ExprKind::AfterEveryStep(part, predicate) => {
                 Operand::Int(self.after_every_step(*part, predicate))

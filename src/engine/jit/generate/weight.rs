@@ -89,7 +89,7 @@ impl Weights {
             families: Vec::new(),
         };
         let mut seen = vec![false; model.definitions.len()];
-        (0..model.definitions.len()).for_each(|definition| weights.weigh(model, definition, &mut seen));
+        model.definition_ids().for_each(|definition| weights.weigh(model, definition, &mut seen));
         let sizes = model.families.iter().map(|family| {
             weights.of_all(&family.components).size + 2 * layout.words.min(MOST_DRAFT_WORDS) as u64
         });

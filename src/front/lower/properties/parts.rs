@@ -21,7 +21,7 @@ pub(crate) fn lower_part(
 ) -> Outcome<PartId> {
     let name = checker.sources.text(text.span).to_owned();
     if let Some(known) = checker.model.parts.iter().position(|part| part.name == name) {
-        return Ok(known);
+        return Ok(PartId(known));
     }
     let env = Env::outside();
     let mut members = Vec::new();
@@ -43,7 +43,7 @@ pub(crate) fn lower_part(
     };
     let families = statements.iter().map(belongs).collect();
     checker.model.parts.push(Part { name, families });
-    Ok(checker.model.parts.len() - 1)
+    Ok(PartId(checker.model.parts.len() - 1))
 }
 
 /// Takes the `in F` off the end of `stable x = 0 in F`, which the parser has read as a test of membership.

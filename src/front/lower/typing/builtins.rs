@@ -158,7 +158,7 @@ impl TypeChecker<'_> {
                 |text: &tree::Expr| Vec::from_iter(self.sources.text(text.span).split_whitespace()).join(" ");
             let labels = texts[2..].iter().map(on_one_line).collect();
             self.model.assertions.push(Assertion { message: message.clone(), labels });
-            AssertionId(self.model.assertions.len() as u32 - 1)
+            AssertionId(self.model.assertions.len() - 1)
         });
         let failure = Expr::new(ExprKind::Builtin(Builtin::AssertionFailure(id), shown), Type::Boolean, span);
         Ok(logic(Connective::Or, condition?, failure, span))

@@ -170,7 +170,7 @@ impl TypeChecker<'_> {
             self.refuse_fixed_point(expr, "what must be constant")?;
             for (variable, used) in self.variables_read(expr) {
                 let value = self.variable_as_constant(variable, used)?;
-                state.resize(state.len().max(variable + 1), Value::Int(0));
+                state.resize(state.len().max(variable.0 + 1), Value::Int(0));
                 state[variable] = value;
             }
         }

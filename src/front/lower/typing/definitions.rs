@@ -164,8 +164,9 @@ impl TypeChecker<'_> {
         });
         self.definitions.infos.push(DefinitionInfo::default());
         self.definitions.used.insert(key.symbol);
-        self.definitions.ids.insert(key.clone(), self.model.definitions.len() - 1);
-        self.model.definitions.len() - 1
+        let id = DefinitionId(self.model.definitions.len() - 1);
+        self.definitions.ids.insert(key.clone(), id);
+        id
     }
 
     /// Lowers the body of a stale definition, and leaves it complete, provisional, stale or failed.

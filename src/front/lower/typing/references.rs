@@ -109,7 +109,7 @@ impl TypeChecker<'_> {
         if let Some(id) = self.cache.get(symbol).variable {
             return id;
         }
-        let id = self.model.variables.len();
+        let id = VariableId(self.model.variables.len());
         let name = self.table.full_name(symbol);
         // The type is filled in once it is known.
         self.model.variables.push(Variable {
