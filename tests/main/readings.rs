@@ -83,7 +83,7 @@ fn a_result_of_a_specification_that_nothing_sets_gets_a_warning() {
     };
     assert!(warnings("outputs\n n, wait", "").contains("nothing sets `wait`"));
     assert!(warnings("report\n longest = max of wait", "").contains("nothing sets `wait`"));
-    assert!(warnings("", "OUTPUT(wait)").contains("nothing sets `wait`"));
+    assert!(warnings("", "OUTPUT(Clock.wait + 1)").contains("nothing sets `wait`"));
     assert!(
         warnings("outputs\n totl : real\nreport\n total = max of n", "").contains("did you mean `total`?")
     );

@@ -4,7 +4,6 @@ use super::alarms::needs_alarm;
 use super::build::walk;
 use super::clusters::Origin;
 use super::first_pass::families;
-use super::measures::Output;
 use super::symbols::{self, AttributeId, Representation, call_of};
 use super::translate::Translator;
 use super::variable;
@@ -102,13 +101,15 @@ fn kind(cluster: &tree::Cluster) -> Kind {
 }
 
 /// A warning for each attribute that is among the results of a run, although no action and no declaration sets it.
-pub(super) fn unassigned_outputs(model: &Model, first: &Translator, log: &[Output]) -> Vec<Diagnostic> {
+pub(super) fn unassigned_outputs(model: &Model, first: &Translator) -> Vec<Diagnostic> {
     let chart = chart(model, first);
     let components = chart.clusters.iter().flat_map(|cluster| &cluster.family.components);
     let assigned: Vec<_> = components.flat_map(Component::targets).filter_map(Place::of).collect();
-    let logged: Vec<_> = log.iter().flat_map(|output| &output.labels).collect();
+    let logged = logged_places(model, first, &chart);
     let is_unassigned = |it: &&Attribute| {
-        (it.is_output || it.is_reported || logged.contains(&&it.name))
+        (it.is_output
+            || it.is_reported
+            || logged.iter().any(|place| it.holds(place) && it.field == place.field()))
             && !it.is_input
             && !it.is_signal
             && Some(it.variable) != chart.clock
@@ -123,4 +124,21 @@ pub(super) fn unassigned_outputs(model: &Model, first: &Translator, log: &[Outpu
         warning.at(it.span).suggest(&it.name, measures).help(advice)
     };
     chart.attributes.iter().filter(is_unassigned).map(warning).collect()
+}
+
+/// The places that `OUTPUT` actions read. The first pass makes each an assignment to the variable `changing`.
+fn logged_places(model: &Model, first: &Translator, chart: &Chart) -> Vec<Place> {
+    let changing = Some(variable(model, &first.generated.changing));
+    let mut pending: Vec<_> = chart.clusters.iter().flat_map(|cluster| &cluster.family.components).collect();
+    let mut logged = Vec::new();
+    while let Some(component) = pending.pop() {
+        match component {
+            Component::Each(_, inner) => pending.extend(inner),
+            Component::Assign { targets, .. } if targets[0].root_variable() == changing => {
+                logged.extend(component.expressions());
+            }
+            Component::Assign { .. } => {}
+        }
+    }
+    model.reach(logged).filter_map(Place::of).collect()
 }

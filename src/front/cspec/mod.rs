@@ -71,7 +71,7 @@ pub(super) fn lower(
         let mut lowered = loaded.lower(&mut second)?;
         complete(&mut lowered, &second)
             .map_err(|diagnostics| Rejected { sources: lowered.sources.clone(), diagnostics })?;
-        lowered.warnings.extend(chart::unassigned_outputs(&model, &first, &second.outputs));
+        lowered.warnings.extend(chart::unassigned_outputs(&model, &first));
         lowered.draws = second.rewriter.draw_sites > 0;
         let table = table.clone();
         lowered.reader = Arc::new(move |text, file| {

@@ -9,8 +9,6 @@ pub(super) mod instances;
 pub(super) mod symbols;
 
 use crate::base::index::index_type;
-use instances::{Instance, WrittenStatement};
-use symbols::{Scope, Symbol};
 
 index_type!(
     /// A position in `SymbolTable::scopes`.
