@@ -59,13 +59,19 @@ mod report;
 pub use api::{AnalysisReport, Counterexample, GraphKind, Replay, ReplayReport, Sweep, SweepReport};
 pub use api::{
     Check, CheckReport, Cluster, Conclusion, Engine, Error, ErrorKind, Graph, Loader, Message, Program,
-    PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, StopCause, Supervisor, Trace, Value,
-    Walk,
+    PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
 pub use base::control::{Control, Phase, Progress};
 pub use check::Verdict;
 pub use run::sweep::Estimate;
 pub use run::{Algorithm, CriticalPath, Outcome, Schedule};
+
+// These exist for the `unity` command alone, and are no part of the stable API.
+#[doc(hidden)]
+pub use {
+    api::{StopCause, Supervisor},
+    report::Abandoned,
+};
 
 #[cfg(test)]
 mod proptests;

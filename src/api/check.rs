@@ -4,22 +4,24 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::orders::{Trial, UNAMBIGUOUS};
-use super::program::Text;
+use super::cluster::given_settings;
+use super::program::FlagExpressions;
 use super::settings::Settings;
 use super::supervisor::Supervised;
 use super::{
-    CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, Supervisor, growth, identity,
+    CheckReport, Cluster, Conclusion, Engine, Error, Message, Program, Subject, Supervisor, identity,
 };
 use crate::base::control::Control;
 use crate::base::limits;
-use crate::base::source::{Diagnostic, Severity, composed};
+use crate::base::source::{Diagnostic, Severity, Sources, composed};
 use crate::base::suggest::Suggest;
+use crate::check::inspect::growth;
+use crate::check::inspect::orders::{OrderComparison, OrderError, UNAMBIGUOUS};
 use crate::check::search::Identity;
 use crate::check::{self, CheckError, Checked, Ending, Options, Saving, Traces};
 use crate::cluster::{ALONE, LossSignal};
 use crate::front::lower::CostChecker;
-use crate::model::{Claim, ExprKind, Fold, Model, Property};
+use crate::model::{Expr, ExprKind, Fold, Model, Property};
 
 /// A longer time-out could overflow the clock.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
@@ -158,7 +160,8 @@ impl<'a> Check<'a> {
     }
 
     /// Lets another thread give up on the check and keep its failures. All that the process grows by then counts towards
-    /// [`max_memory`](Self::max_memory).
+    /// [`max_memory`](Self::max_memory). This exists for the `unity` command alone, and is no part of the stable API.
+    #[doc(hidden)]
     pub fn supervisor(mut self, supervisor: &'a Supervisor) -> Self {
         self.supervisor = Some(supervisor);
         self
@@ -184,7 +187,7 @@ impl<'a> Check<'a> {
     }
 
     /// What decides the states of a search and its verdicts.
-    fn identity(&self, subject: &Subject, options: &Options, trial: Option<&Trial>) -> Identity {
+    fn identity(&self, subject: &Subject, options: &Options, orders: Option<&OrderComparison>) -> Identity {
         let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
         let flags = [
             (
@@ -200,10 +203,10 @@ impl<'a> Check<'a> {
             ("`--seed`", options.traces.map(|traces| traces.seed.to_string())),
             ("the `--seed` of `rand()`", self.program.draws.then(|| self.program.seed.to_string())),
         ];
-        let flags = flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
+
         let mut identity = identity::of_program(&subject.model, self.program.files.sources());
-        identity.settings.extend(flags);
-        identity.comparison = trial.map(Trial::comparison);
+        identity.settings.extend(given_settings(flags));
+        identity.comparison = orders.map(OrderComparison::compared_span);
         if let Some(within) = &self.within {
             identity::add_constants_of_bound(&mut identity, self.program, &composed(within));
         }
@@ -220,19 +223,19 @@ impl<'a> Check<'a> {
             ("`--checkpoint`", self.checkpoint.as_ref().map(|_| "given".into())),
             ("`--resume`", self.checkpoint.as_ref().filter(|(_, resume)| *resume).map(|_| "given".into())),
         ];
-        terms.extend(flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        terms.extend(given_settings(flags));
         Ok(cluster.team.confirm(terms)?)
     }
 
     /// Checks the program, and returns when that is done.
     pub fn start(self) -> Result<CheckReport, Error> {
         self.refuse_senseless_settings()?;
-        let (threads, (properties, compares)) = (self.settings.threads()?, self.chosen()?);
-        let within = self.within.as_ref().map(|text| Text::predicate("--within", text));
-        let (subject, mut within) = self.program.with_expressions(within.as_slice())?;
+        let threads = self.settings.threads()?;
+        let (properties, compares_orders) = self.chosen()?;
+        let FlagExpressions { subject, predicate: within, .. } =
+            self.program.with_flags(&[], "--within", self.within.as_deref())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
-        let mut options =
-            Options { properties, threads, within: within.pop(), traces, ..self.options.clone() };
+        let mut options = Options { properties, threads, within, traces, ..self.options.clone() };
         let (mut warnings, unwatched) = (Vec::new(), Control::default());
         let (engine, control) =
             (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
@@ -241,12 +244,19 @@ impl<'a> Check<'a> {
         if is_specification && traces.is_none() {
             options.depth.get_or_insert(limits::SPECIFICATION_DEPTH);
         }
-        let drawn = self.program.draws.then_some(self.program.seed);
-        warnings.extend(drawn.filter(|_| !is_specification).map(one_draw));
+        if self.program.draws && !is_specification {
+            warnings.push(one_draw(self.program.seed));
+        }
         warnings.extend(self.program.lowered.lock().properties_elsewhere());
-        let seed = traces.map(|traces| traces.seed).or(drawn);
-        let by_name = !self.names.is_empty();
-        let mut template = ReportTemplate { subject, trial: None, traces, seed, by_name, warnings };
+        let mut template = ReportTemplate {
+            subject,
+            orders: None,
+            traces,
+            seed: traces.map_or(self.program.seed, |traces| traces.seed),
+            is_random: traces.is_some() || self.program.draws,
+            by_name: !self.names.is_empty(),
+            warnings,
+        };
         let supervision = self.supervisor.map(|supervisor| {
             supervisor.supervise(Supervised {
                 template: template.clone(),
@@ -257,11 +267,14 @@ impl<'a> Check<'a> {
         });
 
         let steps = options.depth.into_iter().chain(traces.map(|traces| traces.steps)).min();
-        if compares && let Some(steps) = steps {
-            let trial = Trial::new(&template.subject, &*engine, steps, control)?;
-            trial.ask(&mut options);
-            template.subject = Arc::clone(&trial.subject);
-            template.trial = Some(Arc::new(trial));
+        if compares_orders && let Some(steps) = steps {
+            let mut model = template.subject.model.clone();
+            let mut sources = Sources::clone(&template.subject.sources);
+            let orders = OrderComparison::new(&mut model, &mut sources, &*engine, steps, control)
+                .map_err(|error| order_error(&template.subject, error))?;
+            orders.extend_search(&mut options);
+            template.subject = Arc::new(Subject { model, sources: Arc::new(sources) });
+            template.orders = Some(Arc::new(orders));
             if let Some(supervision) = &supervision {
                 supervision.update(|check| {
                     check.template = template.clone();
@@ -271,7 +284,7 @@ impl<'a> Check<'a> {
         }
         let subject = &template.subject;
         if self.cluster.is_some() || self.checkpoint.is_some() {
-            let identity = self.identity(subject, &options, template.trial.as_deref());
+            let identity = self.identity(subject, &options, template.orders.as_deref());
             if let Some(cluster) = self.cluster {
                 self.confirm(cluster, &identity, &options)?;
             }
@@ -329,9 +342,10 @@ impl<'a> Check<'a> {
 #[derive(Clone)]
 pub(super) struct ReportTemplate {
     subject: Arc<Subject>,
-    trial: Option<Arc<Trial>>,
+    orders: Option<Arc<OrderComparison>>,
     traces: Option<Traces>,
-    seed: Option<u64>,
+    seed: u64,
+    is_random: bool,
     by_name: bool,
     warnings: Vec<Diagnostic>,
 }
@@ -339,12 +353,22 @@ pub(super) struct ReportTemplate {
 impl ReportTemplate {
     /// The report of what the search found.
     pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
-        let ReportTemplate { subject, trial, traces, seed, by_name, mut warnings } = self.clone();
+        let ReportTemplate { subject, orders, traces, seed, is_random, by_name, mut warnings } = self.clone();
         let unproved = withdraw_incomplete_verdicts(&subject.model, &mut checked);
-        let compared = trial.map(|trial| trial.conclude(&mut checked)).transpose()?;
+        let compared = orders.map(|orders| orders.conclude(&subject.model, &mut checked)).transpose();
+        let compared = compared.map_err(|error| order_error(&subject, error))?;
         warnings.append(&mut checked.warnings);
-        let mut report =
-            CheckReport { subject, checked, compared, traces, seed, by_name, warnings: Vec::new() };
+        let mut report = CheckReport {
+            subject,
+            checked,
+            compared,
+            traces,
+            seed,
+            is_random,
+            is_abandoned: false,
+            by_name,
+            warnings: Vec::new(),
+        };
         if !unproved.is_empty() && report.conclusion() != Conclusion::Failed {
             return Err(Error::input(&report.subject.sources, unproved));
         }
@@ -399,6 +423,15 @@ pub(super) fn refused(subject: &Arc<Subject>, refusal: CheckError) -> Error {
     }
 }
 
+fn order_error(subject: &Subject, error: OrderError) -> Error {
+    match error {
+        OrderError::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
+        OrderError::Unconfirmed => Error::internal(Diagnostic::error(
+            "no answer: the interpreter does not confirm an order of the clusters",
+        )),
+    }
+}
+
 /// Turns `holds` into `bounded` for each property whose instances could not all be tried, and says why.
 fn withdraw_incomplete_verdicts(model: &Model, checked: &mut Checked) -> Vec<Diagnostic> {
     let mut reasons = Vec::new();
@@ -418,15 +451,22 @@ fn one_draw(seed: u64) -> Diagnostic {
         .help("to check every value, give the variable a range type and leave it out of `initially`")
 }
 
+/// The warning about a property whose left side is true in no reachable state.
 fn vacuous(model: &Model, property: &Property) -> Diagnostic {
-    let left = property.claim.left_side(model).map_or(property.span, |left| left.span);
-    let is_range = matches!(&property.claim, Claim::Invariant(whole) if whole.walk().any(|expr| {
-        expr.span == left && matches!(expr.kind, ExprKind::Fold(Fold::Forall, ..))
-    }));
-    let words = if is_range {
+    let left = property.claim.left_side(model);
+    let words = if left.as_ref().is_some_and(is_range_premise) {
         "its range is empty in every reachable state"
     } else {
         "this is true in no reachable state"
     };
-    Diagnostic::warning(format!("`{}` is vacuous", property.name)).label(left, words)
+    Diagnostic::warning(format!("`{}` is vacuous", property.name))
+        .label(left.map_or(property.span, |left| left.span), words)
+}
+
+/// Whether a left side stands for the range of a `forall`. `Claim::left_side` gives that as `<exists range :: true>`,
+/// whose body has the span of the whole since nobody wrote it.
+fn is_range_premise(left: &Expr) -> bool {
+    let ExprKind::Fold(Fold::Exists, _, body) = &left.kind else { return false };
+    body.span == left.span
+        && (matches!(&body.kind, ExprKind::Literal(value) if value.is_true()) || is_range_premise(body))
 }

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Compared, Message, RuntimeError, Subject, Trace, Value};
+use super::{Message, RuntimeError, Subject, Trace, Value};
+use crate::check::inspect::orders::ComparedOrders;
 use crate::check::{Checked, Ending, PropertyResult, RunError, Traces, Verdict};
 use crate::model::Property;
 use crate::model::interpret;
@@ -14,10 +15,14 @@ pub struct CheckReport {
     pub(crate) subject: Arc<Subject>,
     pub(crate) checked: Checked,
     /// Of a specification: its orders of simultaneous clusters.
-    pub(crate) compared: Option<Compared>,
+    pub(crate) compared: Option<ComparedOrders>,
     pub(crate) traces: Option<Traces>,
-    /// The seed, if anything was drawn from it.
-    pub(crate) seed: Option<u64>,
+    /// The seed of the traces if there are any, or else of `rand()`.
+    pub(crate) seed: u64,
+    /// Whether anything was drawn from the seed.
+    pub(crate) is_random: bool,
+    /// Whether a supervisor made this report of a check that did not stop.
+    pub(crate) is_abandoned: bool,
     /// Whether the properties were asked for by name.
     pub(crate) by_name: bool,
     pub(crate) warnings: Vec<Message>,

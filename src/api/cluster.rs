@@ -49,6 +49,11 @@ impl From<HandshakeError> for Error {
     }
 }
 
+/// The named settings that have a value.
+pub(super) fn given_settings<const N: usize>(settings: [(&str, Option<String>); N]) -> Terms {
+    settings.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+}
+
 /// A digest of the swept constants and their values.
 pub(super) fn digest(axes: &[(String, Vec<String>)]) -> String {
     search::digest(axes.iter().map(|(name, values)| search::digest([name].into_iter().chain(values))))

@@ -1,6 +1,7 @@
-//! The public face of the library: load a [`Program`], run or check it, and read the report.
+//! The public library: load a [`Program`], run or check it, and read the report.
 //!
-//! Nothing here prints. `report` adds the methods that write these types as text and JSON.
+//! Each kind of work has a builder, whose `start` validates the settings, calls `run` or `check`, and wraps the
+//! result in a report. Nothing here prints. `report` adds the methods that write these types as text, JSON and HTML.
 
 pub(crate) mod saved;
 
@@ -9,12 +10,10 @@ mod check;
 mod check_report;
 mod cluster;
 mod graph;
-mod growth;
 mod identity;
 mod message;
 #[cfg(test)]
 mod migration_tests;
-mod orders;
 mod program;
 mod replay;
 mod run;
@@ -32,17 +31,15 @@ pub use analyze::{AnalysisReport, GraphKind};
 pub use check::Check;
 pub use check_report::{CheckReport, Conclusion, PropertyReport};
 pub use cluster::Cluster;
-pub(crate) use graph::{Edge, Node, Outlook};
 pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};
-pub(crate) use orders::{Compared, Order};
 pub use program::{Loader, Program};
 pub use replay::{Replay, ReplayReport};
 pub use run::Run;
 pub use run_report::RunReport;
 pub use save::Counterexample;
 pub use settings::Engine;
-pub(crate) use simulated::{Entry, Simulated};
+pub(crate) use simulated::{Entry, Simulated, output_log};
 pub use supervisor::{StopCause, Supervisor};
 pub use sweep::{Sweep, SweepReport};
 pub use trace::{RuntimeError, Step, Trace};

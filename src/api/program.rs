@@ -157,6 +157,20 @@ impl Program {
         Check::new(self)
     }
 
+    /// Reads the expressions of `--show`, and the predicate of the flag that is named.
+    pub(super) fn with_flags(
+        &self,
+        show: &[String],
+        flag: &'static str,
+        predicate: Option<&str>,
+    ) -> Result<FlagExpressions, Error> {
+        let shown = show.iter().map(|text| Text { flag: "--show", text, ty: None });
+        let predicate = predicate.map(|text| Text { flag, text, ty: Some(Type::Boolean) });
+        let (subject, mut shown) = self.with_expressions(&Vec::from_iter(shown.chain(predicate)))?;
+        let predicate = shown.split_off(show.len()).pop();
+        Ok(FlagExpressions { subject, shown, predicate })
+    }
+
     /// Reads expressions over the program's state, and gives a subject in which they have meaning.
     pub(super) fn with_expressions(&self, texts: &[Text]) -> Result<(Arc<Subject>, Vec<Expr>), Error> {
         if texts.is_empty() {
@@ -187,10 +201,11 @@ pub(super) struct Text<'a> {
     pub ty: Option<Type>,
 }
 
-impl<'a> Text<'a> {
-    pub fn predicate(flag: &'static str, text: &'a str) -> Self {
-        Text { flag, text, ty: Some(Type::Boolean) }
-    }
+/// The expressions that flags give, and a subject in which they have meaning.
+pub(super) struct FlagExpressions {
+    pub subject: Arc<Subject>,
+    pub shown: Vec<Expr>,
+    pub predicate: Option<Expr>,
 }
 
 fn snapshot(lowered: &Lowered) -> Arc<Subject> {

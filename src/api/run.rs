@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use super::check::{chosen_properties, refused};
-use super::program::Text;
+use super::cluster::given_settings;
+use super::program::FlagExpressions;
 use super::save::unsaved;
 use super::settings::Settings;
-use super::{Engine, Error, Message, Program, RunReport, Simulated, simulated};
+use super::{Engine, Error, Message, Program, RunReport, Simulated, output_log};
 use crate::api::saved::Recorder;
 use crate::base::control::Control;
 use crate::base::source::{Diagnostic, Severity, composed};
@@ -156,15 +157,14 @@ impl<'a> Run<'a> {
     /// The settings that the processes of a cluster must have in common.
     pub(super) fn terms(&self) -> Terms {
         let listed = |names: &[String]| format!("`{}`", names.join(","));
-        let terms = [
-            ("--schedule", Some(format!("{:?}", self.schedule.unwrap_or_default()))),
-            ("--algorithm", self.algorithm.map(|algorithm| algorithm.name().into())),
-            ("--steps", self.steps.map(|steps| steps.to_string())),
-            ("--until", self.until.clone()),
-            ("--show", (!self.show.is_empty()).then(|| listed(&self.show))),
-            ("--monitor", self.monitor.as_deref().map(listed)),
-        ];
-        terms.into_iter().filter_map(|(flag, value)| Some((format!("`{flag}`"), value?))).collect()
+        given_settings([
+            ("`--schedule`", Some(format!("{:?}", self.schedule.unwrap_or_default()))),
+            ("`--algorithm`", self.algorithm.map(|algorithm| algorithm.name().into())),
+            ("`--steps`", self.steps.map(|steps| steps.to_string())),
+            ("`--until`", self.until.clone()),
+            ("`--show`", (!self.show.is_empty()).then(|| listed(&self.show))),
+            ("`--monitor`", self.monitor.as_deref().map(listed)),
+        ])
     }
 
     /// Runs the program, and returns when it has stopped.
@@ -180,10 +180,8 @@ impl<'a> Run<'a> {
         let (schedule, algorithm) = (self.schedule.unwrap_or_default(), self.chosen_algorithm()?);
         let threads = self.settings.threads()?;
         let watched = self.monitor.map(|names| chosen_properties(self.program, &names)).transpose()?;
-        let shown = self.show.iter().map(|text| Text { flag: "--show", text, ty: None });
-        let until = self.until.iter().map(|text| Text::predicate("--until", text));
-        let (subject, mut shown) = self.program.with_expressions(&shown.chain(until).collect::<Vec<_>>())?;
-        let until = shown.split_off(self.show.len()).pop();
+        let FlagExpressions { subject, shown, predicate: until } =
+            self.program.with_flags(&self.show, "--until", self.until.as_deref())?;
         let options = Options {
             schedule,
             algorithm,
@@ -205,9 +203,14 @@ impl<'a> Run<'a> {
         let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
         let mut sketcher = self.timeline.then(|| Sketcher::new(&subject.model, plotted()));
         let mut observers: Vec<&mut dyn Observer> = Vec::new();
-        observers.extend(recorder.as_mut().map(|recorder| recorder as &mut dyn Observer));
-        observers.extend(sketcher.as_mut().map(|sketcher| sketcher as &mut dyn Observer));
-        let observer = (!observers.is_empty()).then_some(&mut observers as &mut dyn Observer);
+        if let Some(recorder) = &mut recorder {
+            observers.push(recorder);
+        }
+        if let Some(sketcher) = &mut sketcher {
+            observers.push(sketcher);
+        }
+        let observer: Option<&mut dyn Observer> =
+            if observers.is_empty() { None } else { Some(&mut observers) };
         let (mut ran, monitored) = match watched {
             Some(properties) => {
                 check::monitor(&subject.model, &*engine, options, &properties, control, observer)
@@ -219,8 +222,9 @@ impl<'a> Run<'a> {
                 .map_err(|diagnostics| Error::input(&subject.sources, diagnostics))?,
         };
 
-        recorder.map(|recorder| recorder.finish(&ran)).transpose().map_err(unsaved)?;
-
+        if let Some(recorder) = recorder {
+            recorder.finish(&ran).map_err(unsaved)?;
+        }
         let timeline = sketcher.and_then(|sketcher| sketcher.finish(ran.steps, &ran.state));
 
         let simulated = simulation.map(|simulation| Simulated {
@@ -230,18 +234,9 @@ impl<'a> Run<'a> {
                 [] => simulation.shown.iter().filter(|it| it.is_result).map(|it| it.name.clone()).collect(),
                 asked => asked.to_vec(),
             },
-            log: simulated::log(&subject.model, simulation, &ran.state),
+            log: output_log(&subject.model, &ran.state),
         });
-        let values = if let Some(simulation) = simulation.filter(|_| shown.is_empty()) {
-            let all = simulation.shown.iter().cloned();
-            all.filter_map(|it| show(&subject.model, &mut ran, it.name, it.expr)).collect()
-        } else if shown.is_empty() {
-            let variables = subject.model.variables.iter().zip(std::mem::take(&mut ran.state));
-            variables.map(|(variable, value)| (variable.name.clone(), variable.ty.clone(), value)).collect()
-        } else {
-            let named = self.show.into_iter().zip(shown);
-            named.filter_map(|(name, expr)| show(&subject.model, &mut ran, name, expr)).collect()
-        };
+        let values = final_values(&subject.model, &mut ran, self.show.into_iter().zip(shown).collect());
         let Ran { outcome, steps, error, critical_path, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
@@ -273,9 +268,27 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Evaluates an expression in the last state. If it has no value there, that is the run's error,
-/// unless the run did not end by itself.
-fn show(model: &Model, ran: &mut Ran, name: String, expr: Expr) -> Option<(String, Type, Value)> {
+/// The values that a report gives: those asked for, or else what a specification shows, or else every variable.
+fn final_values(model: &Model, ran: &mut Ran, mut asked: Vec<(String, Expr)>) -> Vec<(String, Type, Value)> {
+    if asked.is_empty() {
+        let Some(simulation) = &model.simulation else {
+            let variables = model.variables.iter().zip(std::mem::take(&mut ran.state));
+            return variables
+                .map(|(variable, value)| (variable.name.clone(), variable.ty.clone(), value))
+                .collect();
+        };
+        asked = simulation.shown.iter().map(|shown| (shown.name.clone(), shown.expr.clone())).collect();
+    }
+    let mut values = Vec::new();
+    for (name, expr) in asked {
+        values.extend(final_value(model, ran, name, expr));
+    }
+    values
+}
+
+/// Evaluates an expression in the last state. If it has no value there, that becomes the run's error, or a warning if
+/// the run has already failed or was interrupted.
+fn final_value(model: &Model, ran: &mut Ran, name: String, expr: Expr) -> Option<(String, Type, Value)> {
     let fault = match Evaluator::new(model, &ran.state).evaluate(&expr) {
         Ok(value) => return Some((name, expr.ty, value)),
         Err(fault) => fault,

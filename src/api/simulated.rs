@@ -1,6 +1,6 @@
 //! What a run of a Condition Specification adds to its report.
 
-use crate::model::{Model, Simulation, Type, Value};
+use crate::model::{Model, Type, Value};
 use crate::run::{Algorithm, CostChecker};
 
 #[derive(Clone)]
@@ -22,7 +22,8 @@ pub(crate) struct Entry {
 }
 
 /// All that has been output, by time and then in the order written.
-pub(super) fn log(model: &Model, simulation: &Simulation, state: &[Value]) -> Vec<Entry> {
+pub(crate) fn output_log(model: &Model, state: &[Value]) -> Vec<Entry> {
+    let Some(simulation) = &model.simulation else { return Vec::new() };
     let mut entries = Vec::new();
     for (position, log) in simulation.logs.iter().enumerate() {
         let ty = model.variables[log.variable].ty.child(0);

@@ -14,6 +14,8 @@ use crate::cluster::LossSignal;
 ///
 /// A check stops only between steps, and one step can take any time or memory. A thread that will wait no longer can
 /// get the failures found so far from here, and then end the process. That is what the `unity` command does.
+/// This exists for the command alone, and is no part of the stable API.
+#[doc(hidden)]
 #[derive(Default)]
 pub struct Supervisor {
     running: Mutex<Option<Supervised>>,
@@ -28,7 +30,8 @@ pub(super) struct Supervised {
     pub loss: LossSignal,
 }
 
-/// Why a [`Supervisor`] gives up on a check.
+/// Why a [`Supervisor`] gives up on a check. Like that, it is no part of the stable API.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StopCause {
@@ -69,7 +72,7 @@ impl Supervisor {
         if cause == StopCause::LostProcess {
             checked.warnings.extend(check.loss.loss().map(Diagnostic::error));
         }
-        check.template.fill(checked).ok()
+        Some(CheckReport { is_abandoned: true, ..check.template.fill(checked).ok()? })
     }
 
     /// Shows a check until the result is dropped.

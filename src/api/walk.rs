@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::program::Text;
+use super::program::{FlagExpressions, Text};
 use super::{Error, Message, Program, Trace, Value};
 use crate::base::source::Diagnostic;
 use crate::model::initial;
@@ -34,8 +34,7 @@ impl Program {
     /// Starts a [`Walk`] in an initial state that the loader's seed picks, among those where a predicate is
     /// true if one is given.
     pub fn walk(&self, from: Option<&str>) -> Result<Walk<'_>, Error> {
-        let (subject, wanted) =
-            self.with_expressions(from.map(|text| Text::predicate("--from", text)).as_slice())?;
+        let FlagExpressions { subject, predicate: wanted, .. } = self.with_flags(&[], "--from", from)?;
         let refuse = |diagnostics| Error::input(&subject.sources, diagnostics);
         if let Some(used) =
             subject.model.reach(&wanted).find(|expr| matches!(expr.kind, ExprKind::FixedPoint(_)))

@@ -1,5 +1,6 @@
 //! Deciding properties.
 
+pub(crate) mod inspect;
 pub(crate) mod search;
 
 mod accord;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use unity_mc::{Error, Replay};
+use unity_mc::{Abandoned, Error, Replay};
 
 use super::common::{Choices, with};
 use super::watch::Watch;
@@ -42,7 +42,7 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     replay = properties.into_iter().flat_map(|list| list.0).fold(replay, Replay::property);
     let last_words = |_, _| {
         if json {
-            let _ = output::text(r#"{"schema":1,"outcome":"interrupted","traces":[]}"#);
+            let _ = output::text(&Abandoned::Replay.json());
         }
         Exit::NoAnswer
     };

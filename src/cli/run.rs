@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use serde_json::json;
-use unity_mc::{Algorithm, Error, Outcome, Progress, Run, Schedule};
+use unity_mc::{Abandoned, Algorithm, Error, Outcome, Progress, Run, Schedule};
 
 use super::common::{Input, Manner, with};
 use super::report::Page;
@@ -128,12 +127,9 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     let run = settings.apply(program.run(), &manner).timeline(page.is_wanted()).control(&watch.control);
 
     let last_words = |Progress { count, .. }, _| {
-        let (name, seed) = (program.name(), input.seed);
-        let json = json!({
-            "schema": 1, "program": name, "outcome": "interrupted", "steps": count, "seed": seed, "state": {}
-        });
+        let seed = input.seed;
         let _ = output::text(&if manner.json {
-            json.to_string()
+            Abandoned::Run { program: program.name(), steps: count, seed }.json()
         } else {
             format!("Repeat this run with --seed {seed}")
         });

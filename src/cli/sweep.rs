@@ -1,8 +1,7 @@
 //! `unity run --sweep`.
 
 use clap::{ArgGroup, Args, ValueEnum};
-use serde_json::json;
-use unity_mc::{Conclusion, Error, Run, Sweep};
+use unity_mc::{Abandoned, Conclusion, Error, Run, Sweep};
 
 use super::common::{Input, Manner, with};
 use super::watch::Watch;
@@ -133,8 +132,7 @@ pub fn main(
     let speaks = member.as_ref().is_none_or(|member| member.speaks);
     let last_words = |_, _| {
         if manner.json && speaks {
-            let json = json!({"schema": 1, "complete": false, "seed": input.seed, "summary": [], "runs": []});
-            let _ = output::text(&json.to_string());
+            let _ = output::text(&Abandoned::Sweep { seed: input.seed }.json());
         }
         Exit::NoAnswer
     };

@@ -2,7 +2,8 @@
 
 use super::false_invariants;
 use super::text::words::{abridged, at_most, tidy};
-use crate::api::{self, Edge, Node, Outlook, StateGraph};
+use crate::api::{self, StateGraph};
+use crate::check::inspect::graph::{Edge, Node, NodeStatus};
 use crate::model::interpret::Evaluator;
 use crate::model::{Model, VariableId};
 
@@ -23,7 +24,7 @@ pub(super) struct Captions<'a> {
 
 impl<'a> Captions<'a> {
     pub fn new(graph: &'a StateGraph) -> Self {
-        let (model, nodes) = (&graph.subject.model, &graph.nodes);
+        let (model, nodes) = (&graph.subject.model, &graph.explored.nodes);
         let varies =
             |&v: &VariableId| nodes.len() == 1 || nodes.iter().any(|node| node.state[v] != nodes[0].state[v]);
         let (varying, fixed): (Vec<_>, Vec<_>) = model.variable_ids().partition(varies);
@@ -58,7 +59,7 @@ impl<'a> Captions<'a> {
     pub fn faults(&self, node: &Node) -> Vec<String> {
         let mut faults =
             at_most(LINES, false_invariants(self.model, &node.state).map(|name| format!("{name} is false")));
-        if let Outlook::Error(message) = &node.outlook {
+        if let NodeStatus::Error(message) = &node.status {
             faults.push(format!("error: {}", tidy(message, WIDTH)));
         }
         faults

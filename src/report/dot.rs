@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use super::captions::Captions;
-use crate::api::{Outlook, StateGraph};
+use crate::api::StateGraph;
+use crate::check::inspect::graph::NodeStatus;
 
 impl StateGraph {
     /// The graph in Graphviz's DOT language, as `unity graph` prints it.
@@ -19,19 +20,19 @@ impl StateGraph {
                 lines(&captions.common)
             );
         }
-        for (number, node) in self.nodes.iter().enumerate() {
+        for (number, node) in self.explored.nodes.iter().enumerate() {
             let faults = captions.faults(node);
             let label = lines(&[captions.values(node), faults.clone()].concat());
             let looks = [
                 (node.depth == 0, ", penwidth=2.5"),
-                (node.outlook == Outlook::FixedPoint, ", peripheries=2"),
-                (node.outlook == Outlook::Beyond, ", style=\"rounded,dashed\""),
+                (node.status == NodeStatus::FixedPoint, ", peripheries=2"),
+                (node.status == NodeStatus::AtBound, ", style=\"rounded,dashed\""),
                 (!faults.is_empty(), ", color=red3, fontcolor=red3"),
             ];
             let looks: String = looks.iter().filter(|(applies, _)| *applies).map(|(_, look)| *look).collect();
             let _ = writeln!(text, "  {number} [label=\"{label}\"{looks}]");
         }
-        for edge in &self.edges {
+        for edge in &self.explored.edges {
             let style = if captions.is_unfair(edge) { ", style=dashed" } else { "" };
             let label = escaped(&captions.statements(edge));
             let _ = writeln!(text, "  {} -> {} [label=\"{label}\"{style}]", edge.from, edge.to);

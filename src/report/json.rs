@@ -6,9 +6,9 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::verdict_name;
 use crate::api::{
-    CheckReport, Compared, Entry, Order, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace,
-    Value,
+    CheckReport, Entry, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace, Value, output_log,
 };
+use crate::check::inspect::orders::{ComparedOrders, Order};
 use crate::check::{Candidate, Ending, Reason};
 use crate::front::data::json::Typed;
 use crate::model::{self, Model, Type};
@@ -117,9 +117,10 @@ impl Serialize for Json<(&Model, &Order)> {
             "clusters",
             &List(|| order.statements.iter().map(|&it| model.statement_name(it))),
         )?;
-        map.serialize_entry("shared_steps", &order.shared)?;
+        map.serialize_entry("shared_steps", &order.shared_steps)?;
         map.serialize_entry("outputs", &named(&order.results))?;
-        map.serialize_entry("log", &List(|| order.log.iter().map(Json)))?;
+        let log = output_log(model, &order.last_state);
+        map.serialize_entry("log", &List(|| log.iter().map(Json)))?;
         map.end()
     }
 }
@@ -199,11 +200,11 @@ impl Serialize for Json<&CheckReport> {
         if let Some(sent) = checked.sent {
             map.serialize_entry("bytes_sent", &sent)?;
         }
-        if let Some(seed) = report.seed {
-            map.serialize_entry("seed", &seed)?;
+        if report.is_random || report.is_abandoned {
+            map.serialize_entry("seed", &report.seed)?;
         }
         map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
-        if let Some(Compared { horizon, orders, .. }) = &report.compared {
+        if let Some(ComparedOrders { horizon, orders, .. }) = &report.compared {
             let is_known = !orders.is_empty() || matches!(checked.ending, Ending::Complete | Ending::Bounds);
             map.serialize_entry("ambiguous", &is_known.then_some(!orders.is_empty()))?;
             map.serialize_entry("horizon", horizon)?;

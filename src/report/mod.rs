@@ -1,5 +1,6 @@
 //! Reports and messages as text for people and as JSON for scripts.
 
+mod abandoned;
 mod analysis;
 mod captions;
 mod composed;
@@ -11,6 +12,8 @@ mod json;
 mod replay;
 mod sweep;
 mod text;
+
+pub use abandoned::Abandoned;
 
 use crate::check::Verdict;
 use crate::model::interpret::Evaluator;

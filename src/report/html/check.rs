@@ -3,7 +3,8 @@
 use super::diagram::{Arrow, Diagram, Shape};
 use super::evidence::Evidence;
 use super::{Document, code, note, table};
-use crate::api::{CheckReport, Outlook, PropertyReport, StateGraph};
+use crate::api::{CheckReport, PropertyReport, StateGraph};
+use crate::check::inspect::graph::NodeStatus;
 use crate::report::captions::Captions;
 use crate::report::text::mood;
 use crate::report::text::words::{counted, grouped};
@@ -18,7 +19,7 @@ impl CheckReport {
     /// through. It draws a graph of the same program, unless that is cut short or has over 300 edges.
     pub fn html(&self, graph: Option<&StateGraph>) -> String {
         let (graph, (style, headline)) =
-            (graph.filter(|g| !g.is_cut_short() && g.edges.len() <= EDGES), self.headline());
+            (graph.filter(|g| !g.is_cut_short() && g.explored.edges.len() <= EDGES), self.headline());
         let mut sentences =
             vec![format!("{}.", self.tallies()), format!("{}; {}.", self.extent(), self.ending())];
         sentences[0][..1].make_ascii_uppercase();
@@ -66,17 +67,17 @@ impl CheckReport {
 
 fn draw(document: &mut Document, graph: &StateGraph) {
     let (captions, mut diagram) = (Captions::new(graph), Diagram::default());
-    for node in &graph.nodes {
+    for node in &graph.explored.nodes {
         let faults = captions.faults(node);
         diagram.shapes.push(Shape {
             is_start: node.depth == 0,
-            is_final: node.outlook == Outlook::FixedPoint,
-            is_dashed: node.outlook == Outlook::Beyond,
+            is_final: node.status == NodeStatus::FixedPoint,
+            is_dashed: node.status == NodeStatus::AtBound,
             is_bad: !faults.is_empty(),
             lines: [captions.values(node), faults].concat(),
         });
     }
-    for edge in &graph.edges {
+    for edge in &graph.explored.edges {
         let (label, is_dashed) = (captions.statements(edge), captions.is_unfair(edge));
         diagram.arrows.push(Arrow { from: edge.from, to: edge.to, label, is_dashed });
     }

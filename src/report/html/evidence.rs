@@ -3,9 +3,10 @@
 use super::listing::Listing;
 use super::stepper::Stepper;
 use super::{Document, badge, code, escaped, preformatted, prose, table};
-use crate::api::{Compared, Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
+use crate::api::{Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
 use crate::base::source::Sources;
 use crate::check::Reason;
+use crate::check::inspect::orders::ComparedOrders;
 use crate::report::text::check::{claim, listed_verdict, verdict};
 use crate::report::text::words::{abridged, equation, tidy};
 use crate::report::text::{failure, mood, orders};
@@ -94,11 +95,11 @@ impl<'a> Evidence<'a> {
     }
 
     /// Each order from where the two part, and then both in words.
-    pub fn orders(&mut self, subject: &Subject, compared: &Compared) {
+    pub fn orders(&mut self, subject: &Subject, compared: &ComparedOrders) {
         let mut markup = format!("<div id=\"property-{}\">", compared.property);
         for (title, order) in ["One order", "Another order"].into_iter().zip(&compared.orders) {
             let (trace, left_out) =
-                (Trace { model: &subject.model, trace: &order.parting }, order.shared as u64);
+                (Trace { model: &subject.model, trace: &order.divergence }, order.shared_steps as u64);
             let landmark = Some((left_out, "they part here"));
             let stepper = self.stepper(&Stepper { trace, left_out, culprit: None, landmark });
             let results = table(

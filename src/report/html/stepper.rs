@@ -49,7 +49,7 @@ impl Stepper<'_> {
                     listing.mark(self.trace.model.family_of(statement).span)
                 );
             }
-            if let Some(node) = graph.and_then(|graph| graph.numbers.get(&step.state)) {
+            if let Some(node) = graph.and_then(|graph| graph.explored.node_of_state.get(&step.state)) {
                 let _ = write!(items, " data-node=\"{node}\"");
             }
             let _ = writeln!(items, ">{}</li>", self.item(position, position == skipped));

@@ -77,7 +77,7 @@ impl CheckReport {
             Some(Traces { count, steps, seed }) => {
                 Some(format!("--traces {count} --steps {steps} --seed {seed}"))
             }
-            None => self.seed.map(|seed| format!("--seed {seed}")),
+            None => self.is_random.then(|| format!("--seed {}", self.seed)),
         }
     }
 

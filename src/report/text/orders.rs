@@ -2,20 +2,21 @@
 
 use super::words::{counted, equation, tidy};
 use super::{BAD, FAINT, Page, STRONG, steps};
-use crate::api::{Compared, Entry, Order, Subject, Trace, Value};
+use crate::api::{Entry, Subject, Trace, Value, output_log};
+use crate::check::inspect::orders::{ComparedOrders, Order};
 
-pub(in crate::report) fn text(subject: &Subject, compared: &Compared) -> String {
+pub(in crate::report) fn text(subject: &Subject, compared: &ComparedOrders) -> String {
     let mut page = Page::default();
     draw(&mut page, subject, compared);
     page.finish()
 }
 
-pub(super) fn draw(page: &mut Page, Subject { model, .. }: &Subject, compared: &Compared) {
+pub(super) fn draw(page: &mut Page, Subject { model, .. }: &Subject, compared: &ComparedOrders) {
     let (Some(simulation), [one, other]) = (&model.simulation, &compared.orders[..]) else { return };
     let name = &model.properties[compared.property].name;
     page.line(0, format!("{BAD}{name} fails{BAD:#}: {STRONG}two orders of simultaneous clusters give different results{STRONG:#}"));
     let next = |order: &Order| {
-        order.parting.steps.get(1).map(|step| (step.statement, step.state[simulation.clock].as_real()))
+        order.divergence.steps.get(1).map(|step| (step.statement, step.state[simulation.clock].as_real()))
     };
     if let (Some((Some(first), time)), Some((Some(second), _))) = (next(one), next(other)) {
         let (first, second) = (model.statement_name(first), model.statement_name(second));
@@ -24,8 +25,8 @@ pub(super) fn draw(page: &mut Page, Subject { model, .. }: &Subject, compared: &
     for (title, order, rival) in [("One order", one, other), ("Another order", other, one)] {
         page.gap();
         page.line(2, format!("{STRONG}{title}{STRONG:#}:"));
-        steps::draw(page, Trace { model, trace: &order.parting }, order.shared as u64, None);
-        let more = order.statements.len() + 1 - order.shared - order.parting.steps.len();
+        steps::draw(page, Trace { model, trace: &order.divergence }, order.shared_steps as u64, None);
+        let more = order.statements.len() + 1 - order.shared_steps - order.divergence.steps.len();
         if more > 0 {
             page.line(
                 4,
@@ -39,10 +40,10 @@ pub(super) fn draw(page: &mut Page, Subject { model, .. }: &Subject, compared: &
             .horizon
             .map_or("  Its results: ".into(), |time| format!("  Its results at time {time}: "));
         let mut results = equations(&order.results);
-        let differs = |(at, entry): &(usize, &Entry)| {
-            rival.log.get(*at).is_none_or(|theirs| output(theirs) != output(entry))
-        };
-        results.extend(order.log.iter().enumerate().find(differs).map(|(_, entry)| output(entry)));
+        let [log, other_log] = [order, rival].map(|order| output_log(model, &order.last_state));
+        let mut other_outputs = other_log.iter().map(output);
+        let first_difference = log.iter().map(output).find(|own| other_outputs.next().as_ref() != Some(own));
+        results.extend(first_difference);
         page.list(&lead, lead.len(), &results);
     }
     page.gap();

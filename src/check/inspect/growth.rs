@@ -1,18 +1,23 @@
 //! Advice for a search that was cut short: which variable is growing, and how to bound it.
+//!
+//! The search keeps a few states from each of several evenly spaced depths. A variable is taken to grow if its
+//! largest number, or its longest collection, is larger in the deeper half of those samples than in the shallower
+//! half. This is a heuristic, so it only makes warnings and never affects a verdict.
 
 use crate::base::source::{Diagnostic, Severity};
 use crate::model::{Model, State, Type, Value, Variable, VariableId};
 
-/// A limit that a type sets, up to this size, is taken to be meant, and is not blamed.
-const NARROW: u64 = 1000;
-/// A collection this short may just have been caught at its fullest.
-const SHORT: f64 = 3.0;
+/// A type that limits a number or a length to this much is taken to be meant, so its variable is not reported.
+const INTENDED_LIMIT: u64 = 1000;
+/// A collection this short is not reported, since the deeper samples may just have caught it at its fullest.
+const SHORT_LENGTH: f64 = 3.0;
 /// The most variables named.
-const NAMED: usize = 3;
+const MAX_WARNINGS: usize = 3;
 
 /// The number farthest from zero in a value, or its longest collection.
 #[derive(Clone, Debug)]
 struct Extreme {
+    /// The subscripts and fields that lead to it.
     path: Vec<usize>,
     /// The number, or the length.
     size: f64,
@@ -20,20 +25,22 @@ struct Extreme {
     is_limited: bool,
 }
 
+/// The two ways in which a value can grow.
 #[derive(Clone, Copy, PartialEq)]
 enum Measure {
     Length,
     Number,
 }
 
-/// `samples` are some states from each of evenly spaced depths, the shallowest first.
-pub(super) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
+/// Warnings about the variables that grow most, or else a note that none does. `samples` are some states from each of
+/// evenly spaced depths, the shallowest first.
+pub(crate) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
     let growing = model.variable_ids().filter_map(|variable| {
         [Measure::Length, Measure::Number].into_iter().find_map(|m| growth(model, samples, variable, m))
     });
     let mut growing = Vec::from_iter(growing);
     growing.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut advice: Vec<_> = growing.into_iter().take(NAMED).map(|(_, warning)| warning).collect();
+    let mut advice: Vec<_> = growing.into_iter().take(MAX_WARNINGS).map(|(_, warning)| warning).collect();
     if advice.is_empty() {
         let is_finite = model.variables.iter().all(|variable| variable.ty.value_count().is_some());
         let message = if is_finite {
@@ -50,7 +57,7 @@ pub(super) fn advice(model: &Model, samples: &[Vec<State>]) -> Vec<Diagnostic> {
     advice
 }
 
-/// How far a variable has grown, and the warning about that.
+/// If a variable grows: by how much it has, and the warning about that.
 fn growth(
     model: &Model,
     samples: &[Vec<State>],
@@ -66,20 +73,21 @@ fn growth(
     let (early, late) = extremes.split_at(extremes.len() / 2);
     let (first, middle, last) = (early.first()?, farthest(early)?, farthest(late)?);
     // A counter that rises once and then rests has its greatest value in the first half as well.
-    let rests = last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size;
-    if rests || measure == Measure::Length && last.size <= SHORT {
+    let has_stopped = last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size;
+    if has_stopped || measure == Measure::Length && last.size <= SHORT_LENGTH {
         return None;
     }
-    let (measured, cure): (fn(String) -> String, _) = match measure {
+    let (measured, remedy): (fn(String) -> String, _) = match measure {
         Measure::Length => (|place| format!("len({place})"), "that stops adding to it"),
         Measure::Number => (|place| place, "that stops it, or let it wrap round with `mod`"),
     };
-    let (place, names) = any_like(declared, &last.path);
+    let (place, names) = with_named_subscripts(declared, &last.path);
     let (quantity, each) = (measured(model.place_name(variable, &last.path)), measured(place));
-    let reach = (middle.size - first.size).abs().clamp(1.0, 100.0);
-    let bound = match last.size > 0.0 {
-        true => format!("{each} <= {}", number((first.size + reach).ceil())),
-        false => format!("{each} >= {}", number((first.size - reach).floor())),
+    let margin = (middle.size - first.size).abs().clamp(1.0, 100.0);
+    let bound = if last.size > 0.0 {
+        format!("{each} <= {}", number((first.size + margin).ceil()))
+    } else {
+        format!("{each} >= {}", number((first.size - margin).floor()))
     };
     let bound = if names.is_empty() { bound } else { format!("<forall {} :: {bound}>", names.join(", ")) };
     let message = if last.is_limited {
@@ -95,22 +103,22 @@ fn growth(
         Diagnostic::warning(message)
             .label(declared.span, format!("`{quantity}` has reached {}", number(last.size)))
             .help(format!("explore a part with `--within '{bound}'` or `--depth`, or sample with `--traces`"))
-            .help(format!("for a complete check, add a guard {cure}")),
+            .help(format!("for a complete check, add a guard {remedy}")),
     ))
 }
 
-/// A piece of a variable with a name in place of each subscript, and those names.
-fn any_like(variable: &Variable, path: &[usize]) -> (String, Vec<String>) {
-    let (mut text, mut names, mut ty) = (variable.name.clone(), Vec::new(), &variable.ty);
-    for &position in path {
-        if let Type::Record(record) = ty {
-            text = format!("{text}.{}", record.fields[position].0);
-        } else {
-            let stem = if variable.name.starts_with('i') { 'j' } else { 'i' };
-            names.push(if names.is_empty() { stem.into() } else { format!("{stem}{}", names.len() + 1) });
-            text = format!("{text}[{}]", names[names.len() - 1]);
-        }
-        ty = ty.child(position);
+/// A piece of a variable with a name in place of each subscript, and those names: `M[i][i2].slope` for `M[3, 0].slope`.
+fn with_named_subscripts(variable: &Variable, path: &[usize]) -> (String, Vec<String>) {
+    let stem = if variable.name.starts_with('i') { "j" } else { "i" };
+    let written = variable.ty.path_text(path);
+    // Every piece but the first starts with a subscript.
+    let mut pieces = written.split(['[', ',']);
+    let mut text = variable.name.clone() + pieces.next().unwrap_or("");
+    let mut names = Vec::new();
+    for (number, piece) in (1..).zip(pieces) {
+        let name = if number == 1 { stem.to_owned() } else { format!("{stem}{number}") };
+        text += &format!("[{name}]{}", piece.split_once(']').map_or("", |(_, fields)| fields));
+        names.push(name);
     }
     (text, names)
 }
@@ -123,14 +131,17 @@ fn number(x: f64) -> String {
     if x.abs() < 1e19 { x.to_string() } else { format!("{x:e}") }
 }
 
+/// The extreme of a value, among the pieces whose types let them grow far.
 fn extreme(ty: &Type, value: &Value, measure: Measure) -> Option<Extreme> {
     let (size, limit) = match (ty, measure) {
         (Type::Integer | Type::Range(..), Measure::Number) => {
             (value.as_int() as f64, ty.value_count().map(|count| count - 1))
         }
         (Type::Real, Measure::Number) if value.as_real().is_finite() => (value.as_real(), None),
-        (Type::Sequence(_, room), Measure::Length) if room.is_none_or(|room| room as u64 > NARROW) => {
-            (value.length() as f64, room.map(|room| room as u64))
+        (Type::Sequence(_, capacity), Measure::Length)
+            if capacity.is_none_or(|capacity| capacity as u64 > INTENDED_LIMIT) =>
+        {
+            (value.length() as f64, capacity.map(|capacity| capacity as u64))
         }
         (Type::Set(element), Measure::Length) => (value.length() as f64, element.value_count()),
         (Type::Array(_) | Type::Record(_) | Type::Sequence(..), _) => {
@@ -143,7 +154,7 @@ fn extreme(ty: &Type, value: &Value, measure: Measure) -> Option<Extreme> {
         }
         _ => return None,
     };
-    if limit.is_some_and(|limit| limit <= NARROW) {
+    if limit.is_some_and(|limit| limit <= INTENDED_LIMIT) {
         return None;
     }
     Some(Extreme { path: Vec::new(), size, is_limited: limit.is_some() })
