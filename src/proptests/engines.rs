@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use super::dice::Dice;
 use super::programs::{Program, programs};
+use super::rng::TestRng;
 use super::values::{any_value, size};
-use super::{Tally, for_all, lowered, native};
+use super::{Length, Tally, for_all, lowered, native};
 use crate::base::control::Control;
 use crate::check::{self, Traces};
 use crate::cluster::ALONE;
@@ -24,15 +24,15 @@ fn is_small(state: &State) -> bool {
     state.iter().map(size).sum::<usize>() <= LARGEST_STATE
 }
 
-fn any_state(dice: &Dice, model: &Model) -> State {
-    let wild = dice.pick(&[0, 20, 60, 100]);
-    model.variables.iter().map(|variable| any_value(dice, &variable.ty, wild)).collect()
+fn any_state(rng: &TestRng, model: &Model) -> State {
+    let extreme_percent = rng.pick(&[0, 20, 60, 100]);
+    model.variables.iter().map(|variable| any_value(rng, &variable.ty, extreme_percent)).collect()
 }
 
-/// The text is now and then refused, since a list does not always say what it is a list of.
+/// The model of a generated program. A few are rejected, because the type of a list cannot always be inferred.
 fn model_of(program: &Program, tally: &Tally) -> Option<Model> {
     let outcome = lowered(&program.text);
-    tally.note(if outcome.is_ok() { "accepted" } else { "refused" });
+    tally.record(if outcome.is_ok() { "accepted" } else { "refused" });
     outcome.ok().map(|lowered| lowered.model)
 }
 
@@ -61,7 +61,8 @@ fn answers(
     let expanded = stepper.expand(state, steps);
     let words = steps.latest().flat_map(|(statement, next)| [&[statement.into()], next].concat());
     let mut answers = vec![("expand", expanded.map(|()| words.collect()))];
-    let (mut movers, mut next) = (Vec::new(), state.to_vec());
+    let mut movers = Vec::new();
+    let mut next = state.to_vec();
     assert_eq!(stepper.movers(state, &mut movers), expanded);
     if expanded.is_ok() {
         assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
@@ -90,11 +91,14 @@ fn answers(
     answers
 }
 
+/// Compares the engines on every query of a search, in states along a random walk with random jumps.
 fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
-    let (dice, packer, queries) = (Dice::new(seed), Packer::new(model), queries(model));
+    let rng = TestRng::new(seed);
+    let packer = Packer::new(model);
+    let queries = queries(model);
     let spaces = [native().space(&packer, &queries), Interpreter.space(&packer, &queries)];
     let mut sides = spaces.each_ref().map(|space| (space.stepper(), Successors::new(packer.layout.words)));
-    tally.note(match packer.layout.words {
+    tally.record(match packer.layout.words {
         1 => "1 word",
         2 => "2 words",
         3..=8 => "3 to 8 words",
@@ -109,16 +113,16 @@ fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
             sides.each_mut().map(|(side, steps)| answers(&mut **side, model, &packed, steps));
         for (got, (question, expected)) in got.iter().zip(&expected) {
             assert_eq!(got.1, *expected, "{question} in {state:?}");
-            tally.note(match expected.as_deref() {
+            tally.record(match expected.as_deref() {
                 Err(Faulted) => format!("{question}: error"),
                 Ok([] | [0]) => format!("{question}: no"),
                 Ok(_) => format!("{question}: yes"),
             });
         }
         assert_eq!(sides[0].1.all_states(), sides[1].1.all_states(), "earlier steps are kept");
-        let next = dice.pick_any(sides[1].1.latest()).map(|(_, next)| packer.unpack(next));
+        let next = rng.pick_any(sides[1].1.latest()).map(|(_, next)| packer.unpack(next));
         state =
-            next.filter(|next| is_small(next) && dice.chance(40)).unwrap_or_else(|| any_state(&dice, model));
+            next.filter(|next| is_small(next) && rng.chance(40)).unwrap_or_else(|| any_state(&rng, model));
     }
 }
 
@@ -134,12 +138,16 @@ fn owners(model: &Model) -> Vec<Cell> {
     }
     let layout = Layout::new(model, Packing::Wide);
     let mut owners = vec![0; layout.words];
-    layout.variables.iter().for_each(|field| mark(&field.shape, field.at, &mut owners));
+    for field in &layout.variables {
+        mark(&field.shape, field.at, &mut owners);
+    }
     owners
 }
 
+/// Compares the engines on single steps of a run: the outcome, the places written and the next state.
 fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
-    let (dice, owners) = (Dice::new(seed), owners(model));
+    let rng = TestRng::new(seed);
+    let owners = owners(model);
     let closed = |property: &Property| {
         let predicate = property.claim.expressions().pop().expect("a claim has a predicate").clone();
         let fold = ExprKind::Fold(Fold::Exists, Box::new(property.domain.clone()), Box::new(predicate));
@@ -147,25 +155,28 @@ fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
     };
     let conditions: Vec<_> = model.properties.iter().map(closed).collect();
     for _ in 0..3 {
-        let mut state = any_state(&dice, model);
+        let mut state = any_state(&rng, model);
         let mut machines = [&native() as &dyn Engine, &Interpreter]
             .map(|engine| engine.machine(model, &conditions, state.clone()));
         for _ in 0..8 {
-            let family = &model.families[dice.below(model.families.len())];
-            let statement = family.first + dice.below(family.count()) as StatementId;
+            let family = &model.families[rng.below(model.families.len())];
+            let statement = family.first + rng.below(family.count()) as StatementId;
             let [got, expected] = machines.each_mut().map(|machine| {
                 let truths: Vec<_> = (0..conditions.len()).map(|i| machine.test(i)).collect();
-                let (mut cells, mut places) = (Vec::new(), Vec::new());
+                let mut cells = Vec::new();
+                let mut places = Vec::new();
                 let outcome = machine.step(statement, &mut cells);
                 for place in cells.into_iter().map(|cell| owners[cell]) {
-                    places.extend((!places.contains(&place)).then_some(place));
+                    if !places.contains(&place) {
+                        places.push(place);
+                    }
                 }
                 (truths, outcome, places, machine.state())
             });
             assert_eq!(got, expected, "{} in {state:?}", model.statement_name(statement));
             let (_, outcome, places, next) = got;
             assert_eq!(places.is_empty(), next == state);
-            tally.note(match outcome {
+            tally.record(match outcome {
                 Err(Faulted) => "step: error",
                 Ok(_) if places.is_empty() => "step: no",
                 Ok(_) => "step: yes",
@@ -178,10 +189,11 @@ fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
     }
 }
 
+/// An observer that logs each step with the state after it, and stops the run when a state grows too large.
 #[derive(Default)]
-struct Diary(Vec<(StatementId, State)>);
+struct StepLog(Vec<(StatementId, State)>);
 
-impl Observer for Diary {
+impl Observer for StepLog {
     fn start(&mut self, _: &mut dyn Machine) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
@@ -192,14 +204,15 @@ impl Observer for Diary {
     }
 }
 
+/// Compares whole runs from one seed, with and without an observer.
 fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
     let schedule = [Schedule::RoundRobin, Schedule::Random, Schedule::Async][seed as usize % 3];
     let options = run::Options { schedule, seed, steps: Some(30), threads: 1, ..Default::default() };
     let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
-        let mut diary = Diary::default();
-        let ran = run::run(model, engine, &options, &Control::default(), Some(&mut diary));
+        let mut log = StepLog::default();
+        let ran = run::run(model, engine, &options, &Control::default(), Some(&mut log));
         let ran = ran.expect("there is an initial state");
-        (diary.0, ran.outcome, ran.state, ran.error.map(|error| error.fault))
+        (log.0, ran.outcome, ran.state, ran.error.map(|error| error.fault))
     });
     assert_eq!(got, expected);
     if got.1 != run::Outcome::Interrupted {
@@ -210,10 +223,11 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
     if got.1 == run::Outcome::FixedPoint {
         assert!(crate::model::interpret::Evaluator::new(model, &got.2).is_fixed_point(WHOLE));
     }
-    tally.note(format!("{:?}", got.1));
+    tally.record(format!("{:?}", got.1));
 }
 
-/// Here properties too have errors, which the checker must explain.
+/// Compares bounded checks. The properties of these programs can have run-time errors too, which the checker
+/// must report alike under both engines.
 fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
     let options = check::Options {
         properties: (0..model.properties.len()).collect(),
@@ -226,16 +240,17 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
     let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
         let checked =
             check::check(&ALONE, model, engine, &options, &Control::default()).expect("it has an answer");
-        let verdicts: Vec<_> = checked.properties.iter().map(|judged| judged.verdict).collect();
+        let verdicts: Vec<_> = checked.properties.iter().map(|result| result.verdict).collect();
         let error = checked.error.map(|error| (error.fault, error.trace.steps.len()));
         (checked.ending, checked.states, checked.transitions, verdicts, error)
     });
     assert_eq!(got, expected);
-    tally.note(format!("{:?}", got.0));
+    tally.record(format!("{:?}", got.0));
 }
 
-fn on_programs(cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
-    let tally = for_all(cases, programs(), |program, tally| {
+/// Runs a comparison on generated programs, nearly all of which must be accepted.
+fn on_programs(length: Length, cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
+    let tally = for_all(length, cases, programs(), |program, tally| {
         if let Some(model) = model_of(&program, tally) {
             compare(&model, program.seed, tally);
         }
@@ -244,31 +259,42 @@ fn on_programs(cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
     tally
 }
 
-#[test]
-fn the_engines_agree_in_a_search() {
-    let tally = on_programs(200, compare_searches);
+fn the_engines_agree_in_a_search(length: Length) {
+    let tally = on_programs(length, 200, compare_searches);
     for width in ["1 word", "2 words", "3 to 8 words", "9 to 39 words", "40 words or more"] {
         tally.require(width, 5);
     }
     for question in ["expand", "select", "test", "after every step"] {
-        ["yes", "no", "error"].iter().for_each(|answer| tally.require(&format!("{question}: {answer}"), 10));
+        for answer in ["yes", "no", "error"] {
+            tally.require(&format!("{question}: {answer}"), 10);
+        }
     }
 }
 
-#[test]
-fn the_engines_agree_step_by_step() {
-    let tally = on_programs(80, compare_machines);
-    ["step: yes", "step: no", "step: error"].iter().for_each(|what| tally.require(what, 100));
+fn the_engines_agree_step_by_step(length: Length) {
+    let tally = on_programs(length, 80, compare_machines);
+    for what in ["step: yes", "step: no", "step: error"] {
+        tally.require(what, 100);
+    }
 }
 
-#[test]
-fn the_engines_make_the_same_run_from_one_seed() {
-    let tally = on_programs(100, compare_runs);
-    ["FixedPoint", "StepLimit", "Error"].iter().for_each(|what| tally.require(what, 3));
+fn the_engines_make_the_same_run_from_one_seed(length: Length) {
+    let tally = on_programs(length, 100, compare_runs);
+    for what in ["FixedPoint", "StepLimit", "Error"] {
+        tally.require(what, 3);
+    }
 }
 
-#[test]
-fn the_engines_make_the_same_check() {
-    let tally = on_programs(100, compare_checks);
-    ["Complete", "Bounds", "Error"].iter().for_each(|what| tally.require(what, 3));
+fn the_engines_make_the_same_check(length: Length) {
+    let tally = on_programs(length, 100, compare_checks);
+    for what in ["Complete", "Bounds", "Error"] {
+        tally.require(what, 3);
+    }
 }
+
+short_and_long_tests!(
+    the_engines_agree_in_a_search,
+    the_engines_agree_step_by_step,
+    the_engines_make_the_same_run_from_one_seed,
+    the_engines_make_the_same_check
+);

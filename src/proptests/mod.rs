@@ -1,20 +1,45 @@
-//! Tests on generated programs: the two engines against each other, and the checker against the definitions.
+//! Property-based tests on generated programs: the two engines against each other, and the checker against the
+//! definitions of the properties.
 //!
-//! They are seeded. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` run more cases, or other ones, and
-//! `PROPTEST_VERBOSE=2` prints each program before it is tried.
+//! There are two generators. [`programs`] uses all of the notation, to test evaluation. [`systems`] makes small
+//! finite programs with properties of every kind, to test verdicts against the procedures of [`naive`].
+//!
+//! Each suite is seeded, and runs as two tests: a short one, and a long one that is ignored unless it is asked for.
+//! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` run more cases, or other ones, and `PROPTEST_VERBOSE=2` prints each
+//! program before it is tried.
 
-mod dice;
+/// Declares the tests `short::NAME` and `long::NAME` for each function `NAME(length: Length)`.
+macro_rules! short_and_long_tests {
+    ($($suite:ident),* $(,)?) => {
+        mod short {
+            $(#[test]
+            fn $suite() {
+                super::$suite(super::Length::Short);
+            })*
+        }
+
+        mod long {
+            $(#[test]
+            #[ignore = "slow"]
+            fn $suite() {
+                super::$suite(super::Length::Long);
+            })*
+        }
+    };
+}
+
+mod counterexamples;
 mod engines;
-mod evidence;
 mod expressions;
 mod naive;
 mod printing;
 mod programs;
+mod rng;
+mod sampling;
 mod scalars;
 mod systems;
 mod values;
 mod verdicts;
-mod watching;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -25,26 +50,45 @@ use proptest::test_runner::{Config, RngSeed, TestRunner, contextualize_config};
 use crate::engine::jit::Native;
 use crate::front::lower::{Files, Lowered, Rejected, Request, lower};
 
-/// How often each thing of interest has happened, so that a suite can show that it was not idle.
-#[derive(Debug, Default)]
-struct Tally(RefCell<BTreeMap<String, u32>>);
+/// How many of its cases a suite runs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Length {
+    /// The first tenth.
+    Short,
+    /// All of them.
+    Long,
+}
+
+/// How often each outcome of interest has occurred, so that a suite can show that its cases were not trivial.
+#[derive(Debug)]
+struct Tally {
+    length: Length,
+    counts: RefCell<BTreeMap<String, u32>>,
+}
 
 impl Tally {
-    fn note(&self, what: impl Into<String>) {
-        *self.0.borrow_mut().entry(what.into()).or_default() += 1;
+    fn record(&self, outcome: impl Into<String>) {
+        *self.counts.borrow_mut().entry(outcome.into()).or_default() += 1;
     }
 
-    fn count(&self, what: &str) -> u32 {
-        self.0.borrow().get(what).copied().unwrap_or(0)
+    fn count(&self, outcome: &str) -> u32 {
+        self.counts.borrow().get(outcome).copied().unwrap_or(0)
     }
 
-    fn require(&self, what: &str, least: u32) {
-        assert!(self.count(what) >= least, "fewer than {least} of `{what}` in {self:#?}");
+    /// Asserts that a long run met an outcome at least so often. A short run has too few cases to meet them all.
+    fn require(&self, outcome: &str, least: u32) {
+        if self.length == Length::Long {
+            assert!(self.count(outcome) >= least, "fewer than {least} of `{outcome}` in {self:#?}");
+        }
     }
 }
 
-/// Runs a test, which fails by panicking, on at least so many cases.
-fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value, &Tally)) -> Tally {
+/// Runs a test, which fails by panicking, on generated cases. A long run has at least `cases` of them.
+fn for_all<S: Strategy>(length: Length, cases: u32, strategy: S, test: impl Fn(S::Value, &Tally)) -> Tally {
+    let cases = match length {
+        Length::Short => cases.div_ceil(10),
+        Length::Long => cases,
+    };
     let config = contextualize_config(Config {
         cases,
         rng_seed: RngSeed::Fixed(1988),
@@ -52,13 +96,14 @@ fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value, &Tally)
         max_shrink_iters: 200,
         ..Config::default()
     });
-    let (mut runner, tally) =
-        (TestRunner::new(Config { cases: config.cases.max(cases), ..config }), Tally::default());
+    let mut runner = TestRunner::new(Config { cases: config.cases.max(cases), ..config });
+    let tally = Tally { length, counts: RefCell::default() };
     let outcome = runner.run(&strategy, |case| {
         test(case, &tally);
         Ok(())
     });
     outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    assert!(!tally.counts.borrow().is_empty(), "no case was compared");
     println!("{tally:#?}");
     tally
 }
@@ -67,6 +112,7 @@ fn lowered(text: &str) -> Result<Lowered, Rejected> {
     lower(&Files::from_text("generated.unity", text)?, &Request::default())
 }
 
+/// The JIT engine, set to compile every program at once.
 fn native() -> Native {
     Native::new().expect("this processor has native code").with_delay(std::time::Duration::ZERO)
 }

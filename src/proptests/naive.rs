@@ -11,10 +11,12 @@ use crate::model::initial;
 use crate::model::interpret::{Evaluator, successor};
 use crate::model::{Expr, Model, State, StatementId, Value};
 
-/// States are numbered in order of their distance from an initial state.
+/// The explicit state graph of a model. States are numbered in breadth-first order.
 pub(super) struct Graph {
     pub states: Vec<State>,
+    /// The position of each state in `states`.
     pub numbers: BTreeMap<State, usize>,
+    /// Indexed by state: its distance from an initial state.
     pub depths: Vec<usize>,
     /// Where each statement leads from each state, or `None` for an error. Empty for a state that the
     /// bounds leave unexpanded.
@@ -30,7 +32,8 @@ impl Graph {
         });
         started.expect("there is an initial state");
         while let Some(state) = graph.states.get(graph.next.len()).cloned() {
-            let (here, distance) = (graph.next.len(), graph.depths[graph.next.len()]);
+            let here = graph.next.len();
+            let distance = graph.depths[graph.next.len()];
             let expands = depth.is_none_or(|depth| (distance as u64) < depth)
                 && within.is_none_or(|within| Evaluator::new(model, &state).test(within) == Ok(true));
             let next = (0..model.statement_count() as StatementId).filter(|_| expands).map(|statement| {
@@ -81,12 +84,17 @@ pub(super) struct Instance<'a> {
     pub kind: Kind,
     /// The value of the quantified name, if there is one.
     pub name: Vec<Value>,
+    /// The statements of the part that the property is about.
     pub moving: Vec<usize>,
+    /// The fair statements among `moving`.
     pub fair: Vec<usize>,
+    /// Indexed by state: the value of the left side, p.
     left: Vec<Value>,
+    /// Indexed by state: the value of the right side, q.
     right: Vec<Value>,
 }
 
+/// Every instance of a claim, evaluated in every state of a graph.
 pub(super) fn instances<'a>(lowered: &mut Lowered, graph: &'a Graph, claim: &Claim) -> Vec<Instance<'a>> {
     let family = |statement: usize| lowered.model.family_of(statement as StatementId);
     let moving: Vec<_> =
@@ -131,7 +139,7 @@ impl Instance<'_> {
         self.right[state].is_true()
     }
 
-    /// An error counts as a step that goes nowhere.
+    /// The state after a statement. A statement that has an error counts as leaving the state as it is.
     fn after(&self, state: usize, statement: usize) -> usize {
         self.graph.next[state][statement].unwrap_or(state)
     }
@@ -156,22 +164,23 @@ impl Instance<'_> {
         }
     }
 
-    /// The steps in a shortest way to a bad state.
+    /// The length of a shortest path to a bad state.
     pub fn nearest_bad_state(&self) -> Option<usize> {
         self.graph.first(|state| self.is_bad_state(state))
     }
 
-    /// The steps in a shortest way that ends with a bad one.
+    /// The length of a shortest path that ends with a bad step.
     pub fn nearest_bad_step(&self) -> Option<usize> {
         let has_one = |from| self.moving.iter().any(|&by| self.is_bad_step(from, self.after(from, by)));
         self.graph.first(|from| self.graph.is_expanded(from) && has_one(from)).map(|depth| depth + 1)
     }
 
+    /// The length of a shortest path to a state in which p is true.
     pub fn nearest_p(&self) -> Option<usize> {
         self.graph.first(|state| self.p(state))
     }
 
-    /// Whether what has to come about has.
+    /// Whether the goal of a progress property is true in a state.
     pub fn is_met(&self, state: usize) -> bool {
         match self.kind {
             Kind::Transient => !self.p(state),
@@ -180,23 +189,27 @@ impl Instance<'_> {
         }
     }
 
-    pub fn is_owed(&self, state: usize) -> bool {
+    /// Whether the trigger of a progress property is true in a state, and its goal is not.
+    pub fn is_pending(&self, state: usize) -> bool {
         !self.is_met(state) && if self.kind == Kind::Detects { self.q(state) } else { self.p(state) }
     }
 
+    /// Whether a statement makes the goal true from a state.
     pub fn helps(&self, statement: usize, state: usize) -> bool {
         self.is_met(self.after(state, statement))
     }
 
+    /// Whether one fair statement makes the goal true from every state in which it is pending.
     pub fn has_helper(&self) -> bool {
-        let needy =
-            || (0..self.left.len()).filter(|&state| self.graph.is_expanded(state) && self.is_owed(state));
-        needy().next().is_none() || self.fair.iter().any(|&by| needy().all(|state| self.helps(by, state)))
+        let pending =
+            || (0..self.left.len()).filter(|&state| self.graph.is_expanded(state) && self.is_pending(state));
+        pending().next().is_none() || self.fair.iter().any(|&by| pending().all(|state| self.helps(by, state)))
     }
 
-    /// Builds the weakest predicate that leads to the goal, by adding the weakest that `ensures` it until
-    /// nothing is added. States that are not expanded get the benefit of the doubt.
-    pub fn always_comes(&self) -> bool {
+    /// Whether every state in which the goal is pending leads to the goal. It builds the weakest predicate that
+    /// leads to the goal, by adding the weakest that `ensures` it until nothing is added. States that are not
+    /// expanded are assumed to lead to the goal.
+    pub fn leads_to_goal(&self) -> bool {
         let all = 0..self.left.len();
         let mut leads: Vec<_> = all.clone().map(|s| self.is_met(s) || !self.graph.is_expanded(s)).collect();
         loop {
@@ -204,7 +217,9 @@ impl Instance<'_> {
             for &helper in &self.fair {
                 let mut added: Vec<_> =
                     all.clone().filter(|&s| !leads[s] && leads[self.after(s, helper)]).collect();
-                added.iter().for_each(|&state| leads[state] = true);
+                for &state in &added {
+                    leads[state] = true;
+                }
                 let mut count = usize::MAX;
                 while std::mem::replace(&mut count, added.len()) != added.len() {
                     added.retain(|&state| {
@@ -215,19 +230,19 @@ impl Instance<'_> {
                 grew |= !added.is_empty();
             }
             if !grew {
-                return all.into_iter().all(|state| leads[state] || !self.is_owed(state));
+                return all.into_iter().all(|state| leads[state] || !self.is_pending(state));
             }
         }
     }
 
-    /// Whether the graph shows that it is false.
+    /// Whether the graph shows the instance to be false.
     pub fn is_refuted(&self) -> bool {
         self.nearest_bad_state().is_some()
             || self.nearest_bad_step().is_some()
             || match self.kind {
                 Kind::Reachable => self.graph.is_complete() && self.nearest_p().is_none(),
                 Kind::Transient | Kind::Ensures => !self.has_helper(),
-                Kind::LeadsTo | Kind::Until | Kind::Detects => !self.always_comes(),
+                Kind::LeadsTo | Kind::Until | Kind::Detects => !self.leads_to_goal(),
                 _ => false,
             }
     }

@@ -1,10 +1,10 @@
 //! A model that is printed and read again behaves as it did.
 
-use super::dice::Dice;
 use super::programs::programs;
+use super::rng::TestRng;
 use super::systems::systems;
 use super::values::any_value;
-use super::{Tally, for_all, lowered};
+use super::{Length, Tally, for_all, lowered};
 use crate::base::control::Control;
 use crate::check::{Options, check};
 use crate::cluster::ALONE;
@@ -14,6 +14,7 @@ use crate::model::initial;
 use crate::model::interpret::{Evaluator, successor};
 use crate::model::*;
 
+/// Prints a model and lowers the text. Returns the new model and the text.
 fn read_again(model: &Model) -> (Model, String) {
     let text = print::program(model).text;
     match lowered(&text) {
@@ -42,27 +43,32 @@ fn behaviour(model: &Model, state: &State) -> Vec<Option<Vec<Value>>> {
     (0..model.statement_count() as StatementId).map(step).chain(model.properties.iter().map(sides)).collect()
 }
 
-#[test]
-fn programs_over_all_of_the_notation_take_the_same_steps() {
-    let tally = for_all(200, programs(), |program, tally: &Tally| {
+fn programs_over_all_of_the_notation_take_the_same_steps(length: Length) {
+    let tally = for_all(length, 200, programs(), |program, tally: &Tally| {
         let Ok(model) = lowered(&program.text).map(|lowered| lowered.model) else { return };
-        let ((again, text), dice) = (read_again(&model), Dice::new(program.seed));
+        let (again, text) = read_again(&model);
+        let rng = TestRng::new(program.seed);
         let start = |model| initial::draw(model, 0).ok().map(|(state, _)| state);
         assert_eq!(start(&model), start(&again), "{text}");
-        for wild in [0, 0, 20, 20, 60, 100] {
-            let state = model.variables.iter().map(|variable| any_value(&dice, &variable.ty, wild)).collect();
+        for extreme_percent in [0, 0, 20, 20, 60, 100] {
+            let state = model
+                .variables
+                .iter()
+                .map(|variable| any_value(&rng, &variable.ty, extreme_percent))
+                .collect();
             let expected = behaviour(&model, &state);
             assert_eq!(behaviour(&again, &state), expected, "in {state:?} of\n{text}");
-            expected.iter().for_each(|outcome| tally.note(if outcome.is_some() { "value" } else { "error" }));
+            for outcome in &expected {
+                tally.record(if outcome.is_some() { "value" } else { "error" });
+            }
         }
     });
     tally.require("value", 2000);
     tally.require("error", 200);
 }
 
-#[test]
-fn systems_get_the_same_verdicts() {
-    let tally = for_all(100, systems(false), |system, tally: &Tally| {
+fn systems_get_the_same_verdicts(length: Length) {
+    let tally = for_all(length, 100, systems(false), |system, tally: &Tally| {
         let model = lowered(&system.text).expect("a system is well formed").model;
         let (again, text) = read_again(&model);
         let options =
@@ -74,8 +80,14 @@ fn systems_get_the_same_verdicts() {
             (checked.ending, checked.states, checked.transitions, verdicts)
         });
         assert_eq!(found, expected, "{text}");
-        expected.3.iter().for_each(|(verdict, _)| tally.note(format!("{verdict:?}")));
-        tally.note(if text.contains("\nspec ") { "with parts" } else { "whole" });
+        for (verdict, _) in &expected.3 {
+            tally.record(format!("{verdict:?}"));
+        }
+        tally.record(if text.contains("\nspec ") { "with parts" } else { "whole" });
     });
-    ["Holds", "Fails", "with parts", "whole"].iter().for_each(|what| tally.require(what, 10));
+    for what in ["Holds", "Fails", "with parts", "whole"] {
+        tally.require(what, 10);
+    }
 }
+
+short_and_long_tests!(programs_over_all_of_the_notation_take_the_same_steps, systems_get_the_same_verdicts);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::dice::Dice;
+use super::rng::TestRng;
 use crate::model::{RecordType, Type, Value};
 
 const SMALL_RANGES: &[(i64, i64)] =
@@ -63,47 +63,49 @@ fn range((low, high): (i64, i64)) -> Type {
     Type::Range(low, high)
 }
 
-fn small_type(dice: &Dice) -> Type {
-    match dice.below(10) {
+fn small_type(rng: &TestRng) -> Type {
+    match rng.below(10) {
         0 | 1 => Type::Boolean,
         2 => enumeration(&["red", "amber", "green"]),
-        _ => range(dice.pick(SMALL_RANGES)),
+        _ => range(rng.pick(SMALL_RANGES)),
     }
 }
 
-/// A `narrow` one takes few bits. Its aggregates often hold types that are already `known`, or are like them.
-pub(super) fn any_type(dice: &Dice, depth: u32, narrow: bool, known: &[Type]) -> Type {
-    let inner = || match dice.pick_any(known.iter().filter(|ty| scalars(ty) <= 6)) {
-        Some(ty) if dice.chance(30) => ty.clone(),
-        _ => any_type(dice, depth - 1 - u32::from(depth > 1 && dice.chance(50)), narrow, known),
+/// A random type, which takes few bits if `narrow`. Its aggregates often hold types that are already `known`, or
+/// are like them.
+pub(super) fn any_type(rng: &TestRng, depth: u32, narrow: bool, known: &[Type]) -> Type {
+    let inner = || match rng.pick_any(known.iter().filter(|ty| scalars(ty) <= 6)) {
+        Some(ty) if rng.chance(30) => ty.clone(),
+        _ => any_type(rng, depth - 1 - u32::from(depth > 1 && rng.chance(50)), narrow, known),
     };
-    let room = |element: &Type| match narrow || scalars(element) > 3 {
-        true => dice.pick(&[1, 2, 3, 4]),
-        false => dice.pick(&[1, 2, 3, 4, 5, 8, 9, 16, 21, 22, 32, 33, 70]),
+    let capacity = |element: &Type| match narrow || scalars(element) > 3 {
+        true => rng.pick(&[1, 2, 3, 4]),
+        false => rng.pick(&[1, 2, 3, 4, 5, 8, 9, 16, 21, 22, 32, 33, 70]),
     };
-    match dice.below(if depth == 0 { 3 } else { 11 }) {
-        0..3 if narrow => small_type(dice),
-        0..3 => dice.pick(&[small_type(dice), Type::Integer, Type::Real, range(dice.pick(WIDE_RANGES))]),
+    match rng.below(if depth == 0 { 3 } else { 11 }) {
+        0..3 if narrow => small_type(rng),
+        0..3 => rng.pick(&[small_type(rng), Type::Integer, Type::Real, range(rng.pick(WIDE_RANGES))]),
         3 | 4 => {
-            let (element, first) = (inner(), dice.pick(&[0, 0, 1, 1, -2, 7]));
-            let index = Type::Range(first, first + room(&element) as i64 - 1);
-            Type::array(if dice.chance(20) { small_type(dice) } else { index }, element)
+            let element = inner();
+            let first = rng.pick(&[0, 0, 1, 1, -2, 7]);
+            let index = Type::Range(first, first + capacity(&element) as i64 - 1);
+            Type::array(if rng.chance(20) { small_type(rng) } else { index }, element)
         }
         5 | 6 => {
-            let fields = ["a", "b", "c"][..1 + dice.below(3)].iter().map(|name| (name.to_string(), inner()));
-            let name = Some(format!("R{}", dice.below(1 << 30)));
+            let fields = ["a", "b", "c"][..1 + rng.below(3)].iter().map(|name| (name.to_string(), inner()));
+            let name = Some(format!("R{}", rng.below(1 << 30)));
             Type::Record(Arc::new(RecordType { name, fields: fields.collect() }))
         }
         7 | 8 => {
             let element = inner();
-            let bound = dice.chance(75).then(|| room(&element));
+            let bound = rng.chance(75).then(|| capacity(&element));
             Type::Sequence(Arc::new(element), bound)
         }
-        9 => set_of(if dice.chance(50) { small_type(dice) } else { inner() }),
-        _ => match dice.pick_any(known) {
-            Some(Type::Sequence(element, _)) => Type::Sequence(element.clone(), Some(room(element))),
+        9 => set_of(if rng.chance(50) { small_type(rng) } else { inner() }),
+        _ => match rng.pick_any(known) {
+            Some(Type::Sequence(element, _)) => Type::Sequence(element.clone(), Some(capacity(element))),
             Some(ty) => ty.clone(),
-            None => small_type(dice),
+            None => small_type(rng),
         },
     }
 }
@@ -113,63 +115,62 @@ pub(super) fn scalars(ty: &Type) -> usize {
     match ty {
         Type::Array(array) => array.length() * scalars(&array.element),
         Type::Record(record) => record.fields.iter().map(|(_, ty)| scalars(ty)).sum(),
-        Type::Sequence(element, room) => room.unwrap_or(3) * scalars(element),
+        Type::Sequence(element, capacity) => capacity.unwrap_or(3) * scalars(element),
         Type::Set(element) => 3 * scalars(element),
         _ => 1,
     }
 }
 
 /// A type and all those inside it, innermost first.
-pub(super) fn pieces(ty: &Type) -> Vec<Type> {
+pub(super) fn component_types(ty: &Type) -> Vec<Type> {
     let mut found: Vec<_> = match ty {
-        Type::Record(record) => record.fields.iter().flat_map(|(_, ty)| pieces(ty)).collect(),
-        _ => ty.element().map_or(Vec::new(), pieces),
+        Type::Record(record) => record.fields.iter().flat_map(|(_, ty)| component_types(ty)).collect(),
+        _ => ty.element().map_or(Vec::new(), component_types),
     };
     found.push(ty.clone());
     found
 }
 
 /// Whether two types differ only in their ranges and bounds.
-pub(super) fn alike(a: &Type, b: &Type) -> bool {
+pub(super) fn is_same_shape(a: &Type, b: &Type) -> bool {
     match (a, b) {
         (Type::Integer | Type::Range(..), Type::Integer | Type::Range(..)) => true,
-        (Type::Array(a), Type::Array(b)) => a.index == b.index && alike(&a.element, &b.element),
-        (Type::Sequence(a, _), Type::Sequence(b, _)) | (Type::Set(a), Type::Set(b)) => alike(a, b),
+        (Type::Array(a), Type::Array(b)) => a.index == b.index && is_same_shape(&a.element, &b.element),
+        (Type::Sequence(a, _), Type::Sequence(b, _)) | (Type::Set(a), Type::Set(b)) => is_same_shape(a, b),
         _ => a == b,
     }
 }
 
-/// `wild` is the percentage of scalars that may be anything. The others keep to a few values, so that
+/// A random value. `extreme_percent` of its scalars may be anything. The others keep to a few values, so that
 /// aggregates are sometimes equal.
-pub(super) fn any_value(dice: &Dice, ty: &Type, wild: usize) -> Value {
-    let several = |count: usize| (0..count).map(|i| any_value(dice, ty.child(i), wild)).collect::<Vec<_>>();
-    let is_wild = dice.chance(wild);
+pub(super) fn any_value(rng: &TestRng, ty: &Type, extreme_percent: usize) -> Value {
+    let several =
+        |count: usize| (0..count).map(|i| any_value(rng, ty.child(i), extreme_percent)).collect::<Vec<_>>();
+    let is_extreme = rng.chance(extreme_percent);
     match ty {
-        Type::Real if is_wild && dice.chance(30) => Value::real(dice.pick(REALS)),
-        Type::Real => Value::real(dice.between(-2, if is_wild { 9 } else { 0 }) as f64 / 2.0),
-        Type::Integer if is_wild && dice.chance(30) => Value::Int(dice.pick(INTEGERS)),
+        Type::Real if is_extreme && rng.chance(30) => Value::real(rng.pick(REALS)),
+        Type::Real => Value::real(rng.between(-2, if is_extreme { 9 } else { 0 }) as f64 / 2.0),
+        Type::Integer if is_extreme && rng.chance(30) => Value::Int(rng.pick(INTEGERS)),
         Type::Array(array) => Value::tuple(several(array.length())),
         Type::Record(record) => Value::tuple(several(record.fields.len())),
-        Type::Sequence(_, Some(room)) if is_wild => {
-            Value::sequence(several(dice.pick(&[*room, room - 1, dice.below(room + 1)])))
+        Type::Sequence(_, Some(capacity)) if is_extreme => {
+            Value::sequence(several(rng.pick(&[*capacity, capacity - 1, rng.below(capacity + 1)])))
         }
-        Type::Sequence(_, room) => Value::sequence(several(dice.below(1 + room.unwrap_or(3).min(3)))),
-        Type::Set(_) => Value::set(several(dice.below(if is_wild { 6 } else { 3 }))),
+        Type::Sequence(_, capacity) => Value::sequence(several(rng.below(1 + capacity.unwrap_or(3).min(3)))),
+        Type::Set(_) => Value::set(several(rng.below(if is_extreme { 6 } else { 3 }))),
         _ => {
             let (low, high) = ty.bounds().unwrap_or((-4, 9));
-            Value::Int(match is_wild {
-                true => {
-                    dice.pick(&[low, high, dice.between(low, high), dice.between(-2, 5).clamp(low, high)])
-                }
-                false => dice.between(0, 1).clamp(low, high),
+            Value::Int(match is_extreme {
+                true => rng.pick(&[low, high, rng.between(low, high), rng.between(-2, 5).clamp(low, high)]),
+                false => rng.between(0, 1).clamp(low, high),
             })
         }
     }
 }
 
-/// A value in the notation.
-pub(super) fn written(value: &Value, ty: &Type) -> String {
-    let items = || value.children().enumerate().map(|(i, v)| written(v, ty.child(i))).collect::<Vec<_>>();
+/// The text of a value in the notation.
+pub(super) fn value_text(value: &Value, ty: &Type) -> String {
+    let items = || value.children().enumerate().map(|(i, v)| value_text(v, ty.child(i))).collect::<Vec<_>>();
     match (value, ty) {
         (Value::Int(i64::MIN), _) => format!("(-{} - 1)", i64::MAX),
         _ if ty.is_scalar() => match ty.show(value) {

@@ -1,6 +1,6 @@
 //! Bad input and usage: exit 2, a message on standard error, and nothing on standard output.
 
-use crate::support::{Output, Saved, unity};
+use crate::support::{Output, TempProgram, unity};
 
 #[test]
 fn senseless_flags_are_refused() {
@@ -27,35 +27,36 @@ fn senseless_flags_are_refused() {
         ("run --program other", "`other`"),
     ] {
         let arguments: Vec<_> = arguments.split(' ').chain(["edges/unbounded.unity", "--json"]).collect();
-        assert_eq!(unity(&arguments).exits(2).complains(complaint).stdout, "");
+        assert_eq!(unity(&arguments).exits(2).stderr_has(complaint).stdout, "");
     }
 }
 
 #[test]
 fn what_cannot_be_read_is_named() {
-    unity(&["check", "missing.unity"]).exits(2).complains("missing.unity");
-    unity(&["run", "edges"]).exits(2).complains("edges");
-    Saved::new("").check(&[]).exits(2).complains("p.unity");
+    unity(&["check", "missing.unity"]).exits(2).stderr_has("missing.unity");
+    unity(&["run", "edges"]).exits(2).stderr_has("edges");
+    TempProgram::new("").check(&[]).exits(2).stderr_has("p.unity");
 }
 
 #[test]
 fn a_mistake_is_underlined_at_its_line_and_column() {
-    let program = Saved::new("program p\n  declare τ : 0..3\n  assign τ := τ + speed\nend\n");
-    let output = program.check(&[]).exits(2).complains("p.unity:3:19");
-    output.complains("3 |   assign τ := τ + speed\n  |                   ^^^^^");
+    let program = TempProgram::new("program p\n  declare τ : 0..3\n  assign τ := τ + speed\nend\n");
+    let output = program.check(&[]).exits(2).stderr_has("p.unity:3:19");
+    output.stderr_has("3 |   assign τ := τ + speed\n  |                   ^^^^^");
 }
 
 #[test]
 fn a_long_line_gives_a_short_excerpt() {
     let before = format!("program p declare x : 0..1 {{{}}} assign x := ", "words ".repeat(50_000));
-    let output = Saved::new(format!("{before}y end")).check(&[]).exits(2);
-    let message = output.complains(&format!("p.unity:1:{}", before.len() + 1)).complains("x := y end").stderr;
+    let output = TempProgram::new(format!("{before}y end")).check(&[]).exits(2);
+    let message =
+        output.stderr_has(&format!("p.unity:1:{}", before.len() + 1)).stderr_has("x := y end").stderr;
     assert!(message.len() < 500, "{message}");
 }
 
 #[test]
 fn control_characters_do_not_reach_the_terminal() {
-    let program = Saved::new("program p declare x : 0..1 end");
+    let program = TempProgram::new("program p declare x : 0..1 end");
     for flag in ["--within", "--property", "--program"] {
         let mut command = program.command("check", &[flag, "x \u{1b}[2J\u{7}"]);
         let message = Output::of(command.env("CLICOLOR_FORCE", "1")).exits(2).stderr;
@@ -67,11 +68,11 @@ fn control_characters_do_not_reach_the_terminal() {
 fn a_check_of_no_properties_says_where_some_are() {
     let parts =
         "program f declare x : 0..1 properties zero: invariant x = 0 end program g end program h = f [] g";
-    let program = Saved::new(parts);
-    program.check(&[]).exits(0).complains("`h` has no properties, and those of `f` are not checked");
+    let program = TempProgram::new(parts);
+    program.check(&[]).exits(0).stderr_has("`h` has no properties, and those of `f` are not checked");
     assert_eq!(program.run(&[]).exits(0).stderr, "");
     assert_eq!(
-        Saved::new(format!("{parts} spec h properties a: stable true end")).check(&[]).exits(0).stderr,
+        TempProgram::new(format!("{parts} spec h properties a: stable true end")).check(&[]).exits(0).stderr,
         ""
     );
 }
@@ -86,8 +87,10 @@ fn a_slip_that_reads_as_a_comment_or_another_operator_is_named() {
         ("assign x := 1 if x < 2 ^ not (x in s)", "write `and`"),
         ("assign x := 𝑥 + 1", "did you mean `x`?"),
     ] {
-        let program = Saved::new(format!("program p declare s : set of 0..3; x : 0..3 {sections} end"));
-        program.check(&[]).exits(2).complains(advice);
+        let program = TempProgram::new(format!("program p declare s : set of 0..3; x : 0..3 {sections} end"));
+        program.check(&[]).exits(2).stderr_has(advice);
     }
-    Saved::new("program p declare x : 0..3--small\n assign x := 1 -- if only\n end").check(&[]).exits(0);
+    TempProgram::new("program p declare x : 0..3--small\n assign x := 1 -- if only\n end")
+        .check(&[])
+        .exits(0);
 }

@@ -2,13 +2,13 @@
 
 use serde_json::json;
 
-use crate::support::{Saved, judged, unity};
+use crate::support::{TempProgram, names_with_verdict, unity};
 
 const UNBOUNDED: &str = "edges/unbounded.unity";
 
 /// Counts from 0 to 2.
-fn counter(properties: &str) -> Saved {
-    Saved::new(format!(
+fn counter(properties: &str) -> TempProgram {
+    TempProgram::new(format!(
         "program counter declare x : 0..5 initially x = 0
            assign up: x := x + 1 if x < 2 [] dead: x := 0 if x = 5
            properties {properties}
@@ -51,15 +51,15 @@ fn ensures_without_a_helper_lists_the_candidates() {
 
 #[test]
 fn an_expected_failure_gives_exit_1_only_if_it_holds() {
-    counter("p expect fails: invariant x < 2").check(&[]).exits(0).says("fails (as expected)");
-    counter("p expect fails: invariant x < 3").check(&[]).exits(1).says("holds (expected to fail)");
-    counter("p expect fails: invariant x < 2").check(&["--depth", "1"]).exits(0).says("bounded");
+    counter("p expect fails: invariant x < 2").check(&[]).exits(0).stdout_has("fails (as expected)");
+    counter("p expect fails: invariant x < 3").check(&[]).exits(1).stdout_has("holds (expected to fail)");
+    counter("p expect fails: invariant x < 2").check(&["--depth", "1"]).exits(0).stdout_has("bounded");
 }
 
 #[test]
 fn only_a_complete_search_calls_a_property_vacuous() {
     let program = counter("p: x = 4 unless x = 5");
-    let complete = program.check(&["--json"]).exits(0).complains("`p` is vacuous");
+    let complete = program.check(&["--json"]).exits(0).stderr_has("`p` is vacuous");
     assert_eq!(complete.json()["properties"][0]["vacuous"], true);
     let partial = program.check(&["--json", "--depth", "1"]).exits(0);
     assert_eq!((&partial.json()["properties"][0]["vacuous"], &*partial.stderr), (&json!(false), ""));
@@ -96,7 +96,7 @@ fn each_limit_gives_no_answer_and_says_what_grows() {
         );
         assert!(flag.ends_with(check["ending"].as_str().unwrap()));
         if flag == "--max-states" {
-            output.complains("`n` keeps growing");
+            output.stderr_has("`n` keeps growing");
         }
     }
 }
@@ -108,13 +108,13 @@ fn advised_bound(advice: &str) -> &str {
 
 #[test]
 fn the_advice_on_growth_can_be_followed() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare ready : integer; queues : array [1..2] of sequence of boolean
            initially ready, queues = 0, [empty, empty]
            assign ready := 7 [] queues[2] := append(queues[2], true)
          end",
     );
-    let advice = program.check(&["--max-states", "200"]).exits(3).complains("`queues` keeps growing").stderr;
+    let advice = program.check(&["--max-states", "200"]).exits(3).stderr_has("`queues` keeps growing").stderr;
     assert!(!advice.contains("`ready`"), "{advice}");
     program.check(&["--within", advised_bound(&advice), "--max-states", "1000"]).exits(0);
 }
@@ -133,12 +133,12 @@ fn a_value_of_a_finite_type_is_not_said_to_keep_growing() {
         ("0..99999", "0", "v := v + 1", "sets a limit"),
         ("sequence [5000] of boolean", "empty", "v := append(v, true)", "sets a limit"),
     ] {
-        let program = Saved::new(format!(
+        let program = TempProgram::new(format!(
             "program p type pair = record a, b : 0..3 end declare v : {ty} initially v = {first}
                assign {statement} end"
         ));
         let most = if statement == pairs { "1000" } else { "50" };
-        let said = program.check(&["--max-states", most]).exits(3).complains(advice).stderr;
+        let said = program.check(&["--max-states", most]).exits(3).stderr_has(advice).stderr;
         assert!(!said.contains("growing") && !said.contains("never run out"), "{said}");
     }
 }
@@ -146,9 +146,12 @@ fn a_value_of_a_finite_type_is_not_said_to_keep_growing() {
 #[test]
 fn a_property_is_not_said_to_be_never_applied_after_an_error() {
     let program = counter("odd: 1 div x = 7 leads-to x = 2");
-    let said = program.check(&["--report", "p.html"]).exits(1).says("bounded").stdout;
+    let said = program.check(&["--report", "p.html"]).exits(1).stdout_has("bounded").stdout;
     assert!(!said.contains("never applied") && !program.read("p.html").contains("never applied"), "{said}");
-    counter("late: x = 2 leads-to x = 3").check(&["--depth", "1"]).exits(0).says("bounded (never applied)");
+    counter("late: x = 2 leads-to x = 3")
+        .check(&["--depth", "1"])
+        .exits(0)
+        .stdout_has("bounded (never applied)");
 }
 
 #[test]
@@ -171,15 +174,15 @@ fn compressing_changes_no_result() {
 fn traces_have_1000_steps_and_print_their_seed() {
     let check =
         unity(&["check", UNBOUNDED, "--property", "never_rests", "--traces", "3", "--seed", "5"]).exits(0);
-    check.says("3,000 steps").says("Repeat this check with --traces 3 --steps 1000 --seed 5");
+    check.stdout_has("3,000 steps").stdout_has("Repeat this check with --traces 3 --steps 1000 --seed 5");
 }
 
 #[test]
 fn a_check_says_that_it_sees_one_draw() {
-    let program = Saved::new("program p declare x : integer initially x = rand() end");
-    let output = program.check(&["--json"]).exits(0).complains("one draw");
+    let program = TempProgram::new("program p declare x : integer initially x = rand() end");
+    let output = program.check(&["--json"]).exits(0).stderr_has("one draw");
     let seed = output.json()["seed"].as_u64().unwrap();
-    output.complains(&format!("--seed {seed}"));
+    output.stderr_has(&format!("--seed {seed}"));
 }
 
 #[test]
@@ -191,7 +194,7 @@ fn an_error_in_a_property_names_it() {
 
 #[test]
 fn a_pinned_name_takes_every_value_whatever_stands_before_its_pin() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program pins
            declare n : 0..2; b : boolean; A : array [0..1] of integer; q : sequence of integer
            always m = n
@@ -208,13 +211,13 @@ fn a_pinned_name_takes_every_value_whatever_stands_before_its_pin() {
     );
     let check = program.check(&["--json"]).exits(1).json();
     assert_eq!(check["error"], json!(null));
-    assert_eq!(judged(&check, "holds"), ["guarded", "first"]);
-    assert_eq!(judged(&check, "fails"), ["plain", "indexed", "defined", "never"]);
+    assert_eq!(names_with_verdict(&check, "holds"), ["guarded", "first"]);
+    assert_eq!(names_with_verdict(&check, "fails"), ["plain", "indexed", "defined", "never"]);
 }
 
 #[test]
-fn the_instances_that_owe_a_goal_stay_within_the_memory_and_keep_earlier_results() {
-    let program = Saved::new(
+fn instances_with_a_pending_goal_stay_within_the_memory_and_keep_earlier_results() {
+    let program = TempProgram::new(
         "program climb declare x : 0..4000 initially x = 0 assign up: x := x + 1 if x < 4000
            properties low: invariant x < 5
                       top: <forall k : 0 <= k < 50000 :: x < 4000 leads-to x + k >= 4000 + k>
@@ -222,15 +225,18 @@ fn the_instances_that_owe_a_goal_stay_within_the_memory_and_keep_earlier_results
     );
     let check = program.check(&["--json", "--max-memory", "4M", "--threads", "1"]).exits(1).json();
     assert_eq!(check["ending"], "memory");
-    assert_eq!([judged(&check, "fails"), judged(&check, "bounded")], [["low"], ["top"]]);
+    assert_eq!(
+        [names_with_verdict(&check, "fails"), names_with_verdict(&check, "bounded")],
+        [["low"], ["top"]]
+    );
 }
 
 #[test]
 fn properties_without_names_can_share_a_line() {
     let program = counter("invariant x < 9; line_3_2: invariant x < 8; invariant x < 1");
     let check = program.check(&["--json"]).exits(1).json();
-    assert_eq!(judged(&check, "holds"), ["line_3", "line_3_2"]);
-    assert_eq!(judged(&check, "fails"), ["line_3_3"]);
+    assert_eq!(names_with_verdict(&check, "holds"), ["line_3", "line_3_2"]);
+    assert_eq!(names_with_verdict(&check, "fails"), ["line_3_3"]);
 }
 
 #[test]
@@ -241,7 +247,8 @@ fn an_invariant_is_vacuous_if_its_premise_is_never_true_under_its_quantifier() {
          once: invariant <forall k : 2 <= k <= 4 :: x = k => x < 3>
          plain: invariant <forall k : 3 <= k <= 4 :: x < k>",
     );
-    let output = program.check(&["--json"]).exits(0).complains("its range is empty in every reachable state");
+    let output =
+        program.check(&["--json"]).exits(0).stderr_has("its range is empty in every reachable state");
     let check = output.json();
     let vacuous: Vec<_> = check["properties"].as_array().unwrap().iter().map(|it| &it["vacuous"]).collect();
     assert_eq!(vacuous, [true, true, false, false]);
@@ -249,7 +256,7 @@ fn an_invariant_is_vacuous_if_its_premise_is_never_true_under_its_quantifier() {
 
 #[test]
 fn the_advice_on_a_growing_array_bounds_all_of_it() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p type row = record at : array [1..2] of integer end
            declare t : array [1..2] of row; q : sequence of boolean
            initially <|| i, j :: t[i].at[j] = 0> [] q = empty
@@ -257,26 +264,26 @@ fn the_advice_on_a_growing_array_bounds_all_of_it() {
              [] q := append(q, true) if len(q) < 2 [] q := tail(q) if q != empty
          end",
     );
-    let advice = program.check(&["--max-states", "2000"]).exits(3).complains("`t` keeps growing").stderr;
+    let advice = program.check(&["--max-states", "2000"]).exits(3).stderr_has("`t` keeps growing").stderr;
     assert!(!advice.contains("`q`"), "{advice}");
     program.check(&["--within", advised_bound(&advice), "--max-states", "100000"]).exits(0);
 }
 
 #[test]
 fn an_accent_in_a_flag_need_not_be_composed() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program thé const Né = 1 declare é : 0..9 initially é = 0 assign é := Né properties bé: invariant é < 3 end",
     );
     let flags = ["--program", "the\u{301}", "-D", "Ne\u{301}=5"];
     program.check(&[&flags[..], &["--property", "be\u{301}"]].concat()).exits(1);
-    program.run(&[&flags[..], &["--show", "e\u{301}"]].concat()).exits(0).says(" = 5");
+    program.run(&[&flags[..], &["--show", "e\u{301}"]].concat()).exits(0).stdout_has(" = 5");
 }
 
 #[test]
 fn a_failure_gives_the_variables_behind_a_definition() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare a : array [1..2] of 0..3 always total = <+ i :: a[i]>
            initially a = [1, 2] properties low: invariant total < 2 end",
     );
-    program.check(&[]).exits(1).says("total = 3, a = [1, 2]");
+    program.check(&[]).exits(1).stdout_has("total = 3, a = [1, 2]");
 }

@@ -2,21 +2,21 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{at_root, passes};
+use crate::support::{expected_failures, unity_at_root};
 
 fn path(program: &str) -> String {
     format!("unity-programs/classics/{program}.unity")
 }
 
 fn run(program: &str, flags: &[&str]) -> Value {
-    at_root(&[&["run", &path(program), "--json", "--seed", "3"], flags].concat()).exits(0).json()["state"]
+    unity_at_root(&[&["run", &path(program), "--json", "--seed", "3"], flags].concat()).exits(0).json()["state"]
         .clone()
 }
 
 #[test]
 fn every_property_holds() {
     for program in ["sort", "sort2", "shortest_paths", "mutual_exclusion"] {
-        assert!(passes(&[&path(program)]).is_empty(), "{program}");
+        assert!(expected_failures(&[&path(program)]).is_empty(), "{program}");
     }
 }
 
@@ -43,7 +43,7 @@ fn shortest_paths_take_detours_and_leave_the_unreachable_infinite() {
 #[test]
 fn exclusion_needs_the_turn_to_be_given_away() {
     let file = path("mutual_exclusion");
-    at_root(&["check", &file, "-D", "POLITE=false", "--property", "exclusion"])
+    unity_at_root(&["check", &file, "-D", "POLITE=false", "--property", "exclusion"])
         .exits(1)
-        .says("exclusion fails");
+        .stdout_has("exclusion fails");
 }

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::{Output, Saved};
+use crate::support::{Output, TempProgram};
 
-/// Boxed states and keys, and a failure of every kind.
+/// A program with boxed values in its states and its quantified names, and a failure of every kind.
 const MAIL: &str = "
 program mail
   const MOST = 4
@@ -31,6 +31,7 @@ program mail
     never_rests: true leads-to FP
 end";
 
+/// A program whose search never ends.
 pub const ENDLESS: &str = "
 program endless
   declare x, y : integer
@@ -39,8 +40,8 @@ program endless
   properties early: reachable x = 1 [] positive: invariant x >= 0
 end";
 
-/// What may not depend on how a check is run.
-pub fn essence(check: &Value) -> Value {
+/// The parts of the JSON of a check that must not depend on threads, processes, compression or resuming.
+pub fn comparable_fields(check: &Value) -> Value {
     let property = |property: &Value| {
         let steps = property["counterexample"]["steps"].as_array().map(Vec::len);
         let is_shortest = property["counterexample"]["loop_start"].is_null();
@@ -58,7 +59,7 @@ pub fn essence(check: &Value) -> Value {
 }
 
 /// Writes a list of hosts with ports that were free a moment ago.
-fn list_hosts(program: &Saved, count: usize) -> Vec<String> {
+fn list_hosts(program: &TempProgram, count: usize) -> Vec<String> {
     let listeners: Vec<_> = (0..count).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
     let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
     std::fs::write(
@@ -69,7 +70,7 @@ fn list_hosts(program: &Saved, count: usize) -> Vec<String> {
     hosts
 }
 
-fn start(program: &Saved, process: usize, flags: &[&str]) -> Child {
+fn start(program: &TempProgram, process: usize, flags: &[&str]) -> Child {
     let mut command =
         program.command("check", &["--json", "--hosts", "hosts", "--process", &process.to_string()]);
     command.args(flags).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
@@ -83,7 +84,7 @@ fn finish(child: Child) -> Output {
 
 #[test]
 fn boxed_states_and_every_kind_of_property_give_the_local_result() {
-    let program = Saved::new(MAIL);
+    let program = TempProgram::new(MAIL);
     let whole = program.check(&["--json"]).exits(1).json();
     // Two lamps, every queue of at most four, and every subset of three.
     assert_eq!(whole["states"], 2 * (1 + 3 + 9 + 27 + 81) * 8);
@@ -104,15 +105,15 @@ fn boxed_states_and_every_kind_of_property_give_the_local_result() {
         let flags = [bound, &["--json"]].concat();
         let local = program.check(&flags).exits(1).json();
         let spread = program.check(&[&flags[..], &["--processes", "3"]].concat()).exits(1).json();
-        assert_eq!(essence(&spread), essence(&local), "{bound:?}");
+        assert_eq!(comparable_fields(&spread), comparable_fields(&local), "{bound:?}");
         assert!(spread["bytes_sent"].as_u64().unwrap() > 0);
     }
 }
 
 #[test]
 fn traces_give_the_very_same_report() {
-    let (program, flags) =
-        (Saved::new(MAIL), ["--traces", "40", "--steps", "60", "--seed", "5", "--coverage"]);
+    let program = TempProgram::new(MAIL);
+    let flags = ["--traces", "40", "--steps", "60", "--seed", "5", "--coverage"];
     let spread = program.check(&[&flags[..], &["--processes", "3"]].concat()).exits(1);
     assert_eq!(spread.stdout, program.check(&flags).exits(1).stdout);
     // Without a seed, all take that of process 0.
@@ -121,7 +122,7 @@ fn traces_give_the_very_same_report() {
 
 #[test]
 fn only_process_0_prints_and_all_exit_alike_even_after_a_stranger_calls() {
-    let program = Saved::new(MAIL);
+    let program = TempProgram::new(MAIL);
     let hosts = list_hosts(&program, 3);
     let first = start(&program, 0, &[]);
     while TcpStream::connect(&hosts[0]).is_err() {
@@ -140,33 +141,36 @@ fn a_difference_between_the_processes_is_named_by_both() {
         (&["--property", "short"], "`--property`"),
         (&["--engine", "interpreter"], "`--engine`"),
     ];
-    let program = Saved::new(MAIL);
+    let program = TempProgram::new(MAIL);
     for (flags, words) in differences {
         list_hosts(&program, 2);
         for child in [start(&program, 0, &[]), start(&program, 1, flags)] {
-            assert_eq!(finish(child).exits(2).complains(words).stdout, "");
+            assert_eq!(finish(child).exits(2).stderr_has(words).stdout, "");
         }
     }
-    let edited = Saved::new(MAIL.replace("100 * k", "200 * k"));
+    let edited = TempProgram::new(MAIL.replace("100 * k", "200 * k"));
     list_hosts(&program, 2);
     std::fs::copy(program.directory.path().join("hosts"), edited.directory.path().join("hosts")).unwrap();
     for child in [start(&program, 0, &[]), start(&edited, 1, &[])] {
-        finish(child).exits(2).complains("the text of the program");
+        finish(child).exits(2).stderr_has("the text of the program");
     }
     list_hosts(&program, 2);
     let [good, bad] = [start(&program, 0, &[]), start(&program, 1, &["-D", "LEAST=1"])];
-    finish(good).exits(2).complains("process 1 refused its input");
+    finish(good).exits(2).stderr_has("process 1 refused its input");
     finish(bad).exits(2);
 }
 
 #[test]
 fn a_missing_process_is_named_after_the_time_out() {
-    let program = Saved::new(MAIL);
+    let program = TempProgram::new(MAIL);
     let hosts = list_hosts(&program, 2);
     for (process, missing) in [(0, 1), (1, 0)] {
         let words = format!("process {missing} ({}) did not join within 0.2 s", hosts[missing]);
         assert_eq!(
-            finish(start(&program, process, &["--connect-timeout", "0.2"])).exits(3).complains(&words).stdout,
+            finish(start(&program, process, &["--connect-timeout", "0.2"]))
+                .exits(3)
+                .stderr_has(&words)
+                .stdout,
             ""
         );
     }
@@ -174,7 +178,7 @@ fn a_missing_process_is_named_after_the_time_out() {
 
 #[test]
 fn a_bad_list_of_hosts_is_bad_input() {
-    let program = Saved::new(MAIL);
+    let program = TempProgram::new(MAIL);
     let lists = [
         ("127.0.0.1:4000\n127.0.0.1\n", "hosts:2:1"),
         ("127.0.0.1:4000\n127.0.0.1:4000", "twice"),
@@ -182,21 +186,22 @@ fn a_bad_list_of_hosts_is_bad_input() {
     ];
     for (list, words) in lists {
         std::fs::write(program.directory.path().join("hosts"), list).unwrap();
-        finish(start(&program, 0, &[])).exits(2).complains(words);
+        finish(start(&program, 0, &[])).exits(2).stderr_has(words);
     }
 }
 
 #[test]
 fn a_lost_process_leaves_no_verdict() {
-    for victim in [0, 2] {
-        let (program, flags) = (Saved::new(ENDLESS), ["--checkpoint", "saved", "--threads", "1"]);
+    for lost_process in [0, 2] {
+        let program = TempProgram::new(ENDLESS);
+        let flags = ["--checkpoint", "saved", "--threads", "1"];
         list_hosts(&program, 3);
         let mut children: Vec<_> = (0..3).map(|process| start(&program, process, &flags)).collect();
-        crate::checkpoint::wait_for_states(&program, victim, 1000);
-        let mut killed = children.remove(victim);
+        crate::checkpoint::wait_for_states(&program, lost_process, 1000);
+        let mut killed = children.remove(lost_process);
         killed.kill().and_then(|()| killed.wait()).unwrap();
         for survivor in children {
-            let output = finish(survivor).exits(3).complains("has gone");
+            let output = finish(survivor).exits(3).stderr_has("has gone");
             assert!(!output.stdout.contains("holds"), "{}", output.stdout);
         }
     }
@@ -204,25 +209,26 @@ fn a_lost_process_leaves_no_verdict() {
 
 #[test]
 fn a_lost_process_leaves_the_counts_and_the_failures_of_the_finished_levels() {
-    let program = Saved::new(ENDLESS.replace("early: reachable x = 1", "near: invariant x + y < 3"));
+    let program = TempProgram::new(ENDLESS.replace("early: reachable x = 1", "near: invariant x + y < 3"));
     list_hosts(&program, 2);
     let flags = ["--checkpoint", "saved", "--threads", "1"];
     let [survivor, mut killed] = [0, 1].map(|process| start(&program, process, &flags));
     crate::checkpoint::wait_for_states(&program, 1, 1000);
     killed.kill().and_then(|()| killed.wait()).unwrap();
-    let check = finish(survivor).exits(1).complains("has gone").json();
+    let check = finish(survivor).exits(1).stderr_has("has gone").json();
     // The points with x + y <= depth, and two steps from each of those with x + y < depth.
     let depth = check["depth"].as_u64().unwrap();
-    let (states, transitions) = ((depth + 1) * (depth + 2) / 2, depth * (depth + 1));
+    let states = (depth + 1) * (depth + 2) / 2;
+    let transitions = depth * (depth + 1);
     let properties = json!([["near", "fails", false, 4], ["positive", "bounded", false, null]]);
-    assert_eq!(essence(&check), json!([false, states, transitions, depth, null, properties]));
+    assert_eq!(comparable_fields(&check), json!([false, states, transitions, depth, null, properties]));
     assert_eq!(check["ending"], "lost-peer");
 }
 
 #[test]
 fn a_cluster_resumes_after_one_process_is_killed() {
-    let (program, flags) =
-        (Saved::new(crate::checkpoint::GRID), ["--checkpoint", "saved", "--threads", "1", "-D", "N=100"]);
+    let program = TempProgram::new(crate::checkpoint::GRID);
+    let flags = ["--checkpoint", "saved", "--threads", "1", "-D", "N=100"];
     let unbroken = program.check(&["--json", "-D", "N=100"]).exits(1).json();
     list_hosts(&program, 2);
     let [survivor, mut killed] = [0, 1].map(|process| start(&program, process, &flags));
@@ -231,13 +237,13 @@ fn a_cluster_resumes_after_one_process_is_killed() {
     finish(survivor).exits(3);
     let resume =
         |processes| program.check(&[&flags[..], &["--json", "--resume", "--processes", processes]].concat());
-    resume("1").exits(2).complains("the number of processes: 2 then, 1 now");
-    assert_eq!(essence(&resume("2").exits(1).json()), essence(&unbroken));
+    resume("1").exits(2).stderr_has("the number of processes: 2 then, 1 now");
+    assert_eq!(comparable_fields(&resume("2").exits(1).json()), comparable_fields(&unbroken));
 }
 
 #[test]
 fn a_cluster_resumes_with_compression_turned_on() {
-    let program = Saved::new(ENDLESS);
+    let program = TempProgram::new(ENDLESS);
     let check = |flags: &[&str]| {
         let common = ["--json", "--depth", "30", "--processes", "2", "--checkpoint", "saved"];
         program.check(&[&common, flags].concat())
@@ -249,7 +255,7 @@ fn a_cluster_resumes_with_compression_turned_on() {
 
 #[test]
 fn a_run_time_error_in_one_instance_is_met_though_another_fails() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare x : 0..3 initially x = 0 assign x := x + 1 if x < 2
            properties late: <forall k : 0 <= k <= 1 :: x = 0 leads-to 1 div (k * x - 1 + 3 * (1 - k)) = 7>
          end",

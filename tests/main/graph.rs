@@ -2,10 +2,10 @@
 
 use std::process::Command;
 
-use crate::support::{LOCK, Output, Saved, at_root};
+use crate::support::{LOCK, Output, TempProgram, unity_at_root};
 
 fn graph(text: &str, flags: &[&str]) -> Output {
-    Output::of(&mut Saved::new(text).command("graph", flags))
+    Output::of(&mut TempProgram::new(text).command("graph", flags))
 }
 
 /// The lines that declare states, and those that declare edges.
@@ -19,7 +19,7 @@ const COUNTER: &str = "program counter declare n : integer initially n = 0 assig
 #[test]
 fn the_towers_of_hanoi_make_a_sierpinski_graph() {
     // With n discs there are 3^n states and 3 (3^n - 1) moves.
-    let output = at_root(&["graph", "unity-programs/classics/hanoi.unity", "-D", "N=3"]).exits(0);
+    let output = unity_at_root(&["graph", "unity-programs/classics/hanoi.unity", "-D", "N=3"]).exits(0);
     let (states, edges) = states_and_edges(&output.stdout);
     assert_eq!((states.len(), edges.len()), (27, 78));
 }
@@ -46,14 +46,14 @@ fn bounds_leave_dashed_states_and_the_limit_is_no_answer() {
         let dashed: Vec<_> = (0..count).filter(|&state| states[state].contains("dashed")).collect();
         assert_eq!((dashed, output.stderr.contains("--max-states")), (vec![count - 1], exit == 3));
     }
-    graph(COUNTER, &["--max-states", "0"]).exits(2).complains("from 1 to");
-    graph(COUNTER, &["--within", "n"]).exits(2).complains("expected a boolean");
+    graph(COUNTER, &["--max-states", "0"]).exits(2).stderr_has("from 1 to");
+    graph(COUNTER, &["--within", "n"]).exits(2).stderr_has("expected a boolean");
 }
 
 #[test]
 fn a_draw_is_named_by_its_seed() {
     let text = "program p declare n : integer initially n = rand() end";
-    graph(text, &["--seed", "7"]).exits(0).complains("--seed 7");
+    graph(text, &["--seed", "7"]).exits(0).stderr_has("--seed 7");
 }
 
 #[test]
@@ -61,9 +61,9 @@ fn a_run_time_error_is_drawn_and_explained() {
     let output = graph("program p declare n : 0..2 initially n = 0 assign up: n := n + 1 end", &[]);
     output
         .exits(1)
-        .says("n = 2\\lerror: cannot assign `n`")
-        .complains("3 is outside 0..2")
-        .complains("n := 2");
+        .stdout_has("n = 2\\lerror: cannot assign `n`")
+        .stderr_has("3 is outside 0..2")
+        .stderr_has("n := 2");
 }
 
 const AWKWARD: &str = r#"n { "] \N \ &lt; <b> [" }"#;
@@ -72,14 +72,14 @@ const AWKWARD: &str = r#"n { "] \N \ &lt; <b> [" }"#;
 fn shown_text_is_escaped() {
     graph(COUNTER, &["--depth", "0", "--show", AWKWARD])
         .exits(0)
-        .says(r#"n { \"] \\N \\ &amp;lt; <b> [\" } = 0\l"#);
+        .stdout_has(r#"n { \"] \\N \\ &amp;lt; <b> [\" } = 0\l"#);
 }
 
 #[test]
 #[ignore = "needs Graphviz's `dot`"]
 fn graphviz_draws_it_and_text_stays_text() {
     let drawn = |dot: Output| {
-        let saved = Saved::new(dot.exits(0).stdout);
+        let saved = TempProgram::new(dot.exits(0).stdout);
         let svg =
             Output::of(Command::new("dot").current_dir(&saved.directory).args(["-Tsvg", "p.unity"])).exits(0);
         assert_eq!(svg.stderr, "");

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::support::{Output, files_under, project, unity, unity_in};
+use crate::support::{Output, files_under, project_path, unity, unity_in};
 
 #[test]
 fn the_examples_are_those_of_the_checkout_and_work_elsewhere() {
@@ -13,7 +13,8 @@ fn the_examples_are_those_of_the_checkout_and_work_elsewhere() {
     Output::of(unity_in(&home).args(["examples", "new/place"])).exits(0);
     let place = home.path().join("new/place");
     for name in ["unity-programs", "specs"] {
-        let (original, copy) = (project(name), place.join(name));
+        let original = project_path(name);
+        let copy = place.join(name);
         assert_eq!(files_under(&copy), files_under(&original));
         for file in files_under(&original) {
             assert!(
@@ -22,7 +23,7 @@ fn the_examples_are_those_of_the_checkout_and_work_elsewhere() {
             );
         }
     }
-    Output::of(unity_in(&place).args(["check", "specs/cs2.unity"])).exits(0).says("holds");
+    Output::of(unity_in(&place).args(["check", "specs/cs2.unity"])).exits(0).stdout_has("holds");
 }
 
 #[test]
@@ -30,20 +31,21 @@ fn the_examples_overwrite_nothing() {
     let home = TempDir::new().unwrap();
     let examples = |directory| Output::of(unity_in(&home).args(["examples", directory]));
     examples(".").exits(0);
-    let (edited, lost) = (home.path().join("specs/cs1.unity"), home.path().join("specs/cs2.unity"));
+    let edited = home.path().join("specs/cs1.unity");
+    let lost = home.path().join("specs/cs2.unity");
     fs::write(&edited, "mine").unwrap();
     fs::remove_file(&lost).unwrap();
-    examples(".").exits(0).says("Wrote 1 file to `.`, and kept");
-    examples("specs/cs1.unity").exits(2).complains("cannot write");
+    examples(".").exits(0).stdout_has("Wrote 1 file to `.`, and kept");
+    examples("specs/cs1.unity").exits(2).stderr_has("cannot write");
     assert!(fs::read_to_string(edited).unwrap() == "mine" && lost.is_file());
 }
 
 #[test]
 fn every_shell_gets_the_flags() {
     for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
-        unity(&["completions", shell]).exits(0).says("max-states");
+        unity(&["completions", shell]).exits(0).stdout_has("max-states");
     }
-    unity(&["completions", "csh"]).exits(2).complains("bash");
+    unity(&["completions", "csh"]).exits(2).stderr_has("bash");
 }
 
 #[cfg(target_os = "linux")]
@@ -56,14 +58,14 @@ fn bash_completes_a_flag() {
 
 #[test]
 fn no_arguments_give_the_help() {
-    unity(&[]).exits(2).complains("Usage: unity").complains("unity examples");
+    unity(&[]).exits(2).stderr_has("Usage: unity").stderr_has("unity examples");
 }
 
 /// `cargo install --git` looks for packages in every directory that is not hidden or named `target`, and without
 /// a package's name it fails if two have binaries.
 #[test]
 fn cargo_finds_no_second_package_in_the_repository() {
-    for entry in project("").read_dir().unwrap().map(Result::unwrap) {
+    for entry in project_path("").read_dir().unwrap().map(Result::unwrap) {
         let name = entry.file_name().into_string().unwrap();
         if entry.path().is_dir() && !name.starts_with('.') && name != "target" {
             let manifest = files_under(&entry.path()).into_iter().find(|file| file.ends_with("Cargo.toml"));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::support::Saved;
+use crate::support::TempProgram;
 
 #[derive(Debug, Deserialize, PartialEq)]
 struct Job {
@@ -24,7 +24,7 @@ struct State {
 
 #[test]
 fn counterexamples_are_read_by_the_itf_crate() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "type job = record size : integer; done : boolean end
          program p
            declare n : 0..2; light : (red, green); seen : set of 0..2; log : sequence [2] of integer
@@ -57,7 +57,7 @@ fn counterexamples_are_read_by_the_itf_crate() {
 
 #[test]
 fn values_have_the_forms_of_the_format() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare r : array [(a, b)] of real; s : set of 0..9 initially r, s = [1.5, infinity], [5]
          properties no: invariant false end",
     );
@@ -68,5 +68,5 @@ fn values_have_the_forms_of_the_format() {
     assert_eq!(trace["states"], json!([state]));
     assert!(trace["#meta"].as_object().unwrap().values().all(Value::is_string), "{trace}");
     assert_eq!(serde_json::from_value::<itf::Trace<itf::Value>>(trace).unwrap().states.len(), 1);
-    program.check(&["--itf", "p.unity"]).exits(2).complains("cannot write");
+    program.check(&["--itf", "p.unity"]).exits(2).stderr_has("cannot write");
 }

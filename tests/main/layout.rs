@@ -1,6 +1,6 @@
 //! The top-level modules stand in the order in which data flows, and none uses a later one.
 
-use crate::support::{files_under, project};
+use crate::support::{files_under, project_path};
 
 const ORDER: [&str; 10] =
     ["base", "syntax", "model", "front", "engine", "cluster", "run", "check", "api", "report"];
@@ -20,7 +20,7 @@ fn modules_used(text: &str) -> Vec<&str> {
 #[test]
 fn no_module_uses_a_later_one() {
     for (position, module) in ORDER.iter().enumerate() {
-        let directory = project("src").join(module);
+        let directory = project_path("src").join(module);
         for file in files_under(&directory) {
             let name = file.to_str().unwrap();
             if name.ends_with(".rs") && !name.contains("tests") {
@@ -37,7 +37,7 @@ fn no_module_uses_a_later_one() {
 
 #[test]
 fn every_directory_of_the_library_has_its_place_in_the_order() {
-    let entries = project("src").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let entries = project_path("src").read_dir().unwrap().map(|entry| entry.unwrap().path());
     for directory in entries.filter(|path| path.is_dir()) {
         let name = directory.file_name().unwrap().to_str().unwrap();
         assert!(ORDER.contains(&name) || ["cli", "proptests"].contains(&name), "src/{name}");

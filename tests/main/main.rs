@@ -1,4 +1,7 @@
 //! Tests of the built command and the public library. They are one binary, so that they link once.
+//!
+//! A test that takes more than a second or two without optimization is marked `#[ignore = "slow"]`, and belongs to the
+//! second tier with `tests/slow`.
 
 mod bad_input;
 mod browser;
@@ -7,11 +10,8 @@ mod check;
 mod checkpoint;
 mod classics;
 mod cluster;
-mod condition;
-mod conservative;
+mod cspec;
 mod data;
-#[cfg(unix)]
-mod docs;
 mod graph;
 mod install;
 mod itf;
@@ -19,13 +19,11 @@ mod large;
 mod layout;
 mod library;
 mod limits;
+mod links;
 #[cfg(target_os = "linux")]
 mod memory;
 mod monitor;
 mod process;
-mod protocols;
-mod protocols_models;
-mod protocols_reference;
 mod queues;
 mod readings;
 mod released;
@@ -33,12 +31,11 @@ mod replay;
 mod report;
 mod run;
 mod show;
-mod specs;
 mod step;
 #[cfg(target_os = "linux")]
 mod stopping;
+#[path = "../support/mod.rs"]
 mod support;
 mod sweep;
-mod termination;
 mod text;
 mod traces;

@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Saved, project, unity};
+use crate::support::{TempProgram, known_cases, unity};
 
 /// The report of a run in strict turns, which must be the same on both engines.
 fn monitor(text: &str, flags: &str) -> Value {
-    let program = Saved::new(text);
+    let program = TempProgram::new(text);
     let [native, interpreter] = ["native", "interpreter"].map(|engine| {
         let flags = format!("--monitor --schedule round-robin --seed 1 --json --engine {engine} {flags}");
         let output = program.run(&flags.split_whitespace().collect::<Vec<_>>());
@@ -131,18 +131,23 @@ fn an_error_in_a_property_names_it() {
 
 #[test]
 fn the_text_names_the_property_and_shows_the_last_steps() {
-    let program = Saved::new(clock("late: <forall k : 4 <= k <= 5 :: n = k leads-to n < 5>"));
-    let run = program.run(&["--monitor"]).exits(1).says("late fails").says("for k = 5").says("n := 3000");
-    run.says("At step 5, `n = k` was true").says("violated a property after 3,000 steps");
+    let program = TempProgram::new(clock("late: <forall k : 4 <= k <= 5 :: n = k leads-to n < 5>"));
+    let run = program
+        .run(&["--monitor"])
+        .exits(1)
+        .stdout_has("late fails")
+        .stdout_has("for k = 5")
+        .stdout_has("n := 3000");
+    run.stdout_has("At step 5, `n = k` was true").stdout_has("violated a property after 3,000 steps");
     program.run(&[]).exits(0);
-    program.run(&["--monitor", "--property", "lat"]).exits(2).complains("did you mean `late`?");
-    program.run(&["--property", "late"]).exits(2).complains("--monitor");
+    program.run(&["--monitor", "--property", "lat"]).exits(2).stderr_has("did you mean `late`?");
+    program.run(&["--property", "late"]).exits(2).stderr_has("--monitor");
 }
 
 #[test]
 fn no_run_violates_what_the_known_cases_say_is_true() {
-    let cases = std::fs::read_to_string(project("tests/cases/expected.json")).unwrap();
-    let (cases, mut violations): (Vec<Value>, _) = (serde_json::from_str(&cases).unwrap(), 0);
+    let cases = known_cases();
+    let mut violations = 0;
     for case in cases.iter().filter(|case| case["output"]["complete"] == true) {
         let arguments =
             case["args"].as_array().unwrap()[1..].iter().map(|argument| argument.as_str().unwrap());

@@ -2,13 +2,13 @@
 
 use std::process::Stdio;
 
-use crate::support::{Output, Saved};
+use crate::support::{Output, TempProgram};
 
 const FAILING: &str = "program p declare x : 0..1 properties zero: invariant x = 0 end";
 
 #[test]
 fn colours_appear_only_where_wanted() {
-    let program = Saved::new(FAILING);
+    let program = TempProgram::new(FAILING);
     let is_coloured = |variables: &[&str]| {
         let mut command = program.command("check", &[]);
         Output::of(command.envs(variables.iter().map(|name| (name, "1")))).stdout.contains('\u{1b}')
@@ -20,7 +20,7 @@ fn colours_appear_only_where_wanted() {
 
 #[test]
 fn a_closed_pipe_leaves_the_exit_status_as_it_is() {
-    let program = Saved::new(FAILING);
+    let program = TempProgram::new(FAILING);
     for (flags, exit) in [(&[][..], 1), (&["--json"], 1), (&["--property", "none"], 2)] {
         let (_, closed) = std::io::pipe().unwrap();
         let mut command = program.command("check", flags);
@@ -30,7 +30,7 @@ fn a_closed_pipe_leaves_the_exit_status_as_it_is() {
 
 #[test]
 fn a_step_that_does_not_end_is_abandoned_after_the_time_out() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare x : integer initially x = 1
            assign x := <count i : 0 <= i < x * 10^18 :: i mod 7 = x>
          end",
@@ -43,30 +43,26 @@ fn a_step_that_does_not_end_is_abandoned_after_the_time_out() {
 #[test]
 fn a_full_disk_is_reported() {
     let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
-    let program = Saved::new(FAILING);
-    Output::of(program.command("run", &["--json"]).stdout(full)).exits(2).complains("cannot write");
+    let program = TempProgram::new(FAILING);
+    Output::of(program.command("run", &["--json"]).stdout(full)).exits(2).stderr_has("cannot write");
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn an_interrupt_reports_what_is_known() {
-    let program = Saved::new("program p declare n : integer initially n = 0 assign n := n + 1 end");
+    let program = TempProgram::new("program p declare n : integer initially n = 0 assign n := n + 1 end");
     for (name, field) in [("run", "outcome"), ("check", "ending")] {
         let mut command = program.command(name, &["--json"]);
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        // The work has begun once the thread that watches it is there.
-        let is_watcher = |task: std::fs::DirEntry| {
-            std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.trim() == "watch")
-        };
-        while !std::fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().flatten().any(is_watcher) {
-            assert!(child.try_wait().unwrap().is_none(), "it ended by itself");
-            std::thread::sleep(std::time::Duration::from_millis(5));
-        }
-        Output::of(std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))
-            .exits(0);
+        // By then a search has enough levels to see that `n` grows.
+        crate::stopping::wait_for_processor_time(&mut child, 30);
+        crate::stopping::send("INT", &child);
         let output = Output::from(child.wait_with_output().unwrap()).exits(3);
         assert_eq!(output.json()[field], "interrupted");
-        // A search says what is growing, or that it saw nothing grow.
-        assert!(if name == "run" { output.stderr.is_empty() } else { output.stderr.contains("growing") });
+        if name == "run" {
+            assert_eq!(output.stderr, "");
+        } else {
+            output.stderr_has("`n` keeps growing");
+        }
     }
 }

@@ -1,9 +1,8 @@
-//! The G/G/1 programs, against Lindley's recursion and the closed form for M/M/1, and their specs.
+//! The G/G/1 programs, against Lindley's recursion and the closed form for M/M/1.
 
 use serde_json::{Value, json};
 
-use crate::specs::refuted_by;
-use crate::support::{at_root, passes};
+use crate::support::{expected_failures, unity_at_root};
 
 pub const SINGLE_QUEUES: [&str; 5] = ["glm1", "glm2", "glm3", "glm4", "cs2"];
 
@@ -11,7 +10,7 @@ fn fixed_point(program: &str, defines: &[&str], show: &str) -> Value {
     let file = format!("unity-programs/gg1/{program}.unity");
     let mut arguments = vec!["run", &file, "--json", "--show", show];
     arguments.extend(defines.iter().flat_map(|define| ["-D", define]));
-    let run = at_root(&arguments).exits(0).json();
+    let run = unity_at_root(&arguments).exits(0).json();
     assert_eq!(run["outcome"], "fixed-point");
     run["state"].clone()
 }
@@ -20,9 +19,10 @@ fn reals(list: &Value) -> Vec<f64> {
     serde_json::from_value(list.clone()).unwrap()
 }
 
-/// By waiting times, where the programs work with departure times.
+/// The mean sojourn time by Lindley's recursion. It works with waiting times, and the programs with departure times.
 pub fn lindley(arrivals: &[f64], service: &[f64]) -> f64 {
-    let (mut wait, mut total) = (0.0, service[0]);
+    let mut wait = 0.0;
+    let mut total = service[0];
     for k in 1..arrivals.len() {
         wait = f64::max(0.0, wait + service[k - 1] - (arrivals[k] - arrivals[k - 1]));
         total += wait + service[k];
@@ -51,7 +51,8 @@ fn a_log_of_any_length_replaces_the_stream() {
     ];
     for (arrivals, service) in logs {
         let expected = lindley(&reals(&arrivals), &reals(&service));
-        let (a, s) = (format!("A={arrivals}"), format!("service={service}"));
+        let a = format!("A={arrivals}");
+        let s = format!("service={service}");
         for program in SINGLE_QUEUES.into_iter().chain(["tandem"]) {
             let defines: &[&str] = if program == "tandem" { &[&a, &s, "P=1"] } else { &[&a, &s] };
             let mean = fixed_point(program, defines, "S")["S"].as_f64().unwrap();
@@ -66,10 +67,11 @@ fn a_log_that_makes_no_sense_is_refused() {
     for (arrivals, service) in
         [("[3, 1]", "[1, 1]"), ("[-1, 1]", "[1, 1]"), ("[1, 3]", "[1, -1]"), ("[1, 3]", "[1]")]
     {
-        let (a, s) = (format!("A={arrivals}"), format!("service={service}"));
-        at_root(&["run", "unity-programs/gg1/cs2.unity", "-D", &a, "-D", &s])
+        let a = format!("A={arrivals}");
+        let s = format!("service={service}");
+        unity_at_root(&["run", "unity-programs/gg1/cs2.unity", "-D", &a, "-D", &s])
             .exits(2)
-            .complains("jobs.unity");
+            .stderr_has("jobs.unity");
     }
 }
 
@@ -92,22 +94,12 @@ fn glm4_doubles_log_n_times() {
 }
 
 #[test]
-fn the_specs_refute_only_the_printed_forms() {
-    for program in ["glm1", "glm2", "glm3", "glm4"] {
-        assert_eq!(refuted_by(program), ["eq6_printed"]);
-    }
-    assert_eq!(refuted_by("cs1"), ["Q6_printed", "Q7_printed"]);
-    assert_eq!(refuted_by("cs2"), ["Q12_printed", "Q13_printed", "Q14_printed"]);
-    assert!(refuted_by("tandem").is_empty());
-}
-
-#[test]
 fn the_printed_programs_go_wrong() {
     let file = "unity-programs/gg1/printed.unity";
     for (program, property) in
         [("GLM2", "in_order"), ("GLM4_order", "eq1"), ("GLM4_counter", "eq4"), ("tandem", "causal")]
     {
-        assert_eq!(passes(&[file, "--program", program]), [property]);
+        assert_eq!(expected_failures(&[file, "--program", program]), [property]);
     }
-    at_root(&["check", file, "--program", "CS2"]).exits(1).says("wake");
+    unity_at_root(&["check", file, "--program", "CS2"]).exits(1).stdout_has("wake");
 }

@@ -2,13 +2,13 @@
 
 use serde_json::json;
 
-use crate::support::{Saved, judged};
+use crate::support::{TempProgram, names_with_verdict};
 
 const ENGINES: [&str; 2] = ["native", "interpreter"];
 
 /// `sent` counts up to `top`, and `seen` follows it as far as `limit`.
-fn detector(types: &str, (top, limit): (u32, u32), claim: &str) -> Saved {
-    Saved::new(format!(
+fn detector(types: &str, (top, limit): (u32, u32), claim: &str) -> TempProgram {
+    TempProgram::new(format!(
         "program p declare {types}; done : boolean
            initially sent, seen, done = 0, 0, false
            assign send: sent := {top} [] see: seen, done := min(sent, {limit}), true if sent = {top}
@@ -19,7 +19,8 @@ fn detector(types: &str, (top, limit): (u32, u32), claim: &str) -> Saved {
 
 #[test]
 fn a_detector_is_judged_for_values_that_it_never_has() {
-    let (ranges, integers) = ("sent, seen : 0..3", "sent, seen : integer");
+    let ranges = "sent, seen : 0..3";
+    let integers = "sent, seen : integer";
     for (types, ends, claim, verdict) in [
         (ranges, (1, 0), "<forall k :: seen = k detects sent >= k>", "fails"),
         (ranges, (2, 2), "<forall k :: done and seen = k detects sent > 0 and sent <= k <= sent>", "holds"),
@@ -36,7 +37,7 @@ fn a_detector_is_judged_for_values_that_it_never_has() {
     ] {
         for engine in ENGINES {
             let check = detector(types, ends, claim).check(&["--json", "--engine", engine]).json();
-            assert_eq!(judged(&check, verdict), ["it"], "{claim}");
+            assert_eq!(names_with_verdict(&check, verdict), ["it"], "{claim}");
         }
     }
 }
@@ -45,18 +46,21 @@ fn a_detector_is_judged_for_values_that_it_never_has() {
 fn a_claim_whose_instances_cannot_all_be_tried_never_holds() {
     for claim in ["<forall k :: seen = k detects sent >= k>", "<forall k :: reachable seen = k>"] {
         let program = detector("sent, seen : integer", (1, 0), claim);
-        program.check(&[]).exits(2).complains("`k` takes only the values that `seen` has");
+        program.check(&[]).exits(2).stderr_has("`k` takes only the values that `seen` has");
         program.run(&[]).exits(0);
         let beside_a_failure =
             detector("sent, seen : integer", (1, 0), &format!("{claim}; quiet: invariant sent = 0"));
-        let check = beside_a_failure.check(&["--json"]).exits(1).complains("give it a range").json();
-        assert_eq!((judged(&check, "bounded"), judged(&check, "fails")), (vec!["it"], vec!["quiet"]));
+        let check = beside_a_failure.check(&["--json"]).exits(1).stderr_has("give it a range").json();
+        assert_eq!(
+            (names_with_verdict(&check, "bounded"), names_with_verdict(&check, "fails")),
+            (vec!["it"], vec!["quiet"])
+        );
     }
 }
 
 #[test]
 fn a_false_assertion_is_a_run_time_error_with_its_message_and_values() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         r#"program p declare n : integer initially n = 2
            assign take: n := n - 1 if assert(n > 0, "the store is empty", n, [n, 5]) end"#,
     );
@@ -76,7 +80,7 @@ fn a_result_of_a_specification_that_nothing_sets_gets_a_warning() {
             "object Clock\n tick : signal\n n, wait : integer\n{declarations}\ntransitions\n\
              initialization:\n SET ALARM(tick, 1)\nWHEN ALARM(tick):\n n := n + 1\n {action}\n STOP\n"
         );
-        let directory = Saved::new("").with("m.cspec", text).directory;
+        let directory = TempProgram::new("").with("m.cspec", text).directory;
         crate::support::Output::of(crate::support::unity_in(&directory).args(["run", "m.cspec"]))
             .exits(0)
             .stderr

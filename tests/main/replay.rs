@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Output, Saved, project, unity, unity_in};
+use crate::support::{Output, TempProgram, project_path, unity, unity_in};
 
 const COUNTER: &str = "const D = 1 program p declare n : 0..9; on : boolean initially n = 0
     assign up: n := n + D if n < 4 [] flip: on := not on if n = 2
@@ -10,7 +10,7 @@ const COUNTER: &str = "const D = 1 program p declare n : 0..9; on : boolean init
 const VERSION_1: &str = include_str!("../cases/saved/version-1.jsonl");
 const EVERY_KIND: &str = include_str!("../cases/saved/every_kind.unity");
 
-impl Saved {
+impl TempProgram {
     fn unity(&self, arguments: &str) -> Output {
         Output::of(unity_in(&self.directory).args(arguments.split(' ')))
     }
@@ -19,9 +19,9 @@ impl Saved {
 /// The fixture must never be edited: every later release has to open it.
 #[test]
 fn version_1_is_read_and_written() {
-    unity(&["replay", "saved/version-1.jsonl"]).exits(0).says("agrees with every_kind: 3 steps");
+    unity(&["replay", "saved/version-1.jsonl"]).exits(0).stdout_has("agrees with every_kind: 3 steps");
     let saved =
-        Saved::new("").with("every_kind.unity", EVERY_KIND).with("d.csv", "sizes,who\n0.5,Al\n2,Bo\n");
+        TempProgram::new("").with("every_kind.unity", EVERY_KIND).with("d.csv", "sizes,who\n0.5,Al\n2,Bo\n");
     saved
         .unity("run every_kind.unity -D N=2 --data d.csv --seed 7 --schedule round-robin --trace t")
         .exits(0);
@@ -32,9 +32,9 @@ fn version_1_is_read_and_written() {
 fn a_run_under_any_schedule_replays_with_no_other_file_than_its_program() {
     for schedule in ["random", "round-robin", "sync", "async"] {
         for program in ["tandem", "glm4", "glm1"] {
-            let saved = Saved::new("").with("jobs.csv", "A,service\n0.1,2\n0.7,1.3\n0.8,0.2\n9,1\n");
+            let saved = TempProgram::new("").with("jobs.csv", "A,service\n0.1,2\n0.7,1.3\n0.8,0.2\n9,1\n");
             let mut command = unity_in(&saved.directory);
-            command.arg("run").arg(project(&format!("unity-programs/gg1/{program}.unity")));
+            command.arg("run").arg(project_path(&format!("unity-programs/gg1/{program}.unity")));
             command.args([
                 "--data",
                 "jobs.csv",
@@ -65,7 +65,7 @@ fn every_ending_is_saved() {
         (COUNTER, "-D D=3 --monitor", 1, r#"{"end":"violation","steps":1}"#),
         (COUNTER, "-D D=10", 1, r#"{"end":"error","steps":0,"statement":"up"}"#),
     ] {
-        let saved = Saved::new(text);
+        let saved = TempProgram::new(text);
         saved.unity(&format!("run p.unity {flags} --trace t")).exits(exit);
         assert_eq!(saved.read("t").lines().last(), Some(end));
         saved.unity("replay t").exits(0);
@@ -74,7 +74,7 @@ fn every_ending_is_saved() {
 
 #[test]
 fn the_first_step_that_differs_is_named() {
-    let saved = Saved::new(COUNTER);
+    let saved = TempProgram::new(COUNTER);
     saved.unity("run p.unity --schedule round-robin --trace t").exits(0);
     for (old, new, step, words) in [
         ("n + D if", "n + D + n if", 2, "`n` is 3 in the program, but 2 in the trace"),
@@ -87,16 +87,16 @@ fn the_first_step_that_differs_is_named() {
         ("n = 0", "n = 0 assume n > 0", 0, "assumptions rule out"),
         ("on : boolean", "on, off : boolean", 0, "the trace has no variable `off`"),
     ] {
-        let saved = Saved::new(COUNTER.replace(old, new)).with("t", saved.read("t"));
-        saved.unity("replay p.unity t").exits(1).says(&format!("at step {step}")).says(words);
+        let saved = TempProgram::new(COUNTER.replace(old, new)).with("t", saved.read("t"));
+        saved.unity("replay p.unity t").exits(1).stdout_has(&format!("at step {step}")).stdout_has(words);
         assert_eq!(saved.unity("replay t p.unity --json").json()["traces"][0]["difference"]["step"], step);
     }
-    saved.unity("replay t -D D=2").exits(1).says("at step 1, up:");
+    saved.unity("replay t -D D=2").exits(1).stdout_has("at step 1, up:");
 }
 
 #[test]
 fn counterexamples_replay_from_json_and_from_traces() {
-    let saved = Saved::new(COUNTER);
+    let saved = TempProgram::new(COUNTER);
     let check = saved.unity("check p.unity -D D=2 --json --save out").exits(1);
     let spread = serde_json::to_string_pretty(&check.json()).unwrap();
     let utf16: Vec<_> = format!("\u{feff}{spread}").encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -106,29 +106,29 @@ fn counterexamples_replay_from_json_and_from_traces() {
         saved
             .unity(&format!("replay p.unity {file} -D D=2"))
             .exits(0)
-            .says("small agrees")
-            .says("rests agrees");
+            .stdout_has("small agrees")
+            .stdout_has("rests agrees");
     }
-    saved.unity("replay p.unity c.json -D D=2").exits(0).says("2 steps");
+    saved.unity("replay p.unity c.json -D D=2").exits(0).stdout_has("2 steps");
     saved
         .unity("replay p.unity a.json --property small")
         .exits(1)
-        .says("at step 1, up")
-        .says("does not record -D");
-    saved.unity("replay p.unity a.json --property big").exits(2).complains("no counterexample to `big`");
-    saved.unity("replay a.json").exits(2).complains("give the program's file");
-    saved.unity("replay out/small.trace.jsonl").exits(0).says("small agrees with p: 2 steps");
+        .stdout_has("at step 1, up")
+        .stdout_has("does not record -D");
+    saved.unity("replay p.unity a.json --property big").exits(2).stderr_has("no counterexample to `big`");
+    saved.unity("replay a.json").exits(2).stderr_has("give the program's file");
+    saved.unity("replay out/small.trace.jsonl").exits(0).stdout_has("small agrees with p: 2 steps");
     saved.unity("replay out/rests.trace.jsonl").exits(0);
 
     let open = saved.read("out/small.trace.jsonl").replace(r#""name""#, r#""loop_start":0,"name""#);
     let saved = saved.with("open", open);
-    saved.unity("replay open").exits(1).says("the loop does not come back");
+    saved.unity("replay open").exits(1).stdout_has("the loop does not come back");
     saved.unity("check p.unity -D D=10 --save out").exits(1);
     saved.unity("replay out/run-time-error.trace.jsonl").exits(0);
     saved
         .unity("replay out/run-time-error.trace.jsonl -D D=1")
         .exits(1)
-        .says("which the program does not hit");
+        .stdout_has("which the program does not hit");
 }
 
 #[test]
@@ -148,22 +148,22 @@ fn a_damaged_trace_is_refused() {
         ("A,service\n".into(), "neither a trace"),
         (String::new(), "it is empty"),
     ] {
-        let saved = Saved::new("").with("every_kind.unity", EVERY_KIND).with("t", text);
-        assert_eq!(saved.unity("replay t").exits(2).complains(complaint).stdout, "");
+        let saved = TempProgram::new("").with("every_kind.unity", EVERY_KIND).with("t", text);
+        assert_eq!(saved.unity("replay t").exits(2).stderr_has(complaint).stdout, "");
     }
 }
 
 #[test]
 fn only_an_earlier_trace_is_replaced_and_only_by_a_run_that_starts() {
-    let saved = Saved::new(COUNTER).with("d.json", r#"{"D": 1}"#);
+    let saved = TempProgram::new(COUNTER).with("d.json", r#"{"D": 1}"#);
     for file in ["p.unity", "./d.json"] {
         let before = saved.read(file);
-        saved.unity(&format!("run p.unity --data d.json --trace {file}")).exits(2).complains("not a trace");
+        saved.unity(&format!("run p.unity --data d.json --trace {file}")).exits(2).stderr_has("not a trace");
         assert_eq!(saved.read(file), before);
     }
-    saved.unity("run p.unity --trace none/t").exits(2).complains("cannot write the trace");
+    saved.unity("run p.unity --trace none/t").exits(2).stderr_has("cannot write the trace");
     let saved = saved.with("t", VERSION_1).with("q.unity", "program q assume false end");
-    saved.unity("run q.unity --trace t").exits(2).complains("no initial state");
+    saved.unity("run q.unity --trace t").exits(2).stderr_has("no initial state");
     assert_eq!(saved.read("t"), VERSION_1);
     saved.unity("run p.unity --trace t --steps 0").exits(0);
     assert_eq!(saved.read("t").lines().count(), 3);

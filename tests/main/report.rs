@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use crate::browser::Browser;
-use crate::support::{LOCK, Output, Saved, unity_in};
+use crate::support::{LOCK, Output, TempProgram, unity_in};
 
 const REPORT: [&str; 2] = ["--report", "r.html"];
 
@@ -18,28 +18,28 @@ const HOSTILE: &str =
     r#"</script><script>window.broken = 1</script><img src=x onerror="window.broken = 1"> '\' &lt; <!-- ]]>"#;
 const HOSTILE_NAME: &str = r#"<img src=x onerror='broken=1'>"\&amp;.unity"#;
 
-fn path(saved: &Saved) -> PathBuf {
+fn path(saved: &TempProgram) -> PathBuf {
     saved.directory.path().join(REPORT[1])
 }
 
-fn page(saved: &Saved) -> String {
+fn page(saved: &TempProgram) -> String {
     fs::read_to_string(path(saved)).unwrap()
 }
 
-fn checked(text: &str, flags: &[&str], exit: i32) -> Saved {
-    let saved = Saved::new(text);
+fn checked(text: &str, flags: &[&str], exit: i32) -> TempProgram {
+    let saved = TempProgram::new(text);
     saved.check(&[&REPORT, flags].concat()).exits(exit);
     saved
 }
 
-fn ran(text: &str, flags: &[&str], exit: i32) -> Saved {
-    let saved = Saved::new(text);
+fn ran(text: &str, flags: &[&str], exit: i32) -> TempProgram {
+    let saved = TempProgram::new(text);
     saved.run(&[&REPORT, flags].concat()).exits(exit);
     saved
 }
 
 /// The source, and the pages of a check and of a run in which [`HOSTILE`] stands wherever text can.
-fn hostile() -> (String, [Saved; 2]) {
+fn hostile() -> (String, [TempProgram; 2]) {
     let comment = format!("{{ {HOSTILE} }}");
     let text = format!(
         "{comment}\nprogram p declare n : 0..2 initially n = 0\n  assign up: n := n {comment} + 1\n  \
@@ -47,7 +47,7 @@ fn hostile() -> (String, [Saved; 2]) {
     );
     let shown = format!("n + {comment} 1");
     let pages = [&["check"][..], &["run", "--show", &shown]].map(|arguments| {
-        let saved = Saved::new("");
+        let saved = TempProgram::new("");
         fs::write(saved.directory.path().join(HOSTILE_NAME), &text).unwrap();
         Output::of(unity_in(&saved.directory).args(arguments).arg(HOSTILE_NAME).args(REPORT)).exits(1);
         saved
@@ -57,7 +57,7 @@ fn hostile() -> (String, [Saved; 2]) {
 
 #[test]
 fn a_report_leaves_the_result_as_it_is() {
-    let saved = Saved::new(LOCK);
+    let saved = TempProgram::new(LOCK);
     assert_eq!(saved.check(&REPORT).exits(1).stdout, saved.check(&[]).stdout);
     let flags = ["--seed", "3", "--steps", "50", "--json"];
     assert_eq!(saved.run(&[&flags[..], &REPORT].concat()).exits(0).stdout, saved.run(&flags).stdout);
@@ -66,8 +66,9 @@ fn a_report_leaves_the_result_as_it_is() {
 
 #[test]
 fn the_graph_is_drawn_within_the_bounds_if_it_is_small() {
-    let count =
-        |saved: Saved| ["<g class=\"shape", "<g class=\"arrow"].map(|tag| page(&saved).matches(tag).count());
+    let count = |saved: TempProgram| {
+        ["<g class=\"shape", "<g class=\"arrow"].map(|tag| page(&saved).matches(tag).count())
+    };
     assert_eq!(count(checked(LOCK, &[], 1)), [9, 16]);
     assert_eq!(count(checked(COUNTER, &["--within", "n < 4"], 0)), [5, 4]);
     assert_eq!(count(checked(COUNTER, &["--depth", "5000"], 0)), [0, 0]);
@@ -90,10 +91,10 @@ fn a_monitored_run_has_its_pictures_and_its_violation() {
 
 #[test]
 fn no_file_is_lost_to_a_mistake() {
-    let saved = Saved::new(LOCK);
-    saved.check(&["--report", "p.unity"]).exits(2).complains(".html");
-    saved.run(&["--report", "missing/r.html"]).exits(2).complains("missing");
-    saved.run(&[&REPORT[..], &["--sweep", "seed=1..2"]].concat()).exits(2).complains("cannot be used with");
+    let saved = TempProgram::new(LOCK);
+    saved.check(&["--report", "p.unity"]).exits(2).stderr_has(".html");
+    saved.run(&["--report", "missing/r.html"]).exits(2).stderr_has("missing");
+    saved.run(&[&REPORT[..], &["--sweep", "seed=1..2"]].concat()).exits(2).stderr_has("cannot be used with");
     fs::write(path(&saved), "old").unwrap();
     saved.check(&[&REPORT[..], &["--property", "none"]].concat()).exits(2);
     assert_eq!((page(&saved), fs::read_dir(&saved.directory).unwrap().count()), ("old".into(), 2));

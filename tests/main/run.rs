@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Saved, unity};
+use crate::support::{TempProgram, unity};
 
 /// The order of its steps stays in `log`.
 const RACE: &str = "program race
@@ -13,7 +13,7 @@ end";
 
 #[test]
 fn json_has_a_form_for_every_type() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program kinds
            type pair = record left : integer; right : boolean end
            declare b : boolean; n : integer; x, up, down : real; e : (busy, idle); p : pair
@@ -34,7 +34,7 @@ fn json_has_a_form_for_every_type() {
 
 #[test]
 fn a_fresh_seed_is_printed_and_repeats_the_run() {
-    let program = Saved::new(RACE);
+    let program = TempProgram::new(RACE);
     let [first, second] = [(); 2].map(|()| program.run(&["--json"]).exits(0).json());
     assert_ne!(first["state"], second["state"]);
     assert!(first["seed"].as_u64().unwrap() < 1 << 53);
@@ -47,13 +47,14 @@ fn a_fresh_seed_is_printed_and_repeats_the_run() {
 
 #[test]
 fn round_robin_takes_the_statements_in_order() {
-    let run = Saved::new(RACE).run(&["--schedule", "round-robin", "--steps", "5", "--json"]).exits(0).json();
+    let run =
+        TempProgram::new(RACE).run(&["--schedule", "round-robin", "--steps", "5", "--json"]).exits(0).json();
     assert_eq!((&run["outcome"], &run["state"]), (&json!("step-limit"), &json!({"log": [1, 2, 3, 1, 2]})));
 }
 
 #[test]
 fn show_takes_variables_definitions_and_expressions() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "const N = 2
          program p declare x, hidden : integer; A : array [1..2, 1..2] of integer
            always twice = 2 * x
@@ -67,14 +68,14 @@ fn show_takes_variables_definitions_and_expressions() {
 #[test]
 fn a_shown_definition_without_a_value_is_a_run_time_error() {
     let program =
-        Saved::new("program p declare q : sequence of 0..1 always h = head(q) initially q = empty end");
+        TempProgram::new("program p declare q : sequence of 0..1 always h = head(q) initially q = empty end");
     let run = program.run(&["--show", "q,h", "--json"]).exits(1).json();
     assert_eq!((&run["outcome"], &run["state"]), (&json!("error"), &json!({"q": []})));
 }
 
 #[test]
 fn a_run_time_error_comes_with_its_statement_and_steps() {
-    let program = Saved::new("program p declare x : 0..1 initially x = 0\nassign up: x := x + 1 end");
+    let program = TempProgram::new("program p declare x : 0..1 initially x = 0\nassign up: x := x + 1 end");
     let error = &program.run(&["--json"]).exits(1).json()["error"];
     assert_eq!(
         (&error["statement"], &error["line"], &error["column"]),
@@ -86,8 +87,8 @@ fn a_run_time_error_comes_with_its_statement_and_steps() {
 
 #[test]
 fn long_values_are_abridged_in_text_only() {
-    let program = Saved::new("program p declare A[50000] : integer initially <|| i :: A[i] = i> end");
-    let text = program.run(&[]).exits(0).says("49999, 50000]").says("--json has them in full");
+    let program = TempProgram::new("program p declare A[50000] : integer initially <|| i :: A[i] = i> end");
+    let text = program.run(&[]).exits(0).stdout_has("49999, 50000]").stdout_has("--json has them in full");
     assert!(text.stdout.len() < 3000);
     assert_eq!(program.run(&["--json"]).json()["state"]["A"], json!(Vec::from_iter(1..=50000)));
 }
@@ -100,7 +101,7 @@ fn until_is_tested_in_the_initial_state() {
 
 #[test]
 fn a_set_is_a_priority_queue() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program drain
            type event = record time : real; who : integer end
            declare due : set of event; small : set of 2..9; order : sequence of integer
@@ -121,7 +122,7 @@ fn a_set_is_a_priority_queue() {
 #[test]
 fn the_threaded_schedules_give_one_result_on_any_threads_and_engine() {
     let run = |name: &str, flags: &str| {
-        let file = crate::support::project(&format!("unity-programs/gg1/{name}.unity"));
+        let file = crate::support::project_path(&format!("unity-programs/gg1/{name}.unity"));
         let flags = format!("-D N=9000 --seed 4 --json --show S,j {flags}");
         let arguments = ["run", file.to_str().unwrap()].into_iter().chain(flags.split_whitespace());
         unity(&Vec::from_iter(arguments)).exits(0).json()
@@ -138,7 +139,7 @@ fn the_threaded_schedules_give_one_result_on_any_threads_and_engine() {
 
 #[test]
 fn a_shown_value_and_its_error_can_need_large_variables() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare A[9000], B[9000] : integer; n : integer
            initially <|| i :: A[i], B[i] = i, 0> [] n = 1 assign B[n] := 7 end",
     );

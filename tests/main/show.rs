@@ -1,16 +1,8 @@
 //! `unity show`: what it prints behaves as the original does.
 
-use std::path::PathBuf;
-
 use unity_mc::{Engine, Loader, Program};
 
-use crate::support::{Output, Saved, project, unity};
-
-fn files_under(directory: PathBuf) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
-    let files = entries.flat_map(|path| if path.is_dir() { files_under(path) } else { vec![path] });
-    files.filter(|path| path.extension().is_some_and(|extension| extension == "unity")).collect()
-}
+use crate::support::{Output, TempProgram, files_under, project_path, unity};
 
 /// Everything that a check of so many states says, with the punctuation taken out of names.
 fn findings(program: &Program, states: u64) -> Vec<String> {
@@ -45,7 +37,9 @@ fn first_steps(program: &Program) -> Vec<String> {
 /// Compares as far as a search gets with so many states. Returns how many programs it compared.
 fn round_trip(directory: &str, states: u64) -> usize {
     let mut compared = 0;
-    for file in files_under(project(directory)) {
+    let directory = project_path(directory);
+    let files = files_under(&directory).into_iter().map(|file| directory.join(file));
+    for file in files.filter(|file| file.extension().is_some_and(|extension| extension == "unity")) {
         let loader = if file.components().any(|part| part.as_os_str() == "gg1") {
             Loader::new().define("N", 4)
         } else {
@@ -93,7 +87,7 @@ fn a_part_that_a_property_names_stays_a_program() {
 
 #[test]
 fn awkward_names_guards_and_ranges_survive() {
-    let saved = Saved::new(
+    let saved = TempProgram::new(
         "type cell = (empty, full), bin = (full, spare)
          program part(k) declare n : 0..1 initially n = 0 assign n := 1 if k < 0 end
          program base
@@ -113,9 +107,9 @@ fn awkward_names_guards_and_ranges_survive() {
              pinned: <forall v :: fp = v and v > 0 unless fp != v>
          end",
     );
-    let shown = Output::of(&mut saved.command("show", &[])).exits(0).says("u[-1].n as u_m1_n_2");
+    let shown = Output::of(&mut saved.command("show", &[])).exits(0).stdout_has("u[-1].n as u_m1_n_2");
     let [before, after] =
-        [saved, Saved::new(shown.stdout)].map(|saved| saved.check(&["--json"]).exits(1).json());
+        [saved, TempProgram::new(shown.stdout)].map(|saved| saved.check(&["--json"]).exits(1).json());
     for check in [&before, &after] {
         let verdicts: Vec<_> =
             check["properties"].as_array().unwrap().iter().map(|p| &p["verdict"]).collect();

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::checkpoint::wait_for_states;
 use crate::cluster::ENDLESS;
-use crate::support::{Output, Saved, judged};
+use crate::support::{Output, TempProgram, names_with_verdict};
 
 /// The step from x = 3 does not end. `low` and `jumps` fail before that.
 const STUCK: &str = "
@@ -21,7 +21,7 @@ program stuck
     positive: invariant x >= 0
 end";
 
-fn start(program: &Saved, flags: &str) -> Child {
+fn start(program: &TempProgram, flags: &str) -> Child {
     let mut command = program.command("check", &flags.split_whitespace().collect::<Vec<_>>());
     command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
@@ -30,12 +30,12 @@ fn finish(child: Child) -> Output {
     child.wait_with_output().unwrap().into()
 }
 
-fn send(signal: &str, child: &Child) {
+pub fn send(signal: &str, child: &Child) {
     Output::of(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())])).exits(0);
 }
 
 /// Waits until a process has computed for so many hundredths of a second, however loaded the machine is.
-fn wait_for_processor_time(child: &mut Child, hundredths: u64) {
+pub fn wait_for_processor_time(child: &mut Child, hundredths: u64) {
     loop {
         let statistics = std::fs::read_to_string(format!("/proc/{}/stat", child.id())).unwrap();
         if statistics.split_whitespace().nth(13).unwrap().parse::<u64>().unwrap() >= hundredths {
@@ -47,7 +47,7 @@ fn wait_for_processor_time(child: &mut Child, hundredths: u64) {
 }
 
 /// Presses Ctrl-C until the check ends, which spares the wait for its step.
-fn abandon(program: &Saved, flags: &str) -> Output {
+fn abandon(program: &TempProgram, flags: &str) -> Output {
     let mut child = start(program, flags);
     wait_for_processor_time(&mut child, 50);
     send("INT", &child);
@@ -62,14 +62,14 @@ fn steps_to(check: &Value, property: usize) -> usize {
 
 #[test]
 fn a_step_that_outlasts_the_time_out_keeps_the_failures_before_it() {
-    let program = Saved::new(STUCK);
-    let children = ["--json --save found", "--json --processes 2", ""];
+    let program = TempProgram::new(STUCK);
+    let flag_sets = ["--json --save found", "--json --processes 2", ""];
     let [alone, spread, text] =
-        children.map(|flags| start(&program, &format!("--timeout 2 {flags}"))).map(finish);
+        flag_sets.map(|flags| start(&program, &format!("--timeout 2 {flags}"))).map(finish);
     for output in [alone, spread] {
         let check = output.exits(1).json();
         assert_eq!(
-            [judged(&check, "fails"), judged(&check, "bounded")],
+            [names_with_verdict(&check, "fails"), names_with_verdict(&check, "bounded")],
             [&["low", "jumps"][..], &["positive"]]
         );
         assert!(
@@ -77,17 +77,21 @@ fn a_step_that_outlasts_the_time_out_keeps_the_failures_before_it() {
             "{check}"
         );
     }
-    text.exits(1).says("x := 2").says("stopped by --timeout").says("2 properties fail");
+    text.exits(1).stdout_has("x := 2").stdout_has("stopped by --timeout").stdout_has("2 properties fail");
     Output::of(&mut program.command("replay", &["found/low.trace.jsonl"])).exits(0);
 }
 
 #[test]
 fn an_interrupt_in_a_step_keeps_the_failures_before_it() {
-    let check = abandon(&Saved::new(STUCK), "--json").exits(1).json();
-    assert_eq!((&check["ending"], judged(&check, "fails")), (&"interrupted".into(), vec!["low", "jumps"]));
-    let check = abandon(&Saved::new(STUCK), "--json --traces 1 --property low,positive").exits(1).json();
-    assert_eq!((judged(&check, "fails"), steps_to(&check, 0)), (vec!["low"], 2));
-    abandon(&Saved::new(STUCK), "--property positive").exits(3).says("No answer");
+    let check = abandon(&TempProgram::new(STUCK), "--json").exits(1).json();
+    assert_eq!(
+        (&check["ending"], names_with_verdict(&check, "fails")),
+        (&"interrupted".into(), vec!["low", "jumps"])
+    );
+    let check =
+        abandon(&TempProgram::new(STUCK), "--json --traces 1 --property low,positive").exits(1).json();
+    assert_eq!((names_with_verdict(&check, "fails"), steps_to(&check, 0)), (vec!["low"], 2));
+    abandon(&TempProgram::new(STUCK), "--property positive").exits(3).stdout_has("No answer");
 }
 
 #[test]
@@ -95,7 +99,7 @@ fn a_failure_or_an_error_is_kept_from_the_very_level_that_does_not_end() {
     // Both states are initial. One of the two orders meets the quick one first, and so knows its result.
     for (quick_step, wanted) in [("0", "interrupted"), ("1 div x", "error")] {
         let outputs = ["first", "not first"].map(|is_quick| {
-            let program = Saved::new(format!(
+            let program = TempProgram::new(format!(
                 "program p declare first : boolean; x : integer initially x = 0
                    assign x := {quick_step} if {is_quick}
                        [] x := <count i : 0 <= i < (x + 1) * 10^17 :: i mod 7 = x> if not ({is_quick})
@@ -105,14 +109,14 @@ fn a_failure_or_an_error_is_kept_from_the_very_level_that_does_not_end() {
             abandon(&program, "--json")
         });
         let check = outputs.iter().find(|output| output.exit == 1).expect("a failure is kept").json();
-        assert_eq!((&check["ending"], judged(&check, "fails")), (&wanted.into(), vec!["slow"]));
+        assert_eq!((&check["ending"], names_with_verdict(&check, "fails")), (&wanted.into(), vec!["slow"]));
     }
 }
 
 #[test]
 fn sigterm_and_sighup_save_the_last_level_even_if_sent_twice() {
     for (signal, flags) in [("TERM", ""), ("HUP", ""), ("TERM", "--processes 2")] {
-        let program = Saved::new(ENDLESS);
+        let program = TempProgram::new(ENDLESS);
         let flags = format!("--json --checkpoint saved {flags}");
         let child = start(&program, &flags);
         wait_for_states(&program, 0, 1000);
@@ -131,7 +135,7 @@ fn sigterm_and_sighup_save_the_last_level_even_if_sent_twice() {
 
 #[test]
 fn a_hangup_that_was_ignored_at_the_start_stays_ignored() {
-    let program = Saved::new(ENDLESS);
+    let program = TempProgram::new(ENDLESS);
     let script = "trap '' HUP; exec \"$0\" check p.unity --json --checkpoint saved --timeout 1.5";
     let mut command = Command::new("sh");
     command.args(["-c", script, env!("CARGO_BIN_EXE_unity")]).current_dir(&program.directory);

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Output, Saved, at_root};
+use crate::support::{Output, TempProgram, unity_at_root};
 
 const LINEAR: &str =
     "const SEED = 0; N = 1 program p declare x : integer initially x = 0 assign set: x := N * SEED end";
@@ -22,7 +22,8 @@ fn column(list: &Value, pointer: &str) -> Value {
 
 #[test]
 fn means_are_over_the_seeds_for_each_value_of_the_rest() {
-    let sweep = Saved::new(LINEAR).run(&words("--sweep SEED=1..5 --sweep N=1,10 --json")).exits(0).json();
+    let sweep =
+        TempProgram::new(LINEAR).run(&words("--sweep SEED=1..5 --sweep N=1,10 --json")).exits(0).json();
     assert_eq!(column(&sweep["runs"], "/state/x"), json!([1, 2, 3, 4, 5, 10, 20, 30, 40, 50]));
     assert_eq!(column(&sweep["summary"], "/constants"), json!([{"N": 1}, {"N": 10}]));
     // For 1 to 5 the variance is 2.5, and the tables give t = 2.776445 with four degrees of freedom.
@@ -37,7 +38,7 @@ fn means_are_over_the_seeds_for_each_value_of_the_rest() {
 
 #[test]
 fn means_can_be_over_any_constant() {
-    let program = Saved::new(LINEAR);
+    let program = TempProgram::new(LINEAR);
     for (flags, means) in [
         ("--sweep N=1..3 -D SEED=2", json!([4.0])),
         ("--sweep N=1..3 --sweep SEED=1,2 --over N", json!([2.0, 4.0])),
@@ -53,14 +54,15 @@ fn means_can_be_over_any_constant() {
 #[test]
 fn the_interval_for_an_mm1_queue_covers_its_closed_form() {
     let flags = "run unity-programs/gg1/glm2.unity -D N=3000 --sweep SEED=1..12 --show S --json";
-    let interval = &at_root(&words(flags)).exits(0).json()["summary"][0]["ci95"];
-    let (low, high) = (interval[0].as_f64().unwrap(), interval[1].as_f64().unwrap());
+    let interval = &unity_at_root(&words(flags)).exits(0).json()["summary"][0]["ci95"];
+    let low = interval[0].as_f64().unwrap();
+    let high = interval[1].as_f64().unwrap();
     assert!(1.7 < low && low < 2.0 && 2.0 < high && high < 2.3, "{interval}");
 }
 
 #[test]
 fn each_run_can_be_repeated_alone_and_threads_make_no_difference() {
-    let program = Saved::new(RACE);
+    let program = TempProgram::new(RACE);
     let sweep = |flags: &str| program.run(&words(&format!("{flags} --json"))).exits(0);
     let one = sweep("--sweep SEED=1..12 --seed 5 --threads 1");
     assert_eq!(one.stdout, sweep("--sweep SEED=1..12 --seed 5 --threads 3").stdout);
@@ -72,37 +74,47 @@ fn each_run_can_be_repeated_alone_and_threads_make_no_difference() {
 
 #[test]
 fn a_failed_run_is_named_and_left_out() {
-    let program = Saved::new(DIVIDING);
+    let program = TempProgram::new(DIVIDING);
     let text = program.run(&words("--sweep K=1,0,2 --seed 1")).exits(1);
-    text.says("The run with -D K=0 --seed 2 failed").says("p.unity:1:").says("failed in 1 of 3 runs");
+    text.stdout_has("The run with -D K=0 --seed 2 failed")
+        .stdout_has("p.unity:1:")
+        .stdout_has("failed in 1 of 3 runs");
     let sweep = program.run(&words("--sweep K=1,0,2,9 --json")).exits(2).json();
     assert_eq!(
         column(&sweep["runs"], "/outcome"),
         json!(["fixed-point", "error", "fixed-point", "bad-input"])
     );
     assert!(sweep["summary"][0]["runs"] == 2 && sweep["summary"][0]["mean"] == 9.0, "{sweep}");
-    program.run(&words("--sweep K=1,0 --csv")).exits(1).says("x,1,12.0,,,").complains("failed in 1 of 2");
+    program
+        .run(&words("--sweep K=1,0 --csv"))
+        .exits(1)
+        .stdout_has("x,1,12.0,,,")
+        .stderr_has("failed in 1 of 2");
 }
 
 #[test]
 fn the_csv_marks_minus_infinity_as_text_and_reads_back() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "const K = 1 program p declare low, high : real initially low, high = -infinity, infinity end",
     );
-    program.run(&words("--sweep K=1,2 --csv")).exits(0).says("low,2,'-infinity,,,\nhigh,2,infinity,,,");
-    let table = program.run(&words("--sweep K=1,2 --csv=runs")).exits(0).says(",'-infinity,infinity,").stdout;
+    program.run(&words("--sweep K=1,2 --csv")).exits(0).stdout_has("low,2,'-infinity,,,\nhigh,2,infinity,,,");
+    let table =
+        program.run(&words("--sweep K=1,2 --csv=runs")).exits(0).stdout_has(",'-infinity,infinity,").stdout;
     for constants in ["low : sequence of real; high : sequence of real", "low = [0]; high = [0]"] {
         let text =
             format!("const {constants} program p declare a, b : real initially a, b = low[2], high[2] end");
-        let run =
-            Saved::new(text).with("runs.csv", &table).run(&words("--data runs.csv --json")).exits(0).json();
+        let run = TempProgram::new(text)
+            .with("runs.csv", &table)
+            .run(&words("--data runs.csv --json"))
+            .exits(0)
+            .json();
         assert_eq!(run["state"], json!({"a": "-infinity", "b": "infinity"}));
     }
 }
 
 #[test]
 fn the_table_and_the_csv_have_every_value() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "const K = 1 program p declare g : array [1..1, 1..2] of integer; c : (red, green)
          initially g = [[K, 2 * K]] [] c = green end",
     );
@@ -114,18 +126,18 @@ fn the_table_and_the_csv_have_every_value() {
          -1,0,fixed-point,0,-1,-2,green,1,false,\n'-1+4,1,fixed-point,0,3,6,green,-3,true,\n"
     );
     run(" --csv")
-        .says("name,runs,mean,ci95_low,ci95_high,std_dev\n\"g[1, 1]\",2,1.0,-24.41")
-        .says("\n'-K,2,-1.0,");
+        .stdout_has("name,runs,mean,ci95_low,ci95_high,std_dev\n\"g[1, 1]\",2,1.0,-24.41")
+        .stdout_has("\n'-K,2,-1.0,");
     run("")
-        .says("95% confidence interval")
-        .says("-24.4124 to 26.4124")
-        .says("0.500000")
-        .says("Means are over K.");
+        .stdout_has("95% confidence interval")
+        .stdout_has("-24.4124 to 26.4124")
+        .stdout_has("0.500000")
+        .stdout_has("Means are over K.");
 }
 
 #[test]
 fn mistakes_are_refused_at_once() {
-    let program = Saved::new(DIVIDING);
+    let program = TempProgram::new(DIVIDING);
     for (flags, complaint) in [
         ("--sweep K=1..1e18", "past the limit of 1000000 runs"),
         ("--sweep K=1..2000 --sweep seed=1..2000", "past the limit of 1000000 runs"),
@@ -140,7 +152,7 @@ fn mistakes_are_refused_at_once() {
         ("--sweep K=1,2 --trace t.jsonl", "a trace holds one"),
         ("--csv", "--sweep"),
     ] {
-        assert_eq!(program.run(&words(flags)).exits(2).complains(complaint).stdout, "");
+        assert_eq!(program.run(&words(flags)).exits(2).stderr_has(complaint).stdout, "");
     }
 }
 
@@ -152,7 +164,7 @@ fn a_cluster_prints_what_one_process_does() {
         (DIVIDING, "--sweep K=1,0,2..9 --seed 3", 2),
         (DIVIDING, "--sweep K=9,1,2 --seed 3", 2),
     ] {
-        let program = Saved::new(text);
+        let program = TempProgram::new(text);
         let alone = program.run(&words(flags)).exits(exit);
         for processes in [2, 3] {
             let Output { stdout, stderr, .. } =
@@ -160,15 +172,16 @@ fn a_cluster_prints_what_one_process_does() {
             assert_eq!((&stdout, &stderr), (&alone.stdout, &alone.stderr));
         }
     }
-    Saved::new(RACE).run(&words("--sweep SEED=1..4 --processes 2")).exits(0).says("made 4 runs");
-    Saved::new(RACE).run(&words("--processes 2")).exits(2).complains("--sweep");
+    TempProgram::new(RACE).run(&words("--sweep SEED=1..4 --processes 2")).exits(0).stdout_has("made 4 runs");
+    TempProgram::new(RACE).run(&words("--processes 2")).exits(2).stderr_has("--sweep");
 }
 
 #[test]
 fn an_interrupt_keeps_the_runs_that_have_ended() {
     let text =
         "const K = 0 program p declare n : integer initially n = 0 assign n := n + 1 if n < 3 or K = 3 end";
-    let (program, control) = (Saved::new(text), unity_mc::Control::default());
+    let program = TempProgram::new(text);
+    let control = unity_mc::Control::default();
     let sweep = unity_mc::Loader::new().sweep(program.directory.path().join("p.unity"));
     let report = std::thread::scope(|scope| {
         let work = scope.spawn(|| sweep.vary("K", 1..=5).threads(1).control(&control).start(|run| run));

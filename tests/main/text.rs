@@ -2,11 +2,11 @@
 
 use insta::assert_snapshot;
 
-use crate::support::{Saved, unity};
+use crate::support::{TempProgram, unity};
 
 #[test]
 fn an_invariant_is_explained_through_quantifiers_and_definitions() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "const N = 3
 program tokens
   declare held : array [1..N] of 0..9; turn : 1..N
@@ -28,7 +28,7 @@ end",
 
 #[test]
 fn a_lasso_shows_each_fair_statement_having_its_turn() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program flicker
   declare on, caught : boolean
   initially on, caught = false, false
@@ -49,13 +49,13 @@ fn a_missing_helper_shows_the_closest_candidates() {
 #[test]
 fn a_run_time_error_is_underlined_and_followed_by_its_steps() {
     let program =
-        Saved::new("program p\n  declare x : 0..2\n  initially x = 0\n  assign up: x := x + 1\nend");
+        TempProgram::new("program p\n  declare x : 0..2\n  initially x = 0\n  assign up: x := x + 1\nend");
     assert_snapshot!(program.run(&["--seed", "1"]).exits(1).stdout);
 }
 
 #[test]
 fn coverage_and_vacuity() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p
   declare x : 0..5
   initially x = 0
@@ -71,7 +71,7 @@ end",
 
 #[test]
 fn a_long_trace_is_abridged_in_text_only() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare n : integer initially n = 0 assign tick: n := n + 1 if n < 5000
          properties low: invariant n < 5000 end",
     );

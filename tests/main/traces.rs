@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Saved, project, unity};
+use crate::support::{TempProgram, known_cases, unity};
 
-fn watch(program: &Saved, flags: &str, exit: i32) -> Value {
+fn check_json(program: &TempProgram, flags: &str, exit: i32) -> Value {
     let flags: Vec<_> = flags.split(' ').chain(["--seed", "1", "--json"]).collect();
     program.check(&flags).exits(exit).json()
 }
@@ -25,8 +25,8 @@ fn statements(steps: &Value) -> Vec<&str> {
 /// The cases are small, so traces should find every failure, apart from those of `reachable`.
 #[test]
 fn traces_refute_just_what_the_known_cases_say_is_false() {
-    let cases = std::fs::read_to_string(project("tests/cases/expected.json")).unwrap();
-    let (cases, mut refuted): (Vec<Value>, _) = (serde_json::from_str(&cases).unwrap(), 0);
+    let cases = known_cases();
+    let mut refuted = 0;
     for case in cases.iter().filter(|case| case["output"]["complete"] == true) {
         let arguments = case["args"].as_array().unwrap().iter().map(|argument| argument.as_str().unwrap());
         let arguments: Vec<_> =
@@ -79,30 +79,30 @@ const CLOCK: &str = "program clock declare n : integer initially n = 0 assign ti
 
 #[test]
 fn the_last_state_of_a_trace_is_tested_and_not_expanded() {
-    let clock = Saved::new(CLOCK);
+    let clock = TempProgram::new(CLOCK);
     let nothing = "bounded bounded bounded bounded bounded bounded bounded";
     for bound in ["--steps 9", "--depth 9", "--within n<9"] {
-        assert_eq!(verdicts(&watch(&clock, &format!("--traces 3 {bound}"), 0)), nothing, "{bound}");
+        assert_eq!(verdicts(&check_json(&clock, &format!("--traces 3 {bound}"), 0)), nothing, "{bound}");
     }
     for bound in ["--steps 10", "--depth 10", "--within n<10"] {
-        let report = watch(&clock, &format!("--traces 3 {bound}"), 1);
+        let report = check_json(&clock, &format!("--traces 3 {bound}"), 1);
         assert_eq!(verdicts(&report), "fails bounded fails holds holds bounded bounded", "{bound}");
         assert_eq!([&report["states"], &report["transitions"], &report["depth"]], [33, 30, 10]);
     }
-    let report = watch(&clock, "--traces 3 --steps 11", 1);
+    let report = check_json(&clock, "--traces 3 --steps 11", 1);
     assert_eq!(verdicts(&report), "fails fails fails holds holds bounded bounded");
     assert_eq!(property(&report, "late")["counterexample"]["loop_start"], 10);
 }
 
 #[test]
 fn only_a_fair_loop_refutes_progress() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare x, sure, shy, luck : boolean initially x, sure, shy, luck = false, false, false, false
          assign flip: x := not x [] always_on: sure := true [] on_and_off: shy := true if x
            [] unfair maybe: luck := true
          properties a: true leads-to sure; b: true leads-to shy; c: true leads-to luck end",
     );
-    let report = watch(&program, "--traces 300 --steps 100", 1);
+    let report = check_json(&program, "--traces 300 --steps 100", 1);
     assert_eq!(verdicts(&report), "bounded fails fails");
     let lasso = &property(&report, "b")["counterexample"];
     assert_eq!((statements(lasso), &lasso["loop_start"]), (vec!["always_on", "flip", "flip"], &json!(1)));
@@ -110,7 +110,7 @@ fn only_a_fair_loop_refutes_progress() {
 
 #[test]
 fn a_part_is_judged_by_its_own_statements() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program spin declare x : boolean initially x = false assign flip: x := not x end
          program count declare n : 0..3 initially n = 0 assign up: n := n + 1 if n < 3 end
          program both = spin [] count
@@ -124,14 +124,14 @@ fn a_part_is_judged_by_its_own_statements() {
          end",
     );
     assert_eq!(
-        verdicts(&watch(&program, "--traces 100 --steps 50", 1)),
+        verdicts(&check_json(&program, "--traces 100 --steps 50", 1)),
         "bounded fails bounded bounded fails fails"
     );
 }
 
 #[test]
 fn a_wide_program_gets_a_short_counterexample() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program wide const N = 1000 declare c : array [1..N] of integer initially <|| i :: c[i] = 0>
          assign <[] i : 1 <= i <= N :: up: c[i] := c[i] + 1>
          properties
@@ -141,24 +141,24 @@ fn a_wide_program_gets_a_short_counterexample() {
            last: stable c[N] = 0
          end",
     );
-    let report = watch(&program, "--traces 5 --steps 20 --max-memory 4M", 1);
+    let report = check_json(&program, "--traces 5 --steps 20 --max-memory 4M", 1);
     assert_eq!(verdicts(&report), "fails bounded bounded fails");
     let low = property(&report, "low");
     assert_eq!(statements(&low["counterexample"]), [&format!("up[{}]", low["instance"]["i"]); 3]);
     assert_eq!(statements(&property(&report, "last")["counterexample"]), ["up[1000]"]);
     let refused = program.check(&["--traces", "1", "--max-memory", "10K"]).exits(3);
-    refused.complains("the steps from one state need");
+    refused.stderr_has("the steps from one state need");
 }
 
 #[test]
 fn an_error_in_a_step_that_is_not_taken_ends_the_check() {
     for (width, wrong) in [(1, "A[n + 1] := 1"), (20, "A[n + 1] := 1"), (20, "A[1], A[n div 20] := 1, 2")] {
-        let program = Saved::new(format!(
+        let program = TempProgram::new(format!(
             "program p declare n : integer; x : boolean; A : array [1..{width}] of integer
              initially n, x = 0, false [] <|| i :: A[i] = 0>
              assign up: n := n + 1 [] flip: x := not x [] unfair wrong: {wrong} if n = 20 end"
         ));
-        let report = watch(&program, "--traces 20", 1);
+        let report = check_json(&program, "--traces 20", 1);
         assert_eq!((&report["ending"], &report["error"]["statement"]), (&json!("error"), &json!("wrong")));
         assert_eq!(statements(&report["error"]), ["up"; 20]);
     }
@@ -169,11 +169,11 @@ fn an_error_in_a_property_names_it() {
     for claim in
         ["invariant 6 div (3 - n) > 0", "stable 6 div (3 - n) > 0", "n = 0 leads-to 6 div (3 - n) > 9"]
     {
-        let program = Saved::new(format!(
+        let program = TempProgram::new(format!(
             "program p declare n : integer initially n = 0 assign up: n := n + 1
              properties wrong: {claim}; other: stable n >= 0 end"
         ));
-        let report = watch(&program, "--traces 2", 1);
+        let report = check_json(&program, "--traces 2", 1);
         assert_eq!(
             (&report["error"]["property"], statements(&report["error"])),
             (&json!("wrong"), vec!["up"; 3])
@@ -183,7 +183,7 @@ fn an_error_in_a_property_names_it() {
 
 #[test]
 fn a_long_range_is_not_tried_value_by_value() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare n : integer initially n = 0 assign up: n := n + 1 if n < 50
          properties
            a: <forall k : 7 <= k <= 200000000 :: n = k unless n < k>
@@ -191,33 +191,33 @@ fn a_long_range_is_not_tried_value_by_value() {
            c: <forall k : 0 <= k <= 200000000 :: n = k leads-to n = k + 3>
          end",
     );
-    let report = watch(&program, "--traces 1 --steps 60 --property b --property c --property a", 1);
+    let report = check_json(&program, "--traces 1 --steps 60 --property b --property c --property a", 1);
     assert_eq!(verdicts(&report), "fails bounded fails");
     assert_eq!([&property(&report, "a")["instance"]["k"], &property(&report, "c")["instance"]["k"]], [7, 48]);
 }
 
 #[test]
 fn each_trace_draws_its_own_initial_state() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare n : 1..8 properties a: <forall k : 1 <= k <= 8 :: reachable n = k> end",
     );
-    assert_eq!(watch(&program, "--traces 500", 0)["ending"], "decided");
+    assert_eq!(check_json(&program, "--traces 500", 0)["ending"], "decided");
 }
 
 #[test]
 fn sequences_are_dropped_between_traces() {
-    let program = Saved::new(
+    let program = TempProgram::new(
         "program p declare s : sequence of boolean initially s = empty
          assign s := append(s, true) [] s := append(s, false)
          properties grows: <forall t :: s = t unless prefix(t, s)> end",
     );
-    let report = watch(&program, "--traces 150 --steps 40 --max-memory 2M --threads 2", 0);
+    let report = check_json(&program, "--traces 150 --steps 40 --max-memory 2M --threads 2", 0);
     assert_eq!(report["transitions"], 150 * 40);
-    assert_eq!(watch(&program, "--traces 1 --steps 1e9 --max-memory 2M", 3)["ending"], "memory");
+    assert_eq!(check_json(&program, "--traces 1 --steps 1e9 --max-memory 2M", 3)["ending"], "memory");
 }
 
 #[test]
 fn time_runs_out() {
-    let program = Saved::new("program p declare n : integer initially n = 0 assign n := n + 1 end");
-    assert_eq!(watch(&program, "--traces 1e12 --timeout 0.2", 3)["ending"], "timeout");
+    let program = TempProgram::new("program p declare n : integer initially n = 0 assign n := n + 1 end");
+    assert_eq!(check_json(&program, "--traces 1e12 --timeout 0.2", 3)["ending"], "timeout");
 }

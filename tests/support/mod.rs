@@ -1,4 +1,6 @@
-//! Running the `unity` command.
+//! What both test binaries use to run the `unity` command and to find the project's files.
+
+#![allow(dead_code, reason = "each binary uses only a part")]
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -21,6 +23,7 @@ program lock
 end
 ";
 
+/// What a command that has ended left behind. Its assertions return it, so that they can be chained.
 pub struct Output {
     pub exit: i32,
     pub stdout: String,
@@ -39,13 +42,13 @@ impl Output {
     }
 
     #[track_caller]
-    pub fn complains(self, words: &str) -> Output {
+    pub fn stderr_has(self, words: &str) -> Output {
         assert!(self.stderr.contains(words), "no {words:?} in:\n{}", self.stderr);
         self
     }
 
     #[track_caller]
-    pub fn says(self, words: &str) -> Output {
+    pub fn stdout_has(self, words: &str) -> Output {
         assert!(self.stdout.contains(words), "no {words:?} in:\n{}", self.stdout);
         self
     }
@@ -60,14 +63,15 @@ impl Output {
 impl From<std::process::Output> for Output {
     fn from(output: std::process::Output) -> Output {
         let text = |bytes| String::from_utf8(bytes).expect("the output is UTF-8");
-        let (stdout, stderr) = (text(output.stdout), text(output.stderr));
+        let stdout = text(output.stdout);
+        let stderr = text(output.stderr);
         let exit = output.status.code().unwrap_or_else(|| panic!("{}:\n{stderr}", output.status));
         Output { exit, stdout, stderr }
     }
 }
 
 /// A path from the root of the repository.
-pub fn project(path: &str) -> PathBuf {
+pub fn project_path(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
@@ -85,6 +89,20 @@ pub fn files_under(directory: &Path) -> Vec<PathBuf> {
     files
 }
 
+/// The entries of `tests/cases/expected.json`.
+pub fn known_cases() -> Vec<Value> {
+    serde_json::from_str(&std::fs::read_to_string(project_path("tests/cases/expected.json")).unwrap())
+        .unwrap()
+}
+
+/// Every page of the documentation, by its path from the root of the repository, with its text.
+pub fn pages() -> Vec<(PathBuf, String)> {
+    let docs = files_under(&project_path("docs")).into_iter().map(|file| Path::new("docs").join(file));
+    let files = docs.chain(["README.md".into(), "CONTRIBUTING.md".into()]);
+    let paths = files.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
+    paths.map(|path| (path.clone(), std::fs::read_to_string(project_path("").join(path)).unwrap())).collect()
+}
+
 /// The command, to be run in a directory, whatever the environment says about colours.
 pub fn unity_in(directory: impl AsRef<Path>) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_unity"));
@@ -94,18 +112,18 @@ pub fn unity_in(directory: impl AsRef<Path>) -> Command {
 
 /// Runs the command in `tests/cases`.
 pub fn unity(arguments: &[&str]) -> Output {
-    Output::of(unity_in(project("tests/cases")).args(arguments))
+    Output::of(unity_in(project_path("tests/cases")).args(arguments))
 }
 
 /// Runs the command in the root of the repository.
-pub fn at_root(arguments: &[&str]) -> Output {
-    Output::of(unity_in(project("")).args(arguments))
+pub fn unity_at_root(arguments: &[&str]) -> Output {
+    Output::of(unity_in(project_path("")).args(arguments))
 }
 
-/// A check that passes and decides every property, with no warning, such as of vacuity.
+/// The JSON of a check, which must pass and decide every property with no warning, such as one of vacuity.
 #[track_caller]
-pub fn decided(arguments: &[&str]) -> Value {
-    let output = at_root(&[&["check", "--json"], arguments].concat());
+pub fn passing_check(arguments: &[&str]) -> Value {
+    let output = unity_at_root(&[&["check", "--json"], arguments].concat());
     assert_eq!((output.exit, &*output.stderr), (0, ""), "{arguments:?}\n{}", output.stdout);
     let check = output.json();
     let properties = check["properties"].as_array().unwrap();
@@ -114,31 +132,31 @@ pub fn decided(arguments: &[&str]) -> Value {
 }
 
 /// The names of the properties with this verdict.
-pub fn judged<'a>(check: &'a Value, verdict: &str) -> Vec<&'a str> {
+pub fn names_with_verdict<'a>(check: &'a Value, verdict: &str) -> Vec<&'a str> {
     let properties = check["properties"].as_array().unwrap().iter();
     properties.filter(|p| p["verdict"] == verdict).map(|p| p["name"].as_str().unwrap()).collect()
 }
 
-/// The properties that fail as expected in a [`decided`] check.
+/// The properties that fail as expected in a [`passing_check`] check.
 #[track_caller]
-pub fn passes(arguments: &[&str]) -> Vec<String> {
-    judged(&decided(arguments), "fails").into_iter().map(str::to_owned).collect()
+pub fn expected_failures(arguments: &[&str]) -> Vec<String> {
+    names_with_verdict(&passing_check(arguments), "fails").into_iter().map(str::to_owned).collect()
 }
 
 /// A program saved as `p.unity` in a directory of its own.
-pub struct Saved {
+pub struct TempProgram {
     pub directory: TempDir,
 }
 
-impl Saved {
-    pub fn new(text: impl AsRef<[u8]>) -> Saved {
+impl TempProgram {
+    pub fn new(text: impl AsRef<[u8]>) -> TempProgram {
         let directory = TempDir::new().unwrap();
         std::fs::write(directory.path().join("p.unity"), text).unwrap();
-        Saved { directory }
+        TempProgram { directory }
     }
 
     /// Saves another file beside it.
-    pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> Saved {
+    pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> TempProgram {
         std::fs::write(self.directory.path().join(name), content).unwrap();
         self
     }

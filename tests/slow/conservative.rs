@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::specs;
-use crate::support::at_root;
+use crate::support::unity_at_root;
 
 const PROTOCOLS: [&str; 2] = ["null_messages", "deadlock_recovery"];
 
@@ -15,7 +15,7 @@ fn delivered(network: &str, program: &str, defines: &[String]) -> Vec<u32> {
     let file = format!("unity-programs/conservative/{network}.unity");
     let mut arguments = vec!["run", &file, "--program", program, "--json", "--seed", "1"];
     arguments.extend(defines.iter().flat_map(|define| ["-D", define]));
-    let run = at_root(&arguments).exits(0).json();
+    let run = unity_at_root(&arguments).exits(0).json();
     assert_eq!(run["outcome"], "fixed-point");
     serde_json::from_value(run["state"]["delivered"].clone()).unwrap()
 }
@@ -24,7 +24,6 @@ fn refuted_by(spec: &str) -> Vec<&'static str> {
     specs::refuted_by(&format!("conservative-{spec}"))
 }
 
-#[test]
 fn the_examples_deliver_the_times_in_the_paper() {
     assert_eq!(delivered("example1", "plain", &[]), [33, 53]);
     assert_eq!(delivered("example3", "plain", &[]), [44]);
@@ -34,34 +33,33 @@ fn the_examples_deliver_the_times_in_the_paper() {
     }
 }
 
-#[test]
 fn the_checker_shows_how_example_3_deadlocks() {
-    let check = at_root(&["check", "unity-programs/conservative/example3.unity", "--program", "plain"]);
-    check.exits(1).says("finishes fails").says("stays in this state for ever");
+    let check = unity_at_root(&["check", "unity-programs/conservative/example3.unity", "--program", "plain"]);
+    check.exits(1).stdout_has("finishes fails").stdout_has("stays in this state for ever");
     assert_eq!(refuted_by("plain"), ["finishes"]);
 }
 
-#[test]
 fn null_messages_meet_their_specs() {
     assert!(refuted_by("null-messages").is_empty());
     assert!(refuted_by("feedback-null-messages").is_empty());
 }
 
-#[test]
 fn detection_and_recovery_meet_their_specs() {
     assert!(refuted_by("detection").is_empty());
     assert_eq!(refuted_by("recovery"), ["example_6_W_in_printed"]);
     assert!(refuted_by("feedback-recovery").is_empty());
 }
 
-#[test]
 fn table_1_and_figure_4_need_different_clocks() {
     assert!(refuted_by("table1").is_empty());
-    at_root(&["check", "specs/conservative-table1.unity", "-D", "EAGER=false"]).exits(1).says("row_1 fails");
-    at_root(&["check", "specs/conservative-plain.unity", "-D", "EAGER=true"]).exits(1).says("figure_4 fails");
+    unity_at_root(&["check", "specs/conservative-table1.unity", "-D", "EAGER=false"])
+        .exits(1)
+        .stdout_has("row_1 fails");
+    unity_at_root(&["check", "specs/conservative-plain.unity", "-D", "EAGER=true"])
+        .exits(1)
+        .stdout_has("figure_4 fails");
 }
 
-#[test]
 fn each_broken_protocol_is_caught() {
     assert_eq!(refuted_by("broken-plain"), ["no_job_is_late"]);
     assert_eq!(refuted_by("broken-null-messages"), ["finishes"]);
@@ -90,7 +88,9 @@ fn example3_in_sequence(arrivals: &[u32], turns: &[u32]) -> Vec<u32> {
 
 fn feedback_in_sequence(arrivals: &[u32], turns: &[u32]) -> Vec<u32> {
     let mut events: BinaryHeap<_> = arrivals.iter().copied().map(Reverse).collect();
-    let (mut free_at, mut visits, mut left) = (0, 0, Vec::new());
+    let mut free_at = 0;
+    let mut visits = 0;
+    let mut left = Vec::new();
     while let Some(Reverse(arrival)) = events.pop() {
         (free_at, visits) = (arrival.max(free_at) + 5, visits + 1);
         if turns.contains(&visits) { events.push(Reverse(free_at)) } else { left.push(free_at) }
@@ -98,7 +98,6 @@ fn feedback_in_sequence(arrivals: &[u32], turns: &[u32]) -> Vec<u32> {
     left
 }
 
-#[test]
 fn random_jobs_leave_when_a_sequential_simulation_says() {
     let mut random = ChaCha8Rng::seed_from_u64(1981);
     for (eager, buffer, spread) in [(false, 0, 100), (false, 2, 900), (true, 0, 500)] {
@@ -118,3 +117,13 @@ fn random_jobs_leave_when_a_sequential_simulation_says() {
         }
     }
 }
+
+tests!(
+    the_examples_deliver_the_times_in_the_paper,
+    the_checker_shows_how_example_3_deadlocks,
+    null_messages_meet_their_specs,
+    detection_and_recovery_meet_their_specs,
+    table_1_and_figure_4_need_different_clocks,
+    each_broken_protocol_is_caught,
+    random_jobs_leave_when_a_sequential_simulation_says
+);

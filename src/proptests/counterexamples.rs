@@ -21,7 +21,8 @@ fn statements(trace: &Trace) -> Vec<usize> {
     trace.steps[1..].iter().map(|step| step.statement.expect("a step names its statement") as usize).collect()
 }
 
-/// `instances` are all those of the property that fails. Only a search promises a shortest counterexample.
+/// Asserts that a counterexample shows its property to be false. `instances` are all the instances of that property.
+/// The counterexample of a search (`is_search`) must also be a shortest one.
 pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool) {
     let instance = instances.iter().find(|instance| instance.name == failure.instance);
     let instance = instance.expect("the instance exists");
@@ -30,8 +31,10 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool
         assert!(matches!(failure.reason, Reason::Unreachable) && instance.kind == Kind::Reachable);
         return assert!(instance.is_refuted());
     };
-    let (states, taken) = (walk(graph, trace), statements(trace));
-    let (steps, last) = (taken.len(), states[taken.len()]);
+    let states = walk(graph, trace);
+    let taken = statements(trace);
+    let steps = taken.len();
+    let last = states[taken.len()];
     let nearest_state = instances.iter().filter_map(Instance::nearest_bad_state).min();
     let nearest_step = instances.iter().filter_map(Instance::nearest_bad_step).min();
     let is_short = !is_search || Some(steps) == nearest_state.into_iter().chain(nearest_step).min();
@@ -46,7 +49,7 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool
         Reason::Never { since } => {
             assert!(matches!(instance.kind, Kind::LeadsTo | Kind::Until | Kind::Detects));
             let start = trace.loop_start.expect("it is a lasso");
-            assert!(*since <= start && states[start] == last && instance.is_owed(states[*since]));
+            assert!(*since <= start && states[start] == last && instance.is_pending(states[*since]));
             assert!(
                 states[*since..].iter().all(|&state| graph.is_expanded(state) && !instance.is_met(state))
             );
@@ -59,19 +62,21 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool
         }
         Reason::NoHelper { candidates, leads_to } => {
             assert!(matches!(instance.kind, Kind::Ensures | Kind::Transient));
-            assert!(!instance.has_helper() && instance.is_owed(last));
+            assert!(!instance.has_helper() && instance.is_pending(last));
             for candidate in candidates {
-                let (statement, state) = (candidate.statement as usize, walk(graph, &candidate.trace).pop());
+                let statement = candidate.statement as usize;
+                let state = walk(graph, &candidate.trace).pop();
                 assert!(instance.fair.contains(&statement) && candidate.helps < candidate.of);
                 assert!(
-                    state.is_some_and(|state| instance.is_owed(state) && !instance.helps(statement, state))
+                    state
+                        .is_some_and(|state| instance.is_pending(state) && !instance.helps(statement, state))
                 );
             }
             match leads_to {
                 Verdict::Holds => {
-                    assert!(graph.is_complete() && instances.iter().all(Instance::always_comes))
+                    assert!(graph.is_complete() && instances.iter().all(Instance::leads_to_goal))
                 }
-                Verdict::Fails => assert!(!instances.iter().all(Instance::always_comes)),
+                Verdict::Fails => assert!(!instances.iter().all(Instance::leads_to_goal)),
                 Verdict::Bounded => {}
             }
         }

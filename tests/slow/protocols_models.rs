@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::protocols::{EXHAUSTIVE, INTERVAL, SCHEDULES};
 use crate::protocols_reference as reference;
-use crate::support::{Output, Saved, project, unity};
+use crate::support::{Output, TempProgram, project_path, unity};
 
 const AIRPORTS: &str = "airports.unity";
 const DEPOTS: &str = "protocols/depots.unity";
@@ -14,7 +14,7 @@ const COUNTERS: &str = "protocols/counters.unity";
 /// `tau` and `output_measure`, or nothing if the run ends with `terminate` false.
 type Answer = Option<(f64, f64)>;
 
-/// Flags are separated by spaces. The interpreter is the quicker engine for runs as short as these.
+/// Runs a model with flags that are separated by spaces. The interpreter is the quicker engine for runs as short as these.
 fn run(file: &str, program: &str, flags: &str) -> Output {
     let line = format!(
         "run {file} --program {program} --seed 1 --steps 200000 --threads 1 --engine interpreter \
@@ -38,7 +38,7 @@ fn answers(file: &str, program: &str, flags: &str) -> Vec<Answer> {
     sweep["runs"].as_array().unwrap().iter().map(answer_of).collect()
 }
 
-/// The algorithms take the schedules in turn.
+/// Asserts that each algorithm gives the expected answers. The algorithms take the schedules in turn.
 #[track_caller]
 fn assert_answers(file: &str, programs: &[&str], flags: &str, expected: &[Answer]) {
     for (program, schedule) in programs.iter().zip(SCHEDULES.iter().cycle()) {
@@ -48,7 +48,6 @@ fn assert_answers(file: &str, programs: &[&str], flags: &str, expected: &[Answer
 }
 
 /// The ring is one-way, and its events run out before the last target.
-#[test]
 fn the_airports_agree_with_a_plain_simulation() {
     for has_whole_times in [false, true] {
         let history = reference::airports(has_whole_times);
@@ -61,14 +60,12 @@ fn the_airports_agree_with_a_plain_simulation() {
     }
 }
 
-#[test]
 fn an_interval_algorithm_finds_an_unstable_condition_if_the_events_run_out() {
     let history = reference::airports(false);
     let expected = [Some(history[0]), Some(history[50]), None];
     assert_answers(AIRPORTS, &INTERVAL, "-D LAST=100 --sweep TARGET=0,50,500", &expected);
 }
 
-#[test]
 fn simultaneous_and_instant_events_keep_the_order_of_the_event_list() {
     let flags = "-D HOPS=4 -D TARGET=17 --sweep LAYOUT=ring,star,apart --sweep M=1,4";
     let expected = answers(DEPOTS, "sequential", flags);
@@ -76,14 +73,12 @@ fn simultaneous_and_instant_events_keep_the_order_of_the_event_list() {
     assert_answers(DEPOTS, &EXHAUSTIVE, flags, &expected);
 }
 
-#[test]
 fn time_warp_keeps_that_order_for_instant_events_between_lps() {
     let flags = "-D HOPS=4 -D TARGET=17 -D LEAST_TICKS=0 --sweep SEED=1..4";
     assert_answers(DEPOTS, &["ES", "EP", "ES_FIFO"], flags, &answers(DEPOTS, "sequential", flags));
 }
 
 /// With STABLE the total counts the events, so a sweep of the target lists the state after each.
-#[test]
 fn an_interval_algorithm_reports_the_state_after_all_events_of_its_time() {
     let history = answers(DEPOTS, "sequential", "-D STABLE=true --sweep TARGET=9..45");
     let history: Vec<_> = history.into_iter().flatten().collect();
@@ -96,14 +91,12 @@ fn an_interval_algorithm_reports_the_state_after_all_events_of_its_time() {
 }
 
 /// Sums of tenths are rounded, so an event can come a little sooner than the lookahead allows.
-#[test]
 fn bounded_lag_allows_for_rounding() {
     let flags = "-D HOPS=8 -D TARGET=37 -D TICK=0.1 -D LOOKAHEAD=0.1+1e-16 --sweep SEED=1..4";
     assert_answers(DEPOTS, &["DS23", "DS23R"], flags, &answers(DEPOTS, "sequential", flags));
 }
 
 /// LP 1 goes on for ever, and makes its last change at time 9. The other LPs have stopped long before.
-#[test]
 fn every_algorithm_stops_though_no_lp_goes_on_changing() {
     let flags = "-D COUNTED=9 --sweep TARGET=10";
     assert_answers(COUNTERS, &EXHAUSTIVE, flags, &[Some((9.0, 10.0))]);
@@ -114,12 +107,10 @@ fn every_algorithm_stops_though_no_lp_goes_on_changing() {
 }
 
 /// LP 1 goes on changing, and LP 3 never has anything to report.
-#[test]
 fn a_silent_lp_does_not_hold_up_the_fifo_detector() {
     assert_answers(COUNTERS, &["ES_FIFO"], "-D BATCH=2 --sweep TARGET=10", &[Some((9.0, 10.0))]);
 }
 
-#[test]
 fn a_broken_rule_is_a_run_time_error_that_names_it() {
     let every_protocol = ["sequential", "DS23", "ES"].as_slice();
     for (programs, flags, rule) in [
@@ -142,7 +133,6 @@ fn a_broken_rule_is_a_run_time_error_that_names_it() {
     }
 }
 
-#[test]
 fn a_model_that_breaks_a_rule_from_the_start_is_refused() {
     for (program, constant, rule) in [
         ("sequential", "FAULT=first_for_no_such_lp", "must be one of the LPs 1..M"),
@@ -154,25 +144,22 @@ fn a_model_that_breaks_a_rule_from_the_start_is_refused() {
         ("DS23", "B=1", "at most twice the LOOKAHEAD"),
         ("ES", "WINDOW=0", "needs a positive and finite WINDOW"),
     ] {
-        run(COUNTERS, program, &format!("-D {constant}")).exits(2).complains(rule);
+        run(COUNTERS, program, &format!("-D {constant}")).exits(2).stderr_has(rule);
     }
 }
 
 /// An interval algorithm then reports every change, as an exhaustive one does.
-#[test]
 fn a_period_of_zero_is_a_period_of_one() {
     assert_answers(COUNTERS, &["IS", "IP"], "--sweep PERIOD=0,1", &[Some((9.0, 10.0)); 2]);
 }
 
-#[test]
 fn time_warp_needs_neither_neighbours_nor_lookahead() {
     assert_answers(COUNTERS, &["ES"], "--sweep FAULT=no_neighbour,too_soon", &[Some((9.0, 10.0)); 2]);
 }
 
 /// Over every schedule: an event breaks a rule only when it is executed out of order, and that does happen.
-#[test]
 fn work_that_is_rolled_back_breaks_no_rule() {
-    let spec = Saved::new(format!(
+    let spec = TempProgram::new(format!(
         "import {:?}
          program checked = ES
          spec checked
@@ -182,15 +169,14 @@ fn work_that_is_rolled_back_breaks_no_rule() {
              it_stops: true leads-to FP
              answer: invariant FP => terminate and tau = 3 and output_measure = 4
          end",
-        project("tests/cases").join(COUNTERS)
+        project_path("tests/cases").join(COUNTERS)
     ));
-    spec.check(&[]).exits(0).says("3 properties hold");
+    spec.check(&[]).exits(0).stdout_has("3 properties hold");
 }
 
 /// A termination algorithm of a user's own builds messages and process states from these fields alone.
-#[test]
 fn the_constructors_of_the_detector_need_none_of_the_librarys_own_fields() {
-    let program = Saved::new(format!(
+    let program = TempProgram::new(format!(
         "import {:?}
          program shown
            always
@@ -198,8 +184,25 @@ fn the_constructors_of_the_detector_need_none_of_the_librarys_own_fields() {
              right = m.to = 1 and m.from = TD and process_state(first_state(1), first_notes(1), true).stopped
          end
          program both = ES [] shown",
-        project("tests/cases").join(COUNTERS)
+        project_path("tests/cases").join(COUNTERS)
     ));
     let run = program.run(&["--json", "--show", "right", "--engine", "interpreter"]).exits(0).json();
     assert_eq!(run["state"]["right"], true);
 }
+
+tests!(
+    the_airports_agree_with_a_plain_simulation,
+    an_interval_algorithm_finds_an_unstable_condition_if_the_events_run_out,
+    simultaneous_and_instant_events_keep_the_order_of_the_event_list,
+    time_warp_keeps_that_order_for_instant_events_between_lps,
+    an_interval_algorithm_reports_the_state_after_all_events_of_its_time,
+    bounded_lag_allows_for_rounding,
+    every_algorithm_stops_though_no_lp_goes_on_changing,
+    a_silent_lp_does_not_hold_up_the_fifo_detector,
+    a_broken_rule_is_a_run_time_error_that_names_it,
+    a_model_that_breaks_a_rule_from_the_start_is_refused,
+    a_period_of_zero_is_a_period_of_one,
+    time_warp_needs_neither_neighbours_nor_lookahead,
+    work_that_is_rolled_back_breaks_no_rule,
+    the_constructors_of_the_detector_need_none_of_the_librarys_own_fields
+);

@@ -5,23 +5,25 @@ use std::cell::RefCell;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// It rolls through a shared reference, so that a roll can stand among the arguments of any call.
-pub(super) struct Dice(RefCell<ChaCha8Rng>);
+/// A seeded random number generator. Its methods take `&self`, so that a draw can stand among the arguments of
+/// any call.
+pub(super) struct TestRng(RefCell<ChaCha8Rng>);
 
-impl Dice {
-    pub fn new(seed: u64) -> Dice {
-        Dice(RefCell::new(ChaCha8Rng::seed_from_u64(seed)))
+impl TestRng {
+    pub fn new(seed: u64) -> TestRng {
+        TestRng(RefCell::new(ChaCha8Rng::seed_from_u64(seed)))
     }
 
     pub fn word(&self) -> u64 {
         self.0.borrow_mut().next_u64()
     }
 
+    /// A number from 0 to `count - 1`.
     pub fn below(&self, count: usize) -> usize {
         self.word() as usize % count
     }
 
-    /// Both ends are included.
+    /// A number from `low` to `high`, both included.
     pub fn between(&self, low: i64, high: i64) -> i64 {
         low.wrapping_add((u128::from(self.word()) % (u128::from(high.abs_diff(low)) + 1)) as i64)
     }
@@ -34,6 +36,7 @@ impl Dice {
         choices[self.below(choices.len())].clone()
     }
 
+    /// One of the choices, or `None` if there are none.
     pub fn pick_any<T>(&self, choices: impl IntoIterator<Item = T>) -> Option<T> {
         let mut choices: Vec<_> = choices.into_iter().collect();
         (!choices.is_empty()).then(|| choices.swap_remove(self.below(choices.len())))

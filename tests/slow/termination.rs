@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::specs::checked;
-use crate::support::{Output, decided, judged, project, unity_in};
+use crate::support::{Output, names_with_verdict, passing_check, project_path, unity_in};
 
 const PROGRAMS: &str = "unity-programs/termination";
 
@@ -17,14 +17,14 @@ fn command_in(directory: impl AsRef<Path>, line: &str) -> Output {
 }
 
 fn command(line: &str) -> Output {
-    command_in(project(""), line)
+    command_in(project_path(""), line)
 }
 
 #[track_caller]
 fn passes_completely(spec: &str, flags: &str) -> Value {
     let check = match flags {
         "" => checked(spec).clone(),
-        _ => decided(&format!("specs/{spec}.unity {flags}").split(' ').collect::<Vec<_>>()),
+        _ => passing_check(&format!("specs/{spec}.unity {flags}").split(' ').collect::<Vec<_>>()),
     };
     assert_eq!(check["complete"], true, "{spec} {flags}");
     check
@@ -43,7 +43,8 @@ fn table(program: &str, constants: &str, function: &str) -> Vec<Vec<i64>> {
     let expression =
         format!("<sequence i : 1 <= i <= N :: (<sequence k : 1 <= k <= 200 :: {function}(i, k)>)>");
     let line = format!("run {PROGRAMS}/{program}.unity --steps 1 --json {constants} --show");
-    let run = Output::of(unity_in(project("")).args(line.split_whitespace()).arg(expression)).exits(0).json();
+    let run =
+        Output::of(unity_in(project_path("")).args(line.split_whitespace()).arg(expression)).exits(0).json();
     serde_json::from_value(run["state"].as_object().unwrap().values().next().unwrap().clone()).unwrap()
 }
 
@@ -89,7 +90,6 @@ fn result(program: &str, flags: &str) -> (i64, f64) {
     (run["state"]["tau"].as_i64().unwrap(), run["state"]["output_measure"].as_f64().unwrap())
 }
 
-#[test]
 fn the_composite_stops_where_the_jobs_say() {
     let cases = [(3, 3, 1, 10, 1), (1, 4, 2, 7, 1), (2, 1, 3, 0, 1), (5, 9, 4, 120, 1), (8, 6, 5, 200, 7)];
     for (n, longest, seed, x, interval) in cases {
@@ -104,7 +104,6 @@ fn the_composite_stops_where_the_jobs_say() {
     }
 }
 
-#[test]
 fn each_condition_of_table_1_is_met_at_its_earliest() {
     let jobs = Jobs::of("composite", "-D LONGEST=9");
     let x = jobs.count(40);
@@ -125,7 +124,6 @@ fn each_condition_of_table_1_is_met_at_its_earliest() {
     assert_eq!(run.exits(0).json()["outcome"], "step-limit");
 }
 
-#[test]
 fn the_combined_methods_stop_where_the_jobs_say() {
     for seed in 1..=3 {
         let constants = format!("-D N=4 -D SEED={seed} -D INTERVAL=5");
@@ -144,7 +142,6 @@ fn the_combined_methods_stop_where_the_jobs_say() {
     }
 }
 
-#[test]
 fn each_strategy_reports_what_was_produced_by_tau() {
     for (seed, interval) in [(1, 1), (2, 6)] {
         let constants = format!("-D N=4 -D SEED={seed} -D X=150 -D INTERVAL={interval}");
@@ -164,29 +161,26 @@ fn each_strategy_reports_what_was_produced_by_tau() {
     }
 }
 
-#[test]
 fn the_simulation_does_not_stop_by_itself() {
     let run =
         command(&format!("run {PROGRAMS}/nonterm_sim.unity --steps 2000 --show slowest")).exits(0).json();
     assert_eq!(run["outcome"], "step-limit");
     let check = command(&format!("check {PROGRAMS}/nonterm_sim.unity --depth 12")).exits(0).json();
-    assert_eq!(judged(&check, "bounded"), ["never_stops", "nt1", "nt2"]);
-    assert_eq!(judged(&check, "fails"), ["nt2_printed"]);
+    assert_eq!(names_with_verdict(&check, "bounded"), ["never_stops", "nt1", "nt2"]);
+    assert_eq!(names_with_verdict(&check, "fails"), ["nt2_printed"]);
 }
 
-#[test]
 fn nt2_holds_as_printed_just_where_the_clocks_differ() {
     let check = passes_completely("nt2", "");
     for name in ["nt2_clocks_differ", "ts3_clocks_differ", "nt2_one_slowest", "a_time_of_one_clock"] {
-        assert!(judged(&check, "holds").contains(&name), "{name}");
+        assert!(names_with_verdict(&check, "holds").contains(&name), "{name}");
     }
-    assert_eq!(judged(&check, "fails"), ["nt2_clocks_tie"]);
+    assert_eq!(names_with_verdict(&check, "fails"), ["nt2_clocks_tie"]);
 }
 
 const FIRST_SPECIFICATION: &str = "nt1 nt2 tm1 tm2 tm3 tm4 tm5 ts1 ts2 ts3 cp1 cp2 cp3 cp4 cp5 cp6 cp7 \
                                    definition_3 theorem_1a theorem_1b theorem_1c";
 
-#[test]
 fn the_repaired_terminator_meets_the_specifications() {
     for (spec, flags, own) in [
         ("exhaustive", "", ["cp8", "cp9"]),
@@ -194,32 +188,29 @@ fn the_repaired_terminator_meets_the_specifications() {
         ("interval", "", ["cp10", "cp11"]),
     ] {
         let check = passes_completely(spec, flags);
-        let holding = judged(&check, "holds");
+        let holding = names_with_verdict(&check, "holds");
         for name in FIRST_SPECIFICATION.split_whitespace().chain(own) {
             assert!(holding.contains(&name), "{spec} {flags}: {name}");
         }
     }
 }
 
-#[test]
 fn figure_8_fails_just_where_the_findings_say() {
     let failing = ["GVT_is_defined", "nt2", "tm1", "tm5", "ts3", "cp1", "cp6", "cp7", "cp8", "cp9"];
     for flags in ["", "-D INTERVAL=3"] {
-        assert_eq!(judged(&passes_completely("as-printed", flags), "fails"), failing);
+        assert_eq!(names_with_verdict(&passes_completely("as-printed", flags), "fails"), failing);
     }
     let check = command("check specs/as-printed.unity -D WAITS=false").exits(1).json();
     assert_eq!(check["error"]["statement"], "test");
 }
 
-#[test]
 fn stability_is_needed_where_the_thesis_says() {
     for (spec, property) in [("interval", "nothing_missed"), ("prospective", "theorem_1c")] {
         let line = format!("check specs/{spec}.unity -D CONDITION=exactly --property {property}");
-        assert_eq!(judged(&command(&line).exits(1).json(), "fails"), [property]);
+        assert_eq!(names_with_verdict(&command(&line).exits(1).json(), "fails"), [property]);
     }
 }
 
-#[test]
 fn the_checker_finds_the_category_of_each_row_of_table_3() {
     for (row, flags, stable) in [
         ("stable", "", true),
@@ -235,35 +226,36 @@ fn the_checker_finds_the_category_of_each_row_of_table_3() {
         ("or-mixed", "-D INTERVAL=1", false),
     ] {
         let check = passes_completely(&format!("table-3/{row}"), flags);
-        assert_eq!(judged(&check, "holds").contains(&"condition_is_stable"), stable, "{row}");
+        assert_eq!(names_with_verdict(&check, "holds").contains(&"condition_is_stable"), stable, "{row}");
     }
 }
 
-#[test]
 fn the_race_and_the_strategies_meet_their_specs() {
     for spec in ["race", "dissociative", "retrospective", "prospective"] {
-        assert_eq!(judged(&passes_completely(spec, ""), "fails"), [""; 0]);
+        assert_eq!(names_with_verdict(&passes_completely(spec, ""), "fails"), [""; 0]);
     }
 }
 
-#[test]
 fn the_specs_run_along_traces_at_any_size() {
     for spec in ["exhaustive", "interval", "as-printed", "table-3/and-mixed", "retrospective"] {
         for size in ["", "-D N=12 -D X=100"] {
             let line = format!("check specs/{spec}.unity {size} --traces 3 --steps 300 --seed 1");
-            assert!(judged(&command(&line).exits(0).json(), "bounded").contains(&"theorem_1a"), "{line}");
+            assert!(
+                names_with_verdict(&command(&line).exits(0).json(), "bounded").contains(&"theorem_1a"),
+                "{line}"
+            );
         }
     }
 }
 
 /// Makes one change to a copy of a program, after which each of these properties must fail.
 #[track_caller]
-fn catches(spec: &str, program: &str, (right, wrong): (&str, &str), properties: &str) {
+fn assert_mutation_caught(spec: &str, program: &str, (right, wrong): (&str, &str), properties: &str) {
     let copy = TempDir::new().unwrap();
     for directory in [PROGRAMS, "specs", "specs/table-3"] {
         fs::create_dir_all(copy.path().join(directory)).unwrap();
         for file in
-            fs::read_dir(project(directory)).unwrap().map(Result::unwrap).filter(|f| f.path().is_file())
+            fs::read_dir(project_path(directory)).unwrap().map(Result::unwrap).filter(|f| f.path().is_file())
         {
             fs::copy(file.path(), copy.path().join(directory).join(file.file_name())).unwrap();
         }
@@ -275,7 +267,7 @@ fn catches(spec: &str, program: &str, (right, wrong): (&str, &str), properties: 
 
     let line = format!("check specs/{spec}.unity --max-states 1e5 --property {properties}");
     let check = command_in(&copy, &line).exits(1).json();
-    let failing = judged(&check, "fails");
+    let failing = names_with_verdict(&check, "fails");
     for name in properties.split(',') {
         assert!(
             failing.contains(&name),
@@ -285,30 +277,28 @@ fn catches(spec: &str, program: &str, (right, wrong): (&str, &str), properties: 
     }
 }
 
-#[test]
 fn mistakes_in_the_simulation_are_caught() {
     let overtakes = ("LVT[i], due[i] := due[i],", "LVT[i], due[i] := due[i] + 1,");
-    catches("exhaustive", "nonterm_sim", overtakes, "nt1,ts2,cp5");
-    catches(
+    assert_mutation_caught("exhaustive", "nonterm_sim", overtakes, "nt1,ts2,cp5");
+    assert_mutation_caught(
         "exhaustive",
         "nonterm_sim",
         ("advance: LVT", "unfair advance: LVT"),
         "nt2,ts3,cp6,cp1,cp8,theorem_1a",
     );
-    catches("exhaustive", "nonterm_sim", ("done(i) + 2", "done(i) + 1"), "a_is_right");
-    catches("exhaustive", "term_sim", ("all if not terminate", "all if true"), "ts1,cp7");
+    assert_mutation_caught("exhaustive", "nonterm_sim", ("done(i) + 2", "done(i) + 1"), "a_is_right");
+    assert_mutation_caught("exhaustive", "term_sim", ("all if not terminate", "all if true"), "ts1,cp7");
 }
 
-#[test]
 fn mistakes_in_the_gvt_source_are_caught() {
-    catches("exhaustive", "gvt_source", ("+ spacing", "+ spacing + 1"), "tm1,cp1,cp8");
-    catches("interval", "gvt_source", ("<min i", "<max i"), "cp10,definition_3");
-    catches("exhaustive", "gvt_source", ("not terminate and ", ""), "cp7");
+    assert_mutation_caught("exhaustive", "gvt_source", ("+ spacing", "+ spacing + 1"), "tm1,cp1,cp8");
+    assert_mutation_caught("interval", "gvt_source", ("<min i", "<max i"), "cp10,definition_3");
+    assert_mutation_caught("exhaustive", "gvt_source", ("not terminate and ", ""), "cp7");
 }
 
-#[test]
 fn mistakes_in_the_terminator_are_caught() {
-    let terminator = |change, properties| catches("exhaustive", "terminator", change, properties);
+    let terminator =
+        |change, properties| assert_mutation_caught("exhaustive", "terminator", change, properties);
     terminator((" and not cf(GVT, a(GVT))", ""), "tm2,cp2,cp9");
     terminator(("if not terminate and cf(GVT, a(GVT))", "if not terminate"), "tm3,cp3,theorem_1c");
     terminator(("true, opf(tau, a(tau))", "true, opf(slowest, a(slowest))"), "tm4,cp4,theorem_1b");
@@ -316,37 +306,70 @@ fn mistakes_in_the_terminator_are_caught() {
         ("true, opf(tau, a(tau)) if not terminate and", "not terminate, opf(tau, a(tau)) if"),
         "tm5,cp7",
     );
-    catches("interval", "terminator", ("stop:", "unfair stop:"), "cp11,cp3,theorem_1a");
+    assert_mutation_caught("interval", "terminator", ("stop:", "unfair stop:"), "cp11,cp3,theorem_1a");
 }
 
-#[test]
 fn mistakes_in_the_combined_methods_are_caught() {
     let no_backing_up =
         ("GVTS, phase := [GVT], exhaustive", "GVTS, tau, phase := [GVTS[2]], GVTS[2], exhaustive");
-    catches("table-3/and-mixed", "interval_then_exhaustive", no_backing_up, "stops_at_the_earliest");
-    catches("race", "race", ("if not terminate and hit", "if hit"), "one_winner");
-    catches("table-3/stable", "terms", ("f(v) >= X", "X <= f(v) <= X + 9"), "condition_is_stable");
+    assert_mutation_caught(
+        "table-3/and-mixed",
+        "interval_then_exhaustive",
+        no_backing_up,
+        "stops_at_the_earliest",
+    );
+    assert_mutation_caught("race", "race", ("if not terminate and hit", "if hit"), "one_winner");
+    assert_mutation_caught(
+        "table-3/stable",
+        "terms",
+        ("f(v) >= X", "X <= f(v) <= X + 9"),
+        "condition_is_stable",
+    );
 }
 
-#[test]
 fn mistakes_in_the_strategies_are_caught() {
-    catches(
+    assert_mutation_caught(
         "dissociative",
         "storage",
         ("values[2].time <= t", "false"),
         "history_is_bounded,readings_are_bounded",
     );
-    catches(
+    assert_mutation_caught(
         "dissociative",
         "dissociative",
         ("head(since(t, readings[i]))", "last(readings[i])"),
         "measure_is_right",
     );
-    catches(
+    assert_mutation_caught(
         "retrospective",
         "retrospective",
         ("stop if caught_up", "stop if rolled_back"),
         "measure_is_right",
     );
-    catches("prospective", "prospective", ("<max i", "<min i"), "measure_is_right,nobody_passes_tau");
+    assert_mutation_caught(
+        "prospective",
+        "prospective",
+        ("<max i", "<min i"),
+        "measure_is_right,nobody_passes_tau",
+    );
 }
+
+tests!(
+    the_composite_stops_where_the_jobs_say,
+    each_condition_of_table_1_is_met_at_its_earliest,
+    the_combined_methods_stop_where_the_jobs_say,
+    each_strategy_reports_what_was_produced_by_tau,
+    the_simulation_does_not_stop_by_itself,
+    nt2_holds_as_printed_just_where_the_clocks_differ,
+    the_repaired_terminator_meets_the_specifications,
+    figure_8_fails_just_where_the_findings_say,
+    stability_is_needed_where_the_thesis_says,
+    the_checker_finds_the_category_of_each_row_of_table_3,
+    the_race_and_the_strategies_meet_their_specs,
+    the_specs_run_along_traces_at_any_size,
+    mistakes_in_the_simulation_are_caught,
+    mistakes_in_the_gvt_source_are_caught,
+    mistakes_in_the_terminator_are_caught,
+    mistakes_in_the_combined_methods_are_caught,
+    mistakes_in_the_strategies_are_caught
+);

@@ -4,21 +4,21 @@ use serde_json::Value;
 
 use crate::protocols_reference::{self as reference, Moment};
 use crate::specs::{checked, refuted_by};
-use crate::support::{at_root, judged};
+use crate::support::{names_with_verdict, unity_at_root};
 
 pub const INTERVAL: [&str; 5] = ["IS23", "IS12", "IP12", "IS", "IP"];
 pub const EXHAUSTIVE: [&str; 8] = ["DS23", "DS12", "DS23R", "DP23", "DP23R", "ES", "EP", "ES_FIFO"];
 pub const SCHEDULES: [&str; 4] = ["random", "round-robin", "sync", "async"];
 
-/// Constants are separated by spaces.
+/// The JSON of a run. The constants are separated by spaces.
 fn run(file: &str, program: &str, constants: &str, flags: &[&str]) -> Value {
     let file = format!("unity-programs/{file}.unity");
     let mut arguments = vec!["run", &file, "--program", program, "--json", "--seed", "1"];
     arguments.extend(constants.split(' ').flat_map(|constant| ["-D", constant]));
-    at_root(&[&arguments, flags].concat()).exits(0).json()
+    unity_at_root(&[&arguments, flags].concat()).exits(0).json()
 }
 
-/// `tau` and `output_measure`.
+/// The values of `tau` and `output_measure` at the fixed point.
 fn answer(file: &str, program: &str, constants: &str, schedule: &str) -> (f64, f64) {
     let run = run(file, program, constants, &["--schedule", schedule, "--steps", "1000000"]);
     assert_eq!(run["outcome"], "fixed-point", "{program} with {constants}");
@@ -37,7 +37,8 @@ fn assert_may_stop_at(history: &[Moment], (tau, measure): (f64, f64), tolerance:
     assert!((moment.measure - measure).abs() <= tolerance, "{measure}: {moment:?}");
 }
 
-/// Few jobs, so that servers fall idle. The schedules take turns, so that each algorithm meets each.
+/// Compares every algorithm with a plain simulation of a torus. It has few jobs, so that servers fall idle. `turn`
+/// rotates the schedules, so that over all the tests each algorithm runs under each.
 fn torus_agrees(turn: usize, side: usize, condition: &str, target: u32) {
     let history = reference::torus(side, 2, turn as u32, condition, target);
     let constants = format!("N={side} JOBS=2 SEED={turn} CONDITION={condition} TARGET={target}");
@@ -52,39 +53,32 @@ fn torus_agrees(turn: usize, side: usize, condition: &str, target: u32) {
     }
 }
 
-#[test]
 fn every_algorithm_agrees_with_a_plain_simulation_under_t0() {
     torus_agrees(0, 5, "T0", 400);
 }
 
-#[test]
 fn every_algorithm_agrees_with_a_plain_simulation_under_t1() {
     torus_agrees(1, 4, "T1", 500);
 }
 
-#[test]
 fn every_algorithm_agrees_with_a_plain_simulation_under_t2() {
     torus_agrees(2, 6, "T2", 3000);
 }
 
-#[test]
 fn every_algorithm_agrees_with_a_plain_simulation_under_t3() {
     torus_agrees(3, 3, "T3", 8000);
 }
 
-#[test]
 fn a_condition_can_be_true_from_the_start() {
     torus_agrees(4, 3, "T1", 0);
 }
 
 /// A server is then its own neighbour, or has the same one on two sides.
-#[test]
 fn the_smallest_tori_are_simulated_too() {
     torus_agrees(5, 1, "T0", 30);
     torus_agrees(6, 2, "T2", 0);
 }
 
-#[test]
 fn an_interval_algorithm_misses_an_unstable_condition_rather_than_stop_wrongly() {
     // The TD's stale total passes through every even number, and the true total is then further on.
     let constants = "N=5 PERIOD=2 CONDITION=T1 TARGET=100";
@@ -94,7 +88,6 @@ fn an_interval_algorithm_misses_an_unstable_condition_rather_than_stop_wrongly()
 }
 
 /// Rounding errors grow with each collision, so the two simulations agree only closely and for a while.
-#[test]
 fn the_pucks_agree_with_a_plain_simulation() {
     let cases = [(18, 3, 5, "P0"), (32, 4, 5, "P1"), (8, 2, 3, "P2"), (2, 2, 1, "P2")];
     for ((count, side, seed, condition), schedule) in cases.into_iter().zip(SCHEDULES) {
@@ -110,7 +103,6 @@ fn the_pucks_agree_with_a_plain_simulation() {
     }
 }
 
-#[test]
 fn the_state_does_not_grow_with_the_length_of_the_run() {
     for program in ["DS12", "DS23R", "ES", "ES_FIFO"] {
         let size = |steps| {
@@ -120,7 +112,6 @@ fn the_state_does_not_grow_with_the_length_of_the_run() {
     }
 }
 
-#[test]
 fn an_update_is_counted_for_each_change_or_period_or_batch() {
     // One server cannot roll back until it is stopped, and the window keeps it within a job of the end.
     for (program, evaluations, messages) in [("ES", 101, 100), ("IS", 21, 20), ("ES_FIFO", 100, 5)] {
@@ -130,21 +121,19 @@ fn an_update_is_counted_for_each_change_or_period_or_batch() {
     }
 }
 
-#[test]
 fn each_algorithm_meets_the_claims_of_its_protocol() {
     let bounded_lag = "committed_in_order no_event_in_the_past floor_advances";
     let time_warp = "committed_in_order no_rollback_below_gvt gvt_advances a_straggler a_cascade";
     for algorithm in INTERVAL.into_iter().chain(EXHAUSTIVE).chain(["IS-unstable", "pucks-IS", "pucks-ES"]) {
         let (directory, claims) =
             if algorithm.contains('2') { ("synchronous", bounded_lag) } else { ("optimistic", time_warp) };
-        let holding = judged(checked(&format!("{directory}/{algorithm}")), "holds");
+        let holding = names_with_verdict(checked(&format!("{directory}/{algorithm}")), "holds");
         for claim in claims.split(' ').chain(["theorem_1a", "theorem_1b", "theorem_1c", "first_time"]) {
             assert!(holding.contains(&claim), "{algorithm}: {claim}");
         }
     }
 }
 
-#[test]
 fn the_printed_and_the_broken_algorithms_are_refuted() {
     for (spec, refuted) in [
         ("synchronous/IS23-printed", &["theorem_1b", "right_at_some_time"][..]),
@@ -156,3 +145,18 @@ fn the_printed_and_the_broken_algorithms_are_refuted() {
         assert_eq!(refuted_by(spec), refuted, "{spec}");
     }
 }
+
+tests!(
+    every_algorithm_agrees_with_a_plain_simulation_under_t0,
+    every_algorithm_agrees_with_a_plain_simulation_under_t1,
+    every_algorithm_agrees_with_a_plain_simulation_under_t2,
+    every_algorithm_agrees_with_a_plain_simulation_under_t3,
+    a_condition_can_be_true_from_the_start,
+    the_smallest_tori_are_simulated_too,
+    an_interval_algorithm_misses_an_unstable_condition_rather_than_stop_wrongly,
+    the_pucks_agree_with_a_plain_simulation,
+    the_state_does_not_grow_with_the_length_of_the_run,
+    an_update_is_counted_for_each_change_or_period_or_batch,
+    each_algorithm_meets_the_claims_of_its_protocol,
+    the_printed_and_the_broken_algorithms_are_refuted
+);

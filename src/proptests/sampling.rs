@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use super::evidence::{confirm, walk};
+use super::counterexamples::{confirm, walk};
 use super::naive::{Graph, Instance, instances};
 use super::systems::{KINDS, Kind, systems};
-use super::{for_all, lowered, native};
+use super::{Length, for_all, lowered, native};
 use crate::base::control::Control;
 use crate::check::{Options, Traces, Verdict, check, monitor};
 use crate::cluster::ALONE;
@@ -13,9 +13,8 @@ use crate::engine::{Cell, Engine, Interpreter, Machine};
 use crate::model::{State, StatementId};
 use crate::run::{self, Observer, Outcome};
 
-#[test]
-fn traces_miss_few_failures_and_agree_on_both_engines() {
-    let tally = for_all(100, systems(false), |system, tally| {
+fn traces_miss_few_failures_and_agree_on_both_engines(length: Length) {
+    let tally = for_all(length, 100, systems(false), |system, tally| {
         let mut lowered = lowered(&system.text).expect("the text is a program");
         let graph = Graph::new(&lowered.model, None, None);
         let all: Vec<_> = system.claims.iter().map(|claim| instances(&mut lowered, &graph, claim)).collect();
@@ -26,31 +25,34 @@ fn traces_miss_few_failures_and_agree_on_both_engines() {
             check(&ALONE, &lowered.model, engine, &options, &Control::default())
                 .expect("the check has an answer")
         };
-        let (first, second) = (checked(&native(), 3), checked(&Interpreter, 1));
+        let first = checked(&native(), 3);
+        let second = checked(&Interpreter, 1);
         assert_eq!(
             format!("{:?}", (&first.properties, &first.error)),
             format!("{:?}", (&second.properties, &second.error))
         );
         assert_eq!((first.ending, first.states), (second.ending, second.states));
         if let Some(error) = &first.error {
-            let (last, statement) =
-                (walk(&graph, &error.trace).pop().unwrap(), error.fault.statement.unwrap());
+            let last = walk(&graph, &error.trace).pop().unwrap();
+            let statement = error.fault.statement.unwrap();
             assert_eq!(graph.next[last][statement as usize], None);
         }
         if graph.first_error().is_some() {
             return;
         }
-        for ((judged, claim), instances) in first.properties.iter().zip(&system.claims).zip(&all) {
-            judged.failure.iter().for_each(|failure| confirm(failure, instances, false));
+        for ((result, claim), instances) in first.properties.iter().zip(&system.claims).zip(&all) {
+            if let Some(failure) = &result.failure {
+                confirm(failure, instances, false);
+            }
             let is_false = instances.iter().any(Instance::is_refuted);
-            match judged.verdict {
+            match result.verdict {
                 Verdict::Holds => assert!(claim.kind == Kind::Reachable && !is_false),
                 Verdict::Fails => assert!(is_false),
-                Verdict::Bounded if is_false && claim.kind != Kind::Reachable => tally.note("missed"),
+                Verdict::Bounded if is_false && claim.kind != Kind::Reachable => tally.record("missed"),
                 Verdict::Bounded => {}
             }
-            tally.note(format!("{:?}", judged.verdict));
-            tally.note(format!("{:?} {:?}", claim.kind, judged.verdict));
+            tally.record(format!("{:?}", result.verdict));
+            tally.record(format!("{:?} {:?}", claim.kind, result.verdict));
         }
     });
     for kind in KINDS.into_iter().filter(|&kind| kind != Kind::Reachable) {
@@ -73,15 +75,16 @@ impl Observer for Recording {
     }
 }
 
-/// The step at which a run is first seen to violate an instance.
+/// The step at which a run first violates an instance. `run` holds the statement and the state number of each
+/// step, and `is_fixed` says whether it ended at a fixed point, where a pending goal can never be met.
 fn violation(instance: &Instance, run: &[(usize, usize)], is_fixed: bool) -> Option<usize> {
     let moves = |step: usize| instance.moving.contains(&run[step].0);
     let is_bad = |&step: &usize| {
         instance.is_bad_state(run[step].1)
             || step > 0 && moves(step) && instance.is_bad_step(run[step - 1].1, run[step].1)
     };
-    let is_unpaid = |since: usize| {
-        instance.is_owed(run[since].1)
+    let stays_pending = |since: usize| {
+        instance.is_pending(run[since].1)
             && (since + 1..run.len()).all(|step| moves(step) && !instance.is_met(run[step].1))
     };
     let has_goal = matches!(
@@ -90,16 +93,17 @@ fn violation(instance: &Instance, run: &[(usize, usize)], is_fixed: bool) -> Opt
     );
     (0..run.len())
         .find(is_bad)
-        .or((is_fixed && has_goal && (0..run.len()).any(is_unpaid)).then_some(run.len() - 1))
+        .or((is_fixed && has_goal && (0..run.len()).any(stays_pending)).then_some(run.len() - 1))
 }
 
-#[test]
-fn a_monitor_stops_where_the_run_first_violates_a_property() {
-    let tally = for_all(150, systems(false), |system, tally| {
+fn a_monitor_stops_where_the_run_first_violates_a_property(length: Length) {
+    let tally = for_all(length, 150, systems(false), |system, tally| {
         let mut lowered = lowered(&system.text).expect("the text is a program");
         let graph = Graph::new(&lowered.model, None, None);
         let all: Vec<_> = system.claims.iter().map(|claim| instances(&mut lowered, &graph, claim)).collect();
-        let (model, control, mut recording) = (&lowered.model, Control::default(), Recording(Vec::new()));
+        let model = &lowered.model;
+        let control = Control::default();
+        let mut recording = Recording(Vec::new());
         let options = run::Options { seed: system.seed, steps: Some(25), ..run::Options::default() };
         let ran = run::run(model, &Interpreter, &options, &control, Some(&mut recording)).unwrap();
         if graph.first_error().is_some() {
@@ -114,10 +118,17 @@ fn a_monitor_stops_where_the_run_first_violates_a_property() {
             let (watched, _) = monitor(model, &Interpreter, options.clone(), &[i], &control, None).unwrap();
             let found = (watched.outcome == Outcome::Violation).then_some(watched.steps as usize);
             assert_eq!(found, expected, "p{i}");
-            tally.note(format!("{:?} {}", claim.kind, found.is_some()));
+            tally.record(format!("{:?} {}", claim.kind, found.is_some()));
         }
     });
     for kind in KINDS.into_iter().filter(|&kind| kind != Kind::Reachable) {
-        [true, false].iter().for_each(|found| tally.require(&format!("{kind:?} {found}"), 2));
+        for found in [true, false] {
+            tally.require(&format!("{kind:?} {found}"), 2);
+        }
     }
 }
+
+short_and_long_tests!(
+    traces_miss_few_failures_and_agree_on_both_engines,
+    a_monitor_stops_where_the_run_first_violates_a_property
+);

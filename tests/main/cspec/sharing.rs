@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{agreed, on};
+use super::{on, run_in_every_way};
 
 /// `a` goes off at times 1 and 2, and the model stops at 3.
 fn twice(declarations: &str, clusters: &str) -> String {
@@ -24,7 +24,7 @@ fn a_stop_on_a_shared_alarm_takes_its_turn() {
 fn every_cluster_and_instance_follows_each_alarm() {
     let clusters = "{P}\nAFTER ALARM(a) AND n >= 0:\n  n := n + 1
 {Q}\nFOR ALL i : 1 <= i <= 3 :: AFTER ALARM(a) AND m >= 0:\n  m := m + i";
-    let state = &agreed(&twice("", clusters))["state"];
+    let state = &run_in_every_way(&twice("", clusters))["state"];
     assert_eq!([&state["n"], &state["m"]], [2, 2 * (1 + 2 + 3)]);
 }
 
@@ -35,19 +35,19 @@ fn a_member_that_is_removed_into_an_attribute_is_a_sample_and_is_checked() {
             format!("  INSERT({first}, q); INSERT(4, q)\n{{Take}}\nWHEN ALARM(a):\n  w := REMOVE(q)");
         twice("q : set of real\n  w : nonnegative real\nreport\n  middle = mean of w", &actions)
     };
-    assert_eq!(agreed(&model(2))["outputs"]["middle"], 3.0);
-    on(&model(-2), "run", &[]).exits(1).says("the value is negative");
+    assert_eq!(run_in_every_way(&model(2))["outputs"]["middle"], 3.0);
+    on(&model(-2), "run", &[]).exits(1).stdout_has("the value is negative");
 }
 
 #[test]
 fn the_clock_cannot_be_set_after_an_alarm() {
-    on(&twice("", "  system_time := 10"), "run", &[]).exits(2).complains("before the first `SET ALARM`");
+    on(&twice("", "  system_time := 10"), "run", &[]).exits(2).stderr_has("before the first `SET ALARM`");
 }
 
 #[test]
 fn a_report_is_printed_by_a_cluster_that_only_may_stop() {
     let clusters = "{Tick}\nWHEN ALARM(a):\n  PRINT REPORT\n  IF n > 0 THEN STOP";
-    let run = agreed(&twice("\nreport\n  now = 2 * system_time", clusters));
+    let run = run_in_every_way(&twice("\nreport\n  now = 2 * system_time", clusters));
     let values: Vec<_> = run["log"].as_array().unwrap().iter().map(|entry| &entry["values"]).collect();
     assert_eq!(values, [&json!({"now": 2.0}), &json!({"now": 4.0})]);
 }
@@ -56,7 +56,7 @@ fn a_report_is_printed_by_a_cluster_that_only_may_stop() {
 fn the_alarm_of_an_object_that_does_not_exist_sets_off_nothing() {
     let clusters = "  CREATE(Job[1]); SET ALARM(Job[1].t, 1); SET ALARM(Job[2].t, 1)
 {Work}\nFOR ALL i IN Job :: WHEN ALARM(Job[i].t):\n  n := n + i";
-    assert_eq!(agreed(&twice("\nobject Job[1..2]\n  t : signal", clusters))["state"]["n"], 1);
+    assert_eq!(run_in_every_way(&twice("\nobject Job[1..2]\n  t : signal", clusters))["state"]["n"], 1);
 }
 
 #[test]

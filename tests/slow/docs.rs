@@ -1,38 +1,34 @@
-//! The commands in the README and the docs do what the pages say. `docs/architecture.md` gives the rules.
+//! The commands in the README, `CONTRIBUTING.md` and `docs/` do what their pages say.
+//!
+//! Each page is followed from top to bottom, through `sh`, in a scratch directory of its own.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
-use rayon::prelude::*;
+use libtest_mimic::Trial;
 use tempfile::TempDir;
 
-use crate::support::{Output, files_under, project};
+use crate::support::{Output, files_under, pages, project_path};
 
+/// Something that a page tells its reader to do.
 #[derive(Debug, PartialEq)]
 enum Item {
-    File {
-        name: String,
-        text: String,
-    },
+    /// A block to save as a file.
+    File { name: String, text: String },
     /// A command in a block, and the output shown after it if it has a prompt.
-    Command {
-        line: String,
-        shown: Option<String>,
-    },
-    /// A command in a sentence or a table.
-    Mention(String),
+    Command { line: String, shown: Option<String> },
+    /// A command in a sentence or a table, and the status with which it must exit.
+    Mention { line: String, exit: i32 },
 }
 
+/// The items of a page, in order.
 fn items(page: &str) -> Vec<Item> {
-    let (mut found, mut before) = (Vec::new(), "");
+    let mut found = Vec::new();
+    let mut before = "";
     for (position, piece) in page.split("```").enumerate() {
         if position % 2 == 0 {
-            let code = piece.split('`').skip(1).step_by(2);
-            let names_file =
-                |code: &&str| code.split_whitespace().nth(2).is_some_and(|word| word.contains('.'));
-            let commands = code.filter(|code| code.starts_with("unity ")).filter(names_file);
-            found.extend(commands.map(|code| Item::Mention(code.replace("\\|", "|").replace('\n', " "))));
+            found.extend(mentions(piece));
             before = piece;
             continue;
         }
@@ -48,6 +44,24 @@ fn items(page: &str) -> Vec<Item> {
     found
 }
 
+/// The code spans of some prose that are `unity` commands and name a file. Each must exit 0, unless "(exits 1)"
+/// follows it.
+fn mentions(prose: &str) -> Vec<Item> {
+    let mut found = Vec::new();
+    let mut pieces = prose.split('`').skip(1);
+    while let Some(code) = pieces.next() {
+        let words_after: Vec<_> = pieces.next().unwrap_or("").split_whitespace().take(2).collect();
+        let words: Vec<_> = code.split_whitespace().collect();
+        if matches!(words[..], ["unity", _, file, ..] if file.contains('.')) {
+            let line = code.replace("\\|", "|").replace('\n', " ");
+            let exit = if words_after.join(" ").starts_with("(exits 1)") { 1 } else { 0 };
+            found.push(Item::Mention { line, exit });
+        }
+    }
+    found
+}
+
+/// The commands of a block.
 fn commands(block: &str) -> Vec<Item> {
     let mut found = Vec::new();
     for line in block.replace("\\\n", " ").lines() {
@@ -76,9 +90,10 @@ fn is_synopsis(line: &str) -> bool {
 }
 
 /// Whether the output is what is shown, in which `...` stands for any text, or on its own line for any lines.
-fn agrees(shown: &str, output: &str) -> bool {
+fn matches_shown(shown: &str, output: &str) -> bool {
     let trimmed = |text: &str| text.trim_end().lines().map(str::trim_end).collect::<Vec<_>>().join("\n");
-    let (shown, output) = (trimmed(shown), trimmed(output));
+    let shown = trimmed(shown);
+    let output = trimmed(output);
     let Some((first, shown)) = shown.split_once("...") else { return shown == output };
     let (middle, last) = shown.rsplit_once("...").unwrap_or(("", shown));
     let between = output.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
@@ -94,10 +109,10 @@ impl Scratch {
     fn new() -> Scratch {
         let directory = TempDir::new().unwrap();
         for name in ["unity-programs", "specs", "benches", "tests/cases"] {
-            for file in files_under(&project(name)) {
+            for file in files_under(&project_path(name)) {
                 let copy = directory.path().join(name).join(&file);
                 fs::create_dir_all(copy.parent().unwrap()).unwrap();
-                fs::copy(project(name).join(file), copy).unwrap();
+                fs::copy(project_path(name).join(file), copy).unwrap();
             }
         }
         Scratch(directory)
@@ -116,10 +131,10 @@ impl Scratch {
             Item::File { name, text } => {
                 return fs::write(self.0.path().join(name), text).err().map(|e| e.to_string());
             }
-            Item::Mention(line) | Item::Command { line, .. } if is_synopsis(line) => return None,
-            Item::Mention(line) => {
+            Item::Mention { line, .. } | Item::Command { line, .. } if is_synopsis(line) => return None,
+            Item::Mention { line, exit } => {
                 let output = self.shell(line);
-                let is_right = output.exit <= 1;
+                let is_right = output.exit == *exit;
                 (line, output, is_right)
             }
             Item::Command { line, shown } => {
@@ -133,7 +148,8 @@ impl Scratch {
                 }
                 let exit = comment.split_once("exits ").map_or(0, |(_, rest)| rest[..1].parse().unwrap());
                 let output = self.shell(command);
-                let is_right = output.exit == exit && shown.iter().all(|shown| agrees(shown, &output.stdout));
+                let is_right =
+                    output.exit == exit && shown.iter().all(|shown| matches_shown(shown, &output.stdout));
                 (line, output, is_right)
             }
         };
@@ -141,40 +157,27 @@ impl Scratch {
     }
 }
 
+/// What goes wrong when a page is followed.
 fn faults(page: &str) -> Vec<String> {
     let scratch = Scratch::new();
     items(page).iter().filter_map(|item| scratch.follow(item)).collect()
 }
 
-fn pages() -> Vec<(PathBuf, String)> {
-    let docs = files_under(&project("docs")).into_iter().map(|file| Path::new("docs").join(file));
-    let paths = docs.chain(["README.md".into()]).filter(|path| path.extension().is_some_and(|e| e == "md"));
-    paths.map(|path| (path.clone(), fs::read_to_string(project("").join(path)).unwrap())).collect()
-}
-
-#[test]
-fn every_command_does_what_its_page_says() {
-    let pages = pages();
-    assert!(pages.iter().flat_map(|(_, text)| items(text)).count() > 40);
-    let on_page = |(path, text): &(PathBuf, String)| {
-        faults(text).iter().map(|fault| format!("{}:\n{fault}\n\n", path.display())).collect::<String>()
+/// A test for each page, named by its path.
+pub fn test_of_each_page() -> Vec<Trial> {
+    let test = |(path, text): (PathBuf, String)| {
+        Trial::test(path.display().to_string(), move || {
+            let faults = faults(&text);
+            if faults.is_empty() { Ok(()) } else { Err(faults.join("\n\n").into()) }
+        })
     };
-    let wrong: String = pages.par_iter().map(on_page).collect();
-    assert!(wrong.is_empty(), "{wrong}");
+    pages().into_iter().map(test).collect()
 }
 
-#[test]
-fn every_link_leads_to_a_file() {
-    for (path, text) in pages() {
-        let prose: String = text.split('`').step_by(2).collect();
-        for link in prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-            let target = project("").join(path.parent().unwrap()).join(link);
-            assert!(link.contains("://") || target.exists(), "{}: {link}", path.display());
-        }
-    }
+fn the_pages_hold_many_commands() {
+    assert!(pages().iter().flat_map(|(_, text)| items(text)).count() > 40);
 }
 
-#[test]
 fn a_page_that_is_wrong_is_caught() {
     let file =
         "Save `p.unity`:\n\n```\nprogram p declare x : 0..1 properties zero: invariant x = 0 end\n```\n";
@@ -184,9 +187,14 @@ fn a_page_that_is_wrong_is_caught() {
         ("```sh\nunity check p.unity\ncargo run --release -- check \\\n  p.unity\n```", 2),
         ("```sh\nunity check FILE\nunity check p.unity --depth 3   # slow\n```", 0),
         ("```sh\nunity check p.unity --deep 3   # slow\n```", 1),
-        ("Try `unity check p.unity`, `unity check q.unity` or `unity check`.", 1),
+        ("Try `unity check p.unity` (exits 1), `unity check q.unity` or `unity check`.", 1),
+        ("Try `unity run p.unity` or `unity check p.unity`\n(exits\n1).", 0),
+        ("Try `unity check p.unity`.", 1),
+        ("| `unity run p.unity` (exits 1) |", 1),
     ] {
         let found = faults(&format!("{file}{text}"));
         assert_eq!(found.len(), count, "{text}\n{found:#?}");
     }
 }
+
+tests!(the_pages_hold_many_commands, a_page_that_is_wrong_is_caught);

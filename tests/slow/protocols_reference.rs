@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 
-use crate::support::Saved;
+use crate::support::TempProgram;
 
 /// The model just after a moment at which the condition may have changed.
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +14,7 @@ pub struct Moment {
 
 /// The value of a constant expression.
 fn evaluate<T: DeserializeOwned>(expression: &str) -> T {
-    let program = Saved::new(format!("program p always x = {expression} end"));
+    let program = TempProgram::new(format!("program p always x = {expression} end"));
     serde_json::from_value(program.run(&["--json", "--show", "x"]).exits(0).json()["state"]["x"].take())
         .unwrap()
 }
@@ -29,10 +29,13 @@ pub fn torus(side: usize, jobs: u32, seed: u32, condition: &str, target: u32) ->
     let extra: Vec<Vec<f64>> = evaluate(&table(format!("exponential(200, {seed}, 0, i, n)")));
     let direction: Vec<Vec<usize>> = evaluate(&table(format!("randint(0, 3, {seed}, 1, i, n)")));
 
-    let (mut queue, mut served, mut clock) = (vec![jobs; servers], vec![0; servers], vec![0.0; servers]);
+    let mut queue = vec![jobs; servers];
+    let mut served = vec![0; servers];
+    let mut clock = vec![0.0; servers];
     let mut due: Vec<_> = extra.iter().map(|extra| 100.0 + extra[0]).collect();
     let mut history = vec![Moment { time: 0.0, condition: condition == "T1" && target == 0, measure: 0.0 }];
-    let (mut left_behind, limit) = (0, f64::from(target));
+    let mut left_behind = 0;
+    let limit = f64::from(target);
     while served.iter().all(|&n| n + 1 < SERVICES) {
         let from = (0..servers).min_by(|&a, &b| due[a].total_cmp(&due[b])).unwrap();
         let time = std::mem::replace(&mut due[from], f64::INFINITY);
@@ -130,7 +133,8 @@ impl Puck {
         let [x, y] = [0, 1].map(|axis| other.at[axis] - self.at[axis]);
         let [u, v] = [0, 1].map(|axis| other.velocity[axis] - self.velocity[axis]);
         let speed = u.hypot(v);
-        let (along, aside) = (-(x * u + y * v) / speed, (x * v - y * u).abs() / speed);
+        let along = -(x * u + y * v) / speed;
+        let aside = (x * v - y * u).abs() / speed;
         if along <= 0.0 || aside >= 2.0 * RADIUS {
             return f64::INFINITY;
         }
@@ -144,14 +148,18 @@ pub fn pucks(count: usize, side: i32, seed: u32, condition: &str, target: u32) -
         "<sequence k : 1 <= k <= {count} :: <sequence a : 0 <= a < 4 :: 2 * uniform({seed}, a, k) - 1>>"
     ));
     let deal = |(k, draw): (i32, &[f64; 4])| {
-        let (sector, quarter) = ([k % side, k / side % side], k / (side * side));
+        let sector = [k % side, k / side % side];
+        let quarter = k / (side * side);
         let halves = [quarter % 2, quarter / 2];
         let at = [0, 1]
             .map(|a| f64::from(sector[a]) + 0.25 + f64::from(halves[a]) / 2.0 + (0.25 - RADIUS) * draw[a]);
         Puck { at, velocity: [draw[2], draw[3]], sector }
     };
     let mut pucks: Vec<_> = (0..).zip(&draws).map(deal).collect();
-    let (mut time, mut collisions, mut in_even, mut impact) = (0.0, 0u32, 0, 0.0);
+    let mut time = 0.0;
+    let mut collisions = 0u32;
+    let mut in_even = 0;
+    let mut impact = 0.0;
     let mut history = Vec::new();
     for _ in 0..1000 {
         let condition = match condition {

@@ -3,24 +3,27 @@
 use serde_json::json;
 use unity_mc::Loader;
 
-use super::{agreed, assert_near, on, shipped};
-use crate::support::{Saved, project};
+use super::{assert_near, bundled, on, run_in_every_way};
+use crate::support::{TempProgram, project_path};
 
 #[test]
 fn the_server_of_mm1_is_busy_three_quarters_of_the_time() {
-    let run = shipped("run", "mm1", "-D arrival_mean=4 -D service_mean=3 -D max_served=400000 --seed 1");
+    let run = bundled("run", "mm1", "-D arrival_mean=4 -D service_mean=3 -D max_served=400000 --seed 1");
     assert_near(&run["state"]["server_utilization"], 0.75, 0.01);
     assert_eq!((&run["state"]["num_served"], &run["algorithm"]), (&json!(400_000), &json!("minimal")));
 }
 
 #[test]
 fn machine_repair_has_its_closed_form() {
-    let (machines, uptime, repair) = (5, 10.0, 2.0);
+    let machines = 5;
+    let uptime = 10.0;
+    let repair = 2.0;
     let weights: Vec<f64> =
         (0..=machines).map(|k| (0..k).map(|j| f64::from(machines - j) * repair / uptime).product()).collect();
     let total: f64 = weights.iter().sum();
-    let (busy, down) = (1.0 - 1.0 / total, (0..).zip(&weights).map(|(k, w)| f64::from(k) * w / total).sum());
-    let outputs = &shipped("run", "machine_repair", "-D max_repairs=200000 --seed 1")["outputs"];
+    let busy = 1.0 - 1.0 / total;
+    let down = (0..).zip(&weights).map(|(k, w)| f64::from(k) * w / total).sum();
+    let outputs = &bundled("run", "machine_repair", "-D max_repairs=200000 --seed 1")["outputs"];
     assert_near(&outputs["repairer_utilization"], busy, 0.01);
     assert_near(&outputs["mean_down"], down, 0.03);
     // Little's law.
@@ -29,7 +32,7 @@ fn machine_repair_has_its_closed_form() {
 
 #[test]
 fn minimal_tests_as_few_conditions_for_many_cpus_as_for_few() {
-    let run = |flags: &str| shipped("run", "cpus", &format!("--seed 1 {flags}"));
+    let run = |flags: &str| bundled("run", "cpus", &format!("--seed 1 {flags}"));
     let per_event = |run: &serde_json::Value| {
         run["conditions_evaluated"].as_f64().unwrap() / run["events"].as_f64().unwrap()
     };
@@ -43,16 +46,16 @@ fn minimal_tests_as_few_conditions_for_many_cpus_as_for_few() {
 #[test]
 fn the_shipped_models_agree_under_every_algorithm_and_as_unity_programs() {
     for model in ["mm1", "machine_repair", "cpus"] {
-        let text =
-            std::fs::read_to_string(project(&format!("unity-programs/condition/{model}.cspec"))).unwrap();
-        assert!(agreed(&text.replace("= 10000", "= 200"))["events"].as_u64() >= Some(400));
+        let text = std::fs::read_to_string(project_path(&format!("unity-programs/condition/{model}.cspec")))
+            .unwrap();
+        assert!(run_in_every_way(&text.replace("= 10000", "= 200"))["events"].as_u64() >= Some(400));
     }
 }
 
 #[test]
 fn interfering_events_do_not_interleave() {
     for algorithm in ["scan", "minimal", "parallel"] {
-        let run = shipped("run", "ambiguous", &format!("--algorithm {algorithm}"));
+        let run = bundled("run", "ambiguous", &format!("--algorithm {algorithm}"));
         assert_eq!(run["outputs"], json!({"first": "w", "second": "z"}));
     }
 }
@@ -70,7 +73,8 @@ fn independent_clusters_go_to_threads_and_give_the_same_result() {
     let run =
         |text: &str, flags: &[&str]| on(text, "run", &[&["--json", "--seed", "1"], flags].concat()).json();
     let threads = ["--algorithm", "parallel", "--threads", "3"];
-    let (alone, shared) = (run(BROADCAST, &[]), run(BROADCAST, &threads));
+    let alone = run(BROADCAST, &[]);
+    let shared = run(BROADCAST, &threads);
     assert_eq!(
         (&shared["rounds_on_threads"], &shared["state"], &shared["steps"]),
         (&json!(4), &alone["state"], &json!(905))
@@ -100,7 +104,7 @@ fn the_critical_path_follows_the_longest_cascade_of_each_instant() {
         );
     }
     on(text, "run", &["--critical-path"])
-        .says("Sequential cost 8, critical path 5, best possible speed-up 1.60.");
+        .stdout_has("Sequential cost 8, critical path 5, best possible speed-up 1.60.");
 }
 
 #[test]
@@ -108,12 +112,12 @@ fn a_unity_run_has_a_critical_path_too() {
     // Four counters take five steps each, side by side, and one step follows them all.
     let text = "program p declare a : array [1..4] of 0..5; done : boolean initially a = [0, 0, 0, 0]; done = false
         assign <[] i : 1 <= i <= 4 :: a[i] := a[i] + 1 if a[i] < 5> [] done := true if <forall i :: a[i] = 5> end";
-    let run = Saved::new(text).run(&["--critical-path", "--json"]).exits(0).json();
+    let run = TempProgram::new(text).run(&["--critical-path", "--json"]).exits(0).json();
     assert_eq!(
         [&run["sequential_cost"], &run["critical_path"], &run["speedup"]],
         [&json!(21), &json!(6), &json!(3.5)]
     );
-    Saved::new(text).run(&["--algorithm", "scan"]).exits(2).complains("is for a `.cspec` file");
+    TempProgram::new(text).run(&["--algorithm", "scan"]).exits(2).stderr_has("is for a `.cspec` file");
 }
 
 pub const STALLING: &str = "initialization:\n  n := 0\n  SET ALARM(once, 1)\n{Once}\nWHEN ALARM(once):\n  n := 1\n{Finish}\nn = 2:\n  STOP";
@@ -143,9 +147,9 @@ fn a_stall_and_an_endless_cascade_name_their_clusters() {
 #[test]
 fn the_flags_of_a_run_work_on_attributes() {
     let run =
-        shipped("run", "machine_repair", "--seed 1 --until SIZE(waiting)=3 --show Repairer.down --monitor");
+        bundled("run", "machine_repair", "--seed 1 --until SIZE(waiting)=3 --show Repairer.down --monitor");
     assert_eq!((&run["outcome"], &run["state"]), (&json!("until"), &json!({"Repairer.down": 4})));
-    assert_eq!(shipped("run", "mm1", "--steps 7")["steps"], 7);
+    assert_eq!(bundled("run", "mm1", "--steps 7")["steps"], 7);
 }
 
 #[test]
@@ -154,7 +158,7 @@ fn the_seed_of_a_run_replaces_that_of_the_loader() {
         Loader::new()
             .seed(seed)
             .define("max_repairs", 5)
-            .load_file(project("unity-programs/condition/machine_repair.cspec"))
+            .load_file(project_path("unity-programs/condition/machine_repair.cspec"))
     };
     let time = |loaded, seed| {
         load(loaded).unwrap().run().seed(seed).start().unwrap().value("system_time").unwrap().as_real()
@@ -183,15 +187,15 @@ fn an_endless_cascade_is_seen_though_its_alarms_pile_up_and_a_long_one_is_not() 
 #[test]
 fn slips_in_headings_are_named_and_reports_keep_to_what_was_written() {
     let text =
-        std::fs::read_to_string(crate::support::project("unity-programs/condition/mm1.cspec")).unwrap();
+        std::fs::read_to_string(crate::support::project_path("unity-programs/condition/mm1.cspec")).unwrap();
     for (right, wrong, advice) in [
         ("object server", "objetc server", "did you mean `object`?"),
         ("WHEN ALARM(arrival):", "WHEN arrival:", "write `WHEN ALARM(arrival)`"),
         ("WHEN ALARM(arrival):", "WEHN ALARM(arrival):", "did you mean `WHEN ALARM(...)`?"),
         ("WHEN ALARM(arrival):", "WHEN ALARM(arrival)", "add a `:`"),
     ] {
-        on(&text.replace(right, wrong), "run", &[]).exits(2).complains(advice);
+        on(&text.replace(right, wrong), "run", &[]).exits(2).stderr_has(advice);
     }
-    let check = on(&text, "check", &["-D", "max_served=2", "--coverage"]).exits(0).says("End Service");
+    let check = on(&text, "check", &["-D", "max_served=2", "--coverage"]).exits(0).stdout_has("End Service");
     assert!(!check.stdout.contains("No Alarm Left"));
 }

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::notation::figure_2;
-use super::{on, shipped};
-use crate::support::{Output, Saved, at_root, project};
+use super::{bundled, on};
+use crate::support::{Output, TempProgram, project_path, unity_at_root};
 
 fn arcs(graph: &Value) -> Vec<String> {
     let arc = |arc: &Value| {
@@ -43,7 +43,7 @@ fn mm1_has_the_graph_of_figure_5() {
         "End Service -> Termination",
         "Initialization ~> Arrival",
     ];
-    let analysis = shipped("analyze", "mm1", "");
+    let analysis = bundled("analyze", "mm1", "");
     assert_eq!(arcs(&analysis["simplified_acig"]), figure_5);
     // With no type to say that it is positive, `max_served` may be 0.
     figure_5.insert(5, "Initialization -> Termination");
@@ -55,7 +55,7 @@ fn mm1_has_the_graph_of_figure_5() {
 
 #[test]
 fn mm1_has_its_attributes_events_and_decompositions() {
-    let analysis = shipped("analyze", "mm1", "");
+    let analysis = bundled("analyze", "mm1", "");
     let begin = &analysis["clusters"][2];
     assert_eq!(begin["control"], json!(["server_status", "queue_size"]));
     assert_eq!(begin["input"], json!(["service_mean", "queue_size"]));
@@ -92,9 +92,9 @@ fn mm1_has_its_attributes_events_and_decompositions() {
 #[test]
 fn each_diagnosis_finds_its_fault_and_only_there() {
     for model in ["mm1", "machine_repair", "cpus"] {
-        assert_eq!(faults(&shipped("analyze", model, "")), [""; 0], "{model}");
+        assert_eq!(faults(&bundled("analyze", model, "")), [""; 0], "{model}");
     }
-    let mm1 = std::fs::read_to_string(project("unity-programs/condition/mm1.cspec")).unwrap();
+    let mm1 = std::fs::read_to_string(project_path("unity-programs/condition/mm1.cspec")).unwrap();
     let mm1 = mm1.replace("object server\n", "object server\n    spare : integer = 0\n    bell : signal\n");
     let cases = [
         ("num_served + 1", "num_served + 1\n    spare := spare + 1", "attribute_utilization: spare"),
@@ -132,7 +132,7 @@ fn each_diagnosis_finds_its_fault_and_only_there() {
     }
     on(&mm1.replace("queue_size := 0", "queue_size := idle"), "analyze", &[])
         .exits(2)
-        .complains("expected an integer");
+        .stderr_has("expected an integer");
 }
 
 #[test]
@@ -168,7 +168,7 @@ fn an_arc_is_dropped_only_where_the_condition_is_surely_false() {
 
 #[test]
 fn the_expanded_graph_keeps_instances_apart() {
-    let analysis = shipped("analyze", "cpus", "-D N=2");
+    let analysis = bundled("analyze", "cpus", "-D N=2");
     let from = |name: &str| {
         Vec::from_iter(arcs(&analysis["expanded_acig"]).into_iter().filter(|arc| arc.starts_with(name)))
     };
@@ -177,7 +177,7 @@ fn the_expanded_graph_keeps_instances_apart() {
         ["End Service[2] -> Begin Service[2]", "End Service[2] -> Termination"]
     );
     assert_eq!(from("Begin Service[1]"), ["Begin Service[1] ~> End Service[1]"]);
-    assert_eq!(shipped("analyze", "cpus", "-D N=1000")["expanded_acig"], Value::Null);
+    assert_eq!(bundled("analyze", "cpus", "-D N=1000")["expanded_acig"], Value::Null);
 }
 
 #[test]
@@ -188,20 +188,20 @@ fn conflicting_clusters_in_no_order_are_warned_of() {
         );
         analyzed(&text)["state_ambiguity"].take()
     };
-    let (beside, before) =
-        ("  b := true\n{A}\na:\n  a := false\n  x := 1", "{A}\na:\n  a := false\n  x := 1\n  b := true");
+    let beside = "  b := true\n{A}\na:\n  a := false\n  x := 1";
+    let before = "{A}\na:\n  a := false\n  x := 1\n  b := true";
     assert_eq!(
         warnings(beside, "x := 2"),
         json!([{"clusters": ["A", "B"], "event": "Go", "attributes": ["x"]}])
     );
     assert_eq!((warnings(beside, "y := 2"), warnings(before, "x := 2")), (json!([]), json!([])));
     assert_eq!(warnings(&format!("  b := true\n{before}"), "x := 2").as_array().unwrap().len(), 1);
-    assert_eq!(shipped("analyze", "ambiguous", "")["time_ambiguity"][0]["clusters"], json!(["AC1", "AC4"]));
+    assert_eq!(bundled("analyze", "ambiguous", "")["time_ambiguity"][0]["clusters"], json!(["AC1", "AC4"]));
 }
 
 #[test]
 fn a_unity_statement_is_a_cluster() {
-    let saved = Saved::new(
+    let saved = TempProgram::new(
         "program p declare x, y, idle : 0..3 initially x, idle = 0, 0
          assign first: x := 1 if x = 0 [] second: x := 2 if x = 1 [] copy: y := x [] lost: idle := 1 if idle = 3
          properties q: invariant y <= x end",
@@ -218,7 +218,7 @@ fn a_unity_statement_is_a_cluster() {
     );
     Output::of(&mut saved.command("analyze", &["--report", "p.html"]))
         .exits(0)
-        .says("first      -> second, -> copy");
+        .stdout_has("first      -> second, -> copy");
     let page = saved.read("p.html");
     assert!(page.matches("<svg").count() == 3 && page.contains("<h2>ACIM</h2>"));
 }
@@ -226,8 +226,11 @@ fn a_unity_statement_is_a_cluster() {
 #[test]
 fn timed_arcs_are_dashed_in_dot() {
     let dot = |flags: &[&str]| {
-        at_root(&[&["analyze", "unity-programs/condition/mm1.cspec", "--dot"], flags].concat()).exits(0)
+        unity_at_root(&[&["analyze", "unity-programs/condition/mm1.cspec", "--dot"], flags].concat()).exits(0)
     };
-    dot(&[]).says("2 [label=\"Begin Service\"]").says("2 -> 3 [style=dashed]\n").says("3 -> 2\n");
-    dot(&["--graph", "attribute"]).says("[label=\"queue_size\", shape=ellipse]");
+    dot(&[])
+        .stdout_has("2 [label=\"Begin Service\"]")
+        .stdout_has("2 -> 3 [style=dashed]\n")
+        .stdout_has("3 -> 2\n");
+    dot(&["--graph", "attribute"]).stdout_has("[label=\"queue_size\", shape=ellipse]");
 }

@@ -9,25 +9,25 @@ mod sharing;
 
 use serde_json::Value;
 
-use crate::support::{Output, Saved, at_root, unity_in};
+use crate::support::{Output, TempProgram, unity_at_root, unity_in};
 
 /// Runs a command on a specification.
 fn on(text: &str, command: &str, flags: &[&str]) -> Output {
-    let saved = Saved::new("").with("m.cspec", text);
+    let saved = TempProgram::new("").with("m.cspec", text);
     Output::of(unity_in(&saved.directory).args([command, "m.cspec"]).args(flags))
 }
 
 /// The JSON of a command on a model that is shipped. The flags are separated by spaces.
 #[track_caller]
-fn shipped(command: &str, model: &str, flags: &str) -> Value {
+fn bundled(command: &str, model: &str, flags: &str) -> Value {
     let path = format!("unity-programs/condition/{model}.cspec");
     let arguments = [command, &path, "--json"].into_iter().chain(flags.split_whitespace());
-    at_root(&Vec::from_iter(arguments)).exits(0).json()
+    unity_at_root(&Vec::from_iter(arguments)).exits(0).json()
 }
 
 /// The run of a specification, once the algorithms, the engines and the UNITY program that it stands for agree.
 #[track_caller]
-fn agreed(text: &str) -> Value {
+fn run_in_every_way(text: &str) -> Value {
     let run = |flags: &[&str]| on(text, "run", &[&["--json", "--seed", "1"], flags].concat()).exits(0).json();
     let first = run(&[]);
     assert_eq!(first["outcome"], "fixed-point");
@@ -41,7 +41,7 @@ fn agreed(text: &str) -> Value {
         assert_eq!((&other["state"], &other["log"]), (&first["state"], &first["log"]), "{flags:?}");
     }
     let shown = on(text, "show", &["--seed", "1"]).exits(0).stdout;
-    let again = Saved::new(&shown).run(&["--json"]).exits(0).json();
+    let again = TempProgram::new(&shown).run(&["--json"]).exits(0).json();
     let common =
         again["state"].as_object().unwrap().iter().filter(|(name, _)| first["state"].get(name).is_some());
     assert!(

@@ -2,12 +2,12 @@
 
 use serde_json::json;
 
-use super::{agreed, assert_near, on};
-use crate::support::{Output, Saved, project, unity_in};
+use super::{assert_near, on, run_in_every_way};
+use crate::support::{Output, TempProgram, project_path, unity_in};
 
 /// The transitions of `mm1.cspec`, which are Figure 2.
 pub fn figure_2() -> String {
-    let text = std::fs::read_to_string(project("unity-programs/condition/mm1.cspec")).unwrap();
+    let text = std::fs::read_to_string(project_path("unity-programs/condition/mm1.cspec")).unwrap();
     text[text.find("{Initialization}").unwrap()..].to_owned()
 }
 
@@ -23,16 +23,16 @@ fn figure_2_runs_alone_with_inputs_from_flags_or_data() {
     let flags =
         ["-D", "arrival_mean=4", "-D", "service_mean=3", "-D", "max_served=50", "--seed", "3", "--json"];
     let alone = on(&figure_2(), "run", &flags).exits(0).json();
-    let whole = super::shipped("run", "mm1", "-D max_served=50 --seed 3");
+    let whole = super::bundled("run", "mm1", "-D max_served=50 --seed 3");
     assert_eq!((&alone["time"], &alone["state"]["num_served"]), (&whole["time"], &json!(50)));
     let data = r#"{"arrival_mean": 4, "service_mean": 3.0, "max_served": 50}"#;
-    let saved = Saved::new("").with("m.cspec", figure_2()).with("in.json", data);
+    let saved = TempProgram::new("").with("m.cspec", figure_2()).with("in.json", data);
     let arguments = ["run", "m.cspec", "--data", "in.json", "--seed", "3", "--json"];
     assert_eq!(Output::of(unity_in(&saved.directory).args(arguments)).exits(0).json()["time"], whole["time"]);
     on(&figure_2(), "run", &[])
         .exits(2)
-        .complains("the input `service_mean` has no value")
-        .complains("m.cspec:3:");
+        .stderr_has("the input `service_mean` has no value")
+        .stderr_has("m.cspec:3:");
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn the_layout_of_table_1_and_figure_1_is_accepted() {
         queue_size, num_served, max_served nonnegative integer\n  end_of_service time-based signal\n\
         Input attributes:\n  arrival_mean - positive real = 4\n  service_mean - positive real = 3\n  max_served - positive integer = 9\n\
         Output attribute:\n  server_utilization - positive real\nReport specification:\n  server_utilization = time average of server.server_status = busy\n";
-    let run = agreed(&format!("{heading}{}", figure_2()));
+    let run = run_in_every_way(&format!("{heading}{}", figure_2()));
     assert_eq!((&run["program"], &run["state"]["num_served"]), (&json!("queue"), &json!(9)));
 }
 
@@ -52,7 +52,7 @@ fn each_action_sees_those_before_it() {
     let actions = "x := 3\n  y := twice() + x\n  x, y := y, x\n  k := y - 1\n  a[k] := 7\n  a[2] := a[2] + 1\n  b := a\n  \
         IF x > 5 THEN x := 0 ELSE x := 100\n  IF x = 1 THEN\n    n := 1\n  ELSE IF x = 0 THEN\n    n := 2\n  ELSE\n    n := 3\n  END IF\n  \
         FOR ALL i : 1 <= i <= 40 ::\n    IF i mod n = 0 THEN sum := sum + i\n  FOR i := 1 TO 3 DO INSERT(i * n, q)\n  q[2] := 9";
-    let state = &agreed(&acting(attributes, actions))["state"];
+    let state = &run_in_every_way(&acting(attributes, actions))["state"];
     let expected = json!({"x": 0, "y": 3, "k": 2, "n": 2, "sum": 420, "a": [0, 8, 0, 0], "b": [0, 8, 0, 0], "q": [2, 9, 6]});
     expected.as_object().unwrap().iter().for_each(|(name, value)| assert_eq!(&state[name], value, "{name}"));
 }
@@ -61,13 +61,14 @@ fn each_action_sees_those_before_it() {
 fn sets_keep_their_members_in_order() {
     let actions = "INSERT(5, q)\n  INSERT(q, 6); INSERT 7 INTO q\n  INSERT(8, q)\n  first := REMOVE(q)\n  REMOVE(7, q)\n  \
         found := FIND(x IN q, x > 6)\n  ok := MEMBER(6, q) AND NOT MEMBER(7, q) AND NOT EMPTY(q) AND SIZE(q) = 2";
-    let run = agreed(&acting("q : set of integer\n  first, found : integer\n  ok : boolean", actions));
+    let run =
+        run_in_every_way(&acting("q : set of integer\n  first, found : integer\n  ok : boolean", actions));
     assert_eq!(run["outputs"], json!({"q": [6, 8], "first": 5, "found": 8, "ok": true, "system_time": 1.0}));
 }
 
 #[test]
 fn alarms_queue_up_are_cancelled_and_can_be_awaited_in_every_way() {
-    let run = agreed(
+    let run = run_in_every_way(
         "object O\n  bell, never, delay, open, close : time-based signal\n  is_open : boolean\n  seen[1..2] : integer
          initialization:\n  SET ALARM(bell, 3)\n  SET ALARM(bell, 1)\n  SET ALARM(bell, 6)\n  SET ALARM(never, 4)\n  SET ALARM(never, 4.5)
            SET ALARM(delay, 2)\n  SET ALARM(open, 5)\n  SET ALARM(close, 9)
@@ -87,7 +88,7 @@ fn alarms_queue_up_are_cancelled_and_can_be_awaited_in_every_way() {
 #[test]
 fn objects_come_and_go_and_the_report_follows_them() {
     // Jobs come at 0, 2, 4, ... and stay for 3, so two places are enough, and job 5 is still there at 9.5.
-    let run = agreed(
+    let run = run_in_every_way(
         "object Job[1..2]\n  born : real\n  visits : integer\n  is_new : boolean = true\n  leave, timeout : signal
          object Shop\n  arrive, close : signal\n  j, inside : integer\n  stay : real
          report\n  arrivals = count of Arrive\n  left = count(Leave)\n  mean_stay = mean of stay\n  most = max of inside
@@ -154,15 +155,18 @@ fn a_mistake_is_named_at_its_place() {
         ("FOR ALL i : 1 <= i <= 10^5 :: count := i", "limit of 4096 passes"),
     ];
     for (action, words) in mistakes {
-        on(&acting("count : integer", action), "run", &[]).exits(2).complains(words).complains("m.cspec:8:");
+        on(&acting("count : integer", action), "run", &[])
+            .exits(2)
+            .stderr_has(words)
+            .stderr_has("m.cspec:8:");
     }
-    on("", "run", &[]).exits(2).complains("no initialization");
+    on("", "run", &[]).exits(2).stderr_has("no initialization");
     on("initialization:\n  x := 1\nrandom() < 0.5:\n  STOP", "run", &[])
         .exits(2)
-        .complains("only in an action");
+        .stderr_has("only in an action");
     let inputs = ["-D", "arrival_mean=0"];
-    let mm1 = std::fs::read_to_string(project("unity-programs/condition/mm1.cspec")).unwrap();
-    on(&mm1, "run", &inputs).exits(2).complains("the input `arrival_mean` must be positive");
+    let mm1 = std::fs::read_to_string(project_path("unity-programs/condition/mm1.cspec")).unwrap();
+    on(&mm1, "run", &inputs).exits(2).stderr_has("the input `arrival_mean` must be positive");
 }
 
 #[test]
@@ -186,8 +190,8 @@ fn a_run_time_error_names_its_cluster_and_place() {
 fn damaged_models_are_refused_or_loaded_but_never_panic() {
     let mut refused = 0;
     for model in ["machine_repair", "cpus", "ambiguous"] {
-        let text =
-            std::fs::read_to_string(project(&format!("unity-programs/condition/{model}.cspec"))).unwrap();
+        let text = std::fs::read_to_string(project_path(&format!("unity-programs/condition/{model}.cspec")))
+            .unwrap();
         let words: Vec<_> =
             text[text.find("\n\n").unwrap()..].split_inclusive([' ', '\n', '(', '[', '.']).collect();
         for gone in (0..words.len()).filter(|&at| !words[at].trim().is_empty()) {

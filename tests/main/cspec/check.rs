@@ -3,13 +3,13 @@
 use serde_json::json;
 
 use super::run::{PING_PONG, RINGING, STALLING};
-use super::{on, shipped};
-use crate::support::at_root;
+use super::{bundled, on};
+use crate::support::unity_at_root;
 
 #[test]
 fn interfering_events_give_two_orders_and_no_third() {
     let path = "unity-programs/condition/ambiguous.cspec";
-    let check = at_root(&["check", path, "--json"]).exits(1).json();
+    let check = unity_at_root(&["check", path, "--json"]).exits(1).json();
     let [one, other] = &check["orders"].as_array().unwrap()[..] else { panic!("{check}") };
     assert_eq!((&check["ambiguous"], &check["complete"]), (&json!(true), &json!(true)));
     assert_eq!(
@@ -20,10 +20,12 @@ fn interfering_events_give_two_orders_and_no_third() {
         (&other["outputs"], &other["clusters"]),
         (&json!({"first": "x", "second": "y"}), &json!(["AC4", "AC6", "AC1", "AC2", "Termination"]))
     );
-    at_root(&["check", path]).exits(1).says("They part at time 1, where `AC1` and `AC4` can both go first.");
-    let text = std::fs::read_to_string(crate::support::project(path)).unwrap();
+    unity_at_root(&["check", path])
+        .exits(1)
+        .stdout_has("They part at time 1, where `AC1` and `AC4` can both go first.");
+    let text = std::fs::read_to_string(crate::support::project_path(path)).unwrap();
     let apart = format!("{text}properties\n  apart: invariant not (first = x and second = z)");
-    on(&apart, "check", &["--property", "apart"]).exits(0).says("1 property holds");
+    on(&apart, "check", &["--property", "apart"]).exits(0).stdout_has("1 property holds");
 }
 
 #[test]
@@ -31,10 +33,10 @@ fn the_other_models_are_unambiguous_as_far_as_they_are_explored() {
     let verdicts = |check: &serde_json::Value| {
         Vec::from_iter(check["properties"].as_array().unwrap().iter().map(|it| it["verdict"].clone()))
     };
-    let whole = shipped("check", "machine_repair", "-D max_repairs=100 --seed 1");
+    let whole = bundled("check", "machine_repair", "-D max_repairs=100 --seed 1");
     assert_eq!((verdicts(&whole), &whole["ambiguous"]), (vec![json!("holds"); 3], &json!(false)));
-    assert_eq!(verdicts(&shipped("check", "cpus", "-D max_jobs=50 --seed 1")), ["holds"]);
-    let part = shipped("check", "mm1", "--depth 100 --seed 1");
+    assert_eq!(verdicts(&bundled("check", "cpus", "-D max_jobs=50 --seed 1")), ["holds"]);
+    let part = bundled("check", "mm1", "--depth 100 --seed 1");
     assert_eq!((verdicts(&part), &part["ambiguous"]), (vec![json!("bounded")], &json!(false)));
 }
 
@@ -82,7 +84,7 @@ fn a_property_is_judged_in_every_order() {
 
 #[test]
 fn a_check_finds_stalls_and_endless_cascades() {
-    on(STALLING, "check", &[]).exits(1).says("no alarm is left before termination");
-    on(PING_PONG, "check", &[]).exits(1).says("`Ping`, `Pong` keep acting");
-    on(RINGING, "check", &[]).exits(1).says("`Ring` keeps acting");
+    on(STALLING, "check", &[]).exits(1).stdout_has("no alarm is left before termination");
+    on(PING_PONG, "check", &[]).exits(1).stdout_has("`Ping`, `Pong` keep acting");
+    on(RINGING, "check", &[]).exits(1).stdout_has("`Ring` keeps acting");
 }
