@@ -65,6 +65,6 @@ pub fn insert(states: &[u64], words: usize) -> u64 {
     let (control, interner) = (Control::default(), Interner::default());
     let budget = Budget::new(&control, &interner, None, None);
     let mut search = Search::new(words, Naming::Whole, &budget).expect("memory");
-    search.plant(|add| add(states));
+    search.add_initial_level(|add| add(states));
     search.store.len()
 }

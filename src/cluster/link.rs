@@ -1,6 +1,7 @@
 //! This process's timely worker, on a thread of its own so that it answers while the others compute.
 //!
-//! A round is one timestamp of a dataflow that exchanges parcels. timely says when it is complete.
+//! One exchange is one timestamp of a dataflow that routes messages to their receivers. timely says when it is
+//! complete.
 
 use std::cell::RefCell;
 use std::io;
@@ -24,19 +25,23 @@ use timely::dataflow::{InputHandle, ProbeHandle};
 use timely::worker::Worker;
 
 use super::Lost;
-use super::wire::{Health, SILENCE, Wire};
+use super::socket::{LinkStatus, PeerSocket, SILENCE_TIMEOUT};
 
-const PULSE: Duration = Duration::from_secs(1);
+/// The time between the messages that show the other processes that this one is alive.
+const HEARTBEAT: Duration = Duration::from_secs(1);
 /// How long a process that has finished waits for the others to say that they have too.
-const FAREWELL: Duration = Duration::from_secs(5);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
-type Parcels = Vec<Vec<u8>>;
-/// To, from, and the contents.
-type Letter = (u64, usize, ByteBuf);
+/// One message for, or from, each process.
+type Messages = Vec<Vec<u8>>;
+/// The receiver, the sender, and the message.
+type Envelope = (u64, usize, ByteBuf);
 
+/// The handle of the thread that runs the timely worker.
 pub(super) struct Link {
-    channels: Mutex<(Sender<Parcels>, Receiver<Parcels>)>,
-    health: Arc<Health>,
+    /// Carries the outgoing messages of an exchange to the worker, and the incoming ones back.
+    channels: Mutex<(Sender<Messages>, Receiver<Messages>)>,
+    status: Arc<LinkStatus>,
     thread: Thread,
     /// Dropping it waits for the thread.
     _worker: Mutex<WorkerGuards<()>>,
@@ -44,24 +49,25 @@ pub(super) struct Link {
 
 impl Link {
     pub fn new(sockets: Vec<Option<TcpStream>>, hosts: &[String], index: usize) -> io::Result<Link> {
-        let health = Arc::new(Health::default());
-        let wire = |(other, socket): (usize, Option<TcpStream>)| {
+        let status = Arc::new(LinkStatus::default());
+        let wrap = |(other, socket): (usize, Option<TcpStream>)| {
             let Some(socket) = socket else { return Ok(None) };
-            socket.set_read_timeout(Some(SILENCE))?;
-            Ok(Some(Wire {
+            socket.set_read_timeout(Some(SILENCE_TIMEOUT))?;
+            Ok(Some(PeerSocket {
                 socket,
                 peer: format!("process {other} ({})", hosts[other]),
-                health: health.clone(),
+                status: status.clone(),
             }))
         };
-        let wires = sockets.into_iter().enumerate().map(wire).collect::<io::Result<_>>()?;
+        let peers = sockets.into_iter().enumerate().map(wrap).collect::<io::Result<_>>()?;
         let hooks = Hooks::default();
         let inner = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
-        let (builders, guard) = initialize_networking_from_sockets(inner, wires, index, 1, hooks)?;
+        let (builders, guard) = initialize_networking_from_sockets(inner, peers, index, 1, hooks)?;
         // It would wait for threads that may be stuck on a lost process, and they all end by themselves.
         std::mem::forget(guard);
         let ((requests, incoming), (outgoing, replies)) = (mpsc::channel(), mpsc::channel());
-        let (ends, shared) = (Mutex::new(Some((incoming, outgoing))), health.clone());
+        let ends = Mutex::new(Some((incoming, outgoing)));
+        let shared = status.clone();
         let builders = builders.into_iter().map(AllocatorBuilder::Tcp).collect();
         let worker = initialize_from(builders, Box::new(()), move |allocator| {
             let (incoming, outgoing) = ends.lock().take().expect("there is one worker");
@@ -71,25 +77,26 @@ impl Link {
             let _ = shared.stopped.set(());
         });
         let worker = worker.map_err(io::Error::other)?;
-        let (thread, _worker) = (worker.guards()[0].thread().clone(), Mutex::new(worker));
-        Ok(Link { channels: Mutex::new((requests, replies)), health, thread, _worker })
+        let thread = worker.guards()[0].thread().clone();
+        let _worker = Mutex::new(worker);
+        Ok(Link { channels: Mutex::new((requests, replies)), status, thread, _worker })
     }
 
     pub fn loss(&self) -> Option<&str> {
-        self.health.loss.get().map(String::as_str)
+        self.status.loss.get().map(String::as_str)
     }
 
-    pub fn health(&self) -> Arc<Health> {
-        Arc::clone(&self.health)
+    pub fn status(&self) -> Arc<LinkStatus> {
+        Arc::clone(&self.status)
     }
 
     pub fn sent(&self) -> u64 {
-        self.health.sent.load(Relaxed)
+        self.status.sent.load(Relaxed)
     }
 
-    pub fn exchange(&self, parcels: Parcels) -> Result<Parcels, Lost> {
+    pub fn exchange(&self, messages: Messages) -> Result<Messages, Lost> {
         let (requests, replies) = &*self.channels.lock();
-        requests.send(parcels).map_err(|_| Lost)?;
+        requests.send(messages).map_err(|_| Lost)?;
         self.thread.unpark();
         replies.recv().map_err(|_| Lost)
     }
@@ -97,70 +104,73 @@ impl Link {
 
 impl std::fmt::Debug for Link {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        self.health.fmt(formatter)
+        self.status.fmt(formatter)
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.health.leaving.store(true, Relaxed);
+        self.status.leaving.store(true, Relaxed);
         self.thread.unpark();
     }
 }
 
-fn serve(mut worker: Worker, requests: &Receiver<Parcels>, replies: &Sender<Parcels>, health: &Health) {
-    let (own, size) = (worker.index(), worker.peers());
-    let (mut input, probe) = (InputHandle::<u64, _>::new(), ProbeHandle::new());
-    // A quick process can be one round ahead, so its parcels may have to wait.
+/// The worker's loop. It performs each exchange that is requested, and sends heartbeats, until a process leaves.
+fn serve(mut worker: Worker, requests: &Receiver<Messages>, replies: &Sender<Messages>, status: &LinkStatus) {
+    let own = worker.index();
+    let size = worker.peers();
+    let mut input = InputHandle::<u64, _>::new();
+    let probe = ProbeHandle::new();
+    // A quick process can be one exchange ahead, so its messages may have to wait.
     let received = Rc::new(RefCell::new(Vec::new()));
     let inbox = received.clone();
     worker.dataflow(|scope| {
-        let letters = scope.input_from(&mut input).container::<Vec<Letter>>();
-        let addressee = Exchange::new(|letter: &Letter| letter.0);
+        let envelopes = scope.input_from(&mut input).container::<Vec<Envelope>>();
+        let addressee = Exchange::new(|envelope: &Envelope| envelope.0);
         let delivered =
-            letters.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(addressee, "Deliver", |_, _| {
+            envelopes.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(addressee, "Deliver", |_, _| {
                 move |input, _| {
-                    input.for_each(|_, letters: &mut Vec<Letter>| inbox.borrow_mut().append(letters))
+                    input.for_each(|_, envelopes: &mut Vec<Envelope>| inbox.borrow_mut().append(envelopes))
                 }
             });
         delivered.probe_with(&probe);
     });
-    // timely sends when a time ends, so signs of life need a clock of their own.
-    let mut pulses = InputHandle::<u64, _>::new();
+    // timely sends when a timestamp ends, so heartbeats need a dataflow and a clock of their own.
+    let mut heartbeats = InputHandle::<u64, _>::new();
     worker.dataflow(|scope| {
-        let pulses = scope.input_from(&mut pulses).container::<Vec<u64>>();
-        pulses.sink(Exchange::new(|to: &u64| *to), "Pulse", |(input, _)| input.for_each(|_, _| {}));
+        let heartbeats = scope.input_from(&mut heartbeats).container::<Vec<u64>>();
+        heartbeats.sink(Exchange::new(|to: &u64| *to), "Pulse", |(input, _)| input.for_each(|_, _| {}));
     });
-    let (mut is_waiting, mut last_pulse) = (false, Instant::now());
-    while health.loss.get().is_none() && !health.leaving.load(Relaxed) {
-        if let Ok(parcels) = requests.try_recv() {
-            (0..).zip(parcels).for_each(|(to, parcel)| input.send((to, own, ByteBuf::from(parcel))));
+    let mut is_waiting = false;
+    let mut last_heartbeat = Instant::now();
+    while status.loss.get().is_none() && !status.leaving.load(Relaxed) {
+        if let Ok(messages) = requests.try_recv() {
+            (0..).zip(messages).for_each(|(to, message)| input.send((to, own, ByteBuf::from(message))));
             input.advance_to(input.time() + 1);
             is_waiting = true;
-        } else if last_pulse.elapsed() >= PULSE {
-            (0..size as u64).for_each(|to| pulses.send(to));
-            pulses.advance_to(pulses.time() + 1);
-            last_pulse = Instant::now();
+        } else if last_heartbeat.elapsed() >= HEARTBEAT {
+            (0..size as u64).for_each(|to| heartbeats.send(to));
+            heartbeats.advance_to(heartbeats.time() + 1);
+            last_heartbeat = Instant::now();
         }
-        worker.step_or_park(Some(PULSE / 10));
+        worker.step_or_park(Some(HEARTBEAT / 10));
         if is_waiting && !probe.less_than(input.time()) {
-            // Parcels from one process come in order, so the first from each is of this round.
+            // Messages from one process come in order, so the first from each belongs to this exchange.
             let mut received = received.borrow_mut();
             let mut take = |sender| {
-                Some(
-                    received.iter().position(|(_, from, _)| *from == sender).map(|at| received.remove(at))?.2,
-                )
+                let position = received.iter().position(|(_, from, _)| *from == sender)?;
+                Some(received.remove(position).2)
             };
-            let Some(parcels) = (0..size).map(|sender| take(sender).map(ByteBuf::into_vec)).collect() else {
+            let Some(messages) = (0..size).map(|sender| take(sender).map(ByteBuf::into_vec)).collect() else {
                 return;
             };
-            is_waiting = replies.send(parcels).is_err();
+            is_waiting = replies.send(messages).is_err();
         }
     }
     // Closing the input lets the dataflow end, which shows that the others have had all that this one sent.
     drop(input);
     let start = Instant::now();
-    while !probe.done() && health.loss.get().is_none() && start.elapsed() < FAREWELL {
-        worker.step_or_park(Some(PULSE / 100));
+    while !probe.done() && status.loss.get().is_none() && start.elapsed() < SHUTDOWN_TIMEOUT {
+        worker.step_or_park(Some(HEARTBEAT / 100));
     }
 }

@@ -1,11 +1,12 @@
 //! Processes that work on one command together, over timely dataflow.
 //!
-//! Every process runs the same code on its own share, and they meet in rounds. So each must call
-//! [`Communicator::exchange`] and what is built on it in the same order, and none may leave early alone.
+//! Every process runs the same code on its own share of the work, and they communicate by collective operations, as in
+//! MPI. So each must call [`Communicator::exchange`], and what is built on it, in the same order, and none may leave
+//! early alone.
 
+mod handshake;
 mod link;
-mod meeting;
-mod wire;
+mod socket;
 
 use std::net::TcpListener;
 use std::sync::Arc;
@@ -24,9 +25,9 @@ pub(crate) type Terms = Vec<(String, String)>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lost;
 
-/// Tells any thread whether a process of a team has gone.
+/// Tells any thread whether a process of the cluster has gone.
 #[derive(Debug, Default)]
-pub(crate) struct LossSignal(Option<Arc<wire::Health>>);
+pub(crate) struct LossSignal(Option<Arc<socket::LinkStatus>>);
 
 impl LossSignal {
     /// Which process has gone, if any has.
@@ -38,35 +39,43 @@ impl LossSignal {
 /// Why processes cannot work together.
 #[derive(Debug)]
 pub(crate) enum HandshakeError {
+    /// They differ in their version, their hosts or their input.
     Mismatch(String),
+    /// One of them cannot be reached.
     Absence(String),
 }
 
+/// This process's connection to all the processes of its cluster.
 #[derive(Debug)]
 pub(crate) struct Communicator {
+    /// The rank of this process, from 0.
     pub index: usize,
+    /// The number of processes.
     pub size: usize,
     /// How many of the processes run on this machine, this one included.
     pub on_this_machine: usize,
+    /// `None` if this is the only process.
     link: Option<Link>,
-    /// Whether the others have been told this one's terms.
+    /// Whether [`Communicator::confirm`] has been called. If not, dropping this tells the others, which would wait for
+    /// it.
     confirmed: AtomicBool,
 }
 
-/// The team of a process that works by itself.
+/// The communicator of a process that works by itself.
 pub(crate) static ALONE: Communicator =
     Communicator { index: 0, size: 1, on_this_machine: 1, link: None, confirmed: AtomicBool::new(true) };
 
 impl Communicator {
-    /// Calls the earlier hosts, and waits on a listener for the later ones.
+    /// Connects to the hosts before `index`, and waits on a listener for those after it.
     pub fn join(
         listener: TcpListener,
         hosts: &[String],
         index: usize,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<Communicator, HandshakeError> {
-        let sockets = meeting::connect(&listener, hosts, index, patience)?;
-        let on_this_machine = 1 + sockets.iter().flatten().filter(|socket| meeting::is_local(socket)).count();
+        let sockets = handshake::connect(&listener, hosts, index, timeout)?;
+        let on_this_machine =
+            1 + sockets.iter().flatten().filter(|socket| handshake::is_local(socket)).count();
         let link = (hosts.len() > 1).then(|| Link::new(sockets, hosts, index)).transpose();
         let link =
             link.map_err(|error| HandshakeError::Absence(format!("cannot start the links: {error}")))?;
@@ -83,13 +92,14 @@ impl Communicator {
         self.link.is_none()
     }
 
+    /// Whether any process has gone.
     pub fn is_broken(&self) -> bool {
         self.link.as_ref().is_some_and(|link| link.loss().is_some())
     }
 
-    /// A way to ask [`Communicator::is_broken`] that does not borrow the team.
+    /// A way to ask [`Communicator::is_broken`] that does not borrow the communicator.
     pub fn loss_signal(&self) -> LossSignal {
-        LossSignal(self.link.as_ref().map(Link::health))
+        LossSignal(self.link.as_ref().map(Link::status))
     }
 
     pub fn loss(&self) -> String {
@@ -101,25 +111,25 @@ impl Communicator {
         self.link.as_ref().map_or(0, Link::sent)
     }
 
-    /// Sends each process a parcel, and returns the one from each.
-    pub fn exchange(&self, parcels: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>, Lost> {
+    /// All-to-all: sends one message to each process, and returns the one from each.
+    pub fn exchange(&self, messages: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>, Lost> {
         match &self.link {
-            Some(link) => link.exchange(parcels),
-            None => Ok(parcels),
+            Some(link) => link.exchange(messages),
+            None => Ok(messages),
         }
     }
 
-    /// What each process has to say, in their order.
+    /// All-gather: gives every process the value of each, in order of rank.
     pub fn gather<T: Serialize + DeserializeOwned>(&self, own: T) -> Result<Vec<T>, Lost> {
         if self.is_alone() {
             return Ok(vec![own]);
         }
-        let parcel = postcard::to_allocvec(&own).map_err(|_| Lost)?;
-        let parcels = self.exchange(vec![parcel; self.size])?;
-        parcels.iter().map(|parcel| postcard::from_bytes(parcel).map_err(|_| Lost)).collect()
+        let message = postcard::to_allocvec(&own).map_err(|_| Lost)?;
+        let messages = self.exchange(vec![message; self.size])?;
+        messages.iter().map(|message| postcard::from_bytes(message).map_err(|_| Lost)).collect()
     }
 
-    /// What the first process that has anything to say says.
+    /// The value of the first process, in order of rank, that has one.
     pub fn first<T: Serialize + DeserializeOwned>(&self, own: Option<T>) -> Result<Option<T>, Lost> {
         Ok(self.gather(own)?.into_iter().flatten().next())
     }

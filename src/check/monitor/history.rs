@@ -2,7 +2,7 @@
 
 use crate::base::limits;
 use crate::check::CheckError;
-use crate::check::context::unconfirmed;
+use crate::check::property::confirm::unconfirmed;
 use crate::engine::Machine;
 use crate::model::interpret::{Evaluator, Trace, apply};
 use crate::model::{Model, State, StatementId};
@@ -12,35 +12,52 @@ const PERIOD: usize = 1024;
 /// Interpreting a step takes about as long as reading this many cells of a machine.
 const CELLS_A_STEP: usize = 64;
 
+/// Enough of the past of a run to rebuild its last steps.
 pub(super) struct History<'a> {
     model: &'a Model,
+    /// The number of cells in a state.
     cells: usize,
+    /// The number of steps from one kept state to the next.
     period: usize,
+    /// The number of steps that the run has taken.
     pub steps: u64,
-    /// The state before `statements`, and the one a period later.
+    /// The state before `statements`.
     older: State,
+    /// The state one period after `older`.
     newer: State,
     statements: Vec<StatementId>,
     /// The state for the interpreter, which is brought up to date only when it is needed.
-    mirror: State,
+    interpreter_state: State,
+    /// The number of steps by which `interpreter_state` is out of date.
     behind: usize,
 }
 
 impl<'a> History<'a> {
     pub fn new(model: &'a Model, cells: usize) -> Self {
-        let (older, newer, statements, mirror) = Default::default();
         let period = PERIOD.max(cells / 4);
-        History { model, cells, period, steps: 0, older, newer, statements, mirror, behind: 0 }
+        History {
+            model,
+            cells,
+            period,
+            steps: 0,
+            older: Vec::new(),
+            newer: Vec::new(),
+            statements: Vec::new(),
+            interpreter_state: Vec::new(),
+            behind: 0,
+        }
     }
 
     pub fn start(&mut self, state: State) {
-        (self.older, self.mirror) = (state.clone(), state);
+        self.older = state.clone();
+        self.interpreter_state = state;
     }
 
     /// The machine has just taken a statement.
     pub fn record(&mut self, statement: StatementId, machine: &dyn Machine) {
         self.statements.push(statement);
-        (self.steps, self.behind) = (self.steps + 1, self.behind + 1);
+        self.steps = self.steps + 1;
+        self.behind = self.behind + 1;
         if self.statements.len() == 2 * self.period {
             self.older = std::mem::take(&mut self.newer);
             self.statements.drain(..self.period);
@@ -54,11 +71,15 @@ impl<'a> History<'a> {
     pub fn now(&mut self, machine: &dyn Machine) -> &State {
         let behind = std::mem::take(&mut self.behind);
         if behind > self.cells / CELLS_A_STEP
-            || !advance(self.model, &mut self.mirror, &self.statements[self.statements.len() - behind..])
+            || !advance(
+                self.model,
+                &mut self.interpreter_state,
+                &self.statements[self.statements.len() - behind..],
+            )
         {
-            self.mirror = machine.state();
+            self.interpreter_state = machine.state();
         }
-        &self.mirror
+        &self.interpreter_state
     }
 
     /// The last steps as the interpreter takes them, and how many came before.

@@ -1,42 +1,44 @@
-//! Watching properties during one run, in memory that does not grow with its steps.
+//! The monitor, which tests properties during one run, in memory that does not grow with its steps.
 //!
-//! A step is tested against just the instances that read what it changed. Only the steps taken are judged,
-//! and progress only once the run has reached a fixed point.
+//! A step is tested against just the instances that read what it changed (`property::slices`). Only the steps taken are
+//! judged. Liveness is judged only if the run reaches a fixed point, where an obligation that is pending stays so for
+//! ever.
 
-mod eyes;
 mod history;
-mod ledger;
-mod sentry;
+mod obligations;
+mod queries;
+mod rule;
 
 use std::ops::{ControlFlow, Range};
 
-use super::context::unconfirmed;
-use super::plan::{Duties, Plan, such_that};
-use super::readers::{Readers, SliceId};
-use super::{CheckError, Failure, PropertyResult, Reason, Verdict, confirm};
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
+use crate::check::property::compile::{CompiledProperty, QueryPlan, such_that};
+use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::slices::{SliceId, SliceIndex};
+use crate::check::{CheckError, Failure, PropertyResult, Reason, Verdict};
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, Engine, Machine};
 use crate::model::interpret::{Evaluator, Fault};
 use crate::model::{Claim, Model, State, StatementId};
 use crate::run::{self, Observer, Outcome, Ran, RunError};
-use eyes::Eyes;
 use history::History;
-use sentry::{Duty, Sentry};
+use queries::StateQueries;
+use rule::{Rule, RuleMonitor};
 
 /// What a run says of one property: that it fails, or nothing.
 #[derive(Clone, Debug)]
-pub(crate) struct Watched {
-    /// [`Reason::Never`] counts steps from the start of the run.
+pub(crate) struct MonitoredProperty {
+    /// The verdict. [`Reason::Never`] counts steps from the start of the run.
     pub judged: PropertyResult,
-    /// The steps before the first state of its counterexample.
+    /// The number of steps before the first state of the counterexample.
     pub left_out: u64,
 }
 
+/// What the monitor found in a run.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Monitored {
-    pub properties: Vec<Watched>,
+    pub properties: Vec<MonitoredProperty>,
     /// The property being evaluated, if that is where the run hit an error.
     pub faulty: Option<usize>,
 }
@@ -52,26 +54,23 @@ pub(crate) fn monitor(
 ) -> Result<(Ran, Monitored), CheckError> {
     let can_fail = |&&property: &&usize| !matches!(model.properties[property].claim, Claim::Reachable(_));
     let properties: Vec<_> = properties.iter().filter(can_fail).copied().collect();
-    let (plan, layout) = (Plan::new(model, &properties, None), Layout::new(model, Packing::Wide));
-    let sentries = sentry::post(model, &plan, &mut options.conditions);
-    let unknown = |&property| Watched {
-        judged: PropertyResult {
-            property,
-            verdict: Verdict::Bounded,
-            never_applies: false,
-            failure: None,
-            witness: None,
-        },
-        left_out: 0,
-    };
+    let plan = QueryPlan::new(model, &properties, None);
+    let layout = Layout::new(model, Packing::Wide);
+    let rule_monitors = rule::rule_monitors_of(model, &plan, &mut options.conditions);
+    let unknown =
+        |&property| MonitoredProperty { judged: PropertyResult::unfinished(property, None), left_out: 0 };
     let mut monitor = Monitor {
         model,
         plan: &plan,
-        readers: Readers::new(model, &layout, sentries.iter().map(|sentry| &sentry.view.slices)),
-        sentries,
+        slice_index: SliceIndex::new(
+            model,
+            &layout,
+            rule_monitors.iter().map(|rule_monitor| &rule_monitor.watched.slices),
+        ),
+        rule_monitors,
         history: History::new(model, layout.words),
         cells: Vec::new(),
-        disturbed: Vec::new(),
+        affected: Vec::new(),
         monitored: Monitored { properties: properties.iter().map(unknown).collect(), faulty: None },
         halt: None,
     };
@@ -92,10 +91,11 @@ pub(crate) fn monitor(
         Some(Halt::Violation) => ran.outcome = Outcome::Violation,
         Some(Halt::Fault(position, fault)) => {
             let (trace, left_out) = monitor.history.last_steps(&ran.state)?;
-            (ran.outcome, ran.error) = (Outcome::Error, Some(RunError { fault, trace, left_out }));
+            ran.outcome = Outcome::Error;
+            ran.error = Some(RunError { fault, trace, left_out });
             monitor.monitored.faulty = Some(properties[position]);
         }
-        Some(Halt::CheckError(refusal)) => return Err(refusal),
+        Some(Halt::CheckError(error)) => return Err(error),
     }
     Ok((ran, monitor.monitored))
 }
@@ -103,27 +103,29 @@ pub(crate) fn monitor(
 /// Why the monitor ends a run.
 enum Halt {
     Violation,
-    /// In the property at a position in the plan.
+    /// A run-time error in the property at this position in the plan.
     Fault(usize, Fault),
     CheckError(CheckError),
 }
 
 impl From<CheckError> for Halt {
-    fn from(refusal: CheckError) -> Self {
-        Halt::CheckError(refusal)
+    fn from(error: CheckError) -> Self {
+        Halt::CheckError(error)
     }
 }
 
+/// The observer of a run that tests the properties after each step.
 struct Monitor<'a> {
     model: &'a Model,
-    plan: &'a Plan,
+    plan: &'a QueryPlan,
     /// In the order of their properties.
-    sentries: Vec<Sentry<'a>>,
-    readers: Readers,
+    rule_monitors: Vec<RuleMonitor<'a>>,
+    slice_index: SliceIndex,
     history: History<'a>,
-    /// What the last step changed, and the slices that read that.
+    /// The cells that the last step changed.
     cells: Vec<Cell>,
-    disturbed: Vec<Range<SliceId>>,
+    /// The slices that read those cells.
+    affected: Vec<Range<SliceId>>,
     monitored: Monitored,
     halt: Option<Halt>,
 }
@@ -131,8 +133,8 @@ struct Monitor<'a> {
 impl Observer for Monitor<'_> {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
         self.history.start(machine.state());
-        self.disturbed.push(0..SliceId::MAX);
-        self.look(None, machine)
+        self.affected.push(0..SliceId::MAX);
+        self.observe(None, machine)
     }
 
     fn step(
@@ -143,22 +145,23 @@ impl Observer for Monitor<'_> {
     ) -> ControlFlow<()> {
         self.history.record(statement, machine);
         changed.clone_into(&mut self.cells);
-        self.readers.of(&mut self.cells, &mut self.disturbed);
-        self.look(Some(statement), machine)
+        self.slice_index.of(&mut self.cells, &mut self.affected);
+        self.observe(Some(statement), machine)
     }
 }
 
 impl Monitor<'_> {
-    fn look(&mut self, taken: Option<StatementId>, machine: &mut dyn Machine) -> ControlFlow<()> {
-        for i in 0..self.sentries.len() {
-            let position = self.sentries[i].position;
+    /// Tests every rule in the initial state, or after the statement `taken`.
+    fn observe(&mut self, taken: Option<StatementId>, machine: &mut dyn Machine) -> ControlFlow<()> {
+        for i in 0..self.rule_monitors.len() {
+            let position = self.rule_monitors[i].position;
             if self.has_failed(position) {
                 continue;
             }
-            let mut eyes = Eyes { model: self.model, machine, history: &mut self.history };
-            self.halt = match self.sentries[i].look(&mut eyes, taken, &self.disturbed) {
+            let mut queries = StateQueries { model: self.model, machine, history: &mut self.history };
+            self.halt = match self.rule_monitors[i].observe(&mut queries, taken, &self.affected) {
                 Ok(false) => continue,
-                Ok(true) => self.breach(i, &machine.state()).err(),
+                Ok(true) => self.report_violation(i, &machine.state()).err(),
                 Err(fault) => Some(Halt::Fault(position, fault)),
             };
             if self.halt.is_some() {
@@ -175,7 +178,7 @@ impl Monitor<'_> {
     /// Records a failure, which ends the run unless it is expected.
     fn fail(&mut self, position: usize, failure: Failure, left_out: u64) -> Result<(), Halt> {
         let watched = &mut self.monitored.properties[position];
-        (watched.judged.verdict, watched.judged.failure) = (Verdict::Fails, Some(failure));
+        watched.judged = PropertyResult::unfinished(watched.judged.property, Some(failure));
         watched.left_out = left_out;
         if self.model.properties[watched.judged.property].expect_fails {
             Ok(())
@@ -184,26 +187,27 @@ impl Monitor<'_> {
         }
     }
 
-    /// A sentry says that this state, or the step to it, breaks its rule.
-    fn breach(&mut self, sentry: usize, state: &State) -> Result<(), Halt> {
-        let Sentry { position, view, duty, .. } = &self.sentries[sentry];
-        let (duties, (trace, left_out)) = (&self.plan.duties[*position], self.history.last_steps(state)?);
-        let (reason, instance) = match (duty, &duties.step, &trace.steps[..]) {
-            (Duty::Step { .. }, Some(rule), [.., before, _]) => {
-                let broken = confirm::broken_by(self.model, duties, rule, (&before.state, state));
-                (Reason::Step, broken.ok().flatten())
+    /// Confirms and records that this state, or the step to it, violates the rule of a rule monitor.
+    fn report_violation(&mut self, rule_monitor: usize, state: &State) -> Result<(), Halt> {
+        let RuleMonitor { position, watched, rule, .. } = &self.rule_monitors[rule_monitor];
+        let (compiled, (trace, left_out)) =
+            (&self.plan.properties[*position], self.history.last_steps(state)?);
+        let (reason, instance) = match (rule, &compiled.step, &trace.steps[..]) {
+            (Rule::Step { .. }, Some(rule), [.., before, _]) => {
+                let instance = confirm::broken_by(self.model, compiled, rule, &before.state, state);
+                (Reason::Step, instance.ok().flatten())
             }
-            _ => (Reason::State, confirm::first_instance(self.model, duties, &view.domain, state)),
+            _ => (Reason::State, confirm::first_instance(self.model, compiled, &watched.domain, state)),
         };
         let instance = instance.ok_or_else(|| unconfirmed("that the run breaks a property"))?;
         self.fail(*position, Failure { instance, reason, trace: Some(trace) }, left_out)
     }
 
-    /// Nothing changes any more, so what is owed now is never paid.
+    /// Fails each property that has an unmet obligation. Nothing changes any more, so it will never be met.
     fn at_fixed_point(&mut self, ran: &mut Ran) -> Result<(), Halt> {
-        for (position, duties) in self.plan.duties.iter().enumerate() {
+        for (position, compiled) in self.plan.properties.iter().enumerate() {
             if !self.has_failed(position)
-                && let Some((failure, left_out)) = self.unpaid(position, duties, ran)?
+                && let Some((failure, left_out)) = self.unmet(position, compiled, ran)?
             {
                 self.fail(position, failure, left_out)?;
             }
@@ -211,41 +215,44 @@ impl Monitor<'_> {
         Ok(())
     }
 
-    fn unpaid(
+    /// The failure of a property whose obligation is unmet at a fixed point, and the number of steps before its trace.
+    fn unmet(
         &self,
         position: usize,
-        duties: &Duties,
+        compiled: &CompiledProperty,
         ran: &mut Ran,
     ) -> Result<Option<(Failure, u64)>, Halt> {
-        let (model, Some(goal)) = (self.model, &duties.goal) else { return Ok(None) };
-        let ledger = self.sentries.iter().find_map(|sentry| match &sentry.duty {
-            Duty::Goal(ledger) if sentry.position == position => Some(ledger),
+        let (model, Some(obligation)) = (self.model, &compiled.obligation) else { return Ok(None) };
+        let tracker = self.rule_monitors.iter().find_map(|rule_monitor| match &rule_monitor.rule {
+            Rule::Obligation(tracker) if rule_monitor.position == position => Some(tracker),
             _ => None,
         });
-        let unpaid = match ledger {
-            Some(ledger) => {
-                ledger.oldest().map(|(since, instance)| (instance, Reason::Never { since: since as usize }))
+        let unmet = match tracker {
+            Some(tracker) => {
+                tracker.oldest().map(|(since, instance)| (instance, Reason::Never { since: since as usize }))
             }
-            // What a helper owes stays due until it comes, so the last state tells.
+            // `ensures` and `transient` need no history: they stay pending until the goal is met, so test only the
+            // final state.
             None => {
-                let owing = such_that(&duties.domain, goal.owed.clone());
-                let none = Evaluator::new(model, &ran.state).each(&owing.clauses, &mut |_| Ok(false));
+                let pending = such_that(&compiled.domain, obligation.pending.clone());
+                let none = Evaluator::new(model, &ran.state).each(&pending.clauses, &mut |_| Ok(false));
                 none.map_err(|fault| Halt::Fault(position, fault))?;
                 let reason = Reason::NoHelper { candidates: Vec::new(), leads_to: Verdict::Fails };
-                confirm::first_instance(model, duties, &owing, &ran.state).map(|instance| (instance, reason))
+                confirm::first_instance(model, compiled, &pending, &ran.state)
+                    .map(|instance| (instance, reason))
             }
         };
-        let Some((instance, reason)) = unpaid else {
-            if ledger.is_some_and(|ledger| ledger.has_forgotten) {
-                let property = &model.properties[duties.property];
+        let Some((instance, reason)) = unmet else {
+            if tracker.is_some_and(|tracker| tracker.has_evicted) {
+                let property = &model.properties[compiled.property];
                 let message =
                     format!("`{}` had too many instances open at once to follow all", property.name);
                 ran.warnings.push(Diagnostic::warning(message).at(property.span));
             }
             return Ok(None);
         };
-        if confirm::holds(model, duties, &instance, &goal.reached, &ran.state) != Ok(false)
-            || !Evaluator::new(model, &ran.state).is_fixed_point(duties.part)
+        if confirm::holds(model, compiled, &instance, &obligation.goal, &ran.state) != Ok(false)
+            || !Evaluator::new(model, &ran.state).is_fixed_point(compiled.part)
         {
             return Err(unconfirmed("that something is owed at a fixed point").into());
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::gauge::Gauge;
+use super::gauge::MemoryGauge;
 use crate::base::control::Control;
 use crate::base::memory;
 use crate::cluster::{ALONE, Communicator, Lost};
@@ -31,19 +31,25 @@ impl From<Lost> for Stop {
 /// What a thread unwinds with when the system refuses memory to work that cannot stop halfway. The check catches it.
 pub(crate) struct OutOfMemory;
 
+/// The message for memory that the limit allows and the system does not give.
+pub(crate) const SYSTEM_REFUSED: &str = "the system refused to give more memory";
+
+/// The limits of one check in one process, and the memory that it has used. All threads share it.
 pub(crate) struct Budget<'a> {
     pub control: &'a Control,
-    pub team: &'a Communicator,
+    pub cluster: &'a Communicator,
     interner: &'a Interner,
     deadline: Option<Instant>,
     limit: u64,
     /// Whether `limit` was not asked for, but comes from the memory that is available.
     is_default_limit: bool,
-    claimed: AtomicU64,
+    /// The bytes of all live reservations.
+    reserved: AtomicU64,
     /// An upper bound on the bytes of the values that are held outside `interner`.
     other_values: AtomicU64,
-    gauge: Gauge,
+    gauge: MemoryGauge,
     peak: AtomicU64,
+    /// Set once memory has run out, until [`Budget::clear_refusal`].
     refused: AtomicBool,
     refused_by_system: AtomicBool,
 }
@@ -57,24 +63,24 @@ impl<'a> Budget<'a> {
     ) -> Self {
         Budget {
             control,
-            team: &ALONE,
+            cluster: &ALONE,
             interner,
             deadline: time.and_then(|time| Instant::now().checked_add(time)),
             limit: memory.unwrap_or_else(|| memory::available() / 5 * 4),
             is_default_limit: memory.is_none(),
-            claimed: AtomicU64::new(0),
+            reserved: AtomicU64::new(0),
             other_values: AtomicU64::new(0),
-            gauge: Gauge::new(),
+            gauge: MemoryGauge::new(),
             refused_by_system: AtomicBool::new(false),
             peak: AtomicU64::new(0),
             refused: AtomicBool::new(false),
         }
     }
 
-    /// Makes it the budget of one process of a team. Those on one machine share the default limit equally.
-    pub fn in_team(self, team: &'a Communicator) -> Self {
-        let sharers = if self.is_default_limit { team.on_this_machine as u64 } else { 1 };
-        Budget { team, limit: self.limit / sharers, ..self }
+    /// Makes this the budget of one process of a cluster. Processes on one machine share the default limit equally.
+    pub fn in_cluster(self, cluster: &'a Communicator) -> Self {
+        let sharers = if self.is_default_limit { cluster.on_this_machine as u64 } else { 1 };
+        Budget { cluster, limit: self.limit / sharers, ..self }
     }
 
     /// Counts all that the process grows by from now on, for a process that does nothing but this check. The process is
@@ -93,7 +99,7 @@ impl<'a> Budget<'a> {
     }
 
     pub fn used(&self) -> u64 {
-        self.claimed.load(Relaxed) + self.gauge.unclaimed(self.value_bound())
+        self.reserved.load(Relaxed) + self.gauge.unreserved(self.value_bound())
     }
 
     /// An upper bound on the bytes of all boxed values.
@@ -118,7 +124,7 @@ impl<'a> Budget<'a> {
     /// Whether work may go on.
     pub fn check(&self) -> Result<(), Stop> {
         self.check_time()?;
-        self.gauge.refresh(&self.claimed, self.value_bound());
+        self.gauge.refresh(&self.reserved, self.value_bound());
         let used = self.used();
         if used > self.limit {
             self.peak.fetch_max(used, Relaxed);
@@ -130,7 +136,7 @@ impl<'a> Budget<'a> {
 
     /// Whether work that needs no more memory may go on.
     pub fn check_time(&self) -> Result<(), Stop> {
-        if self.team.is_broken() {
+        if self.cluster.is_broken() {
             Err(Stop::Lost)
         } else if self.control.is_interrupted() {
             Err(Stop::Interrupted)
@@ -158,40 +164,41 @@ impl<'a> Budget<'a> {
     }
 
     /// Lets new work start after what ran out of memory has given some back.
-    pub fn forgive(&self) {
+    pub fn clear_refusal(&self) {
         self.refused.store(false, Relaxed);
     }
 
-    pub fn claim(&self, bytes: u64) -> Result<Claim<'_>, Stop> {
-        let claim = self.empty_claim();
-        claim.extend(bytes).map(|()| claim)
+    /// Reserves memory, unless that would exceed the limit.
+    pub fn reserve(&self, bytes: u64) -> Result<Reservation<'_>, Stop> {
+        let reservation = self.empty_claim();
+        reservation.extend(bytes).map(|()| reservation)
     }
 
-    pub fn empty_claim(&self) -> Claim<'_> {
-        Claim { budget: self, bytes: AtomicU64::new(0), may_overdraw: false }
+    pub fn empty_claim(&self) -> Reservation<'_> {
+        Reservation { budget: self, bytes: AtomicU64::new(0), may_exceed_limit: false }
     }
 
-    /// A claim that is never refused. Going past the limit still ends the work at its next check.
-    pub fn overdraft(&self) -> Claim<'_> {
-        Claim { budget: self, bytes: AtomicU64::new(0), may_overdraw: true }
+    /// An empty reservation that may always grow. Going past the limit still ends the work at its next check.
+    pub fn unlimited_reservation(&self) -> Reservation<'_> {
+        Reservation { budget: self, bytes: AtomicU64::new(0), may_exceed_limit: true }
     }
 }
 
-/// A share of the memory, given back when dropped.
-pub(crate) struct Claim<'a> {
+/// An amount of memory that counts against a budget until this is dropped.
+pub(crate) struct Reservation<'a> {
     pub budget: &'a Budget<'a>,
     bytes: AtomicU64,
-    may_overdraw: bool,
+    may_exceed_limit: bool,
 }
 
-impl Claim<'_> {
+impl Reservation<'_> {
     pub fn extend(&self, bytes: u64) -> Result<(), Stop> {
         let budget = self.budget;
         let bound = budget.value_bound();
-        budget.gauge.refresh(&budget.claimed, bound);
-        let total = budget.claimed.fetch_add(bytes, Relaxed) + bytes + budget.gauge.unclaimed(bound);
-        if total > budget.limit && !self.may_overdraw {
-            budget.claimed.fetch_sub(bytes, Relaxed);
+        budget.gauge.refresh(&budget.reserved, bound);
+        let total = budget.reserved.fetch_add(bytes, Relaxed) + bytes + budget.gauge.unreserved(bound);
+        if total > budget.limit && !self.may_exceed_limit {
+            budget.reserved.fetch_sub(bytes, Relaxed);
             return Err(budget.refuse());
         }
         self.bytes.fetch_add(bytes, Relaxed);
@@ -201,12 +208,12 @@ impl Claim<'_> {
 
     pub fn reduce(&self, bytes: u64) {
         self.bytes.fetch_sub(bytes, Relaxed);
-        self.budget.claimed.fetch_sub(bytes, Relaxed);
+        self.budget.reserved.fetch_sub(bytes, Relaxed);
     }
 }
 
-impl Drop for Claim<'_> {
+impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        self.budget.claimed.fetch_sub(*self.bytes.get_mut(), Relaxed);
+        self.budget.reserved.fetch_sub(*self.bytes.get_mut(), Relaxed);
     }
 }

@@ -3,6 +3,7 @@
 //! Whether a state is new cannot be predicted, and copying the new ones together would make each store wait for
 //! the load before it. A loop that only sets bits does neither, so its cache misses overlap.
 
+/// A set of positions below `count`, as bits.
 #[derive(Default)]
 pub(super) struct Flags {
     words: Vec<u64>,
@@ -11,7 +12,7 @@ pub(super) struct Flags {
 
 /// The positions of the ones in a word, in ascending order.
 #[inline(always)]
-pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+pub(super) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(
         #[inline(always)]
         move || {
@@ -29,12 +30,14 @@ fn used(block: usize, count: usize) -> u64 {
 }
 
 impl Flags {
+    /// Makes a bit for each of so many items, set as the test says.
     #[inline(always)]
     pub fn fill(&mut self, count: usize, mut is_set: impl FnMut(usize) -> bool) {
         self.count = count;
         self.words.resize(count.div_ceil(64), 0);
         for (block, word) in self.words.iter_mut().enumerate() {
-            let (mut bits, end) = (0, count.min(64 * block + 64));
+            let mut bits = 0;
+            let end = count.min(64 * block + 64);
             // Shifts by a constant are the quickest.
             for i in 64 * block..end {
                 bits = bits >> 1 | u64::from(is_set(i)) << 63;
@@ -67,7 +70,7 @@ impl Flags {
         }
     }
 
-    /// Gives each bit that is clear a second chance.
+    /// Sets each clear bit that passes a test.
     #[inline(always)]
     pub fn add(&mut self, mut is_set: impl FnMut(usize) -> bool) {
         for (block, word) in self.words.iter_mut().enumerate() {
@@ -79,6 +82,7 @@ impl Flags {
         }
     }
 
+    /// Visits the positions that are set, in ascending order.
     #[inline(always)]
     pub fn each(&self, mut visit: impl FnMut(usize)) {
         for (block, &word) in self.words.iter().enumerate() {

@@ -1,8 +1,9 @@
-//! A search that keeps its edges.
+//! A breadth-first search that keeps its edges, as adjacency lists in one array.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::flags::set_bits;
 use super::pages::{Arena, prefetch};
 use super::{Budget, Naming, Search, Sink, StateId, Stop, Store, Visitor};
 use crate::engine::Successors;
@@ -11,10 +12,12 @@ use crate::model::StatementId;
 /// A state's number in a graph.
 pub(crate) type Node = u32;
 
+/// The target of an edge that leads out of the graph.
 const NOWHERE: Node = Node::MAX;
 /// A node's span holds the count of its edges in this many low bits, and above them their start plus one.
 const COUNT_BITS: u32 = 27;
 
+/// A step that changes the state. A statement that changes nothing has no edge.
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub statement: StatementId,
@@ -31,9 +34,12 @@ pub(crate) trait Recorder: Send {
     fn follows(&mut self, statement: StatementId, state: &[u64]) -> bool;
 }
 
+/// States, numbered as nodes, and the steps between them.
 pub(crate) struct Graph<'a> {
     pub search: Search<'a>,
+    /// Indexed by node: where its edges lie in `edges`, or 0 if it was not expanded.
     spans: Arena<'a>,
+    /// A word for each edge: its statement in the high half, and its target in the low half.
     edges: Arena<'a>,
 }
 
@@ -47,14 +53,14 @@ impl<'a> Graph<'a> {
         })
     }
 
-    /// Makes the first level from those states of another search that pass a test. Each thread has its own.
+    /// Makes the first level from those states of another search that pass a test. There is a test for each thread.
     pub fn start_from(
         &mut self,
         source: &Store,
         ids: Range<StateId>,
         tests: impl Iterator<Item = impl FnMut(&[u64]) -> bool + Send>,
     ) -> Result<(), Stop> {
-        self.search.add_level(Some(source), ids, &mut tests.map(Starter).collect::<Vec<_>>(), &[])
+        self.search.add_level(Some(source), ids, &mut tests.map(StartVisitor).collect::<Vec<_>>(), &[])
     }
 
     /// Expands at most so many levels.
@@ -62,14 +68,15 @@ impl<'a> Graph<'a> {
     /// If it is stopped, the graph still holds only true edges, and all those of each expanded state.
     pub fn record(&mut self, levels: usize, recorders: &mut [impl Recorder]) -> Result<(), Stop> {
         let words = self.search.store.words;
-        let (spans, edges) = (&self.spans, &self.edges);
+        let spans = &self.spans;
+        let edges = &self.edges;
         let steps = || Successors::new(words);
-        let linker = |recorder| Linker { recorder, spans, edges, steps: steps(), expanded: Vec::new() };
-        let mut linkers: Vec<_> = recorders.iter_mut().map(linker).collect();
+        let visitor = |recorder| EdgeVisitor { recorder, spans, edges, steps: steps(), expanded: Vec::new() };
+        let mut visitors: Vec<_> = recorders.iter_mut().map(visitor).collect();
         while !self.search.frontier().is_empty() && self.search.levels() <= levels {
             let frontier = self.search.frontier();
             spans.extend(frontier.end - frontier.start)?;
-            self.search.add_level(None, frontier, &mut linkers, edges.pages.words())?;
+            self.search.add_level(None, frontier, &mut visitors, edges.pages.words())?;
         }
         Ok(())
     }
@@ -104,7 +111,7 @@ impl<'a> Graph<'a> {
         self.span(node).unwrap_or(0..0).map(|position| self.edge(position))
     }
 
-    /// Starts to fetch what a walk will need of a node, and its entry in a list of the walk's own.
+    /// Prefetches the span of a node, and its entry in a list that is indexed by node.
     #[inline]
     pub fn prefetch<T>(&self, node: Node, list: &[T]) {
         prefetch(self.spans.pages.start().wrapping_add(node as usize));
@@ -117,9 +124,10 @@ impl<'a> Graph<'a> {
     }
 }
 
-struct Starter<F>(F);
+/// Copies the states that pass a test into the graph.
+struct StartVisitor<F>(F);
 
-impl<F: FnMut(&[u64]) -> bool + Send> Visitor for Starter<F> {
+impl<F: FnMut(&[u64]) -> bool + Send> Visitor for StartVisitor<F> {
     fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
         for state in store.states(ids).chunks_exact(store.words).filter(|state| self.0(state)) {
             next.add_linked(state, u64::MAX);
@@ -127,7 +135,8 @@ impl<F: FnMut(&[u64]) -> bool + Send> Visitor for Starter<F> {
     }
 }
 
-struct Linker<'r, R> {
+/// Expands states, and stores their edges.
+struct EdgeVisitor<'r, R> {
     recorder: &'r mut R,
     spans: &'r Arena<'r>,
     edges: &'r Arena<'r>,
@@ -136,7 +145,8 @@ struct Linker<'r, R> {
     expanded: Vec<(StateId, Range<usize>)>,
 }
 
-impl<R: Recorder> Linker<'_, R> {
+impl<R: Recorder> EdgeVisitor<'_, R> {
+    /// Stores the buffered steps as edges. The sink fills in each target once it knows the number of that state.
     fn link(&mut self, next: &mut Sink) {
         if let Ok(first) = self.edges.extend(self.steps.count as u64) {
             let edges: &[AtomicU64] = &self.edges.pages.words()[first as usize..];
@@ -157,7 +167,7 @@ impl<R: Recorder> Linker<'_, R> {
     }
 }
 
-impl<R: Recorder> Visitor for Linker<'_, R> {
+impl<R: Recorder> Visitor for EdgeVisitor<'_, R> {
     fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
         for id in ids {
             let before = self.steps.count;
@@ -169,5 +179,30 @@ impl<R: Recorder> Visitor for Linker<'_, R> {
             }
         }
         self.link(next);
+    }
+}
+
+/// A set of nodes that are added in ascending order. Each entry is a block of 64 nodes, with a bit for each.
+#[derive(Default)]
+pub(crate) struct NodeSet(Vec<(Node, u64)>);
+
+impl NodeSet {
+    /// Adds a node. Returns the bytes by which the set has grown, counting the spare capacity of a vector.
+    pub fn push(&mut self, node: Node) -> u64 {
+        let before = self.0.len();
+        match self.0.last_mut() {
+            Some((block, bits)) if *block == node / 64 => *bits |= 1 << (node % 64),
+            _ => self.0.push((node / 64, 1 << (node % 64))),
+        }
+        2 * size_of_val(&self.0[before..]) as u64
+    }
+
+    /// Adds a set whose nodes all come after these.
+    pub fn append(&mut self, later: NodeSet) {
+        self.0.extend(later.0);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Node> {
+        self.0.iter().flat_map(|&(block, bits)| set_bits(bits).map(move |bit| 64 * block + bit as Node))
     }
 }

@@ -1,17 +1,25 @@
-//! The set of states and the parallel breadth-first search.
+//! The set of states, and the parallel breadth-first search that fills it. Nothing here knows about properties.
+//!
+//! A [`Search`] (`bfs`) shares each level among threads and processes (`parallel`). A caller's [`Visitor`] expands the
+//! states and passes their successors to a [`Sink`], which drops repeats early (`commutativity`, `recent`) and inserts
+//! the rest into the [`Store`]. A [`Graph`] is a search that also keeps its edges, and [`Paths`] rebuilds paths without
+//! them.
+//!
+//! States are stored exactly, so a collision of hashes never loses one. Memory is reserved from a [`Budget`] before
+//! use.
 
+mod bfs;
 mod budget;
 mod checkpoint;
-mod diamonds;
+mod codec;
+mod commutativity;
 mod flags;
 mod gauge;
 mod graph;
 mod pages;
+mod parallel;
 mod path;
-mod portable;
 mod recent;
-mod rounds;
-mod search;
 mod sink;
 mod store;
 mod table;
@@ -20,17 +28,17 @@ mod tests;
 mod tree;
 mod value_bytes;
 
-pub(crate) use budget::{Budget, Claim, OutOfMemory, Stop};
+pub(crate) use bfs::{Search, Visitor};
+pub(crate) use budget::Reservation as Claim;
+pub(crate) use budget::{Budget, OutOfMemory, Reservation, SYSTEM_REFUSED, Stop};
 pub(crate) use checkpoint::{
     Checkpoint, ComparedSpan, Encoding, Identity, Manifest, Snapshot, StateReader, StepCount, digest,
 };
-pub(crate) use diamonds::{Diamonds, Origin, UNKNOWN};
-pub(crate) use flags::set_bits;
-pub(crate) use graph::{Edge, Graph, Node, Recorder};
+pub(crate) use codec::StateCodec;
+pub(crate) use commutativity::{CommutativityFilter, Origin, UNKNOWN};
+pub(crate) use graph::{Edge, Graph, Node, NodeSet, Recorder};
+pub(crate) use parallel::{Outbox, Worker, run_in_parallel};
 pub(crate) use path::Paths;
-pub(crate) use portable::Portable;
-pub(crate) use rounds::{Post, Worker, share};
-pub(crate) use search::{Search, Visitor};
 pub(crate) use sink::Sink;
 pub(crate) use store::{Naming, StateId, Store};
-pub(crate) use tree::Trees;
+pub(crate) use tree::TreeCompression;

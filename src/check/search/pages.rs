@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use memmap2::{MmapOptions, MmapRaw};
 
-use super::{Claim, Stop};
+use super::{Reservation, Stop};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -46,47 +46,49 @@ impl Pages {
 pub(super) struct Arena<'a> {
     pub pages: Pages,
     /// A byte for each item, if they were asked for.
-    notes: Option<Pages>,
+    annotations: Option<Pages>,
     item_words: usize,
-    claim: Claim<'a>,
-    length: Alone<AtomicU64>,
-    /// The items paid for so far. Paying in large steps keeps threads off the budget's counter.
-    paid: AtomicU64,
+    reservation: Reservation<'a>,
+    length: CachePadded<AtomicU64>,
+    /// The items whose memory has been reserved. Reserving in large steps keeps threads off the budget's counter.
+    reserved_items: AtomicU64,
 }
 
-/// On a cache line of its own.
+/// A value on cache lines of its own, so that threads that write to its neighbours do not slow its users.
 #[repr(align(128))]
-pub(super) struct Alone<T>(pub T);
+pub(super) struct CachePadded<T>(pub T);
 
 impl<'a> Arena<'a> {
-    pub fn new(item_words: usize, claim: Claim<'a>) -> Result<Self, Stop> {
-        Arena::reserve(item_words, false, claim)
+    pub fn new(item_words: usize, reservation: Reservation<'a>) -> Result<Self, Stop> {
+        Arena::reserve(item_words, false, reservation)
     }
 
-    pub fn with_notes(item_words: usize, claim: Claim<'a>) -> Result<Self, Stop> {
-        Arena::reserve(item_words, true, claim)
+    pub fn annotated(item_words: usize, reservation: Reservation<'a>) -> Result<Self, Stop> {
+        Arena::reserve(item_words, true, reservation)
     }
 
     /// Reserves addresses for all that the budget allows. It takes at most half of what the system would grant.
-    fn reserve(item_words: usize, has_notes: bool, claim: Claim<'a>) -> Result<Self, Stop> {
-        let most = (claim.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
+    fn reserve(item_words: usize, is_annotated: bool, reservation: Reservation<'a>) -> Result<Self, Stop> {
+        let most = (reservation.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
         let words = (0..32).map(|halvings| most >> halvings).find(|&words| Pages::new(2 * words).is_some());
-        let refused = || claim.budget.refuse_for_system();
+        let refused = || reservation.budget.refuse_for_system();
         let words = words.ok_or_else(refused)?;
         let pages = Pages::new(words).ok_or_else(refused)?;
-        let notes = has_notes
+        let annotations = is_annotated
             .then(|| Pages::new((words / item_words).div_ceil(8)).ok_or_else(refused))
             .transpose()?;
-        let (length, paid) = (Alone(AtomicU64::new(0)), AtomicU64::new(0));
-        Ok(Arena { pages, notes, item_words, claim, length, paid })
+        let length = CachePadded(AtomicU64::new(0));
+        let reserved_items = AtomicU64::new(0);
+        Ok(Arena { pages, annotations, item_words, reservation, length, reserved_items })
     }
 
     #[inline]
-    pub fn notes(&self) -> &[AtomicU8] {
+    pub fn annotations(&self) -> &[AtomicU8] {
         // SAFETY: the map holds this many initialised bytes for as long as `self` lives, and is used in no other way.
-        let bytes =
-            |notes: &Pages| unsafe { std::slice::from_raw_parts(notes.start().cast(), 8 * notes.words) };
-        self.notes.as_ref().map_or(&[], bytes)
+        let bytes = |annotations: &Pages| unsafe {
+            std::slice::from_raw_parts(annotations.start().cast(), 8 * annotations.words)
+        };
+        self.annotations.as_ref().map_or(&[], bytes)
     }
 
     pub fn len(&self) -> u64 {
@@ -101,18 +103,20 @@ impl<'a> Arena<'a> {
     /// Adds zeroed items, and returns the position of the first.
     pub fn extend(&self, count: u64) -> Result<u64, Stop> {
         loop {
-            let paid = self.paid.load(Relaxed);
-            let within = |length: u64| Some(length + count).filter(|&end| end <= paid);
+            let reserved_items = self.reserved_items.load(Relaxed);
+            let within = |length: u64| Some(length + count).filter(|&end| end <= reserved_items);
             if let Ok(first) = self.length.0.fetch_update(Relaxed, Relaxed, within) {
                 return Ok(first);
             }
-            let more = count.max(paid / 64).max(512 / self.item_words as u64);
-            // A thread that loses this race has paid for nothing, which errs on the safe side.
-            self.claim.extend(more * (8 * self.item_words as u64 + u64::from(self.notes.is_some())))?;
-            if paid + more > self.capacity() {
-                return Err(self.claim.budget.refuse_for_system());
+            let more = count.max(reserved_items / 64).max(512 / self.item_words as u64);
+            // A thread that loses this race has reserved too much, which errs on the safe side.
+            self.reservation
+                .extend(more * (8 * self.item_words as u64 + u64::from(self.annotations.is_some())))?;
+            if reserved_items + more > self.capacity() {
+                return Err(self.reservation.budget.refuse_for_system());
             }
-            let _ = self.paid.compare_exchange(paid, paid + more, Relaxed, Relaxed);
+            let _ =
+                self.reserved_items.compare_exchange(reserved_items, reserved_items + more, Relaxed, Relaxed);
         }
     }
 }

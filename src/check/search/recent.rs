@@ -4,36 +4,37 @@
 
 use super::flags::Flags;
 
-/// It holds about 2 to this power words, which fits in a core's own cache.
+/// The cache holds about 2 to this power words, which fits in a core's own cache.
 const BITS: u32 = 15;
-/// If it catches under a quarter of so many states, it costs more than it saves, and it rests for a while.
-const TRIAL: usize = 1 << 16;
+/// If under a quarter of this many states are hits, the cache costs more than it saves, and is bypassed for a while.
+const SAMPLE_SIZE: usize = 1 << 16;
 const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
 
+/// A direct-mapped cache of whole states.
 #[derive(Default)]
-pub(super) struct Recent {
+pub(super) struct RecentCache {
     cache: Vec<u64>,
-    /// The states of this trial, and the repeats among them.
+    /// The number of states in this sample. `hits` counts the repeats among them.
     offered: usize,
-    caught: usize,
-    /// How many states to let by unseen.
+    hits: usize,
+    /// The number of states for which the cache is still to be bypassed.
     rest: usize,
 }
 
 #[inline(always)]
-fn place(state: &[u64]) -> usize {
+fn entry_index(state: &[u64]) -> usize {
     let hash = state.iter().fold(0u64, |hash, word| (hash.rotate_left(29) ^ word).wrapping_mul(SPREAD));
     (hash >> (64 - BITS + state.len().ilog2())) as usize * state.len()
 }
 
-impl Recent {
-    /// Of wider states it would hold too few.
+impl RecentCache {
+    /// The cache is not used for states of more words, since it would hold too few.
     const WIDEST: usize = 16;
 
     /// Clears the flags of the states that it has seen lately. Their width never changes.
     #[inline(always)]
-    pub fn sift(&mut self, states: &[u64], words: usize, unseen: &mut Flags) {
-        if words > Recent::WIDEST {
+    pub fn drop_repeats(&mut self, states: &[u64], words: usize, unseen: &mut Flags) {
+        if words > RecentCache::WIDEST {
             return;
         } else if self.cache.is_empty() {
             self.start(words);
@@ -48,7 +49,7 @@ impl Recent {
             #[inline(always)]
             |i| {
                 let state = &states[i * words..][..words];
-                let entry = &mut cache[place(state)..][..words];
+                let entry = &mut cache[entry_index(state)..][..words];
                 let mut changes = 0;
                 for word in 0..words {
                     changes |= std::mem::replace(&mut entry[word], state[word]) ^ state[word];
@@ -57,10 +58,11 @@ impl Recent {
             },
         );
         self.offered += offered;
-        self.caught += offered - unseen.len();
-        if self.offered >= TRIAL {
-            self.rest = if 4 * self.caught < self.offered { 16 * TRIAL } else { 0 };
-            (self.offered, self.caught) = (0, 0);
+        self.hits += offered - unseen.len();
+        if self.offered >= SAMPLE_SIZE {
+            self.rest = if 4 * self.hits < self.offered { 16 * SAMPLE_SIZE } else { 0 };
+            self.offered = 0;
+            self.hits = 0;
         }
     }
 
@@ -79,12 +81,13 @@ mod tests {
     #[test]
     fn a_state_is_dropped_only_the_second_time() {
         for (words, last) in
-            (1..=Recent::WIDEST).flat_map(|words| [(words, 0), (words, 1), (words, u64::MAX)])
+            (1..=RecentCache::WIDEST).flat_map(|words| [(words, 0), (words, 1), (words, u64::MAX)])
         {
             let state = [vec![0; words - 1], vec![last]].concat();
-            let (mut unseen, mut kept) = (Flags::default(), Vec::new());
+            let mut unseen = Flags::default();
+            let mut kept = Vec::new();
             unseen.set_all(2);
-            Recent::default().sift(&state.repeat(2), words, &mut unseen);
+            RecentCache::default().drop_repeats(&state.repeat(2), words, &mut unseen);
             unseen.each(|i| kept.push(i));
             assert_eq!(kept, [0]);
         }

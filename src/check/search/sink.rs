@@ -3,57 +3,64 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::flags::Flags;
-use super::recent::Recent;
-use super::store::{Scratch, hash, scramble};
-use super::table::{Lanes, Plain};
-use super::{Diamonds, Naming, Origin, Post, StateId, Store, UNKNOWN};
+use super::recent::RecentCache;
+use super::store::{Scratch, hash, scramble, width};
+use super::table::{BucketMatcher, ScalarMatcher};
+use super::{CommutativityFilter, Naming, Origin, Outbox, StateId, Store, UNKNOWN};
 use crate::engine::Successors;
 
-/// A batch of this many states, or of this many words, is inserted if its shard is free...
+/// A batch of this many states, or of `READY_WORDS` words, is inserted if its shard is not locked.
 const READY: usize = 256;
 const READY_WORDS: usize = 1 << 12;
-/// ...and one this many times as large waits for it.
-const PATIENCE: usize = 4;
+/// A batch this many times as large waits for the lock.
+const BLOCKING_FACTOR: usize = 4;
 
 /// What a thread keeps from one level to the next. It writes to it all the time, so it has its own cache lines.
 #[derive(Default)]
 #[repr(align(128))]
 pub(super) struct Buffers {
+    /// Indexed by shard.
     batches: Vec<Batch>,
-    recent: Recent,
+    recent: RecentCache,
     /// For each step at hand, the origin of the state that it starts from.
     parents: Vec<Origin>,
+    /// Which of the states at hand still need a lookup.
     wanted: Flags,
     scratch: Scratch,
 }
 
+/// The states that wait to be inserted into one shard.
 #[derive(Clone, Default)]
 struct Batch {
+    /// The entries, as [`Sink::queue`] writes them.
     words: Vec<u64>,
-    /// As long as the batch may grow before its shard is tried again.
+    /// The origin of each entry. Its length is the size at which the shard is next tried.
     origins: Vec<Origin>,
     count: usize,
 }
 
-/// States that do not fit in memory are dropped, and the budget then ends the search.
+/// Takes the states that one thread finds. Those that do not fit in memory are dropped, and the budget then ends the
+/// search.
 pub(crate) struct Sink<'s, 'p> {
     store: &'s Store<'s>,
     buffers: &'s mut Buffers,
-    /// The words into whose low halves the numbers of states are written.
+    /// The edges of a graph. The number of a state that was added with a link is written into the low half of that
+    /// edge.
     links: &'s [AtomicU64],
-    pub(super) diamonds: Option<&'s Diamonds>,
-    pub(super) post: Post<'p>,
+    pub(super) commutativity: Option<&'s CommutativityFilter>,
+    pub(super) outbox: Outbox<'p>,
 }
 
-/// Repeats code for the common widths of a state, so that its loops over words unroll.
+/// Compiles code once for each common width of a state, so that its loops over words unroll. The named constant is the
+/// width in words, or 0 in the copy that serves all other widths.
 macro_rules! with_width {
     ($words:expr, |$name:ident| $code:expr) => {
         with_width!($words, $name, $code, 1 2 3 4)
     };
     ($words:expr, $name:ident, $code:expr, $($width:literal)*) => {
         match $words {
-            $($width => { let $name = $width; $code })*
-            $name => $code,
+            $($width => { const $name: usize = $width; $code })*
+            _ => { const $name: usize = 0; $code }
         }
     };
 }
@@ -63,13 +70,13 @@ impl<'s, 'p> Sink<'s, 'p> {
         store: &'s Store<'s>,
         buffers: &'s mut Buffers,
         links: &'s [AtomicU64],
-        post: Post<'p>,
+        outbox: Outbox<'p>,
     ) -> Self {
         buffers.batches.resize(store.shards.len(), Batch::default());
-        Sink { store, buffers, links, diamonds: None, post }
+        Sink { store, buffers, links, commutativity: None, outbox }
     }
 
-    /// There may be fewer origins than states, or none.
+    /// Adds states. There may be fewer origins than states, or none.
     pub fn add(&mut self, states: &[u64], origins: &[Origin]) {
         self.buffers.wanted.set_all(states.len() / self.store.words);
         self.add_wanted(states, |i| origins.get(i).copied().unwrap_or(UNKNOWN));
@@ -79,7 +86,7 @@ impl<'s, 'p> Sink<'s, 'p> {
     pub fn add_steps(&mut self, steps: &Successors, first: StateId, ends: &[usize]) {
         /// Filling so many at once, past the end if need be, spares a branch that is hard to predict.
         const STRIDE: usize = 32;
-        let Some(diamonds) = self.diamonds else { return self.add(steps.all_states(), &[]) };
+        let Some(commutativity) = self.commutativity else { return self.add(steps.all_states(), &[]) };
         let Buffers { parents, wanted, .. } = self.buffers;
         parents.resize(parents.len().max(steps.count + STRIDE), UNKNOWN);
         let mut start = 0;
@@ -91,22 +98,27 @@ impl<'s, 'p> Sink<'s, 'p> {
             }
             start = end;
         }
-        let (statements, parents) = (&steps.statements[..steps.count], &parents[..steps.count]);
-        wanted.fill(steps.count, |i| diamonds.needs(statements[i], parents[i]));
-        self.add_wanted(steps.all_states(), |i| diamonds.origin_by(statements[i]));
+        let statements = &steps.statements[..steps.count];
+        let parents = &parents[..steps.count];
+        wanted.fill(steps.count, |i| commutativity.needs(statements[i], parents[i]));
+        self.add_wanted(steps.all_states(), |i| commutativity.origin_by(statements[i]));
     }
 
+    /// Queues each wanted state that was not seen lately, for its shard or for the process that owns it.
     #[inline(always)]
     fn add_wanted(&mut self, states: &[u64], origin: impl Fn(usize) -> Origin) {
-        let (mut wanted, is_open) = (std::mem::take(&mut self.buffers.wanted), self.post.is_open());
+        let mut wanted = std::mem::take(&mut self.buffers.wanted);
+        let is_distributed = self.outbox.is_distributed();
         let naming = self.store.naming;
-        with_width!(self.store.words, |words| {
-            self.buffers.recent.sift(states, words, &mut wanted);
+        with_width!(self.store.words, |WIDTH| {
+            let words = width::<WIDTH>(self.store.words);
+            self.buffers.recent.drop_repeats(states, words, &mut wanted);
             wanted.each(
                 #[inline(always)]
                 |i| {
-                    let (state, origin) = (&states[i * words..][..words], origin(i));
-                    if is_open && !self.post.keeps(state, origin) {
+                    let state = &states[i * words..][..words];
+                    let origin = origin(i);
+                    if is_distributed && !self.outbox.keeps(state, origin) {
                         return;
                     }
                     if words == 1 && naming == Naming::Whole {
@@ -123,13 +135,18 @@ impl<'s, 'p> Sink<'s, 'p> {
     /// Adds a state whose number is to be written into a link.
     #[inline]
     pub(super) fn add_linked(&mut self, state: &[u64], link: u64) {
-        with_width!(state.len(), |words| self.queue([hash(&state[..words]), link], &state[..words], UNKNOWN));
+        with_width!(state.len(), |WIDTH| {
+            let state = &state[..width::<WIDTH>(state.len())];
+            self.queue([hash(state), link], state, UNKNOWN);
+        });
     }
 
-    /// An entry is a head, which starts with a hash, and the words after it.
+    /// Appends an entry to the batch of its shard. An entry is a head, which starts with a hash, and the words after
+    /// it.
     #[inline(always)]
     fn queue<const HEAD: usize>(&mut self, head: [u64; HEAD], rest: &[u64], origin: Origin) {
-        let (shard, stride) = (head[0] as usize & (self.buffers.batches.len() - 1), HEAD + rest.len());
+        let shard = head[0] as usize & (self.buffers.batches.len() - 1);
+        let stride = HEAD + rest.len();
         if self.buffers.batches[shard].count == self.buffers.batches[shard].origins.len() {
             self.make_room(shard, stride);
         }
@@ -144,9 +161,10 @@ impl<'s, 'p> Sink<'s, 'p> {
     /// Inserts a batch if its shard is free. If not, the batch grows for a while.
     #[cold]
     fn make_room(&mut self, shard: usize, stride: usize) {
-        let (count, ready) = (self.buffers.batches[shard].count, READY.min(READY_WORDS.div_ceil(stride)));
+        let count = self.buffers.batches[shard].count;
+        let ready = READY.min(READY_WORDS.div_ceil(stride));
         if count > 0 {
-            self.insert(shard, count >= PATIENCE * ready);
+            self.insert(shard, count >= BLOCKING_FACTOR * ready);
         }
         let Batch { words, origins, count } = &mut self.buffers.batches[shard];
         origins.resize(*count + ready, UNKNOWN);
@@ -167,31 +185,30 @@ impl<'s, 'p> Sink<'s, 'p> {
     #[inline(never)]
     fn insert(&mut self, shard: usize, wait: bool) {
         #[cfg(target_arch = "x86_64")]
-        if let Some(lanes) = super::table::Avx2::detect() {
-            return lanes.run(
+        if let Some(matcher) = super::table::Avx2::detect() {
+            return matcher.run(
                 #[inline(always)]
-                || self.insert_with(lanes, shard, wait),
+                || self.insert_with(matcher, shard, wait),
             );
         }
-        self.insert_with(Plain, shard, wait);
+        self.insert_with(ScalarMatcher, shard, wait);
     }
 
     #[inline(always)]
-    fn insert_with(&mut self, lanes: impl Lanes, shard: usize, wait: bool) {
+    fn insert_with(&mut self, matcher: impl BucketMatcher, shard: usize, wait: bool) {
         let Buffers { batches, scratch, .. } = self.buffers;
-        let (store, lock) = (self.store, &self.store.shards[shard].0);
+        let store = self.store;
+        let lock = &self.store.shards[shard].0;
         let Batch { words: batch, origins, count } = &mut batches[shard];
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let origins = &mut origins[..std::mem::take(count)];
-        let inserted = match (store.naming, store.words) {
-            (Naming::Whole, _) => {
-                store.insert_whole(lanes, &mut shard, (&mut batch[..origins.len()], origins), scratch)
+        let inserted = match store.naming {
+            Naming::Whole => {
+                store.insert_whole(matcher, &mut shard, &mut batch[..origins.len()], origins, scratch)
             }
-            (_, 1) => store.insert_numbered::<1>(lanes, &mut shard, (batch, origins), scratch),
-            (_, 2) => store.insert_numbered::<2>(lanes, &mut shard, (batch, origins), scratch),
-            (_, 3) => store.insert_numbered::<3>(lanes, &mut shard, (batch, origins), scratch),
-            (_, 4) => store.insert_numbered::<4>(lanes, &mut shard, (batch, origins), scratch),
-            (_, _) => store.insert_numbered::<0>(lanes, &mut shard, (batch, origins), scratch),
+            Naming::Numbered => with_width!(store.words, |WIDTH| {
+                store.insert_numbered::<WIDTH>(matcher, &mut shard, batch, origins, scratch)
+            }),
         };
         drop(shard);
         if inserted.is_ok() && !self.links.is_empty() {

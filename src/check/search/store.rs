@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::flags::Flags;
-use super::pages::{Alone, Arena, prefetch};
-use super::table::{Lanes, Plain, Probe, Table};
-use super::{Budget, Claim, Origin, Stop, UNKNOWN};
+use super::pages::{Arena, CachePadded, prefetch};
+use super::table::{BucketMatcher, Probe, ScalarMatcher, Table};
+use super::{Budget, Origin, Reservation, Stop, UNKNOWN};
 
 /// A state's position in order of discovery.
 pub(crate) type StateId = u64;
 
-/// What a table's slot holds.
+/// How the slots of the hash tables identify a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
     /// A state of one word, scrambled reversibly. This saves a cache miss, but cannot give a state's number.
@@ -25,26 +25,31 @@ pub(crate) enum Naming {
     Numbered,
 }
 
+/// The bits of a numbered slot that hold half of the hash. The others hold the number of the state.
 pub(super) const TAG: u64 = u64::MAX << 32;
 /// From here up, a slot's number is a position in the batch that is being inserted.
 const PROVISIONAL: u64 = (1 << 32) - (1 << 16);
 /// How many probes ahead their buckets are fetched.
 const AHEAD: usize = 24;
 
+/// The set of the states that one process has found.
 pub(crate) struct Store<'a> {
+    /// The number of words in a state.
     pub words: usize,
     pub naming: Naming,
     pub budget: &'a Budget<'a>,
     states: Arena<'a>,
-    pub(super) shards: Vec<Alone<Mutex<Shard>>>,
-    tables: Claim<'a>,
+    pub(super) shards: Vec<CachePadded<Mutex<Shard>>>,
+    /// The memory of the shards' tables.
+    tables: Reservation<'a>,
     /// Where each level of the search starts, and where the last ends.
     pub(super) bounds: Vec<StateId>,
 }
 
+/// The hash table for one share of the hashes.
 pub(super) struct Shard {
     table: Table,
-    /// The one state that scrambles to an empty slot.
+    /// Whether the store holds the one state that scrambles to 0, which in a slot would mean that it is empty.
     has_zero: bool,
 }
 
@@ -54,7 +59,7 @@ pub(super) struct Scratch {
     /// For each new state, its position in the batch and that of its slot.
     fresh: Vec<(usize, usize)>,
     /// The states that may be new.
-    doubtful: Flags,
+    maybe_new: Flags,
     /// The number of each state of a [`Naming::Numbered`] batch.
     pub numbers: Vec<u64>,
 }
@@ -62,11 +67,12 @@ pub(super) struct Scratch {
 impl<'a> Store<'a> {
     pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
         let tables = budget.empty_claim();
-        let shard = |_| Ok(Alone(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
+        let shard =
+            |_| Ok(CachePadded(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, Stop>>()?;
-        let states = Arena::with_notes(words, budget.empty_claim())?;
+        let states = Arena::annotated(words, budget.empty_claim())?;
         Ok(Store { words, naming, budget, states, shards, tables, bounds: vec![0] })
     }
 
@@ -93,7 +99,8 @@ impl<'a> Store<'a> {
         self.tables = self.budget.empty_claim();
     }
 
-    /// States that were stored before the threads last met, or under a lock that this thread holds.
+    /// The words of some states. They must have been stored before the threads last joined, or under a lock that this
+    /// thread holds.
     #[inline(always)]
     pub fn states(&self, ids: Range<StateId>) -> &[u64] {
         let words =
@@ -109,14 +116,14 @@ impl<'a> Store<'a> {
 
     #[inline(always)]
     pub(super) fn origin(&self, id: StateId) -> Origin {
-        self.states.notes()[id as usize].load(Relaxed)
+        self.states.annotations()[id as usize].load(Relaxed)
     }
 
-    /// Pages of notes take no memory until an origin is known.
+    /// Records the origin of a state. Unknown origins are not written, so their pages take no memory.
     #[inline(always)]
-    fn note(&self, id: StateId, origin: Origin) {
+    fn set_origin(&self, id: StateId, origin: Origin) {
         if origin != UNKNOWN {
-            self.states.notes()[id as usize].store(origin, Relaxed);
+            self.states.annotations()[id as usize].store(origin, Relaxed);
         }
     }
 
@@ -124,7 +131,11 @@ impl<'a> Store<'a> {
     pub fn find(&self, state: &[u64]) -> Option<StateId> {
         let hash = hash(state);
         let mut shard = self.shards[hash as usize & (self.shards.len() - 1)].0.lock();
-        match shard.table.buckets().probe(Plain, tag(hash), TAG, |slot| self.state(slot & !TAG) == state) {
+        match shard
+            .table
+            .buckets()
+            .probe(ScalarMatcher, tag(hash), TAG, |slot| self.state(slot & !TAG) == state)
+        {
             Probe::Found(slot) => Some(slot & !TAG),
             Probe::Free(..) => None,
         }
@@ -134,39 +145,41 @@ impl<'a> Store<'a> {
     #[inline(always)]
     pub(super) fn insert_whole(
         &self,
-        lanes: impl Lanes,
+        matcher: impl BucketMatcher,
         shard: &mut Shard,
-        (batch, origins): (&mut [u64], &mut [Origin]),
-        Scratch { doubtful, .. }: &mut Scratch,
+        batch: &mut [u64],
+        origins: &mut [Origin],
+        Scratch { maybe_new, .. }: &mut Scratch,
     ) -> Result<(), Stop> {
         shard.table.make_room(batch.len(), &self.tables)?;
         let mut buckets = shard.table.buckets();
         batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
-        doubtful.fill(
+        maybe_new.fill(
             batch.len(),
             #[inline(always)]
             |i| {
                 if let Some(&later) = batch.get(i + AHEAD) {
                     buckets.prefetch(later);
                 }
-                (buckets.guess(lanes, batch[i], u64::MAX) != batch[i]) | (batch[i] == 0)
+                (buckets.guess(matcher, batch[i], u64::MAX) != batch[i]) | (batch[i] == 0)
             },
         );
         let mut fresh = 0;
-        doubtful.each(
+        maybe_new.each(
             #[inline(always)]
             |i| {
                 let key = batch[i];
                 let is_new = if key == 0 {
                     !std::mem::replace(&mut shard.has_zero, true)
-                } else if let Probe::Free(slot, _) = buckets.probe(lanes, key, u64::MAX, |_| true) {
+                } else if let Probe::Free(slot, _) = buckets.probe(matcher, key, u64::MAX, |_| true) {
                     *slot = key;
                     true
                 } else {
                     false
                 };
                 if is_new {
-                    (batch[fresh], origins[fresh]) = (key, origins[i]);
+                    batch[fresh] = key;
+                    origins[fresh] = origins[i];
                     fresh += 1;
                 }
             },
@@ -176,7 +189,7 @@ impl<'a> Store<'a> {
         let stored = &self.states.pages.words()[first as usize..][..fresh];
         for i in 0..fresh {
             stored[i].store(unscramble(batch[i]), Relaxed);
-            self.note(first + i as StateId, origins[i]);
+            self.set_origin(first + i as StateId, origins[i]);
         }
         Ok(())
     }
@@ -185,12 +198,14 @@ impl<'a> Store<'a> {
     #[inline(always)]
     pub(super) fn insert_numbered<const WORDS: usize>(
         &self,
-        lanes: impl Lanes,
+        matcher: impl BucketMatcher,
         shard: &mut Shard,
-        (batch, origins): (&[u64], &[Origin]),
-        Scratch { fresh, numbers, doubtful }: &mut Scratch,
+        batch: &[u64],
+        origins: &[Origin],
+        Scratch { fresh, numbers, maybe_new }: &mut Scratch,
     ) -> Result<(), Stop> {
-        let (count, width) = (origins.len(), || if WORDS == 0 { self.words } else { WORDS });
+        let count = origins.len();
+        let width = || width::<WORDS>(self.words);
         shard.table.make_room(count, &self.tables)?;
         let mut buckets = shard.table.buckets();
         let key = |i: usize| tag(batch[i * (width() + 2)]);
@@ -200,36 +215,36 @@ impl<'a> Store<'a> {
         fresh.clear();
         numbers.resize(count, 0);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
-        doubtful.fill(
+        maybe_new.fill(
             count,
             #[inline(always)]
             |i| {
                 if i + AHEAD < count {
                     buckets.prefetch(key(i + AHEAD));
                 }
-                let slot = buckets.guess(lanes, key(i), TAG);
+                let slot = buckets.guess(matcher, key(i), TAG);
                 let is_likely = slot & TAG == key(i);
                 numbers[i] = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
-                let twin = stored.as_ptr().wrapping_add(numbers[i] as usize * width());
-                prefetch(twin);
+                let candidate = stored.as_ptr().wrapping_add(numbers[i] as usize * width());
+                prefetch(candidate);
                 if !width().is_power_of_two() || width() > 8 {
-                    prefetch(twin.wrapping_add(width() - 1));
+                    prefetch(candidate.wrapping_add(width() - 1));
                 }
                 !is_likely
             },
         );
-        doubtful.add(
+        maybe_new.add(
             #[inline(always)]
             |i| !is_same(stored_at(numbers[i]), state(i)),
         );
-        doubtful.each(
+        maybe_new.each(
             #[inline(always)]
             |i| {
                 let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
                     Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
                     None => is_same(stored_at(slot & !TAG), state(i)),
                 };
-                numbers[i] = match buckets.probe(lanes, key(i), TAG, same) {
+                numbers[i] = match buckets.probe(matcher, key(i), TAG, same) {
                     Probe::Found(slot) => slot & !TAG,
                     Probe::Free(slot, position) => {
                         *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
@@ -246,11 +261,12 @@ impl<'a> Store<'a> {
         let first = first.inspect_err(|_| fresh.iter().for_each(|&(_, slot)| *buckets.slot(slot) = 0))?;
         for (id, &(i, slot)) in (first..).zip(fresh.iter()) {
             *buckets.slot(slot) = key(i) | id;
-            let (stored, state) = (stored_at(id), state(i));
+            let stored = stored_at(id);
+            let state = state(i);
             (0..width()).for_each(|word| stored[word].store(state[word], Relaxed));
-            self.note(id, origins[i]);
+            self.set_origin(id, origins[i]);
         }
-        doubtful.each(|i| {
+        maybe_new.each(|i| {
             numbers[i] = numbers[i].checked_sub(PROVISIONAL).map_or(numbers[i], |position| first + position);
         });
         shard.table.filled += fresh.len();
@@ -258,12 +274,18 @@ impl<'a> Store<'a> {
     }
 }
 
+/// The width of a state: the constant `WORDS`, unless that is 0.
+#[inline(always)]
+pub(super) fn width<const WORDS: usize>(words: usize) -> usize {
+    if WORDS == 0 { words } else { WORDS }
+}
+
 #[inline(always)]
 fn is_same(stored: &[AtomicU64], state: &[u64]) -> bool {
     (0..state.len()).fold(0, |bits, word| bits | stored[word].load(Relaxed) ^ state[word]) == 0
 }
 
-/// Never zero, so that it matches no empty slot.
+/// The half of a hash that a numbered slot holds. It is never zero, so it matches no empty slot.
 #[inline(always)]
 pub(super) fn tag(hash: u64) -> u64 {
     hash & TAG | 1 << 32
@@ -272,7 +294,7 @@ pub(super) fn tag(hash: u64) -> u64 {
 const ODD: u64 = 0xd6e8_feb8_6659_fd93;
 const INVERSE: u64 = 0xcfee_444d_8b59_a89b;
 
-/// A hash of one word that loses nothing.
+/// An invertible hash of one word.
 #[inline(always)]
 pub(super) fn scramble(word: u64) -> u64 {
     mix(word, ODD)
@@ -295,8 +317,8 @@ pub(crate) fn hash(state: &[u64]) -> u64 {
         let product = u128::from(hash ^ word) * u128::from(INVERSE);
         product as u64 ^ (product >> 64) as u64
     });
-    let spread = folded.wrapping_mul(ODD);
-    spread ^ spread >> 32
+    let distributed = folded.wrapping_mul(ODD);
+    distributed ^ distributed >> 32
 }
 
 const _: () = assert!(ODD.wrapping_mul(INVERSE) == 1);

@@ -3,24 +3,25 @@
 //! A word's top bits choose its bucket, so growth reads and writes both tables in order.
 
 use super::pages::{Pages, prefetch};
-use super::{Claim, Stop};
+use super::{Reservation, Stop};
 
 const SLOTS: usize = 8;
 
-/// Filled from the front.
+/// One cache line of slots, filled from the front. An empty slot is 0.
 #[repr(align(64))]
 pub(super) struct Bucket(pub [u64; SLOTS]);
 
 /// A way to compare all the slots of a bucket at once.
-pub(super) trait Lanes: Copy {
+pub(super) trait BucketMatcher: Copy {
     /// One bit for each slot that equals `key` under `mask`.
     fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32;
 }
 
+/// Compares the slots one by one, on any processor.
 #[derive(Clone, Copy)]
-pub(super) struct Plain;
+pub(super) struct ScalarMatcher;
 
-impl Lanes for Plain {
+impl BucketMatcher for ScalarMatcher {
     #[inline(always)]
     fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32 {
         bucket.0.iter().rev().fold(0, |bits, slot| bits << 1 | u32::from(slot & mask == key))
@@ -54,13 +55,14 @@ impl Avx2 {
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Lanes for Avx2 {
+impl BucketMatcher for Avx2 {
     #[inline(always)]
     fn matches(self, bucket: &Bucket, key: u64, mask: u64) -> u32 {
         use std::arch::x86_64::*;
         // SAFETY: `self` proves that the processor has AVX2, and a bucket is two aligned vectors.
         unsafe {
-            let (key, mask) = (_mm256_set1_epi64x(key as i64), _mm256_set1_epi64x(mask as i64));
+            let key = _mm256_set1_epi64x(key as i64);
+            let mask = _mm256_set1_epi64x(mask as i64);
             let [low, high] = *std::ptr::from_ref(bucket).cast::<[__m256i; 2]>();
             let low = _mm256_castsi256_pd(_mm256_cmpeq_epi64(_mm256_and_si256(low, mask), key));
             let high = _mm256_castsi256_pd(_mm256_cmpeq_epi64(_mm256_and_si256(high, mask), key));
@@ -69,16 +71,19 @@ impl Lanes for Avx2 {
     }
 }
 
+/// A hash table with linear probing from bucket to bucket.
 pub(super) struct Table {
     pages: Pages,
     /// There are 2 to this power buckets.
     order: u32,
+    /// The number of slots in use. Whoever fills a slot must count it here.
     pub filled: usize,
 }
 
 /// The buckets of a table, borrowed for a batch of probes.
 pub(super) struct Buckets<'t> {
     buckets: &'t mut [Bucket],
+    /// Shifting a word right by this gives its bucket.
     shift: u32,
 }
 
@@ -90,11 +95,11 @@ pub(super) enum Probe<'t> {
 }
 
 impl Table {
-    pub fn new(order: u32, claim: &Claim) -> Result<Self, Stop> {
-        claim.extend((size_of::<Bucket>() as u64) << order)?;
+    pub fn new(order: u32, reservation: &Reservation) -> Result<Self, Stop> {
+        reservation.extend((size_of::<Bucket>() as u64) << order)?;
         let Some(pages) = Pages::new(SLOTS << order) else {
-            claim.reduce((size_of::<Bucket>() as u64) << order);
-            return Err(claim.budget.refuse_for_system());
+            reservation.reduce((size_of::<Bucket>() as u64) << order);
+            return Err(reservation.budget.refuse_for_system());
         };
         Ok(Table { pages, order, filled: 0 })
     }
@@ -108,9 +113,9 @@ impl Table {
 
     /// Grows if so many more words would fill more than three quarters of it.
     #[inline(always)]
-    pub fn make_room(&mut self, more: usize, claim: &Claim) -> Result<(), Stop> {
+    pub fn make_room(&mut self, more: usize, reservation: &Reservation) -> Result<(), Stop> {
         while (self.filled + more) * 4 > (3 * SLOTS) << self.order {
-            self.grow(claim)?;
+            self.grow(reservation)?;
         }
         Ok(())
     }
@@ -121,8 +126,8 @@ impl Table {
     }
 
     #[cold]
-    fn grow(&mut self, claim: &Claim) -> Result<(), Stop> {
-        let mut larger = Table::new(self.order + 1, claim)?;
+    fn grow(&mut self, reservation: &Reservation) -> Result<(), Stop> {
+        let mut larger = Table::new(self.order + 1, reservation)?;
         larger.filled = self.filled;
         let Buckets { buckets, shift } = larger.buckets();
         let mut counts = vec![0u8; buckets.len()];
@@ -138,7 +143,7 @@ impl Table {
         }
         let freed = (size_of::<Bucket>() as u64) << self.order;
         *self = larger;
-        claim.reduce(freed);
+        reservation.reduce(freed);
         Ok(())
     }
 }
@@ -152,9 +157,9 @@ impl Buckets<'_> {
     /// The first word in a key's own bucket that equals it under `mask`, or else any word. It does not branch, and
     /// starts to fetch the next bucket if a probe would go on there.
     #[inline(always)]
-    pub fn guess(&self, lanes: impl Lanes, key: u64, mask: u64) -> u64 {
+    pub fn guess(&self, matcher: impl BucketMatcher, key: u64, mask: u64) -> u64 {
         let bucket = &self.buckets[(key >> self.shift) as usize];
-        let matches = lanes.matches(bucket, key, mask);
+        let matches = matcher.matches(bucket, key, mask);
         let goes_on = (matches == 0) & (bucket.0[SLOTS - 1] != 0);
         prefetch(std::ptr::from_ref(bucket).wrapping_add(goes_on.into()));
         bucket.0[matches.trailing_zeros() as usize % SLOTS]
@@ -164,7 +169,7 @@ impl Buckets<'_> {
     #[inline(always)]
     pub fn probe(
         &mut self,
-        lanes: impl Lanes,
+        matcher: impl BucketMatcher,
         key: u64,
         mask: u64,
         mut accept: impl FnMut(u64) -> bool,
@@ -172,7 +177,7 @@ impl Buckets<'_> {
         let mut at = (key >> self.shift) as usize;
         loop {
             let bucket = &self.buckets[at];
-            let mut matches = lanes.matches(bucket, key, mask);
+            let mut matches = matcher.matches(bucket, key, mask);
             while matches != 0 {
                 let word = bucket.0[matches.trailing_zeros() as usize % SLOTS];
                 if accept(word) {
@@ -180,7 +185,7 @@ impl Buckets<'_> {
                 }
                 matches &= matches - 1;
             }
-            let free = lanes.matches(bucket, 0, u64::MAX);
+            let free = matcher.matches(bucket, 0, u64::MAX);
             if free != 0 {
                 let slot = free.trailing_zeros() as usize % SLOTS;
                 return Probe::Free(&mut self.buckets[at].0[slot], at * SLOTS + slot);

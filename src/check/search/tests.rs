@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::table::{Bucket, Lanes, Plain};
+use super::table::{Bucket, BucketMatcher, ScalarMatcher};
 use super::*;
 use crate::base::control::Control;
 use crate::cluster::Communicator;
@@ -16,6 +16,7 @@ fn following(n: u64) -> impl Iterator<Item = u64> {
         .filter(move |&next| next < NODES && n > 0 || next <= 3)
 }
 
+/// Expands the states of the graph that [`following`] defines.
 struct Walker;
 
 impl Visitor for Walker {
@@ -36,10 +37,12 @@ fn walk(
 ) {
     const THREADS: usize = 12;
     rayon::ThreadPoolBuilder::new().num_threads(THREADS).build().unwrap().install(|| {
-        let (control, interner) = (Control::default(), Interner::default());
+        let control = Control::default();
+        let interner = Interner::default();
         let budget = Budget::new(&control, &interner, Some(memory), None);
-        let (mut search, mut outcome) = (Search::new(words, naming, &budget).unwrap(), Ok(()));
-        search.plant(|add| add(&[vec![7; words - 1], vec![0]].concat()));
+        let mut search = Search::new(words, naming, &budget).unwrap();
+        let mut outcome = Ok(());
+        search.add_initial_level(|add| add(&[vec![7; words - 1], vec![0]].concat()));
         while outcome.is_ok() && !search.frontier().is_empty() {
             outcome = search.advance(&mut [const { Walker }; THREADS]);
         }
@@ -49,7 +52,8 @@ fn walk(
 
 #[test]
 fn more_threads_than_cores_store_each_state_once_and_in_its_level_while_the_tables_grow() {
-    let (mut levels, mut seen) = (vec![vec![0]], BTreeSet::from([0]));
+    let mut levels = vec![vec![0]];
+    let mut seen = BTreeSet::from([0]);
     while let Some(last) = levels.last().filter(|last| !last.is_empty()) {
         let next: BTreeSet<_> = last.iter().flat_map(|&n| following(n)).filter(|&n| seen.insert(n)).collect();
         levels.push(next.into_iter().collect());
@@ -85,13 +89,13 @@ fn a_search_stops_within_its_memory() {
 
 #[test]
 fn every_way_to_compare_a_bucket_finds_the_same_slots() {
-    fn check(lanes: impl Lanes) {
+    fn check(matcher: impl BucketMatcher) {
         let bucket = Bucket([0x15, 0x25, 0x16, 0x15, 1 << 63, 0, 0, 0]);
-        assert_eq!(lanes.matches(&bucket, 0x15, u64::MAX), 0b1001);
-        assert_eq!(lanes.matches(&bucket, 0x10, 0xf0), 0b1101);
-        assert_eq!(lanes.matches(&bucket, 0, u64::MAX), 0b1110_0000);
+        assert_eq!(matcher.matches(&bucket, 0x15, u64::MAX), 0b1001);
+        assert_eq!(matcher.matches(&bucket, 0x10, 0xf0), 0b1101);
+        assert_eq!(matcher.matches(&bucket, 0, u64::MAX), 0b1110_0000);
     }
-    check(Plain);
+    check(ScalarMatcher);
     #[cfg(target_arch = "x86_64")]
     super::table::Avx2::detect().into_iter().for_each(check);
 }
@@ -104,13 +108,17 @@ fn the_processes_on_one_machine_share_the_default_limit_and_not_a_given_one() {
         for (index, listener) in listeners.into_iter().enumerate() {
             let hosts = &hosts;
             scope.spawn(move || {
-                let team =
+                let cluster =
                     Communicator::join(listener, hosts, index, std::time::Duration::from_secs(60)).unwrap();
-                let (control, interner) = (Control::default(), Interner::default());
+                let control = Control::default();
+                let interner = Interner::default();
                 let default = Budget::new(&control, &interner, None, None);
                 let whole = default.limit();
-                assert_eq!(default.in_team(&team).limit(), whole / 4);
-                assert_eq!(Budget::new(&control, &interner, Some(1000), None).in_team(&team).limit(), 1000);
+                assert_eq!(default.in_cluster(&cluster).limit(), whole / 4);
+                assert_eq!(
+                    Budget::new(&control, &interner, Some(1000), None).in_cluster(&cluster).limit(),
+                    1000
+                );
             });
         }
     });

@@ -8,28 +8,30 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
-use super::pages::{Alone, Arena};
+use super::pages::{Arena, CachePadded};
 use super::store::{TAG, scramble, tag};
-use super::table::{Plain, Probe, Table};
-use super::{Budget, Claim, OutOfMemory, Stop};
+use super::table::{Probe, ScalarMatcher, Table};
+use super::{Budget, OutOfMemory, Reservation, Stop};
 use crate::engine::layout::{Layout, mask};
 use crate::engine::{Faulted, QueryId, Space, Stepper, Successors};
 
 const SHARDS: usize = 256;
+/// The number of entries in each thread's cache of node numbers.
 const RECENT: usize = 1 << 14;
 const MOST_NODES: u64 = (1 << 32) - (1 << 28);
 
-/// Another space, with each of its states folded into a word.
-pub(crate) struct Trees<'a> {
+/// A state space that wraps another, and folds each of its states into one word.
+pub(crate) struct TreeCompression<'a> {
     inner: &'a dyn Space,
     words: usize,
-    /// A power of two.
+    /// The number of leaves in a tree, which is a power of two.
     leaves: usize,
     leaf_bits: u64,
+    /// The word of each leaf or pair, by its number.
     nodes: Arena<'a>,
-    shards: Vec<Alone<Mutex<Table>>>,
-    /// A half-folded state is of no use, so the budget is overdrawn and the search then stops.
-    claim: Claim<'a>,
+    shards: Vec<CachePadded<Mutex<Table>>>,
+    /// A state cannot be left half folded, so this may exceed the limit, and the search then stops.
+    reservation: Reservation<'a>,
 }
 
 /// A state's tree as a heap: the root's word is at 1, and the leaves' are in the second half.
@@ -39,14 +41,16 @@ struct Unfolded {
     state: Vec<u64>,
 }
 
-impl<'a> Trees<'a> {
+impl<'a> TreeCompression<'a> {
     pub fn new(inner: &'a dyn Space, layout: &Layout, budget: &'a Budget<'a>) -> Result<Self, Stop> {
-        let (leaves, claim) = (layout.words.next_power_of_two().max(2), budget.overdraft());
+        let leaves = layout.words.next_power_of_two().max(2);
+        let reservation = budget.unlimited_reservation();
         let shards = (0..SHARDS)
-            .map(|_| Ok(Alone(Mutex::new(Table::new(1, &claim)?))))
+            .map(|_| Ok(CachePadded(Mutex::new(Table::new(1, &reservation)?))))
             .collect::<Result<_, Stop>>()?;
-        let (leaf_bits, nodes) = (layout.bits.div_ceil(leaves as u64), Arena::new(1, budget.overdraft())?);
-        Ok(Trees { inner, words: layout.words, leaves, leaf_bits, nodes, shards, claim })
+        let leaf_bits = layout.bits.div_ceil(leaves as u64);
+        let nodes = Arena::new(1, budget.unlimited_reservation())?;
+        Ok(TreeCompression { inner, words: layout.words, leaves, leaf_bits, nodes, shards, reservation })
     }
 
     pub fn fold(&self, state: &[u64]) -> u64 {
@@ -94,13 +98,15 @@ impl<'a> Trees<'a> {
     /// The number of a leaf or a pair. When the system refuses memory the budget ends the search, and the room that is
     /// left serves until then. If that runs out too, this unwinds with [`OutOfMemory`].
     fn number(&self, word: u64) -> u64 {
-        let (hash, nodes) = (scramble(word), self.nodes.pages.words());
+        let hash = scramble(word);
+        let nodes = self.nodes.pages.words();
         let mut table = self.shards[hash as usize % SHARDS].0.lock();
-        if table.make_room(1, &self.claim).is_err() && table.is_full() {
+        if table.make_room(1, &self.reservation).is_err() && table.is_full() {
             resume_unwind(Box::new(OutOfMemory));
         }
         let mut buckets = table.buckets();
-        match buckets.probe(Plain, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
+        match buckets
+            .probe(ScalarMatcher, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
         {
             Probe::Found(slot) => slot & !TAG,
             Probe::Free(slot, _) => {
@@ -109,9 +115,9 @@ impl<'a> Trees<'a> {
                 *slot = tag(hash) | number;
                 table.filled += 1;
                 if number > MOST_NODES {
-                    self.claim.budget.refuse();
+                    self.reservation.budget.refuse();
                 } else if number > self.nodes.capacity() / 16 * 15 {
-                    self.claim.budget.refuse_for_system();
+                    self.reservation.budget.refuse_for_system();
                 }
                 number
             }
@@ -124,9 +130,9 @@ fn half(parent: u64, node: usize) -> u64 {
     parent >> (32 * (node % 2)) & mask(32)
 }
 
-impl Space for Trees<'_> {
+impl Space for TreeCompression<'_> {
     fn stepper(&self) -> Box<dyn Stepper + '_> {
-        Box::new(Folder {
+        Box::new(CompressingStepper {
             trees: self,
             inner: self.inner.stepper(),
             expanded: self.blank(),
@@ -141,20 +147,22 @@ impl Space for Trees<'_> {
     }
 }
 
-struct Folder<'a> {
-    trees: &'a Trees<'a>,
+/// A stepper that unfolds each state for the wrapped stepper, and folds the successors.
+struct CompressingStepper<'a> {
+    trees: &'a TreeCompression<'a>,
     inner: Box<dyn Stepper + 'a>,
     /// The state last expanded, and its steps.
     expanded: Unfolded,
     steps: Successors,
+    /// Space for any other state.
     other: Unfolded,
-    /// Words, each with one more than its number.
+    /// A cache of the words of nodes, each with one more than its number.
     recent: Vec<(u64, u64)>,
 }
 
-impl Stepper for Folder<'_> {
+impl Stepper for CompressingStepper<'_> {
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted> {
-        let Folder { trees, inner, expanded, steps, other: Unfolded { tree, .. }, recent } = self;
+        let CompressingStepper { trees, inner, expanded, steps, other: Unfolded { tree, .. }, recent } = self;
         into.latest = into.count;
         trees.unfold_into(state[0], expanded);
         steps.clear();
@@ -177,7 +185,8 @@ impl Stepper for Folder<'_> {
                 });
                 tree[parent] = left | right << 32;
             }
-            (into.states[into.count], into.statements[into.count]) = (tree[1], statement);
+            into.states[into.count] = tree[1];
+            into.statements[into.count] = statement;
             into.count += 1;
         }
         Ok(())

@@ -85,7 +85,7 @@ impl Elements {
 }
 
 impl Encoding {
-    /// Describes the bytes that [`Portable`](crate::check::search::Portable) writes for the states of a layout.
+    /// Describes the bytes that [`StateCodec`](crate::check::search::Portable) writes for the states of a layout.
     pub fn of(model: &Model, layout: &Layout) -> Encoding {
         let mut encoding = Encoding { words: layout.words, ..Encoding::default() };
         for (variable, field) in model.variables.iter().zip(&layout.variables) {
@@ -217,7 +217,7 @@ impl SavedState<'_, '_> {
                 self.elements(elements, length, at, element).map(Value::sequence)
             }
             (&StoredShape::BitSet { bits, low }, Type::Set(element)) if element.is_discrete() => {
-                let members = crate::check::search::set_bits(self.bits(at, bits)?);
+                let members = crate::check::search::flags::set_bits(self.bits(at, bits)?);
                 Some(Value::set(members.map(|bit| Value::Int(low.wrapping_add(bit as i64)))))
             }
             (StoredShape::Boxed, _) => value_bytes::read(self.boxed, ty),

@@ -106,7 +106,8 @@ impl Fingerprint {
         then.constants
             .retain(|name, old| present.constants.get(name).is_some_and(|new| !is_same_value(old, new)));
         now.constants.retain(|name, _| then.constants.contains_key(name));
-        let (then, now) = (then.terms(), now.terms());
+        let then = then.terms();
+        let now = now.terms();
         difference(&then, &now).map(|(name, then, now)| format!("{name}: {then} then, {now} now"))
     }
 }

@@ -16,6 +16,7 @@ const MAGIC: &[u8] = b"unity checkpoint\n";
 const FORMAT: u32 = 2;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// The description of one process's checkpoint.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     /// The format that it was read from, which stands before the JSON.

@@ -18,12 +18,13 @@ pub(crate) use identity::{ComparedSpan, Identity, digest};
 pub(crate) use manifest::{Manifest, Snapshot, StepCount};
 pub(crate) use reader::StateReader;
 
-use super::{Portable, Store};
+use super::{StateCodec, Store};
 use crate::model::Model;
 
 /// A block ends with the state that brings it to this many bytes.
 const BLOCK_BYTES: usize = 1 << 19;
 
+/// The open files of one process's checkpoint. The file of states is locked while this lives.
 pub(crate) struct Checkpoint {
     directory: PathBuf,
     manifest_path: PathBuf,
@@ -74,7 +75,7 @@ impl Checkpoint {
     pub fn save(
         &mut self,
         store: &Store,
-        portable: &Portable,
+        codec: &StateCodec,
         levels: usize,
         steps: StepCount,
         notes: Vec<u8>,
@@ -94,7 +95,7 @@ impl Checkpoint {
         };
         for level in last.levels..levels {
             for state in store.states(store.level(level)).chunks(store.words) {
-                portable.write(state, &mut writer.block);
+                codec.write(state, &mut writer.block);
                 if writer.block.len() >= BLOCK_BYTES {
                     writer.end_block()?;
                 }
@@ -115,11 +116,11 @@ impl Checkpoint {
     pub fn read<'a>(
         &'a self,
         snapshot: &Snapshot,
-        portable: &'a Portable<'a>,
+        codec: &'a StateCodec<'a>,
         present: &'a Encoding,
     ) -> io::Result<StateReader<'a>> {
         let segments = self.manifest.as_ref().map_or(&[][..], |manifest| &manifest.segments);
-        StateReader::new(&self.states, snapshot, segments, portable, present)
+        StateReader::new(&self.states, snapshot, segments, codec, present)
     }
 }
 

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, Take};
 use super::encoding::{Decoder, Encoding};
 use super::manifest::{Segment, Snapshot};
 use super::{BLOCK_BYTES, damaged};
-use crate::check::search::Portable;
+use crate::check::search::StateCodec;
 
 /// Boxed values take many times their bytes once decoded, so states that have any are read in batches of this size.
 const BOXED_BATCH_BYTES: usize = 1 << 16;
@@ -14,7 +14,7 @@ const BOXED_BATCH_BYTES: usize = 1 << 16;
 /// A position in the states of one snapshot.
 pub(crate) struct StateReader<'a> {
     file: Take<BufReader<&'a File>>,
-    portable: &'a Portable<'a>,
+    codec: &'a StateCodec<'a>,
     present: &'a Encoding,
     /// The segments that have not been reached.
     segments: &'a [Segment],
@@ -34,7 +34,7 @@ impl<'a> StateReader<'a> {
         file: &'a File,
         snapshot: &Snapshot,
         segments: &'a [Segment],
-        portable: &'a Portable<'a>,
+        codec: &'a StateCodec<'a>,
         present: &'a Encoding,
     ) -> io::Result<Self> {
         verify(from_start(file, snapshot)?, snapshot)?;
@@ -43,7 +43,7 @@ impl<'a> StateReader<'a> {
         }
         Ok(StateReader {
             file: from_start(file, snapshot)?,
-            portable,
+            codec,
             present,
             segments,
             level: 0,
@@ -86,7 +86,7 @@ impl<'a> StateReader<'a> {
         let Some(Segment { encoding, .. }) = self.segments.split_off_first() else { return Ok(()) };
         self.decoder = None;
         if encoding != self.present {
-            self.decoder = Some(Decoder::new(encoding, self.portable.model()).ok_or_else(other_types)?);
+            self.decoder = Some(Decoder::new(encoding, self.codec.model()).ok_or_else(other_types)?);
         }
         let has_boxes = encoding.has_boxes() || self.present.has_boxes();
         self.batch_bytes = if has_boxes { BOXED_BATCH_BYTES } else { BLOCK_BYTES };
@@ -96,12 +96,12 @@ impl<'a> StateReader<'a> {
     /// Appends the whole states among the pending bytes, and returns how many bytes they took.
     fn convert(&self, states: &mut Vec<u64>) -> io::Result<usize> {
         let Some(decoder) = &self.decoder else {
-            return Ok(self.portable.read_whole_states(&self.pending, states));
+            return Ok(self.codec.read_whole_states(&self.pending, states));
         };
         let mut rest = &self.pending[..];
         let mut used = 0;
         while let Some(state) = decoder.read(&mut rest) {
-            self.portable.pack_decoded(&state, states).ok_or_else(other_types)?;
+            self.codec.pack_decoded(&state, states).ok_or_else(other_types)?;
             used = self.pending.len() - rest.len();
         }
         Ok(used)

@@ -1,0 +1,135 @@
+//! What every stage of an explicit-state check works with, and how a stored state becomes a confirmed trace.
+
+use super::findings::SafetyViolation;
+use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRoles};
+use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::query::{EngineFault, QueryEvaluator};
+use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
+use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
+use crate::cluster::Lost;
+use crate::engine::{Packer, Space};
+use crate::model::interpret::Trace;
+use crate::model::{Model, State, StatementId, Value};
+
+/// The parts of a check that stay the same throughout. All threads share it.
+pub(super) struct Context<'a> {
+    pub model: &'a Model,
+    pub packer: &'a Packer<'a>,
+    /// The engine's code for the steps and queries of the program.
+    pub space: &'a dyn Space,
+    /// The same space, if its states are compressed.
+    pub trees: Option<&'a TreeCompression<'a>>,
+    pub codec: &'a StateCodec<'a>,
+    pub plan: &'a QueryPlan,
+    pub budget: &'a Budget<'a>,
+    pub interim: &'a Interim,
+    pub thresholds: Thresholds,
+    /// Indexed by part.
+    pub roles: Vec<StatementRoles>,
+}
+
+/// Why a stage could not finish.
+#[derive(Debug)]
+pub(super) enum SearchError {
+    Stop(Stop),
+    Fault(Box<EngineFault>),
+    CheckError(CheckError),
+}
+
+impl From<Stop> for SearchError {
+    fn from(stop: Stop) -> Self {
+        SearchError::Stop(stop)
+    }
+}
+
+impl From<Box<EngineFault>> for SearchError {
+    fn from(fault: Box<EngineFault>) -> Self {
+        SearchError::Fault(fault)
+    }
+}
+
+impl From<Lost> for SearchError {
+    fn from(Lost: Lost) -> Self {
+        SearchError::Stop(Stop::Lost)
+    }
+}
+
+impl From<CheckError> for SearchError {
+    fn from(error: CheckError) -> Self {
+        SearchError::CheckError(error)
+    }
+}
+
+impl<'a> Context<'a> {
+    /// The number of words in a stored state.
+    pub fn words(&self) -> usize {
+        self.codec.words
+    }
+
+    pub fn pack(&self, state: &[Value]) -> Vec<u64> {
+        let words = self.packer.pack(state);
+        self.trees.map(|trees| vec![trees.fold(&words)]).unwrap_or(words)
+    }
+
+    pub fn unpack(&self, state: &[u64]) -> State {
+        self.packer.unpack(self.trees.map(|trees| trees.unfold(state[0])).as_deref().unwrap_or(state))
+    }
+
+    pub fn evaluator(&self) -> QueryEvaluator<'a> {
+        QueryEvaluator::new(self.space)
+    }
+
+    /// The values of a property's quantified names that a key stands for.
+    pub fn instance(&self, compiled: &CompiledProperty, key: &[u64]) -> Vec<Value> {
+        self.values(compiled.instances, key)
+    }
+
+    /// A shortest path to a state at some depth, replayed by the interpreter.
+    pub fn trace_to(&self, paths: Paths, state: &[u64], depth: usize) -> Result<Trace, CheckError> {
+        let path = paths.path_to(self.space, self.plan.within, state, depth)?;
+        let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
+        let mut trace = Trace::starting_at(self.unpack(&start));
+        self.extend(&mut trace, statements)?;
+        if *trace.last_state() != self.unpack(state) {
+            return Err(unconfirmed("the state at the end of a path"));
+        }
+        Ok(trace)
+    }
+
+    /// The confirmed counterexample in which a state at some depth, or a step from it, breaks a rule.
+    pub fn safety_failure(
+        &self,
+        paths: Paths,
+        compiled: &CompiledProperty,
+        violation: SafetyViolation,
+        state: &[u64],
+        depth: usize,
+    ) -> Result<Failure, CheckError> {
+        let trace = self.trace_to(paths, state, depth)?;
+        match (violation, &compiled.state, &compiled.step) {
+            (SafetyViolation::State, Some(rule), _) => {
+                confirm::state_violation(self.model, compiled, rule, trace)
+            }
+            (SafetyViolation::Step, _, Some(rule)) => {
+                confirm::step_violation(self.model, compiled, rule, trace)
+            }
+            _ => Err(unconfirmed("that the property has such a rule")),
+        }
+    }
+
+    /// The run-time error that the interpreter finds where an engine faulted, in a state at some depth.
+    pub fn run_error(&self, paths: Paths, fault: &EngineFault, depth: usize) -> Result<RunError, CheckError> {
+        let query = fault.query.as_ref().map(|(query, words)| (*query, self.values(*query, words)));
+        confirm::fault(self.model, self.plan, query, self.trace_to(paths, &fault.state, depth)?)
+    }
+
+    /// Has the interpreter append steps to a trace. Each must change the state.
+    pub fn extend(&self, trace: &mut Trace, statements: Vec<StatementId>) -> Result<(), CheckError> {
+        for statement in statements {
+            if trace.take(self.model, statement) != Ok(true) {
+                return Err(unconfirmed(&format!("a step of `{}`", self.model.statement_name(statement))));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! The counterexample to `ensures` or `transient` when no single statement is the helpful one.
+//!
+//! The search keeps only the statements that have always helped (`Findings::helpers`), which is enough for the verdict.
+//! Once none is left, this goes through the stored states again to count how close each statement comes.
+
+use super::context::Context;
+use super::findings::Location;
+use crate::check::property::compile::{CompiledProperty, LivenessObligation};
+use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::helpful::{HelpCounts, best_candidates};
+use crate::check::search::{Search, StateId};
+use crate::check::{Candidate, CheckError, Failure, Reason, Verdict};
+use crate::engine::Successors;
+
+/// Explains an instance that the states before `end` leave without a helpful statement.
+pub(super) fn explain(
+    context: &Context,
+    search: &Search,
+    compiled: &CompiledProperty,
+    obligation: &LivenessObligation,
+    key: &[u64],
+    end: StateId,
+    leads_to: Verdict,
+) -> Result<Failure, CheckError> {
+    let counts = context.cluster().gather(count_help(context, search, compiled, obligation, key, end))?;
+    let counts: Vec<_> = counts.into_iter().flatten().collect();
+    let no_such_state = || unconfirmed("that no statement helps");
+    let nearest_failure = |statement| {
+        let failures = counts.iter().filter_map(|count| count.failure_of(statement));
+        failures.min_by_key(|(depth, _)| depth).ok_or_else(no_such_state)
+    };
+    let trace_to = |(depth, state): &Location<Vec<u8>>| {
+        context.trace_to(search.paths(), &context.codec.import(state), *depth as usize)
+    };
+
+    let instance = context.instance(compiled, key);
+    for statement in context.model.fair_statements_in(compiled.part) {
+        let state = context.unpack(&context.codec.import(&nearest_failure(statement)?.1));
+        if !confirm::fails_to_help(context.model, compiled, obligation, &instance, statement, &state) {
+            return Err(no_such_state());
+        }
+    }
+    let of = counts.iter().map(|count| count.visits).sum();
+    let mut candidates = Vec::new();
+    for (statement, helps) in best_candidates(&counts) {
+        candidates.push(Candidate { statement, helps, of, trace: trace_to(nearest_failure(statement)?)? });
+    }
+    let trace = match candidates.first() {
+        Some(best) => best.trace.clone(),
+        None => {
+            let nearest = counts.iter().map(|count| &count.first).min_by_key(|(depth, _)| depth);
+            trace_to(nearest.ok_or_else(no_such_state)?)?
+        }
+    };
+    confirm::no_helper(
+        context.model,
+        compiled,
+        obligation,
+        instance,
+        Reason::NoHelper { candidates, leads_to },
+        trace,
+    )
+}
+
+/// Counts over this process's states before `end`. It gives `None` if the instance is pending in none of them.
+fn count_help(
+    context: &Context,
+    search: &Search,
+    compiled: &CompiledProperty,
+    obligation: &LivenessObligation,
+    key: &[u64],
+    end: StateId,
+) -> Option<HelpCounts<Location<Vec<u8>>>> {
+    let mut evaluator = context.evaluator();
+    let mut steps = Successors::new(context.words());
+    let mut count = None;
+    for id in 0..end {
+        let state = search.store.state(id);
+        steps.clear();
+        if evaluator.test_instance(obligation.is_pending, state, key).ok() != Some(true)
+            || evaluator.expand_within(context.plan.within, state, &mut steps).ok() != Some(true)
+        {
+            continue;
+        }
+        let fair = steps.latest().filter(|&(statement, _)| context.roles[compiled.part].is_fair(statement));
+        let helpful = fair.filter(|(_, next)| evaluator.is_met(obligation, next, key).ok() == Some(true));
+        let here = || (search.depth_of(id) as u64, context.codec.export(state));
+        count
+            .get_or_insert_with(|| HelpCounts::new(here()))
+            .visit(here, helpful.map(|(statement, _)| statement));
+    }
+    count
+}

@@ -1,0 +1,442 @@
+//! The explicit-state checker, which visits every reachable state.
+//!
+//! [`ExplicitCheck::run`] has three stages.
+//!
+//! - `search`: `reachability` finds the states breadth first. Its `worker`s test the rules on states and steps as they
+//!   go, so safety counterexamples are shortest. They also decide `reachable`, `ensures` and `transient`.
+//! - `decide_liveness`: `liveness` looks for fair cycles, for `leads-to`, `until` and `detects`.
+//! - `judge`: each property gets its verdict.
+//!
+//! Only `reachable` can hold without a complete search. In a cluster every process runs all of this on its own share of
+//! the states, and `cluster_sync` keeps them in agreement.
+
+mod checkpoints;
+mod cluster_sync;
+mod context;
+mod distributed_cycles;
+mod edges;
+mod findings;
+mod helpful;
+mod lasso;
+mod liveness;
+mod reachability;
+mod scc;
+mod worker;
+
+use crate::base::control::{Control, Phase};
+use crate::base::limits;
+use crate::base::source::Diagnostic;
+use crate::check::property::compile::{QueryPlan, StatementRoles};
+use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::query::EngineFault;
+use crate::check::search::{SYSTEM_REFUSED, StateCodec, Stop, TreeCompression};
+use crate::check::{
+    CheckError, Checked, Ending, Failure, Interim, Options, PropertyResult, Reason, RunError, Verdict,
+};
+use crate::cluster::Communicator;
+use crate::engine::{Engine, Packer};
+use crate::model::{Model, State};
+use context::{Context, SearchError};
+use findings::{Location, SafetyViolation};
+use liveness::LivenessCheck;
+use reachability::ReachabilitySearch;
+
+/// Past this many states, a search that has only liveness left to decide looks once for a fair cycle. A program with
+/// infinitely many states would otherwise fill the memory first.
+const EARLY_LIVENESS_STATES: u64 = 1 << 16;
+/// Once every verdict is known, a search goes on to this many states for the sake of its explanations.
+const EXPLANATION_STATES: u64 = 1 << 20;
+/// The levels that are sampled for advice on growth, and the words of states taken from each.
+const SAMPLES: usize = 8;
+const SAMPLE_WORDS: usize = 1024;
+
+/// Compiles the properties and the program, and runs the checker.
+pub(super) fn check(
+    cluster: &Communicator,
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+    interim: &Interim,
+) -> Result<Checked, CheckError> {
+    let packer = Packer::with_packing(model, options.packing);
+    let plan = QueryPlan::new(model, &options.properties, options.within.as_ref());
+    check_size(&packer)?;
+    interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
+    let budget = options.budget(cluster, control, &packer.interner);
+    let space = engine.space(&packer, &plan.queries);
+    let roles = model.part_ids().map(|part| StatementRoles::new(model, part)).collect();
+    let compresses = options.compress && packer.layout.words > 1;
+    let compression = compresses.then(|| TreeCompression::new(&*space, &packer.layout, &budget)).transpose();
+    let trees = compression.as_ref().ok().and_then(Option::as_ref);
+    let space = trees.map_or(&*space, |trees| trees);
+    let codec = &StateCodec::new(&packer, trees);
+    let context = Context {
+        model,
+        packer: &packer,
+        space,
+        trees,
+        codec,
+        plan: &plan,
+        budget: &budget,
+        interim,
+        thresholds: options.thresholds,
+        roles,
+    };
+    let reachability =
+        compression.as_ref().map_err(|&stop| stop).and_then(|_| ReachabilitySearch::new(&context, options));
+    let mut checked = match (cluster.first(reachability.as_ref().err().copied())?, reachability) {
+        (None, Ok(reachability)) => {
+            let liveness = vec![Liveness::Unknown; plan.properties.len()];
+            ExplicitCheck { context: &context, options, reachability, liveness }.run()?
+        }
+        _ => interim.result(&options.properties, Ending::Memory),
+    };
+    if checked.ending == Ending::Memory && budget.was_refused_by_system() {
+        checked.warnings.push(Diagnostic::error(SYSTEM_REFUSED));
+    }
+    Ok(checked)
+}
+
+/// Refuses a program for which the successors of one state, which are all held at once, may be too large.
+fn check_size(packer: &Packer) -> Result<(), CheckError> {
+    let statements = packer.model.statement_count() as u64;
+    let bytes = 8 * packer.layout.words as u64;
+    if statements.saturating_mul(bytes) <= limits::SUCCESSOR_BYTES {
+        return Ok(());
+    }
+    let message = format!(
+        "this program is too large to check: {statements} statements on a state of {bytes} bytes are past the \
+         limit of {} GiB for the successors of one state",
+        limits::SUCCESSOR_BYTES >> 30
+    );
+    let advice = "check a smaller instance with `-D`, or watch a run of this one with `unity run --monitor`";
+    Err(CheckError::Input(vec![Diagnostic::error(message).at(packer.model.span).help(advice)]))
+}
+
+/// What is known of a property's liveness obligation, taken as a `leads-to`.
+#[derive(Clone, Copy)]
+enum Liveness {
+    Unknown,
+    Proved,
+    /// The counterexample is in the interim result, if the verdict rests on it.
+    Refuted,
+}
+
+/// One explicit-state check in progress.
+struct ExplicitCheck<'a> {
+    context: &'a Context<'a>,
+    options: &'a Options,
+    reachability: ReachabilitySearch<'a>,
+    /// Indexed by the position of a property in the plan.
+    liveness: Vec<Liveness>,
+}
+
+impl ExplicitCheck<'_> {
+    fn run(mut self) -> Result<Checked, CheckError> {
+        let control = self.context.budget.control;
+        let searched = self.search();
+        control.enter(Phase::Judging);
+        if self.context.cluster().is_alone() {
+            self.reachability.search.store.close();
+        }
+        self.context.budget.clear_refusal();
+        let ending = match searched {
+            Ok(ending) => self.decide_liveness().map(|()| ending),
+            Err(SearchError::Stop(Stop::Memory)) => self.decide_liveness().map(|()| Ending::Memory),
+            Err(error) => Err(error),
+        };
+        let (ending, error) = match ending {
+            Ok(ending) => (ending, None),
+            Err(SearchError::Stop(Stop::Lost)) => return Err(CheckError::Lost),
+            Err(SearchError::Stop(stop)) => {
+                self.reachability.save_if_between_levels();
+                (stop.into(), None)
+            }
+            Err(SearchError::Fault(fault)) => (Ending::Error, Some(self.explain(&fault)?)),
+            Err(SearchError::CheckError(error)) => return Err(error),
+        };
+        let complete = self.reachability.is_complete();
+        let judged =
+            (0..self.liveness.len()).map(|position| self.judge(position, complete && error.is_none()));
+        let cut_short = !complete && !matches!(ending, Ending::Decided | Ending::Error);
+        let properties = judged.collect::<Result<_, _>>()?;
+        let (transitions, coverage) = self.reachability.steps()?;
+        if matches!(ending, Ending::Complete | Ending::Decided | Ending::Bounds | Ending::Error) {
+            self.reachability.mark_answered();
+        }
+        Ok(Checked {
+            ending,
+            complete,
+            states: self.reachability.states(),
+            transitions,
+            depth: self.reachability.progress.depth as u64,
+            properties,
+            error,
+            coverage,
+            samples: if cut_short { self.samples() } else { Vec::new() },
+            warnings: self.reachability.warnings,
+            state_bytes: 8 * self.context.packer.layout.words as u64,
+            memory: self.context.budget.peak(),
+            sent: None,
+        })
+    }
+
+    /// Searches level by level until there is a reason to end, and returns that reason.
+    fn search(&mut self) -> Result<Ending, SearchError> {
+        self.reachability.start(self.options)?;
+        self.context.budget.control.enter(Phase::Searching);
+        self.record_failures()?;
+        let mut tried_liveness = false;
+        loop {
+            self.reachability.advance()?;
+            self.record_failures()?;
+            if self.reachability.is_complete() {
+                return Ok(Ending::Complete);
+            }
+            if !tried_liveness
+                && self.reachability.states() > EARLY_LIVENESS_STATES
+                && self.reachability.search.total < 4 * EARLY_LIVENESS_STATES
+            {
+                tried_liveness = true;
+                if (0..self.liveness.len()).all(|i| self.is_decided(i) || self.needs_liveness(i)) {
+                    self.decide_liveness()?;
+                }
+            }
+            let decided = !self.liveness.is_empty() && (0..self.liveness.len()).all(|i| self.is_decided(i));
+            let stopped = self.reachability.exceeds_max_states() || self.reachability.is_finished;
+            if decided && (stopped || !self.needs_more_states()) {
+                return Ok(Ending::Decided);
+            } else if stopped {
+                return Ok(if self.reachability.exceeds_max_states() {
+                    Ending::MaxStates
+                } else {
+                    Ending::Bounds
+                });
+            }
+        }
+    }
+
+    /// Records the counterexample of each failure that the levels so far have shown.
+    fn record_failures(&self) -> Result<(), CheckError> {
+        (0..self.liveness.len()).try_for_each(|position| self.record_failure(position))
+    }
+
+    /// Builds and records the counterexample that the findings give a property, unless that has been done.
+    fn record_failure(&self, position: usize) -> Result<(), CheckError> {
+        let context = self.context;
+        let compiled = &context.plan.properties[position];
+        let findings = &self.reachability.findings[position];
+        if findings.violation.is_none() && findings.without_helper.is_empty() {
+            return Ok(());
+        }
+        let is_same_kind = |reason: &Reason| match findings.violation {
+            Some((SafetyViolation::State, _)) => matches!(reason, Reason::State),
+            Some((SafetyViolation::Step, _)) => matches!(reason, Reason::Step),
+            None => matches!(reason, Reason::NoHelper { .. }),
+        };
+        if context.interim.has_failure(compiled.property, is_same_kind) {
+            return Ok(());
+        }
+        let failure = context.budget.control.while_judging(|| match &findings.violation {
+            Some((violation, (depth, state))) => context.safety_failure(
+                self.reachability.search.paths(),
+                compiled,
+                *violation,
+                state,
+                *depth as usize,
+            ),
+            None => self.no_helper(position),
+        })?;
+        context.interim.record_failure(compiled.property, failure);
+        Ok(())
+    }
+
+    /// Whether no further state can change the verdict on a property.
+    fn is_decided(&self, position: usize) -> bool {
+        let findings = &self.reachability.findings[position];
+        findings.violation.is_some()
+            || !findings.without_helper.is_empty()
+            || findings.has_reached_all(&self.context.plan.properties[position])
+            || matches!(self.liveness[position], Liveness::Refuted)
+    }
+
+    /// Whether a property's verdict or explanation waits for a search for fair cycles.
+    fn needs_liveness(&self, position: usize) -> bool {
+        let findings = &self.reachability.findings[position];
+        let obligation = &self.context.plan.properties[position].obligation;
+        obligation
+            .as_ref()
+            .is_some_and(|obligation| !obligation.needs_helper || !findings.without_helper.is_empty())
+            && findings.violation.is_none()
+            && matches!(self.liveness[position], Liveness::Unknown)
+    }
+
+    /// Whether more states would improve the coverage or an explanation, although every verdict is known.
+    fn needs_more_states(&self) -> bool {
+        self.reachability.states() < EXPLANATION_STATES
+            && (self.options.coverage || (0..self.liveness.len()).any(|i| self.needs_liveness(i)))
+    }
+
+    /// Looks for a fair cycle for each property that needs it, among the states expanded so far.
+    fn decide_liveness(&mut self) -> Result<(), SearchError> {
+        let context = self.context;
+        let complete = self.reachability.is_complete();
+        if self.reachability.progress.expanded == 0 {
+            return Ok(());
+        }
+        let open = (0..self.liveness.len()).filter(|&i| self.needs_liveness(i));
+        let open: Vec<_> =
+            open.filter_map(|i| Some((i, context.plan.properties[i].obligation.as_ref()?))).collect();
+        let is_alone = context.cluster().is_alone();
+        let needs_whole = is_alone
+            && open
+                .iter()
+                .any(|(_, obligation)| !complete || !obligation.has_shared_goal || !obligation.is_selectable);
+        let whole =
+            needs_whole.then(|| liveness::record_graph(context, &self.reachability, None)).transpose()?;
+        let mut outcome = Ok(());
+        for (position, obligation) in open {
+            let compiled = &context.plan.properties[position];
+            let findings = &self.reachability.findings[position];
+            let check =
+                LivenessCheck { context, reachability: &self.reachability, compiled, obligation, findings };
+            let failure = match &whole {
+                _ if !is_alone => distributed_cycles::decide(&check),
+                Some(whole) => check.decide_in_whole_graph(whole),
+                None => check.decide_in_pending_region(),
+            };
+            match failure {
+                Ok(Some(failure)) => {
+                    if !obligation.needs_helper {
+                        context.interim.record_failure(compiled.property, failure);
+                    }
+                    self.liveness[position] = Liveness::Refuted;
+                }
+                Ok(None) if complete => self.liveness[position] = Liveness::Proved,
+                Ok(None) => {}
+                // Go on, since another property may need less memory.
+                Err(SearchError::Stop(Stop::Memory)) => {
+                    let name = &context.model.properties[compiled.property].name;
+                    let place = if is_alone { "" } else { " of one process" };
+                    let message = format!(
+                        "the states that may lie on a cycle of `{name}` do not fit in the memory{place}"
+                    );
+                    self.reachability.warnings.push(Diagnostic::warning(message));
+                    outcome = Err(Stop::Memory.into());
+                }
+                Err(error) => return Err(error),
+            }
+            context.budget.clear_refusal();
+        }
+        outcome
+    }
+
+    /// The verdict on one property. `complete` says that every reachable state was expanded without an error.
+    fn judge(&self, position: usize, complete: bool) -> Result<PropertyResult, CheckError> {
+        let context = self.context;
+        let search = &self.reachability.search;
+        let compiled = &context.plan.properties[position];
+        let findings = &self.reachability.findings[position];
+        let trace_to = |(depth, state): &Location| context.trace_to(search.paths(), state, *depth as usize);
+        let unreached = findings.instances.iter().filter(|&key| !findings.reached.contains_key(key));
+        self.record_failure(position)?;
+        let mut failure = context.interim.failure(compiled.property);
+        match &mut failure {
+            // More states may have been found since, and they make a better ranking of the candidates.
+            Some(Failure { reason: Reason::NoHelper { .. }, .. }) if self.ranks_by_all_states() => {
+                failure = Some(self.no_helper(position)?);
+            }
+            Some(Failure { reason: Reason::NoHelper { leads_to, .. }, .. }) => {
+                *leads_to = self.leads_to(position)
+            }
+            None if compiled.reach.is_some() && complete => {
+                let instance = unreached.map(|key| context.instance(compiled, key)).min();
+                failure =
+                    instance.map(|instance| Failure { instance, reason: Reason::Unreachable, trace: None });
+            }
+            _ => {}
+        }
+        let is_liveness_open =
+            compiled.obligation.as_ref().is_some_and(|obligation| !obligation.needs_helper)
+                && !matches!(self.liveness[position], Liveness::Proved);
+        let verdict = match &failure {
+            Some(_) => Verdict::Fails,
+            None if complete && !is_liveness_open => Verdict::Holds,
+            None if self.reachability.progress.tested > 0 && findings.has_reached_all(compiled) => {
+                Verdict::Holds
+            }
+            None => Verdict::Bounded,
+        };
+        let witness = findings.reached.get(&[][..]).map(trace_to).transpose()?;
+        if witness
+            .as_ref()
+            .is_some_and(|trace| !confirm::is_witness(context.model, compiled, trace.last_state()))
+        {
+            return Err(unconfirmed("that a state satisfies `reachable`"));
+        }
+        let never_applies = compiled.applies.is_some() && !findings.applied && failure.is_none();
+        Ok(PropertyResult { property: compiled.property, verdict, never_applies, failure, witness })
+    }
+
+    /// The counterexample for the least instance that has no helpful statement.
+    fn no_helper(&self, position: usize) -> Result<Failure, CheckError> {
+        let context = self.context;
+        let reachability = &self.reachability;
+        let compiled = &context.plan.properties[position];
+        let key = reachability.findings[position]
+            .without_helper
+            .iter()
+            .min_by_key(|key| context.instance(compiled, key));
+        let (Some(key), Some(obligation), Some(depth)) =
+            (key, &compiled.obligation, reachability.progress.no_helper_depth[position])
+        else {
+            return Err(unconfirmed("that no statement helps"));
+        };
+        let search = &reachability.search;
+        let end = if self.ranks_by_all_states() { search.store.len() } else { search.level(depth).end };
+        helpful::explain(context, search, compiled, obligation, key, end, self.leads_to(position))
+    }
+
+    /// Whether the candidates for a helpful statement are ranked by all states, and not just those up to the failure.
+    fn ranks_by_all_states(&self) -> bool {
+        self.reachability.is_complete() && self.reachability.states() <= EXPLANATION_STATES
+    }
+
+    /// The verdict on a property's obligation, taken as a `leads-to`.
+    fn leads_to(&self, position: usize) -> Verdict {
+        match self.liveness[position] {
+            Liveness::Unknown => Verdict::Bounded,
+            Liveness::Proved => Verdict::Holds,
+            Liveness::Refuted => Verdict::Fails,
+        }
+    }
+
+    /// The run-time error behind a fault of the engine, with a path to it.
+    fn explain(&self, fault: &EngineFault) -> Result<RunError, CheckError> {
+        if let Some(error) = self.context.interim.error() {
+            return Ok(error);
+        }
+        let paths = self.reachability.search.paths();
+        let error = self.context.run_error(paths, fault, paths.depth_of_state(&fault.state)?)?;
+        self.context.interim.record_error(error.clone());
+        Ok(error)
+    }
+
+    /// Some states from each of a few evenly spaced levels, from which the report tells what grows.
+    fn samples(&self) -> Vec<Vec<State>> {
+        let search = &self.reachability.search;
+        let levels: Vec<_> = (0..search.levels()).filter(|&depth| !search.level(depth).is_empty()).collect();
+        let mut depths: Vec<_> = (0..SAMPLES)
+            .filter_map(|i| Some(levels[i * levels.len().checked_sub(1)? / (SAMPLES - 1)]))
+            .collect();
+        depths.dedup();
+        let most = (SAMPLE_WORDS / self.context.packer.layout.words).max(1);
+        let sample = |depth| {
+            let ids = search.level(depth);
+            let stride = ((ids.end - ids.start) as usize).div_ceil(most);
+            ids.step_by(stride).map(|id| self.context.unpack(search.store.state(id))).collect()
+        };
+        depths.into_iter().map(sample).collect()
+    }
+}

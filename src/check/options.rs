@@ -1,0 +1,100 @@
+//! What a check is asked to do.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Interim;
+use super::search::{Budget, Identity};
+use crate::base::control::Control;
+use crate::cluster::Communicator;
+use crate::engine::layout::{Interner, Packing};
+use crate::model::Expr;
+
+/// The settings of one check.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    /// Positions in the model's list of properties.
+    pub properties: Vec<usize>,
+    /// The number of threads of this process. 0 is taken as 1.
+    pub threads: usize,
+    /// States at this depth are tested, but not expanded.
+    pub depth: Option<u64>,
+    /// States in which this is false are tested, but not expanded.
+    pub within: Option<Expr>,
+    pub max_states: Option<u64>,
+    /// The limit in bytes. The default is most of the available memory.
+    pub max_memory: Option<u64>,
+    pub timeout: Option<Duration>,
+    /// Store wide states as trees of shared halves.
+    pub compress: bool,
+    /// Count the steps of each statement.
+    pub coverage: bool,
+    /// Test the properties along random traces instead of searching.
+    pub traces: Option<Traces>,
+    pub checkpoint: Option<Saving>,
+    /// How a search packs its states. Native code takes only the default.
+    pub packing: Packing,
+    /// Where a supervisor reads what is known so far. With one, the limit on memory is on the whole process.
+    pub supervised: Option<Arc<Interim>>,
+    pub thresholds: Thresholds,
+}
+
+impl Options {
+    /// The time and memory that the options allow this process.
+    pub(super) fn budget<'a>(
+        &self,
+        cluster: &'a Communicator,
+        control: &'a Control,
+        interner: &'a Interner,
+    ) -> Budget<'a> {
+        let mut budget = Budget::new(control, interner, self.max_memory, self.timeout).in_cluster(cluster);
+        if let Some(interim) = &self.supervised {
+            budget.count_whole_process(interim.is_memory_stale.clone());
+            if let Some(bytes) = budget.resident_at_limit() {
+                interim.resident_at_limit.get_or_init(|| bytes);
+            }
+        }
+        budget
+    }
+}
+
+/// The sizes from which optimizations are worth their cost. No verdict depends on them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Thresholds {
+    /// The number of states from which a search computes what statements read and write, to save work with that.
+    pub states_for_footprints: u64,
+    /// The number of nodes for which one more thread joins the search for a fair component.
+    pub nodes_per_thread: u64,
+}
+
+impl Thresholds {
+    /// Makes even the smallest program use the optimizations.
+    #[cfg(test)]
+    pub const LOWEST: Thresholds = Thresholds { states_for_footprints: 1, nodes_per_thread: 2 };
+}
+
+impl Default for Thresholds {
+    fn default() -> Self {
+        Thresholds { states_for_footprints: 1 << 12, nodes_per_thread: 1 << 12 }
+    }
+}
+
+/// Where a check keeps its checkpoint.
+#[derive(Clone, Debug)]
+pub(crate) struct Saving {
+    pub directory: PathBuf,
+    /// Whether to go on from the checkpoint that the directory holds.
+    pub resume: bool,
+    /// What a check must share with the one that it resumes.
+    pub identity: Identity,
+}
+
+/// The random traces that a check is to walk.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Traces {
+    pub count: u64,
+    /// The most steps in one trace.
+    pub steps: u64,
+    pub seed: u64,
+}

@@ -1,0 +1,103 @@
+//! Shrinking a lasso while it stays fair, and its obligation stays pending.
+
+use super::plan::RandomWalkPlan;
+use super::shrink::{Path, Shrinker};
+use crate::check::property::compile::{CompiledProperty, LivenessObligation};
+use crate::check::property::confirm;
+use crate::model::interpret::Evaluator;
+use crate::model::{Expr, State, StatementId, Value};
+
+/// Shrinks the counterexample to one instance of an obligation.
+pub(super) struct LassoShrinker<'a> {
+    pub plan: &'a RandomWalkPlan<'a>,
+    pub shrinker: &'a Shrinker<'a>,
+    pub compiled: &'a CompiledProperty,
+    pub obligation: &'a LivenessObligation,
+    pub instance: &'a [Value],
+}
+
+impl LassoShrinker<'_> {
+    /// Shrinks the cycle and the stem in turn, until neither gets shorter. Returns the stem and the cycle.
+    pub fn shrink(&self, start: &[Value], mut stem: Path, mut cycle: Path) -> (Path, Path) {
+        let is_pending_at_end = |stem: &[StatementId]| self.since(start, stem).is_some();
+        loop {
+            let before = stem.len() + cycle.len();
+            let Some(entry) = self.shrinker.replay(start, &stem, |_, _| true) else { return (stem, cycle) };
+            cycle =
+                self.shrinker.shrink(&entry, cycle, &|path, end| *end == entry && self.is_fair(end, path));
+            stem = self
+                .shrinker
+                .shrink(start, stem, &|path, end| self.is_fair(end, &cycle) && is_pending_at_end(path));
+            // Where the stem ends as the loop does, the loop can start sooner.
+            while let (Some((last, shorter)), Some((closing, rest))) = (stem.split_last(), cycle.split_last())
+                && last == closing
+                && let turned = [&[*closing], rest].concat()
+                && self
+                    .shrinker
+                    .replay(start, shorter, |_, _| true)
+                    .is_some_and(|end| self.is_fair(&end, &turned))
+                && is_pending_at_end(shorter)
+                && !self.shrinker.is_exhausted()
+            {
+                stem = shorter.to_vec();
+                cycle = turned;
+            }
+            if stem.len() + cycle.len() == before {
+                return (stem, cycle);
+            }
+        }
+    }
+
+    fn test(&self, predicate: &Expr, state: &[Value]) -> Option<bool> {
+        confirm::holds(self.plan.model, self.compiled, self.instance, predicate, state).ok()
+    }
+
+    /// The first step of a path at which the obligation is pending, and after which the goal stays false and only the
+    /// property's part moves.
+    pub fn since(&self, start: &[Value], path: &[StatementId]) -> Option<usize> {
+        let is_pending = |state: &[Value], step| {
+            (self.test(&self.obligation.pending, state) == Some(true)).then_some(step)
+        };
+        let mut since = is_pending(start, 0);
+        let mut step = 0;
+        self.shrinker.replay(start, path, |statement, state| {
+            step += 1;
+            let is_in_part = self.plan.roles[self.compiled.part].is_in_part(statement);
+            let goes_on = |_: &usize| is_in_part && self.test(&self.obligation.goal, state) == Some(false);
+            since = since.filter(goes_on).or_else(|| is_pending(state, step));
+            true
+        })?;
+        since
+    }
+
+    /// Whether some steps lead from a state back to it, give every fair statement its turn, and never meet the goal.
+    fn is_fair(&self, entry: &State, cycle: &[StatementId]) -> bool {
+        let model = self.plan.model;
+        let mut steps = 0;
+        let end = self.shrinker.replay(entry, cycle, |_, state| {
+            steps += 1;
+            self.test(&self.obligation.goal, state) == Some(false)
+        });
+        if steps < cycle.len() || end.as_ref() != Some(entry) {
+            return false;
+        }
+        let is_busy = |state: &State, statement| {
+            self.shrinker.spend(1);
+            !Evaluator::new(model, state).changes(statement).is_ok_and(|writes| writes.is_empty())
+        };
+        let mut taken = cycle.to_vec();
+        taken.sort_unstable();
+        let untaken =
+            model.fair_statements_in(self.compiled.part).filter(|s| taken.binary_search(s).is_err());
+        let mut busy = untaken.filter(|&statement| is_busy(entry, statement));
+        if cycle.is_empty() {
+            return busy.next().is_none();
+        }
+        let mut waiting: Vec<_> = busy.collect();
+        self.shrinker.replay(entry, cycle, |_, state| {
+            waiting.retain(|&statement| is_busy(state, statement));
+            !waiting.is_empty()
+        });
+        waiting.is_empty()
+    }
+}
