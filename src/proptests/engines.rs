@@ -235,6 +235,7 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
         depth: Some(if model.statement_count() > 12 { 1 } else { 3 }),
         traces: seed.is_multiple_of(2).then_some(Traces { count: 2, steps: 3, seed }),
         compress: seed.is_multiple_of(3),
+        thresholds: check::Thresholds::LOWEST,
         ..Default::default()
     };
     let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {

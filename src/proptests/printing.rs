@@ -6,7 +6,7 @@ use super::systems::systems;
 use super::values::any_value;
 use super::{Length, Tally, for_all, lowered};
 use crate::base::control::Control;
-use crate::check::{Options, check};
+use crate::check::{Options, Thresholds, check};
 use crate::cluster::ALONE;
 use crate::engine::Interpreter;
 use crate::front::print;
@@ -71,8 +71,12 @@ fn systems_get_the_same_verdicts(length: Length) {
     let tally = for_all(length, 100, systems(false), |system, tally: &Tally| {
         let model = lowered(&system.text).expect("a system is well formed").model;
         let (again, text) = read_again(&model);
-        let options =
-            Options { properties: (0..model.properties.len()).collect(), threads: 1, ..Options::default() };
+        let options = Options {
+            properties: (0..model.properties.len()).collect(),
+            threads: 1,
+            thresholds: Thresholds::LOWEST,
+            ..Options::default()
+        };
         let [expected, found] = [&model, &again].map(|model| {
             let checked = check(&ALONE, model, &Interpreter, &options, &Control::default())
                 .expect("there is an answer");

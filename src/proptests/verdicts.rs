@@ -5,7 +5,7 @@ use super::rng::TestRng;
 use super::systems::{Claim, Instances, KINDS, Kind, System, systems};
 use super::{Length, Tally, counterexamples, for_all, lowered, native};
 use crate::base::control::Control;
-use crate::check::{Checked, Ending, Options, PropertyResult, Traces, Verdict, check};
+use crate::check::{Checked, Ending, Options, PropertyResult, Thresholds, Traces, Verdict, check};
 use crate::cluster::ALONE;
 use crate::engine::{Engine, Interpreter};
 use crate::front::lower::Lowered;
@@ -122,7 +122,13 @@ fn checked(lowered: &Lowered, engine: &dyn Engine, options: &Options) -> Checked
 
 fn options(system: &System, threads: usize) -> Options {
     let properties = (0..system.claims.len()).collect();
-    Options { properties, threads, max_memory: Some(1 << 30), ..Options::default() }
+    Options {
+        properties,
+        threads,
+        max_memory: Some(1 << 30),
+        thresholds: Thresholds::LOWEST,
+        ..Options::default()
+    }
 }
 
 /// Compares unbounded searches with the oracle, under several engines and numbers of threads.
@@ -244,7 +250,13 @@ fn a_counterexample_stays_within_the_bounds() {
     let mut lowered = lowered(text).expect("the text is a program");
     for (within, expected) in [("x != 1", [0, 2, 3]), ("x != 2", [0, 1, 3])] {
         let within = lowered.expression("within", within, None).ok();
-        let options = Options { properties: vec![0], threads: 1, within, ..Options::default() };
+        let options = Options {
+            properties: vec![0],
+            threads: 1,
+            within,
+            thresholds: Thresholds::LOWEST,
+            ..Options::default()
+        };
         let failure = checked(&lowered, &Interpreter, &options).properties.remove(0).failure;
         let steps = failure.and_then(|failure| failure.trace).expect("it fails").steps;
         assert_eq!(steps.iter().map(|step| step.state[0].as_int()).collect::<Vec<_>>(), expected);
