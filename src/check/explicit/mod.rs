@@ -26,7 +26,7 @@ mod worker;
 use crate::base::control::{Control, Phase};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
-use crate::check::property::compile::{QueryPlan, StatementRoles};
+use crate::check::property::compile::{PlanPosition, QueryPlan, StatementRoles};
 use crate::check::property::confirm::{self, unconfirmed};
 use crate::check::property::query::EngineFault;
 use crate::check::search::{SYSTEM_REFUSED, StateCodec, Stop, TreeCompression};
@@ -158,7 +158,7 @@ impl ExplicitCheck<'_> {
         };
         let complete = self.reachability.is_complete();
         let judged =
-            (0..self.liveness.len()).map(|position| self.judge(position, complete && error.is_none()));
+            self.context.plan.positions().map(|position| self.judge(position, complete && error.is_none()));
         let cut_short = !complete && !matches!(ending, Ending::Decided | Ending::Error);
         let properties = judged.collect::<Result<_, _>>()?;
         let (transitions, coverage) = self.reachability.steps()?;
@@ -199,11 +199,12 @@ impl ExplicitCheck<'_> {
                 && self.reachability.search.total < 4 * EARLY_LIVENESS_STATES
             {
                 tried_liveness = true;
-                if (0..self.liveness.len()).all(|i| self.is_decided(i) || self.needs_liveness(i)) {
+                if self.context.plan.positions().all(|i| self.is_decided(i) || self.needs_liveness(i)) {
                     self.decide_liveness()?;
                 }
             }
-            let decided = !self.liveness.is_empty() && (0..self.liveness.len()).all(|i| self.is_decided(i));
+            let decided =
+                !self.liveness.is_empty() && self.context.plan.positions().all(|i| self.is_decided(i));
             let stopped = self.reachability.exceeds_max_states() || self.reachability.is_finished;
             if decided && (stopped || !self.needs_more_states()) {
                 return Ok(Ending::Decided);
@@ -219,11 +220,11 @@ impl ExplicitCheck<'_> {
 
     /// Records the counterexample of each failure that the levels so far have shown.
     fn record_failures(&self) -> Result<(), CheckError> {
-        (0..self.liveness.len()).try_for_each(|position| self.record_failure(position))
+        self.context.plan.positions().try_for_each(|position| self.record_failure(position))
     }
 
     /// Builds and records the counterexample that the findings give a property, unless that has been done.
-    fn record_failure(&self, position: usize) -> Result<(), CheckError> {
+    fn record_failure(&self, position: PlanPosition) -> Result<(), CheckError> {
         let context = self.context;
         let compiled = &context.plan.properties[position];
         let findings = &self.reachability.findings[position];
@@ -253,7 +254,7 @@ impl ExplicitCheck<'_> {
     }
 
     /// Whether no further state can change the verdict on a property.
-    fn is_decided(&self, position: usize) -> bool {
+    fn is_decided(&self, position: PlanPosition) -> bool {
         let findings = &self.reachability.findings[position];
         findings.violation.is_some()
             || !findings.without_helper.is_empty()
@@ -262,7 +263,7 @@ impl ExplicitCheck<'_> {
     }
 
     /// Whether a property's verdict or explanation waits for a search for fair cycles.
-    fn needs_liveness(&self, position: usize) -> bool {
+    fn needs_liveness(&self, position: PlanPosition) -> bool {
         let findings = &self.reachability.findings[position];
         let obligation = &self.context.plan.properties[position].obligation;
         obligation
@@ -275,7 +276,7 @@ impl ExplicitCheck<'_> {
     /// Whether more states would improve the coverage or an explanation, although every verdict is known.
     fn needs_more_states(&self) -> bool {
         self.reachability.states() < EXPLANATION_STATES
-            && (self.options.coverage || (0..self.liveness.len()).any(|i| self.needs_liveness(i)))
+            && (self.options.coverage || self.context.plan.positions().any(|i| self.needs_liveness(i)))
     }
 
     /// Looks for a fair cycle for each property that needs it, among the states expanded so far.
@@ -285,7 +286,7 @@ impl ExplicitCheck<'_> {
         if self.reachability.progress.expanded == 0 {
             return Ok(());
         }
-        let open = (0..self.liveness.len()).filter(|&i| self.needs_liveness(i));
+        let open = self.context.plan.positions().filter(|&i| self.needs_liveness(i));
         let open: Vec<_> =
             open.filter_map(|i| Some((i, context.plan.properties[i].obligation.as_ref()?))).collect();
         let is_alone = context.cluster().is_alone();
@@ -333,7 +334,7 @@ impl ExplicitCheck<'_> {
     }
 
     /// The verdict on one property. `complete` says that every reachable state was expanded without an error.
-    fn judge(&self, position: usize, complete: bool) -> Result<PropertyResult, CheckError> {
+    fn judge(&self, position: PlanPosition, complete: bool) -> Result<PropertyResult, CheckError> {
         let context = self.context;
         let search = &self.reachability.search;
         let compiled = &context.plan.properties[position];
@@ -380,7 +381,7 @@ impl ExplicitCheck<'_> {
     }
 
     /// The counterexample for the least instance that has no helpful statement.
-    fn no_helper(&self, position: usize) -> Result<Failure, CheckError> {
+    fn no_helper(&self, position: PlanPosition) -> Result<Failure, CheckError> {
         let context = self.context;
         let reachability = &self.reachability;
         let compiled = &context.plan.properties[position];
@@ -404,7 +405,7 @@ impl ExplicitCheck<'_> {
     }
 
     /// The verdict on a property's obligation, taken as a `leads-to`.
-    fn leads_to(&self, position: usize) -> Verdict {
+    fn leads_to(&self, position: PlanPosition) -> Verdict {
         match self.liveness[position] {
             Liveness::Unknown => Verdict::Bounded,
             Liveness::Proved => Verdict::Holds,

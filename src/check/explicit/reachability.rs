@@ -334,7 +334,9 @@ impl<'a> ReachabilitySearch<'a> {
     /// Tells the workers what must still be tested in each state, given the findings so far.
     fn assign_tasks(&mut self) {
         let mut tasks = Vec::new();
-        for (i, (compiled, findings)) in self.context.plan.properties.iter().zip(&self.findings).enumerate() {
+        for position in self.context.plan.positions() {
+            let compiled = &self.context.plan.properties[position];
+            let findings = &self.findings[position];
             if findings.violation.is_some() || findings.has_reached_all(compiled) {
                 continue;
             }
@@ -352,7 +354,7 @@ impl<'a> ReachabilitySearch<'a> {
                     .filter(|obligation| obligation.needs_helper && findings.without_helper.is_empty())
                     .map(|_| Task::NarrowHelpers),
             ];
-            tasks.extend(wanted.into_iter().flatten().map(|task| (i, task)));
+            tasks.extend(wanted.into_iter().flatten().map(|task| (position, task)));
         }
         self.workers.iter_mut().for_each(|worker| worker.tasks.clone_from(&tasks));
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::context::Context;
 use super::findings::{Findings, SafetyViolation};
-use crate::check::property::compile::{CompiledProperty, LivenessObligation};
+use crate::check::property::compile::{CompiledProperty, LivenessObligation, PlanPosition};
 use crate::check::property::interim::InterimItem;
 use crate::check::property::query::{EngineFault, Key, KeyList, QueryEvaluator};
 use crate::check::search::{Paths, Sink, StateId, Store, Visitor};
@@ -39,7 +39,7 @@ pub(super) struct SearchWorker<'a> {
     ends: Vec<usize>,
     keys: KeyList,
     /// Each task, after the position of its property in the plan.
-    pub tasks: Vec<(usize, Task)>,
+    pub tasks: Vec<(PlanPosition, Task)>,
     /// Whether this level is inside the depth bound.
     pub may_expand: bool,
     /// No state is added once more than this many are stored.
@@ -107,7 +107,13 @@ impl<'a> SearchWorker<'a> {
     }
 
     #[cold]
-    fn record_violation(&mut self, store: &Store, id: StateId, position: usize, violation: SafetyViolation) {
+    fn record_violation(
+        &mut self,
+        store: &Store,
+        id: StateId,
+        position: PlanPosition,
+        violation: SafetyViolation,
+    ) {
         let context = self.context;
         let compiled = &context.plan.properties[position];
         let explain = || {
@@ -144,7 +150,7 @@ impl<'a> SearchWorker<'a> {
     #[inline]
     fn perform(
         &mut self,
-        position: usize,
+        position: PlanPosition,
         task: Task,
         store: &Store,
         id: StateId,
@@ -197,7 +203,7 @@ impl<'a> SearchWorker<'a> {
     /// For each instance that is pending in a state, keeps only the statements that reach its goal from there.
     fn narrow_helpers(
         &mut self,
-        position: usize,
+        position: PlanPosition,
         compiled: &CompiledProperty,
         obligation: &LivenessObligation,
         state: &[u64],

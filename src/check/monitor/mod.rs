@@ -13,7 +13,7 @@ use std::ops::{ControlFlow, Range};
 
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
-use crate::check::property::compile::{CompiledProperty, QueryPlan, such_that};
+use crate::check::property::compile::{CompiledProperty, PlanPosition, QueryPlan, such_that};
 use crate::check::property::confirm::{self, unconfirmed};
 use crate::check::property::slices::{SliceId, SliceIndex};
 use crate::check::{CheckError, Failure, PropertyResult, Reason, Verdict};
@@ -104,7 +104,7 @@ pub(crate) fn monitor(
 enum Halt {
     Violation,
     /// A run-time error in the property at this position in the plan.
-    Fault(usize, Fault),
+    Fault(PlanPosition, Fault),
     CheckError(CheckError),
 }
 
@@ -171,12 +171,12 @@ impl Monitor<'_> {
         ControlFlow::Continue(())
     }
 
-    fn has_failed(&self, position: usize) -> bool {
+    fn has_failed(&self, position: PlanPosition) -> bool {
         self.monitored.properties[position].judged.failure.is_some()
     }
 
     /// Records a failure, which ends the run unless it is expected.
-    fn fail(&mut self, position: usize, failure: Failure, left_out: u64) -> Result<(), Halt> {
+    fn fail(&mut self, position: PlanPosition, failure: Failure, left_out: u64) -> Result<(), Halt> {
         let watched = &mut self.monitored.properties[position];
         watched.judged = PropertyResult::unfinished(watched.judged.property, Some(failure));
         watched.left_out = left_out;
@@ -190,8 +190,8 @@ impl Monitor<'_> {
     /// Confirms and records that this state, or the step to it, violates the rule of a rule monitor.
     fn report_violation(&mut self, rule_monitor: usize, state: &State) -> Result<(), Halt> {
         let RuleMonitor { position, watched, rule, .. } = &self.rule_monitors[rule_monitor];
-        let (compiled, (trace, left_out)) =
-            (&self.plan.properties[*position], self.history.last_steps(state)?);
+        let compiled = &self.plan.properties[*position];
+        let (trace, left_out) = self.history.last_steps(state)?;
         let (reason, instance) = match (rule, &compiled.step, &trace.steps[..]) {
             (Rule::Step { .. }, Some(rule), [.., before, _]) => {
                 let instance = confirm::broken_by(self.model, compiled, rule, &before.state, state);
@@ -205,7 +205,7 @@ impl Monitor<'_> {
 
     /// Fails each property that has an unmet obligation. Nothing changes any more, so it will never be met.
     fn at_fixed_point(&mut self, ran: &mut Ran) -> Result<(), Halt> {
-        for (position, compiled) in self.plan.properties.iter().enumerate() {
+        for (position, compiled) in self.plan.positions().zip(&self.plan.properties) {
             if !self.has_failed(position)
                 && let Some((failure, left_out)) = self.unmet(position, compiled, ran)?
             {
@@ -218,11 +218,12 @@ impl Monitor<'_> {
     /// The failure of a property whose obligation is unmet at a fixed point, and the number of steps before its trace.
     fn unmet(
         &self,
-        position: usize,
+        position: PlanPosition,
         compiled: &CompiledProperty,
         ran: &mut Ran,
     ) -> Result<Option<(Failure, u64)>, Halt> {
-        let (model, Some(obligation)) = (self.model, &compiled.obligation) else { return Ok(None) };
+        let model = self.model;
+        let Some(obligation) = &compiled.obligation else { return Ok(None) };
         let tracker = self.rule_monitors.iter().find_map(|rule_monitor| match &rule_monitor.rule {
             Rule::Obligation(tracker) if rule_monitor.position == position => Some(tracker),
             _ => None,

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::obligations::ObligationTracker;
 use super::queries::{Binding, Predicate, StateQueries, WatchedDomain};
-use crate::check::property::compile::{QueryPlan, such_that};
+use crate::check::property::compile::{PlanPosition, QueryPlan, such_that};
 use crate::check::property::slices::SliceId;
 use crate::model::interpret::Fault;
 use crate::model::*;
@@ -17,7 +17,7 @@ const MOST_PIECES: usize = 32;
 /// One rule or obligation of a property, with what must be remembered to test it after each step.
 pub(super) struct RuleMonitor<'a> {
     /// The position of the property in the plan.
-    pub position: usize,
+    pub position: PlanPosition,
     part: PartId,
     pub watched: WatchedDomain,
     pub rule: Rule<'a>,
@@ -40,7 +40,7 @@ pub(super) fn rule_monitors_of<'a>(
     conditions: &mut Vec<Expr>,
 ) -> Vec<RuleMonitor<'a>> {
     let mut rule_monitors = Vec::<RuleMonitor>::new();
-    for (position, compiled) in plan.properties.iter().enumerate() {
+    for (position, compiled) in plan.positions().zip(&plan.properties) {
         let mut own = Vec::new();
         let property = &model.properties[compiled.property];
         let nothing = Expr::boolean(true, property.span);

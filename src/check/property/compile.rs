@@ -16,9 +16,15 @@
 //! `reachable p` is apart from these: it only selects the instances that a state satisfies.
 
 use super::narrow::narrowed;
+use crate::base::index::index_type;
 use crate::engine::layout::Interner;
 use crate::engine::{Query, QueryId};
 use crate::model::*;
+
+index_type! {
+    /// The position of a property in a [`QueryPlan`]. It differs from its index in the model if only some are checked.
+    PlanPosition
+}
 
 /// The compiled properties of one check, and all the queries that they put to an engine.
 pub(crate) struct QueryPlan {
@@ -26,7 +32,7 @@ pub(crate) struct QueryPlan {
     pub queries: Vec<Query>,
     /// Tests whether a state is inside the bound `--within`.
     pub within: Option<QueryId>,
-    /// In the order in which they were asked for. The *position* of a property is its index here.
+    /// In the order in which they were asked for. Indexed by [`PlanPosition`].
     pub properties: Vec<CompiledProperty>,
 }
 
@@ -92,6 +98,10 @@ pub(crate) struct LivenessObligation {
 }
 
 impl QueryPlan {
+    pub fn positions(&self) -> impl Iterator<Item = PlanPosition> + use<> {
+        (0..self.properties.len()).map(PlanPosition)
+    }
+
     /// The condition that `within` tests.
     pub fn bound(&self) -> Option<&Expr> {
         match &self.queries[self.within?] {

@@ -12,7 +12,7 @@ use super::findings::{Lasso, PropertyFindings, TracePosition};
 use super::obligations::PendingObligations;
 use super::plan::{PostStateQuery, RandomWalkPlan, WalkQueries};
 use super::schedule::Schedule;
-use crate::check::property::compile::{CompiledProperty, StatementRoles};
+use crate::check::property::compile::{CompiledProperty, PlanPosition, StatementRoles};
 use crate::check::property::helpful::HelpCounts;
 use crate::check::property::query::{Key, KeyList};
 use crate::check::property::slices::SliceId;
@@ -45,7 +45,7 @@ pub(super) struct PropertyObserver<'a> {
 
 impl<'a> PropertyObserver<'a> {
     /// `known` is what earlier rounds found of the property at this position in the plan.
-    pub fn new(plan: &'a RandomWalkPlan<'a>, position: usize, known: &PropertyFindings) -> Self {
+    pub fn new(plan: &'a RandomWalkPlan<'a>, position: PlanPosition, known: &PropertyFindings) -> Self {
         let compiled = &plan.query_plan.properties[position];
         let walk_queries = &plan.walk_queries[position];
         PropertyObserver {

@@ -90,7 +90,7 @@ impl<'a> Walker<'a> {
             Ok(state) => self.cursor.start_at(&state),
             Err(diagnostics) => return FinishedTrace { number, found: Err(diagnostics), stop: None },
         }
-        let observers = known.properties.iter().enumerate();
+        let observers = plan.query_plan.positions().zip(&known.properties);
         let mut walk = Walk {
             here: TracePosition {
                 trace: Arc::new(TraceSteps { number, statements: OnceLock::new() }),
