@@ -1,4 +1,4 @@
-//! The interpreter as an engine.
+//! The reference interpreter behind the [`Engine`] interface.
 
 use std::time::Instant;
 
@@ -7,6 +7,7 @@ use crate::engine::layout::{Layout, Packing};
 use crate::model::interpret::{Evaluator, Path, apply};
 use crate::model::{StatementId, Value, VariableId, WHOLE};
 
+/// The engine that evaluates the model's expression trees directly.
 pub(crate) struct Interpreter;
 
 impl Engine for Interpreter {
@@ -19,7 +20,7 @@ impl Engine for Interpreter {
     }
 }
 
-/// An evaluator that gives up at a deadline, unless that has passed already.
+/// An evaluator that gives up at a deadline. Fails if the deadline has already passed.
 fn evaluator<'a>(
     model: &'a Model,
     state: &'a [Value],
@@ -36,7 +37,7 @@ fn evaluator<'a>(
 pub(crate) struct InterpretedSpace<'a> {
     packer: &'a Packer<'a>,
     queries: &'a [Query],
-    /// The state last asked about, in both forms.
+    /// The state last asked about. `state` caches its unpacked form.
     packed: Vec<u64>,
     state: State,
     /// From this time on, every request fails as if by a run-time error.
@@ -57,9 +58,11 @@ impl<'a> InterpretedSpace<'a> {
         self.evaluator()?.successor(statement).map_err(|_| Faulted)
     }
 
-    fn turn_to(&mut self, packed: &[u64]) {
+    /// Makes `packed` the current state.
+    fn load_state(&mut self, packed: &[u64]) {
         if self.packed != packed {
-            (self.packed, self.state) = (packed.to_vec(), self.packer.unpack(packed));
+            self.packed = packed.to_vec();
+            self.state = self.packer.unpack(packed);
         }
     }
 }
@@ -72,7 +75,7 @@ impl Space for InterpretedSpace<'_> {
 
 impl Stepper for InterpretedSpace<'_> {
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted> {
-        self.turn_to(state);
+        self.load_state(state);
         into.latest = into.count;
         for statement in self.packer.model.statements_in(WHOLE) {
             let Ok(next) = self.successor(statement) else {
@@ -91,7 +94,7 @@ impl Stepper for InterpretedSpace<'_> {
     }
 
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
-        self.turn_to(state);
+        self.load_state(state);
         into.clear();
         for statement in self.packer.model.statements_in(WHOLE) {
             if !self.evaluator()?.changes(statement).map_err(|_| Faulted)?.is_empty() {
@@ -108,7 +111,7 @@ impl Stepper for InterpretedSpace<'_> {
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
-        self.turn_to(state);
+        self.load_state(state);
         let after = self.successor(statement)?.ok_or(Faulted)?;
         next.copy_from_slice(&self.packer.pack(&after));
         written.extend(0..next.len());
@@ -123,7 +126,7 @@ impl Stepper for InterpretedSpace<'_> {
         _: Option<&Successors>,
     ) -> Result<bool, Faulted> {
         let Query::Test { inputs, predicate } = &self.queries[query] else { unreachable!("not a test") };
-        self.turn_to(state);
+        self.load_state(state);
         let mut evaluator = self.evaluator()?;
         for ((slot, ty), &word) in inputs.iter().zip(words) {
             evaluator.bind(*slot, self.packer.interner.of_word(word, ty));
@@ -139,7 +142,7 @@ impl Stepper for InterpretedSpace<'_> {
         into: &mut Vec<u64>,
     ) -> Result<usize, Faulted> {
         let Query::Select(domain) = &self.queries[query] else { unreachable!("not a selection") };
-        self.turn_to(state);
+        self.load_state(state);
         let mut count = 0;
         let outcome = self.evaluator()?.each(&domain.clauses, &mut |evaluator| {
             into.extend(
@@ -198,7 +201,7 @@ impl Machine for InterpretedMachine<'_> {
     }
 }
 
-/// Finds the scalars, sequences and sets in which two values of one type differ.
+/// Calls `found` with the path of each scalar, sequence or set in which two values of one type differ.
 pub(crate) fn differences(old: &Value, new: &Value, path: &mut Path, found: &mut impl FnMut(&[usize])) {
     if let (Value::Tuple(old), Value::Tuple(new)) = (old, new) {
         for (position, (old, new)) in old.iter().zip(new.iter()).enumerate() {

@@ -1,4 +1,4 @@
-//! One execution, changed in place.
+//! The interface through which a run executes a model: one state, changed in place.
 
 use std::ops::Range;
 
@@ -6,58 +6,64 @@ use super::Faulted;
 use crate::engine::layout::{Layout, ShapeKind};
 use crate::model::{State, StatementId, Value, VariableId};
 
-/// A word of the wide layout.
+/// The index of a word in the wide layout, where each scalar, small set or boxed value has a word to itself.
 pub(crate) type Cell = usize;
 
 /// How many threads a machine may use. No value that it computes depends on them.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Threads {
+    /// The greatest number of threads.
     pub most: usize,
-    /// Whether they share the components of a large step, and not just the first and last states.
+    /// Whether threads may divide a long `<|| ...>` within a step. Otherwise they only set up the initial state and
+    /// read out variables.
     pub in_steps: bool,
 }
 
-/// The cells that some statements and conditions may use, as ascending ranges that do not touch.
+/// The read set and the write set of one task of [`Machine::side_by_side`]. Each is a list of ascending ranges that
+/// are not adjacent.
 pub(crate) struct Share<'a> {
     pub reads: &'a [Range<Cell>],
     pub writes: &'a [Range<Cell>],
 }
 
+/// One execution of a model. It owns the current state.
 pub(crate) trait Machine: Send {
-    /// Takes a statement, and adds to `changed` a cell for each scalar, sequence or set that it changed.
+    /// Executes a statement, and appends to `changed` a cell for each scalar, sequence or set that it changed.
     ///
-    /// They come in the order written, or in ascending order after a long `<|| ...>`. For a sequence it is any
-    /// one or more of the sequence's cells. After an error the state is as it was.
+    /// The cells come in the order written, or in ascending order after a long `<|| ...>`. A sequence is
+    /// represented by any one or more of its cells. After an error the state is as it was.
     ///
-    /// Returns whether its guards let it assign anything, even the value that was there.
+    /// Returns whether the guards let the statement assign anything, even the value that was already there.
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted>;
 
-    /// Takes a statement, and says only whether it changed anything.
+    /// Executes a statement, and returns whether it changed the state.
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
         let mut changed = Vec::new();
         self.step(statement, &mut changed).map(|_| !changed.is_empty())
     }
 
-    /// Tests one of the conditions that the machine was made with.
+    /// Evaluates the condition with this index among those that the machine was made with.
     fn test(&mut self, condition: usize) -> Result<bool, Faulted>;
 
+    /// A copy of the current state.
     fn state(&self) -> State;
 
     fn variable(&self, variable: VariableId) -> Value {
         self.state().swap_remove(variable.0)
     }
 
-    /// A real inside a variable, which lies in this cell.
+    /// The real number at `path` within a variable. The caller also gives its cell, so that an engine can read it
+    /// without copying the variable.
     fn real(&self, variable: VariableId, path: &[usize], _: Cell) -> f64 {
         self.variable(variable).at(path).expect("the place exists").as_real()
     }
 
-    /// On several threads, calls `work` with the position of each share and a machine that takes steps in this
-    /// state. Returns `false`, having done nothing, if it cannot.
+    /// Runs one task for each share, in parallel on the current state. `work` is given the index of the share and a
+    /// machine to execute it on. Returns `false`, having done nothing, if this machine cannot do so.
     ///
     /// # Safety
-    /// No share writes a cell that another reads or writes, and `work` takes only steps and tests that keep to
-    /// their share.
+    /// No share may write a cell that another reads or writes, and the steps and tests of each task must stay
+    /// within the read set and the write set of its share.
     unsafe fn side_by_side(
         &mut self,
         _shares: &[Share],
@@ -67,9 +73,11 @@ pub(crate) trait Machine: Send {
     }
 }
 
-/// The cells of a piece of a variable in a wide layout. A path into a sequence stands for all of it.
+/// The cells of the part of a variable at `path`, in a wide layout. A path into a sequence gives the cells of the
+/// whole sequence.
 pub(crate) fn cells_of(layout: &Layout, variable: VariableId, path: &[usize]) -> Range<Cell> {
-    let (mut at, mut shape) = (layout.variables[variable].at, &layout.variables[variable].shape);
+    let mut at = layout.variables[variable].at;
+    let mut shape = &layout.variables[variable].shape;
     for &position in path {
         (at, shape) = match &shape.kind {
             ShapeKind::Array { element, .. } => (at + element.offset_of(position), element),

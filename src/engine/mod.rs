@@ -1,4 +1,12 @@
-//! What a run and a search ask of an engine, and the interpreter's answers. `native` gives the same ones.
+//! Engines, which execute the statements of a model and evaluate its predicates.
+//!
+//! An [`Engine`] makes a [`Machine`] for a run, which changes one state in place, and a [`Space`] for a search,
+//! which computes the successors of packed states. There are two engines: [`Interpreter`], and the just-in-time
+//! compiler in [`jit`]. [`layout`] says how a state lies in machine words, and [`access`] computes the read set and
+//! the write set of each statement.
+//!
+//! Invariant: both engines give the same answer to every request, and fail on the same requests.
+//! `proptests::engines` compares them on generated programs.
 
 pub(crate) mod access;
 pub(crate) mod jit;
@@ -16,13 +24,15 @@ use crate::base::source::Diagnostic;
 use crate::model::initial;
 use crate::model::{Expr, Model, State};
 
-/// A run-time error. Engines do not say which: the interpreter, asked the same question, does.
+/// A run-time error. An engine does not say which: to get a message, ask the reference interpreter the same
+/// question.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Faulted;
 
-/// A machine in an initial state with the warnings about that, or else why there is none.
+/// A machine in an initial state, with the warnings from choosing that state, or the errors that prevented it.
 pub(crate) type Started<'a> = Result<(Box<dyn Machine + 'a>, Vec<Diagnostic>), Vec<Diagnostic>>;
 
+/// A way to execute models.
 pub(crate) trait Engine: Sync {
     /// Prepares to search the states of a model, and to ask these queries of them.
     fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a>;
@@ -30,7 +40,7 @@ pub(crate) trait Engine: Sync {
     /// Prepares one execution from a state, in which these conditions can be tested.
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a>;
 
-    /// The same, from the initial state that a seed draws.
+    /// Like [`Engine::machine`], from the initial state that `seed` selects.
     fn start<'a>(&self, model: &'a Model, conditions: &'a [Expr], seed: u64, _: Threads) -> Started<'a> {
         let (state, warnings) = initial::draw(model, seed)?;
         Ok((self.machine(model, conditions, state), warnings))

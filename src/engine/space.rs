@@ -1,4 +1,4 @@
-//! The states of a model as packed words, with their successors and predicates.
+//! The interface through which a search explores a model: packed states, their successors, and queries about them.
 
 use super::Faulted;
 use crate::base::index::index_type;
@@ -10,7 +10,7 @@ index_type!(
     QueryId
 );
 
-/// A question about a state. The values of its names travel as words: see [`Interner::to_word`].
+/// A question about a state. The values of its bound names are passed as words: see [`Interner::to_word`].
 #[derive(Clone, Debug)]
 pub(crate) enum Query {
     /// Is a predicate true, given the values of some locals?
@@ -29,7 +29,7 @@ impl Query {
     }
 }
 
-/// Packs the states of one search.
+/// Converts the states of one search between values and packed words. Equal states get equal words.
 pub(crate) struct Packer<'a> {
     pub model: &'a Model,
     pub layout: Layout,
@@ -41,7 +41,7 @@ impl<'a> Packer<'a> {
         Packer::with_packing(model, Packing::Tight)
     }
 
-    /// Native code takes only [`Packing::Tight`]. The interpreter takes any.
+    /// A packer for either layout. The JIT searches only [`Packing::Tight`] states; the interpreter accepts both.
     pub fn with_packing(model: &'a Model, packing: Packing) -> Self {
         Packer { model, layout: Layout::new(model, packing), interner: Interner::default() }
     }
@@ -57,21 +57,23 @@ impl<'a> Packer<'a> {
     }
 }
 
+/// The state space of a model, shared by the threads of a search.
 pub(crate) trait Space: Sync {
-    /// Each thread takes its own.
+    /// Makes the working memory that one thread needs to compute successors.
     fn stepper(&self) -> Box<dyn Stepper + '_>;
 
-    /// Says that a query will be asked, so that threads can share the work of getting ready.
+    /// Announces that a query will be asked, so that the JIT can compile several queries in parallel.
     fn prepare(&self, _: QueryId) {}
 }
 
+/// One thread's access to a [`Space`]: the next-state function, and the queries.
 pub(crate) trait Stepper: Send {
-    /// Appends the steps that change a state, in the order of their statements. After an error it has
-    /// appended none.
+    /// Appends the successors of a state, in the order of their statements. A statement that changes nothing has no
+    /// successor. After an error nothing has been appended.
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted>;
 
-    /// Lists the statements that change a state, in order, and fails where `expand` does. The engines do so
-    /// without holding all the states that those lead to.
+    /// Lists the statements that change a state, in order, and fails where `expand` does. The engines override this
+    /// so as not to hold all the successors at once.
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
         let mut steps = Successors::new(state.len());
         self.expand(state, &mut steps)?;
@@ -79,8 +81,8 @@ pub(crate) trait Stepper: Send {
         Ok(())
     }
 
-    /// Turns a copy of the state that `movers` was last asked about into its successor under one of them, and
-    /// appends the position of each word that it may have changed.
+    /// Executes one of the statements that `movers` last listed, for the same `state`. `next` must be a copy of
+    /// `state`, and becomes the successor. The index of each word that may have changed is appended to `written`.
     fn take(
         &mut self,
         state: &[u64],
@@ -94,8 +96,8 @@ pub(crate) trait Stepper: Send {
         steps.latest_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
     }
 
-    /// Answers a [`Query::Test`]. `steps` is where this state was the last to be expanded, if it was;
-    /// `AfterEveryStep` needs that, and `FP` is faster with it.
+    /// Answers a [`Query::Test`]. If `steps` is given, `state` must be the last state expanded into it.
+    /// `AfterEveryStep` requires those successors, and `FP` is faster with them.
     fn test(
         &mut self,
         query: QueryId,
@@ -114,14 +116,15 @@ pub(crate) trait Stepper: Send {
     ) -> Result<usize, Faulted>;
 }
 
-/// The steps from one or more states.
+/// A buffer for the successors of one or more states, each with the statement that leads to it.
 pub(crate) struct Successors {
+    /// The size of one state.
     pub words: usize,
-    /// Both buffers are longer than `count`, and hold junk past it.
+    /// The successors, one after another. Only the first `count` are valid, here and in `statements`.
     pub states: Vec<u64>,
     pub statements: Vec<StatementId>,
     pub count: usize,
-    /// Where those of the state last expanded begin.
+    /// The index of the first successor of the state last expanded.
     pub latest: usize,
 }
 
@@ -131,9 +134,11 @@ impl Successors {
     }
 
     pub fn clear(&mut self) {
-        (self.count, self.latest) = (0, 0);
+        self.count = 0;
+        self.latest = 0;
     }
 
+    /// Ensures that there is room for `more` further successors.
     #[inline]
     pub fn make_room(&mut self, more: usize) {
         if self.statements.len() < self.count + more {
@@ -141,26 +146,29 @@ impl Successors {
         }
     }
 
-    /// Fresh zeroed buffers cost nothing until they are written, and most of the room never is.
+    /// Moves to larger buffers. They are allocated zeroed, which costs nothing until a page is written, and most
+    /// pages never are.
     #[cold]
     fn grow(&mut self, room: usize) {
-        let (mut states, mut statements) = (vec![0; room * self.words], vec![0; room]);
+        let mut states = vec![0; room * self.words];
+        let mut statements = vec![0; room];
         states[..self.count * self.words].copy_from_slice(self.all_states());
         statements[..self.count].copy_from_slice(&self.statements[..self.count]);
-        (self.states, self.statements) = (states, statements);
+        self.states = states;
+        self.statements = statements;
     }
 
     pub fn all_states(&self) -> &[u64] {
         &self.states[..self.count * self.words]
     }
 
-    /// Where a statement leads from the state last expanded, if it changes it.
+    /// The successor under a statement of the state last expanded, or `None` if the statement does not change it.
     pub fn latest_by(&self, statement: StatementId) -> Option<&[u64]> {
         let position = self.statements[self.latest..self.count].binary_search(&statement).ok()?;
         Some(&self.states[(self.latest + position) * self.words..][..self.words])
     }
 
-    /// The steps from the state last expanded.
+    /// The successors of the state last expanded.
     pub fn latest(&self) -> impl Iterator<Item = (StatementId, &[u64])> {
         let states = self.all_states()[self.latest * self.words..].chunks_exact(self.words);
         self.statements[self.latest..self.count].iter().copied().zip(states)

@@ -1,20 +1,25 @@
-//! From a changed cell to the statements that read or write it.
+//! An inverted index from a cell to the statements that read or write it.
+//!
+//! After each step, a run asks which statements the changed cells affect. Each variable keeps its users in three
+//! forms. Short ranges of cells are listed cell by cell. Long ranges are kept as sorted intervals. A large family
+//! with affine subscripts is kept as one equation, which is solved for the parameters at each lookup.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::access::Access;
+use super::path::AccessPath;
 use crate::engine::layout::Layout;
 use crate::engine::{Cell, cells_of};
 use crate::model::{StatementId, VariableId};
 
-/// A range of up to so many cells is listed cell by cell.
-const MOST_LISTED: usize = 4;
-/// With more changed cells or statements than this, it pays to avoid naming statements twice.
+/// A range of up to this many cells is listed cell by cell.
+const MAX_LISTED: usize = 4;
+/// With more changed cells or statements than this, it pays to avoid reporting a statement twice.
 const MANY: usize = 16;
 
+/// How a statement uses a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Use {
     /// A read that helps to decide whether the statement assigns anything.
@@ -23,60 +28,67 @@ pub(crate) enum Use {
     Write,
 }
 
-/// One access of all the statements of a grid, whose subscripts are linear in its parameters.
-pub(super) struct Pattern {
-    pub access: Access,
+/// One access, shared by all the statements of a family, whose subscripts are affine in the family's parameters.
+pub(super) struct AffineAccess {
+    pub access: AccessPath,
     pub usage: Use,
+    /// The first statement of the family.
     pub first: StatementId,
     /// How many values each parameter has.
     pub sizes: SmallVec<[i64; 2]>,
 }
 
+/// Ranges of consecutive statements, each with its kind of use.
 type Users = Vec<(Range<StatementId>, Use)>;
-type Stretch = (Range<Cell>, Users);
+/// A range of cells, and the statements that use all of it.
+type RangeUsers = (Range<Cell>, Users);
 
 /// The statements that use one variable.
 #[derive(Default)]
-struct Table {
-    patterns: Vec<Pattern>,
+struct VariableUsers {
+    affine_accesses: Vec<AffineAccess>,
     /// The users of cell `first_listed + i` are `listed[offsets[i]..offsets[i + 1]]`.
     first_listed: Cell,
     offsets: Vec<usize>,
     listed: Vec<(StatementId, Use)>,
-    /// Longer ranges, in groups of like length. Each group has the greatest, and is in order of start.
-    ranges: Vec<(usize, Vec<Stretch>)>,
+    /// Ranges of more than [`MAX_LISTED`] cells, grouped by the logarithm of their length. Each group has an upper
+    /// bound on its lengths and is sorted by start, so a binary search finds the ranges that may contain a cell.
+    ranges: Vec<(usize, Vec<RangeUsers>)>,
 }
 
+/// Maps each cell to the statements that may read or write it.
 pub(crate) struct Index {
     /// The cells of the variables that are used, in ascending order, with their tables.
-    tables: Vec<(Range<Cell>, Table)>,
+    tables: Vec<(Range<Cell>, VariableUsers)>,
 }
 
-pub(super) struct Builder<'a> {
+/// Collects the entries of an [`Index`]. Each list is indexed by variable.
+pub(super) struct IndexBuilder<'a> {
     layout: &'a Layout,
-    patterns: Vec<Vec<Pattern>>,
+    affine_accesses: Vec<Vec<AffineAccess>>,
     listed: Vec<Vec<(Cell, StatementId, Use)>>,
     ranges: Vec<FxHashMap<Range<Cell>, Users>>,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> IndexBuilder<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let count = layout.variables.len();
-        let patterns = (0..count).map(|_| Vec::new()).collect();
-        Builder {
+        let affine_accesses = (0..count).map(|_| Vec::new()).collect();
+        IndexBuilder {
             layout,
-            patterns,
+            affine_accesses,
             listed: vec![Vec::new(); count],
             ranges: vec![FxHashMap::default(); count],
         }
     }
 
-    pub fn add_pattern(&mut self, pattern: Pattern) {
-        self.patterns[pattern.access.variable].push(pattern);
+    pub fn add_affine_access(&mut self, affine_access: AffineAccess) {
+        self.affine_accesses[affine_access.access.variable].push(affine_access);
     }
 
+    /// Records that a statement uses some cells of a variable.
     pub fn add(&mut self, variable: VariableId, cells: Range<Cell>, statement: StatementId, usage: Use) {
-        if cells.len() <= MOST_LISTED {
+        if cells.len() <= MAX_LISTED {
             return self.listed[variable].extend(cells.map(|cell| (cell, statement, usage)));
         }
         let users = self.ranges[variable].entry(cells).or_default();
@@ -88,9 +100,9 @@ impl<'a> Builder<'a> {
 
     pub fn finish(self) -> Index {
         let mut tables = Vec::new();
-        let parts = self.patterns.into_iter().zip(self.listed).zip(self.ranges);
-        for (variable, ((patterns, mut listed), ranges)) in parts.enumerate() {
-            let mut table = Table { patterns, ..Table::default() };
+        let parts = self.affine_accesses.into_iter().zip(self.listed).zip(self.ranges);
+        for (variable, ((affine_accesses, mut listed), ranges)) in parts.enumerate() {
+            let mut table = VariableUsers { affine_accesses, ..VariableUsers::default() };
             listed.sort_unstable_by_key(|entry| entry.0);
             table.first_listed = listed.first().map_or(0, |entry| entry.0);
             for (cell, statement, usage) in listed {
@@ -107,7 +119,7 @@ impl<'a> Builder<'a> {
                     _ => table.ranges.push((longest, vec![(cells, users)])),
                 }
             }
-            if !(table.patterns.is_empty() && table.listed.is_empty() && table.ranges.is_empty()) {
+            if !(table.affine_accesses.is_empty() && table.listed.is_empty() && table.ranges.is_empty()) {
                 tables.push((cells_of(self.layout, VariableId(variable), &[]), table));
             }
         }
@@ -117,8 +129,8 @@ impl<'a> Builder<'a> {
 }
 
 impl Index {
-    /// Names, perhaps more than once, each statement that may act differently after a step changed some
-    /// cells. That includes those that only write them, except the one that took the step.
+    /// Visits each statement that may act differently after the statement `taken` has changed some cells. That
+    /// includes those that only write the cells, except `taken` itself. A statement may be visited more than once.
     pub fn affected(
         &self,
         taken: StatementId,
@@ -137,8 +149,8 @@ impl Index {
         for &cell in &*changed {
             let nearest = self.tables.get(self.tables.partition_point(|(cells, _)| cells.end <= cell));
             let Some((cells, table)) = nearest.filter(|(cells, _)| cells.start <= cell) else { continue };
-            for pattern in &table.patterns {
-                pattern.users(cell, cells.contains(&previous).then_some(previous), &mut visit);
+            for affine_access in &table.affine_accesses {
+                affine_access.users(cell, cells.contains(&previous).then_some(previous), &mut visit);
             }
             let place = cell.wrapping_sub(table.first_listed);
             if place < table.offsets.len() - 1 {
@@ -159,15 +171,18 @@ impl Index {
     }
 }
 
+/// An interval for each parameter of a family, counted from the parameter's least value.
 type Bounds = SmallVec<[(i64, i64); 2]>;
 
-impl Pattern {
+impl AffineAccess {
+    /// The parameter values for which the access may touch a cell.
     fn bounds(&self, cell: Cell) -> Option<Bounds> {
         let mut bounds: Bounds = self.sizes.iter().map(|size| (0, size - 1)).collect();
         self.access.narrow(cell, &mut bounds).then_some(bounds)
     }
 
-    /// The users of the `previous` cell have been named.
+    /// Visits the statements that may touch `cell`. They may be skipped if they are the same as for `previous`,
+    /// whose users have been visited.
     fn users(&self, cell: Cell, previous: Option<Cell>, visit: &mut impl FnMut(Range<StatementId>, Use)) {
         let Some(bounds) = self.bounds(cell) else { return };
         let many = bounds.iter().any(|(low, high)| high - low > MANY as i64);
@@ -176,7 +191,8 @@ impl Pattern {
         }
     }
 
-    /// Visits the statements within the bounds, given where the parameters before this one lead.
+    /// Visits the statements whose parameters lie within `bounds`. `outer` is the row-major index of the values
+    /// chosen for the parameters before `parameter`.
     fn runs(
         &self,
         bounds: &Bounds,
@@ -184,7 +200,8 @@ impl Pattern {
         outer: i64,
         visit: &mut impl FnMut(Range<StatementId>, Use),
     ) {
-        let (start, (low, high)) = (outer * self.sizes[parameter], bounds[parameter]);
+        let start = outer * self.sizes[parameter];
+        let (low, high) = bounds[parameter];
         if parameter + 1 == bounds.len() {
             let number = |n: i64| self.first + (start + n) as StatementId;
             visit(number(low)..number(high) + 1, self.usage);

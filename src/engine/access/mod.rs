@@ -1,15 +1,26 @@
-//! What each statement may read and write, in the cells of the wide layout, and roughly what it costs.
+//! Static analysis of the read set and the write set of each statement, and of its approximate cost.
 //!
-//! Every answer may name too much, and never too little. The subscripts and fields of a target are read;
-//! the target itself is not, unless it lies inside a sequence.
+//! The sets are sets of cells of the wide layout. A run uses them to find the statements that a step may have
+//! enabled, and those that can execute in parallel. A search uses them to find statements that commute.
+//!
+//! The method is abstract interpretation (Cousot and Cousot, 1977), in `abstract_interpreter.rs`. A subscript is
+//! tracked as an affine function of the family's parameters plus an interval (`affine.rs`), as in the array
+//! dependence analysis of compilers, so a family of a million statements is analysed once. `index.rs` inverts the
+//! result, from a cell to its statements.
+//!
+//! Invariants:
+//! - Every set is an over-approximation. The memory safety of parallel runs depends on this.
+//! - The subscripts of an assignment's target are in the read set. The target itself is not, unless it lies inside
+//!   a sequence.
+//! - Costs and sets decide the order of steps in seeded runs, so making them more precise changes what users see.
 
-mod access;
+mod abstract_interpreter;
+mod abstract_value;
+mod affine;
 mod index;
-mod known;
-mod linear;
+mod path;
 #[cfg(test)]
 mod tests;
-mod walk;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -17,22 +28,26 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-pub(crate) use access::Cells;
 pub(crate) use index::{Index, Use};
+pub(crate) use path::Cells;
 
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;
-use access::{Access, Step};
-use index::{Builder, Pattern};
-use known::Known;
-use linear::Linear;
-use walk::{Found, Walker};
+use abstract_interpreter::{AbstractInterpreter, Summary};
+use abstract_value::AbstractValue;
+use affine::Affine;
+use index::{AffineAccess, IndexBuilder};
+use path::{AccessPath, PathStep};
 
-/// A grid of more statements than this is walked once for all of them.
-const MOST_WALKED_APART: usize = 256;
-/// Turns of loops that are walked one by one: in a family, and at the least and most in a statement.
-const TURNS: (usize, usize, usize) = (1 << 20, 8, 1024);
+/// Up to this many statements of a family are analysed one at a time. More are analysed together, symbolically.
+const MAX_ANALYSED_SEPARATELY: usize = 256;
+/// How many loop iterations the analysis unrolls over all the statements of a family.
+const UNROLLED_PER_FAMILY: usize = 1 << 20;
+/// The limits on each statement's part of [`UNROLLED_PER_FAMILY`].
+const MIN_UNROLLED: usize = 8;
+const MAX_UNROLLED: usize = 1024;
 
+/// The read set and the write set of one or more statements.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Footprint {
     pub reads: Cells,
@@ -45,40 +60,44 @@ impl Footprint {
         self.writes.add(&other.writes);
     }
 
-    /// Whether either writes what the other uses. If not, their steps commute.
+    /// Whether either writes a cell that the other reads or writes. If not, the statements are independent, and
+    /// commute (Bernstein's conditions).
     pub fn clashes(&self, other: &Footprint) -> bool {
         self.writes.meets(&other.reads) || self.writes.meets(&other.writes) || self.reads.meets(&other.writes)
     }
 }
 
 /// With more statements, a search gains less from their footprints than it costs to compare them.
-const MOST_COMPARED: usize = 4096;
+const MAX_FOOTPRINTS: usize = 4096;
 
-/// The footprint of each statement, unless they are too many.
+/// The footprint of each statement, or an empty list if there are more than [`MAX_FOOTPRINTS`].
 pub(crate) fn footprints(model: &Model) -> Vec<Footprint> {
-    let count = Some(model.statement_count()).filter(|&count| count <= MOST_COMPARED).unwrap_or(0);
+    let count = model.statement_count();
+    if count > MAX_FOOTPRINTS {
+        return Vec::new();
+    }
     let layout = Layout::new(model, Packing::Wide);
     let mut analysis = Analysis::new(model, &layout);
     (0..count as StatementId).map(|statement| analysis.footprint(statement)).collect()
 }
 
-/// The cells that a condition reads.
+/// The read set of a condition.
 pub(crate) fn inputs(model: &Model, condition: &Expr) -> Cells {
     Analysis::new(model, &Layout::new(model, Packing::Wide)).inputs(condition)
 }
 
-/// The work in one step of the dearest statement of a family.
+/// The estimated work in one step of the most expensive statement of a family.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Cost {
-    /// Roughly the operators and operands evaluated.
+    /// Roughly the number of operators and operands evaluated, if every guard is true.
     pub operations: u64,
-    /// Those that no guard can spare it.
+    /// The part of `operations` that is done whatever the guards say.
     pub sure: u64,
-    /// Whether it can be more, without a bound, in some states.
+    /// Whether the true cost depends on the state and has no static bound.
     pub open_ended: bool,
 }
 
-/// The variables that the statements of a family use.
+/// The read set and the write set of a family, as whole variables.
 #[derive(Clone, Debug)]
 pub(crate) struct Uses {
     pub reads: BTreeSet<VariableId>,
@@ -93,9 +112,9 @@ impl Uses {
         let mut read: Vec<_> = exprs.filter(|&expr| !is_target.contains(&std::ptr::from_ref(expr))).collect();
         for mut place in targets.iter().copied() {
             while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &place.kind {
-                read.extend(
-                    place.children().into_iter().skip(usize::from(!matches!(base.ty, Type::Sequence(..)))),
-                );
+                // To write inside a sequence reads the sequence. Otherwise only the subscript is read.
+                let skipped = if matches!(base.ty, Type::Sequence(..)) { 0 } else { 1 };
+                read.extend(place.children().into_iter().skip(skipped));
                 place = base;
             }
         }
@@ -106,33 +125,39 @@ impl Uses {
     }
 }
 
+/// Computes read sets, write sets and costs for one model.
 pub(crate) struct Analysis<'a> {
     model: &'a Model,
     layout: &'a Layout,
-    walker: Walker<'a>,
+    interpreter: AbstractInterpreter<'a>,
 }
 
 impl<'a> Analysis<'a> {
     /// The layout must be wide.
     pub fn new(model: &'a Model, layout: &'a Layout) -> Self {
-        Analysis { model, layout, walker: Walker::new(model, layout) }
+        Analysis { model, layout, interpreter: AbstractInterpreter::new(model, layout) }
     }
 
     pub fn footprint(&mut self, statement: StatementId) -> Footprint {
         let family = self.model.family_of(statement);
-        let found = self.walk_one(family, statement);
-        Footprint { reads: cells(&found.reads, turns(family)), writes: cells(&found.writes, turns(family)) }
+        let summary = self.analyse_statement(family, statement);
+        Footprint {
+            reads: cells(&summary.reads, unroll_budget(family)),
+            writes: cells(&summary.writes, unroll_budget(family)),
+        }
     }
 
-    /// Of some statements of one family together. Many are walked once, with a range for each parameter.
+    /// The union of the footprints of consecutive statements of one family. If they are many, they are analysed
+    /// once, with an interval for each parameter.
     pub fn footprint_of_run(&mut self, run: Range<StatementId>) -> Footprint {
         let family = self.model.family_of(run.start);
-        if run.len() <= MOST_WALKED_APART {
+        if run.len() <= MAX_ANALYSED_SEPARATELY {
             let mut all = Footprint::default();
             run.for_each(|statement| all.add(&self.footprint(statement)));
             return all;
         }
-        let (first, last) = (family.arguments(run.start), family.arguments(run.end - 1));
+        let first = family.arguments(run.start);
+        let last = family.arguments(run.end - 1);
         let range = |i: usize| match &family.instances {
             Instances::Grid(_) if first[..i] == last[..i] => (first[i], last[i]),
             Instances::Grid(bounds) => bounds[i],
@@ -142,54 +167,59 @@ impl<'a> Analysis<'a> {
             }
         };
         let arguments =
-            (0..first.len()).map(range).map(|(low, high)| Known::Linear(Linear::between(low, high)));
-        let found = self.walker.statement(family, arguments, TURNS.1);
-        Footprint { reads: cells(&found.reads, TURNS.2), writes: cells(&found.writes, TURNS.2) }
+            (0..first.len()).map(range).map(|(low, high)| AbstractValue::Affine(Affine::between(low, high)));
+        let summary = self.interpreter.statement(family, arguments, MIN_UNROLLED);
+        Footprint { reads: cells(&summary.reads, MAX_UNROLLED), writes: cells(&summary.writes, MAX_UNROLLED) }
     }
 
-    /// The cells that a condition reads.
+    /// The read set of a condition.
     pub fn inputs(&mut self, condition: &Expr) -> Cells {
-        cells(&self.walker.condition(condition, TURNS.2).reads, TURNS.2)
+        cells(&self.interpreter.condition(condition, MAX_UNROLLED).reads, MAX_UNROLLED)
     }
 
-    /// PropertyResult by its first, middle and last statements.
+    /// Estimates the cost of a family from its first, middle and last statements.
     pub fn cost(&mut self, family: &Family) -> Cost {
-        let (all, mut cost) = (family.statements(), Cost::default());
+        let all = family.statements();
+        let mut cost = Cost::default();
         for statement in BTreeSet::from([all.start, all.start.midpoint(all.end - 1), all.end - 1]) {
-            let found = self.walk_one(family, statement);
+            let summary = self.analyse_statement(family, statement);
             // A loop of unknown length may well go through all that it can read.
-            let reach = found
-                .open_ended
-                .then(|| cells(&found.reads, 1).ranges().iter().map(|r| r.len() as u64).sum());
-            cost.operations = cost.operations.max(found.cost).max(reach.unwrap_or(0));
-            cost.sure = cost.sure.max(found.sure_cost);
-            cost.open_ended |= found.open_ended;
+            if summary.open_ended {
+                let readable = cells(&summary.reads, 1).ranges().iter().map(|r| r.len() as u64).sum();
+                cost.operations = cost.operations.max(readable);
+            }
+            cost.operations = cost.operations.max(summary.cost);
+            cost.sure = cost.sure.max(summary.unconditional_cost);
+            cost.open_ended |= summary.open_ended;
         }
         cost
     }
 
+    /// Builds the index from each cell to the statements that use it.
     pub fn index(&mut self) -> Index {
-        self.index_listing(MOST_WALKED_APART)
+        self.index_listing(MAX_ANALYSED_SEPARATELY)
     }
 
-    /// Grids of up to so many statements are listed cell by cell, which is slower to make and quicker to read.
+    /// Like [`Analysis::index`]. Families of up to `most` statements are listed cell by cell, which is slower to
+    /// build and faster to look up.
     pub fn index_listing(&mut self, most: usize) -> Index {
-        let mut builder = Builder::new(self.layout);
+        let mut builder = IndexBuilder::new(self.layout);
         for family in &self.model.families {
-            let irregular =
-                (family.count() > most).then(|| self.add_patterns(family, &mut builder)).flatten();
-            if irregular.as_ref().is_some_and(BTreeSet::is_empty) {
+            // The variables that remain to be listed statement by statement. `None` means all of them.
+            let non_affine =
+                if family.count() > most { self.add_affine_accesses(family, &mut builder) } else { None };
+            if non_affine.as_ref().is_some_and(BTreeSet::is_empty) {
                 continue;
             }
             for statement in family.statements() {
-                let Found { reads, writes, .. } = self.walk_one(family, statement);
+                let Summary { reads, writes, .. } = self.analyse_statement(family, statement);
                 for (mut accesses, usage) in by_use(reads, writes) {
                     accesses.retain(|access| {
-                        irregular.as_ref().is_none_or(|only| only.contains(&access.variable))
+                        non_affine.as_ref().is_none_or(|only| only.contains(&access.variable))
                     });
                     accesses.sort_by_key(|access| access.variable);
                     for group in accesses.chunk_by(|a, b| a.variable == b.variable) {
-                        for range in cells(group, turns(family)).ranges() {
+                        for range in cells(group, unroll_budget(family)).ranges() {
                             builder.add(group[0].variable, range.clone(), statement, usage);
                         }
                     }
@@ -199,52 +229,65 @@ impl<'a> Analysis<'a> {
         builder.finish()
     }
 
-    /// Indexes a large grid by its subscripts, and returns the variables for which that does not work.
-    fn add_patterns(&mut self, family: &Family, builder: &mut Builder) -> Option<BTreeSet<VariableId>> {
+    /// Indexes a large family by its affine subscripts, and returns the variables whose subscripts are not of that
+    /// form. Returns `None`, having done nothing, if the family's parameters do not range over a grid.
+    fn add_affine_accesses(
+        &mut self,
+        family: &Family,
+        builder: &mut IndexBuilder,
+    ) -> Option<BTreeSet<VariableId>> {
         let Instances::Grid(bounds) = &family.instances else { return None };
         let sizes: SmallVec<_> = bounds.iter().map(|(low, high)| high - low + 1).collect();
         let arguments = bounds.iter().enumerate();
-        let arguments =
-            arguments.map(|(i, (low, _))| Linear::parameter(i, *low).map_or(Known::Irregular, Known::Linear));
-        let Found { reads, writes, .. } = self.walker.statement(family, arguments, TURNS.1);
-        let is_regular = |access: &Access| {
-            let fits = |step: &Step| !matches!(step, Step::Element { position, .. } if !position.is_positional(&sizes));
-            !access.irregular && access.steps.iter().all(fits)
+        let arguments = arguments.map(|(i, (low, _))| {
+            Affine::parameter(i, *low).map_or(AbstractValue::NonAffine, AbstractValue::Affine)
+        });
+        let Summary { reads, writes, .. } = self.interpreter.statement(family, arguments, MIN_UNROLLED);
+        let is_affine = |access: &AccessPath| {
+            let fits = |step: &PathStep| !matches!(step, PathStep::Element { position, .. } if !position.is_positional(&sizes));
+            !access.non_affine && access.steps.iter().all(fits)
         };
-        let irregular: BTreeSet<_> =
-            reads.iter().chain(&writes).filter(|a| !is_regular(a)).map(|a| a.variable).collect();
+        let non_affine: BTreeSet<_> =
+            reads.iter().chain(&writes).filter(|a| !is_affine(a)).map(|a| a.variable).collect();
         let mut seen = FxHashSet::default();
         for (accesses, usage) in by_use(reads, writes) {
             for access in accesses {
-                // A later use of the same place adds nobody.
-                if !irregular.contains(&access.variable)
-                    && seen.insert(Access { in_guard: false, ..access.clone() })
+                // The first use of a place is the strongest, so a later one would add nothing.
+                if !non_affine.contains(&access.variable)
+                    && seen.insert(AccessPath { in_guard: false, ..access.clone() })
                 {
-                    builder.add_pattern(Pattern { access, usage, first: family.first, sizes: sizes.clone() });
+                    builder.add_affine_access(AffineAccess {
+                        access,
+                        usage,
+                        first: family.first,
+                        sizes: sizes.clone(),
+                    });
                 }
             }
         }
-        Some(irregular)
+        Some(non_affine)
     }
 
-    fn walk_one(&mut self, family: &Family, statement: StatementId) -> Found {
-        let arguments = family.arguments(statement).into_iter().map(|n| Known::Exact(Value::Int(n)));
-        self.walker.statement(family, arguments, turns(family))
+    fn analyse_statement(&mut self, family: &Family, statement: StatementId) -> Summary {
+        let arguments = family.arguments(statement).into_iter().map(|n| AbstractValue::Exact(Value::Int(n)));
+        self.interpreter.statement(family, arguments, unroll_budget(family))
     }
 }
 
-/// Each use wakes a statement at least as often as those after it.
-fn by_use(reads: Vec<Access>, writes: Vec<Access>) -> [(Vec<Access>, Use); 3] {
+/// Groups accesses by their kind of use, strongest first: a run reconsiders a statement after a change to what its
+/// guard reads at least as eagerly as after any other change.
+fn by_use(reads: Vec<AccessPath>, writes: Vec<AccessPath>) -> [(Vec<AccessPath>, Use); 3] {
     let (guards, reads) = reads.into_iter().partition(|access| access.in_guard);
     [(guards, Use::Guard), (reads, Use::Read), (writes, Use::Write)]
 }
 
-fn turns(family: &Family) -> usize {
-    (TURNS.0 / family.count()).clamp(TURNS.1, TURNS.2)
+/// How many loop iterations may be unrolled in one statement of a family.
+fn unroll_budget(family: &Family) -> usize {
+    (UNROLLED_PER_FAMILY / family.count()).clamp(MIN_UNROLLED, MAX_UNROLLED)
 }
 
-/// The cells of some accesses, each as at most so many ranges.
-fn cells(accesses: &[Access], most: usize) -> Cells {
+/// The cells that some accesses may touch. Each access contributes at most `most` ranges.
+fn cells(accesses: &[AccessPath], most: usize) -> Cells {
     let mut ranges = Vec::new();
     let most = (4 * most / accesses.len().max(1)).clamp(1, most);
     accesses.iter().for_each(|access| access.add_cells(most, &mut ranges));

@@ -10,7 +10,8 @@ fn affected(text: &str, variable: &str, path: &[usize]) -> Vec<String> {
     let model = model_of(text);
     let layout = Layout::new(&model, Packing::Wide);
     let variable = model.variable_ids().find(|&id| model.variables[id].name == variable).unwrap();
-    let (mut found, changed) = (BTreeSet::new(), &mut [cells_of(&layout, variable, path).start]);
+    let mut found = BTreeSet::new();
+    let changed = &mut [cells_of(&layout, variable, path).start];
     Analysis::new(&model, &layout)
         .index()
         .affected(StatementId::MAX - 1, changed, &mut |run, _| found.extend(run));
@@ -83,7 +84,8 @@ fn no_statement_that_notices_a_change_is_left_out() {
         let layout = Layout::new(&model, Packing::Wide);
         let mut analysis = Analysis::new(&model, &layout);
         let footprints: Vec<_> = model.statements_in(WHOLE).map(|s| analysis.footprint(s)).collect();
-        let (index, mut starts) = (analysis.index(), InitialStates::new(&model).unwrap());
+        let index = analysis.index();
+        let mut starts = InitialStates::new(&model).unwrap();
         let effects = |words: &[u64]| {
             let state = layout.decode(words, &Vec::new());
             let effect = |statement| {
@@ -92,12 +94,14 @@ fn no_statement_that_notices_a_change_is_left_out() {
             };
             Vec::from_iter(model.statements_in(WHOLE).map(effect))
         };
-        let (mut words, mut noticed) = (vec![0; layout.words], 0);
+        let mut words = vec![0; layout.words];
+        let mut noticed = 0;
         layout.encode(&starts.draw(statement.len() as u64).unwrap(), &mut words, &mut Vec::new());
         let mut before = effects(&words);
         for cell in 0..layout.words {
             words[cell] ^= 1;
-            let (after, mut named) = (effects(&words), BTreeSet::new());
+            let after = effects(&words);
+            let mut named = BTreeSet::new();
             index.affected(StatementId::MAX - 1, &mut [cell], &mut |run, _| named.extend(run));
             for (s, Footprint { reads, writes }) in
                 footprints.iter().enumerate().filter(|(s, _)| before[*s] != after[*s])

@@ -1,7 +1,12 @@
-//! What generated code calls. Each takes the runtime and then words, and returns a word.
+//! The runtime library: Rust functions that generated code calls.
 //!
-//! A helper that can hit a run-time error returns null or 0 for it. Those that are `unsafe` trust the generator
-//! for the addresses and lengths that it passes, and for nothing else.
+//! Each helper takes the [`Runtime`] and then words, and returns a word. A `*const Value` that it makes is held in
+//! the runtime's temporaries. A helper that can hit a run-time error returns null or 0 for it, unless it says
+//! otherwise.
+//!
+//! # Safety
+//! The `unsafe` helpers trust the code generator for the addresses and lengths that it passes, and for nothing
+//! else. A `state` argument is always the address of a whole state in the layout of the runtime's program.
 
 use std::hash::BuildHasher;
 use std::ops::Bound;
@@ -13,16 +18,17 @@ use smallvec::SmallVec;
 
 use super::journal::{Edit, handle_at};
 use super::program::Entry;
-use super::runtime::{Keeper, Runtime, SpliceKey};
+use super::runtime::{BoxStore, Runtime, SpliceKey};
+use super::shadow::{MIN_CHUNKS, ParallelLoop};
 use super::splice::Splice;
 use super::stack;
-use super::stage::{FEWEST_PIECES, Loop};
 use crate::engine::layout::{Boxes, Shape};
 use crate::model::interpret::{arithmetic, builtin};
 use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
 
-const RECENT_SPLICES: usize = 1 << 13;
-/// The elements of a set that a loop fetches at a time, so that one which ends early does not pay for all.
+/// The number of entries in the direct-mapped cache of [`intern_splice`].
+const SPLICE_CACHE_ENTRIES: usize = 1 << 13;
+/// How many elements of a set a loop fetches at a time, so that one which ends early does not pay for all.
 pub(super) const BATCH: usize = 16;
 
 fn hold(runtime: &mut Runtime, result: Result<Value, String>) -> *const Value {
@@ -94,31 +100,35 @@ pub(super) unsafe extern "C" fn call_builtin(
     arguments: *const &Value,
     count: usize,
 ) -> *const Value {
-    // SAFETY: see above.
+    // SAFETY: generated code passes `count` consecutive addresses of live values.
     let result = builtin::call(*function, unsafe { from_raw_parts(arguments, count) }, &mut runtime.variates);
     hold(runtime, result)
 }
 
+/// The index in `gathered` at which the elements of a new aggregate will start.
 pub(super) extern "C" fn gathered_so_far(runtime: &mut Runtime) -> usize {
     runtime.gathered.len()
 }
 
+/// Adds an element to the aggregate that starts at `start`. Fails if that makes it too long.
 pub(super) extern "C" fn gather(runtime: &mut Runtime, item: &Value, start: usize) -> u64 {
     runtime.gathered.push(item.clone());
     builtin::check_length(runtime.gathered.len() - start).is_ok().into()
 }
 
+/// Makes a value of the elements from `start` on, and removes them.
 pub(super) extern "C" fn make_gathered(runtime: &mut Runtime, ty: &Type, start: usize) -> *const Value {
     let value = builtin::make(ty, runtime.gathered.drain(start..));
     runtime.temporaries.hold(value)
 }
 
+/// Decodes a packed value.
 pub(super) unsafe extern "C" fn decode(
     runtime: &mut Runtime,
     words: *const u64,
     shape: &Shape,
 ) -> *const Value {
-    // SAFETY: see above.
+    // SAFETY: generated code passes the address of a packed value of this shape.
     let value = shape.decode(unsafe { from_raw_parts(words, shape.words()) }, 0, &runtime.boxes);
     runtime.temporaries.hold(value)
 }
@@ -130,20 +140,21 @@ pub(super) unsafe extern "C" fn decode_once(
     words: *const u64,
     shape: &Shape,
 ) -> *const Value {
-    // SAFETY: see above.
+    // SAFETY: generated code passes the address of a packed value of this shape.
     let all = unsafe { from_raw_parts(words, shape.words()) };
     let decoded = runtime.temporaries.decoded.entry((words.addr(), std::ptr::from_ref(shape).addr()));
     let value = decoded.or_insert_with(|| shape.decode(all, 0, &runtime.boxes)).clone();
     runtime.temporaries.hold(value)
 }
 
+/// Packs a value. Fails if it does not fit the shape.
 pub(super) unsafe extern "C" fn encode(
     runtime: &mut Runtime,
     value: &Value,
     shape: &Shape,
     words: *mut u64,
 ) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a stack slot with room for a value of this shape.
     let words = unsafe { from_raw_parts_mut(words, shape.words()) };
     words.fill(0);
     shape.encode(value, words, 0, &mut runtime.boxes).is_some().into()
@@ -153,7 +164,8 @@ pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {
     runtime.boxes.keep(value)
 }
 
-/// One more than the handle of a spliced sequence that fits a type. A search makes the same few again and again.
+/// Splices an interned sequence, and returns the handle of the result plus one. Fails if the result does not fit
+/// `ty`. Results are cached, since a search makes the same few again and again.
 pub(super) extern "C" fn intern_splice(
     runtime: &mut Runtime,
     handle: u64,
@@ -163,15 +175,16 @@ pub(super) extern "C" fn intern_splice(
 ) -> u64 {
     let key = SpliceKey { handle, splice, item: item.cloned(), ty: std::ptr::from_ref(ty).addr() };
     let hash = FxBuildHasher.hash_one((handle, splice, item.map(Value::fingerprint), key.ty));
-    runtime.recent.resize_with(RECENT_SPLICES, || None);
-    let recent = &mut runtime.recent[hash as usize % RECENT_SPLICES];
-    if let Some((_, result)) = recent.as_ref().filter(|(known, _)| *known == key) {
+    runtime.splice_cache.resize_with(SPLICE_CACHE_ENTRIES, || None);
+    let splice_cache = &mut runtime.splice_cache[hash as usize % SPLICE_CACHE_ENTRIES];
+    if let Some((_, result)) = splice_cache.as_ref().filter(|(known, _)| *known == key) {
         return *result;
     }
     let value = splice.applied_to(runtime.boxes.fetch(handle), item).filter(|value| ty.admit(value).is_ok());
-    recent.insert((key, value.map_or(0, |value| runtime.boxes.keep(&value) + 1))).1
+    splice_cache.insert((key, value.map_or(0, |value| runtime.boxes.keep(&value) + 1))).1
 }
 
+/// A spliced copy of a sequence.
 pub(super) extern "C" fn spliced(
     runtime: &mut Runtime,
     sequence: &Value,
@@ -181,12 +194,14 @@ pub(super) extern "C" fn spliced(
     splice.applied_to(sequence, item).map_or(null(), |value| runtime.temporaries.hold(value))
 }
 
-/// Leaves the result in the first word.
+/// Raises the first word to the power of the second, and leaves the result in the first.
 pub(super) extern "C" fn integer_power(_: &mut Runtime, words: &mut [i64; 2]) -> u64 {
-    arithmetic::on_integers(Operator::Power, words[0], words[1]).map(|power| words[0] = power).is_ok().into()
+    let Ok(power) = arithmetic::on_integers(Operator::Power, words[0], words[1]) else { return 0 };
+    words[0] = power;
+    1
 }
 
-/// A NaN stands for an error.
+/// Takes and returns the bits of reals. A NaN stands for an error.
 pub(super) extern "C" fn real_power(_: &mut Runtime, base: u64, exponent: u64) -> u64 {
     let power = arithmetic::on_reals(Operator::Power, f64::from_bits(base) + 0.0, f64::from_bits(exponent));
     power.unwrap_or(f64::NAN).to_bits()
@@ -196,19 +211,21 @@ pub(super) extern "C" fn real_function(_: &mut Runtime, function: &Builtin, bits
     builtin::real_function(*function, f64::from_bits(bits)).to_bits()
 }
 
-/// Leaves the result in the first word, of which there is always one.
+/// Calls a random function on `count` words, and leaves the result in the first word.
 pub(super) unsafe extern "C" fn variate(
     runtime: &mut Runtime,
     function: &Builtin,
     words: *mut i64,
     count: usize,
 ) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a stack slot of `count` words, and of at least one.
     let words = unsafe { from_raw_parts_mut(words, count.max(1)) };
-    runtime.variates.draw(*function, &words[..count]).map(|bits| words[0] = bits as i64).is_some().into()
+    let Some(bits) = runtime.variates.draw(*function, &words[..count]) else { return 0 };
+    words[0] = bits as i64;
+    1
 }
 
-/// Calls a routine where the stack has room for a frame of so many bytes, and for more calls.
+/// Calls a routine on a stack that has room for a frame of `frame_bytes`, and for more calls.
 pub(super) unsafe extern "C" fn call_with_stack(
     runtime: &mut Runtime,
     entry: Entry,
@@ -216,15 +233,17 @@ pub(super) unsafe extern "C" fn call_with_stack(
     words: *mut u64,
     frame_bytes: usize,
 ) -> i64 {
-    // SAFETY: see above.
-    stack::with_room(frame_bytes, || unsafe { entry(runtime, state, words) })
+    // SAFETY: generated code passes a routine of this program, with the state and the words that it would have
+    // given it directly.
+    stack::with_stack_room(frame_bytes, || unsafe { entry(runtime, state, words) })
 }
 
 pub(super) unsafe extern "C" fn is_fixed_point(runtime: &mut Runtime, state: *const u64, part: usize) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a valid state of the runtime's program.
     unsafe { runtime.is_fixed_point(state, PartId(part)) }.into()
 }
 
+/// Appends a word to the answer of a `Query::Select`.
 pub(super) extern "C" fn select(runtime: &mut Runtime, word: u64) -> u64 {
     runtime.selected.push(word);
     0
@@ -235,30 +254,34 @@ pub(super) extern "C" fn grow_journal(runtime: &mut Runtime) -> u64 {
     0
 }
 
-/// Runs a loop of a step in pieces of so many turns, on the stage if it is long. Its first words are its bounds.
-pub(super) unsafe extern "C" fn spread(
+/// Executes a parallel loop in chunks of `chunk_size` iterations. `words` holds the `count` arguments of the routine,
+/// which start with the bounds. A long loop writes to the shadow state, if there is one, and any other to the
+/// journal.
+pub(super) unsafe extern "C" fn parallel_loop(
     runtime: &mut Runtime,
     entry: Entry,
     state: *const u64,
     words: *mut u64,
     count: usize,
-    piece: u64,
+    chunk_size: u64,
 ) -> u64 {
-    // SAFETY: see above; and only a run that has its state to itself has a stage.
+    // SAFETY: generated code passes a routine of this program, a valid state, and the routine's `count` arguments.
+    // Only a run that is the sole user of its cells has a shadow state.
     unsafe {
         let given = from_raw_parts(words, count);
-        match (Loop::pieces(given, piece), &mut runtime.stage, &runtime.boxes) {
+        match (ParallelLoop::chunk_count(given, chunk_size), &mut runtime.shadow, &runtime.boxes) {
             (0, ..) => true,
-            (FEWEST_PIECES.., Some(stage), Keeper::Run(cells)) => {
-                stage.add(&runtime.program, *cells, Loop { entry, words: given.to_vec(), piece }).is_ok()
-            }
+            (MIN_CHUNKS.., Some(shadow), BoxStore::Run(cells)) => shadow
+                .add(&runtime.program, *cells, ParallelLoop { entry, words: given.to_vec(), chunk_size })
+                .is_ok(),
             _ => entry(runtime, state, words) >= 0,
         }
         .into()
     }
 }
 
-/// Writes a value, of a type, to a piece of the box at a position in bits.
+/// Adds to the journal a write of `value` at `path` within the boxed value whose handle is at bit `at`. Fails if
+/// the value does not fit `ty`.
 pub(super) unsafe extern "C" fn edit(
     runtime: &mut Runtime,
     at: u64,
@@ -267,13 +290,14 @@ pub(super) unsafe extern "C" fn edit(
     path: *const usize,
     length: usize,
 ) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a stack slot of `length` positions.
     let path = SmallVec::from_slice(unsafe { from_raw_parts(path, length) });
     runtime.journal.edit(at, Edit::Set(path, value.clone()));
     ty.admit(value).is_ok().into()
 }
 
-/// Writes a spliced sequence to a box, in place if that is where the sequence came from.
+/// Adds to the journal a write of a spliced sequence to the boxed value whose handle is at bit `at`. If that is the
+/// sequence being spliced, it will be changed in place.
 pub(super) unsafe extern "C" fn edit_by_splice(
     runtime: &mut Runtime,
     state: *const u64,
@@ -283,7 +307,7 @@ pub(super) unsafe extern "C" fn edit_by_splice(
     item: Option<&Value>,
     ty: &Type,
 ) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a whole state, and `at` is the position of a handle within it.
     let handle = handle_at(&[unsafe { *state.add(at as usize / 64) }], at % 64);
     let edit = match (std::ptr::eq(runtime.boxes.fetch(handle), sequence), item, ty) {
         (true, None, _) => Some(Edit::Splice(splice, None)),
@@ -296,28 +320,32 @@ pub(super) unsafe extern "C" fn edit_by_splice(
             .filter(|new| ty.admit(new).is_ok())
             .map(|new| Edit::Set(SmallVec::new(), new)),
     };
-    edit.map(|edit| runtime.journal.edit(at, edit)).is_some().into()
+    let Some(edit) = edit else { return 0 };
+    runtime.journal.edit(at, edit);
+    1
 }
 
 /// Whether the statement in the journal changes the state or has a conflict.
 pub(super) unsafe extern "C" fn journal_moves(runtime: &mut Runtime, state: *const u64) -> u64 {
-    // SAFETY: see above.
+    // SAFETY: generated code passes a whole state, which has `layout.words` words.
     let state = unsafe { from_raw_parts(state, runtime.program.layout.words) };
     let moves = runtime.journal.moves(state, &runtime.boxes);
     runtime.journal.clear();
     moves.into()
 }
 
-/// Adds the successor in the journal after so many others. Returns the new count, or -1 for a conflict.
+/// Appends the successor that the journal describes after `count` others, and clears the journal. Returns the new
+/// count, or -1 for a conflict. If the runtime has no buffer for successors, only the statement is recorded.
 pub(super) unsafe extern "C" fn journal_successor(
     runtime: &mut Runtime,
     state: *const u64,
     statement: u64,
     count: usize,
 ) -> i64 {
-    // SAFETY: see above; and `successors` is valid or null for the whole of an expansion.
-    let (state, into) =
-        unsafe { (from_raw_parts(state, runtime.program.layout.words), runtime.successors.as_mut()) };
+    // SAFETY: generated code passes a whole state, which has `layout.words` words.
+    let state = unsafe { from_raw_parts(state, runtime.program.layout.words) };
+    // SAFETY: the stepper sets `successors` to null, or to a buffer that it borrows for the whole expansion.
+    let into = unsafe { runtime.successors.as_mut() };
     let Some(into) = into else {
         if runtime.journal.moves(state, &runtime.boxes) {
             if runtime.journal.check(state, &runtime.boxes).is_err() {

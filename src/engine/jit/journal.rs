@@ -1,46 +1,59 @@
-//! The writes of one statement, gathered while it reads the old state and then made all at once.
+//! The journal: a redo log of the writes of one statement.
+//!
+//! An assignment evaluates everything in the old state. So generated code appends its writes here, and they are
+//! applied together when it has finished. Two writes of different values to one place are a *conflict*, which is a
+//! run-time error and is detected here. A write to a boxed value is an [`Edit`], which a run applies in place.
+//!
+//! Invariant: the journal is empty between statements.
 
 use std::sync::Arc;
 
-use super::cells::Cells;
 use super::splice::Splice;
+use super::state_view::StateView;
 use crate::engine::layout::{Boxes, mask};
 use crate::engine::{Cell, Faulted};
 use crate::model::Value;
 use crate::model::interpret::Path;
 
-/// The low bits of a place hold its width, and the rest its position in bits.
+/// How many low bits of [`Write::place`] hold the width.
 pub(super) const WIDTH_BITS: u32 = 8;
 
+/// One entry of the journal. Generated code fills in the fields directly.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub(super) struct Write {
+    /// The offset in bits within the state, shifted left by [`WIDTH_BITS`], plus the width in bits. A width of 0
+    /// marks an edit.
     pub place: u64,
-    /// For a width of 0, which stands for a box, the position of an edit.
+    /// The new bits, or for an edit its index in [`Journal::edits`].
     pub bits: u64,
 }
 
-/// A write to a box.
+/// A write to a boxed value.
 pub(super) enum Edit {
+    /// Replaces the part at a path.
     Set(Path, Value),
-    /// With the new element, if it adds one.
+    /// Changes one end of a sequence. It holds the new element, if there is one.
     Splice(Splice, Option<Value>),
 }
 
-/// Generated code appends a write at `next`, after calling for more room if that has reached `end`.
+/// The pending writes. Generated code appends one at `next`, after calling [`Journal::grow`] if `next` has reached
+/// `end`.
 pub(super) struct Journal {
     pub next: *mut Write,
     pub end: *mut Write,
     writes: Vec<Write>,
-    /// Each with the position in bits of its box.
+    /// Each edit, after the offset in bits of the handle that it applies to.
     pub edits: Vec<(u64, Edit)>,
-    /// The bits written so far, to catch conflicts: in a run one for each cell. It is zero between statements.
+    /// Marks what has been written so far, to detect conflicts: a bit for each bit of the state in a search, and
+    /// for each cell in a run. It is zero between statements.
     written: Vec<u64>,
-    /// Stands in for a successor that is not wanted.
+    /// Takes the place of the successor in [`Journal::check`].
     scratch: Vec<u64>,
 }
 
 impl Write {
+    /// The index of the word that is written.
     #[inline]
     pub fn word(self) -> usize {
         (self.place >> WIDTH_BITS) as usize / 64
@@ -51,7 +64,7 @@ impl Write {
         self.place as u8 == 0
     }
 
-    /// Its mask and its bits, where they lie in their word.
+    /// The mask of the write and its bits, both shifted to their position in the word.
     fn in_word(self) -> (u64, u64) {
         let shift = (self.place >> WIDTH_BITS) % 64;
         (mask(u64::from(self.place as u8)) << shift, self.bits << shift)
@@ -64,7 +77,7 @@ impl Edit {
         std::mem::replace(self, Edit::Splice(Splice::PopFront, None))
     }
 
-    /// Says whether that changed the value.
+    /// Applies the edit, and returns whether it changed the value.
     fn apply(self, value: &mut Value) -> bool {
         match (self, value) {
             (Edit::Set(path, new), value) if value.at(&path) == Some(&new) => return false,
@@ -76,7 +89,8 @@ impl Edit {
     }
 }
 
-/// A run's handles fill their cells but are small, so both layouts can read 32 bits.
+/// The handle at bit `at` of a state. A run's handles have whole cells but are small, so 32 bits serve for both
+/// layouts.
 pub(super) fn handle_at(state: &[u64], at: u64) -> u64 {
     state[at as usize / 64] >> (at % 64) & mask(32)
 }
@@ -110,14 +124,16 @@ impl Journal {
         let length = self.len();
         self.writes.resize(length + length.min(1 << 16), Write::default());
         let room = self.writes.as_mut_ptr_range();
-        (self.next, self.end) = (room.start.wrapping_add(length), room.end);
+        self.next = room.start.wrapping_add(length);
+        self.end = room.end;
     }
 
+    /// Appends an edit of the boxed value whose handle is at bit `at`.
     pub fn edit(&mut self, at: u64, edit: Edit) {
         if self.next == self.end {
             self.grow();
         }
-        // SAFETY: `next` is inside `writes`.
+        // SAFETY: `next` is below `end`, so it points to an element of `writes`.
         unsafe { self.next.write(Write { place: at << WIDTH_BITS, bits: self.edits.len() as u64 }) };
         self.next = self.next.wrapping_add(1);
         self.edits.push((at, edit));
@@ -125,25 +141,29 @@ impl Journal {
 
     /// Whether the statement changes the state or has a conflict. Writes that change nothing cannot conflict.
     pub fn moves(&self, state: &[u64], boxes: &impl Boxes) -> bool {
-        self.writes[..self.len()].iter().any(|&write| match write.is_edit() {
-            false => state[write.word()] & write.in_word().0 != write.in_word().1,
-            true => match &self.edits[write.bits as usize] {
+        self.writes[..self.len()].iter().any(|&write| {
+            if !write.is_edit() {
+                let (mask, bits) = write.in_word();
+                return state[write.word()] & mask != bits;
+            }
+            match &self.edits[write.bits as usize] {
                 (at, Edit::Set(path, new)) => boxes.fetch(handle_at(state, *at)).at(path) != Some(new),
-                _ => true,
-            },
+                (_, Edit::Splice(..)) => true,
+            }
         })
     }
 
-    /// Where edits are to one box, and one is to the same place as another or to a piece of it, they must agree.
+    /// Fails if two edits of one boxed value overlap and disagree. `box_at` gives the old value for the offset of a
+    /// handle.
     fn check_edits<'v>(&mut self, box_at: impl Fn(u64) -> &'v Value) -> Result<(), Faulted> {
         if let [] | [_] = self.edits[..] {
             return Ok(());
         }
         let mut order: smallvec::SmallVec<[_; 8]> = self.edits.iter().map(|(at, _)| *at).zip(0..).collect();
         order.sort_unstable();
-        for rivals in order.chunk_by(|a, b| a.0 == b.0).filter(|rivals| rivals.len() > 1) {
+        for same_box in order.chunk_by(|a, b| a.0 == b.0).filter(|same_box| same_box.len() > 1) {
             let mut sets = Vec::new();
-            for &(at, position) in rivals {
+            for &(at, position) in same_box {
                 let (path, value) = match self.edits[position].1.take() {
                     Edit::Set(path, value) => (path, value),
                     splice => {
@@ -168,7 +188,7 @@ impl Journal {
         Ok(())
     }
 
-    /// Makes the successor of a state of a search.
+    /// In a search, writes the successor of `state` to `next`. Fails on a conflict.
     pub fn build(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
         next.copy_from_slice(state);
         self.patch(state, next, boxes)
@@ -179,7 +199,7 @@ impl Journal {
         self.writes[..self.len()].iter().map(|write| write.word())
     }
 
-    /// Makes the successor out of a copy of the state.
+    /// Like [`Journal::build`], where `next` is already a copy of `state`.
     #[inline]
     pub fn patch(&mut self, state: &[u64], next: &mut [u64], boxes: &mut impl Boxes) -> Result<(), Faulted> {
         self.check_edits(|at| boxes.fetch(handle_at(state, at)))?;
@@ -206,13 +226,16 @@ impl Journal {
         outcome
     }
 
+    /// Applies all writes but the edits to `next`. Fails if two give different values to one bit.
     #[inline]
     fn write_bits(&mut self, next: &mut [u64]) -> Result<(), Faulted> {
         self.written.resize(next.len(), 0);
-        let (length, mut conflicts) = (self.len(), 0);
+        let length = self.len();
+        let mut conflicts = 0;
         let writes = self.writes[..length].iter().filter(|write| !write.is_edit());
         for write in writes.clone() {
-            let ((mask, bits), word) = (write.in_word(), write.word());
+            let (mask, bits) = write.in_word();
+            let word = write.word();
             conflicts |= (next[word] ^ bits) & mask & self.written[word];
             next[word] = next[word] & !mask | bits;
             self.written[word] |= mask;
@@ -224,19 +247,21 @@ impl Journal {
     /// Changes the state of a run, or leaves it as it was if there is a conflict.
     ///
     /// # Safety
-    /// The writes are to cells of this state that no other thread uses.
+    /// The writes must be to cells of this state that no other thread uses.
     #[inline]
-    pub unsafe fn commit(&mut self, cells: Cells, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
+    pub unsafe fn commit(&mut self, cells: StateView, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
         let length = self.len();
-        // SAFETY: the caller's promise, here and below.
+        // SAFETY: an edit is to a cell that holds a handle, and the caller guarantees that no other thread uses it.
         let outcome = self.check_edits(|at| unsafe { &*cells.box_in(at as usize / 64) });
         let outcome = outcome.and_then(|()| self.check_cells(length, cells.count));
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {
             let cell = write.word();
             let differs = if write.is_edit() {
                 let edit = self.edits[write.bits as usize].1.take();
+                // SAFETY: the cell holds a handle, and no other thread uses the cell or its boxed value.
                 edit.apply(unsafe { &mut *cells.box_in(cell) })
             } else {
+                // SAFETY: the caller guarantees that the cell is in this state, and that no other thread uses it.
                 unsafe { cells.address(cell).replace(write.bits) != write.bits }
             };
             if differs {
@@ -247,6 +272,8 @@ impl Journal {
         outcome
     }
 
+    /// In a run, fails if two writes give different values to one cell. A few writes are compared pairwise. More
+    /// are sorted, but only if a bitmap shows that some cell is written twice.
     #[inline]
     fn check_cells(&mut self, length: usize, cells: usize) -> Result<(), Faulted> {
         let writes = &self.writes[..length];
@@ -259,7 +286,8 @@ impl Journal {
             }
             let mut repeated = false;
             for write in writes {
-                let (word, bit) = (&mut self.written[write.word() / 64], 1 << (write.word() % 64));
+                let word = &mut self.written[write.word() / 64];
+                let bit = 1 << (write.word() % 64);
                 repeated |= *word & bit != 0;
                 *word |= bit;
             }

@@ -1,4 +1,4 @@
-//! Native code for a run.
+//! The JIT's implementation of [`Machine`], for a run.
 
 use std::mem::MaybeUninit;
 use std::ops::Range;
@@ -7,11 +7,11 @@ use std::sync::{Arc, OnceLock};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use smallvec::smallvec;
 
-use super::cells::{Cells, copies_boxes};
-use super::generate::{BLOCKED, IN_JOURNAL};
+use super::codegen::{BLOCKED, IN_JOURNAL};
 use super::program::{Entry, Program, Routine};
 use super::runtime::Runtime;
-use super::stage::{Committed, Stage};
+use super::shadow::{Committed, ShadowState};
+use super::state_view::{StateView, copies_boxes};
 use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
 use crate::engine::access::{Analysis, Cost};
@@ -19,38 +19,45 @@ use crate::engine::layout::{Packing, ShapeKind};
 use crate::engine::{Cell, Faulted, Machine, Query, QueryId, Share, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
-/// Native code cannot be told to give up, so initial equations of more operations are left to the solver.
-const MOST_IN_A_SETTING: u64 = 1 << 34;
-/// The fewest elements of an array that are worth a thread to read out.
-const SHARE: usize = 1 << 15;
-/// Words after which two threads' data lie on different cache lines.
+/// Compiled code cannot be interrupted, so an initializer of more operations than this is left to the solver.
+const MAX_INITIALIZER_OPERATIONS: u64 = 1 << 34;
+/// The fewest cells of an array that are worth a thread when it is decoded.
+const MIN_CELLS_PER_THREAD: usize = 1 << 15;
+/// The words of padding that keep two threads' data on different cache lines.
 const PADDING: usize = 16;
-/// The first so many statements get shortcuts. A machine that lasts for one turn of a thread has fewer.
-const SHORTCUTS: usize = 1 << 14;
-const SHORTCUTS_OF_A_TURN: usize = 256;
+/// How many statements have an entry in a machine's cache of calls.
+const CACHED_CALLS: usize = 1 << 14;
+/// The size of that cache in the short-lived machine of one parallel task.
+const CACHED_CALLS_PER_TASK: usize = 256;
 
-/// How to take a statement with at most one argument.
+/// The routine and the argument of a statement whose family has at most one parameter.
 #[derive(Clone, Copy)]
-struct Shortcut {
+struct CachedCall {
     entry: Entry,
     argument: u64,
 }
 
+/// A run's state, and the compiled code that changes it. The alignment keeps the machines of different threads on
+/// different cache lines.
 #[repr(align(128))]
-pub(super) struct NativeMachine<'a> {
+pub(super) struct JitMachine<'a> {
     runtime: Runtime<'a>,
-    cells: Cells,
-    /// Where the statements of each family end, and its code.
+    cells: StateView,
+    /// Indexed by family: the number after that of its last statement, and its routine once that is compiled.
     routines: Arc<[(StatementId, OnceLock<Entry>)]>,
-    shortcuts: Vec<Option<Shortcut>>,
-    crew: Arc<LazyThreadPool>,
+    /// Indexed by statement. It saves finding the family and computing the arguments at each step.
+    cached_calls: Vec<Option<CachedCall>>,
+    pool: Arc<LazyThreadPool>,
+    /// A buffer for the changed cells, for callers that do not want them.
     changed: Vec<Cell>,
-    /// What `cells` points into. One that works side by side with others has only its near cells.
+    /// Owns the words and the boxed values that `cells` points to. The machine of a parallel task owns only its
+    /// private cells.
     _memory: (Vec<u64>, Vec<Value>),
 }
 
-impl<'a> NativeMachine<'a> {
-    /// A variable without a value must be [filled](Self::fill) before anything reads it.
+impl<'a> JitMachine<'a> {
+    /// A machine whose variables have these values. One that has `None` must be set by [`Self::initialize`] before
+    /// anything reads it.
     pub fn new(
         isa: OwnedTargetIsa,
         model: &'a Model,
@@ -60,26 +67,29 @@ impl<'a> NativeMachine<'a> {
     ) -> Self {
         let test = |condition: &Expr| Query::Test { inputs: Vec::new(), predicate: condition.clone() };
         let program = Program::new(isa, model, Packing::Wide, conditions.iter().map(test).collect());
-        let (mut words, mut boxes) = (memory::zeroed(program.layout.words), Vec::new());
+        let mut words = memory::zeroed(program.layout.words);
+        let mut boxes = Vec::new();
         for (field, value) in program.layout.variables.iter().zip(values) {
             let fits = value
                 .is_none_or(|value| field.shape.encode(&value, &mut words, field.at, &mut boxes).is_some());
             assert!(fits, "a state's values fit their types");
         }
-        let (far, first_near, count) = (words.as_mut_ptr(), program.first_near, words.len());
+        let shared = words.as_mut_ptr();
+        let first_private = program.first_private;
+        let count = words.len();
         let all_boxes = std::ptr::slice_from_raw_parts_mut(boxes.as_mut_ptr(), boxes.len());
-        let cells = Cells { far, near: far, first_near, count, boxes: all_boxes };
+        let cells = StateView { shared, private: shared, first_private, count, boxes: all_boxes };
         let routines =
             model.families.iter().map(|family| (family.statements().end, OnceLock::new())).collect();
-        let (mut runtime, crew) =
-            (Runtime::on(Arc::new(program), cells), Arc::new(LazyThreadPool::new(threads)));
-        runtime.stage = Some(Box::new(Stage::new(crew.clone())));
-        NativeMachine {
+        let mut runtime = Runtime::for_run(Arc::new(program), cells);
+        let pool = Arc::new(LazyThreadPool::new(threads));
+        runtime.shadow = Some(Box::new(ShadowState::new(pool.clone())));
+        JitMachine {
             runtime,
             cells,
             routines,
-            shortcuts: vec![None; model.statement_count().min(SHORTCUTS)],
-            crew,
+            cached_calls: vec![None; model.statement_count().min(CACHED_CALLS)],
+            pool,
             changed: Vec::new(),
             _memory: (words, boxes),
         }
@@ -93,9 +103,8 @@ impl<'a> NativeMachine<'a> {
         state: State,
         threads: Threads,
     ) -> Self {
-        let mut machine =
-            NativeMachine::new(isa, model, conditions, state.into_iter().map(Some), threads.most);
-        machine.fill(&[], threads).expect("there is nothing to fill");
+        let mut machine = JitMachine::new(isa, model, conditions, state.into_iter().map(Some), threads.most);
+        machine.initialize(&[], threads).expect("there are no initializers to fail");
         machine
     }
 
@@ -103,37 +112,44 @@ impl<'a> NativeMachine<'a> {
         &self.runtime.program
     }
 
-    /// Gives variables their first values, unless one of the statements hits an error or misses a cell.
-    pub fn fill(&mut self, settings: &[(VariableId, Family)], threads: Threads) -> Option<()> {
+    /// Executes the statement that initializes each of some variables. Returns `None` if one is too expensive, hits
+    /// an error, or leaves a cell of its variable unwritten.
+    pub fn initialize(&mut self, initializers: &[(VariableId, Family)], threads: Threads) -> Option<()> {
         let program = self.runtime.program.clone();
-        for (variable, family) in settings {
+        for (variable, family) in initializers {
             let Cost { operations, open_ended, .. } =
                 Analysis::new(program.model, &program.layout).cost(family);
-            (!open_ended && operations <= MOST_IN_A_SETTING).then_some(())?;
-            let code = program.setting(family);
-            // SAFETY: the routine reads only variables that have their values, and takes no arguments.
+            if open_ended || operations > MAX_INITIALIZER_OPERATIONS {
+                return None;
+            }
+            let code = program.initializer(family);
+            // SAFETY: the routine reads only variables that have their values, and takes no arguments. A machine
+            // that has a shadow state is the only user of its cells, as `commit` requires.
             let committed = unsafe {
-                self.runtime.call(code.entry, self.cells.far, std::ptr::null_mut()).ok()?;
-                self.runtime.stage.as_mut()?.commit(&program, self.cells, &mut self.runtime.journal, None)
+                self.runtime.call(code.entry, self.cells.shared, std::ptr::null_mut()).ok()?;
+                self.runtime.shadow.as_mut()?.commit(&program, self.cells, &mut self.runtime.journal, None)
             };
-            (committed.ok()?.written == program.layout.variables[*variable].shape.words()).then_some(())?;
+            if committed.ok()?.written != program.layout.variables[*variable].shape.words() {
+                return None;
+            }
         }
-        let stage = self.runtime.stage.as_mut()?;
-        stage.release();
-        stage.threads = if threads.in_steps { threads.most } else { 1 };
+        let shadow = self.runtime.shadow.as_mut()?;
+        shadow.release();
+        shadow.threads = if threads.in_steps { threads.most } else { 1 };
         Some(())
     }
 
-    /// Runs the routine of a statement, and returns what that does.
+    /// Calls the routine of a statement. Returns [`BLOCKED`], [`IN_JOURNAL`], or the number of cells that it
+    /// changed.
     #[inline(always)]
     fn call(&mut self, statement: StatementId) -> Result<usize, Faulted> {
-        let Some(Shortcut { entry, mut argument }) =
-            self.shortcuts.get(statement as usize).copied().flatten()
+        let Some(CachedCall { entry, mut argument }) =
+            self.cached_calls.get(statement as usize).copied().flatten()
         else {
             return self.look_up_and_call(statement);
         };
         // SAFETY: the cells hold a state of this program, and the routine is given its family's argument.
-        unsafe { self.runtime.call(entry, self.cells.far, &raw mut argument) }
+        unsafe { self.runtime.call(entry, self.cells.shared, &raw mut argument) }
     }
 
     #[inline(never)]
@@ -148,34 +164,42 @@ impl<'a> NativeMachine<'a> {
             }
             _ => family.arguments(statement),
         };
-        if let (Some(shortcut), [] | [_]) = (self.shortcuts.get_mut(statement as usize), &arguments[..]) {
-            *shortcut = Some(Shortcut { entry, argument: arguments.first().map_or(0, |&n| n as u64) });
+        if let (Some(cached_call), [] | [_]) = (self.cached_calls.get_mut(statement as usize), &arguments[..])
+        {
+            *cached_call = Some(CachedCall { entry, argument: arguments.first().map_or(0, |&n| n as u64) });
         }
         // SAFETY: the cells hold a state of this program, and the routine is given its family's arguments.
-        unsafe { self.runtime.call(entry, self.cells.far, arguments.as_mut_ptr().cast()) }
+        unsafe { self.runtime.call(entry, self.cells.shared, arguments.as_mut_ptr().cast()) }
     }
 
-    /// Makes the writes that a routine has left.
+    /// Applies the writes that a routine has left in the journal or the shadow state.
     #[inline(never)]
     fn commit(&mut self, changed: Option<&mut Vec<Cell>>) -> Result<Committed, Faulted> {
-        let Runtime { program, stage, journal, .. } = &mut self.runtime;
-        if let Some(stage) = stage.as_mut().filter(|stage| stage.is_in_use()) {
-            // SAFETY: only a machine that has the state to itself has a stage.
-            return unsafe { stage.commit(program, self.cells, journal, changed) };
+        let Runtime { program, shadow, journal, .. } = &mut self.runtime;
+        if let Some(shadow) = shadow.as_mut().filter(|shadow| shadow.is_in_use()) {
+            // SAFETY: only a machine that is the sole user of its cells has a shadow state, and its loops were
+            // compiled for this program.
+            return unsafe { shadow.commit(program, self.cells, journal, changed) };
         }
         self.changed.clear();
         let changed = changed.unwrap_or(&mut self.changed);
-        let (before, written) = (changed.len(), journal.writes().len());
-        // SAFETY: the writes are those of a statement that this machine may take.
+        let before = changed.len();
+        let written = journal.writes().len();
+        // SAFETY: the journal holds the writes of a statement of this machine. Either the machine is the sole user
+        // of the state, or the caller of `side_by_side` has promised that no other task uses these cells.
         unsafe { journal.commit(self.cells, changed) }?;
         Ok(Committed { written, assigned: written > 0, moved: changed.len() > before })
     }
 
-    /// Copies the near cells in some ranges.
-    unsafe fn copy_near(ranges: &[Range<Cell>], from: Cells, to: Cells) {
-        for range in ranges.iter().filter(|range| range.end > from.first_near) {
-            let start = range.start.max(from.first_near);
-            // SAFETY: the caller has the use of these cells in both.
+    /// Copies the private cells that lie in some ranges from one view to another.
+    ///
+    /// # Safety
+    /// The views have separate private cells. No other thread may write these cells in `from`, or use them in `to`.
+    unsafe fn copy_private(ranges: &[Range<Cell>], from: StateView, to: StateView) {
+        for range in ranges.iter().filter(|range| range.end > from.first_private) {
+            let start = range.start.max(from.first_private);
+            // SAFETY: the ranges lie within the state, and the caller guarantees that the two copies are separate
+            // and free of data races.
             unsafe {
                 std::ptr::copy_nonoverlapping(from.address(start), to.address(start), range.end - start)
             };
@@ -183,7 +207,7 @@ impl<'a> NativeMachine<'a> {
     }
 }
 
-impl Machine for NativeMachine<'_> {
+impl Machine for JitMachine<'_> {
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
         match self.call(statement)? {
             IN_JOURNAL => self.commit(Some(changed)).map(|done| done.assigned),
@@ -205,7 +229,7 @@ impl Machine for NativeMachine<'_> {
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {
         let entry = self.runtime.query(QueryId(condition));
         // SAFETY: the cells hold a state of this program, and a condition has no inputs.
-        unsafe { self.runtime.call(entry, self.cells.far, std::ptr::null_mut()) }.map(|truth| truth != 0)
+        unsafe { self.runtime.call(entry, self.cells.shared, std::ptr::null_mut()) }.map(|truth| truth != 0)
     }
 
     fn state(&self) -> State {
@@ -213,29 +237,32 @@ impl Machine for NativeMachine<'_> {
     }
 
     fn variable(&self, variable: VariableId) -> Value {
-        assert!(self.runtime.stage.is_some(), "a share of the state is not read out");
-        // SAFETY: this machine has the state to itself.
-        let words = unsafe { std::slice::from_raw_parts(self.cells.far, self.cells.count) };
-        let (field, boxes) = (&self.runtime.program.layout.variables[variable], &self.runtime.boxes);
+        assert!(self.runtime.shadow.is_some(), "a share of the state is not read out");
+        // SAFETY: the assertion shows that this machine is the sole user of the state, whose `count` cells are then
+        // contiguous.
+        let words = unsafe { std::slice::from_raw_parts(self.cells.shared, self.cells.count) };
+        let field = &self.runtime.program.layout.variables[variable];
+        let boxes = &self.runtime.boxes;
         let ShapeKind::Array { element, length: length @ 2.. } = &field.shape.kind else {
             return field.shape.decode(words, field.at, boxes);
         };
         let mut items = Arc::<[Value]>::new_uninit_slice(*length);
-        let share = length.div_ceil(self.crew.threads()).max(SHARE.div_ceil(element.words()));
+        let share = length.div_ceil(self.pool.threads()).max(MIN_CELLS_PER_THREAD.div_ceil(element.words()));
         let places: &mut [MaybeUninit<Value>] = Arc::get_mut(&mut items).expect("it is new");
-        self.crew.map(places.chunks_mut(share).enumerate(), |(i, places)| {
+        self.pool.map(places.chunks_mut(share).enumerate(), |(i, places)| {
             for (position, place) in (i * share..).zip(places) {
                 place.write(element.decode(words, field.at + element.offset_of(position), boxes));
             }
         });
-        // SAFETY: every place has been written.
+        // SAFETY: the chunks cover the slice, and each element of each chunk has been written.
         Value::Tuple(unsafe { items.assume_init() })
     }
 
     fn real(&self, _: VariableId, _: &[usize], cell: Cell) -> f64 {
-        assert!(self.runtime.stage.is_some() && cell < self.cells.count, "the cell is this machine's");
-        // SAFETY: this machine has the state to itself.
-        f64::from_bits(unsafe { *self.cells.far.add(cell) })
+        assert!(self.runtime.shadow.is_some() && cell < self.cells.count, "the cell is this machine's");
+        // SAFETY: the assertion shows that the cell is in bounds, and that this machine is the sole user of the
+        // state.
+        f64::from_bits(unsafe { *self.cells.shared.add(cell) })
     }
 
     unsafe fn side_by_side(
@@ -243,38 +270,41 @@ impl Machine for NativeMachine<'_> {
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
-        let (whole, program, routines, crew) =
-            (self.cells, &self.runtime.program, &self.routines, &self.crew);
-        // `FP` reads everything, and does not know of near cells.
+        let whole = self.cells;
+        let program = &self.runtime.program;
+
+        // `FP` reads the whole state, and does not look at the private copies of cells.
         let reads_all = |share: &Share| share.reads.first() == Some(&(0..whole.count));
-        let strays = |(id, definition)| !program.weights.inlines(id) && copies_boxes(definition);
-        if crew.threads() == 1
+        let copies_boxed_values =
+            |(id, definition)| !program.code_sizes.inlines(id) && copies_boxes(definition);
+        if self.pool.threads() == 1
             || shares.iter().any(reads_all)
-            || program.model.definition_ids().zip(&program.model.definitions).any(strays)
+            || program.model.definition_ids().zip(&program.model.definitions).any(copies_boxed_values)
         {
             return false;
         }
-        crew.map(shares.iter().enumerate(), |(position, share)| {
-            let mut own = vec![0; whole.count - whole.first_near + 2 * PADDING];
-            let near = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_near);
-            let cells = Cells { near, ..whole };
-            let (runtime, routines, crew) =
-                (Runtime::on(program.clone(), cells), routines.clone(), crew.clone());
-            let mut machine = NativeMachine {
-                runtime,
+        let routines = &self.routines;
+        let pool = &self.pool;
+        pool.map(shares.iter().enumerate(), |(position, share)| {
+            let mut own = vec![0; whole.count - whole.first_private + 2 * PADDING];
+            let private = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_private);
+            let cells = StateView { private, ..whole };
+            let mut machine = JitMachine {
+                runtime: Runtime::for_run(program.clone(), cells),
                 cells,
-                routines,
-                shortcuts: vec![None; SHORTCUTS_OF_A_TURN],
-                crew,
+                routines: routines.clone(),
+                cached_calls: vec![None; CACHED_CALLS_PER_TASK],
+                pool: pool.clone(),
                 changed: Vec::new(),
                 _memory: (own, Vec::new()),
             };
-            // SAFETY: by the caller's promise no other share writes these cells, or uses those that this writes.
+            // SAFETY: the caller guarantees that no other task writes the cells that this one uses, or uses those
+            // that it writes. The private cells in `own` belong to this task alone.
             unsafe {
-                Self::copy_near(share.reads, whole, cells);
-                Self::copy_near(share.writes, whole, cells);
+                Self::copy_private(share.reads, whole, cells);
+                Self::copy_private(share.writes, whole, cells);
                 work(position, &mut machine);
-                Self::copy_near(share.writes, cells, whole);
+                Self::copy_private(share.writes, cells, whole);
             }
         });
         true

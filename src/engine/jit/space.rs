@@ -1,40 +1,42 @@
-//! Native code for a search.
+//! The JIT's implementation of [`Space`], for a search.
 
 use std::sync::Arc;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 use rayon::prelude::*;
 
-use super::generate::MOST_DRAFT_WORDS;
+use super::codegen::MAX_REGISTER_WORDS;
 use super::program::{Entry, Program, Routine};
-use super::runtime::{Keeper, KnownSteps, Runtime};
+use super::runtime::{BoxStore, KnownSuccessors, Runtime};
 use crate::engine::layout::{Interner, Packing};
 use crate::engine::{Faulted, Packer, Query, QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
 
-pub(super) struct NativeSpace<'a> {
+/// The compiled next-state function and queries of a model.
+pub(super) struct JitSpace<'a> {
     program: Arc<Program<'a>>,
     interner: &'a Interner,
+    /// The [`Routine::Expand`] of each group of families.
     expanders: Vec<Entry>,
 }
 
-impl<'a> NativeSpace<'a> {
+impl<'a> JitSpace<'a> {
     pub fn new(isa: OwnedTargetIsa, packer: &'a Packer<'a>, queries: &'a [Query]) -> Self {
         let program = Arc::new(Program::new(isa, packer.model, Packing::Tight, queries.into()));
         let groups = (0..program.groups.len()).into_par_iter();
         let expanders = groups.map(|group| program.entry(Routine::Expand(group))).collect();
-        NativeSpace { program, interner: &packer.interner, expanders }
+        JitSpace { program, interner: &packer.interner, expanders }
     }
 }
 
-impl Space for NativeSpace<'_> {
+impl Space for JitSpace<'_> {
     fn stepper(&self) -> Box<dyn Stepper + '_> {
         let words = self.program.layout.words;
-        Box::new(NativeStepper {
-            runtime: Runtime::new(self.program.clone(), Keeper::Search(self.interner)),
+        Box::new(JitStepper {
+            runtime: Runtime::new(self.program.clone(), BoxStore::Search(self.interner)),
             expanders: self.expanders.clone(),
             words,
-            room: if words <= MOST_DRAFT_WORDS { self.program.model.statement_count() + 1 } else { 1 },
+            room: if words <= MAX_REGISTER_WORDS { self.program.model.statement_count() + 1 } else { 1 },
             listed: None,
             steps: Vec::new(),
         })
@@ -45,21 +47,24 @@ impl Space for NativeSpace<'_> {
     }
 }
 
-/// It lies on cache lines of its own, since its thread writes to it all the time.
+/// One thread's context for calling compiled code. It lies on cache lines of its own, since the thread writes to it
+/// all the time.
 #[repr(align(128))]
-struct NativeStepper<'a> {
+struct JitStepper<'a> {
     runtime: Runtime<'a>,
     expanders: Vec<Entry>,
     words: usize,
     /// How many successors generated code may write without asking for room.
     room: usize,
-    /// The steps that `movers` last listed, if states are so narrow that they are made on the way.
+    /// The successors that `movers` last computed. Only states that fit in registers use it, since their code
+    /// always makes the successors.
     listed: Option<Successors>,
     /// The routine of each family that `take` has needed.
     steps: Vec<Option<Entry>>,
 }
 
-impl NativeStepper<'_> {
+impl JitStepper<'_> {
+    /// Calls the routine of a query.
     #[inline(always)]
     fn ask(
         &mut self,
@@ -71,7 +76,7 @@ impl NativeStepper<'_> {
         assert!(state.len() == self.words);
         match steps {
             Some(steps) => {
-                self.runtime.steps = KnownSteps {
+                self.runtime.steps = KnownSuccessors {
                     from: state.as_ptr(),
                     states: steps.states.as_ptr().wrapping_add(steps.latest * self.words),
                     statements: steps.statements.as_ptr().wrapping_add(steps.latest),
@@ -87,7 +92,7 @@ impl NativeStepper<'_> {
     }
 }
 
-impl Stepper for NativeStepper<'_> {
+impl Stepper for JitStepper<'_> {
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted> {
         assert!(state.len() == self.words && into.words == self.words);
         into.make_room(self.room);
@@ -107,7 +112,7 @@ impl Stepper for NativeStepper<'_> {
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
         into.clear();
-        if self.words <= MOST_DRAFT_WORDS {
+        if self.words <= MAX_REGISTER_WORDS {
             let mut steps = self.listed.take().unwrap_or_else(|| Successors::new(self.words));
             steps.clear();
             self.expand(state, &mut steps)?;
@@ -133,12 +138,13 @@ impl Stepper for NativeStepper<'_> {
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
-        if self.words <= MOST_DRAFT_WORDS {
+        if self.words <= MAX_REGISTER_WORDS {
             let made = self.listed.as_ref().and_then(|steps| steps.latest_by(statement));
             written.extend(0..next.len());
             return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
         }
-        let (model, runtime) = (self.runtime.program.model, &mut self.runtime);
+        let model = self.runtime.program.model;
+        let runtime = &mut self.runtime;
         let family = model.family_index(statement);
         self.steps.resize(model.families.len(), None);
         let entry = *self.steps[family].get_or_insert_with(|| runtime.program.entry(Routine::Step(family)));

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use super::Native;
+use super::JitEngine;
 use crate::base::control::Control;
 use crate::check::{self, Ending, Traces, Verdict};
 use crate::cluster::ALONE;
@@ -12,8 +12,8 @@ use crate::front::testing::model_of;
 use crate::model::{Model, Value};
 use crate::run::{self, Outcome, Schedule};
 
-fn native_after(delay: Duration) -> Native {
-    Native::new().unwrap().with_delay(delay)
+fn jit_after(delay: Duration) -> JitEngine {
+    JitEngine::new().unwrap().with_delay(delay)
 }
 
 fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
@@ -33,18 +33,18 @@ fn check(model: &Model, engine: &dyn Engine, traces: Option<Traces>) -> (Ending,
     let options = check::Options { properties, threads: 2, traces, ..Default::default() };
     let checked =
         check::check(&ALONE, model, engine, &options, &Control::default()).expect("it has an answer");
-    let verdicts = checked.properties.iter().map(|judged| judged.verdict).collect();
+    let verdicts = checked.properties.iter().map(|property| property.verdict).collect();
     (checked.ending, checked.states, checked.transitions, verdicts)
 }
 
-/// The value of `x` at the fixed point, or `None` after a run-time error. Native code must agree with the
+/// The value of `x` at the fixed point, or `None` after a run-time error. The JIT must agree with the
 /// interpreter, in a run and in a check.
 fn final_x(text: &str) -> Option<i64> {
     let model = model_of(text);
-    let native = native_after(Duration::ZERO);
-    let ran = run(&model, &native, Schedule::RoundRobin);
+    let jit = jit_after(Duration::ZERO);
+    let ran = run(&model, &jit, Schedule::RoundRobin);
     assert_eq!(ran, run(&model, &Interpreter, Schedule::RoundRobin));
-    assert_eq!(check(&model, &native, None), check(&model, &Interpreter, None));
+    assert_eq!(check(&model, &jit, None), check(&model, &Interpreter, None));
     let x = model.variables.iter().position(|variable| variable.name == "x").unwrap();
     (ran.0 == Outcome::FixedPoint).then(|| ran.2[x].as_int())
 }
@@ -110,7 +110,7 @@ fn a_recursion_over_a_large_record_does_not_overflow_the_stack() {
     };
     assert_eq!(final_x(&program(5000)), Some(5007));
     let endless = model_of(&program(100_000));
-    assert_eq!(run(&endless, &native_after(Duration::ZERO), Schedule::RoundRobin).0, Outcome::Error);
+    assert_eq!(run(&endless, &jit_after(Duration::ZERO), Schedule::RoundRobin).0, Outcome::Error);
 }
 
 #[test]
@@ -190,7 +190,7 @@ fn a_quantifier_visits_each_element_of_a_large_set_once() {
 }
 
 #[test]
-fn no_result_depends_on_when_native_code_takes_over() {
+fn no_result_depends_on_when_compiled_code_takes_over() {
     let model = model_of(
         "program p declare w : array [1..3] of 0..7; log : sequence of 1..3
          initially w, log = [0, 0, 0], empty
@@ -209,6 +209,6 @@ fn no_result_depends_on_when_native_code_takes_over() {
     let expected = results(&Interpreter);
     assert_eq!(expected.1.3, [Verdict::Holds, Verdict::Holds, Verdict::Fails]);
     for microseconds in [1, 100, 300, 1000, 3000, 30_000] {
-        assert_eq!(results(&native_after(Duration::from_micros(microseconds))), expected);
+        assert_eq!(results(&jit_after(Duration::from_micros(microseconds))), expected);
     }
 }

@@ -1,6 +1,6 @@
 //! Tiered execution: a large program starts in the interpreter, and is compiled only if it goes on for long enough.
 //!
-//! The interpreter works for as long as compiling is expected to take, and then native code takes over. This is the
+//! The interpreter works for as long as compiling is expected to take, and then compiled code takes over. This is the
 //! rule of the ski-rental problem: if the estimate is right, no run or search takes more than about twice as long
 //! as under the better engine. The engines give the same answers, so no result depends on when the change comes.
 
@@ -11,8 +11,8 @@ use std::time::Instant;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use rayon::ThreadPoolBuilder;
 
-use super::machine::NativeMachine;
-use super::space::NativeSpace;
+use super::machine::JitMachine;
+use super::space::JitSpace;
 use crate::base::thread_pool;
 use crate::engine::{
     Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Packer, Query, QueryId, Share, Space,
@@ -26,7 +26,7 @@ const STACK_BYTES: usize = 16 << 20;
 /// A run that is interpreted until a deadline.
 pub(super) struct TieredMachine<'a> {
     current: Box<dyn Machine + 'a>,
-    /// `None` once the machine is native.
+    /// `None` once compiled code has taken over.
     deadline: Option<Instant>,
     isa: OwnedTargetIsa,
     model: &'a Model,
@@ -48,7 +48,8 @@ impl<'a> TieredMachine<'a> {
         TieredMachine { current, deadline, isa, model, conditions, threads }
     }
 
-    /// Past the deadline the interpreter fails and leaves the state as it was, so native code can start over.
+    /// Passes a request to the current machine. Past the deadline the interpreter fails and leaves the state as it
+    /// was, so the request is repeated in compiled code.
     fn ask<T>(
         &mut self,
         mut request: impl FnMut(&mut dyn Machine) -> Result<T, Faulted>,
@@ -58,9 +59,9 @@ impl<'a> TieredMachine<'a> {
             return answer;
         }
         let state = self.current.state();
-        let native =
-            NativeMachine::in_state(self.isa.clone(), self.model, self.conditions, state, self.threads);
-        self.current = Box::new(native);
+        let compiled =
+            JitMachine::in_state(self.isa.clone(), self.model, self.conditions, state, self.threads);
+        self.current = Box::new(compiled);
         self.deadline = None;
         request(&mut *self.current)
     }
@@ -96,7 +97,8 @@ impl Machine for TieredMachine<'_> {
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
-        // SAFETY: the caller's promise.
+        // SAFETY: the shares and the work are passed on unchanged, and the caller guarantees that the tasks do not
+        // conflict.
         unsafe { self.current.side_by_side(shares, work) }
     }
 }
@@ -108,23 +110,23 @@ pub(super) struct TieredSpace<'a> {
     queries: &'a [Query],
     deadline: Instant,
     /// It holds `None` if the system gave no threads for compiling. The interpreter then goes on to the end.
-    native: OnceLock<Option<NativeSpace<'a>>>,
+    compiled: OnceLock<Option<JitSpace<'a>>>,
 }
 
 impl<'a> TieredSpace<'a> {
     pub fn new(isa: OwnedTargetIsa, packer: &'a Packer<'a>, queries: &'a [Query], deadline: Instant) -> Self {
-        TieredSpace { isa, packer, queries, deadline, native: OnceLock::new() }
+        TieredSpace { isa, packer, queries, deadline, compiled: OnceLock::new() }
     }
 
     /// The first thread to ask has the code compiled, and the others wait for it.
     ///
     /// A thread of the search must not start parallel work itself: while rayon waits for that, it may give the
     /// thread another task of the search, which would ask again and wait for ever.
-    fn native(&self) -> Option<&NativeSpace<'a>> {
+    fn compiled(&self) -> Option<&JitSpace<'a>> {
         let threads = rayon::current_num_threads().min(thread_pool::cores());
         let compile = || {
             let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build().ok()?;
-            Some(pool.install(|| NativeSpace::new(self.isa.clone(), self.packer, self.queries)))
+            Some(pool.install(|| JitSpace::new(self.isa.clone(), self.packer, self.queries)))
         };
         let on_another_thread = || {
             thread::scope(|scope| {
@@ -132,13 +134,13 @@ impl<'a> TieredSpace<'a> {
                 compiler.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
             })
         };
-        self.native.get_or_init(on_another_thread).as_ref()
+        self.compiled.get_or_init(on_another_thread).as_ref()
     }
 
     /// The stepper for the time after the deadline.
     fn final_stepper(&self) -> Box<dyn Stepper + '_> {
-        match self.native() {
-            Some(native) => native.stepper(),
+        match self.compiled() {
+            Some(compiled) => compiled.stepper(),
             None => Box::new(InterpretedSpace::new(self.packer, self.queries, None)),
         }
     }
@@ -146,7 +148,7 @@ impl<'a> TieredSpace<'a> {
 
 impl Space for TieredSpace<'_> {
     fn stepper(&self) -> Box<dyn Stepper + '_> {
-        if self.native.get().is_some() {
+        if self.compiled.get().is_some() {
             return self.final_stepper();
         }
         let current = Box::new(InterpretedSpace::new(self.packer, self.queries, Some(self.deadline)));
@@ -154,8 +156,8 @@ impl Space for TieredSpace<'_> {
     }
 
     fn prepare(&self, query: QueryId) {
-        if let Some(Some(native)) = self.native.get() {
-            native.prepare(query);
+        if let Some(Some(compiled)) = self.compiled.get() {
+            compiled.prepare(query);
         }
     }
 }
@@ -164,13 +166,14 @@ impl Space for TieredSpace<'_> {
 struct TieredStepper<'s, 'a> {
     space: &'s TieredSpace<'a>,
     current: Box<dyn Stepper + 's>,
+    /// Whether `current` is the stepper for the time after the deadline.
     is_final: bool,
     /// Whether `current` has answered `movers`, which must come before `take`.
     has_listed_movers: bool,
 }
 
 impl TieredStepper<'_, '_> {
-    /// Past the deadline the interpreter fails, and native code is asked instead.
+    /// Past the deadline the interpreter fails, and compiled code is asked instead.
     fn ask<T>(&mut self, mut request: impl FnMut(&mut Self) -> Result<T, Faulted>) -> Result<T, Faulted> {
         let answer = request(self);
         if answer.is_ok() || self.is_final || Instant::now() < self.space.deadline {

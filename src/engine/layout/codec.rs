@@ -1,15 +1,16 @@
-//! Between values and their bits.
+//! Encodes values as bits, and decodes them.
 
 use super::{Shape, ShapeKind};
 use crate::model::Value;
 
-/// Keeps the values that do not lie in the words, each under a handle that does.
+/// A table of boxed values.
 pub(crate) trait Boxes {
+    /// Stores a value, and returns its handle.
     fn keep(&mut self, value: &Value) -> u64;
     fn fetch(&self, handle: u64) -> &Value;
 }
 
-/// A run gives each boxed place its own entry.
+/// The table of a run, in which each boxed part of the state has its own entry and can be changed in place.
 impl Boxes for Vec<Value> {
     fn keep(&mut self, value: &Value) -> u64 {
         self.push(value.clone());
@@ -21,17 +22,22 @@ impl Boxes for Vec<Value> {
     }
 }
 
-/// The lowest bits of a word, from 1 to 64 of them.
+/// A word with its lowest `bits` bits set. `bits` must be from 1 to 64.
 pub(crate) fn mask(bits: u64) -> u64 {
     u64::MAX >> (64 - bits)
 }
 
 impl Shape {
-    /// Sets bits that were zero, from bit `at`. `None` means that the value does not fit.
+    /// Writes a value from bit `at` on, where `words` must be zero. Returns `None` if the value is outside its
+    /// type.
     pub fn encode(&self, value: &Value, words: &mut [u64], at: u64, boxes: &mut impl Boxes) -> Option<()> {
         let bits = match &self.kind {
             ShapeKind::Int { low, high, bias } => {
-                Some(value.as_int()).filter(|n| (low..=high).contains(&n))?.wrapping_sub(*bias) as u64
+                let n = value.as_int();
+                if n < *low || n > *high {
+                    return None;
+                }
+                n.wrapping_sub(*bias) as u64
             }
             ShapeKind::Real => value.as_real().to_bits(),
             ShapeKind::Bits { low, high } => value
@@ -56,6 +62,7 @@ impl Shape {
         Some(())
     }
 
+    /// Reads the value that starts at bit `at`.
     pub fn decode(&self, words: &[u64], at: u64, boxes: &impl Boxes) -> Value {
         let bits = || words[(at / 64) as usize] >> (at % 64) & mask(self.bits);
         let item = |element: &Shape, i: usize| element.decode(words, at + element.offset_of(i), boxes);

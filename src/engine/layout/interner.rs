@@ -1,4 +1,5 @@
-//! One handle for each distinct boxed value of a search, so that equal states have equal bits.
+//! Interning (hash consing) of the boxed values of a search. Each distinct value gets one handle, so that equal
+//! states have equal bits.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -10,16 +11,20 @@ use super::Boxes;
 use super::sharing::{ElementCache, unshared_bytes};
 use crate::model::{List, Type, Value, ValueSet};
 
+/// The number of separately locked hash tables.
 const SHARDS: usize = 256;
 /// What the interner itself holds for each value, with the room that its list and tables keep spare.
 const ENTRY_BYTES: u64 = 96;
 
-/// Each entry is a hash and a position in `values`.
+/// One hash table. Each entry is the hash of a value and its handle.
 type Shard = RwLock<HashTable<(u64, u32)>>;
 
+/// An append-only set of values that all threads of a search share.
 pub(crate) struct Interner {
+    /// Indexed by handle.
     values: boxcar::Vec<Value>,
     shards: Box<[Shard]>,
+    /// See [`Interner::bytes`].
     bytes: AtomicU64,
     /// Made when the first decoded value needs it.
     elements: OnceLock<ElementCache>,
@@ -33,6 +38,7 @@ impl Default for Interner {
 }
 
 impl Interner {
+    /// The handle of a value, which is added if it is new.
     pub fn intern(&self, value: &Value) -> u64 {
         let hash = value.fingerprint();
         self.find(hash, value).unwrap_or_else(|| self.insert(hash, value))
@@ -130,6 +136,7 @@ impl Interner {
         }
     }
 
+    /// The inverse of [`Interner::to_word`].
     pub fn of_word(&self, word: u64, ty: &Type) -> Value {
         match ty {
             Type::Real => Value::Real(f64::from_bits(word)),

@@ -1,4 +1,12 @@
-//! Where each piece of a state lies in an array of machine words.
+//! State layout: where each part of a state lies in an array of 64-bit words.
+//!
+//! Each type has a [`Shape`]. Scalars, arrays, records, short bounded sequences and small sets lie in the words.
+//! Any other sequence or set is *boxed*: it is kept in a table, and the words hold its index there, called a
+//! *handle*. A search bit-packs its states and interns boxed values ([`Packing::Tight`]). A run gives each scalar a
+//! whole word ([`Packing::Wide`]).
+//!
+//! Invariant: the tight encoding is canonical. Unused bits are zero and equal boxed values have one handle, so two
+//! states are equal exactly when their words are.
 
 mod codec;
 mod interner;
@@ -12,11 +20,13 @@ pub(crate) use sharing::unshared_bytes;
 
 use crate::model::{Component, Expr, ExprKind, Model, State, Type, Value};
 
+/// The position and shape of every variable of a model.
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub packing: Packing,
+    /// Indexed by variable.
     pub variables: Vec<Field>,
-    /// The size of a state: at least 1. Bits that nothing uses are zero.
+    /// The size of a state, which is at least 1.
     pub words: usize,
     /// How many bits from the start of a state may be set.
     pub bits: u64,
@@ -24,15 +34,15 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub fn new(model: &Model, packing: Packing) -> Layout {
-        let patched = patched_variables(model);
-        let shapes = model.variables.iter().zip(patched);
+        let overlaps = overlapping_sequence_writes(model);
+        let shapes = model.variables.iter().zip(overlaps);
         let (variables, bits) = shape::arrange(
-            shapes.map(|(variable, patched)| Shape::of(&variable.ty, packing, !patched)).collect(),
+            shapes.map(|(variable, overlaps)| Shape::of(&variable.ty, packing, !overlaps)).collect(),
         );
         Layout { packing, variables, words: bits.div_ceil(64) as usize, bits }
     }
 
-    /// The interpreter has checked every value of a state against its type, so each fits.
+    /// Encodes a state that the interpreter has computed, and has therefore checked against the declared types.
     pub fn encode(&self, state: &[Value], words: &mut [u64], boxes: &mut impl Boxes) {
         self.try_encode(state, words, boxes).expect("a state's values fit their types");
     }
@@ -49,11 +59,11 @@ impl Layout {
     }
 }
 
-/// The variables in which one statement may write both a whole sequence and an element of one.
+/// Indexed by variable: whether one statement may write both a whole sequence in it and an element of a sequence.
 ///
-/// Their sequences are boxed. Comparing bits could not tell a missing element from one that is zero, and
+/// Such sequences are boxed. Comparing bits could not tell a missing element from one that is zero, and
 /// so would miss the conflict in `s, s[2] := front(s), 0`.
-fn patched_variables(model: &Model) -> Vec<bool> {
+fn overlapping_sequence_writes(model: &Model) -> Vec<bool> {
     fn inside_sequence(target: &Expr) -> bool {
         match &target.kind {
             ExprKind::Index(base, _) => matches!(base.ty, Type::Sequence(..)) || inside_sequence(base),
@@ -68,13 +78,13 @@ fn patched_variables(model: &Model) -> Vec<bool> {
             _ => matches!(ty, Type::Sequence(..)),
         }
     }
-    let mut patched = vec![false; model.variables.len()];
+    let mut overlaps = vec![false; model.variables.len()];
     for family in &model.families {
         let targets: Vec<_> = family.components.iter().flat_map(Component::targets).collect();
         for variable in targets.iter().filter(|t| inside_sequence(t)).filter_map(|t| t.root_variable()) {
             let mut others = targets.iter().filter(|t| t.root_variable() == Some(variable));
-            patched[variable] |= others.any(|target| holds_sequence(&target.ty));
+            overlaps[variable] |= others.any(|target| holds_sequence(&target.ty));
         }
     }
-    patched
+    overlaps
 }

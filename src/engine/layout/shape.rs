@@ -1,33 +1,38 @@
-//! How the values of one type are laid out in bits. Checkpoints describe it in `explore/checkpoint/encoding.rs`.
+//! How the values of one type are laid out in bits.
 //!
-//! A shape of at most 64 bits is *small* and never straddles a word. Any other starts on a word.
+//! A shape of at most 64 bits is *small* and never straddles a word. Any other starts at a word boundary.
+//! Checkpoints store packed states, so a change here changes their format: see the encoding in
+//! `check::search::checkpoint`.
 
 use std::sync::Arc;
 
 use crate::model::Type;
 
 /// A bounded sequence that needs more words than this is boxed, since `tail` moves them all.
-const MOST_SEQUENCE_WORDS: u64 = 32;
+const MAX_SEQUENCE_WORDS: u64 = 32;
 
+/// Which of the two layouts a state has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Packing {
-    /// For a search: each field as narrow as its type, and a box is a handle from the interner.
+    /// For a search: each field is as narrow as its type allows, and handles come from the interner.
     #[default]
     Tight,
-    /// For a run: one word, called a cell, for each scalar, small set or box.
+    /// For a run: one word, called a cell, for each scalar, small set or handle.
     Wide,
 }
 
+/// The bit layout of one type.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
-    /// At least 1. What is left of the last word may belong to a neighbour.
+    /// The size, at least 1. The rest of the last word may belong to another field.
     pub bits: u64,
     pub kind: ShapeKind,
 }
 
+/// The representation of a type.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum ShapeKind {
-    /// A discrete value from `low` to `high`, stored less `bias`.
+    /// A discrete value from `low` to `high`. The bits hold the value minus `bias`.
     Int {
         low: i64,
         high: i64,
@@ -39,7 +44,8 @@ pub(crate) enum ShapeKind {
         length: usize,
     },
     Record(Vec<Field>),
-    /// An array of `room` elements, zero past the end, and then the length. It holds no boxes.
+    /// A bounded sequence: an array of `room` elements, zero past the last one, and then the length. Its elements
+    /// contain no boxed values.
     Sequence {
         element: Arc<Shape>,
         room: usize,
@@ -50,18 +56,20 @@ pub(crate) enum ShapeKind {
         low: i64,
         high: i64,
     },
-    /// Any other sequence or set, kept apart from the words.
+    /// Any other sequence or set. The bits hold its handle.
     Boxed(Type),
 }
 
+/// A shape at a position within a state, a record or a sequence.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Field {
-    /// In bits from the start of what holds it.
+    /// The offset in bits.
     pub at: u64,
     pub shape: Arc<Shape>,
 }
 
 impl Shape {
+    /// The shape of a type. Unless `inline_sequences` is set, even short bounded sequences are boxed.
     pub fn of(ty: &Type, packing: Packing, inline_sequences: bool) -> Arc<Shape> {
         let inner = |ty| Shape::of(ty, packing, inline_sequences);
         let shape =
@@ -82,12 +90,12 @@ impl Shape {
                 Shape { bits, kind: ShapeKind::Record(fields) }
             }
             Type::Sequence(element, Some(room @ 1..=2048)) if inline_sequences => {
-                let (element, length) =
-                    (inner(element), Shape::of(&Type::Range(0, *room as i64), packing, true));
+                let element = inner(element);
+                let length = Shape::of(&Type::Range(0, *room as i64), packing, true);
                 let end = element.offset_of(room - 1) + element.bits;
                 let at = if end % 64 + length.bits <= 64 { end } else { end.next_multiple_of(64) };
                 let bits = at + length.bits;
-                if element.has_boxes() || bits > 64 * MOST_SEQUENCE_WORDS {
+                if element.has_boxes() || bits > 64 * MAX_SEQUENCE_WORDS {
                     boxed()
                 } else {
                     let length = Field { at, shape: length };
@@ -122,9 +130,10 @@ impl Shape {
         (64 / self.bits).max(1)
     }
 
-    /// Where an array of this shape puts an element, in bits.
+    /// The offset in bits of the element at `position` in an array of this shape.
     pub fn offset_of(&self, position: usize) -> u64 {
-        let (position, per_word) = (position as u64, self.per_word());
+        let position = position as u64;
+        let per_word = self.per_word();
         position / per_word * 64 * self.words() as u64 + position % per_word * self.bits
     }
 
@@ -149,17 +158,18 @@ impl Shape {
     }
 }
 
+/// The number of bits that hold every number from 0 to `greatest`.
 fn bits_for(greatest: u64) -> u64 {
     u64::from(64 - greatest.leading_zeros()).max(1)
 }
 
-/// Places shapes side by side, the widest first and each in the fullest word with room for it.
-/// Also returns the bits used.
+/// Places shapes in words by best-fit decreasing bin packing: the widest first, each in the fullest word with room
+/// for it. Returns the fields in the order given, and the number of bits used.
 pub(super) fn arrange(shapes: Vec<Arc<Shape>>) -> (Vec<Field>, u64) {
     let mut fields: Vec<_> = shapes.into_iter().map(|shape| Field { at: 0, shape }).collect();
     let mut order: Vec<_> = fields.iter_mut().collect();
     order.sort_by_key(|field| std::cmp::Reverse(field.shape.bits));
-    // The places where a word has exactly so many bits left.
+    // `gaps[n]` holds the offsets at which exactly `n` bits are left in a word.
     let mut gaps: [Vec<u64>; 64] = std::array::from_fn(|_| Vec::new());
     let mut bits = 0u64;
     for field in order {

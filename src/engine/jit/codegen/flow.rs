@@ -1,19 +1,27 @@
-//! Branches, predicates, loops and errors.
+//! Control flow: branches, loops, run-time errors and if-conversion.
+//!
+//! If-conversion (Allen, Kennedy, Porterfield and Warren, 1983) replaces a branch by a predicate: the code always
+//! executes, and its effects and errors count only where the predicate is true. Guards are hard to predict in a
+//! search, so this is faster for cheap code.
+//!
+//! Invariant: code that must not execute speculatively, such as a call or a division that can trap, first calls
+//! [`Generator::forbid_speculation`].
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder};
 use cranelift_frontend::Variable;
 
-use super::{Generator, Number, field};
+use super::{Generator, Number, runtime_offset};
 use crate::model::Comparison;
 
-/// A word that changes as the code runs.
+/// A mutable word in generated code. Cranelift converts it to SSA form.
 #[derive(Clone, Copy)]
 pub(super) struct Register(Variable);
 
 impl Generator<'_> {
+    /// A new register with an initial value.
     pub fn register(&mut self, first: Number) -> Register {
-        let register = self.spare.pop().unwrap_or_else(|| Register(self.builder.declare_var(I64)));
+        let register = self.free_registers.pop().unwrap_or_else(|| Register(self.builder.declare_var(I64)));
         self.overwrite(register, first);
         register
     }
@@ -22,13 +30,14 @@ impl Generator<'_> {
         Number::any(self.builder.use_var(register.0))
     }
 
-    /// Reads a register for the last time, in the same round of any loop as it was made in.
+    /// Reads a register for the last time, and frees it. This must be in the same loop iteration in which it was
+    /// made.
     pub fn release(&mut self, register: Register) -> Number {
-        self.spare.push(register);
+        self.free_registers.push(register);
         self.get(register)
     }
 
-    /// Sets a register if this code applies.
+    /// Sets a register where the current predicate is true.
     pub fn set(&mut self, register: Register, value: Number) {
         let value = match self.predicate {
             Number::TRUE => value,
@@ -40,13 +49,14 @@ impl Generator<'_> {
         self.overwrite(register, value);
     }
 
+    /// Sets a register, whatever the predicate.
     pub fn overwrite(&mut self, register: Register, value: Number) {
         let value = self.ir(value);
         self.builder.def_var(register.0, value);
     }
 
-    /// What follows must not run where it does not apply.
-    pub fn needs_certainty(&mut self) {
+    /// Declares that the code which follows must not execute speculatively.
+    pub fn forbid_speculation(&mut self) {
         self.misspeculated |= self.predicate != Number::TRUE;
     }
 
@@ -58,12 +68,14 @@ impl Generator<'_> {
         self.builder.ins().jump(to, &[]);
     }
 
-    /// Goes on in a block that nothing more will lead to. Registers keep their values there, and so their facts.
+    /// Continues in a block that will get no more predecessors. Sealing it lets registers keep their SSA values,
+    /// and so their known bits.
     fn enter(&mut self, block: Block) {
         self.builder.seal_block(block);
         self.builder.switch_to_block(block);
     }
 
+    /// Jumps to a block, and continues there.
     pub fn continue_at(&mut self, block: Block) {
         self.jump(block);
         self.builder.switch_to_block(block);
@@ -79,8 +91,8 @@ impl Generator<'_> {
         }
     }
 
-    /// Leaves for a block if a truth holds and this code applies.
-    pub fn leave_if(&mut self, truth: Number, to: Block) {
+    /// Jumps to a block if a condition and the current predicate are both true.
+    pub fn jump_if(&mut self, truth: Number, to: Block) {
         let leaves = self.and(truth, self.predicate);
         if leaves != Number::FALSE {
             let next = self.block();
@@ -89,19 +101,30 @@ impl Generator<'_> {
         }
     }
 
+    /// Reports a run-time error if a condition and the current predicate are both true.
     pub fn fault_if(&mut self, truth: Number) {
-        self.leave_if(truth, self.fault);
+        self.jump_if(truth, self.fault);
     }
 
-    /// It is an error if a word is zero. Returns it.
+    /// Reports a run-time error if a word is zero, and returns the word.
     pub fn require(&mut self, word: Number) -> Number {
         let zero = self.compare(Comparison::Equal, word, Number::ZERO);
         self.fault_if(zero);
         word
     }
 
-    /// Runs code always, but lets it count only where a truth holds.
-    pub fn under<T>(&mut self, truth: Number, code: impl FnOnce(&mut Self) -> T) -> T {
+    /// Whether `code` reaches its end. It is given a block to jump to instead, which makes the result false.
+    pub fn completes(&mut self, code: impl FnOnce(&mut Self, Block)) -> Number {
+        let result = self.register(Number::FALSE);
+        let end = self.block();
+        code(self, end);
+        self.overwrite(result, Number::TRUE);
+        self.continue_at(end);
+        self.get(result).truth()
+    }
+
+    /// Emits if-converted code: it always executes, but takes effect only where a condition is true.
+    pub fn predicated<T>(&mut self, truth: Number, code: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.predicate;
         self.predicate = self.and(outer, truth);
         let result = code(self);
@@ -109,19 +132,21 @@ impl Generator<'_> {
         result
     }
 
-    /// Whether code that may be `cheap` should go under a predicate, and not behind a branch.
-    pub fn speculates(&self, cheap: bool) -> bool {
+    /// Whether to if-convert some code. Within code that is already if-converted there is no choice.
+    pub fn if_converts(&self, cheap: bool) -> bool {
         self.may_speculate && (cheap || self.predicate != Number::TRUE)
     }
 
-    /// Code that counts only where a truth holds.
-    pub fn when(&mut self, truth: Number, cheap: bool, code: impl FnOnce(&mut Self)) {
+    /// Emits code that takes effect only where a condition is true: if-converted if it is `cheap`, and otherwise
+    /// behind a branch.
+    pub fn emit_if(&mut self, truth: Number, cheap: bool, code: impl FnOnce(&mut Self)) {
         match truth {
             Number::FALSE => {}
             Number::TRUE => code(self),
-            _ if self.speculates(cheap) => self.under(truth, code),
+            _ if self.if_converts(cheap) => self.predicated(truth, code),
             _ => {
-                let (inside, after) = (self.block(), self.block());
+                let inside = self.block();
+                let after = self.block();
                 self.branch(truth, inside, after);
                 self.enter(inside);
                 code(self);
@@ -130,33 +155,38 @@ impl Generator<'_> {
         }
     }
 
-    /// A loop. `next` gives the counter's next value, and whether there is another round.
-    pub fn repeat(
+    /// Emits a loop whose counter starts at `first`, and which is skipped unless `any` is true. `next` gives the
+    /// counter's next value, and whether there is another iteration.
+    pub fn emit_loop(
         &mut self,
-        (first, any): (Number, Number),
+        first: Number,
+        any: Number,
         body: impl FnOnce(&mut Self, Number),
         next: impl FnOnce(&mut Self, Number) -> (Number, Number),
     ) {
-        let (round, after, counter) = (self.block(), self.block(), self.register(first));
-        let (temporaries, helper_calls) = (self.load_field(field!(temporaries.used)), self.helper_calls);
-        self.branch(any, round, after);
-        self.builder.switch_to_block(round);
+        let iteration = self.block();
+        let after = self.block();
+        let counter = self.register(first);
+        let temporaries = self.load_field(runtime_offset!(temporaries.used));
+        let helper_calls = self.helper_calls;
+        self.branch(any, iteration, after);
+        self.builder.switch_to_block(iteration);
         let current = self.get(counter);
         self.loops += 1;
         body(self, current);
         self.loops -= 1;
         if self.helper_calls > helper_calls {
-            self.store_field(field!(temporaries.used), temporaries);
+            self.store_field(runtime_offset!(temporaries.used), temporaries);
         }
         let (following, again) = next(self, current);
         self.overwrite(counter, following);
-        self.branch(again, round, after);
-        self.spare.push(counter);
+        self.branch(again, iteration, after);
+        self.free_registers.push(counter);
         self.builder.switch_to_block(after);
     }
 
-    /// Runs code for each number from the first to the second.
-    pub fn count_through(
+    /// Emits a loop from `low` to `high` inclusive. It is unrolled if `unroll` is set and both bounds are constant.
+    pub fn for_range(
         &mut self,
         low: Number,
         high: Number,
@@ -168,18 +198,18 @@ impl Generator<'_> {
             return (low..=high).for_each(|n| body(self, Number::constant(n)));
         }
         if known.is_none() {
-            self.needs_certainty();
+            self.forbid_speculation();
         }
         let any = self.compare(Comparison::AtMost, low, high);
         if any != Number::FALSE {
             let next = |g: &mut Self, n| (g.add(n, Number::ONE), g.compare(Comparison::NotEqual, n, high));
-            self.repeat((low, any), |g, n| body(g, n.within(low.low, high.high)), next);
+            self.emit_loop(low, any, |g, n| body(g, n.within(low.low, high.high)), next);
         }
     }
 
-    /// Runs code for each position below a length.
+    /// Emits a loop over the positions below a length.
     pub fn each_position(&mut self, length: Number, body: impl FnMut(&mut Self, Number)) {
         let last = self.subtract(length, Number::ONE);
-        self.count_through(Number::ZERO, last, length.high <= 8 && self.has_room(), body);
+        self.for_range(Number::ZERO, last, length.high <= 8 && self.has_room(), body);
     }
 }

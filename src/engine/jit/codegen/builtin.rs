@@ -1,10 +1,13 @@
-//! The built-in functions.
+//! Calls of built-in functions.
+//!
+//! A function that has no case in `inline_builtin` is executed by the interpreter's implementation, through a
+//! helper. So a new built-in function needs no code here unless it must be fast.
 
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::I64;
 
-use super::{Generator, Number, Operand, help};
+use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::splice::Splice;
 use crate::model::{Builtin, Comparison, Expr, Operator, Type};
 
@@ -21,9 +24,10 @@ impl Generator<'_> {
         self.unboxed(result, ty)
     }
 
-    /// The interpreter's own function, on the addresses of values.
+    /// Calls the interpreter's implementation of a function on the addresses of values, and returns the address of
+    /// the result.
     pub fn call_builtin(&mut self, function: Builtin, arguments: &[Number]) -> Number {
-        let result = help!(
+        let result = call_helper!(
             self,
             call_builtin,
             self.keep(function),
@@ -33,6 +37,7 @@ impl Generator<'_> {
         self.require(result)
     }
 
+    /// Emits specialized code for a function, or returns `None` if there is none for these operands.
     fn inline_builtin(
         &mut self,
         function: Builtin,
@@ -64,7 +69,8 @@ impl Generator<'_> {
                 self.require_defined(root)
             }
             (Exp | Ln | Log2 | Sin | Cos, [x]) => {
-                let bits = help!(self, real_function, self.keep(function), self.word_of(x, &Type::Real));
+                let bits =
+                    call_helper!(self, real_function, self.keep(function), self.word_of(x, &Type::Real));
                 let result = self.of_word(bits, &Type::Real);
                 self.require_defined(result.real())
             }
@@ -72,8 +78,9 @@ impl Generator<'_> {
                 let words: Vec<_> =
                     operands.iter().map(|operand| self.word_of(operand, &Type::Real)).collect();
                 let address = self.spill(&words, 1);
-                let fine = help!(self, variate, self.keep(function), address, Number::count(words.len()));
-                self.require(fine);
+                let succeeded =
+                    call_helper!(self, variate, self.keep(function), address, Number::count(words.len()));
+                self.require(succeeded);
                 let drawn = self.load(address, 0);
                 let drawn =
                     if function == RandInt { drawn.within(words[0].low, words[1].high) } else { drawn };
@@ -89,11 +96,14 @@ impl Generator<'_> {
             (Concat, [front, back]) => self.concat(front, back, ty)?,
             (IsPrefix, [start, all]) if !self.is_in_box(start) || !self.is_in_box(all) => {
                 let ty = &arguments[0].ty;
-                let (start, all) = (self.settled(start.clone(), ty), self.settled(all.clone(), ty));
-                let (length, room) = (self.length(&start, ty), self.length(&all, ty));
+                let start = self.materialized(start.clone(), ty);
+                let all = self.materialized(all.clone(), ty);
+                let length = self.length(&start, ty);
+                let room = self.length(&all, ty);
                 let fits = self.compare(Comparison::AtMost, length, room);
                 Operand::Int(self.all_positions(fits, length, |g, position| {
-                    let (a, b) = (g.child(&start, ty, position), g.child(&all, ty, position));
+                    let a = g.child(&start, ty, position);
+                    let b = g.child(&all, ty, position);
                     g.equal(&a, &b, ty.child(0))
                 }))
             }

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use cranelift_codegen::ir::InstBuilder;
 
 use super::operand::Location;
-use super::{Generator, Number, Operand, help};
+use super::{Generator, Number, Operand, call_helper};
 use crate::base::limits;
 use crate::engine::jit::splice::Splice;
 use crate::engine::layout::{Field, Shape, ShapeKind, mask};
 use crate::model::{Builtin, Comparison, Type};
 
+/// The element shape, the capacity and the length field of an inline sequence.
 fn parts(shape: &Shape) -> (&Arc<Shape>, usize, &Field) {
     match &shape.kind {
         ShapeKind::Sequence { element, room, length } => (element, *room, length),
@@ -41,14 +42,15 @@ impl Generator<'_> {
                 self.add(length, Number::constant(if item.is_some() { 1 } else { -1 })).within(0, i64::MAX)
             }
             (Operand::Packed(shape, location), ..) if matches!(shape.kind, ShapeKind::Boxed(_)) => {
-                help!(self, box_length, self.words(shape, *location)[0]).within(0, 1 << 40)
+                call_helper!(self, box_length, self.words(shape, *location)[0]).within(0, 1 << 40)
             }
-            _ => help!(self, length, self.boxed(operand, ty)).within(0, 1 << 40),
+            _ => call_helper!(self, length, self.boxed(operand, ty)).within(0, 1 << 40),
         }
     }
 
-    /// The same value in a form that is cheap to look into more than once.
-    pub fn settled(&mut self, operand: Operand, ty: &Type) -> Operand {
+    /// The same value in a form that is cheap to read more than once: pending splices are applied, and a handle is
+    /// looked up.
+    pub fn materialized(&mut self, operand: Operand, ty: &Type) -> Operand {
         match operand {
             Operand::Spliced(..) => Operand::Boxed(self.boxed(&operand, ty)),
             _ if self.is_handle(&operand) => Operand::Boxed(self.boxed(&operand, ty)),
@@ -62,8 +64,9 @@ impl Generator<'_> {
         self.require_within(length, 1, i64::MAX)
     }
 
+    /// The first element of a sequence for `Head`, and otherwise the last.
     pub fn end_of(&mut self, function: Builtin, sequence: &Operand, ty: &Type) -> Operand {
-        let sequence = self.settled(sequence.clone(), ty);
+        let sequence = self.materialized(sequence.clone(), ty);
         let length = self.positive_length(&sequence, ty);
         let position =
             if function == Builtin::Head { Number::ZERO } else { self.subtract(length, Number::ONE) };
@@ -100,7 +103,8 @@ impl Generator<'_> {
             items.insert(if splice == Splice::PushBack { items.len() } else { 0 }, item);
             return Operand::Items(items.into());
         }
-        // One that comes from the state of a search would have filled the memory long before.
+        // A search needs no check on an interned sequence: it would run out of memory long before one reached the
+        // limit.
         if !self.is_handle(&sequence) || self.program.layout.packing == crate::engine::layout::Packing::Wide {
             let length = self.length(&sequence, ty);
             self.require_within(length, 0, limits::ELEMENTS as i64 - 1);
@@ -108,19 +112,20 @@ impl Generator<'_> {
         self.spliced(sequence, splice, Some(item), ty)
     }
 
-    /// Puts off a splice. Those put off already are made first if they are many, since each use goes over them all.
+    /// Defers a splice. If many are pending already they are applied first, since each use goes over them all.
     fn spliced(&mut self, sequence: Operand, splice: Splice, item: Option<Operand>, ty: &Type) -> Operand {
-        const MOST_PENDING: usize = 16;
+        const MAX_PENDING: usize = 16;
         let mut pending = 0;
         let mut inner = &sequence;
         while let Operand::Spliced(earlier, ..) = inner {
             pending += 1;
             inner = earlier;
         }
-        let sequence = if pending < MOST_PENDING { sequence } else { self.settled(sequence, ty) };
+        let sequence = if pending < MAX_PENDING { sequence } else { self.materialized(sequence, ty) };
         Operand::Spliced(Rc::new(sequence), splice, item.map(Rc::new))
     }
 
+    /// A sequence without its first element.
     pub fn tail(&mut self, sequence: Operand, ty: &Type) -> Operand {
         let length = self.positive_length(&sequence, ty);
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, .. })) =
@@ -128,16 +133,15 @@ impl Generator<'_> {
         else {
             return self.spliced(sequence, Splice::PopFront, None, ty);
         };
-        let (items, per_word) = (self.items_of(shape, *location), element.per_word());
+        let items = self.items_of(shape, *location);
+        let per_word = element.per_word();
         let word = |i: usize| {
             let following = items.get(i + element.words()).copied().unwrap_or(Number::ZERO);
             if per_word == 1 {
                 return following;
             }
-            let (rest, first) = (
-                self.shift_right(items[i], Number::word(element.bits)),
-                self.extract(following, 0, element.bits),
-            );
+            let rest = self.shift_right(items[i], Number::word(element.bits));
+            let first = self.extract(following, 0, element.bits);
             let carried = self.shift_left(first, Number::word((per_word - 1) * element.bits));
             self.or(rest, carried)
         };
@@ -147,6 +151,7 @@ impl Generator<'_> {
         self.of_words(shape, &words)
     }
 
+    /// A sequence without its last element.
     pub fn front(&mut self, sequence: &Operand, ty: &Type) -> Operand {
         let count = self.positive_length(sequence, ty);
         let (Operand::Packed(shape, location), Some(ShapeKind::Sequence { element, length, .. })) =
@@ -164,6 +169,7 @@ impl Generator<'_> {
         self.of_words(shape, &words)
     }
 
+    /// Adds an element at the end of the inline sequence in `words`.
     pub fn append_inline(&mut self, shape: &Shape, words: &mut [Number], item: &Operand, item_type: &Type) {
         let (element, _, length) = parts(shape);
         let count = self.length_below_bound(shape, words);
@@ -237,6 +243,7 @@ impl Generator<'_> {
         words
     }
 
+    /// Whether two inline sequences have the same element shape, as [`Generator::refit_sequence`] requires.
     pub fn can_refit(&self, from: &Shape, to: &Shape) -> bool {
         matches!(&from.kind, ShapeKind::Sequence { element, .. } if element == parts(to).0)
     }

@@ -1,18 +1,18 @@
-//! From a value in any form to the words of a shape. A value that does not fit is an error.
+//! Packing: from an operand in any form to the words of a shape.
 
 use std::sync::Arc;
 
 use super::operand::Location;
-use super::{Generator, Number, Operand, help};
+use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::splice::Splice;
 use crate::engine::layout::{Field, Shape, ShapeKind};
 use crate::model::Type;
 
 /// Wider shapes are never held as a list of words. No sequence that lies inline is wider.
-pub(super) const MOST_PACKED_WORDS: usize = 32;
+pub(super) const MAX_PACKED_WORDS: usize = 32;
 
 impl Generator<'_> {
-    /// Whether an aggregate is sure to fit a shape, at no cost.
+    /// Whether an operand is known at compile time to fit a shape, so that packing it needs no check.
     pub fn fits(&self, operand: &Operand, shape: &Shape) -> bool {
         match operand {
             Operand::Packed(own, _) => **own == *shape,
@@ -29,6 +29,7 @@ impl Generator<'_> {
         }
     }
 
+    /// The words of an operand in a shape. It is a run-time error if the value does not fit.
     pub fn pack(&mut self, operand: &Operand, ty: &Type, shape: &Arc<Shape>) -> Vec<Number> {
         if let Some(words) = constant_words(operand, shape) {
             return words;
@@ -74,13 +75,14 @@ impl Generator<'_> {
                 let item = self.boxed_item(item, ty);
                 let handle = self.words(own, *location)[0];
                 let splice = Number::word(*splice as u64);
-                let found = help!(self, intern_splice, handle, splice, item, self.keep(place.clone()));
+                let found = call_helper!(self, intern_splice, handle, splice, item, self.keep(place.clone()));
                 self.require(found);
                 words[0] = self.subtract(found, Number::ONE);
             }
             _ => {
                 let room = self.spill(&[], shape.words());
-                let fits = help!(self, encode, self.boxed(operand, ty), self.share(shape.clone()), room);
+                let fits =
+                    call_helper!(self, encode, self.boxed(operand, ty), self.share(shape.clone()), room);
                 self.require(fits);
                 return self.words(shape, Location::Memory(room, 0));
             }
@@ -88,6 +90,7 @@ impl Generator<'_> {
         words
     }
 
+    /// Packs the first `count` fields or elements of an aggregate into `words`.
     fn pack_children(
         &mut self,
         whole: &Operand,
@@ -103,7 +106,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Sets the bits of a field that were zero.
+    /// Puts a packed value into a field of `words` whose bits are zero.
     pub fn place(&mut self, field: &Field, packed: &[Number], words: &mut [Number]) {
         for (word, &bits) in words[field.at as usize / 64..].iter_mut().zip(packed) {
             let moved = self.shift_left(bits, Number::word(field.at % 64));
@@ -111,18 +114,23 @@ impl Generator<'_> {
         }
     }
 
+    /// Whether an operand is the handle of a boxed value.
     pub fn is_handle(&self, operand: &Operand) -> bool {
         matches!(operand.kind(), Some(ShapeKind::Boxed(_)))
     }
 
-    /// Whether a value's address is to be had without making it.
+    /// Whether an operand already exists as a `Value`, so that taking its address builds nothing.
     pub fn is_in_box(&self, operand: &Operand) -> bool {
         matches!(operand, Operand::Boxed(_) | Operand::Constant(_)) || self.is_handle(operand)
     }
 }
 
+/// The words of a constant in a shape, if it fits and needs no handles.
 fn constant_words(operand: &Operand, shape: &Shape) -> Option<Vec<Number>> {
-    let (Operand::Constant(value), false) = (operand, shape.has_boxes()) else { return None };
+    let Operand::Constant(value) = operand else { return None };
+    if shape.has_boxes() {
+        return None;
+    }
     let mut words = vec![0; shape.words()];
     shape.encode(value, &mut words, 0, &mut Vec::new())?;
     Some(words.into_iter().map(Number::word).collect())

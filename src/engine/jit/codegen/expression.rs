@@ -1,19 +1,27 @@
-//! Expressions, by their kind.
+//! Expressions: the dispatch on their kind, and logic, real arithmetic, conditionals and conversions.
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
 use super::operand::{Location, flat_words};
-use super::outline::MOST_ALTERNATIVES;
-use super::{Generator, Number, Operand, field, help};
+use super::outline::MAX_ALTERNATIVES;
+use super::{Generator, Number, Operand, call_helper, runtime_offset};
 use crate::base::stack::grow_stack;
 use crate::model::interpret::builtin;
 use crate::model::*;
 
-/// Whether an alternative applies, whether an earlier one does, and its value.
-type Case<'a> = (Number, Number, &'a Expr);
-const MOST_CASES: usize = 16;
+/// An alternative of a conditional expression, after its guard has been evaluated.
+#[derive(Clone, Copy)]
+struct Case<'a> {
+    applies: Number,
+    /// Whether an earlier alternative applies too, in which case their values must agree.
+    after_another: Number,
+    value: &'a Expr,
+}
+
+/// The most guards that are evaluated ahead of their values.
+const MAX_CASES: usize = 16;
 
 impl Generator<'_> {
     pub fn bind(&mut self, slot: Slot, operand: Operand) {
@@ -32,6 +40,7 @@ impl Generator<'_> {
         self.field_at(Location::Memory(self.base_of((field.at / 64) as usize), 0), field)
     }
 
+    /// Evaluates an expression of a discrete type.
     pub fn number(&mut self, expr: &Expr) -> Number {
         self.evaluate(expr).int()
     }
@@ -43,7 +52,7 @@ impl Generator<'_> {
             ExprKind::Local(slot) => self.local(*slot),
             ExprKind::Index(base, subscript) => {
                 let whole = self.evaluate(base);
-                let whole = self.settled(whole, &base.ty);
+                let whole = self.materialized(whole, &base.ty);
                 let position = self.position(&whole, &base.ty, subscript);
                 self.child(&whole, &base.ty, position)
             }
@@ -57,14 +66,16 @@ impl Generator<'_> {
             }
             ExprKind::Logic(connective, left, right) => Operand::Int(self.logic(*connective, left, right)),
             ExprKind::Compare(comparison, left, right) => {
-                let (a, b) = (self.evaluate(left), self.evaluate(right));
-                Operand::Int(self.relate(*comparison, &a, &b, &left.ty))
+                let a = self.evaluate(left);
+                let b = self.evaluate(right);
+                Operand::Int(self.compare_operands(*comparison, &a, &b, &left.ty))
             }
             ExprKind::Arithmetic(operator, left, right) => {
-                let (a, b) = (self.evaluate(left), self.evaluate(right));
+                let a = self.evaluate(left);
+                let b = self.evaluate(right);
                 self.arithmetic(*operator, &a, &b)
             }
-            ExprKind::Conditional(alternatives) if alternatives.len() > MOST_ALTERNATIVES => {
+            ExprKind::Conditional(alternatives) if alternatives.len() > MAX_ALTERNATIVES => {
                 self.long_conditional(alternatives, &expr.ty)
             }
             ExprKind::Conditional(alternatives) => self.conditional(alternatives, &expr.ty),
@@ -77,7 +88,7 @@ impl Generator<'_> {
             }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body, &expr.ty),
             ExprKind::FixedPoint(part) => Operand::Int(
-                help!(self, is_fixed_point, Number::any(self.state), Number::count(part.0)).truth(),
+                call_helper!(self, is_fixed_point, Number::any(self.state), Number::count(part.0)).truth(),
             ),
             ExprKind::AfterEveryStep(part, predicate) => {
                 Operand::Int(self.after_every_step(*part, predicate))
@@ -85,17 +96,16 @@ impl Generator<'_> {
         })
     }
 
-    /// Where a subscript points in an array or a sequence, counting from 0.
+    /// The position, counted from 0, that a subscript selects in an array or a sequence, after a bounds check.
     pub fn position(&mut self, whole: &Operand, ty: &Type, subscript: &Expr) -> Number {
-        let (index, first) = (self.number(subscript), ty.first_subscript());
+        let index = self.number(subscript);
+        let first = ty.first_subscript();
         let index = match ty {
             Type::Array(array) => self.require_within(index, first, array.bounds().1),
             _ => {
                 let length = self.length(whole, ty);
-                let (before, after) = (
-                    self.compare(Comparison::Less, index, Number::ONE),
-                    self.compare(Comparison::Greater, index, length),
-                );
+                let before = self.compare(Comparison::Less, index, Number::ONE);
+                let after = self.compare(Comparison::Greater, index, length);
                 let outside = self.or(before, after);
                 self.fault_if(outside);
                 index.within(1, length.high)
@@ -104,6 +114,8 @@ impl Generator<'_> {
         self.subtract(index, Number::constant(first))
     }
 
+    /// A connective, with short-circuit semantics: an error in `right` counts only if `left` does not decide the
+    /// result.
     fn logic(&mut self, connective: Connective, left: &Expr, right: &Expr) -> Number {
         let first = self.number(left);
         let (goes_on, otherwise) = match connective {
@@ -114,21 +126,21 @@ impl Generator<'_> {
         if goes_on == Number::FALSE {
             return otherwise;
         }
-        let weights = &self.program.weights;
-        let weight = weights.of(right);
+        let code_sizes = &self.program.code_sizes;
+        let code_size = code_sizes.of(right);
         // A long chain is a balanced tree, so both of its halves are large.
-        let is_outlined = weight.is_large() && weights.of(left).is_large();
+        let is_outlined = code_size.is_large() && code_sizes.of(left).is_large();
         let second = |g: &mut Self| if is_outlined { g.outlined_test(right) } else { g.number(right) };
         match goes_on {
             Number::TRUE => second(self),
-            _ if self.speculates(weight.is_cheap()) => {
-                let second = self.under(goes_on, second);
+            _ if self.if_converts(code_size.is_cheap()) => {
+                let second = self.predicated(goes_on, second);
                 let first = if connective == Connective::Implies { self.not(first) } else { first };
                 if connective == Connective::And { self.and(first, second) } else { self.or(first, second) }
             }
             _ => {
                 let result = self.register(otherwise);
-                self.when(goes_on, false, |g| {
+                self.emit_if(goes_on, false, |g| {
                     let second = second(g);
                     g.set(result, second);
                 });
@@ -141,7 +153,8 @@ impl Generator<'_> {
         if let (Operand::Int(a), Operand::Int(b)) = (left, right) {
             return Operand::Int(self.operate(operator, *a, *b));
         }
-        let (a, b) = (left.real(), right.real());
+        let a = left.real();
+        let b = right.real();
         let result = match operator {
             Operator::Add => self.builder.ins().fadd(a, b),
             Operator::Subtract => self.builder.ins().fsub(a, b),
@@ -152,7 +165,7 @@ impl Generator<'_> {
                 return Operand::Real(self.builder.ins().select(first, a, b));
             }
             Operator::Power => {
-                let bits = help!(
+                let bits = call_helper!(
                     self,
                     real_power,
                     self.word_of(left, &Type::Real),
@@ -170,17 +183,18 @@ impl Generator<'_> {
         self.require_defined(result)
     }
 
+    /// Reports a run-time error if a real is NaN.
     pub fn require_defined(&mut self, real: ir::Value) -> Operand {
         let undefined = self.compare_reals(FloatCC::Unordered, real, real);
         self.fault_if(undefined);
         Operand::Real(real)
     }
 
-    /// Tests guards until there are a few cases that may apply, since holding many truths at once is slow to compile.
-    /// `any` says whether some case so far applies, and after the last one must.
+    /// Evaluates guards from `rest` until [`MAX_CASES`] cases may apply, since many live booleans are slow to
+    /// compile. `any` tracks whether some case applies. It is an error if none does after the last.
     fn next_cases<'a>(&mut self, rest: &mut &'a [Alternative], any: &mut Number) -> Vec<Case<'a>> {
         let mut cases = Vec::new();
-        while cases.len() < MOST_CASES
+        while cases.len() < MAX_CASES
             && let Some(alternative) = rest.split_off_first()
         {
             let (applies, after_another) = match &alternative.guard {
@@ -189,7 +203,7 @@ impl Generator<'_> {
             };
             *any = if alternative.guard.is_some() { self.or(*any, applies) } else { Number::TRUE };
             if applies != Number::FALSE {
-                cases.push((applies, after_another, &alternative.values[0]));
+                cases.push(Case { applies, after_another, value: &alternative.values[0] });
             }
             if rest.is_empty() {
                 self.require(*any);
@@ -198,15 +212,16 @@ impl Generator<'_> {
         cases
     }
 
+    /// A conditional expression. It is an error if no alternative applies, or if two that apply disagree.
     fn conditional(&mut self, mut alternatives: &[Alternative], ty: &Type) -> Operand {
         let mut any = Number::FALSE;
         let mut cases = self.next_cases(&mut alternatives, &mut any);
         match cases[..] {
-            [(_, _, only)] => return self.evaluate(only),
-            [(first, _, yes), (_, Number::FALSE, no)]
-                if !ty.is_scalar() && self.predicate == Number::TRUE =>
+            [only] => return self.evaluate(only.value),
+            [yes, no]
+                if no.after_another == Number::FALSE && !ty.is_scalar() && self.predicate == Number::TRUE =>
             {
-                return self.either(first, [yes, no], ty);
+                return self.either(yes.applies, [yes.value, no.value], ty);
             }
             _ => {}
         }
@@ -215,20 +230,23 @@ impl Generator<'_> {
             let mut results = results.iter();
             g.unflatten(ty, &mut |g| g.get(*results.next().expect("there is a register for each word")))
         };
-        let (mut low, mut high) = (i64::MAX, i64::MIN);
+        let mut low = i64::MAX;
+        let mut high = i64::MIN;
         while !cases.is_empty() {
-            let (applies, after_another, value) = cases.remove(0);
-            let cheap = ty.is_scalar() && self.program.weights.of(value).is_cheap();
-            self.when(applies, cheap, |g| {
-                let (value, mut words) = (g.evaluate(value), Vec::new());
+            let Case { applies, after_another, value } = cases.remove(0);
+            let cheap = ty.is_scalar() && self.program.code_sizes.of(value).is_cheap();
+            self.emit_if(applies, cheap, |g| {
+                let value = g.evaluate(value);
+                let mut words = Vec::new();
                 g.flatten(&value, ty, &mut words);
-                g.when(after_another, ty.is_scalar(), |g| {
+                g.emit_if(after_another, ty.is_scalar(), |g| {
                     let earlier = read(g);
                     let agree = g.equal(&earlier, &value, ty);
                     g.require(agree);
                 });
                 for (&result, &word) in results.iter().zip(&words) {
-                    (low, high) = (low.min(word.low), high.max(word.high));
+                    low = low.min(word.low);
+                    high = high.max(word.high);
                     g.set(result, word);
                 }
             });
@@ -237,16 +255,18 @@ impl Generator<'_> {
             }
         }
         let result = read(self);
-        self.spare.extend(results);
+        self.free_registers.extend(results);
         match result {
             Operand::Int(number) if low <= high => Operand::Int(number.within(low, high)),
             other => other,
         }
     }
 
-    /// One of two aggregates, which stay packed if they are packed alike.
+    /// The first of two aggregates if `first` is true, and otherwise the second. The result stays packed if both
+    /// fit one shape.
     fn either(&mut self, first: Number, values: [&Expr; 2], ty: &Type) -> Operand {
-        let (starts, ends) = ([self.block(), self.block()], [self.block(), self.block()]);
+        let starts = [self.block(), self.block()];
+        let ends = [self.block(), self.block()];
         self.branch(first, starts[0], starts[1]);
         let operands = [0, 1].map(|i| {
             self.builder.switch_to_block(starts[i]);
@@ -306,47 +326,52 @@ impl Generator<'_> {
             }
             _ => {}
         }
-        let converted = help!(self, convert, self.boxed(&operand, from), self.keep(to.clone()));
+        let converted = call_helper!(self, convert, self.boxed(&operand, from), self.keep(to.clone()));
         Operand::Boxed(self.require(converted))
     }
 
+    /// Whether a predicate holds in every successor under a statement of a part. The successors come from the
+    /// runtime.
     fn after_every_step(&mut self, part: PartId, predicate: &Expr) -> Number {
-        let (model, before) = (self.program.model, self.state);
-        let (result, end) = (self.register(Number::FALSE), self.block());
-        let (states, count) = (self.load_field(field!(steps.states)), self.load_field(field!(steps.count)));
-        self.each_position(count.within(0, u32::MAX.into()), |g, position| {
-            let inside = if part == WHOLE {
-                Number::TRUE
-            } else {
-                let (statements, distance) = (g.load_field(field!(steps.statements)), g.scale(position, 4));
-                let address = g.add(statements, distance);
-                let address = g.ir(address);
-                let statement = g.builder.ins().load(I32, MemFlagsData::trusted(), address, 0);
-                let (word, bit) = (Number::any(g.builder.ins().uextend(I64, statement)), 64);
-                let (word, bit) = g.split(word.within(0, u32::MAX.into()), bit);
-                let mut members = vec![0; model.statement_count() / 64 + 1];
-                model
-                    .statements_in(part)
-                    .for_each(|member| members[member as usize / 64] |= 1 << (member % 64));
-                let (members, distance) = (g.keep_words(members), g.scale(word, 8));
-                let address = g.add(members, distance);
-                let word = g.load(address, 0);
-                let word = g.shift_right(word, bit);
-                g.extract(word, 0, 1)
-            };
-            g.when(inside, false, |g| {
-                let distance = g.scale(position, 8 * g.program.layout.words as u64);
-                let after = g.add(states, distance);
-                g.state = g.ir(after);
-                let truth = g.number(predicate);
-                let broken = g.not(truth);
-                g.leave_if(broken, end);
+        let before = self.state;
+        self.completes(|g, end| {
+            let states = g.load_field(runtime_offset!(steps.states));
+            let count = g.load_field(runtime_offset!(steps.count));
+            g.each_position(count.within(0, u32::MAX.into()), |g, position| {
+                let inside = g.is_step_of(part, position);
+                g.emit_if(inside, false, |g| {
+                    let after = g.element_address(states, position, 8 * g.program.layout.words);
+                    g.state = g.ir(after);
+                    let truth = g.number(predicate);
+                    let broken = g.not(truth);
+                    g.jump_if(broken, end);
+                });
             });
-        });
-        self.state = before;
-        self.overwrite(result, Number::TRUE);
-        self.continue_at(end);
-        self.get(result).truth()
+            g.state = before;
+        })
+    }
+
+    /// Whether the statement that leads to the successor at `position` belongs to a part. It is looked up in a bitmap.
+    fn is_step_of(&mut self, part: PartId, position: Number) -> Number {
+        if part == WHOLE {
+            return Number::TRUE;
+        }
+        let model = self.program.model;
+        let mut members = vec![0; model.statement_count() / 64 + 1];
+        for member in model.statements_in(part) {
+            members[member as usize / 64] |= 1 << (member % 64);
+        }
+        let statements = self.load_field(runtime_offset!(steps.statements));
+        let address = self.element_address(statements, position, size_of::<StatementId>());
+        let address = self.ir(address);
+        let statement = self.builder.ins().load(I32, MemFlagsData::trusted(), address, 0);
+        let statement = Number::any(self.builder.ins().uextend(I64, statement));
+        let (index, bit) = self.div_rem(statement.within(0, u32::MAX.into()), 64);
+        let members = self.keep_words(members);
+        let address = self.element_address(members, index, 8);
+        let word = self.load(address, 0);
+        let word = self.shift_right(word, bit);
+        self.extract(word, 0, 1)
     }
 }
 

@@ -1,4 +1,7 @@
-//! The forms that a value takes in generated code, and the ways into and between them.
+//! The representations of values in generated code, and the conversions between them.
+//!
+//! An aggregate stays in the form in which it was found (packed in the state, constant, or a list of items) until
+//! its use demands another. So `a[i].f` loads one field and builds nothing.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -6,22 +9,24 @@ use std::sync::Arc;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
-use super::pack::MOST_PACKED_WORDS;
-use super::{Generator, Number, help};
+use super::pack::MAX_PACKED_WORDS;
+use super::{Generator, Number, call_helper};
 use crate::base::memory;
 use crate::engine::jit::splice::Splice;
 use crate::engine::layout::{Field, Packing, Shape, ShapeKind};
 use crate::model::{Comparison, RecordType, Type, Value};
 
-/// Scalars always take one of the first two forms.
+/// The value of an expression in generated code. A scalar is always `Int` or `Real`.
 #[derive(Clone)]
 pub(super) enum Operand {
     Int(Number),
-    /// It may be `-0.0`, which is put right when it is stored.
+    /// A real. It may be `-0.0`, which is normalized when it is stored.
     Real(ir::Value),
+    /// An aggregate that is known at compile time.
     Constant(Value),
     /// Fields or elements. Those of a set may repeat, and are in no order.
     Items(Rc<[Operand]>),
+    /// An aggregate encoded in a shape. If the shape is boxed, the bits are its handle.
     Packed(Arc<Shape>, Location),
     /// The address of a [`Value`].
     Boxed(Number),
@@ -29,21 +34,22 @@ pub(super) enum Operand {
     Spliced(Rc<Operand>, Splice, Option<Rc<Operand>>),
 }
 
-/// Bits next to those of the value belong to others.
+/// Where a packed value lies. The bits around it may belong to other values.
 #[derive(Clone, Copy)]
 pub(super) enum Location {
-    /// A small shape in a word, from some bit.
+    /// Within a word, from this bit on. The shape must be small.
     Word(Number, u64),
-    /// An address, and a distance from it in words.
+    /// In memory, at an address plus an offset in words.
     Memory(Number, i32),
 }
 
-/// A constant array or sequence as an array in the wide layout.
+/// A constant array or sequence, encoded as an array in the wide layout so that generated code can index it.
 pub(crate) struct Table {
+    /// The shape of one element.
     shape: Arc<Shape>,
     /// Empty for a flat sequence, which has the words itself.
     packed: Vec<u64>,
-    /// It also keeps the address by which the table is found from being used again.
+    /// The constant. Holding it also keeps its address, which is the table's key, from being reused.
     value: Value,
 }
 
@@ -68,6 +74,7 @@ impl Operand {
         }
     }
 
+    /// The kind of shape, if the operand is packed.
     pub fn kind(&self) -> Option<&ShapeKind> {
         if let Operand::Packed(shape, _) = self { Some(&shape.kind) } else { None }
     }
@@ -110,8 +117,9 @@ impl Generator<'_> {
         self.word_of(&normal, &Type::Real)
     }
 
+    /// The operand for the [`Value`] at an address.
     pub fn unboxed(&mut self, address: Number, ty: &Type) -> Operand {
-        let word = if ty.is_scalar() { help!(self, scalar_bits, address) } else { address };
+        let word = if ty.is_scalar() { call_helper!(self, scalar_bits, address) } else { address };
         self.of_word(word, ty)
     }
 
@@ -122,19 +130,21 @@ impl Generator<'_> {
             Operand::Constant(value) => self.keep(value.clone()),
             Operand::Int(number) => match number.known() {
                 Some(n) => self.keep(Value::Int(n)),
-                None => help!(self, box_integer, *number),
+                None => call_helper!(self, box_integer, *number),
             },
-            Operand::Real(_) => help!(self, box_real, self.word_of(operand, ty)),
+            Operand::Real(_) => call_helper!(self, box_real, self.word_of(operand, ty)),
             Operand::Items(items) => {
-                let start = help!(self, gathered_so_far);
+                let start = call_helper!(self, gathered_so_far);
                 for (position, item) in items.iter().enumerate() {
-                    help!(self, gather, self.boxed(item, ty.child(position)), start);
+                    call_helper!(self, gather, self.boxed(item, ty.child(position)), start);
                 }
-                help!(self, make_gathered, self.keep(ty.clone()), start)
+                call_helper!(self, make_gathered, self.keep(ty.clone()), start)
             }
             Operand::Packed(shape, location) => {
                 let address = match (*location, &shape.kind) {
-                    (_, ShapeKind::Boxed(_)) => return help!(self, fetch, self.words(shape, *location)[0]),
+                    (_, ShapeKind::Boxed(_)) => {
+                        return call_helper!(self, fetch, self.words(shape, *location)[0]);
+                    }
                     (Location::Memory(address, offset), _) => {
                         self.add(address, Number::constant(8 * i64::from(offset)))
                     }
@@ -143,17 +153,17 @@ impl Generator<'_> {
                         self.spill(&words, 1)
                     }
                 };
-                // Only a piece of a state or of a constant is this wide.
-                if shape.words() > MOST_PACKED_WORDS {
-                    help!(self, decode_once, address, self.share(shape.clone()))
+                // Only part of a state or of a constant is this wide, so its words do not change during the call.
+                if shape.words() > MAX_PACKED_WORDS {
+                    call_helper!(self, decode_once, address, self.share(shape.clone()))
                 } else {
-                    help!(self, decode, address, self.share(shape.clone()))
+                    call_helper!(self, decode, address, self.share(shape.clone()))
                 }
             }
             Operand::Spliced(sequence, splice, item) => {
                 let sequence = self.boxed(sequence, ty);
                 let item = self.boxed_item(item, ty);
-                let result = help!(self, spliced, sequence, Number::word(*splice as u64), item);
+                let result = call_helper!(self, spliced, sequence, Number::word(*splice as u64), item);
                 self.require(result)
             }
         }
@@ -164,9 +174,10 @@ impl Generator<'_> {
         item.as_ref().map_or(Number::ZERO, |item| self.boxed(item, ty.child(0)))
     }
 
+    /// Loads the word at an address plus an offset in words.
     pub fn word_at(&mut self, address: Number, offset: i32) -> Number {
-        if address == Number::any(self.loaded.0)
-            && let Some(&word) = self.loaded.1.get(offset as usize)
+        if address == Number::any(self.entry_state)
+            && let Some(&word) = self.entry_words.get(offset as usize)
         {
             return word;
         }
@@ -196,6 +207,7 @@ impl Generator<'_> {
         (0..shape.words()).map(word).collect()
     }
 
+    /// The operand for a value that is packed in these words.
     pub fn of_words(&mut self, shape: &Arc<Shape>, words: &[Number]) -> Operand {
         let location = match words {
             [word] => Location::Word(*word, 0),
@@ -204,6 +216,7 @@ impl Generator<'_> {
         self.unpack(shape, location)
     }
 
+    /// The operand for a packed value. A scalar is loaded, and an aggregate stays where it is.
     fn unpack(&mut self, shape: &Arc<Shape>, location: Location) -> Operand {
         match shape.kind {
             ShapeKind::Int { low, high, bias } => {
@@ -221,14 +234,16 @@ impl Generator<'_> {
         }
     }
 
+    /// A field of the packed value at a location.
     pub fn field_at(&mut self, whole: Location, field: &Field) -> Operand {
         let location = match whole {
             Location::Word(word, at) => Location::Word(word, at + field.at),
             Location::Memory(address, offset) => {
                 let offset = offset + (field.at / 64) as i32;
-                match field.shape.is_small() {
-                    true => Location::Word(self.word_at(address, offset), field.at % 64),
-                    false => Location::Memory(address, offset),
+                if field.shape.is_small() {
+                    Location::Word(self.word_at(address, offset), field.at % 64)
+                } else {
+                    Location::Memory(address, offset)
                 }
             }
         };
@@ -237,7 +252,7 @@ impl Generator<'_> {
 
     /// Where an array puts an element: the word, and the bit in it.
     pub fn position_of(&mut self, element: &Shape, position: Number) -> (Number, Number) {
-        let (group, place) = self.split(position, element.per_word());
+        let (group, place) = self.div_rem(position, element.per_word());
         (self.scale(group, element.words() as u64), self.scale(place, element.bits))
     }
 
@@ -249,9 +264,8 @@ impl Generator<'_> {
                 Location::Memory(address, offset + word as i32)
             }
             (Location::Memory(address, offset), None) => {
-                let word = self.made_safe(word);
-                let distance = self.scale(word, 8);
-                Location::Memory(self.add(address, distance), offset)
+                let word = self.clamped_for_address(word);
+                Location::Memory(self.element_address(address, word, 8), offset)
             }
         };
         let (word, at) = match moved {
@@ -299,10 +313,12 @@ impl Generator<'_> {
             }
             _ => {}
         }
-        let address = help!(self, child, self.boxed(whole, ty), position);
+        let address = call_helper!(self, child, self.boxed(whole, ty), position);
         self.unboxed(address, child_type)
     }
 
+    /// The table for a constant, which is made on first use. `None` if the constant is a set, is empty, or has
+    /// boxed elements.
     fn table(&mut self, value: &Value, element: &Type) -> Option<Arc<Table>> {
         let address = match value {
             Value::Tuple(items) => Arc::as_ptr(items).addr(),
@@ -328,7 +344,8 @@ impl Generator<'_> {
         Some(tables.entry(address).or_insert(Arc::new(Table { shape, packed, value: value.clone() })).clone())
     }
 
-    /// A value as words in the one form that fits every value of its type.
+    /// Appends a value as words, in a form that depends only on its type: a small record field by field, a scalar
+    /// as its bits, and anything else by address. Values cross calls and joins of control flow in this form.
     pub fn flatten(&mut self, operand: &Operand, ty: &Type, into: &mut Vec<Number>) {
         let Some(record) = flat_record(ty) else { return into.push(self.word_of(operand, ty)) };
         for (position, (_, field)) in record.fields.iter().enumerate() {
@@ -337,6 +354,23 @@ impl Generator<'_> {
         }
     }
 
+    /// Loads a flattened value from `offset` bytes past an address.
+    pub fn load_flattened(&mut self, ty: &Type, address: Number, mut offset: i32) -> Operand {
+        self.unflatten(ty, &mut |g| {
+            let word = g.load(address, offset);
+            offset += 8;
+            word
+        })
+    }
+
+    /// Stores a flattened value from `offset` bytes past an address.
+    pub fn store_flattened(&mut self, operand: &Operand, ty: &Type, address: Number, offset: i32) {
+        let mut words = Vec::new();
+        self.flatten(operand, ty, &mut words);
+        self.store_words(address, offset, &words);
+    }
+
+    /// The inverse of [`Generator::flatten`]. `next` gives each word in turn.
     pub fn unflatten(&mut self, ty: &Type, next: &mut impl FnMut(&mut Self) -> Number) -> Operand {
         if let Some(record) = flat_record(ty) {
             return Operand::Items(
@@ -358,8 +392,8 @@ fn flat_record(ty: &Type) -> Option<&RecordType> {
 }
 
 pub(super) fn is_large_record(ty: &Type) -> bool {
-    const MOST_FIELDS: usize = 128;
-    field_count(ty) > MOST_FIELDS
+    const MAX_FIELDS: usize = 128;
+    field_count(ty) > MAX_FIELDS
 }
 
 /// The fields of a record, with those of the records in it in their place. Any other type counts as 1.

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::operand::{Location, flat_words};
 use super::{Generator, Number, Operand};
@@ -12,9 +13,9 @@ use crate::base::stack::with_large_stack;
 use crate::model::{Alternative, Expr, ExprKind, Slot, Type};
 
 /// The most alternatives in one routine.
-pub(super) const MOST_ALTERNATIVES: usize = 128;
+pub(super) const MAX_ALTERNATIVES: usize = 128;
 /// The most routines that one calls for its alternatives.
-const MOST_PARTS: usize = 64;
+const MAX_PARTS: usize = 64;
 
 /// Where the choice among some alternatives is kept on the stack, for all their routines. The first word says
 /// whether one has applied so far. For a conditional expression, the flattened value follows.
@@ -30,27 +31,25 @@ impl Generator<'_> {
         self.outlined(vec![predicate], Number::ZERO, &|g, _| g.number(predicate)).truth()
     }
 
-    /// A conditional expression of more than [`MOST_ALTERNATIVES`].
+    /// A conditional expression of more than [`MAX_ALTERNATIVES`].
     pub fn long_conditional(&mut self, alternatives: &[Alternative], ty: &Type) -> Operand {
         let choice = Choice(self.allocate(&vec![Number::ZERO; 1 + flat_words(ty)]));
         self.alternatives_in_parts(alternatives, &[], choice, &|g, alternative, choice| {
             let value = g.evaluate(&alternative.values[0]);
             let after_another = g.has_applied(choice);
-            g.when(after_another, false, |g| {
+            g.emit_if(after_another, false, |g| {
                 let earlier = g.chosen_value(choice, ty);
                 let agree = g.equal(&earlier, &value, ty);
                 g.require(agree);
             });
-            let mut words = Vec::new();
-            g.flatten(&value, ty, &mut words);
-            words.into_iter().zip(1..).for_each(|(word, i)| g.store(choice.0, 8 * i, word));
+            g.store_flattened(&value, ty, choice.0, 8);
         });
         let any = self.has_applied(choice);
         self.require(any);
         self.chosen_value(choice, ty)
     }
 
-    /// An assignment of more than [`MOST_ALTERNATIVES`]. `take` must write to the journal.
+    /// An assignment of more than [`MAX_ALTERNATIVES`]. `take` must write to the journal.
     pub fn long_assignment(&mut self, targets: &[Expr], alternatives: &[Alternative], take: Take) {
         let choice = Choice(self.allocate(&[Number::ZERO]));
         self.alternatives_in_parts(alternatives, targets, choice, take);
@@ -61,11 +60,7 @@ impl Generator<'_> {
     }
 
     fn chosen_value(&mut self, choice: Choice, ty: &Type) -> Operand {
-        let mut offset = 0;
-        self.unflatten(ty, &mut |g| {
-            offset += 8;
-            g.load(choice.0, offset)
-        })
+        self.load_flattened(ty, choice.0, 8)
     }
 
     /// Tests every guard, and takes each alternative that applies.
@@ -76,8 +71,8 @@ impl Generator<'_> {
         choice: Choice,
         take: Take,
     ) {
-        if alternatives.len() > MOST_ALTERNATIVES {
-            for part in alternatives.chunks(alternatives.len().div_ceil(MOST_PARTS).max(MOST_ALTERNATIVES)) {
+        if alternatives.len() > MAX_ALTERNATIVES {
+            for part in alternatives.chunks(alternatives.len().div_ceil(MAX_PARTS).max(MAX_ALTERNATIVES)) {
                 let exprs = part.iter().flat_map(Alternative::expressions).chain(targets).collect();
                 self.outlined(exprs, choice.0, &|g, address| {
                     g.alternatives_in_parts(part, targets, Choice(address), take);
@@ -94,7 +89,7 @@ impl Generator<'_> {
                     self.not(any)
                 }
             };
-            self.when(applies, false, |g| {
+            self.emit_if(applies, false, |g| {
                 take(g, alternative, choice);
                 g.store(choice.0, 0, Number::TRUE);
             });
@@ -124,9 +119,7 @@ impl Generator<'_> {
             code(g, argument)
         };
         let routine = with_large_stack(|| self.program.link(super::function(self.program, &body)));
-        let entry = Number::constant(routine.entry as usize as i64);
-        self.calls.extend(&routine.calls);
-        self.keep(routine);
+        let entry = self.keep_routine(Arc::new(routine));
         let given = self.spill(&words, 0);
         self.call_routine(entry, given)
     }

@@ -1,15 +1,23 @@
-//! Integers and words with known ranges, which fold constants and make most checks needless.
+//! Integer operations, with constant folding and range analysis.
+//!
+//! Every [`Number`] carries an interval that contains its value. Intervals start from the declared types, and each
+//! operation propagates them. A comparison that they decide becomes a constant, which removes most checks for
+//! overflow, for subscripts and for the ranges of targets.
+//!
+//! Invariant: the value lies in its interval wherever the generator's predicate is true. In if-converted code it
+//! may not, so an address must be computed through [`Generator::clamped_for_address`].
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
-use super::{Generator, help};
+use super::{Generator, call_helper};
 use crate::engine::layout::mask;
-use crate::model::interpret::arithmetic::on_integers;
+use crate::model::interpret::arithmetic::{on_bounds, on_integers};
 use crate::model::{Comparison, Operator};
 
-/// An integer, a truth as 0 or 1, an address, or just 64 bits.
+/// A 64-bit value in generated code, with its range. It is an integer, a boolean as 0 or 1, an address, or raw
+/// bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Number {
     /// `None` for a constant.
@@ -36,6 +44,7 @@ impl Number {
         Number::constant(n as i64)
     }
 
+    /// A value of which nothing is known.
     pub fn any(value: ir::Value) -> Number {
         Number { value: Some(value), low: i64::MIN, high: i64::MAX }
     }
@@ -44,6 +53,7 @@ impl Number {
         self.value
     }
 
+    /// The value, if it is a compile-time constant.
     pub fn known(self) -> Option<i64> {
         (self.low == self.high).then_some(self.low)
     }
@@ -57,13 +67,17 @@ impl Number {
         }
     }
 
+    /// The same number, now known to be 0 or 1.
     pub fn truth(self) -> Number {
         self.within(0, 1)
     }
 }
 
-/// The range of a sum, difference or product, which may not fit 64 bits.
-fn span_of(operator: Operator, a: Number, b: Number) -> (i128, i128) {
+/// The exact range of a sum, difference or product, which may not fit 64 bits.
+///
+/// [`on_bounds`] does not serve here. It describes only the results that do not overflow, so it saturates, whereas
+/// the generator must know whether an overflow is possible, and must also fold arithmetic that wraps.
+fn exact_range(operator: Operator, a: Number, b: Number) -> (i128, i128) {
     let corners = [(a.low, b.low), (a.low, b.high), (a.high, b.low), (a.high, b.high)];
     let corners = corners.map(|(a, b)| match (operator, i128::from(a), i128::from(b)) {
         (Operator::Add, a, b) => a + b,
@@ -74,33 +88,36 @@ fn span_of(operator: Operator, a: Number, b: Number) -> (i128, i128) {
 }
 
 impl Generator<'_> {
+    /// The Cranelift value of a number.
     pub fn ir(&mut self, number: Number) -> ir::Value {
         number.value.unwrap_or_else(|| self.builder.ins().iconst(I64, number.low))
     }
 
+    /// A boolean number from the one-byte result of a Cranelift comparison.
     pub fn widen_flag(&mut self, flag: ir::Value) -> Number {
         Number::any(self.builder.ins().uextend(I64, flag)).truth()
     }
 
     /// Wrapping addition, subtraction or multiplication.
     fn wrapping(&mut self, operator: Operator, a: Number, b: Number) -> Number {
-        let (low, high) = span_of(operator, a, b);
+        let (low, high) = exact_range(operator, a, b);
         match (operator, a.known(), b.known()) {
             _ if low == high => return Number::constant(low as i64),
             (Operator::Add | Operator::Subtract, _, Some(0)) | (Operator::Multiply, _, Some(1)) => return a,
             (Operator::Add, Some(0), _) | (Operator::Multiply, Some(1), _) => return b,
             _ => {}
         }
-        let (a, b) = (self.ir(a), self.ir(b));
+        let a = self.ir(a);
+        let b = self.ir(b);
         let result = Number::any(match operator {
             Operator::Add => self.builder.ins().iadd(a, b),
             Operator::Subtract => self.builder.ins().isub(a, b),
             _ => self.builder.ins().imul(a, b),
         });
-        i64::try_from(low)
-            .ok()
-            .zip(i64::try_from(high).ok())
-            .map_or(result, |(low, high)| result.within(low, high))
+        match (i64::try_from(low), i64::try_from(high)) {
+            (Ok(low), Ok(high)) => result.within(low, high),
+            _ => result,
+        }
     }
 
     pub fn add(&mut self, a: Number, b: Number) -> Number {
@@ -111,13 +128,15 @@ impl Generator<'_> {
         self.wrapping(Operator::Subtract, a, b)
     }
 
+    /// Wrapping multiplication by a constant.
     pub fn scale(&mut self, a: Number, factor: u64) -> Number {
         self.wrapping(Operator::Multiply, a, Number::word(factor))
     }
 
     /// The quotient and remainder of a number that is not negative.
-    pub fn split(&mut self, a: Number, divisor: u64) -> (Number, Number) {
-        let (low, high) = (a.low / divisor as i64, a.high / divisor as i64);
+    pub fn div_rem(&mut self, a: Number, divisor: u64) -> (Number, Number) {
+        let low = a.low / divisor as i64;
+        let high = a.high / divisor as i64;
         let quotient = if divisor == 1 {
             a
         } else if low == high {
@@ -127,14 +146,15 @@ impl Generator<'_> {
             let scaled = self.scale(a, (1u64 << 32).div_ceil(divisor));
             self.shift_right(scaled, Number::constant(32)).within(low, high)
         } else {
-            let (a, divisor) = (self.ir(a), self.ir(Number::word(divisor)));
+            let a = self.ir(a);
+            let divisor = self.ir(Number::word(divisor));
             Number::any(self.builder.ins().udiv(a, divisor)).within(low, high)
         };
         let whole = self.scale(quotient, divisor);
         (quotient, self.subtract(a, whole).within(0, divisor as i64 - 1))
     }
 
-    /// An operator of the notation, with its errors.
+    /// Applies an integer operator of the notation, with the checks for its run-time errors.
     pub fn operate(&mut self, operator: Operator, a: Number, b: Number) -> Number {
         if let (Some(a), Some(b)) = (a.known(), b.known()) {
             let result = on_integers(operator, a, b);
@@ -142,38 +162,39 @@ impl Generator<'_> {
             return Number::constant(result.unwrap_or(0));
         }
         match operator {
-            Operator::Add | Operator::Subtract | Operator::Multiply => self.exact(operator, a, b),
+            Operator::Add | Operator::Subtract | Operator::Multiply => self.checked(operator, a, b),
             Operator::Divide | Operator::Div => self.divide(a, b, false),
             Operator::Mod => self.divide(a, b, true),
             Operator::Power if a.known() == Some(2) => {
                 let exponent = self.require_within(b, 0, 62);
                 self.shift_left(Number::ONE, exponent).within(1 << exponent.low, 1 << exponent.high)
             }
-            Operator::Power if b.known() == Some(2) => self.exact(Operator::Multiply, a, a),
+            Operator::Power if b.known() == Some(2) => self.checked(Operator::Multiply, a, a),
             Operator::Power => {
                 let words = self.spill(&[a, b], 2);
-                let fine = help!(self, integer_power, words);
-                self.require(fine);
+                let succeeded = call_helper!(self, integer_power, words);
+                self.require(succeeded);
                 self.load(words, 0)
             }
-            Operator::Min => {
-                let first = self.compare(Comparison::Less, a, b);
-                self.select(first, a, b).within(a.low.min(b.low), a.high.min(b.high))
-            }
-            Operator::Max => {
-                let first = self.compare(Comparison::Greater, a, b);
-                self.select(first, a, b).within(a.low.max(b.low), a.high.max(b.high))
+            Operator::Min | Operator::Max => {
+                let order = if operator == Operator::Min { Comparison::Less } else { Comparison::Greater };
+                let first = self.compare(order, a, b);
+                let (low, high) = on_bounds(operator, (a.low, a.high), (b.low, b.high))
+                    .expect("`min` and `max` cannot fail");
+                self.select(first, a, b).within(low, high)
             }
         }
     }
 
-    fn exact(&mut self, operator: Operator, a: Number, b: Number) -> Number {
-        let (low, high) = span_of(operator, a, b);
+    /// Addition, subtraction or multiplication, with a check for overflow unless the ranges rule it out.
+    fn checked(&mut self, operator: Operator, a: Number, b: Number) -> Number {
+        let (low, high) = exact_range(operator, a, b);
         let clamp = |n: i128| n.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
         if i128::from(clamp(low)) == low && i128::from(clamp(high)) == high {
             return self.wrapping(operator, a, b);
         }
-        let (a, b) = (self.ir(a), self.ir(b));
+        let a = self.ir(a);
+        let b = self.ir(b);
         let (result, overflow) = match operator {
             Operator::Add => self.builder.ins().sadd_overflow(a, b),
             Operator::Subtract => self.builder.ins().ssub_overflow(a, b),
@@ -184,14 +205,15 @@ impl Generator<'_> {
         Number::any(result).within(clamp(low), clamp(high))
     }
 
+    /// Division that rounds down, or its remainder. The processor rounds towards zero, so its result is corrected.
     fn divide(&mut self, a: Number, b: Number, remainder: bool) -> Number {
         if let (0.., Some(divisor @ 1..)) = (a.low, b.known()) {
-            let (quotient, rest) = self.split(a, divisor as u64);
+            let (quotient, rest) = self.div_rem(a, divisor as u64);
             return if remainder { rest } else { quotient };
         }
-        // The instructions trap, so they must be safe even where this code does not apply.
+        // Division traps on these divisors, so it must not execute speculatively.
         if b.known().is_none_or(|b| b == 0 || b == -1) {
-            self.needs_certainty();
+            self.forbid_speculation();
         }
         let by_zero = self.compare(Comparison::Equal, b, Number::ZERO);
         self.fault_if(by_zero);
@@ -201,14 +223,17 @@ impl Generator<'_> {
             let overflow = self.and(least, flips);
             self.fault_if(overflow);
         }
-        let (dividend, divisor) = (self.ir(a), self.ir(b));
+        let dividend = self.ir(a);
+        let divisor = self.ir(b);
         let rest = Number::any(self.builder.ins().srem(dividend, divisor));
-        let (inexact, signs) = (self.compare(Comparison::NotEqual, rest, Number::ZERO), self.xor(rest, b));
+        let inexact = self.compare(Comparison::NotEqual, rest, Number::ZERO);
+        let signs = self.xor(rest, b);
         let opposed = self.compare(Comparison::Less, signs, Number::ZERO);
         let rounded_up = self.and(inexact, opposed);
         if remainder {
             let moved = self.add(rest, b);
-            let (low, high) = (b.low.saturating_add(1).min(0), b.high.saturating_sub(1).max(0));
+            let low = b.low.saturating_add(1).min(0);
+            let high = b.high.saturating_sub(1).max(0);
             return self.select(rounded_up, moved, rest).within(low, high);
         }
         let truncated = Number::any(self.builder.ins().sdiv(dividend, divisor));
@@ -216,14 +241,19 @@ impl Generator<'_> {
         if b.low >= 0 { quotient.within(a.low.min(0), a.high.max(0)) } else { quotient }
     }
 
+    /// Compares two numbers. An equality of a packed field with a constant becomes a test of its word.
     pub fn compare(&mut self, comparison: Comparison, a: Number, b: Number) -> Number {
-        let truth = self.compare_plainly(comparison, a, b);
-        let is_open_equality = comparison == Comparison::Equal && truth.known().is_none();
-        is_open_equality.then(|| self.equality_test(a, b)).flatten().unwrap_or(truth)
+        let truth = self.compare_by_ranges(comparison, a, b);
+        if comparison == Comparison::Equal && truth.known().is_none() {
+            return self.equality_test(a, b).unwrap_or(truth);
+        }
+        truth
     }
 
-    pub fn compare_plainly(&mut self, comparison: Comparison, a: Number, b: Number) -> Number {
-        let (apart, same) = (a.high < b.low || b.high < a.low, a == b);
+    /// Compares two numbers, using their ranges but not the known-bits analysis.
+    pub fn compare_by_ranges(&mut self, comparison: Comparison, a: Number, b: Number) -> Number {
+        let apart = a.high < b.low || b.high < a.low;
+        let same = a == b;
         let (condition, always, never) = match comparison {
             Comparison::Equal => (IntCC::Equal, same, apart),
             Comparison::NotEqual => (IntCC::NotEqual, apart, same),
@@ -235,11 +265,13 @@ impl Generator<'_> {
         if always || never {
             return Number::count(always.into());
         }
-        let (a, b) = (self.ir(a), self.ir(b));
+        let a = self.ir(a);
+        let b = self.ir(b);
         let flag = self.builder.ins().icmp(condition, a, b);
         self.widen_flag(flag)
     }
 
+    /// Whether `n` is below `low` or above `high`, in one comparison.
     pub fn is_outside(&mut self, n: Number, low: i64, high: i64) -> Number {
         match (n.low < low, n.high > high) {
             (false, _) => self.compare(Comparison::Greater, n, Number::constant(high)),
@@ -247,21 +279,24 @@ impl Generator<'_> {
             _ if low > high => Number::TRUE,
             _ => {
                 let offset = self.subtract(n, Number::constant(low));
-                let (offset, most) = (self.ir(offset), self.ir(Number::word(high.abs_diff(low))));
+                let offset = self.ir(offset);
+                let most = self.ir(Number::word(high.abs_diff(low)));
                 let flag = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, offset, most);
                 self.widen_flag(flag)
             }
         }
     }
 
+    /// Emits a range check, and returns the number with its range narrowed.
     pub fn require_within(&mut self, n: Number, low: i64, high: i64) -> Number {
         let outside = self.is_outside(n, low, high);
         self.fault_if(outside);
         n.within(low, high)
     }
 
-    /// The same, but inside its range even where this code does not apply, so fit to make an address from.
-    pub fn made_safe(&mut self, n: Number) -> Number {
+    /// The same number, forced into its range even where the predicate is false, so that an address can be computed
+    /// from it.
+    pub fn clamped_for_address(&mut self, n: Number) -> Number {
         if n.known().is_some() { n } else { self.select(self.predicate, n, Number::constant(n.low)) }
     }
 
@@ -271,7 +306,9 @@ impl Generator<'_> {
             Some(_) => yes,
             None if yes == no => yes,
             None => {
-                let (condition, first, second) = (self.ir(condition), self.ir(yes), self.ir(no));
+                let condition = self.ir(condition);
+                let first = self.ir(yes);
+                let second = self.ir(no);
                 let chosen = Number::any(self.builder.ins().select(condition, first, second));
                 chosen.within(yes.low.min(no.low), yes.high.max(no.high))
             }
@@ -279,23 +316,31 @@ impl Generator<'_> {
     }
 
     pub fn not(&mut self, truth: Number) -> Number {
-        self.opposite_test(truth).unwrap_or_else(|| self.xor(truth, Number::ONE))
+        self.negated_test(truth).unwrap_or_else(|| self.xor(truth, Number::ONE))
     }
 
+    /// Bitwise `and`. Two tests of one word are merged.
     pub fn and(&mut self, a: Number, b: Number) -> Number {
-        let are_open = a.known().or(b.known()).is_none();
-        are_open.then(|| self.joint_test(a, b)).flatten().unwrap_or_else(|| self.and_plainly(a, b))
+        if a.known().is_none()
+            && b.known().is_none()
+            && let Some(both) = self.conjoined_test(a, b)
+        {
+            return both;
+        }
+        self.and_by_ranges(a, b)
     }
 
-    pub fn and_plainly(&mut self, a: Number, b: Number) -> Number {
+    /// Bitwise `and`, without the known-bits analysis.
+    pub fn and_by_ranges(&mut self, a: Number, b: Number) -> Number {
         match (a.known(), b.known()) {
             (Some(a), Some(b)) => Number::constant(a & b),
-            (Some(_), None) => self.and_plainly(b, a),
+            (Some(_), None) => self.and_by_ranges(b, a),
             (_, Some(0)) => Number::ZERO,
             (_, Some(-1)) => a,
             (_, Some(1)) if a == a.truth() => a,
             _ => {
-                let (first, second) = (self.ir(a), self.ir(b));
+                let first = self.ir(a);
+                let second = self.ir(b);
                 let both = Number::any(self.builder.ins().band(first, second));
                 [a, b].iter().filter(|n| n.low >= 0).fold(both, |both, n| both.within(0, n.high))
             }
@@ -309,7 +354,8 @@ impl Generator<'_> {
             (_, Some(0)) => a,
             (_, Some(1)) if a == a.truth() => b,
             _ => {
-                let (first, second) = (self.ir(a), self.ir(b));
+                let first = self.ir(a);
+                let second = self.ir(b);
                 no_wider(self.builder.ins().bor(first, second), a, b)
             }
         }
@@ -322,12 +368,24 @@ impl Generator<'_> {
             (_, Some(0)) => a,
             _ if a == b => Number::ZERO,
             _ => {
-                let (first, second) = (self.ir(a), self.ir(b));
+                let first = self.ir(a);
+                let second = self.ir(b);
                 no_wider(self.builder.ins().bxor(first, second), a, b)
             }
         }
     }
 
+    /// A word that is zero exactly when the two numbers of every pair are equal.
+    pub fn differences(&mut self, pairs: impl IntoIterator<Item = (Number, Number)>) -> Number {
+        let mut all = Number::ZERO;
+        for (a, b) in pairs {
+            let difference = self.xor(a, b);
+            all = self.or(all, difference);
+        }
+        all
+    }
+
+    /// A word with some bits cleared.
     pub fn without(&mut self, word: Number, bits: Number) -> Number {
         let others = self.xor(bits, Number::constant(-1));
         self.and(word, others)
@@ -338,7 +396,8 @@ impl Generator<'_> {
             (Some(word), Some(by)) => Number::constant(word.wrapping_shl(by as u32)),
             (Some(0), _) | (_, Some(0)) => word,
             _ => {
-                let (word, by) = (self.ir(word), self.ir(by));
+                let word = self.ir(word);
+                let by = self.ir(by);
                 Number::any(self.builder.ins().ishl(word, by))
             }
         }
@@ -349,13 +408,14 @@ impl Generator<'_> {
             (Some(word), Some(by)) => Number::word((word as u64).wrapping_shr(by as u32)),
             (Some(0), _) | (_, Some(0)) => word,
             _ => {
-                let (word, by) = (self.ir(word), self.ir(by));
+                let word = self.ir(word);
+                let by = self.ir(by);
                 Number::any(self.builder.ins().ushr(word, by))
             }
         }
     }
 
-    /// So many bits of a word, from some position.
+    /// The field of `bits` bits that starts at bit `at` of a word.
     pub fn extract(&mut self, word: Number, at: u64, bits: u64) -> Number {
         let shifted = self.shift_right(word, Number::word(at));
         if at + bits == 64 { shifted } else { self.and(shifted, Number::word(mask(bits))) }

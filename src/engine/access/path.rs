@@ -1,54 +1,56 @@
-//! The pieces of a variable that one expression may name, and sets of cells.
+//! Access paths, such as `a[i + 1].f`, and the sets of cells that they may denote.
 
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::linear::Linear;
+use super::affine::Affine;
 use crate::engine::Cell;
 use crate::model::VariableId;
 
+/// An access path: a variable followed by fields and subscripts.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Access {
+pub(super) struct AccessPath {
     pub variable: VariableId,
     /// The variable's first cell.
     pub start: Cell,
-    pub steps: SmallVec<[Step; 2]>,
-    /// The cells in one piece.
+    pub steps: SmallVec<[PathStep; 2]>,
+    /// The number of cells in the value at the end of the path.
     pub size: usize,
-    /// Whether a subscript depends on the parameters in a way that its step leaves out.
-    pub irregular: bool,
+    /// Whether a subscript depends on the family's parameters in a way that is not affine.
+    pub non_affine: bool,
     /// Whether it is read by a guard of the statement, or by the range of a `<|| ...>`.
     pub in_guard: bool,
 }
 
+/// One field selection or subscript of an [`AccessPath`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Step {
+pub(super) enum PathStep {
+    /// A field, by its cells relative to the start of the record.
     Field(Range<usize>),
-    /// An element of `stride` cells, at a position counted from 0.
-    Element {
-        stride: usize,
-        length: usize,
-        position: Linear,
-    },
+    /// An element of an array of `length` elements, each of `stride` cells. `position` counts from 0.
+    Element { stride: usize, length: usize, position: Affine },
 }
 
-impl Access {
-    /// Adds its cells as at most `most` ranges. No subscript may depend on a parameter.
+impl AccessPath {
+    /// Appends the cells that the path may denote, as at most `most` ranges. No subscript may depend on a
+    /// parameter.
     pub fn add_cells(&self, most: usize, into: &mut Vec<Range<Cell>>) {
         self.add_from(self.start, &self.steps, most, into);
     }
 
-    fn add_from(&self, start: Cell, steps: &[Step], most: usize, into: &mut Vec<Range<Cell>>) {
+    fn add_from(&self, start: Cell, steps: &[PathStep], most: usize, into: &mut Vec<Range<Cell>>) {
         match steps {
             [] => into.push(start..start + self.size),
-            [Step::Field(field), rest @ ..] => self.add_from(start + field.start, rest, most, into),
-            [Step::Element { stride, length, position }, rest @ ..] => {
-                let (first, last) = (position.low.max(0), position.high.min(*length as i64 - 1));
+            [PathStep::Field(field), rest @ ..] => self.add_from(start + field.start, rest, most, into),
+            [PathStep::Element { stride, length, position }, rest @ ..] => {
+                let first = position.low.max(0);
+                let last = position.high.min(*length as i64 - 1);
                 if first > last {
                     return;
                 }
-                let (start, count) = (start + first as usize * stride, (last - first) as usize + 1);
+                let start = start + first as usize * stride;
+                let count = (last - first) as usize + 1;
                 if rest.is_empty() || count > most {
                     into.push(start..start + count * stride);
                 } else {
@@ -58,16 +60,17 @@ impl Access {
         }
     }
 
-    /// Cuts the bounds of the parameters down to where it may name a cell of its variable.
+    /// Narrows `bounds`, one interval for each parameter, to the values for which the path may denote `cell`.
+    /// Returns `false` if there are none. The cell must belong to the path's variable.
     pub fn narrow(&self, cell: Cell, bounds: &mut [(i64, i64)]) -> bool {
         let mut rest = cell - self.start;
         self.steps.iter().all(|step| match step {
-            Step::Field(field) => {
+            PathStep::Field(field) => {
                 let inside = field.contains(&rest);
                 rest = rest.wrapping_sub(field.start);
                 inside
             }
-            Step::Element { stride, position, .. } => {
+            PathStep::Element { stride, position, .. } => {
                 let element = if *stride == 1 { rest } else { rest / stride };
                 rest -= element * stride;
                 position.narrow(element as i64, bounds)
@@ -76,7 +79,7 @@ impl Access {
     }
 }
 
-/// A set of cells, as ascending ranges that do not touch.
+/// A set of cells, as ascending ranges that neither overlap nor are adjacent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Cells(Vec<Range<Cell>>);
 
@@ -101,13 +104,18 @@ impl Cells {
         *self = Cells::new([&self.0[..], &other.0].concat());
     }
 
-    /// These cells and those in the narrowest gaps between them, as at most so many ranges.
+    /// A superset of at most `most` ranges, made by filling the narrowest gaps.
     pub fn coarsened(mut self, most: usize) -> Cells {
         let mut gaps: Vec<_> = self.0.windows(2).map(|pair| pair[1].start - pair[0].end).collect();
         gaps.sort_unstable();
         let Some(&widest) = gaps.iter().rev().nth(most - 1) else { return self };
-        self.0
-            .dedup_by(|next, kept| (next.start - kept.end <= widest).then(|| kept.end = next.end).is_some());
+        self.0.dedup_by(|next, kept| {
+            let joins = next.start - kept.end <= widest;
+            if joins {
+                kept.end = next.end;
+            }
+            joins
+        });
         self
     }
 
@@ -115,6 +123,7 @@ impl Cells {
         self.meets_range(&(cell..cell + 1))
     }
 
+    /// Whether the two sets intersect.
     pub fn meets(&self, other: &Cells) -> bool {
         other.0.iter().any(|range| self.meets_range(range))
     }

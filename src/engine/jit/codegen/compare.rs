@@ -1,15 +1,21 @@
-//! Order and equality.
+//! Comparisons of values of any type.
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 
-use super::pack::MOST_PACKED_WORDS;
-use super::{Generator, Number, Operand, help};
+use super::pack::MAX_PACKED_WORDS;
+use super::{Generator, Number, Operand, call_helper};
 use crate::engine::layout::Packing;
 use crate::model::{Comparison, Type};
 
 impl Generator<'_> {
-    pub fn relate(&mut self, comparison: Comparison, left: &Operand, right: &Operand, ty: &Type) -> Number {
+    pub fn compare_operands(
+        &mut self,
+        comparison: Comparison,
+        left: &Operand,
+        right: &Operand,
+        ty: &Type,
+    ) -> Number {
         match (left, right) {
             (Operand::Int(a), Operand::Int(b)) => self.compare(comparison, *a, *b),
             (Operand::Real(a), Operand::Real(b)) => {
@@ -35,38 +41,40 @@ impl Generator<'_> {
         self.widen_flag(flag)
     }
 
+    /// Whether two values of a type are equal. Packed values are compared word by word where that is valid.
     pub fn equal(&mut self, left: &Operand, right: &Operand, ty: &Type) -> Number {
         if ty.is_scalar() {
-            return self.relate(Comparison::Equal, left, right, ty);
+            return self.compare_operands(Comparison::Equal, left, right, ty);
         }
         for (one, other) in [(left, right), (right, left)] {
             if is_empty(one) && !matches!(ty, Type::Record(_)) {
                 let length = self.length(other, ty);
                 return self.compare(Comparison::Equal, length, Number::ZERO);
             }
-            // In a run, equal boxes have different handles.
+            // In a run, equal boxed values have different handles, so their words cannot be compared.
             if let Operand::Packed(shape, location) = one
-                && shape.words() <= MOST_PACKED_WORDS
+                && shape.words() <= MAX_PACKED_WORDS
                 && (self.program.layout.packing == Packing::Tight || !shape.has_boxes())
                 && self.fits(other, shape)
             {
                 let pairs = self.words(shape, *location).into_iter().zip(self.pack(other, ty, shape));
-                let differences = pairs.fold(Number::ZERO, |bits, (a, b)| {
-                    let difference = self.xor(a, b);
-                    self.or(bits, difference)
-                });
+                let differences = self.differences(pairs);
                 return self.compare(Comparison::Equal, differences, Number::ZERO);
             }
         }
-        if let Some(equal) = matches!(ty, Type::Set(_)).then(|| self.equal_sets(left, right)).flatten() {
+        if matches!(ty, Type::Set(_))
+            && let Some(equal) = self.equal_sets(left, right)
+        {
             return equal;
         }
         if matches!(ty, Type::Set(_)) || self.is_in_box(left) && self.is_in_box(right) {
-            return help!(self, equal, self.boxed(left, ty), self.boxed(right, ty)).truth();
+            return call_helper!(self, equal, self.boxed(left, ty), self.boxed(right, ty)).truth();
         }
-        let (left, right) = (self.settled(left.clone(), ty), self.settled(right.clone(), ty));
+        let left = self.materialized(left.clone(), ty);
+        let right = self.materialized(right.clone(), ty);
         let children_equal = |g: &mut Self, position: Number| {
-            let (a, b) = (g.child(&left, ty, position), g.child(&right, ty, position));
+            let a = g.child(&left, ty, position);
+            let b = g.child(&right, ty, position);
             g.equal(&a, &b, ty.child(position.low as usize))
         };
         if let Type::Record(record) = ty {
@@ -80,24 +88,23 @@ impl Generator<'_> {
         self.all_positions(same_length, lengths.0.within(lengths.1.low, lengths.1.high), children_equal)
     }
 
-    /// Whether a truth holds, and after it a test for every position below a length.
+    /// Whether `truth` is true, and `test` is true for every position below `length`. It stops at the first that is
+    /// false.
     pub fn all_positions(
         &mut self,
         truth: Number,
         length: Number,
         mut test: impl FnMut(&mut Self, Number) -> Number,
     ) -> Number {
-        let (result, end) = (self.register(Number::FALSE), self.block());
-        let untrue = self.not(truth);
-        self.leave_if(untrue, end);
-        self.each_position(length, |g, position| {
-            let passes = test(g, position);
-            let fails = g.not(passes);
-            g.leave_if(fails, end);
-        });
-        self.overwrite(result, Number::TRUE);
-        self.continue_at(end);
-        self.get(result).truth()
+        self.completes(|g, end| {
+            let untrue = g.not(truth);
+            g.jump_if(untrue, end);
+            g.each_position(length, |g, position| {
+                let passes = test(g, position);
+                let fails = g.not(passes);
+                g.jump_if(fails, end);
+            });
+        })
     }
 }
 
