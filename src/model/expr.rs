@@ -7,6 +7,8 @@ use crate::base::source::Span;
 /// from 0, parameters first, and a binder never takes a slot that is in scope.
 pub(crate) type Slot = usize;
 
+/// An expression with its type and its place in the source.
+///
 /// Operands have exactly the kinds of type that their operator needs; [`ExprKind::Convert`] is the only
 /// widening. Ranges and bounds in `ty` promise nothing, since only an assignment checks them.
 #[derive(Clone, Debug)]
@@ -16,6 +18,7 @@ pub(crate) struct Expr {
     pub span: Span,
 }
 
+/// The operator of an expression, and its operands.
 #[derive(Clone, Debug)]
 pub(crate) enum ExprKind {
     Literal(Value),
@@ -23,6 +26,7 @@ pub(crate) enum ExprKind {
     Local(Slot),
     /// An element of an array or a sequence.
     Index(Box<Expr>, Box<Expr>),
+    /// A field of a record, by its position.
     Field(Box<Expr>, usize),
     Not(Box<Expr>),
     /// Left to right, stopping early. `<=>` is [`Comparison::Equal`].
@@ -50,6 +54,7 @@ pub(crate) enum ExprKind {
     AfterEveryStep(PartId, Box<Expr>),
 }
 
+/// A binary operator on booleans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Connective {
     And,
@@ -57,6 +62,7 @@ pub(crate) enum Connective {
     Implies,
 }
 
+/// `=`, `!=`, `<`, `<=`, `>` or `>=`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Comparison {
     Equal,
@@ -67,7 +73,7 @@ pub(crate) enum Comparison {
     AtLeast,
 }
 
-/// Negation is subtraction from zero.
+/// A binary operator on numbers. Negation is subtraction from zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
     Add,
@@ -84,6 +90,7 @@ pub(crate) enum Operator {
     Max,
 }
 
+/// A built-in function. The comments give the types of the arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Builtin {
     /// Of an integer or a real.
@@ -131,6 +138,7 @@ pub(crate) enum Builtin {
     AssertionFailure(AssertionId),
 }
 
+/// How a quantifier combines its terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fold {
     Forall,
@@ -158,6 +166,7 @@ pub(crate) struct Domain {
     pub clauses: Vec<Clause>,
 }
 
+/// One loop or test of a [`Domain`].
 #[derive(Clone, Debug)]
 pub(crate) enum Clause {
     Bind(Binder),
@@ -165,6 +174,7 @@ pub(crate) enum Clause {
     Require(Expr),
 }
 
+/// A quantified name, and the values that it runs through.
 #[derive(Clone, Debug)]
 pub(crate) struct Binder {
     pub name: String,
@@ -173,12 +183,14 @@ pub(crate) struct Binder {
     pub values: Values,
 }
 
+/// The values of a quantified name, which are taken in ascending order.
 #[derive(Clone, Debug)]
 pub(crate) enum Values {
     /// Discrete values from the first to the second, both included.
     Between(Expr, Expr),
     /// The elements of a set.
     In(Expr),
+    /// A single value.
     Only(Expr),
 }
 
@@ -217,25 +229,6 @@ impl Expr {
         Expr { kind, ty, span }
     }
 
-    pub fn boolean(truth: bool, span: Span) -> Expr {
-        Expr::new(ExprKind::Literal(Value::boolean(truth)), Type::Boolean, span)
-    }
-
-    pub fn negated(self) -> Expr {
-        let span = self.span;
-        Expr::new(ExprKind::Not(Box::new(self)), Type::Boolean, span)
-    }
-
-    pub fn joined(self, connective: Connective, right: Expr) -> Expr {
-        let span = self.span;
-        Expr::new(ExprKind::Logic(connective, Box::new(self), Box::new(right)), Type::Boolean, span)
-    }
-
-    pub fn compared(self, comparison: Comparison, right: Expr) -> Expr {
-        let span = self.span;
-        Expr::new(ExprKind::Compare(comparison, Box::new(self), Box::new(right)), Type::Boolean, span)
-    }
-
     /// The direct sub-expressions, in the order written. The body of a definition is not among them.
     pub fn children(&self) -> Vec<&Expr> {
         use ExprKind::*;
@@ -261,7 +254,8 @@ impl Expr {
 
     /// The operands of a chain of `and`, from left to right.
     pub fn conjuncts(&self) -> Vec<&Expr> {
-        let (mut found, mut pending) = (Vec::new(), vec![self]);
+        let mut found = Vec::new();
+        let mut pending = vec![self];
         while let Some(next) = pending.pop() {
             match &next.kind {
                 ExprKind::Logic(Connective::And, a, b) => pending.extend([&**b, &**a]),
@@ -279,15 +273,4 @@ impl Expr {
             _ => None,
         }
     }
-}
-
-/// Joins items from left to right with an associative operator, in a tree of the least height.
-pub(crate) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -> Expr) -> Option<Expr> {
-    if items.len() < 2 {
-        return items.pop();
-    }
-    let right = items.split_off(items.len().div_ceil(2));
-    let left = balanced(items, join)?;
-    let right = balanced(right, join)?;
-    Some(join(left, right))
 }

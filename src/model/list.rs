@@ -188,7 +188,8 @@ impl List {
         if self.len() > other.len() {
             return false;
         }
-        let (start, all) = (self.tree(), other.tree());
+        let start = self.tree();
+        let all = other.tree();
         if start.len() <= FEW {
             return start.iter().zip(all).all(|(a, b)| a == b);
         }
@@ -204,7 +205,8 @@ impl List {
                     other_leaf = other_leaves.next().expect("the other sequence is no shorter");
                 }
                 let count = leaf.len().min(other_leaf.len());
-                let (own, others) = (&leaf[..count], &other_leaf[..count]);
+                let own = &leaf[..count];
+                let others = &other_leaf[..count];
                 if !std::ptr::eq(own, others) && own != others {
                     return false;
                 }

@@ -2,6 +2,7 @@
 //!
 //! Nothing that works on a `Model` knows about union or superposition.
 
+pub(crate) mod build;
 pub(crate) mod initial;
 pub(crate) mod interpret;
 pub(crate) mod symbolic;
@@ -19,6 +20,7 @@ mod tests;
 mod types;
 mod value;
 
+pub(crate) use build::balanced;
 pub(crate) use expr::*;
 pub(crate) use list::*;
 pub(crate) use names::*;
@@ -58,6 +60,7 @@ pub(crate) type State = Vec<Value>;
 /// The part that holds every statement.
 pub(crate) const WHOLE: PartId = PartId(0);
 
+/// A whole program, ready to be run or checked. It does not change once it is lowered.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
     pub name: String,
@@ -69,15 +72,19 @@ pub(crate) struct Model {
     pub definitions: Vec<Definition>,
     /// The `initially` section, in no useful order.
     pub equations: Vec<Component>,
+    /// The `assume` predicates, which rule out initial states.
     pub assumptions: Vec<Expr>,
+    /// The statements, in the order of their numbers.
     pub families: Vec<Family>,
     /// [`WHOLE`], then each part that a property is judged in.
     pub parts: Vec<Part>,
     pub properties: Vec<Property>,
     pub assertions: Vec<Assertion>,
+    /// Present if the model was translated from a Condition Specification.
     pub simulation: Option<std::sync::Arc<Simulation>>,
 }
 
+/// A named constant and its value.
 #[derive(Clone, Debug)]
 pub(crate) struct Constant {
     pub name: String,
@@ -85,6 +92,7 @@ pub(crate) struct Constant {
     pub value: Value,
 }
 
+/// A variable of the state.
 #[derive(Clone, Debug)]
 pub(crate) struct Variable {
     /// `x`, or `station[2].free_at` if it is private to an instance.
@@ -116,7 +124,7 @@ pub(crate) struct Assertion {
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
     pub name: String,
-    /// Whether each family belongs to it.
+    /// Indexed like [`Model::families`]: whether the family belongs to the part.
     pub families: Vec<bool>,
 }
 
@@ -169,7 +177,8 @@ impl Model {
 
     /// Some expressions, every one inside them, and likewise the body of each definition that they call.
     pub fn reach<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> impl Iterator<Item = &'a Expr> {
-        let (mut pending, mut entered) = (Vec::from_iter(exprs), BTreeSet::new());
+        let mut pending = Vec::from_iter(exprs);
+        let mut entered = BTreeSet::new();
         std::iter::from_fn(move || {
             let expr = pending.pop()?;
             match expr.kind {
@@ -187,12 +196,29 @@ impl Model {
         self.reach(exprs).filter_map(variable).collect()
     }
 
+    /// Whether some expressions use `FP`, also through definitions.
+    pub fn uses_fixed_point<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> bool {
+        self.reach(exprs).any(|expr| matches!(expr.kind, ExprKind::FixedPoint(_)))
+    }
+
+    /// The variables on which the values of some expressions can depend. `FP` reads every variable.
+    pub fn variables_read<'a>(
+        &'a self,
+        exprs: impl IntoIterator<Item = &'a Expr> + Clone,
+    ) -> BTreeSet<VariableId> {
+        if self.uses_fixed_point(exprs.clone()) {
+            self.variable_ids().collect()
+        } else {
+            self.variables_in(exprs)
+        }
+    }
+
     /// Whether the value of any of some expressions can depend on the state.
     pub fn reads_state<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Expr>) -> bool {
         self.reach(exprs).any(|expr| matches!(expr.kind, ExprKind::Variable(_) | ExprKind::FixedPoint(_)))
     }
 
-    /// The families that the user wrote. A specification has one more, which only fails.
+    /// The families that the user wrote. A specification has one more, with [`Role::Stalled`].
     pub fn written_families(&self) -> &[Family] {
         let roles = self.simulation.as_ref().map_or(&[][..], |simulation| &simulation.roles);
         &self.families[..self.families.len() - usize::from(matches!(roles.last(), Some(Role::Stalled)))]

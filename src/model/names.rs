@@ -8,9 +8,10 @@ use rustc_hash::FxBuildHasher;
 /// Names in their written order. Finding one, or hashing them all, takes no pass through them.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct ValueNames {
+    /// The hash of `names`.
     hash: u64,
     names: Vec<String>,
-    /// Their positions, in alphabetical order.
+    /// The positions in `names`, in alphabetical order of the names.
     sorted: Vec<usize>,
 }
 

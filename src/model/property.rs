@@ -3,6 +3,7 @@
 use super::{Connective, Domain, Expr, ExprKind, Fold, Model, PartId, Type};
 use crate::base::source::{Diagnostic, Span};
 
+/// One entry of the `properties` section: a claim, for every binding of its quantified names.
 #[derive(Clone, Debug)]
 pub(crate) struct Property {
     pub name: String,
@@ -10,6 +11,7 @@ pub(crate) struct Property {
     pub span: Span,
     /// Whose statements move. Every `FP` in the claim refers to the same part.
     pub part: PartId,
+    /// Whether it is marked `expect fails`.
     pub expect_fails: bool,
     /// The instances are all the bindings that this yields in any reachable state.
     ///
@@ -25,9 +27,10 @@ pub(crate) struct Property {
     pub incomplete: Option<Diagnostic>,
 }
 
+/// A property's operator and operands. "Properties" in `docs/notation.md` defines each.
 #[derive(Clone, Debug)]
 pub(crate) enum Claim {
-    /// Its left side, if it has one, is what stands before a top-level `=>`.
+    /// The left side of an invariant, if it has one, is what stands before a top-level `=>`.
     Invariant(Expr),
     Reachable(Expr),
     Co(Expr, Expr),
@@ -41,7 +44,8 @@ pub(crate) enum Claim {
     Detects(Expr, Expr),
 }
 
-/// Where an invariant says anything: the left of its `=>`, or a range of its `forall` that depends on the state.
+/// The condition under which an invariant says anything: the left of its `=>`, or that a range of its
+/// `forall` that depends on the state is not empty.
 fn premise(model: &Model, invariant: &Expr) -> Option<Expr> {
     match &invariant.kind {
         ExprKind::Logic(Connective::Implies, left, _) => Some((**left).clone()),

@@ -5,37 +5,47 @@
 use super::{Component, Connective, Expr, VariableId};
 use crate::base::source::{Diagnostic, Span};
 
+/// The clusters, clock and results of a Condition Specification, in terms of its model.
 #[derive(Clone, Debug)]
 pub(crate) struct Simulation {
-    /// For each family. Its one component is a guard that says when it is its turn, around all the rest.
+    /// The role of each family. A family's one component is a guard that says when its cluster may act,
+    /// around the actions (see [`guarded`]).
     pub roles: Vec<Role>,
+    /// The variable that holds the simulated time.
     pub clock: VariableId,
+    /// The variable that is true once the model has terminated.
     pub stopped: VariableId,
-    /// Whether no contingent cluster is enabled, and the time of the earliest alarm.
+    /// True if no contingent cluster is enabled.
     pub settled: Expr,
+    /// The time of the earliest alarm.
     pub next_alarm: Expr,
     /// The attributes and then the measures, under the names that the user gave them.
     pub shown: Vec<Shown>,
+    /// One log for each `OUTPUT`.
     pub logs: Vec<Log>,
     /// What to say when no alternative applies in the conditional at the first label.
     pub complaints: Vec<Diagnostic>,
 }
 
+/// What makes the statements of a family act.
 #[derive(Clone, Debug)]
 pub(crate) enum Role {
-    /// It is due at the time in a place, whose subscripts are the family's parameters.
+    /// A determined cluster acts at the time held in the place `alarm`, whose subscripts are the family's
+    /// parameters.
     Determined { alarm: Expr },
-    /// A cluster that `stops` the model goes before the others.
+    /// A contingent cluster acts while its condition is true. One that `stops` the model goes before the
+    /// others.
     Contingent { condition: Expr, stops: bool },
-    /// It hits an error if no alarm is left before termination.
+    /// The added statement that hits an error if no alarm is left before termination.
     Stalled,
 }
 
+/// An attribute or a measure that reports can show.
 #[derive(Clone, Debug)]
 pub(crate) struct Shown {
     pub name: String,
     pub expr: Expr,
-    /// Whether it is among the results of a run.
+    /// Whether the value is among the results of a run.
     pub is_result: bool,
 }
 
@@ -43,10 +53,11 @@ pub(crate) struct Shown {
 #[derive(Clone, Debug)]
 pub(crate) struct Log {
     pub variable: VariableId,
+    /// The name of the cluster that writes the log.
     pub cluster: String,
-    /// The fields just before the values hold the arguments of the cluster.
+    /// The number of fields, just before the values, that hold the arguments of the cluster.
     pub arguments: usize,
-    /// The values, as they were written.
+    /// The source text of each value.
     pub labels: Vec<String>,
 }
 

@@ -13,6 +13,7 @@ pub(crate) struct Family {
     /// No two statements of a model get the same name from [`Family::name_of`].
     pub label: String,
     pub span: Span,
+    /// False if it is marked `unfair`, so that an execution may stop choosing its statements.
     pub fair: bool,
     /// The quantified names, all of discrete types.
     pub parameters: Vec<(String, Type)>,
@@ -43,6 +44,7 @@ pub(crate) enum Component {
 }
 
 impl Family {
+    /// The number of statements in the family.
     pub fn count(&self) -> usize {
         match &self.instances {
             Instances::Grid(bounds) => bounds.iter().map(|(low, high)| (high - low + 1) as usize).product(),
@@ -56,7 +58,8 @@ impl Family {
 
     /// The values of the parameters in one of its statements.
     pub fn arguments(&self, statement: StatementId) -> SmallVec<[i64; 4]> {
-        let (mut instance, arity) = ((statement - self.first) as usize, self.parameters.len());
+        let mut instance = (statement - self.first) as usize;
+        let arity = self.parameters.len();
         match &self.instances {
             Instances::Rows(values) => values[instance * arity..][..arity].into(),
             Instances::Grid(bounds) => {
@@ -71,6 +74,7 @@ impl Family {
         }
     }
 
+    /// The label of one of its statements with its arguments: `clear[3]`.
     pub fn name_of(&self, statement: StatementId) -> String {
         if self.parameters.is_empty() {
             return self.label.clone();

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::{Value, ValueNames};
 
+/// The type of a variable or an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {
     Boolean,
@@ -21,6 +22,7 @@ pub(crate) enum Type {
     Set(Arc<Type>),
 }
 
+/// `array [index] of element`
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ArrayType {
     /// A range, an enumeration or `boolean`.
@@ -28,6 +30,7 @@ pub(crate) struct ArrayType {
     pub element: Type,
 }
 
+/// A record's fields in the order written, and the name of its type if it was declared with one.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct RecordType {
     pub name: Option<String>,
@@ -95,9 +98,9 @@ impl Type {
                 let mut counts = record.fields.iter().map(|(_, ty)| ty.value_count());
                 counts.try_fold(1u64, |product, count| Some(product.saturating_mul(count?)))?
             }
-            Type::Sequence(element, Some(room)) => match element.value_count()? {
-                1 => *room as u64 + 1,
-                count => (0..=(*room as u64).min(64))
+            Type::Sequence(element, Some(max_length)) => match element.value_count()? {
+                1 => *max_length as u64 + 1,
+                count => (0..=(*max_length as u64).min(64))
                     .map(|length| power(count, length))
                     .fold(0, u64::saturating_add),
             },
@@ -131,6 +134,11 @@ impl Type {
         }
     }
 
+    /// The type of the piece at the end of a path of positions.
+    pub fn at(&self, path: &[usize]) -> &Type {
+        path.iter().fold(self, |ty, &position| ty.child(position))
+    }
+
     /// The subscript of the first element of an array or a sequence.
     pub fn first_subscript(&self) -> i64 {
         match self {
@@ -146,8 +154,8 @@ impl Type {
             (Type::Range(low, high), Value::Int(n)) if n < low || n > high => {
                 Err(format!("{n} is outside {self}"))
             }
-            (Type::Sequence(_, Some(room)), Value::Sequence(items)) if items.len() > *room => {
-                Err(format!("a sequence of {} is longer than its bound of {room}", items.len()))
+            (Type::Sequence(_, Some(max_length)), Value::Sequence(items)) if items.len() > *max_length => {
+                Err(format!("a sequence of {} is longer than its bound of {max_length}", items.len()))
             }
             _ if self.is_scalar() || !self.is_constrained() => Ok(()),
             (Type::Sequence(element, _), _) if !element.is_constrained() => Ok(()),
@@ -184,7 +192,8 @@ impl Type {
 
     /// The subscripts and fields that lead to a piece of a value: `[3, 0].slope`.
     pub fn path_text(&self, path: &[usize]) -> String {
-        let (mut text, mut ty) = (String::new(), self);
+        let mut text = String::new();
+        let mut ty = self;
         for &position in path {
             if let Type::Record(record) = ty {
                 text = format!("{text}.{}", record.fields[position].0);
@@ -256,7 +265,7 @@ impl Display for Type {
                 }
             },
             Type::Sequence(element, None) => write!(f, "sequence of {element}"),
-            Type::Sequence(element, Some(room)) => write!(f, "sequence [{room}] of {element}"),
+            Type::Sequence(element, Some(max_length)) => write!(f, "sequence [{max_length}] of {element}"),
             Type::Set(element) => write!(f, "set of {element}"),
         }
     }

@@ -10,7 +10,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Flat, List, ValueSet};
 
-/// Cheap to clone. The accessors panic on a value of the wrong kind, which type checking rules out.
+/// A value of any type. It is cheap to clone. The accessors panic on a value of the wrong kind, which type
+/// checking rules out.
 #[derive(Clone, Debug)]
 pub(crate) enum Value {
     /// An integer, a boolean as 0 or 1, or an enumeration's value by its position.
@@ -42,6 +43,7 @@ impl Value {
         }
     }
 
+    /// The inverse of [`Value::bits`].
     #[inline]
     pub fn of_bits(bits: u64, is_real: bool) -> Value {
         if is_real { Value::Real(f64::from_bits(bits)) } else { Value::Int(bits as i64) }
@@ -57,6 +59,10 @@ impl Value {
 
     pub fn set(items: impl IntoIterator<Item = Value>) -> Value {
         Value::Set(Arc::new(items.into_iter().collect()))
+    }
+
+    pub fn is_scalar(&self) -> bool {
+        matches!(self, Value::Int(_) | Value::Real(_))
     }
 
     pub fn as_int(&self) -> i64 {
@@ -145,6 +151,7 @@ impl Value {
         }
     }
 
+    /// The piece at the end of a path of positions, if there is one.
     pub fn at(&self, path: &[usize]) -> Option<&Value> {
         path.iter().try_fold(self, |value, &position| value.child(position))
     }
@@ -227,7 +234,7 @@ impl PartialEq for Value {
 
 impl Eq for Value {}
 
-/// This goes over every element.
+/// Unlike [`Value::fingerprint`], this hash goes over every element.
 impl Hash for Value {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         match self {

@@ -4,7 +4,7 @@ use super::bounds::{BoundsEvaluator, FALSE, TRUE};
 use super::rules::{self, Body, Rule};
 use super::solver::Solver;
 use super::store::LeafRange;
-use crate::model::interpret::{Evaluator, Fault, Write};
+use crate::model::interpret::{Fault, PartialEvaluator, Write};
 use crate::model::*;
 
 /// The result of evaluating one clause, or the body, of a rule.
@@ -25,9 +25,9 @@ pub(super) enum Attempt {
 
 impl Solver<'_> {
     /// Does some work with an evaluator of the partial state that has the solver's locals and fuel.
-    pub fn with_evaluator<T>(&mut self, work: impl FnOnce(&mut Evaluator) -> T) -> T {
+    pub fn with_evaluator<T>(&mut self, work: impl FnOnce(&mut PartialEvaluator) -> T) -> T {
         let scratch = std::mem::take(&mut self.scratch);
-        let mut evaluator = Evaluator::resume(self.model, &self.store.state, &self.store, scratch);
+        let mut evaluator = PartialEvaluator::resume(self.model, &self.store.state, &self.store, scratch);
         let result = work(&mut evaluator);
         self.scratch = evaluator.suspend();
         result
@@ -39,7 +39,8 @@ impl Solver<'_> {
         let model = self.model;
         let store = &self.store;
         let gaps = &mut self.gaps;
-        let mut evaluator = Evaluator::resume(model, &store.state, store, std::mem::take(&mut self.scratch));
+        let mut evaluator =
+            PartialEvaluator::resume(model, &store.state, store, std::mem::take(&mut self.scratch));
         let mut attempt = match (rule.clauses.get(at), &rule.body) {
             (Some(clause), _) => evaluate_clause(clause, &mut evaluator),
             (None, Body::Equation { assignment, .. }) => {
@@ -91,7 +92,7 @@ impl Solver<'_> {
     }
 }
 
-fn evaluate_clause(clause: &Clause, evaluator: &mut Evaluator) -> Result<Attempt, Fault> {
+fn evaluate_clause(clause: &Clause, evaluator: &mut PartialEvaluator) -> Result<Attempt, Fault> {
     Ok(match clause {
         Clause::Require(condition) if evaluator.test(condition)? => Attempt::Only(Value::boolean(true)),
         Clause::Require(_) => Attempt::Done,

@@ -6,7 +6,7 @@
 
 use super::store::{Leaf, Store, leaves_of};
 use crate::base::stack::grow_stack;
-use crate::model::interpret::Evaluator;
+use crate::model::interpret::PartialEvaluator;
 use crate::model::interpret::arithmetic::on_bounds;
 use crate::model::*;
 
@@ -22,7 +22,7 @@ const ANY: Bounds = (i64::MIN, i64::MAX);
 pub(super) struct BoundsEvaluator<'e, 'a> {
     pub model: &'a Model,
     pub store: &'a Store<'a>,
-    pub evaluator: &'e mut Evaluator<'a>,
+    pub evaluator: &'e mut PartialEvaluator<'a>,
     /// The gaps read so far, in order.
     pub gaps: &'e mut Vec<Leaf>,
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::rules::{Body, Rule};
 use super::solver::Solver;
 use super::store::{Setter, UNSET};
-use crate::model::interpret::{BLOCK, Evaluator, Path};
+use crate::model::interpret::{BLOCK, PartialEvaluator, Path};
 use crate::model::*;
 
 /// The values of some elements of an array, and the path to the first.
@@ -67,7 +67,7 @@ impl Solver<'_> {
 /// The elements that `target = source` sets as the local in `slot` runs through a block from `first`. `None`
 /// unless they are consecutive, exist, and get values that fit their type.
 fn evaluate_block(
-    evaluator: &mut Evaluator,
+    evaluator: &mut PartialEvaluator,
     slot: Slot,
     first: i64,
     target: &Expr,

@@ -10,7 +10,7 @@ use super::store::{Leaf, Store};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::model::interpret::Write;
-use crate::model::{Clause, Model, Type, Value, VariableId};
+use crate::model::{Clause, Model, Value, VariableId};
 
 /// The most places that one message lists.
 const MAX_LISTED: usize = 6;
@@ -108,7 +108,7 @@ pub(super) fn disagreement(solver: &Solver, leaf: Leaf, write: &Write) -> Diagno
     let model = solver.model;
     let store = &solver.store;
     let path = std::cmp::max_by_key(store.address(leaf).path, write.path.clone(), |path| path.len());
-    let ty = path.iter().fold(&model.variables[write.variable].ty, |ty: &Type, &i| ty.child(i));
+    let ty = model.variables[write.variable].ty.at(&path);
     let show = |value: Option<&Value>| ty.show(value.expect("both equations reach the place"));
     let one = show(store.state[write.variable].at(&path));
     let another = show(write.value.at(&path[write.path.len()..]));

@@ -2,17 +2,20 @@
 
 use crate::model::{Comparison, Operator, Type, Value};
 
+/// Applies an operator to two integers or two reals.
 pub(crate) fn operate(operator: Operator, left: &Value, right: &Value) -> Result<Value, String> {
     let result = match (left, right) {
         (Value::Int(a), Value::Int(b)) => on_integers(operator, *a, *b).map(Value::Int),
         _ => on_reals(operator, left.as_real(), right.as_real()).map(Value::real),
     };
     result.map_err(|problem| {
-        let (left, right) = (Type::Real.show(left), Type::Real.show(right));
+        let left = Type::Real.show(left);
+        let right = Type::Real.show(right);
         format!("{problem} in {left} {} {right}", operator.symbol())
     })
 }
 
+/// `div` rounds down, and `mod` has the sign of the divisor.
 #[inline]
 pub(crate) fn on_integers(operator: Operator, a: i64, b: i64) -> Result<i64, &'static str> {
     let exact = match operator {
@@ -36,7 +39,8 @@ pub(crate) fn on_integers(operator: Operator, a: i64, b: i64) -> Result<i64, &'s
     exact.ok_or("integer overflow")
 }
 
-/// Bounds on the result, given bounds on the operands. Past the integers is an error, so they stop there.
+/// Interval arithmetic: inclusive bounds on the result, given those on the operands, or `None` if none are
+/// known. Overflow is an error, so the bounds saturate.
 pub(crate) fn on_bounds(operator: Operator, a: (i64, i64), b: (i64, i64)) -> Option<(i64, i64)> {
     if a.0 == a.1 && b.0 == b.1 {
         return on_integers(operator, a.0, b.0).ok().map(|n| (n, n));

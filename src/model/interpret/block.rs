@@ -1,13 +1,19 @@
-//! A short cut for long quantifiers: one expression at a block of consecutive values of a name.
+//! Vectorized evaluation: one expression at a block of consecutive values of a local.
 //!
-//! It gives up at anything unusual, errors included, and the caller then goes one value at a time. Only
-//! constants and initial states use it; steps and properties never do.
+//! Walking the tree once for each of a million terms is slow, so it is walked once for each block, and every
+//! operator loops over columns of values, as in a column-oriented database.
+//!
+//! Invariant: a block either gives the values of the plain rules or gives up. It gives up at anything
+//! unusual, errors included, and the caller then goes one value at a time. So it may evaluate an operand that
+//! the plain rules would skip. Only constants and initial states use it; steps and properties never do.
 
 use super::arithmetic::{compare, on_integers, on_reals};
-use super::variates::{stretched, uniforms};
+use super::hooks::Hooks;
+use super::variates::{exponential_of, uniforms};
 use super::{Evaluator, builtin};
 use crate::model::*;
 
+/// The number of values in a block.
 pub(crate) const BLOCK: usize = 2048;
 /// The most operators, also in definitions, that are evaluated for a block.
 const MOST_OPERATORS: usize = 256;
@@ -23,45 +29,50 @@ fn real_bits(x: f64) -> u64 {
     Value::real(x).bits()
 }
 
-/// The first values of some blocks that lie in a row from one bound towards another.
+/// The first value of each whole block from `low` on that ends before `high`.
 pub(crate) fn blocks(low: i64, high: i64) -> impl Iterator<Item = i64> {
     (low..high.saturating_sub(BLOCK as i64)).step_by(BLOCK)
 }
 
-impl Evaluator<'_> {
+impl<H: Hooks> Evaluator<'_, H> {
     /// The values of an expression for `BLOCK` values of a name, from `first` up.
     pub fn block(&mut self, slot: Slot, first: i64, expr: &Expr) -> Option<Vec<Value>> {
         self.in_block(slot, first, |block| block.values(expr))
     }
 
-    /// The same for a scalar, as its bits.
+    /// Like [`Evaluator::block`] for a scalar expression, but gives the bits of each value.
     pub fn column(&mut self, slot: Slot, first: i64, expr: &Expr) -> Option<Column> {
         self.in_block(slot, first, |block| block.column(expr))
     }
 
+    /// Burns the fuel for a block, and does `work` on it.
     fn in_block<T>(
         &mut self,
         slot: Slot,
         first: i64,
-        work: impl FnOnce(&mut Block) -> Option<T>,
+        work: impl FnOnce(&mut Block<H>) -> Option<T>,
     ) -> Option<T> {
-        self.fuel = self.fuel.checked_sub(BLOCK as u64)?;
+        self.fuel.left = self.fuel.left.checked_sub(BLOCK as u64)?;
         let varying = vec![(slot, (0..BLOCK as i64).map(|i| (first + i) as u64).collect())];
-        let result = work(&mut Block { evaluator: self, varying, operators: MOST_OPERATORS });
-        self.gap = None;
-        self.fuel += if result.is_none() && self.fuel > 0 { BLOCK as u64 } else { 0 };
+        let result = work(&mut Block { evaluator: self, varying, operators_left: MOST_OPERATORS });
+        // The caller will burn fuel for the same terms again.
+        if result.is_none() && self.fuel.left > 0 {
+            self.fuel.left += BLOCK as u64;
+        }
         result
     }
 }
 
-struct Block<'e, 'a> {
-    evaluator: &'e mut Evaluator<'a>,
+/// The evaluation of one block. Each method returns `None` to give up.
+struct Block<'e, 'a, H> {
+    evaluator: &'e mut Evaluator<'a, H>,
     /// The locals that differ within the block. The evaluator has the others.
     varying: Vec<(Slot, Column)>,
-    operators: usize,
+    operators_left: usize,
 }
 
-impl Block<'_, '_> {
+impl<H: Hooks> Block<'_, '_, H> {
+    /// Whether an expression uses a local that differs within the block.
     fn varies(&self, expr: &Expr) -> bool {
         let is_varying = |slot| self.varying.iter().any(|local| local.0 == slot);
         expr.walk().any(|part| matches!(part.kind, ExprKind::Local(slot) if is_varying(slot)))
@@ -87,7 +98,10 @@ impl Block<'_, '_> {
     }
 
     fn column(&mut self, expr: &Expr) -> Option<Column> {
-        self.operators = self.operators.checked_sub(1).filter(|_| expr.ty.is_scalar())?;
+        if !expr.ty.is_scalar() {
+            return None;
+        }
+        self.operators_left = self.operators_left.checked_sub(1)?;
         if !self.varies(expr) {
             return Some(vec![self.evaluator.evaluate(expr).ok()?.bits(); BLOCK]);
         }
@@ -96,46 +110,51 @@ impl Block<'_, '_> {
                 self.varying.iter().find(|local| local.0 == *slot).map(|local| local.1.clone())
             }
             ExprKind::Convert(operand) if expr.ty == Type::Real && operand.ty != Type::Real => {
-                changed(self.column(operand)?, |_, n| Some(real_bits(n as i64 as f64)))
+                map_column(self.column(operand)?, |_, n| Some(real_bits(n as i64 as f64)))
             }
-            ExprKind::Not(operand) => changed(self.column(operand)?, |_, truth| Some(truth ^ 1)),
-            ExprKind::Logic(connective, left, right) => self.pairs(left, right, |a, b| match connective {
-                Connective::And => Some(a & b),
-                Connective::Or => Some(a | b),
-                Connective::Implies => Some(a ^ 1 | b),
-            }),
+            ExprKind::Not(operand) => map_column(self.column(operand)?, |_, truth| Some(truth ^ 1)),
+            ExprKind::Logic(connective, left, right) => {
+                self.zip_columns(left, right, |a, b| match connective {
+                    Connective::And => Some(a & b),
+                    Connective::Or => Some(a | b),
+                    Connective::Implies => Some(a ^ 1 | b),
+                })
+            }
             ExprKind::Compare(comparison, left, right) if left.ty == Type::Real => {
-                self.pairs(left, right, |a, b| {
+                self.zip_columns(left, right, |a, b| {
                     Some(compare(*comparison, f64::from_bits(a), f64::from_bits(b)).into())
                 })
             }
             ExprKind::Compare(comparison, left, right) => {
-                self.pairs(left, right, |a, b| Some(compare(*comparison, a as i64, b as i64).into()))
+                self.zip_columns(left, right, |a, b| Some(compare(*comparison, a as i64, b as i64).into()))
             }
             ExprKind::Arithmetic(operator, left, right) if expr.ty == Type::Real => {
-                self.pairs(left, right, |a, b| {
+                self.zip_columns(left, right, |a, b| {
                     on_reals(*operator, f64::from_bits(a), f64::from_bits(b)).ok().map(real_bits)
                 })
             }
-            ExprKind::Arithmetic(operator, left, right) => self
-                .pairs(left, right, |a, b| on_integers(*operator, a as i64, b as i64).ok().map(|n| n as u64)),
+            ExprKind::Arithmetic(operator, left, right) => self.zip_columns(left, right, |a, b| {
+                on_integers(*operator, a as i64, b as i64).ok().map(|n| n as u64)
+            }),
             ExprKind::Conditional(alternatives) => match &alternatives[..] {
                 [
                     Alternative { guard: Some(guard), values: yes },
                     Alternative { guard: None, values: no },
                 ] => {
-                    let (yes, no) = (self.column(&yes[0])?, self.column(&no[0])?);
-                    changed(self.column(guard)?, |i, truth| Some(if truth == 1 { yes[i] } else { no[i] }))
+                    let yes = self.column(&yes[0])?;
+                    let no = self.column(&no[0])?;
+                    map_column(self.column(guard)?, |i, truth| Some(if truth == 1 { yes[i] } else { no[i] }))
                 }
                 _ => None,
             },
             ExprKind::Index(base, subscript) if !self.varies(base) => {
-                let (whole, subscripts) = (self.evaluator.evaluate(base).ok()?, self.column(subscript)?);
+                let whole = self.evaluator.evaluate(base).ok()?;
+                let subscripts = self.column(subscript)?;
                 let first = base.ty.first_subscript();
                 let position = |n: u64| (n as i64).checked_sub(first).map(|n| n as usize);
                 match whole.as_flat() {
-                    Some(flat) => changed(subscripts, |_, n| flat.words.get(position(n)?).copied()),
-                    None => changed(subscripts, |_, n| whole.child(position(n)?).map(Value::bits)),
+                    Some(flat) => map_column(subscripts, |_, n| flat.words.get(position(n)?).copied()),
+                    None => map_column(subscripts, |_, n| whole.child(position(n)?).map(Value::bits)),
                 }
             }
             ExprKind::Builtin(function, arguments) => self.builtin(*function, arguments),
@@ -144,9 +163,16 @@ impl Block<'_, '_> {
         }
     }
 
-    fn pairs(&mut self, left: &Expr, right: &Expr, join: impl Fn(u64, u64) -> Option<u64>) -> Option<Column> {
-        let (left, right) = (self.column(left)?, self.column(right)?);
-        changed(left, |i, a| join(a, right[i]))
+    /// Evaluates two operands, and combines their values row by row.
+    fn zip_columns(
+        &mut self,
+        left: &Expr,
+        right: &Expr,
+        join: impl Fn(u64, u64) -> Option<u64>,
+    ) -> Option<Column> {
+        let left = self.column(left)?;
+        let right = self.column(right)?;
+        map_column(left, |i, a| join(a, right[i]))
     }
 
     fn builtin(&mut self, function: Builtin, arguments: &[Expr]) -> Option<Column> {
@@ -155,31 +181,33 @@ impl Block<'_, '_> {
         {
             let others = others.iter().map(|key| Some(self.evaluator.evaluate(key).ok()?.as_int()));
             let others: Vec<_> = others.collect::<Option<_>>()?;
-            let (means, mut drawn) = (self.column(mean)?, self.column(last)?);
+            let means = self.column(mean)?;
+            let mut drawn = self.column(last)?;
             uniforms(&others, &mut drawn);
-            return changed(drawn, |i, bits| {
-                stretched(f64::from_bits(bits), f64::from_bits(means[i])).map(real_bits)
+            return map_column(drawn, |i, bits| {
+                exponential_of(f64::from_bits(bits), f64::from_bits(means[i])).map(real_bits)
             });
         }
         let mut columns = self.columns(arguments)?;
         let variates = &mut self.evaluator.variates;
         match function {
-            Builtin::Floor | Builtin::Ceil => changed(columns.pop()?, |_, bits| {
+            Builtin::Floor | Builtin::Ceil => map_column(columns.pop()?, |_, bits| {
                 let x = f64::from_bits(bits);
                 // Without SSE4 `floor` and `ceil` are calls, but cutting towards zero is one instruction.
-                let cut = builtin::whole(x).ok()?;
-                let (above, below) = (x > cut as f64, x < cut as f64);
+                let cut = builtin::truncate(x).ok()?;
+                let above = x > cut as f64;
+                let below = x < cut as f64;
                 Some(if function == Builtin::Ceil { cut + i64::from(above) } else { cut - i64::from(below) }
                     as u64)
             }),
             Builtin::Uniform | Builtin::Exponential | Builtin::RandInt => {
                 let mut row = vec![0; arguments.len()];
-                changed(vec![0; BLOCK], |i, _| {
+                map_column(vec![0; BLOCK], |i, _| {
                     row.iter_mut().zip(&columns).for_each(|(place, column)| *place = column[i] as i64);
                     variates.draw(function, &row)
                 })
             }
-            _ => changed(columns.pop().filter(|_| columns.is_empty())?, |_, bits| {
+            _ => map_column(columns.pop().filter(|_| columns.is_empty())?, |_, bits| {
                 builtin::call(function, &[&value(bits, &arguments[0].ty)], variates)
                     .ok()
                     .map(|result| result.bits())
@@ -187,16 +215,20 @@ impl Block<'_, '_> {
         }
     }
 
+    /// Evaluates the body of a definition with `body`, with all its parameters as columns.
     fn call<T>(
         &mut self,
         id: DefinitionId,
         arguments: &[Expr],
         body: fn(&mut Self, &Expr) -> Option<T>,
     ) -> Option<T> {
-        let definition =
-            Some(&self.evaluator.model.definitions[id]).filter(|definition| !definition.recursive)?;
+        let definition = &self.evaluator.model.definitions[id];
+        if definition.recursive {
+            return None;
+        }
         let arguments = self.columns(arguments)?.into_iter().enumerate().collect();
-        let (varying, caller) = (std::mem::replace(&mut self.varying, arguments), self.evaluator.enter([]));
+        let varying = std::mem::replace(&mut self.varying, arguments);
+        let caller = self.evaluator.enter([]);
         let result = body(self, &definition.body);
         self.evaluator.leave(caller);
         self.varying = varying;
@@ -204,7 +236,8 @@ impl Block<'_, '_> {
     }
 }
 
-fn changed(mut column: Column, mut change: impl FnMut(usize, u64) -> Option<u64>) -> Option<Column> {
+/// Replaces each value of a column by a function of its row and itself.
+fn map_column(mut column: Column, mut change: impl FnMut(usize, u64) -> Option<u64>) -> Option<Column> {
     for (i, bits) in column.iter_mut().enumerate() {
         *bits = change(i, *bits)?;
     }
@@ -215,6 +248,7 @@ fn changed(mut column: Column, mut change: impl FnMut(usize, u64) -> Option<u64>
 mod tests {
     use super::*;
     use crate::front::testing::model_of;
+    use crate::model::interpret::ConstantHooks;
 
     #[test]
     fn a_block_has_the_values_of_one_evaluation_after_another() {
@@ -234,7 +268,7 @@ mod tests {
             ("(n div i if i != 0 ~ 0 otherwise)", false),
             ("<+ j : 0 <= j < 3 :: i * j * n>", false),
         ];
-        for (term, is_short) in terms {
+        for (term, is_vectorized) in terms {
             let model = model_of(&format!(
                 "program p type pair = record a : integer; b : real end
                  declare n : integer; x : real; s : sequence of integer; A : array [0..1] of integer
@@ -252,8 +286,12 @@ mod tests {
                 model.assumptions[0].walk().find(|expr| matches!(expr.kind, ExprKind::Fold(..))).unwrap();
             let ExprKind::Fold(_, _, body) = &all.kind else { unreachable!() };
             let evaluator = || Evaluator::new(&model, &state);
-            assert_eq!(evaluator().block(0, -3, body).is_some(), is_short, "{term}");
-            assert_eq!(evaluator().in_blocks(1).evaluate(all), evaluator().evaluate(all), "{term}");
+            assert_eq!(evaluator().block(0, -3, body).is_some(), is_vectorized, "{term}");
+            assert_eq!(
+                evaluator().with_hooks(ConstantHooks::new(u64::MAX, 1)).evaluate(all),
+                evaluator().evaluate(all),
+                "{term}"
+            );
         }
     }
 
@@ -270,7 +308,12 @@ mod tests {
             let (evaluator, whole) = (|| Evaluator::new(&model, &[Value::Int(3)]), &model.assumptions[0]);
             let expected = evaluator().test(whole);
             assert_eq!(expected.clone().ok(), is_fine.then_some(true));
-            (1..=3).for_each(|threads| assert_eq!(evaluator().in_blocks(threads).test(whole), expected));
+            (1..=3).for_each(|threads| {
+                assert_eq!(
+                    evaluator().with_hooks(ConstantHooks::new(u64::MAX, threads)).test(whole),
+                    expected
+                )
+            });
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::base::limits;
 use crate::base::memory;
 use crate::model::{Builtin, Flat, List, Operator, Type, Value};
 
+/// Applies a built-in function to arguments of the types that [`Builtin`] gives for it.
 pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variates) -> Result<Value, String> {
     use Builtin::*;
     let keys = |skip: usize| arguments[skip..].iter().map(|key| key.as_int()).collect::<SmallVec<[_; 8]>>();
@@ -26,8 +27,8 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
             }
             x => Value::real(x.as_real().abs()),
         },
-        Floor => Value::Int(whole(arguments[0].as_real().floor())?),
-        Ceil => Value::Int(whole(arguments[0].as_real().ceil())?),
+        Floor => Value::Int(truncate(arguments[0].as_real().floor())?),
+        Ceil => Value::Int(truncate(arguments[0].as_real().ceil())?),
         Sqrt | Exp | Ln | Log2 | Sin | Cos => {
             let x = arguments[0].as_real();
             let y = real_function(builtin, x);
@@ -86,7 +87,7 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
     })
 }
 
-/// `libm` gives the same bits on every machine.
+/// A function from reals to reals. `libm` gives the same bits on every machine.
 pub(crate) fn real_function(builtin: Builtin, x: f64) -> f64 {
     match builtin {
         Builtin::Sqrt => x.sqrt(),
@@ -99,9 +100,11 @@ pub(crate) fn real_function(builtin: Builtin, x: f64) -> f64 {
     }
 }
 
-/// `None` if there is an error on the way.
+/// The running totals of a flat sequence, or `None` if there is an error on the way.
 fn flat_totals(items: &Flat) -> Option<List> {
-    let (mut totals, mut real, mut integer) = (memory::zeroed(items.words.len()), 0.0, 0);
+    let mut totals = memory::zeroed(items.words.len());
+    let mut real = 0.0;
+    let mut integer = 0;
     for (total, &word) in totals.iter_mut().zip(&items.words) {
         *total = if items.is_real {
             real = on_reals(Operator::Add, real, f64::from_bits(word)).ok()?;
@@ -114,9 +117,10 @@ fn flat_totals(items: &Flat) -> Option<List> {
     Some(List::of_words(totals, items.is_real))
 }
 
-pub(super) fn whole(x: f64) -> Result<i64, String> {
+/// The integer part of a real, if it fits.
+pub(super) fn truncate(x: f64) -> Result<i64, String> {
     let fits = (i64::MIN as f64..-(i64::MIN as f64)).contains(&x);
-    fits.then_some(x as i64).ok_or_else(|| format!("integer overflow: {x:e} is too large for an integer"))
+    if fits { Ok(x as i64) } else { Err(format!("integer overflow: {x:e} is too large for an integer")) }
 }
 
 /// A changed copy of a sequence.
@@ -168,6 +172,7 @@ pub(crate) fn make(ty: &Type, items: impl IntoIterator<Item = Value>) -> Value {
     }
 }
 
+/// The rule for [`ExprKind::Convert`](crate::model::ExprKind::Convert).
 pub(crate) fn convert(value: &Value, to: &Type) -> Result<Value, String> {
     match (value, to) {
         (Value::Int(n), Type::Real) => Ok(Value::real(*n as f64)),

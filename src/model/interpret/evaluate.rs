@@ -1,4 +1,8 @@
-//! The value of an expression in a state.
+//! The value of an expression in a state: the sections "Expressions" and "Quantifiers" of `docs/notation.md`.
+//!
+//! [`Evaluator::apply_rule`] has one rule for each kind of expression. Operands are evaluated from left to
+//! right, and the first run-time error ends the evaluation. To check the rules, read past every call of `H::`:
+//! for steps and properties, each does nothing or calls straight back (see [`Hooks`]).
 
 use std::borrow::Cow;
 use std::time::Instant;
@@ -6,76 +10,87 @@ use std::time::Instant;
 use smallvec::SmallVec;
 
 use super::arithmetic::{compare, operate};
-use super::partial::Gaps;
+use super::fuel::Fuel;
+use super::hooks::{Hooks, NoHooks};
 use super::variates::Variates;
-use super::{Fault, builtin, room, successor};
+use super::{Fault, builtin, successor};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::base::stack::grow_stack;
 use crate::model::*;
 
-/// The calls and bindings between two looks at the clock.
-const FUEL_BETWEEN_CLOCKS: u64 = 64;
-
 /// Called for each binding of a domain; `false` ends the loop.
-type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Evaluator<'a>) -> Result<bool, Fault>;
+type Visit<'v, 'a, H> = &'v mut dyn FnMut(&mut Evaluator<'a, H>) -> Result<bool, Fault>;
 
 /// Evaluates expressions and statements in one state. After an error its locals are unspecified.
-pub(crate) struct Evaluator<'a> {
+pub(crate) struct Evaluator<'a, H = NoHooks> {
     pub(super) model: &'a Model,
     pub(super) state: &'a [Value],
     /// The locals of every call in progress; those of the innermost start at `frame`.
     pub(super) locals: Vec<Value>,
-    pub(super) frame: usize,
-    pub(super) recursion: usize,
-    /// How many more calls and bindings are allowed.
-    pub(super) fuel: u64,
-    /// When to give up, if ever.
-    deadline: Option<Instant>,
-    /// How many more bytes values may take, if there is a bound.
-    pub(super) room: Option<u64>,
+    frame: usize,
+    /// The calls of recursive definitions that are in progress.
+    pub(super) recursion_depth: usize,
+    pub(super) fuel: Fuel,
     pub(super) variates: Variates,
-    /// The places that have no value yet, while an initial state is being found, and the last one met.
-    pub(super) gaps: Option<&'a dyn Gaps>,
-    pub(super) gap: Option<usize>,
-    /// Present if long quantifiers may take short cuts.
-    pub(super) block_threads: Option<usize>,
+    pub(super) hooks: H,
+}
+
+/// The parts of an [`ExprKind::Fold`]. Its terms are the values of `body` under each binding of `domain`.
+#[derive(Clone, Copy)]
+pub(crate) struct Quantifier<'e> {
+    pub fold: Fold,
+    pub domain: &'e Domain,
+    pub body: &'e Expr,
+    pub span: Span,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(model: &'a Model, state: &'a [Value]) -> Self {
-        let variates = Variates::default();
-        Self {
+        Evaluator {
             model,
             state,
             locals: Vec::new(),
             frame: 0,
-            recursion: 0,
-            fuel: u64::MAX,
-            deadline: None,
-            room: None,
-            variates,
-            gaps: None,
-            gap: None,
-            block_threads: None,
+            recursion_depth: 0,
+            fuel: Fuel::UNLIMITED,
+            variates: Variates::default(),
+            hooks: NoHooks,
         }
     }
 
-    /// Makes it an error to go through more than so many calls and bindings of quantifiers.
-    pub fn with_fuel(self, fuel: u64) -> Self {
-        Self { fuel, ..self }
+    /// Makes it an error to go through more than `fuel` calls and bindings of quantifiers.
+    pub fn with_fuel(mut self, fuel: u64) -> Self {
+        self.fuel.left = fuel;
+        self
     }
 
     /// Makes it an error to go on with calls and bindings after some time. `FP` is always worked out to its end,
     /// since it would take that error for a statement's.
-    pub fn with_deadline(self, deadline: Option<Instant>) -> Self {
-        Self { deadline, ..self }
+    pub fn with_deadline(mut self, deadline: Option<Instant>) -> Self {
+        self.fuel.deadline = deadline;
+        self
     }
 
+    #[inline]
+    pub fn with_hooks<H: Hooks>(self, hooks: H) -> Evaluator<'a, H> {
+        let Evaluator { model, state, locals, frame, recursion_depth, fuel, variates, hooks: NoHooks } = self;
+        Evaluator { model, state, locals, frame, recursion_depth, fuel, variates, hooks }
+    }
+}
+
+impl<'a, H: Hooks> Evaluator<'a, H> {
+    /// The fuel that is left.
     pub fn fuel(&self) -> u64 {
-        self.fuel
+        self.fuel.left
     }
 
+    /// Takes the fuel for one call or binding.
+    pub fn burn_fuel(&mut self, span: Span) -> Result<(), Fault> {
+        self.fuel.burn(1, span)
+    }
+
+    /// Gives a value to a local of the innermost call.
     pub fn bind(&mut self, slot: Slot, value: Value) {
         let position = self.frame + slot;
         if self.locals.len() <= position {
@@ -88,6 +103,7 @@ impl<'a> Evaluator<'a> {
         &self.locals[self.frame + slot]
     }
 
+    /// Whether a predicate is true.
     pub fn test(&mut self, predicate: &Expr) -> Result<bool, Fault> {
         Ok(self.evaluate(predicate)?.is_true())
     }
@@ -96,17 +112,14 @@ impl<'a> Evaluator<'a> {
         match &expr.kind {
             ExprKind::Literal(value) => Ok(value.clone()),
             ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
-            _ => grow_stack(|| match self.room {
-                None => self.evaluate_compound(expr),
-                Some(_) => self.in_room(expr, |this| this.evaluate_compound(expr)),
-            }),
+            _ => grow_stack(|| H::evaluate(self, expr)),
         }
     }
 
-    fn evaluate_compound(&mut self, expr: &Expr) -> Result<Value, Fault> {
+    /// Evaluates an expression by the rule for its kind.
+    pub(super) fn apply_rule(&mut self, expr: &Expr) -> Result<Value, Fault> {
         let here = |message: String| Fault::new(message, expr.span);
         Ok(match &expr.kind {
-            _ if self.gaps.is_some() && expr.root_variable().is_some() => self.read_known(expr)?,
             ExprKind::Literal(_)
             | ExprKind::Local(_)
             | ExprKind::Variable(_)
@@ -119,8 +132,9 @@ impl<'a> Evaluator<'a> {
                 Connective::Implies => !self.test(left)? || self.test(right)?,
             }),
             ExprKind::Compare(comparison, left, right) => {
-                let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
-                self.go_over(left.length().min(right.length()), expr.span)?;
+                let left = self.evaluate(left)?;
+                let right = self.evaluate(right)?;
+                H::before_comparison(self, &left, &right, expr.span)?;
                 Value::boolean(compare(*comparison, &left, &right))
             }
             ExprKind::Arithmetic(operator, left, right) => {
@@ -137,17 +151,19 @@ impl<'a> Evaluator<'a> {
             ExprKind::Builtin(function, arguments) => {
                 let values = self.evaluate_all(arguments)?;
                 let values: SmallVec<[&Value; 4]> = values.iter().collect();
-                self.pay_for(*function, &values, expr.span)?;
+                H::before_builtin(self, *function, &values, expr.span)?;
                 builtin::call(*function, &values, &mut self.variates).map_err(here)?
             }
             ExprKind::Make(items) => builtin::make(&expr.ty, self.evaluate_all(items)?),
             ExprKind::Convert(operand) => {
                 builtin::convert(&self.evaluate(operand)?, &expr.ty).map_err(here)?
             }
-            ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body, expr)?,
+            ExprKind::Fold(fold, domain, body) => {
+                self.fold(Quantifier { fold: *fold, domain, body, span: expr.span }, &expr.ty)?
+            }
             ExprKind::FixedPoint(part) => Value::boolean(self.is_fixed_point(*part)),
             ExprKind::AfterEveryStep(part, predicate) => {
-                Value::boolean(self.step_that_falsifies(*part, predicate)?.is_none())
+                Value::boolean(self.holds_after_every_step(*part, predicate)?)
             }
         })
     }
@@ -162,6 +178,7 @@ impl<'a> Evaluator<'a> {
         Ok(if values.is_empty() { message.clone() } else { format!("{message} ({})", values.join(", ")) })
     }
 
+    /// The error of a conditional in which no guard is true. A specification may have its own wording for it.
     fn no_alternative(&self, span: Span) -> Fault {
         let mut complaints = self.model.simulation.iter().flat_map(|simulation| &simulation.complaints);
         match complaints.find(|complaint| complaint.labels[0].0 == span) {
@@ -203,7 +220,8 @@ impl<'a> Evaluator<'a> {
 
     /// Where a subscript points in an array or a sequence, counting from 0.
     pub(super) fn position(&mut self, ty: &Type, length: usize, subscript: &Expr) -> Result<usize, Fault> {
-        let (index, first) = (self.evaluate(subscript)?.as_int(), ty.first_subscript());
+        let index = self.evaluate(subscript)?.as_int();
+        let first = ty.first_subscript();
         if index >= first && index.abs_diff(first) < length as u64 {
             return Ok(index.abs_diff(first) as usize);
         }
@@ -214,27 +232,33 @@ impl<'a> Evaluator<'a> {
         Err(Fault::new(message, subscript.span))
     }
 
-    /// The values of the alternatives that apply, if any does.
+    /// The values of the alternatives whose guards are true, or else those of `otherwise`. It is an error if
+    /// two alternatives that apply give different values.
     pub(super) fn choose(
         &mut self,
         alternatives: &[Alternative],
     ) -> Result<Option<SmallVec<[Value; 4]>>, Fault> {
         let mut applying: SmallVec<[&Alternative; 2]> = SmallVec::new();
         for alternative in alternatives {
-            if alternative.guard.as_ref().map_or(Ok(applying.is_empty()), |guard| self.test(guard))? {
+            let applies = match &alternative.guard {
+                Some(guard) => self.test(guard)?,
+                None => applying.is_empty(),
+            };
+            if applies {
                 applying.push(alternative);
             }
         }
         let Some((first, others)) = applying.split_first() else { return Ok(None) };
         let values = self.evaluate_all(&first.values)?;
         for other in others {
-            for ((expr, value), rival) in first.values.iter().zip(&values).zip(&other.values) {
-                let rival_value = self.evaluate(rival)?;
-                if rival_value != *value {
-                    let (one, another) = (expr.ty.show(value), expr.ty.show(&rival_value));
+            for ((expr, value), other_expr) in first.values.iter().zip(&values).zip(&other.values) {
+                let other_value = self.evaluate(other_expr)?;
+                if other_value != *value {
+                    let one = expr.ty.show(value);
+                    let another = expr.ty.show(&other_value);
                     let message = format!("two alternatives apply and disagree: {one} and {another}");
                     let diagnostic = Diagnostic::error(message).label(expr.span, format!("this is {one}"));
-                    return Err(diagnostic.label(rival.span, format!("this is {another}")).into());
+                    return Err(diagnostic.label(other_expr.span, format!("this is {another}")).into());
                 }
             }
         }
@@ -244,53 +268,49 @@ impl<'a> Evaluator<'a> {
     fn call(&mut self, definition: DefinitionId, arguments: &[Expr], span: Span) -> Result<Value, Fault> {
         let definition = &self.model.definitions[definition];
         let arguments = self.evaluate_all(arguments)?;
-        let is_dear = definition.recursive && self.room.is_some();
-        self.burn(if is_dear { limits::RECURSIVE_CALL } else { 1 }, span)?;
-        if definition.recursive && self.recursion == limits::RECURSION {
-            let message =
-                format!("runaway recursion: `{}` is {} calls deep", definition.name, self.recursion);
+        self.fuel.burn(if definition.recursive { H::RECURSIVE_CALL_FUEL } else { 1 }, span)?;
+        let depth = self.recursion_depth;
+        if definition.recursive && depth == limits::RECURSION {
+            let message = format!("runaway recursion: `{}` is {depth} calls deep", definition.name);
             return Err(Fault::new(message, span));
         }
-        let caller = (self.frame, self.recursion);
-        self.frame = self.locals.len();
-        self.recursion += usize::from(definition.recursive);
-        self.locals.extend(arguments);
+        self.recursion_depth += usize::from(definition.recursive);
+        let caller = self.enter(arguments);
         let result = self.evaluate(&definition.body);
-        self.locals.truncate(self.frame);
-        (self.frame, self.recursion) = caller;
+        self.leave(caller);
+        self.recursion_depth = depth;
         result
     }
 
-    pub fn burn_fuel(&mut self, span: Span) -> Result<(), Fault> {
-        self.burn(1, span)
+    /// Starts the locals of a call, and returns what [`Evaluator::leave`] needs to end them.
+    #[inline]
+    pub fn enter(&mut self, arguments: impl IntoIterator<Item = Value>) -> usize {
+        let caller = std::mem::replace(&mut self.frame, self.locals.len());
+        self.locals.extend(arguments);
+        caller
     }
 
-    pub(super) fn burn(&mut self, fuel: u64, span: Span) -> Result<(), Fault> {
-        if let Some(deadline) = self.deadline
-            && self.fuel.is_multiple_of(FUEL_BETWEEN_CLOCKS)
-            && Instant::now() >= deadline
-        {
-            return Err(Fault::new("this was not finished in the time given", span));
-        }
-        let left = self.fuel.checked_sub(fuel);
-        self.fuel = left.unwrap_or(0);
-        left.map(drop)
-            .ok_or_else(|| Fault::new("this is past the limit on work while a program is read", span))
+    /// Drops the locals of the innermost call.
+    #[inline]
+    pub fn leave(&mut self, caller: usize) {
+        self.locals.truncate(self.frame);
+        self.frame = caller;
     }
 
     /// Visits each binding until a visit returns `false`, and says whether none did.
-    pub fn each(&mut self, clauses: &[Clause], visit: Visit<'_, 'a>) -> Result<bool, Fault> {
+    pub fn each(&mut self, clauses: &[Clause], visit: Visit<'_, 'a, H>) -> Result<bool, Fault> {
         match clauses.split_first() {
             None => visit(self),
             Some((clause, inner)) => grow_stack(|| self.each_of_clause(clause, inner, visit)),
         }
     }
 
+    /// Runs the outermost clause of a domain, and the `inner` clauses for each binding that it yields.
     fn each_of_clause(
         &mut self,
         clause: &Clause,
         inner: &[Clause],
-        visit: Visit<'_, 'a>,
+        visit: Visit<'_, 'a, H>,
     ) -> Result<bool, Fault> {
         let binder = match clause {
             Clause::Require(condition) => return Ok(!self.test(condition)? || self.each(inner, visit)?),
@@ -324,39 +344,44 @@ impl<'a> Evaluator<'a> {
         Ok(true)
     }
 
-    fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr, whole: &Expr) -> Result<Value, Fault> {
-        let here = |message: String| Fault::new(message, whole.span);
-        let (operator, integer, real) = match fold {
+    /// Visits each term until a visit returns `false`, and says whether none did.
+    pub(super) fn each_term(
+        &mut self,
+        quantifier: Quantifier,
+        mut visit: impl FnMut(Value) -> Result<bool, Fault>,
+    ) -> Result<bool, Fault> {
+        self.each(&quantifier.domain.clauses, &mut |this| visit(this.evaluate(quantifier.body)?))
+    }
+
+    /// Combines the terms of a quantifier into a value of type `ty`.
+    fn fold(&mut self, quantifier: Quantifier, ty: &Type) -> Result<Value, Fault> {
+        let here = |message: String| Fault::new(message, quantifier.span);
+        // The operator, and the result over no integers and over no reals.
+        let (operator, integer, real) = match quantifier.fold {
             Fold::Forall => {
-                return self.each_term(domain, body, |term| Ok(term.is_true())).map(Value::boolean);
+                let all_true = H::each_term(self, quantifier, |term| Ok(term.is_true()))?;
+                return Ok(Value::boolean(all_true));
             }
             Fold::Exists => {
-                return Ok(Value::boolean(!self.each_term(domain, body, |term| Ok(!term.is_true()))?));
+                let all_false = H::each_term(self, quantifier, |term| Ok(!term.is_true()))?;
+                return Ok(Value::boolean(!all_false));
             }
             Fold::Sequence | Fold::Set => {
-                if fold == Fold::Sequence
-                    && let Some(items) = self.flat_sequence(domain, body)?
-                {
-                    return Ok(items);
-                }
-                let (mut items, mut room) = (Vec::new(), self.room);
-                let collected = self.each_term(domain, body, |term| {
-                    room::hold(&mut room, &term, whole.span)?;
+                let mut items = Vec::new();
+                H::each_term(self, quantifier, |term| {
                     items.push(term);
-                    builtin::check_length(items.len()).map_err(here).map(|()| true)
-                });
-                self.room = self.room.min(room);
-                return collected.map(|_| builtin::make(&whole.ty, items));
+                    builtin::check_length(items.len()).map_err(here)?;
+                    Ok(true)
+                })?;
+                return Ok(builtin::make(ty, items));
             }
             Fold::Sum | Fold::Count => (Operator::Add, Some(0), 0.0),
             Fold::Product => (Operator::Multiply, Some(1), 1.0),
             Fold::Min => (Operator::Min, None, f64::INFINITY),
             Fold::Max => (Operator::Max, None, f64::NEG_INFINITY),
         };
-        self.afford(domain)?;
-        let mut total =
-            if whole.ty == Type::Real { Some(Value::Real(real)) } else { integer.map(Value::Int) };
-        self.each_term(domain, body, |term| {
+        let mut total = if *ty == Type::Real { Some(Value::Real(real)) } else { integer.map(Value::Int) };
+        H::each_term(self, quantifier, |term| {
             total = Some(match &total {
                 Some(so_far) => operate(operator, so_far, &term).map_err(here)?,
                 None => term,
@@ -366,33 +391,30 @@ impl<'a> Evaluator<'a> {
         total.ok_or_else(|| here(format!("{} of no integers: the range is empty", operator.symbol())))
     }
 
-    /// An evaluator for another state, with the locals that are in scope here.
+    /// A plain evaluator for another state, with the locals that are in scope here.
     pub fn in_state<'b>(&self, state: &'b [Value]) -> Evaluator<'b>
     where
         'a: 'b,
     {
-        Evaluator {
-            locals: self.locals[self.frame..].to_vec(),
-            room: self.room,
-            ..Evaluator::new(self.model, state)
-        }
+        Evaluator { locals: self.locals[self.frame..].to_vec(), ..Evaluator::new(self.model, state) }
     }
 
+    /// `FP`: whether every statement of a part leaves the state as it is, without an error.
     pub fn is_fixed_point(&self, part: PartId) -> bool {
         let mut evaluator = Evaluator::new(self.model, self.state);
         let mut statements = self.model.statements_in(part);
         statements.all(|statement| evaluator.changes(statement).is_ok_and(|writes| writes.is_empty()))
     }
 
-    /// The first statement of a part that changes the state to one where a predicate is false.
-    pub fn step_that_falsifies(&self, part: PartId, predicate: &Expr) -> Result<Option<StatementId>, Fault> {
+    /// Whether a predicate is true after each statement of a part that changes the state.
+    fn holds_after_every_step(&self, part: PartId, predicate: &Expr) -> Result<bool, Fault> {
         for statement in self.model.statements_in(part) {
             if let Some(next) = successor(self.model, self.state, statement)?
                 && !self.in_state(&next).test(predicate)?
             {
-                return Ok(Some(statement));
+                return Ok(false);
             }
         }
-        Ok(None)
+        Ok(true)
     }
 }

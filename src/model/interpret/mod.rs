@@ -1,21 +1,31 @@
-//! The reference semantics. It judges the native engine, replays counterexamples and explains errors.
+//! The reference interpreter: the meaning of a model, as `docs/notation.md` gives it.
+//!
+//! It judges every result. Native code is tested against it, and it replays each counterexample and explains
+//! each run-time error.
+//!
+//! The rules are in `evaluate` (expressions), `step` (statements), `arithmetic`, `builtin` and `variates`.
+//! Those files, with `fuel`, are all that a step or a property runs. Constants (`constant`, `memory_budget`)
+//! and initial states (`partial`) add to the rules through `hooks`, and share the fast path in `block`.
 
 pub(crate) mod arithmetic;
 mod block;
 pub(crate) mod builtin;
+mod constant;
 mod evaluate;
 mod fault;
+mod fuel;
+mod hooks;
+mod memory_budget;
 mod partial;
-mod room;
 mod step;
-mod terms;
 mod trace;
 pub(crate) mod variates;
 
 pub(crate) use block::{BLOCK, blocks};
+pub(crate) use constant::ConstantHooks;
 pub(crate) use evaluate::Evaluator;
 pub(crate) use fault::Fault;
-pub(crate) use partial::{Gaps, Scratch};
-pub(crate) use room::out_of_room;
+pub(crate) use memory_budget::out_of_memory;
+pub(crate) use partial::{Gaps, PartialEvaluator, Scratch};
 pub(crate) use step::{Path, Write, apply, successor};
 pub(crate) use trace::{Step, Trace};

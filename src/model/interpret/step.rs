@@ -1,7 +1,10 @@
-//! What a statement does: every read is in the old state, and then every write happens at once.
+//! What a statement does: the section "Statements" of `docs/notation.md`.
+//!
+//! Every read is in the old state, and then every write happens at once.
 
 use smallvec::SmallVec;
 
+use super::hooks::Hooks;
 use super::{Evaluator, Fault};
 use crate::base::source::{Diagnostic, Span};
 use crate::model::*;
@@ -9,6 +12,7 @@ use crate::model::*;
 /// The way into a value: positions of fields and elements, counted from 0.
 pub(crate) type Path = SmallVec<[usize; 3]>;
 
+/// The assignment of a value to a variable, or to a field or element in it.
 #[derive(Clone, Debug)]
 pub(crate) struct Write {
     pub variable: VariableId,
@@ -27,13 +31,14 @@ pub(crate) fn successor(
     Evaluator::new(model, state).successor(statement)
 }
 
+/// Makes the writes of one step.
 pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
     for write in writes {
         state[write.variable].replace_at(&write.path, write.value.clone());
     }
 }
 
-impl Evaluator<'_> {
+impl<H: Hooks> Evaluator<'_, H> {
     /// Binds the parameters of a statement.
     pub fn bind_arguments(&mut self, statement: StatementId) -> &mut Self {
         for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
@@ -60,7 +65,7 @@ impl Evaluator<'_> {
         Ok(writes)
     }
 
-    /// All its writes, which agree with one another.
+    /// All the writes of a statement. It is an error if two of them disagree.
     pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let family = self.model.family_of(statement);
         let mut writes = Vec::new();
@@ -71,6 +76,7 @@ impl Evaluator<'_> {
         Ok(writes)
     }
 
+    /// Adds the writes of some components to `writes`. It is an error if a value does not fit its target.
     pub fn collect_writes(&mut self, components: &[Component], writes: &mut Vec<Write>) -> Result<(), Fault> {
         for component in components {
             match component {
@@ -108,7 +114,7 @@ impl Evaluator<'_> {
             ExprKind::Index(base, subscript) => {
                 let (variable, mut path) = self.locate(base)?;
                 if matches!(base.ty, Type::Sequence(..)) {
-                    self.require_known(variable, &path, base.span)?;
+                    H::before_length_check(self, variable, &path, base.span)?;
                 }
                 let length = self.state[variable].at(&path).map_or(0, Value::length);
                 path.push(self.position(&base.ty, length, subscript)?);
@@ -131,8 +137,9 @@ fn check_agreement(model: &Model, writes: &[Write]) -> Result<(), Fault> {
         }
         let earlier = outer.value.at(&write.path[outer.path.len()..]);
         if earlier != Some(&write.value) {
-            let ty = write.path.iter().fold(&model.variables[write.variable].ty, |ty, &i| ty.child(i));
-            let (one, another) = (earlier.map_or("nothing".into(), |v| ty.show(v)), ty.show(&write.value));
+            let ty = model.variables[write.variable].ty.at(&write.path);
+            let one = earlier.map_or("nothing".into(), |v| ty.show(v));
+            let another = ty.show(&write.value);
             let place = model.place_name(write.variable, &write.path);
             let message = format!("two different values are written to `{place}`: {one} and {another}");
             let diagnostic = Diagnostic::error(message).label(outer.span, format!("this writes {one}"));

@@ -1,4 +1,4 @@
-//! Executions as evidence.
+//! An execution with all its states, as shown for a counterexample or a run-time error.
 
 use super::{Fault, successor};
 use crate::model::{Model, State, StatementId};
@@ -11,11 +11,12 @@ pub(crate) struct Trace {
     pub loop_start: Option<usize>,
 }
 
+/// One state of a trace, and how it was reached.
 #[derive(Clone, Debug)]
 pub(crate) struct Step {
-    /// `None` for the first.
+    /// The statement taken, or `None` for the initial state.
     pub statement: Option<StatementId>,
-    /// The state after it.
+    /// The state after the statement.
     pub state: State,
 }
 

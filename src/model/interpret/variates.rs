@@ -9,17 +9,19 @@ use smallvec::SmallVec;
 
 use crate::model::Builtin;
 
+/// The words that the generator makes at a time.
 const BLOCK: usize = 32;
-/// The blocks remembered at first, and at most.
-const REMEMBERED: (usize, usize) = (16, 1 << 14);
+/// The blocks in the cache at first, and at most.
+const FIRST_CACHE_SIZE: usize = 16;
+const MAX_CACHE_SIZE: usize = 1 << 14;
 
 type Keys = SmallVec<[i64; 4]>;
 
-/// Remembers recent blocks, which changes no value.
+/// Draws variates, through a direct-mapped cache of recent blocks that changes no value.
 #[derive(Default)]
 pub(crate) struct Variates {
     blocks: Vec<(Keys, [u64; BLOCK])>,
-    /// How often one stream has taken the place of another since there was last more room.
+    /// How often one stream has replaced another since the cache last grew.
     evictions: usize,
 }
 
@@ -45,7 +47,7 @@ impl Variates {
 
     #[inline]
     pub fn exponential(&mut self, mean: f64, keys: &[i64]) -> Result<f64, String> {
-        stretched(self.uniform(keys), mean)
+        exponential_of(self.uniform(keys), mean)
             .ok_or_else(|| format!("exponential needs a finite mean of at least 0, not {mean}"))
     }
 
@@ -58,7 +60,7 @@ impl Variates {
         Ok(low.wrapping_add(((u128::from(self.bits(keys)) * size) >> 64) as i64))
     }
 
-    /// The usual numbers of keys get code without loops.
+    /// The random word for some keys. The usual numbers of keys get code without loops.
     #[inline]
     fn bits(&mut self, keys: &[i64]) -> u64 {
         match *keys {
@@ -71,56 +73,59 @@ impl Variates {
     #[inline(always)]
     fn look_up(&mut self, keys: &[i64]) -> u64 {
         let Some((&last, others)) = keys.split_last() else { return block(&[])[0] };
-        let stretch = last.div_euclid(BLOCK as i64);
+        let block_number = last.div_euclid(BLOCK as i64);
         let hash =
             others.iter().fold(0usize, |sum, &key| sum.wrapping_mul(0x9e37_79b9).wrapping_add(key as usize));
         let place = hash & self.blocks.len().wrapping_sub(1);
         let is_known = self.blocks.get(place).is_some_and(|(seed, _)| {
             let seed = seed.as_slice();
             seed.len() == keys.len()
-                && seed[others.len()] == stretch
+                && seed[others.len()] == block_number
                 && (0..others.len()).all(|i| seed[i] == others[i])
         });
-        let place = if is_known { place } else { self.remember(hash, others, stretch) };
+        let place = if is_known { place } else { self.cache_block(hash, others, block_number) };
         self.blocks[place].1[last.rem_euclid(BLOCK as i64) as usize]
     }
 
+    /// Generates a block, and returns its place in the cache.
     #[inline(never)]
-    fn remember(&mut self, hash: usize, others: &[i64], stretch: i64) -> usize {
-        if self.evictions >= self.blocks.len() && self.blocks.len() < REMEMBERED.1 {
-            self.blocks.resize_with(REMEMBERED.0.max(2 * self.blocks.len()), Default::default);
+    fn cache_block(&mut self, hash: usize, others: &[i64], block_number: i64) -> usize {
+        if self.evictions >= self.blocks.len() && self.blocks.len() < MAX_CACHE_SIZE {
+            self.blocks.resize_with(FIRST_CACHE_SIZE.max(2 * self.blocks.len()), Default::default);
             self.evictions = 0;
         }
         let place = hash % self.blocks.len();
         let (seed, words) = &mut self.blocks[place];
         self.evictions += usize::from(!seed.is_empty() && !seed.starts_with(others));
         *seed = Keys::from_slice(others);
-        seed.push(stretch);
+        seed.push(block_number);
         *words = block(seed);
         place
     }
 }
 
+/// A real from 0 up to 1, from the top 53 bits of a word.
 fn unit(bits: u64) -> f64 {
     (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
 /// The exponential variate that goes with a uniform one, if the mean is fit to be one.
 #[inline]
-pub(super) fn stretched(uniform: f64, mean: f64) -> Option<f64> {
+pub(super) fn exponential_of(uniform: f64, mean: f64) -> Option<f64> {
     (0.0..f64::INFINITY).contains(&mean).then(|| -mean * libm::log(1.0 - uniform))
 }
 
 /// Replaces each of many last keys by the bits of its uniform variate. The other keys are the same for all.
 pub(super) fn uniforms(others: &[i64], lasts: &mut [u64]) {
-    let stretch = |last: u64| (last as i64).div_euclid(BLOCK as i64);
-    for run in lasts.chunk_by_mut(|&a, &b| stretch(a) == stretch(b)) {
-        let words = block(&Keys::from_iter(others.iter().copied().chain([stretch(run[0])])));
+    let block_number = |last: u64| (last as i64).div_euclid(BLOCK as i64);
+    for run in lasts.chunk_by_mut(|&a, &b| block_number(a) == block_number(b)) {
+        let words = block(&Keys::from_iter(others.iter().copied().chain([block_number(run[0])])));
         run.iter_mut().for_each(|last| *last = unit(words[*last as usize % BLOCK]).to_bits());
     }
 }
 
-/// Four keys fill a seed. Each further four are mixed with the output of those before.
+/// The words for a seed. Four keys fill a seed, and each further four are mixed with the output of those
+/// before.
 fn block(keys: &[i64]) -> [u64; BLOCK] {
     let mut words = [0; BLOCK];
     for round in 0..keys.len().div_ceil(4).max(1) {

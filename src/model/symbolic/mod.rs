@@ -26,6 +26,7 @@ pub(crate) use postcondition::{Condition, Postcondition};
 
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
+use crate::model::build::{conjoin, if_then_else, literal, truth};
 use crate::model::interpret::Evaluator;
 use crate::model::*;
 
@@ -303,10 +304,7 @@ impl<'m> SymbolicState<'m> {
                 format!("the loops of this cluster are past the limit of {} passes", limits::LOOP_PASSES);
             Diagnostic::error(message).at(span).help("a `FOR ALL` cluster can have any number of instances")
         })?;
-        Ok(values
-            .into_iter()
-            .map(|value| Expr::new(ExprKind::Literal(value), binder.ty.clone(), span))
-            .collect())
+        Ok(values.into_iter().map(|value| literal(value, binder.ty.clone(), span)).collect())
     }
 
     /// The value of a loop's bound, which must not depend on the state.
@@ -353,32 +351,4 @@ impl<'m> SymbolicState<'m> {
 struct Iteration {
     locals: Vec<(Slot, Expr)>,
     tests: Vec<Expr>,
-}
-
-/// The value of a predicate that is a literal.
-fn truth(expr: &Expr) -> Option<bool> {
-    if let ExprKind::Literal(value) = &expr.kind { Some(value.is_true()) } else { None }
-}
-
-/// The conjunction of some tests, from left to right, with literals simplified away.
-fn conjoin(mut tests: Vec<Expr>, span: Span) -> Expr {
-    if tests.iter().any(|test| truth(test) == Some(false)) {
-        return Expr::boolean(false, span);
-    }
-    tests.retain(|test| truth(test).is_none());
-    tests.into_iter().reduce(|a, b| a.joined(Connective::And, b)).unwrap_or(Expr::boolean(true, span))
-}
-
-/// `yes if test ~ no otherwise`
-fn if_then_else(test: Expr, yes: Expr, no: Expr) -> Expr {
-    if let Some(truth) = truth(&test) {
-        return if truth { yes } else { no };
-    }
-    let ty = loosened(&no.ty);
-    let span = no.span;
-    let cases = vec![
-        Alternative { guard: Some(test), values: vec![yes] },
-        Alternative { guard: None, values: vec![no] },
-    ];
-    Expr::new(ExprKind::Conditional(cases), ty, span)
 }

@@ -4,7 +4,8 @@
 //! its writes. Two targets that overlap at run time therefore agree, as UNITY requires.
 
 use super::place::{Place, Selector};
-use super::{GuardId, Outcome, SymbolicState, truth};
+use super::{GuardId, Outcome, SymbolicState};
+use crate::model::build::truth;
 use crate::model::*;
 
 /// A place that the statement assigns, with the path condition of each write to it.

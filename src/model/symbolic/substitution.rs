@@ -1,10 +1,11 @@
 //! Substitution: the value that an expression has after the writes so far, in terms of the state before them.
 
 use super::place::{Place, Selector, select};
-use super::{Outcome, SymbolicState, conjoin, if_then_else};
+use super::{Outcome, SymbolicState};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
 use crate::base::stack::with_large_stack;
+use crate::model::build::{conjoin, if_then_else};
 use crate::model::*;
 
 impl SymbolicState<'_> {

@@ -18,12 +18,12 @@ use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::{ComposedStatement, Instance, LabelIndex, WrittenStatement};
 use crate::front::lower::names::symbols::{Label, Scope};
 use crate::front::lower::names::{GLOBAL, InstanceId, ScopeId, WrittenStatementId};
-use crate::front::lower::shared::build::{discrete_value, literal, literal_value};
 use crate::front::lower::shared::diagnostics::{Diagnostics, Outcome, Reporter};
 use crate::front::lower::shared::scan::Fragment;
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::ranges::Quantifier;
 use crate::model::Value;
+use crate::model::build::{discrete_value, literal, literal_value};
 use crate::syntax::tree::{self, Composition};
 
 /// The state of one expansion.

@@ -9,13 +9,13 @@ use rustc_hash::FxHashSet;
 use super::definedness::requirements;
 use crate::base::source::{Diagnostic, Severity};
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{all, discrete_value, literal};
 use crate::front::lower::shared::conversion::set_of;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Conjunct, Fragment, conjuncts, is_name, linear, mentions};
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::ranges::Quantifier;
 use crate::front::lower::typing::ranges::bounds::strictness;
+use crate::model::build::{all, discrete_value, literal};
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
 

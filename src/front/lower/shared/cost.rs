@@ -6,11 +6,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::build::discrete_value;
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::base::stack::grow_stack;
 use crate::base::stack::with_large_stack;
+use crate::model::build::discrete_value;
 use crate::model::*;
 
 /// The estimated cost of evaluating something once.

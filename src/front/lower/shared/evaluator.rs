@@ -4,12 +4,12 @@
 //! that is not folded keeps its meaning. [`ConstantEvaluator::run`] is for values that lowering cannot do
 //! without, such as the bounds of an array.
 
-use super::build::literal;
 use super::cost::CostChecker;
 use super::diagnostics::{Diagnostics, Outcome};
 use crate::base::limits;
 use crate::base::source::Span;
-use crate::model::interpret::{Evaluator, Fault, out_of_room};
+use crate::model::build::literal;
+use crate::model::interpret::{ConstantHooks, Evaluator, Fault, out_of_memory};
 use crate::model::*;
 
 /// The fuel for folding a call or a quantifier: enough for a small one, and a few milliseconds if it is wasted.
@@ -38,17 +38,17 @@ impl ConstantEvaluator {
         model: &Model,
         state: &[Value],
         diagnostics: &mut Diagnostics,
-        work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
+        work: impl FnOnce(&mut Evaluator<ConstantHooks>) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let evaluator = Evaluator::new(model, state).with_fuel(limits::CONSTANT_FUEL);
-        let mut evaluator = evaluator.with_room(self.bytes_left).in_blocks(self.threads);
+        let mut evaluator = evaluator.with_hooks(ConstantHooks::new(self.bytes_left, self.threads));
         match work(&mut evaluator) {
             Ok(result) => {
-                self.bytes_left = evaluator.room();
+                self.bytes_left = evaluator.bytes_left();
                 Ok(result)
             }
-            Err(fault) if evaluator.room() == 0 => {
-                diagnostics.abandon(out_of_room(fault.diagnostic.labels[0].0))
+            Err(fault) if evaluator.bytes_left() == 0 => {
+                diagnostics.abandon(out_of_memory(fault.diagnostic.labels[0].0))
             }
             Err(fault) if evaluator.burn_fuel(Span::default()).is_ok() => diagnostics.fail(*fault.diagnostic),
             Err(fault) => {
@@ -86,14 +86,15 @@ impl ConstantEvaluator {
         if diagnostics.is_abandoned() {
             return expr;
         }
-        let mut evaluator =
-            Evaluator::new(model, &[]).with_fuel(fuel).with_room(self.bytes_left).in_blocks(self.threads);
+        let mut evaluator = Evaluator::new(model, &[])
+            .with_fuel(fuel)
+            .with_hooks(ConstantHooks::new(self.bytes_left, self.threads));
         if let Ok(value) = evaluator.evaluate(&expr) {
-            self.bytes_left = evaluator.room();
+            self.bytes_left = evaluator.bytes_left();
             return literal(value, expr.ty, expr.span);
         }
-        if evaluator.room() == 0 {
-            let _ = diagnostics.abandon::<()>(out_of_room(expr.span));
+        if evaluator.bytes_left() == 0 {
+            let _ = diagnostics.abandon::<()>(out_of_memory(expr.span));
         } else if fuel != u64::MAX {
             // Each failure may have used all its fuel, so the next attempt gets less.
             let left = if fuel > FOLDING_FUEL { 0 } else { self.folding_fuel - self.folding_fuel / 32 };

@@ -1,6 +1,5 @@
 //! What the phases of lowering have in common. Nothing here knows about names or scopes.
 
-pub(super) mod build;
 pub(super) mod conversion;
 pub(super) mod cost;
 pub(super) mod diagnostics;

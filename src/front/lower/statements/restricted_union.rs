@@ -5,9 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::base::source::{Diagnostic, Span};
 use crate::front::lower::load::files::sections_of;
 use crate::front::lower::names::InstanceId;
-use crate::front::lower::shared::build::discrete_value;
 use crate::front::lower::shared::diagnostics::Reporter;
 use crate::front::lower::typing::TypeChecker;
+use crate::model::build::discrete_value;
 use crate::model::{Expr, ExprKind, VariableId};
 
 /// What the statements of each instance assign.

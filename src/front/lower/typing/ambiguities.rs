@@ -8,9 +8,9 @@ use super::references::is_built_in;
 use crate::base::source::{Diagnostic, Span};
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::Role;
-use crate::front::lower::shared::build::literal_value;
 use crate::front::lower::shared::diagnostics::Reporter;
 use crate::front::lower::shared::scan::Conjunct;
+use crate::model::build::literal_value;
 use crate::model::*;
 use crate::syntax::{self, tree};
 

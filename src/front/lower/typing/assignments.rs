@@ -5,10 +5,10 @@ use crate::base::source::{AdviceCode, Diagnostic, Span};
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::Role;
-use crate::front::lower::shared::build::prune;
 use crate::front::lower::shared::conversion::{described, fits, is_same_kind};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::subscripted;
+use crate::model::build::prune;
 use crate::model::*;
 use crate::syntax::tree;
 

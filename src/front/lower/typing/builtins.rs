@@ -5,9 +5,9 @@ use super::operators::as_sequence;
 use crate::base::source::{Diagnostic, Span};
 use crate::base::suggest::counted;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{integer, logic};
 use crate::front::lower::shared::conversion::{is_integer, is_number, sequence_of, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::model::build::{integer, logic};
 use crate::model::*;
 use crate::syntax::tree;
 

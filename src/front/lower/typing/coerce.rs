@@ -6,11 +6,11 @@
 use super::TypeChecker;
 use crate::base::source::Diagnostic;
 use crate::base::suggest::counted;
-use crate::front::lower::shared::build::{literal, literal_value};
 use crate::front::lower::shared::conversion::{
     common, conversion, described, fits, is_integer, is_number, reinterpret,
 };
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::model::build::{literal, literal_value};
 use crate::model::loosened;
 use crate::model::{Expr, ExprKind, Type, Value};
 

@@ -11,12 +11,12 @@ use super::data::Entry;
 use crate::base::source::{AdviceCode, Diagnostic, Span};
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{literal, literal_value};
 use crate::front::lower::shared::conversion::{described, fits, is_number};
 use crate::front::lower::shared::cost::CostChecker;
 use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::front::lower::shared::scan::is_name;
-use crate::model::interpret::{Evaluator, Fault};
+use crate::model::build::{literal, literal_value};
+use crate::model::interpret::{ConstantHooks, Evaluator, Fault};
 use crate::model::*;
 use crate::syntax::tree;
 
@@ -153,7 +153,7 @@ impl TypeChecker<'_> {
     pub(super) fn with_evaluator<'e, T>(
         &mut self,
         exprs: impl IntoIterator<Item = &'e Expr>,
-        work: impl FnOnce(&mut Evaluator) -> Result<T, Fault>,
+        work: impl FnOnce(&mut Evaluator<ConstantHooks>) -> Result<T, Fault>,
     ) -> Outcome<T> {
         let state = self.treat_variables_as_constants(exprs)?;
         self.evaluator.run(&self.model, &state, &mut self.diagnostics, work)

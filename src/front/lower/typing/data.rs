@@ -8,8 +8,8 @@ use super::TypeChecker;
 use crate::base::source::Span;
 use crate::front::lower::load::data_file::{DataFile, diagnostic_in};
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::literal;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::model::build::literal;
 use crate::model::*;
 use crate::syntax::tree;
 

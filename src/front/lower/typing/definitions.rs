@@ -15,9 +15,9 @@ use crate::base::limits;
 use crate::base::source::{AdviceCode, Diagnostic, Span};
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{literal, literal_value};
 use crate::front::lower::shared::conversion::{fits, is_integer};
 use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
+use crate::model::build::{literal, literal_value};
 use crate::model::*;
 
 /// The most rounds of iteration. A guess at a type is stable after three, unless it grows without end.

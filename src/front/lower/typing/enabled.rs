@@ -8,9 +8,9 @@ use crate::base::source::Span;
 use crate::front::lower::names::ROOT;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::ComposedStatement;
-use crate::front::lower::shared::build::{all, any, logic};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Fragment, subscripted};
+use crate::model::build::{all, any, logic};
 use crate::model::*;
 use crate::syntax::tree;
 

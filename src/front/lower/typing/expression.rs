@@ -4,10 +4,10 @@ use super::TypeChecker;
 use super::ranges::Quantifier;
 use crate::base::source::Span;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{integer, literal, prune};
 use crate::front::lower::shared::conversion::{fits, is_integer, is_number, sequence_of, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::front::lower::shared::scan::Fragment;
+use crate::model::build::{integer, literal, prune};
 use crate::model::*;
 use crate::syntax::tree;
 

@@ -3,7 +3,7 @@
 
 use super::TypeChecker;
 use crate::base::source::Span;
-use crate::front::lower::shared::build::{discrete_value, integer, literal_value, logic};
+use crate::model::build::{discrete_value, integer, literal_value, logic};
 use crate::model::*;
 
 impl TypeChecker<'_> {

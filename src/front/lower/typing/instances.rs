@@ -9,9 +9,9 @@ use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::SubscriptCondition;
 use crate::front::lower::names::symbols::Role;
 use crate::front::lower::names::{GLOBAL, InstanceId, ROOT, ScopeId, SymbolId};
-use crate::front::lower::shared::build::{all, discrete_value, literal};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{is_name, subscripted};
+use crate::model::build::{all, discrete_value, literal};
 use crate::model::*;
 use crate::syntax::tree;
 

@@ -3,12 +3,12 @@
 use super::TypeChecker;
 use crate::base::source::{Diagnostic, Span};
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{all, integer, logic};
 use crate::front::lower::shared::conversion::{
     common, described, fits, is_integer, is_number, sequence_of, set_of,
 };
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Conjunct, conjuncts};
+use crate::model::build::{all, integer, logic};
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryOp, UnaryOp};
 

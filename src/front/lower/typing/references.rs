@@ -8,10 +8,10 @@ use crate::base::suggest::{Suggest, counted, listed};
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::Role;
-use crate::front::lower::shared::build::literal;
 use crate::front::lower::shared::conversion::{described, fits};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::subscripted;
+use crate::model::build::literal;
 use crate::model::*;
 use crate::syntax::tree;
 

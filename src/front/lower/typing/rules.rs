@@ -10,10 +10,10 @@ use crate::base::suggest::counted;
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::Rule;
-use crate::front::lower::shared::build::{all, discrete_value, literal, logic};
 use crate::front::lower::shared::conversion::{is_integer, sequence_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Fragment, conjuncts, linear, mentions};
+use crate::model::build::{all, discrete_value, literal, logic};
 use crate::model::*;
 use crate::syntax::tree;
 

@@ -10,9 +10,9 @@ use crate::front::lower::names::InstanceId;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::{AppliedTransform, LabelIndex, Selection};
 use crate::front::lower::names::symbols::Role;
-use crate::front::lower::shared::build::{all, literal, logic};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::subscripted;
+use crate::model::build::{all, literal, logic};
 use crate::model::*;
 use crate::syntax::tree;
 

@@ -5,11 +5,11 @@ use super::skipped::InferredEnds;
 use super::usage::Usage;
 use crate::base::source::Span;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{cannot_fail, discrete_value, integer, literal};
 use crate::front::lower::shared::conversion::{is_integer, is_number, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Conjunct, linear, mentions};
 use crate::front::lower::typing::TypeChecker;
+use crate::model::build::{cannot_fail, discrete_value, integer, literal};
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
 

@@ -5,7 +5,6 @@ use super::skipped::{InferredEnds, Subscript};
 use crate::base::source::Span;
 use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
-use crate::front::lower::shared::build::{discrete_value, integer};
 use crate::front::lower::shared::conversion::is_integer;
 use crate::front::lower::shared::diagnostics::Outcome;
 use crate::front::lower::shared::scan::{
@@ -13,6 +12,7 @@ use crate::front::lower::shared::scan::{
 };
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::cache::Lazy;
+use crate::model::build::{discrete_value, integer};
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
 

@@ -1,7 +1,34 @@
-//! Constructors of typed expressions that simplify without the interpreter, and tests on expressions.
+//! Constructors of typed expressions, and tests on expressions.
+//!
+//! The methods of [`Expr`] here build exactly the node that they name. The functions simplify where an
+//! operand is a literal, without the interpreter.
 
 use crate::base::source::Span;
 use crate::model::*;
+
+impl Expr {
+    pub fn boolean(truth: bool, span: Span) -> Expr {
+        literal(Value::boolean(truth), Type::Boolean, span)
+    }
+
+    /// `not self`
+    pub fn negated(self) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Not(Box::new(self)), Type::Boolean, span)
+    }
+
+    /// `self connective right`
+    pub fn joined(self, connective: Connective, right: Expr) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Logic(connective, Box::new(self), Box::new(right)), Type::Boolean, span)
+    }
+
+    /// `self comparison right`
+    pub fn compared(self, comparison: Comparison, right: Expr) -> Expr {
+        let span = self.span;
+        Expr::new(ExprKind::Compare(comparison, Box::new(self), Box::new(right)), Type::Boolean, span)
+    }
+}
 
 pub(crate) fn literal(value: Value, ty: Type, span: Span) -> Expr {
     Expr::new(ExprKind::Literal(value), ty, span)
@@ -27,7 +54,7 @@ pub(crate) fn discrete_value(expr: &Expr) -> Option<i64> {
 }
 
 /// The value of a literal boolean.
-fn truth(expr: &Expr) -> Option<bool> {
+pub(crate) fn truth(expr: &Expr) -> Option<bool> {
     discrete_value(expr).map(|n| n != 0)
 }
 
@@ -52,6 +79,41 @@ pub(crate) fn all(tests: Vec<Expr>, span: Span) -> Expr {
 /// The disjunction of `tests`, which is `false` if there are none.
 pub(crate) fn any(tests: Vec<Expr>, span: Span) -> Expr {
     balanced(tests, &mut |a, b| logic(Connective::Or, a, b, span)).unwrap_or(Expr::boolean(false, span))
+}
+
+/// Joins items from left to right with an associative operator, in a tree of the least height.
+pub(crate) fn balanced(mut items: Vec<Expr>, join: &mut impl FnMut(Expr, Expr) -> Expr) -> Option<Expr> {
+    if items.len() < 2 {
+        return items.pop();
+    }
+    let right = items.split_off(items.len().div_ceil(2));
+    let left = balanced(items, join)?;
+    let right = balanced(right, join)?;
+    Some(join(left, right))
+}
+
+/// The conjunction of some tests, nested to the left. Unlike [`all`], it is `false` if any test is the
+/// literal `false`, even if an earlier one could fail.
+pub(crate) fn conjoin(mut tests: Vec<Expr>, span: Span) -> Expr {
+    if tests.iter().any(|test| truth(test) == Some(false)) {
+        return Expr::boolean(false, span);
+    }
+    tests.retain(|test| truth(test).is_none());
+    tests.into_iter().reduce(|a, b| a.joined(Connective::And, b)).unwrap_or(Expr::boolean(true, span))
+}
+
+/// `yes if test ~ no otherwise`
+pub(crate) fn if_then_else(test: Expr, yes: Expr, no: Expr) -> Expr {
+    if let Some(truth) = truth(&test) {
+        return if truth { yes } else { no };
+    }
+    let ty = loosened(&no.ty);
+    let span = no.span;
+    let cases = vec![
+        Alternative { guard: Some(test), values: vec![yes] },
+        Alternative { guard: None, values: vec![no] },
+    ];
+    Expr::new(ExprKind::Conditional(cases), ty, span)
 }
 
 /// Drops the alternatives that can never apply, but keeps at least one.
