@@ -1,12 +1,12 @@
-//! From a machine in its first state to the end of the run.
+//! The outer loop of a run: from a machine in its initial state to an outcome, under any schedule.
 
 use std::sync::atomic::AtomicU64;
 
-use super::agenda::Agenda;
 use super::picker::{Picker, Random, RoundRobin};
 use super::plan::Plan;
 use super::rounds::Rounds;
 use super::stepper::Stepper;
+use super::worklist::Worklist;
 use super::{Observer, Options, Outcome, Schedule};
 use crate::base::control::Control;
 use crate::engine::Machine;
@@ -14,44 +14,49 @@ use crate::model::interpret::Evaluator;
 use crate::model::{Model, State, StatementId, Value};
 
 /// Where the steps ended.
-pub(super) struct End {
+pub(super) struct RunEnd {
     pub outcome: Outcome,
     pub steps: u64,
     pub state: State,
     /// After an error, the statement that hit it, unless `until` did.
     pub faulted: Option<StatementId>,
     /// Whether other threads went on past an error, so that one thread would have ended elsewhere.
-    pub overran: bool,
+    pub ran_past_error: bool,
 }
 
-pub(super) trait Driver {
+/// Decides which worklist the stepper works on, and for how long.
+pub(super) trait Scheduler {
     /// Takes steps until the run ends. After [`Outcome::StepLimit`] it can go on.
-    fn go(&mut self, stepper: &mut Stepper) -> Outcome;
+    fn run(&mut self, stepper: &mut Stepper) -> Outcome;
 
-    fn overran(&self) -> bool {
+    /// See [`RunEnd::ran_past_error`].
+    fn ran_past_error(&self) -> bool {
         false
     }
 }
 
-/// All the statements on one agenda.
-struct Serial<'a, P>(Agenda<'a>, P);
+/// The scheduler that keeps all the statements on one worklist.
+struct Serial<'a, P> {
+    worklist: Worklist<'a>,
+    picker: P,
+}
 
-impl<P: Picker> Driver for Serial<'_, P> {
-    fn go(&mut self, stepper: &mut Stepper) -> Outcome {
-        let Serial(agenda, picker) = self;
+impl<P: Picker> Scheduler for Serial<'_, P> {
+    fn run(&mut self, stepper: &mut Stepper) -> Outcome {
+        let Serial { worklist, picker } = self;
         loop {
-            if let Some(outcome) = stepper.take_turn(agenda, picker, u64::MAX) {
+            if let Some(outcome) = stepper.take_turn(worklist, picker, u64::MAX) {
                 return outcome;
             }
-            match agenda.due() {
-                Some(time) => agenda.clock.skip_to(time),
+            match worklist.due() {
+                Some(time) => worklist.clock.skip_to(time),
                 None => return Outcome::FixedPoint,
             }
         }
     }
 }
 
-/// Runs a machine whose conditions are those of the options and then `until`.
+/// Runs a machine whose conditions are [`Options::machine_conditions`].
 pub(super) fn drive(
     model: &Model,
     machine: &mut dyn Machine,
@@ -59,41 +64,48 @@ pub(super) fn drive(
     options: &Options,
     control: &Control,
     observer: Option<&mut (dyn Observer + '_)>,
-) -> End {
-    let whole = || Agenda::new(plan, std::slice::from_ref(&(0..plan.statements as StatementId)));
-    let mut driver: Box<dyn Driver> = match options.schedule {
-        Schedule::Random => Box::new(Serial(whole(), Random::new(options.seed, plan.statements))),
-        Schedule::RoundRobin | Schedule::Sync => Box::new(Serial(whole(), RoundRobin::default())),
-        Schedule::Async => Box::new(Rounds::new(model, plan, options.seed)),
+) -> RunEnd {
+    let whole = || Worklist::new(plan, std::slice::from_ref(&(0..plan.statements as StatementId)));
+    let mut scheduler: Box<dyn Scheduler> = match options.schedule {
+        Schedule::Random => {
+            Box::new(Serial { worklist: whole(), picker: Random::new(options.seed, plan.statements) })
+        }
+        Schedule::RoundRobin | Schedule::Sync => {
+            Box::new(Serial { worklist: whole(), picker: RoundRobin::default() })
+        }
+        Schedule::Async => Box::new(Rounds::new(model, plan, options)),
     };
-    let unseen = AtomicU64::new(0);
+    let probe_count = AtomicU64::new(0);
     let mut stepper = Stepper {
-        machine,
-        plan,
-        control,
         observer: observer.map(|observer| observer as &mut dyn Observer),
-        until: options.until.as_ref().map(|_| options.conditions.len()),
+        until: options.until_condition(),
         limit: options.steps.unwrap_or(u64::MAX),
-        steps: 0,
-        count: &control.count,
-        faulted: None,
+        ..Stepper::new(machine, plan, control, &control.count)
     };
-    let mut outcome = stepper.start().unwrap_or_else(|| driver.go(&mut stepper));
-    let is_plain = outcome != Outcome::Error && stepper.observer.is_none();
-    let state = is_plain.then(|| shown_state(model, stepper.machine, plan, options)).flatten();
-    let state = state.unwrap_or_else(|| stepper.machine.state());
-    let (steps, faulted, overran) = (stepper.steps, stepper.faulted, driver.overran());
+    let mut outcome = stepper.start().unwrap_or_else(|| scheduler.run(&mut stepper));
+    let is_shown_only = outcome != Outcome::Error && stepper.observer.is_none();
+    let state = if is_shown_only && let Some(state) = shown_state(model, stepper.machine, plan, options) {
+        state
+    } else {
+        stepper.machine.state()
+    };
+    let steps = stepper.steps;
+    let faulted = stepper.faulted;
+    let ran_past_error = scheduler.ran_past_error();
     // The machine goes on, to see whether the last state allowed is a fixed point.
-    let mut probe = Stepper { observer: None, until: None, limit: steps + 1, count: &unseen, ..stepper };
-    if outcome == Outcome::StepLimit && driver.go(&mut probe) == Outcome::FixedPoint {
+    let mut probe = Stepper { observer: None, until: None, limit: steps + 1, count: &probe_count, ..stepper };
+    if outcome == Outcome::StepLimit && scheduler.run(&mut probe) == Outcome::FixedPoint {
         outcome = Outcome::FixedPoint;
     }
-    End { outcome, steps, state, faulted, overran }
+    RunEnd { outcome, steps, state, faulted, ran_past_error }
 }
 
-/// The state without the large variables that nothing shown needs, if there are any and no error to explain.
+/// The state without the large variables that nothing shown needs, which are slow to read out. `None` if
+/// there are no such variables, or if a shown expression has an error, whose explanation may need them.
 fn shown_state(model: &Model, machine: &dyn Machine, plan: &Plan, options: &Options) -> Option<State> {
-    plan.unshown.contains(&true).then_some(())?;
+    if !plan.unshown.contains(&true) {
+        return None;
+    }
     let value = |(variable, &unshown)| if unshown { Value::Int(0) } else { machine.variable(variable) };
     let state: State = model.variable_ids().zip(&plan.unshown).map(value).collect();
     options.shown.iter().all(|expr| Evaluator::new(model, &state).evaluate(expr).is_ok()).then_some(state)

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::drive::End;
+use super::drive::RunEnd;
 use super::{Observer, RunError};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
@@ -36,33 +36,34 @@ impl Observer for Recorder {
     }
 }
 
-/// `again` repeats the run under an observer.
+/// The error that ended a run, as the interpreter words it, with the last steps. `rerun` repeats the run
+/// under an observer. An `Err` means that the interpreter does not confirm what the engine did.
 pub(super) fn error(
     model: &Model,
     until: Option<&Expr>,
-    end: &End,
-    again: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
+    end: &RunEnd,
+    rerun: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
 ) -> Result<RunError, Vec<Diagnostic>> {
     let fault = match end.faulted {
         Some(statement) => successor(model, &end.state, statement).err(),
         None => until.and_then(|until| Evaluator::new(model, &end.state).test(until).err()),
     };
-    with_steps(model, fault.ok_or_else(|| unconfirmed(model))?, end, again)
+    with_steps(model, fault.ok_or_else(|| unconfirmed(model))?, end, rerun)
 }
 
-/// A fault with the steps that lead to it.
+/// Adds the last steps of a run to a fault, and confirms them in the interpreter.
 pub(super) fn with_steps(
     model: &Model,
     fault: Fault,
-    end: &End,
-    again: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
+    end: &RunEnd,
+    rerun: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
 ) -> Result<RunError, Vec<Diagnostic>> {
     let size: usize = end.state.iter().map(Value::scalars).sum();
     let kept = (limits::ERROR_SCALARS / size.max(1)).clamp(1, limits::ERROR_STEPS) as u64;
     let from = end.steps.saturating_sub(kept);
     let mut recorder = Recorder { from, to: end.steps, steps: 0, state: None, statements: Vec::new() };
     if end.steps > 0 {
-        again(&mut recorder)?;
+        rerun(&mut recorder)?;
     }
     // An interrupt may have cut the second run short.
     let Some(state) = recorder.state.filter(|_| recorder.steps == end.steps) else {

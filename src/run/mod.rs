@@ -1,42 +1,52 @@
-//! One execution of a model, under a schedule.
+//! One execution of a model, under a schedule. The entry point is [`run`].
 //!
-//! A run keeps an agenda of the statements whose inputs have changed, and tries only those. An expensive
-//! statement rests after each try while the others work. Under `round-robin` and `sync` only a statement
-//! that just computes an output does, so that the other steps and the fixed point are those of strict turns.
+//! Most statements would change nothing in most states, so a run keeps a `worklist` of those whose inputs
+//! have changed, and tries only those. A *try* executes a statement; it is a *step* if it changes the state.
+//! A `picker` chooses from the worklist, the `stepper` makes the tries, and `drive` loops to the end. The
+//! `async` schedule is in `rounds`, and the algorithms for Condition Specifications are in `simulator`.
 //!
-//! No result depends on the number of threads, so a run can always be repeated on one.
+//! An expensive statement backs off after each try while the others work. Under `round-robin` and `sync` only
+//! a statement that just computes an output does, so that the other steps and the fixed point are those of
+//! strict turns.
+//!
+//! Invariant: the seed and the options decide every step. No result depends on the engine or on the number of
+//! threads, so a run can always be repeated on one thread, which is how `explain` finds the steps before an
+//! error.
 
 pub(crate) mod sweep;
 
-mod agenda;
-mod bits;
-mod critical;
+mod critical_path;
 mod drive;
 mod explain;
 mod outcome;
 mod partition;
 mod picker;
 mod plan;
+mod rank_set;
 mod rounds;
 mod simulator;
 mod stepper;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod worklist;
 
-pub use critical::CriticalPath;
+pub use critical_path::CriticalPath;
 pub use outcome::{Algorithm, Outcome, Schedule};
 pub(crate) use outcome::{Observer, Options, Ran, RunError};
-pub(crate) use simulator::{CostChecker, endless};
+pub(crate) use simulator::{SimulationCounts as CostChecker, endless};
 pub(crate) use timeline::{Plot, Row, Sketcher, Timeline};
 
 use crate::base::control::{Control, Phase};
 use crate::base::source::Diagnostic;
 use crate::engine::{Engine, Threads};
 use crate::model::Model;
+use drive::RunEnd;
 use plan::Plan;
 
-/// An `Err` is bad input, such as a program with no initial state. A run-time error is an [`Outcome`].
+/// Runs a model from an initial state until one of the [`Outcome`]s.
+///
+/// An `Err` is bad input, such as a program with no initial state. A run-time error is an outcome.
 pub(crate) fn run(
     model: &Model,
     engine: &dyn Engine,
@@ -45,41 +55,42 @@ pub(crate) fn run(
     observer: Option<&mut dyn Observer>,
 ) -> Result<Ran, Vec<Diagnostic>> {
     control.enter(Phase::Preparing);
-    if let Some((simulation, algorithm)) = model.simulation.as_deref().zip(options.algorithm) {
-        return simulator::run((model, simulation), engine, (options, algorithm), control, observer);
+    if let Some(algorithm) = options.algorithm
+        && model.simulation.is_some()
+    {
+        return simulator::run(model, engine, options, algorithm, control, observer);
     }
     let plan = Plan::new(model, options);
-    let conditions: Vec<_> = options.conditions.iter().chain(&options.until).cloned().collect();
-    let once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
-        let threads =
-            Threads { most, in_steps: matches!(options.schedule, Schedule::Sync | Schedule::Async) };
-        let (mut machine, warnings) = engine.start(model, &conditions, options.seed, threads)?;
+    let conditions = options.machine_conditions();
+    let run_once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
+        let in_steps = matches!(options.schedule, Schedule::Sync | Schedule::Async);
+        let (mut machine, warnings) =
+            engine.start(model, &conditions, options.seed, Threads { most, in_steps })?;
         control.enter(Phase::Running);
         Ok((drive::drive(model, &mut *machine, &plan, options, control, observer), warnings))
     };
-    let mut timer = options.critical_path.then(|| critical::Timer::new(model));
-    let (mut end, warnings) = match &mut timer {
-        Some(timer) => {
-            let others = observer.map(|observer| observer as &mut dyn Observer);
-            once(Some(&mut Vec::from_iter(others.into_iter().chain([timer as _]))), options.threads)?
+    let mut tracker = options.critical_path.then(|| critical_path::CriticalPathTracker::new(model));
+    let (mut end, warnings) = match &mut tracker {
+        Some(tracker) => {
+            let mut observers = Vec::from_iter(observer.map(|observer| observer as &mut dyn Observer));
+            observers.push(tracker);
+            run_once(Some(&mut observers), options.threads)?
         }
-        None => once(observer, options.threads)?,
+        None => run_once(observer, options.threads)?,
     };
-    if end.overran {
-        // An interrupt may cut this short.
-        end = Some(once(None, 1)?.0).filter(|again| again.outcome == Outcome::Error).unwrap_or(end);
+    if end.ran_past_error {
+        let (repeated, _) = run_once(None, 1)?;
+        // Otherwise an interrupt has cut the repetition short.
+        if repeated.outcome == Outcome::Error {
+            end = repeated;
+        }
     }
-    let again = |recorder: &mut dyn Observer| once(Some(recorder), options.threads).map(drop);
-    let explain = || explain::error(model, options.until.as_ref(), &end, again);
-    let error = (end.outcome == Outcome::Error).then(explain).transpose()?;
-    let critical_path = timer.map(|timer| timer.path);
-    Ok(Ran {
-        outcome: end.outcome,
-        steps: end.steps,
-        state: end.state,
-        warnings,
-        error,
-        effort: None,
-        critical_path,
-    })
+    let mut error = None;
+    if end.outcome == Outcome::Error {
+        let rerun = |recorder: &mut dyn Observer| run_once(Some(recorder), options.threads).map(drop);
+        error = Some(explain::error(model, options.until.as_ref(), &end, rerun)?);
+    }
+    let RunEnd { outcome, steps, state, .. } = end;
+    let critical_path = tracker.map(|tracker| tracker.path);
+    Ok(Ran { outcome, steps, state, warnings, error, effort: None, critical_path })
 }

@@ -1,6 +1,7 @@
 //! What a run is asked to do, and how it ends.
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use crate::base::source::Diagnostic;
 use crate::engine::{Cell, Machine};
@@ -46,11 +47,13 @@ impl Algorithm {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+/// What a run is asked to do.
+#[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub schedule: Schedule,
     /// For a specification, this takes the place of the schedule.
     pub algorithm: Option<Algorithm>,
+    /// Whether to measure the [`CriticalPath`](super::CriticalPath).
     pub critical_path: bool,
     /// Picks the initial state, and the statements of a random schedule.
     pub seed: u64,
@@ -60,10 +63,42 @@ pub(crate) struct Options {
     pub until: Option<Expr>,
     /// The most threads, on which no result depends. `Random` and `RoundRobin` take their steps on one.
     pub threads: usize,
-    /// If there are any, and no observer, nothing else will be asked of the last state.
+    /// The expressions that will be shown. If there are any, and no observer, nothing else will be asked of
+    /// the last state.
     pub shown: Vec<Expr>,
     /// Conditions for an observer to test on the machine, each by its position here.
     pub conditions: Vec<Expr>,
+    /// Under `Async`, the least time that threads must be expected to save in a wave for it to use them.
+    pub min_time_saved_by_threads: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options {
+            schedule: Schedule::default(),
+            algorithm: None,
+            critical_path: false,
+            seed: 0,
+            steps: None,
+            until: None,
+            threads: 0,
+            shown: Vec::new(),
+            conditions: Vec::new(),
+            min_time_saved_by_threads: Duration::from_micros(200),
+        }
+    }
+}
+
+impl Options {
+    /// The conditions that the machine must be able to test: those of the observer, and then `until`.
+    pub(super) fn machine_conditions(&self) -> Vec<Expr> {
+        self.conditions.iter().chain(&self.until).cloned().collect()
+    }
+
+    /// The position of `until` among the machine's conditions.
+    pub(super) fn until_condition(&self) -> Option<usize> {
+        self.until.as_ref().map(|_| self.conditions.len())
+    }
 }
 
 /// Why a run ended. Where several reasons hold, it is `Until` before `FixedPoint` before `StepLimit`.
@@ -98,6 +133,7 @@ impl Outcome {
     }
 }
 
+/// The result of a run.
 #[derive(Clone, Debug)]
 pub(crate) struct Ran {
     pub outcome: Outcome,
@@ -110,15 +146,16 @@ pub(crate) struct Ran {
     /// Present exactly when the outcome is [`Outcome::Error`].
     pub error: Option<RunError>,
     /// Present under an [`Algorithm`].
-    pub effort: Option<super::CostChecker>,
+    pub effort: Option<super::simulator::SimulationCounts>,
     pub critical_path: Option<super::CriticalPath>,
 }
 
+/// A run-time error, and the steps that led to it.
 #[derive(Clone, Debug)]
 pub(crate) struct RunError {
-    /// It names no statement if the error is in `until`.
+    /// The error. It names no statement if it is in `until`.
     pub fault: Fault,
-    /// The last steps. It ends in the state where the error happens.
+    /// The last steps, up to the state in which the error happens.
     pub trace: Trace,
     /// How many steps came before the trace's first state. If none, that is the initial state.
     pub left_out: u64,
@@ -140,10 +177,12 @@ pub(crate) trait Observer {
     ) -> ControlFlow<()>;
 }
 
-/// Each sees everything in turn, also the step at which one of them ends the run.
+/// Several observers. Each sees every step, also the one at which another ends the run.
 impl Observer for Vec<&mut (dyn Observer + '_)> {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
-        self.iter_mut().map(|observer| observer.start(machine)).fold(ControlFlow::Continue(()), either)
+        self.iter_mut()
+            .map(|observer| observer.start(machine))
+            .fold(ControlFlow::Continue(()), break_if_either)
     }
 
     fn step(
@@ -153,10 +192,10 @@ impl Observer for Vec<&mut (dyn Observer + '_)> {
         machine: &mut dyn Machine,
     ) -> ControlFlow<()> {
         let flows = self.iter_mut().map(|observer| observer.step(statement, changed, machine));
-        flows.fold(ControlFlow::Continue(()), either)
+        flows.fold(ControlFlow::Continue(()), break_if_either)
     }
 }
 
-fn either(one: ControlFlow<()>, other: ControlFlow<()>) -> ControlFlow<()> {
+fn break_if_either(one: ControlFlow<()>, other: ControlFlow<()>) -> ControlFlow<()> {
     if one.is_break() { one } else { other }
 }

@@ -1,4 +1,11 @@
-//! Puts the statements into groups, and finds which groups can work at the same time.
+//! Divides the statements into groups for the `async` schedule, and finds which groups can work at once.
+//!
+//! Families are cut into slices of consecutive statements. These are the nodes of a conflict graph, in which
+//! two nodes are *neighbours* if one writes what the other reads or writes. The graph is then coarsened by
+//! merging matched pairs of nodes, first those with the most neighbours in common, until few enough are left.
+//!
+//! Invariants: every statement is in exactly one group, and a group's footprint covers all that its
+//! statements can read and write. The groups depend on the model alone, and not on the number of threads.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -10,24 +17,25 @@ use crate::engine::access::{Analysis, Cells, Footprint};
 use crate::engine::layout::{Layout, Packing};
 use crate::model::{Model, StatementId};
 
-/// The groups are made from about this many runs of statements at most.
-const MOST_RUNS: usize = 256;
-/// A set of groups fits a word.
-const MOST_GROUPS: usize = 64;
-/// Each group has an agenda with a few bits for every statement, so a huge program gets fewer groups.
-const AGENDA_BITS: usize = 1 << 25;
-/// The most ranges in what a run of statements reads or writes.
-const MOST_RANGES: usize = 64;
+/// The groups are made from about this many slices of statements at most.
+const MAX_SLICES: usize = 256;
+/// The most groups, so that a set of groups fits a word.
+const MAX_GROUPS: usize = 64;
+/// Each group has a worklist with a few bits for every statement, so a huge program gets fewer groups.
+const WORKLIST_BITS: usize = 1 << 25;
+/// The most ranges in what a slice of statements reads or writes.
+const MAX_RANGES: usize = 64;
 
+/// Statements that share a worklist, and always run on one thread at a time.
 #[derive(Clone, Default)]
 pub(super) struct Group {
     pub statements: Vec<Range<StatementId>>,
     pub footprint: Footprint,
-    /// Roughly the operations in a step of its dearest statement.
+    /// Roughly the operations in a step of its most expensive statement.
     pub cost: u64,
 }
 
-/// An edge joins two groups if one writes what the other reads or writes.
+/// The conflict graph of the groups.
 pub(super) struct Partition(UnGraph<Group, ()>);
 
 impl Group {
@@ -39,47 +47,56 @@ impl Group {
 }
 
 impl Partition {
-    /// A group that writes any of the `watched` cells reads them all.
-    pub fn new(model: &Model, watched: &Cells) -> Partition {
+    /// Partitions the statements. A group that writes a cell of `until_reads` goes on to test `until`, so it
+    /// counts as reading them all.
+    pub fn new(model: &Model, until_reads: &Cells) -> Partition {
         let layout = Layout::new(model, Packing::Wide);
         let mut analysis = Analysis::new(model, &layout);
-        let mut runs = Vec::<Group>::new();
-        let (families, statements) = (model.families.len(), model.statement_count());
+        let mut slices = Vec::<Group>::new();
+        let families = model.families.len();
+        let statements = model.statement_count();
         // Large families are cut alike, so that statements for one index meet the same neighbours.
-        let plural = model.families.iter().filter(|family| family.count() > 1).count();
-        let cuts = if statements <= MOST_RUNS { MOST_RUNS } else { (MOST_RUNS / plural.max(1)).max(1) };
+        let large_families = model.families.iter().filter(|family| family.count() > 1).count();
+        let cuts =
+            if statements <= MAX_SLICES { MAX_SLICES } else { (MAX_SLICES / large_families.max(1)).max(1) };
         for (position, family) in model.families.iter().enumerate() {
-            let (all, cost) = (family.statements(), analysis.cost(family).operations);
+            let all = family.statements();
+            let cost = analysis.cost(family).operations;
             let length = all.len().div_ceil(cuts);
             for start in all.clone().step_by(length) {
-                let run = start..all.end.min(start + length as StatementId);
-                let Footprint { reads, writes } = analysis.footprint_of_run(run.clone());
+                let slice = start..all.end.min(start + length as StatementId);
+                let Footprint { reads, writes } = analysis.footprint_of_run(slice.clone());
                 let mut footprint =
-                    Footprint { reads: reads.coarsened(MOST_RANGES), writes: writes.coarsened(MOST_RANGES) };
-                if footprint.writes.meets(watched) {
-                    footprint.reads.add(watched);
+                    Footprint { reads: reads.coarsened(MAX_RANGES), writes: writes.coarsened(MAX_RANGES) };
+                if footprint.writes.meets(until_reads) {
+                    footprint.reads.add(until_reads);
                 }
-                let group = Group { statements: vec![run], footprint, cost };
-                match runs.last_mut() {
-                    Some(last) if position % families.div_ceil(MOST_RUNS) != 0 => last.absorb(group),
-                    _ => runs.push(group),
+                let group = Group { statements: vec![slice], footprint, cost };
+                match slices.last_mut() {
+                    Some(last) if position % families.div_ceil(MAX_SLICES) != 0 => last.absorb(group),
+                    _ => slices.push(group),
                 }
             }
         }
-        let mut partition = Partition::of(runs);
+        let mut partition = Partition::of(slices);
         // Two with the same neighbours lose nothing by being one.
-        let twins =
-            partition.pairs().into_iter().filter(|pair| pair.0 == u32::MAX).map(|pair| pair.1).collect();
-        partition = partition.joined(twins);
-        let most = (AGENDA_BITS / statements.max(1)).clamp(4, MOST_GROUPS);
+        let twins = partition
+            .pairs_by_similarity()
+            .into_iter()
+            .filter(|pair| pair.0 == u32::MAX)
+            .map(|pair| pair.1)
+            .collect();
+        partition = partition.merged(twins);
+        let most = (WORKLIST_BITS / statements.max(1)).clamp(4, MAX_GROUPS);
         while partition.len() > most {
             let mut pairs = partition.matching(|_, _| true);
             pairs.truncate((partition.len() - most).min(partition.len() / 3));
-            partition = partition.joined(pairs);
+            partition = partition.merged(pairs);
         }
         partition
     }
 
+    /// The conflict graph of some groups.
     fn of(groups: Vec<Group>) -> Partition {
         let mut graph = UnGraph::<Group, ()>::default();
         for group in groups {
@@ -106,19 +123,25 @@ impl Partition {
         self.0.neighbors(NodeIndex::new(group)).map(NodeIndex::index)
     }
 
-    /// Every two groups, first those that have most of their neighbours in common. Each counts as its own
-    /// neighbour, and the share in common is out of `u32::MAX`.
-    fn pairs(&self) -> Vec<(u32, [usize; 2])> {
-        let circle = |group: usize| {
+    /// Every two groups, the most similar first. The similarity is the Jaccard index of their neighbourhoods,
+    /// each with the group itself, as a fraction of `u32::MAX`.
+    fn pairs_by_similarity(&self) -> Vec<(u32, [usize; 2])> {
+        let neighbourhood = |group: usize| {
             let mut bits = vec![0u64; self.len().div_ceil(64)];
-            self.neighbours(group).chain([group]).for_each(|other| bits[other / 64] |= 1 << (other % 64));
+            for other in self.neighbours(group).chain([group]) {
+                bits[other / 64] |= 1 << (other % 64);
+            }
             bits
         };
-        let circles: Vec<_> = (0..self.len()).map(circle).collect();
+        let neighbourhoods: Vec<_> = (0..self.len()).map(neighbourhood).collect();
         let mut pairs = Vec::new();
         for (a, b) in (0..self.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
             let count = |join: fn(u64, u64) -> u64| -> u64 {
-                circles[a].iter().zip(&circles[b]).map(|(&x, &y)| u64::from(join(x, y).count_ones())).sum()
+                neighbourhoods[a]
+                    .iter()
+                    .zip(&neighbourhoods[b])
+                    .map(|(&x, &y)| u64::from(join(x, y).count_ones()))
+                    .sum()
             };
             pairs.push(((u64::from(u32::MAX) * count(|x, y| x & y) / count(|x, y| x | y)) as u32, [a, b]));
         }
@@ -126,26 +149,29 @@ impl Partition {
         pairs
     }
 
-    /// Suitable pairs with no group in two, the most alike first.
-    pub fn matching(&self, suit: impl Fn(usize, usize) -> bool) -> Vec<[usize; 2]> {
+    /// A greedy matching: suitable pairs with no group in two, the most similar first.
+    pub fn matching(&self, is_suitable: impl Fn(usize, usize) -> bool) -> Vec<[usize; 2]> {
         let (mut is_taken, mut matched) = (vec![false; self.len()], Vec::new());
-        for (_, [a, b]) in self.pairs() {
-            if !is_taken[a] && !is_taken[b] && suit(a, b) {
-                (is_taken[a], is_taken[b]) = (true, true);
+        for (_, [a, b]) in self.pairs_by_similarity() {
+            if !is_taken[a] && !is_taken[b] && is_suitable(a, b) {
+                is_taken[a] = true;
+                is_taken[b] = true;
                 matched.push([a, b]);
             }
         }
         matched
     }
 
-    /// The groups stay in the order of their first statements.
-    pub fn joined(&self, pairs: Vec<[usize; 2]>) -> Partition {
+    /// The partition in which each pair is one group. The groups stay in the order of their first statements.
+    pub fn merged(&self, pairs: Vec<[usize; 2]>) -> Partition {
         let mut sets = UnionFind::new(self.len());
         for [a, b] in pairs {
             sets.union(a, b);
         }
         let mut groups = vec![Group::default(); self.len()];
-        (0..self.len()).for_each(|group| groups[sets.find(group)].absorb(self.group(group).clone()));
+        for group in 0..self.len() {
+            groups[sets.find(group)].absorb(self.group(group).clone());
+        }
         groups.retain(|group| !group.statements.is_empty());
         groups.sort_by_key(|group| group.statements[0].start);
         Partition::of(groups)

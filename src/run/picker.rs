@@ -3,20 +3,24 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::bits::{Bits, Row, bit_of};
+use super::rank_set::{PerWord, RankSet, bit_of};
 use crate::model::StatementId;
 
-/// The least number of picks in a round, and the number for each statement if that is more.
-const ROUND: (u64, u64) = (1 << 12, 16);
+/// The least number of picks in a round of [`Random`].
+const MIN_ROUND: u64 = 1 << 12;
+/// The picks in a round for each statement, if that makes more.
+const PICKS_PER_STATEMENT: u64 = 16;
 
+/// The choices that a schedule makes.
 pub(super) trait Picker {
-    /// There is at least one to pick from.
-    fn pick(&mut self, ready: &Bits) -> StatementId;
+    /// Chooses the next statement to try. `ready` is not empty.
+    fn pick(&mut self, ready: &RankSet) -> StatementId;
 
-    /// The length of one rest, given the usual one. It is at most twice that.
-    fn vary(&mut self, tries: u64) -> u64;
+    /// The length of one backoff, given the usual length. It is at most twice that.
+    fn backoff_length(&mut self, tries: u64) -> u64;
 }
 
+/// Picks the ready statements in the order written, and starts again after the last.
 #[derive(Default)]
 pub(super) struct RoundRobin {
     next: StatementId,
@@ -24,30 +28,31 @@ pub(super) struct RoundRobin {
 
 impl Picker for RoundRobin {
     #[inline]
-    fn pick(&mut self, ready: &Bits) -> StatementId {
+    fn pick(&mut self, ready: &RankSet) -> StatementId {
         let statement = ready.next_from(self.next);
         self.next = statement + 1;
         statement
     }
 
-    fn vary(&mut self, tries: u64) -> u64 {
+    fn backoff_length(&mut self, tries: u64) -> u64 {
         tries
     }
 }
 
-/// Picks evenly, in rounds. A statement that was ready all through a round and never picked is picked at
-/// its end, so none waits for as long as two rounds and those extra picks.
+/// Picks uniformly at random, in rounds. For fairness, a statement that was ready all through a round and
+/// never picked is picked at its end, so none waits for as long as two rounds and those extra picks.
 pub(super) struct Random<G = ChaCha8Rng> {
     generator: G,
-    round: u64,
+    round_length: u64,
+    /// The random picks that are left in this round.
     picks_left: u64,
     /// The statements that have been ready since the round began.
-    passed_over: Row<u64>,
+    passed_over: PerWord<u64>,
     /// After a round, the words of `passed_over` before this one are empty.
-    served: usize,
+    next_overdue_word: usize,
 }
 
-/// The seed is the first eight bytes of a ChaCha8 key, and this is its stream 0.
+/// The generator for a seed: stream 0 of the ChaCha8 key whose first eight bytes are the seed.
 pub(super) fn generator(seed: u64) -> ChaCha8Rng {
     let mut key = [0; 32];
     key[..8].copy_from_slice(&seed.to_le_bytes());
@@ -63,10 +68,17 @@ impl Random {
 
 impl<G: Rng> Random<G> {
     fn with(generator: G, statements: usize) -> Self {
-        let round = ROUND.0.max(ROUND.1 * statements as u64);
-        Random { generator, round, picks_left: 0, passed_over: Row::default(), served: 0 }
+        let round_length = MIN_ROUND.max(PICKS_PER_STATEMENT * statements as u64);
+        Random {
+            generator,
+            round_length,
+            picks_left: 0,
+            passed_over: PerWord::default(),
+            next_overdue_word: 0,
+        }
     }
 
+    /// A random number from 0 up to, but not including, `limit`.
     #[inline]
     fn below(&mut self, limit: u64) -> u64 {
         (u64::from(self.generator.next_u32()) * limit) >> 32
@@ -74,23 +86,24 @@ impl<G: Rng> Random<G> {
 
     /// The next statement that the round passed over. With none left, starts another round.
     #[cold]
-    fn overdue(&mut self, ready: &Bits) -> Option<StatementId> {
-        while self.served < self.passed_over.len() {
-            let word = self.passed_over[self.served];
+    fn overdue(&mut self, ready: &RankSet) -> Option<StatementId> {
+        while self.next_overdue_word < self.passed_over.len() {
+            let word = self.passed_over[self.next_overdue_word];
             if word != 0 {
-                return Some(self.served as StatementId * 64 + word.trailing_zeros());
+                return Some(self.next_overdue_word as StatementId * 64 + word.trailing_zeros());
             }
-            self.served += 1;
+            self.next_overdue_word += 1;
         }
         self.passed_over = ready.words().clone();
-        (self.picks_left, self.served) = (self.round, 0);
+        self.picks_left = self.round_length;
+        self.next_overdue_word = 0;
         None
     }
 }
 
 impl<G: Rng> Picker for Random<G> {
     #[inline]
-    fn pick(&mut self, ready: &Bits) -> StatementId {
+    fn pick(&mut self, ready: &RankSet) -> StatementId {
         let overdue = if self.picks_left == 0 { self.overdue(ready) } else { None };
         let statement = overdue.unwrap_or_else(|| {
             self.picks_left -= 1;
@@ -101,8 +114,8 @@ impl<G: Rng> Picker for Random<G> {
         statement
     }
 
-    /// It can be zero, so that a rest rules out no interleaving.
-    fn vary(&mut self, tries: u64) -> u64 {
+    /// The length can be zero, so that a backoff rules out no interleaving.
+    fn backoff_length(&mut self, tries: u64) -> u64 {
         if tries == 0 { 0 } else { self.below(2 * tries + 1) }
     }
 }
@@ -113,8 +126,8 @@ mod tests {
 
     use super::*;
 
-    fn all_of(statements: usize) -> Bits {
-        let mut ready = Bits::new(statements);
+    fn all_of(statements: usize) -> RankSet {
+        let mut ready = RankSet::new(statements);
         (0..statements as StatementId).map(bit_of).for_each(|(word, bit)| ready.insert(word, bit));
         ready
     }
@@ -149,9 +162,9 @@ mod tests {
     #[test]
     fn no_luck_makes_a_statement_wait_for_ever() {
         let (mut random, ready, mut last) = (Random::with(Zeros, 70), all_of(70), [0; 70]);
-        for time in 0..5 * ROUND.0 {
+        for time in 0..5 * MIN_ROUND {
             last[random.pick(&ready) as usize] = time;
-            assert!(last.iter().all(|last| time - last < 2 * ROUND.0 + 70));
+            assert!(last.iter().all(|last| time - last < 2 * MIN_ROUND + 70));
         }
     }
 }

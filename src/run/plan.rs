@@ -1,4 +1,7 @@
-//! What a run works out about the statements before its first step.
+//! What a run works out before its first step: which statements depend on which, and which back off.
+//!
+//! An *output* is a statement whose targets it does not read and no other statement uses. Nothing waits for
+//! an output, so it can back off for longer. `docs/schedules.md` has the table of backoffs.
 
 use std::ops::Range;
 
@@ -8,42 +11,45 @@ use crate::engine::cells_of;
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;
 
-/// A statement with fewer operations than this is never put off.
-const EXPENSIVE: u64 = 4096;
+/// A statement with fewer operations than this has no fixed backoff.
+const EXPENSIVE_OPERATIONS: u64 = 4096;
 /// Roughly the operations in the try of a cheap statement.
-pub(super) const OPERATIONS_A_TRY: u64 = 32;
-/// An output rests for this many times as long as it works. Any other rests for as long as it works, since
-/// the program may be waiting for it.
-const OUTPUT_REST: u64 = 8;
+pub(super) const OPERATIONS_PER_TRY: u64 = 32;
+/// An output backs off for this many times as long as it works. Any other statement backs off for as long as
+/// it works, since the program may be waiting for it.
+const OUTPUT_BACKOFF_FACTOR: u64 = 8;
 /// The longest chain of outputs, each computed from the one before, that is found.
-const OUTPUT_CHAIN: usize = 8;
+const MAX_OUTPUT_CHAIN: usize = 8;
 
 /// A variable of fewer cells is always read out at the end.
-const LARGE: usize = 1 << 12;
+const LARGE_VARIABLE_CELLS: usize = 1 << 12;
 
 /// How to find the statements that a step may have given something to do.
-pub(super) enum Wakes {
+pub(super) enum Dependents {
     /// Up to 64 statements: for each, a bit for every one that uses what it may write.
-    Few(Vec<u64>),
-    Many(Index),
+    Masks(Vec<u64>),
+    /// Any number of statements: an index from cells to their users.
+    Indexed(Index),
 }
 
-/// How long the statements of a family are put off after each try.
-pub(super) struct Rest {
+/// How long the statements of a family back off after each try.
+pub(super) struct Backoff {
     pub statements: Range<StatementId>,
-    /// In tries of other statements.
+    /// The usual length, in tries of other statements.
     pub tries: u64,
-    /// Whether its work may grow with the run, so that its rests must too.
+    /// Whether their work may grow with the run, so that the backoff must too.
     pub grows: bool,
 }
 
+/// The facts about the statements that stay the same throughout a run.
 pub(super) struct Plan {
+    /// The number of statements.
     pub statements: usize,
-    pub wakes: Wakes,
-    /// In order of their statements.
-    pub rests: Vec<Rest>,
-    /// What `until` reads.
-    pub watched: Cells,
+    pub dependents: Dependents,
+    /// The backoffs, in order of their statements.
+    pub backoffs: Vec<Backoff>,
+    /// The cells that `until` reads.
+    pub until_reads: Cells,
     /// Whether each variable is large, and not needed for what is shown.
     pub unshown: Vec<bool>,
 }
@@ -51,69 +57,74 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(model: &Model, options: &Options) -> Plan {
         let layout = Layout::new(model, Packing::Wide);
-        let (mut analysis, statements) = (Analysis::new(model, &layout), model.statement_count());
-        let wakes = if statements <= 64 {
-            few_wakes(&mut analysis, statements)
+        let mut analysis = Analysis::new(model, &layout);
+        let statements = model.statement_count();
+        let dependents = if statements <= 64 {
+            dependent_masks(&mut analysis, statements)
         } else {
-            Wakes::Many(analysis.index())
+            Dependents::Indexed(analysis.index())
         };
-        let watched = options.until.as_ref().map(|until| analysis.inputs(until)).unwrap_or_default();
+        let until_reads = options.until.as_ref().map(|until| analysis.inputs(until)).unwrap_or_default();
         let shown: Vec<_> = options.shown.iter().map(|expr| analysis.inputs(expr)).collect();
         let named = model.variables_in(&options.shown);
         let is_unshown = |variable| {
             let cells = cells_of(&layout, variable, &[]);
             let is_needed = named.contains(&variable) || shown.iter().any(|read| read.meets_range(&cells));
-            cells.len() >= LARGE && !shown.is_empty() && !is_needed
+            cells.len() >= LARGE_VARIABLE_CELLS && !shown.is_empty() && !is_needed
         };
         Plan {
             unshown: model.variable_ids().map(is_unshown).collect(),
             statements,
-            wakes,
-            rests: rests(model, &layout, options.schedule, &watched, &mut analysis),
-            watched,
+            dependents,
+            backoffs: backoffs(model, &layout, options.schedule, &until_reads, &mut analysis),
+            until_reads,
         }
     }
 }
 
-fn few_wakes(analysis: &mut Analysis, statements: usize) -> Wakes {
+fn dependent_masks(analysis: &mut Analysis, statements: usize) -> Dependents {
     let footprints: Vec<_> =
         (0..statements as StatementId).map(|statement| analysis.footprint(statement)).collect();
-    let wakes = footprints.iter().enumerate().map(|(taken, step)| {
-        let affected = footprints.iter().enumerate().filter(|(i, other)| {
-            step.writes.meets(&other.reads) || *i != taken && step.writes.meets(&other.writes)
-        });
-        affected.map(|(i, _)| 1 << i).sum()
-    });
-    Wakes::Few(wakes.collect())
+    let mut masks = vec![0; statements];
+    for (taken, step) in footprints.iter().enumerate() {
+        for (i, other) in footprints.iter().enumerate() {
+            if step.writes.meets(&other.reads) || i != taken && step.writes.meets(&other.writes) {
+                masks[taken] |= 1 << i;
+            }
+        }
+    }
+    Dependents::Masks(masks)
 }
 
-fn rests(
+/// Decides which families back off under a schedule, and for how long.
+fn backoffs(
     model: &Model,
     layout: &Layout,
     schedule: Schedule,
-    watched: &Cells,
+    until_reads: &Cells,
     analysis: &mut Analysis,
-) -> Vec<Rest> {
+) -> Vec<Backoff> {
     let uses: Vec<_> = model.families.iter().map(|family| Uses::of(model, family)).collect();
     let is_random = matches!(schedule, Schedule::Random | Schedule::Async);
-    let outputs = outputs(model, &uses, if is_random { OUTPUT_CHAIN } else { 1 });
-    let mut rests = Vec::new();
+    let outputs = outputs(model, &uses, if is_random { MAX_OUTPUT_CHAIN } else { 1 });
+    let mut backoffs = Vec::new();
     for ((family, uses), is_output) in model.families.iter().zip(&uses).zip(outputs) {
         let Cost { operations, sure, open_ended } = analysis.cost(family);
-        let (operations, times) = if is_output { (operations, OUTPUT_REST) } else { (sure, 1) };
-        let tries = if operations < EXPENSIVE { 0 } else { operations / OPERATIONS_A_TRY * times };
+        let (operations, factor) = if is_output { (operations, OUTPUT_BACKOFF_FACTOR) } else { (sure, 1) };
+        let tries =
+            if operations < EXPENSIVE_OPERATIONS { 0 } else { operations / OPERATIONS_PER_TRY * factor };
         let grows = open_ended && is_output;
-        let mut goes_unnoticed = || {
+        let mut changes_no_other_step = || {
             let written = uses.writes.iter().map(|&variable| cells_of(layout, variable, &[]));
             is_output
-                && !watched.meets(&Cells::new(written.collect()))
+                && !until_reads.meets(&Cells::new(written.collect()))
                 && always_writes_the_same_places(model, family, analysis)
         };
-        if (grows || tries > 0) && (is_random || goes_unnoticed()) {
-            rests.push(Rest { statements: family.statements(), tries, grows });
+        if (grows || tries > 0) && (is_random || changes_no_other_step()) {
+            backoffs.push(Backoff { statements: family.statements(), tries, grows });
         }
     }
-    rests
+    backoffs
 }
 
 /// Whether each family is an output: one whose results no statement uses, except the outputs after it.
@@ -122,9 +133,9 @@ fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
     for _ in 0..chain {
         let mut users = vec![0; model.variables.len()];
         let others = uses.iter().zip(&outputs).filter(|(_, is_output)| !**is_output);
-        others
-            .flat_map(|(uses, _)| uses.reads.union(&uses.writes))
-            .for_each(|&variable| users[variable] += 1);
+        for &variable in others.flat_map(|(uses, _)| uses.reads.union(&uses.writes)) {
+            users[variable] += 1;
+        }
         for (uses, is_output) in uses.iter().zip(&mut outputs) {
             *is_output |=
                 uses.writes.iter().all(|variable| users[*variable] == 1 && !uses.reads.contains(variable));
@@ -133,7 +144,8 @@ fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
     outputs
 }
 
-/// If so, its last step wipes out all that its earlier ones did, and the fixed point does not need them.
+/// Whether each statement of a family assigns the same places at every try, and no two share a place. If so,
+/// its last step overwrites all that its earlier ones did, and the fixed point does not need them.
 fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut Analysis) -> bool {
     fn is_fixed(model: &Model, component: &Component) -> bool {
         match component {
@@ -151,12 +163,12 @@ fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut 
             }
         }
     }
-    // Two statements that write one place may fight over it for ever, which is no output.
-    let apart = |analysis: &mut Analysis| {
+    // Two statements that write one place may overwrite each other for ever.
+    let writes_are_disjoint = |analysis: &mut Analysis| {
         let ranges: Vec<_> =
             family.statements().flat_map(|s| analysis.footprint(s).writes.ranges().to_vec()).collect();
         let size = |ranges: &[Range<usize>]| ranges.iter().map(Range::len).sum::<usize>();
         size(&ranges) == size(Cells::new(ranges.clone()).ranges())
     };
-    family.components.iter().all(|component| is_fixed(model, component)) && apart(analysis)
+    family.components.iter().all(|component| is_fixed(model, component)) && writes_are_disjoint(analysis)
 }

@@ -1,8 +1,13 @@
-//! The asynchronous schedule. In a round, each group of statements that has something to try gets a turn.
+//! The `async` schedule, which takes steps on several threads and yet is one interleaving.
 //!
-//! A round is cut into waves, in which no group writes what another uses. The turns of a wave therefore commute:
-//! on threads they need no lock, and they end in the state that they would reach one after another. Groups
-//! hear of each other's steps between waves, which is also where the fixed point is seen.
+//! The statements are divided into groups (see `partition`), each with its own worklist. In a *round*, each
+//! group that has something to try gets a *turn* of many tries. A greedy colouring of the conflict graph cuts
+//! the round into *waves*. Groups pass on their wake-ups between waves, which is also where the fixed point
+//! is seen.
+//!
+//! Invariant: no group of a wave writes what another uses. The turns of a wave therefore commute: on threads
+//! they need no lock, and they end in the state that they would reach one after another. Measured times
+//! decide only whether threads are used, and never which steps are taken.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -11,40 +16,41 @@ use parking_lot::Mutex;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
-use super::Outcome;
-use super::agenda::{Agenda, Clock};
-use super::drive::Driver;
+use super::drive::Scheduler;
 use super::partition::Partition;
 use super::picker::{Random, generator};
-use super::plan::{OPERATIONS_A_TRY, Plan};
+use super::plan::{OPERATIONS_PER_TRY, Plan};
 use super::stepper::Stepper;
+use super::worklist::{Clock, Worklist};
+use super::{Options, Outcome};
 use crate::engine::{Machine, Share};
 use crate::model::{Model, StatementId};
 
 /// In the first rounds the order is drawn, and so is the length of a turn, up to a bound that doubles every
 /// second round. Short runs thus differ from seed to seed.
-const DRAWN_ROUNDS: u64 = 32;
-const LONGEST_TURN: u64 = 1 << (DRAWN_ROUNDS / 2);
+const RANDOM_ROUNDS: u64 = 32;
+/// The tries in a turn after those rounds.
+const LONGEST_TURN: u64 = 1 << (RANDOM_ROUNDS / 2);
 /// A turn is short if its work is less than that of so many cheap tries.
 const SHORT_TURN: u64 = 64;
-/// Neighbours that have moved in nothing but short turns so many times wait on each other, and become one group.
-const PATIENCE: u32 = 64;
-/// The least time that threads must save in a wave. Tests use threads whenever they can.
-const WORTH_THREADS: Duration = Duration::from_micros(if cfg!(test) { 0 } else { 200 });
+/// Neighbours that have had this many short turns in a row wait on each other, and are merged into one group.
+const SHORT_TURNS_BEFORE_MERGE: u32 = 64;
 
-/// What goes with a group from turn to turn. Threads write it, so it has its cache lines to itself.
+/// A group's state from turn to turn. Threads write it, so it has its cache lines to itself.
 #[repr(align(128))]
-struct Seat<'a> {
-    agenda: Agenda<'a>,
+struct GroupRunner<'a> {
+    worklist: Worklist<'a>,
     picker: Random,
     /// The most tries in its next turn.
     tries: u64,
-    last: Turn,
+    last_turn: TurnSummary,
+    /// How many of its latest turns with a step were short, in a row.
     short_turns: u32,
 }
 
+/// What happened in one turn.
 #[derive(Default)]
-struct Turn {
+struct TurnSummary {
     tries: u64,
     steps: u64,
     time: Duration,
@@ -52,30 +58,37 @@ struct Turn {
     faulted: Option<StatementId>,
 }
 
-impl Seat<'_> {
+impl GroupRunner<'_> {
     fn take_turn(&mut self, stepper: &mut Stepper, clock: Clock) {
-        let (start, before) = (Instant::now(), stepper.steps);
-        self.agenda.clock = clock;
-        let outcome = stepper.take_turn(&mut self.agenda, &mut self.picker, self.tries);
-        let (tries, steps) = (self.agenda.clock.now - clock.now, stepper.steps - before);
-        self.last = Turn { tries, steps, time: start.elapsed(), outcome, faulted: stepper.faulted };
+        let start = Instant::now();
+        let before = stepper.steps;
+        self.worklist.clock = clock;
+        let outcome = stepper.take_turn(&mut self.worklist, &mut self.picker, self.tries);
+        let tries = self.worklist.clock.now - clock.now;
+        let steps = stepper.steps - before;
+        self.last_turn =
+            TurnSummary { tries, steps, time: start.elapsed(), outcome, faulted: stepper.faulted };
     }
 }
 
+/// The scheduler for `async`.
 pub(super) struct Rounds<'a> {
     plan: &'a Plan,
     partition: Partition,
-    seats: Vec<Seat<'a>>,
+    /// One runner for each group of the partition.
+    runners: Vec<GroupRunner<'a>>,
     generator: ChaCha8Rng,
     clock: Clock,
+    /// The rounds that are complete.
     rounds: u64,
-    overran: bool,
+    ran_past_error: bool,
+    min_time_saved_by_threads: Duration,
 }
 
-impl Driver for Rounds<'_> {
-    fn go(&mut self, stepper: &mut Stepper) -> Outcome {
+impl Scheduler for Rounds<'_> {
+    fn run(&mut self, stepper: &mut Stepper) -> Outcome {
         loop {
-            let Some(time) = self.seats.iter().filter_map(|seat| seat.agenda.due()).min() else {
+            let Some(time) = self.runners.iter().filter_map(|runner| runner.worklist.due()).min() else {
                 return Outcome::FixedPoint;
             };
             self.clock.skip_to(time);
@@ -85,55 +98,57 @@ impl Driver for Rounds<'_> {
                 }
             }
             self.rounds += 1;
-            self.join_those_that_wait();
+            self.merge_waiting_groups();
         }
     }
 
-    fn overran(&self) -> bool {
-        self.overran
+    fn ran_past_error(&self) -> bool {
+        self.ran_past_error
     }
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(model: &Model, plan: &'a Plan, seed: u64) -> Self {
-        let (partition, generator) = (Partition::new(model, &plan.watched), generator(seed));
+    pub fn new(model: &Model, plan: &'a Plan, options: &Options) -> Self {
         let mut rounds = Rounds {
             plan,
-            partition,
-            seats: Vec::new(),
-            generator,
+            partition: Partition::new(model, &plan.until_reads),
+            runners: Vec::new(),
+            generator: generator(options.seed),
             clock: Clock::default(),
             rounds: 0,
-            overran: false,
+            ran_past_error: false,
+            min_time_saved_by_threads: options.min_time_saved_by_threads,
         };
-        rounds.seat_all();
+        rounds.make_runners();
         rounds
     }
 
-    fn seat_all(&mut self) {
-        let seat = |group| Seat {
-            agenda: Agenda::new(self.plan, &self.partition.group(group).statements),
+    /// Gives each group a new runner, with all its statements ready.
+    fn make_runners(&mut self) {
+        let runner = |group| GroupRunner {
+            worklist: Worklist::new(self.plan, &self.partition.group(group).statements),
             picker: Random::new(self.generator.next_u64(), self.plan.statements),
             tries: 0,
-            last: Turn::default(),
+            last_turn: TurnSummary::default(),
             short_turns: 0,
         };
-        self.seats = (0..self.partition.len()).map(seat).collect();
+        self.runners = (0..self.partition.len()).map(runner).collect();
     }
 
-    /// Gives each group that is due the first wave without a neighbour. The busy ones choose first.
+    /// The waves of the next round. Each group that is due joins the first wave that holds no neighbour of
+    /// it, and the busy groups choose first.
     fn waves(&mut self) -> Vec<Vec<usize>> {
         let mut due = Vec::new();
-        for (group, seat) in self.seats.iter_mut().enumerate() {
-            if seat.agenda.due().is_none_or(|time| time > self.clock.now) {
+        for (group, runner) in self.runners.iter_mut().enumerate() {
+            if runner.worklist.due().is_none_or(|time| time > self.clock.now) {
                 continue;
             }
-            let rank = if self.rounds < DRAWN_ROUNDS {
-                seat.tries = 1 + self.generator.next_u64() % (1 << (self.rounds / 2));
+            let rank = if self.rounds < RANDOM_ROUNDS {
+                runner.tries = 1 + self.generator.next_u64() % (1 << (self.rounds / 2));
                 self.generator.next_u32()
             } else {
-                seat.tries = LONGEST_TURN;
-                (seat.last.tries < SHORT_TURN).into()
+                runner.tries = LONGEST_TURN;
+                (runner.last_turn.tries < SHORT_TURN).into()
             };
             due.push((rank, group));
         }
@@ -147,56 +162,62 @@ impl<'a> Rounds<'a> {
             }
         }
         let in_order = |wave: u64| {
-            let mut groups: Vec<_> = (0..self.seats.len()).filter(|group| wave >> group & 1 == 1).collect();
+            let mut groups: Vec<_> = (0..self.runners.len()).filter(|group| wave >> group & 1 == 1).collect();
             // At most one can make `until` true. Coming last, it ends the run with no turn left over.
-            groups
-                .sort_by_key(|&group| self.partition.group(group).footprint.writes.meets(&self.plan.watched));
+            groups.sort_by_key(|&group| {
+                self.partition.group(group).footprint.writes.meets(&self.plan.until_reads)
+            });
             groups
         };
         waves.into_iter().map(in_order).collect()
     }
 
+    /// Gives each group of a wave its turn, and passes on the wake-ups. An outcome ends the run.
     fn take_wave(&mut self, wave: &[usize], stepper: &mut Stepper) -> Option<Outcome> {
         let mut outcome = None;
-        if self.take_side_by_side(wave, stepper) {
-            let turns = || wave.iter().map(|&group| &self.seats[group].last);
+        if self.take_turns_in_parallel(wave, stepper) {
+            let turns = || wave.iter().map(|&group| &self.runners[group].last_turn);
             stepper.steps += turns().map(|turn| turn.steps).sum::<u64>();
             stepper.count.store(stepper.steps, Relaxed);
             if let Some(turn) = turns().find(|turn| turn.outcome.is_some()) {
-                (outcome, stepper.faulted) = (turn.outcome, turn.faulted);
-                self.overran = outcome == Some(Outcome::Error);
+                outcome = turn.outcome;
+                stepper.faulted = turn.faulted;
+                self.ran_past_error = outcome == Some(Outcome::Error);
             }
         } else {
             for &group in wave {
-                self.seats[group].take_turn(stepper, self.clock);
-                outcome = self.seats[group].last.outcome;
+                self.runners[group].take_turn(stepper, self.clock);
+                outcome = self.runners[group].last_turn.outcome;
                 if outcome.is_some() {
                     break;
                 }
             }
         }
         for &group in wave {
-            let seat = &mut self.seats[group];
-            let Turn { tries, steps, .. } = seat.last;
+            let runner = &mut self.runners[group];
+            let TurnSummary { tries, steps, .. } = runner.last_turn;
             self.clock.now += tries;
-            let work = steps.saturating_mul(self.partition.group(group).cost / OPERATIONS_A_TRY).max(tries);
+            let work = steps.saturating_mul(self.partition.group(group).cost / OPERATIONS_PER_TRY).max(tries);
             if steps > 0 {
-                seat.short_turns = if work < SHORT_TURN { seat.short_turns.saturating_add(1) } else { 0 };
+                runner.short_turns = if work < SHORT_TURN { runner.short_turns.saturating_add(1) } else { 0 };
             }
-            let news = seat.agenda.take_news();
-            self.seats.iter_mut().for_each(|seat| seat.agenda.hear(&news));
+            let wakeups = runner.worklist.take_foreign_wakeups();
+            for runner in &mut self.runners {
+                runner.worklist.wake_own(&wakeups);
+            }
         }
         outcome
     }
 
-    /// Takes the turns on threads, if that is worth it and nothing needs to see each step in its place.
-    fn take_side_by_side(&mut self, wave: &[usize], stepper: &mut Stepper) -> bool {
-        let seats = || wave.iter().map(|&group| &self.seats[group]);
-        let times = || seats().map(|seat| seat.last.time);
+    /// Takes the turns on threads, and says whether it did. It does so only if the last turns suggest a gain,
+    /// and neither an observer nor the step limit needs the steps in order.
+    fn take_turns_in_parallel(&mut self, wave: &[usize], stepper: &mut Stepper) -> bool {
+        let runners = || wave.iter().map(|&group| &self.runners[group]);
+        let times = || runners().map(|runner| runner.last_turn.time);
         if wave.len() < 2
             || stepper.observer.is_some()
-            || seats().map(|seat| seat.tries).sum::<u64>() >= stepper.limit - stepper.steps
-            || times().sum::<Duration>() < times().max().unwrap_or_default() + WORTH_THREADS
+            || runners().map(|runner| runner.tries).sum::<u64>() >= stepper.limit - stepper.steps
+            || times().sum::<Duration>() < times().max().unwrap_or_default() + self.min_time_saved_by_threads
         {
             return false;
         }
@@ -205,36 +226,30 @@ impl<'a> Rounds<'a> {
             Share { reads: footprint.reads.ranges(), writes: footprint.writes.ranges() }
         };
         let shares: Vec<_> = wave.iter().map(share).collect();
-        let seats: Vec<_> = self.seats.iter_mut().map(Mutex::new).collect();
-        let (Stepper { plan, control, until, .. }, clock) = (&*stepper, self.clock);
-        let (plan, control, until) = (*plan, *control, *until);
+        let runners: Vec<_> = self.runners.iter_mut().map(Mutex::new).collect();
+        let Stepper { plan, control, until, .. } = *stepper;
+        let clock = self.clock;
         let work = |position: usize, machine: &mut dyn Machine| {
-            let count = &AtomicU64::new(0);
-            let mut own = Stepper {
-                machine,
-                plan,
-                control,
-                observer: None,
-                until,
-                limit: u64::MAX,
-                steps: 0,
-                count,
-                faulted: None,
-            };
-            seats[wave[position]].lock().take_turn(&mut own, clock);
+            let count = AtomicU64::new(0);
+            let mut own = Stepper { until, ..Stepper::new(machine, plan, control, &count) };
+            runners[wave[position]].lock().take_turn(&mut own, clock);
         };
-        // SAFETY: no two groups of a wave are neighbours. A seat's agenda holds only the statements of its group,
+        // SAFETY: no two groups of a wave are neighbours. A runner's worklist holds only the statements of its group,
         // which tests `until` only after writing what that reads, and then has all of that in its footprint.
         unsafe { stepper.machine.side_by_side(&shares, &work) }
     }
 
-    fn join_those_that_wait(&mut self) {
-        let waits = |group: usize| self.seats[group].short_turns >= PATIENCE;
+    /// From time to time, merges neighbours that wait on each other. Apart, they would take a few steps in a
+    /// round while a busy group takes thousands.
+    fn merge_waiting_groups(&mut self) {
+        let waits = |group: usize| self.runners[group].short_turns >= SHORT_TURNS_BEFORE_MERGE;
         let both_wait = |a, b| waits(a) && waits(b) && self.partition.neighbours(a).any(|other| other == b);
-        let any_do = |group| waits(group) && self.partition.neighbours(group).any(waits);
-        if self.rounds.is_multiple_of(PATIENCE.into()) && (0..self.seats.len()).any(any_do) {
-            self.partition = self.partition.joined(self.partition.matching(both_wait));
-            self.seat_all();
+        let waits_on_neighbour = |group| waits(group) && self.partition.neighbours(group).any(waits);
+        if self.rounds.is_multiple_of(SHORT_TURNS_BEFORE_MERGE.into())
+            && (0..self.runners.len()).any(waits_on_neighbour)
+        {
+            self.partition = self.partition.merged(self.partition.matching(both_wait));
+            self.make_runners();
         }
     }
 }
@@ -245,7 +260,6 @@ mod tests {
     use crate::base::control::Control;
     use crate::engine::{Engine, Interpreter};
     use crate::model::Value;
-    use crate::run::Options;
 
     /// Otherwise they would take one step in a round, while a busy group takes thousands.
     #[test]
@@ -255,20 +269,10 @@ mod tests {
         );
         let (plan, control) = (&Plan::new(&model, &Options::default()), &Control::default());
         let machine = &mut *Interpreter.machine(&model, &[], vec![Value::Int(0); 5]);
-        let (mut rounds, count) = (Rounds::new(&model, plan, 0), &control.count);
-        let mut stepper = Stepper {
-            machine,
-            plan,
-            control,
-            observer: None,
-            until: None,
-            limit: 5000,
-            steps: 0,
-            count,
-            faulted: None,
-        };
+        let mut rounds = Rounds::new(&model, plan, &Options::default());
+        let mut stepper = Stepper { limit: 5000, ..Stepper::new(machine, plan, control, &control.count) };
         assert_eq!(rounds.partition.len(), 5);
-        assert_eq!(rounds.go(&mut stepper), Outcome::StepLimit);
+        assert_eq!(rounds.run(&mut stepper), Outcome::StepLimit);
         let [a, b, e] = [0, 1, 4].map(|statement| {
             let holds = |&group: &usize| {
                 rounds.partition.group(group).statements.iter().any(|run| run.contains(&statement))

@@ -1,15 +1,16 @@
-//! Takes the statements on an agenda, one after another.
+//! The inner loop of a run: picks a statement from a worklist, tries it, and wakes its dependents.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::agenda::Agenda;
 use super::picker::Picker;
-use super::plan::{Plan, Wakes};
+use super::plan::{Dependents, Plan};
+use super::worklist::Worklist;
 use super::{Observer, Outcome};
 use crate::base::control::Control;
 use crate::engine::{Faulted, Machine};
 use crate::model::StatementId;
 
+/// Takes steps on a machine, counts them, and tests whether the run should end.
 pub(super) struct Stepper<'a> {
     pub machine: &'a mut dyn Machine,
     pub plan: &'a Plan,
@@ -17,16 +18,37 @@ pub(super) struct Stepper<'a> {
     pub observer: Option<&'a mut dyn Observer>,
     /// The machine's condition at which to stop.
     pub until: Option<usize>,
+    /// The number of steps at which to stop.
     pub limit: u64,
     pub steps: u64,
-    /// Where others see the steps.
+    /// Where `steps` is published for other threads.
     pub count: &'a AtomicU64,
     /// After an error, the statement that hit it, unless `until` did.
     pub faulted: Option<StatementId>,
 }
 
-impl Stepper<'_> {
-    /// Whether the run ends in its first state.
+impl<'a> Stepper<'a> {
+    /// A stepper with no observer, no `until` and no limit.
+    pub fn new(
+        machine: &'a mut dyn Machine,
+        plan: &'a Plan,
+        control: &'a Control,
+        count: &'a AtomicU64,
+    ) -> Self {
+        Stepper {
+            machine,
+            plan,
+            control,
+            observer: None,
+            until: None,
+            limit: u64::MAX,
+            steps: 0,
+            count,
+            faulted: None,
+        }
+    }
+
+    /// Shows the initial state to the observer, and returns the outcome if the run ends there.
     pub fn start(&mut self) -> Option<Outcome> {
         if self.observer.as_mut().is_some_and(|observer| observer.start(self.machine).is_break()) {
             return Some(Outcome::Interrupted);
@@ -34,25 +56,28 @@ impl Stepper<'_> {
         self.test_until()
     }
 
-    /// Tries statements until none is ready or it has tried so many. An outcome ends the whole run.
+    /// Tries statements until none is ready or it has made `tries` tries. An outcome ends the whole run.
     pub fn take_turn(
         &mut self,
-        agenda: &mut Agenda,
+        worklist: &mut Worklist,
         picker: &mut impl Picker,
         tries: u64,
     ) -> Option<Outcome> {
-        if self.observer.is_none() && self.until.is_none() && matches!(self.plan.wakes, Wakes::Few(_)) {
-            self.take::<false>(agenda, picker, tries)
+        if self.observer.is_none()
+            && self.until.is_none()
+            && matches!(self.plan.dependents, Dependents::Masks(_))
+        {
+            self.try_statements::<false>(worklist, picker, tries)
         } else {
-            self.take::<true>(agenda, picker, tries)
+            self.try_statements::<true>(worklist, picker, tries)
         }
     }
 
-    /// `LISTS` says whether anything needs the cells that a step changes.
+    /// `NEEDS_CHANGES` says whether anything needs the cells that a step changes.
     #[inline(never)]
-    fn take<const LISTS: bool>(
+    fn try_statements<const NEEDS_CHANGES: bool>(
         &mut self,
-        agenda: &mut Agenda,
+        worklist: &mut Worklist,
         picker: &mut impl Picker,
         tries: u64,
     ) -> Option<Outcome> {
@@ -61,14 +86,14 @@ impl Stepper<'_> {
         }
         let mut changed = Vec::new();
         for _ in 0..tries {
-            let statement = agenda.next(picker)?;
+            let statement = worklist.next(picker)?;
             if self.control.is_interrupted() {
                 return Some(Outcome::Interrupted);
             }
-            let moved = if LISTS {
+            let moved = if NEEDS_CHANGES {
                 changed.clear();
                 let assigned = self.machine.step(statement, &mut changed);
-                agenda.set_blocked(statement, assigned == Ok(false));
+                worklist.set_blocked(statement, assigned == Ok(false));
                 assigned.map(|_| !changed.is_empty())
             } else {
                 self.machine.moves(statement)
@@ -82,20 +107,20 @@ impl Stepper<'_> {
                 }
             }
             self.count.store(self.steps, Relaxed);
-            if LISTS {
+            if NEEDS_CHANGES {
                 if let Some(observer) = &mut self.observer
                     && observer.step(statement, &changed, self.machine).is_break()
                 {
                     return Some(Outcome::Interrupted);
                 }
                 if self.until.is_some()
-                    && changed.iter().any(|&cell| self.plan.watched.contains(cell))
+                    && changed.iter().any(|&cell| self.plan.until_reads.contains(cell))
                     && let Some(outcome) = self.test_until()
                 {
                     return Some(outcome);
                 }
             }
-            agenda.after(statement, &mut changed);
+            worklist.wake_dependents(statement, &mut changed);
             if self.steps == self.limit {
                 return Some(Outcome::StepLimit);
             }

@@ -1,6 +1,7 @@
-//! An outline of a run for its pictures, in memory that does not grow with its steps.
+//! A summary of a run for the charts of the HTML report, in memory that does not grow with the steps.
 //!
-//! It has a fixed number of columns and of samples. When they run out, each two become one.
+//! It has a fixed number of columns, which count changes, and of samples, which hold values. When the columns
+//! run out, each two are merged; when the samples do, every second is dropped.
 
 use std::collections::BTreeSet;
 use std::ops::{ControlFlow, Range};
@@ -18,20 +19,22 @@ const ROWS: usize = 40;
 const PLOTS: usize = 8;
 const LINES: usize = 8;
 /// The most elements of a sequence or a set that a row keeps as its value.
-const SHORT: usize = 8;
+const MAX_KEPT_ELEMENTS: usize = 8;
 /// The most cells of a row that keeps its values.
-const NARROW: usize = 64;
+const MAX_KEPT_CELLS: usize = 64;
 /// The most calls and bindings that go into one plotted value.
 const FUEL: u64 = 1 << 23;
 /// About the work that samples may take while the number of steps triples.
-const PACE: u64 = 1 << 22;
+const SAMPLING_WORK: u64 = 1 << 22;
 
+/// When each piece of the state changed during a run, and samples of its values.
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
     pub steps: u64,
     /// The steps in each column: a power of two.
     pub column_steps: u64,
     pub rows: Vec<Row>,
+    /// The assigned variables that got no row.
     pub variables_left_out: usize,
     /// The steps after which the samples were taken, from 0 to the last.
     pub moments: Vec<u64>,
@@ -47,8 +50,10 @@ pub(crate) struct Row {
     pub changes: Vec<u64>,
     /// For each sample, if the row is one small value.
     pub values: Vec<Option<Value>>,
+    /// The variable and path of the row, if its values are kept.
     place: Option<(VariableId, Vec<usize>)>,
     cells: Range<Cell>,
+    /// The last step that changed the row, so that no step counts twice.
     last_change: u64,
 }
 
@@ -57,6 +62,7 @@ pub(crate) struct Row {
 pub(crate) struct Plot {
     pub name: String,
     pub lines: Vec<Line>,
+    /// Whether the expression has more scalars than the plot has lines.
     pub has_more: bool,
     expr: Expr,
 }
@@ -68,6 +74,7 @@ pub(crate) struct Line {
     pub ty: Type,
     /// For each sample, if it has a value there.
     pub numbers: Vec<Option<f64>>,
+    /// The path to the line's number in the value of the plot's expression.
     path: Vec<usize>,
 }
 
@@ -78,7 +85,7 @@ impl Timeline {
     }
 
     /// Drops every second sample.
-    fn thin(&mut self) {
+    fn halve_samples(&mut self) {
         fn halve<T>(items: &mut Vec<T>) {
             *items = std::mem::take(items).into_iter().step_by(2).collect();
         }
@@ -88,7 +95,7 @@ impl Timeline {
     }
 }
 
-/// Makes a [`Timeline`].
+/// The observer that records a [`Timeline`].
 pub(crate) struct Sketcher<'a> {
     model: &'a Model,
     timeline: Timeline,
@@ -97,10 +104,11 @@ pub(crate) struct Sketcher<'a> {
     /// The steps between samples.
     stride: u64,
     /// No sample is taken before this step.
-    rest_until: u64,
-    /// The variables that a sample reads, and about the work of reading them.
+    next_sample_step: u64,
+    /// The variables that a sample reads.
     needed: BTreeSet<VariableId>,
-    price: u64,
+    /// Roughly the work of reading those variables, and of testing `FP` if a plot uses it.
+    read_cost: u64,
 }
 
 impl<'a> Sketcher<'a> {
@@ -124,22 +132,21 @@ impl<'a> Sketcher<'a> {
         let layout = Layout::new(model, Packing::Wide);
         let rows = rows(model, &layout, &assigned[..assigned.len().min(ROWS)]);
         let exprs = || shown.iter().map(|(_, expr)| expr);
-        let (mut needed, mut price) = (model.variables_in(exprs()), 0);
+        let mut needed = model.variables_read(exprs());
         needed.extend(rows.iter().filter_map(|row| Some(row.place.as_ref()?.0)));
-        if model.reach(exprs()).any(|expr| matches!(expr.kind, ExprKind::FixedPoint(_))) {
-            (needed, price) = (model.variable_ids().collect(), model.statement_count() as u64);
-        }
-        price += needed.iter().map(|&variable| cells_of(&layout, variable, &[]).len() as u64).sum::<u64>();
+        let cells: usize = needed.iter().map(|&variable| cells_of(&layout, variable, &[]).len()).sum();
+        let tries = if model.uses_fixed_point(exprs()) { model.statement_count() } else { 0 };
+        let read_cost = (cells + tries) as u64;
         let mut by_cell: Vec<_> = (0..rows.len()).collect();
         by_cell.sort_by_key(|&row| rows[row].cells.start);
-        let (plots, variables_left_out) =
-            (shown.into_iter().map(plot).collect(), assigned.len().saturating_sub(ROWS));
+        let plots = shown.into_iter().map(plot).collect();
+        let variables_left_out = assigned.len().saturating_sub(ROWS);
         let timeline =
             Timeline { steps: 0, column_steps: 1, rows, variables_left_out, moments: Vec::new(), plots };
-        Sketcher { model, timeline, by_cell, stride: 1, rest_until: 0, needed, price }
+        Sketcher { model, timeline, by_cell, stride: 1, next_sample_step: 0, needed, read_cost }
     }
 
-    /// `None` unless it has seen all the steps of the run that ended in this state.
+    /// The timeline, or `None` unless the observer has seen all the steps of the run that ended in `state`.
     pub fn finish(mut self, steps: u64, state: &State) -> Option<Timeline> {
         let last = *self.timeline.moments.last().filter(|_| self.timeline.steps == steps)?;
         if last < steps {
@@ -153,11 +160,12 @@ impl<'a> Sketcher<'a> {
         moments.push(*steps);
         for row in rows {
             let value = row.place.as_ref().and_then(|(variable, path)| state[*variable].at(path));
-            let is_small =
-                |value: &&Value| value.length() <= SHORT && value.children().all(|child| child.length() == 0);
+            let is_small = |value: &&Value| {
+                value.length() <= MAX_KEPT_ELEMENTS && value.children().all(|child| child.length() == 0)
+            };
             row.values.push(value.filter(is_small).cloned());
         }
-        let mut work = self.price;
+        let mut work = self.read_cost;
         for Plot { expr, lines, .. } in plots {
             let mut evaluator = Evaluator::new(self.model, state).with_fuel(FUEL);
             let whole = evaluator.evaluate(expr).ok();
@@ -173,7 +181,7 @@ impl<'a> Sketcher<'a> {
             }
         }
         // Costly samples grow rarer as the run goes on, until each has a step for every unit of its work.
-        self.rest_until = *steps + work.min(steps.saturating_mul(work) / PACE);
+        self.next_sample_step = *steps + work.min(steps.saturating_mul(work) / SAMPLING_WORK);
     }
 
     /// The state, as far as it is needed.
@@ -210,10 +218,10 @@ impl Observer for Sketcher<'_> {
                 row.last_change = *steps;
             }
         }
-        if *steps & (self.stride - 1) == 0 && *steps >= self.rest_until {
+        if *steps & (self.stride - 1) == 0 && *steps >= self.next_sample_step {
             self.sample(&self.read(machine));
             if self.timeline.moments.len() > SAMPLES {
-                self.timeline.thin();
+                self.timeline.halve_samples();
                 self.stride *= 2;
             }
         }
@@ -222,7 +230,7 @@ impl Observer for Sketcher<'_> {
 }
 
 /// The number of fields or elements that every value of a type has.
-fn pieces(ty: &Type) -> usize {
+fn child_count(ty: &Type) -> usize {
     match ty {
         Type::Array(array) => array.length(),
         Type::Record(record) => record.fields.len(),
@@ -230,12 +238,15 @@ fn pieces(ty: &Type) -> usize {
     }
 }
 
+/// An empty plot with a line for each of the first scalars and collections in an expression.
 fn plot((name, expr): (String, Expr)) -> Plot {
-    let (mut lines, mut pending) = (Vec::new(), vec![(Vec::new(), &expr.ty)]);
+    let mut lines = Vec::new();
+    let mut pending = vec![(Vec::new(), &expr.ty)];
     while let Some((path, ty)) = pending.pop_if(|_| lines.len() <= LINES) {
-        pending
-            .extend((0..pieces(ty).min(LINES + 1)).rev().map(|i| ([&path[..], &[i]].concat(), ty.child(i))));
-        if pieces(ty) == 0 {
+        pending.extend(
+            (0..child_count(ty).min(LINES + 1)).rev().map(|i| ([&path[..], &[i]].concat(), ty.child(i))),
+        );
+        if child_count(ty) == 0 {
             let name = format!("{name}{}", expr.ty.path_text(&path));
             let (name, ty) =
                 if ty.is_scalar() { (name, ty.clone()) } else { (format!("len({name})"), Type::Integer) };
@@ -251,7 +262,8 @@ fn plot((name, expr): (String, Expr)) -> Plot {
 fn rows(model: &Model, layout: &Layout, variables: &[VariableId]) -> Vec<Row> {
     let mut by_size = variables.to_vec();
     by_size.sort_by_key(|&variable| cells_of(layout, variable, &[]).len());
-    let (mut shares, mut left) = (Vec::new(), ROWS);
+    let mut shares = Vec::new();
+    let mut left = ROWS;
     for (served, &variable) in by_size.iter().enumerate() {
         let own = split(model, layout, variable, &[], left / (variables.len() - served));
         left -= own.len();
@@ -261,10 +273,11 @@ fn rows(model: &Model, layout: &Layout, variables: &[VariableId]) -> Vec<Row> {
     shares.into_iter().flat_map(|(_, rows)| rows).collect()
 }
 
-/// From 1 to `room` rows for a piece of a variable.
-fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], room: usize) -> Vec<Row> {
-    let ty = path.iter().fold(&model.variables[variable].ty, |ty, &position| ty.child(position));
-    let (count, name) = (pieces(ty), model.place_name(variable, path));
+/// From 1 to `max_rows` rows for a piece of a variable.
+fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], max_rows: usize) -> Vec<Row> {
+    let ty = model.variables[variable].ty.at(path);
+    let count = child_count(ty);
+    let name = model.place_name(variable, path);
     let inside = |position: usize| [path, &[position]].concat();
     let row = |name, cells, place| Row {
         name,
@@ -276,22 +289,22 @@ fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], r
         last_change: 0,
     };
     match ty {
-        _ if (1..=room).contains(&count) => (0..count)
-            .flat_map(|position| split(model, layout, variable, &inside(position), room / count))
+        _ if (1..=max_rows).contains(&count) => (0..count)
+            .flat_map(|position| split(model, layout, variable, &inside(position), max_rows / count))
             .collect(),
-        Type::Array(array) if room > 1 => {
+        Type::Array(array) if max_rows > 1 => {
             let band = |first: usize| {
-                let last = (first + count.div_ceil(room)).min(count) - 1;
+                let last = (first + count.div_ceil(max_rows)).min(count) - 1;
                 let [low, high] =
                     [first, last].map(|at| array.index.show(&Value::Int(array.bounds().0 + at as i64)));
                 let [start, end] = [first, last].map(|at| cells_of(layout, variable, &inside(at)));
                 row(format!("{name}[{low}..{high}]"), start.start..end.end, None)
             };
-            (0..count).step_by(count.div_ceil(room)).map(band).collect()
+            (0..count).step_by(count.div_ceil(max_rows)).map(band).collect()
         }
         _ => {
             let cells = cells_of(layout, variable, path);
-            vec![row(name, cells.clone(), (cells.len() <= NARROW).then(|| (variable, path.to_vec())))]
+            vec![row(name, cells.clone(), (cells.len() <= MAX_KEPT_CELLS).then(|| (variable, path.to_vec())))]
         }
     }
 }

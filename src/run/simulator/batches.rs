@@ -1,26 +1,31 @@
-//! Groups of clusters of which none writes what another uses, so that threads can take them side by side.
+//! Batches for the `parallel` algorithm: pending clusters that threads can take at once.
+//!
+//! Invariant: no cluster of a batch writes what another reads or writes, so the result is that of taking them
+//! in order.
 
 use parking_lot::Mutex;
 
+use super::pending::PendingTests;
 use super::plan::Plan;
-use super::tokens::Tokens;
 use crate::engine::access::{Analysis, Cells, Footprint};
 use crate::engine::layout::Layout;
 use crate::engine::{Cell, Faulted, Machine, Share, cells_of};
 use crate::model::{Model, StatementId, VariableId};
 
-/// A group of fewer operations is done before another thread has woken.
-const WORTH_THREADS: u64 = 1 << 13;
+/// A batch of fewer operations is done before another thread has woken.
+const MIN_PARALLEL_OPERATIONS: u64 = 1 << 13;
 
+/// What each statement reads and writes, and the number of cells in the state.
 pub(super) struct Footprints {
-    statements: Vec<Use>,
+    statements: Vec<StatementAccess>,
     cells: usize,
 }
 
-struct Use {
+/// What one statement reads and writes, and roughly how much work it is.
+struct StatementAccess {
     footprint: Footprint,
     operations: u64,
-    /// Whether it can stop the model, or let another do so. Nothing may then follow it in a group.
+    /// Whether it can stop the model, or let another do so. Nothing may then follow it in a batch.
     is_last: bool,
 }
 
@@ -28,83 +33,97 @@ impl Footprints {
     pub fn new(model: &Model, layout: &Layout, stoppers: &[StatementId], stopped: VariableId) -> Footprints {
         let mut analysis = Analysis::new(model, layout);
         let read = stoppers.iter().flat_map(|&stopper| analysis.footprint(stopper).reads.ranges().to_vec());
-        let decisive = Cells::new(read.chain([cells_of(layout, stopped, &[])]).collect());
+        let stop_cells = Cells::new(read.chain([cells_of(layout, stopped, &[])]).collect());
         let mut statements = Vec::new();
         for family in &model.families {
             let cost = analysis.cost(family);
-            let operations =
-                if cost.open_ended { cost.operations.max(WORTH_THREADS / 16) } else { cost.operations };
+            let operations = if cost.open_ended {
+                cost.operations.max(MIN_PARALLEL_OPERATIONS / 16)
+            } else {
+                cost.operations
+            };
             statements.extend(family.statements().map(|statement| {
                 let footprint = analysis.footprint(statement);
-                Use { is_last: footprint.writes.meets(&decisive), footprint, operations }
+                StatementAccess { is_last: footprint.writes.meets(&stop_cells), footprint, operations }
             }));
         }
         Footprints { statements, cells: layout.words }
     }
 }
 
+/// Forms batches, and runs them on threads.
 pub(super) struct Batcher<'a> {
-    uses: &'a [Use],
-    /// For each cell, the last group that read it and the last that wrote it.
-    marks: Vec<(u64, u64)>,
-    groups: u64,
+    accesses: &'a [StatementAccess],
+    /// One mark for each cell.
+    marks: Vec<Mark>,
+    /// The number of the current batch.
+    batches: u64,
 }
 
-/// What each statement of a group changed.
+/// The numbers of the last batch that read a cell and of the last that wrote it.
+#[derive(Clone, Copy, Default)]
+struct Mark {
+    read: u64,
+    written: u64,
+}
+
+/// What each statement of a batch changed.
 type Changes = Vec<Result<Vec<Cell>, Faulted>>;
 
 impl<'a> Batcher<'a> {
+    /// `None` unless the algorithm is `parallel`.
     pub fn new(plan: &'a Plan) -> Option<Self> {
         let Footprints { statements, cells } = plan.footprints.as_ref()?;
-        Some(Batcher { uses: statements, marks: vec![(0, 0); *cells], groups: 0 })
+        Some(Batcher { accesses: statements, marks: vec![Mark::default(); *cells], batches: 0 })
     }
 
-    /// Takes the first tokens for as long as they are independent. Which they are never depends on the threads.
-    pub fn gather(&mut self, tokens: &mut Tokens, group: &mut Vec<StatementId>) {
-        group.clear();
-        self.groups += 1;
-        while let Some(statement) = tokens.peek() {
-            let (Use { footprint: Footprint { reads, writes }, is_last, .. }, now) =
-                (&self.uses[statement as usize], self.groups);
+    /// Moves pending statements into `batch` for as long as they are independent. The batch never depends on
+    /// the number of threads.
+    pub fn gather(&mut self, pending: &mut PendingTests, batch: &mut Vec<StatementId>) {
+        batch.clear();
+        self.batches += 1;
+        while let Some(statement) = pending.peek() {
+            let StatementAccess { footprint: Footprint { reads, writes }, is_last, .. } =
+                &self.accesses[statement as usize];
+            let now = self.batches;
             let marks = |cells: &'a Cells| cells.ranges().iter().flat_map(|range| &self.marks[range.clone()]);
-            if !group.is_empty()
-                && (marks(reads).any(|mark| mark.1 == now)
-                    || marks(writes).any(|mark| mark.0 == now || mark.1 == now))
+            if !batch.is_empty()
+                && (marks(reads).any(|mark| mark.written == now)
+                    || marks(writes).any(|mark| mark.read == now || mark.written == now))
             {
                 return;
             }
-            group.extend(tokens.pop());
-            if *is_last || tokens.peek().is_none() {
+            batch.extend(pending.pop());
+            if *is_last || pending.peek().is_none() {
                 return;
             }
-            reads
-                .ranges()
-                .iter()
-                .for_each(|range| self.marks[range.clone()].iter_mut().for_each(|mark| mark.0 = now));
-            writes
-                .ranges()
-                .iter()
-                .for_each(|range| self.marks[range.clone()].iter_mut().for_each(|mark| mark.1 = now));
+            for range in reads.ranges() {
+                self.marks[range.clone()].iter_mut().for_each(|mark| mark.read = now);
+            }
+            for range in writes.ranges() {
+                self.marks[range.clone()].iter_mut().for_each(|mark| mark.written = now);
+            }
         }
     }
 
-    /// Tries a group on threads, unless that does not pay or the machine cannot.
-    pub fn spread(
+    /// Tries a batch on threads, unless that does not pay or the machine cannot.
+    pub fn try_in_parallel(
         &self,
-        group: &[StatementId],
+        batch: &[StatementId],
         machine: &mut dyn Machine,
         threads: usize,
     ) -> Option<Changes> {
-        let uses = |statement: &StatementId| &self.uses[*statement as usize];
+        let accesses = |statement: &StatementId| &self.accesses[*statement as usize];
         if threads < 2
-            || group.len() < 2
-            || group.iter().map(|it| uses(it).operations).fold(0, u64::saturating_add) < WORTH_THREADS
+            || batch.len() < 2
+            || batch.iter().map(|it| accesses(it).operations).fold(0, u64::saturating_add)
+                < MIN_PARALLEL_OPERATIONS
         {
             return None;
         }
-        let parts: Vec<_> = group.chunks(group.len().div_ceil(threads)).collect();
+        let parts: Vec<_> = batch.chunks(batch.len().div_ceil(threads)).collect();
         let all = |part: &[StatementId], side: fn(&Footprint) -> &Cells| {
-            Cells::new(part.iter().flat_map(|it| side(&uses(it).footprint).ranges()).cloned().collect())
+            Cells::new(part.iter().flat_map(|it| side(&accesses(it).footprint).ranges()).cloned().collect())
         };
         let cells: Vec<_> =
             parts.iter().map(|part| (all(part, |it| &it.reads), all(part, |it| &it.writes))).collect();
@@ -120,7 +139,7 @@ impl<'a> Batcher<'a> {
             };
             *results[part].lock() = parts[part].iter().map(step).collect();
         };
-        // SAFETY: `gather` lets no statement of a group write a cell that another reads or writes.
+        // SAFETY: `gather` lets no statement of a batch write a cell that another reads or writes.
         unsafe { machine.side_by_side(&shares, &work) }
             .then(|| results.into_iter().flat_map(Mutex::into_inner).collect())
     }

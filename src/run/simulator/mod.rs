@@ -1,89 +1,91 @@
-//! The direct execution of action clusters, after Page and Nance.
+//! The simulator of Condition Specifications: the direct execution of action clusters.
 //!
-//! These are schedules of the model like any other. But they keep the alarms in order and know when a cascade
-//! is over, so they run a copy of the model without the guards that say whose turn it is.
+//! The source is Page and Nance, *Incorporating Support for Model Execution within the Condition
+//! Specification*, whose figures the comments cite. A *determined* cluster acts when its alarm goes off, and
+//! a *contingent* one while its condition is true. The simulator repeats two phases: contingent clusters act
+//! until none is enabled, which is a *cascade*, and then the earliest alarm goes off.
+//!
+//! Invariant: each algorithm is a schedule of the model like any other, so the interpreter can replay its
+//! steps. But the simulator keeps the alarms in order and knows when a cascade is over, so it runs a copy of
+//! the model without the guards that say which cluster may act.
 
 mod alarms;
 mod batches;
-mod patience;
+mod event_loop;
+mod livelock;
+mod pending;
 mod plan;
-mod simulator;
-mod tokens;
 
 use std::collections::BTreeSet;
 
+use super::drive::RunEnd;
 use super::{Algorithm, Observer, Options, Outcome, Ran, explain};
 use crate::base::control::{Control, Phase};
 use crate::base::source::Diagnostic;
 use crate::base::suggest::listed;
 use crate::engine::{Engine, Threads};
 use crate::model::interpret::Fault;
-use crate::model::{Model, Simulation, State, StatementId};
+use crate::model::{Model, State, StatementId};
+use event_loop::{SimulationEnd, Simulator};
 use plan::Plan;
-use simulator::Simulator;
 
 /// What a run of a specification did besides its steps.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct CostChecker {
-    /// Alarms that went off.
+pub(crate) struct SimulationCounts {
+    /// AlarmQueue that went off.
     pub events: u64,
     /// Tests of the conditions of contingent clusters.
     pub conditions: u64,
-    /// Groups of clusters that were spread over threads.
+    /// Batches of clusters that ran on several threads.
     pub shared_rounds: u64,
 }
 
+/// Like [`super::run`], for a model that is a Condition Specification.
 pub(super) fn run(
-    (model, simulation): (&Model, &Simulation),
+    model: &Model,
     engine: &dyn Engine,
-    (options, algorithm): (&Options, Algorithm),
+    options: &Options,
+    algorithm: Algorithm,
     control: &Control,
     observer: Option<&mut dyn Observer>,
 ) -> Result<Ran, Vec<Diagnostic>> {
-    let plan = Plan::new(model, simulation, algorithm);
-    let conditions: Vec<_> = options.conditions.iter().chain(&options.until).cloned().collect();
-    let once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
-        let threads =
-            Threads { most: if algorithm == Algorithm::Parallel { most } else { 1 }, in_steps: false };
-        let (mut machine, _) = engine.start(&plan.model, &conditions, options.seed, threads)?;
+    let plan = Plan::new(model, model.simulation.as_ref().expect("it is a specification"), algorithm);
+    let conditions = options.machine_conditions();
+    let run_once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
+        let most = if algorithm == Algorithm::Parallel { most } else { 1 };
+        let (mut machine, _) =
+            engine.start(&plan.model, &conditions, options.seed, Threads { most, in_steps: false })?;
         control.enter(Phase::Running);
         let observer = observer.map(|observer| observer as &mut dyn Observer);
-        Ok(Simulator::new(&plan, &mut *machine, (options, threads.most), control, observer).run())
+        Ok(Simulator::new(&plan, &mut *machine, options, most, control, observer).run())
     };
-    let mut ended = once(observer, options.threads)?;
-    if ended.end.overran {
-        ended = once(None, 1)?;
+    let mut ended = run_once(observer, options.threads)?;
+    if ended.end.ran_past_error {
+        ended = run_once(None, 1)?;
     }
-    let (end, again) = (ended.end, |recorder: &mut dyn Observer| once(Some(recorder), 1).map(drop));
-    let error = match ended.endless {
+    let SimulationEnd { end, livelocked, counts, critical_path } = ended;
+    let rerun = |recorder: &mut dyn Observer| run_once(Some(recorder), 1).map(drop);
+    let error = match livelocked {
         Some(last) => {
-            let mut error = explain::with_steps(model, Fault::new("", model.span), &end, again)?;
-            let mut statements: Vec<_> = error.trace.steps.iter().filter_map(|step| step.statement).collect();
-            if end.faulted.is_some() {
-                statements.clear();
+            let mut error = explain::with_steps(model, Fault::new("", model.span), &end, rerun)?;
+            // An alarm that changes nothing repeats alone. Otherwise the last steps show what repeats.
+            let mut statements = vec![last];
+            if end.faulted.is_none() {
+                statements.extend(error.trace.steps.iter().filter_map(|step| step.statement));
             }
-            statements.push(last);
             error.fault = endless(model, &statements, &end.state);
             Some(error)
         }
         None if end.outcome == Outcome::Error => {
-            Some(explain::error(model, options.until.as_ref(), &end, again)?)
+            Some(explain::error(model, options.until.as_ref(), &end, rerun)?)
         }
         None => None,
     };
-    let (effort, critical_path) = (Some(ended.effort), ended.critical_path);
-    Ok(Ran {
-        outcome: end.outcome,
-        steps: end.steps,
-        state: end.state,
-        warnings: Vec::new(),
-        error,
-        effort,
-        critical_path,
-    })
+    let RunEnd { outcome, steps, state, .. } = end;
+    Ok(Ran { outcome, steps, state, warnings: Vec::new(), error, effort: Some(counts), critical_path })
 }
 
-/// The error of a cascade in which some statements go round and round.
+/// The error for a cascade in which some statements repeat for ever.
 pub(crate) fn endless(model: &Model, statements: &[StatementId], state: &State) -> Fault {
     let families: BTreeSet<_> = statements.iter().map(|&statement| model.family_index(statement)).collect();
     let families: Vec<_> = families.into_iter().map(|family| &model.families[family]).collect();
@@ -94,9 +96,9 @@ pub(crate) fn endless(model: &Model, statements: &[StatementId], state: &State) 
         listed(families.iter().map(|family| &*family.label)),
         if families.len() == 1 { "keeps" } else { "keep" },
     );
-    let label = |error: Diagnostic, family: &&crate::model::Family| {
-        error.label(family.span, "this is true again and again")
-    };
-    let error = families.iter().take(8).fold(Diagnostic::error(message), label);
+    let mut error = Diagnostic::error(message);
+    for family in families.iter().take(8) {
+        error = error.label(family.span, "this is true again and again");
+    }
     error.help("a cluster acts for as long as its condition is true, and an alarm with no delay goes off in the same instant").into()
 }

@@ -1,9 +1,9 @@
-//! What is worked out about the clusters before the first step.
+//! What the simulator works out about the clusters before its first step: where their alarms are, and which
+//! conditions each can make true.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::super::Algorithm;
 use super::batches::Footprints;
 use crate::engine::access::{Analysis, Index};
 use crate::engine::layout::{Layout, Packing};
@@ -11,35 +11,42 @@ use crate::engine::{Cell, cells_of};
 use crate::model::interpret::{Evaluator, Path};
 use crate::model::symbolic::{Condition, Order, Postcondition};
 use crate::model::*;
+use crate::run::Algorithm;
 
+/// The facts about the clusters that stay the same throughout a run.
 pub(super) struct Plan {
     pub algorithm: Algorithm,
-    /// Without the guards that say whose turn it is.
+    /// The model without the guards that say which cluster may act.
     pub model: Model,
-    /// For each statement, that of its family.
-    clusters: Vec<Arc<Cluster>>,
-    /// The contingent statements that stop the model, and the others.
+    /// For each statement, the successors of its family.
+    clusters: Vec<Arc<Successors>>,
+    /// The contingent statements that stop the model.
     pub stoppers: Vec<StatementId>,
+    /// The other contingent statements.
     pub contingent: Vec<StatementId>,
     pub alarms: Vec<Alarm>,
     /// For each cell, the alarm that it holds, [`STOPPED`] or [`PLAIN`].
-    pub meanings: Vec<u32>,
+    pub cell_roles: Vec<u32>,
     pub stopped: VariableId,
     /// The statement that fails if no alarm is left.
     pub stalled: StatementId,
     /// The conditions of `FOR ALL` clusters, by the cells that they read.
     instances: Index,
+    /// Present under [`Algorithm::Parallel`].
     pub footprints: Option<Footprints>,
 }
 
+/// The role of a cell that is neither an alarm nor the variable `stopped`.
 pub(super) const PLAIN: u32 = u32::MAX;
+/// The role of the cell of the variable `stopped`.
 pub(super) const STOPPED: u32 = u32::MAX - 1;
 
 /// Reading so many alarms again costs less than finding out which have changed.
-const FEW: usize = 2;
+const FEW_ALARMS: usize = 2;
 /// The most instances of a cluster that are indexed one by one.
-const LISTED: usize = 1 << 14;
+const MAX_INDEXED_INSTANCES: usize = 1 << 14;
 
+/// A determined statement, and the place that holds the time at which it is due.
 pub(super) struct Alarm {
     pub statement: StatementId,
     pub variable: VariableId,
@@ -47,17 +54,19 @@ pub(super) struct Alarm {
     pub cell: Cell,
 }
 
-/// A family's untimed arcs in the simplified incidence graph.
+/// The clusters whose conditions a family's actions may make true: its untimed arcs in the simplified
+/// incidence graph.
 #[derive(Default)]
-pub(super) struct Cluster {
-    /// Whether its own condition may still be true after it.
+pub(super) struct Successors {
+    /// Whether the family's own condition may still be true after it acts.
     repeats: bool,
-    /// Its successors that are single statements.
-    plain: Vec<StatementId>,
-    /// Those that have instances. Only the instances that read what has changed need a test.
+    /// The successors that are single statements.
+    single: Vec<StatementId>,
+    /// The successors that have instances. Only the instances that read what has changed need a test.
     quantified: Vec<Range<StatementId>>,
-    /// The few alarms that it may set, if nothing else depends on which cells it changes.
-    pub only_sets: Option<Vec<u32>>,
+    /// The few alarms that the family may set. Present only if nothing else depends on which cells it
+    /// changes, so that the machine need not list them.
+    pub alarms_set: Option<Vec<u32>>,
 }
 
 impl Plan {
@@ -68,23 +77,28 @@ impl Plan {
         }
         let layout = Layout::new(&model, Packing::Wide);
         let with_roles = || model.families.iter().zip(&simulation.roles);
-        let contingent = |wanted: bool| {
+        let contingent_statements = |wanted: bool| {
             let families = with_roles()
                 .filter(|(_, role)| matches!(role, Role::Contingent { stops, .. } if *stops == wanted));
             Vec::from_iter(families.flat_map(|(family, _)| family.statements()))
         };
-        let (stoppers, contingent, alarms) =
-            (contingent(true), contingent(false), alarms(&model, simulation, &layout));
-        let mut meanings = vec![PLAIN; layout.words];
-        alarms.iter().zip(0..).for_each(|(alarm, number)| meanings[alarm.cell] = number);
-        meanings[cells_of(&layout, simulation.stopped, &[]).start] = STOPPED;
-        let (mut clusters, mut analysis) = (clusters(&model, simulation), Analysis::new(&model, &layout));
+        let stoppers = contingent_statements(true);
+        let contingent = contingent_statements(false);
+        let alarms = alarms(&model, simulation, &layout);
+        let mut cell_roles = vec![PLAIN; layout.words];
+        for (alarm, number) in alarms.iter().zip(0..) {
+            cell_roles[alarm.cell] = number;
+        }
+        cell_roles[cells_of(&layout, simulation.stopped, &[]).start] = STOPPED;
+        let mut clusters = clusters(&model, simulation);
+        let mut analysis = Analysis::new(&model, &layout);
         for (cluster, family) in clusters.iter_mut().zip(&model.families) {
             let writes = analysis.footprint_of_run(family.statements()).writes;
-            let written = writes.ranges().iter().flat_map(|cells| &meanings[cells.clone()]);
-            let sets: Vec<_> = written.copied().filter(|&meaning| meaning != PLAIN).take(FEW + 1).collect();
-            let is_simple = sets.len() <= FEW && !sets.contains(&STOPPED) && cluster.quantified.is_empty();
-            cluster.only_sets = is_simple.then_some(sets);
+            let written = writes.ranges().iter().flat_map(|cells| &cell_roles[cells.clone()]);
+            let sets: Vec<_> = written.copied().filter(|&role| role != PLAIN).take(FEW_ALARMS + 1).collect();
+            let is_simple =
+                sets.len() <= FEW_ALARMS && !sets.contains(&STOPPED) && cluster.quantified.is_empty();
+            cluster.alarms_set = is_simple.then_some(sets);
         }
         let is_parallel = algorithm == Algorithm::Parallel;
         Plan {
@@ -96,24 +110,25 @@ impl Plan {
             stoppers,
             contingent,
             alarms,
-            meanings,
+            cell_roles,
             stopped: simulation.stopped,
             stalled: model.families.last().expect("one family is for a stall").first,
-            instances: Analysis::new(&conditions_alone(&model, simulation), &layout).index_listing(LISTED),
+            instances: Analysis::new(&model_of_conditions(&model, simulation), &layout)
+                .index_listing(MAX_INDEXED_INSTANCES),
             model,
         }
     }
 
     #[inline]
-    pub fn cluster(&self, statement: StatementId) -> &Cluster {
+    pub fn cluster(&self, statement: StatementId) -> &Successors {
         &self.clusters[statement as usize]
     }
 
     /// Visits each statement whose condition a step may have left true, perhaps more than once.
     #[inline(always)]
     pub fn successors(&self, taken: StatementId, changed: &mut [Cell], mut visit: impl FnMut(StatementId)) {
-        let Cluster { repeats, plain, quantified, .. } = self.cluster(taken);
-        for &next in plain {
+        let Successors { repeats, single, quantified, .. } = self.cluster(taken);
+        for &next in single {
             visit(next);
         }
         if *repeats {
@@ -139,9 +154,11 @@ impl Plan {
     }
 }
 
+/// The alarm of each determined statement, in the order written.
 fn alarms(model: &Model, simulation: &Simulation, layout: &Layout) -> Vec<Alarm> {
     let state = model.zeros();
-    let (mut evaluator, mut alarms) = (Evaluator::new(model, &state), Vec::new());
+    let mut evaluator = Evaluator::new(model, &state);
+    let mut alarms = Vec::new();
     for (family, role) in model.families.iter().zip(&simulation.roles) {
         let Role::Determined { alarm } = role else { continue };
         for statement in family.statements() {
@@ -155,7 +172,8 @@ fn alarms(model: &Model, simulation: &Simulation, layout: &Layout) -> Vec<Alarm>
     alarms
 }
 
-fn clusters(model: &Model, simulation: &Simulation) -> Vec<Cluster> {
+/// The successors of each family, found by symbolic execution of its actions.
+fn clusters(model: &Model, simulation: &Simulation) -> Vec<Successors> {
     let with_roles = || model.families.iter().zip(&simulation.roles);
     let conditions: Vec<_> = with_roles()
         .filter_map(|(family, role)| match role {
@@ -167,25 +185,25 @@ fn clusters(model: &Model, simulation: &Simulation) -> Vec<Cluster> {
         .collect();
     let cluster = |(family, role): (&Family, &Role)| {
         if matches!(role, Role::Stalled) {
-            return Cluster::default();
+            return Successors::default();
         }
         let (own, actions) = guarded(&family.components, family.span);
         let mut after = Postcondition::new(model, (family, None), (actions, Order::AtOnce), Some(&own));
         let successors = conditions.iter().filter(|(_, condition)| after.may_enable(condition, |_| true));
-        let (plain, quantified): (Vec<_>, Vec<_>) =
+        let (single, quantified): (Vec<_>, Vec<_>) =
             successors.map(|(other, _)| other.statements()).partition(|all| all.len() == 1);
-        Cluster {
+        Successors {
             repeats: matches!(role, Role::Contingent { .. }) && !after.falsifies(&own),
-            plain: plain.into_iter().map(|all| all.start).collect(),
+            single: single.into_iter().map(|all| all.start).collect(),
             quantified,
-            only_sets: None,
+            alarms_set: None,
         }
     };
     with_roles().map(cluster).collect()
 }
 
 /// A model whose statements only test the conditions of the contingent clusters with instances.
-fn conditions_alone(model: &Model, simulation: &Simulation) -> Model {
+fn model_of_conditions(model: &Model, simulation: &Simulation) -> Model {
     let mut model = model.clone();
     for (family, role) in model.families.iter_mut().zip(&simulation.roles) {
         family.components = match role {

@@ -13,11 +13,13 @@ type Axis = (String, Vec<String>);
 /// Every combination of values. The runs that make one mean have consecutive numbers.
 #[derive(Clone, Debug)]
 pub(crate) struct Grid {
-    /// Those that the means are over come last.
+    /// The swept names. Those that the means are taken over come last.
     pub axes: Vec<Axis>,
-    /// How many come before those.
+    /// The number of axes that the means are not taken over.
     pub grouping: usize,
+    /// The seed of the first run of each mean, unless the seed is swept.
     pub seed: u64,
+    /// Whether an axis gives the seed, in place of a constant.
     pub varies_seed: bool,
 }
 
@@ -44,8 +46,8 @@ impl Grid {
         {
             return Err(format!("a seed is a whole number that is not negative, and `{bad}` is not one"));
         }
-        let (grouping, varies_seed) =
-            (axes.partition_point(|(name, _)| !over.contains(name)), seeds.is_some());
+        let grouping = axes.partition_point(|(name, _)| !over.contains(name));
+        let varies_seed = seeds.is_some();
         Ok(Grid { axes, grouping, seed, varies_seed })
     }
 
@@ -69,6 +71,7 @@ impl Grid {
         })
     }
 
+    /// The constants that a run sets, with their values.
     pub fn defines(&self, run: usize) -> impl Iterator<Item = (&str, &str)> {
         self.point(run).filter(|(name, _)| !self.varies_seed || *name != SEED)
     }
@@ -80,13 +83,11 @@ impl Grid {
         swept.and_then(|(_, value)| value.parse().ok()).unwrap_or(counted)
     }
 
-    /// What makes `unity run` repeat one run.
+    /// The flags with which `unity run` repeats one run.
     pub fn flags(&self, run: usize) -> String {
-        let define = |(name, value): (&str, &str)| match value
-            .contains(|c: char| !c.is_alphanumeric() && !"-._".contains(c))
-        {
-            true => format!("-D \"{name}={value}\" "),
-            false => format!("-D {name}={value} "),
+        let define = |(name, value): (&str, &str)| {
+            let needs_quotes = value.contains(|c: char| !c.is_alphanumeric() && !"-._".contains(c));
+            if needs_quotes { format!("-D \"{name}={value}\" ") } else { format!("-D {name}={value} ") }
         };
         format!("{}--seed {}", self.defines(run).map(define).collect::<String>(), self.seed_of(run))
     }

@@ -1,32 +1,36 @@
-//! What is kept of one run.
+//! What a sweep keeps of one run.
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Type, Value};
 
+/// The result of one run of a sweep.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Replication {
     pub status: Status,
-    /// As the JSON of a run names it.
+    /// The outcome, as the JSON of a run names it.
     pub outcome: String,
     pub steps: u64,
-    /// Empty unless it has ended as asked.
+    /// The shown values by name. Empty unless the status is [`Status::Ended`].
     pub values: Vec<(String, Datum)>,
-    /// Present unless it has.
+    /// What went wrong. Present unless the status is [`Status::Ended`].
     pub problem: Option<String>,
 }
 
+/// Whether a run of a sweep gave values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Status {
+    /// The run ended as asked.
     Ended,
-    /// By a run-time error or a violation.
+    /// The run ended in a run-time error or a violation.
     Failed,
-    /// Its constants are bad input.
+    /// The run's constants are bad input.
     Refused,
     /// The engine and the interpreter disagree.
     Unconfirmed,
 }
 
+/// One cell in the table of a sweep.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Datum {
     Boolean(bool),
@@ -45,7 +49,7 @@ impl Datum {
         value: &Value,
         into: &mut Vec<(String, Datum)>,
     ) {
-        let ty = path.iter().fold(whole, |ty, &position| ty.child(position));
+        let ty = whole.at(path);
         let datum = match ty {
             Type::Boolean => Datum::Boolean(value.is_true()),
             Type::Integer | Type::Range(..) => Datum::Integer(value.as_int()),
@@ -65,7 +69,7 @@ impl Datum {
         into.push((format!("{name}{}", whole.path_text(path)), datum));
     }
 
-    /// What the value of a swept constant looks like.
+    /// The datum that the text of a swept constant looks like.
     pub fn written(text: &str) -> Datum {
         let real = || text.parse().ok().filter(|x: &f64| x.is_finite()).map(Datum::Real);
         let plain = text.parse().map(Datum::Integer).or_else(|_| text.parse().map(Datum::Boolean));

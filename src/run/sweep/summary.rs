@@ -23,11 +23,14 @@ pub struct Estimate {
     pub interval: Option<(f64, f64)>,
 }
 
-/// Adds in the order of the runs' numbers, so that no result depends on which ended first.
+/// The estimates of a sweep. It adds in the order of the runs' numbers, so that no result depends on which
+/// ended first.
 pub(crate) fn summarise(grid: &Grid, replications: &Replications) -> Vec<Estimate> {
-    let (mut estimates, mut quantiles) = (Vec::new(), FxHashMap::default());
+    let mut estimates = Vec::new();
+    let mut quantiles = FxHashMap::default();
     for first in (0..grid.runs()).step_by(grid.sample()) {
-        let (mut samples, mut positions) = (Vec::<(&String, Vec<f64>)>::new(), FxHashMap::default());
+        let mut samples = Vec::<(&String, Vec<f64>)>::new();
+        let mut positions = FxHashMap::default();
         let values = replications.range(first..first + grid.sample()).flat_map(|(_, run)| &run.values);
         for (name, number) in values.filter_map(|(name, datum)| Some((name, datum.number()?))) {
             let position = *positions.entry(name).or_insert(samples.len());
@@ -37,7 +40,8 @@ pub(crate) fn summarise(grid: &Grid, replications: &Replications) -> Vec<Estimat
             samples[position].1.push(number);
         }
         for (name, sample) in samples {
-            let (runs, (mean, deviation)) = (sample.len(), moments(&sample));
+            let runs = sample.len();
+            let (mean, deviation) = moments(&sample);
             let interval = deviation.map(|deviation| {
                 let t = *quantiles.entry(runs).or_insert_with(|| quantile(runs - 1));
                 let half = t * deviation / (runs as f64).sqrt();
@@ -51,6 +55,7 @@ pub(crate) fn summarise(grid: &Grid, replications: &Replications) -> Vec<Estimat
     estimates
 }
 
+/// The mean of a sample, and its standard deviation if that is finite.
 fn moments(sample: &[f64]) -> (f64, Option<f64>) {
     let size = sample.len() as f64;
     if sample.iter().any(|x| x.is_infinite()) {

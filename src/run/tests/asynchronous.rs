@@ -2,10 +2,10 @@
 
 use parking_lot::Mutex;
 
-use super::super::partition::Partition;
 use super::*;
 use crate::engine::{Share, Started};
 use crate::model::interpret::apply;
+use crate::run::partition::Partition;
 use crate::{Program, Verdict};
 
 /// Native code that notes the steps as they end, on whichever thread.
@@ -15,7 +15,7 @@ struct Recording {
     waves_on_threads: AtomicU64,
 }
 
-/// It holds a machine or borrows one.
+/// A machine, owned or borrowed, whose steps go into a [`Recording`].
 struct Recorded<M>(M, &'static Recording);
 
 impl Engine for &'static Recording {
@@ -68,8 +68,15 @@ impl<M: std::ops::DerefMut<Target: Machine> + Send> Machine for Recorded<M> {
     }
 }
 
+/// Options under which every wave uses threads if it can, however short it is.
 fn asynchronous(seed: u64, threads: usize) -> Options {
-    Options { schedule: Schedule::Async, seed, threads, ..Options::default() }
+    Options {
+        schedule: Schedule::Async,
+        seed,
+        threads,
+        min_time_saved_by_threads: Duration::ZERO,
+        ..Options::default()
+    }
 }
 
 /// Six stations in a row, through long arrays, and six more through queues.
@@ -144,11 +151,15 @@ fn the_final_states_are_fixed_points_that_the_checker_finds() {
              properties {properties} end"
         )
     };
-    let program = Program::from_text(&text("")).unwrap();
+    let model = model_of(&text(""));
     let end = |seed| {
-        let report = program.run().schedule(Schedule::Async).threads(3).seed(seed).start().unwrap();
-        assert_eq!(report.outcome(), Outcome::FixedPoint);
-        let values: Vec<_> = report.values().map(|(name, value)| format!("{name} = {value}")).collect();
+        let ran =
+            run(&model, &Native::new().unwrap(), &asynchronous(seed, 3), &Control::default(), None).unwrap();
+        assert_eq!(ran.outcome, Outcome::FixedPoint);
+        let values = model.variables.iter().zip(&ran.state);
+        let values: Vec<_> = values
+            .map(|(variable, value)| format!("{} = {}", variable.name, variable.ty.show(value)))
+            .collect();
         format!("reachable FP and {}\n", values.join(" and "))
     };
     let ends: BTreeSet<_> = (0..24).map(end).collect();

@@ -4,6 +4,7 @@ mod synchronous;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use super::*;
 use crate::engine::jit::Native;
@@ -138,7 +139,7 @@ fn random_gives_every_interleaving() {
 }
 
 #[test]
-fn a_sum_is_put_off_while_its_terms_are_set() {
+fn a_sum_backs_off_while_its_terms_are_set() {
     const N: u64 = 20_000;
     let programs = [
         "<[] i : 1 <= i <= N :: d[i] := i + min(d[i - 1], 0)> [] S := <+ i :: d[i]>",
@@ -193,7 +194,7 @@ fn an_expensive_statement_is_never_starved() {
 }
 
 #[test]
-fn a_statement_that_is_dear_only_sometimes_keeps_up_with_a_clock() {
+fn a_statement_that_is_expensive_only_sometimes_keeps_up_with_a_clock() {
     let model = model_of(
         "program p declare n, clock : integer; d[5000] : integer initially n, clock = 0, 0 [] <|| i :: d[i] = 0>
          assign clock := clock + 1 [] n := n + 1 if n >= 0 ~ <+ i :: d[i]> otherwise end",
@@ -237,7 +238,10 @@ fn an_interrupt_stops_an_endless_run() {
         "program p declare n, m : integer initially n, m = 0, 0 assign n := n + 1 [] m := m + 1 end",
     );
     for schedule in SCHEDULES {
-        let (control, options) = (Control::default(), Options { schedule, threads: 2, ..Options::default() });
+        let (control, options) = (
+            Control::default(),
+            Options { schedule, threads: 2, min_time_saved_by_threads: Duration::ZERO, ..Options::default() },
+        );
         let ran = std::thread::scope(|scope| {
             let running = scope.spawn(|| run(&model, &Native::new().unwrap(), &options, &control, None));
             while control.progress().count < 100 && !running.is_finished() {

@@ -25,24 +25,26 @@ impl CriticalPath {
     }
 }
 
-/// A step waits for its statement's last one, and for each that changed something that it reads or writes.
-pub(super) struct Timer {
+/// Measures the critical path as a run goes. A step waits for its statement's last step, and for each step
+/// that changed something that it reads or writes.
+pub(super) struct CriticalPathTracker {
     index: Index,
     /// When each statement could next begin.
     ready: Vec<u64>,
+    /// A buffer for the cells that a step changed.
     changed: Vec<Cell>,
     pub path: CriticalPath,
 }
 
-impl Timer {
-    pub fn new(model: &Model) -> Timer {
+impl CriticalPathTracker {
+    pub fn new(model: &Model) -> CriticalPathTracker {
         let index = Analysis::new(model, &Layout::new(model, Packing::Wide)).index();
         let path = CriticalPath { sequential_cost: 0, length: 0 };
-        Timer { index, ready: vec![0; model.statement_count()], changed: Vec::new(), path }
+        CriticalPathTracker { index, ready: vec![0; model.statement_count()], changed: Vec::new(), path }
     }
 }
 
-impl Observer for Timer {
+impl Observer for CriticalPathTracker {
     fn start(&mut self, _: &mut dyn Machine) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
@@ -50,15 +52,13 @@ impl Observer for Timer {
     fn step(&mut self, statement: StatementId, changed: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
         let finish = self.ready[statement as usize] + 1;
         self.ready[statement as usize] = finish;
-        self.path = CriticalPath {
-            sequential_cost: self.path.sequential_cost + 1,
-            length: self.path.length.max(finish),
-        };
+        self.path.sequential_cost += 1;
+        self.path.length = self.path.length.max(finish);
         changed.clone_into(&mut self.changed);
         self.index.affected(statement, &mut self.changed, &mut |run, _| {
-            self.ready[run.start as usize..run.end as usize]
-                .iter_mut()
-                .for_each(|ready| *ready = finish.max(*ready));
+            for ready in &mut self.ready[run.start as usize..run.end as usize] {
+                *ready = finish.max(*ready);
+            }
         });
         ControlFlow::Continue(())
     }

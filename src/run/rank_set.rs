@@ -1,17 +1,22 @@
-//! A set of statements that can give its members by rank. How it was filled makes no difference.
+//! A set of statements that finds its k-th member quickly, so that a random pick takes logarithmic time.
+//!
+//! It is a bit set under a tree of population counts, as in the rank and select operations on bit vectors.
+//! The answers depend only on the members and not on the order in which they came, which keeps seeded runs
+//! the same under every engine.
 
 use std::ops::{Index, IndexMut};
 
 use crate::model::StatementId;
 
 /// Each count covers this many words, or counts of the level below.
-const FAN: usize = 16;
+const FANOUT: usize = 16;
 
 /// For each byte, the positions of its bits, and then how many there are.
-static BYTES: [[u8; 9]; 256] = {
+static BITS_OF_BYTE: [[u8; 9]; 256] = {
     let (mut table, mut i) = ([[0; 9]; 256], 0);
     while i < 256 * 8 {
-        let (byte, bit) = (i / 8, i % 8);
+        let byte = i / 8;
+        let bit = i % 8;
         if byte >> bit & 1 == 1 {
             table[byte][table[byte][8] as usize] = bit as u8;
             table[byte][8] += 1;
@@ -21,17 +26,17 @@ static BYTES: [[u8; 9]; 256] = {
     table
 };
 
-/// Something for each 64 statements. The first lies inline, where it is quick to reach and on no cache line of
-/// another thread's.
+/// One item for each word of 64 statements. The first lies inline, where it is quick to reach and on no cache
+/// line of another thread's.
 #[derive(Clone, Default)]
-pub(super) struct Row<T> {
+pub(super) struct PerWord<T> {
     first: T,
     rest: Vec<T>,
 }
 
-impl<T: Clone> Row<T> {
+impl<T: Clone> PerWord<T> {
     pub fn new(item: T, statements: usize) -> Self {
-        Row { rest: vec![item.clone(); statements.saturating_sub(1) / 64], first: item }
+        PerWord { rest: vec![item.clone(); statements.saturating_sub(1) / 64], first: item }
     }
 
     pub fn len(&self) -> usize {
@@ -39,7 +44,7 @@ impl<T: Clone> Row<T> {
     }
 }
 
-impl<T> Index<usize> for Row<T> {
+impl<T> Index<usize> for PerWord<T> {
     type Output = T;
 
     #[inline(always)]
@@ -48,16 +53,18 @@ impl<T> Index<usize> for Row<T> {
     }
 }
 
-impl<T> IndexMut<usize> for Row<T> {
+impl<T> IndexMut<usize> for PerWord<T> {
     #[inline(always)]
     fn index_mut(&mut self, word: usize) -> &mut T {
         if word == 0 { &mut self.first } else { &mut self.rest[word - 1] }
     }
 }
 
-pub(super) struct Bits {
-    words: Row<u64>,
-    /// The members of each word, then of each `FAN` words, and so on. One word needs none.
+/// A set of statements, ordered by their numbers.
+pub(super) struct RankSet {
+    words: PerWord<u64>,
+    /// The number of members in each word, then in each `FANOUT` words, and so on. Empty if there is one
+    /// word.
     levels: Vec<Vec<u32>>,
     count: u32,
 }
@@ -67,22 +74,27 @@ pub(super) fn bit_of(statement: StatementId) -> (usize, u64) {
     (statement as usize / 64, 1 << (statement % 64))
 }
 
-impl Bits {
-    pub fn new(statements: usize) -> Bits {
+impl RankSet {
+    pub fn new(statements: usize) -> RankSet {
         let words = statements.div_ceil(64).max(1);
-        let sizes =
-            std::iter::successors(Some(words), |size| Some(size.div_ceil(FAN))).take_while(|&size| size > 1);
-        Bits { words: Row::new(0, statements), levels: sizes.map(|size| vec![0; size]).collect(), count: 0 }
+        let sizes = std::iter::successors(Some(words), |size| Some(size.div_ceil(FANOUT)))
+            .take_while(|&size| size > 1);
+        RankSet {
+            words: PerWord::new(0, statements),
+            levels: sizes.map(|size| vec![0; size]).collect(),
+            count: 0,
+        }
     }
 
     pub fn count(&self) -> u32 {
         self.count
     }
 
-    pub fn words(&self) -> &Row<u64> {
+    pub fn words(&self) -> &PerWord<u64> {
         &self.words
     }
 
+    /// Adds the statements that have these bits in a word.
     #[inline]
     pub fn insert(&mut self, word: usize, bits: u64) {
         let new = bits & !self.words[word];
@@ -90,7 +102,7 @@ impl Bits {
         self.recount(word, new.count_ones() as i32);
     }
 
-    /// It must be a member.
+    /// Removes a statement, which must be a member.
     #[inline]
     pub fn remove(&mut self, statement: StatementId) {
         let (word, bit) = bit_of(statement);
@@ -98,33 +110,37 @@ impl Bits {
         self.recount(word, -1);
     }
 
+    /// Adds `change` to every count that covers the word at `place`.
     #[inline]
-    fn recount(&mut self, mut place: usize, more: i32) {
-        self.count = self.count.wrapping_add_signed(more);
+    fn recount(&mut self, mut place: usize, change: i32) {
+        self.count = self.count.wrapping_add_signed(change);
         for level in &mut self.levels {
-            level[place] = level[place].wrapping_add_signed(more);
-            place /= FAN;
+            level[place] = level[place].wrapping_add_signed(change);
+            place /= FANOUT;
         }
     }
 
-    /// The member with so many before it.
+    /// The member that has `rank` members before it.
     #[inline(always)]
     pub fn at_rank(&self, mut rank: u32) -> StatementId {
         let mut place = 0;
         for level in self.levels.iter().rev() {
-            place *= FAN;
+            place *= FANOUT;
             while level[place] <= rank {
                 rank -= level[place];
                 place += 1;
             }
         }
-        let (mut word, mut statement) = (self.words[place], place as StatementId * 64);
+        let mut word = self.words[place];
+        let mut statement = place as StatementId * 64;
         loop {
-            let byte = &BYTES[word as u8 as usize];
+            let byte = &BITS_OF_BYTE[word as u8 as usize];
             if rank < u32::from(byte[8]) {
                 return statement + StatementId::from(byte[rank as usize]);
             }
-            (word, statement, rank) = (word >> 8, statement + 8, rank - u32::from(byte[8]));
+            word >>= 8;
+            statement += 8;
+            rank -= u32::from(byte[8]);
         }
     }
 
@@ -144,8 +160,8 @@ impl Bits {
         }
         let mut rank = word.count_ones();
         for level in &self.levels {
-            rank += level[place - place % FAN..place].iter().sum::<u32>();
-            place /= FAN;
+            rank += level[place - place % FANOUT..place].iter().sum::<u32>();
+            place /= FANOUT;
         }
         self.at_rank(if rank == self.count { 0 } else { rank })
     }
@@ -158,7 +174,7 @@ mod tests {
     #[test]
     fn agrees_with_a_sorted_list() {
         for (size, gap) in [(1, 1), (64, 1), (65, 7), (1024, 3), (1025, 512), (20_000, 1999)] {
-            let (mut bits, mut list) = (Bits::new(size as usize), Vec::from_iter((0..size).step_by(gap)));
+            let (mut bits, mut list) = (RankSet::new(size as usize), Vec::from_iter((0..size).step_by(gap)));
             list.iter().map(|&statement| bit_of(statement)).for_each(|(word, bit)| bits.insert(word, bit));
             while !list.is_empty() {
                 assert_eq!(Vec::from_iter((0..bits.count()).map(|rank| bits.at_rank(rank))), list);
