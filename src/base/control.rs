@@ -8,7 +8,8 @@ pub struct Control {
     interrupted: AtomicBool,
     phase: AtomicU8,
     /// How many threads are building a counterexample in the middle of another phase.
-    judges: AtomicU32,
+    judging_threads: AtomicU32,
+    /// This and the next two are the figures of [`Progress`], which the work stores as it goes.
     pub(crate) count: AtomicU64,
     pub(crate) depth: AtomicU64,
     pub(crate) memory: AtomicU64,
@@ -67,7 +68,7 @@ impl Control {
             Phase::Sweeping,
             Phase::Saving,
         ];
-        let is_judging = self.judges.load(Relaxed) > 0;
+        let is_judging = self.judging_threads.load(Relaxed) > 0;
         Progress {
             phase: if is_judging { Phase::Judging } else { phases[usize::from(self.phase.load(Relaxed))] },
             count: self.count.load(Relaxed),
@@ -76,15 +77,16 @@ impl Control {
         }
     }
 
+    /// Records that the work has moved on to a phase.
     pub(crate) fn enter(&self, phase: Phase) {
         self.phase.store(phase as u8, Relaxed);
     }
 
     /// Shows [`Phase::Judging`] for as long as some work takes. Several threads may do so at once.
     pub(crate) fn while_judging<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.judges.fetch_add(1, Relaxed);
+        self.judging_threads.fetch_add(1, Relaxed);
         let result = work();
-        self.judges.fetch_sub(1, Relaxed);
+        self.judging_threads.fetch_sub(1, Relaxed);
         result
     }
 }

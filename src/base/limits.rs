@@ -51,10 +51,11 @@ pub(crate) const STATE_SCALARS: u64 = 1 << 28;
 /// Statements of a program, counting each instance of a `<[] ...>`.
 pub(crate) const STATEMENTS: usize = 1 << 26;
 
-/// Calls and bindings of quantifiers that go into one constant.
+/// Calls and bindings of quantifiers that go into one constant. The interpreter calls this measure of work
+/// *fuel*.
 pub(crate) const CONSTANT_FUEL: u64 = 1 << 27;
 
-/// What a recursive call counts as in a constant. It takes longer than a binding of a quantifier.
+/// The fuel for a recursive call in a constant, which takes longer than a binding of a quantifier.
 pub(crate) const RECURSIVE_CALL: u64 = 16;
 
 /// Bytes of the values of all constants together.

@@ -1,4 +1,4 @@
-//! The name that the user probably meant.
+//! Pieces of messages: the name that the user probably meant, counts with their nouns, and lists of names.
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -23,7 +23,7 @@ impl Suggest for Diagnostic {
 }
 
 /// The longest name that is compared, since a comparison takes the product of the two lengths.
-const LONGEST: usize = 200;
+const MAX_NAME_BYTES: usize = 200;
 
 /// The candidate at the least edit distance, if that is at most a third of the length of `written`.
 fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
@@ -31,7 +31,7 @@ fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> 
     let lowered = written.nfkc().collect::<String>().to_lowercase();
     let tolerance = written.chars().count() / 3;
     (candidates.into_iter())
-        .filter(|name| *name != written && name.len().max(written.len()) <= LONGEST)
+        .filter(|name| *name != written && name.len().max(written.len()) <= MAX_NAME_BYTES)
         .map(|name| (strsim::osa_distance(&lowered, &name.to_lowercase()), name))
         .filter(|&(distance, _)| distance <= tolerance)
         .min()

@@ -10,12 +10,13 @@ use crate::base::limits;
 
 const STACK_BYTES: usize = 8 << 20;
 
-/// Its threads start when they are first needed. If they cannot, the caller does all the work.
+/// A pool whose threads start when they are first needed. If they cannot, the caller does all the work.
 pub(crate) struct LazyThreadPool {
     threads: usize,
     pool: OnceLock<Option<ThreadPool>>,
 }
 
+/// The number of threads that the machine can run at once, within [`limits::THREADS`].
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get).min(limits::THREADS)
 }
@@ -29,7 +30,7 @@ impl LazyThreadPool {
         self.threads
     }
 
-    /// The results are in the order of the items.
+    /// Applies `work` to each item in parallel. The results are in the order of the items.
     pub fn map<I: Send, T: Send>(
         &self,
         items: impl IntoIterator<Item = I>,

@@ -123,7 +123,9 @@ impl Value {
 
     /// The fields or elements in order; a set's ascend.
     pub fn children(&self) -> impl Iterator<Item = &Value> {
-        let (mut tuple, mut sequence, mut set) = ([].iter(), None, None);
+        let mut tuple = [].iter();
+        let mut sequence = None;
+        let mut set = None;
         match self {
             Value::Int(_) | Value::Real(_) => {}
             Value::Tuple(items) => tuple = items.iter(),

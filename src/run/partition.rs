@@ -151,7 +151,8 @@ impl Partition {
 
     /// A greedy matching: suitable pairs with no group in two, the most similar first.
     pub fn matching(&self, is_suitable: impl Fn(usize, usize) -> bool) -> Vec<[usize; 2]> {
-        let (mut is_taken, mut matched) = (vec![false; self.len()], Vec::new());
+        let mut is_taken = vec![false; self.len()];
+        let mut matched = Vec::new();
         for (_, [a, b]) in self.pairs_by_similarity() {
             if !is_taken[a] && !is_taken[b] && is_suitable(a, b) {
                 is_taken[a] = true;

@@ -13,7 +13,8 @@ const FANOUT: usize = 16;
 
 /// For each byte, the positions of its bits, and then how many there are.
 static BITS_OF_BYTE: [[u8; 9]; 256] = {
-    let (mut table, mut i) = ([[0; 9]; 256], 0);
+    let mut table = [[0; 9]; 256];
+    let mut i = 0;
     while i < 256 * 8 {
         let byte = i / 8;
         let bit = i % 8;

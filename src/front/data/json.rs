@@ -46,51 +46,57 @@ pub(crate) enum Node {
 
 /// Why a node is not a value of some type.
 #[derive(Debug)]
-pub(crate) struct Misfit {
+pub(crate) struct Mismatch {
     /// The position in each list or object on the way down to the place.
     pub path: Vec<usize>,
     pub what: String,
 }
 
-impl Misfit {
-    pub(super) fn new(what: impl Into<String>) -> Misfit {
-        Misfit { path: Vec::new(), what: what.into() }
+impl Mismatch {
+    pub(super) fn new(what: impl Into<String>) -> Mismatch {
+        Mismatch { path: Vec::new(), what: what.into() }
     }
 
-    pub(super) fn inside(mut self, position: usize) -> Misfit {
+    /// The same mismatch, as seen from the list or object that holds the node at `position`.
+    pub(super) fn inside(mut self, position: usize) -> Mismatch {
         self.path.insert(0, position);
         self
     }
 }
 
 impl Node {
+    /// The items of a list. Any other node has none.
     pub fn items(&self) -> &[Node] {
         if let Node::List(items) = self { items } else { &[] }
     }
 
+    /// The keys and values of an object. Any other node has none.
     pub fn members(&self) -> &[(Box<str>, Node)] {
         if let Node::Object(members) = self { members } else { &[] }
     }
 
     /// The value of a key that an object has once.
-    pub fn member(&self, key: &str, ty: &Type) -> Result<Value, Misfit> {
+    pub fn member(&self, key: &str, ty: &Type) -> Result<Value, Mismatch> {
         let mut found = self.members().iter().enumerate().filter(|(_, (name, _))| **name == *key);
         match (found.next(), found.next()) {
-            (Some((position, (_, node))), None) => node.value(ty).map_err(|misfit| misfit.inside(position)),
-            (_, Some((again, _))) => Err(Misfit::new(format!("`{key}` is given twice")).inside(again)),
-            (None, _) => Err(Misfit::new(format!("`{key}` is missing"))),
+            (Some((position, (_, node))), None) => {
+                node.value(ty).map_err(|mismatch| mismatch.inside(position))
+            }
+            (_, Some((again, _))) => Err(Mismatch::new(format!("`{key}` is given twice")).inside(again)),
+            (None, _) => Err(Mismatch::new(format!("`{key}` is missing"))),
         }
     }
 
-    pub fn value(&self, ty: &Type) -> Result<Value, Misfit> {
+    /// Reads the node as a value of a type.
+    pub fn value(&self, ty: &Type) -> Result<Value, Mismatch> {
         let is_integer = matches!(ty, Type::Integer | Type::Range(..));
-        let say = |what: String| Misfit::new(format!("{self} {what}"));
+        let say = |what: String| Mismatch::new(format!("{self} {what}"));
         let value = match (self, ty) {
             (Node::Boolean(truth), Type::Boolean) => Value::boolean(*truth),
             (Node::Integer(n), Type::Real) => Value::real(*n as f64),
             (Node::Real(x), Type::Real) => Value::real(*x),
             (Node::Integer(n), _) if is_integer => Value::Int(*n),
-            (Node::Real(x), _) if is_integer => Value::Int(scalar::whole(*x).map_err(say)?),
+            (Node::Real(x), _) if is_integer => Value::Int(scalar::exact_integer(*x).map_err(say)?),
             (Node::Text(text), _) if ty.is_scalar() => scalar::read(text.trim(), ty).map_err(say)?,
             (Node::List(items), _) if ty.element().is_some() => {
                 return list(ty, items, |item| item.value(ty.child(0)));
@@ -98,14 +104,16 @@ impl Node {
             (Node::Object(members), Type::Record(record)) => {
                 let is_field = |key: &str| record.fields.iter().any(|(name, _)| name == key);
                 if let Some(odd) = members.iter().position(|(key, _)| !is_field(key)) {
-                    return Err(Misfit::new(format!("`{ty}` has no field `{}`", members[odd].0)).inside(odd));
+                    return Err(
+                        Mismatch::new(format!("`{ty}` has no field `{}`", members[odd].0)).inside(odd)
+                    );
                 }
                 let fields = record.fields.iter().map(|(name, ty)| self.member(name, ty));
                 return Ok(Value::tuple(fields.collect::<Result<Vec<_>, _>>()?));
             }
             _ => return Err(say(format!("is not of type `{ty}`"))),
         };
-        ty.admit(&value).map(|()| value).map_err(Misfit::new)
+        ty.admit(&value).map(|()| value).map_err(Mismatch::new)
     }
 }
 
@@ -113,17 +121,18 @@ impl Node {
 pub(super) fn list(
     ty: &Type,
     items: &[Node],
-    element: impl Fn(&Node) -> Result<Value, Misfit>,
-) -> Result<Value, Misfit> {
+    element: impl Fn(&Node) -> Result<Value, Mismatch>,
+) -> Result<Value, Mismatch> {
     let fits = match ty {
         Type::Array(array) => items.len() == array.length(),
         Type::Sequence(_, Some(room)) => items.len() <= *room,
-        _ => builtin::check_length(items.len()).map(|()| true).map_err(Misfit::new)?,
+        _ => builtin::check_length(items.len()).map(|()| true).map_err(Mismatch::new)?,
     };
     if !fits {
-        return Err(Misfit::new(format!("a list of {} is not of type `{ty}`", items.len())));
+        return Err(Mismatch::new(format!("a list of {} is not of type `{ty}`", items.len())));
     }
-    let elements = items.iter().enumerate().map(|(i, item)| element(item).map_err(|misfit| misfit.inside(i)));
+    let elements =
+        items.iter().enumerate().map(|(i, item)| element(item).map_err(|mismatch| mismatch.inside(i)));
     Ok(builtin::make(ty, elements.collect::<Result<Vec<_>, _>>()?))
 }
 
@@ -143,13 +152,14 @@ impl fmt::Display for Node {
 
 impl<'de> Deserialize<'de> for Node {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Node, D::Error> {
-        deserializer.deserialize_any(Builder)
+        deserializer.deserialize_any(NodeVisitor)
     }
 }
 
-struct Builder;
+/// Builds a [`Node`] from what the JSON parser finds.
+struct NodeVisitor;
 
-impl<'de> Visitor<'de> for Builder {
+impl<'de> Visitor<'de> for NodeVisitor {
     type Value = Node;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {

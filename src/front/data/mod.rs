@@ -17,18 +17,19 @@ use crate::model::{Type, Value};
 use document::Document;
 use table::Table;
 
-/// What a data file holds. Its places are in the text that it was made from.
+/// The entries of a data file. Their places are offsets into the text that was parsed.
 #[derive(Debug)]
 pub(crate) struct Data {
     /// The constant that each entry is for.
     pub constants: Vec<String>,
     /// The headers or keys that name no constant.
     pub ignored: Vec<String>,
-    /// What else was passed over.
+    /// Notes for the user on other parts of the file that were skipped.
     pub notes: Vec<String>,
     content: Content,
 }
 
+/// The entries, in the form in which the file gives them.
 #[derive(Debug)]
 enum Content {
     Table(Table),
@@ -39,6 +40,7 @@ enum Content {
 #[derive(Debug)]
 pub(crate) struct Problem {
     pub message: String,
+    /// The bytes of the text that are at fault.
     pub at: Range<usize>,
     pub help: Option<String>,
 }
@@ -54,8 +56,9 @@ impl Problem {
 }
 
 impl Data {
+    /// Reads a table or JSON, whichever the text is, and finds the entries for some constants.
     pub fn parse(text: &str, constants: &[&str]) -> Result<Data, Problem> {
-        let names = header::Names::new(constants);
+        let names = header::ConstantNames::new(constants);
         if text.trim_start().is_empty() {
             Err(Problem::new("the data file is empty", 0..0))
         } else if document::is_json(text) {
@@ -66,7 +69,7 @@ impl Data {
         }
     }
 
-    /// What its headers or keys are called.
+    /// The word for a header in messages: "column" or "key".
     pub fn noun(&self) -> &'static str {
         match self.content {
             Content::Table(_) => "column",
@@ -74,14 +77,15 @@ impl Data {
         }
     }
 
-    /// The type that an entry looks like. `lists` says whether a lone cell is a list of one.
-    pub fn guess(&self, entry: usize, enumerations: &[&Type], lists: bool) -> Type {
+    /// The type that an entry looks like. With `prefer_sequence`, a lone cell is a sequence of one.
+    pub fn guess(&self, entry: usize, enumerations: &[&Type], prefer_sequence: bool) -> Type {
         match &self.content {
-            Content::Table(table) => table.guess(entry, enumerations, lists),
-            Content::Document(document) => document.guess(entry, enumerations, lists),
+            Content::Table(table) => table.guess(entry, enumerations, prefer_sequence),
+            Content::Document(document) => document.guess(entry, enumerations, prefer_sequence),
         }
     }
 
+    /// The value of an entry at a type. `text` is the text that was parsed.
     pub fn value(&self, text: &str, entry: usize, ty: &Type) -> Result<Value, Problem> {
         let name = &self.constants[entry];
         match &self.content {

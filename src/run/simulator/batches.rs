@@ -25,7 +25,7 @@ pub(super) struct Footprints {
 struct StatementAccess {
     footprint: Footprint,
     operations: u64,
-    /// Whether it can stop the model, or let another do so. Nothing may then follow it in a batch.
+    /// Whether the statement can stop the model, or let another do so. Nothing may then follow it in a batch.
     is_last: bool,
 }
 

@@ -21,7 +21,7 @@ const SNAPSHOT_COMPARISONS: u32 = 8;
 pub(super) struct LivelockDetector {
     /// The step at which [`LivelockDetector::detects_livelock`] is next to be asked.
     pub due: u64,
-    /// The step at which the clock last moved, plus one for each statement.
+    /// The step at which the simulated time last moved, plus an allowance of one step for each statement.
     since: u64,
     statements: u64,
     snapshot: Option<Snapshot>,

@@ -9,24 +9,32 @@ use crate::front::data::{Problem, scalar};
 use crate::model::interpret::builtin;
 use crate::model::{Type, Value};
 
+/// The text of the cells under one header.
 #[derive(Debug)]
 pub(super) struct Column {
-    /// Among all the columns of the file.
+    /// The column's position among all those of the file.
     pub position: usize,
     header: String,
-    /// All the cells, and where each ends.
+    /// The text of all the cells, one after another.
     cells: String,
+    /// Where each cell ends in `cells`.
     ends: Vec<u32>,
     /// The number of rows down to its last cell that is not empty.
     height: usize,
     /// Whether some cell has no decimal mark.
-    has_unmarked: bool,
+    has_cell_without_mark: bool,
 }
 
 impl Column {
     pub fn new(position: usize, header: &str) -> Column {
-        let (cells, ends) = Default::default();
-        Column { position, header: header.into(), cells, ends, height: 0, has_unmarked: false }
+        Column {
+            position,
+            header: header.into(),
+            cells: String::new(),
+            ends: Vec::new(),
+            height: 0,
+            has_cell_without_mark: false,
+        }
     }
 
     pub fn push(&mut self, cell: &str) {
@@ -34,7 +42,7 @@ impl Column {
         self.ends.push(self.cells.len() as u32);
         if !cell.is_empty() {
             self.height = self.ends.len();
-            self.has_unmarked = self.has_unmarked || scalar::mark(cell).is_none();
+            self.has_cell_without_mark = self.has_cell_without_mark || scalar::decimal_mark(cell).is_none();
         }
     }
 
@@ -45,33 +53,34 @@ impl Column {
 }
 
 impl Table {
-    pub fn guess(&self, entry: usize, enumerations: &[&Type], lists: bool) -> Type {
+    pub fn guess(&self, entry: usize, enumerations: &[&Type], prefer_sequence: bool) -> Type {
         let column = &self.columns[entry];
         let element = scalar::guess((0..column.height).map(|row| column.cell(row)), enumerations);
-        if column.height == 1 && !lists { element } else { Type::Sequence(Arc::new(element), None) }
+        if column.height == 1 && !prefer_sequence { element } else { Type::Sequence(Arc::new(element), None) }
     }
 
     pub fn value(&self, text: &str, entry: usize, name: &str, ty: &Type) -> Result<Value, Problem> {
-        let reading = Reading { table: self, column: &self.columns[entry], text, name };
+        let reader = ColumnReader { table: self, column: &self.columns[entry], text, name };
         match ty.element() {
-            None if ty.is_scalar() => reading.one(ty),
-            Some(element) if element.is_scalar() => reading.list(ty, element),
-            _ => Err(reading
+            None if ty.is_scalar() => reader.one(ty),
+            Some(element) if element.is_scalar() => reader.list(ty, element),
+            _ => Err(reader
                 .problem(0, &format!("`{name}` is of type `{ty}`, which a column cannot hold"))
                 .help("give it in a JSON file")),
         }
     }
 }
 
-struct Reading<'a> {
+/// Reads one column as the value of a constant.
+struct ColumnReader<'a> {
     table: &'a Table,
     column: &'a Column,
     text: &'a str,
-    /// The constant's.
+    /// The name of the constant.
     name: &'a str,
 }
 
-impl Reading<'_> {
+impl ColumnReader<'_> {
     /// The value in the first row. Other rows may repeat it.
     fn one(&self, ty: &Type) -> Result<Value, Problem> {
         let value = self.cell(0, ty)?;
@@ -86,24 +95,25 @@ impl Reading<'_> {
         Ok(value)
     }
 
-    /// Only an array, whose length is known, may stop short of the last row.
+    /// The column as a collection. Only an array, whose length is known, may stop short of the last row.
     fn list(&self, ty: &Type, element: &Type) -> Result<Value, Problem> {
-        let (name, rows) = (self.name, self.table.starts.len());
-        let (length, room) = match ty {
+        let name = self.name;
+        let rows = self.table.starts.len();
+        let (length, capacity) = match ty {
             Type::Array(array) => (array.length(), array.length()),
-            Type::Sequence(_, Some(room)) => (rows, *room),
+            Type::Sequence(_, Some(capacity)) => (rows, *capacity),
             _ => (rows, crate::base::limits::ELEMENTS),
         };
-        let misfit = |row, what: String| {
+        let mismatch = |row, what: String| {
             let advice =
                 format!("a `sequence of {element}` takes any number of rows, and `len({name})` counts them");
             Err(self.problem(row, &what).help(advice))
         };
-        if self.column.height > room {
-            return misfit(room, format!("`{name}` has room for only {room} values"));
+        if self.column.height > capacity {
+            return mismatch(capacity, format!("`{name}` has room for only {capacity} values"));
         }
         if length > rows {
-            return misfit(rows - 1, format!("this is value {rows} of the {length} that `{name}` needs"));
+            return mismatch(rows - 1, format!("this is value {rows} of the {length} that `{name}` needs"));
         }
         let values: Vec<_> = (0..length).map(|row| self.cell(row, element)).collect::<Result<_, _>>()?;
         Ok(builtin::make(ty, values))
@@ -117,9 +127,9 @@ impl Reading<'_> {
             return Err(if row >= self.column.height && row > 0 { problem.help(advice) } else { problem });
         }
         let is_number = matches!(ty, Type::Real | Type::Integer | Type::Range(..));
-        let mark = scalar::mark(cell).filter(|_| is_number);
-        let pointed = if mark == Some(b',') { cell.replace(',', ".").into() } else { Cow::from(cell) };
-        let value = scalar::read(&pointed, ty);
+        let mark = scalar::decimal_mark(cell).filter(|_| is_number);
+        let with_point = if mark == Some(b',') { cell.replace(',', ".").into() } else { Cow::from(cell) };
+        let value = scalar::read(&with_point, ty);
         if let Some(mark) = mark
             && (value.is_ok() || scalar::could_be_grouped(cell))
         {
@@ -127,7 +137,7 @@ impl Reading<'_> {
         }
         value.map_err(|what| {
             let problem = self.problem(row, &format!("`{cell}` {what}"));
-            if is_number && scalar::real(&pointed).is_err() {
+            if is_number && scalar::real(&with_point).is_err() {
                 problem.help("save numbers with no thousands separators or units, and times as numbers")
             } else {
                 problem
@@ -137,25 +147,32 @@ impl Reading<'_> {
 
     /// Refuses a point or a comma that may not be a decimal mark.
     fn check_mark(&self, row: usize, mark: u8, ty: &Type) -> Result<(), Problem> {
-        let (Table { separator, decimals, starts, .. }, cell) = (self.table, self.column.cell(row));
-        let (own, other) = (usize::from(mark == b','), usize::from(mark == b'.'));
-        if let Some(there) = decimals[other]
-            && decimals[own].is_none_or(|first| there <= first)
+        let Table { separator, first_decimal_rows, starts, .. } = self.table;
+        let cell = self.column.cell(row);
+        let own = usize::from(mark == b',');
+        let other = usize::from(mark == b'.');
+        if let Some(there) = first_decimal_rows[other]
+            && first_decimal_rows[own].is_none_or(|first| there <= first)
         {
-            let (names, there) = (["point", "comma"], rows::number(self.text, starts[there]));
+            let names = ["point", "comma"];
+            let there = rows::line_number(self.text, starts[there]);
             let what =
                 format!("`{cell}` has a {}, but row {there} has a decimal {}", names[own], names[other]);
             return Err(self.problem(row, &what).help("use one decimal mark, and no thousands separators"));
         }
-        let is_customary = match (separator, mark) {
+        let is_usual = match (separator, mark) {
             (b',', b'.') => true,
-            (b';', b',') | (b'\t' | b'|', b'.') => !self.column.has_unmarked,
+            (b';', b',') | (b'\t' | b'|', b'.') => !self.column.has_cell_without_mark,
             _ => false,
         };
-        if decimals[own].is_some() || is_customary && *ty == Type::Real || !scalar::could_be_grouped(cell) {
+        if first_decimal_rows[own].is_some()
+            || is_usual && *ty == Type::Real
+            || !scalar::could_be_grouped(cell)
+        {
             return Ok(());
         }
-        let (thousands, fraction) = (cell.replace(char::from(mark), ""), cell.replace(',', "."));
+        let thousands = cell.replace(char::from(mark), "");
+        let fraction = cell.replace(',', ".");
         Err(self
             .problem(row, &format!("`{cell}` could be {thousands} or {fraction}"))
             .help(format!("save numbers with no thousands separators; for a fraction, write `{cell}0`")))

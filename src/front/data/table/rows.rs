@@ -4,17 +4,20 @@ use csv::{Reader, ReaderBuilder, StringRecord};
 
 use crate::front::data::Problem;
 
+/// A CSV reader that keeps track of offsets in the text.
 pub(super) struct Rows<'a> {
     text: &'a str,
+    /// The offset at which the reader started.
     top: usize,
     separator: u8,
     reader: Reader<&'a [u8]>,
     record: StringRecord,
 }
 
+/// One row, borrowed from the reader.
 pub(super) struct Row<'a> {
     pub start: usize,
-    /// Just after its line break.
+    /// The offset just after the row's line break.
     pub end: usize,
     text: &'a str,
     separator: u8,
@@ -22,7 +25,7 @@ pub(super) struct Row<'a> {
 }
 
 /// The row that an offset is in, counted in lines from 1.
-pub(super) fn number(text: &str, offset: usize) -> usize {
+pub(super) fn line_number(text: &str, offset: usize) -> usize {
     text[..offset].matches('\n').count() + 1
 }
 
@@ -39,7 +42,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Passes over empty lines.
+    /// The next row that is not an empty line.
     pub fn next(&mut self) -> Option<Row<'_>> {
         let from = self.top + self.reader.position().byte() as usize;
         let is_read = self.reader.read_record(&mut self.record).expect("text cut at ASCII is still text");
@@ -57,19 +60,19 @@ impl<'a> Rows<'a> {
 
 impl<'a> Row<'a> {
     pub fn cells(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.record.iter().map(bare)
+        self.record.iter().map(trimmed)
     }
 
-    /// A short row ends in empty cells.
+    /// The cell at a position. A short row ends in empty cells.
     pub fn cell(&self, position: usize) -> &'a str {
-        self.record.get(position).map_or("", bare)
+        self.record.get(position).map_or("", trimmed)
     }
 
     pub fn is_blank(&self) -> bool {
         self.cells().all(str::is_empty)
     }
 
-    /// A stray quote would swallow the rows after it.
+    /// Fails on a quote that is not closed, which would take the following rows into its cell.
     pub fn check_quotes(&self) -> Result<(), Problem> {
         if !self.record.as_slice().contains('\n') {
             return Ok(());
@@ -86,6 +89,8 @@ impl<'a> Row<'a> {
         self.problem_under(position, "", what)
     }
 
+    /// An error at the cell in a position. The message gives its row, its column and, unless that is empty,
+    /// the `header`.
     pub fn problem_under(&self, position: usize, header: &str, what: &str) -> Problem {
         let written = self.text[self.start..self.end].trim_end_matches('\n');
         let mut is_quoted = false;
@@ -97,13 +102,14 @@ impl<'a> Row<'a> {
         let start = self.start + before.min(written.len());
         let length = cells.next().and_then(|cell| cell.lines().next()).map_or(0, str::len);
         let header = if header.is_empty() { String::new() } else { format!(" (`{header}`)") };
-        let (row, column) = (number(self.text, self.start), position + 1);
+        let row = line_number(self.text, self.start);
+        let column = position + 1;
         Problem::new(format!("row {row}, column {column}{header}: {what}"), start..start + length)
     }
 }
 
-/// Without spaces round it, or the quotes that are left where a space follows the separator.
-fn bare(cell: &str) -> &str {
+/// A cell without the spaces round it, or the quotes that are left where a space follows the separator.
+fn trimmed(cell: &str) -> &str {
     let cell = cell.trim_ascii();
     cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)
 }

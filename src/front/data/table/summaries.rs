@@ -4,13 +4,15 @@ use super::is_number;
 use super::rows::Rows;
 use crate::front::data::Problem;
 
+/// Words that label a row of totals, in several languages.
 const TOTALS: &str = "total totals grand subtotal sum mean average summe gesamt somme totale totaal";
-/// These can also be names, or kinds of job.
+/// Words that label other summaries. They can also be data, so they count only in a column of numbers.
 const STATISTICS: &str = "max maximum min minimum median count avg stdev std variance";
 /// How many rows at the end can be a summary under any column.
 const LAST_ROWS: usize = 6;
 
-/// Looks for their labels in the columns that are not used. There are `count` rows that are not blank.
+/// Fails if a row has the label of a summary in one of the `unused` columns. `count` is the number of rows
+/// that are not blank.
 pub(super) fn refuse(mut rows: Rows, count: usize, unused: &[usize]) -> Result<(), Problem> {
     let Some(first) = rows.next().filter(|_| !unused.is_empty()) else { return Ok(()) };
     let is_numeric: Vec<_> = unused.iter().map(|&position| is_number(first.cell(position))).collect();
