@@ -1,7 +1,7 @@
 //! What a run works out before its first step: which statements depend on which, and which back off.
 //!
 //! An *output* is a statement whose targets it does not read and no other statement uses. Nothing waits for
-//! an output, so it can back off for longer. `docs/schedules.md` has the table of backoffs.
+//! an output, so it can back off for longer.
 
 use std::ops::Range;
 
