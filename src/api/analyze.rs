@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::program::rejected;
+use super::program::load_error;
 use super::{Error, Loader, Message};
 use crate::base::source::{Diagnostic, Sources};
 use crate::base::stack::with_large_stack;
@@ -44,7 +44,7 @@ impl Loader {
     pub fn analyze(&self, path: impl AsRef<Path>) -> Result<AnalysisReport, Error> {
         let (files, request) = self.read(path.as_ref())?;
         with_large_stack(|| {
-            let (lowered, chart) = front::chart(&files, &request).map_err(rejected)?;
+            let (lowered, chart) = front::chart(&files, &request).map_err(load_error)?;
             let sources = Arc::new(lowered.sources);
             let diagnosis = Diagnosis::new(&lowered.model, chart)
                 .map_err(|problem| Error::input(&sources, vec![problem]))?;

@@ -23,8 +23,8 @@ use crate::cluster::{ALONE, LossSignal};
 use crate::front::lower::CostChecker;
 use crate::model::{Expr, ExprKind, Fold, Model, Property};
 
-/// A longer time-out could overflow the clock.
-const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+/// The longest time-out. A longer one could overflow the clock.
+const MAX_TIMEOUT: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 
 /// A check of a [`Program`], not yet started. By default it decides every property over all reachable states.
 ///
@@ -51,15 +51,16 @@ const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 pub struct Check<'a> {
     program: &'a Program,
     settings: Settings<'a>,
+    /// The properties asked for. If there are none, all are checked.
     names: Vec<String>,
     within: Option<String>,
-    /// The count, and the steps of each.
+    /// The number of random traces, and the most steps in each.
     traces: Option<(u64, u64)>,
     cluster: Option<&'a Cluster>,
     supervisor: Option<&'a Supervisor>,
     /// The directory, and whether to resume from it.
     checkpoint: Option<(PathBuf, bool)>,
-    /// Those that pass through as they are.
+    /// The settings that go to the checker as they are.
     pub(super) options: Options,
 }
 
@@ -112,7 +113,7 @@ impl<'a> Check<'a> {
 
     /// Gives up after this long.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.options.timeout = Some(timeout.min(CENTURY));
+        self.options.timeout = Some(timeout.min(MAX_TIMEOUT));
         self
     }
 
@@ -186,13 +187,14 @@ impl<'a> Check<'a> {
         self
     }
 
-    /// What decides the states of a search and its verdicts.
+    /// Everything that decides the states and verdicts of the search, which a checkpoint and the processes of a
+    /// cluster must share.
     fn identity(&self, subject: &Subject, options: &Options, orders: Option<&OrderComparison>) -> Identity {
         let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
         let flags = [
             (
                 "the number of processes",
-                Some(self.cluster.map_or(1, |cluster| cluster.team.size).to_string()),
+                Some(self.cluster.map_or(1, |cluster| cluster.communicator.size).to_string()),
             ),
             ("`--property`", Some(names.join(" "))),
             ("`--depth`", options.depth.map(|depth| depth.to_string())),
@@ -201,9 +203,8 @@ impl<'a> Check<'a> {
             ("`--traces`", options.traces.map(|traces| traces.count.to_string())),
             ("`--steps`", options.traces.map(|traces| traces.steps.to_string())),
             ("`--seed`", options.traces.map(|traces| traces.seed.to_string())),
-            ("the `--seed` of `rand()`", self.program.draws.then(|| self.program.seed.to_string())),
+            ("the `--seed` of `rand()`", self.program.uses_rand.then(|| self.program.seed.to_string())),
         ];
-
         let mut identity = identity::of_program(&subject.model, self.program.files.sources());
         identity.settings.extend(given_settings(flags));
         identity.comparison = orders.map(OrderComparison::compared_span);
@@ -213,6 +214,7 @@ impl<'a> Check<'a> {
         identity
     }
 
+    /// Makes sure that every process of a cluster has the same program and settings.
     fn confirm(&self, cluster: &Cluster, identity: &Identity, options: &Options) -> Result<(), Error> {
         let mut terms = identity.fingerprint().terms();
         let flags = [
@@ -224,27 +226,28 @@ impl<'a> Check<'a> {
             ("`--resume`", self.checkpoint.as_ref().filter(|(_, resume)| *resume).map(|_| "given".into())),
         ];
         terms.extend(given_settings(flags));
-        Ok(cluster.team.confirm(terms)?)
+        Ok(cluster.communicator.confirm(terms)?)
     }
 
     /// Checks the program, and returns when that is done.
     pub fn start(self) -> Result<CheckReport, Error> {
-        self.refuse_senseless_settings()?;
+        self.validate_settings()?;
         let threads = self.settings.threads()?;
         let (properties, compares_orders) = self.chosen()?;
         let FlagExpressions { subject, predicate: within, .. } =
             self.program.with_flags(&[], "--within", self.within.as_deref())?;
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
         let mut options = Options { properties, threads, within, traces, ..self.options.clone() };
-        let (mut warnings, unwatched) = (Vec::new(), Control::default());
-        let (engine, control) =
-            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
-        let team = self.cluster.map_or(&ALONE, |cluster| &cluster.team);
+        let mut warnings = Vec::new();
+        let default_control = Control::default();
+        let engine = self.settings.engine(&mut warnings);
+        let control = self.settings.control.unwrap_or(&default_control);
+        let communicator = self.cluster.map_or(&ALONE, |cluster| &cluster.communicator);
         let is_specification = subject.model.simulation.is_some();
         if is_specification && traces.is_none() {
             options.depth.get_or_insert(limits::SPECIFICATION_DEPTH);
         }
-        if self.program.draws && !is_specification {
+        if self.program.uses_rand && !is_specification {
             warnings.push(one_draw(self.program.seed));
         }
         warnings.extend(self.program.lowered.lock().properties_elsewhere());
@@ -253,7 +256,7 @@ impl<'a> Check<'a> {
             orders: None,
             traces,
             seed: traces.map_or(self.program.seed, |traces| traces.seed),
-            is_random: traces.is_some() || self.program.draws,
+            is_random: traces.is_some() || self.program.uses_rand,
             by_name: !self.names.is_empty(),
             warnings,
         };
@@ -262,7 +265,7 @@ impl<'a> Check<'a> {
                 template: template.clone(),
                 properties: options.properties.clone(),
                 interim: Arc::clone(options.supervised.insert(Arc::default())),
-                loss: team.loss_signal(),
+                loss: communicator.loss_signal(),
             })
         });
 
@@ -292,8 +295,8 @@ impl<'a> Check<'a> {
             options.checkpoint = self.checkpoint.clone().map(saving);
         }
 
-        let checked = check::check(team, &subject.model, &*engine, &options, control)
-            .map_err(|refusal| refused(subject, refusal))?;
+        let checked = check::check(communicator, &subject.model, &*engine, &options, control)
+            .map_err(|error| check_error(subject, error))?;
         if let Some(supervision) = &supervision {
             // The other processes have done their part, and may leave.
             supervision.update(|check| check.loss = LossSignal::default());
@@ -301,7 +304,7 @@ impl<'a> Check<'a> {
         template.fill(checked)
     }
 
-    /// The properties asked for, and whether the orders of a specification's clusters are to be compared.
+    /// The positions of the properties asked for, and whether to compare the orders of a specification's clusters.
     fn chosen(&self) -> Result<(Vec<usize>, bool), Error> {
         let has_orders = self.program.subject.model.simulation.is_some();
         let is_own = |name: &str| {
@@ -314,7 +317,7 @@ impl<'a> Check<'a> {
         Ok((properties, is_named || has_orders && own.is_empty()))
     }
 
-    fn refuse_senseless_settings(&self) -> Result<(), Error> {
+    fn validate_settings(&self) -> Result<(), Error> {
         let Options { max_states, max_memory, compress, .. } = self.options;
         let counts = [
             ("--traces", self.traces.map(|(count, _)| count)),
@@ -338,7 +341,7 @@ impl<'a> Check<'a> {
     }
 }
 
-/// The parts of a report that are known before the search.
+/// The parts of a [`CheckReport`] that are known before the search, so that a supervisor can make a report too.
 #[derive(Clone)]
 pub(super) struct ReportTemplate {
     subject: Arc<Subject>,
@@ -351,7 +354,7 @@ pub(super) struct ReportTemplate {
 }
 
 impl ReportTemplate {
-    /// The report of what the search found.
+    /// Completes the report with what the search found, and with the warnings that follow from that.
     pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
         let ReportTemplate { subject, orders, traces, seed, is_random, by_name, mut warnings } = self.clone();
         let unproved = withdraw_incomplete_verdicts(&subject.model, &mut checked);
@@ -388,7 +391,8 @@ impl ReportTemplate {
     }
 }
 
-/// The positions of the properties with some names, or of all if none is given.
+/// The positions of the properties with some names, or of all if none is given. It is an error if a name is unknown,
+/// or if a property would take too long to evaluate.
 pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<Vec<usize>, Error> {
     let all: Vec<&str> = program.properties().collect();
     let unknown = names.iter().filter(|name| !all.contains(&name.as_str()));
@@ -396,11 +400,16 @@ pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<V
     if !problems.is_empty() {
         return Err(Error::input(&program.subject.sources, problems));
     }
-    let chosen = |&position: &usize| names.is_empty() || names.iter().any(|n| n == all[position]);
-    let (chosen, Subject { model, sources }) = ((0..all.len()).filter(chosen), &*program.subject);
-    let mut effort = CostChecker::new(model);
-    let affordable = |position: usize| effort.check_property(&model.properties[position]).map(|()| position);
-    chosen.map(affordable).collect::<Result<_, _>>().map_err(|problem| Error::input(sources, vec![problem]))
+    let Subject { model, sources } = &*program.subject;
+    let mut cost_checker = CostChecker::new(model);
+    let mut chosen = Vec::new();
+    for (position, property) in model.properties.iter().enumerate() {
+        if names.is_empty() || names.contains(&property.name) {
+            cost_checker.check_property(property).map_err(|problem| Error::input(sources, vec![problem]))?;
+            chosen.push(position);
+        }
+    }
+    Ok(chosen)
 }
 
 fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
@@ -412,8 +421,8 @@ fn no_such_property(program: &str, wanted: &str, names: &[&str]) -> Diagnostic {
     }
 }
 
-pub(super) fn refused(subject: &Arc<Subject>, refusal: CheckError) -> Error {
-    match refusal {
+pub(super) fn check_error(subject: &Arc<Subject>, error: CheckError) -> Error {
+    match error {
         CheckError::Input(diagnostics) => Error::input(&subject.sources, diagnostics),
         CheckError::Lost => Error::lost("a process of the cluster has gone".into()),
         CheckError::Unconfirmed(what) => Error::internal(
@@ -446,6 +455,7 @@ fn withdraw_incomplete_verdicts(model: &Model, checked: &mut Checked) -> Vec<Dia
     reasons
 }
 
+/// The warning that a check of a program with `rand()` covers only one seed.
 fn one_draw(seed: u64) -> Diagnostic {
     Diagnostic::warning(format!("the check sees only one draw of `rand()`, that of `--seed {seed}`"))
         .help("to check every value, give the variable a range type and leave it out of `initially`")

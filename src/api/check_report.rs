@@ -14,7 +14,7 @@ use crate::model::interpret;
 pub struct CheckReport {
     pub(crate) subject: Arc<Subject>,
     pub(crate) checked: Checked,
-    /// Of a specification: its orders of simultaneous clusters.
+    /// What the comparison of a specification's orders of simultaneous clusters found.
     pub(crate) compared: Option<ComparedOrders>,
     pub(crate) traces: Option<Traces>,
     /// The seed of the traces if there are any, or else of `rand()`.
@@ -80,10 +80,11 @@ impl CheckReport {
 
     /// Each property checked, in the order written.
     pub fn properties(&self) -> impl ExactSizeIterator<Item = PropertyReport<'_>> {
-        let (subject, complete) = (&*self.subject, self.checked.complete);
-        self.checked.properties.iter().map(move |judged| PropertyReport {
+        let subject = &*self.subject;
+        let complete = self.checked.complete;
+        self.checked.properties.iter().map(move |result| PropertyReport {
             subject,
-            judged,
+            result,
             complete,
             left_out: None,
         })
@@ -121,7 +122,7 @@ impl CheckReport {
 #[derive(Clone, Copy)]
 pub struct PropertyReport<'a> {
     pub(crate) subject: &'a Subject,
-    pub(crate) judged: &'a PropertyResult,
+    pub(crate) result: &'a PropertyResult,
     /// Whether every reachable state was explored.
     pub(crate) complete: bool,
     /// In a run, the steps before the first state of the counterexample.
@@ -136,7 +137,7 @@ impl<'a> PropertyReport<'a> {
 
     /// Whether it holds.
     pub fn verdict(self) -> Verdict {
-        self.judged.verdict
+        self.result.verdict
     }
 
     /// Whether it is marked `expect fails`.
@@ -146,25 +147,25 @@ impl<'a> PropertyReport<'a> {
 
     /// Whether its left side is true in no reachable state. Only a complete search can tell.
     pub fn is_vacuous(self) -> bool {
-        self.judged.never_applies && self.complete
+        self.result.never_applies && self.complete
     }
 
     /// An execution that refutes it. Every failure has one, except that of a `reachable`.
     /// Of a long run, only the last steps are kept.
     pub fn counterexample(self) -> Option<Trace<'a>> {
-        self.judged.failure.as_ref()?.trace.as_ref().map(|trace| self.trace(trace))
+        self.result.failure.as_ref()?.trace.as_ref().map(|trace| self.trace(trace))
     }
 
     /// The values of its quantified names in the instance that fails.
     pub fn instance(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
-        let values = self.judged.failure.iter().flat_map(|failure| &failure.instance);
+        let values = self.result.failure.iter().flat_map(|failure| &failure.instance);
         let names = self.property().domain.binders();
         names.zip(values).map(|(name, value)| (&*name.name, Value::new(&name.ty, value)))
     }
 
     /// For a `reachable` that holds and has no quantifier, a way to such a state.
     pub fn witness(self) -> Option<Trace<'a>> {
-        self.judged.witness.as_ref().map(|trace| self.trace(trace))
+        self.result.witness.as_ref().map(|trace| self.trace(trace))
     }
 
     /// Whether it is decided, and not as its author expects.
@@ -173,7 +174,7 @@ impl<'a> PropertyReport<'a> {
     }
 
     pub(crate) fn property(self) -> &'a Property {
-        &self.subject.model.properties[self.judged.property]
+        &self.subject.model.properties[self.result.property]
     }
 
     pub(crate) fn trace(self, trace: &'a interpret::Trace) -> Trace<'a> {

@@ -13,7 +13,7 @@ use crate::cluster::{Communicator, HandshakeError, Lost, Terms};
 /// trusted network.
 #[derive(Debug)]
 pub struct Cluster {
-    pub(super) team: Communicator,
+    pub(super) communicator: Communicator,
 }
 
 impl Cluster {
@@ -31,18 +31,21 @@ impl Cluster {
                 hosts.len()
             )));
         }
-        Ok(Cluster { team: Communicator::join(listener, hosts, process, patience)? })
+        Ok(Cluster { communicator: Communicator::join(listener, hosts, process, patience)? })
     }
 
     /// The seed that process 0 offers, so that all can use one fresh seed. If any process calls this, all must.
     pub fn share_seed(&self, seed: u64) -> Result<u64, Error> {
-        Ok(self.team.gather(seed).map_err(|Lost| HandshakeError::Absence(self.team.loss()))?[0])
+        Ok(self
+            .communicator
+            .gather(seed)
+            .map_err(|Lost| HandshakeError::Absence(self.communicator.loss()))?[0])
     }
 }
 
 impl From<HandshakeError> for Error {
-    fn from(discord: HandshakeError) -> Error {
-        match discord {
+    fn from(error: HandshakeError) -> Error {
+        match error {
             HandshakeError::Mismatch(message) => Error::usage(message),
             HandshakeError::Absence(message) => Error::lost(message),
         }
@@ -59,7 +62,7 @@ pub(super) fn digest(axes: &[(String, Vec<String>)]) -> String {
     search::digest(axes.iter().map(|(name, values)| search::digest([name].into_iter().chain(values))))
 }
 
-/// What says that two processes have the same program.
+/// The facts that two processes compare to be sure that they have the same program.
 pub(super) fn program_terms(subject: &Subject) -> Terms {
     identity::of_program(&subject.model, &subject.sources).fingerprint().terms()
 }

@@ -103,7 +103,7 @@ impl Graph<'_> {
             let advice = format!("make it smaller with `-D`, `--depth` or `--within`, or raise `{flag}`");
             warnings.push(Diagnostic::warning(message).help(advice));
         }
-        if self.program.draws {
+        if self.program.uses_rand {
             let seed = self.program.seed;
             let message = format!("the graph is that of one draw of `rand()`, with `--seed {seed}`");
             warnings.push(Diagnostic::warning(message));

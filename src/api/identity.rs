@@ -1,4 +1,5 @@
-//! What says that two processes, or two days' checks, have the same program. File names do not matter.
+//! The identity of a program, which the processes of a cluster compare and a checkpoint records. File names are no
+//! part of it.
 
 use std::collections::BTreeSet;
 

@@ -18,7 +18,7 @@ impl Message {
         Message { sources: Arc::clone(sources), diagnostic }
     }
 
-    /// Errors first, and no more than a reader can use.
+    /// Messages for some diagnostics: errors first, and at most [`limits::MESSAGES`] of them.
     pub(crate) fn list(sources: &Arc<Sources>, mut diagnostics: Vec<Diagnostic>) -> Vec<Message> {
         diagnostics.sort_by_key(|diagnostic| diagnostic.severity != Severity::Error);
         if diagnostics.len() > limits::MESSAGES {
@@ -80,21 +80,23 @@ impl Error {
         Error { kind: ErrorKind::Input, messages: Message::list(sources, diagnostics) }
     }
 
-    /// A mistake that is in no file.
+    /// An error in the settings, which has no place in a file.
     pub(crate) fn usage(message: impl Into<String>) -> Error {
         Error::input(&Arc::default(), vec![Diagnostic::error(message)])
     }
 
+    /// The error that a process of the cluster is missing.
     pub(crate) fn lost(message: String) -> Error {
         Error { kind: ErrorKind::Lost, ..Error::usage(message) }
     }
 
+    /// The error that this library has caught itself in a mistake.
     pub(crate) fn internal(diagnostic: Diagnostic) -> Error {
         Error { kind: ErrorKind::Internal, messages: vec![Message::new(&Arc::default(), diagnostic)] }
     }
 
     /// Adds a note that is in no file.
-    pub(crate) fn with(mut self, note: Diagnostic) -> Error {
+    pub(crate) fn with_note(mut self, note: Diagnostic) -> Error {
         self.messages.push(Message::new(&Arc::default(), note));
         self
     }

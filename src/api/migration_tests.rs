@@ -61,7 +61,8 @@ fn a_cluster_shares_out_states_anew_when_their_packing_changes() {
     let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
     std::thread::scope(|scope| {
         for (process, listener) in listeners.into_iter().enumerate() {
-            let (hosts, directory) = (&hosts, &directory);
+            let hosts = &hosts;
+            let directory = &directory;
             scope.spawn(move || {
                 let program = Program::from_file(released("shapes.unity")).unwrap();
                 let cluster = Cluster::join(listener, hosts, process, Duration::from_secs(60)).unwrap();

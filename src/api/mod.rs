@@ -23,6 +23,8 @@ mod settings;
 mod simulated;
 mod supervisor;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod value;
 mod walk;
@@ -39,7 +41,7 @@ pub use run::Run;
 pub use run_report::RunReport;
 pub use save::Counterexample;
 pub use settings::Engine;
-pub(crate) use simulated::{Entry, Simulated, output_log};
+pub(crate) use simulated::{OutputEntry, SimulationSummary, output_log};
 pub use supervisor::{StopCause, Supervisor};
 pub use sweep::{Sweep, SweepReport};
 pub use trace::{RuntimeError, Step, Trace};
@@ -49,7 +51,8 @@ pub use walk::Walk;
 use crate::base::source::Sources;
 use crate::model::Model;
 
-/// A model and the texts that its spans point into. Reports keep theirs alive.
+/// The model that a run or a check is about, and the texts that its spans point into. Each report keeps its own
+/// alive.
 #[derive(Debug)]
 pub(crate) struct Subject {
     pub model: Model,

@@ -72,25 +72,25 @@ impl Loader {
 
     /// Reads a text. Messages call it by `name`.
     pub fn load_text(&self, name: &str, text: &str) -> Result<Program, Error> {
-        let files = Files::from_text(name, text).map_err(rejected)?;
+        let files = Files::from_text(name, text).map_err(load_error)?;
         Program::lower(&files, self.request_for(&files)?)
     }
 
     /// Reads all the files, to be lowered any number of times.
     pub(super) fn read(&self, path: &Path) -> Result<(Files, Request), Error> {
-        let files = Files::read(path).map_err(rejected)?;
+        let files = Files::read(path).map_err(load_error)?;
         self.request_for(&files).map(|request| (files, request))
     }
 
-    /// Reads the data file.
+    /// The request, with the contents of the data file if there is one.
     fn request_for(&self, files: &Files) -> Result<Request, Error> {
         let data =
-            self.data.as_ref().map(|path| DataFile::read(path, files)).transpose().map_err(rejected)?;
+            self.data.as_ref().map(|path| DataFile::read(path, files)).transpose().map_err(load_error)?;
         Ok(Request { data: data.map(Arc::new), ..self.request.clone() })
     }
 }
 
-pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
+pub(super) fn load_error(Rejected { sources, diagnostics }: Rejected) -> Error {
     Error::input(&Arc::new(sources), diagnostics)
 }
 
@@ -98,18 +98,21 @@ pub(super) fn rejected(Rejected { sources, diagnostics }: Rejected) -> Error {
 pub struct Program {
     pub(crate) subject: Arc<Subject>,
     pub(super) seed: u64,
+    /// The files and the request that it was loaded from, kept to load it again with another seed.
     pub(super) files: Files,
     pub(super) request: Request,
     /// Whether `rand()` was used.
-    pub(super) draws: bool,
+    pub(super) uses_rand: bool,
     warnings: Vec<Message>,
-    /// Reading an expression adds to its model and sources, so work is done on copies of those.
+    /// The state of lowering, kept to read the expressions of flags. That adds to its model and sources, so runs and
+    /// checks work on copies of those.
     pub(super) lowered: Mutex<Lowered>,
 }
 
 impl Program {
+    /// Loads a program from files that have been read.
     pub(super) fn lower(files: &Files, request: Request) -> Result<Program, Error> {
-        let mut lowered = front::load(files, &request).map_err(rejected)?;
+        let mut lowered = front::load(files, &request).map_err(load_error)?;
         let subject = snapshot(&lowered);
         Ok(Program {
             warnings: Message::list(&subject.sources, std::mem::take(&mut lowered.warnings)),
@@ -117,7 +120,7 @@ impl Program {
             seed: request.seed,
             files: files.clone(),
             request,
-            draws: lowered.draws,
+            uses_rand: lowered.draws,
             lowered: Mutex::new(lowered),
         })
     }
@@ -164,21 +167,25 @@ impl Program {
         flag: &'static str,
         predicate: Option<&str>,
     ) -> Result<FlagExpressions, Error> {
-        let shown = show.iter().map(|text| Text { flag: "--show", text, ty: None });
-        let predicate = predicate.map(|text| Text { flag, text, ty: Some(Type::Boolean) });
+        let shown = show.iter().map(|text| ExpressionText { flag: "--show", text, ty: None });
+        let predicate = predicate.map(|text| ExpressionText { flag, text, ty: Some(Type::Boolean) });
         let (subject, mut shown) = self.with_expressions(&Vec::from_iter(shown.chain(predicate)))?;
         let predicate = shown.split_off(show.len()).pop();
         Ok(FlagExpressions { subject, shown, predicate })
     }
 
     /// Reads expressions over the program's state, and gives a subject in which they have meaning.
-    pub(super) fn with_expressions(&self, texts: &[Text]) -> Result<(Arc<Subject>, Vec<Expr>), Error> {
+    pub(super) fn with_expressions(
+        &self,
+        texts: &[ExpressionText],
+    ) -> Result<(Arc<Subject>, Vec<Expr>), Error> {
         if texts.is_empty() {
             return Ok((Arc::clone(&self.subject), Vec::new()));
         }
         let mut lowered = self.lowered.lock();
-        let (mut expressions, mut problems) = (Vec::new(), Vec::new());
-        for Text { flag, text, ty } in texts {
+        let mut expressions = Vec::new();
+        let mut problems = Vec::new();
+        for ExpressionText { flag, text, ty } in texts {
             match lowered.expression(flag, text, ty.as_ref()) {
                 Ok(expression) => expressions.push(expression),
                 Err(diagnostics) => problems.extend(diagnostics),
@@ -194,10 +201,11 @@ impl Program {
 }
 
 /// An expression that comes from outside the program's files.
-pub(super) struct Text<'a> {
-    /// What messages call it.
+pub(super) struct ExpressionText<'a> {
+    /// The name that messages use in place of a file name.
     pub flag: &'static str,
     pub text: &'a str,
+    /// The type that it must have, if any.
     pub ty: Option<Type>,
 }
 
@@ -208,6 +216,7 @@ pub(super) struct FlagExpressions {
     pub predicate: Option<Expr>,
 }
 
+/// A copy of the model and the sources as they are now.
 fn snapshot(lowered: &Lowered) -> Arc<Subject> {
     Arc::new(Subject { model: lowered.model.clone(), sources: Arc::new(lowered.sources.clone()) })
 }

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::program::rejected;
+use super::program::load_error;
 use super::{Conclusion, Error, Loader, Message, Program};
-use crate::api::saved::{Execution, Origin, Replayed, Replayer, Saved};
+use crate::api::saved::{Execution, Origin, Replayed, Replayer, SavedFile};
 use crate::base::control::{Control, Phase};
 use crate::base::source::composed;
 use crate::front::lower::DataFile;
@@ -73,17 +73,19 @@ impl<'a> Replay<'a> {
 
     /// Takes the steps in the interpreter. A file that is damaged or cut short is an error.
     pub fn start(self) -> Result<ReplayReport, Error> {
-        let Saved { origin, mut executions } = Saved::open(&self.trace).map_err(|why| self.unusable(&why))?;
+        let SavedFile { origin, mut executions } =
+            SavedFile::open(&self.trace).map_err(|why| self.unusable(&why))?;
         let is_for = |execution: &Execution, name: &String| execution.name.as_ref() == Some(name);
         if let Some(name) = self.properties.iter().find(|name| !executions.iter().any(|e| is_for(e, name))) {
             return Err(self.unusable(&format!("it holds no counterexample to `{name}`")));
         }
         executions
             .retain(|e| self.properties.is_empty() || self.properties.iter().any(|name| is_for(e, name)));
-        let (has_constants, program) = (origin.file.is_some(), self.load(origin)?);
+        let has_constants = origin.file.is_some();
+        let program = self.load(origin)?;
 
-        let unwatched = Control::default();
-        let control = self.control.unwrap_or(&unwatched);
+        let default_control = Control::default();
+        let control = self.control.unwrap_or(&default_control);
         control.enter(Phase::Running);
         let mut replayer = Replayer::new(&program.subject.model, control);
         let replayed = executions.into_iter().map(|execution| replayer.replay(execution));
@@ -96,6 +98,7 @@ impl<'a> Replay<'a> {
         })
     }
 
+    /// Loads the program that the trace was made with, except for what the loader replaces.
     fn load(&self, origin: Origin<serde_json::Value>) -> Result<Program, Error> {
         let file = match &self.file {
             Some(file) => file.clone(),
@@ -103,11 +106,13 @@ impl<'a> Replay<'a> {
         };
         let (files, mut request) = self.loader.read(&file)?;
         let recorded = origin.program.filter(|name| files.programs().contains(&name.as_str()));
-        (request.program, request.seed) = (request.program.or(recorded), origin.seed);
+        request.program = request.program.or(recorded);
+        request.seed = origin.seed;
         request.defines.splice(0..0, origin.defines);
         if let (None, Some(data)) = (&request.data, origin.data) {
             let name = format!("the data in {}", self.trace.display());
-            request.data = Some(Arc::new(DataFile::parse(name, data.to_string(), &files).map_err(rejected)?));
+            request.data =
+                Some(Arc::new(DataFile::parse(name, data.to_string(), &files).map_err(load_error)?));
         }
         Program::lower(&files, request)
     }
@@ -121,6 +126,7 @@ impl<'a> Replay<'a> {
         found.ok_or_else(|| self.unusable(&format!("its program `{named}` is not here, {advice}")))
     }
 
+    /// The error that the trace cannot be replayed.
     fn unusable(&self, why: &str) -> Error {
         Error::usage(format!("cannot replay `{}`: {why}", self.trace.display()))
     }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::check::{chosen_properties, refused};
+use super::check::{check_error, chosen_properties};
 use super::cluster::given_settings;
 use super::program::FlagExpressions;
-use super::save::unsaved;
+use super::save::save_error;
 use super::settings::Settings;
-use super::{Engine, Error, Message, Program, RunReport, Simulated, output_log};
-use crate::api::saved::Recorder;
+use super::{Engine, Error, Message, Program, RunReport, SimulationSummary, output_log};
+use crate::api::saved::TraceRecorder;
 use crate::base::control::Control;
 use crate::base::source::{Diagnostic, Severity, composed};
 use crate::check;
@@ -177,7 +177,8 @@ impl<'a> Run<'a> {
                 Program::lower(&self.program.files, Request { seed, ..self.program.request.clone() })?;
             return Run { program: &program, ..self }.start();
         }
-        let (schedule, algorithm) = (self.schedule.unwrap_or_default(), self.chosen_algorithm()?);
+        let schedule = self.schedule.unwrap_or_default();
+        let algorithm = self.chosen_algorithm()?;
         let threads = self.settings.threads()?;
         let watched = self.monitor.map(|names| chosen_properties(self.program, &names)).transpose()?;
         let FlagExpressions { subject, shown, predicate: until } =
@@ -194,12 +195,13 @@ impl<'a> Run<'a> {
             ..Options::default()
         };
 
-        let (mut warnings, unwatched) = (Vec::new(), Control::default());
-        let (engine, control) =
-            (self.settings.engine(&mut warnings), self.settings.control.unwrap_or(&unwatched));
+        let mut warnings = Vec::new();
+        let default_control = Control::default();
+        let engine = self.settings.engine(&mut warnings);
+        let control = self.settings.control.unwrap_or(&default_control);
         let path = self.trace.as_deref();
-        let recorder = path.map(|path| Recorder::new(path, self.program.origin(), &subject.model));
-        let mut recorder = recorder.transpose().map_err(unsaved)?;
+        let recorder = path.map(|path| TraceRecorder::new(path, self.program.origin(), &subject.model));
+        let mut recorder = recorder.transpose().map_err(save_error)?;
         let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
         let mut sketcher = self.timeline.then(|| Sketcher::new(&subject.model, plotted()));
         let mut observers: Vec<&mut dyn Observer> = Vec::new();
@@ -215,7 +217,7 @@ impl<'a> Run<'a> {
             Some(properties) => {
                 check::monitor(&subject.model, &*engine, options, &properties, control, observer)
                     .map(|(ran, monitored)| (ran, Some(monitored)))
-                    .map_err(|refusal| refused(&subject, refusal))?
+                    .map_err(|error| check_error(&subject, error))?
             }
             None => run::run(&subject.model, &*engine, &options, control, observer)
                 .map(|ran| (ran, None))
@@ -223,12 +225,12 @@ impl<'a> Run<'a> {
         };
 
         if let Some(recorder) = recorder {
-            recorder.finish(&ran).map_err(unsaved)?;
+            recorder.finish(&ran).map_err(save_error)?;
         }
         let timeline = sketcher.and_then(|sketcher| sketcher.finish(ran.steps, &ran.state));
 
-        let simulated = simulation.map(|simulation| Simulated {
-            by: algorithm.zip(ran.effort),
+        let simulated = simulation.map(|simulation| SimulationSummary {
+            algorithm_counts: algorithm.zip(ran.effort),
             time: ran.state[simulation.clock].as_real(),
             results: match &self.show[..] {
                 [] => simulation.shown.iter().filter(|it| it.is_result).map(|it| it.name.clone()).collect(),
@@ -256,6 +258,7 @@ impl<'a> Run<'a> {
         })
     }
 
+    /// The algorithm that executes a specification, or `None` if a schedule picks the statements.
     fn chosen_algorithm(&self) -> Result<Option<Algorithm>, Error> {
         match (&self.program.subject.model.simulation, self.schedule, self.algorithm) {
             (None, _, Some(_)) => {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::value::named;
-use super::{Message, PropertyReport, RuntimeError, Simulated, Subject, Value};
+use super::{Message, PropertyReport, RuntimeError, SimulationSummary, Subject, Value};
 use crate::check::Monitored;
 use crate::model::{self, Type};
 use crate::run::{CriticalPath, Outcome, RunError, Schedule, Timeline};
@@ -14,11 +14,13 @@ use crate::run::{CriticalPath, Outcome, RunError, Schedule, Timeline};
 pub struct RunReport {
     pub(crate) subject: Arc<Subject>,
     pub(crate) schedule: Schedule,
-    pub(crate) simulated: Option<Simulated>,
+    /// Present if the program is a Condition Specification.
+    pub(crate) simulated: Option<SimulationSummary>,
     pub(crate) critical_path: Option<CriticalPath>,
     pub(crate) seed: u64,
     pub(crate) outcome: Outcome,
     pub(crate) steps: u64,
+    /// The name, type and value of each thing that is shown of the last state.
     pub(crate) values: Vec<(String, Type, model::Value)>,
     pub(crate) error: Option<RunError>,
     pub(crate) monitored: Option<Monitored>,
@@ -47,9 +49,17 @@ impl RunReport {
         named(self.values(), name)
     }
 
+    /// Those of the values that are results of a specification. For a UNITY program, all of them.
+    pub(crate) fn results(&self) -> impl Iterator<Item = (&str, Value<'_>)> {
+        let is_result = |name: &str| {
+            self.simulated.as_ref().is_none_or(|summary| summary.results.iter().any(|result| result == name))
+        };
+        self.values().filter(move |(name, _)| is_result(name))
+    }
+
     /// How often the condition of a contingent cluster was tested, if an [`Algorithm`](crate::Algorithm) ran.
     pub fn conditions_evaluated(&self) -> Option<u64> {
-        self.simulated.as_ref()?.by.map(|(_, effort)| effort.conditions)
+        self.simulated.as_ref()?.algorithm_counts.map(|(_, effort)| effort.conditions)
     }
 
     /// Present if [`Run::critical_path`](crate::Run::critical_path) asked for it.
@@ -70,7 +80,7 @@ impl RunReport {
     pub fn properties(&self) -> impl Iterator<Item = PropertyReport<'_>> {
         self.monitored.iter().flat_map(|monitored| &monitored.properties).map(|watched| PropertyReport {
             subject: &self.subject,
-            judged: &watched.judged,
+            result: &watched.judged,
             complete: false,
             left_out: Some(watched.left_out),
         })

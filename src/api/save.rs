@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::{CheckReport, Error, Program, Subject, Trace};
-use crate::api::saved::{self, Origin, OwnOrigin, Unsaved};
+use crate::api::saved::{self, Origin, SaveError, WrittenOrigin};
 use crate::base::source::Diagnostic;
 use crate::front::data::json::Typed;
 use crate::model::StatementId;
@@ -15,7 +15,8 @@ pub struct Counterexample<'a> {
     pub(crate) subject: &'a Subject,
     pub(crate) name: &'a str,
     pub(crate) trace: Trace<'a>,
-    faulty: Option<StatementId>,
+    /// The statement that hits a run-time error in the last state, if the trace leads to one.
+    pub(super) faulty: Option<StatementId>,
 }
 
 impl CheckReport {
@@ -35,8 +36,7 @@ impl<'a> Counterexample<'a> {
 
     /// Writes it as a trace for [`Loader::replay`](crate::Loader::replay). `program` is the one checked.
     pub fn write_trace(self, program: &Program, out: impl Write) -> io::Result<()> {
-        let of = (&program.origin(), self.trace.model);
-        saved::write_counterexample(out, of, (self.name, self.trace.trace), self.faulty)
+        saved::write_counterexample(out, &program.origin(), self)
     }
 }
 
@@ -47,9 +47,11 @@ impl std::fmt::Debug for Counterexample<'_> {
 }
 
 impl Program {
-    /// What it takes to load this again. Of a data file that is only the values used, and not its other columns.
-    pub(super) fn origin(&self) -> OwnOrigin<'_> {
-        let (Subject { model, sources }, request) = (&*self.subject, &self.request);
+    /// What a trace records so that the program can be loaded again. Of a data file it has only the values that were
+    /// used.
+    pub(super) fn origin(&self) -> WrittenOrigin<'_> {
+        let Subject { model, sources } = &*self.subject;
+        let request = &self.request;
         let defines: BTreeMap<_, _> = request.defines.iter().cloned().collect();
         let given =
             request.data.iter().flat_map(|file| file.constants()).filter(|name| !defines.contains_key(*name));
@@ -63,10 +65,10 @@ impl Program {
     }
 }
 
-pub(super) fn unsaved(why: Unsaved) -> Error {
+pub(super) fn save_error(why: SaveError) -> Error {
     match why {
-        Unsaved::Io(error) => Error::usage(format!("cannot write the trace to {error}")),
-        Unsaved::Unconfirmed => Error::internal(
+        SaveError::Io(error) => Error::usage(format!("cannot write the trace to {error}")),
+        SaveError::Unconfirmed => Error::internal(
             Diagnostic::error("no answer: the interpreter does not confirm the steps of the run")
                 .help("this is a fault in unity, not in the program; try `--engine interpreter`"),
         ),

@@ -1,4 +1,4 @@
-//! What runs and checks are both told.
+//! The settings that runs, checks and sweeps have in common.
 
 use super::Error;
 use crate::base::control::Control;
@@ -19,6 +19,7 @@ pub enum Engine {
     Interpreter,
 }
 
+/// The settings that every builder has.
 #[derive(Clone, Debug)]
 pub(super) struct Settings<'a> {
     pub seed: u64,
@@ -32,6 +33,7 @@ impl Settings<'_> {
         Settings { seed, threads: None, engine: Engine::default(), control: None }
     }
 
+    /// The number of threads to use, or an error if the one given is out of range.
     pub fn threads(&self) -> Result<usize, Error> {
         const MOST: usize = limits::THREADS;
         match self.threads {
@@ -43,6 +45,7 @@ impl Settings<'_> {
         }
     }
 
+    /// The engine asked for, or else the interpreter with a warning.
     pub fn engine(&self, warnings: &mut Vec<Diagnostic>) -> Box<dyn engine::Engine> {
         if self.engine == Engine::Native {
             match jit::Native::new() {

@@ -26,7 +26,9 @@ pub(super) struct Supervised {
     pub template: ReportTemplate,
     /// The positions of its properties in the model.
     pub properties: Vec<usize>,
+    /// What the search has found so far.
     pub interim: Arc<Interim>,
+    /// Tells whether a process of the cluster has gone.
     pub loss: LossSignal,
 }
 
@@ -75,18 +77,18 @@ impl Supervisor {
         Some(CheckReport { is_abandoned: true, ..check.template.fill(checked).ok()? })
     }
 
-    /// Shows a check until the result is dropped.
+    /// Makes a check visible to the supervisor until the result is dropped.
     pub(super) fn supervise(&self, check: Supervised) -> Supervision<'_> {
         *self.running.lock() = Some(check);
         Supervision(self)
     }
 }
 
-/// The time for which a [`Supervisor`] shows a check.
+/// A guard that keeps a check visible to a [`Supervisor`].
 pub(super) struct Supervision<'a>(&'a Supervisor);
 
 impl Supervision<'_> {
-    /// Changes what is shown.
+    /// Changes what the supervisor knows of the check.
     pub fn update(&self, update: impl FnOnce(&mut Supervised)) {
         if let Some(check) = self.0.running.lock().as_mut() {
             update(check);

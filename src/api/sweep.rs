@@ -28,6 +28,7 @@ use crate::run::sweep::{self, Datum, Estimate, Grid, Replication, Replications, 
 pub struct Sweep<'a> {
     loader: Loader,
     file: PathBuf,
+    /// Each swept name, with its values.
     axes: Vec<(String, Vec<String>)>,
     over: Vec<String>,
     settings: Settings<'a>,
@@ -89,7 +90,8 @@ impl<'a> Sweep<'a> {
     /// Makes the runs, each as `prepare` sets it up. With nothing to [`show`](Run::show), they report their scalar
     /// variables. Bad input in the first run is an error; in a later one it is part of the report.
     pub fn start(self, prepare: impl Fn(Run<'_>) -> Run<'_> + Sync) -> Result<SweepReport, Error> {
-        let (threads, (files, request)) = (self.settings.threads()?, self.loader.read(&self.file)?);
+        let threads = self.settings.threads()?;
+        let (files, request) = self.loader.read(&self.file)?;
         if let Some((name, _)) =
             request.defines.iter().find(|(name, _)| self.axes.iter().any(|a| a.0 == *name))
         {
@@ -97,26 +99,29 @@ impl<'a> Sweep<'a> {
         }
         let constants: Vec<_> = files.constants().into_iter().map(|(name, _)| name).collect();
         let grid = Grid::new(self.axes, &self.over, request.seed, &constants).map_err(Error::usage)?;
-        let work = Work { files: &files, request, grid: &grid, prepare };
-        let first = work.load(0).map_err(|error| in_first_run(error, &grid, &constants))?;
-        let team = self.cluster.map_or(&cluster::ALONE, |cluster| &cluster.team);
-        if !team.is_alone() {
-            team.confirm(work.terms(&first))?;
+        let runs = SweepRuns { files: &files, request, grid: &grid, prepare };
+        let first = runs.load(0).map_err(|error| in_first_run(error, &grid, &constants))?;
+        let communicator = self.cluster.map_or(&cluster::ALONE, |cluster| &cluster.communicator);
+        if !communicator.is_alone() {
+            communicator.confirm(runs.terms(&first))?;
         }
 
-        let (unwatched, said) = (Control::default(), OnceLock::new());
-        let control = self.settings.control.unwrap_or(&unwatched);
-        let replications = sweep::replicate_all((grid.runs(), threads), team, control, |run, control| {
-            if run > 0 {
-                return replication(&work.load(run).and_then(|program| work.run(&program, control)));
-            }
-            let result = work.run(&first, control);
-            let _ = said.set(result.as_ref().map(|report| report.warnings.clone()).map_err(Error::clone));
-            replication(&result)
-        });
+        let default_control = Control::default();
+        let first_result = OnceLock::new();
+        let control = self.settings.control.unwrap_or(&default_control);
+        let replications =
+            sweep::replicate_all((grid.runs(), threads), communicator, control, |run, control| {
+                if run > 0 {
+                    return replication(&runs.load(run).and_then(|program| runs.run(&program, control)));
+                }
+                let result = runs.run(&first, control);
+                let _ = first_result
+                    .set(result.as_ref().map(|report| report.warnings.clone()).map_err(Error::clone));
+                replication(&result)
+            });
 
         let mut warnings = first.warnings().to_vec();
-        match (said.into_inner(), replications.get(&0)) {
+        match (first_result.into_inner(), replications.get(&0)) {
             (Some(Ok(more)), _) => warnings.extend(more),
             (Some(Err(error)), _) if error.kind() == ErrorKind::Input => {
                 return Err(in_first_run(error, &grid, &constants));
@@ -126,29 +131,30 @@ impl<'a> Sweep<'a> {
             }
             _ => {}
         }
-        if team.is_broken() && replications.len() < grid.runs() {
-            warnings.push(Message::new(&first.subject.sources, Diagnostic::warning(team.loss())));
+        if communicator.is_broken() && replications.len() < grid.runs() {
+            warnings.push(Message::new(&first.subject.sources, Diagnostic::warning(communicator.loss())));
         }
         let estimates = sweep::summarise(&grid, &replications);
         Ok(SweepReport { program: first.name().into(), grid, replications, estimates, warnings })
     }
 }
 
-/// All that the runs have in common.
-struct Work<'a, F> {
+/// What it takes to load and make any run of a sweep, given its number.
+struct SweepRuns<'a, F> {
     files: &'a Files,
     request: Request,
     grid: &'a Grid,
     prepare: F,
 }
 
-impl<F: Fn(Run<'_>) -> Run<'_>> Work<'_, F> {
+impl<F: Fn(Run<'_>) -> Run<'_>> SweepRuns<'_, F> {
     fn load(&self, run: usize) -> Result<Program, Error> {
         let mut request = Request { seed: self.grid.seed_of(run), threads: Some(1), ..self.request.clone() };
         request.defines.extend(self.grid.defines(run).map(|(name, value)| (name.into(), value.into())));
         Program::lower(self.files, request)
     }
 
+    /// Makes one run, and keeps only the values that a sweep reports.
     fn run(&self, program: &Program, control: &Control) -> Result<RunReport, Error> {
         let run = (self.prepare)(program.run()).threads(1).control(control);
         if run.trace.is_some() {
@@ -168,6 +174,7 @@ impl<F: Fn(Run<'_>) -> Run<'_>> Work<'_, F> {
         Ok(report)
     }
 
+    /// The settings that the processes of a cluster must have in common.
     fn terms(&self, first: &Program) -> Terms {
         let mut terms = vec![("the command".into(), "`run --sweep`".into())];
         terms.extend(program_terms(&first.subject));
@@ -219,13 +226,14 @@ fn in_one_line(message: &Message) -> String {
     place.unwrap_or_default() + message.text()
 }
 
+/// Adds to an error the constants of the first run, in which it happened.
 fn in_first_run(error: Error, grid: &Grid, constants: &[&str]) -> Error {
     let note =
         Diagnostic::new(Severity::Note, format!("this is in the sweep's first run, with {}", grid.flags(0)));
-    match grid.defines(0).any(|(name, _)| name.eq_ignore_ascii_case("seed") && !constants.contains(&name)) {
-        true => error.with(note.help("to vary the seed of the schedule and of `rand()`, sweep `seed`")),
-        false => error.with(note),
-    }
+    let sweeps_unknown_seed =
+        grid.defines(0).any(|(name, _)| name.eq_ignore_ascii_case("seed") && !constants.contains(&name));
+    let advice = "to vary the seed of the schedule and of `rand()`, sweep `seed`";
+    error.with_note(if sweeps_unknown_seed { note.help(advice) } else { note })
 }
 
 impl SweepReport {

@@ -77,7 +77,7 @@ pub(super) fn named<'a>(
     mut values: impl Iterator<Item = (&'a str, Value<'a>)>,
     wanted: &str,
 ) -> Option<Value<'a>> {
-    values.find_map(|(name, value)| (name == wanted).then_some(value))
+    values.find(|(name, _)| *name == wanted).map(|(_, value)| value)
 }
 
 impl fmt::Display for Value<'_> {

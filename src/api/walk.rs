@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::program::{FlagExpressions, Text};
+use super::program::{ExpressionText, FlagExpressions};
 use super::{Error, Message, Program, Trace, Value};
 use crate::base::source::Diagnostic;
 use crate::model::initial;
@@ -52,13 +52,14 @@ impl Program {
 impl Walk<'_> {
     /// The names of the statements that would change the state or hit a run-time error, in the order written.
     pub fn choices(&self) -> impl Iterator<Item = String> {
-        self.movers().map(|statement| self.program.subject.model.statement_name(statement))
+        self.effective_statements().map(|statement| self.program.subject.model.statement_name(statement))
     }
 
     /// Takes a statement such as `advance[1]`, and says whether it changed the state. `None` if no statement
     /// has the name. After a run-time error the state is as it was.
     pub fn take(&mut self, name: &str) -> Option<Result<bool, Message>> {
-        let (subject, name) = (&self.program.subject, name.replace(char::is_whitespace, ""));
+        let subject = &self.program.subject;
+        let name = name.replace(char::is_whitespace, "");
         let mut families = subject.model.families.iter().filter(|family| name.starts_with(&family.label));
         let statement =
             families.find_map(|family| family.statements().find(|&s| family.name_of(s) == name))?;
@@ -73,8 +74,11 @@ impl Walk<'_> {
 
     /// The value of an expression in the present state, as it displays. It is an error if it has none.
     pub fn evaluate(&self, expression: &str) -> Result<String, Error> {
-        let (subject, exprs) =
-            self.program.with_expressions(&[Text { flag: "<input>", text: expression, ty: None }])?;
+        let (subject, exprs) = self.program.with_expressions(&[ExpressionText {
+            flag: "<input>",
+            text: expression,
+            ty: None,
+        }])?;
         match Evaluator::new(&subject.model, self.trace.last_state()).evaluate(&exprs[0]) {
             Ok(value) => Ok(Value::new(&exprs[0].ty, &value).to_string()),
             Err(fault) => Err(Error::input(&subject.sources, vec![*fault.diagnostic])),
@@ -91,8 +95,10 @@ impl Walk<'_> {
         &self.warnings
     }
 
-    pub(crate) fn movers(&self) -> impl Iterator<Item = StatementId> {
-        let (model, state) = (&self.program.subject.model, self.trace.last_state());
+    /// The statements that would change the state or hit a run-time error.
+    pub(crate) fn effective_statements(&self) -> impl Iterator<Item = StatementId> {
+        let model = &self.program.subject.model;
+        let state = self.trace.last_state();
         let is_idle = move |statement| {
             Evaluator::new(model, state).changes(statement).is_ok_and(|writes| writes.is_empty())
         };

@@ -1,6 +1,6 @@
 //! Ending with a message and exit 3 when the system refuses memory, where Rust would abort or a library would panic.
 //!
-//! The thread that was refused cannot go on, so it waits for the watching thread to print what the work has found and to
+//! The thread that was refused cannot go on, so it waits for the watchdog thread to print what the work has found and to
 //! end the process. If there is no such thread, or it takes too long, the refused thread ends the process itself.
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use super::Exit;
 
-/// How long the watching thread has to end the process.
+/// How long the watchdog thread has to end the process.
 const REPORT_TIME: Duration = Duration::from_secs(5);
-/// The memory that is kept back for the watching thread's report.
+/// The memory that is kept back for the watchdog thread's report.
 const RESERVE_BYTES: usize = 4 << 20;
 /// A panic is put down to lack of memory if the system refuses this much, which is more than any stack needs.
 const PROBE_BYTES: usize = 64 << 20;
@@ -22,7 +22,7 @@ static IS_WATCHED: AtomicBool = AtomicBool::new(false);
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
-    static IS_WATCHING_THREAD: Cell<bool> = const { Cell::new(false) };
+    static IS_WATCHDOG_THREAD: Cell<bool> = const { Cell::new(false) };
 }
 
 /// The system's allocator, except that it never returns a failure.
@@ -36,19 +36,19 @@ unsafe impl GlobalAlloc for ExitOnFailure {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
-        granted(unsafe { System.alloc(layout) })
+        exit_if_null(unsafe { System.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
-        granted(unsafe { System.alloc_zeroed(layout) })
+        exit_if_null(unsafe { System.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
-        granted(unsafe { System.realloc(block, layout, size) })
+        exit_if_null(unsafe { System.realloc(block, layout, size) })
     }
 
     #[inline]
@@ -59,7 +59,7 @@ unsafe impl GlobalAlloc for ExitOnFailure {
 }
 
 #[inline]
-fn granted(block: *mut u8) -> *mut u8 {
+fn exit_if_null(block: *mut u8) -> *mut u8 {
     if block.is_null() {
         out_of_memory();
     }
@@ -71,7 +71,8 @@ pub fn is_exhausted() -> bool {
     IS_EXHAUSTED.load(SeqCst)
 }
 
-/// Stacks and machine code are mapped without the allocator, by libraries that panic if they are refused.
+/// Treats a panic as lack of memory if memory is short. Stacks and machine code are mapped without the allocator, by
+/// libraries that panic if they are refused.
 pub fn catch_panics_for_lack_of_memory() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -82,12 +83,12 @@ pub fn catch_panics_for_lack_of_memory() {
     }));
 }
 
-/// This allocates nothing, and takes no lock that a waiting thread could hold.
+/// Ends the process for lack of memory. It allocates nothing, and takes no lock that a waiting thread could hold.
 #[cold]
 fn out_of_memory() -> ! {
     const MESSAGE: &str = "\nNo answer: the system refused to give more memory.\n";
     IS_EXHAUSTED.store(true, SeqCst);
-    if IS_WATCHED.load(SeqCst) && !IS_WATCHING_THREAD.get() {
+    if IS_WATCHED.load(SeqCst) && !IS_WATCHDOG_THREAD.get() {
         std::thread::sleep(REPORT_TIME);
     }
     while IS_ENDING.swap(true, SeqCst) {
@@ -107,7 +108,7 @@ pub struct Reporter {
 
 impl Reporter {
     pub fn new() -> Reporter {
-        IS_WATCHING_THREAD.set(true);
+        IS_WATCHDOG_THREAD.set(true);
         IS_WATCHED.store(true, SeqCst);
         Reporter { reserve: Block::new(RESERVE_BYTES) }
     }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use unity_mc::{Error, GraphKind};
 
-use super::common::Choices;
-use super::report::Page;
+use super::flags::ProgramFlags;
+use super::html::ReportFlag;
 use super::{Exit, output};
 
 #[derive(Args)]
@@ -15,7 +15,7 @@ pub struct Arguments {
     file: PathBuf,
 
     #[command(flatten)]
-    choices: Choices,
+    program_flags: ProgramFlags,
 
     /// Print the result as one line of JSON
     #[arg(long)]
@@ -30,7 +30,7 @@ pub struct Arguments {
     graph: GraphName,
 
     #[command(flatten)]
-    page: Page,
+    page: ReportFlag,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -47,20 +47,20 @@ enum GraphName {
     Expanded,
 }
 
-pub fn main(Arguments { file, choices, json, dot, graph, page }: Arguments) -> Result<Exit, Error> {
-    let report = choices.loader().analyze(file)?;
+pub fn main(Arguments { file, program_flags, json, dot, graph, page }: Arguments) -> Result<Exit, Error> {
+    let report = program_flags.loader().analyze(file)?;
     output::warn(report.warnings());
     let printed = if json {
         report.write_json(std::io::stdout().lock())
     } else if dot {
-        output::text(&report.dot(match graph {
+        output::to_stdout(&report.dot(match graph {
             GraphName::Attribute => GraphKind::Attribute,
             GraphName::Incidence => GraphKind::Incidence,
             GraphName::Simplified => GraphKind::Simplified,
             GraphName::Expanded => GraphKind::Expanded,
         })?)
     } else {
-        output::text(&report.styled())
+        output::to_stdout(&report.styled())
     };
     Ok(output::exit_after(page.write(|| report.html()).and(printed), Exit::Success))
 }

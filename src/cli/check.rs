@@ -8,9 +8,9 @@ use clap::Args;
 use indicatif::HumanBytes;
 use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, StateGraph};
 
-use super::common::{Bounds, Input, Manner, with};
-use super::report::{GRAPH_SLOWNESS, GRAPH_STATES, Page};
-use super::watch::Watch;
+use super::flags::{Bounds, ExecutionFlags, Input, set_if_given};
+use super::html::{GRAPH_SLOWNESS, GRAPH_STATES, ReportFlag};
+use super::watchdog::Watchdog;
 use super::{Exit, cluster, output, progress, save, values};
 
 #[derive(Args)]
@@ -31,10 +31,10 @@ pub struct Arguments {
     timeout: Option<Duration>,
 
     #[command(flatten)]
-    page: Page,
+    page: ReportFlag,
 
     #[command(flatten)]
-    manner: Manner,
+    execution: ExecutionFlags,
 
     #[command(flatten)]
     save: save::Flags,
@@ -89,60 +89,74 @@ struct Traces {
     steps: u64,
 }
 
-pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { mut input, properties, coverage, timeout, page, manner, save, search, traces, cluster } =
-        arguments;
+pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
+    let Arguments {
+        mut input,
+        properties,
+        coverage,
+        timeout,
+        page,
+        execution,
+        save,
+        search,
+        traces,
+        cluster,
+    } = arguments;
     let member = match cluster.join() {
         Ok(member) => member,
         Err(exit) => return Ok(exit),
     };
-    let speaks = member.as_ref().is_none_or(|member| member.speaks);
+    let prints_result = member.as_ref().is_none_or(|member| member.prints_result);
     input.share_seed(member.as_ref())?;
     let program = input.load()?;
     if let unprepared @ Err(_) = save.prepare() {
         return Ok(output::exit_after(unprepared, Exit::BadInput));
     }
-    let mut check =
-        program.check().engine(manner.engine()).control(&watch.control).supervisor(&watch.supervisor);
+    let mut check = program
+        .check()
+        .engine(execution.engine())
+        .control(&watchdog.control)
+        .supervisor(&watchdog.supervisor);
     check = check.coverage(coverage).compress(search.compress);
     check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
-    check = with(check, member.as_ref(), |check, member| {
-        check.cluster(&member.cluster).threads(member.threads())
-    });
-    check =
-        with(check, search.checkpoint.clone(), if search.resume { Check::resume } else { Check::checkpoint });
-    check = with(check, manner.threads, Check::threads);
-    check = with(check, timeout, Check::timeout);
-    check = with(check, search.bounds.depth, Check::depth);
-    check = with(check, search.bounds.within.as_deref(), Check::within);
-    check = with(check, search.max_states, Check::max_states);
-    check = with(check, search.max_memory, Check::max_memory);
-    check = with(check, traces.traces, |check, count| check.traces(count, traces.steps));
+    if let Some(member) = &member {
+        check = check.cluster(&member.cluster).threads(member.threads());
+    }
+    if let Some(directory) = &search.checkpoint {
+        check = if search.resume { check.resume(directory) } else { check.checkpoint(directory) };
+    }
+    check = set_if_given(check, execution.threads, Check::threads);
+    check = set_if_given(check, timeout, Check::timeout);
+    check = set_if_given(check, search.bounds.depth, Check::depth);
+    check = set_if_given(check, search.bounds.within.as_deref(), Check::within);
+    check = set_if_given(check, search.max_states, Check::max_states);
+    check = set_if_given(check, search.max_memory, Check::max_memory);
+    check = set_if_given(check, traces.traces, |check, count| check.traces(count, traces.steps));
 
     let print = |report: &CheckReport| {
         output::warn(report.warnings());
-        if !speaks {
+        if !prints_result {
             Ok(())
-        } else if manner.json {
+        } else if execution.json {
             report.write_json(std::io::stdout().lock())
         } else {
-            output::text(&report.styled())
+            output::to_stdout(&report.styled())
         }
     };
     let write_files = |report: &CheckReport, graph: &dyn Fn() -> Option<StateGraph>| {
         let mut written = Ok(());
-        if speaks {
+        if prints_result {
             written =
                 save.write(&program, report).and_then(|()| page.write(|| report.html(graph().as_ref())));
         }
         output::exit_after(written, report.conclusion().into())
     };
-    let last_words = |_, cause| match watch.supervisor.report(cause) {
+    let on_abandon = |_, cause| match watchdog.supervisor.report(cause) {
         Some(report) => output::exit_after(print(&report), write_files(&report, &|| None)),
         None => Exit::NoAnswer,
     };
     let start = Instant::now();
-    let report = watch.over(timeout, &last_words, || check.start())?;
+    let report = watchdog.run(timeout, &on_abandon, || check.start())?;
     let elapsed = start.elapsed();
 
     let printed = print(&report);
@@ -152,10 +166,10 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
             && report.conclusion() != Conclusion::Unknown
             && timeout.is_none_or(|timeout| elapsed < timeout / GRAPH_SLOWNESS);
         // The graph takes every step again, so it is left out if the check may have been stopped in a long one.
-        if !is_quick || watch.control.is_interrupted() {
+        if !is_quick || watchdog.control.is_interrupted() {
             return None;
         }
-        with(search.bounds.graph(&program), search.max_memory, Graph::max_memory)
+        set_if_given(search.bounds.graph(&program), search.max_memory, Graph::max_memory)
             .max_states(GRAPH_STATES)
             .start()
             .ok()
@@ -163,12 +177,14 @@ pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
     Ok(output::exit_after(printed, write_files(&report, &graph)))
 }
 
-/// Times stay off standard output, so that the same check prints the same result.
+/// Prints the time and memory of a long check. They stay off standard output, so that the same check prints the same
+/// result.
 fn show_cost(report: &CheckReport, elapsed: Duration) {
-    if elapsed >= progress::PATIENCE && std::io::stderr().is_terminal() {
-        let (seconds, rate) = (elapsed.as_secs_f64(), progress::rate(report.states(), elapsed));
+    if elapsed >= progress::SHOW_AFTER && std::io::stderr().is_terminal() {
+        let seconds = elapsed.as_secs_f64();
+        let rate = progress::rate(report.states(), elapsed);
         let memory =
             if report.memory() > 0 { format!(" and {}", HumanBytes(report.memory())) } else { String::new() };
-        output::aside(&format!("The states took {seconds:.1} s{memory}: {rate}."));
+        output::to_stderr(&format!("The states took {seconds:.1} s{memory}: {rate}."));
     }
 }

@@ -12,9 +12,9 @@ use unity_mc::Cluster;
 use super::{Exit, output, values};
 
 const LOOPBACK: &str = "127.0.0.1:0";
-const MOST_LOCAL: i64 = 64;
+const MAX_LOCAL_PROCESSES: i64 = 64;
 /// How long the processes that this one started have to end by themselves.
-const GRACE: Duration = Duration::from_secs(2);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 #[command(next_help_heading = "Several processes")]
@@ -29,7 +29,7 @@ pub struct Flags {
     process: Option<usize>,
 
     /// Start so many processes on this machine
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MOST_LOCAL))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_LOCAL_PROCESSES))]
     processes: Option<u8>,
 
     /// How long to wait for the others to start
@@ -41,23 +41,25 @@ pub struct Flags {
     after: Vec<String>,
 }
 
-pub struct Member {
+/// This process as one of a cluster.
+pub struct ClusterMember {
     pub cluster: Cluster,
     /// Only process 0 prints the result.
-    pub speaks: bool,
+    pub prints_result: bool,
     /// How many processes are known to share this machine.
-    neighbours: usize,
+    local_processes: usize,
     // It comes after the cluster so that it is dropped after it.
     _children: Children,
 }
 
-impl Member {
+impl ClusterMember {
     /// This process's share of the cores.
     pub fn threads(&self) -> usize {
-        (std::thread::available_parallelism().map_or(1, |cores| cores.get()) / self.neighbours).max(1)
+        (std::thread::available_parallelism().map_or(1, |cores| cores.get()) / self.local_processes).max(1)
     }
 }
 
+/// The processes that this one started. Dropping it waits briefly for them, and then kills them.
 #[derive(Default)]
 struct Children(Vec<Child>);
 
@@ -65,7 +67,7 @@ impl Drop for Children {
     fn drop(&mut self) {
         let start = Instant::now();
         for child in &mut self.0 {
-            while matches!(child.try_wait(), Ok(None)) && start.elapsed() < GRACE {
+            while matches!(child.try_wait(), Ok(None)) && start.elapsed() < GRACE_PERIOD {
                 std::thread::sleep(Duration::from_millis(1));
             }
             let _ = child.kill().and_then(|()| child.wait());
@@ -74,31 +76,34 @@ impl Drop for Children {
 }
 
 impl Flags {
-    /// An `Err` has been explained.
-    pub fn join(&self) -> Result<Option<Member>, Exit> {
-        let (mut children, neighbours) = (Children::default(), self.processes.unwrap_or(1).into());
-        let place = match (&self.hosts, self.process, self.processes) {
-            (Some(file), Some(process), _) => listed_place(file, process),
+    /// Joins the cluster, if the flags ask for one. An error has already been printed.
+    pub fn join(&self) -> Result<Option<ClusterMember>, Exit> {
+        let mut children = Children::default();
+        let local_processes = self.processes.unwrap_or(1).into();
+        let listening = match (&self.hosts, self.process, self.processes) {
+            (Some(file), Some(process), _) => listen_as_listed(file, process),
             (.., Some(_)) => self
-                .local_place(neighbours, &mut children)
+                .listen_locally(local_processes, &mut children)
                 .map_err(|e| format!("cannot start the processes: {e}")),
             _ => return Ok(None),
         };
-        let (listener, hosts, process) = place.map_err(|message| {
-            output::aside(&format!("error: {message}"));
+        let Listening { listener, hosts, process } = listening.map_err(|message| {
+            output::to_stderr(&format!("error: {message}"));
             Exit::BadInput
         })?;
         let cluster =
-            Cluster::join(listener, &hosts, process, self.connect_timeout).map_err(super::explain)?;
-        Ok(Some(Member { cluster, speaks: process == 0, neighbours, _children: children }))
+            Cluster::join(listener, &hosts, process, self.connect_timeout).map_err(super::report_error)?;
+        Ok(Some(ClusterMember { cluster, prints_result: process == 0, local_processes, _children: children }))
     }
 
-    /// Each process takes a free port and tells its parent, which tells the next.
-    fn local_place(&self, count: usize, children: &mut Children) -> std::io::Result<Place> {
-        let (listener, mut hosts) = (TcpListener::bind(LOOPBACK)?, self.after.clone());
+    /// Listens on a free port. Process 0 also starts the others, one by one: each prints its own address, and is
+    /// given those of the earlier ones.
+    fn listen_locally(&self, count: usize, children: &mut Children) -> std::io::Result<Listening> {
+        let listener = TcpListener::bind(LOOPBACK)?;
+        let mut hosts = self.after.clone();
         hosts.push(listener.local_addr()?.to_string());
         if !self.after.is_empty() {
-            output::text(&hosts[self.after.len()])?;
+            output::to_stdout(&hosts[self.after.len()])?;
             hosts.resize(count, "started later".into());
         }
         while hosts.len() < count {
@@ -115,14 +120,21 @@ impl Flags {
             children.0.push(child);
             hosts.push(line.ok_or_else(|| std::io::Error::other("one ended at once"))??);
         }
-        Ok((listener, hosts, self.after.len()))
+        Ok(Listening { listener, hosts, process: self.after.len() })
     }
 }
 
-/// Where this process listens, all the hosts, and its position among them.
-type Place = (TcpListener, Vec<String>, usize);
+/// A process that is ready to join the others.
+struct Listening {
+    listener: TcpListener,
+    /// The address of every process.
+    hosts: Vec<String>,
+    /// This one's position among them.
+    process: usize,
+}
 
-fn listed_place(file: &Path, process: usize) -> Result<Place, String> {
+/// Reads a file of hosts, and listens at the address that it gives this process.
+fn listen_as_listed(file: &Path, process: usize) -> Result<Listening, String> {
     let name = file.display();
     let text = std::fs::read_to_string(file).map_err(|error| format!("cannot read {name}: {error}"))?;
     let mut hosts: Vec<String> = Vec::new();
@@ -145,5 +157,5 @@ fn listed_place(file: &Path, process: usize) -> Result<Place, String> {
         .ok_or_else(|| format!("there is no process {process}: {name} lists {count}, counted from 0"))?;
     let listener = TcpListener::bind(own)
         .map_err(|error| format!("process {process} cannot listen on {own}: {error}"))?;
-    Ok((listener, hosts, process))
+    Ok(Listening { listener, hosts, process })
 }

@@ -22,7 +22,8 @@ pub struct Arguments {
 }
 
 pub fn main(Arguments { directory }: Arguments) -> Exit {
-    let (mut written, mut kept) = (0, 0);
+    let mut written = 0;
+    let mut kept = 0;
     for (name, bundle) in &BUNDLED {
         for file in files(bundle) {
             let path = directory.join(name).join(file.path());
@@ -30,7 +31,7 @@ pub fn main(Arguments { directory }: Arguments) -> Exit {
                 Ok(true) => written += 1,
                 Ok(false) => kept += 1,
                 Err(error) => {
-                    output::aside(&format!("error: cannot write `{}`: {error}", path.display()));
+                    output::to_stderr(&format!("error: cannot write `{}`: {error}", path.display()));
                     return Exit::BadInput;
                 }
             }
@@ -43,7 +44,7 @@ pub fn main(Arguments { directory }: Arguments) -> Exit {
          unity check unity-programs/classics/mutual_exclusion.unity",
         directory.display()
     );
-    output::exit_after(output::text(&summary), Exit::Success)
+    output::exit_after(output::to_stdout(&summary), Exit::Success)
 }
 
 fn files(directory: &'static Dir) -> Vec<&'static include_dir::File<'static>> {

@@ -3,7 +3,7 @@
 use clap::Args;
 use unity_mc::{Error, Graph};
 
-use super::common::{Bounds, Input, with};
+use super::flags::{Bounds, Input, set_if_given};
 use super::{Exit, output, values};
 
 #[derive(Args)]
@@ -31,14 +31,14 @@ pub fn main(arguments: Arguments) -> Result<Exit, Error> {
     let Arguments { input, show, bounds, max_states, max_memory } = arguments;
     let program = input.load()?;
     let graph = show.into_iter().flat_map(|list| list.0).fold(bounds.graph(&program), Graph::show);
-    let graph = with(graph, max_memory, Graph::max_memory);
-    let graph = with(graph, max_states, Graph::max_states).start()?;
+    let graph = set_if_given(graph, max_memory, Graph::max_memory);
+    let graph = set_if_given(graph, max_states, Graph::max_states).start()?;
 
-    let printed = output::text(&graph.dot());
+    let printed = output::to_stdout(&graph.dot());
     output::warn(graph.warnings());
     let exit = match graph.error() {
         Some(error) => {
-            output::aside(&format!("{}\n\n{}", error.message().styled(), error.trace().styled()));
+            output::to_stderr(&format!("{}\n\n{}", error.message().styled(), error.trace().styled()));
             Exit::Failure
         }
         None if graph.is_cut_short() => Exit::NoAnswer,

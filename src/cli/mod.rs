@@ -4,15 +4,15 @@ mod allocator;
 mod analyze;
 mod check;
 mod cluster;
-mod common;
 mod completions;
 mod examples;
+mod flags;
 mod graph;
+mod html;
 mod output;
 mod progress;
 mod prompt;
 mod replay;
-mod report;
 mod run;
 mod save;
 mod show;
@@ -20,7 +20,7 @@ mod step;
 mod sweep;
 mod termination;
 mod values;
-mod watch;
+mod watchdog;
 
 use std::process::ExitCode;
 
@@ -60,7 +60,7 @@ enum Command {
     /// Diagnose a Condition Specification or a program from its graphs, without running it
     Analyze(analyze::Arguments),
     /// Print the composed program as one program, with the size of its state
-    Show(common::Input),
+    Show(flags::Input),
     /// Print the graph of a program's states in Graphviz's DOT language
     Graph(graph::Arguments),
     /// Pick a program's statements one at a time, undo them, and evaluate expressions
@@ -75,6 +75,7 @@ enum Command {
     Completions(completions::Arguments),
 }
 
+/// The exit status of the process, as [`EXIT_STATUS`] describes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     Success = 0,
@@ -102,11 +103,11 @@ impl From<Exit> for ExitCode {
 pub fn main() -> Exit {
     allocator::catch_panics_for_lack_of_memory();
     let command = Arguments::parse().command;
-    let watch = watch::Watch::install();
+    let watchdog = watchdog::Watchdog::install();
     let outcome = match command {
-        Command::Run(arguments) => run::main(arguments, &watch),
-        Command::Replay(arguments) => replay::main(arguments, &watch),
-        Command::Check(arguments) => check::main(arguments, &watch),
+        Command::Run(arguments) => run::main(arguments, &watchdog),
+        Command::Replay(arguments) => replay::main(arguments, &watchdog),
+        Command::Check(arguments) => check::main(arguments, &watchdog),
         Command::Analyze(arguments) => analyze::main(arguments),
         Command::Show(input) => show::main(&input),
         Command::Graph(arguments) => graph::main(arguments),
@@ -114,10 +115,11 @@ pub fn main() -> Exit {
         Command::Examples(arguments) => Ok(examples::main(arguments)),
         Command::Completions(arguments) => Ok(completions::main(arguments)),
     };
-    outcome.unwrap_or_else(explain)
+    outcome.unwrap_or_else(report_error)
 }
 
-fn explain(error: Error) -> Exit {
-    output::aside(&error.styled());
+/// Prints an error, and returns the exit status that it calls for.
+fn report_error(error: Error) -> Exit {
+    output::to_stderr(&error.styled());
     if error.kind() == ErrorKind::Input { Exit::BadInput } else { Exit::NoAnswer }
 }

@@ -7,17 +7,18 @@ use unity_mc::Message;
 use super::Exit;
 
 /// Prints to standard error. If that fails there is nowhere left to say so.
-pub fn aside(styled: &str) {
+pub fn to_stderr(styled: &str) {
     let _ = writeln!(anstream::stderr().lock(), "{styled}");
 }
 
 pub fn warn(warnings: &[Message]) {
     for warning in warnings {
-        aside(&(warning.styled() + "\n"));
+        to_stderr(&(warning.styled() + "\n"));
     }
 }
 
-pub fn text(styled: &str) -> io::Result<()> {
+/// Prints a text and a newline to standard output.
+pub fn to_stdout(styled: &str) -> io::Result<()> {
     let mut out = anstream::stdout();
     // Taking colours out piece by piece would cost a system call for each line.
     let text = match out.current_choice() {
@@ -28,11 +29,11 @@ pub fn text(styled: &str) -> io::Result<()> {
     out.flush()
 }
 
-/// The exit status, given how printing the result went. A reader that has seen enough changes nothing.
+/// The exit status, given how writing the result went. A closed pipe is no error, since the reader has seen enough.
 pub fn exit_after(printed: io::Result<()>, exit: Exit) -> Exit {
     match printed {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            aside(&format!("error: cannot write the result: {error}"));
+            to_stderr(&format!("error: cannot write the result: {error}"));
             Exit::BadInput
         }
         _ => exit,

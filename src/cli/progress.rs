@@ -6,12 +6,12 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 use unity_mc::{Phase, Progress};
 
-/// Work that ends sooner shows nothing.
-pub const PATIENCE: Duration = Duration::from_millis(500);
+/// Work that ends sooner than this shows no progress.
+pub const SHOW_AFTER: Duration = Duration::from_millis(500);
 
 const REDRAW: Duration = Duration::from_millis(100);
 
-/// It clears itself when dropped.
+/// The line of progress on standard error. It clears itself when dropped.
 #[derive(Default)]
 pub struct ProgressLine {
     bar: Option<ProgressBar>,
@@ -21,7 +21,7 @@ pub struct ProgressLine {
 
 impl ProgressLine {
     pub fn show(&mut self, progress: Progress, elapsed: Duration, is_stopping: bool) {
-        if elapsed < PATIENCE || elapsed < self.drawn_at + REDRAW {
+        if elapsed < SHOW_AFTER || elapsed < self.drawn_at + REDRAW {
             return;
         }
         self.drawn_at = elapsed;
@@ -47,7 +47,9 @@ impl Drop for ProgressLine {
 }
 
 fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Duration) -> String {
-    let (rate, count, memory) = (rate(count, elapsed), HumanCount(count), HumanBytes(memory));
+    let rate = rate(count, elapsed);
+    let count = HumanCount(count);
+    let memory = HumanBytes(memory);
     match phase {
         Phase::Running => format!("{count} steps, {rate}"),
         Phase::Searching => format!("{count} states, {rate}, depth {}, {memory}", HumanCount(depth)),

@@ -14,24 +14,26 @@ pub const PROMPT: &str = "> ";
 /// The most bytes of a line from a pipe.
 const LONG_LINE: u64 = 1 << 20;
 
+/// The source of the commands of `unity step`.
 pub struct Prompt {
-    editor: Option<Editor<Offers, DefaultHistory>>,
+    /// Present only on a terminal.
+    editor: Option<Editor<Completions, DefaultHistory>>,
 }
 
 impl Prompt {
     pub fn new() -> Prompt {
         let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
-        Prompt { editor: io::stdin().is_terminal().then(|| Editor::with_config(config).ok()).flatten() }
+        Prompt { editor: if io::stdin().is_terminal() { Editor::with_config(config).ok() } else { None } }
     }
 
     pub fn is_terminal(&self) -> bool {
         self.editor.is_some()
     }
 
-    /// The next line, or `None` at the end. `offers` gives the lines that Tab completes to.
-    pub fn read(&mut self, offers: impl FnOnce() -> Vec<String>) -> io::Result<Option<String>> {
+    /// The next line, or `None` at the end. `completions` gives the lines that Tab completes to.
+    pub fn read(&mut self, completions: impl FnOnce() -> Vec<String>) -> io::Result<Option<String>> {
         let Some(editor) = &mut self.editor else { return read_piped() };
-        editor.set_helper(Some(Offers(offers())));
+        editor.set_helper(Some(Completions(completions())));
         match editor.readline(PROMPT) {
             Ok(line) => Ok(Some(line)),
             Err(ReadlineError::Interrupted) => Ok(Some(String::new())),
@@ -52,22 +54,26 @@ fn read_piped() -> io::Result<Option<String>> {
     Ok(Some(line))
 }
 
-struct Offers(Vec<String>);
+/// The lines that Tab completes to.
+struct Completions(Vec<String>);
 
-impl Completer for Offers {
+impl Completer for Completions {
     type Candidate = String;
 
     fn complete(&self, line: &str, position: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
-        Ok((0, self.0.iter().filter(|offer| offer.starts_with(&line[..position])).cloned().collect()))
+        Ok((
+            0,
+            self.0.iter().filter(|completion| completion.starts_with(&line[..position])).cloned().collect(),
+        ))
     }
 }
 
-impl Hinter for Offers {
+impl Hinter for Completions {
     type Hint = String;
 }
 
-impl Highlighter for Offers {}
+impl Highlighter for Completions {}
 
-impl Validator for Offers {}
+impl Validator for Completions {}
 
-impl Helper for Offers {}
+impl Helper for Completions {}

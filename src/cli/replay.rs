@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use unity_mc::{Abandoned, Error, Replay};
 
-use super::common::{Choices, with};
-use super::watch::Watch;
+use super::flags::{ProgramFlags, set_if_given};
+use super::watchdog::Watchdog;
 use super::{Exit, output, values};
 
 #[derive(Args)]
@@ -19,7 +19,7 @@ pub struct Arguments {
     trace: PathBuf,
 
     #[command(flatten)]
-    choices: Choices,
+    program_flags: ProgramFlags,
 
     /// Replay only the counterexample to this property; may be repeated
     #[arg(long = "property", value_name = "NAME", value_parser = values::list)]
@@ -30,26 +30,27 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { mut file, mut trace, choices, properties, json } = arguments;
+pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
+    let Arguments { mut file, mut trace, program_flags, properties, json } = arguments;
     // Either order is natural.
     if let Some(file) = &mut file
         && trace.extension().is_some_and(|extension| extension == "unity" || extension == "cspec")
     {
         std::mem::swap(file, &mut trace);
     }
-    let mut replay = with(choices.loader().replay(trace), file, Replay::file).control(&watch.control);
+    let mut replay =
+        set_if_given(program_flags.loader().replay(trace), file, Replay::file).control(&watchdog.control);
     replay = properties.into_iter().flat_map(|list| list.0).fold(replay, Replay::property);
-    let last_words = |_, _| {
+    let on_abandon = |_, _| {
         if json {
-            let _ = output::text(&Abandoned::Replay.json());
+            let _ = output::to_stdout(&Abandoned::Replay.json());
         }
         Exit::NoAnswer
     };
-    let report = watch.over(None, &last_words, || replay.start())?;
+    let report = watchdog.run(None, &on_abandon, || replay.start())?;
 
     output::warn(report.warnings());
     let printed =
-        if json { report.write_json(std::io::stdout().lock()) } else { output::text(&report.styled()) };
+        if json { report.write_json(std::io::stdout().lock()) } else { output::to_stdout(&report.styled()) };
     Ok(output::exit_after(printed, report.conclusion().into()))
 }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use unity_mc::{Abandoned, Algorithm, Error, Outcome, Progress, Run, Schedule};
 
-use super::common::{Input, Manner, with};
-use super::report::Page;
-use super::watch::Watch;
+use super::flags::{ExecutionFlags, Input, set_if_given};
+use super::html::ReportFlag;
+use super::watchdog::Watchdog;
 use super::{Exit, output, sweep, values};
 
 #[derive(Args)]
@@ -19,10 +19,10 @@ pub struct Arguments {
     settings: Settings,
 
     #[command(flatten)]
-    page: Page,
+    page: ReportFlag,
 
     #[command(flatten)]
-    manner: Manner,
+    execution: ExecutionFlags,
 
     #[command(flatten)]
     sweep: sweep::Flags,
@@ -91,16 +91,16 @@ enum AlgorithmName {
 }
 
 impl Settings {
-    fn apply<'a>(&self, run: Run<'a>, manner: &Manner) -> Run<'a> {
-        let mut run = run.engine(manner.engine()).critical_path(self.critical_path);
-        run = with(run, self.algorithm, |run, algorithm| {
+    fn apply<'a>(&self, run: Run<'a>, execution: &ExecutionFlags) -> Run<'a> {
+        let mut run = run.engine(execution.engine()).critical_path(self.critical_path);
+        run = set_if_given(run, self.algorithm, |run, algorithm| {
             run.algorithm(match algorithm {
                 AlgorithmName::Scan => Algorithm::Scan,
                 AlgorithmName::Minimal => Algorithm::Minimal,
                 AlgorithmName::Parallel => Algorithm::Parallel,
             })
         });
-        run = with(run, self.schedule, |run, schedule| {
+        run = set_if_given(run, self.schedule, |run, schedule| {
             run.schedule(match schedule {
                 ScheduleName::Random => Schedule::Random,
                 ScheduleName::RoundRobin => Schedule::RoundRobin,
@@ -108,40 +108,42 @@ impl Settings {
                 ScheduleName::Async => Schedule::Async,
             })
         });
-        run = with(run, manner.threads, Run::threads);
-        run = with(run, self.steps, Run::steps);
-        run = with(run, self.until.as_ref(), Run::until);
-        run = with(run, self.trace.as_ref(), Run::trace);
+        run = set_if_given(run, execution.threads, Run::threads);
+        run = set_if_given(run, self.steps, Run::steps);
+        run = set_if_given(run, self.until.as_ref(), Run::until);
+        run = set_if_given(run, self.trace.as_ref(), Run::trace);
         run = self.show.iter().flat_map(|list| &list.0).fold(run, Run::show);
-        run = if self.monitor { run.monitor() } else { run };
+        if self.monitor {
+            run = run.monitor();
+        }
         self.properties.iter().flat_map(|list| &list.0).fold(run, Run::property)
     }
 }
 
-pub fn main(arguments: Arguments, watch: &Watch) -> Result<Exit, Error> {
-    let Arguments { input, settings, page, manner, sweep } = arguments;
+pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
+    let Arguments { input, settings, page, execution, sweep } = arguments;
     if sweep.is_asked_for() {
-        return sweep::main((sweep, input, &manner), |run| settings.apply(run, &manner), watch);
+        return sweep::main(sweep, input, &execution, |run| settings.apply(run, &execution), watchdog);
     }
-    let program = input.load_on(manner.threads)?;
-    let run = settings.apply(program.run(), &manner).timeline(page.is_wanted()).control(&watch.control);
+    let program = input.load_on(execution.threads)?;
+    let run = settings.apply(program.run(), &execution).timeline(page.is_wanted()).control(&watchdog.control);
 
-    let last_words = |Progress { count, .. }, _| {
+    let on_abandon = |Progress { count, .. }, _| {
         let seed = input.seed;
-        let _ = output::text(&if manner.json {
+        let _ = output::to_stdout(&if execution.json {
             Abandoned::Run { program: program.name(), steps: count, seed }.json()
         } else {
             format!("Repeat this run with --seed {seed}")
         });
         Exit::NoAnswer
     };
-    let report = watch.over(None, &last_words, || run.start())?;
+    let report = watchdog.run(None, &on_abandon, || run.start())?;
 
     output::warn(report.warnings());
-    let printed = if manner.json {
+    let printed = if execution.json {
         report.write_json(std::io::stdout().lock())
     } else {
-        output::text(&report.styled())
+        output::to_stdout(&report.styled())
     };
     let exit = match report.outcome() {
         Outcome::FixedPoint | Outcome::Until | Outcome::StepLimit => Exit::Success,

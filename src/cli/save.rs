@@ -28,14 +28,14 @@ impl Flags {
     /// Makes the directories, so that a wrong one is found before a long check.
     pub fn prepare(&self) -> io::Result<()> {
         let make =
-            |directory: &PathBuf| fs::create_dir_all(directory).map_err(|error| about(directory, &error));
+            |directory: &PathBuf| fs::create_dir_all(directory).map_err(|error| with_path(directory, &error));
         self.save.iter().chain(&self.itf).try_for_each(make)
     }
 
     pub fn write(&self, program: &Program, report: &CheckReport) -> io::Result<()> {
         let mut taken = HashSet::new();
         for counterexample in report.counterexamples() {
-            let stem = stem(counterexample.name(), &mut taken);
+            let stem = file_stem(counterexample.name(), &mut taken);
             if let Some(directory) = &self.save {
                 replace(directory, &format!("{stem}.trace.jsonl"), |file| {
                     counterexample.write_trace(program, file)
@@ -51,20 +51,21 @@ impl Flags {
 
 /// Writes a file whole or not at all, and never through a link.
 pub fn replace(directory: &Path, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> io::Result<()> {
-    let (path, draft) = (directory.join(name), directory.join(format!(".{name}.{}", std::process::id())));
-    let file = File::create_new(&draft).map_err(|error| about(&path, &error))?;
-    write(file).and_then(|()| fs::rename(&draft, &path)).map_err(|error| {
-        let _ = fs::remove_file(&draft);
-        about(&path, &error)
+    let path = directory.join(name);
+    let temporary = directory.join(format!(".{name}.{}", std::process::id()));
+    let file = File::create_new(&temporary).map_err(|error| with_path(&path, &error))?;
+    write(file).and_then(|()| fs::rename(&temporary, &path)).map_err(|error| {
+        let _ = fs::remove_file(&temporary);
+        with_path(&path, &error)
     })
 }
 
-fn about(path: &Path, error: &io::Error) -> io::Error {
+fn with_path(path: &Path, error: &io::Error) -> io::Error {
     io::Error::other(format!("`{}`: {error}", path.display()))
 }
 
 /// A name that every system allows, and that differs from the earlier ones even where case does not count.
-fn stem(name: &str, taken: &mut HashSet<String>) -> String {
+fn file_stem(name: &str, taken: &mut HashSet<String>) -> String {
     let mut stem = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
     stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
     let is_device = match stem.to_lowercase().as_bytes() {
@@ -75,9 +76,13 @@ fn stem(name: &str, taken: &mut HashSet<String>) -> String {
     if is_device {
         stem.push('_');
     }
-    let mut candidates =
-        std::iter::once(stem.clone()).chain((2u64..).map(|number| format!("{stem}-{number}")));
-    candidates.find(|candidate| taken.insert(candidate.to_lowercase())).expect("the numbers never end")
+    let mut candidate = stem.clone();
+    let mut number = 1u64;
+    while !taken.insert(candidate.to_lowercase()) {
+        number += 1;
+        candidate = format!("{stem}-{number}");
+    }
+    candidate
 }
 
 #[cfg(test)]
@@ -87,9 +92,9 @@ mod tests {
     #[test]
     fn names_are_safe_and_distinct() {
         let mut taken = HashSet::new();
-        let stems =
-            ["safe_1", "Safe_1", "safe'1", "../x", "Nul", "com1", "é↑"].map(|name| stem(name, &mut taken));
+        let stems = ["safe_1", "Safe_1", "safe'1", "../x", "Nul", "com1", "é↑"]
+            .map(|name| file_stem(name, &mut taken));
         assert_eq!(stems, ["safe_1", "Safe_1-2", "safe_1-3", "___x", "Nul_", "com1_", "é_"]);
-        assert_eq!(stem(&"é".repeat(500), &mut taken), "é".repeat(100));
+        assert_eq!(file_stem(&"é".repeat(500), &mut taken), "é".repeat(100));
     }
 }

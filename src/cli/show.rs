@@ -2,9 +2,9 @@
 
 use unity_mc::Error;
 
-use super::common::Input;
+use super::flags::Input;
 use super::{Exit, output};
 
 pub fn main(input: &Input) -> Result<Exit, Error> {
-    Ok(output::exit_after(output::text(&input.load()?.composed()), Exit::Success))
+    Ok(output::exit_after(output::to_stdout(&input.load()?.composed()), Exit::Success))
 }

@@ -3,8 +3,8 @@
 use clap::{ArgGroup, Args, ValueEnum};
 use unity_mc::{Abandoned, Conclusion, Error, Run, Sweep};
 
-use super::common::{Input, Manner, with};
-use super::watch::Watch;
+use super::flags::{ExecutionFlags, Input, set_if_given};
+use super::watchdog::Watchdog;
 use super::{Exit, cluster, output, values};
 
 /// The stack that each thread of a sweep takes.
@@ -38,16 +38,18 @@ enum Rows {
     Runs,
 }
 
+/// One `--sweep`: a name and its values.
 #[derive(Clone)]
 struct Axis {
     name: String,
     items: Vec<Item>,
 }
 
+/// One of the items between the commas of a `--sweep`.
 #[derive(Clone)]
 enum Item {
     Expression(String),
-    /// In units of the last decimal place, so that no rounding adds or loses a value.
+    /// The numbers are in units of the last decimal place, so that no rounding adds or loses a value.
     Range {
         low: i128,
         high: i128,
@@ -56,6 +58,7 @@ enum Item {
     },
 }
 
+/// Parses `NAME=VALUES`.
 fn axis(text: &str) -> Result<Axis, String> {
     let (name, list) =
         values::definition(text).map_err(|_| "expected a constant and its values, such as SEED=1..30")?;
@@ -64,6 +67,7 @@ fn axis(text: &str) -> Result<Axis, String> {
     Ok(Axis { name, items: items.collect::<Result<_, _>>()? })
 }
 
+/// Parses `LOW..HIGH`, `LOW..HIGH:STEP` or else an expression.
 fn item(text: String) -> Result<Item, String> {
     let Some((low, rest)) = text.split_once("..").filter(|(low, _)| !low.contains(['(', '[', '<', '⟨']))
     else {
@@ -97,7 +101,8 @@ impl Item {
                 let value = low + k * step;
                 let digits = format!("{:01$}", value.abs(), places + 1);
                 let (whole, fraction) = digits.split_at(digits.len() - places);
-                let (sign, point) = (if value < 0 { "-" } else { "" }, if places > 0 { "." } else { "" });
+                let sign = if value < 0 { "-" } else { "" };
+                let point = if places > 0 { "." } else { "" };
                 format!("{sign}{whole}{point}{fraction}")
             })),
         }
@@ -111,52 +116,54 @@ impl Flags {
 }
 
 pub fn main(
-    (flags, mut input, manner): (Flags, Input, &Manner),
+    flags: Flags,
+    mut input: Input,
+    execution: &ExecutionFlags,
     prepare: impl Fn(Run<'_>) -> Run<'_> + Sync,
-    watch: &Watch,
+    watchdog: &Watchdog,
 ) -> Result<Exit, Error> {
     let member = match flags.cluster.join() {
         Ok(member) => member,
         Err(exit) => return Ok(exit),
     };
     input.share_seed(member.as_ref())?;
-    let mut sweep = input.loader().sweep(&input.file).control(&watch.control);
+    let mut sweep = input.loader().sweep(&input.file).control(&watchdog.control);
     for Axis { name, items } in flags.axes {
         sweep = sweep.vary(name, items.into_iter().flat_map(Item::values));
     }
     sweep = flags.over.into_iter().flat_map(|list| list.0).fold(sweep, Sweep::over);
-    sweep = with(sweep, member.as_ref(), |sweep, member| {
-        sweep.cluster(&member.cluster).threads(member.threads())
-    });
-    sweep = with(sweep, manner.threads, Sweep::threads);
-    let speaks = member.as_ref().is_none_or(|member| member.speaks);
-    let last_words = |_, _| {
-        if manner.json && speaks {
-            let _ = output::text(&Abandoned::Sweep { seed: input.seed }.json());
+    if let Some(member) = &member {
+        sweep = sweep.cluster(&member.cluster).threads(member.threads());
+    }
+    sweep = set_if_given(sweep, execution.threads, Sweep::threads);
+    let prints_result = member.as_ref().is_none_or(|member| member.prints_result);
+    let on_abandon = |_, _| {
+        if execution.json && prints_result {
+            let _ = output::to_stdout(&Abandoned::Sweep { seed: input.seed }.json());
         }
         Exit::NoAnswer
     };
-    let report = watch.over(None, &last_words, || sweep.start(prepare))?;
+    let report = watchdog.run(None, &on_abandon, || sweep.start(prepare))?;
 
     output::warn(report.warnings());
     let out = std::io::stdout();
     let printed = match flags.csv {
-        _ if !speaks => Ok(()),
+        _ if !prints_result => Ok(()),
         Some(Rows::Means) => report.write_csv(out.lock()),
         Some(Rows::Runs) => report.write_runs_csv(out.lock()),
-        None if manner.json => report.write_json(out.lock()),
-        None => output::text(&report.styled()),
+        None if execution.json => report.write_json(out.lock()),
+        None => output::to_stdout(&report.styled()),
     };
     // A table of numbers has no room to say what is missing from it.
     if flags.csv.is_some() && report.conclusion() != Conclusion::Passed {
-        output::aside(&report.styled_ending());
+        output::to_stderr(&report.styled_ending());
     }
     // A sweep uses the threads that it can get, and makes no run if it gets none.
     if report.conclusion() == Conclusion::Unknown
-        && !watch.control.is_interrupted()
+        && !watchdog.control.is_interrupted()
         && let Err(error) = std::thread::Builder::new().stack_size(RUN_STACK_BYTES).spawn(|| ())
     {
-        output::aside(&format!(
+        output::to_stderr(&format!(
             "error: the system refused the threads for the runs, or their memory: {error}"
         ));
     }

@@ -5,6 +5,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+/// The handling of SIGTERM and SIGHUP, as flags that the signal handlers share.
 pub struct Termination {
     is_requested: Arc<AtomicBool>,
     /// Whether the signals have their usual effect.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// `NAME=VALUE`.
+/// Parses `NAME=VALUE`.
 pub fn definition(text: &str) -> Result<(String, String), String> {
     match text.split_once('=').map(|(name, value)| (name.trim(), value.trim())) {
         Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.into(), value.into())),
@@ -10,7 +10,7 @@ pub fn definition(text: &str) -> Result<(String, String), String> {
     }
 }
 
-/// `1000000`, `1_000_000` or `1e6`.
+/// Parses a whole number: `1000000`, `1_000_000` or `1e6`.
 pub fn count(text: &str) -> Result<u64, String> {
     let text = text.replace('_', "");
     let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((&text, "0"));
@@ -21,21 +21,25 @@ pub fn count(text: &str) -> Result<u64, String> {
     value().ok_or_else(|| format!("the most is {}", u64::MAX))
 }
 
-/// `2G`, `1.5 GiB`, `500MB` or a number of bytes. Every unit is 1024 of the one before.
+/// Parses `2G`, `1.5 GiB`, `500MB` or a number of bytes. Every unit is 1024 of the one before.
 pub fn size(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_lowercase();
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power = ["k", "m", "g", "t"]
-        .iter()
-        .position(|prefix| unit.strip_prefix(prefix).is_some_and(|rest| matches!(rest, "" | "b" | "ib")));
-    let power = power.map(|position| position as i32 + 1).or(matches!(unit, "" | "b").then_some(0));
+    let power = match unit {
+        "" | "b" => Some(0),
+        "k" | "kb" | "kib" => Some(1),
+        "m" | "mb" | "mib" => Some(2),
+        "g" | "gb" | "gib" => Some(3),
+        "t" | "tb" | "tib" => Some(4),
+        _ => None,
+    };
     match (number.trim().parse::<f64>(), power) {
         (Ok(number), Some(power)) if number >= 0.0 => Ok((number * 1024f64.powi(power)) as u64),
         _ => Err("expected a size, such as 500M or 2G".into()),
     }
 }
 
-/// `30` or `0.5`.
+/// Parses a number of seconds: `30` or `0.5`.
 pub fn seconds(text: &str) -> Result<Duration, String> {
     match text.parse::<f64>() {
         Ok(seconds) if seconds >= 0.0 && seconds.is_finite() => {
@@ -51,7 +55,8 @@ pub struct List(pub Vec<String>);
 
 /// Splits at the commas outside brackets: `x, A[1, 2]` is two items.
 pub fn list(text: &str) -> Result<List, String> {
-    let (mut items, mut item) = (Vec::new(), String::new());
+    let mut items = Vec::new();
+    let mut item = String::new();
     for piece in text.split_inclusive(',').chain([","]) {
         item += piece;
         if item.ends_with(',') && !is_open(&item) {

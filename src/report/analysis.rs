@@ -12,9 +12,18 @@ use crate::base::limits;
 use crate::front::diagnose::chart::Kind;
 use crate::front::diagnose::{Ambiguity, Diagnosis, Fault, Graph, Group, Matrix};
 
-/// A matrix with its short name, what an entry means, and the names of its rows and columns.
-pub(super) type Labelled<'a> = (&'static str, &'static str, &'a Matrix, [Vec<&'a str>; 2]);
+/// A matrix of a diagnosis, with the words that go round it.
+pub(super) struct LabelledMatrix<'a> {
+    /// Its abbreviation, such as `AACM`.
+    pub name: &'static str,
+    /// What an entry of 1 means.
+    pub meaning: &'static str,
+    pub matrix: &'a Matrix,
+    pub rows: Vec<&'a str>,
+    pub columns: Vec<&'a str>,
+}
 
+/// Each graph with its title, in the order shown.
 pub(super) const GRAPHS: [(GraphKind, &str); 4] = [
     (GraphKind::Simplified, "Simplified incidence graph"),
     (GraphKind::Incidence, "Incidence graph"),
@@ -22,7 +31,7 @@ pub(super) const GRAPHS: [(GraphKind, &str); 4] = [
     (GraphKind::Attribute, "Attribute graph"),
 ];
 
-/// From, to, and whether it is timed.
+/// The arcs of a graph: the source and target of each, and whether it is timed.
 pub(super) fn arcs(graph: &Graph) -> impl Iterator<Item = (usize, usize, bool)> {
     graph.raw_edges().iter().map(|arc| (arc.source().index(), arc.target().index(), arc.weight))
 }
@@ -49,43 +58,56 @@ impl Diagnosis {
         })
     }
 
-    pub(super) fn clusters(&self, some: &[usize]) -> Vec<&str> {
-        some.iter().map(|&cluster| &*self.chart.clusters[cluster].family.label).collect()
+    /// The names of the clusters at some positions.
+    pub(super) fn clusters(&self, positions: &[usize]) -> Vec<&str> {
+        positions.iter().map(|&cluster| &*self.chart.clusters[cluster].family.label).collect()
     }
 
-    pub(super) fn attributes(&self, some: &[usize]) -> Vec<&str> {
-        some.iter().map(|&attribute| &*self.chart.attributes[attribute].name).collect()
+    /// The names of the attributes at some positions.
+    pub(super) fn attributes(&self, positions: &[usize]) -> Vec<&str> {
+        positions.iter().map(|&attribute| &*self.chart.attributes[attribute].name).collect()
     }
 
-    pub(super) fn matrices(&self) -> [Labelled<'_>; 4] {
-        let clusters = || node_names(&self.simplified);
-        let attributes = || self.chart.attributes.iter().map(|attribute| &*attribute.name).collect();
+    pub(super) fn matrices(&self) -> [LabelledMatrix<'_>; 4] {
+        let clusters = &node_names(&self.simplified)[..];
+        let attributes = &Vec::from_iter(self.chart.attributes.iter().map(|attribute| &*attribute.name))[..];
         [
             (
                 "AACM",
                 "the cluster of the column reads the attribute of the row",
                 &self.aacm,
-                [attributes(), clusters()],
+                attributes,
+                clusters,
             ),
             (
                 "ACAM",
                 "the cluster of the row writes the attribute of the column",
                 &self.acam,
-                [clusters(), attributes()],
+                clusters,
+                attributes,
             ),
             (
                 "AIM",
                 "some cluster reads the attribute of the row and writes that of the column",
                 &self.aim,
-                [attributes(), attributes()],
+                attributes,
+                attributes,
             ),
             (
                 "ACIM",
                 "the cluster of the row writes what that of the column reads",
                 &self.acim,
-                [clusters(), clusters()],
+                clusters,
+                clusters,
             ),
         ]
+        .map(|(name, meaning, matrix, rows, columns)| LabelledMatrix {
+            name,
+            meaning,
+            matrix,
+            rows: rows.to_vec(),
+            columns: columns.to_vec(),
+        })
     }
 
     /// Each way to group the clusters, under its title.
@@ -101,11 +123,9 @@ impl Diagnosis {
             ("Activities (activity scanning)".into(), self.activities.clone()),
             ("Processes (process interaction)".into(), self.processes.clone()),
         ];
-        all.extend(
-            self.cut
-                .as_ref()
-                .map(|cut| (format!("Cutset decomposition, of weight {}", cut.arcs), numbered(&cut.parts))),
-        );
+        if let Some(cut) = &self.cut {
+            all.push((format!("Cutset decomposition, of weight {}", cut.arcs), numbered(&cut.parts)));
+        }
         all
     }
 
@@ -118,15 +138,28 @@ impl Diagnosis {
         ]
     }
 
+    /// A sentence for each possible ambiguity.
     pub(super) fn ambiguities(&self) -> impl Iterator<Item = String> {
-        self.state_ambiguities.iter().chain(&self.time_ambiguities).map(|Ambiguity { clusters, event, attributes }| {
-            let (names, attributes) = (self.clusters(clusters), self.attributes(attributes).join(", "));
-            let who = if names[0] == names[1] { format!("two of `{}`", names[0]) } else { format!("`{}` and `{}`", names[0], names[1]) };
-            match event {
-                Some(event) => format!("Possible state ambiguity: {who} can follow `{}` in either order, and conflict on {attributes}.", self.clusters(&[*event])[0]),
-                None => format!("Possible time ambiguity: if {who} fall at one time, their events conflict on {attributes}."),
-            }
-        })
+        self.state_ambiguities
+            .iter()
+            .chain(&self.time_ambiguities)
+            .map(|ambiguity| self.describe_ambiguity(ambiguity))
+    }
+
+    fn describe_ambiguity(&self, Ambiguity { clusters, event, attributes }: &Ambiguity) -> String {
+        let names = self.clusters(clusters);
+        let who = if names[0] == names[1] {
+            format!("two of `{}`", names[0])
+        } else {
+            format!("`{}` and `{}`", names[0], names[1])
+        };
+        let conflict = format!("conflict on {}", self.attributes(attributes).join(", "));
+        match event.map(|event| self.clusters(&[event])[0]) {
+            Some(event) => format!(
+                "Possible state ambiguity: {who} can follow `{event}` in either order, and {conflict}."
+            ),
+            None => format!("Possible time ambiguity: if {who} fall at one time, their events {conflict}."),
+        }
     }
 }
 
@@ -135,8 +168,8 @@ impl AnalysisReport {
     pub fn dot(&self, kind: GraphKind) -> Result<String, Error> {
         let too_large =
             || Error::usage(format!("the expanded graph is past the limit of {} nodes", limits::EXPANDED));
-        let (graph, clusters) =
-            (self.diagnosis.graph(kind).ok_or_else(too_large)?, &self.diagnosis.chart.clusters);
+        let graph = self.diagnosis.graph(kind).ok_or_else(too_large)?;
+        let clusters = &self.diagnosis.chart.clusters;
         let mut text = format!(
             "digraph \"{}\" {{\n  node [shape=box, fontname=\"Helvetica\", fontsize=11]\n",
             escaped(&self.name)
@@ -158,25 +191,30 @@ impl AnalysisReport {
 
     /// Writes the line that `unity analyze --json` prints.
     pub fn write_json(&self, out: impl Write) -> io::Result<()> {
-        let (it, chart) = (&self.diagnosis, &self.diagnosis.chart);
-        let listed = |graph: &Graph, is_timed: bool| {
+        let diagnosis = &self.diagnosis;
+        let chart = &self.diagnosis.chart;
+        let listed = |graph: &Graph, can_be_timed: bool| {
             let names = node_names(graph);
-            Value::from_iter(arcs(graph).map(|(from, to, timed)| match is_timed {
-                true => json!({"from": names[from], "to": names[to], "timed": timed}),
-                false => json!({"from": names[from], "to": names[to]}),
+            Value::from_iter(arcs(graph).map(|(from, to, is_timed)| {
+                let mut arc = json!({"from": names[from], "to": names[to]});
+                if can_be_timed {
+                    arc["timed"] = is_timed.into();
+                }
+                arc
             }))
         };
-        let clusters = chart.clusters.iter().zip(&it.uses).map(|(cluster, uses)| {
+        let clusters = chart.clusters.iter().zip(&diagnosis.uses).map(|(cluster, uses)| {
             json!({
                 "name": cluster.family.label, "kind": cluster.kind.name(), "terminates": cluster.may_stop,
-                "instances": cluster.family.count(), "control": it.attributes(&uses.control),
-                "input": it.attributes(&uses.input), "output": it.attributes(&uses.output),
+                "instances": cluster.family.count(), "control": diagnosis.attributes(&uses.control),
+                "input": diagnosis.attributes(&uses.input), "output": diagnosis.attributes(&uses.output),
             })
         });
-        let attributes = chart.attributes.iter().enumerate().map(|(id, attribute)| json!({
-            "name": attribute.name, "object": attribute.object.map(|object| &chart.objects[object]), "classes": it.classes(id),
-        }));
-        let matrices = it.matrices().map(|(name, _, matrix, _)| {
+        let attributes = chart.attributes.iter().enumerate().map(|(id, attribute)| {
+            let object = attribute.object.map(|object| &chart.objects[object]);
+            json!({"name": attribute.name, "object": object, "classes": diagnosis.classes(id)})
+        });
+        let matrices = diagnosis.matrices().map(|LabelledMatrix { name, matrix, .. }| {
             (
                 name.to_lowercase(),
                 matrix.iter().map(|row| Value::from_iter(row.iter().map(|&entry| u8::from(entry)))).collect(),
@@ -184,37 +222,44 @@ impl AnalysisReport {
         });
         let fault = |Fault { subject, span, message }: &Fault| {
             let (line, column) = self.sources.line_and_column(*span);
-            json!({"subject": subject, "message": message, "file": self.sources.file(span.file).name, "line": line, "column": column})
+            let file = &self.sources.file(span.file).name;
+            json!({"subject": subject, "message": message, "file": file, "line": line, "column": column})
         };
-        let faults =
-            it.faults.iter().map(|(name, faults)| ((*name).to_owned(), faults.iter().map(fault).collect()));
+        let faults = diagnosis
+            .faults
+            .iter()
+            .map(|(name, faults)| ((*name).to_owned(), faults.iter().map(fault).collect()));
         let groups = |groups: &[Group]| {
-            Map::from_iter(groups.iter().map(|(name, some)| (name.clone(), json!(it.clusters(some)))))
+            Map::from_iter(
+                groups.iter().map(|(name, positions)| (name.clone(), json!(diagnosis.clusters(positions)))),
+            )
         };
-        let parts = |parts: &[Vec<usize>]| Value::from_iter(parts.iter().map(|part| it.clusters(part)));
-        let ambiguities = |all: &[Ambiguity]| {
-            Value::from_iter(all.iter().map(|one| json!({
-            "clusters": it.clusters(&one.clusters), "event": one.event.map(|event| it.clusters(&[event])[0]),
-            "attributes": it.attributes(&one.attributes),
-        })))
+        let parts =
+            |parts: &[Vec<usize>]| Value::from_iter(parts.iter().map(|part| diagnosis.clusters(part)));
+        let ambiguity = |Ambiguity { clusters, event, attributes }: &Ambiguity| {
+            let event = event.map(|event| diagnosis.clusters(&[event])[0]);
+            json!({"clusters": diagnosis.clusters(clusters), "event": event, "attributes": diagnosis.attributes(attributes)})
         };
+        let ambiguities = |all: &[Ambiguity]| Value::from_iter(all.iter().map(ambiguity));
         let decompositions = json!({
-            "object": groups(&it.objects), "components": parts(&it.components),
-            "cutset": it.cut.as_ref().map(|cut| json!({"parts": parts(&cut.parts), "arcs": cut.arcs})),
-            "event_scheduling": groups(&it.events), "activity_scanning": groups(&it.activities),
-            "process_interaction": groups(&it.processes),
+            "object": groups(&diagnosis.objects), "components": parts(&diagnosis.components),
+            "cutset": diagnosis.cut.as_ref().map(|cut| json!({"parts": parts(&cut.parts), "arcs": cut.arcs})),
+            "event_scheduling": groups(&diagnosis.events), "activity_scanning": groups(&diagnosis.activities),
+            "process_interaction": groups(&diagnosis.processes),
         });
-        write_line(
-            out,
-            &json!({
-                "schema": SCHEMA, "program": self.name, "clusters": Value::from_iter(clusters), "attributes": Value::from_iter(attributes),
-                "acag": listed(&it.attribute_graph, false), "acig": listed(&it.full, true), "simplified_acig": listed(&it.simplified, true),
-                "expanded_acig": it.expanded.as_ref().map(|graph| listed(graph, true)), "matrices": Map::from_iter(matrices),
-                "diagnoses": Map::from_iter(faults), "attribute_cohesion": it.cohesion()[0], "action_cluster_cohesion": it.cohesion()[1],
-                "complexity": it.complexity(), "precedence": parts(&it.precedence), "event_clusters": groups(&it.events),
-                "decompositions": decompositions, "state_ambiguity": ambiguities(&it.state_ambiguities),
-                "time_ambiguity": ambiguities(&it.time_ambiguities),
-            }),
-        )
+        let report = json!({
+            "schema": SCHEMA, "program": self.name,
+            "clusters": Value::from_iter(clusters), "attributes": Value::from_iter(attributes),
+            "acag": listed(&diagnosis.attribute_graph, false), "acig": listed(&diagnosis.full, true),
+            "simplified_acig": listed(&diagnosis.simplified, true),
+            "expanded_acig": diagnosis.expanded.as_ref().map(|graph| listed(graph, true)),
+            "matrices": Map::from_iter(matrices), "diagnoses": Map::from_iter(faults),
+            "attribute_cohesion": diagnosis.cohesion()[0], "action_cluster_cohesion": diagnosis.cohesion()[1],
+            "complexity": diagnosis.complexity(), "precedence": parts(&diagnosis.precedence),
+            "event_clusters": groups(&diagnosis.events), "decompositions": decompositions,
+            "state_ambiguity": ambiguities(&diagnosis.state_ambiguities),
+            "time_ambiguity": ambiguities(&diagnosis.time_ambiguities),
+        });
+        write_line(out, &report)
     }
 }

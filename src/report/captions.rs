@@ -1,7 +1,7 @@
 //! The words on the states and edges of a graph, however it is drawn.
 
 use super::false_invariants;
-use super::text::words::{abridged, at_most, tidy};
+use super::text::words::{abridged, at_most, elide_middle};
 use crate::api::{self, StateGraph};
 use crate::check::inspect::graph::{Edge, Node, NodeStatus};
 use crate::model::interpret::Evaluator;
@@ -13,18 +13,20 @@ const WIDTH: usize = 80;
 /// The most statements named on an edge.
 const STATEMENTS: usize = 3;
 
+/// Makes the labels of one graph, for both DOT and SVG.
 pub(super) struct Captions<'a> {
     graph: &'a StateGraph,
     model: &'a Model,
     /// The variables that tell states apart.
     varying: Vec<VariableId>,
-    /// The values of the others.
+    /// `x = 3` for each variable that is the same in every state.
     pub common: Vec<String>,
 }
 
 impl<'a> Captions<'a> {
     pub fn new(graph: &'a StateGraph) -> Self {
-        let (model, nodes) = (&graph.subject.model, &graph.explored.nodes);
+        let model = &graph.subject.model;
+        let nodes = &graph.explored.nodes;
         let varies =
             |&v: &VariableId| nodes.len() == 1 || nodes.iter().any(|node| node.state[v] != nodes[0].state[v]);
         let (varying, fixed): (Vec<_>, Vec<_>) = model.variable_ids().partition(varies);
@@ -42,7 +44,7 @@ impl<'a> Captions<'a> {
         }
         let line = |(text, expr): &(String, _)| match Evaluator::new(self.model, &node.state).evaluate(expr) {
             Ok(value) => equation(text, api::Value::new(&expr.ty, &value)),
-            Err(_) => format!("{} has no value", tidy(text, WIDTH)),
+            Err(_) => format!("{} has no value", elide_middle(text, WIDTH)),
         };
         self.graph.shown.iter().map(line).collect()
     }
@@ -55,12 +57,12 @@ impl<'a> Captions<'a> {
         at_most(LINES, variables.iter().map(line))
     }
 
-    /// What is wrong in a state.
+    /// The invariants that are false in a state, and its run-time error.
     pub fn faults(&self, node: &Node) -> Vec<String> {
         let mut faults =
             at_most(LINES, false_invariants(self.model, &node.state).map(|name| format!("{name} is false")));
         if let NodeStatus::Error(message) = &node.status {
-            faults.push(format!("error: {}", tidy(message, WIDTH)));
+            faults.push(format!("error: {}", elide_middle(message, WIDTH)));
         }
         faults
     }
@@ -69,11 +71,12 @@ impl<'a> Captions<'a> {
         at_most(STATEMENTS, edge.statements.iter().map(|&s| self.model.statement_name(s))).join(", ")
     }
 
+    /// Whether no statement of an edge is fair.
     pub fn is_unfair(&self, edge: &Edge) -> bool {
         edge.statements.iter().all(|&statement| !self.model.family_of(statement).fair)
     }
 }
 
 fn equation(name: &str, value: api::Value) -> String {
-    format!("{} = {}", tidy(name, WIDTH), abridged(value, WIDTH))
+    format!("{} = {}", elide_middle(name, WIDTH), abridged(value, WIDTH))
 }

@@ -9,7 +9,8 @@ use crate::check::inspect::graph::NodeStatus;
 impl StateGraph {
     /// The graph in Graphviz's DOT language, as `unity graph` prints it.
     pub fn dot(&self) -> String {
-        let (captions, name) = (Captions::new(self), escaped(&self.subject.model.name));
+        let captions = Captions::new(self);
+        let name = escaped(&self.subject.model.name);
         let mut text = format!("digraph \"{name}\" {{\n");
         text += "  node [shape=box, style=rounded, fontname=\"Helvetica\", fontsize=11]\n";
         text += "  edge [fontname=\"Helvetica\", fontsize=10]\n";
@@ -23,14 +24,14 @@ impl StateGraph {
         for (number, node) in self.explored.nodes.iter().enumerate() {
             let faults = captions.faults(node);
             let label = lines(&[captions.values(node), faults.clone()].concat());
-            let looks = [
+            let attributes = super::applicable([
                 (node.depth == 0, ", penwidth=2.5"),
                 (node.status == NodeStatus::FixedPoint, ", peripheries=2"),
                 (node.status == NodeStatus::AtBound, ", style=\"rounded,dashed\""),
                 (!faults.is_empty(), ", color=red3, fontcolor=red3"),
-            ];
-            let looks: String = looks.iter().filter(|(applies, _)| *applies).map(|(_, look)| *look).collect();
-            let _ = writeln!(text, "  {number} [label=\"{label}\"{looks}]");
+            ])
+            .concat();
+            let _ = writeln!(text, "  {number} [label=\"{label}\"{attributes}]");
         }
         for edge in &self.explored.edges {
             let style = if captions.is_unfair(edge) { ", style=dashed" } else { "" };

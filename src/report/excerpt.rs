@@ -1,11 +1,10 @@
 //! Messages with underlined excerpts of the source.
 
-use std::fmt;
 use std::ops::Range;
 
 use annotate_snippets::{Annotation, AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 
-use super::text::words::{harmless, plain, tidy};
+use super::text::words::{elide_middle, sanitized};
 use crate::api::{Error, Message};
 use crate::base::source::{Severity, Sources, Span};
 
@@ -25,7 +24,7 @@ impl Message {
             Severity::Warning => Level::WARNING,
             Severity::Note => Level::NOTE,
         };
-        let mut group = Group::with_title(level.primary_title(tidy(&diagnostic.message, LONG_WORDS)));
+        let mut group = Group::with_title(level.primary_title(elide_middle(&diagnostic.message, LONG_WORDS)));
         let marks = diagnostic.labels.iter().enumerate().map(|(position, (span, words))| Mark {
             span: *span,
             words,
@@ -36,9 +35,9 @@ impl Message {
         }
         if let (Severity::Error, [], [file, ..]) = (diagnostic.severity, &*diagnostic.labels, sources.files())
         {
-            group = group.element(Origin::path(harmless(&file.name)));
+            group = group.element(Origin::path(sanitized(&file.name)));
         }
-        let help = diagnostic.help.iter().map(|advice| Level::HELP.message(tidy(advice, LONG_WORDS)));
+        let help = diagnostic.help.iter().map(|advice| Level::HELP.message(elide_middle(advice, LONG_WORDS)));
         let drawn = Renderer::styled().term_width(2 * LONG_LINE).render(&[group.elements(help)]);
         // A window has its place on a line of its own, and the renderer adds an empty one after that.
         let is_empty_place = |line: &str| anstream::adapter::strip_str(line).to_string().trim() == ":::";
@@ -53,20 +52,9 @@ impl Error {
     }
 }
 
-impl fmt::Display for Message {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        plain(&self.styled(), f)
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        plain(&self.styled(), f)
-    }
-}
-
 impl std::error::Error for Error {}
 
+/// A piece of source to underline, and the words beside it.
 struct Mark<'a> {
     span: Span,
     words: &'a str,
@@ -80,15 +68,18 @@ impl Mark<'_> {
         fit(self.span.start)..fit(self.span.end.max(self.span.start))
     }
 
+    /// The mark as an annotation of a range in an excerpt.
     fn at(&self, range: Range<usize>) -> Annotation<'static> {
-        self.kind.span(range).label((!self.words.is_empty()).then(|| tidy(self.words, LONG_WORDS)))
+        let label = if self.words.is_empty() { None } else { Some(elide_middle(self.words, LONG_WORDS)) };
+        self.kind.span(range).label(label)
     }
 }
 
 /// The excerpts for some marks in one file: one for all, unless long lines need a window each.
 fn excerpts(sources: &Sources, marks: &[Mark]) -> Vec<Element<'static>> {
     let file = sources.file(marks[0].span.file);
-    let (name, text) = (harmless(&file.name), &*file.text);
+    let name = sanitized(&file.name);
+    let text = &*file.text;
     let place = |offset: usize| sources.line_and_column(Span { start: offset as u32, ..marks[0].span });
     let ranges: Vec<_> = marks.iter().map(|mark| mark.range(text)).collect();
     let is_short = |range: &Range<usize>| text[lines_of(text, range)].lines().all(|l| l.len() <= LONG_LINE);
@@ -96,7 +87,7 @@ fn excerpts(sources: &Sources, marks: &[Mark]) -> Vec<Element<'static>> {
         let all = ranges.iter().fold(ranges[0].clone(), |a, b| a.start.min(b.start)..a.end.max(b.end));
         let Range { start, end } = lines_of(text, &all);
         let marks = marks.iter().zip(&ranges).map(|(mark, r)| mark.at(r.start - start..r.end - start));
-        let snippet = Snippet::source(same_length_harmless(&text[start..end])).line_start(place(start).0);
+        let snippet = Snippet::source(sanitized_to_same_length(&text[start..end])).line_start(place(start).0);
         return vec![snippet.path(name).annotations(marks).into()];
     }
     let windows = marks.iter().zip(ranges).flat_map(|(mark, range)| {
@@ -120,16 +111,18 @@ fn window(text: &str, range: Range<usize>) -> (String, Range<usize>) {
     let start = text.floor_char_boundary(range.start.saturating_sub(WINDOW).max(line.start));
     let end = text.floor_char_boundary((range.start + WINDOW).min(line.end));
     let dots = |cut: bool| if cut { "..." } else { "" };
-    let (before, after) = (dots(start > line.start), dots(end < line.end));
+    let before = dots(start > line.start);
+    let after = dots(end < line.end);
     let shift = |offset: usize| offset.min(end) - start + before.len();
     (
-        format!("{before}{}{after}", same_length_harmless(&text[start..end])),
+        format!("{before}{}{after}", sanitized_to_same_length(&text[start..end])),
         shift(range.start)..shift(range.end),
     )
 }
 
-/// The renderer draws ASCII's control characters as pictures, but lets those of two bytes through.
-fn same_length_harmless(text: &str) -> String {
+/// Replaces control characters of two bytes, and keeps every offset. The renderer itself draws those of ASCII as
+/// pictures.
+fn sanitized_to_same_length(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !c.is_ascii(), "¿")
 }
 

@@ -17,12 +17,14 @@ impl Counterexample<'_> {
     }
 }
 
+/// Serializes its contents in the Informal Trace Format.
 struct Itf<T>(T);
 
 impl Serialize for Itf<Counterexample<'_>> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Counterexample { subject, name, trace, .. } = self.0;
-        let (model, source) = (&subject.model, &subject.sources.file(subject.model.span.file).name);
+        let model = &subject.model;
+        let source = &subject.sources.file(subject.model.span.file).name;
         let meta = json!({
             "format": "ITF",
             "source": source,
@@ -51,8 +53,9 @@ impl Serialize for Itf<(usize, Step<'_>)> {
         }
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("#meta", &meta)?;
-        step.values()
-            .try_for_each(|(name, value)| map.serialize_entry(name, &Itf(Typed(value.ty, value.value))))?;
+        for (name, value) in step.values() {
+            map.serialize_entry(name, &Itf(Typed(value.ty, value.value)))?;
+        }
         map.end()
     }
 }

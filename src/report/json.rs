@@ -1,4 +1,5 @@
-//! The JSON of `docs/command-line.md`. States are written as they are walked, with no tree in between.
+//! The JSON of runs and checks, as `docs/command-line.md` describes it. States are written as they are walked, with
+//! no tree in between.
 
 use std::io::{self, BufWriter, Write};
 
@@ -6,13 +7,15 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::verdict_name;
 use crate::api::{
-    CheckReport, Entry, PropertyReport, RunReport, RuntimeError, Simulated, Step, Trace, Value, output_log,
+    CheckReport, OutputEntry, PropertyReport, RunReport, RuntimeError, SimulationSummary, Step, Trace, Value,
+    output_log,
 };
 use crate::check::inspect::orders::{ComparedOrders, Order};
 use crate::check::{Candidate, Ending, Reason};
 use crate::front::data::json::Typed;
 use crate::model::{self, Model, Type};
 
+/// The version of the format. Adding a field needs no new one.
 pub(super) const SCHEMA: u32 = 1;
 
 impl RunReport {
@@ -36,7 +39,7 @@ pub(super) fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<(
     out.flush()
 }
 
-/// Keeps `Serialize` off the public types.
+/// Serializes its contents as `--json` does. The wrapper keeps `Serialize` off the public types.
 struct Json<T>(T);
 
 /// The items that a function yields, as a list.
@@ -87,7 +90,8 @@ impl Serialize for Json<Trace<'_>> {
 
 impl Serialize for Json<RuntimeError<'_>> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (error, message) = (self.0, self.0.message());
+        let error = self.0;
+        let message = self.0.message();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("message", message.text())?;
         map.serialize_entry("statement", &error.statement())?;
@@ -125,9 +129,9 @@ impl Serialize for Json<(&Model, &Order)> {
     }
 }
 
-impl Serialize for Json<&Entry> {
+impl Serialize for Json<&OutputEntry> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Entry { time, cluster, values } = self.0;
+        let OutputEntry { time, cluster, values } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("time", time)?;
         map.serialize_entry("cluster", cluster)?;
@@ -146,16 +150,15 @@ impl Serialize for Json<&RunReport> {
         map.serialize_entry("steps", &report.steps)?;
         map.serialize_entry("seed", &report.seed)?;
         map.serialize_entry("state", &Object(|| report.values()))?;
-        if let Some(Simulated { by, time, results, log }) = &report.simulated {
-            let outputs = || report.values().filter(|(name, _)| results.iter().any(|result| result == name));
-            map.serialize_entry("outputs", &Object(outputs))?;
+        if let Some(SimulationSummary { algorithm_counts, time, log, .. }) = &report.simulated {
+            map.serialize_entry("outputs", &Object(|| report.results()))?;
             map.serialize_entry("log", &List(|| log.iter().map(Json)))?;
             map.serialize_entry("time", time)?;
-            if let Some((algorithm, effort)) = by {
+            if let Some((algorithm, counts)) = algorithm_counts {
                 map.serialize_entry("algorithm", algorithm.name())?;
-                map.serialize_entry("events", &effort.events)?;
-                map.serialize_entry("conditions_evaluated", &effort.conditions)?;
-                map.serialize_entry("rounds_on_threads", &effort.shared_rounds)?;
+                map.serialize_entry("events", &counts.events)?;
+                map.serialize_entry("conditions_evaluated", &counts.conditions)?;
+                map.serialize_entry("rounds_on_threads", &counts.shared_rounds)?;
             }
         }
         if let Some(path) = report.critical_path {
@@ -176,7 +179,8 @@ impl Serialize for Json<&RunReport> {
 
 impl Serialize for Json<&CheckReport> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (report, checked) = (self.0, &self.0.checked);
+        let report = self.0;
+        let checked = &self.0.checked;
         let ending = match checked.ending {
             Ending::Complete => "complete",
             Ending::Decided => "decided",
@@ -206,7 +210,7 @@ impl Serialize for Json<&CheckReport> {
         map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
         if let Some(ComparedOrders { horizon, orders, .. }) = &report.compared {
             let is_known = !orders.is_empty() || matches!(checked.ending, Ending::Complete | Ending::Bounds);
-            map.serialize_entry("ambiguous", &is_known.then_some(!orders.is_empty()))?;
+            map.serialize_entry("ambiguous", &if is_known { Some(!orders.is_empty()) } else { None })?;
             map.serialize_entry("horizon", horizon)?;
             map.serialize_entry(
                 "orders",
@@ -214,7 +218,8 @@ impl Serialize for Json<&CheckReport> {
             )?;
         }
         if checked.coverage.is_some() {
-            let entries = || report.coverage().map(|(statement, steps)| Covered { statement, steps });
+            let entries =
+                || report.coverage().map(|(statement, steps)| StatementCoverage { statement, steps });
             map.serialize_entry("coverage", &List(entries))?;
         }
         if let Some(error) = report.error() {
@@ -224,8 +229,9 @@ impl Serialize for Json<&CheckReport> {
     }
 }
 
+/// The number of steps in which a statement changed a state.
 #[derive(serde::Serialize)]
-struct Covered {
+struct StatementCoverage {
     statement: String,
     steps: u64,
 }
@@ -242,7 +248,7 @@ impl Serialize for Json<PropertyReport<'_>> {
         if let Some(witness) = property.witness() {
             map.serialize_entry("witness", &Json(witness))?;
         }
-        let Some(failure) = &property.judged.failure else { return map.end() };
+        let Some(failure) = &property.result.failure else { return map.end() };
         if let Some(left_out) = property.left_out {
             map.serialize_entry("steps_left_out", &left_out)?;
         }

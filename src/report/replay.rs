@@ -17,8 +17,10 @@ impl ReplayReport {
             Conclusion::Unknown => "interrupted",
         };
         let trace = |Replayed { name, step, difference, .. }: &Replayed| {
-            let described = |Difference { statement, what }: &Difference| json!({ "step": step, "statement": statement, "message": what });
-            json!({ "property": name, "steps": step, "difference": difference.as_ref().map(described) })
+            let difference = difference.as_ref().map(|Difference { statement, what }| {
+json!({ "step": step, "statement": statement, "message": what })
+});
+            json!({ "property": name, "steps": step, "difference": difference })
         };
         let traces: Vec<_> = self.replayed.iter().map(trace).collect();
         write_line(

@@ -10,8 +10,9 @@ use super::json::{List, SCHEMA, write_line};
 use crate::api::SweepReport;
 use crate::run::sweep::{Datum, Estimate, Replication};
 
+/// The JSON object of a sweep.
 #[derive(Serialize)]
-struct Whole<'a, R, S> {
+struct SweepJson<'a, R, S> {
     schema: u32,
     program: &'a str,
     complete: bool,
@@ -39,7 +40,7 @@ impl SweepReport {
                 "ci95": estimate.interval, "std_dev": estimate.deviation
             })
         };
-        let whole = Whole {
+        let json = SweepJson {
             schema: SCHEMA,
             program: &self.program,
             complete: self.replications.len() == self.grid.runs(),
@@ -48,7 +49,7 @@ impl SweepReport {
             summary: List(|| self.estimates().iter().map(estimate)),
             runs: List(|| self.replications.iter().map(run)),
         };
-        write_line(out, &whole)
+        write_line(out, &json)
     }
 
     /// Writes what `--csv` prints: a row for each of the [`estimates`](Self::estimates).
@@ -67,7 +68,8 @@ impl SweepReport {
 
     /// Writes what `--csv=runs` prints: a row for each run.
     pub fn write_runs_csv(&self, out: impl Write) -> io::Result<()> {
-        let (grid, columns) = (&self.grid, self.columns());
+        let grid = &self.grid;
+        let columns = self.columns();
         let swept = grid.defines(0).map(|(name, _)| name);
         let header =
             swept.chain(["seed", "outcome", "steps"]).chain(columns.iter().copied()).chain(["message"]);
@@ -103,7 +105,7 @@ fn json_of(datum: &Datum) -> Value {
     }
 }
 
-/// A spreadsheet has no infinite number, so it would take `-infinity` for a formula too.
+/// A value as a CSV cell. A spreadsheet has no infinite number, so it would take `-infinity` for a formula.
 fn cell(datum: &Datum) -> String {
     match datum {
         Datum::Text(text) => as_text(text),

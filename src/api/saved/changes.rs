@@ -7,7 +7,7 @@ use crate::front::data::json::{Node, Typed};
 use crate::model::interpret::{Evaluator, Fault, Path, apply};
 use crate::model::{Model, StatementId, Type, Value, VariableId};
 
-/// A sequence or set with more elements is written as an edit of the old one, where that is shorter.
+/// A sequence or set with more elements than this is written as an edit of the old one, where that is shorter.
 const SHORT: usize = 16;
 
 /// A scalar, sequence or set that has changed.
@@ -33,11 +33,12 @@ impl Change {
         Change { variable, path: path.into(), old: piece(whole, path).clone() }
     }
 
+    /// The place that changed, as a program would write it: `A[2].x`.
     pub fn name(&self, model: &Model) -> String {
         model.place_name(self.variable, &self.path)
     }
 
-    /// Its type, and its value in a state.
+    /// The type of the place that changed, and its value in a state.
     pub fn in_state<'a>(&self, model: &'a Model, state: &'a [Value]) -> Typed<'a> {
         let ty =
             self.path.iter().fold(&model.variables[self.variable].ty, |ty, &position| ty.child(position));
@@ -51,7 +52,8 @@ fn piece<'a>(whole: &'a Value, path: &[usize]) -> &'a Value {
 
 /// Takes a statement in place. The changes come in the order of the state, however the statement is written.
 pub(super) fn take(model: &Model, state: &mut [Value], statement: StatementId) -> Result<Vec<Change>, Fault> {
-    let (writes, mut changes) = (Evaluator::new(model, state).changes(statement)?, Vec::new());
+    let writes = Evaluator::new(model, state).changes(statement)?;
+    let mut changes = Vec::new();
     for write in &writes {
         let whole = &state[write.variable];
         let mut note = |path: &[usize]| changes.push(Change::of(write.variable, whole, path));
@@ -70,11 +72,21 @@ pub(super) fn take(model: &Model, state: &mut [Value], statement: StatementId) -
 /// An old value and the one that replaces it, to be written.
 pub(super) struct Update<'a>(pub &'a Value, pub Typed<'a>);
 
+/// A new sequence or set, given by how it differs from the old one.
 #[derive(Serialize)]
 #[serde(untagged)]
 enum Edit<'a> {
-    Sequence { drop: usize, keep: usize, insert: Vec<Typed<'a>>, keep_last: usize },
-    Set { remove: Vec<Typed<'a>>, insert: Vec<Typed<'a>> },
+    /// Of the old elements: skip `drop`, take `keep`, add `insert`, and end with the last `keep_last`.
+    Sequence {
+        drop: usize,
+        keep: usize,
+        insert: Vec<Typed<'a>>,
+        keep_last: usize,
+    },
+    Set {
+        remove: Vec<Typed<'a>>,
+        insert: Vec<Typed<'a>>,
+    },
 }
 
 impl Serialize for Update<'_> {
@@ -87,6 +99,7 @@ impl Serialize for Update<'_> {
 }
 
 impl<'a> Update<'a> {
+    /// The edit that makes the new value, unless the value itself is about as short.
     fn edit(&self) -> Option<Edit<'a>> {
         let Update(old, Typed(ty, new)) = *self;
         if new.length() <= SHORT {
@@ -102,10 +115,13 @@ impl<'a> Update<'a> {
                 };
                 one.children().filter(is_absent).map(typed).collect()
             };
-            let (remove, insert) = (only_in(old, new), only_in(new, old));
-            return (remove.len() + insert.len() < new.length()).then_some(Edit::Set { remove, insert });
+            let remove = only_in(old, new);
+            let insert = only_in(new, old);
+            let is_shorter = remove.len() + insert.len() < new.length();
+            return if is_shorter { Some(Edit::Set { remove, insert }) } else { None };
         }
-        let (old, new) = (old.as_sequence(), new.as_sequence());
+        let old = old.as_sequence();
+        let new = new.as_sequence();
         let after_dropping = |drop: usize| {
             let keep = old.iter().skip(drop).zip(new).take_while(|(a, b)| a == b).count();
             let ends = old.iter().rev().zip(new.iter().rev()).take((old.len() - drop).min(new.len()) - keep);
@@ -118,7 +134,7 @@ impl<'a> Update<'a> {
     }
 }
 
-/// The value that an [`Update`] was written for.
+/// Reads an [`Update`] of an old value, and returns the new value.
 pub(super) fn updated(old: &Value, ty: &Type, node: &Node) -> Result<Value, String> {
     let (Node::Object(_), Type::Sequence(..) | Type::Set(_)) = (node, ty) else {
         return node.value(ty).map_err(|misfit| misfit.what);
@@ -162,7 +178,8 @@ mod tests {
             new.splice(from.min(new.len())..(from + length).min(new.len()), insert);
             for ty in [Type::Sequence(Arc::new(Type::Integer), None), Type::Set(Arc::new(Type::Integer))] {
                 let make = |items: &[i64]| builtin::make(&ty, items.iter().map(|n| Value::Int(n % modulus)));
-                let (old, new) = (make(&old), make(&new));
+                let old = make(&old);
+                let new = make(&new);
                 let written = serde_json::to_string(&Update(&old, Typed(&ty, &new))).unwrap();
                 prop_assert_eq!(updated(&old, &ty, &serde_json::from_str(&written).unwrap()), Ok(new));
             }

@@ -9,9 +9,9 @@ mod replay;
 mod start;
 mod write;
 
-pub(crate) use read::{Execution, Saved};
+pub(crate) use read::{Execution, SavedFile};
 pub(crate) use replay::{Difference, Replayed, Replayer};
-pub(crate) use write::{Recorder, Unsaved, write_counterexample};
+pub(crate) use write::{SaveError, TraceRecorder, write_counterexample};
 
 use std::collections::BTreeMap;
 
@@ -34,4 +34,4 @@ pub(crate) struct Origin<D> {
 }
 
 /// The origin of a trace that is being written.
-pub(crate) type OwnOrigin<'a> = Origin<BTreeMap<&'a str, crate::front::data::json::Typed<'a>>>;
+pub(crate) type WrittenOrigin<'a> = Origin<BTreeMap<&'a str, crate::front::data::json::Typed<'a>>>;

@@ -5,13 +5,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustc_hash::FxHashMap;
 
 use super::changes::{self, Change};
-use super::read::{After, Event, Execution};
+use super::read::{Event, Execution, StepEffect};
 use super::start;
 use crate::base::control::Control;
 use crate::front::data::json::{Node, Typed};
 use crate::model::interpret::Evaluator;
 use crate::model::{Model, State, StatementId, Value, WHOLE};
 
+/// The result of replaying one execution.
 #[derive(Clone, Debug)]
 pub(crate) struct Replayed {
     pub name: Option<String>,
@@ -21,13 +22,15 @@ pub(crate) struct Replayed {
     pub is_interrupted: bool,
 }
 
+/// The first way in which a program departs from a saved execution.
 #[derive(Clone, Debug)]
 pub(crate) struct Difference {
-    /// Absent if it lies in the first state, or in how the execution ends.
+    /// The statement of the step. Absent if the difference is in the first state, or in how the execution ends.
     pub statement: Option<String>,
     pub what: String,
 }
 
+/// Why a replay stops before the end of its execution.
 enum Stop {
     Differs(Difference),
     Interrupted,
@@ -38,6 +41,7 @@ fn differs(what: String) -> Stop {
     Stop::Differs(Difference { statement: None, what })
 }
 
+/// Replays saved executions in the interpreter.
 pub(crate) struct Replayer<'a> {
     model: &'a Model,
     control: &'a Control,
@@ -52,7 +56,7 @@ impl<'a> Replayer<'a> {
         Replayer { model, control, statements, state: State::new(), step: 0 }
     }
 
-    /// The error says what is wrong with the file.
+    /// Replays one execution. The error says what is wrong with the file.
     pub fn replay(&mut self, mut execution: Execution) -> Result<Replayed, String> {
         let name = execution.name.take();
         let (difference, is_interrupted) = match self.follow(execution) {
@@ -82,10 +86,10 @@ impl<'a> Replayer<'a> {
             }
             match event.map_err(Stop::Damaged)? {
                 Event::Step { .. } if self.control.is_interrupted() => return Err(Stop::Interrupted),
-                Event::Step { statement, after } => {
+                Event::Step { statement, effect } => {
                     self.step = self.step.saturating_add(1);
                     self.control.count.store(self.step, Relaxed);
-                    let taken = self.take(&statement, &after);
+                    let taken = self.take(&statement, &effect);
                     taken.map_err(|what| Stop::Differs(Difference { statement: Some(statement), what }))?;
                 }
                 Event::End { is_fixed_point, faulty } => {
@@ -105,7 +109,9 @@ impl<'a> Replayer<'a> {
     fn read_state(&self, node: &Node) -> Result<State, String> {
         let mut saved = by_name(node)?;
         let values = self.model.variables.iter().map(|variable| match saved.remove(&*variable.name) {
-            Some(node) => node.value(&variable.ty).map_err(|misfit| unfit(&variable.name, &misfit.what)),
+            Some(node) => {
+                node.value(&variable.ty).map_err(|misfit| type_mismatch(&variable.name, &misfit.what))
+            }
             None => Err(format!("the trace has no variable `{}`", variable.name)),
         });
         let state = values.collect::<Result<_, _>>()?;
@@ -116,38 +122,45 @@ impl<'a> Replayer<'a> {
         self.statements.get(name).copied().ok_or_else(|| format!("the program has no statement `{name}`"))
     }
 
-    fn take(&mut self, statement: &str, after: &After) -> Result<(), String> {
+    /// Takes a statement. The error says how its effect differs from the saved one.
+    fn take(&mut self, statement: &str, effect: &StepEffect) -> Result<(), String> {
         let statement = self.statement(statement)?;
         let changes = changes::take(self.model, &mut self.state, statement)
             .map_err(|fault| format!("the program hits a run-time error: {}", fault.diagnostic.message))?;
-        match after {
-            After::State(node) => match Change::between(&self.read_state(node)?, &self.state).first() {
+        match effect {
+            StepEffect::State(node) => match Change::between(&self.read_state(node)?, &self.state).first() {
                 Some(change) => self.compare(change, &change.old),
                 None => Ok(()),
             },
-            After::Changes(node) => {
+            StepEffect::Changes(node) => {
                 let mut saved = by_name(node)?;
                 for change in &changes {
-                    let (name, ty) = (change.name(self.model), change.in_state(self.model, &self.state).0);
+                    let name = change.name(self.model);
+                    let ty = change.in_state(self.model, &self.state).0;
                     let new = saved.remove(&*name).map(|node| changes::updated(&change.old, ty, node));
-                    let new = new.transpose().map_err(|what| unfit(&name, &what))?;
+                    let new = new.transpose().map_err(|what| type_mismatch(&name, &what))?;
                     self.compare(change, new.as_ref().unwrap_or(&change.old))?;
                 }
-                let unmade = |name| Err(format!("`{name}` changes in the trace, but not in the program"));
-                saved.keys().min().map_or(Ok(()), unmade)
+                let missing_change =
+                    |name| Err(format!("`{name}` changes in the trace, but not in the program"));
+                saved.keys().min().map_or(Ok(()), missing_change)
             }
         }
     }
 
+    /// Compares the present value of a place with the saved one.
     fn compare(&self, place: &Change, saved: &Value) -> Result<(), String> {
         let Typed(ty, own) = place.in_state(self.model, &self.state);
         if own == saved {
             return Ok(());
         }
-        let (name, own, saved) = (place.name(self.model), ty.show(own), ty.show(saved));
+        let name = place.name(self.model);
+        let own = ty.show(own);
+        let saved = ty.show(saved);
         Err(format!("`{name}` is {own} in the program, but {saved} in the trace"))
     }
 
+    /// Confirms that the last state has the fixed point or the run-time error that the file records.
     fn end(&self, is_fixed_point: bool, faulty: Option<String>) -> Result<(), String> {
         let mut evaluator = Evaluator::new(self.model, &self.state);
         if let Some(name) = faulty
@@ -159,16 +172,15 @@ impl<'a> Replayer<'a> {
         }
         let moves =
             |&statement: &StatementId| !evaluator.changes(statement).is_ok_and(|writes| writes.is_empty());
-        match is_fixed_point.then(|| self.model.statements_in(WHOLE).find(moves)).flatten() {
-            Some(statement) => Err(format!(
-                "the trace ends at a fixed point, but the program goes on with `{}`",
-                self.model.statement_name(statement)
-            )),
-            None => Ok(()),
+        if is_fixed_point && let Some(statement) = self.model.statements_in(WHOLE).find(moves) {
+            let name = self.model.statement_name(statement);
+            return Err(format!("the trace ends at a fixed point, but the program goes on with `{name}`"));
         }
+        Ok(())
     }
 }
 
+/// The members of a JSON object. It is an error if a name is repeated.
 fn by_name(object: &Node) -> Result<FxHashMap<&str, &Node>, String> {
     let mut members = FxHashMap::default();
     for (name, node) in object.members() {
@@ -179,6 +191,6 @@ fn by_name(object: &Node) -> Result<FxHashMap<&str, &Node>, String> {
     Ok(members)
 }
 
-fn unfit(name: &str, what: &str) -> String {
+fn type_mismatch(name: &str, what: &str) -> String {
     format!("the trace's `{name}` does not fit the program's: {what}")
 }

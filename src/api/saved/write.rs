@@ -8,27 +8,28 @@ use std::path::Path;
 use serde::{Serialize, Serializer};
 
 use super::changes::{self, Update};
-use super::{FORMAT, OwnOrigin, VERSION};
+use super::{FORMAT, VERSION, WrittenOrigin};
+use crate::api::{Counterexample, Trace};
 use crate::engine::{Cell, Machine};
 use crate::front::data::json::Typed;
-use crate::model::interpret::Trace;
 use crate::model::{Model, State, StatementId};
 use crate::run::{Observer, Ran};
 
 /// Why a trace is missing or unfinished.
 #[derive(Debug)]
-pub(crate) enum Unsaved {
+pub(crate) enum SaveError {
     Io(io::Error),
     /// The interpreter does not take the steps that the engine did.
     Unconfirmed,
 }
 
-impl From<io::Error> for Unsaved {
+impl From<io::Error> for SaveError {
     fn from(error: io::Error) -> Self {
-        Unsaved::Io(error)
+        SaveError::Io(error)
     }
 }
 
+/// The first line of a trace.
 #[derive(Serialize)]
 struct Header<'a> {
     format: &'a str,
@@ -38,9 +39,10 @@ struct Header<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     loop_start: Option<usize>,
     #[serde(flatten)]
-    origin: &'a OwnOrigin<'a>,
+    origin: &'a WrittenOrigin<'a>,
 }
 
+/// A line with the first state, or with one step. `M` maps names to values.
 #[derive(Serialize)]
 #[serde(untagged)]
 enum Line<'a, M> {
@@ -48,6 +50,7 @@ enum Line<'a, M> {
     Step { step: u64, statement: &'a str, changes: M },
 }
 
+/// The last line of a trace.
 #[derive(Serialize)]
 struct End<'a> {
     end: &'a str,
@@ -70,6 +73,7 @@ fn write_line(out: &mut impl Write, line: &impl Serialize) -> io::Result<()> {
     out.write_all(b"\n")
 }
 
+/// Writes the lines of a trace. It takes each step in the interpreter to learn what that changes.
 struct Writer<'a, W: Write> {
     out: BufWriter<W>,
     model: &'a Model,
@@ -86,9 +90,9 @@ impl<'a, W: Write> Writer<'a, W> {
         Ok(Writer { out, model, state, steps: 0 })
     }
 
-    fn step(&mut self, statement: StatementId) -> Result<(), Unsaved> {
+    fn step(&mut self, statement: StatementId) -> Result<(), SaveError> {
         let Writer { out, model, state, steps } = self;
-        let changes = changes::take(model, state, statement).map_err(|_| Unsaved::Unconfirmed)?;
+        let changes = changes::take(model, state, statement).map_err(|_| SaveError::Unconfirmed)?;
         let updates = changes.iter().map(|c| (c.name(model), Update(&c.old, c.in_state(model, state))));
         *steps += 1;
         let statement = &model.statement_name(statement);
@@ -102,85 +106,88 @@ impl<'a, W: Write> Writer<'a, W> {
     }
 }
 
-/// `faulty` is the statement that hits a run-time error in the last state, if the trace leads to one.
+/// Writes a counterexample as a whole trace.
 pub(crate) fn write_counterexample(
     out: impl Write,
-    (origin, model): (&OwnOrigin, &Model),
-    (name, trace): (&str, &Trace),
-    faulty: Option<StatementId>,
+    origin: &WrittenOrigin,
+    counterexample: Counterexample,
 ) -> io::Result<()> {
+    let Counterexample { name, trace: Trace { model, trace }, faulty, .. } = counterexample;
     let header =
         Header { format: FORMAT, version: VERSION, name: Some(name), loop_start: trace.loop_start, origin };
     let mut writer = Writer::new(out, &header, model, trace.steps[0].state.clone())?;
     for statement in trace.steps.iter().filter_map(|step| step.statement) {
-        writer.step(statement).map_err(|unsaved| match unsaved {
-            Unsaved::Io(error) => error,
-            Unsaved::Unconfirmed => unreachable!("the interpreter made this trace"),
+        writer.step(statement).map_err(|error| match error {
+            SaveError::Io(error) => error,
+            SaveError::Unconfirmed => unreachable!("the interpreter made this trace"),
         })?;
     }
     writer.end(if faulty.is_some() { "error" } else { "counterexample" }, faulty)
 }
 
 /// Writes a run to a file, which it does not touch until the run has its initial state.
-pub(crate) struct Recorder<'a> {
+pub(crate) struct TraceRecorder<'a> {
     path: &'a Path,
-    origin: OwnOrigin<'a>,
+    origin: WrittenOrigin<'a>,
     model: &'a Model,
-    writer: Result<Option<Writer<'a, File>>, Unsaved>,
+    /// `None` until the run starts, and an error once writing has failed.
+    writer: Result<Option<Writer<'a, File>>, SaveError>,
 }
 
-impl<'a> Recorder<'a> {
+impl<'a> TraceRecorder<'a> {
     /// Refuses a file that holds anything but an earlier trace.
-    pub fn new(path: &'a Path, origin: OwnOrigin<'a>, model: &'a Model) -> Result<Self, Unsaved> {
+    pub fn new(path: &'a Path, origin: WrittenOrigin<'a>, model: &'a Model) -> Result<Self, SaveError> {
         if path.is_file() {
-            let (opening, mut found) = (format!("{{\"format\":\"{FORMAT}\""), Vec::new());
+            let opening = format!("{{\"format\":\"{FORMAT}\"");
+            let mut found = Vec::new();
             let read =
                 File::open(path).and_then(|file| file.take(opening.len() as u64).read_to_end(&mut found));
-            read.map_err(|error| about(path, error))?;
+            read.map_err(|error| file_error(path, error))?;
             if !opening.as_bytes().starts_with(&found) {
-                return Err(about(path, "that would replace a file that is not a trace"));
+                return Err(file_error(path, "that would replace a file that is not a trace"));
             }
         }
-        Ok(Recorder { path, origin, model, writer: Ok(None) })
+        Ok(TraceRecorder { path, origin, model, writer: Ok(None) })
     }
 
-    pub fn finish(self, ran: &Ran) -> Result<(), Unsaved> {
+    /// Writes the last line, after confirming that the interpreter has reached the same state as the run.
+    pub fn finish(self, ran: &Ran) -> Result<(), SaveError> {
         match self.writer {
             Ok(None) => Ok(()),
             Ok(Some(writer)) if writer.steps == ran.steps && writer.state == ran.state => {
                 let faulty = ran.error.as_ref().and_then(|error| error.fault.statement);
-                writer.end(ran.outcome.name(), faulty).map_err(|error| about(self.path, error))
+                writer.end(ran.outcome.name(), faulty).map_err(|error| file_error(self.path, error))
             }
-            Err(Unsaved::Io(error)) => Err(about(self.path, error)),
-            _ => Err(Unsaved::Unconfirmed),
+            Err(SaveError::Io(error)) => Err(file_error(self.path, error)),
+            _ => Err(SaveError::Unconfirmed),
         }
     }
 
-    fn flow(&self) -> ControlFlow<()> {
+    fn continue_unless_failed(&self) -> ControlFlow<()> {
         if self.writer.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
 
-fn about(path: &Path, why: impl std::fmt::Display) -> Unsaved {
-    Unsaved::Io(io::Error::other(format!("`{}`: {why}", path.display())))
+fn file_error(path: &Path, why: impl std::fmt::Display) -> SaveError {
+    SaveError::Io(io::Error::other(format!("`{}`: {why}", path.display())))
 }
 
-impl Observer for Recorder<'_> {
+impl Observer for TraceRecorder<'_> {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
         let header =
             Header { format: FORMAT, version: VERSION, name: None, loop_start: None, origin: &self.origin };
         let writer =
             File::create(self.path).and_then(|file| Writer::new(file, &header, self.model, machine.state()));
-        self.writer = writer.map(Some).map_err(Unsaved::Io);
-        self.flow()
+        self.writer = writer.map(Some).map_err(SaveError::Io);
+        self.continue_unless_failed()
     }
 
     fn step(&mut self, statement: StatementId, _: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
         if let Ok(Some(writer)) = &mut self.writer
-            && let Err(unsaved) = writer.step(statement)
+            && let Err(error) = writer.step(statement)
         {
-            self.writer = Err(unsaved);
+            self.writer = Err(error);
         }
-        self.flow()
+        self.continue_unless_failed()
     }
 }

@@ -71,7 +71,9 @@ fn growth(
     };
     let extremes: Vec<_> = samples.iter().filter_map(in_level).collect();
     let (early, late) = extremes.split_at(extremes.len() / 2);
-    let (first, middle, last) = (early.first()?, farthest(early)?, farthest(late)?);
+    let first = early.first()?;
+    let middle = farthest(early)?;
+    let last = farthest(late)?;
     // A counter that rises once and then rests has its greatest value in the first half as well.
     let has_stopped = last.size.abs() <= middle.size.abs() || early.len() > 1 && middle.size == first.size;
     if has_stopped || measure == Measure::Length && last.size <= SHORT_LENGTH {
@@ -82,7 +84,8 @@ fn growth(
         Measure::Number => (|place| place, "that stops it, or let it wrap round with `mod`"),
     };
     let (place, names) = with_named_subscripts(declared, &last.path);
-    let (quantity, each) = (measured(model.place_name(variable, &last.path)), measured(place));
+    let quantity = measured(model.place_name(variable, &last.path));
+    let each = measured(place);
     let margin = (middle.size - first.size).abs().clamp(1.0, 100.0);
     let bound = if last.size > 0.0 {
         format!("{each} <= {}", number((first.size + margin).ceil()))

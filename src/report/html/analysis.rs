@@ -2,83 +2,86 @@
 
 use super::diagram::{Arrow, Diagram, Shape};
 use super::listing::Listing;
-use super::{Document, Mood, badge, code, escaped, note, table};
+use super::{Document, Rating, badge, code, escaped, note, table};
 use crate::api::{AnalysisReport, GraphKind};
 use crate::front::diagnose::chart::Kind;
 use crate::front::diagnose::{Diagnosis, Graph};
-use crate::report::analysis::{arcs, node_names};
+use crate::report::analysis::{LabelledMatrix, arcs, node_names};
 
 /// The most nodes and arcs of a graph that is drawn, and rows or columns of a matrix.
-const DRAWN: usize = 400;
-const ROWS: usize = 100;
+const MAX_DRAWN: usize = 400;
+const MAX_MATRIX_SIZE: usize = 100;
 
 impl AnalysisReport {
     /// One HTML page that needs no other file, with the findings, the graphs, the matrices and the source.
     pub fn html(&self) -> String {
-        let it = &self.diagnosis;
+        let diagnosis = &self.diagnosis;
         let result =
-            if self.faults().is_empty() { (Mood::Good, "no faults") } else { (Mood::Bad, "has faults") };
+            if self.faults().is_empty() { (Rating::Good, "no faults") } else { (Rating::Bad, "has faults") };
         let mut page = Document::new("analyze", &self.name, result, &[self.summary()]);
-        let diagnoses = it.faults.iter().map(|(name, faults)| {
+        let diagnoses = diagnosis.faults.iter().map(|(name, faults)| {
             let messages = faults.iter().map(|fault| {
-                format!(
-                    "{} (line {})",
-                    super::prose(&fault.message),
-                    self.sources.line_and_column(fault.span).0
-                )
+                let (line, _) = self.sources.line_and_column(fault.span);
+                format!("{} (line {line})", super::prose(&fault.message))
             });
-            let verdict = if faults.is_empty() { badge(Mood::Good, "ok") } else { badge(Mood::Bad, "fails") };
+            let verdict =
+                if faults.is_empty() { badge(Rating::Good, "ok") } else { badge(Rating::Bad, "fails") };
             [name.replace('_', " "), verdict, Vec::from_iter(messages).join("<br>")]
         });
         page.section("Diagnoses", &table(&["Diagnosis", "Result", "Faults"], diagnoses));
-        page.section("Ambiguity", &it.ambiguities().map(|warning| note(&warning)).collect::<String>());
-        for (kind, title, graph) in it.graphs() {
-            page.section(title, &drawing(it, kind, title, graph));
+        page.section("Ambiguity", &diagnosis.ambiguities().map(|warning| note(&warning)).collect::<String>());
+        for (kind, title, graph) in diagnosis.graphs() {
+            page.section(title, &drawing(diagnosis, kind, title, graph));
         }
-        for (name, meaning, matrix, [rows, columns]) in it.matrices() {
+        for LabelledMatrix { name, meaning, matrix, rows, columns } in diagnosis.matrices() {
             let row = |(name, row): (&&str, &Vec<bool>)| {
-                Vec::from_iter(
-                    [code(name)]
-                        .into_iter()
-                        .chain(row.iter().map(|&entry| if entry { "1" } else { "" }.into())),
-                )
+                let cells = row.iter().map(|&entry| if entry { "1" } else { "" }.into());
+                Vec::from_iter([code(name)].into_iter().chain(cells))
             };
             let entries = match rows.len().max(columns.len()) {
-                ..=ROWS => table(&[&[name], &columns[..]].concat(), rows.iter().zip(matrix).map(row)),
+                ..=MAX_MATRIX_SIZE => {
+                    table(&[&[name], &columns[..]].concat(), rows.iter().zip(matrix).map(row))
+                }
                 _ => note("It is too large to show; --json has it."),
             };
             page.section(name, &(note(&format!("1 where {meaning}.")) + &entries));
         }
         page.section(
             "Measures",
-            &table(&["Measure", "Value"], it.measures().map(|(name, value)| [name.into(), value])),
+            &table(&["Measure", "Value"], diagnosis.measures().map(|(name, value)| [name.into(), value])),
         );
-        let classes = it
+        let classes = diagnosis
             .chart
             .attributes
             .iter()
             .enumerate()
-            .map(|(id, attribute)| [code(&attribute.name), it.classes(id).join(", ")]);
+            .map(|(id, attribute)| [code(&attribute.name), diagnosis.classes(id).join(", ")]);
         page.section("Attribute classification", &table(&["Attribute", "Functions"], classes));
-        for (title, groups) in it.groupings() {
-            let rows =
-                groups.iter().map(|(name, some)| [escaped(name), escaped(&it.clusters(some).join(", "))]);
+        for (title, groups) in diagnosis.groupings() {
+            let rows = groups
+                .iter()
+                .map(|(name, positions)| [escaped(name), escaped(&diagnosis.clusters(positions).join(", "))]);
             page.section(&title, &table(&["Part", "Clusters"], rows));
         }
         let mut listing = Listing::new(&self.sources);
-        it.chart.clusters.iter().for_each(|cluster| _ = listing.mark(cluster.family.span));
+        for cluster in &diagnosis.chart.clusters {
+            listing.mark(cluster.family.span);
+        }
         page.panel("Source", &listing.markup(), "");
         page.finish()
     }
 }
 
 fn drawing(diagnosis: &Diagnosis, kind: GraphKind, title: &str, graph: &Graph) -> String {
-    if graph.node_count() + graph.edge_count() > DRAWN {
+    if graph.node_count() + graph.edge_count() > MAX_DRAWN {
         return note("It is too large to draw; --dot prints it.");
     }
     let copies = |count: usize| if kind == GraphKind::Expanded { count } else { 1 };
-    let mut clusters =
-        diagnosis.chart.clusters.iter().flat_map(|it| std::iter::repeat_n(it, copies(it.family.count())));
+    let mut clusters = diagnosis
+        .chart
+        .clusters
+        .iter()
+        .flat_map(|cluster| std::iter::repeat_n(cluster, copies(cluster.family.count())));
     let shape = |name: &str| {
         let cluster = clusters.next();
         Shape {

@@ -1,16 +1,17 @@
 //! The page of a check.
 
 use super::diagram::{Arrow, Diagram, Shape};
-use super::evidence::Evidence;
+use super::evidence::ResultPage;
 use super::{Document, code, note, table};
 use crate::api::{CheckReport, PropertyReport, StateGraph};
 use crate::check::inspect::graph::NodeStatus;
+use crate::report::applicable;
 use crate::report::captions::Captions;
-use crate::report::text::mood;
-use crate::report::text::words::{counted, grouped};
+use crate::report::text::rating;
+use crate::report::text::words::{counted, with_commas};
 
 /// A graph with more edges is too tangled to read.
-const EDGES: usize = 300;
+const MAX_EDGES: usize = 300;
 /// The most statements whose steps are listed.
 const STATEMENTS: usize = 200;
 
@@ -18,21 +19,25 @@ impl CheckReport {
     /// One HTML page that needs no other file, with the verdicts, the source, and each counterexample to step
     /// through. It draws a graph of the same program, unless that is cut short or has over 300 edges.
     pub fn html(&self, graph: Option<&StateGraph>) -> String {
-        let (graph, (style, headline)) =
-            (graph.filter(|g| !g.is_cut_short() && g.explored.edges.len() <= EDGES), self.headline());
-        let mut sentences =
-            vec![format!("{}.", self.tallies()), format!("{}; {}.", self.extent(), self.ending())];
+        let graph = graph.filter(|graph| !graph.is_cut_short() && graph.explored.edges.len() <= MAX_EDGES);
+        let (style, headline) = self.headline();
+        let mut sentences = vec![
+            format!("{}.", self.verdict_counts()),
+            format!("{}; {}.", self.size_summary(), self.ending()),
+        ];
         sentences[0][..1].make_ascii_uppercase();
-        sentences.extend(self.flags().map(|flags| format!("Repeat this check with {flags}")));
-        let document = Document::new("check", &self.subject.model.name, (mood(style), headline), &sentences);
-        let (mut page, properties) =
-            (Evidence::new(document, &self.subject.sources, graph), Vec::from_iter(self.properties()));
+        sentences.extend(self.repeat_flags().map(|flags| format!("Repeat this check with {flags}")));
+        let document =
+            Document::new("check", &self.subject.model.name, (rating(style), headline), &sentences);
+        let mut page = ResultPage::new(document, &self.subject.sources, graph);
+        let properties = Vec::from_iter(self.properties());
         page.verdicts(&properties, self.error().is_some());
         page.error(self.error());
         let compared = self.compared.as_ref().filter(|compared| !compared.orders.is_empty());
-        let is_plain =
-            |it: &&PropertyReport| compared.is_none_or(|compared| compared.property != it.judged.property);
-        page.traces(&Vec::from_iter(properties.iter().filter(is_plain).copied()));
+        let is_ordinary = |property: &&PropertyReport| {
+            compared.is_none_or(|compared| compared.property != property.result.property)
+        };
+        page.traces(&Vec::from_iter(properties.iter().filter(is_ordinary).copied()));
         if let Some(compared) = compared {
             page.orders(&self.subject, compared);
         }
@@ -44,7 +49,7 @@ impl CheckReport {
         document.finish()
     }
 
-    /// The statements with the fewest steps come first.
+    /// The table of steps for each statement, with the fewest first.
     fn coverage_table(&self) -> String {
         let mut counts: Vec<_> = self.coverage().collect();
         let Some(most) = counts.iter().map(|(_, steps)| *steps.max(&1)).max() else { return String::new() };
@@ -52,21 +57,23 @@ impl CheckReport {
         let row = |(name, steps): &(String, u64)| {
             [
                 code(name),
-                grouped(*steps),
+                with_commas(*steps),
                 format!("<meter aria-hidden=\"true\" max=\"{most}\" value=\"{steps}\"></meter>"),
             ]
         };
-        let more = counts
-            .len()
-            .checked_sub(STATEMENTS + 1)
-            .map(|more| note(&format!("And {}.", counted(more as u64 + 1, "busier statement"))));
-        table(&["Statement", "Steps", "Share"], counts.iter().take(STATEMENTS).map(row))
-            + &more.unwrap_or_default()
+        let mut markup = table(&["Statement", "Steps", "Share"], counts.iter().take(STATEMENTS).map(row));
+        if counts.len() > STATEMENTS {
+            markup +=
+                &note(&format!("And {}.", counted((counts.len() - STATEMENTS) as u64, "busier statement")));
+        }
+        markup
     }
 }
 
+/// Adds a panel with the state graph.
 fn draw(document: &mut Document, graph: &StateGraph) {
-    let (captions, mut diagram) = (Captions::new(graph), Diagram::default());
+    let captions = Captions::new(graph);
+    let mut diagram = Diagram::default();
     for node in &graph.explored.nodes {
         let faults = captions.faults(node);
         diagram.shapes.push(Shape {
@@ -78,20 +85,20 @@ fn draw(document: &mut Document, graph: &StateGraph) {
         });
     }
     for edge in &graph.explored.edges {
-        let (label, is_dashed) = (captions.statements(edge), captions.is_unfair(edge));
+        let label = captions.statements(edge);
+        let is_dashed = captions.is_unfair(edge);
         diagram.arrows.push(Arrow { from: edge.from, to: edge.to, label, is_dashed });
     }
-    let legend = [
+    let mut legend = applicable([
         (true, "Thick: initial."),
         (diagram.shapes.iter().any(|shape| shape.is_final), "Double: a fixed point."),
         (diagram.shapes.iter().any(|shape| shape.is_dashed), "Dashed state: at a bound."),
         (diagram.arrows.iter().any(|arrow| arrow.is_dashed), "Dashed step: unfair."),
-    ];
-    let mut legend: Vec<_> =
-        legend.iter().filter(|(applies, _)| *applies).map(|(_, words)| words.to_string()).collect();
-    legend.extend(
-        (!captions.common.is_empty()).then(|| format!("In every state {}.", captions.common.join(", "))),
-    );
+    ])
+    .join(" ");
+    if !captions.common.is_empty() {
+        legend += &format!(" In every state {}.", captions.common.join(", "));
+    }
     let description = format!("A graph of {}", counted(graph.states() as u64, "state"));
-    document.panel("State graph", &diagram.svg(&description), &note(&legend.join(" ")));
+    document.panel("State graph", &diagram.svg(&description), &note(&legend));
 }

@@ -8,34 +8,38 @@ use crate::base::source::Sources;
 use crate::check::Reason;
 use crate::check::inspect::orders::ComparedOrders;
 use crate::report::text::check::{claim, listed_verdict, verdict};
-use crate::report::text::words::{abridged, equation, tidy};
-use crate::report::text::{failure, mood, orders};
+use crate::report::text::words::{abridged, elide_middle, equation};
+use crate::report::text::{failure, orders, rating};
 
 /// The most characters of a claim.
 const LONG_CLAIM: usize = 400;
 
-pub(super) struct Evidence<'a> {
+/// The page of a check or a run as it is put together.
+pub(super) struct ResultPage<'a> {
     pub document: Document,
     listing: Listing<'a>,
-    /// Where traces are followed too.
+    /// The state graph on the page, in which each stepper highlights its state.
     graph: Option<&'a StateGraph>,
+    /// How many steppers the page has so far.
     steppers: usize,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> ResultPage<'a> {
     pub fn new(document: Document, sources: &'a Sources, graph: Option<&'a StateGraph>) -> Self {
-        Evidence { document, listing: Listing::new(sources), graph, steppers: 0 }
+        ResultPage { document, listing: Listing::new(sources), graph, steppers: 0 }
     }
 
+    /// Adds the table of properties.
     pub fn verdicts(&mut self, properties: &[PropertyReport], is_after_error: bool) {
         let row = |&property: &PropertyReport| {
             let (style, verdict) = listed_verdict(property, is_after_error);
             let name = escaped(property.name());
-            let name = match has_evidence(property) {
-                true => format!("<a href=\"#property-{}\">{name}</a>", property.judged.property),
-                false => name,
+            let name = if has_evidence(property) {
+                format!("<a href=\"#property-{}\">{name}</a>", property.result.property)
+            } else {
+                name
             };
-            [name, badge(mood(style), &verdict), code(&tidy(&claim(property), LONG_CLAIM))]
+            [name, badge(rating(style), &verdict), code(&elide_middle(&claim(property), LONG_CLAIM))]
         };
         if !properties.is_empty() {
             self.document
@@ -43,65 +47,68 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// What was not expected comes first, and is open.
+    /// Adds each counterexample and witness. Those that were not expected come first, and are unfolded.
     pub fn traces(&mut self, properties: &[PropertyReport]) {
         let mut shown: Vec<_> =
             properties.iter().copied().filter(|&property| has_evidence(property)).collect();
         shown.sort_by_key(|property| !property.is_unexpected());
         let is_alone = shown.len() == 1;
-        let markup: String = shown
-            .into_iter()
-            .map(|property| self.trace(property, is_alone || property.is_unexpected()))
-            .collect();
+        let mut markup = String::new();
+        for property in shown {
+            markup += &self.trace(property, is_alone || property.is_unexpected());
+        }
         self.document.section("Evidence", &markup);
     }
 
     fn trace(&mut self, property: PropertyReport, is_open: bool) -> String {
-        let ((style, verdict), instance) =
-            (verdict(property), Vec::from_iter(property.instance().map(equation)));
+        let (style, verdict) = verdict(property);
+        let instance = Vec::from_iter(property.instance().map(equation));
         let instance =
             if instance.is_empty() { String::new() } else { format!(" for {}", code(&instance.join(", "))) };
-        let landmark = property.judged.failure.as_ref().and_then(|failure| match failure.reason {
+        let annotation = property.result.failure.as_ref().and_then(|failure| match failure.reason {
             Reason::Never { since } => Some((since as u64, "owed from here")),
             _ => None,
         });
-        let (left_out, culprit) = (property.left_out.unwrap_or(0), Some(property.property().span));
+        let left_out = property.left_out.unwrap_or(0);
+        let highlighted = Some(property.property().span);
         let trace = property.counterexample().or(property.witness());
-        let stepper = trace.map(|trace| self.stepper(&Stepper { trace, left_out, culprit, landmark }));
+        let stepper = trace.map(|trace| self.stepper(&Stepper { trace, left_out, highlighted, annotation }));
         format!(
             "<details id=\"property-{}\"{}><summary><b>{}</b> {}{instance}</summary>\n{}{}</details>\n",
-            property.judged.property,
+            property.result.property,
             if is_open { " open" } else { "" },
             escaped(property.name()),
-            badge(mood(style), &verdict),
+            badge(rating(style), &verdict),
             stepper.unwrap_or_default(),
             reasons(&failure::reasons(property)),
         )
     }
 
+    /// Adds a run-time error, with the steps to it.
     pub fn error(&mut self, error: Option<RuntimeError>) {
         let Some(error) = error else { return };
-        let (trace, left_out) = (error.trace(), error.left_out);
-        let culprit = error.fault.diagnostic.labels.first().map(|(span, _)| *span);
-        let landmark = Some((left_out + trace.steps().len() as u64 - 1, "the error happens here"));
-        let stepper = self.stepper(&Stepper { trace, left_out, culprit, landmark });
-        let doing = match (error.statement(), error.property) {
+        let trace = error.trace();
+        let left_out = error.left_out;
+        let highlighted = error.fault.diagnostic.labels.first().map(|(span, _)| *span);
+        let annotation = Some((left_out + trace.steps().len() as u64 - 1, "the error happens here"));
+        let stepper = self.stepper(&Stepper { trace, left_out, highlighted, annotation });
+        let cause = match (error.statement(), error.property) {
             (Some(statement), _) => format!("<p>It happens when {} is tried.</p>", code(&statement)),
             (None, Some(property)) => format!("<p>It happens when {} is evaluated.</p>", code(property)),
             (None, None) => String::new(),
         };
         self.document
-            .section("Run-time error", &(preformatted(&error.message().styled()) + &doing + &stepper));
+            .section("Run-time error", &(preformatted(&error.message().styled()) + &cause + &stepper));
     }
 
-    /// Each order from where the two part, and then both in words.
+    /// Adds two orders with different results: each from where they diverge, and then both in words.
     pub fn orders(&mut self, subject: &Subject, compared: &ComparedOrders) {
         let mut markup = format!("<div id=\"property-{}\">", compared.property);
         for (title, order) in ["One order", "Another order"].into_iter().zip(&compared.orders) {
-            let (trace, left_out) =
-                (Trace { model: &subject.model, trace: &order.divergence }, order.shared_steps as u64);
-            let landmark = Some((left_out, "they part here"));
-            let stepper = self.stepper(&Stepper { trace, left_out, culprit: None, landmark });
+            let trace = Trace { model: &subject.model, trace: &order.divergence };
+            let left_out = order.shared_steps as u64;
+            let annotation = Some((left_out, "they part here"));
+            let stepper = self.stepper(&Stepper { trace, left_out, highlighted: None, annotation });
             let results = table(
                 &["Result", "Value"],
                 order.results.iter().map(|(name, ty, value)| {
@@ -130,7 +137,7 @@ impl<'a> Evidence<'a> {
 }
 
 fn has_evidence(property: PropertyReport) -> bool {
-    property.judged.failure.is_some() || property.witness().is_some()
+    property.result.failure.is_some() || property.witness().is_some()
 }
 
 /// Indented lines in which backquotes mark code.

@@ -1,11 +1,17 @@
-//! Places the items of a graph in rows, after Sugiyama, Tagawa and Toda: first their order, to make links cross
-//! seldom, and then their positions, to make links short.
+//! Layered graph layout, after Sugiyama, Tagawa and Toda, "Methods for Visual Understanding of Hierarchical System
+//! Structures" (1981).
+//!
+//! The caller assigns each item to a row, and links only items of neighbouring rows. The first stage orders each row
+//! to make links cross seldom: it sweeps down and up, sorts each row by the barycenters of its items (the mean
+//! position of their neighbours in the row before), and keeps the best order seen. The second stage keeps that order,
+//! and moves each item towards the barycenter of all its neighbours to make links short.
 
 /// The passes over the rows in each of the two stages.
 const PASSES: usize = 24;
 /// The least space between neighbours.
 const GAP: f64 = 14.0;
 
+/// Items in rows, and the links between them.
 #[derive(Default)]
 pub(super) struct Layers {
     /// The items of each row, from left to right.
@@ -13,10 +19,11 @@ pub(super) struct Layers {
     pub items: Vec<Item>,
 }
 
+/// A box, a label, or a point that an arrow passes.
 pub(super) struct Item {
     pub row: usize,
     pub width: f64,
-    /// Of its middle.
+    /// The horizontal position of its middle.
     pub x: f64,
     /// What it is linked to in the row above, and in the row below.
     links: [Vec<usize>; 2],
@@ -42,23 +49,29 @@ impl Layers {
         let mut best = (usize::MAX, Vec::new());
         for pass in 0..PASSES {
             for row in self.sweep(pass) {
-                let mut wishes: Vec<_> = self.rows[row]
+                let mut targets: Vec<_> = self.rows[row]
                     .iter()
-                    .map(|&item| (self.pull(item, pass % 2..pass % 2 + 1), item))
+                    .map(|&item| (self.barycenter(item, pass % 2..pass % 2 + 1), item))
                     .collect();
-                wishes.sort_by(|a, b| a.0.total_cmp(&b.0));
-                self.rows[row] = wishes.into_iter().map(|(_, item)| item).collect();
-                self.spread(row, |_, _| 0.0);
+                targets.sort_by(|a, b| a.0.total_cmp(&b.0));
+                self.rows[row] = targets.into_iter().map(|(_, item)| item).collect();
+                self.place_row(row, |_, _| 0.0);
             }
             best = best.min((self.crossings(), self.rows.clone()));
         }
         self.rows = best.1;
-        (0..self.rows.len()).for_each(|row| self.spread(row, |_, _| 0.0));
+        for row in 0..self.rows.len() {
+            self.place_row(row, |_, _| 0.0);
+        }
         for pass in 0..PASSES {
-            self.sweep(pass).into_iter().for_each(|row| self.spread(row, |this, item| this.pull(item, 0..2)));
+            for row in self.sweep(pass) {
+                self.place_row(row, |this, item| this.barycenter(item, 0..2));
+            }
         }
         let left = self.items.iter().map(|item| item.x - item.width / 2.0).fold(f64::INFINITY, f64::min);
-        self.items.iter_mut().for_each(|item| item.x -= left);
+        for item in &mut self.items {
+            item.x -= left;
+        }
         self.items.iter().map(|item| item.x + item.width / 2.0).fold(0.0, f64::max)
     }
 
@@ -69,7 +82,7 @@ impl Layers {
     }
 
     /// The mean position of what an item is linked to on some sides.
-    fn pull(&self, item: usize, sides: std::ops::Range<usize>) -> f64 {
+    fn barycenter(&self, item: usize, sides: std::ops::Range<usize>) -> f64 {
         let links = || self.items[item].links[sides.clone()].iter().flatten();
         match links().count() {
             0 => self.items[item].x,
@@ -77,16 +90,18 @@ impl Layers {
         }
     }
 
-    /// Puts the items of a row as near as their order allows to where they wish to be. Neighbours that would
-    /// overlap move as one block, to the mean of their wishes.
-    fn spread(&mut self, row: usize, wish: impl Fn(&Self, usize) -> f64) {
-        // For each block, the sum of its wishes for the left end of the row, and their number.
-        let (mut blocks, mut offsets, mut end) = (Vec::<(f64, usize)>::new(), Vec::new(), 0.0);
+    /// Puts the items of a row as near to their targets as their order allows. Neighbours that would overlap move as
+    /// one block, to the mean of their targets. This is the pool-adjacent-violators algorithm.
+    fn place_row(&mut self, row: usize, target: impl Fn(&Self, usize) -> f64) {
+        // For each block, the sum of the positions that its items want for the left end of the row, and their number.
+        let mut blocks = Vec::<(f64, usize)>::new();
+        let mut offsets = Vec::new();
+        let mut end = 0.0;
         for &item in &self.rows[row] {
             let offset = end + self.items[item].width / 2.0;
             end += self.items[item].width + GAP;
             offsets.push(offset);
-            let mut block = (wish(self, item) - offset, 1);
+            let mut block = (target(self, item) - offset, 1);
             while let Some((sum, count)) =
                 blocks.pop_if(|(sum, count)| *sum / *count as f64 > block.0 / block.1 as f64)
             {
@@ -101,6 +116,7 @@ impl Layers {
         }
     }
 
+    /// The number of pairs of links that cross.
     fn crossings(&self) -> usize {
         let mut crossings = 0;
         for row in &self.rows {
@@ -109,7 +125,9 @@ impl Layers {
             for &item in row {
                 let own = || self.items[item].links[1].iter().map(|&lower| self.items[lower].x);
                 crossings += own().map(|x| ends.len() - ends.partition_point(|&end| end <= x)).sum::<usize>();
-                own().for_each(|x| ends.insert(ends.partition_point(|&end| end <= x), x));
+                for x in own() {
+                    ends.insert(ends.partition_point(|&end| end <= x), x);
+                }
             }
         }
         crossings
@@ -128,7 +146,9 @@ mod tests {
         for node in (1..32usize).map(|n| n * 11 % 32) {
             item_of[node] = layers.add(node.ilog2() as usize, 10.0 + node as f64);
         }
-        (2..32).for_each(|node| layers.link(item_of[node], item_of[node / 2]));
+        for node in 2..32 {
+            layers.link(item_of[node], item_of[node / 2]);
+        }
         assert!(layers.crossings() > 0);
         let width = layers.arrange();
         assert_eq!(layers.crossings(), 0);

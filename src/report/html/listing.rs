@@ -10,7 +10,8 @@ use crate::syntax;
 /// The most bytes shown of one file.
 const LONG_FILE: usize = 256 << 10;
 
-pub(in crate::report) struct Listing<'a> {
+/// The source files of a page, and the spans in them that have been given a number.
+pub(super) struct Listing<'a> {
     sources: &'a Sources,
     marks: BTreeMap<Span, usize>,
 }
@@ -26,7 +27,7 @@ impl<'a> Listing<'a> {
         *self.marks.entry(span).or_insert(next)
     }
 
-    /// The files. Pieces of the command line are among them only if something points there.
+    /// The markup of the files. The text of a flag is among them only if it has a mark.
     pub fn markup(&self) -> String {
         let mut markup = String::new();
         for (id, file) in (0..).map(FileId).zip(self.sources.files()) {
@@ -49,26 +50,22 @@ impl<'a> Listing<'a> {
     }
 }
 
-/// A text, cut wherever a line, a colour or a mark starts or ends.
+/// The markup of a text, in pieces that end wherever a line, a colour or a mark starts or ends.
 fn lines(text: &str, marks: impl Iterator<Item = (Range<usize>, usize)>) -> String {
     let colours = colours(text);
     // At each cut, the marks that start or end there.
     let mut cuts: BTreeMap<usize, Vec<usize>> = BTreeMap::from([(text.len(), Vec::new())]);
     let line_ends = text.match_indices('\n').flat_map(|(at, _)| [at, at + 1]);
-    cuts.extend(
-        colours
-            .iter()
-            .flat_map(|(range, _)| [range.start, range.end])
-            .chain(line_ends)
-            .map(|at| (at, Vec::new())),
-    );
+    let colour_ends = colours.iter().flat_map(|(range, _)| [range.start, range.end]);
+    cuts.extend(colour_ends.chain(line_ends).map(|at| (at, Vec::new())));
     for (range, number) in marks {
-        [range.start, range.end]
-            .iter()
-            .for_each(|&at| cuts.entry(text.floor_char_boundary(at)).or_default().push(number));
+        for at in [range.start, range.end] {
+            cuts.entry(text.floor_char_boundary(at)).or_default().push(number);
+        }
     }
-    let (mut markup, mut open, mut start) =
-        (String::from("<span class=\"line\">"), BTreeSet::<usize>::new(), 0);
+    let mut markup = String::from("<span class=\"line\">");
+    let mut open = BTreeSet::<usize>::new();
+    let mut start = 0;
     for (end, toggled) in cuts {
         let colour = colours.get(colours.partition_point(|(range, _)| range.end <= start));
         let class =
@@ -92,7 +89,8 @@ fn lines(text: &str, marks: impl Iterator<Item = (Range<usize>, usize)>) -> Stri
 
 /// The comments, keywords and numbers, in order.
 fn colours(text: &str) -> Vec<(Range<usize>, &'static str)> {
-    let (mut colours, mut end) = (Vec::new(), 0);
+    let mut colours = Vec::new();
+    let mut end = 0;
     for token in syntax::tokens(text) {
         if text.get(end..token.start).is_some_and(|between| !between.trim().is_empty()) {
             colours.push((end..token.start, "comment"));

@@ -5,23 +5,23 @@
 
 mod analysis;
 mod check;
-pub(super) mod diagram;
+mod diagram;
 mod evidence;
 mod layers;
-pub(super) mod listing;
+mod listing;
 mod plot;
 mod run;
 mod space_time;
 mod stepper;
 
-use super::text::words::harmless;
+use super::text::words::sanitized;
 
 /// A text as the content of an element or the value of an attribute.
 pub(super) fn escaped(text: &str) -> String {
     let mut markup = String::with_capacity(text.len());
     for piece in text.split_inclusive(['\n', '\t']) {
         let words = piece.trim_end_matches(['\n', '\t']);
-        for c in harmless(words).chars().chain(piece[words.len()..].chars()) {
+        for c in sanitized(words).chars().chain(piece[words.len()..].chars()) {
             match c {
                 '&' => markup += "&amp;",
                 '<' => markup += "&lt;",
@@ -40,19 +40,20 @@ fn preformatted(styled: &str) -> String {
     format!("<pre tabindex=\"0\">{}</pre>", escaped(&anstream::adapter::strip_str(styled).to_string()))
 }
 
-/// What a result means for its reader. Words say it too, so that nothing rests on colour.
+/// Whether a result is good, which sets its colour. Words say it too, so that nothing rests on colour.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mood {
+pub(super) enum Rating {
     Good,
     Bad,
     Doubtful,
 }
 
-pub(super) fn badge(mood: Mood, text: &str) -> String {
-    let class = match mood {
-        Mood::Good => "good",
-        Mood::Bad => "bad",
-        Mood::Doubtful => "doubtful",
+/// A short text on a coloured background.
+pub(super) fn badge(rating: Rating, text: &str) -> String {
+    let class = match rating {
+        Rating::Good => "good",
+        Rating::Bad => "bad",
+        Rating::Doubtful => "doubtful",
     };
     format!("<span class=\"badge {class}\">{}</span>", escaped(text))
 }
@@ -77,6 +78,7 @@ pub(super) fn code(text: &str) -> String {
     format!("<code>{}</code>", escaped(text))
 }
 
+/// A paragraph in small print, in which backquotes mark code.
 pub(super) fn note(text: &str) -> String {
     format!("<p class=\"note\">{}</p>", prose(text))
 }
@@ -99,28 +101,34 @@ pub(super) struct Document {
 
 impl Document {
     /// The page about the result of a command on a program.
-    pub fn new(command: &str, program: &str, (mood, result): (Mood, &str), sentences: &[String]) -> Document {
-        let (command, program) = (escaped(command), escaped(program));
+    pub fn new(
+        command: &str,
+        program: &str,
+        (rating, result): (Rating, &str),
+        sentences: &[String],
+    ) -> Document {
+        let command = escaped(command);
+        let program = escaped(program);
         let sentences = prose(&sentences.join(" "));
         Document {
             title: format!("{program}: {} · unity {command}", escaped(result)),
             header: format!(
                 "<p class=\"command\">unity {command}</p><h1>{program} {}</h1><p>{sentences}</p>",
-                badge(mood, result)
+                badge(rating, result)
             ),
             sections: String::new(),
             panels: String::new(),
         }
     }
 
-    /// Adds nothing if there is no markup.
+    /// Adds a section, unless its markup is empty.
     pub fn section(&mut self, heading: &str, markup: &str) {
         if !markup.is_empty() {
             self.sections += &format!("<section><h2>{}</h2>\n{markup}</section>\n", escaped(heading));
         }
     }
 
-    /// `footer` is markup that does not scroll with the rest.
+    /// Adds a panel. `footer` is markup that does not scroll with the rest.
     pub fn panel(&mut self, heading: &str, markup: &str, footer: &str) {
         let heading = escaped(heading);
         self.panels += &format!(
@@ -132,7 +140,8 @@ impl Document {
 
     pub fn finish(self) -> String {
         let Document { title, header, sections, panels } = self;
-        let (style, script) = (include_str!("page.css"), include_str!("page.js"));
+        let style = include_str!("page.css");
+        let script = include_str!("page.js");
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\

@@ -1,10 +1,10 @@
 //! The page of a run.
 
-use super::evidence::Evidence;
+use super::evidence::ResultPage;
 use super::{Document, code, plot, space_time, table};
 use crate::api::{RunReport, Value};
-use crate::report::text::mood;
-use crate::report::text::words::{abridged, counted, tidy};
+use crate::report::text::rating;
+use crate::report::text::words::{abridged, counted, elide_middle};
 
 /// The characters that a final value may take.
 const LONG_VALUE: usize = 600;
@@ -15,16 +15,16 @@ impl RunReport {
     pub fn html(&self) -> String {
         let (style, ending) = self.ending();
         let mut sentences = vec![format!("It took {}.", counted(self.steps, "step"))];
-        sentences.extend(self.costs().chain([format!("Repeat this run with {}", self.flags())]));
-        let document = Document::new("run", &self.subject.model.name, (mood(style), ending), &sentences);
-        let (mut page, properties) =
-            (Evidence::new(document, &self.subject.sources, None), Vec::from_iter(self.properties()));
+        sentences.extend(self.cost_sentences());
+        sentences.push(format!("Repeat this run with {}", self.repeat_flags()));
+        let document = Document::new("run", &self.subject.model.name, (rating(style), ending), &sentences);
+        let mut page = ResultPage::new(document, &self.subject.sources, None);
+        let properties = Vec::from_iter(self.properties());
         let row = |(name, value): (&str, Value)| {
-            [code(&tidy(name, LONG_VALUE)), code(&abridged(value, LONG_VALUE))]
+            [code(&elide_middle(name, LONG_VALUE)), code(&abridged(value, LONG_VALUE))]
         };
-        if let Some(simulated) = self.simulated.as_ref().filter(|it| !it.results.is_empty()) {
-            let results = self.values().filter(|(name, _)| simulated.results.iter().any(|it| it == name));
-            page.document.section("Results", &table(&["Name", "Value"], results.map(row)));
+        if self.simulated.as_ref().is_some_and(|summary| !summary.results.is_empty()) {
+            page.document.section("Results", &table(&["Name", "Value"], self.results().map(row)));
         }
         page.verdicts(&properties, self.error().is_some());
         page.error(self.error());

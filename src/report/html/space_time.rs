@@ -3,10 +3,10 @@
 
 use std::fmt::Write;
 
-use super::plot::{AXIS, LABEL, LEFT, RIGHT, WIDTH, across, axis};
+use super::plot::{AXIS, LABEL, LEFT, RIGHT, WIDTH, axis, x_of_step};
 use super::{escaped, note};
 use crate::api;
-use crate::report::text::words::{abridged, counted, tidy};
+use crate::report::text::words::{abridged, counted, elide_middle};
 use crate::run::{Row, Timeline};
 
 const ROW: f64 = 22.0;
@@ -43,8 +43,9 @@ pub(super) fn markup(timeline: &Timeline) -> String {
 }
 
 fn row(timeline: &Timeline, row: &Row, top: f64) -> String {
-    let (middle, total, busiest) =
-        (top + ROW / 2.0, row.changes.iter().sum(), row.changes.iter().copied().max().unwrap_or(0));
+    let middle = top + ROW / 2.0;
+    let total = row.changes.iter().sum();
+    let busiest = row.changes.iter().copied().max().unwrap_or(0);
     let mut markup = format!(
         "<g class=\"row\"><title>{}: {}</title><rect class=\"band\" x=\"{LEFT}\" y=\"{}\" width=\"{}\" height=\"{}\"/>\
          <text class=\"end name\" x=\"{}\" y=\"{middle}\">{}</text>",
@@ -54,16 +55,18 @@ fn row(timeline: &Timeline, row: &Row, top: f64) -> String {
         RIGHT - LEFT,
         ROW - 2.0,
         LEFT - 8.0,
-        escaped(&tidy(&row.name, LABEL))
+        escaped(&elide_middle(&row.name, LABEL))
     );
     // The first step after which the row has stayed as it is.
     let mut since = 0;
     for (column, &count) in (0..).zip(&row.changes).filter(|(_, count)| **count > 0) {
-        let (first, last) =
-            (column * timeline.column_steps + 1, ((column + 1) * timeline.column_steps).min(timeline.steps));
+        let first = column * timeline.column_steps + 1;
+        let last = ((column + 1) * timeline.column_steps).min(timeline.steps);
         markup += &value(timeline, row, since..first, middle);
-        let (x, strength) = (across(timeline, first), 0.3 + 0.7 * count as f64 / busiest as f64);
-        let width = if timeline.column_steps == 1 { 2.0 } else { (across(timeline, last + 1) - x).max(1.0) };
+        let x = x_of_step(timeline, first);
+        let strength = 0.3 + 0.7 * count as f64 / busiest as f64;
+        let width =
+            if timeline.column_steps == 1 { 2.0 } else { (x_of_step(timeline, last + 1) - x).max(1.0) };
         let _ = write!(
             markup,
             "<rect class=\"change\" x=\"{x:.1}\" y=\"{}\" width=\"{width:.1}\" height=\"{}\" opacity=\"{strength:.2}\"/>",
@@ -83,7 +86,8 @@ fn value(timeline: &Timeline, row: &Row, steps: std::ops::Range<u64>, y: f64) ->
         .get(sample)
         .filter(|moment| steps.contains(moment))
         .and_then(|_| row.values[sample].as_ref());
-    let (left, right) = (across(timeline, steps.start), across(timeline, steps.end));
+    let left = x_of_step(timeline, steps.start);
+    let right = x_of_step(timeline, steps.end);
     match value.map(|value| abridged(api::Value::new(&row.ty, value), LONG_VALUE)) {
         Some(text) if text.chars().count() as f64 * CHARACTER + 4.0 <= right - left => {
             format!(

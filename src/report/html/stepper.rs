@@ -8,7 +8,7 @@ use crate::api::{self, StateGraph, Trace};
 use crate::base::source::Span;
 use crate::model::{Type, Value};
 use crate::report::text::steps::changes;
-use crate::report::text::words::{SHORT_VALUE, abridged, counted, grouped};
+use crate::report::text::words::{SHORT_VALUE, abridged, counted, with_commas};
 
 /// Of a longer trace, only the last steps are shown.
 const STEPS: usize = 1000;
@@ -16,23 +16,28 @@ const STEPS: usize = 1000;
 const VARIABLES: usize = 200;
 const ELEMENTS: usize = 64;
 
+/// A trace, and what its markup needs to know about it.
 pub(super) struct Stepper<'a> {
     pub trace: Trace<'a>,
     /// The steps before the trace's first state.
     pub left_out: u64,
-    /// What in the source the trace is about: a property, or the place of an error.
-    pub culprit: Option<Span>,
+    /// The source that the trace is about: a property, or the place of an error.
+    pub highlighted: Option<Span>,
     /// A step, counted from the start of the execution, with a word for what is special about it.
-    pub landmark: Option<(u64, &'static str)>,
+    pub annotation: Option<(u64, &'static str)>,
 }
 
 impl Stepper<'_> {
-    /// `id` must differ from that of every other stepper on the page.
+    /// The list of steps, the table of the state, and the buttons. `id` must differ from that of every other stepper
+    /// on the page.
     pub fn markup(&self, id: usize, listing: &mut Listing, graph: Option<&StateGraph>) -> String {
-        let (steps, loop_start) = (&self.trace.trace.steps, self.trace.loop_start());
-        let (last, skipped) = (steps.len() - 1, (steps.len() - 1).saturating_sub(STEPS));
-        let mut attributes =
-            self.culprit.map_or(String::new(), |span| format!(" data-culprit=\"{}\"", listing.mark(span)));
+        let steps = &self.trace.trace.steps;
+        let loop_start = self.trace.loop_start();
+        let last = steps.len() - 1;
+        let skipped = (steps.len() - 1).saturating_sub(STEPS);
+        let mut attributes = self
+            .highlighted
+            .map_or(String::new(), |span| format!(" data-culprit=\"{}\"", listing.mark(span)));
         if let Some(start) = loop_start.filter(|start| (skipped..last).contains(start)) {
             let _ = write!(attributes, " data-again=\"{}\"", start + 1 - skipped);
         }
@@ -71,13 +76,17 @@ impl Stepper<'_> {
 
     /// A step's number, statement and changes, and the new values for the table of the state.
     fn item(&self, position: usize, is_first: bool) -> String {
-        let (model, steps, number) =
-            (self.trace.model, &self.trace.trace.steps, self.left_out + position as u64);
-        let (mut name, mut effect, mut values) =
-            (String::from(if number == 0 { "initially" } else { "state" }), String::new(), String::new());
+        let model = self.trace.model;
+        let steps = &self.trace.trace.steps;
+        let number = self.left_out + position as u64;
+        let mut name = String::from(if number == 0 { "initially" } else { "state" });
+        let mut effect = String::new();
+        let mut values = String::new();
         if let Some(statement) = steps[position].statement.filter(|_| !is_first) {
-            let (before, after) = (&steps[position - 1].state, &steps[position].state);
-            (name, effect) = (model.statement_name(statement), changes(model, before, after).join(", "));
+            let before = &steps[position - 1].state;
+            let after = &steps[position].state;
+            name = model.statement_name(statement);
+            effect = changes(model, before, after).join(", ");
             for (id, variable) in
                 model.variables.iter().enumerate().take(VARIABLES).filter(|&(id, _)| before[id] != after[id])
             {
@@ -90,13 +99,14 @@ impl Stepper<'_> {
                 (true, true) => Some("↻ stays here for ever".into()),
                 (true, false) => Some("↓ the loop starts".into()),
                 (false, true) => {
-                    Some(format!("↻ as after step {}, for ever", grouped(self.left_out + start as u64)))
+                    Some(format!("↻ as after step {}, for ever", with_commas(self.left_out + start as u64)))
                 }
                 (false, false) => None,
             }
         });
-        let landmark = self.landmark.filter(|&(step, _)| step == number).map(|(_, words)| words.to_owned());
-        let tags: String = landmark
+        let annotation =
+            self.annotation.filter(|&(step, _)| step == number).map(|(_, words)| words.to_owned());
+        let tags: String = annotation
             .into_iter()
             .chain(of_loop)
             .map(|tag| format!(" <span class=\"tag\">{tag}</span>"))
@@ -108,10 +118,12 @@ impl Stepper<'_> {
         )
     }
 
+    /// The table of the variables in a state.
     fn state(&self, state: &[Value]) -> String {
         let mut rows = String::new();
         for (variable, value) in self.trace.model.variables.iter().zip(state).take(VARIABLES) {
-            let (name, value) = (code(&variable.name), marked(&variable.ty, value, value, &mut { ELEMENTS }));
+            let name = code(&variable.name);
+            let value = marked(&variable.ty, value, value, &mut { ELEMENTS });
             let _ = writeln!(rows, "<tr><th scope=\"row\">{name}</th><td><span>{value}</span></td></tr>");
         }
         let more = match state.len().saturating_sub(VARIABLES) as u64 {
@@ -124,29 +136,35 @@ impl Stepper<'_> {
     }
 }
 
-/// A value with a mark on each piece that differs from an older one. Once there is no `room` for more pieces,
+/// A value with a mark on each piece that differs from an older one. Once `pieces_left` is zero,
 /// a few that have changed are still shown.
-fn marked(ty: &Type, old: &Value, new: &Value, room: &mut usize) -> String {
+fn marked(ty: &Type, old: &Value, new: &Value, pieces_left: &mut usize) -> String {
     if !matches!(ty, Type::Array(_) | Type::Record(_)) {
-        *room = room.saturating_sub(1);
+        *pieces_left = pieces_left.saturating_sub(1);
         let text = escaped(&abridged(api::Value::new(ty, new), SHORT_VALUE));
         return if old == new { text } else { format!("<mark>{text}</mark>") };
     }
-    let (mut pieces, mut is_cut, mut extra) = (Vec::new(), false, 4);
+    let mut pieces = Vec::new();
+    let mut is_cut = false;
+    let mut extra = 4;
     for (position, (old, new)) in old.children().zip(new.children()).enumerate() {
-        if *room == 0 && (extra == 0 || old == new) {
-            pieces.extend((pieces.last().is_none_or(|last| last != "…")).then(|| "…".to_owned()));
+        if *pieces_left == 0 && (extra == 0 || old == new) {
+            if pieces.last().is_none_or(|last| last != "…") {
+                pieces.push("…".to_owned());
+            }
             is_cut = true;
             continue;
         }
-        extra -= usize::from(*room == 0);
+        if *pieces_left == 0 {
+            extra -= 1;
+        }
         let is_named = is_cut || matches!(ty, Type::Record(_));
         let name = if is_named {
             format!("{}: ", escaped(ty.path_text(&[position]).trim_start_matches('.')))
         } else {
             String::new()
         };
-        pieces.push(name + &marked(ty.child(position), old, new, room));
+        pieces.push(name + &marked(ty.child(position), old, new, pieces_left));
     }
     if matches!(ty, Type::Record(_)) {
         format!("({})", pieces.join(", "))

@@ -1,12 +1,10 @@
 //! The text of a diagnosis: the structure, and then the findings, so that those stay on the screen.
 
-use std::fmt;
-
-use super::words::{column_width, counted, place, plain};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG};
+use super::words::{column_width, counted, place};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, STRONG, TextWriter};
 use crate::api::AnalysisReport;
 use crate::front::diagnose::Graph;
-use crate::report::analysis::{Labelled, arcs, node_names};
+use crate::report::analysis::{LabelledMatrix, arcs, node_names};
 
 /// The most columns of a matrix, and arcs of a graph, that are shown.
 const COLUMNS: usize = 32;
@@ -15,62 +13,72 @@ const ARCS: usize = 400;
 impl AnalysisReport {
     /// What it displays as, with the escape codes that colour a terminal.
     pub fn styled(&self) -> String {
-        let (mut page, it) = (Page::default(), &self.diagnosis);
-        let clusters = it.chart.clusters.iter().map(|cluster| {
-            let instances = Some(cluster.family.count() as u64)
-                .filter(|&count| count > 1)
-                .map(|count| counted(count, "instance"));
-            let remarks =
-                [Some(cluster.kind.name().into()), cluster.may_stop.then(|| "terminates".into()), instances];
-            (&*cluster.family.label, remarks.into_iter().flatten().collect())
+        let mut out = TextWriter::default();
+        let diagnosis = &self.diagnosis;
+        let clusters = diagnosis.chart.clusters.iter().map(|cluster| {
+            let mut remarks = vec![cluster.kind.name().to_owned()];
+            if cluster.may_stop {
+                remarks.push("terminates".into());
+            }
+            if cluster.family.count() > 1 {
+                remarks.push(counted(cluster.family.count() as u64, "instance"));
+            }
+            (&*cluster.family.label, remarks)
         });
-        section(&mut page, "Clusters", clusters.collect());
-        let attributes = it
+        section(&mut out, "Clusters", clusters.collect());
+        let attributes = diagnosis
             .chart
             .attributes
             .iter()
             .enumerate()
-            .map(|(id, attribute)| (&*attribute.name, owned(it.classes(id))));
-        section(&mut page, "Attribute classification", attributes.collect());
-        it.graphs().for_each(|(_, title, graph)| draw_graph(&mut page, title, graph));
-        it.matrices().into_iter().for_each(|matrix| draw_matrix(&mut page, matrix));
-        for (title, groups) in it.groupings() {
+            .map(|(id, attribute)| (&*attribute.name, owned(diagnosis.classes(id))));
+        section(&mut out, "Attribute classification", attributes.collect());
+        for (_, title, graph) in diagnosis.graphs() {
+            draw_graph(&mut out, title, graph);
+        }
+        for matrix in diagnosis.matrices() {
+            draw_matrix(&mut out, matrix);
+        }
+        for (title, groups) in diagnosis.groupings() {
             section(
-                &mut page,
+                &mut out,
                 &title,
-                groups.iter().map(|(name, some)| (&**name, owned(it.clusters(some)))).collect(),
+                groups
+                    .iter()
+                    .map(|(name, positions)| (&**name, owned(diagnosis.clusters(positions))))
+                    .collect(),
             );
         }
-        section(&mut page, "Measures", it.measures().map(|(name, value)| (name, vec![value])).into());
-        page.line(0, format!("{STRONG}Diagnoses{STRONG:#}"));
-        let width = column_width(it.faults.iter().map(|(name, _)| name));
-        for (name, faults) in &it.faults {
+        section(&mut out, "Measures", diagnosis.measures().map(|(name, value)| (name, vec![value])).into());
+        out.styled_line(STRONG, "Diagnoses");
+        let width = column_width(diagnosis.faults.iter().map(|(name, _)| name));
+        for (name, faults) in &diagnosis.faults {
             let (style, verdict) = if faults.is_empty() {
                 (GOOD, "ok".into())
             } else {
                 (BAD, counted(faults.len() as u64, "fault"))
             };
-            page.line(2, format!("{:width$}  {style}{verdict}{style:#}", name.replace('_', " ")));
-            faults.iter().for_each(|fault| {
-                page.line(
-                    4,
-                    format!("{} {FAINT}({}){FAINT:#}", fault.message, place(&self.sources, fault.span)),
-                )
-            });
+            out.line(2, format!("{:width$}  {style}{verdict}{style:#}", name.replace('_', " ")));
+            for fault in faults {
+                let place = place(&self.sources, fault.span);
+                out.line(4, format!("{} {FAINT}({place}){FAINT:#}", fault.message));
+            }
         }
-        page.gap();
-        it.ambiguities().for_each(|warning| page.line(0, format!("{DOUBTFUL}{warning}{DOUBTFUL:#}")));
-        page.gap();
-        page.line(0, format!("{STRONG}{}{STRONG:#}: {}", self.name, self.summary()));
-        page.finish()
+        out.gap();
+        for warning in diagnosis.ambiguities() {
+            out.styled_line(DOUBTFUL, warning);
+        }
+        out.gap();
+        out.line(0, format!("{STRONG}{}{STRONG:#}: {}", self.name, self.summary()));
+        out.finish()
     }
 
     pub(in crate::report) fn summary(&self) -> String {
-        let (it, count) = (&self.diagnosis, |number: usize, noun| counted(number as u64, noun));
-        let (clusters, attributes) =
-            (count(it.chart.clusters.len(), "cluster"), count(it.chart.attributes.len(), "attribute"));
-        let (faults, warnings) =
-            (count(self.faults().len(), "fault"), count(it.ambiguities().count(), "warning"));
+        let chart = &self.diagnosis.chart;
+        let clusters = counted(chart.clusters.len() as u64, "cluster");
+        let attributes = counted(chart.attributes.len() as u64, "attribute");
+        let faults = counted(self.faults().len() as u64, "fault");
+        let warnings = counted(self.diagnosis.ambiguities().count() as u64, "warning");
         format!("{clusters} and {attributes}; {faults}, and {warnings} of ambiguity.")
     }
 }
@@ -79,14 +87,17 @@ fn owned(names: Vec<&str>) -> Vec<String> {
     names.into_iter().map(str::to_owned).collect()
 }
 
-fn section(page: &mut Page, title: &str, rows: Vec<(&str, Vec<String>)>) {
-    page.line(0, format!("{STRONG}{title}{STRONG:#}"));
+/// Draws a title, and under it each name with its items.
+fn section(out: &mut TextWriter, title: &str, rows: Vec<(&str, Vec<String>)>) {
+    out.styled_line(STRONG, title);
     let width = column_width(rows.iter().map(|(name, _)| name));
-    rows.iter().for_each(|(name, items)| page.list(&format!("  {name:width$}  "), width + 4, items));
-    page.gap();
+    for (name, items) in &rows {
+        out.list(&format!("  {name:width$}  "), width + 4, items);
+    }
+    out.gap();
 }
 
-fn draw_graph(page: &mut Page, title: &str, graph: &Graph) {
+fn draw_graph(out: &mut TextWriter, title: &str, graph: &Graph) {
     let names = node_names(graph);
     let mut rows: Vec<_> = names.iter().map(|&name| (name, Vec::new())).collect();
     for (from, to, is_timed) in arcs(graph).take(ARCS) {
@@ -94,29 +105,28 @@ fn draw_graph(page: &mut Page, title: &str, graph: &Graph) {
     }
     rows.retain(|(_, targets)| !targets.is_empty());
     let more = graph.edge_count().saturating_sub(ARCS) as u64;
-    rows.extend((more > 0).then(|| ("...", vec![format!("--json has {}", counted(more, "more arc"))])));
-    section(page, title, rows);
+    if more > 0 {
+        rows.push(("...", vec![format!("--json has {}", counted(more, "more arc"))]));
+    }
+    section(out, title, rows);
 }
 
-/// The columns are numbered, since they are the rows of another matrix.
-fn draw_matrix(page: &mut Page, (name, meaning, matrix, [rows, columns]): Labelled) {
-    page.line(0, format!("{STRONG}{name}{STRONG:#}: 1 where {meaning}"));
+/// Draws a matrix. Its columns have numbers in place of names, since they are the rows of another matrix.
+fn draw_matrix(
+    out: &mut TextWriter,
+    LabelledMatrix { name, meaning, matrix, rows, columns }: LabelledMatrix,
+) {
+    out.line(0, format!("{STRONG}{name}{STRONG:#}: 1 where {meaning}"));
     if columns.len().max(rows.len()) > COLUMNS {
-        page.line(2, format!("{FAINT}It is {} by {}; --json has it.{FAINT:#}", rows.len(), columns.len()));
-        return page.gap();
+        out.line(2, format!("{FAINT}It is {} by {}; --json has it.{FAINT:#}", rows.len(), columns.len()));
+        return out.gap();
     }
     let width = column_width(rows.iter());
     let numbers: String = (1..=columns.len()).map(|number| format!("{number:>3}")).collect();
-    page.line(width + 5, format!("{FAINT}{numbers}{FAINT:#}"));
+    out.line(width + 5, format!("{FAINT}{numbers}{FAINT:#}"));
     for (number, (name, row)) in (1..).zip(rows.iter().zip(matrix)) {
         let entries: String = row.iter().map(|&entry| if entry { "  1" } else { "  ." }).collect();
-        page.line(2, format!("{FAINT}{number:>2}{FAINT:#} {name:width$}{entries}"));
+        out.line(2, format!("{FAINT}{number:>2}{FAINT:#} {name:width$}{entries}"));
     }
-    page.gap();
-}
-
-impl fmt::Display for AnalysisReport {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        plain(&self.styled(), f)
-    }
+    out.gap();
 }

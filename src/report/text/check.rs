@@ -1,11 +1,9 @@
 //! The text of a check: the evidence, and then the verdicts, so that those stay on the screen.
 
-use std::fmt;
-
 use anstyle::Style;
 
-use super::words::{beginning, column_width, counted, grouped, plain};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, Page, STRONG, WIDTH, coverage, failure, orders, steps};
+use super::words::{column_width, counted, elide_end, with_commas};
+use super::{BAD, DOUBTFUL, FAINT, GOOD, STRONG, TextWriter, WIDTH, coverage, failure, orders, steps};
 use crate::api::{CheckReport, Conclusion, PropertyReport};
 use crate::check::{Ending, Traces, Verdict};
 use crate::model::WHOLE;
@@ -17,53 +15,57 @@ impl CheckReport {
     /// The steps to an expected failure, or to what `reachable` asks for, are shown only for a property
     /// that was chosen by name.
     pub fn styled(&self) -> String {
-        let mut page = Page::default();
+        let mut out = TextWriter::default();
         for property in self.properties().filter(|property| self.by_name || property.is_unexpected()) {
-            match self.compared.as_ref().filter(|compared| compared.property == property.judged.property) {
-                Some(compared) => orders::draw(&mut page, &self.subject, compared),
-                None => failure::draw(&mut page, property),
+            match self.compared.as_ref().filter(|compared| compared.property == property.result.property) {
+                Some(compared) => orders::draw(&mut out, &self.subject, compared),
+                None => failure::draw(&mut out, property),
             }
         }
         if let Some(error) = self.error() {
-            steps::draw_error(&mut page, error);
+            steps::draw_error(&mut out, error);
         }
-        coverage::draw(&mut page, self);
-        self.draw_verdicts(&mut page);
-        self.draw_summary(&mut page);
-        page.finish()
+        coverage::draw(&mut out, self);
+        self.draw_verdicts(&mut out);
+        self.draw_summary(&mut out);
+        out.finish()
     }
 
-    fn draw_verdicts(&self, page: &mut Page) {
+    fn draw_verdicts(&self, out: &mut TextWriter) {
         let verdict = |property| listed_verdict(property, self.error().is_some());
         let names = column_width(self.properties().map(PropertyReport::name));
         let verdicts = column_width(self.properties().map(|property| verdict(property).1));
         for property in self.properties() {
-            let (name, (style, verdict)) = (property.name(), verdict(property));
-            let claim = beginning(&claim(property), WIDTH.saturating_sub(names + verdicts + 4));
-            page.line(
+            let name = property.name();
+            let (style, verdict) = verdict(property);
+            let claim = elide_end(&claim(property), WIDTH.saturating_sub(names + verdicts + 4));
+            out.line(
                 0,
                 format!("{name:names$}  {style}{verdict:verdicts$}{style:#}  {FAINT}{claim}{FAINT:#}"),
             );
         }
-        page.gap();
+        out.gap();
     }
 
-    fn draw_summary(&self, page: &mut Page) {
+    fn draw_summary(&self, out: &mut TextWriter) {
         let name = &self.subject.model.name;
-        page.line(0, format!("{STRONG}{name}{STRONG:#}: {}; {}.", self.extent(), self.ending()));
+        out.line(0, format!("{STRONG}{name}{STRONG:#}: {}; {}.", self.size_summary(), self.ending()));
         let (style, conclusion) = self.headline();
-        page.line(0, format!("{style}{conclusion}{style:#}: {}.", self.tallies()));
-        if !self.by_name && self.tally(Verdict::Fails, Some(true)) > 0 {
-            page.line(0, format!("{FAINT}See an expected failure's steps with --property NAME{FAINT:#}"));
+        out.line(0, format!("{style}{conclusion}{style:#}: {}.", self.verdict_counts()));
+        if !self.by_name && self.count_with_verdict(Verdict::Fails, Some(true)) > 0 {
+            out.styled_line(FAINT, "See an expected failure's steps with --property NAME");
         }
-        if let Some(flags) = self.flags() {
-            page.line(0, format!("{FAINT}Repeat this check with {flags}{FAINT:#}"));
+        if let Some(flags) = self.repeat_flags() {
+            out.styled_line(FAINT, format!("Repeat this check with {flags}"));
         }
     }
 
+    /// The conclusion in a few words, and its colour.
     pub(in crate::report) fn headline(&self) -> (Style, &'static str) {
         match self.conclusion() {
-            Conclusion::Passed if self.tally(Verdict::Bounded, None) > 0 => (DOUBTFUL, "Nothing wrong found"),
+            Conclusion::Passed if self.count_with_verdict(Verdict::Bounded, None) > 0 => {
+                (DOUBTFUL, "Nothing wrong found")
+            }
             Conclusion::Passed if self.checked.ending == Ending::Bounds => (DOUBTFUL, "Nothing wrong found"),
             Conclusion::Passed => (GOOD, "Passed"),
             Conclusion::Failed => (BAD, "Failed"),
@@ -71,8 +73,8 @@ impl CheckReport {
         }
     }
 
-    /// What it takes to make the same random choices again, if there were any.
-    pub(in crate::report) fn flags(&self) -> Option<String> {
+    /// The flags that make the same random choices again, if there were any.
+    pub(in crate::report) fn repeat_flags(&self) -> Option<String> {
         match self.traces {
             Some(Traces { count, steps, seed }) => {
                 Some(format!("--traces {count} --steps {steps} --seed {seed}"))
@@ -81,20 +83,22 @@ impl CheckReport {
         }
     }
 
-    pub(in crate::report) fn extent(&self) -> String {
-        let depth = grouped(self.depth());
+    /// How much was explored: `12 states, 30 transitions, depth 4`.
+    pub(in crate::report) fn size_summary(&self) -> String {
+        let depth = with_commas(self.depth());
         match self.traces {
             Some(_) => {
                 format!("{} along random traces, the longest of {depth}", counted(self.transitions(), "step"))
             }
             None => {
-                let (states, transitions) =
-                    (counted(self.states(), "state"), counted(self.transitions(), "transition"));
+                let states = counted(self.states(), "state");
+                let transitions = counted(self.transitions(), "transition");
                 format!("{states}, {transitions}, depth {depth}")
             }
         }
     }
 
+    /// Why the check ended, as a clause.
     pub(in crate::report) fn ending(&self) -> &'static str {
         match self.checked.ending {
             Ending::Complete => "the search is complete",
@@ -111,12 +115,13 @@ impl CheckReport {
     }
 
     /// The number of properties with a verdict, among those that are or are not marked `expect fails`.
-    fn tally(&self, verdict: Verdict, expects_failure: Option<bool>) -> usize {
+    fn count_with_verdict(&self, verdict: Verdict, expects_failure: Option<bool>) -> usize {
         let counts = |p: &PropertyReport| expects_failure.is_none_or(|wanted| wanted == p.expects_failure());
         self.properties().filter(|property| property.verdict() == verdict).filter(counts).count()
     }
 
-    pub(in crate::report) fn tallies(&self) -> String {
+    /// How many properties have each verdict: `1 property fails, 2 hold`.
+    pub(in crate::report) fn verdict_counts(&self) -> String {
         let kinds = [
             (Verdict::Fails, Some(false), "fails", "fail"),
             (Verdict::Holds, Some(true), "holds but should fail", "hold but should fail"),
@@ -129,7 +134,7 @@ impl CheckReport {
         for (verdict, expects_failure, one, many) in kinds {
             let (property, properties) =
                 if parts.len() == first { ("property ", "properties ") } else { ("", "") };
-            match self.tally(verdict, expects_failure) {
+            match self.count_with_verdict(verdict, expects_failure) {
                 0 => {}
                 1 => parts.push(format!("1 {property}{one}")),
                 count => parts.push(format!("{count} {properties}{many}")),
@@ -147,12 +152,13 @@ impl CheckReport {
 /// After a run-time error it does not, since that may have come before the left side was tested, or from testing it.
 pub(in crate::report) fn listed_verdict(property: PropertyReport, is_after_error: bool) -> (Style, String) {
     let (style, text) = verdict(property);
-    if property.verdict() == Verdict::Bounded && property.judged.never_applies && !is_after_error {
+    if property.verdict() == Verdict::Bounded && property.result.never_applies && !is_after_error {
         return (style, format!("{text} (never applied)"));
     }
     (style, text)
 }
 
+/// A verdict, with a remark if it is vacuous or the property is marked `expect fails`, and its colour.
 pub(in crate::report) fn verdict(property: PropertyReport) -> (Style, String) {
     let (style, remark) = match (property.verdict(), property.expects_failure()) {
         (Verdict::Holds, true) => (BAD, " (expected to fail)"),
@@ -167,16 +173,11 @@ pub(in crate::report) fn verdict(property: PropertyReport) -> (Style, String) {
 
 /// The property as written, after the part that it is judged in.
 pub(in crate::report) fn claim(report: PropertyReport) -> String {
-    let (subject, property) = (report.subject, report.property());
+    let subject = report.subject;
+    let property = report.property();
     let text = subject.sources.text(property.span);
     match property.part {
         WHOLE => text.to_owned(),
         part => format!("in {}: {text}", subject.model.parts[part].name),
-    }
-}
-
-impl fmt::Display for CheckReport {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        plain(&self.styled(), f)
     }
 }

@@ -17,10 +17,11 @@ const DEPTH: usize = 5;
 /// The most values given on one line.
 const VALUES: usize = 8;
 
+/// Collects the lines that explain expressions in one state.
 pub(super) struct Explainer<'a> {
     subject: &'a Subject,
     state: &'a [Value],
-    /// Each with its depth.
+    /// The lines so far, each with its depth of nesting.
     lines: Vec<(usize, String)>,
 }
 
@@ -42,7 +43,7 @@ impl<'a> Explainer<'a> {
         if let Ok(value) = evaluator.evaluate(expr) {
             let value = abridged(api::Value::new(&expr.ty, &value), SHORT_VALUE);
             let values = self.values_in(evaluator, expr);
-            self.say(0, format!("`{}` is {value}{values}", self.text(expr)));
+            self.add_line(0, format!("`{}` is {value}{values}", self.text(expr)));
         }
     }
 
@@ -58,20 +59,22 @@ impl<'a> Explainer<'a> {
         }
     }
 
+    /// Explains a predicate that is no connective. It looks into a definition, and into the instance that decides a
+    /// quantifier.
     fn atom(&mut self, evaluator: &mut Evaluator<'a>, expr: &Expr, truth: bool, depth: usize) {
         let model = &self.subject.model;
         let fact = format!("`{}` is {truth}", self.text(expr));
         match &expr.kind {
             ExprKind::Literal(_) if self.text(expr).eq_ignore_ascii_case(&truth.to_string()) => {}
             ExprKind::FixedPoint(part) if !truth => {
-                let mover = model.statements_in(*part).find_map(|statement| {
+                let effective = model.statements_in(*part).find_map(|statement| {
                     let does = match successor(model, self.state, statement).transpose()? {
                         Ok(next) => format!("do {}", changes(model, self.state, &next).join(", ")),
                         Err(_) => "hit an error".into(),
                     };
                     Some(format!(": `{}` can still {does}", model.statement_name(statement)))
                 });
-                self.say(depth, fact + &mover.unwrap_or_default());
+                self.add_line(depth, fact + &effective.unwrap_or_default());
             }
             ExprKind::Fold(fold @ (Fold::Forall | Fold::Exists), domain, body)
                 if truth == (*fold == Fold::Exists) && depth < DEPTH =>
@@ -80,12 +83,16 @@ impl<'a> Explainer<'a> {
                 let _ = evaluator.each(&domain.clauses, &mut |e| Ok(e.test(body)? != truth));
                 let names =
                     domain.binders().map(|b| (&*b.name, api::Value::new(&b.ty, evaluator.local(b.slot))));
-                self.say(depth, format!("{fact} for {}", names.map(equation).collect::<Vec<_>>().join(", ")));
+                self.add_line(
+                    depth,
+                    format!("{fact} for {}", names.map(equation).collect::<Vec<_>>().join(", ")),
+                );
                 self.truth(evaluator, body, depth + 1);
             }
             ExprKind::Call(definition, arguments) if depth < DEPTH => {
                 let Definition { parameters, body, .. } = &model.definitions[*definition];
-                let (mut inner, mut given) = (Evaluator::new(model, self.state), Vec::new());
+                let mut inner = Evaluator::new(model, self.state);
+                let mut given = Vec::new();
                 for (slot, (argument, (name, ty))) in arguments.iter().zip(parameters).enumerate() {
                     let Ok(value) = evaluator.evaluate(argument) else { return };
                     // A quantified name passed to a parameter of that name has had its value given.
@@ -95,21 +102,21 @@ impl<'a> Explainer<'a> {
                     inner.bind(slot, value);
                 }
                 let with = if given.is_empty() { "" } else { ", with its " };
-                if self.say(depth, format!("{fact}{with}{}", given.join(", "))) {
+                if self.add_line(depth, format!("{fact}{with}{}", given.join(", "))) {
                     self.truth(&mut inner, body, depth + 1);
                 }
             }
             _ => {
                 let values = self.values_in(evaluator, expr);
-                self.say(depth, fact + &values);
+                self.add_line(depth, fact + &values);
             }
         }
     }
 
-    /// Adds a line, unless it repeats one under the same heading.
-    fn say(&mut self, depth: usize, line: String) -> bool {
+    /// Adds a line, unless it repeats one under the same heading, and says whether it did.
+    fn add_line(&mut self, depth: usize, line: String) -> bool {
         let mut siblings = self.lines.iter().rev().take_while(|(other, _)| *other >= depth);
-        let is_new = !siblings.any(|(other, said)| *other == depth && *said == line);
+        let is_new = !siblings.any(|(other, earlier)| *other == depth && *earlier == line);
         if is_new {
             self.lines.push((depth, line));
         }
@@ -122,7 +129,8 @@ impl<'a> Explainer<'a> {
 
     /// `: x + 1 = 3, x = 2`: the operands of an expression, and the variables and definitions that it reads.
     fn values_in(&self, evaluator: &mut Evaluator<'a>, whole: &Expr) -> String {
-        let (mut found, mut opened) = (Vec::<String>::new(), BTreeSet::new());
+        let mut found = Vec::<String>::new();
+        let mut expanded_definitions = BTreeSet::new();
         // Each with whether it is an operand of the whole, and whether it lies inside a quantifier.
         let mut pending = vec![(whole, false, false)];
         while let Some((expr, is_operand, is_quantified)) = pending.pop().filter(|_| found.len() < VALUES) {
@@ -141,7 +149,7 @@ impl<'a> Explainer<'a> {
             }
             if let ExprKind::Call(definition, arguments) = &expr.kind
                 && arguments.is_empty()
-                && opened.insert(*definition)
+                && expanded_definitions.insert(*definition)
             {
                 // Its body may bind names, as a quantifier does.
                 pending.push((&self.subject.model.definitions[*definition].body, false, true));
@@ -168,7 +176,7 @@ impl<'a> Explainer<'a> {
             ExprKind::Call(..) | ExprKind::Fold(..) | ExprKind::Index(..) | ExprKind::Field(..) => true,
             _ => is_operand,
         };
-        is_worth.then_some(text)
+        if is_worth { Some(text) } else { None }
     }
 }
 
@@ -198,9 +206,11 @@ fn deciding_parts<'e>(evaluator: &mut Evaluator, expr: &'e Expr, truth: bool) ->
         },
         ExprKind::Logic(connective, ..) => {
             let operands = chain(expr, *connective);
-            match truth == (*connective == Connective::And) {
-                true => operands,
-                false => vec![operands.into_iter().find(|operand| evaluator.test(operand) == Ok(truth))?],
+            // A true conjunction or a false disjunction needs every operand. Otherwise one decides.
+            if truth == (*connective == Connective::And) {
+                operands
+            } else {
+                vec![operands.into_iter().find(|operand| evaluator.test(operand) == Ok(truth))?]
             }
         }
         ExprKind::Compare(Comparison::Equal | Comparison::NotEqual, left, right)
@@ -211,12 +221,13 @@ fn deciding_parts<'e>(evaluator: &mut Evaluator, expr: &'e Expr, truth: bool) ->
         _ => return None,
     };
     // A part with the span of the whole was not written by the user, so that text does not say what it is.
-    parts.iter().all(|part| part.span != expr.span).then_some(parts)
+    if parts.iter().any(|part| part.span == expr.span) { None } else { Some(parts) }
 }
 
 /// The operands of a chain of one connective, from left to right.
 fn chain(expr: &Expr, connective: Connective) -> Vec<&Expr> {
-    let (mut operands, mut pending) = (Vec::new(), vec![expr]);
+    let mut operands = Vec::new();
+    let mut pending = vec![expr];
     while let Some(next) = pending.pop() {
         match &next.kind {
             ExprKind::Logic(same, left, right) if *same == connective => pending.extend([&**right, &**left]),

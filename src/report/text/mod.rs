@@ -1,4 +1,5 @@
-//! Text for people. It is always made with colours, which [`words::plain`] takes out again.
+//! Text for people. It is always made with colours, which `Display` and the command take out where they are not
+//! wanted.
 
 mod analysis;
 pub(super) mod check;
@@ -17,7 +18,7 @@ use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
 
-use super::html::Mood;
+use super::html::Rating;
 
 const STRONG: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
@@ -26,12 +27,12 @@ const BAD: Style = AnsiColor::Red.on_default().bold();
 const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
 const STATEMENT: Style = AnsiColor::Cyan.on_default();
 
-/// What the colour of a result says.
-pub(super) fn mood(style: Style) -> Mood {
+/// The rating that the colour of a result stands for, so that a page agrees with the text.
+pub(super) fn rating(style: Style) -> Rating {
     match style {
-        _ if style == GOOD => Mood::Good,
-        _ if style == BAD => Mood::Bad,
-        _ => Mood::Doubtful,
+        _ if style == GOOD => Rating::Good,
+        _ if style == BAD => Rating::Bad,
+        _ => Rating::Doubtful,
     }
 }
 
@@ -40,13 +41,18 @@ const WIDTH: usize = 110;
 
 /// Lines of text being put together.
 #[derive(Default)]
-struct Page {
+struct TextWriter {
     text: String,
 }
 
-impl Page {
+impl TextWriter {
     fn line(&mut self, indent: usize, line: impl Display) {
         let _ = writeln!(self.text, "{:indent$}{line}", "");
+    }
+
+    /// A line in one style, with no indentation.
+    fn styled_line(&mut self, style: Style, line: impl Display) {
+        self.line(0, format_args!("{style}{line}{style:#}"));
     }
 
     /// One empty line between what came before and what comes next.

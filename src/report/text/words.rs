@@ -1,30 +1,23 @@
 //! Numbers, values and pieces of source, made fit to print.
 
-use std::fmt;
-
 use crate::api::Value;
 use crate::base::source::{Sources, Span};
 
 /// The characters that a value in a trace or an explanation may take.
 pub(in crate::report) const SHORT_VALUE: usize = 300;
 
-/// Writes a styled text without its escape codes.
-pub(in crate::report) fn plain(styled: &str, f: &mut fmt::Formatter) -> fmt::Result {
-    anstream::adapter::strip_str(styled).try_for_each(|piece| f.write_str(piece))
-}
-
-/// A text without the characters that a terminal would obey.
-pub(in crate::report) fn harmless(text: &str) -> String {
+/// A text with U+FFFD in place of the control characters and direction marks that a terminal would obey.
+pub(in crate::report) fn sanitized(text: &str) -> String {
     let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.replace(|c: char| c.is_control() || reorders(c), "\u{fffd}")
 }
 
 fn on_one_line(text: &str) -> String {
-    harmless(&text.split_ascii_whitespace().collect::<Vec<_>>().join(" "))
+    sanitized(&text.split_ascii_whitespace().collect::<Vec<_>>().join(" "))
 }
 
-/// A harmless text on one line. If it has more than `most` characters, its end is left out.
-pub(super) fn beginning(text: &str, most: usize) -> String {
+/// A sanitized text on one line. If it has more than `most` characters, its end is left out.
+pub(super) fn elide_end(text: &str, most: usize) -> String {
     let text = on_one_line(text);
     if text.chars().count() <= most {
         return text;
@@ -33,8 +26,8 @@ pub(super) fn beginning(text: &str, most: usize) -> String {
     format!("{} ...", kept.rsplit_once(' ').map_or(&*kept, |(words, _)| words))
 }
 
-/// A harmless text on one line. If it has more than `most` characters, its middle is left out.
-pub(in crate::report) fn tidy(text: &str, most: usize) -> String {
+/// A sanitized text on one line. If it has more than `most` characters, its middle is left out.
+pub(in crate::report) fn elide_middle(text: &str, most: usize) -> String {
     let text = on_one_line(text);
     let length = text.chars().count();
     if length <= most {
@@ -50,13 +43,13 @@ pub(in crate::report) fn tidy(text: &str, most: usize) -> String {
 
 /// A piece of source short enough to stand in a sentence.
 pub(super) fn quote(sources: &Sources, span: Span) -> String {
-    tidy(sources.text(span), 90)
+    elide_middle(sources.text(span), 90)
 }
 
-/// `file:line:column`.
+/// Where a span starts: `file:line:column`.
 pub(super) fn place(sources: &Sources, span: Span) -> String {
     let (line, column) = sources.line_and_column(span);
-    format!("{}:{line}:{column}", harmless(&sources.file(span.file).name))
+    format!("{}:{line}:{column}", sanitized(&sources.file(span.file).name))
 }
 
 /// A value in about `most` characters.
@@ -65,28 +58,28 @@ pub(in crate::report) fn abridged(Value { ty, value }: Value, most: usize) -> St
     loop {
         let text = ty.show_up_to(value, elements);
         if text.len() <= most || elements <= 4 {
-            return tidy(&text, most);
+            return elide_middle(&text, most);
         }
         elements = (elements / 2).max(4);
     }
 }
 
-/// `x = 3`.
+/// A name and its value: `x = 3`.
 pub(in crate::report) fn equation((name, value): (&str, Value)) -> String {
     format!("{name} = {}", abridged(value, SHORT_VALUE))
 }
 
-/// `1,234,567`.
-pub(in crate::report) fn grouped(number: u64) -> String {
+/// A number in groups of three digits: `1,234,567`.
+pub(in crate::report) fn with_commas(number: u64) -> String {
     match number {
         0..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+        _ => format!("{},{:03}", with_commas(number / 1000), number % 1000),
     }
 }
 
-/// `1 step`, `2 steps`.
+/// A number and a noun that agrees with it: `1 step`, `2 steps`.
 pub(in crate::report) fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+    format!("{} {noun}{}", with_commas(number), if number == 1 { "" } else { "s" })
 }
 
 /// The first `most` items, and then how many more there are.
@@ -94,7 +87,7 @@ pub(in crate::report) fn at_most(most: usize, mut items: impl Iterator<Item = St
     let mut shown: Vec<_> = items.by_ref().take(most).collect();
     match items.count() {
         0 => {}
-        more => shown.push(format!("and {} more", grouped(more as u64))),
+        more => shown.push(format!("and {} more", with_commas(more as u64))),
     }
     shown
 }

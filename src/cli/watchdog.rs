@@ -1,4 +1,7 @@
-//! Watching work from outside: signals, progress, and giving up on work that does not stop when told to.
+//! A thread that watches the work: it handles signals, shows progress, and abandons work that does not stop.
+//!
+//! Work notices an interrupt or a time-out only between steps, and one step can take any time or memory. So once the
+//! work has to stop, the watchdog waits for a grace period, prints what is known so far, and ends the process.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
@@ -14,11 +17,12 @@ use super::{Exit, allocator, output};
 /// The time between looks at the work. It is short because one step can fill memory quickly.
 const TICK: Duration = Duration::from_millis(5);
 /// How long work may go on in one phase once it has to stop. One step can take for ever.
-const GRACE: Duration = Duration::from_secs(3);
+const GRACE_PERIOD: Duration = Duration::from_secs(3);
 
-pub struct Watch {
+/// What the work, the signal handlers and the watchdog thread share.
+pub struct Watchdog {
     pub control: Control,
-    /// Shows the work if it is a check.
+    /// Gives access to what a check has found so far.
     pub supervisor: Supervisor,
     termination: Termination,
     /// Whether there is work that has something to report.
@@ -28,20 +32,20 @@ pub struct Watch {
 }
 
 /// Prints what can be said of work that is abandoned, given its last figures, and returns the exit status.
-pub type LastWords<'a> = &'a (dyn Fn(Progress, StopCause) -> Exit + Sync);
+pub type OnAbandon<'a> = &'a (dyn Fn(Progress, StopCause) -> Exit + Sync);
 
-impl Watch {
+impl Watchdog {
     /// Takes over the signals. During work the first Ctrl-C interrupts it, and the second abandons it. Any other ends the
     /// process at once.
-    pub fn install() -> Arc<Watch> {
-        let watch = Arc::new(Watch {
+    pub fn install() -> Arc<Watchdog> {
+        let watchdog = Arc::new(Watchdog {
             control: Control::default(),
             supervisor: Supervisor::default(),
             termination: Termination::install(),
             is_working: AtomicBool::new(false),
             interrupts: AtomicU32::new(0),
         });
-        let shared = Arc::clone(&watch);
+        let shared = Arc::clone(&watchdog);
         // If this fails, Ctrl-C keeps its usual meaning.
         let _ = ctrlc::set_handler(move || {
             let earlier = shared.interrupts.fetch_add(1, SeqCst);
@@ -50,18 +54,18 @@ impl Watch {
             }
             shared.control.interrupt();
         });
-        watch
+        watchdog
     }
 
     /// Does the work, while another thread watches it.
-    pub fn over<T>(&self, timeout: Option<Duration>, last_words: LastWords, work: impl FnOnce() -> T) -> T {
+    pub fn run<T>(&self, timeout: Option<Duration>, on_abandon: OnAbandon, work: impl FnOnce() -> T) -> T {
         std::thread::scope(|scope| {
             self.is_working.store(true, SeqCst);
             self.termination.defer();
             let (working, done) = mpsc::channel();
             let watcher = std::thread::Builder::new()
                 .name("watch".into())
-                .spawn_scoped(scope, move || self.until(&done, timeout, last_words));
+                .spawn_scoped(scope, move || self.watch_until(&done, timeout, on_abandon));
             if watcher.is_err() {
                 // The work goes unwatched, so nothing would act on a deferred signal.
                 self.termination.stop_deferring();
@@ -74,7 +78,8 @@ impl Watch {
         })
     }
 
-    fn until(&self, done: &Receiver<()>, timeout: Option<Duration>, last_words: LastWords) {
+    /// Watches until `done` is closed, or else abandons the work and ends the process.
+    fn watch_until(&self, done: &Receiver<()>, timeout: Option<Duration>, on_abandon: OnAbandon) {
         let mut reporter = allocator::Reporter::new();
         let mut line = ProgressLine::default();
         let start = Instant::now();
@@ -120,8 +125,8 @@ impl Watch {
             let grace = match progress.phase {
                 Phase::Saving => Duration::MAX,
                 // Building the counterexamples already found can take as long as the search did.
-                Phase::Judging => GRACE + since,
-                _ => GRACE,
+                Phase::Judging => GRACE_PERIOD + since,
+                _ => GRACE_PERIOD,
             };
             if elapsed - since > grace {
                 break (cause, why);
@@ -130,12 +135,13 @@ impl Watch {
         self.control.interrupt();
         reporter.release_reserve();
         drop(line);
-        give_up(why, last_words(self.control.progress(), cause));
+        give_up(why, on_abandon(self.control.progress(), cause));
     }
 }
 
+/// Says why the work is abandoned, and ends the process.
 fn give_up(why: &str, exit: Exit) -> ! {
     let headline = if exit == Exit::NoAnswer { "No answer" } else { "The work was abandoned" };
-    output::aside(&format!("\n{headline}: {why}."));
+    output::to_stderr(&format!("\n{headline}: {why}."));
     std::process::exit(exit as i32)
 }

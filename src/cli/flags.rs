@@ -1,4 +1,6 @@
-//! The flags that every command takes.
+//! The flags that several commands share.
+//!
+//! In `cli`, the doc comment of a field or a variant that clap reads is its text in `--help`.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
@@ -7,7 +9,7 @@ use std::sync::LazyLock;
 use clap::{Args, ValueEnum};
 use unity_mc::{Engine, Error, Graph, Loader, Program};
 
-use super::cluster::Member;
+use super::cluster::ClusterMember;
 use super::{output, values};
 
 /// Which program to work on.
@@ -17,7 +19,7 @@ pub struct Input {
     pub file: PathBuf,
 
     #[command(flatten)]
-    choices: Choices,
+    program_flags: ProgramFlags,
 
     /// The seed of every random choice [default: a fresh one, which is printed]
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
@@ -27,7 +29,7 @@ pub struct Input {
 
 /// Which program of the file, and with which constants.
 #[derive(Args)]
-pub struct Choices {
+pub struct ProgramFlags {
     /// Work on this program, not the one that the file names last
     #[arg(long, value_name = "NAME")]
     program: Option<String>,
@@ -55,7 +57,7 @@ pub struct Bounds {
 
 /// How to do the work and report it.
 #[derive(Args)]
-pub struct Manner {
+pub struct ExecutionFlags {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub threads: Option<usize>,
@@ -77,9 +79,13 @@ enum EngineName {
 
 impl Input {
     /// Takes the seed of process 0, unless this one was given its own.
-    pub fn share_seed(&mut self, member: Option<&Member>) -> Result<(), Error> {
-        let shared = member.map(|member| member.cluster.share_seed(self.seed)).transpose()?;
-        self.seed = shared.filter(|_| self.seed == fresh_seed()).unwrap_or(self.seed);
+    pub fn share_seed(&mut self, member: Option<&ClusterMember>) -> Result<(), Error> {
+        if let Some(member) = member {
+            let shared = member.cluster.share_seed(self.seed)?;
+            if self.seed == fresh_seed() {
+                self.seed = shared;
+            }
+        }
         Ok(())
     }
 
@@ -88,33 +94,35 @@ impl Input {
         self.load_on(None)
     }
 
-    /// The same, on at most so many threads.
+    /// Loads the program on at most so many threads, and prints the warnings about it.
     pub fn load_on(&self, threads: Option<usize>) -> Result<Program, Error> {
-        let program = with(self.loader(), threads, Loader::threads).load_file(&self.file)?;
+        let program = set_if_given(self.loader(), threads, Loader::threads).load_file(&self.file)?;
         output::warn(program.warnings());
         Ok(program)
     }
 
     pub fn loader(&self) -> Loader {
-        self.choices.loader().seed(self.seed)
+        self.program_flags.loader().seed(self.seed)
     }
 }
 
-impl Choices {
+impl ProgramFlags {
     pub fn loader(&self) -> Loader {
         let loader =
             self.defines.iter().fold(Loader::new(), |loader, (name, value)| loader.define(name, value));
-        with(with(loader, self.program.as_ref(), Loader::program), self.data.as_ref(), Loader::data)
+        let loader = set_if_given(loader, self.program.as_ref(), Loader::program);
+        set_if_given(loader, self.data.as_ref(), Loader::data)
     }
 }
 
 impl Bounds {
     pub fn graph<'a>(&self, program: &'a Program) -> Graph<'a> {
-        with(with(program.graph(), self.depth, Graph::depth), self.within.as_ref(), Graph::within)
+        let graph = set_if_given(program.graph(), self.depth, Graph::depth);
+        set_if_given(graph, self.within.as_ref(), Graph::within)
     }
 }
 
-impl Manner {
+impl ExecutionFlags {
     pub fn engine(&self) -> Engine {
         match self.engine {
             EngineName::Native => Engine::Native,
@@ -123,14 +131,15 @@ impl Manner {
     }
 }
 
-/// Below 2^53, so that a reader of JSON that keeps numbers as doubles gets it back unchanged.
+/// One random seed for the whole process. It is below 2^53, so that a reader of JSON that keeps numbers as doubles
+/// gets it back unchanged.
 fn fresh_seed() -> u64 {
     static SEED: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()) >> 11);
     *SEED
 }
 
 /// Gives a builder a setting if its flag is there.
-pub fn with<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
+pub fn set_if_given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
     match value {
         Some(value) => set(builder, value),
         None => builder,
