@@ -5,17 +5,17 @@ use std::hint::black_box;
 use crate::base::control::Control;
 use crate::base::source::FileId;
 use crate::check::search::{Budget, Naming, Search};
-use crate::engine::jit::Native;
+use crate::engine::jit::JitEngine;
 use crate::engine::layout::Interner;
-use crate::engine::{Engine, Packer, Successors};
+use crate::engine::{Engine, StatePacker, Successors};
 use crate::front::lower::{self, Files, Request};
 use crate::model::Model;
 use crate::model::initial;
 use crate::syntax;
 
 /// The engine that compiles every program at once.
-fn native() -> Native {
-    Native::new().expect("native code").with_delay(std::time::Duration::ZERO)
+fn native() -> JitEngine {
+    JitEngine::new().expect("native code").with_delay(std::time::Duration::ZERO)
 }
 
 /// Parses a valid file.
@@ -36,12 +36,12 @@ impl Subject {
 
     /// Compiles the statements for a search.
     pub fn compile(&self) {
-        black_box(native().space(&Packer::new(&self.0), &[]));
+        black_box(native().space(&StatePacker::new(&self.0), &[]));
     }
 
     /// Gives `time` a routine that expands so many states, taken from a walk through the program.
     pub fn expand(&self, count: usize, time: impl FnOnce(&mut dyn FnMut())) {
-        let packer = Packer::new(&self.0);
+        let packer = StatePacker::new(&self.0);
         let space = native().space(&packer, &[]);
         let (mut stepper, mut steps) = (space.stepper(), Successors::new(packer.layout.words));
         let mut states = vec![packer.pack(&initial::draw(&self.0, 0).expect("an initial state").0)];

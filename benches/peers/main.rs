@@ -77,7 +77,16 @@ fn holds(runs: usize, arguments: &str) -> (Measured, u64) {
 }
 
 fn invariants() {
-    heading(&["model", "states", "unity", "SPIN", "Rumur", "times the faster", "our memory", "the leaner's"]);
+    heading(&[
+        "model",
+        "states",
+        "unity",
+        "SPIN",
+        "Rumur",
+        "times the faster",
+        "our memory",
+        "least memory of a peer",
+    ]);
     let (mut ratios, mut bars) = (Vec::new(), Vec::new());
     for case in &INVARIANTS {
         let (ours, states) = case.ours(RUNS, "");

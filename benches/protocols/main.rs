@@ -1,4 +1,4 @@
-//! `cargo bench --bench protocols [-- SECTION...]` measures what `docs/protocols.md` reports.
+//! `cargo bench --bench protocols [-- SECTION...]` measures what `docs/case-studies/protocols.md` reports.
 //!
 //! `times` runs every algorithm on the 20 × 20 torus. `costs` redraws `docs/protocols.svg`.
 

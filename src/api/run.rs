@@ -16,7 +16,9 @@ use crate::cluster::Terms;
 use crate::front::lower::Request;
 use crate::model::interpret::{Evaluator, Trace};
 use crate::model::{Expr, Model, Type, Value};
-use crate::run::{self, Algorithm, Observer, Options, Outcome, Ran, RunError, Schedule, Sketcher};
+use crate::run::{
+    self, Algorithm, Observer, Options, Outcome, RunError, RunResult, Schedule, TimelineRecorder,
+};
 
 /// One execution of a [`Program`], not yet started. By default it goes on to a fixed point.
 ///
@@ -203,7 +205,7 @@ impl<'a> Run<'a> {
         let recorder = path.map(|path| TraceRecorder::new(path, self.program.origin(), &subject.model));
         let mut recorder = recorder.transpose().map_err(save_error)?;
         let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
-        let mut sketcher = self.timeline.then(|| Sketcher::new(&subject.model, plotted()));
+        let mut sketcher = self.timeline.then(|| TimelineRecorder::new(&subject.model, plotted()));
         let mut observers: Vec<&mut dyn Observer> = Vec::new();
         if let Some(recorder) = &mut recorder {
             observers.push(recorder);
@@ -239,7 +241,7 @@ impl<'a> Run<'a> {
             log: output_log(&subject.model, &ran.state),
         });
         let values = final_values(&subject.model, &mut ran, self.show.into_iter().zip(shown).collect());
-        let Ran { outcome, steps, error, critical_path, .. } = ran;
+        let RunResult { outcome, steps, error, critical_path, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
         Ok(RunReport {
@@ -272,7 +274,11 @@ impl<'a> Run<'a> {
 }
 
 /// The values that a report gives: those asked for, or else what a specification shows, or else every variable.
-fn final_values(model: &Model, ran: &mut Ran, mut asked: Vec<(String, Expr)>) -> Vec<(String, Type, Value)> {
+fn final_values(
+    model: &Model,
+    ran: &mut RunResult,
+    mut asked: Vec<(String, Expr)>,
+) -> Vec<(String, Type, Value)> {
     if asked.is_empty() {
         let Some(simulation) = &model.simulation else {
             let variables = model.variables.iter().zip(std::mem::take(&mut ran.state));
@@ -291,7 +297,12 @@ fn final_values(model: &Model, ran: &mut Ran, mut asked: Vec<(String, Expr)>) ->
 
 /// Evaluates an expression in the last state. If it has no value there, that becomes the run's error, or a warning if
 /// the run has already failed or was interrupted.
-fn final_value(model: &Model, ran: &mut Ran, name: String, expr: Expr) -> Option<(String, Type, Value)> {
+fn final_value(
+    model: &Model,
+    ran: &mut RunResult,
+    name: String,
+    expr: Expr,
+) -> Option<(String, Type, Value)> {
     let fault = match Evaluator::new(model, &ran.state).evaluate(&expr) {
         Ok(value) => return Some((name, expr.ty, value)),
         Err(fault) => fault,

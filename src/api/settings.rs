@@ -48,7 +48,7 @@ impl Settings<'_> {
     /// The engine asked for, or else the interpreter with a warning.
     pub fn engine(&self, warnings: &mut Vec<Diagnostic>) -> Box<dyn engine::Engine> {
         if self.engine == Engine::Native {
-            match jit::Native::new() {
+            match jit::JitEngine::new() {
                 Ok(native) => return Box::new(native),
                 Err(why) => warnings.push(Diagnostic::warning(format!(
                     "using the interpreter, since native code cannot be made here: {why}"

@@ -1,13 +1,13 @@
 //! What a run of a Condition Specification adds to its report.
 
 use crate::model::{Model, Type, Value};
-use crate::run::{Algorithm, CostChecker};
+use crate::run::{Algorithm, SimulationCounts};
 
 /// What a run of a Condition Specification reports beyond what a UNITY program does.
 #[derive(Clone)]
 pub(crate) struct SimulationSummary {
     /// The algorithm that ran it, and how much work that did. Absent if a UNITY schedule ran it.
-    pub algorithm_counts: Option<(Algorithm, CostChecker)>,
+    pub algorithm_counts: Option<(Algorithm, SimulationCounts)>,
     /// The simulated time at the end.
     pub time: f64,
     /// The names of the values that are results.

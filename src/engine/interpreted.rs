@@ -11,7 +11,7 @@ use crate::model::{StatementId, Value, VariableId, WHOLE};
 pub(crate) struct Interpreter;
 
 impl Engine for Interpreter {
-    fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
+    fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
         Box::new(InterpretedSpace::new(packer, queries, None))
     }
 
@@ -35,7 +35,7 @@ fn evaluator<'a>(
 /// The interpreter in a search.
 #[derive(Clone)]
 pub(crate) struct InterpretedSpace<'a> {
-    packer: &'a Packer<'a>,
+    packer: &'a StatePacker<'a>,
     queries: &'a [Query],
     /// The state last asked about. `state` caches its unpacked form.
     packed: Vec<u64>,
@@ -45,7 +45,7 @@ pub(crate) struct InterpretedSpace<'a> {
 }
 
 impl<'a> InterpretedSpace<'a> {
-    pub fn new(packer: &'a Packer<'a>, queries: &'a [Query], deadline: Option<Instant>) -> Self {
+    pub fn new(packer: &'a StatePacker<'a>, queries: &'a [Query], deadline: Option<Instant>) -> Self {
         InterpretedSpace { packer, queries, packed: Vec::new(), state: Vec::new(), deadline }
     }
 

@@ -16,10 +16,10 @@ pub(crate) struct Threads {
     pub most: usize,
     /// Whether threads may divide a long `<|| ...>` within a step. Otherwise they only set up the initial state and
     /// read out variables.
-    pub in_steps: bool,
+    pub within_steps: bool,
 }
 
-/// The read set and the write set of one task of [`Machine::side_by_side`]. Each is a list of ascending ranges that
+/// The read set and the write set of one task of [`Machine::execute_in_parallel`]. Each is a list of ascending ranges that
 /// are not adjacent.
 pub(crate) struct Share<'a> {
     pub reads: &'a [Range<Cell>],
@@ -64,7 +64,7 @@ pub(crate) trait Machine: Send {
     /// # Safety
     /// No share may write a cell that another reads or writes, and the steps and tests of each task must stay
     /// within the read set and the write set of its share.
-    unsafe fn side_by_side(
+    unsafe fn execute_in_parallel(
         &mut self,
         _shares: &[Share],
         _work: &(dyn Fn(usize, &mut dyn Machine) + Sync),

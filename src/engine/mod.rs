@@ -18,7 +18,7 @@ mod space;
 
 pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, differences};
 pub(crate) use machine::{Cell, Machine, Share, Threads, cells_of};
-pub(crate) use space::{Packer, Query, QueryId, Space, Stepper, Successors};
+pub(crate) use space::{Query, QueryId, Space, StatePacker, Stepper, Successors};
 
 use crate::base::source::Diagnostic;
 use crate::model::initial;
@@ -35,7 +35,7 @@ pub(crate) type Started<'a> = Result<(Box<dyn Machine + 'a>, Vec<Diagnostic>), V
 /// A way to execute models.
 pub(crate) trait Engine: Sync {
     /// Prepares to search the states of a model, and to ask these queries of them.
-    fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a>;
+    fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a>;
 
     /// Prepares one execution from a state, in which these conditions can be tested.
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a>;

@@ -30,20 +30,20 @@ impl Query {
 }
 
 /// Converts the states of one search between values and packed words. Equal states get equal words.
-pub(crate) struct Packer<'a> {
+pub(crate) struct StatePacker<'a> {
     pub model: &'a Model,
     pub layout: Layout,
     pub interner: Interner,
 }
 
-impl<'a> Packer<'a> {
+impl<'a> StatePacker<'a> {
     pub fn new(model: &'a Model) -> Self {
-        Packer::with_packing(model, Packing::Tight)
+        StatePacker::with_packing(model, Packing::Tight)
     }
 
     /// A packer for either layout. The JIT searches only [`Packing::Tight`] states; the interpreter accepts both.
     pub fn with_packing(model: &'a Model, packing: Packing) -> Self {
-        Packer { model, layout: Layout::new(model, packing), interner: Interner::default() }
+        StatePacker { model, layout: Layout::new(model, packing), interner: Interner::default() }
     }
 
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {
@@ -93,7 +93,7 @@ pub(crate) trait Stepper: Send {
         let mut steps = Successors::new(state.len());
         self.expand(state, &mut steps)?;
         written.extend(0..next.len());
-        steps.latest_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
+        steps.successor_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
     }
 
     /// Answers a [`Query::Test`]. If `steps` is given, `state` must be the last state expanded into it.
@@ -163,7 +163,7 @@ impl Successors {
     }
 
     /// The successor under a statement of the state last expanded, or `None` if the statement does not change it.
-    pub fn latest_by(&self, statement: StatementId) -> Option<&[u64]> {
+    pub fn successor_by(&self, statement: StatementId) -> Option<&[u64]> {
         let position = self.statements[self.latest..self.count].binary_search(&statement).ok()?;
         Some(&self.states[(self.latest + position) * self.words..][..self.words])
     }

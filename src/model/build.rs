@@ -107,7 +107,7 @@ pub(crate) fn if_then_else(test: Expr, yes: Expr, no: Expr) -> Expr {
     if let Some(truth) = truth(&test) {
         return if truth { yes } else { no };
     }
-    let ty = loosened(&no.ty);
+    let ty = unconstrained(&no.ty);
     let span = no.span;
     let cases = vec![
         Alternative { guard: Some(test), values: vec![yes] },

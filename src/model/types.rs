@@ -49,16 +49,16 @@ impl ArrayType {
 }
 
 /// The type without its ranges and bounds, since a computed value need not stay within them.
-pub(crate) fn loosened(ty: &Type) -> Type {
+pub(crate) fn unconstrained(ty: &Type) -> Type {
     match ty {
         _ if !ty.is_constrained() => ty.clone(),
-        Type::Array(array) => Type::array(array.index.clone(), loosened(&array.element)),
+        Type::Array(array) => Type::array(array.index.clone(), unconstrained(&array.element)),
         Type::Record(record) => {
-            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), loosened(ty))).collect();
+            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), unconstrained(ty))).collect();
             Type::Record(Arc::new(RecordType { name: record.name.clone(), fields }))
         }
-        Type::Sequence(element, _) => Type::Sequence(Arc::new(loosened(element)), None),
-        Type::Set(element) => Type::Set(Arc::new(loosened(element))),
+        Type::Sequence(element, _) => Type::Sequence(Arc::new(unconstrained(element)), None),
+        Type::Set(element) => Type::Set(Arc::new(unconstrained(element))),
         _ => Type::Integer,
     }
 }

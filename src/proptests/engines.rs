@@ -11,7 +11,7 @@ use crate::check::{self, Traces};
 use crate::cluster::ALONE;
 use crate::engine::layout::{Layout, Packing, Shape, ShapeKind};
 use crate::engine::{
-    Cell, Engine, Faulted, Interpreter, Machine, Packer, Query, QueryId, Stepper, Successors,
+    Cell, Engine, Faulted, Interpreter, Machine, Query, QueryId, StatePacker, Stepper, Successors,
 };
 use crate::model::initial;
 use crate::model::*;
@@ -94,7 +94,7 @@ fn answers(
 /// Compares the engines on every query of a search, in states along a random walk with random jumps.
 fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
     let rng = TestRng::new(seed);
-    let packer = Packer::new(model);
+    let packer = StatePacker::new(model);
     let queries = queries(model);
     let spaces = [native().space(&packer, &queries), Interpreter.space(&packer, &queries)];
     let mut sides = spaces.each_ref().map(|space| (space.stepper(), Successors::new(packer.layout.words)));
@@ -216,7 +216,8 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
     });
     assert_eq!(got, expected);
     if got.1 != run::Outcome::Interrupted {
-        let options = run::Options { threads: 2, ..options };
+        let options =
+            run::Options { threads: 2, min_time_saved_by_threads: std::time::Duration::ZERO, ..options };
         let ran = run::run(model, &native(), &options, &Control::default(), None).expect("as before");
         assert_eq!((ran.outcome, ran.steps, &ran.state), (got.1, got.0.len() as u64, &got.2));
     }

@@ -47,7 +47,7 @@ use std::collections::BTreeMap;
 use proptest::strategy::Strategy;
 use proptest::test_runner::{Config, RngSeed, TestRunner, contextualize_config};
 
-use crate::engine::jit::Native;
+use crate::engine::jit::JitEngine;
 use crate::front::lower::{Files, Lowered, Rejected, Request, lower};
 
 /// How many of its cases a suite runs.
@@ -113,6 +113,6 @@ fn lowered(text: &str) -> Result<Lowered, Rejected> {
 }
 
 /// The JIT engine, set to compile every program at once.
-fn native() -> Native {
-    Native::new().expect("this processor has native code").with_delay(std::time::Duration::ZERO)
+fn native() -> JitEngine {
+    JitEngine::new().expect("this processor has native code").with_delay(std::time::Duration::ZERO)
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::Observer;
-use crate::engine::access::{Analysis, Index};
+use crate::engine::access::{AccessAnalysis, Index};
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, Machine};
 use crate::model::{Model, StatementId};
@@ -38,7 +38,7 @@ pub(super) struct CriticalPathTracker {
 
 impl CriticalPathTracker {
     pub fn new(model: &Model) -> CriticalPathTracker {
-        let index = Analysis::new(model, &Layout::new(model, Packing::Wide)).index();
+        let index = AccessAnalysis::new(model, &Layout::new(model, Packing::Wide)).index();
         let path = CriticalPath { sequential_cost: 0, length: 0 };
         CriticalPathTracker { index, ready: vec![0; model.statement_count()], changed: Vec::new(), path }
     }

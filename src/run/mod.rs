@@ -33,9 +33,9 @@ mod worklist;
 
 pub use critical_path::CriticalPath;
 pub use outcome::{Algorithm, Outcome, Schedule};
-pub(crate) use outcome::{Observer, Options, Ran, RunError};
-pub(crate) use simulator::{SimulationCounts as CostChecker, endless};
-pub(crate) use timeline::{Plot, Row, Sketcher, Timeline};
+pub(crate) use outcome::{Observer, Options, RunError, RunResult};
+pub(crate) use simulator::{SimulationCounts, endless};
+pub(crate) use timeline::{Plot, Row, Timeline, TimelineRecorder};
 
 use crate::base::control::{Control, Phase};
 use crate::base::source::Diagnostic;
@@ -53,7 +53,7 @@ pub(crate) fn run(
     options: &Options,
     control: &Control,
     observer: Option<&mut dyn Observer>,
-) -> Result<Ran, Vec<Diagnostic>> {
+) -> Result<RunResult, Vec<Diagnostic>> {
     control.enter(Phase::Preparing);
     if let Some(algorithm) = options.algorithm
         && model.simulation.is_some()
@@ -63,9 +63,9 @@ pub(crate) fn run(
     let plan = Plan::new(model, options);
     let conditions = options.machine_conditions();
     let run_once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
-        let in_steps = matches!(options.schedule, Schedule::Sync | Schedule::Async);
+        let within_steps = matches!(options.schedule, Schedule::Sync | Schedule::Async);
         let (mut machine, warnings) =
-            engine.start(model, &conditions, options.seed, Threads { most, in_steps })?;
+            engine.start(model, &conditions, options.seed, Threads { most, within_steps })?;
         control.enter(Phase::Running);
         Ok((drive::drive(model, &mut *machine, &plan, options, control, observer), warnings))
     };
@@ -92,5 +92,5 @@ pub(crate) fn run(
     }
     let RunEnd { outcome, steps, state, .. } = end;
     let critical_path = tracker.map(|tracker| tracker.path);
-    Ok(Ran { outcome, steps, state, warnings, error, effort: None, critical_path })
+    Ok(RunResult { outcome, steps, state, warnings, error, effort: None, critical_path })
 }

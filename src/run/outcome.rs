@@ -135,7 +135,7 @@ impl Outcome {
 
 /// The result of a run.
 #[derive(Clone, Debug)]
-pub(crate) struct Ran {
+pub(crate) struct RunResult {
     pub outcome: Outcome,
     /// The steps that changed the state.
     pub steps: u64,

@@ -13,7 +13,7 @@ use std::ops::Range;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::unionfind::UnionFind;
 
-use crate::engine::access::{Analysis, Cells, Footprint};
+use crate::engine::access::{AccessAnalysis, Cells, Footprint};
 use crate::engine::layout::{Layout, Packing};
 use crate::model::{Model, StatementId};
 
@@ -51,7 +51,7 @@ impl Partition {
     /// counts as reading them all.
     pub fn new(model: &Model, until_reads: &Cells) -> Partition {
         let layout = Layout::new(model, Packing::Wide);
-        let mut analysis = Analysis::new(model, &layout);
+        let mut analysis = AccessAnalysis::new(model, &layout);
         let mut slices = Vec::<Group>::new();
         let families = model.families.len();
         let statements = model.statement_count();
@@ -65,7 +65,7 @@ impl Partition {
             let length = all.len().div_ceil(cuts);
             for start in all.clone().step_by(length) {
                 let slice = start..all.end.min(start + length as StatementId);
-                let Footprint { reads, writes } = analysis.footprint_of_run(slice.clone());
+                let Footprint { reads, writes } = analysis.footprint_of_range(slice.clone());
                 let mut footprint =
                     Footprint { reads: reads.coarsened(MAX_RANGES), writes: writes.coarsened(MAX_RANGES) };
                 if footprint.writes.meets(until_reads) {

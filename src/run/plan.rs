@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Options, Schedule};
-use crate::engine::access::{Analysis, Cells, Cost, Index, Uses};
+use crate::engine::access::{AccessAnalysis, Cells, Cost, Index, Uses};
 use crate::engine::cells_of;
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;
@@ -57,7 +57,7 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(model: &Model, options: &Options) -> Plan {
         let layout = Layout::new(model, Packing::Wide);
-        let mut analysis = Analysis::new(model, &layout);
+        let mut analysis = AccessAnalysis::new(model, &layout);
         let statements = model.statement_count();
         let dependents = if statements <= 64 {
             dependent_masks(&mut analysis, statements)
@@ -82,7 +82,7 @@ impl Plan {
     }
 }
 
-fn dependent_masks(analysis: &mut Analysis, statements: usize) -> Dependents {
+fn dependent_masks(analysis: &mut AccessAnalysis, statements: usize) -> Dependents {
     let footprints: Vec<_> =
         (0..statements as StatementId).map(|statement| analysis.footprint(statement)).collect();
     let mut masks = vec![0; statements];
@@ -102,7 +102,7 @@ fn backoffs(
     layout: &Layout,
     schedule: Schedule,
     until_reads: &Cells,
-    analysis: &mut Analysis,
+    analysis: &mut AccessAnalysis,
 ) -> Vec<Backoff> {
     let uses: Vec<_> = model.families.iter().map(|family| Uses::of(model, family)).collect();
     let is_random = matches!(schedule, Schedule::Random | Schedule::Async);
@@ -146,7 +146,7 @@ fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
 
 /// Whether each statement of a family assigns the same places at every try, and no two share a place. If so,
 /// its last step overwrites all that its earlier ones did, and the fixed point does not need them.
-fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut Analysis) -> bool {
+fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut AccessAnalysis) -> bool {
     fn is_fixed(model: &Model, component: &Component) -> bool {
         match component {
             Component::Each(domain, inner) => {
@@ -164,7 +164,7 @@ fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut 
         }
     }
     // Two statements that write one place may overwrite each other for ever.
-    let writes_are_disjoint = |analysis: &mut Analysis| {
+    let writes_are_disjoint = |analysis: &mut AccessAnalysis| {
         let ranges: Vec<_> =
             family.statements().flat_map(|s| analysis.footprint(s).writes.ranges().to_vec()).collect();
         let size = |ranges: &[Range<usize>]| ranges.iter().map(Range::len).sum::<usize>();

@@ -236,7 +236,7 @@ impl<'a> Rounds<'a> {
         };
         // SAFETY: no two groups of a wave are neighbours. A runner's worklist holds only the statements of its group,
         // which tests `until` only after writing what that reads, and then has all of that in its footprint.
-        unsafe { stepper.machine.side_by_side(&shares, &work) }
+        unsafe { stepper.machine.execute_in_parallel(&shares, &work) }
     }
 
     /// From time to time, merges neighbours that wait on each other. Apart, they would take a few steps in a

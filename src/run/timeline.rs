@@ -96,7 +96,7 @@ impl Timeline {
 }
 
 /// The observer that records a [`Timeline`].
-pub(crate) struct Sketcher<'a> {
+pub(crate) struct TimelineRecorder<'a> {
     model: &'a Model,
     timeline: Timeline,
     /// The positions of the rows, in order of their cells.
@@ -111,7 +111,7 @@ pub(crate) struct Sketcher<'a> {
     read_cost: u64,
 }
 
-impl<'a> Sketcher<'a> {
+impl<'a> TimelineRecorder<'a> {
     /// Plots some named expressions, or if there are none, the first variables that statements assign.
     pub fn new(model: &'a Model, mut shown: Vec<(String, Expr)>) -> Self {
         let targets =
@@ -143,7 +143,7 @@ impl<'a> Sketcher<'a> {
         let variables_left_out = assigned.len().saturating_sub(ROWS);
         let timeline =
             Timeline { steps: 0, column_steps: 1, rows, variables_left_out, moments: Vec::new(), plots };
-        Sketcher { model, timeline, by_cell, stride: 1, next_sample_step: 0, needed, read_cost }
+        TimelineRecorder { model, timeline, by_cell, stride: 1, next_sample_step: 0, needed, read_cost }
     }
 
     /// The timeline, or `None` unless the observer has seen all the steps of the run that ended in `state`.
@@ -191,7 +191,7 @@ impl<'a> Sketcher<'a> {
     }
 }
 
-impl Observer for Sketcher<'_> {
+impl Observer for TimelineRecorder<'_> {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
         self.sample(&self.read(machine));
         ControlFlow::Continue(())
@@ -325,7 +325,7 @@ mod tests {
              assign n, a[(n + 1) mod 100] := n + 1, a[(n + 1) mod 100] + 1 end",
         );
         let (mut sketcher, options) = (
-            Sketcher::new(&model, Vec::new()),
+            TimelineRecorder::new(&model, Vec::new()),
             Options { steps: Some(steps), threads: 1, ..Options::default() },
         );
         let ran = run(&model, &Interpreter, &options, &Control::default(), Some(&mut sketcher)).unwrap();

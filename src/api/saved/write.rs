@@ -13,7 +13,7 @@ use crate::api::{Counterexample, Trace};
 use crate::engine::{Cell, Machine};
 use crate::front::data::json::Typed;
 use crate::model::{Model, State, StatementId};
-use crate::run::{Observer, Ran};
+use crate::run::{Observer, RunResult};
 
 /// Why a trace is missing or unfinished.
 #[derive(Debug)]
@@ -151,7 +151,7 @@ impl<'a> TraceRecorder<'a> {
     }
 
     /// Writes the last line, after confirming that the interpreter has reached the same state as the run.
-    pub fn finish(self, ran: &Ran) -> Result<(), SaveError> {
+    pub fn finish(self, ran: &RunResult) -> Result<(), SaveError> {
         match self.writer {
             Ok(None) => Ok(()),
             Ok(Some(writer)) if writer.steps == ran.steps && writer.state == ran.state => {

@@ -7,14 +7,14 @@ use crate::check::property::query::{EngineFault, QueryEvaluator};
 use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
 use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
 use crate::cluster::Lost;
-use crate::engine::{Packer, Space};
+use crate::engine::{Space, StatePacker};
 use crate::model::interpret::Trace;
 use crate::model::{Model, State, StatementId, Value};
 
 /// The parts of a check that stay the same throughout. All threads share it.
 pub(super) struct Context<'a> {
     pub model: &'a Model,
-    pub packer: &'a Packer<'a>,
+    pub packer: &'a StatePacker<'a>,
     /// The engine's code for the steps and queries of the program.
     pub space: &'a dyn Space,
     /// The same space, if its states are compressed.

@@ -259,7 +259,7 @@ impl DistributedCycleSearch<'_> {
     /// Gathers the states of every process's nodes in process 0.
     fn collect<'s>(&'s self, nodes: &'s [Node]) -> Result<StateCollector<'s>, SearchError> {
         let context = self.context;
-        let reservation = self.context.budget.empty_claim();
+        let reservation = self.context.budget.empty_reservation();
         let mut collectors = [StateCollector { store: self.store, nodes, states: Vec::new(), reservation }];
         run_in_parallel(&mut collectors, 0..nodes.len() as u64, Some(context.codec), context.budget)?;
         context.budget.check()?;

@@ -226,7 +226,7 @@ impl<'a> LivenessCheck<'a> {
         const POLL_INTERVAL: u64 = 256;
         const KEY_BYTES: u64 = 128;
         let LivenessCheck { context, obligation, findings, .. } = *self;
-        let reservation = context.budget.empty_claim();
+        let reservation = context.budget.empty_reservation();
         let chunks = (0..count).into_par_iter().step_by(CHUNK).map(|first| {
             let mut evaluator = context.evaluator();
             let mut keys = KeyList::default();

@@ -34,7 +34,7 @@ use crate::check::{
     CheckError, Checked, Ending, Failure, Interim, Options, PropertyResult, Reason, RunError, Verdict,
 };
 use crate::cluster::Communicator;
-use crate::engine::{Engine, Packer};
+use crate::engine::{Engine, StatePacker};
 use crate::model::{Model, State};
 use context::{Context, SearchError};
 use findings::{Location, SafetyViolation};
@@ -59,7 +59,7 @@ pub(super) fn check(
     control: &Control,
     interim: &Interim,
 ) -> Result<Checked, CheckError> {
-    let packer = Packer::with_packing(model, options.packing);
+    let packer = StatePacker::with_packing(model, options.packing);
     let plan = QueryPlan::new(model, &options.properties, options.within.as_ref());
     check_size(&packer)?;
     interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
@@ -99,7 +99,7 @@ pub(super) fn check(
 }
 
 /// Refuses a program for which the successors of one state, which are all held at once, may be too large.
-fn check_size(packer: &Packer) -> Result<(), CheckError> {
+fn check_size(packer: &StatePacker) -> Result<(), CheckError> {
     let statements = packer.model.statement_count() as u64;
     let bytes = 8 * packer.layout.words as u64;
     if statements.saturating_mul(bytes) <= limits::SUCCESSOR_BYTES {

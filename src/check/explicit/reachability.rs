@@ -102,7 +102,7 @@ impl<'a> ReachabilitySearch<'a> {
             is_finished: false,
             is_between_levels: true,
             all_transitions: 0,
-            reservation: context.budget.empty_claim(),
+            reservation: context.budget.empty_reservation(),
             reserved: 0,
         })
     }

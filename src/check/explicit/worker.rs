@@ -217,7 +217,7 @@ impl<'a> SearchWorker<'a> {
             if let Some(known) = helpers.get_mut(key) {
                 let mut kept = 0;
                 for i in 0..known.len() {
-                    if let Some(next) = self.steps.latest_by(known[i])
+                    if let Some(next) = self.steps.successor_by(known[i])
                         && self.evaluator.is_met(obligation, next, key)?
                     {
                         known[kept] = known[i];

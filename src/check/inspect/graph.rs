@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
-use crate::check::search::{Budget, Claim};
+use crate::check::search::{Budget, Reservation};
 use crate::engine::layout::{Interner, unshared_bytes};
 use crate::model::initial::InitialStates;
 use crate::model::interpret::{Evaluator, Fault, Step, Trace, successor};
@@ -90,7 +90,7 @@ pub(crate) fn explore(model: &Model, bounds: &GraphBounds) -> Result<ExploredGra
         model,
         bounds,
         graph: ExploredGraph::default(),
-        memory: budget.empty_claim(),
+        memory: budget.empty_reservation(),
         value_bytes: 0,
     };
     let mut initial_states = InitialStates::new(model)?;
@@ -111,7 +111,7 @@ struct GraphSearch<'a> {
     bounds: &'a GraphBounds,
     graph: ExploredGraph,
     /// The memory that the graph and its text are expected to take, apart from `value_bytes`.
-    memory: Claim<'a>,
+    memory: Reservation<'a>,
     /// An upper bound on the bytes of the values in its states.
     value_bytes: u64,
 }

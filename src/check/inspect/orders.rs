@@ -24,7 +24,7 @@ use crate::check::{self, Checked, Ending, Failure, Reason, RunError, Verdict};
 use crate::engine::{Cell, Engine, Machine};
 use crate::model::interpret::{Evaluator, Trace, successor};
 use crate::model::*;
-use crate::run::{self, Algorithm, Observer, Outcome, Ran};
+use crate::run::{self, Algorithm, Observer, Outcome, RunResult};
 
 /// The name of the property that all orders give the same results.
 pub(crate) const UNAMBIGUOUS: &str = "unambiguous";
@@ -119,7 +119,7 @@ impl OrderComparison {
         let simulation = simulation_of(model);
         let clock = variable(model, simulation.clock);
         let stopped = variable(model, simulation.stopped);
-        let run = |options: run::Options, at_rest: &Expr| -> Result<(Ran, StepRecorder), OrderError> {
+        let run = |options: run::Options, at_rest: &Expr| -> Result<(RunResult, StepRecorder), OrderError> {
             let options = run::Options { threads: 1, conditions: vec![at_rest.clone()], ..options };
             let mut recorder = StepRecorder::default();
             let ran = run::run(model, engine, &options, control, Some(&mut recorder));
@@ -352,7 +352,7 @@ fn has_results_of(model: &Model, state: &State) -> Expr {
     let compared = results(model).map(|shown| shown.expr.clone()).chain(logs);
     let is_same =
         |expr: Expr| Some(nearly_equals(&expr, &Evaluator::new(model, state).evaluate(&expr).ok()?));
-    conjunction(compared.filter_map(is_same).collect(), model.span)
+    build::all(compared.filter_map(is_same).collect(), model.span)
 }
 
 /// The predicate that an expression has a value. Reals, and arrays of them, need only be within the tolerance.
@@ -373,7 +373,7 @@ fn nearly_equals(expr: &Expr, value: &Value) -> Expr {
                     value,
                 )
             };
-            conjunction((array.bounds().0..).zip(value.children()).map(element).collect(), span)
+            build::all((array.bounds().0..).zip(value.children()).map(element).collect(), span)
         }
         (ty, _) => {
             let literal = Expr::new(ExprKind::Literal(value.clone()), ty.clone(), span);
@@ -388,8 +388,4 @@ fn variable(model: &Model, id: VariableId) -> Expr {
 
 fn real(x: f64, span: Span) -> Expr {
     Expr::new(ExprKind::Literal(Value::real(x)), Type::Real, span)
-}
-
-fn conjunction(tests: Vec<Expr>, span: Span) -> Expr {
-    balanced(tests, &mut |a, b| a.joined(Connective::And, b)).unwrap_or(Expr::boolean(true, span))
 }

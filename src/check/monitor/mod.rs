@@ -21,7 +21,7 @@ use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, Engine, Machine};
 use crate::model::interpret::{Evaluator, Fault};
 use crate::model::{Claim, Model, State, StatementId};
-use crate::run::{self, Observer, Outcome, Ran, RunError};
+use crate::run::{self, Observer, Outcome, RunError, RunResult};
 use history::History;
 use queries::StateQueries;
 use rule::{Rule, RuleMonitor};
@@ -51,7 +51,7 @@ pub(crate) fn monitor(
     properties: &[usize],
     control: &Control,
     others: Option<&mut dyn Observer>,
-) -> Result<(Ran, Monitored), CheckError> {
+) -> Result<(RunResult, Monitored), CheckError> {
     let can_fail = |&&property: &&usize| !matches!(model.properties[property].claim, Claim::Reachable(_));
     let properties: Vec<_> = properties.iter().filter(can_fail).copied().collect();
     let plan = QueryPlan::new(model, &properties, None);
@@ -204,7 +204,7 @@ impl Monitor<'_> {
     }
 
     /// Fails each property that has an unmet obligation. Nothing changes any more, so it will never be met.
-    fn at_fixed_point(&mut self, ran: &mut Ran) -> Result<(), Halt> {
+    fn at_fixed_point(&mut self, ran: &mut RunResult) -> Result<(), Halt> {
         for (position, compiled) in self.plan.positions().zip(&self.plan.properties) {
             if !self.has_failed(position)
                 && let Some((failure, left_out)) = self.unmet(position, compiled, ran)?
@@ -220,7 +220,7 @@ impl Monitor<'_> {
         &self,
         position: PlanPosition,
         compiled: &CompiledProperty,
-        ran: &mut Ran,
+        ran: &mut RunResult,
     ) -> Result<Option<(Failure, u64)>, Halt> {
         let model = self.model;
         let Some(obligation) = &compiled.obligation else { return Ok(None) };

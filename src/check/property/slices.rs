@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::base::limits;
 use crate::engine::Cell;
-use crate::engine::access::{Analysis, Index};
+use crate::engine::access::{AccessAnalysis, Index};
 use crate::engine::layout::Layout;
 use crate::model::interpret::{Evaluator, Fault};
 use crate::model::*;
@@ -120,7 +120,7 @@ impl SliceIndex {
             families: conditions.map(|slices| slices.family.clone()).collect(),
             ..Model::default()
         };
-        SliceIndex(Analysis::new(&reading, layout).index())
+        SliceIndex(AccessAnalysis::new(&reading, layout).index())
     }
 
     /// Finds the slices that may read any of some cells, as ascending ranges that do not touch.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::check::property::compile::QueryPlan;
 use crate::check::property::query::{EngineFault, KeyList, QueryEvaluator};
-use crate::engine::{Packer, QueryId, Space};
+use crate::engine::{QueryId, Space, StatePacker};
 use crate::model::{StatementId, Value};
 
 /// An [`EngineFault`] on a trace. It holds values in place of packed words, so it outlasts the interner and can be sent
@@ -24,7 +24,7 @@ pub(super) type QueryResult<T> = Result<T, Box<TraceFault>>;
 
 /// The current state of a trace. It builds one successor at a time, where a search builds them all.
 pub(super) struct TraceCursor<'a> {
-    packer: &'a Packer<'a>,
+    packer: &'a StatePacker<'a>,
     query_plan: &'a QueryPlan,
     evaluator: QueryEvaluator<'a>,
     state: Vec<u64>,
@@ -38,7 +38,7 @@ pub(super) struct TraceCursor<'a> {
 }
 
 impl<'a> TraceCursor<'a> {
-    pub fn new(packer: &'a Packer<'a>, query_plan: &'a QueryPlan, space: &'a dyn Space) -> Self {
+    pub fn new(packer: &'a StatePacker<'a>, query_plan: &'a QueryPlan, space: &'a dyn Space) -> Self {
         TraceCursor {
             packer,
             query_plan,

@@ -31,7 +31,7 @@ use crate::check::search::{Budget, Reservation, Stop};
 use crate::check::{CheckError, Checked, Ending, Options, Traces, total_coverage};
 use crate::cluster::Communicator;
 use crate::engine::layout::{Interner, Layout, Packing};
-use crate::engine::{Engine, Packer};
+use crate::engine::{Engine, StatePacker};
 use crate::model::Model;
 use crate::model::initial::InitialStates;
 use evidence::EvidenceBuilder;
@@ -74,7 +74,7 @@ pub(super) fn check(
         coverage: options.coverage.then(|| vec![0; model.statement_count()]),
         round: 0..0,
         finished: Vec::new(),
-        reservation: budget.empty_claim(),
+        reservation: budget.empty_reservation(),
     };
     let bytes = Walker::bytes(model, words);
     let threads = rayon::current_num_threads().min(traces.count.try_into().unwrap_or(usize::MAX));
@@ -155,7 +155,7 @@ impl<'a> RandomCheck<'a> {
         initial_states: &mut [Option<InitialStates<'a>>],
     ) -> Result<Option<Ending>, CheckError> {
         let plan = self.plan;
-        let packer = Packer::new(self.plan.model);
+        let packer = StatePacker::new(self.plan.model);
         let cluster = plan.budget.cluster;
         let space = engine.space(&packer, &plan.query_plan.queries);
         plan.budget.control.enter(Phase::Running);

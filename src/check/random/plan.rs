@@ -6,7 +6,7 @@ use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRole
 use crate::check::property::slices::{SliceId, SliceIndex, Slices};
 use crate::check::search::Budget;
 use crate::check::{Interim, Options, Traces};
-use crate::engine::access::Analysis;
+use crate::engine::access::AccessAnalysis;
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Query, QueryId};
 use crate::model::interpret::Evaluator;
@@ -126,7 +126,7 @@ fn affected(
     let queries =
         walk_queries.iter().flat_map(|walk_queries| walk_queries.rule.iter().chain(&walk_queries.help));
     let slice_index = SliceIndex::new(model, layout, queries.map(|query| &query.slices));
-    let mut analysis = Analysis::new(model, layout);
+    let mut analysis = AccessAnalysis::new(model, layout);
     let mut found = Vec::new();
     let affected = model.statements_in(WHOLE).map(|statement| {
         let writes = analysis.footprint(statement).writes;

@@ -11,7 +11,7 @@ use super::plan::RandomWalkPlan;
 use super::schedule::{Schedule, start_seed};
 use crate::base::source::Diagnostic;
 use crate::check::search::{Reservation, Stop};
-use crate::engine::{Packer, Space};
+use crate::engine::{Space, StatePacker};
 use crate::model::initial::InitialStates;
 use crate::model::{Model, StatementId, WHOLE};
 
@@ -35,7 +35,7 @@ pub(super) struct FinishedTrace {
 #[repr(align(128))]
 pub(super) struct Walker<'a> {
     plan: &'a RandomWalkPlan<'a>,
-    packer: &'a Packer<'a>,
+    packer: &'a StatePacker<'a>,
     cursor: TraceCursor<'a>,
     /// The statements that change the current state.
     movers: Vec<StatementId>,
@@ -58,7 +58,7 @@ struct Walk<'a> {
 impl<'a> Walker<'a> {
     pub fn new(
         plan: &'a RandomWalkPlan<'a>,
-        packer: &'a Packer<'a>,
+        packer: &'a StatePacker<'a>,
         space: &'a dyn Space,
         coverage: bool,
     ) -> Self {
@@ -101,7 +101,7 @@ impl<'a> Walker<'a> {
             observers: observers
                 .map(|(position, known)| PropertyObserver::new(plan, position, known))
                 .collect(),
-            reservation: plan.budget.empty_claim(),
+            reservation: plan.budget.empty_reservation(),
             reserved: 0,
             reported: 0,
         };

@@ -87,7 +87,7 @@ impl<'a> Search<'a> {
             codec: None,
             commutativity: None,
             total: 0,
-            reservation: budget.empty_claim(),
+            reservation: budget.empty_reservation(),
             buffers,
         })
     }

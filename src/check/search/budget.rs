@@ -170,11 +170,11 @@ impl<'a> Budget<'a> {
 
     /// Reserves memory, unless that would exceed the limit.
     pub fn reserve(&self, bytes: u64) -> Result<Reservation<'_>, Stop> {
-        let reservation = self.empty_claim();
+        let reservation = self.empty_reservation();
         reservation.extend(bytes).map(|()| reservation)
     }
 
-    pub fn empty_claim(&self) -> Reservation<'_> {
+    pub fn empty_reservation(&self) -> Reservation<'_> {
         Reservation { budget: self, bytes: AtomicU64::new(0), may_exceed_limit: false }
     }
 

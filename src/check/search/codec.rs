@@ -8,13 +8,13 @@ use rustc_hash::FxHasher;
 
 use super::store::{hash, scramble};
 use super::{TreeCompression, value_bytes};
-use crate::engine::Packer;
+use crate::engine::StatePacker;
 use crate::engine::layout::{Boxes, Interner, Shape, ShapeKind, mask};
 use crate::model::{Model, Type, Value};
 
 /// Converts between stored states and bytes, and assigns each state to a process.
 pub(crate) struct StateCodec<'a> {
-    packer: &'a Packer<'a>,
+    packer: &'a StatePacker<'a>,
     trees: Option<&'a TreeCompression<'a>>,
     /// Where each handle lies, in bits, and the type of its value.
     boxes: Vec<(u64, Type)>,
@@ -48,7 +48,7 @@ impl Boxes for DecodedBoxes<'_> {
 }
 
 impl<'a> StateCodec<'a> {
-    pub fn new(packer: &'a Packer<'a>, trees: Option<&'a TreeCompression<'a>>) -> Self {
+    pub fn new(packer: &'a StatePacker<'a>, trees: Option<&'a TreeCompression<'a>>) -> Self {
         let mut boxes = Vec::new();
         packer.layout.variables.iter().for_each(|field| find_boxes(&field.shape, field.at, &mut boxes));
         let words = if trees.is_some() { 1 } else { packer.layout.words };

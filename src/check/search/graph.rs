@@ -48,8 +48,8 @@ impl<'a> Graph<'a> {
         let search = Search::new(words, Naming::Numbered, budget)?;
         Ok(Graph {
             search,
-            spans: Arena::new(1, budget.empty_claim())?,
-            edges: Arena::new(1, budget.empty_claim())?,
+            spans: Arena::new(1, budget.empty_reservation())?,
+            edges: Arena::new(1, budget.empty_reservation())?,
         })
     }
 

@@ -29,7 +29,6 @@ mod tree;
 mod value_bytes;
 
 pub(crate) use bfs::{Search, Visitor};
-pub(crate) use budget::Reservation as Claim;
 pub(crate) use budget::{Budget, OutOfMemory, Reservation, SYSTEM_REFUSED, Stop};
 pub(crate) use checkpoint::{
     Checkpoint, ComparedSpan, Encoding, Identity, Manifest, Snapshot, StateReader, StepCount, digest,

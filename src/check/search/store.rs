@@ -66,13 +66,13 @@ pub(super) struct Scratch {
 
 impl<'a> Store<'a> {
     pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
-        let tables = budget.empty_claim();
+        let tables = budget.empty_reservation();
         let shard =
             |_| Ok(CachePadded(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
         let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
         let naming = if words == 1 { naming } else { Naming::Numbered };
         let shards = shards.collect::<Result<_, Stop>>()?;
-        let states = Arena::annotated(words, budget.empty_claim())?;
+        let states = Arena::annotated(words, budget.empty_reservation())?;
         Ok(Store { words, naming, budget, states, shards, tables, bounds: vec![0] })
     }
 
@@ -96,7 +96,7 @@ impl<'a> Store<'a> {
     /// Frees the tables. The states can still be read, but none can be added or found.
     pub fn close(&mut self) {
         self.shards.clear();
-        self.tables = self.budget.empty_claim();
+        self.tables = self.budget.empty_reservation();
     }
 
     /// The words of some states. They must have been stored before the threads last joined, or under a lock that this

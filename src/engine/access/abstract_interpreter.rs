@@ -397,14 +397,8 @@ impl<'a> AbstractInterpreter<'a> {
         let definition = &self.model.definitions[id];
         if definition.recursive || self.calls_left == 0 {
             self.values(arguments);
-            let reads_all = |expr: &Expr| matches!(expr.kind, ExprKind::FixedPoint(_));
-            let variables = self.variables.entry(id).or_insert_with(|| {
-                if model.reach([&definition.body]).any(reads_all) {
-                    model.variable_ids().collect()
-                } else {
-                    model.variables_in([&definition.body])
-                }
-            });
+            let variables =
+                self.variables.entry(id).or_insert_with(|| model.variables_read([&definition.body]));
             let variables = variables.clone();
             return self.read_whole(variables);
         }

@@ -77,13 +77,13 @@ pub(crate) fn footprints(model: &Model) -> Vec<Footprint> {
         return Vec::new();
     }
     let layout = Layout::new(model, Packing::Wide);
-    let mut analysis = Analysis::new(model, &layout);
+    let mut analysis = AccessAnalysis::new(model, &layout);
     (0..count as StatementId).map(|statement| analysis.footprint(statement)).collect()
 }
 
 /// The read set of a condition.
 pub(crate) fn inputs(model: &Model, condition: &Expr) -> Cells {
-    Analysis::new(model, &Layout::new(model, Packing::Wide)).inputs(condition)
+    AccessAnalysis::new(model, &Layout::new(model, Packing::Wide)).inputs(condition)
 }
 
 /// The estimated work in one step of the most expensive statement of a family.
@@ -126,16 +126,16 @@ impl Uses {
 }
 
 /// Computes read sets, write sets and costs for one model.
-pub(crate) struct Analysis<'a> {
+pub(crate) struct AccessAnalysis<'a> {
     model: &'a Model,
     layout: &'a Layout,
     interpreter: AbstractInterpreter<'a>,
 }
 
-impl<'a> Analysis<'a> {
+impl<'a> AccessAnalysis<'a> {
     /// The layout must be wide.
     pub fn new(model: &'a Model, layout: &'a Layout) -> Self {
-        Analysis { model, layout, interpreter: AbstractInterpreter::new(model, layout) }
+        AccessAnalysis { model, layout, interpreter: AbstractInterpreter::new(model, layout) }
     }
 
     pub fn footprint(&mut self, statement: StatementId) -> Footprint {
@@ -149,7 +149,7 @@ impl<'a> Analysis<'a> {
 
     /// The union of the footprints of consecutive statements of one family. If they are many, they are analysed
     /// once, with an interval for each parameter.
-    pub fn footprint_of_run(&mut self, run: Range<StatementId>) -> Footprint {
+    pub fn footprint_of_range(&mut self, run: Range<StatementId>) -> Footprint {
         let family = self.model.family_of(run.start);
         if run.len() <= MAX_ANALYSED_SEPARATELY {
             let mut all = Footprint::default();
@@ -197,12 +197,12 @@ impl<'a> Analysis<'a> {
 
     /// Builds the index from each cell to the statements that use it.
     pub fn index(&mut self) -> Index {
-        self.index_listing(MAX_ANALYSED_SEPARATELY)
+        self.index_with_listing_limit(MAX_ANALYSED_SEPARATELY)
     }
 
-    /// Like [`Analysis::index`]. Families of up to `most` statements are listed cell by cell, which is slower to
+    /// Like [`AccessAnalysis::index`]. Families of up to `most` statements are listed cell by cell, which is slower to
     /// build and faster to look up.
-    pub fn index_listing(&mut self, most: usize) -> Index {
+    pub fn index_with_listing_limit(&mut self, most: usize) -> Index {
         let mut builder = IndexBuilder::new(self.layout);
         for family in &self.model.families {
             // The variables that remain to be listed statement by statement. `None` means all of them.

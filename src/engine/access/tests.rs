@@ -12,7 +12,7 @@ fn affected(text: &str, variable: &str, path: &[usize]) -> Vec<String> {
     let variable = model.variable_ids().find(|&id| model.variables[id].name == variable).unwrap();
     let mut found = BTreeSet::new();
     let changed = &mut [cells_of(&layout, variable, path).start];
-    Analysis::new(&model, &layout)
+    AccessAnalysis::new(&model, &layout)
         .index()
         .affected(StatementId::MAX - 1, changed, &mut |run, _| found.extend(run));
     found.into_iter().map(|statement| model.statement_name(statement)).collect()
@@ -82,7 +82,7 @@ fn no_statement_that_notices_a_change_is_left_out() {
              assign <[] i, j : 0 <= i < 17 and {range} :: {statement}> end"
         ));
         let layout = Layout::new(&model, Packing::Wide);
-        let mut analysis = Analysis::new(&model, &layout);
+        let mut analysis = AccessAnalysis::new(&model, &layout);
         let footprints: Vec<_> = model.statements_in(WHOLE).map(|s| analysis.footprint(s)).collect();
         let index = analysis.index();
         let mut starts = InitialStates::new(&model).unwrap();
@@ -131,7 +131,7 @@ fn variables_and_costs() {
     assert_eq!(Vec::from_iter(lists), [(vec![2], vec![0]), (vec![0], vec![1]), (vec![1, 2, 3], vec![3])]);
     let layout = Layout::new(&model, Packing::Wide);
     let costs =
-        Vec::from_iter(model.families.iter().map(|family| Analysis::new(&model, &layout).cost(family)));
+        Vec::from_iter(model.families.iter().map(|family| AccessAnalysis::new(&model, &layout).cost(family)));
     assert!(costs[0].operations < 20 && (100_000..1_000_000).contains(&costs[1].operations));
     assert_eq!(Vec::from_iter(costs.iter().map(|cost| cost.open_ended)), [false, false, true]);
 }

@@ -14,7 +14,7 @@ use super::shadow::{Committed, ShadowState};
 use super::state_view::{StateView, copies_boxes};
 use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
-use crate::engine::access::{Analysis, Cost};
+use crate::engine::access::{AccessAnalysis, Cost};
 use crate::engine::layout::{Packing, ShapeKind};
 use crate::engine::{Cell, Faulted, Machine, Query, QueryId, Share, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
@@ -118,7 +118,7 @@ impl<'a> JitMachine<'a> {
         let program = self.runtime.program.clone();
         for (variable, family) in initializers {
             let Cost { operations, open_ended, .. } =
-                Analysis::new(program.model, &program.layout).cost(family);
+                AccessAnalysis::new(program.model, &program.layout).cost(family);
             if open_ended || operations > MAX_INITIALIZER_OPERATIONS {
                 return None;
             }
@@ -135,7 +135,7 @@ impl<'a> JitMachine<'a> {
         }
         let shadow = self.runtime.shadow.as_mut()?;
         shadow.release();
-        shadow.threads = if threads.in_steps { threads.most } else { 1 };
+        shadow.threads = if threads.within_steps { threads.most } else { 1 };
         Some(())
     }
 
@@ -186,7 +186,7 @@ impl<'a> JitMachine<'a> {
         let before = changed.len();
         let written = journal.writes().len();
         // SAFETY: the journal holds the writes of a statement of this machine. Either the machine is the sole user
-        // of the state, or the caller of `side_by_side` has promised that no other task uses these cells.
+        // of the state, or the caller of `execute_in_parallel` has promised that no other task uses these cells.
         unsafe { journal.commit(self.cells, changed) }?;
         Ok(Committed { written, assigned: written > 0, moved: changed.len() > before })
     }
@@ -265,7 +265,7 @@ impl Machine for JitMachine<'_> {
         f64::from_bits(unsafe { *self.cells.shared.add(cell) })
     }
 
-    unsafe fn side_by_side(
+    unsafe fn execute_in_parallel(
         &mut self,
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),

@@ -32,7 +32,7 @@ use cranelift_codegen::settings::{self, Configurable};
 
 use crate::base::source::Diagnostic;
 use crate::base::thread_pool;
-use crate::engine::{Engine, Machine, Packer, Query, Space, Started, Threads};
+use crate::engine::{Engine, Machine, Query, Space, Started, StatePacker, Threads};
 use crate::model::initial::{self, Outline};
 use crate::model::{Expr, Model, State};
 use codegen::CodeSizes;
@@ -43,9 +43,6 @@ use tiered::{TieredMachine, TieredSpace};
 const QUICK_TO_COMPILE: Duration = Duration::from_millis(50);
 /// About how long it takes to move one cell of a run to the interpreter and back.
 const TIME_TO_MOVE_A_CELL: Duration = Duration::from_nanos(50);
-
-/// The JIT under the name that the public `Engine::JitEngine` gives it.
-pub(crate) type Native = JitEngine;
 
 /// The engine that compiles. A large program starts in the interpreter: see [`tiered`].
 pub(crate) struct JitEngine {
@@ -118,7 +115,7 @@ impl JitEngine {
 }
 
 impl Engine for JitEngine {
-    fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
+    fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
         let asked: Vec<_> = queries.iter().flat_map(Query::expressions).collect();
         let compile_time = CodeSizes::new(packer.model, &packer.layout).compile_time(packer.model, &asked);
         // The threads of a search share the work of compiling.
@@ -130,7 +127,7 @@ impl Engine for JitEngine {
     }
 
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
-        let threads = Threads { most: 1, in_steps: false };
+        let threads = Threads { most: 1, within_steps: false };
         Box::new(JitMachine::in_state(self.isa.clone(), model, conditions, state, threads))
     }
 

@@ -9,7 +9,7 @@ use super::codegen::MAX_REGISTER_WORDS;
 use super::program::{Entry, Program, Routine};
 use super::runtime::{BoxStore, KnownSuccessors, Runtime};
 use crate::engine::layout::{Interner, Packing};
-use crate::engine::{Faulted, Packer, Query, QueryId, Space, Stepper, Successors};
+use crate::engine::{Faulted, Query, QueryId, Space, StatePacker, Stepper, Successors};
 use crate::model::StatementId;
 
 /// The compiled next-state function and queries of a model.
@@ -21,7 +21,7 @@ pub(super) struct JitSpace<'a> {
 }
 
 impl<'a> JitSpace<'a> {
-    pub fn new(isa: OwnedTargetIsa, packer: &'a Packer<'a>, queries: &'a [Query]) -> Self {
+    pub fn new(isa: OwnedTargetIsa, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Self {
         let program = Arc::new(Program::new(isa, packer.model, Packing::Tight, queries.into()));
         let groups = (0..program.groups.len()).into_par_iter();
         let expanders = groups.map(|group| program.entry(Routine::Expand(group))).collect();
@@ -139,7 +139,7 @@ impl Stepper for JitStepper<'_> {
     ) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
         if self.words <= MAX_REGISTER_WORDS {
-            let made = self.listed.as_ref().and_then(|steps| steps.latest_by(statement));
+            let made = self.listed.as_ref().and_then(|steps| steps.successor_by(statement));
             written.extend(0..next.len());
             return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
         }

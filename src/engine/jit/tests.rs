@@ -22,7 +22,13 @@ fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> Stri
 
 /// How a run ends, after how many steps, and in which state.
 fn run(model: &Model, engine: &dyn Engine, schedule: Schedule) -> (Outcome, u64, Vec<Value>) {
-    let options = run::Options { schedule, seed: 7, threads: 2, ..Default::default() };
+    let options = run::Options {
+        schedule,
+        seed: 7,
+        threads: 2,
+        min_time_saved_by_threads: std::time::Duration::ZERO,
+        ..Default::default()
+    };
     let ran = run::run(model, engine, &options, &Control::default(), None).unwrap();
     (ran.outcome, ran.steps, ran.state)
 }

@@ -15,7 +15,7 @@ use super::machine::JitMachine;
 use super::space::JitSpace;
 use crate::base::thread_pool;
 use crate::engine::{
-    Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Packer, Query, QueryId, Share, Space,
+    Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Query, QueryId, Share, Space, StatePacker,
     Stepper, Successors, Threads,
 };
 use crate::model::{Expr, Model, State, StatementId, Value, VariableId};
@@ -92,21 +92,21 @@ impl Machine for TieredMachine<'_> {
         self.current.real(variable, path, cell)
     }
 
-    unsafe fn side_by_side(
+    unsafe fn execute_in_parallel(
         &mut self,
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         // SAFETY: the shares and the work are passed on unchanged, and the caller guarantees that the tasks do not
         // conflict.
-        unsafe { self.current.side_by_side(shares, work) }
+        unsafe { self.current.execute_in_parallel(shares, work) }
     }
 }
 
 /// A search that is interpreted until a deadline.
 pub(super) struct TieredSpace<'a> {
     isa: OwnedTargetIsa,
-    packer: &'a Packer<'a>,
+    packer: &'a StatePacker<'a>,
     queries: &'a [Query],
     deadline: Instant,
     /// It holds `None` if the system gave no threads for compiling. The interpreter then goes on to the end.
@@ -114,7 +114,12 @@ pub(super) struct TieredSpace<'a> {
 }
 
 impl<'a> TieredSpace<'a> {
-    pub fn new(isa: OwnedTargetIsa, packer: &'a Packer<'a>, queries: &'a [Query], deadline: Instant) -> Self {
+    pub fn new(
+        isa: OwnedTargetIsa,
+        packer: &'a StatePacker<'a>,
+        queries: &'a [Query],
+        deadline: Instant,
+    ) -> Self {
         TieredSpace { isa, packer, queries, deadline, compiled: OnceLock::new() }
     }
 

@@ -18,7 +18,7 @@ pub(super) fn equations(model: &Model, actions: &[Component]) -> Result<Vec<Comp
         targets: vec![Expr::new(ExprKind::Variable(id), ty.clone(), *span)],
         alternatives: vec![Alternative {
             guard: None,
-            values: vec![Expr::new(ExprKind::Literal(value), loosened(ty), *span)],
+            values: vec![Expr::new(ExprKind::Literal(value), unconstrained(ty), *span)],
         }],
         span: *span,
     };

@@ -63,7 +63,7 @@ impl Printer<'_> {
         let body_text =
             if body_text.level == Level::Comparison { body_text.at(Level::Sum) } else { body_text.text };
         self.scope.clear();
-        let result = is_declared.then(|| self.type_text(&loosened(&body.ty)));
+        let result = is_declared.then(|| self.type_text(&unconstrained(&body.ty)));
         PrintedDefinition { name, result, text: format!("{head} = {body_text}") }
     }
 

@@ -164,12 +164,12 @@ impl<'m> Printer<'m> {
         let name = self.global(&wanted);
         self.types.push(format!("{name} = {text}"));
         self.type_names.insert(ty.clone(), name.clone());
-        self.constructors.entry(loosened(ty)).or_insert(name.clone());
+        self.constructors.entry(unconstrained(ty)).or_insert(name.clone());
         name
     }
 
     pub fn constructor(&mut self, record: &Type) -> String {
-        self.constructors.get(&loosened(record)).cloned().unwrap_or_else(|| self.type_name(record))
+        self.constructors.get(&unconstrained(record)).cloned().unwrap_or_else(|| self.type_name(record))
     }
 
     /// A value, for a place where its type is known.
@@ -210,7 +210,7 @@ impl<'m> Printer<'m> {
 
     /// The name of a constant with this value.
     pub fn constant(&mut self, wanted: &str, value: &Value, ty: &Type) -> String {
-        let key = (loosened(ty), value.clone());
+        let key = (unconstrained(ty), value.clone());
         if let Some(name) = self.constant_names.get(&key) {
             return name.clone();
         }
@@ -225,7 +225,7 @@ impl<'m> Printer<'m> {
     /// The name of a definition that converts its argument to a type. The notation has no other way to ask
     /// for that in the middle of an expression.
     pub fn conversion(&mut self, ty: &Type) -> String {
-        let ty = loosened(ty);
+        let ty = unconstrained(ty);
         if let Some(name) = self.conversion_names.get(&ty) {
             return name.clone();
         }

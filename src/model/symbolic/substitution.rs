@@ -192,9 +192,9 @@ impl SymbolicState<'_> {
     /// The value of a record, array or sequence of which a part was written, built from the values of its
     /// parts.
     fn rebuild_from_parts(&mut self, place: &Place) -> Outcome<Expr> {
-        let ty = loosened(&place.expr(self.model).ty);
+        let ty = unconstrained(&place.expr(self.model).ty);
         let span = place.span;
-        let literal = |n, ty: &Type| Expr::new(ExprKind::Literal(Value::Int(n)), loosened(ty), span);
+        let literal = |n, ty: &Type| Expr::new(ExprKind::Literal(Value::Int(n)), unconstrained(ty), span);
         let (low, high) = match &ty {
             Type::Record(record) => {
                 let fields = (0..record.fields.len())

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::pending::PendingTests;
 use super::plan::Plan;
-use crate::engine::access::{Analysis, Cells, Footprint};
+use crate::engine::access::{AccessAnalysis, Cells, Footprint};
 use crate::engine::layout::Layout;
 use crate::engine::{Cell, Faulted, Machine, Share, cells_of};
 use crate::model::{Model, StatementId, VariableId};
@@ -31,7 +31,7 @@ struct StatementAccess {
 
 impl Footprints {
     pub fn new(model: &Model, layout: &Layout, stoppers: &[StatementId], stopped: VariableId) -> Footprints {
-        let mut analysis = Analysis::new(model, layout);
+        let mut analysis = AccessAnalysis::new(model, layout);
         let read = stoppers.iter().flat_map(|&stopper| analysis.footprint(stopper).reads.ranges().to_vec());
         let stop_cells = Cells::new(read.chain([cells_of(layout, stopped, &[])]).collect());
         let mut statements = Vec::new();
@@ -140,7 +140,7 @@ impl<'a> Batcher<'a> {
             *results[part].lock() = parts[part].iter().map(step).collect();
         };
         // SAFETY: `gather` lets no statement of a batch write a cell that another reads or writes.
-        unsafe { machine.side_by_side(&shares, &work) }
+        unsafe { machine.execute_in_parallel(&shares, &work) }
             .then(|| results.into_iter().flat_map(Mutex::into_inner).collect())
     }
 }

@@ -19,7 +19,7 @@ mod plan;
 use std::collections::BTreeSet;
 
 use super::drive::RunEnd;
-use super::{Algorithm, Observer, Options, Outcome, Ran, explain};
+use super::{Algorithm, Observer, Options, Outcome, RunResult, explain};
 use crate::base::control::{Control, Phase};
 use crate::base::source::Diagnostic;
 use crate::base::suggest::listed;
@@ -48,13 +48,13 @@ pub(super) fn run(
     algorithm: Algorithm,
     control: &Control,
     observer: Option<&mut dyn Observer>,
-) -> Result<Ran, Vec<Diagnostic>> {
+) -> Result<RunResult, Vec<Diagnostic>> {
     let plan = Plan::new(model, model.simulation.as_ref().expect("it is a specification"), algorithm);
     let conditions = options.machine_conditions();
     let run_once = |observer: Option<&mut dyn Observer>, most: usize| -> Result<_, Vec<Diagnostic>> {
         let most = if algorithm == Algorithm::Parallel { most } else { 1 };
         let (mut machine, _) =
-            engine.start(&plan.model, &conditions, options.seed, Threads { most, in_steps: false })?;
+            engine.start(&plan.model, &conditions, options.seed, Threads { most, within_steps: false })?;
         control.enter(Phase::Running);
         let observer = observer.map(|observer| observer as &mut dyn Observer);
         Ok(Simulator::new(&plan, &mut *machine, options, most, control, observer).run())
@@ -82,7 +82,7 @@ pub(super) fn run(
         None => None,
     };
     let RunEnd { outcome, steps, state, .. } = end;
-    Ok(Ran { outcome, steps, state, warnings: Vec::new(), error, effort: Some(counts), critical_path })
+    Ok(RunResult { outcome, steps, state, warnings: Vec::new(), error, effort: Some(counts), critical_path })
 }
 
 /// The error for a cascade in which some statements repeat for ever.

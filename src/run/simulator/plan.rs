@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::batches::Footprints;
-use crate::engine::access::{Analysis, Index};
+use crate::engine::access::{AccessAnalysis, Index};
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, cells_of};
 use crate::model::interpret::{Evaluator, Path};
@@ -91,9 +91,9 @@ impl Plan {
         }
         cell_roles[cells_of(&layout, simulation.stopped, &[]).start] = STOPPED;
         let mut clusters = clusters(&model, simulation);
-        let mut analysis = Analysis::new(&model, &layout);
+        let mut analysis = AccessAnalysis::new(&model, &layout);
         for (cluster, family) in clusters.iter_mut().zip(&model.families) {
-            let writes = analysis.footprint_of_run(family.statements()).writes;
+            let writes = analysis.footprint_of_range(family.statements()).writes;
             let written = writes.ranges().iter().flat_map(|cells| &cell_roles[cells.clone()]);
             let sets: Vec<_> = written.copied().filter(|&role| role != PLAIN).take(FEW_ALARMS + 1).collect();
             let is_simple =
@@ -113,8 +113,8 @@ impl Plan {
             cell_roles,
             stopped: simulation.stopped,
             stalled: model.families.last().expect("one family is for a stall").first,
-            instances: Analysis::new(&model_of_conditions(&model, simulation), &layout)
-                .index_listing(MAX_INDEXED_INSTANCES),
+            instances: AccessAnalysis::new(&model_of_conditions(&model, simulation), &layout)
+                .index_with_listing_limit(MAX_INDEXED_INSTANCES),
             model,
         }
     }

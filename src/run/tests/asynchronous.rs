@@ -19,7 +19,7 @@ struct Recording {
 struct Recorded<M>(M, &'static Recording);
 
 impl Engine for &'static Recording {
-    fn space<'a>(&self, _: &'a Packer<'a>, _: &'a [Query]) -> Box<dyn Space + 'a> {
+    fn space<'a>(&self, _: &'a StatePacker<'a>, _: &'a [Query]) -> Box<dyn Space + 'a> {
         unreachable!("it only runs")
     }
 
@@ -34,7 +34,7 @@ impl Engine for &'static Recording {
         seed: u64,
         threads: Threads,
     ) -> Started<'a> {
-        let (machine, warnings) = Native::new().unwrap().start(model, conditions, seed, threads)?;
+        let (machine, warnings) = JitEngine::new().unwrap().start(model, conditions, seed, threads)?;
         Ok((Box::new(Recorded(machine, self)), warnings))
     }
 }
@@ -54,15 +54,16 @@ impl<M: std::ops::DerefMut<Target: Machine> + Send> Machine for Recorded<M> {
         self.0.state()
     }
 
-    unsafe fn side_by_side(
+    unsafe fn execute_in_parallel(
         &mut self,
         shares: &[Share],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         let recording = self.1;
         // SAFETY: the same shares, and the same steps.
-        let done =
-            unsafe { self.0.side_by_side(shares, &|i, machine| work(i, &mut Recorded(machine, recording))) };
+        let done = unsafe {
+            self.0.execute_in_parallel(shares, &|i, machine| work(i, &mut Recorded(machine, recording)))
+        };
         recording.waves_on_threads.fetch_add(done.into(), Relaxed);
         done
     }
@@ -133,7 +134,7 @@ fn every_ending_is_the_same_on_any_threads_and_engine() {
         let expected = end(&Interpreter, 2);
         assert_eq!((expected.0, expected.1), (outcome, steps.unwrap_or(expected.1)));
         assert!(
-            [1, 2, 4].iter().all(|&threads| end(&Native::new().unwrap(), threads) == expected),
+            [1, 2, 4].iter().all(|&threads| end(&JitEngine::new().unwrap(), threads) == expected),
             "{outcome:?}"
         );
     }
@@ -153,8 +154,8 @@ fn the_final_states_are_fixed_points_that_the_checker_finds() {
     };
     let model = model_of(&text(""));
     let end = |seed| {
-        let ran =
-            run(&model, &Native::new().unwrap(), &asynchronous(seed, 3), &Control::default(), None).unwrap();
+        let ran = run(&model, &JitEngine::new().unwrap(), &asynchronous(seed, 3), &Control::default(), None)
+            .unwrap();
         assert_eq!(ran.outcome, Outcome::FixedPoint);
         let values = model.variables.iter().zip(&ran.state);
         let values: Vec<_> = values

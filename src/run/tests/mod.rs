@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::*;
-use crate::engine::jit::Native;
-use crate::engine::{Cell, Faulted, Interpreter, Machine, Packer, Query, Space};
+use crate::engine::jit::JitEngine;
+use crate::engine::{Cell, Faulted, Interpreter, Machine, Query, Space, StatePacker};
 use crate::front::testing::{lowered, model_of};
 use crate::model::initial;
 use crate::model::interpret::{Evaluator, successor};
@@ -37,7 +37,7 @@ struct Counting {
 struct CountingMachine<'a>(Box<dyn Machine + 'a>, &'a Model, &'static Counting);
 
 impl Engine for &'static Counting {
-    fn space<'a>(&self, packer: &'a Packer<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
+    fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
         Interpreter.space(packer, queries)
     }
 
@@ -68,12 +68,12 @@ fn counting() -> &'static Counting {
     Box::leak(Box::default())
 }
 
-fn observed(model: &Model, engine: &dyn Engine, options: &Options) -> (Ran, Vec<StatementId>) {
+fn observed(model: &Model, engine: &dyn Engine, options: &Options) -> (RunResult, Vec<StatementId>) {
     let mut taken = Vec::new();
     (run(model, engine, options, &Control::default(), Some(&mut taken)).unwrap(), taken)
 }
 
-fn ran(model: &Model, options: &Options) -> Ran {
+fn ran(model: &Model, options: &Options) -> RunResult {
     run(model, &Interpreter, options, &Control::default(), None).unwrap()
 }
 
@@ -123,7 +123,7 @@ fn a_random_run_ends_in_a_true_fixed_point_whatever_the_engine() {
         assert_eq!(ran.outcome, Outcome::FixedPoint);
         assert!(Evaluator::new(&model, &ran.state).is_fixed_point(WHOLE));
         assert_eq!(observed(&model, &counting(), &options).1, taken);
-        assert_eq!(observed(&model, &Native::new().unwrap(), &options).1, taken);
+        assert_eq!(observed(&model, &JitEngine::new().unwrap(), &options).1, taken);
     }
 }
 
@@ -243,7 +243,7 @@ fn an_interrupt_stops_an_endless_run() {
             Options { schedule, threads: 2, min_time_saved_by_threads: Duration::ZERO, ..Options::default() },
         );
         let ran = std::thread::scope(|scope| {
-            let running = scope.spawn(|| run(&model, &Native::new().unwrap(), &options, &control, None));
+            let running = scope.spawn(|| run(&model, &JitEngine::new().unwrap(), &options, &control, None));
             while control.progress().count < 100 && !running.is_finished() {
                 std::thread::yield_now();
             }

@@ -12,14 +12,15 @@ fn large(declarations: &str, equations: &str, statements: &str) -> Model {
 }
 
 /// The end of a synchronous run, which is the same for the interpreter and for native code on any threads.
-fn agreed(model: &Model) -> Ran {
-    let end =
-        |ran: Ran| (ran.outcome, ran.steps, ran.state, ran.warnings, ran.error.map(|error| error.fault));
+fn agreed(model: &Model) -> RunResult {
+    let end = |ran: RunResult| {
+        (ran.outcome, ran.steps, ran.state, ran.warnings, ran.error.map(|error| error.fault))
+    };
     let options = Options { schedule: Schedule::Sync, seed: 3, ..Options::default() };
     let expected = ran(model, &options);
     for threads in THREADS {
         let options = Options { threads, ..options.clone() };
-        let got = run(model, &Native::new().unwrap(), &options, &Control::default(), None).unwrap();
+        let got = run(model, &JitEngine::new().unwrap(), &options, &Control::default(), None).unwrap();
         assert!(end(got) == end(expected.clone()), "on {threads} threads");
     }
     expected
@@ -99,7 +100,7 @@ fn a_large_initial_state_is_that_of_the_solver() {
     }
     for equations in ["<|| i :: A[i] = i>", "A[7] = 1 [] <|| i :: A[i] = 0>"] {
         let model = large("A[N] : 0..9", equations, "j := j");
-        let got = run(&model, &Native::new().unwrap(), &Options::default(), &Control::default(), None);
+        let got = run(&model, &JitEngine::new().unwrap(), &Options::default(), &Control::default(), None);
         assert_eq!(got.unwrap_err(), initial::draw(&model, 0).unwrap_err());
     }
 }
@@ -122,6 +123,6 @@ fn an_observer_is_told_each_cell_that_a_large_step_changes() {
     let model = large("A[N] : integer", "<|| i :: A[i] = 0>", "<|| i :: A[i] := (i - 1) mod 3>");
     let (mut changes, options) =
         (Changes(Vec::new()), Options { schedule: Schedule::Sync, threads: 3, ..Options::default() });
-    run(&model, &Native::new().unwrap(), &options, &Control::default(), Some(&mut changes)).unwrap();
+    run(&model, &JitEngine::new().unwrap(), &options, &Control::default(), Some(&mut changes)).unwrap();
     assert!(changes.0.into_iter().eq((0..50000).filter(|cell| cell % 3 != 0)));
 }

@@ -190,7 +190,7 @@ fn bind_pinned(
             }
             None => None,
         };
-        let mut ty = if value.ty.is_scalar() { loosened(&value.ty) } else { value.ty.clone() };
+        let mut ty = if value.ty.is_scalar() { unconstrained(&value.ty) } else { value.ty.clone() };
         let values = if let Some(others) = other_values {
             let sets = vec![set_if(checker, guards, singleton(value)), others];
             let (sets, both) = checker.unify(sets, "a quantified name has one type")?;
@@ -273,7 +273,7 @@ fn set_if(checker: &mut TypeChecker, guards: Vec<Expr>, set: Expr) -> Expr {
     if guards.is_empty() {
         return set;
     }
-    let ty = loosened(&set.ty);
+    let ty = unconstrained(&set.ty);
     let span = set.span;
     let empty = Alternative { guard: None, values: vec![literal(Value::set([]), ty.clone(), span)] };
     let cases = vec![Alternative { guard: Some(all(guards, span)), values: vec![set] }, empty];
@@ -325,7 +325,7 @@ fn right_pin(conjuncts: &[Conjunct], name: &str, waiting: &[&str]) -> Option<usi
 }
 
 fn singleton(value: Expr) -> Expr {
-    let ty = set_of(loosened(&value.ty));
+    let ty = set_of(unconstrained(&value.ty));
     let span = value.span;
     Expr::new(ExprKind::Make(vec![value]), ty, span)
 }

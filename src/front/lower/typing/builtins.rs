@@ -177,7 +177,7 @@ impl TypeChecker<'_> {
         let (arguments, ty) = match builtin {
             Abs => {
                 let x = self.number(env, &texts[0])?;
-                let ty = loosened(&x.ty);
+                let ty = unconstrained(&x.ty);
                 (vec![x], ty)
             }
             Floor | Ceil => match self.number(env, &texts[0])? {
@@ -196,7 +196,7 @@ impl TypeChecker<'_> {
                     (Accumulate, element) if !is_number(element) => {
                         return self.fail(self.unexpected(&items, "a sequence of numbers"));
                     }
-                    (Accumulate, _) => loosened(&items.ty),
+                    (Accumulate, _) => unconstrained(&items.ty),
                     (_, element) if gives_element => element.clone(),
                     _ => items.ty.clone(),
                 };
@@ -207,7 +207,7 @@ impl TypeChecker<'_> {
                 let items = items.and_then(|items| self.sequence(items));
                 let item = self.expression(env, &texts[1], items.as_ref().ok().and_then(|s| s.ty.element()));
                 let (items, item) = self.with_element(items?, item?)?;
-                let ty = loosened(&items.ty);
+                let ty = unconstrained(&items.ty);
                 self.check_size(&ty, span)?;
                 (vec![items, item], ty)
             }
@@ -235,7 +235,7 @@ impl TypeChecker<'_> {
     /// `min(S)` and `max(S)`.
     fn extreme_element(&mut self, env: &Env, fold: Fold, text: &tree::Expr, span: Span) -> Outcome<Expr> {
         let items = self.expression(env, text, None)?;
-        let Some(ty) = items.ty.element().filter(|element| is_number(element)).map(loosened) else {
+        let Some(ty) = items.ty.element().filter(|element| is_number(element)).map(unconstrained) else {
             return self.fail(self.unexpected(&items, "a collection of numbers, or a second argument"));
         };
         let values = Values::In(self.set(items)?);

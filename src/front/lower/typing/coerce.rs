@@ -11,7 +11,7 @@ use crate::front::lower::shared::conversion::{
 };
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::model::build::{literal, literal_value};
-use crate::model::loosened;
+use crate::model::unconstrained;
 use crate::model::{Expr, ExprKind, Type, Value};
 
 /// How far into lists of lists to look for an element that settles their type.
@@ -59,7 +59,7 @@ impl TypeChecker<'_> {
             let wanted = array.length();
             return self.error(span, format!("this has {given}, but an `{to}` has {wanted}"));
         }
-        let ty = loosened(to);
+        let ty = unconstrained(to);
         match (expr.kind, needed) {
             (ExprKind::Literal(value), _) => match reinterpret(&value, &expr.ty, to) {
                 Some(value) => Ok(literal(value, ty, span)),
@@ -129,7 +129,7 @@ impl TypeChecker<'_> {
             );
         }
         let exprs = self.each(exprs, |this, expr| this.coerce(expr, &ty))?;
-        let ty = if exprs.iter().all(|expr| expr.ty == ty) { ty } else { loosened(&ty) };
+        let ty = if exprs.iter().all(|expr| expr.ty == ty) { ty } else { unconstrained(&ty) };
         Ok((exprs, ty))
     }
 

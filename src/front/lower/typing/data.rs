@@ -36,7 +36,7 @@ impl TypeChecker<'_> {
             let (env, text) = default?;
             let expr =
                 this.speculate(|this| this.without_recursion(span, |this| this.expression(env, text, None)));
-            Some(loosened(&expr?.ty))
+            Some(unconstrained(&expr?.ty))
         };
         let ty = declared.cloned().or_else(|| of_default(self)).unwrap_or_else(|| {
             let distinct: FxHashSet<_> = self.table.enumerations.values().flatten().collect();
@@ -45,7 +45,8 @@ impl TypeChecker<'_> {
             file.data.guess(*position, &enumerations, *is_lenient)
         });
         self.check_size(&ty, span)?;
-        let read = |ty: &Type| Ok(literal(file.data.value(&file.text, *position, ty)?, loosened(ty), span));
+        let read =
+            |ty: &Type| Ok(literal(file.data.value(&file.text, *position, ty)?, unconstrained(ty), span));
         let expr = match read(&ty) {
             Err(_) if *is_lenient && declared.is_none() => read(&with_reals(&ty)),
             expr => expr,

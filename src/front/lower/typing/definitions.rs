@@ -184,7 +184,7 @@ impl TypeChecker<'_> {
         *self.definitions.open_symbols.entry(key.symbol).or_default() += 1;
         self.definitions.infos[id] = DefinitionInfo {
             progress: Progress::Open(level),
-            result: declared.as_ref().map(loosened),
+            result: declared.as_ref().map(unconstrained),
             ..DefinitionInfo::default()
         };
         let body = self.infer(id, key, declared.is_some(), span);
@@ -239,13 +239,13 @@ impl TypeChecker<'_> {
                 (Ok(body), Some(ty), _) if is_declared || fits(&body, ty) => return self.coerce(body, ty),
                 (Ok(body), _, None) if round == 0 => return Ok(body),
                 (Ok(body), ..) => {
-                    let ty = loosened(&body.ty);
+                    let ty = unconstrained(&body.ty);
                     self.definitions.infos[id].placeholder =
                         self.polymorphic_result(&body).filter(|_| round == 0);
                     ty
                 }
                 (Err(_), _, Some(hint)) if guess.is_none() && !is_inner => {
-                    loosened(&hint.unwrap_or(Type::Integer))
+                    unconstrained(&hint.unwrap_or(Type::Integer))
                 }
                 (Err(_), ..) => return Err(Reported),
             };

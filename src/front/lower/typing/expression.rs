@@ -100,11 +100,11 @@ impl TypeChecker<'_> {
             _ => self.unify(items, "the elements of a list must be of one type")?,
         };
         let ty = match hint {
-            Some(Type::Set(_)) => set_of(loosened(&element)),
+            Some(Type::Set(_)) => set_of(unconstrained(&element)),
             Some(Type::Array(array)) if array.length() == items.len() => {
-                Type::array(array.index.clone(), loosened(&element))
+                Type::array(array.index.clone(), unconstrained(&element))
             }
-            _ => sequence_of(loosened(&element)),
+            _ => sequence_of(unconstrained(&element)),
         };
         self.check_size(&ty, span)?;
         Ok(self.node(ExprKind::Make(items), ty, span))
@@ -147,7 +147,7 @@ impl TypeChecker<'_> {
         let (values, ty) = match hint {
             _ if values.is_empty() => return Err(Reported),
             Some(ty) if values.iter().all(|value| self.is_polymorphic(value) && fits(value, ty)) => {
-                (self.each(values, |this, value| this.coerce(value, ty))?, loosened(ty))
+                (self.each(values, |this, value| this.coerce(value, ty))?, unconstrained(ty))
             }
             _ => self.unify(values, "the alternatives must be of one type")?,
         };
@@ -204,7 +204,7 @@ impl TypeChecker<'_> {
             Fold::Count => Type::Integer,
             Fold::Sequence => sequence_of(body.ty.clone()),
             Fold::Set => set_of(body.ty.clone()),
-            _ => loosened(&body.ty),
+            _ => unconstrained(&body.ty),
         };
         self.check_size(&ty, span)?;
         Ok(self.fold_node(fold, domain, body, ty, env.depth, span))

@@ -53,7 +53,7 @@ impl TypeChecker<'_> {
                 let (left, right) = self.pair(env, (left, right), hint.and_then(as_sequence).as_ref())?;
                 let operands = self.each([left, right], Self::sequence)?;
                 let (operands, ty) = self.unify(operands, "`++` joins sequences of one type")?;
-                return Ok(self.builtin_node(Builtin::Concat, operands, loosened(&ty), span));
+                return Ok(self.builtin_node(Builtin::Concat, operands, unconstrained(&ty), span));
             }
             BinaryOp::And | BinaryOp::Or | BinaryOp::Implies | BinaryOp::Equivalent => {
                 let left = self.predicate(env, left);

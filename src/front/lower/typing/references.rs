@@ -231,7 +231,7 @@ impl TypeChecker<'_> {
         }
         let fields =
             self.each(texts.iter().zip(&record.fields), |this, (text, (_, ty))| this.expect(env, text, ty))?;
-        Ok(self.node(ExprKind::Make(fields), loosened(&Type::Record(record)), span))
+        Ok(self.node(ExprKind::Make(fields), unconstrained(&Type::Record(record)), span))
     }
 
     /// Whether a name means anything at all here.

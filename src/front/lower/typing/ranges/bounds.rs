@@ -60,8 +60,8 @@ impl NameValues {
 /// Binds a name to every value of a finite type.
 pub(crate) fn over_type(name: &str, slot: Slot, ty: &Type, span: Span) -> Binder {
     let (low, high) = ty.bounds().expect("the type is finite");
-    let end = |n| literal(Value::Int(n), loosened(ty), span);
-    Binder { name: name.into(), slot, ty: loosened(ty), values: Values::Between(end(low), end(high)) }
+    let end = |n| literal(Value::Int(n), unconstrained(ty), span);
+    Binder { name: name.into(), slot, ty: unconstrained(ty), values: Values::Between(end(low), end(high)) }
 }
 
 /// An inclusive limit on an integer.
@@ -128,7 +128,7 @@ impl TypeChecker<'_> {
         for (position, conjunct) in quantifier.range.iter().enumerate() {
             let (ty, values) = if let Some(text) = conjunct.relates(&name.text, Relation::Equal, names) {
                 let value = self.expression(env, text, None)?;
-                (loosened(&value.ty), Values::Only(value))
+                (unconstrained(&value.ty), Values::Only(value))
             } else if let Some(text) = conjunct.relates(&name.text, Relation::In, names) {
                 match self.as_type(env, text)? {
                     Some(ty) if ty.bounds().is_some() => {

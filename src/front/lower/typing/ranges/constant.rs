@@ -43,7 +43,7 @@ impl TypeChecker<'_> {
     /// The names of a `<[] ...>` with their types.
     pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Parameters> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
-            ty if ty.is_discrete() => Ok((name.text.clone(), loosened(ty))),
+            ty if ty.is_discrete() => Ok((name.text.clone(), unconstrained(ty))),
             ty => this.fail(
                 Diagnostic::error(format!(
                     "`{}` is {}, which cannot index a `<[] ...>`",

@@ -151,7 +151,7 @@ impl TypeChecker<'_> {
             &Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() },
         )?;
         let first = inner.local(&waiting[0].text).expect("the domain binds its names").clone();
-        let ty = loosened(&first.ty);
+        let ty = unconstrained(&first.ty);
         let span = first.span;
         let values = self.fold_node(Fold::Set, domain, first, set_of(ty.clone()), env.depth, span);
         Ok(NameValues { ty, values: Values::In(values), derived_from: Vec::new(), replaces: Vec::new() })
