@@ -226,8 +226,11 @@ fn a_bound_never_makes_a_verdict(length: Length) {
     }
 }
 
-fn threads_share_large_searches_without_changing_them(length: Length) {
-    let tally = for_all(length, 3, systems(true), |system, tally| {
+/// It has no short run, because even one large system is slow.
+#[test]
+#[ignore = "slow"]
+fn threads_share_large_searches_without_changing_them() {
+    let tally = for_all(Length::Long, 3, systems(true), |system, tally| {
         compare_whole(&system, false, tally);
         compare_bounded(&system, &native(), tally);
     });
@@ -266,6 +269,5 @@ fn a_counterexample_stays_within_the_bounds() {
 short_and_long_tests!(
     verdicts_are_those_of_the_definitions,
     a_bound_never_makes_a_verdict,
-    threads_share_large_searches_without_changing_them,
     random_traces_find_only_true_failures
 );

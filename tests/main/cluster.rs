@@ -83,6 +83,7 @@ fn finish(child: Child) -> Output {
 }
 
 #[test]
+#[ignore = "slow"]
 fn boxed_states_and_every_kind_of_property_give_the_local_result() {
     let program = TempProgram::new(MAIL);
     let whole = program.check(&["--json"]).exits(1).json();
@@ -121,6 +122,7 @@ fn traces_give_the_very_same_report() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn only_process_0_prints_and_all_exit_alike_even_after_a_stranger_calls() {
     let program = TempProgram::new(MAIL);
     let hosts = list_hosts(&program, 3);
@@ -226,6 +228,7 @@ fn a_lost_process_leaves_the_counts_and_the_failures_of_the_finished_levels() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_cluster_resumes_after_one_process_is_killed() {
     let program = TempProgram::new(crate::checkpoint::GRID);
     let flags = ["--checkpoint", "saved", "--threads", "1", "-D", "N=100"];

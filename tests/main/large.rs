@@ -11,6 +11,7 @@ fn search_size(program: &TempProgram, flags: &[&str], exit: i32) -> serde_json::
 }
 
 #[test]
+#[ignore = "slow"]
 fn steps_that_commute_lose_no_state_and_no_depth() {
     // Three wheels of 30 places. The second form has more statements than the commutativity filter can tell apart.
     for statements in [

@@ -12,6 +12,7 @@ fn with_x(sections: &str) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn what_is_past_a_limit_is_refused_in_every_mode() {
     let sums = chain(60, |n, before| format!("d{n} = d{before} + d{before}"));
     let conjunctions = chain(60, |n, before| format!("d{n} = d{before} and d{before}"));

@@ -1,6 +1,6 @@
 //! Tests of the built command and the public library. They are one binary, so that they link once.
 //!
-//! A test that takes more than a second or two without optimization is marked `#[ignore = "slow"]`, and belongs to the
+//! A test that takes several seconds without optimization is marked `#[ignore = "slow"]`, and belongs to the
 //! second tier with `tests/slow`.
 
 mod bad_input;

@@ -87,6 +87,7 @@ fn one_step_that_goes_far_past_the_limit_is_abandoned_with_the_failures_so_far()
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_resumed_check_of_sets_of_records_takes_no_more_memory_than_an_unbroken_one() {
     // Every subset of 12 letters, beside 30 that are always there.
     let program = TempProgram::new(
@@ -113,6 +114,7 @@ fn check_with_addresses(program: &TempProgram, mebibytes: u64, flags: &str) -> O
 }
 
 #[test]
+#[ignore = "slow"]
 fn memory_or_threads_that_the_system_refuses_give_a_message_and_no_answer() {
     let wide = TempProgram::new(
         "program p declare a : array [1..512] of integer initially <|| i :: a[i] = i>

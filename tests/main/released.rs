@@ -64,6 +64,7 @@ fn result_of(directory: &str) -> Value {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_released_program_and_its_checkpoint_give_the_released_result() {
     let copy = ReleasedFiles::of("f18bd7a");
     for output in [copy.unity("check post.unity --json"), copy.resume("checkpoint", "post.unity")] {
@@ -110,6 +111,7 @@ fn a_migrated_checkpoint_keeps_its_states_and_can_be_stopped_and_resumed_again()
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_crash_that_leaves_only_one_process_migrated_loses_nothing() {
     let copy = ReleasedFiles::of("f18bd7a/more");
     let arguments = "shapes.unity --processes 3 --engine interpreter";

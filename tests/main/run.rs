@@ -120,6 +120,7 @@ fn a_set_is_a_priority_queue() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_threaded_schedules_give_one_result_on_any_threads_and_engine() {
     let run = |name: &str, flags: &str| {
         let file = crate::support::project_path(&format!("unity-programs/gg1/{name}.unity"));

@@ -66,11 +66,13 @@ fn the_cases_behave_the_same() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_programs_behave_the_same() {
     assert!(round_trip("unity-programs", 8) >= 25);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_specs_behave_the_same() {
     assert!(round_trip("specs", 8) >= 40);
 }

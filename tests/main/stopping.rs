@@ -82,6 +82,7 @@ fn a_step_that_outlasts_the_time_out_keeps_the_failures_before_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_interrupt_in_a_step_keeps_the_failures_before_it() {
     let check = abandon(&TempProgram::new(STUCK), "--json").exits(1).json();
     assert_eq!(
@@ -95,6 +96,7 @@ fn an_interrupt_in_a_step_keeps_the_failures_before_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_failure_or_an_error_is_kept_from_the_very_level_that_does_not_end() {
     // Both states are initial. One of the two orders meets the quick one first, and so knows its result.
     for (quick_step, wanted) in [("0", "interrupted"), ("1 div x", "error")] {

@@ -24,6 +24,7 @@ fn statements(steps: &Value) -> Vec<&str> {
 
 /// The cases are small, so traces should find every failure, apart from those of `reachable`.
 #[test]
+#[ignore = "slow"]
 fn traces_refute_just_what_the_known_cases_say_is_false() {
     let cases = known_cases();
     let mut refuted = 0;

@@ -94,12 +94,12 @@ const FRAGMENTS: &[&str] = &[
     "é",
 ];
 
-#[test]
-fn a_damaged_program_parses_or_has_errors_in_its_text() {
+/// Parses so many real programs after random edits.
+fn parse_damaged_programs(cases: u32) {
     let programs = real_programs();
     let edit = (any::<Index>(), 0..12usize, proptest::sample::select(FRAGMENTS));
     let config =
-        Config { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+        Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
     proptest!(config, |(program in any::<Index>(), edits in proptest::collection::vec(edit, 1..5))| {
         let mut characters: Vec<char> = program.get(&programs).1.chars().collect();
         for (at, length, fragment) in edits {
@@ -117,6 +117,17 @@ fn a_damaged_program_parses_or_has_errors_in_its_text() {
             }
         }
     });
+}
+
+#[test]
+fn a_damaged_program_parses_or_has_errors_in_its_text() {
+    parse_damaged_programs(200);
+}
+
+#[test]
+#[ignore = "slow"]
+fn many_damaged_programs_parse_or_have_errors_in_their_text() {
+    parse_damaged_programs(3000);
 }
 
 /// What comes first, what opens a level, what is innermost, and what closes a level.
@@ -162,6 +173,7 @@ fn deep_nesting_below_the_limit_parses() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nesting_past_the_limit_is_one_error_that_names_it() {
     for shape in NESTS {
         let problems = parse(&nest(shape, 20_000)).err().unwrap_or_default();

@@ -29,6 +29,7 @@ fn interfering_events_give_two_orders_and_no_third() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_other_models_are_unambiguous_as_far_as_they_are_explored() {
     let verdicts = |check: &serde_json::Value| {
         Vec::from_iter(check["properties"].as_array().unwrap().iter().map(|it| it["verdict"].clone()))

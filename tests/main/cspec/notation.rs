@@ -186,18 +186,29 @@ fn a_run_time_error_names_its_cluster_and_place() {
     }
 }
 
-#[test]
-fn damaged_models_are_refused_or_loaded_but_never_panic() {
+/// Loads bundled models with one word left out, for every `stride`th word.
+fn load_damaged_models(stride: usize) {
     let mut refused = 0;
     for model in ["machine_repair", "cpus", "ambiguous"] {
         let text = std::fs::read_to_string(project_path(&format!("unity-programs/condition/{model}.cspec")))
             .unwrap();
         let words: Vec<_> =
             text[text.find("\n\n").unwrap()..].split_inclusive([' ', '\n', '(', '[', '.']).collect();
-        for gone in (0..words.len()).filter(|&at| !words[at].trim().is_empty()) {
+        for gone in (0..words.len()).filter(|&at| !words[at].trim().is_empty()).step_by(stride) {
             let damaged = [&words[..gone], &words[gone + 1..]].concat().concat();
             refused += usize::from(unity_mc::Loader::new().load_text("m.cspec", &damaged).is_err());
         }
     }
-    assert!(refused > 200, "{refused}");
+    assert!(refused > 200 / stride, "{refused}");
+}
+
+#[test]
+fn a_sample_of_damaged_models_are_refused_or_loaded_but_never_panic() {
+    load_damaged_models(20);
+}
+
+#[test]
+#[ignore = "slow"]
+fn damaged_models_are_refused_or_loaded_but_never_panic() {
+    load_damaged_models(1);
 }

@@ -69,6 +69,7 @@ const BROADCAST: &str = "object Clock\n  tick : signal\n  round : integer
     {End}\nround = 4:\n  STOP";
 
 #[test]
+#[ignore = "slow"]
 fn independent_clusters_go_to_threads_and_give_the_same_result() {
     let run =
         |text: &str, flags: &[&str]| on(text, "run", &[&["--json", "--seed", "1"], flags].concat()).json();
@@ -167,6 +168,7 @@ fn the_seed_of_a_run_replaces_that_of_the_loader() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_endless_cascade_is_seen_though_its_alarms_pile_up_and_a_long_one_is_not() {
     let model = |action: &str| {
         format!(

@@ -62,10 +62,10 @@ fn expand(template: &str, random: &mut ChaCha8Rng, depth: u32) -> String {
     template.chars().map(piece).collect()
 }
 
-#[test]
-fn a_cluster_does_what_its_actions_do_in_turn() {
+/// Runs random actions both as one cluster and as the initialization, and compares the results.
+fn compare_random_clusters(cases: u32) {
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    for case in 0..120 {
+    for case in 0..cases {
         let actions = expand(&"  !\n".repeat(random.random_range(2..7)), &mut random, 0);
         let values = |clusters: String, engine| {
             let program = Loader::new().load_text("m.cspec", &format!("{DECLARATIONS}{clusters}  STOP"));
@@ -87,4 +87,15 @@ fn a_cluster_does_what_its_actions_do_in_turn() {
             "{actions}"
         );
     }
+}
+
+#[test]
+fn a_cluster_does_what_its_actions_do_in_turn() {
+    compare_random_clusters(20);
+}
+
+#[test]
+#[ignore = "slow"]
+fn many_clusters_do_what_their_actions_do_in_turn() {
+    compare_random_clusters(120);
 }

@@ -7,8 +7,6 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use super::*;
 
-const MUTANTS_OF_EACH: usize = 100;
-
 const FOREIGN_WORDS: &[&str] = &[
     "empty", "infinity", "FP", "0", "true", "1.5", "[1, 2]", "[empty]", "len", "head", "union", "max",
     "enabled",
@@ -24,8 +22,8 @@ fn is_word(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
-#[test]
-fn no_mutant_of_a_case_breaks_the_lowering() {
+/// Lowers so many mutants of each of several cases.
+fn lower_mutants(count: usize) {
     let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let (mut accepted, mut refused) = (0, 0);
@@ -34,7 +32,7 @@ fn no_mutant_of_a_case_breaks_the_lowering() {
         let path = directory.join(format!("{name}.unity"));
         let original = pieces(&std::fs::read_to_string(&path).unwrap());
         let words: Vec<_> = (0..original.len()).filter(|&i| original[i].starts_with(is_word)).collect();
-        for _ in 0..MUTANTS_OF_EACH {
+        for _ in 0..count {
             let mut below = |bound: usize| random.next_u32() as usize % bound;
             let mut mutant = original.clone();
             for _ in 0..=below(2) {
@@ -60,5 +58,16 @@ fn no_mutant_of_a_case_breaks_the_lowering() {
             }
         }
     }
-    assert!(accepted > 20 && refused > 20, "{accepted} accepted, {refused} refused");
+    assert!(accepted > count / 5 && refused > count / 5, "{accepted} accepted, {refused} refused");
+}
+
+#[test]
+fn a_few_mutants_do_not_break_the_lowering() {
+    lower_mutants(15);
+}
+
+#[test]
+#[ignore = "slow"]
+fn no_mutant_of_a_case_breaks_the_lowering() {
+    lower_mutants(100);
 }
