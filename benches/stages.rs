@@ -1,7 +1,7 @@
 //! `cargo bench --features internals --bench stages` times the parser, the compiler, successors and the table.
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use unity_mc::internals::{self, Subject};
+use unity_mc::internals::{self, BenchModel};
 
 const MODELS: [(&str, &str, u32); 5] = [
     ("twophase", include_str!("../unity-programs/classics/twophase.unity"), 9),
@@ -21,8 +21,8 @@ fn parser(criterion: &mut Criterion) {
 fn compiler(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("compiler");
     for (name, text, size) in MODELS {
-        let subject = Subject::new(text, size);
-        group.bench_function(name, |bencher| bencher.iter(|| subject.compile()));
+        let model = BenchModel::new(text, size);
+        group.bench_function(name, |bencher| bencher.iter(|| model.compile()));
     }
 }
 
@@ -31,7 +31,7 @@ fn successors(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("successors");
     group.throughput(Throughput::Elements(STATES as u64));
     for (name, text, size) in MODELS {
-        Subject::new(text, size).expand(STATES, |expand| {
+        BenchModel::new(text, size).expand(STATES, |expand| {
             group.bench_function(name, |bencher| bencher.iter(&mut *expand));
         });
     }

@@ -13,7 +13,7 @@ use crate::model::Model;
 use crate::model::initial;
 use crate::syntax;
 
-/// The engine that compiles every program at once.
+/// The JIT engine, set to compile every program at once.
 fn native() -> JitEngine {
     JitEngine::new().expect("native code").with_delay(std::time::Duration::ZERO)
 }
@@ -23,15 +23,15 @@ pub fn parse(text: &str) {
     assert!(black_box(syntax::parse_file(text, FileId(0))).is_ok());
 }
 
-/// A valid program, lowered.
-pub struct Subject(Model);
+/// The model of a valid program, whose stages a benchmark times.
+pub struct BenchModel(Model);
 
-impl Subject {
+impl BenchModel {
     /// The program in a text, with a value for its constant `N`.
-    pub fn new(text: &str, size: u32) -> Subject {
+    pub fn new(text: &str, size: u32) -> BenchModel {
         let request = Request { defines: vec![("N".into(), size.to_string())], ..Request::default() };
         let lowered = Files::from_text("bench", text).and_then(|files| lower::lower(&files, &request));
-        Subject(lowered.expect("the program is valid").model)
+        BenchModel(lowered.expect("the program is valid").model)
     }
 
     /// Compiles the statements for a search.
@@ -43,7 +43,8 @@ impl Subject {
     pub fn expand(&self, count: usize, time: impl FnOnce(&mut dyn FnMut())) {
         let packer = StatePacker::new(&self.0);
         let space = native().space(&packer, &[]);
-        let (mut stepper, mut steps) = (space.stepper(), Successors::new(packer.layout.words));
+        let mut stepper = space.stepper();
+        let mut steps = Successors::new(packer.layout.words);
         let mut states = vec![packer.pack(&initial::draw(&self.0, 0).expect("an initial state").0)];
         while states.len() < count {
             steps.clear();
@@ -62,7 +63,8 @@ impl Subject {
 
 /// Inserts states of so many words into a new table, and counts the distinct ones.
 pub fn insert(states: &[u64], words: usize) -> u64 {
-    let (control, interner) = (Control::default(), Interner::default());
+    let control = Control::default();
+    let interner = Interner::default();
     let budget = Budget::new(&control, &interner, None, None);
     let mut search = Search::new(words, Naming::Whole, &budget).expect("memory");
     search.add_initial_level(|add| add(states));

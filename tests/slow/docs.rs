@@ -166,7 +166,7 @@ fn faults(page: &str) -> Vec<String> {
 /// A test for each page, named by its path.
 pub fn test_of_each_page() -> Vec<Trial> {
     let test = |(path, text): (PathBuf, String)| {
-        Trial::test(path.display().to_string(), move || {
+        Trial::test(format!("docs::{}", path.display()), move || {
             let faults = faults(&text);
             if faults.is_empty() { Ok(()) } else { Err(faults.join("\n\n").into()) }
         })

@@ -22,7 +22,7 @@ fn check_of(file: &Path) -> &'static Value {
 pub fn test_of_each_spec() -> Vec<Trial> {
     assert!(CHECKS.contains_key(Path::new("table-3/stable.unity")));
     let test = |file: &'static PathBuf| {
-        Trial::test(format!("specs/{}", file.display()), || {
+        Trial::test(format!("specs::{}", file.display()), || {
             check_of(file);
             Ok(())
         })
