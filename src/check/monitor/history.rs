@@ -56,8 +56,8 @@ impl<'a> History<'a> {
     /// The machine has just taken a statement.
     pub fn record(&mut self, statement: StatementId, machine: &dyn Machine) {
         self.statements.push(statement);
-        self.steps = self.steps + 1;
-        self.behind = self.behind + 1;
+        self.steps += 1;
+        self.behind += 1;
         if self.statements.len() == 2 * self.period {
             self.older = std::mem::take(&mut self.newer);
             self.statements.drain(..self.period);

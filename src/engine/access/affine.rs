@@ -106,8 +106,8 @@ impl Affine {
             let mut high = value - self.low;
             for &(other, factor) in self.terms.iter().filter(|term| term.0 != parameter) {
                 let ends = (factor * bounds[other].0, factor * bounds[other].1);
-                low = low - ends.0.max(ends.1);
-                high = high - ends.0.min(ends.1);
+                low -= ends.0.max(ends.1);
+                high -= ends.0.min(ends.1);
             }
             if factor < 0 {
                 (low, high) = (-high, -low);
