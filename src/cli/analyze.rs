@@ -9,6 +9,7 @@ use super::flags::ProgramFlags;
 use super::html::ReportFlag;
 use super::{Exit, output};
 
+// The arguments of `unity analyze`.
 #[derive(Args)]
 pub struct Arguments {
     /// The file that holds the Condition Specification or the program
@@ -33,6 +34,7 @@ pub struct Arguments {
     page: ReportFlag,
 }
 
+// The values of `--graph`.
 #[derive(Clone, Copy, ValueEnum)]
 enum GraphName {
     /// Which clusters write each attribute, and which read it

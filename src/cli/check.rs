@@ -13,6 +13,7 @@ use super::html::{GRAPH_SLOWNESS, GRAPH_STATES, ReportFlag};
 use super::watchdog::Watchdog;
 use super::{Exit, cluster, output, progress, save, values};
 
+// The arguments of `unity check`.
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
@@ -49,6 +50,7 @@ pub struct Arguments {
     cluster: cluster::Flags,
 }
 
+// The flags of an exhaustive search.
 #[derive(Args)]
 #[command(next_help_heading = "Bounding a search")]
 struct Search {
@@ -76,6 +78,7 @@ struct Search {
     resume: bool,
 }
 
+// The flags of a check along random traces.
 #[derive(Args)]
 #[command(next_help_heading = "Random traces instead of a search")]
 struct Traces {

@@ -16,6 +16,7 @@ const MAX_LOCAL_PROCESSES: i64 = 64;
 /// How long the processes that this one started have to end by themselves.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
+// The flags that spread a command over several processes.
 #[derive(Args)]
 #[command(next_help_heading = "Several processes")]
 #[group(id = "cluster")]

@@ -13,6 +13,7 @@ To turn them on:
   zsh   echo 'source <(unity completions zsh)' >> ~/.zshrc
   fish  unity completions fish > ~/.config/fish/completions/unity.fish";
 
+// The arguments of `unity completions`.
 #[derive(Args)]
 pub struct Arguments {
     /// The shell to write the script for

@@ -14,6 +14,7 @@ static BUNDLED: [(&str, Dir); 2] = [
     ("specs", include_dir!("$CARGO_MANIFEST_DIR/specs")),
 ];
 
+// The arguments of `unity examples`.
 #[derive(Args)]
 pub struct Arguments {
     /// Where to put unity-programs/ and specs/; files that are already there are left as they are

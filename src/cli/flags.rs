@@ -71,6 +71,7 @@ pub struct ExecutionFlags {
     pub json: bool,
 }
 
+// The values of `--engine`.
 #[derive(Clone, Copy, ValueEnum)]
 enum EngineName {
     Native,

@@ -6,6 +6,7 @@ use unity_mc::{Error, Graph};
 use super::flags::{Bounds, Input, set_if_given};
 use super::{Exit, output, values};
 
+// The arguments of `unity graph`.
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]

@@ -12,6 +12,7 @@ pub const GRAPH_STATES: u64 = 100;
 /// The interpreter finds that graph, and can take up to so many times as long as the check did.
 pub const GRAPH_SLOWNESS: u32 = 50;
 
+// The flag that asks for an HTML report.
 #[derive(Args)]
 pub struct ReportFlag {
     /// Also write the result as one HTML page that needs no other file

@@ -1,4 +1,6 @@
 //! The command line: one file for each command, and what they share.
+//!
+//! clap prints doc comments as help, so the types that hold flags have plain comments instead.
 
 mod allocator;
 mod analyze;
@@ -49,6 +51,7 @@ struct Arguments {
     command: Command,
 }
 
+// The subcommands.
 #[derive(Subcommand)]
 enum Command {
     /// Execute a program until it reaches a fixed point

@@ -9,6 +9,7 @@ use super::flags::{ProgramFlags, set_if_given};
 use super::watchdog::Watchdog;
 use super::{Exit, output, values};
 
+// The arguments of `unity replay`.
 #[derive(Args)]
 #[command(allow_missing_positional = true)]
 pub struct Arguments {

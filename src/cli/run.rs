@@ -10,6 +10,7 @@ use super::html::ReportFlag;
 use super::watchdog::Watchdog;
 use super::{Exit, output, sweep, values};
 
+// The arguments of `unity run`.
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
@@ -68,6 +69,7 @@ struct Settings {
     trace: Option<PathBuf>,
 }
 
+// The values of `--schedule`.
 #[derive(Clone, Copy, ValueEnum)]
 enum ScheduleName {
     /// Drawn from the seed
@@ -80,6 +82,7 @@ enum ScheduleName {
     Async,
 }
 
+// The values of `--algorithm`.
 #[derive(Clone, Copy, ValueEnum)]
 enum AlgorithmName {
     /// Test every condition until none is true

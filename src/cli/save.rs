@@ -11,6 +11,7 @@ use unity_mc::{CheckReport, Program};
 /// Leaves room for a number and an extension within the 255 bytes that a name may have.
 const LONGEST_STEM: usize = 200;
 
+// The flags that save counterexamples.
 #[derive(Args)]
 #[command(next_help_heading = "Saving counterexamples")]
 #[group(id = "saving")]

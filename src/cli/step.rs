@@ -29,6 +29,7 @@ const RANDOM_STEPS: u64 = 100_000;
 /// The most statements that Tab offers.
 const MAX_COMPLETIONS: usize = 1000;
 
+// The arguments of `unity step`.
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]

@@ -10,6 +10,7 @@ use super::{Exit, cluster, output, values};
 /// The stack that each thread of a sweep takes.
 const RUN_STACK_BYTES: usize = 8 << 20;
 
+// The flags of a sweep.
 #[derive(Args)]
 #[command(next_help_heading = "Many runs")]
 #[command(group = ArgGroup::new("spread").args(["hosts", "processes"]).requires("axes"))]
@@ -32,6 +33,7 @@ pub struct Flags {
     cluster: cluster::Flags,
 }
 
+// What one row of a sweep's table stands for.
 #[derive(Clone, Copy, ValueEnum)]
 enum Rows {
     Means,

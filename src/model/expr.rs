@@ -1,14 +1,38 @@
 //! Typed expressions.
 
 use super::{AssertionId, DefinitionId, PartId, Type, Value, VariableId};
+use crate::base::index::index_type;
 use crate::base::source::Span;
 
-/// A parameter or a quantified name. Each definition, family, equation and property numbers its own
-/// from 0, parameters first, and a binder never takes a slot that is in scope.
-pub(crate) type Slot = usize;
+index_type!(
+    /// A parameter or a quantified name. Each definition, family, equation and property numbers its own
+    /// from 0, parameters first, and a binder never takes a slot that is in scope.
+    Slot
+);
 
 /// An expression with its type and its place in the source.
 ///
+impl Slot {
+    /// This slot and all that follow it.
+    pub fn and_following(self) -> impl Iterator<Item = Slot> {
+        (self.0..).map(Slot)
+    }
+}
+
+/// Pairs parameters, or their values, with their slots, which are the first ones.
+pub(crate) fn in_slots<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = (Slot, T)> {
+    Slot(0).and_following().zip(items)
+}
+
+impl std::ops::Add<usize> for Slot {
+    type Output = Slot;
+
+    /// The slot that is so many further on.
+    fn add(self, count: usize) -> Slot {
+        Slot(self.0 + count)
+    }
+}
+
 /// Operands have exactly the kinds of type that their operator needs; [`ExprKind::Convert`] is the only
 /// widening. Ranges and bounds in `ty` promise nothing, since only an assignment checks them.
 #[derive(Clone, Debug)]

@@ -89,6 +89,7 @@ impl SavedFile {
     }
 
     fn from_lines(mut lines: Lines) -> Result<SavedFile, String> {
+        /// The first line of the file.
         #[derive(Deserialize)]
         struct Header {
             name: Option<String>,

@@ -215,8 +215,12 @@ impl QueryPlan {
             ExprKind::Fold(_, domain, _) => Some(domain.binders()),
             _ => None,
         });
-        let slot =
-            inner.flatten().chain(property.domain.binders()).map(|name| name.slot + 1).max().unwrap_or(0);
+        let slot = inner
+            .flatten()
+            .chain(property.domain.binders())
+            .map(|name| name.slot + 1)
+            .max()
+            .unwrap_or(Slot(0));
         let mut bound = property.domain.clone();
         let before =
             Binder { name: "before".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) };

@@ -34,7 +34,7 @@ impl Slices {
         let mut slices_left = limits::STATEMENTS.saturating_sub(first as usize) as u64;
         for clause in &domain.clauses {
             if let Clause::Bind(Binder { name, slot, ty, values: Values::Between(low, high) }) = clause
-                && *slot == bounds.len()
+                && *slot == Slot(bounds.len())
                 && rest.binders().next().is_none()
                 && let (ExprKind::Literal(low), ExprKind::Literal(high)) = (&low.kind, &high.kind)
                 && let (low, high) = (low.as_int(), high.as_int())
@@ -98,7 +98,7 @@ impl Slices {
         visit: &mut dyn FnMut(&mut Evaluator<'a>) -> Result<bool, Fault>,
     ) -> Result<bool, Fault> {
         for (slot, argument) in self.family.arguments(slice).into_iter().enumerate() {
-            evaluator.bind(slot, Value::Int(argument));
+            evaluator.bind(Slot(slot), Value::Int(argument));
         }
         evaluator.each(&self.rest.clauses, visit)
     }

@@ -190,7 +190,7 @@ impl<'a> AbstractInterpreter<'a> {
             Clause::Bind(binder) => binder,
         };
         let mut visit_with = |this: &mut Self, known: AbstractValue<'a>, iterations: Option<u64>| {
-            this.locals.resize(this.locals.len().max(binder.slot + 1), AbstractValue::NonAffine);
+            this.locals.resize(this.locals.len().max(binder.slot.0 + 1), AbstractValue::NonAffine);
             this.locals[binder.slot] = known;
             this.summary.open_ended |= iterations.is_none();
             let outer = this.repetitions;

@@ -103,9 +103,9 @@ impl JitEngine {
         seed: u64,
         threads: Threads,
     ) -> Result<(JitMachine<'a>, Vec<Diagnostic>), Vec<Diagnostic>> {
-        if let Some(Outline { values, warnings, settings }) = initial::outline(model, seed) {
+        if let Some(Outline { values, warnings, initializers }) = initial::outline(model, seed) {
             let mut machine = JitMachine::new(self.isa.clone(), model, conditions, values, threads.most);
-            if machine.initialize(&settings, threads).is_some() {
+            if machine.initialize(&initializers, threads).is_some() {
                 return Ok((machine, warnings));
             }
         }

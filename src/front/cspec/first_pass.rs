@@ -30,8 +30,8 @@ pub(super) fn families<'m>(model: &'m Model, origins: &[(String, Origin)]) -> Ve
 }
 
 impl FirstPassResults {
-    /// Reads the results off the model of the first pass. `changing` is the variable that its type probes
-    /// assign.
+    /// Reads the results off the model of the first pass. To learn the type of an expression that is output
+    /// or measured, that pass puts it in an assignment to the dummy variable `changing`.
     pub fn new(
         model: &Model,
         origins: &[(String, Origin)],

@@ -57,7 +57,7 @@ impl Printer<'_> {
                 ExprKind::Make(_) | ExprKind::Conditional(_) => body.ty.element().is_some(),
                 _ => false,
             };
-        let names = self.enter(parameters.iter().map(|(name, _)| &**name).enumerate());
+        let names = self.enter(in_slots(parameters.iter().map(|(name, _)| &**name)));
         let head = if parameters.is_empty() { name.clone() } else { format!("{name}({names})") };
         let body_text = self.expr_text(body, if is_declared { Context::Converted } else { Context::Unknown });
         let body_text =
@@ -131,7 +131,7 @@ impl Printer<'_> {
         if family.parameters.is_empty() {
             return statement(self);
         }
-        let names = family.parameters.iter().map(|(name, _)| &**name).enumerate();
+        let names = in_slots(family.parameters.iter().map(|(name, _)| &**name));
         self.quantified("[]", names, &[], &range_of(family).clauses, statement)
     }
 
@@ -212,7 +212,7 @@ fn range_of(family: &Family) -> Domain {
         let end = |n| Expr::new(ExprKind::Literal(Value::Int(n)), ty.clone(), family.span);
         Clause::Bind(Binder {
             name: name.clone(),
-            slot,
+            slot: Slot(slot),
             ty: ty.clone(),
             values: Values::Between(end(low), end(high)),
         })

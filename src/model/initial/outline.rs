@@ -17,7 +17,7 @@ use crate::model::*;
 /// The number of scalars from which a variable is worth leaving out. The solver is quick enough for fewer.
 const LARGE: usize = 1 << 13;
 
-/// An initial state with its large variables left out. Executing the settings in turn completes it to the
+/// An initial state with its large variables left out. Executing the initializers in turn completes it to the
 /// state that [`draw`](super::draw) gives, provided that each gives every scalar of its variable one value,
 /// and hits no error.
 pub(crate) struct Outline {
@@ -26,7 +26,7 @@ pub(crate) struct Outline {
     pub warnings: Vec<Diagnostic>,
     /// For each variable that is left out, its equations as one statement, which reads only what is known
     /// before it.
-    pub settings: Vec<(VariableId, Family)>,
+    pub initializers: Vec<(VariableId, Family)>,
 }
 
 /// The outline of the state that a seed draws. `None` if no variable can be left out, or if there is an
@@ -45,7 +45,7 @@ pub(crate) fn outline(model: &Model, seed: u64) -> Option<Outline> {
     }
 
     let mut kept = Vec::new();
-    let mut settings: Vec<(VariableId, Family)> = Vec::new();
+    let mut initializers: Vec<(VariableId, Family)> = Vec::new();
     let mut inputs = BTreeSet::new();
     for (rule, reads) in rules.into_iter().zip(reads) {
         let Some(variable) = rule.variable().filter(|&variable| left_out[variable]) else {
@@ -53,13 +53,14 @@ pub(crate) fn outline(model: &Model, seed: u64) -> Option<Outline> {
             continue;
         };
         inputs.extend(reads);
-        let position = settings.iter().position(|setting| setting.0 == variable).unwrap_or(settings.len());
-        if position == settings.len() {
-            settings.push((variable, no_equations(&model.variables[variable])));
+        let position =
+            initializers.iter().position(|setting| setting.0 == variable).unwrap_or(initializers.len());
+        if position == initializers.len() {
+            initializers.push((variable, no_equations(&model.variables[variable])));
         }
         if let Body::Equation { assignment, .. } = rule.body {
             let domain = Domain { clauses: rule.clauses.into_iter().cloned().collect() };
-            settings[position].1.components.push(Component::Each(domain, vec![assignment]));
+            initializers[position].1.components.push(Component::Each(domain, vec![assignment]));
         }
     }
     let solver = Solver::new(model, kept, Store::without(model, &left_out), limits::INITIAL_WORK);
@@ -69,7 +70,7 @@ pub(crate) fn outline(model: &Model, seed: u64) -> Option<Outline> {
     }
     let values = starts.draw(seed).ok()?.into_iter().zip(left_out);
     let values = values.map(|(value, is_left_out)| (!is_left_out).then_some(value)).collect();
-    Some(Outline { values, warnings: starts.warnings(), settings })
+    Some(Outline { values, warnings: starts.warnings(), initializers })
 }
 
 /// Indexed by variable: whether it is large, has an equation, and is read only by the equations of later

@@ -438,8 +438,8 @@ impl<'a> Solver<'a> {
 }
 
 fn bind(scratch: &mut Scratch, slot: Slot, value: Value) {
-    if scratch.locals.len() <= slot {
-        scratch.locals.resize(slot + 1, Value::Int(0));
+    if scratch.locals.len() <= slot.0 {
+        scratch.locals.resize(slot.0 + 1, Value::Int(0));
     }
     scratch.locals[slot] = value;
 }

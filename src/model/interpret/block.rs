@@ -226,7 +226,7 @@ impl<H: Hooks> Block<'_, '_, H> {
         if definition.recursive {
             return None;
         }
-        let arguments = self.columns(arguments)?.into_iter().enumerate().collect();
+        let arguments = in_slots(self.columns(arguments)?).collect();
         let varying = std::mem::replace(&mut self.varying, arguments);
         let caller = self.evaluator.enter([]);
         let result = body(self, &definition.body);
@@ -286,7 +286,7 @@ mod tests {
                 model.assumptions[0].walk().find(|expr| matches!(expr.kind, ExprKind::Fold(..))).unwrap();
             let ExprKind::Fold(_, _, body) = &all.kind else { unreachable!() };
             let evaluator = || Evaluator::new(&model, &state);
-            assert_eq!(evaluator().block(0, -3, body).is_some(), is_vectorized, "{term}");
+            assert_eq!(evaluator().block(Slot(0), -3, body).is_some(), is_vectorized, "{term}");
             assert_eq!(
                 evaluator().with_hooks(ConstantHooks::new(u64::MAX, 1)).evaluate(all),
                 evaluator().evaluate(all),

@@ -92,7 +92,7 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
 
     /// Gives a value to a local of the innermost call.
     pub fn bind(&mut self, slot: Slot, value: Value) {
-        let position = self.frame + slot;
+        let position = self.frame + slot.0;
         if self.locals.len() <= position {
             self.locals.resize(position + 1, Value::Int(0));
         }
@@ -100,7 +100,7 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
     }
 
     pub fn local(&self, slot: Slot) -> &Value {
-        &self.locals[self.frame + slot]
+        &self.locals[self.frame + slot.0]
     }
 
     /// Whether a predicate is true.

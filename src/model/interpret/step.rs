@@ -42,7 +42,7 @@ impl<H: Hooks> Evaluator<'_, H> {
     /// Binds the parameters of a statement.
     pub fn bind_arguments(&mut self, statement: StatementId) -> &mut Self {
         for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
-            self.bind(slot, Value::Int(argument));
+            self.bind(Slot(slot), Value::Int(argument));
         }
         self
     }

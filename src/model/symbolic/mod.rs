@@ -92,8 +92,8 @@ pub(crate) fn compose_in_turn(
     family: &Family,
     actions: &[Component],
 ) -> Outcome<Vec<Component>> {
-    let mut state = SymbolicState::new(model, Order::InTurn, family.parameters.len());
-    state.locals = parameters(family, 0).into_iter().enumerate().collect();
+    let mut state = SymbolicState::new(model, Order::InTurn, Slot(family.parameters.len()));
+    state.locals = in_slots(parameters(family, Slot(0))).collect();
     state.execute(actions)?;
     state.statement()
 }
@@ -102,7 +102,7 @@ pub(crate) fn compose_in_turn(
 fn parameters(family: &Family, first: Slot) -> Vec<Expr> {
     let local =
         |(slot, (_, ty)): (Slot, &(_, Type))| Expr::new(ExprKind::Local(slot), ty.clone(), family.span);
-    (first..).zip(&family.parameters).map(local).collect()
+    first.and_following().zip(&family.parameters).map(local).collect()
 }
 
 impl<'m> SymbolicState<'m> {
@@ -321,8 +321,9 @@ impl<'m> SymbolicState<'m> {
 
     /// A local in a slot that nothing else uses.
     fn fresh(&mut self, ty: Type, span: Span) -> Expr {
-        self.next_slot += 1;
-        Expr::new(ExprKind::Local(self.next_slot - 1), ty, span)
+        let slot = self.next_slot;
+        self.next_slot = slot + 1;
+        Expr::new(ExprKind::Local(slot), ty, span)
     }
 
     /// An unknown value with the type of `expr`.

@@ -11,9 +11,9 @@ use super::{Order, SymbolicState, parameters};
 use crate::model::*;
 
 /// The first slot for the parameters of a [`Condition`], far above those of any symbolic execution.
-const PARAMETERS: Slot = 1 << 28;
+const PARAMETERS: Slot = Slot(1 << 28);
 /// The first slot for the names that the quantifiers of a [`Condition`] bind.
-const QUANTIFIED: Slot = 1 << 29;
+const QUANTIFIED: Slot = Slot(1 << 29);
 /// How many loop iterations are unrolled in a family of several statements.
 const ITERATIONS_IN_FAMILY: usize = 64;
 /// How many expression nodes may be produced to answer one question about a cluster.
@@ -71,11 +71,11 @@ impl<'m> Postcondition<'m> {
         (actions, order): (&[Component], Order),
         condition: Option<&Expr>,
     ) -> Self {
-        let arguments = arguments(family, statement, 0);
+        let arguments = arguments(family, statement, Slot(0));
         let work_limit = if statement.is_some() && family.count() > 1 { INSTANCE_WORK } else { CLUSTER_WORK };
         let start = || SymbolicState {
             work_limit,
-            ..SymbolicState::approximate(model, order, &arguments, arguments.len())
+            ..SymbolicState::approximate(model, order, &arguments, Slot(arguments.len()))
         };
         let mut state = start();
         let mut facts = Facts::default();
@@ -152,8 +152,10 @@ impl<'m> Postcondition<'m> {
                 // Only the instance that reads what was written can be affected.
                 let mut arguments = condition.arguments.clone();
                 for (read, written) in pairs {
-                    if let ExprKind::Local(slot @ PARAMETERS..QUANTIFIED) = read.kind {
-                        arguments[slot - PARAMETERS] = written.clone();
+                    if let ExprKind::Local(slot) = read.kind
+                        && (PARAMETERS..QUANTIFIED).contains(&slot)
+                    {
+                        arguments[slot.0 - PARAMETERS.0] = written.clone();
                     }
                 }
                 let is_new = |old: &Vec<Expr>| !old.iter().zip(&arguments).all(|(a, b)| is_same(a, b));
@@ -170,7 +172,7 @@ impl<'m> Postcondition<'m> {
         self.state.work = 0;
         self.state.reads.clear();
         cases.into_iter().all(|arguments| {
-            self.state.locals = arguments.into_iter().enumerate().collect();
+            self.state.locals = in_slots(arguments).collect();
             let is_false =
                 |facts: &Facts| self.state.read(predicate).is_ok_and(|after| facts.bounds(&after) == FALSE);
             self.facts.as_ref().is_some_and(is_false)
@@ -180,7 +182,7 @@ impl<'m> Postcondition<'m> {
 
 impl<'m> SymbolicState<'m> {
     fn approximate(model: &'m Model, order: Order, arguments: &[Expr], next_slot: Slot) -> Self {
-        let locals = arguments.iter().cloned().enumerate().collect();
+        let locals = in_slots(arguments.iter().cloned()).collect();
         SymbolicState {
             is_approximate: true,
             work_limit: CLUSTER_WORK,

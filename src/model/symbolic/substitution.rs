@@ -142,7 +142,7 @@ impl SymbolicState<'_> {
                 Some(_) => {}
             }
         }
-        let outer = std::mem::replace(&mut self.locals, arguments.into_iter().enumerate().collect());
+        let outer = std::mem::replace(&mut self.locals, in_slots(arguments).collect());
         let body = self.read(&definition.body);
         self.locals = outer;
         body

@@ -99,7 +99,7 @@ impl<'a> Explainer<'a> {
                     if !matches!(argument.kind, ExprKind::Local(_)) || self.text(argument) != *name {
                         given.push(equation((name, api::Value::new(ty, &value))));
                     }
-                    inner.bind(slot, value);
+                    inner.bind(Slot(slot), value);
                 }
                 let with = if given.is_empty() { "" } else { ", with its " };
                 if self.add_line(depth, format!("{fact}{with}{}", given.join(", "))) {

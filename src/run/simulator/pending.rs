@@ -1,4 +1,4 @@
-//! The contingent clusters whose conditions are still to be tested in a cascade.
+//! The contingent action clusters of a Condition Specification whose conditions are still to be tested in a cascade.
 //!
 //! Invariant: they come out in the order in which the `scan` algorithm would reach them, so `minimal` takes
 //! the same steps as `scan`. For that, the *key* of a cluster is the number of the scan's pass in the high

@@ -95,7 +95,7 @@ fn a_large_initial_state_is_that_of_the_solver() {
     ];
     for (equations, left_out) in cases {
         let model = large("free : 0..9; A[N] : 0..9; B[N] : integer", equations, "j := j");
-        assert_eq!(initial::outline(&model, 0).map_or(0, |outline| outline.settings.len()), left_out);
+        assert_eq!(initial::outline(&model, 0).map_or(0, |outline| outline.initializers.len()), left_out);
         agreed(&model);
     }
     for equations in ["<|| i :: A[i] = i>", "A[7] = 1 [] <|| i :: A[i] = 0>"] {

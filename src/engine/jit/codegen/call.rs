@@ -5,7 +5,7 @@ use super::{Generator, Number, Operand, call_helper, runtime_offset};
 use crate::base::limits;
 use crate::engine::jit::stack::CALLS_BETWEEN_CHECKS;
 use crate::engine::jit::state_view::copies_boxes;
-use crate::model::{Comparison, DefinitionId, Expr};
+use crate::model::{Comparison, DefinitionId, Expr, Slot};
 
 impl Generator<'_> {
     /// Evaluates a call of a definition.
@@ -85,7 +85,7 @@ impl Generator<'_> {
         let mut offset = 0;
         for (slot, (_, ty)) in definition.parameters.iter().enumerate() {
             let argument = self.load_flattened(ty, words, offset);
-            self.bind(slot, argument);
+            self.bind(Slot(slot), argument);
             offset += 8 * flat_words(ty) as i32;
         }
         let result = self.evaluate(&definition.body);

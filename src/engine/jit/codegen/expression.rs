@@ -25,8 +25,8 @@ const MAX_CASES: usize = 16;
 
 impl Generator<'_> {
     pub fn bind(&mut self, slot: Slot, operand: Operand) {
-        if self.locals.len() <= slot {
-            self.locals.resize(slot + 1, None);
+        if self.locals.len() <= slot.0 {
+            self.locals.resize(slot.0 + 1, None);
         }
         self.locals[slot] = Some(operand);
     }

@@ -74,10 +74,10 @@ impl Generator<'_> {
     pub fn step(&mut self, family: &Family, words: Number, allows_direct_stores: bool) -> Number {
         for (slot, (low, high)) in parameter_ranges(family).into_iter().enumerate() {
             let argument = self.load(words, 8 * slot as i32).within(low, high);
-            self.bind(slot, Operand::Int(argument));
+            self.bind(Slot(slot), Operand::Int(argument));
         }
         if self.program.layout.packing == Packing::Wide {
-            self.scope = Some(family.parameters.iter().map(|(_, ty)| ty.clone()).enumerate().collect());
+            self.scope = Some(in_slots(family.parameters.iter().map(|(_, ty)| ty.clone())).collect());
         }
         let mut plan = self.plan(family);
         let result = self.register(Number::count(BLOCKED));

@@ -41,7 +41,7 @@ pub(crate) fn apply_transforms<'t>(
                         if checker.table.value(env.scope, &name.text).is_some() {
                             hiding.push(name);
                         }
-                        env.bind(&name.text, 0, Type::Integer, name.span);
+                        env.bind(&name.text, Slot(0), Type::Integer, name.span);
                     }
                 });
                 for name in hiding {

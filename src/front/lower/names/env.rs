@@ -22,7 +22,7 @@ pub(crate) struct Env {
 
 impl Env {
     pub fn new(scope: ScopeId, instance: Option<InstanceId>) -> Env {
-        Env { scope, instance, locals: Vec::new(), depth: 0, part: WHOLE, initially: false }
+        Env { scope, instance, locals: Vec::new(), depth: Slot(0), part: WHOLE, initially: false }
     }
 
     /// The environment of a property or a flag, which belongs to no instance.

@@ -19,7 +19,8 @@ use crate::model::build::{all, discrete_value, literal};
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
 
-/// The most integers that a pinned name is tried for, on the strength of types alone.
+/// The longest range that a pinned name is given from the types of what it is compared with. That range is their
+/// *hull*: the least interval that contains them all.
 const WIDEST_HULL: u64 = 1 << 16;
 
 /// The quantified names of a property, with their values.
@@ -222,7 +223,7 @@ fn bind_pinned(
         waiting.retain(|other| *other != name.text);
         let slot = names.env.depth;
         names.env.bind(&name.text, slot, ty.clone(), name.span);
-        names.env.depth += 1;
+        names.env.depth = slot + 1;
         names.domain.clauses.push(Clause::Bind(Binder { name: name.text.clone(), slot, ty, values }));
     }
     Ok(())

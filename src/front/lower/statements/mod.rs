@@ -109,8 +109,10 @@ impl<'t> StatementLowerer<'_, 't> {
     fn instances(&mut self, domain: &Domain, arity: usize, span: Span) -> Outcome<Option<Instances>> {
         let statements_left = limits::STATEMENTS - self.checker.model.statement_count();
         let sides = domain.clauses.iter().enumerate().map(|(position, clause)| match clause {
-            Clause::Bind(Binder { slot, values: Values::Between(low, high), .. }) if *slot == position => {
-                (is_closed(low, arity) && is_closed(high, arity)).then_some((low, high))
+            Clause::Bind(Binder { slot, values: Values::Between(low, high), .. })
+                if *slot == Slot(position) =>
+            {
+                (is_closed(low, Slot(arity)) && is_closed(high, Slot(arity))).then_some((low, high))
             }
             _ => None,
         });

@@ -8,7 +8,7 @@ use crate::model::*;
 type Slots = Vec<(Slot, Type)>;
 
 pub(super) fn check(model: &Model) {
-    let numbered = |names: &[(String, Type)]| names.iter().map(|(_, ty)| ty.clone()).enumerate().collect();
+    let numbered = |names: &[(String, Type)]| in_slots(names.iter().map(|(_, ty)| ty.clone())).collect();
     for definition in &model.definitions {
         expression(model, &definition.body, &numbered(&definition.parameters));
     }

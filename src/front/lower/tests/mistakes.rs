@@ -48,7 +48,10 @@ fn names() {
 fn habits_from_other_notations() {
     for (sections, expected) in [
         ("assign total := length(S)", "`length` is not declared @length | did you mean `len`?"),
-        ("assign total := gcd(1, 2)", "`gcd` is not declared @gcd | a function is defined under `always`"),
+        (
+            "assign total := my_function(1, 2)",
+            "`my_function` is not declared @my_function | a function is defined under `always`",
+        ),
         ("assign S := null", "`null` is not declared @null | a sequence or set with no elements is `empty`"),
         ("assign total := b²", "`b²` is not declared @b² | write a power"),
         ("initially a[i] = 0", "`i` is not declared @i | for every i, write `<|| i :: ...>`"),

@@ -215,7 +215,12 @@ impl TypeChecker<'_> {
             Uniform => (self.keyed_arguments(env, &[], texts)?, Type::Real),
             Exponential => (self.keyed_arguments(env, &[Type::Real], texts)?, Type::Real),
             RandInt => (self.keyed_arguments(env, &[Type::Integer, Type::Integer], texts)?, Type::Integer),
-            _ => (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real),
+            Sqrt | Exp | Ln | Log2 | Sin | Cos => {
+                (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real)
+            }
+            Member | Concat | IsPrefix | Take | AssertionFailure(_) => {
+                unreachable!("no plain function is one of these")
+            }
         };
         match builtin {
             Len | Head | Last => self.warn_of_sequence_made_set(&arguments[0]),

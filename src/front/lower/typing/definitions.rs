@@ -200,7 +200,7 @@ impl TypeChecker<'_> {
             self.definitions.infos[id].progress = if too_early { Progress::Stale } else { Progress::Failed };
             return Err(Reported);
         };
-        let body = self.fold_collection(body, key.arguments.len());
+        let body = self.fold_collection(body, Slot(key.arguments.len()));
         self.definitions.infos[id].result.get_or_insert_with(|| body.ty.clone());
         self.model.definitions[id].body = body;
         self.definitions.provisional.push(id);
@@ -223,7 +223,7 @@ impl TypeChecker<'_> {
         let parameters: Vec<_> = (key.arguments.iter().cloned().enumerate())
             .map(|(slot, (ty, value))| match value {
                 Some(value) => literal(value, ty, span),
-                None => Expr::new(ExprKind::Local(slot), ty, span),
+                None => Expr::new(ExprKind::Local(Slot(slot)), ty, span),
             })
             .collect();
         for round in 0..ROUNDS {

@@ -81,7 +81,7 @@ impl<'t> TypeChecker<'t> {
                 clauses.push(clause);
                 continue;
             };
-            let value = values[binder.slot - first].clone();
+            let value = values[binder.slot.0 - first.0].clone();
             let span = value.span;
             let local = Expr::new(ExprKind::Local(binder.slot), binder.ty.clone(), value.span);
             let inside = match binder.values {

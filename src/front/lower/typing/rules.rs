@@ -80,7 +80,7 @@ impl<'t> TypeChecker<'t> {
         let (texts, further) = texts.split_at(arity.min(texts.len()));
         let indices = self.declared_shape(symbol, span)?.map_or(Vec::new(), |(indices, _)| indices);
         // The arguments end up inside one quantifier for each subscript that is missing.
-        let inner = Env { depth: env.depth + arity - texts.len(), ..env.clone() };
+        let inner = Env { depth: env.depth + (arity - texts.len()), ..env.clone() };
         let arguments =
             self.each(texts.iter().enumerate(), |this, (position, text)| match indices.get(position) {
                 Some(index) => this.expect(&inner, text, index),
@@ -189,7 +189,7 @@ impl<'t> TypeChecker<'t> {
         let mut cases = Vec::new();
         let mut general = None;
         for rule in &rules {
-            let env = Env { depth: parameters.len(), part, ..Env::new(scope, rule.instance) };
+            let env = Env { depth: Slot(parameters.len()), part, ..Env::new(scope, rule.instance) };
             let lowered =
                 self.unless_too_early(|this| this.rule_cases(env, rule, parameters, rules.len() > 1, hint))?;
             match (lowered.unwrap_or_default(), &general) {

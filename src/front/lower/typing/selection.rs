@@ -143,6 +143,6 @@ impl<'t> TypeChecker<'t> {
 /// The quantified names around a statement, in the order written.
 pub(crate) fn parameters_in(env: &Env) -> Vec<Expr> {
     let mut locals: Vec<_> = env.locals.iter().map(|(_, local)| local.clone()).collect();
-    locals.sort_by_key(|local| if let ExprKind::Local(slot) = local.kind { slot } else { 0 });
+    locals.sort_by_key(|local| if let ExprKind::Local(slot) = local.kind { slot } else { Slot(0) });
     locals
 }

@@ -52,7 +52,7 @@ impl NameValues {
 
     /// All the values of a finite type. They replace the conjunct at `position`.
     fn whole(ty: &Type, position: Option<usize>, span: Span) -> NameValues {
-        let Binder { ty, values, .. } = over_type("", 0, ty, span);
+        let Binder { ty, values, .. } = over_type("", Slot(0), ty, span);
         NameValues { ty, values, derived_from: Vec::new(), replaces: position.into_iter().collect() }
     }
 }

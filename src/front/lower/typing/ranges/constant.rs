@@ -71,7 +71,7 @@ impl TypeChecker<'_> {
         self.check_length(domain, span)?;
         let is_complete = self.with_evaluator(domain.expressions(), |evaluator| {
             evaluator.each(&domain.clauses, &mut |evaluator| {
-                rows.extend((0..arity).map(|slot| evaluator.local(slot).as_int()));
+                rows.extend((0..arity).map(|slot| evaluator.local(Slot(slot)).as_int()));
                 Ok(rows.len() <= most * arity)
             })
         })?;

@@ -80,7 +80,7 @@ impl TypeChecker<'_> {
         self.check_quantified(&quantifier.names)?;
         self.warn_of_chained_inequality(&quantifier.range);
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };
-        let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth..).collect();
+        let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth.and_following()).collect();
         let mut loops = Vec::new();
         while !waiting.is_empty() {
             let names: Vec<_> = waiting.iter().map(|&(name, _)| name).collect();
