@@ -101,12 +101,14 @@ fn growth(
     } else {
         format!("`{}` keeps growing, so the states may never run out", declared.name)
     };
+    let remedy =
+        if last.is_limited { "narrow that type".to_owned() } else { format!("add a guard {remedy}") };
     Some((
         (last.size - first.size).abs(),
         Diagnostic::warning(message)
             .label(declared.span, format!("`{quantity}` has reached {}", number(last.size)))
             .help(format!("explore a part with `--within '{bound}'` or `--depth`, or sample with `--traces`"))
-            .help(format!("for a complete check, add a guard {remedy}")),
+            .help(format!("for a complete check, {remedy}")),
     ))
 }
 

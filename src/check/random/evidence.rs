@@ -64,6 +64,9 @@ impl<'a> EvidenceBuilder<'a> {
         EvidenceBuilder::record(plan, InterimItem::Failure(compiled.property), |evidence, interim| {
             if let Ok(PropertyResult { failure: Some(failure), .. }) = evidence.verdict(compiled, findings) {
                 interim.record_failure(compiled.property, failure);
+                if let Some(origin) = findings.failure_origin() {
+                    plan.recorded.lock().insert(compiled.property, origin);
+                }
             }
         });
     }
@@ -114,7 +117,10 @@ impl<'a> EvidenceBuilder<'a> {
         let lasso = |obligation| {
             findings.lasso.as_ref().map(|(end, lasso)| self.lasso(compiled, obligation, end, lasso))
         };
+        let recorded = self.plan.recorded.lock().get(&compiled.property).copied();
         let failure = if_it_fits(match (&findings.violation, &compiled.obligation, without_helper) {
+            // Shrinking is costly, and would give the failure that is recorded already.
+            _ if recorded.is_some() && recorded == findings.failure_origin() => None,
             (Some((at, None)), ..) => Some(self.state_violation(compiled, at)),
             (Some((at, Some(statement))), ..) => Some(self.step_violation(compiled, at, *statement)),
             (None, Some(obligation), Some((instance, help))) => {
@@ -124,7 +130,7 @@ impl<'a> EvidenceBuilder<'a> {
             (None, Some(obligation), None) if !obligation.needs_helper => lasso(obligation),
             (None, ..) => None,
         })?;
-        // Evidence that does not fit now may have fitted when it was found.
+        // The recorded failure also serves if the evidence no longer fits in memory.
         let failure = failure.or_else(|| self.plan.interim?.failure(compiled.property));
         let witness = findings.witness.as_ref().filter(|_| compiled.name_count() == 0);
         let witness = if_it_fits(witness.map(|(at, ())| self.witness(compiled, at)))?;

@@ -39,6 +39,27 @@ impl TracePosition {
     }
 }
 
+/// Tells apart the findings that a property's counterexample can be built from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct FailureOrigin {
+    is_violation: bool,
+    trace: u64,
+    step: u64,
+}
+
+impl PropertyFindings {
+    /// The one finding that the counterexample comes from. `None` if there is none, or if the counts of helpful
+    /// statements take part.
+    pub fn failure_origin(&self) -> Option<FailureOrigin> {
+        let at = match (&self.violation, &self.lasso) {
+            (Some((at, _)), _) => at,
+            (None, Some((at, _))) if self.help.is_empty() => at,
+            _ => return None,
+        };
+        Some(FailureOrigin { is_violation: self.violation.is_some(), trace: at.trace.number, step: at.step })
+    }
+}
+
 fn keep_earlier<T>(ours: &mut Option<(TracePosition, T)>, theirs: Option<(TracePosition, T)>) {
     *ours = ours.take().into_iter().chain(theirs).min_by_key(|(at, _)| at.step);
 }

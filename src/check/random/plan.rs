@@ -2,6 +2,10 @@
 
 use std::ops::Range;
 
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::findings::FailureOrigin;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRoles, such_that};
 use crate::check::property::slices::{SliceId, SliceIndex, Slices};
 use crate::check::search::Budget;
@@ -21,6 +25,8 @@ pub(super) struct RandomWalkPlan<'a> {
     pub budget: &'a Budget<'a>,
     /// Where failures are recorded as they are found, if a supervisor may ask for them.
     pub interim: Option<&'a Interim>,
+    /// By the position of its property in the model, what each failure in `interim` was built from.
+    pub recorded: Mutex<FxHashMap<usize, FailureOrigin>>,
     pub within: Option<&'a Expr>,
     pub seed: u64,
     /// The number of traces.
@@ -87,6 +93,7 @@ impl<'a> RandomWalkPlan<'a> {
         RandomWalkPlan {
             model,
             budget,
+            recorded: Mutex::default(),
             interim: options.supervised.as_deref(),
             within,
             seed: traces.seed,
