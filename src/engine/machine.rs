@@ -1,13 +1,7 @@
 //! The interface through which a run executes a model: one state, changed in place.
 
-use std::ops::Range;
-
-use super::Faulted;
-use crate::engine::layout::{Layout, ShapeKind};
+use super::{Cell, CellRange, Faulted};
 use crate::model::{State, StatementId, Value, VariableId};
-
-/// The index of a word in the wide layout, where each scalar, small set or boxed value has a word to itself.
-pub(crate) type Cell = usize;
 
 /// How many threads a machine may use. No value that it computes depends on them.
 #[derive(Clone, Copy, Debug)]
@@ -22,8 +16,8 @@ pub(crate) struct Threads {
 /// The read set and the write set of one task of [`Machine::execute_in_parallel`]. Each is a list of ascending ranges that
 /// are not adjacent.
 pub(crate) struct Share<'a> {
-    pub reads: &'a [Range<Cell>],
-    pub writes: &'a [Range<Cell>],
+    pub reads: &'a [CellRange],
+    pub writes: &'a [CellRange],
 }
 
 /// One execution of a model. It owns the current state.
@@ -71,20 +65,4 @@ pub(crate) trait Machine: Send {
     ) -> bool {
         false
     }
-}
-
-/// The cells of the part of a variable at `path`, in a wide layout. A path into a sequence gives the cells of the
-/// whole sequence.
-pub(crate) fn cells_of(layout: &Layout, variable: VariableId, path: &[usize]) -> Range<Cell> {
-    let mut at = layout.variables[variable].at;
-    let mut shape = &layout.variables[variable].shape;
-    for &position in path {
-        (at, shape) = match &shape.kind {
-            ShapeKind::Array { element, .. } => (at + element.offset_of(position), element),
-            ShapeKind::Record(fields) => (at + fields[position].at, &fields[position].shape),
-            _ => break,
-        };
-    }
-    let first = (at / 64) as usize;
-    first..first + shape.words()
 }

@@ -12,12 +12,14 @@ pub(crate) mod access;
 pub(crate) mod jit;
 pub(crate) mod layout;
 
+mod cell;
 mod interpreted;
 mod machine;
 mod space;
 
+pub(crate) use cell::{Cell, CellRange, cells_of};
 pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, differences};
-pub(crate) use machine::{Cell, Machine, Share, Threads, cells_of};
+pub(crate) use machine::{Machine, Share, Threads};
 pub(crate) use space::{Query, QueryId, Space, StatePacker, Stepper, Successors};
 
 use crate::base::source::Diagnostic;

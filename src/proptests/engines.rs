@@ -133,11 +133,11 @@ fn owners(model: &Model) -> Vec<Cell> {
             ShapeKind::Array { .. } | ShapeKind::Record(_) => (0..)
                 .map_while(|i| shape.child(i))
                 .for_each(|field| mark(&field.shape, at + field.at, owners)),
-            _ => owners[at as usize / 64..][..shape.words()].fill(at as usize / 64),
+            _ => owners[at as usize / 64..][..shape.words()].fill(Cell(at as usize / 64)),
         }
     }
     let layout = Layout::new(model, Packing::Wide);
-    let mut owners = vec![0; layout.words];
+    let mut owners = vec![Cell(0); layout.words];
     for field in &layout.variables {
         mark(&field.shape, field.at, &mut owners);
     }

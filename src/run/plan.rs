@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::{Options, Schedule};
 use crate::engine::access::{AccessAnalysis, Cells, Cost, Index, Uses};
-use crate::engine::cells_of;
 use crate::engine::layout::{Layout, Packing};
+use crate::engine::{CellRange, cells_of};
 use crate::model::*;
 
 /// A statement with fewer operations than this has no fixed backoff.
@@ -69,7 +69,7 @@ impl Plan {
         let named = model.variables_in(&options.shown);
         let is_unshown = |variable| {
             let cells = cells_of(&layout, variable, &[]);
-            let is_needed = named.contains(&variable) || shown.iter().any(|read| read.meets_range(&cells));
+            let is_needed = named.contains(&variable) || shown.iter().any(|read| read.meets_range(cells));
             cells.len() >= LARGE_VARIABLE_CELLS && !shown.is_empty() && !is_needed
         };
         Plan {
@@ -167,7 +167,7 @@ fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut 
     let writes_are_disjoint = |analysis: &mut AccessAnalysis| {
         let ranges: Vec<_> =
             family.statements().flat_map(|s| analysis.footprint(s).writes.ranges().to_vec()).collect();
-        let size = |ranges: &[Range<usize>]| ranges.iter().map(Range::len).sum::<usize>();
+        let size = |ranges: &[CellRange]| ranges.iter().map(|range| range.len()).sum::<usize>();
         size(&ranges) == size(Cells::new(ranges.clone()).ranges())
     };
     family.components.iter().all(|component| is_fixed(model, component)) && writes_are_disjoint(analysis)

@@ -4,11 +4,11 @@
 //! run out, each two are merged; when the samples do, every second is dropped.
 
 use std::collections::BTreeSet;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
 use super::Observer;
 use crate::engine::layout::{Layout, Packing};
-use crate::engine::{Cell, Machine, cells_of};
+use crate::engine::{Cell, CellRange, Machine, cells_of};
 use crate::model::interpret::Evaluator;
 use crate::model::*;
 
@@ -52,7 +52,7 @@ pub(crate) struct Row {
     pub values: Vec<Option<Value>>,
     /// The variable and path of the row, if its values are kept.
     place: Option<(VariableId, Vec<usize>)>,
-    cells: Range<Cell>,
+    cells: CellRange,
     /// The last step that changed the row, so that no step counts twice.
     last_change: u64,
 }
@@ -208,8 +208,8 @@ impl Observer for TimelineRecorder<'_> {
         }
         let column = (*steps >> column_steps.ilog2()) as usize;
         *steps += 1;
-        for cell in changed {
-            let found = self.by_cell.get(self.by_cell.partition_point(|&row| rows[row].cells.end <= *cell));
+        for &cell in changed {
+            let found = self.by_cell.get(self.by_cell.partition_point(|&row| rows[row].cells.end <= cell));
             if let Some(row) = found
                 .map(|&row| &mut rows[row])
                 .filter(|row| row.cells.contains(cell) && row.last_change < *steps)
@@ -298,13 +298,13 @@ fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], m
                 let [low, high] =
                     [first, last].map(|at| array.index.show(&Value::Int(array.bounds().0 + at as i64)));
                 let [start, end] = [first, last].map(|at| cells_of(layout, variable, &inside(at)));
-                row(format!("{name}[{low}..{high}]"), start.start..end.end, None)
+                row(format!("{name}[{low}..{high}]"), CellRange { start: start.start, end: end.end }, None)
             };
             (0..count).step_by(count.div_ceil(max_rows)).map(band).collect()
         }
         _ => {
             let cells = cells_of(layout, variable, path);
-            vec![row(name, cells.clone(), (cells.len() <= MAX_KEPT_CELLS).then(|| (variable, path.to_vec())))]
+            vec![row(name, cells, (cells.len() <= MAX_KEPT_CELLS).then(|| (variable, path.to_vec())))]
         }
     }
 }

@@ -137,7 +137,8 @@ fn affected(
     let mut found = Vec::new();
     let affected = model.statements_in(WHOLE).map(|statement| {
         let writes = analysis.footprint(statement).writes;
-        let mut cells: Vec<_> = writes.ranges().iter().cloned().flatten().take(MOST_CELLS + 1).collect();
+        let mut cells: Vec<_> =
+            writes.ranges().iter().flat_map(|range| range.iter()).take(MOST_CELLS + 1).collect();
         if cells.len() > MOST_CELLS {
             return std::iter::once(0..slices).collect();
         }

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::path::AccessPath;
 use crate::engine::layout::Layout;
-use crate::engine::{Cell, cells_of};
+use crate::engine::{Cell, CellRange, cells_of};
 use crate::model::{StatementId, VariableId};
 
 /// A range of up to this many cells is listed cell by cell.
@@ -41,7 +41,7 @@ pub(super) struct AffineAccess {
 /// Ranges of consecutive statements, each with its kind of use.
 type Users = Vec<(Range<StatementId>, Use)>;
 /// A range of cells, and the statements that use all of it.
-type RangeUsers = (Range<Cell>, Users);
+type RangeUsers = (CellRange, Users);
 
 /// The statements that use one variable.
 #[derive(Default)]
@@ -59,7 +59,7 @@ struct VariableUsers {
 /// Maps each cell to the statements that may read or write it.
 pub(crate) struct Index {
     /// The cells of the variables that are used, in ascending order, with their tables.
-    tables: Vec<(Range<Cell>, VariableUsers)>,
+    tables: Vec<(CellRange, VariableUsers)>,
 }
 
 /// Collects the entries of an [`Index`]. Each list is indexed by variable.
@@ -67,7 +67,7 @@ pub(super) struct IndexBuilder<'a> {
     layout: &'a Layout,
     affine_accesses: Vec<Vec<AffineAccess>>,
     listed: Vec<Vec<(Cell, StatementId, Use)>>,
-    ranges: Vec<FxHashMap<Range<Cell>, Users>>,
+    ranges: Vec<FxHashMap<CellRange, Users>>,
 }
 
 impl<'a> IndexBuilder<'a> {
@@ -87,9 +87,9 @@ impl<'a> IndexBuilder<'a> {
     }
 
     /// Records that a statement uses some cells of a variable.
-    pub fn add(&mut self, variable: VariableId, cells: Range<Cell>, statement: StatementId, usage: Use) {
+    pub fn add(&mut self, variable: VariableId, cells: CellRange, statement: StatementId, usage: Use) {
         if cells.len() <= MAX_LISTED {
-            return self.listed[variable].extend(cells.map(|cell| (cell, statement, usage)));
+            return self.listed[variable].extend(cells.iter().map(|cell| (cell, statement, usage)));
         }
         let users = self.ranges[variable].entry(cells).or_default();
         match users.iter_mut().rev().take(2).find(|(run, same)| run.end == statement && *same == usage) {
@@ -104,7 +104,7 @@ impl<'a> IndexBuilder<'a> {
         for (variable, ((affine_accesses, mut listed), ranges)) in parts.enumerate() {
             let mut table = VariableUsers { affine_accesses, ..VariableUsers::default() };
             listed.sort_unstable_by_key(|entry| entry.0);
-            table.first_listed = listed.first().map_or(0, |entry| entry.0);
+            table.first_listed = listed.first().map_or(Cell(0), |entry| entry.0);
             for (cell, statement, usage) in listed {
                 table.offsets.resize(cell - table.first_listed + 1, table.listed.len());
                 table.listed.push((statement, usage));
@@ -145,23 +145,23 @@ impl Index {
                 visit(run, usage);
             }
         };
-        let mut previous = Cell::MAX;
+        let mut previous = Cell(usize::MAX);
         for &cell in &*changed {
             let nearest = self.tables.get(self.tables.partition_point(|(cells, _)| cells.end <= cell));
             let Some((cells, table)) = nearest.filter(|(cells, _)| cells.start <= cell) else { continue };
             for affine_access in &table.affine_accesses {
-                affine_access.users(cell, cells.contains(&previous).then_some(previous), &mut visit);
+                affine_access.users(cell, cells.contains(previous).then_some(previous), &mut visit);
             }
-            let place = cell.wrapping_sub(table.first_listed);
+            let place = cell.0.wrapping_sub(table.first_listed.0);
             if place < table.offsets.len() - 1 {
                 for &(statement, usage) in &table.listed[table.offsets[place]..table.offsets[place + 1]] {
                     visit(statement..statement + 1, usage);
                 }
             }
             for (longest, group) in &table.ranges {
-                let near = &group[group.partition_point(|(cells, _)| cells.start + longest <= cell)..];
+                let near = &group[group.partition_point(|(cells, _)| cells.start + *longest <= cell)..];
                 for (cells, users) in near.iter().take_while(|(cells, _)| cells.start <= cell) {
-                    if cell < cells.end && !cells.contains(&previous) {
+                    if cell < cells.end && !cells.contains(previous) {
                         users.iter().for_each(|(run, usage)| visit(run.clone(), *usage));
                     }
                 }

@@ -220,7 +220,7 @@ impl<'a> AccessAnalysis<'a> {
                     accesses.sort_by_key(|access| access.variable);
                     for group in accesses.chunk_by(|a, b| a.variable == b.variable) {
                         for range in cells(group, unroll_budget(family)).ranges() {
-                            builder.add(group[0].variable, range.clone(), statement, usage);
+                            builder.add(group[0].variable, *range, statement, usage);
                         }
                     }
                 }

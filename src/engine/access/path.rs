@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::affine::Affine;
-use crate::engine::Cell;
+use crate::engine::{Cell, CellRange};
 use crate::model::VariableId;
 
 /// An access path: a variable followed by fields and subscripts.
@@ -35,13 +35,13 @@ pub(super) enum PathStep {
 impl AccessPath {
     /// Appends the cells that the path may denote, as at most `most` ranges. No subscript may depend on a
     /// parameter.
-    pub fn add_cells(&self, most: usize, into: &mut Vec<Range<Cell>>) {
+    pub fn add_cells(&self, most: usize, into: &mut Vec<CellRange>) {
         self.add_from(self.start, &self.steps, most, into);
     }
 
-    fn add_from(&self, start: Cell, steps: &[PathStep], most: usize, into: &mut Vec<Range<Cell>>) {
+    fn add_from(&self, start: Cell, steps: &[PathStep], most: usize, into: &mut Vec<CellRange>) {
         match steps {
-            [] => into.push(start..start + self.size),
+            [] => into.push(CellRange::new(start, self.size)),
             [PathStep::Field(field), rest @ ..] => self.add_from(start + field.start, rest, most, into),
             [PathStep::Element { stride, length, position }, rest @ ..] => {
                 let first = position.low.max(0);
@@ -52,7 +52,7 @@ impl AccessPath {
                 let start = start + first as usize * stride;
                 let count = (last - first) as usize + 1;
                 if rest.is_empty() || count > most {
-                    into.push(start..start + count * stride);
+                    into.push(CellRange::new(start, count * stride));
                 } else {
                     (0..count).for_each(|i| self.add_from(start + i * stride, rest, most / count, into));
                 }
@@ -81,10 +81,10 @@ impl AccessPath {
 
 /// A set of cells, as ascending ranges that neither overlap nor are adjacent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Cells(Vec<Range<Cell>>);
+pub(crate) struct Cells(Vec<CellRange>);
 
 impl Cells {
-    pub fn new(mut ranges: Vec<Range<Cell>>) -> Cells {
+    pub fn new(mut ranges: Vec<CellRange>) -> Cells {
         ranges.sort_unstable_by_key(|range| range.start);
         ranges.dedup_by(|next, kept| {
             let joins = next.start <= kept.end;
@@ -96,7 +96,7 @@ impl Cells {
         Cells(ranges)
     }
 
-    pub fn ranges(&self) -> &[Range<Cell>] {
+    pub fn ranges(&self) -> &[CellRange] {
         &self.0
     }
 
@@ -120,15 +120,15 @@ impl Cells {
     }
 
     pub fn contains(&self, cell: Cell) -> bool {
-        self.meets_range(&(cell..cell + 1))
+        self.meets_range(CellRange::new(cell, 1))
     }
 
     /// Whether the two sets intersect.
     pub fn meets(&self, other: &Cells) -> bool {
-        other.0.iter().any(|range| self.meets_range(range))
+        other.0.iter().any(|&range| self.meets_range(range))
     }
 
-    pub fn meets_range(&self, range: &Range<Cell>) -> bool {
+    pub fn meets_range(&self, range: CellRange) -> bool {
         let next = self.0.partition_point(|own| own.end <= range.start);
         self.0.get(next).is_some_and(|own| own.start < range.end)
     }

@@ -1,6 +1,6 @@
 use super::*;
-use crate::engine::cells_of;
 use crate::engine::layout::Packing;
+use crate::engine::{Cell, cells_of};
 use crate::front::testing::model_of;
 use crate::model::initial::InitialStates;
 use crate::model::interpret::Evaluator;
@@ -98,7 +98,7 @@ fn no_statement_that_notices_a_change_is_left_out() {
         let mut noticed = 0;
         layout.encode(&starts.draw(statement.len() as u64).unwrap(), &mut words, &mut Vec::new());
         let mut before = effects(&words);
-        for cell in 0..layout.words {
+        for cell in (0..layout.words).map(Cell) {
             words[cell] ^= 1;
             let after = effects(&words);
             let mut named = BTreeSet::new();
@@ -109,7 +109,7 @@ fn no_statement_that_notices_a_change_is_left_out() {
                 noticed += 1;
                 assert!(named.contains(&(s as StatementId)), "{statement} with {range}");
                 assert!(reads.contains(cell) || writes.contains(cell), "{statement} with {range}");
-                assert!(after[s].iter().all(|(cells, _)| cells.clone().all(|cell| writes.contains(cell))));
+                assert!(after[s].iter().all(|(cells, _)| cells.iter().all(|cell| writes.contains(cell))));
             }
             before = after;
         }

@@ -252,10 +252,10 @@ impl Journal {
     pub unsafe fn commit(&mut self, cells: StateView, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
         let length = self.len();
         // SAFETY: an edit is to a cell that holds a handle, and the caller guarantees that no other thread uses it.
-        let outcome = self.check_edits(|at| unsafe { &*cells.box_in(at as usize / 64) });
+        let outcome = self.check_edits(|at| unsafe { &*cells.box_in(Cell(at as usize / 64)) });
         let outcome = outcome.and_then(|()| self.check_cells(length, cells.count));
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {
-            let cell = write.word();
+            let cell = Cell(write.word());
             let differs = if write.is_edit() {
                 let edit = self.edits[write.bits as usize].1.take();
                 // SAFETY: the cell holds a handle, and no other thread uses the cell or its boxed value.

@@ -1,7 +1,6 @@
 //! The JIT's implementation of [`Machine`], for a run.
 
 use std::mem::MaybeUninit;
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -16,7 +15,7 @@ use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
 use crate::engine::access::{AccessAnalysis, Cost};
 use crate::engine::layout::{Packing, ShapeKind};
-use crate::engine::{Cell, Faulted, Machine, Query, QueryId, Share, Threads};
+use crate::engine::{Cell, CellRange, Faulted, Machine, Query, QueryId, Share, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
 /// Compiled code cannot be interrupted, so an initializer of more operations than this is left to the solver.
@@ -195,7 +194,7 @@ impl<'a> JitMachine<'a> {
     ///
     /// # Safety
     /// The views have separate private cells. No other thread may write these cells in `from`, or use them in `to`.
-    unsafe fn copy_private(ranges: &[Range<Cell>], from: StateView, to: StateView) {
+    unsafe fn copy_private(ranges: &[CellRange], from: StateView, to: StateView) {
         for range in ranges.iter().filter(|range| range.end > from.first_private) {
             let start = range.start.max(from.first_private);
             // SAFETY: the ranges lie within the state, and the caller guarantees that the two copies are separate
@@ -259,10 +258,10 @@ impl Machine for JitMachine<'_> {
     }
 
     fn real(&self, _: VariableId, _: &[usize], cell: Cell) -> f64 {
-        assert!(self.runtime.shadow.is_some() && cell < self.cells.count, "the cell is this machine's");
+        assert!(self.runtime.shadow.is_some() && cell.0 < self.cells.count, "the cell is this machine's");
         // SAFETY: the assertion shows that the cell is in bounds, and that this machine is the sole user of the
         // state.
-        f64::from_bits(unsafe { *self.cells.shared.add(cell) })
+        f64::from_bits(unsafe { *self.cells.shared.add(cell.0) })
     }
 
     unsafe fn execute_in_parallel(
@@ -274,7 +273,7 @@ impl Machine for JitMachine<'_> {
         let program = &self.runtime.program;
 
         // `FP` reads the whole state, and does not look at the private copies of cells.
-        let reads_all = |share: &Share| share.reads.first() == Some(&(0..whole.count));
+        let reads_all = |share: &Share| share.reads.first() == Some(&CellRange::new(Cell(0), whole.count));
         let copies_boxed_values =
             |(id, definition)| !program.code_sizes.inlines(id) && copies_boxes(definition);
         if self.pool.threads() == 1
@@ -286,8 +285,8 @@ impl Machine for JitMachine<'_> {
         let routines = &self.routines;
         let pool = &self.pool;
         pool.map(shares.iter().enumerate(), |(position, share)| {
-            let mut own = vec![0; whole.count - whole.first_private + 2 * PADDING];
-            let private = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_private);
+            let mut own = vec![0; whole.count - whole.first_private.0 + 2 * PADDING];
+            let private = own.as_mut_ptr().wrapping_add(PADDING).wrapping_sub(whole.first_private.0);
             let cells = StateView { private, ..whole };
             let mut machine = JitMachine {
                 runtime: Runtime::for_run(program.clone(), cells),

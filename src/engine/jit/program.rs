@@ -17,9 +17,8 @@ use super::runtime::Runtime;
 use super::stack::MAX_UNCHECKED_BYTES;
 use super::state_view;
 use crate::base::stack::with_large_stack;
-use crate::engine::Query;
-use crate::engine::QueryId;
 use crate::engine::layout::{Layout, Packing};
+use crate::engine::{Cell, Query, QueryId};
 use crate::model::{DefinitionId, Family, Model, PartId};
 
 /// On a routine of more instructions, the optimizer's time grows faster than its size.
@@ -52,7 +51,7 @@ pub(super) struct Program<'a> {
     pub model: &'a Model,
     pub layout: Layout,
     /// In a run, the first cell of the private variables.
-    pub first_private: usize,
+    pub first_private: Cell,
     pub queries: Cow<'a, [Query]>,
     pub code_sizes: CodeSizes,
     /// Ranges of consecutive families that share a routine. One routine for all would be slow to compile.

@@ -145,7 +145,7 @@ impl<'a> Runtime<'a> {
             gathered: Vec::new(),
             journal: Journal::default(),
             private: null_mut(),
-            changed: [0; MAX_DIRECT_STORES],
+            changed: [Cell(0); MAX_DIRECT_STORES],
             shadow: None,
             boxes,
             variates: Variates::default(),

@@ -276,7 +276,7 @@ impl ShadowState {
                 continue;
             }
             while left != 0 {
-                let cell = first + left.trailing_zeros() as usize;
+                let cell = Cell(first + left.trailing_zeros() as usize);
                 if state[cell].load(Relaxed) != self.values[cell] {
                     state[cell].store(self.values[cell], Relaxed);
                     committed.moved = true;

@@ -14,7 +14,7 @@ const MAX_PRIVATE_CELLS: usize = 4096;
 /// The first cell of the private variables. They come last, because a layout puts the widest variables first.
 pub(super) fn first_private(layout: &Layout) -> Cell {
     let shared = layout.variables.iter().filter(|field| field.shape.words() > MAX_PRIVATE_CELLS);
-    shared.map(|field| (field.at / 64) as usize + field.shape.words()).max().unwrap_or(0)
+    Cell(shared.map(|field| (field.at / 64) as usize + field.shape.words()).max().unwrap_or(0))
 }
 
 /// Whether the routine of a definition would take or return a copy of an array or record that contains boxed
@@ -54,7 +54,7 @@ unsafe impl Sync for StateView {}
 impl StateView {
     #[inline]
     pub fn address(&self, cell: Cell) -> *mut u64 {
-        if cell < self.first_private { self.shared } else { self.private }.wrapping_add(cell)
+        if cell < self.first_private { self.shared } else { self.private }.wrapping_add(cell.0)
     }
 
     #[inline]

@@ -86,7 +86,8 @@ impl<'a> Batcher<'a> {
             let StatementAccess { footprint: Footprint { reads, writes }, is_last, .. } =
                 &self.accesses[statement as usize];
             let now = self.batches;
-            let marks = |cells: &'a Cells| cells.ranges().iter().flat_map(|range| &self.marks[range.clone()]);
+            let marks =
+                |cells: &'a Cells| cells.ranges().iter().flat_map(|range| &self.marks[range.positions()]);
             if !batch.is_empty()
                 && (marks(reads).any(|mark| mark.written == now)
                     || marks(writes).any(|mark| mark.read == now || mark.written == now))
@@ -98,10 +99,10 @@ impl<'a> Batcher<'a> {
                 return;
             }
             for range in reads.ranges() {
-                self.marks[range.clone()].iter_mut().for_each(|mark| mark.read = now);
+                self.marks[range.positions()].iter_mut().for_each(|mark| mark.read = now);
             }
             for range in writes.ranges() {
-                self.marks[range.clone()].iter_mut().for_each(|mark| mark.written = now);
+                self.marks[range.positions()].iter_mut().for_each(|mark| mark.written = now);
             }
         }
     }

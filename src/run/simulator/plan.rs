@@ -94,7 +94,7 @@ impl Plan {
         let mut analysis = AccessAnalysis::new(&model, &layout);
         for (cluster, family) in clusters.iter_mut().zip(&model.families) {
             let writes = analysis.footprint_of_range(family.statements()).writes;
-            let written = writes.ranges().iter().flat_map(|cells| &cell_roles[cells.clone()]);
+            let written = writes.ranges().iter().flat_map(|cells| &cell_roles[cells.positions()]);
             let sets: Vec<_> = written.copied().filter(|&role| role != PLAIN).take(FEW_ALARMS + 1).collect();
             let is_simple =
                 sets.len() <= FEW_ALARMS && !sets.contains(&STOPPED) && cluster.quantified.is_empty();

@@ -124,5 +124,5 @@ fn an_observer_is_told_each_cell_that_a_large_step_changes() {
     let (mut changes, options) =
         (Changes(Vec::new()), Options { schedule: Schedule::Sync, threads: 3, ..Options::default() });
     run(&model, &JitEngine::new().unwrap(), &options, &Control::default(), Some(&mut changes)).unwrap();
-    assert!(changes.0.into_iter().eq((0..50000).filter(|cell| cell % 3 != 0)));
+    assert!(changes.0.into_iter().eq((0..50000).filter(|cell| cell % 3 != 0).map(Cell)));
 }

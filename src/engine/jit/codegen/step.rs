@@ -121,6 +121,6 @@ impl Generator<'_> {
 
     /// The address from which a word of the state is indexed, which depends on whether it is private or shared.
     pub fn base_of(&self, word: usize) -> Number {
-        self.private.filter(|_| word >= self.program.first_private).unwrap_or(Number::any(self.state))
+        self.private.filter(|_| word >= self.program.first_private.0).unwrap_or(Number::any(self.state))
     }
 }
