@@ -60,17 +60,11 @@ impl Control {
 
     /// The latest figures.
     pub fn progress(&self) -> Progress {
-        let phases = [
-            Phase::Preparing,
-            Phase::Running,
-            Phase::Searching,
-            Phase::Judging,
-            Phase::Sweeping,
-            Phase::Saving,
-        ];
+        use Phase::*;
+        let phases = [Preparing, Running, Searching, Judging, Sweeping, Saving];
         let is_judging = self.judging_threads.load(Relaxed) > 0;
         Progress {
-            phase: if is_judging { Phase::Judging } else { phases[usize::from(self.phase.load(Relaxed))] },
+            phase: if is_judging { Judging } else { phases[usize::from(self.phase.load(Relaxed))] },
             count: self.count.load(Relaxed),
             depth: self.depth.load(Relaxed),
             memory: self.memory.load(Relaxed),

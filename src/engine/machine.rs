@@ -1,6 +1,7 @@
 //! The interface through which a run executes a model: one state, changed in place.
 
-use super::{Cell, CellRange, Faulted};
+use super::access::Footprint;
+use super::{Cell, Faulted};
 use crate::model::{State, StatementId, Value, VariableId};
 
 /// How many threads a machine may use. No value that it computes depends on them.
@@ -11,13 +12,6 @@ pub(crate) struct Threads {
     /// Whether threads may divide a long `<|| ...>` within a step. Otherwise they only set up the initial state and
     /// read out variables.
     pub within_steps: bool,
-}
-
-/// The read set and the write set of one task of [`Machine::execute_in_parallel`]. Each is a list of ascending ranges that
-/// are not adjacent.
-pub(crate) struct Share<'a> {
-    pub reads: &'a [CellRange],
-    pub writes: &'a [CellRange],
 }
 
 /// One execution of a model. It owns the current state.
@@ -52,15 +46,16 @@ pub(crate) trait Machine: Send {
         self.variable(variable).at(path).expect("the place exists").as_real()
     }
 
-    /// Runs one task for each share, in parallel on the current state. `work` is given the index of the share and a
-    /// machine to execute it on. Returns `false`, having done nothing, if this machine cannot do so.
+    /// Runs one task for each share, in parallel on the current state. A *share* is the footprint of a task. `work` is
+    /// given the index of the share and a machine to execute it on. Returns `false`, having done nothing, if this
+    /// machine cannot do so.
     ///
     /// # Safety
     /// No share may write a cell that another reads or writes, and the steps and tests of each task must stay
     /// within the read set and the write set of its share.
     unsafe fn execute_in_parallel(
         &mut self,
-        _shares: &[Share],
+        _shares: &[&Footprint],
         _work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         false

@@ -10,8 +10,6 @@ index_type!(
     Slot
 );
 
-/// An expression with its type and its place in the source.
-///
 impl Slot {
     /// This slot and all that follow it.
     pub fn and_following(self) -> impl Iterator<Item = Slot> {
@@ -33,6 +31,8 @@ impl std::ops::Add<usize> for Slot {
     }
 }
 
+/// An expression with its type and its place in the source.
+///
 /// Operands have exactly the kinds of type that their operator needs; [`ExprKind::Convert`] is the only
 /// widening. Ranges and bounds in `ty` promise nothing, since only an assignment checks them.
 #[derive(Clone, Debug)]
@@ -220,10 +220,7 @@ pub(crate) enum Values {
 
 impl Domain {
     pub fn binders(&self) -> impl Iterator<Item = &Binder> {
-        self.clauses.iter().filter_map(|clause| match clause {
-            Clause::Bind(binder) => Some(binder),
-            Clause::Require(_) => None,
-        })
+        self.clauses.iter().filter_map(Clause::binder)
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
@@ -232,6 +229,10 @@ impl Domain {
 }
 
 impl Clause {
+    pub fn binder(&self) -> Option<&Binder> {
+        if let Clause::Bind(binder) = self { Some(binder) } else { None }
+    }
+
     pub fn expressions(&self) -> Vec<&Expr> {
         match self {
             Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],

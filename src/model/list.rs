@@ -234,9 +234,7 @@ impl FromIterator<Value> for List {
         let mut items = items.into_iter().peekable();
         let least = items.size_hint().0;
         let is_real = match items.peek() {
-            Some(first @ (Value::Int(_) | Value::Real(_))) if least >= LONG => {
-                matches!(first, Value::Real(_))
-            }
+            Some(first) if first.is_scalar() && least >= LONG => matches!(first, Value::Real(_)),
             _ => return List::of_tree(items.collect()),
         };
         let mut words = memory::zeroed(least);

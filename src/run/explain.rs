@@ -79,9 +79,6 @@ pub(super) fn with_steps(
 
 fn unconfirmed(model: &Model) -> Vec<Diagnostic> {
     let message = "the engine met a run-time error that the interpreter does not confirm";
-    vec![
-        Diagnostic::error(message)
-            .at(model.span)
-            .help("this is a fault in unity; try `--engine interpreter`"),
-    ]
+    let advice = "this is a fault in unity; try `--engine interpreter`";
+    vec![Diagnostic::error(message).at(model.span).help(advice)]
 }

@@ -80,12 +80,8 @@ impl Partition {
         }
         let mut partition = Partition::of(slices);
         // Two with the same neighbours lose nothing by being one.
-        let twins = partition
-            .pairs_by_similarity()
-            .into_iter()
-            .filter(|pair| pair.0 == u32::MAX)
-            .map(|pair| pair.1)
-            .collect();
+        let pairs = partition.pairs_by_similarity().into_iter();
+        let twins = pairs.filter(|&(similarity, _)| similarity == u32::MAX).map(|(_, pair)| pair).collect();
         partition = partition.merged(twins);
         let most = (WORKLIST_BITS / statements.max(1)).clamp(4, MAX_GROUPS);
         while partition.len() > most {
@@ -137,11 +133,8 @@ impl Partition {
         let mut pairs = Vec::new();
         for (a, b) in (0..self.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
             let count = |join: fn(u64, u64) -> u64| -> u64 {
-                neighbourhoods[a]
-                    .iter()
-                    .zip(&neighbourhoods[b])
-                    .map(|(&x, &y)| u64::from(join(x, y).count_ones()))
-                    .sum()
+                let words = neighbourhoods[a].iter().zip(&neighbourhoods[b]);
+                words.map(|(&x, &y)| u64::from(join(x, y).count_ones())).sum()
             };
             pairs.push(((u64::from(u32::MAX) * count(|x, y| x & y) / count(|x, y| x | y)) as u32, [a, b]));
         }

@@ -1,10 +1,11 @@
 //! Which of the ready statements is tried next. The others would change nothing, so they are skipped.
 
-use rand::{Rng, SeedableRng};
+use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
 use super::rank_set::{PerWord, RankSet, bit_of};
 use crate::model::StatementId;
+use crate::model::interpret::variates::generator;
 
 /// The least number of picks in a round of [`Random`].
 const MIN_ROUND: u64 = 1 << 12;
@@ -50,13 +51,6 @@ pub(super) struct Random<G = ChaCha8Rng> {
     passed_over: PerWord<u64>,
     /// After a round, the words of `passed_over` before this one are empty.
     next_overdue_word: usize,
-}
-
-/// The generator for a seed: stream 0 of the ChaCha8 key whose first eight bytes are the seed.
-pub(super) fn generator(seed: u64) -> ChaCha8Rng {
-    let mut key = [0; 32];
-    key[..8].copy_from_slice(&seed.to_le_bytes());
-    ChaCha8Rng::from_seed(key)
 }
 
 impl Random {

@@ -80,11 +80,8 @@ impl RankSet {
         let words = statements.div_ceil(64).max(1);
         let sizes = std::iter::successors(Some(words), |size| Some(size.div_ceil(FANOUT)))
             .take_while(|&size| size > 1);
-        RankSet {
-            words: PerWord::new(0, statements),
-            levels: sizes.map(|size| vec![0; size]).collect(),
-            count: 0,
-        }
+        let levels = sizes.map(|size| vec![0; size]).collect();
+        RankSet { words: PerWord::new(0, statements), levels, count: 0 }
     }
 
     pub fn count(&self) -> u32 {

@@ -18,12 +18,13 @@ use rand_chacha::ChaCha8Rng;
 
 use super::drive::Scheduler;
 use super::partition::Partition;
-use super::picker::{Random, generator};
+use super::picker::Random;
 use super::plan::{OPERATIONS_PER_TRY, Plan};
 use super::stepper::Stepper;
 use super::worklist::{Clock, Worklist};
 use super::{Options, Outcome};
-use crate::engine::{Machine, Share};
+use crate::engine::Machine;
+use crate::model::interpret::variates::generator;
 use crate::model::{Model, StatementId};
 
 /// In the first rounds the order is drawn, and so is the length of a turn, up to a bound that doubles every
@@ -221,11 +222,7 @@ impl<'a> Rounds<'a> {
         {
             return false;
         }
-        let share = |&group| {
-            let footprint = &self.partition.group(group).footprint;
-            Share { reads: footprint.reads.ranges(), writes: footprint.writes.ranges() }
-        };
-        let shares: Vec<_> = wave.iter().map(share).collect();
+        let shares: Vec<_> = wave.iter().map(|&group| &self.partition.group(group).footprint).collect();
         let runners: Vec<_> = self.runners.iter_mut().map(Mutex::new).collect();
         let Stepper { plan, control, until, .. } = *stepper;
         let clock = self.clock;

@@ -171,12 +171,11 @@ impl<'a> TimelineRecorder<'a> {
             let whole = evaluator.evaluate(expr).ok();
             work += FUEL - evaluator.fuel();
             for line in lines {
-                line.numbers.push(whole.as_ref().and_then(|whole| whole.at(&line.path)).map(|value| {
-                    match value {
-                        Value::Int(n) => *n as f64,
-                        Value::Real(x) => *x,
-                        _ => value.length() as f64,
-                    }
+                let value = whole.as_ref().and_then(|whole| whole.at(&line.path));
+                line.numbers.push(value.map(|value| match value {
+                    Value::Int(n) => *n as f64,
+                    Value::Real(x) => *x,
+                    _ => value.length() as f64,
                 }));
             }
         }
@@ -243,9 +242,8 @@ fn plot((name, expr): (String, Expr)) -> Plot {
     let mut lines = Vec::new();
     let mut pending = vec![(Vec::new(), &expr.ty)];
     while let Some((path, ty)) = pending.pop_if(|_| lines.len() <= LINES) {
-        pending.extend(
-            (0..child_count(ty).min(LINES + 1)).rev().map(|i| ([&path[..], &[i]].concat(), ty.child(i))),
-        );
+        let positions = (0..child_count(ty).min(LINES + 1)).rev();
+        pending.extend(positions.map(|i| ([&path[..], &[i]].concat(), ty.child(i))));
         if child_count(ty) == 0 {
             let name = format!("{name}{}", expr.ty.path_text(&path));
             let (name, ty) =

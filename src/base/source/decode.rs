@@ -13,11 +13,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     // A large data file is nearly always plain ASCII.
     if bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\n' | b'\r')) {
         let text = String::from_utf8_lossy(bytes);
-        return Ok(if text.contains('\r') {
-            text.replace("\r\n", "\n").replace('\r', "\n")
-        } else {
-            text.into()
-        });
+        let has_returns = text.contains('\r');
+        return Ok(if has_returns { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() });
     }
     let text = characters(bytes)?;
     // DOS editors end a file with Ctrl-Z.

@@ -166,13 +166,10 @@ impl<'a> AbstractInterpreter<'a> {
                 None => first,
             });
         }
-        result.map(|known| {
-            if non_affine {
-                AbstractValue::unknown_function_of([&known, &AbstractValue::NonAffine])
-            } else {
-                known
-            }
-        })
+        if non_affine {
+            return Some(AbstractValue::unknown_function_of([&result?, &AbstractValue::NonAffine]));
+        }
+        result
     }
 
     /// Calls `visit` for each unrolled binding of a domain, or once for all the bindings.
@@ -208,11 +205,10 @@ impl<'a> AbstractInterpreter<'a> {
                     set.children()
                         .for_each(|item| visit_with(self, AbstractValue::Exact(item.clone()), Some(1)));
                 }
-                set => visit_with(
-                    self,
-                    AbstractValue::unknown_function_of([&set]),
-                    set.exact().map(|set| set.length() as u64),
-                ),
+                set => {
+                    let iterations = set.exact().map(|set| set.length() as u64);
+                    visit_with(self, AbstractValue::unknown_function_of([&set]), iterations);
+                }
             },
             Values::Between(low, high) => {
                 let low = self.value(low);
@@ -318,10 +314,10 @@ impl<'a> AbstractInterpreter<'a> {
                     (Connective::And, Some(false)) | (Connective::Or, Some(true)) => left,
                     (Connective::Implies, Some(false)) => AbstractValue::Exact(Value::boolean(true)),
                     (_, Some(_)) => self.value(right),
-                    (_, None) => AbstractValue::unknown_function_of([
-                        &left,
-                        &self.skippable_if(true, |this| this.value(right)),
-                    ]),
+                    (_, None) => {
+                        let right = self.skippable_if(true, |this| this.value(right));
+                        AbstractValue::unknown_function_of([&left, &right])
+                    }
                 }
             }
             ExprKind::Arithmetic(operator, left, right) => match (self.value(left), self.value(right)) {

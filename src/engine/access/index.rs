@@ -62,36 +62,36 @@ pub(crate) struct Index {
     tables: Vec<(CellRange, VariableUsers)>,
 }
 
-/// Collects the entries of an [`Index`]. Each list is indexed by variable.
+/// The users of one variable, before they are sorted into [`VariableUsers`].
+#[derive(Default)]
+struct Entries {
+    affine_accesses: Vec<AffineAccess>,
+    listed: Vec<(Cell, StatementId, Use)>,
+    ranges: FxHashMap<CellRange, Users>,
+}
+
+/// Collects the entries of an [`Index`].
 pub(super) struct IndexBuilder<'a> {
     layout: &'a Layout,
-    affine_accesses: Vec<Vec<AffineAccess>>,
-    listed: Vec<Vec<(Cell, StatementId, Use)>>,
-    ranges: Vec<FxHashMap<CellRange, Users>>,
+    /// Indexed by variable.
+    entries: Vec<Entries>,
 }
 
 impl<'a> IndexBuilder<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let count = layout.variables.len();
-        let affine_accesses = (0..count).map(|_| Vec::new()).collect();
-        IndexBuilder {
-            layout,
-            affine_accesses,
-            listed: vec![Vec::new(); count],
-            ranges: vec![FxHashMap::default(); count],
-        }
+        IndexBuilder { layout, entries: layout.variables.iter().map(|_| Entries::default()).collect() }
     }
 
     pub fn add_affine_access(&mut self, affine_access: AffineAccess) {
-        self.affine_accesses[affine_access.access.variable].push(affine_access);
+        self.entries[affine_access.access.variable].affine_accesses.push(affine_access);
     }
 
     /// Records that a statement uses some cells of a variable.
     pub fn add(&mut self, variable: VariableId, cells: CellRange, statement: StatementId, usage: Use) {
         if cells.len() <= MAX_LISTED {
-            return self.listed[variable].extend(cells.iter().map(|cell| (cell, statement, usage)));
+            return self.entries[variable].listed.extend(cells.iter().map(|cell| (cell, statement, usage)));
         }
-        let users = self.ranges[variable].entry(cells).or_default();
+        let users = self.entries[variable].ranges.entry(cells).or_default();
         match users.iter_mut().rev().take(2).find(|(run, same)| run.end == statement && *same == usage) {
             Some((run, _)) => run.end += 1,
             None => users.push((statement..statement + 1, usage)),
@@ -100,8 +100,9 @@ impl<'a> IndexBuilder<'a> {
 
     pub fn finish(self) -> Index {
         let mut tables = Vec::new();
-        let parts = self.affine_accesses.into_iter().zip(self.listed).zip(self.ranges);
-        for (variable, ((affine_accesses, mut listed), ranges)) in parts.enumerate() {
+        for (variable, Entries { affine_accesses, mut listed, ranges }) in
+            self.entries.into_iter().enumerate()
+        {
             let mut table = VariableUsers { affine_accesses, ..VariableUsers::default() };
             listed.sort_unstable_by_key(|entry| entry.0);
             table.first_listed = listed.first().map_or(Cell(0), |entry| entry.0);

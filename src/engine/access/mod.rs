@@ -141,10 +141,8 @@ impl<'a> AccessAnalysis<'a> {
     pub fn footprint(&mut self, statement: StatementId) -> Footprint {
         let family = self.model.family_of(statement);
         let summary = self.analyse_statement(family, statement);
-        Footprint {
-            reads: cells(&summary.reads, unroll_budget(family)),
-            writes: cells(&summary.writes, unroll_budget(family)),
-        }
+        let most = unroll_budget(family);
+        Footprint { reads: cells(&summary.reads, most), writes: cells(&summary.writes, most) }
     }
 
     /// The union of the footprints of consecutive statements of one family. If they are many, they are analysed
@@ -256,12 +254,8 @@ impl<'a> AccessAnalysis<'a> {
                 if !non_affine.contains(&access.variable)
                     && seen.insert(AccessPath { in_guard: false, ..access.clone() })
                 {
-                    builder.add_affine_access(AffineAccess {
-                        access,
-                        usage,
-                        first: family.first,
-                        sizes: sizes.clone(),
-                    });
+                    let sizes = sizes.clone();
+                    builder.add_affine_access(AffineAccess { access, usage, first: family.first, sizes });
                 }
             }
         }

@@ -13,9 +13,9 @@ use super::shadow::{Committed, ShadowState};
 use super::state_view::{StateView, copies_boxes};
 use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
-use crate::engine::access::{AccessAnalysis, Cost};
+use crate::engine::access::{AccessAnalysis, Cells, Cost, Footprint};
 use crate::engine::layout::{Packing, ShapeKind};
-use crate::engine::{Cell, CellRange, Faulted, Machine, Query, QueryId, Share, Threads};
+use crate::engine::{Cell, CellRange, Faulted, Machine, Query, QueryId, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
 /// Compiled code cannot be interrupted, so an initializer of more operations than this is left to the solver.
@@ -34,6 +34,14 @@ const CACHED_CALLS_PER_TASK: usize = 256;
 struct CachedCall {
     entry: Entry,
     argument: u64,
+}
+
+/// What a compiled machine is made from, apart from its state.
+pub(super) struct MachineSetup<'a> {
+    pub isa: OwnedTargetIsa,
+    pub model: &'a Model,
+    pub conditions: &'a [Expr],
+    pub threads: Threads,
 }
 
 /// A run's state, and the compiled code that changes it. The alignment keeps the machines of different threads on
@@ -57,15 +65,10 @@ pub(super) struct JitMachine<'a> {
 impl<'a> JitMachine<'a> {
     /// A machine whose variables have these values. One that has `None` must be set by [`Self::initialize`] before
     /// anything reads it.
-    pub fn new(
-        isa: OwnedTargetIsa,
-        model: &'a Model,
-        conditions: &[Expr],
-        values: impl IntoIterator<Item = Option<Value>>,
-        threads: usize,
-    ) -> Self {
+    pub fn new(setup: &MachineSetup<'a>, values: impl IntoIterator<Item = Option<Value>>) -> Self {
+        let MachineSetup { isa, model, conditions, threads } = setup;
         let test = |condition: &Expr| Query::Test { inputs: Vec::new(), predicate: condition.clone() };
-        let program = Program::new(isa, model, Packing::Wide, conditions.iter().map(test).collect());
+        let program = Program::new(isa.clone(), model, Packing::Wide, conditions.iter().map(test).collect());
         let mut words = memory::zeroed(program.layout.words);
         let mut boxes = Vec::new();
         for (field, value) in program.layout.variables.iter().zip(values) {
@@ -81,7 +84,7 @@ impl<'a> JitMachine<'a> {
         let routines =
             model.families.iter().map(|family| (family.statements().end, OnceLock::new())).collect();
         let mut runtime = Runtime::for_run(Arc::new(program), cells);
-        let pool = Arc::new(LazyThreadPool::new(threads));
+        let pool = Arc::new(LazyThreadPool::new(threads.most));
         runtime.shadow = Some(Box::new(ShadowState::new(pool.clone())));
         JitMachine {
             runtime,
@@ -95,15 +98,9 @@ impl<'a> JitMachine<'a> {
     }
 
     /// A machine in a state in which every variable has its value.
-    pub fn in_state(
-        isa: OwnedTargetIsa,
-        model: &'a Model,
-        conditions: &[Expr],
-        state: State,
-        threads: Threads,
-    ) -> Self {
-        let mut machine = JitMachine::new(isa, model, conditions, state.into_iter().map(Some), threads.most);
-        machine.initialize(&[], threads).expect("there are no initializers to fail");
+    pub fn in_state(setup: &MachineSetup<'a>, state: State) -> Self {
+        let mut machine = JitMachine::new(setup, state.into_iter().map(Some));
+        machine.initialize(&[], setup.threads).expect("there are no initializers to fail");
         machine
     }
 
@@ -190,12 +187,12 @@ impl<'a> JitMachine<'a> {
         Ok(Committed { written, assigned: written > 0, moved: changed.len() > before })
     }
 
-    /// Copies the private cells that lie in some ranges from one view to another.
+    /// Copies the private cells among some cells from one view to another.
     ///
     /// # Safety
     /// The views have separate private cells. No other thread may write these cells in `from`, or use them in `to`.
-    unsafe fn copy_private(ranges: &[CellRange], from: StateView, to: StateView) {
-        for range in ranges.iter().filter(|range| range.end > from.first_private) {
+    unsafe fn copy_private(cells: &Cells, from: StateView, to: StateView) {
+        for range in cells.ranges().iter().filter(|range| range.end > from.first_private) {
             let start = range.start.max(from.first_private);
             // SAFETY: the ranges lie within the state, and the caller guarantees that the two copies are separate
             // and free of data races.
@@ -266,14 +263,15 @@ impl Machine for JitMachine<'_> {
 
     unsafe fn execute_in_parallel(
         &mut self,
-        shares: &[Share],
+        shares: &[&Footprint],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         let whole = self.cells;
         let program = &self.runtime.program;
 
         // `FP` reads the whole state, and does not look at the private copies of cells.
-        let reads_all = |share: &Share| share.reads.first() == Some(&CellRange::new(Cell(0), whole.count));
+        let reads_all =
+            |share: &&Footprint| share.reads.ranges().first() == Some(&CellRange::new(Cell(0), whole.count));
         let copies_boxed_values =
             |(id, definition)| !program.code_sizes.inlines(id) && copies_boxes(definition);
         if self.pool.threads() == 1
@@ -300,10 +298,10 @@ impl Machine for JitMachine<'_> {
             // SAFETY: the caller guarantees that no other task writes the cells that this one uses, or uses those
             // that it writes. The private cells in `own` belong to this task alone.
             unsafe {
-                Self::copy_private(share.reads, whole, cells);
-                Self::copy_private(share.writes, whole, cells);
+                Self::copy_private(&share.reads, whole, cells);
+                Self::copy_private(&share.writes, whole, cells);
                 work(position, &mut machine);
-                Self::copy_private(share.writes, cells, whole);
+                Self::copy_private(&share.writes, cells, whole);
             }
         });
         true

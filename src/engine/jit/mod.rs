@@ -36,7 +36,7 @@ use crate::engine::{Engine, Machine, Query, Space, Started, StatePacker, Threads
 use crate::model::initial::{self, Outline};
 use crate::model::{Expr, Model, State};
 use codegen::CodeSizes;
-use machine::JitMachine;
+use machine::{JitMachine, MachineSetup};
 use tiered::{TieredMachine, TieredSpace};
 
 /// A program that is expected to compile in less time is never interpreted.
@@ -93,25 +93,22 @@ impl JitEngine {
         let delay = self.fixed_delay.unwrap_or(usual);
         (!delay.is_zero()).then(|| Instant::now() + delay)
     }
+}
 
-    /// A machine in the initial state that `seed` selects. Large arrays are initialized by compiled code, directly
-    /// in their cells. If that fails, the solver computes the whole state and reports any error.
-    fn initial_machine<'a>(
-        &self,
-        model: &'a Model,
-        conditions: &'a [Expr],
-        seed: u64,
-        threads: Threads,
-    ) -> Result<(JitMachine<'a>, Vec<Diagnostic>), Vec<Diagnostic>> {
-        if let Some(Outline { values, warnings, initializers }) = initial::outline(model, seed) {
-            let mut machine = JitMachine::new(self.isa.clone(), model, conditions, values, threads.most);
-            if machine.initialize(&initializers, threads).is_some() {
-                return Ok((machine, warnings));
-            }
+/// A machine in the initial state that `seed` selects. Large arrays are initialized by compiled code, directly in
+/// their cells. If that fails, the solver computes the whole state and reports any error.
+fn initial_machine<'a>(
+    setup: &MachineSetup<'a>,
+    seed: u64,
+) -> Result<(JitMachine<'a>, Vec<Diagnostic>), Vec<Diagnostic>> {
+    if let Some(Outline { values, warnings, initializers }) = initial::outline(setup.model, seed) {
+        let mut machine = JitMachine::new(setup, values);
+        if machine.initialize(&initializers, setup.threads).is_some() {
+            return Ok((machine, warnings));
         }
-        let (state, warnings) = initial::draw(model, seed)?;
-        Ok((JitMachine::in_state(self.isa.clone(), model, conditions, state, threads), warnings))
     }
+    let (state, warnings) = initial::draw(setup.model, seed)?;
+    Ok((JitMachine::in_state(setup, state), warnings))
 }
 
 impl Engine for JitEngine {
@@ -128,7 +125,8 @@ impl Engine for JitEngine {
 
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
         let threads = Threads { most: 1, within_steps: false };
-        Box::new(JitMachine::in_state(self.isa.clone(), model, conditions, state, threads))
+        let setup = MachineSetup { isa: self.isa.clone(), model, conditions, threads };
+        Box::new(JitMachine::in_state(&setup, state))
     }
 
     fn start<'a>(
@@ -138,15 +136,14 @@ impl Engine for JitEngine {
         seed: u64,
         threads: Threads,
     ) -> Started<'a> {
-        let (machine, warnings) = self.initial_machine(model, conditions, seed, threads)?;
+        let setup = MachineSetup { isa: self.isa.clone(), model, conditions, threads };
+        let (machine, warnings) = initial_machine(&setup, seed)?;
         let program = machine.program();
         let compile_time = program.code_sizes.compile_time(model, &Vec::from_iter(conditions));
         let time_to_move = TIME_TO_MOVE_A_CELL.mul_f64(program.layout.words as f64);
         let Some(deadline) = self.deadline(compile_time, QUICK_TO_COMPILE.max(time_to_move)) else {
             return Ok((Box::new(machine), warnings));
         };
-        let tiered =
-            TieredMachine::new(self.isa.clone(), model, conditions, machine.state(), threads, deadline);
-        Ok((Box::new(tiered), warnings))
+        Ok((Box::new(TieredMachine::new(setup, machine.state(), deadline)), warnings))
     }
 }

@@ -10,9 +10,8 @@ use super::program::{Entry, Program, Routine};
 use super::shadow::ShadowState;
 use super::splice::Splice;
 use super::state_view::StateView;
-use crate::engine::QueryId;
 use crate::engine::layout::{Boxes, Interner};
-use crate::engine::{Cell, Faulted, Successors};
+use crate::engine::{Cell, Faulted, QueryId, Successors};
 use crate::model::interpret::variates::Variates;
 use crate::model::{PartId, StatementId, Value};
 

@@ -11,14 +11,15 @@ use std::time::Instant;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use rayon::ThreadPoolBuilder;
 
-use super::machine::JitMachine;
+use super::machine::{JitMachine, MachineSetup};
 use super::space::JitSpace;
 use crate::base::thread_pool;
+use crate::engine::access::Footprint;
 use crate::engine::{
-    Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Query, QueryId, Share, Space, StatePacker,
-    Stepper, Successors, Threads,
+    Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Query, QueryId, Space, StatePacker,
+    Stepper, Successors,
 };
-use crate::model::{Expr, Model, State, StatementId, Value, VariableId};
+use crate::model::{State, StatementId, Value, VariableId};
 
 /// For a thread that compiles, which recurses as deeply as statements nest.
 const STACK_BYTES: usize = 16 << 20;
@@ -28,24 +29,14 @@ pub(super) struct TieredMachine<'a> {
     current: Box<dyn Machine + 'a>,
     /// `None` once compiled code has taken over.
     deadline: Option<Instant>,
-    isa: OwnedTargetIsa,
-    model: &'a Model,
-    conditions: &'a [Expr],
-    threads: Threads,
+    setup: MachineSetup<'a>,
 }
 
 impl<'a> TieredMachine<'a> {
-    pub fn new(
-        isa: OwnedTargetIsa,
-        model: &'a Model,
-        conditions: &'a [Expr],
-        state: State,
-        threads: Threads,
-        deadline: Instant,
-    ) -> Self {
+    pub fn new(setup: MachineSetup<'a>, state: State, deadline: Instant) -> Self {
         let deadline = Some(deadline);
-        let current = Box::new(InterpretedMachine::new(model, conditions, state, deadline));
-        TieredMachine { current, deadline, isa, model, conditions, threads }
+        let current = Box::new(InterpretedMachine::new(setup.model, setup.conditions, state, deadline));
+        TieredMachine { current, deadline, setup }
     }
 
     /// Passes a request to the current machine. Past the deadline the interpreter fails and leaves the state as it
@@ -58,10 +49,7 @@ impl<'a> TieredMachine<'a> {
         if answer.is_ok() || self.deadline.is_none_or(|deadline| Instant::now() < deadline) {
             return answer;
         }
-        let state = self.current.state();
-        let compiled =
-            JitMachine::in_state(self.isa.clone(), self.model, self.conditions, state, self.threads);
-        self.current = Box::new(compiled);
+        self.current = Box::new(JitMachine::in_state(&self.setup, self.current.state()));
         self.deadline = None;
         request(&mut *self.current)
     }
@@ -94,7 +82,7 @@ impl Machine for TieredMachine<'_> {
 
     unsafe fn execute_in_parallel(
         &mut self,
-        shares: &[Share],
+        shares: &[&Footprint],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         // SAFETY: the shares and the work are passed on unchanged, and the caller guarantees that the tasks do not

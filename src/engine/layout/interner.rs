@@ -129,11 +129,7 @@ impl Interner {
 
     /// Any value as one word: a scalar's own bits, or a handle.
     pub fn to_word(&self, value: &Value) -> u64 {
-        match value {
-            Value::Int(n) => *n as u64,
-            Value::Real(x) => x.to_bits(),
-            _ => self.intern(value),
-        }
+        if value.is_scalar() { value.bits() } else { self.intern(value) }
     }
 
     /// The inverse of [`Interner::to_word`].

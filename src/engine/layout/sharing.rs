@@ -50,10 +50,6 @@ fn has_fixed_size(value: &Value) -> bool {
     }
 }
 
-fn is_scalar(value: &Value) -> bool {
-    matches!(value, Value::Int(_) | Value::Real(_))
-}
-
 /// Hash consing with a direct-mapped cache: it replaces a value by an equal one that it has seen lately, so that the
 /// two take the memory of one. Its own size is fixed.
 pub(super) struct ElementCache(Box<[Mutex<Option<Value>>]>);
@@ -67,7 +63,7 @@ impl Default for ElementCache {
 impl ElementCache {
     /// An equal value, which is the cached one if there is one.
     pub fn shared(&self, value: &Value) -> Value {
-        if is_scalar(value) {
+        if value.is_scalar() {
             return value.clone();
         }
         let entry = &self.0[value.fingerprint() as usize % CACHE_ENTRIES];
@@ -81,7 +77,7 @@ impl ElementCache {
 
     /// An equal value, made of [`ElementCache::shared`] fields or elements.
     pub fn with_shared_children(&self, value: &Value) -> Value {
-        if value.children().all(is_scalar) {
+        if value.children().all(Value::is_scalar) {
             return value.clone();
         }
         let children = value.children().map(|child| self.shared(child));

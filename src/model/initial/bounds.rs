@@ -7,7 +7,7 @@
 use super::store::{Leaf, Store, leaves_of};
 use crate::base::stack::grow_stack;
 use crate::model::interpret::PartialEvaluator;
-use crate::model::interpret::arithmetic::on_bounds;
+use crate::model::interpret::arithmetic::{hull, on_bounds};
 use crate::model::*;
 
 /// The least and the greatest value that an expression can have.
@@ -180,14 +180,10 @@ impl BoundsEvaluator<'_, '_> {
         let Some((clause, inner)) = clauses.split_first() else { return visit(self, included) };
         let binder = match clause {
             Clause::Bind(binder) => binder,
-            Clause::Require(condition) => {
-                let included = minimum(included, self.bounds(condition));
-                return if included == FALSE {
-                    Some(())
-                } else {
-                    self.for_each_binding(inner, included, visit)
-                };
-            }
+            Clause::Require(condition) => match minimum(included, self.bounds(condition)) {
+                FALSE => return Some(()),
+                included => return self.for_each_binding(inner, included, visit),
+            },
         };
         let mut with = |this: &mut Self, value: Value, source: &Expr| {
             this.evaluator.burn_fuel(source.span).ok()?;
@@ -213,11 +209,6 @@ fn minimum(a: Bounds, b: Bounds) -> Bounds {
 
 fn maximum(a: Bounds, b: Bounds) -> Bounds {
     (a.0.max(b.0), a.1.max(b.1))
-}
-
-/// The least bounds that contain both.
-fn hull(a: Bounds, b: Bounds) -> Bounds {
-    (a.0.min(b.0), a.1.max(b.1))
 }
 
 fn compare(comparison: Comparison, a: Bounds, b: Bounds) -> Bounds {

@@ -10,7 +10,7 @@ use super::store::{Leaf, Store};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::model::interpret::Write;
-use crate::model::{Clause, Model, Value, VariableId};
+use crate::model::{Model, Value, VariableId};
 
 /// The most places that one message lists.
 const MAX_LISTED: usize = 6;
@@ -83,24 +83,21 @@ pub(super) fn too_many_waiting(span: Span) -> Diagnostic {
 
 /// The values of a rule's quantified names, if it has any.
 pub(super) fn instance(rule: &Rule, locals: &[Value]) -> Option<String> {
-    let names = rule.clauses.iter().filter_map(|clause| match clause {
-        Clause::Bind(name) => Some(format!("{} = {}", name.name, name.ty.show(&locals[name.slot]))),
-        Clause::Require(_) => None,
-    });
+    let binders = rule.clauses.iter().filter_map(|clause| clause.binder());
+    let names = binders.map(|binder| format!("{} = {}", binder.name, binder.ty.show(&locals[binder.slot])));
     names.reduce(|earlier, name| format!("{earlier}, {name}"))
 }
 
 /// The error for assumptions that no state satisfies.
 pub(super) fn no_state(solver: &Solver) -> Diagnostic {
     let message = format!("`{}` has no initial state: none satisfies its assumptions", solver.model.name);
-    let words =
-        if solver.failed_assumptions.len() == 1 { "this is never true" } else { "these are never all true" };
-    let words = solver
-        .failed_instance
-        .as_ref()
-        .map_or(words.into(), |instance| format!("this is false for {instance}"));
+    let words = match &solver.failed_instance {
+        Some(instance) => &format!("this is false for {instance}"),
+        None if solver.failed_assumptions.len() == 1 => "this is never true",
+        None => "these are never all true",
+    };
     let spans = solver.failed_assumptions.iter().take(MAX_LISTED);
-    spans.fold(Diagnostic::error(message), |diagnostic, &span| diagnostic.label(span, &words))
+    spans.fold(Diagnostic::error(message), |diagnostic, &span| diagnostic.label(span, words))
 }
 
 /// The error for a write that gives another value to a leaf that an earlier equation set.
@@ -147,11 +144,8 @@ pub(super) fn cycle(solver: &mut Solver) -> Result<Diagnostic, Failure> {
         names.push(format!("a chain of {} more", chain.len() - MAX_LISTED));
     }
     names.push(names[0].clone());
-    let message = format!(
-        "the initial equations are circular: {} needs {}",
-        names[0],
-        names[1..].join(", which needs ")
-    );
+    let needed = names[1..].join(", which needs ");
+    let message = format!("the initial equations are circular: {} needs {needed}", names[0]);
     let mut diagnostic = Diagnostic::error(message);
     for &(_, span) in chain.iter().take(MAX_LISTED) {
         if diagnostic.labels.iter().all(|(labelled, _)| *labelled != span) {

@@ -50,7 +50,7 @@ pub(crate) fn every(
     Ok(starts.warnings())
 }
 
-/// One initial state, picked by the seed, and the warnings. For many, keep a [`Starts`].
+/// One initial state, picked by the seed, and the warnings. For many, keep a [`InitialStates`].
 pub(crate) fn draw(model: &Model, seed: u64) -> Result<(State, Vec<Diagnostic>), Vec<Diagnostic>> {
     let mut starts = InitialStates::new(model)?;
     Ok((starts.draw(seed)?, starts.warnings()))

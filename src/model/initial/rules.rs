@@ -67,10 +67,7 @@ impl Rule<'_> {
 
 /// The slots that some clauses bind.
 pub(super) fn slots<'a>(clauses: &'a [&Clause]) -> impl Iterator<Item = Slot> + 'a {
-    clauses.iter().filter_map(|clause| match clause {
-        Clause::Bind(binder) => Some(binder.slot),
-        Clause::Require(_) => None,
-    })
+    clauses.iter().filter_map(|clause| clause.binder()).map(|binder| binder.slot)
 }
 
 /// The rules of a model: first the equations, as far as possible after those whose variables they read, and
@@ -120,10 +117,8 @@ fn split_equations<'a>(components: &'a [Component], clauses: &[&'a Clause], rule
                     let targets = vec![target.clone()];
                     let alternatives = alternatives.collect();
                     let assignment = Component::Assign { targets, alternatives, span: *span };
-                    rules.push(Rule {
-                        clauses: clauses.to_vec(),
-                        body: Body::Equation { target, assignment },
-                    });
+                    let body = Body::Equation { target, assignment };
+                    rules.push(Rule { clauses: clauses.to_vec(), body });
                 }
             }
         }

@@ -9,7 +9,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::rules::{PerKind, RuleKind};
 use super::solver::{Failure, Solver, TaskId};
@@ -17,6 +17,7 @@ use super::store::{Address, Leaf, NO_EQUATION, Store};
 use super::{diagnostics, rules};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
+use crate::model::interpret::variates::generator;
 use crate::model::{Model, State, Value, VariableId};
 
 /// Under an assumption, a leaf with more values than this is bisected rather than tried value by value.
@@ -59,7 +60,7 @@ impl ValueCursor {
 struct ChoicePoint {
     /// The length of the solver's trail before the choice.
     trail_mark: usize,
-    /// [`Starts::first_waiting`] before the choice.
+    /// [`InitialStates::first_waiting`] before the choice.
     first_waiting: PerKind,
     /// The leaves chosen here. They advance like the digits of a counter.
     value_cursors: SmallVec<[ValueCursor; 1]>,
@@ -86,7 +87,7 @@ pub(crate) struct InitialStates<'a> {
 }
 
 impl<'a> InitialStates<'a> {
-    /// Like [`Starts::new`], with a given limit on work.
+    /// Like [`InitialStates::new`], with a given limit on work.
     pub(super) fn within(model: &'a Model, work: u64) -> Result<Self, Vec<Diagnostic>> {
         let store = Store::without(model, &vec![false; model.variables.len()]);
         InitialStates::of(Solver::new(model, rules::of(model), store, work))
@@ -170,10 +171,8 @@ impl<'a> InitialStates<'a> {
         };
         let widest =
             self.open.chunk_by(|&a, &b| store.variable_of(a) == store.variable_of(b)).max_by_key(bits);
-        Err(widest
-            .map(|leaves| diagnostics::too_many_states(self.solver.model, store.variable_of(leaves[0])))
-            .into_iter()
-            .collect())
+        let variable = widest.map(|leaves| store.variable_of(leaves[0]));
+        Err(Vec::from_iter(variable.map(|id| diagnostics::too_many_states(self.solver.model, id))))
     }
 
     /// The number of ways to give values to the open leaves that `is_among` selects. It saturates at
@@ -190,9 +189,7 @@ impl<'a> InitialStates<'a> {
     /// The initial state that a seed picks. Any can be drawn, and all are equally likely unless assumptions
     /// or guards tie them.
     pub fn draw(&mut self, seed: u64) -> Result<State, Vec<Diagnostic>> {
-        let mut key = [0; 32];
-        key[..8].copy_from_slice(&seed.to_le_bytes());
-        self.generator.insert(ChaCha8Rng::from_seed(key)).set_stream(STREAM);
+        self.generator.insert(generator(seed)).set_stream(STREAM);
         let mut drawn = State::new();
         self.search(&mut |state| {
             drawn = state.to_vec();
@@ -319,11 +316,8 @@ impl<'a> InitialStates<'a> {
         let solver = &self.solver;
         let has_assumptions = solver.waiting.assumptions > 0;
         let bisected = (has_assumptions && bounds.1.abs_diff(bounds.0) >= MAX_ENUMERATED).then_some(bounds);
-        let mut value_cursors: SmallVec<[_; 1]> = smallvec![ValueCursor::new(
-            leaf,
-            if bisected.is_some() { (0, 1) } else { bounds },
-            &mut self.generator
-        )];
+        let choices = if bisected.is_some() { (0, 1) } else { bounds };
+        let mut value_cursors = SmallVec::from_buf([ValueCursor::new(leaf, choices, &mut self.generator)]);
         let variable = solver.store.variable_of(leaf);
         if !has_assumptions && solver.store.unset[variable] > MAX_CHOSEN_SEPARATELY {
             for other in solver.store.leaves_at(variable, &[]) {
@@ -345,10 +339,8 @@ impl<'a> InitialStates<'a> {
                 None => self.solver.decide(cursor.leaf, Value::Int(cursor.value)),
                 Some((low, high)) => {
                     let middle = low + (high.abs_diff(low) / 2) as i64;
-                    self.solver.narrow(
-                        cursor.leaf,
-                        if cursor.value == 0 { (low, middle) } else { (middle + 1, high) },
-                    );
+                    let half = if cursor.value == 0 { (low, middle) } else { (middle + 1, high) };
+                    self.solver.narrow(cursor.leaf, half);
                 }
             }
         }

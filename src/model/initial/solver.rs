@@ -343,14 +343,9 @@ impl<'a> Solver<'a> {
             let slots = rules::slots(&rule.clauses[..position.at]);
             let locals = slots.map(|slot| self.scratch.locals[slot].clone()).collect();
             let gap_count = self.gaps.len();
-            self.tasks.push(Task {
-                position,
-                locals,
-                pending_target: None,
-                waiting: true,
-                queued: false,
-                gap_count,
-            });
+            let new =
+                Task { position, locals, pending_target: None, waiting: true, queued: false, gap_count };
+            self.tasks.push(new);
             *self.waiting.of(rule.kind()) += 1;
             self.record(Change::Suspended);
         }

@@ -52,12 +52,8 @@ impl<'a> LeafLayout<'a> {
             Type::Record(record) => (LeafLayout::consecutive(record.fields.iter().map(|(_, ty)| ty)), 1),
             _ => return LeafLayout { ty, offset, size: 1, children: Vec::new() },
         };
-        LeafLayout {
-            ty,
-            offset,
-            size: copies * children.iter().map(|child| child.size).sum::<usize>(),
-            children,
-        }
+        let size = copies * children.iter().map(|child| child.size).sum::<usize>();
+        LeafLayout { ty, offset, size, children }
     }
 
     /// The layouts of some types that lie one after another.

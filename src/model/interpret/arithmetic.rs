@@ -39,6 +39,14 @@ pub(crate) fn on_integers(operator: Operator, a: i64, b: i64) -> Result<i64, &'s
     exact.ok_or("integer overflow")
 }
 
+/// The inclusive bounds that contain no integer.
+pub(crate) const EMPTY_BOUNDS: (i64, i64) = (i64::MAX, i64::MIN);
+
+/// The least inclusive bounds that contain two others.
+pub(crate) fn hull(a: (i64, i64), b: (i64, i64)) -> (i64, i64) {
+    (a.0.min(b.0), a.1.max(b.1))
+}
+
 /// Interval arithmetic: inclusive bounds on the result, given those on the operands, or `None` if none are
 /// known. Overflow is an error, so the bounds saturate.
 pub(crate) fn on_bounds(operator: Operator, a: (i64, i64), b: (i64, i64)) -> Option<(i64, i64)> {

@@ -7,8 +7,7 @@ use smallvec::SmallVec;
 
 use super::arithmetic::{on_integers, on_reals, operate};
 use super::variates::Variates;
-use crate::base::limits;
-use crate::base::memory;
+use crate::base::{limits, memory};
 use crate::model::{Builtin, Flat, List, Operator, Type, Value};
 
 /// Applies a built-in function to arguments of the types that [`Builtin`] gives for it.

@@ -89,10 +89,8 @@ impl<H: Hooks> Evaluator<'_, H> {
                         let (variable, path) = self.locate(target)?;
                         if let Err(problem) = target.ty.admit(&value) {
                             let place = self.model.place_name(variable, &path);
-                            return Err(Fault::new(
-                                format!("cannot assign `{place}`: {problem}"),
-                                target.span,
-                            ));
+                            let message = format!("cannot assign `{place}`: {problem}");
+                            return Err(Fault::new(message, target.span));
                         }
                         writes.push(Write { variable, path, value, span: target.span });
                     }

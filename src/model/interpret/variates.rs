@@ -104,6 +104,13 @@ impl Variates {
     }
 }
 
+/// The generator for a seed: stream 0 of the ChaCha8 key whose first eight bytes are the seed.
+pub(crate) fn generator(seed: u64) -> ChaCha8Rng {
+    let mut key = [0; 32];
+    key[..8].copy_from_slice(&seed.to_le_bytes());
+    ChaCha8Rng::from_seed(key)
+}
+
 /// A real from 0 up to 1, from the top 53 bits of a word.
 fn unit(bits: u64) -> f64 {
     (bits >> 11) as f64 / (1u64 << 53) as f64

@@ -166,11 +166,8 @@ impl Facts {
                     |guard: &Option<_>| guard.map_or(!guards.contains(&Some(TRUE)), |guard| guard != FALSE);
                 let possible = cases.iter().zip(&guards).filter(|(_, guard)| can_apply(guard));
                 let values = possible.map(|(case, _)| self.bounds(&case.values[0]));
-                values.reduce(Interval::hull).unwrap_or(if *ty == Type::Boolean {
-                    UNKNOWN_TRUTH
-                } else {
-                    ANY
-                })
+                let unknown = if *ty == Type::Boolean { UNKNOWN_TRUTH } else { ANY };
+                values.reduce(Interval::hull).unwrap_or(unknown)
             }
             ExprKind::Fold(Fold::Exists, _, body) if self.bounds(body) == FALSE => FALSE,
             // Only a value read from a variable is sure to lie in the range of its type.

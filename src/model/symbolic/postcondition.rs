@@ -102,12 +102,8 @@ impl<'m> Postcondition<'m> {
             }
         }
         state.reads_see_writes = true;
-        Postcondition {
-            reads: std::mem::take(&mut state.reads),
-            state,
-            arguments,
-            facts: is_known.then_some(facts),
-        }
+        let reads = std::mem::take(&mut state.reads);
+        Postcondition { state, arguments, reads, facts: is_known.then_some(facts) }
     }
 
     /// Each place written, and whether the value that it gets is surely infinite.

@@ -22,16 +22,11 @@ impl SymbolicState<'_> {
         for Target { place, path_conditions } in self.targets() {
             let common_prefix =
                 |a: &[GuardId], b: &[GuardId]| a.iter().zip(b).take_while(|(a, b)| a == b).count();
-            let common = path_conditions
-                .iter()
-                .map(|guards| common_prefix(guards, &path_conditions[0]))
-                .min()
-                .unwrap_or(0);
+            let lengths = path_conditions.iter().map(|guards| common_prefix(guards, &path_conditions[0]));
+            let common = lengths.min().unwrap_or(0);
             self.path_condition = path_conditions[0][..common].to_vec();
-            let rests: Vec<_> = path_conditions
-                .iter()
-                .map(|guards| self.conjunction(&guards[common..], place.span))
-                .collect();
+            let rests = path_conditions.iter().map(|guards| &guards[common..]);
+            let rests: Vec<_> = rests.map(|guards| self.conjunction(guards, place.span)).collect();
             let is_sure = rests.iter().any(|rest| truth(rest) == Some(true));
             let guard =
                 if is_sure { None } else { rests.into_iter().reduce(|a, b| a.joined(Connective::Or, b)) };

@@ -50,14 +50,8 @@ impl SymbolicState<'_> {
         let mut boxed = |inner: &Expr| self.substitute(inner).map(Box::new);
         let kind = match &expr.kind {
             Local(slot) => {
-                let value = self
-                    .locals
-                    .iter()
-                    .rev()
-                    .find(|(own, _)| own == slot)
-                    .expect("a local is bound")
-                    .1
-                    .clone();
+                let binding = self.locals.iter().rfind(|(own, _)| own == slot);
+                let value = binding.expect("a local is bound").1.clone();
                 self.count_work(&value)?;
                 return Ok(value);
             }
@@ -123,11 +117,8 @@ impl SymbolicState<'_> {
             if self.is_approximate {
                 self.reads.extend(read.iter().map(|&variable| Place::whole(variable, whole.span)));
             }
-            match self
-                .writes
-                .iter()
-                .find(|write| self.reads_see_writes && read.contains(&write.place.variable))
-            {
+            let mut writes = self.writes.iter().filter(|_| self.reads_see_writes);
+            match writes.find(|write| read.contains(&write.place.variable)) {
                 None => return Ok(Expr::new(ExprKind::Call(id, arguments), whole.ty.clone(), whole.span)),
                 Some(_) if self.is_approximate => return Ok(self.unknown(whole)),
                 Some(write) if definition.recursive => {
@@ -214,11 +205,8 @@ impl SymbolicState<'_> {
         let binder =
             Binder { name: "k".into(), slot, ty: low.ty.clone(), values: Values::Between(low, high) };
         let element = self.value_at(&place.child(Selector::At(position)), false)?;
-        let items = ExprKind::Fold(
-            Fold::Sequence,
-            Domain { clauses: vec![Clause::Bind(binder)] }.into(),
-            element.into(),
-        );
+        let domain = Domain { clauses: vec![Clause::Bind(binder)] };
+        let items = ExprKind::Fold(Fold::Sequence, domain.into(), element.into());
         let items = Expr::new(items, Type::Sequence(ty.child(0).clone().into(), None), span);
         Ok(if items.ty == ty { items } else { Expr::new(ExprKind::Convert(items.into()), ty, span) })
     }

@@ -9,7 +9,7 @@ use super::pending::PendingTests;
 use super::plan::Plan;
 use crate::engine::access::{AccessAnalysis, Cells, Footprint};
 use crate::engine::layout::Layout;
-use crate::engine::{Cell, Faulted, Machine, Share, cells_of};
+use crate::engine::{Cell, Faulted, Machine, cells_of};
 use crate::model::{Model, StatementId, VariableId};
 
 /// A batch of fewer operations is done before another thread has woken.
@@ -37,11 +37,8 @@ impl Footprints {
         let mut statements = Vec::new();
         for family in &model.families {
             let cost = analysis.cost(family);
-            let operations = if cost.open_ended {
-                cost.operations.max(MIN_PARALLEL_OPERATIONS / 16)
-            } else {
-                cost.operations
-            };
+            let least = if cost.open_ended { MIN_PARALLEL_OPERATIONS / 16 } else { 0 };
+            let operations = cost.operations.max(least);
             statements.extend(family.statements().map(|statement| {
                 let footprint = analysis.footprint(statement);
                 StatementAccess { is_last: footprint.writes.meets(&stop_cells), footprint, operations }
@@ -126,12 +123,9 @@ impl<'a> Batcher<'a> {
         let all = |part: &[StatementId], side: fn(&Footprint) -> &Cells| {
             Cells::new(part.iter().flat_map(|it| side(&accesses(it).footprint).ranges()).cloned().collect())
         };
-        let cells: Vec<_> =
-            parts.iter().map(|part| (all(part, |it| &it.reads), all(part, |it| &it.writes))).collect();
-        let shares: Vec<_> = cells
-            .iter()
-            .map(|(reads, writes)| Share { reads: reads.ranges(), writes: writes.ranges() })
-            .collect();
+        let union = |part| Footprint { reads: all(part, |it| &it.reads), writes: all(part, |it| &it.writes) };
+        let footprints: Vec<_> = parts.iter().copied().map(union).collect();
+        let shares: Vec<_> = footprints.iter().collect();
         let results: Vec<_> = parts.iter().map(|_| Mutex::new(Changes::new())).collect();
         let work = |part: usize, machine: &mut dyn Machine| {
             let step = |&statement: &StatementId| {

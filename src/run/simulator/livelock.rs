@@ -43,13 +43,8 @@ struct Snapshot {
 impl LivelockDetector {
     pub fn new(statements: usize) -> LivelockDetector {
         let statements = statements as u64;
-        LivelockDetector {
-            due: statements + STEPS_BEFORE_SNAPSHOT,
-            since: statements,
-            statements,
-            snapshot: None,
-            control_variables: None,
-        }
+        let due = statements + STEPS_BEFORE_SNAPSHOT;
+        LivelockDetector { due, since: statements, statements, snapshot: None, control_variables: None }
     }
 
     /// Starts counting anew, because the simulated time has moved.
@@ -73,13 +68,9 @@ impl LivelockDetector {
         let spent = steps - self.since;
         match &mut self.snapshot {
             None => {
-                self.snapshot = Some(Snapshot {
-                    statement,
-                    events,
-                    state: machine.state(),
-                    last_step: steps + SNAPSHOT_STEPS,
-                    comparisons: 0,
-                })
+                let state = machine.state();
+                let last_step = steps + SNAPSHOT_STEPS;
+                self.snapshot = Some(Snapshot { statement, events, state, last_step, comparisons: 0 });
             }
             Some(snapshot) if steps > snapshot.last_step || snapshot.comparisons == SNAPSHOT_COMPARISONS => {
                 self.due = self.since + limits::CASCADE.min(2 * spent);
@@ -134,12 +125,8 @@ fn add_dependencies(
     for component in components {
         match component {
             Component::Each(domain, inner) => {
-                add_dependencies(
-                    model,
-                    inner,
-                    &(guards | &model.variables_in(domain.expressions())),
-                    dependencies,
-                );
+                let guards = guards | &model.variables_in(domain.expressions());
+                add_dependencies(model, inner, &guards, dependencies);
             }
             Component::Assign { targets, .. } => {
                 let read = guards | &model.variables_in(component.expressions());

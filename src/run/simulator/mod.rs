@@ -32,7 +32,7 @@ use plan::Plan;
 /// What a run of a specification did besides its steps.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct SimulationCounts {
-    /// AlarmQueue that went off.
+    /// Alarms that went off.
     pub events: u64,
     /// Tests of the conditions of contingent clusters.
     pub conditions: u64,

@@ -208,10 +208,8 @@ fn model_of_conditions(model: &Model, simulation: &Simulation) -> Model {
     for (family, role) in model.families.iter_mut().zip(&simulation.roles) {
         family.components = match role {
             Role::Contingent { condition, .. } if family.count() > 1 => {
-                vec![Component::Each(
-                    Domain { clauses: vec![Clause::Require(condition.clone())] },
-                    Vec::new(),
-                )]
+                let domain = Domain { clauses: vec![Clause::Require(condition.clone())] };
+                vec![Component::Each(domain, Vec::new())]
             }
             _ => Vec::new(),
         };

@@ -3,7 +3,8 @@
 use parking_lot::Mutex;
 
 use super::*;
-use crate::engine::{Share, Started};
+use crate::engine::Started;
+use crate::engine::access::Footprint;
 use crate::model::interpret::apply;
 use crate::run::partition::Partition;
 use crate::{Program, Verdict};
@@ -56,7 +57,7 @@ impl<M: std::ops::DerefMut<Target: Machine> + Send> Machine for Recorded<M> {
 
     unsafe fn execute_in_parallel(
         &mut self,
-        shares: &[Share],
+        shares: &[&Footprint],
         work: &(dyn Fn(usize, &mut dyn Machine) + Sync),
     ) -> bool {
         let recording = self.1;

@@ -27,13 +27,8 @@ impl Generator<'_> {
     /// Calls the interpreter's implementation of a function on the addresses of values, and returns the address of
     /// the result.
     pub fn call_builtin(&mut self, function: Builtin, arguments: &[Number]) -> Number {
-        let result = call_helper!(
-            self,
-            call_builtin,
-            self.keep(function),
-            self.spill(arguments, 0),
-            Number::count(arguments.len())
-        );
+        let count = Number::count(arguments.len());
+        let result = call_helper!(self, call_builtin, self.keep(function), self.spill(arguments, 0), count);
         self.require(result)
     }
 

@@ -105,11 +105,8 @@ pub(crate) struct CodeSizes {
 impl CodeSizes {
     pub fn new(model: &Model, layout: &Layout) -> CodeSizes {
         let plain_variables = layout.variables.iter().map(|field| !field.shape.has_boxes()).collect();
-        let mut code_sizes = CodeSizes {
-            definitions: vec![None; model.definitions.len()],
-            plain_variables,
-            families: Vec::new(),
-        };
+        let definitions = vec![None; model.definitions.len()];
+        let mut code_sizes = CodeSizes { definitions, plain_variables, families: Vec::new() };
         let mut seen = vec![false; model.definitions.len()];
         model
             .definition_ids()
@@ -273,10 +270,8 @@ impl CodeSizes {
 
     /// The size of one alternative of an assignment, without its guard.
     pub(super) fn of_writes(&self, targets: &[Expr], alternative: &Alternative) -> CodeSize {
-        let total = targets
-            .iter()
-            .chain(&alternative.values)
-            .fold(CodeSize::ONE, |total, expr| total + self.of(expr));
+        let exprs = targets.iter().chain(&alternative.values);
+        let total = exprs.fold(CodeSize::ONE, |total, expr| total + self.of(expr));
         let total = targets.iter().fold(total, |total, target| total + CodeSize::of_fields(&target.ty));
         if targets.iter().all(|target| target.ty.is_scalar()) { total } else { total.without_speculation() }
     }

@@ -165,12 +165,8 @@ impl Generator<'_> {
                 return Operand::Real(self.builder.ins().select(first, a, b));
             }
             Operator::Power => {
-                let bits = call_helper!(
-                    self,
-                    real_power,
-                    self.word_of(left, &Type::Real),
-                    self.word_of(right, &Type::Real)
-                );
+                let base = self.word_of(left, &Type::Real);
+                let bits = call_helper!(self, real_power, base, self.word_of(right, &Type::Real));
                 self.of_word(bits, &Type::Real).real()
             }
             Operator::Divide | Operator::Div | Operator::Mod => {

@@ -173,12 +173,10 @@ impl Generator<'_> {
         let changed = match words[..] {
             _ if words.iter().any(is_sure) => Number::TRUE,
             [(old, new)] => match self.written(new) {
-                (BitPattern { mask, bits }, base) if base == Some(old) && mask.is_power_of_two() => self
-                    .make_test(Test {
-                        word: old,
-                        pattern: BitPattern { mask, bits: bits ^ mask },
-                        rest: Number::TRUE,
-                    }),
+                (BitPattern { mask, bits }, base) if base == Some(old) && mask.is_power_of_two() => {
+                    let pattern = BitPattern { mask, bits: bits ^ mask };
+                    self.make_test(Test { word: old, pattern, rest: Number::TRUE })
+                }
                 _ => self.compare(Comparison::NotEqual, old, new),
             },
             _ => {

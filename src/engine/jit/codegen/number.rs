@@ -10,6 +10,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
+use cranelift_frontend::FuncInstBuilder;
 
 use super::{Generator, call_helper};
 use crate::engine::layout::mask;
@@ -93,6 +94,18 @@ impl Generator<'_> {
         number.value.unwrap_or_else(|| self.builder.ins().iconst(I64, number.low))
     }
 
+    /// Emits one Cranelift instruction on two numbers.
+    fn binary<T>(
+        &mut self,
+        a: Number,
+        b: Number,
+        instruction: impl FnOnce(FuncInstBuilder, ir::Value, ir::Value) -> T,
+    ) -> T {
+        let a = self.ir(a);
+        let b = self.ir(b);
+        instruction(self.builder.ins(), a, b)
+    }
+
     /// A boolean number from the one-byte result of a Cranelift comparison.
     pub fn widen_flag(&mut self, flag: ir::Value) -> Number {
         Number::any(self.builder.ins().uextend(I64, flag)).truth()
@@ -107,13 +120,11 @@ impl Generator<'_> {
             (Operator::Add, Some(0), _) | (Operator::Multiply, Some(1), _) => return b,
             _ => {}
         }
-        let a = self.ir(a);
-        let b = self.ir(b);
-        let result = Number::any(match operator {
-            Operator::Add => self.builder.ins().iadd(a, b),
-            Operator::Subtract => self.builder.ins().isub(a, b),
-            _ => self.builder.ins().imul(a, b),
-        });
+        let result = Number::any(self.binary(a, b, |ins, a, b| match operator {
+            Operator::Add => ins.iadd(a, b),
+            Operator::Subtract => ins.isub(a, b),
+            _ => ins.imul(a, b),
+        }));
         match (i64::try_from(low), i64::try_from(high)) {
             (Ok(low), Ok(high)) => result.within(low, high),
             _ => result,
@@ -146,9 +157,7 @@ impl Generator<'_> {
             let scaled = self.scale(a, (1u64 << 32).div_ceil(divisor));
             self.shift_right(scaled, Number::constant(32)).within(low, high)
         } else {
-            let a = self.ir(a);
-            let divisor = self.ir(Number::word(divisor));
-            Number::any(self.builder.ins().udiv(a, divisor)).within(low, high)
+            Number::any(self.binary(a, Number::word(divisor), |ins, a, b| ins.udiv(a, b))).within(low, high)
         };
         let whole = self.scale(quotient, divisor);
         (quotient, self.subtract(a, whole).within(0, divisor as i64 - 1))
@@ -193,13 +202,11 @@ impl Generator<'_> {
         if i128::from(clamp(low)) == low && i128::from(clamp(high)) == high {
             return self.wrapping(operator, a, b);
         }
-        let a = self.ir(a);
-        let b = self.ir(b);
-        let (result, overflow) = match operator {
-            Operator::Add => self.builder.ins().sadd_overflow(a, b),
-            Operator::Subtract => self.builder.ins().ssub_overflow(a, b),
-            _ => self.builder.ins().smul_overflow(a, b),
-        };
+        let (result, overflow) = self.binary(a, b, |ins, a, b| match operator {
+            Operator::Add => ins.sadd_overflow(a, b),
+            Operator::Subtract => ins.ssub_overflow(a, b),
+            _ => ins.smul_overflow(a, b),
+        });
         let overflow = self.widen_flag(overflow);
         self.fault_if(overflow);
         Number::any(result).within(clamp(low), clamp(high))
@@ -265,9 +272,7 @@ impl Generator<'_> {
         if always || never {
             return Number::count(always.into());
         }
-        let a = self.ir(a);
-        let b = self.ir(b);
-        let flag = self.builder.ins().icmp(condition, a, b);
+        let flag = self.binary(a, b, |ins, a, b| ins.icmp(condition, a, b));
         self.widen_flag(flag)
     }
 
@@ -279,9 +284,8 @@ impl Generator<'_> {
             _ if low > high => Number::TRUE,
             _ => {
                 let offset = self.subtract(n, Number::constant(low));
-                let offset = self.ir(offset);
-                let most = self.ir(Number::word(high.abs_diff(low)));
-                let flag = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, offset, most);
+                let most = Number::word(high.abs_diff(low));
+                let flag = self.binary(offset, most, |ins, a, b| ins.icmp(IntCC::UnsignedGreaterThan, a, b));
                 self.widen_flag(flag)
             }
         }
@@ -339,9 +343,7 @@ impl Generator<'_> {
             (_, Some(-1)) => a,
             (_, Some(1)) if a == a.truth() => a,
             _ => {
-                let first = self.ir(a);
-                let second = self.ir(b);
-                let both = Number::any(self.builder.ins().band(first, second));
+                let both = Number::any(self.binary(a, b, |ins, a, b| ins.band(a, b)));
                 [a, b].iter().filter(|n| n.low >= 0).fold(both, |both, n| both.within(0, n.high))
             }
         }
@@ -353,11 +355,7 @@ impl Generator<'_> {
             (Some(_), None) => self.or(b, a),
             (_, Some(0)) => a,
             (_, Some(1)) if a == a.truth() => b,
-            _ => {
-                let first = self.ir(a);
-                let second = self.ir(b);
-                no_wider(self.builder.ins().bor(first, second), a, b)
-            }
+            _ => no_wider(self.binary(a, b, |ins, a, b| ins.bor(a, b)), a, b),
         }
     }
 
@@ -367,11 +365,7 @@ impl Generator<'_> {
             (Some(0), _) => b,
             (_, Some(0)) => a,
             _ if a == b => Number::ZERO,
-            _ => {
-                let first = self.ir(a);
-                let second = self.ir(b);
-                no_wider(self.builder.ins().bxor(first, second), a, b)
-            }
+            _ => no_wider(self.binary(a, b, |ins, a, b| ins.bxor(a, b)), a, b),
         }
     }
 
@@ -395,11 +389,7 @@ impl Generator<'_> {
         match (word.known(), by.known()) {
             (Some(word), Some(by)) => Number::constant(word.wrapping_shl(by as u32)),
             (Some(0), _) | (_, Some(0)) => word,
-            _ => {
-                let word = self.ir(word);
-                let by = self.ir(by);
-                Number::any(self.builder.ins().ishl(word, by))
-            }
+            _ => Number::any(self.binary(word, by, |ins, word, by| ins.ishl(word, by))),
         }
     }
 
@@ -407,11 +397,7 @@ impl Generator<'_> {
         match (word.known(), by.known()) {
             (Some(word), Some(by)) => Number::word((word as u64).wrapping_shr(by as u32)),
             (Some(0), _) | (_, Some(0)) => word,
-            _ => {
-                let word = self.ir(word);
-                let by = self.ir(by);
-                Number::any(self.builder.ins().ushr(word, by))
-            }
+            _ => Number::any(self.binary(word, by, |ins, word, by| ins.ushr(word, by))),
         }
     }
 

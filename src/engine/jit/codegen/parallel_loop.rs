@@ -134,14 +134,9 @@ impl WorkEstimator<'_> {
             total.operations = total.operations.saturating_add(operations);
             total.writes = total.writes.saturating_add(writes);
         }
-        let bindings = clauses
-            .iter()
-            .map(|clause| constant_iterations(clause).unwrap_or(ASSUMED_COUNT))
-            .fold(1, u64::saturating_mul);
-        Work {
-            operations: self.over(clauses, total.operations),
-            writes: total.writes.saturating_mul(bindings),
-        }
+        let iterations = clauses.iter().map(|clause| constant_iterations(clause).unwrap_or(ASSUMED_COUNT));
+        let writes = total.writes.saturating_mul(iterations.fold(1, u64::saturating_mul));
+        Work { operations: self.over(clauses, total.operations), writes }
     }
 
     fn over(&mut self, clauses: &[Clause], body: u64) -> u64 {

@@ -72,12 +72,7 @@ impl Generator<'_> {
                 let none = self.all(domain, body, domain_loop, true);
                 Operand::Int(self.not(none))
             }
-            Fold::Sequence | Fold::Set => self.collect(
-                domain,
-                body,
-                DomainLoop { body: domain_loop.body.without_speculation(), ..domain_loop },
-                ty,
-            ),
+            Fold::Sequence | Fold::Set => self.collect(domain, body, domain_loop, ty),
             Fold::Count => {
                 let total = self.register(Number::ZERO);
                 self.each(&domain.clauses, domain_loop, &mut |g| {
@@ -165,6 +160,7 @@ impl Generator<'_> {
 
     /// The sequence or set of the values of the body.
     fn collect(&mut self, domain: &Domain, body: &Expr, domain_loop: DomainLoop, ty: &Type) -> Operand {
+        let domain_loop = DomainLoop { body: domain_loop.body.without_speculation(), ..domain_loop };
         let start = call_helper!(self, gathered_so_far);
         self.each(&domain.clauses, domain_loop, &mut |g| {
             let item = g.evaluate(body);

@@ -9,6 +9,7 @@ use super::{Generator, Number, Operand, call_helper};
 use crate::engine::Query;
 use crate::engine::jit::program::Routine;
 use crate::engine::layout::Packing;
+use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::*;
 
 impl Generator<'_> {
@@ -19,11 +20,8 @@ impl Generator<'_> {
             Routine::Expand(group) => return self.expand(group, words),
             Routine::ChangesState(group, part) => self.moves(group, part),
             Routine::Step(family) => {
-                return self.step(
-                    &program.model.families[family],
-                    words,
-                    program.layout.packing == Packing::Wide,
-                );
+                let is_run = program.layout.packing == Packing::Wide;
+                return self.step(&program.model.families[family], words, is_run);
             }
             Routine::Query(query) => match &program.queries[query] {
                 Query::Test { inputs, predicate } => return self.test(inputs, predicate, words),
@@ -103,11 +101,10 @@ impl Generator<'_> {
     /// Binds the parameters of a family to the arguments of its statement number `instance`, counted from 0.
     fn bind_parameters(&mut self, family: &Family, instance: Number) {
         let arguments: Vec<_> = match (instance.known(), &family.instances) {
-            (Some(instance), _) => family
-                .arguments(family.first + instance as StatementId)
-                .into_iter()
-                .map(Number::constant)
-                .collect(),
+            (Some(instance), _) => {
+                let statement = family.first + instance as StatementId;
+                family.arguments(statement).into_iter().map(Number::constant).collect()
+            }
             (None, Instances::Grid(bounds)) => {
                 let mut rest = instance;
                 let mut arguments = Vec::new();
@@ -143,23 +140,20 @@ impl Generator<'_> {
     /// The body of a [`Query::Select`].
     fn select_all(&mut self, domain: &Domain) -> Number {
         let count = self.register(Number::ZERO);
-        self.each(
-            &domain.clauses,
-            DomainLoop { body: CodeSize::ONE.without_speculation(), undecided: None },
-            &mut |g| {
-                for name in domain.binders() {
-                    let word = match g.local(name.slot) {
-                        Operand::Int(number) => number,
-                        Operand::Real(real) => g.stored_real(real),
-                        aggregate => call_helper!(g, intern, g.boxed(&aggregate, &name.ty)),
-                    };
-                    call_helper!(g, select, word);
-                }
-                let so_far = g.get(count);
-                let more = g.add(so_far, Number::ONE);
-                g.set(count, more);
-            },
-        );
+        let domain_loop = DomainLoop { body: CodeSize::ONE.without_speculation(), undecided: None };
+        self.each(&domain.clauses, domain_loop, &mut |g| {
+            for name in domain.binders() {
+                let word = match g.local(name.slot) {
+                    Operand::Int(number) => number,
+                    Operand::Real(real) => g.stored_real(real),
+                    aggregate => call_helper!(g, intern, g.boxed(&aggregate, &name.ty)),
+                };
+                call_helper!(g, select, word);
+            }
+            let so_far = g.get(count);
+            let more = g.add(so_far, Number::ONE);
+            g.set(count, more);
+        });
         self.get(count)
     }
 }
@@ -170,14 +164,8 @@ pub(super) fn parameter_ranges(family: &Family) -> Vec<(i64, i64)> {
     match &family.instances {
         Instances::Grid(bounds) => bounds.clone(),
         Instances::Rows(values) => {
-            let range = |i| {
-                values
-                    .iter()
-                    .skip(i)
-                    .step_by(arity)
-                    .fold((i64::MAX, i64::MIN), |(low, high), &n| (low.min(n), high.max(n)))
-            };
-            (0..arity).map(range).collect()
+            let column = |i| values.iter().skip(i).step_by(arity).map(|&n| (n, n));
+            (0..arity).map(|i| column(i).fold(EMPTY_BOUNDS, hull)).collect()
         }
     }
 }

@@ -9,18 +9,12 @@ use super::operand::Location;
 use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::helpers::BATCH;
 use crate::engine::layout::{Shape, ShapeKind, mask};
+use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::{Builtin, Comparison, Type, Value};
 
 /// The least and the greatest possible element of a set. The first exceeds the second if the set is known to be
 /// empty.
 type Interval = (i64, i64);
-
-const EMPTY_INTERVAL: Interval = (i64::MAX, i64::MIN);
-
-/// The smallest interval that contains two others.
-fn hull(a: Interval, b: Interval) -> Interval {
-    (a.0.min(b.0), a.1.max(b.1))
-}
 
 /// An interval for a bit set that covers these elements, or `None` if they need more than one word.
 fn within_one_word(interval: Interval) -> Option<Interval> {
@@ -43,11 +37,11 @@ impl Generator<'_> {
         match (set, set.kind()) {
             (_, Some(ShapeKind::Bits { low, high })) => Some((*low, *high)),
             (Operand::Constant(value), _) if value.length() <= 64 => {
-                value.children().try_fold(EMPTY_INTERVAL, |interval, item| {
+                value.children().try_fold(EMPTY_BOUNDS, |interval, item| {
                     if let Value::Int(n) = item { Some(hull(interval, (*n, *n))) } else { None }
                 })
             }
-            (Operand::Items(items), _) => items.iter().try_fold(EMPTY_INTERVAL, |interval, item| {
+            (Operand::Items(items), _) => items.iter().try_fold(EMPTY_BOUNDS, |interval, item| {
                 if let Operand::Int(n) = item { Some(hull(interval, (n.low, n.high))) } else { None }
             }),
             _ => None,
@@ -70,10 +64,8 @@ impl Generator<'_> {
                 let count = to.abs_diff(from) + 1;
                 let kept = self.extract(bits, skipped, count);
                 let rest = self.without(bits, Number::word(mask(count) << skipped));
-                return (
-                    self.shift_left(kept, Number::constant(from - low)),
-                    self.compare(Comparison::NotEqual, rest, Number::ZERO),
-                );
+                let moved = self.shift_left(kept, Number::constant(from - low));
+                return (moved, self.compare(Comparison::NotEqual, rest, Number::ZERO));
             }
             (Operand::Constant(value), _) => {
                 value.children().map(|item| Number::constant(item.as_int())).collect()

@@ -186,10 +186,8 @@ impl<'g> Generator<'g> {
         let (ExprKind::Index(base, _) | ExprKind::Field(base, _)) = &target.kind else {
             let variable =
                 target.root_variable().expect("a target is a variable under subscripts and fields");
-            let place = Place::of_variable(
-                &self.program.layout.variables[variable],
-                plan.may_conflict.binary_search(&variable).is_ok(),
-            );
+            let may_conflict = plan.may_conflict.binary_search(&variable).is_ok();
+            let place = Place::of_variable(&self.program.layout.variables[variable], may_conflict);
             return (place, Some(self.variable(variable)));
         };
         let (place, whole) = self.locate(plan, base, path, wanted || matches!(base.ty, Type::Sequence(..)));

@@ -50,12 +50,8 @@ pub(super) struct Place {
 
 impl Place {
     pub fn of_variable(field: &Field, may_conflict: bool) -> Place {
-        Place {
-            shape: field.shape.clone(),
-            word: Number::word(field.at / 64),
-            bit: Number::word(field.at % 64),
-            may_conflict,
-        }
+        let Field { at, shape } = field.clone();
+        Place { shape, word: Number::word(at / 64), bit: Number::word(at % 64), may_conflict }
     }
 }
 
@@ -82,12 +78,9 @@ impl Generator<'_> {
             }
             _ => unreachable!("only aggregates have pieces"),
         };
-        Place {
-            shape: shape.clone(),
-            word: self.add(place.word, word),
-            bit: self.add(place.bit, bit),
-            ..*place
-        }
+        let word = self.add(place.word, word);
+        let bit = self.add(place.bit, bit);
+        Place { shape: shape.clone(), word, bit, ..*place }
     }
 
     /// Writes a value to a place. It is an error if the value does not fit.
@@ -134,15 +127,10 @@ impl Generator<'_> {
                 let splice = Number::word(*splice as u64);
                 call_helper!(self, edit_by_splice, Number::any(self.state), at, sequence, splice, item, own)
             }
-            _ => call_helper!(
-                self,
-                edit,
-                at,
-                self.boxed(value, ty),
-                own,
-                self.spill(path, 0),
-                Number::count(path.len())
-            ),
+            _ => {
+                let length = Number::count(path.len());
+                call_helper!(self, edit, at, self.boxed(value, ty), own, self.spill(path, 0), length)
+            }
         };
         self.require(fits);
     }
