@@ -11,11 +11,10 @@ use crate::base::source::{Diagnostic, FileId, Span};
 /// The warnings about a UNITY text, in its order.
 pub(crate) fn ambiguities(text: &str, file: FileId) -> Vec<Diagnostic> {
     let stream = Stream::new(text, lex(text, file).tokens);
-    let tokens = || stream.start().until(stream.start().skip(text.len()));
-    let uses_boxes = tokens().any(|input| {
+    let uses_boxes = stream.start().remaining().any(|input| {
         input.is(Kind::Box) && input.text() != "#" && (input.starts_line() || input.next().is(Kind::Word))
     });
-    let warnings = tokens().filter_map(|input| {
+    let warnings = stream.start().remaining().filter_map(|input| {
         set_in_braces(input)
             .or_else(|| hash_as_comment(input, uses_boxes))
             .or_else(|| thousands_separator(input))
@@ -27,7 +26,7 @@ pub(crate) fn ambiguities(text: &str, file: FileId) -> Vec<Diagnostic> {
 /// The warnings about a Condition Specification, whose expressions alone are UNITY's.
 pub(crate) fn ambiguities_in_expressions(text: &str, file: FileId) -> Vec<Diagnostic> {
     let stream = Stream::new(text, lex(text, file).tokens);
-    let warnings = stream.start().until(stream.start().skip(text.len())).filter_map(|input| {
+    let warnings = stream.start().remaining().filter_map(|input| {
         let in_list = set_in_braces(input).filter(|_| !awaits_collection(input.previous()));
         in_list.or_else(|| thousands_separator(input))
     });
@@ -79,8 +78,7 @@ fn awaits_collection(input: Input) -> bool {
 fn is_prose(comment: &str) -> bool {
     let stream = Stream::new(comment, lex(comment, FileId::default()).tokens);
     let is_plain = |input: Input| input.is(Kind::Word) && !input.is_any_word(&["in", "mod", "div"]);
-    let mut tokens = stream.start().until(stream.start().skip(comment.len()));
-    tokens.any(|input| is_plain(input) && is_plain(input.next()))
+    stream.start().remaining().any(|input| is_plain(input) && is_plain(input.next()))
 }
 
 /// A `#` that seems meant to turn a line into a comment.

@@ -11,6 +11,7 @@ use super::tree::{Alternative, Assignment, Component, Expr, ExprKind};
 use super::words::{ends_section, is_name};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
+use crate::base::suggest::counted;
 
 /// The section that an assignment stands in: `assign` or `transform`, `initially`, or `always`.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,11 +38,10 @@ fn equation(input: Input, role: Role) -> Parsed<Vec<Component>> {
         return bracket.enclose(rest, Place::Item, inside);
     };
     if let Operator::Fold(_) = head.operator {
-        input.report(
-            Diagnostic::error("equations are quantified with `||`").at(head.names.previous().span()).help(
-                "write `<|| i : range :: a[i] = 0>`; a condition on the first state belongs in `assume`",
-            ),
-        );
+        let problem =
+            Diagnostic::error("equations are quantified with `||`").at(head.names.previous().span());
+        let help = "write `<|| i : range :: a[i] = 0>`; a condition on the first state belongs in `assume`";
+        input.report(problem.help(help));
     }
     let (rest, (binder, body)) = quantifier(head, Place::Item, inside)?;
     Ok((rest, vec![Component::Quantified { binder, body, span: input.span_until(rest) }]))
@@ -187,22 +187,16 @@ fn sign(input: Input, role: Role) -> Parsed<()> {
             return Err(expected_with(input, "`:=`", "write `x := x + 1`"));
         }
         (_, Role::Statement) if input.previous().is_word("skip") => {
-            return Err(expected_with(
-                input,
-                "`:=`",
-                "there is no `skip`: a statement with no true guard idles",
-            ));
+            let help = "there is no `skip`: a statement with no true guard idles";
+            return Err(expected_with(input, "`:=`", help));
         }
         (_, Role::Statement) => return Err(expected_with(input, "`:=`", "a statement reads `x := e if p`")),
         (Kind::Colon, _) if starts_type(input.next()) => {
             return Err(expected_with(input, "`=`", "types are given in `declare`"));
         }
         (Kind::Colon, _) => {
-            return Err(expected_with(
-                input,
-                "`=`",
-                "a value follows `=`, as in `x = 4`, and an equation has no label",
-            ));
+            let help = "a value follows `=`, as in `x = 4`, and an equation has no label";
+            return Err(expected_with(input, "`=`", help));
         }
         (_, Role::Initial) => return Err(expected_with(input, "`=`", INITIAL_CONDITION)),
         (_, Role::Definition) => return Err(expected_with(input, "`=`", "a definition reads `y = 2 * x`")),
@@ -239,7 +233,6 @@ fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
 
 /// Fails over a number of values that differs from the number of names.
 pub(super) fn miscount(input: Input, values: Span, wanted: usize, found: usize) -> Failure {
-    let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let message =
         format!("{} on the left, but {} on the right", counted(wanted, "name"), counted(found, "value"));
     fail_with(input, Diagnostic::error(message).at(values).help("give each its own value: `x, y := e, f`"))

@@ -28,11 +28,8 @@ fn binder(input: Input) -> Parsed<Binder> {
     let mut conditions = Vec::new();
     if rest.is(Kind::In) || rest.is_word("in") {
         let [only] = &names[..] else {
-            return Err(expected_with(
-                rest,
-                "`:`",
-                "give each name its own bounds: `i, j : i in S and j in S`",
-            ));
+            let help = "give each name its own bounds: `i, j : i in S and j in S`";
+            return Err(expected_with(rest, "`:`", help));
         };
         let (after, membership) = expression_from(rest, Expr::new(ExprKind::Name(only.clone()), only.span))?;
         conditions.push(membership);

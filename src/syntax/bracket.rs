@@ -105,10 +105,9 @@ pub(super) fn head(input: Input) -> Option<Head> {
 
 /// The quantified expression that starts here.
 pub(super) fn fold_head(input: Input) -> Option<(Head, Fold)> {
-    head(input).and_then(|head| match head.operator {
-        Operator::Fold(fold) => Some((head, fold)),
-        _ => None,
-    })
+    let head = head(input)?;
+    let Operator::Fold(fold) = head.operator else { return None };
+    Some((head, fold))
 }
 
 /// The operator of a quantifier, if one stands here.

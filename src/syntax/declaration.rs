@@ -96,10 +96,8 @@ fn declaration(input: Input) -> Parsed<Vec<Declaration>> {
         return Err(rest.fail(problem.help(format!("set it in `initially`: `{} = ...`", input.text()))));
     }
     if declared.iter().all(|(_, indices)| indices.is_empty()) {
-        return Ok((
-            rest,
-            vec![Declaration { names: declared.into_iter().map(|(name, _)| name).collect(), ty }],
-        ));
+        let names = declared.into_iter().map(|(name, _)| name).collect();
+        return Ok((rest, vec![Declaration { names, ty }]));
     }
     // Copies of a type that holds copies would let the tree grow exponentially.
     if declared.len() > limits::SHARING_NAMES || declared.len() > 1 && has_record(&ty) {

@@ -53,14 +53,9 @@ pub(super) fn build(input: Input, kind: ExprKind, span: Span) -> Parsed<Expr> {
     if expression.height() <= limits::NESTING {
         return Ok((input, expression));
     }
-    Err(input.abandon(
-        Diagnostic::error(format!(
-            "this expression is deeper than the limit of {} operators",
-            limits::NESTING
-        ))
-        .at(input.previous().span())
-        .help("use a quantifier, or name some of its parts in `always`"),
-    ))
+    let message = format!("this expression is deeper than the limit of {} operators", limits::NESTING);
+    let problem = Diagnostic::error(message).at(input.previous().span());
+    Err(input.abandon(problem.help("use a quantifier, or name some of its parts in `always`")))
 }
 
 /// An expression whose operators bind at least as tightly as `level`.
@@ -177,13 +172,18 @@ pub(super) fn enclosed<'a, T>(
     bracket.enclose(inside, Place::Inner, parser)
 }
 
-/// Any number of expressions in the bracket that opens here.
-pub(super) fn arguments(input: Input) -> Parsed<Vec<Expr>> {
+/// Any number of `item`, between commas, in the bracket that opens here.
+pub(super) fn enclosed_list<T>(input: Input, item: fn(Input) -> Parsed<T>) -> Parsed<Vec<T>> {
     let (inside, bracket) = bracket::open(input);
     bracket.enclose(inside, Place::Inner, |input| match bracket.is_closed_at(input) {
         true => Ok((input, Vec::new())),
-        false => commas(conditional)(input),
+        false => commas(item)(input),
     })
+}
+
+/// Any number of expressions in the bracket that opens here.
+pub(super) fn arguments(input: Input) -> Parsed<Vec<Expr>> {
+    enclosed_list(input, conditional)
 }
 
 fn primary(input: Input) -> Parsed<Expr> {

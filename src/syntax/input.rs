@@ -155,6 +155,11 @@ impl<'a> Input<'a> {
         self.at > other.at
     }
 
+    /// The positions from this one to the end of the input.
+    pub fn remaining(self) -> impl Iterator<Item = Self> {
+        self.until(Self { at: self.end, ..self })
+    }
+
     /// The positions from this one up to `end`, which is left out.
     pub fn until(self, end: Self) -> impl Iterator<Item = Self> {
         (self.at..end.at).map(move |at| Self { at, ..self })

@@ -103,10 +103,8 @@ impl List {
         let starts_item = words::is_name(next) && is_named && !next.is_any_word(&["else", "then"])
             || next.starts_line() && bracket::is_opener(next);
         if !starts_item || words::starts_claim(next) {
-            return Err(unexpected_after_item(
-                input,
-                "put `[]` between statements, and `~` between alternatives",
-            ));
+            let help = "put `[]` between statements, and `~` between alternatives";
+            return Err(unexpected_after_item(input, help));
         }
         input.report(
             Diagnostic::error("missing `[]` between two statements")

@@ -7,8 +7,8 @@ use nom::sequence::{preceded, terminated};
 
 use super::binder::quantifier;
 use super::bracket::{self, Operator};
-use super::expression::{arguments, enclosed};
-use super::input::{Input, Parsed, Place, commas, keyword, symbol};
+use super::expression::{arguments, enclosed, enclosed_list};
+use super::input::{Input, Parsed, Place, keyword, symbol};
 use super::mistakes::{expected, expected_with, resembles};
 use super::section::{correct_spelling, section, sections, skip_until};
 use super::token::Kind;
@@ -82,12 +82,7 @@ fn import(input: Input) -> Parsed<Import> {
 
 fn program(input: Input) -> Parsed<Program> {
     let (rest, name) = unit_name(input.next())?;
-    let parameters = |input| {
-        enclosed(input, |inside| match inside.is(Kind::CloseParen) {
-            true => Ok((inside, Vec::new())),
-            false => commas(words::name)(inside),
-        })
-    };
+    let parameters = |input| enclosed_list(input, words::name);
     let (rest, parameters) = cond(rest.is(Kind::OpenParen), parameters).parse(rest)?;
     let parameters = parameters.unwrap_or_default();
     if rest.is(Kind::Equal) {
@@ -159,10 +154,8 @@ fn part(input: Input) -> Parsed<Composition> {
             return Err(expected_with(head.names.previous(), "`[]`", help));
         }
         let (rest, (binder, body)) = quantifier(head, Place::Inner, composition)?;
-        return Ok((
-            rest,
-            Composition::Quantified { binder, body: body.into(), span: input.span_until(rest) },
-        ));
+        let span = input.span_until(rest);
+        return Ok((rest, Composition::Quantified { binder, body: body.into(), span }));
     }
     if input.is(Kind::OpenParen) {
         return enclosed(input, composition);

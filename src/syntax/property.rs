@@ -53,9 +53,8 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
         (input, Heading { name, part: None, expect_fails: false })
     };
     if body.is(Kind::NotEqual) || body.is(Kind::Box) && body.next().is(Kind::OpenParen) {
-        return Err(body
-            .skip(1)
-            .fail(Diagnostic::error("this is temporal logic").at(body.span()).help(TEMPORAL)));
+        let problem = Diagnostic::error("this is temporal logic").at(body.span());
+        return Err(body.next().fail(problem.help(TEMPORAL)));
     }
     match claim_or_condition(body)? {
         (rest, ClaimOrCondition::Claim(claim)) => {

@@ -373,16 +373,21 @@ impl Expr {
         self.height
     }
 
+    /// This expression and all those inside it, in the order written.
+    pub fn walk(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let next = pending.pop()?;
+            let before = pending.len();
+            next.kind.for_each_child(|child| pending.push(child));
+            pending[before..].reverse();
+            Some(next)
+        })
+    }
+
     /// Whether this expression, or any inside it, passes `test`.
     pub fn contains(&self, test: impl Fn(&ExprKind) -> bool) -> bool {
-        let mut pending = vec![self];
-        while let Some(expression) = pending.pop() {
-            if test(&expression.kind) {
-                return true;
-            }
-            expression.kind.for_each_child(|child| pending.push(child));
-        }
-        false
+        self.walk().any(|inner| test(&inner.kind))
     }
 
     pub fn as_name(&self) -> Option<&Name> {

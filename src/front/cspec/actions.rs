@@ -98,11 +98,8 @@ impl Translator<'_> {
         if attribute.name.text == CLOCK && self.has_set_alarm && !self.is_first_pass() {
             let error = Diagnostic::error("the clock cannot be moved once an alarm is set").at(span);
             let advice = "a delay counts from the clock, so set that before the first `SET ALARM`";
-            value = self.rewriter.with_runtime_check(
-                &value,
-                &quote("_0 = _1", span, &[&value, &place]),
-                error.help(advice),
-            );
+            let is_unmoved = quote("_0 = _1", span, &[&value, &place]);
+            value = self.rewriter.with_runtime_check(&value, &is_unmoved, error.help(advice));
         }
         let samples = self.samples_after_assignment(id, &place);
         (place, value, samples)
@@ -204,14 +201,8 @@ impl Translator<'_> {
         let rest = quote("tail(_0) if head(_0) = _1 ~ _2 otherwise", set.span, &[set, member, &others]);
         let is_there = quote("len(_0) > 0 and (head(_0) = _1 or _1 in _0)", set.span, &[set, member]);
         let error = Diagnostic::error("what is to be removed is not in the set").at(span);
-        assign(
-            set,
-            self.rewriter.with_runtime_check(
-                &rest,
-                &is_there,
-                error.help("`x := REMOVE(S)` takes out the first member"),
-            ),
-        )
+        let error = error.help("`x := REMOVE(S)` takes out the first member");
+        assign(set, self.rewriter.with_runtime_check(&rest, &is_there, error))
     }
 
     /// Checks where an `INPUT` stands. An input has its value from the start, so the action does nothing.
@@ -264,18 +255,15 @@ impl Translator<'_> {
         let object = &self.table[class];
         let truth = quote("true", span, &[]);
         let Some(flags) = &object.exists else { return Vec::new() };
-        let flag = build::indexed(build::named(flags, span), subscripts);
+        let flag = build::element(flags, subscripts, span);
         let name = &object.object.name.text;
         if subscripts.is_empty() {
             return vec![assign(&flag, truth)];
         }
         let error = Diagnostic::error(format!("this `{name}` exists already")).at(span);
-        let truth = self.rewriter.with_runtime_check(
-            &truth,
-            &quote("not _0", span, &[&flag]),
-            error.help("`DESTROY` it first"),
-        );
-        let instance = build::indexed(build::named(name, span), subscripts);
+        let is_free = quote("not _0", span, &[&flag]);
+        let truth = self.rewriter.with_runtime_check(&truth, &is_free, error.help("`DESTROY` it first"));
+        let instance = build::element(name, subscripts, span);
         let reset = self.generated.default_instances[class.0]
             .as_ref()
             .map(|default_instance| assign(&instance, build::named(default_instance, span)));
@@ -310,7 +298,7 @@ impl Translator<'_> {
         let table = self.table;
         let mut cleared = quote("false", span, &[]);
         let flags = table[class].exists.as_ref().expect("what is destroyed has flags");
-        let flag = build::indexed(build::named(flags, span), &subscripts);
+        let flag = build::element(flags, &subscripts, span);
         if binder.is_none() && !subscripts.is_empty() {
             let message = format!("this `{}` does not exist", table[class].object.name.text);
             cleared = self.rewriter.with_runtime_check(&cleared, &flag, Diagnostic::error(message).at(span));

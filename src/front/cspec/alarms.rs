@@ -7,7 +7,7 @@
 //! Any other signal gets a statement of its own that fires it, and that sets a flag or raises a counter for
 //! each waiting cluster. Those clusters then become contingent on the flag or counter.
 
-use super::build::{self, assign, for_all, quote, update, walk, when, with_children};
+use super::build::{self, assign, for_all, quote, update, when, with_children};
 use super::rewrite::Reference;
 use super::symbols::call_of;
 use super::translate::Translator;
@@ -91,14 +91,13 @@ impl Translator<'_> {
         None
     }
 
-    /// The element of the variable `name` that has the subscripts of a signal.
-    fn signal_variable(&self, alarm: &Reference, name: &str) -> Expr {
-        build::indexed(build::named(name, alarm.span), &alarm.subscripts)
-    }
-
     /// The sequence of a signal's alarm times after the earliest.
     fn later(&self, alarm: &Reference) -> Expr {
-        self.signal_variable(alarm, &self.generated.signal_variables[alarm.attribute.0].later)
+        build::element(
+            &self.generated.signal_variables[alarm.attribute.0].later,
+            &alarm.subscripts,
+            alarm.span,
+        )
     }
 
     /// Declares the counters for the `AFTER ALARM`s of a cluster, whose `FOR ALL` names have the types
@@ -112,11 +111,8 @@ impl Translator<'_> {
         };
         let after: Vec<_> = waits.iter().filter(|wait| wait.is_after).collect();
         for AlarmWait { alarm, .. } in &after {
-            if self.generated.signal_variables[alarm.attribute.0]
-                .counters
-                .iter()
-                .any(|counter| counter.cluster == cluster)
-            {
+            let counters = &self.generated.signal_variables[alarm.attribute.0].counters;
+            if counters.iter().any(|counter| counter.cluster == cluster) {
                 continue;
             }
             let same: Vec<_> = after.iter().filter(|wait| wait.alarm.attribute == alarm.attribute).collect();
@@ -126,11 +122,8 @@ impl Translator<'_> {
             let all = [&self.table.indices(attribute), own].concat();
             let counts = self.variable(&name, &all, TypeKind::Integer, attribute.name.span);
             let name = counts.as_name().expect("it is a name").text.clone();
-            self.generated.signal_variables[alarm.attribute.0].counters.push(AlarmCounter {
-                cluster,
-                name,
-                own_indices: own.len(),
-            });
+            let counter = AlarmCounter { cluster, name, own_indices: own.len() };
+            self.generated.signal_variables[alarm.attribute.0].counters.push(counter);
         }
     }
 
@@ -140,14 +133,14 @@ impl Translator<'_> {
         let counters = &self.generated.signal_variables[wait.alarm.attribute.0].counters;
         let counter = counters.iter().find(|counter| wait.is_after && counter.cluster == cluster)?;
         let all = [&wait.alarm.subscripts, &subscripts[..counter.own_indices]].concat();
-        Some(build::indexed(build::named(&counter.name, wait.alarm.span), &all))
+        Some(build::element(&counter.name, &all, wait.alarm.span))
     }
 
     /// Updates every counter of a signal, by a template in which `_0` is the counter.
     pub fn update_counters(&self, alarm: &Reference, template: &str) -> Vec<Component> {
         let each = |counter: &AlarmCounter| {
             let (binder, all) = build::every_after(&alarm.subscripts, counter.own_indices, alarm.span);
-            let count = build::indexed(build::named(&counter.name, alarm.span), &all);
+            let count = build::element(&counter.name, &all, alarm.span);
             for_all(binder.as_ref(), vec![update(&count, template, &[])])
         };
         self.generated.signal_variables[alarm.attribute.0].counters.iter().flat_map(each).collect()
@@ -163,11 +156,8 @@ impl Translator<'_> {
         }
         let time = quote("_0 + _1", delay.span, &[&self.clock(span), &delay]);
         let later = self.later(alarm);
-        let queued = build::call(
-            &self.generated.queued,
-            vec![later.clone(), quote("max(_0, _1)", span, &[&first, &time])],
-            span,
-        );
+        let latest = quote("max(_0, _1)", span, &[&first, &time]);
+        let queued = build::call(&self.generated.queued, vec![later.clone(), latest], span);
         vec![
             when(quote("_0 < ∞", span, &[&first]), vec![assign(&later, queued)]),
             update(&first, "min(_0, _1)", &[&time]),
@@ -201,9 +191,12 @@ impl Translator<'_> {
 
     /// The alarms that a cluster awaits. Its names must be in scope.
     pub fn waits(&mut self, cluster: &Cluster) -> Vec<AlarmWait> {
-        let quantified =
-            cluster.condition.iter().flat_map(walk).filter(|it| matches!(it.kind, ExprKind::Quantified(..)));
-        for inner in quantified.flat_map(walk).filter(|inner| as_wait(inner).is_some()) {
+        let quantified = cluster
+            .condition
+            .iter()
+            .flat_map(Expr::walk)
+            .filter(|it| matches!(it.kind, ExprKind::Quantified(..)));
+        for inner in quantified.flat_map(Expr::walk).filter(|inner| as_wait(inner).is_some()) {
             let error = Diagnostic::error("an alarm cannot be awaited inside a quantifier").at(inner.span);
             self.rewriter.report(error.help("put `FOR ALL` before the condition"));
         }
@@ -222,7 +215,7 @@ impl Translator<'_> {
                 None
             }
         };
-        cluster.condition.iter().flat_map(walk).filter_map(wait).collect()
+        cluster.condition.iter().flat_map(Expr::walk).filter_map(wait).collect()
     }
 
     /// Rewrites a condition, with `truth` giving the expression for each of its waits.
@@ -232,16 +225,12 @@ impl Translator<'_> {
         waits: &[AlarmWait],
         truth: &dyn Fn(&Self, &AlarmWait) -> Expr,
     ) -> Expr {
-        if !condition.contains(|kind| matches!(kind, ExprKind::Call(..)))
-            || !walk(condition).any(|it| as_wait(it).is_some())
-        {
+        if !condition.walk().any(|it| as_wait(it).is_some()) {
             return self.rewriter.expr(condition);
         }
         let Some((arguments, _)) = as_wait(condition) else {
-            return Expr::new(
-                with_children(&condition.kind, &mut |inner| self.condition(inner, waits, truth)),
-                condition.span,
-            );
+            let kind = with_children(&condition.kind, &mut |inner| self.condition(inner, waits, truth));
+            return Expr::new(kind, condition.span);
         };
         let Some(wait) = waits.iter().find(|wait| wait.span == condition.span) else {
             return condition.clone();

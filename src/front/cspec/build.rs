@@ -57,24 +57,9 @@ pub(super) fn with_children(kind: &ExprKind, f: &mut dyn FnMut(&Expr) -> Expr) -
         }))),
         Quantified(fold, binder, body) => {
             let range = binder.range.as_ref().map(|range| f(range).into());
-            Quantified(
-                *fold,
-                Binder { names: binder.names.clone(), range, span: binder.span },
-                f(body).into(),
-            )
+            let binder = Binder { names: binder.names.clone(), range, span: binder.span };
+            Quantified(*fold, binder, f(body).into())
         }
-    })
-}
-
-/// An expression and all those inside it.
-pub(super) fn walk(expr: &Expr) -> impl Iterator<Item = &Expr> {
-    let mut pending = vec![expr];
-    std::iter::from_fn(move || {
-        let next = pending.pop()?;
-        let before = pending.len();
-        next.kind.for_each_child(|child| pending.push(child));
-        pending[before..].reverse();
-        Some(next)
     })
 }
 
@@ -101,12 +86,21 @@ pub(super) fn call(function: &str, arguments: Vec<Expr>, span: Span) -> Expr {
 
 /// `base[subscripts]`, or `base` if there are no subscripts.
 pub(super) fn indexed(base: Expr, subscripts: &[Expr]) -> Expr {
-    let span = base.span;
     if subscripts.is_empty() {
-        base
-    } else {
-        Expr::new(ExprKind::Index(base.into(), subscripts.to_vec()), span)
+        return base;
     }
+    let span = base.span;
+    Expr::new(ExprKind::Index(base.into(), subscripts.to_vec()), span)
+}
+
+/// `name[subscripts]`, or `name` if there are no subscripts.
+pub(super) fn element(name: &str, subscripts: &[Expr], span: Span) -> Expr {
+    indexed(named(name, span), subscripts)
+}
+
+/// `name : ty`, for a variable or a field.
+pub(super) fn declaration(text: &str, span: Span, ty: Type) -> Declaration {
+    Declaration { names: vec![name(text, span)], ty }
 }
 
 /// Joins expressions by a template of two pieces, in a tree of the least height.
@@ -158,11 +152,8 @@ pub(super) fn update(target: &Expr, template: &str, others: &[&Expr]) -> Compone
 /// Components under a guard.
 pub(super) fn when(guard: Expr, body: Vec<Component>) -> Component {
     let span = guard.span;
-    Component::Quantified {
-        binder: Binder { names: Vec::new(), range: Some(guard.into()), span },
-        body,
-        span,
-    }
+    let binder = Binder { names: Vec::new(), range: Some(guard.into()), span };
+    Component::Quantified { binder, body, span }
 }
 
 /// Components under a quantifier, if there is one.
@@ -202,10 +193,7 @@ pub(super) fn written(ty: &model::Type, span: Span) -> Type {
             array(&[written(&inner.index, span)], written(&inner.element, span)).kind
         }
         model::Type::Record(record) => {
-            let field = |(text, ty): &(String, _)| Declaration {
-                names: vec![name(text, span)],
-                ty: written(ty, span),
-            };
+            let field = |(text, ty): &(String, _)| declaration(text, span, written(ty, span));
             TypeKind::Record(record.fields.iter().map(field).collect())
         }
         model::Type::Sequence(element, _) => sequence(written(element, span)),

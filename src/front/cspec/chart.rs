@@ -1,7 +1,6 @@
 //! Turns the model of the first pass into the [`Chart`] that `unity analyze` looks at.
 
 use super::alarms::needs_alarm;
-use super::build::walk;
 use super::clusters::Origin;
 use super::first_pass::families;
 use super::symbols::{self, AttributeId, Representation, call_of};
@@ -9,7 +8,7 @@ use super::translate::Translator;
 use super::variable;
 use crate::base::source::Diagnostic;
 use crate::base::suggest::Suggest;
-use crate::front::diagnose::chart::{Attribute, Chart, Cluster, Kind};
+use crate::front::diagnose::chart::{Attribute, Chart, Cluster, Kind, with_nested};
 use crate::model::symbolic::{Order, Place};
 use crate::model::*;
 use crate::syntax::cspec::tree;
@@ -92,7 +91,7 @@ pub(super) fn chart(model: &Model, first: &Translator) -> Chart {
 /// Classifies a cluster by the alarms in its condition.
 fn kind(cluster: &tree::Cluster) -> Kind {
     let Some(condition) = &cluster.condition else { return Kind::Initialization };
-    let has = |wait: &str| walk(condition).any(|expr| call_of(expr, wait).is_some());
+    let has = |wait: &str| condition.walk().any(|expr| call_of(expr, wait).is_some());
     match (has("whenalarm"), has("afteralarm")) {
         (false, false) => Kind::Contingent,
         (true, false) if needs_alarm(condition) => Kind::Determined,
@@ -129,16 +128,10 @@ pub(super) fn unassigned_outputs(model: &Model, first: &Translator) -> Vec<Diagn
 /// The places that `OUTPUT` actions read. The first pass makes each an assignment to the variable `changing`.
 fn logged_places(model: &Model, first: &Translator, chart: &Chart) -> Vec<Place> {
     let changing = Some(variable(model, &first.generated.changing));
-    let mut pending: Vec<_> = chart.clusters.iter().flat_map(|cluster| &cluster.family.components).collect();
-    let mut logged = Vec::new();
-    while let Some(component) = pending.pop() {
-        match component {
-            Component::Each(_, inner) => pending.extend(inner),
-            Component::Assign { targets, .. } if targets[0].root_variable() == changing => {
-                logged.extend(component.expressions());
-            }
-            Component::Assign { .. } => {}
-        }
-    }
-    model.reach(logged).filter_map(Place::of).collect()
+    let is_output = |component: &&Component| match component {
+        Component::Assign { targets, .. } => targets[0].root_variable() == changing,
+        Component::Each(..) => false,
+    };
+    let components = chart.clusters.iter().flat_map(|cluster| with_nested(&cluster.family.components));
+    model.reach(components.filter(is_output).flat_map(Component::expressions)).filter_map(Place::of).collect()
 }

@@ -5,11 +5,12 @@
 //! other contingent clusters, and only when none is enabled does the earliest alarm fire. Ties are left open.
 
 use super::alarms::{AlarmWait, needs_alarm};
-use super::build::{self, assign, folded, quote, update, walk, when};
+use super::build::{self, assign, folded, quote, update, when};
 use super::rewrite::{RandomStream, Reference};
 use super::symbols::AttributeId;
 use super::translate::{GeneratedNames, Translator};
 use crate::base::source::{Diagnostic, Span};
+use crate::base::suggest::listed;
 use crate::syntax::cspec::tree::{Cluster, Statistic};
 use crate::syntax::tree::*;
 
@@ -71,11 +72,8 @@ impl Translator<'_> {
             .map_or(&[][..], |it| &it.indices);
         let bounds = build::names(&binder.names).into_iter().zip(indices).filter_map(|(name, index)| {
             let crate::model::Type::Range(low, high) = index else { return None };
-            Some(quote(
-                "_1 <= _0 <= _2",
-                name.span,
-                &[&name, &build::integer(*low, name.span), &build::integer(*high, name.span)],
-            ))
+            let [low, high] = [low, high].map(|&bound| build::integer(bound, name.span));
+            Some(quote("_1 <= _0 <= _2", name.span, &[&name, &low, &high]))
         });
         let conjuncts: Vec<_> = bounds.chain(binder.range.as_deref().cloned()).collect();
         binder.range = build::joined("_0 and _1", &conjuncts).map(Box::new);
@@ -108,12 +106,8 @@ impl Translator<'_> {
 
     /// Adds a statement to the first pass from which the type of an expression can be read.
     pub fn add_type_probe(&mut self, binder: Option<&Binder>, value: &Expr) {
-        self.add_statement(
-            build::name("{}", value.span),
-            Origin::TypeProbe,
-            binder,
-            vec![self.type_probe(value)],
-        );
+        let probe = self.type_probe(value);
+        self.add_statement(build::name("{}", value.span), Origin::TypeProbe, binder, vec![probe]);
     }
 
     /// Adds the statements of all the clusters, and in the second pass those that fire alarms and the
@@ -149,13 +143,8 @@ impl Translator<'_> {
             let actions = [self.update_counters(&alarm, "_0 + 1"), on_firing].concat();
             if !actions.is_empty() {
                 let label = format!("Alarm {}", self.table.label(&self.table[attribute]));
-                self.add_determined(
-                    build::name(&label, alarm.span),
-                    binder.as_ref(),
-                    &alarm,
-                    actions,
-                    &mut terms,
-                );
+                let label = build::name(&label, alarm.span);
+                self.add_determined(label, binder.as_ref(), &alarm, actions, &mut terms);
             }
         }
         self.schedule(terms);
@@ -188,12 +177,8 @@ impl Translator<'_> {
             let (mut actions, _) = self.own_actions(position, unknown.clone());
             actions.push(update(&changing, "_0 + 1", &[]));
             let guarded = when(condition.unwrap_or_else(|| quote("true", cluster.span, &[])), actions);
-            self.add_statement(
-                build::name(&cluster.name.text, cluster.span),
-                Origin::Written(position),
-                binder.as_ref(),
-                vec![guarded],
-            );
+            let label = build::name(&cluster.name.text, cluster.span);
+            self.add_statement(label, Origin::Written(position), binder.as_ref(), vec![guarded]);
         }
         self.rewriter.scope.clear();
         for measure in specification.measures.iter().filter(|measure| measure.statistic == Statistic::Count) {
@@ -222,7 +207,7 @@ impl Translator<'_> {
         };
         let mut seen = Vec::new();
         let mut conjuncts = Vec::new();
-        for expr in walk(condition) {
+        for expr in condition.walk() {
             let ExprKind::Field(owner, _) = &expr.kind else { continue };
             let ExprKind::Index(_, written) = &owner.kind else { continue };
             let text = self.sources.text(owner.span);
@@ -232,7 +217,7 @@ impl Translator<'_> {
                 && let Some(flags) = &self.table[class].exists
             {
                 seen.push(text);
-                conjuncts.push(build::indexed(build::named(flags, owner.span), &subscripts));
+                conjuncts.push(build::element(flags, &subscripts, owner.span));
             }
         }
         conjuncts.push(self.condition(condition, waits, truth));
@@ -413,14 +398,10 @@ impl Translator<'_> {
             |items: &[Expr]| build::joined("_0 or _1", items).unwrap_or_else(|| quote("false", span, &[]));
         self.define(is_stopping.clone(), any(&stopping));
         self.define(settled.clone(), quote("not (_0 or _1)", span, &[&is_stopping, &any(&enabled)]));
-        self.define(
-            next.clone(),
-            build::joined("min(_0, _1)", &alarms).unwrap_or_else(|| quote("∞", span, &[])),
-        );
+        let earliest = build::joined("min(_0, _1)", &alarms).unwrap_or_else(|| quote("∞", span, &[]));
+        self.define(next.clone(), earliest);
 
-        let names = |clusters: &[&Cluster]| {
-            crate::base::suggest::listed(clusters.iter().map(|cluster| &*cluster.name.text))
-        };
+        let names = |clusters: &[&Cluster]| listed(clusters.iter().map(|cluster| &*cluster.name.text));
         let waiting: Vec<_> =
             clusters.iter().filter(|it| it.condition.as_ref().is_some_and(needs_alarm)).collect();
         let mut message = String::from("no alarm is left before termination: ");
@@ -441,11 +422,7 @@ impl Translator<'_> {
             .fold(first, |error, it| error.label(it.span, "this is not set"));
         let fails = self.rewriter.with_runtime_check(&stopped, &stopped, runtime_error);
         let may_act = quote("not _0 and _1 = ∞ and _2", span, &[&stopped, &next, &settled]);
-        self.add_statement(
-            build::name("No Alarm Left", span),
-            Origin::Stalled,
-            None,
-            vec![when(may_act, vec![assign(&stopped, fails)])],
-        );
+        let guarded = when(may_act, vec![assign(&stopped, fails)]);
+        self.add_statement(build::name("No Alarm Left", span), Origin::Stalled, None, vec![guarded]);
     }
 }

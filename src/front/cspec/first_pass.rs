@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::clusters::Origin;
 use crate::base::source::Span;
+use crate::front::diagnose::chart::with_nested;
 use crate::model::symbolic::{Order, Postcondition};
 use crate::model::*;
 
@@ -56,20 +57,13 @@ impl FirstPassResults {
 
     /// Records the types of the expressions in the type probes among some components.
     fn note_types(&mut self, components: &[Component], changing: VariableId) {
-        for component in components {
-            match component {
-                Component::Each(_, inner) => self.note_types(inner, changing),
-                Component::Assign { targets, alternatives, span }
-                    if targets[0].root_variable() == Some(changing) =>
-                {
-                    let probed = alternatives[0].values[0]
-                        .walk()
-                        .find(|expr| matches!(expr.kind, ExprKind::Index(..)));
-                    if let Some(probed) = probed {
-                        self.types.insert(*span, probed.ty.clone());
-                    }
-                }
-                Component::Assign { .. } => {}
+        for component in with_nested(components) {
+            if let Component::Assign { targets, alternatives, span } = component
+                && targets[0].root_variable() == Some(changing)
+                && let Some(probed) =
+                    alternatives[0].values[0].walk().find(|expr| matches!(expr.kind, ExprKind::Index(..)))
+            {
+                self.types.insert(*span, probed.ty.clone());
             }
         }
     }

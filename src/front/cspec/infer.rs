@@ -1,7 +1,6 @@
 //! Infers types for a specification that declares no attributes, and for inputs that are declared without
 //! one.
 
-use super::build::walk;
 use super::symbols::{Attribute, ObjectClass, Representation, SymbolTable, call_of, head};
 use super::variates;
 use crate::front::lower::Request;
@@ -39,7 +38,7 @@ pub(super) fn types(
     }
     let conditions =
         specification.clusters.iter().filter(|_| has_no_declarations).flat_map(|cluster| &cluster.condition);
-    for expr in conditions.flat_map(walk) {
+    for expr in conditions.flat_map(Expr::walk) {
         declare_signal(table, call_of(expr, "whenalarm").or(call_of(expr, "afteralarm")).unwrap_or_default());
     }
     for input in table.attributes.iter_mut().filter(|it| it.is_input && it.ty.is_none()) {
@@ -132,6 +131,6 @@ fn type_of(table: &SymbolTable, specification: &Specification, value: &Expr) -> 
             Some(attribute) => attribute.ty.as_ref().map(|ty| ty.kind.clone()),
             None => Some(TypeKind::Enumeration(vec![name.clone()])),
         },
-        _ => Some(if walk(value).any(is_real) { TypeKind::Real } else { TypeKind::Integer }),
+        _ => Some(if value.walk().any(is_real) { TypeKind::Real } else { TypeKind::Integer }),
     }
 }

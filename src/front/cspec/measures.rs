@@ -98,11 +98,8 @@ impl Translator<'_> {
             (Statistic::Max | Statistic::Min, Sampling::Time) => accumulator.template(),
             _ => "_0",
         };
-        let value = quote(
-            template,
-            span,
-            &[&accumulator.total, &accumulator.count, &accumulator.of, &self.clock(span)],
-        );
+        let Accumulator { total, count, of, .. } = &accumulator;
+        let value = quote(template, span, &[total, count, of, &self.clock(span)]);
         self.define(build::named(&name.text, span), value);
         self.accumulators.push(accumulator);
     }
@@ -176,10 +173,8 @@ impl Translator<'_> {
                 vec![update(&accumulator.total, "_0 + _1 * (_2 - _3)", &[&accumulator.of, time, &clock])]
             }
             _ => {
-                vec![build::when(
-                    quote("_0 > _1", time.span, &[time, &clock]),
-                    accumulator.sample(&accumulator.of),
-                )]
+                let moves = quote("_0 > _1", time.span, &[time, &clock]);
+                vec![build::when(moves, accumulator.sample(&accumulator.of))]
             }
         };
         self.accumulators(Sampling::Time).flat_map(pass).collect()
@@ -217,7 +212,7 @@ impl Translator<'_> {
             let text = ["time", "turn"]
                 .get(position)
                 .map_or_else(|| format!("v{}", position - 1), |it: &&str| (*it).into());
-            Declaration { names: vec![build::name(&text, span)], ty: build::written(ty, span) }
+            build::declaration(&text, span, build::written(ty, span))
         };
         let ty = Type { kind: TypeKind::Record(types.enumerate().map(field).collect()), span };
         let entry = build::name(&self.used_names.fresh(&format!("entry_{number}")), span);
@@ -235,14 +230,8 @@ impl Translator<'_> {
     /// lowered model.
     pub fn type_probe(&self, value: &Expr) -> Component {
         let changing = build::named(&self.generated.changing, value.span);
-        assign(
-            &changing,
-            quote(
-                "len([[_0][_1]])",
-                value.span,
-                &[value, &build::named(&self.generated.unknown, value.span)],
-            ),
-        )
+        let unknown = build::named(&self.generated.unknown, value.span);
+        assign(&changing, quote("len([[_0][_1]])", value.span, &[value, &unknown]))
     }
 }
 

@@ -275,31 +275,19 @@ fn shown(lowered: &mut Lowered, second: &Translator) -> Result<Vec<Shown>, Vec<D
         if let Some(object) = attribute.object.filter(|_| attribute.representation == Representation::Field) {
             let tree::Name { text, .. } = &table[object].object.name;
             if shown.iter().all(|other| other.name != *text) {
-                shown.push(Shown {
-                    name: text.clone(),
-                    expr: lowered.tree(&build::named(text, span), None)?,
-                    is_result: false,
-                });
+                let expr = lowered.tree(&build::named(text, span), None)?;
+                shown.push(Shown { name: text.clone(), expr, is_result: false });
             }
             if is_result {
                 let (binder, subscripts) = build::every(table[object].object.indices.len(), span);
-                let all = build::folded(
-                    tree::Fold::Sequence,
-                    binder.as_ref(),
-                    table.expr(attribute, &subscripts, span),
-                );
-                shown.push(Shown {
-                    name: table.label(attribute),
-                    expr: lowered.tree(&all, None)?,
-                    is_result,
-                });
+                let element = table.expr(attribute, &subscripts, span);
+                let expr =
+                    lowered.tree(&build::folded(tree::Fold::Sequence, binder.as_ref(), element), None)?;
+                shown.push(Shown { name: table.label(attribute), expr, is_result });
             }
         } else {
-            shown.push(Shown {
-                name: table.label(attribute),
-                expr: lowered.tree(&table.expr(attribute, &[], span), None)?,
-                is_result,
-            });
+            let expr = lowered.tree(&table.expr(attribute, &[], span), None)?;
+            shown.push(Shown { name: table.label(attribute), expr, is_result });
         }
     }
     Ok(shown)

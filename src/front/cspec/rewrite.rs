@@ -200,11 +200,8 @@ impl<'t> Rewriter<'t> {
                 let outer = owner.map_or(Vec::new(), |(_, subscripts)| subscripts);
                 let wanted = table.indices(attribute).len() - attribute.indices.len();
                 if outer.len() == wanted {
-                    return Some(Reference {
-                        attribute: *first,
-                        subscripts: [outer, self.subscripts(expr).1].concat(),
-                        span: expr.span,
-                    });
+                    let subscripts = [outer, self.subscripts(expr).1].concat();
+                    return Some(Reference { attribute: *first, subscripts, span: expr.span });
                 }
                 let subscripts = if wanted == 0 {
                     String::new()
@@ -228,7 +225,7 @@ impl<'t> Rewriter<'t> {
     pub fn place(&self, Reference { attribute, subscripts, span }: &Reference) -> Expr {
         let attribute = &self.table[*attribute];
         if self.is_static && attribute.is_input {
-            return build::indexed(build::named(&attribute.name.text, *span), subscripts);
+            return build::element(&attribute.name.text, subscripts, *span);
         }
         self.table.expr(attribute, subscripts, *span)
     }
@@ -290,13 +287,9 @@ impl<'t> Rewriter<'t> {
             _ if self.table.types.contains(&name.text) => plain(self),
             (_, "exp", _) if self.in_delay => self.variate("negexp", arguments, span),
             (_, "exp", _) if self.stream.is_some() && self.scope.iter().all(|bound| bound.is_key) => {
-                let warning =
-                    Diagnostic::warning("outside the delay of `SET ALARM`, `exp(x)` is e to the power x")
-                        .at(span);
-                self.report(
-                    warning
-                        .help("write `negexp(mean)` for a variate; a function can use `exp` with no warning"),
-                );
+                let message = "outside the delay of `SET ALARM`, `exp(x)` is e to the power x";
+                let advice = "write `negexp(mean)` for a variate; a function can use `exp` with no warning";
+                self.report(Diagnostic::warning(message).at(span).help(advice));
                 plain(self)
             }
             _ if variates::is_variate(&word) => self.variate(&word, arguments, span),
@@ -307,7 +300,7 @@ impl<'t> Rewriter<'t> {
                 .report(error("this is an action, so it stands alone or as all of the right side of `:=`")),
             (_, "exists", [object]) if let Some((class, subscripts)) = self.object(object) => {
                 match &self.table[class].exists {
-                    Some(flags) => build::indexed(build::named(flags, span), &subscripts),
+                    Some(flags) => build::element(flags, &subscripts, span),
                     None => Expr::new(ExprKind::Boolean(true), span),
                 }
             }
@@ -323,10 +316,8 @@ impl<'t> Rewriter<'t> {
                 }
                 Some((known, usage, _)) => {
                     let usage = if *known == "find" { "x IN S, condition" } else { usage };
-                    self.report(
-                        error("these are the wrong arguments")
-                            .help(format!("write `{}({usage})`", known.to_uppercase())),
-                    )
+                    let advice = format!("write `{}({usage})`", known.to_uppercase());
+                    self.report(error("these are the wrong arguments").help(advice))
                 }
                 None if crate::front::lower::is_built_in(&name.text)
                     || self.table.called(&name.text).next().is_some() =>
@@ -383,16 +374,11 @@ impl<'t> Rewriter<'t> {
         };
         stream.is_used = true;
         self.draw_sites += 1;
-        let names = self
-            .scope
-            .iter()
-            .filter(|bound| bound.is_key)
-            .map(|bound| build::named(&bound.name.text, bound.name.span));
-        [stream.seed.clone(), build::integer(self.draw_sites, span)]
-            .into_iter()
-            .chain(names)
-            .chain([stream.execution_count.clone()])
-            .collect()
+        let mut keys = vec![stream.seed.clone(), build::integer(self.draw_sites, span)];
+        let names = self.scope.iter().filter(|bound| bound.is_key);
+        keys.extend(names.map(|bound| build::named(&bound.name.text, bound.name.span)));
+        keys.push(stream.execution_count.clone());
+        keys
     }
 
     /// Rewrites the predicates of a property.

@@ -1,7 +1,7 @@
 //! The symbol table: the attributes, objects and functions of a specification, and the UNITY names that hold
 //! them.
 
-use std::ops::{Index, IndexMut};
+use std::ops::Index;
 
 use rustc_hash::FxHashSet;
 
@@ -89,12 +89,6 @@ impl Index<AttributeId> for SymbolTable {
 
     fn index(&self, id: AttributeId) -> &Attribute {
         &self.attributes[id.0]
-    }
-}
-
-impl IndexMut<AttributeId> for SymbolTable {
-    fn index_mut(&mut self, id: AttributeId) -> &mut Attribute {
-        &mut self.attributes[id.0]
     }
 }
 
@@ -244,11 +238,9 @@ impl SymbolTable {
         attribute.merge(declaration);
         if let DeclarationSite::Object(object) = declaration.site {
             attribute.object = Some(object);
-            attribute.representation = if self[object].object.indices.is_empty() {
-                Representation::Variable
-            } else {
-                Representation::Field
-            };
+            if !self[object].object.indices.is_empty() {
+                attribute.representation = Representation::Field;
+            }
         }
         // An alarm can share its name with another attribute, as in the paper's interfering events.
         let is_clash =
@@ -298,7 +290,7 @@ impl SymbolTable {
         if found.is_none() {
             self.attributes.push(Attribute::new(name.clone()));
         }
-        &mut self[id]
+        &mut self.attributes[id.0]
     }
 
     pub fn attribute_ids(&self) -> impl Iterator<Item = AttributeId> + use<> {
@@ -344,15 +336,13 @@ impl SymbolTable {
     pub fn expr(&self, attribute: &Attribute, subscripts: &[Expr], span: Span) -> Expr {
         let Some(object) = attribute.object.filter(|_| attribute.representation == Representation::Field)
         else {
-            return build::indexed(build::named(&attribute.unity_name, span), subscripts);
+            return build::element(&attribute.unity_name, subscripts, span);
         };
         let Object { name, indices } = &self[object].object;
         let (outer, own) = subscripts.split_at(indices.len());
-        let instance = build::indexed(build::named(&name.text, span), outer);
-        build::indexed(
-            Expr::new(ExprKind::Field(instance.into(), build::name(&attribute.unity_name, span)), span),
-            own,
-        )
+        let instance = build::element(&name.text, outer, span);
+        let field = ExprKind::Field(instance.into(), build::name(&attribute.unity_name, span));
+        build::indexed(Expr::new(field, span), own)
     }
 
     fn note_creation_and_destruction(&mut self, specification: &Specification) {
@@ -407,14 +397,14 @@ impl SymbolTable {
             let wanted = match attribute.representation {
                 _ if attribute.is_signal() && self.called(name).any(is_clash) => format!("{name}_alarm"),
                 Representation::Variable if attribute.is_input && !varies => {
-                    self[id].representation = Representation::Constant;
+                    self.attributes[id.0].representation = Representation::Constant;
                     continue;
                 }
                 Representation::Variable if attribute.is_input => format!("{name}_now"),
                 Representation::Variable if label != *name => label,
                 _ => continue,
             };
-            self[id].unity_name = self.used_names.fresh(&wanted);
+            self.attributes[id.0].unity_name = self.used_names.fresh(&wanted);
         }
         for class in &mut self.classes {
             if class.is_destroyed || class.is_created && !class.object.indices.is_empty() {
@@ -472,11 +462,8 @@ impl Attribute {
             );
         }
         let value = self.value.as_ref().filter(|_| self.is_signal())?;
-        Some(
-            Diagnostic::error("a signal has no first value")
-                .at(value.span)
-                .help("use `SET ALARM` in the initialization"),
-        )
+        let error = Diagnostic::error("a signal has no first value").at(value.span);
+        Some(error.help("use `SET ALARM` in the initialization"))
     }
 }
 

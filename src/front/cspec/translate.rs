@@ -151,7 +151,7 @@ impl<'s> Translator<'s> {
     }
 
     fn declare(&mut self, name: &str, ty: Type) {
-        self.sections.variables.push(Declaration { names: vec![build::name(name, ty.span)], ty });
+        self.sections.variables.push(build::declaration(name, ty.span, ty));
     }
 
     /// Declares a variable under a name like the one wanted.
@@ -201,22 +201,17 @@ impl<'s> Translator<'s> {
         let span = self.span();
         self.sections.constants = self.specification.constants.clone();
         for TypeDefinition { name, ty } in &self.specification.types {
-            let kind = if let TypeKind::Set(element) = &ty.kind {
-                build::sequence((**element).clone())
-            } else {
-                ty.kind.clone()
-            };
-            self.sections
-                .types
-                .push(TypeDefinition { name: name.clone(), ty: self.ty(&Type { kind, span: ty.span }) });
+            let mut ty = ty.clone();
+            if let TypeKind::Set(element) = ty.kind {
+                ty.kind = build::sequence(*element);
+            }
+            self.sections.types.push(TypeDefinition { name: name.clone(), ty: self.ty(&ty) });
         }
         for attribute in &table.attributes {
             let name = attribute.name.clone();
             let ty = self.type_of(attribute);
             if let (Representation::Variable, Some(ty)) = (attribute.representation, ty.clone()) {
-                self.sections
-                    .variables
-                    .push(Declaration { names: vec![build::name(&attribute.unity_name, name.span)], ty });
+                self.sections.variables.push(build::declaration(&attribute.unity_name, name.span, ty));
             }
             if attribute.is_input {
                 self.sections.constants.push(Constant { name, ty, value: attribute.value.clone() });
@@ -229,12 +224,8 @@ impl<'s> Translator<'s> {
                 .attributes
                 .iter()
                 .filter(|it| it.object == Some(ObjectId(id)) && it.representation == Representation::Field);
-            let field = |it: &Attribute| {
-                Some(Declaration {
-                    names: vec![build::name(&it.unity_name, it.name.span)],
-                    ty: self.type_of(it)?,
-                })
-            };
+            let field =
+                |it: &Attribute| Some(build::declaration(&it.unity_name, it.name.span, self.type_of(it)?));
             let fields: Vec<_> = own.filter_map(field).collect();
             let mut default_instance = None;
             if !fields.is_empty() {
@@ -274,11 +265,8 @@ impl<'s> Translator<'s> {
         for (function, symbol) in self.specification.functions.iter().zip(&self.table.functions) {
             let mut parameters = build::names(&function.parameters);
             let span = function.name.span;
-            self.rewriter.scope = function
-                .parameters
-                .iter()
-                .map(|name| BoundName { name: name.clone(), is_key: false })
-                .collect();
+            let bound = |name: &Name| BoundName { name: name.clone(), is_key: false };
+            self.rewriter.scope = function.parameters.iter().map(bound).collect();
             self.rewriter.stream = symbol.draws.then(|| RandomStream {
                 seed: build::integer(0, span),
                 execution_count: build::named("key'", span),
@@ -287,14 +275,11 @@ impl<'s> Translator<'s> {
             let body = self.rewriter.expr(&function.body);
             parameters.extend(self.rewriter.stream.take().map(|stream| stream.execution_count));
             let name = &function.name.text;
-            self.define(
-                if parameters.is_empty() {
-                    build::named(name, span)
-                } else {
-                    build::call(name, parameters, span)
-                },
-                body,
-            );
+            if parameters.is_empty() {
+                self.define(build::named(name, span), body);
+            } else {
+                self.define(build::call(name, parameters, span), body);
+            }
         }
         self.rewriter.scope.clear();
         let span = self.span();
@@ -304,10 +289,8 @@ impl<'s> Translator<'s> {
             (self.generated.queued.clone(), queued),
             (self.generated.without.clone(), elements_where("k != x")),
         ] {
-            self.define(
-                build::call(&name, vec![build::named("s", span), build::named("x", span)], span),
-                quote(&body, span, &[]),
-            );
+            let head = build::call(&name, vec![build::named("s", span), build::named("x", span)], span);
+            self.define(head, quote(&body, span, &[]));
         }
     }
 
@@ -334,32 +317,24 @@ impl<'s> Translator<'s> {
             let own = if is_whole { 0 } else { attribute.indices.len() };
             let (binder, subscripts) =
                 build::every(table.indices(attribute).len() - attribute.indices.len() + own, span);
-            components.extend(for_all(
-                binder.as_ref(),
-                vec![assign(&table.expr(attribute, &subscripts, span), value.clone())],
-            ));
+            let place = table.expr(attribute, &subscripts, span);
+            components.extend(for_all(binder.as_ref(), vec![assign(&place, value.clone())]));
             if let Some(default_instance) =
                 attribute.object.and_then(|object| self.generated.default_instances[object.0].as_ref())
             {
-                let field = ExprKind::Field(
-                    build::named(default_instance, span).into(),
-                    build::name(&attribute.unity_name, span),
-                );
+                let record = build::named(default_instance, span);
+                let field = ExprKind::Field(record.into(), build::name(&attribute.unity_name, span));
                 let (binder, subscripts) = build::every(own, span);
-                components.extend(for_all(
-                    binder.as_ref(),
-                    vec![assign(&build::indexed(Expr::new(field, span), &subscripts), value)],
-                ));
+                let place = build::indexed(Expr::new(field, span), &subscripts);
+                components.extend(for_all(binder.as_ref(), vec![assign(&place, value)]));
             }
         }
         for class in table.classes.iter().filter(|class| !class.is_created) {
             let Some(flags) = &class.exists else { continue };
             let span = class.object.name.span;
             let (binder, subscripts) = build::every(class.object.indices.len(), span);
-            components.extend(for_all(
-                binder.as_ref(),
-                vec![update(&build::indexed(build::named(flags, span), &subscripts), "true", &[])],
-            ));
+            let flag = build::element(flags, &subscripts, span);
+            components.extend(for_all(binder.as_ref(), vec![update(&flag, "true", &[])]));
         }
         components
     }
@@ -371,10 +346,8 @@ impl<'s> Translator<'s> {
         let constant = build::named(text, *span);
         let variable = build::named(&input.unity_name, *span);
         if input.representation == Representation::Variable {
-            components.push(assign(
-                &variable,
-                if self.is_first_pass() { variable.clone() } else { constant.clone() },
-            ));
+            let value = if self.is_first_pass() { &variable } else { &constant };
+            components.push(assign(&variable, value.clone()));
         }
         let (template, word) = match input.refinement {
             Refinement::PositiveReal if !self.is_first_pass() => ("_0 > 0", "positive"),
@@ -382,11 +355,8 @@ impl<'s> Translator<'s> {
             _ => return components,
         };
         let (binder, subscripts) = build::every(input.indices.len(), *span);
-        let test = build::folded(
-            Fold::Forall,
-            binder.as_ref(),
-            quote(template, *span, &[&build::indexed(constant, &subscripts)]),
-        );
+        let has_sign = quote(template, *span, &[&build::indexed(constant, &subscripts)]);
+        let test = build::folded(Fold::Forall, binder.as_ref(), has_sign);
         let runtime_error = Diagnostic::error(format!("the input `{text}` must be {word}")).at(*span);
         let passes = self.rewriter.with_runtime_check(&quote("false", *span, &[]), &test, runtime_error);
         components.push(assign(&build::named(&self.generated.stopped, *span), passes));

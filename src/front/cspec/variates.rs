@@ -4,7 +4,7 @@
 //! names, and how often the cluster has acted. So the order of simultaneous clusters changes no number that
 //! is drawn.
 
-use super::build::{self, quote, walk};
+use super::build::{self, quote};
 use super::symbols::FunctionSymbol;
 use crate::base::source::Span;
 use crate::syntax::cspec::tree::{Function, normalize_word};
@@ -50,20 +50,14 @@ pub(super) fn draw(name: &str, arguments: &[Expr], keys: &[Expr], span: Span) ->
         return Err(format!("write {}", forms.join(" or ")));
     };
     let holes: Vec<_> = (0..keys.len()).map(|key| format!("_{}", arguments.len() + key)).collect();
-    Ok(quote(
-        &template.replace("KEYS", &holes.join(", ")),
-        span,
-        &Vec::from_iter(arguments.iter().chain(keys)),
-    ))
+    let pieces = Vec::from_iter(arguments.iter().chain(keys));
+    Ok(quote(&template.replace("KEYS", &holes.join(", ")), span, &pieces))
 }
 
 /// One key that is a hash of several. It is passed to a function that draws.
 pub(super) fn one_key(keys: Vec<Expr>, span: Span) -> Expr {
-    build::call(
-        "randint",
-        [vec![build::integer(0, span), build::integer(i64::MAX, span)], keys].concat(),
-        span,
-    )
+    let bounds = vec![build::integer(0, span), build::integer(i64::MAX, span)];
+    build::call("randint", [bounds, keys].concat(), span)
 }
 
 /// Finds which functions draw variates, by propagating that from callee to caller until nothing changes.
@@ -78,7 +72,7 @@ pub(super) fn functions(all: &[Function]) -> Vec<FunctionSymbol> {
                 None => expr.as_name().is_none() && is_variate(&name.text),
             }
         };
-        match (0..all.len()).find(|&at| !symbols[at].draws && walk(&all[at].body).any(draws)) {
+        match (0..all.len()).find(|&at| !symbols[at].draws && all[at].body.walk().any(draws)) {
             Some(at) => symbols[at].draws = true,
             None => return symbols,
         }

@@ -158,6 +158,18 @@ impl Chart {
     }
 }
 
+/// These components and all those inside them, in the order written.
+pub(crate) fn with_nested(components: &[Component]) -> impl Iterator<Item = &Component> {
+    let mut pending: Vec<_> = components.iter().rev().collect();
+    std::iter::from_fn(move || {
+        let next = pending.pop()?;
+        if let Component::Each(_, inner) = next {
+            pending.extend(inner.iter().rev());
+        }
+        Some(next)
+    })
+}
+
 /// The condition under which a UNITY statement counts as enabled: one of its guards is true, or an assignment
 /// with no guard would change something.
 fn condition(components: &[Component], span: Span) -> Expr {

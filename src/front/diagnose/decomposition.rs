@@ -30,12 +30,8 @@ fn without_initialization(graph: &IncidenceGraph) -> Vec<usize> {
 pub(super) fn components(graph: &IncidenceGraph) -> Vec<Vec<usize>> {
     let mut sets = UnionFind::new(graph.nodes.len());
     let mut nodes = without_initialization(graph);
-    for arc in graph
-        .simplified
-        .raw_edges()
-        .iter()
-        .filter(|arc| graph.kind(arc.source().index()) != Kind::Initialization)
-    {
+    let arcs = graph.simplified.raw_edges().iter();
+    for arc in arcs.filter(|arc| graph.kind(arc.source().index()) != Kind::Initialization) {
         sets.union(arc.source().index(), arc.target().index());
     }
     nodes.sort_by_key(|&node| sets.find(node));

@@ -2,7 +2,7 @@
 
 use petgraph::graph::NodeIndex;
 
-use super::chart::{Chart, Kind};
+use super::chart::{Chart, Kind, with_nested};
 use super::incidence::IncidenceGraph;
 use super::{AttributeUses, Fault};
 use crate::base::source::Span;
@@ -11,6 +11,9 @@ use crate::model::*;
 
 /// A test of the attribute or cluster at some position. It returns what is wrong, as the predicate of a sentence.
 type Test<Finder> = fn(&Finder, usize) -> Option<&'static str>;
+
+/// Selects one of the lists of attributes that a cluster uses.
+type Side = fn(&AttributeUses) -> &Vec<usize>;
 
 /// A model with the graphs that the diagnoses look at.
 pub(super) struct FaultFinder<'a> {
@@ -61,15 +64,11 @@ impl FaultFinder<'_> {
     }
 
     /// The clusters that have an attribute in the list that `side` selects.
-    fn users(
-        &self,
-        attribute: usize,
-        side: fn(&AttributeUses) -> &Vec<usize>,
-    ) -> impl Iterator<Item = usize> {
+    fn users(&self, attribute: usize, side: Side) -> impl Iterator<Item = usize> {
         (0..self.uses.len()).filter(move |&cluster| side(&self.uses[cluster]).contains(&attribute))
     }
 
-    fn is_used(&self, attribute: usize, side: fn(&AttributeUses) -> &Vec<usize>) -> bool {
+    fn is_used(&self, attribute: usize, side: Side) -> bool {
         self.users(attribute, side).next().is_some()
     }
 
@@ -85,15 +84,11 @@ impl FaultFinder<'_> {
     /// Whether a cluster reads an attribute for more than that attribute's own next value.
     fn feeds_another(&self, cluster: usize, id: usize) -> bool {
         let attribute = &self.chart.attributes[id];
-        let mut pending = Vec::from_iter(&self.chart.clusters[cluster].family.components);
         let is_this_attribute =
             |target: &Expr| Place::of(target).is_some_and(|place| attribute.holds(&place));
-        while let Some(component) = pending.pop() {
+        for component in with_nested(&self.chart.clusters[cluster].family.components) {
             let read = match component {
-                Component::Each(domain, inner) => {
-                    pending.extend(inner);
-                    domain.expressions().collect()
-                }
+                Component::Each(domain, _) => domain.expressions().collect(),
                 Component::Assign { targets, alternatives, .. } => {
                     let values = alternatives.iter().flat_map(|case| targets.iter().zip(&case.values));
                     let guards = alternatives.iter().flat_map(|case| &case.guard);
@@ -176,24 +171,16 @@ impl FaultFinder<'_> {
 
     /// Constants that do not fit the type of what they are assigned to.
     fn constants_out_of_range(&self) -> Vec<Fault> {
-        let mut pending =
-            Vec::from_iter(self.chart.clusters.iter().flat_map(|it| &it.family.components).rev());
         let mut found = Vec::new();
-        while let Some(component) = pending.pop() {
-            match component {
-                Component::Each(_, inner) => pending.extend(inner.iter().rev()),
-                Component::Assign { targets, alternatives, .. } => {
-                    for (target, value) in
-                        alternatives.iter().flat_map(|case| targets.iter().zip(&case.values))
-                    {
-                        let ExprKind::Literal(value) = &value.kind else { continue };
-                        let Err(problem) = target.ty.admit(value) else { continue };
-                        let attributes = self.chart.attributes_at(Place::of(target).as_slice());
-                        let message = format!("is given a value outside its type: {problem}");
-                        if let Some(&id) = attributes.first() {
-                            found.push(fault(&self.chart.attributes[id].name, target.span, &message));
-                        }
-                    }
+        for component in self.chart.clusters.iter().flat_map(|it| with_nested(&it.family.components)) {
+            let Component::Assign { targets, alternatives, .. } = component else { continue };
+            for (target, value) in alternatives.iter().flat_map(|case| targets.iter().zip(&case.values)) {
+                let ExprKind::Literal(value) = &value.kind else { continue };
+                let Err(problem) = target.ty.admit(value) else { continue };
+                let attributes = self.chart.attributes_at(Place::of(target).as_slice());
+                let message = format!("is given a value outside its type: {problem}");
+                if let Some(&id) = attributes.first() {
+                    found.push(fault(&self.chart.attributes[id].name, target.span, &message));
                 }
             }
         }
@@ -222,15 +209,8 @@ impl FaultFinder<'_> {
         let reached = self.graph.reach(start.expect("a model has an initialization"), |_, _| true);
         let unreachable =
             (0..clusters.len()).filter(|id| !reached.contains(id)).map(|id| &clusters[id].family);
-        unreachable
-            .map(|family| {
-                fault(
-                    &family.label,
-                    family.span,
-                    "is not brought about by anything that follows from the initialization",
-                )
-            })
-            .collect()
+        let problem = "is not brought about by anything that follows from the initialization";
+        unreachable.map(|family| fault(&family.label, family.span, problem)).collect()
     }
 
     /// A cluster should lead to another, or stop the model.

@@ -43,12 +43,8 @@ impl<'a> Node<'a> {
     /// What is known after the node's actions.
     pub fn after(&self, model: &'a Model, chart: &Chart) -> Postcondition<'a> {
         let Cluster { family, condition, .. } = self.cluster;
-        Postcondition::new(
-            model,
-            (family, self.statement),
-            (&family.components, chart.order),
-            Some(condition),
-        )
+        let actions = (&family.components[..], chart.order);
+        Postcondition::new(model, (family, self.statement), actions, Some(condition))
     }
 
     /// What is known where the node's condition is true, before it acts.

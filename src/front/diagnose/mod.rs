@@ -147,15 +147,10 @@ impl Diagnosis {
         let named = |groups: Vec<Vec<usize>>| {
             groups.into_iter().map(|it| (chart.clusters[it[0]].family.label.clone(), it)).collect()
         };
+        let finder =
+            faults::FaultFinder { model, chart: &chart, graph: &graph, uses: &uses, components: &components };
         Ok(Diagnosis {
-            faults: faults::FaultFinder {
-                model,
-                chart: &chart,
-                graph: &graph,
-                uses: &uses,
-                components: &components,
-            }
-            .all(),
+            faults: finder.all(),
             state_ambiguities: ambiguity::of_state(model, &chart, finest),
             time_ambiguities: ambiguity::of_time(&chart, finest),
             cut: decomposition::cut(&graph, &uses),

@@ -50,13 +50,9 @@ fn warn_of_unused_spec_constants(checker: &mut TypeChecker, specs: &[&tree::Sect
         if checker.table.symbols[symbol].span != name.span || checker.is_value_used(symbol) {
             continue;
         }
-        let others = || {
-            checker
-                .table
-                .symbols
-                .iter()
-                .filter(|other| other.role() == Role::Constant && other.span != name.span)
-        };
+        let symbols = &checker.table.symbols;
+        let others =
+            || symbols.iter().filter(|other| other.role() == Role::Constant && other.span != name.span);
         let warning =
             Diagnostic::warning(format!("this `{}` replaces no constant, and nothing uses it", name.text))
                 .at(name.span);

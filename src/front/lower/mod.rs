@@ -24,7 +24,7 @@ mod variables;
 #[cfg(test)]
 mod tests;
 
-use std::mem::swap;
+use std::mem::{swap, take};
 use std::sync::Arc;
 
 pub(crate) use load::data_file::DataFile;
@@ -93,22 +93,16 @@ pub(crate) fn lower(files: &Files, request: &Request) -> Result<Lowered, Rejecte
 fn lower_once(files: &Files, request: &Request) -> Result<Lowered, Rejected> {
     with_large_stack(|| {
         let mut checker_cell = OwnedChecker::new(files.clone(), |files| TypeChecker::new(files, request));
-        let outcome = checker_cell.with_dependent_mut(|_, checker| {
+        let (outcome, model, sources) = checker_cell.with_dependent_mut(|_, checker| {
             let outcome = lower_program(checker, request);
-            checker.diagnostics.conclude(outcome)
+            (checker.diagnostics.conclude(outcome), take(&mut checker.model), take(&mut checker.sources))
         });
-        let model = checker_cell.with_dependent_mut(|_, checker| std::mem::take(&mut checker.model));
-        let sources = checker_cell.with_dependent_mut(|_, checker| std::mem::take(&mut checker.sources));
         let draws = checker_cell.borrow_dependent().has_drawn();
         match outcome {
-            Ok(((), warnings)) => Ok(Lowered {
-                model,
-                sources,
-                warnings,
-                draws,
-                reader: Arc::new(syntax::parse_expression),
-                checker_cell,
-            }),
+            Ok(((), warnings)) => {
+                let reader = Arc::new(syntax::parse_expression);
+                Ok(Lowered { model, sources, warnings, draws, reader, checker_cell })
+            }
             Err(diagnostics) => Err(Rejected { sources, diagnostics }),
         }
     })

@@ -10,10 +10,8 @@ impl Printer<'_> {
         let hinted = context.min(Context::Hinted);
         let texts = match (function, arguments) {
             (Member, [item, among]) => {
-                let item = self.expr_text(
-                    item,
-                    if has_definite_type(among) { Context::Hinted } else { Context::Unknown },
-                );
+                let context = if has_definite_type(among) { Context::Hinted } else { Context::Unknown };
+                let item = self.expr_text(item, context);
                 let among = self.members(among, Context::Hinted);
                 return infix(item.at(Level::Sum), "in", among.at(Level::Sum), Level::Comparison);
             }
@@ -35,10 +33,8 @@ impl Printer<'_> {
             (Head | Last | Tail | Front | Accumulate | Take, [items, rest @ ..])
                 if matches!(items.ty, Type::Sequence(..)) =>
             {
-                [self.collection(items, Context::Unknown)]
-                    .into_iter()
-                    .chain(self.all(rest, Context::Unknown))
-                    .collect()
+                let first = self.collection(items, Context::Unknown);
+                [first].into_iter().chain(self.all(rest, Context::Unknown)).collect()
             }
             (Sqrt | Exp | Ln | Log2 | Sin | Cos, _) => self.all(arguments, Context::Converted),
             (Exponential, [mean, keys @ ..]) => [self.expr_text(mean, Context::Converted)]

@@ -60,10 +60,8 @@ impl ExprText {
 }
 
 pub(super) fn call(function: &str, arguments: impl IntoIterator<Item = ExprText>) -> ExprText {
-    ExprText::new(
-        Level::Atom,
-        format!("{function}({})", commas(arguments.into_iter().map(|expr_text| expr_text.text))),
-    )
+    let arguments = commas(arguments.into_iter().map(|argument| argument.text));
+    ExprText::new(Level::Atom, format!("{function}({arguments})"))
 }
 
 pub(super) fn infix(left: String, operator: &str, right: String, level: Level) -> ExprText {
@@ -119,11 +117,8 @@ impl Printer<'_> {
                 // Inside a quantifier, `>[` would compare.
                 let base = self.text(base, Level::Atom);
                 let is_quantifier = base.trim_end_matches(char::is_control).ends_with('>');
-                atom(format!(
-                    "{}[{}]",
-                    if is_quantifier { format!("({base})") } else { base },
-                    subscripts.join(", ")
-                ))
+                let base = if is_quantifier { format!("({base})") } else { base };
+                atom(format!("{base}[{}]", subscripts.join(", ")))
             }
             ExprKind::Field(base, field) => {
                 let Type::Record(record) = &base.ty else { unreachable!("only a record has fields") };
@@ -247,10 +242,8 @@ impl Printer<'_> {
         };
         let symbol = match comparison {
             Comparison::Equal if may_be_equivalence && left.level.min(right.level) < Level::Sum => {
-                return ExprText::new(
-                    Level::Equivalence,
-                    chain(&[left.at(Level::Or), right.at(Level::Or)], "<=>"),
-                );
+                let sides = [left.at(Level::Or), right.at(Level::Or)];
+                return ExprText::new(Level::Equivalence, chain(&sides, "<=>"));
             }
             Comparison::Equal => "=",
             Comparison::NotEqual => "!=",
@@ -277,10 +270,8 @@ impl Printer<'_> {
             Operator::Add | Operator::Subtract => (Level::Sum, Level::Product),
             _ => (Level::Product, Level::Negation),
         };
-        ExprText::new(
-            level,
-            group(format!("{}{FILL}{} {}", left.at(level), operator.symbol(), right.at(tighter))),
-        )
+        let text = format!("{}{FILL}{} {}", left.at(level), operator.symbol(), right.at(tighter));
+        ExprText::new(level, group(text))
     }
 
     /// Two operands of one type, each of which the reader takes as a hint for the other. If the operator
@@ -405,11 +396,8 @@ impl Printer<'_> {
             Values::Between(low, high) => {
                 let (low, above) = limit(low, Operator::Add);
                 let (high, below) = limit(high, Operator::Subtract);
-                format!(
-                    "{} {above} {name} {below} {}",
-                    self.text(low, Level::Sum),
-                    self.text(high, Level::Sum)
-                )
+                let [low, high] = [low, high].map(|bound| self.text(bound, Level::Sum));
+                format!("{low} {above} {name} {below} {high}")
             }
             Values::In(set) => format!("{name} in {}", self.members(set, Context::Unknown).at(Level::Sum)),
             Values::Only(value) => format!("{name} = {}", self.text(value, Level::Sum)),

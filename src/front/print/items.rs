@@ -210,12 +210,8 @@ fn range_of(family: &Family) -> Domain {
     let Instances::Grid(bounds) = &family.instances else { return family.domain.clone() };
     let sides = family.parameters.iter().zip(bounds).enumerate().map(|(slot, ((name, ty), &(low, high)))| {
         let end = |n| Expr::new(ExprKind::Literal(Value::Int(n)), ty.clone(), family.span);
-        Clause::Bind(Binder {
-            name: name.clone(),
-            slot: Slot(slot),
-            ty: ty.clone(),
-            values: Values::Between(end(low), end(high)),
-        })
+        let values = Values::Between(end(low), end(high));
+        Clause::Bind(Binder { name: name.clone(), slot: Slot(slot), ty: ty.clone(), values })
     });
     Domain { clauses: sides.collect() }
 }

@@ -36,12 +36,8 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
     let declarations = declarations(&mut printer);
     let definitions = printer.define(&definitions);
     let equations = printer.components(&model.equations, "=", &[]);
-    let assumptions: Vec<_> = model
-        .assumptions
-        .iter()
-        .filter(|e| !is_true(e))
-        .map(|e| printer.text(e, Level::Equivalence))
-        .collect();
+    let assumptions = model.assumptions.iter().filter(|e| !is_true(e));
+    let assumptions: Vec<_> = assumptions.map(|e| printer.text(e, Level::Equivalence)).collect();
     let split = ProgramSplit::new(model);
     let labels =
         NameAllocator::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
@@ -75,16 +71,11 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
     if constants.lines().count() > LONG_TABLES {
         tables = format!("\n\n{}", std::mem::take(&mut constants).trim());
     }
+    let results = results.map(|(name, ty)| format!("{name} : {ty}  // the result of a definition"));
     let state = [
         section("type", printer.types.clone()),
         constants,
-        section(
-            "declare",
-            declarations
-                .into_iter()
-                .chain(results.map(|(name, ty)| format!("{name} : {ty}  // the result of a definition")))
-                .collect(),
-        ),
+        section("declare", declarations.into_iter().chain(results).collect()),
         section("always", always.chain(conversions.map(|(name, _)| format!("{name}(x) = x"))).collect()),
         section("initially", equations),
         section("assume", assumptions),
@@ -122,11 +113,8 @@ fn needed(model: &Model) -> (Vec<DefinitionId>, Vec<&Expr>) {
 fn declarations(printer: &mut Printer) -> Vec<String> {
     let named: Vec<_> = printer.model.variables.iter().zip(printer.variables.clone()).collect();
     let line = |alike: &[(&Variable, String)]| {
-        format!(
-            "{} : {}",
-            commas(alike.iter().map(|(_, name)| name.clone())),
-            printer.type_text(&alike[0].0.ty)
-        )
+        let names = commas(alike.iter().map(|(_, name)| name.clone()));
+        format!("{names} : {}", printer.type_text(&alike[0].0.ty))
     };
     named.chunk_by(|a, b| a.0.ty == b.0.ty).map(line).collect()
 }
@@ -162,20 +150,12 @@ impl ProgramSplit {
         let mut names = NameAllocator::new(syntax::is_plain_name);
         let whole = names.take(&model.name, |_| true);
         let is_proper = |part: &Part| part.families.contains(&false);
-        let parts: Vec<_> = model
-            .parts
-            .iter()
-            .map(|part| is_proper(part).then(|| names.take(&part.name, |_| true)))
-            .collect();
+        let name_of = |part: &Part| is_proper(part).then(|| names.take(&part.name, |_| true));
+        let parts: Vec<_> = model.parts.iter().map(name_of).collect();
         let all: Vec<_> = (0..model.families.len()).collect();
         if parts.iter().all(Option::is_none) {
-            return ProgramSplit {
-                runs: vec![(whole.clone(), all)],
-                whole,
-                state: None,
-                parts,
-                unions: Vec::new(),
-            };
+            let runs = vec![(whole.clone(), all)];
+            return ProgramSplit { whole, state: None, runs, parts, unions: Vec::new() };
         }
         let alike =
             |&a: &usize, &b: &usize| model.parts.iter().all(|part| part.families[a] == part.families[b]);

@@ -54,9 +54,8 @@ impl<'m> Printer<'m> {
     pub fn new(model: &'m Model, exprs: impl Iterator<Item = &'m Expr>) -> Self {
         let declared = with_component_types(model.variables.iter().map(|variable| &variable.ty));
         let mut values: BTreeMap<_, EnumerationValue> = BTreeMap::new();
-        for ty in with_component_types(
-            exprs.flat_map(Expr::walk).map(|expr| &expr.ty).chain(declared.iter().copied()),
-        ) {
+        let used = exprs.flat_map(Expr::walk).map(|expr| &expr.ty);
+        for ty in with_component_types(used.chain(declared.iter().copied())) {
             if let Type::Enumeration(names) = ty {
                 for name in names.iter() {
                     values.entry(name.as_str()).or_default().enumerations += 1;

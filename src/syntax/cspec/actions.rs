@@ -137,11 +137,8 @@ pub(super) fn action(input: Input) -> Parsed<Action> {
     };
     let is_block = matches!(kind, ActionKind::If(..) | ActionKind::ForAll(..));
     if !(is_block || ends_line(rest) || rest.is(Kind::Semicolon) || closes_block(rest)) {
-        return Err(expected_with(
-            rest,
-            "an operator or the end of the line",
-            "put each action on its own line",
-        ));
+        let help = "put each action on its own line";
+        return Err(expected_with(rest, "an operator or the end of the line", help));
     }
     Ok((rest.past(Kind::Semicolon), Action { kind, span: input.span_until(rest) }))
 }

@@ -114,11 +114,8 @@ pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
         Ok((input, AttributeType { base, refinement: Refinement::Plain }))
     } else if ends_line(input) {
         if input.follows_braces() {
-            return Err(expected_with(
-                input,
-                "a type",
-                "`{ ... }` is a comment; write an enumeration as `(idle, busy)`",
-            ));
+            let help = "`{ ... }` is a comment; write an enumeration as `(idle, busy)`";
+            return Err(expected_with(input, "a type", help));
         }
         Err(input.fail(Diagnostic::error("a type must follow").at(input.previous().span()).help(TYPES)))
     } else if signal.is_any_word(&["signal", "alarm"]) {
@@ -137,11 +134,8 @@ pub(super) fn attribute_type(input: Input) -> Parsed<AttributeType> {
         let (rest, element) = next.next().nested(input.context, attribute_type)?;
         parsed(rest, TypeKind::Sequence { capacity: None, element: element.base.into() }, Refinement::Plain)
     } else if input.is_word("set") && ends_line(next) {
-        Err(input.fail(
-            Diagnostic::error("a set needs the type of its members")
-                .at(input.span())
-                .help("write `set of integer`"),
-        ))
+        let error = Diagnostic::error("a set needs the type of its members").at(input.span());
+        Err(input.fail(error.help("write `set of integer`")))
     } else if input.is_word("array") && next.is(Kind::OpenSquare) {
         let (rest, indices) = indices(next)?;
         if !rest.is_word("of") {

@@ -103,12 +103,10 @@ fn ends_cluster(input: Input, start: Input) -> bool {
 fn header(input: Input) -> Parsed<Cluster> {
     let named = |otherwise: String, span| title(input).unwrap_or(Name { text: otherwise, span });
     if is_initialization(input) {
-        let name = named("Initialization".into(), input.span());
         let span = input.span();
-        return Ok((
-            input.skip(2),
-            Cluster { name, binder: None, condition: None, span, actions: Vec::new() },
-        ));
+        let name = named("Initialization".into(), span);
+        let cluster = Cluster { name, binder: None, condition: None, span, actions: Vec::new() };
+        return Ok((input.skip(2), cluster));
     }
     let (body, binder) = match after_for_all(input) {
         Some(rest) => binder(rest).map(|(rest, binder)| (rest, Some(binder)))?,

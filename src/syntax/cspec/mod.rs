@@ -11,7 +11,7 @@ mod report;
 pub(crate) mod tree;
 
 use super::declaration::{constants, type_definition};
-use super::input::{Context, Input, Parsed, Place};
+use super::input::{Context, Failure, Input, Parsed, Place};
 use super::lexer::{self, Lexed};
 use super::mistakes::{expected_with, resembles};
 use super::property::property;
@@ -225,10 +225,7 @@ fn item<'a>(
 }
 
 /// Adds what was parsed to a list, and returns the input after it.
-fn push_into<'a, T>(
-    list: &mut Vec<T>,
-    parsed: Parsed<'a, T>,
-) -> Result<Input<'a>, super::input::Failure<'a>> {
+fn push_into<'a, T>(list: &mut Vec<T>, parsed: Parsed<'a, T>) -> Result<Input<'a>, Failure<'a>> {
     let (rest, item) = parsed?;
     list.push(item);
     Ok(rest)
@@ -250,7 +247,7 @@ fn end_of_item(input: Input) -> Parsed<()> {
 }
 
 /// Where to go on after the item at `start` went wrong.
-fn next_line<'a>(start: Input<'a>, failure: super::input::Failure<'a>) -> Input<'a> {
+fn next_line<'a>(start: Input<'a>, failure: Failure<'a>) -> Input<'a> {
     let mut input = match failure {
         nom::Err::Error(stop) | nom::Err::Failure(stop) if stop.input.is_after(start) => {
             start.moved_to(stop.input)

@@ -5,8 +5,8 @@ use super::attributes::{attribute_type, parameter};
 use super::ends_line;
 use super::tree::{Function, Measure, Statistic, normalize_word};
 use crate::base::source::{Diagnostic, Span};
-use crate::syntax::expression::enclosed;
-use crate::syntax::input::{Input, Parsed, commas};
+use crate::syntax::expression::enclosed_list;
+use crate::syntax::input::{Input, Parsed};
 use crate::syntax::mistakes::expected_with;
 use crate::syntax::operator::starts_operand;
 use crate::syntax::token::Kind;
@@ -40,9 +40,7 @@ pub(super) fn function(input: Input) -> Parsed<Function> {
     let (mut rest, name) = name(input)?;
     let mut parameters = Vec::new();
     if rest.is(Kind::OpenParen) {
-        (rest, parameters) = enclosed(rest, |inside| {
-            if inside.is(Kind::CloseParen) { Ok((inside, Vec::new())) } else { commas(parameter)(inside) }
-        })?;
+        (rest, parameters) = enclosed_list(rest, parameter)?;
     }
     if rest.is(Kind::Colon) {
         rest = rest.next();
@@ -121,8 +119,6 @@ fn cluster_name(input: Input) -> Parsed<Name> {
         let error = Diagnostic::error("the name of a cluster must follow").at(input.previous().span());
         return Err(input.fail(error.help(MEASURES)));
     };
-    Ok((
-        rest,
-        Name { text: text.trim().to_owned(), span: Span { end: span.end - after.len() as u32, ..span } },
-    ))
+    let span = Span { end: span.end - after.len() as u32, ..span };
+    Ok((rest, Name { text: text.trim().to_owned(), span }))
 }

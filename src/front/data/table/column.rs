@@ -10,7 +10,7 @@ use crate::model::interpret::builtin;
 use crate::model::{Type, Value};
 
 /// The text of the cells under one header.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Column {
     /// The column's position among all those of the file.
     pub position: usize,
@@ -27,14 +27,7 @@ pub(super) struct Column {
 
 impl Column {
     pub fn new(position: usize, header: &str) -> Column {
-        Column {
-            position,
-            header: header.into(),
-            cells: String::new(),
-            ends: Vec::new(),
-            height: 0,
-            has_cell_without_mark: false,
-        }
+        Column { position, header: header.into(), ..Column::default() }
     }
 
     pub fn push(&mut self, cell: &str) {

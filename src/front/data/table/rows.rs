@@ -33,13 +33,8 @@ impl<'a> Rows<'a> {
     pub fn new(text: &'a str, top: usize, separator: u8) -> Self {
         let mut builder = ReaderBuilder::new();
         let reader = builder.delimiter(separator).has_headers(false).flexible(true);
-        Rows {
-            text,
-            top,
-            separator,
-            reader: reader.from_reader(&text.as_bytes()[top..]),
-            record: StringRecord::new(),
-        }
+        let reader = reader.from_reader(&text.as_bytes()[top..]);
+        Rows { text, top, separator, reader, record: StringRecord::new() }
     }
 
     /// The next row that is not an empty line.
@@ -48,13 +43,8 @@ impl<'a> Rows<'a> {
         let is_read = self.reader.read_record(&mut self.record).expect("text cut at ASCII is still text");
         let end = self.top + self.reader.position().byte() as usize;
         let start = end - self.text[from..end].trim_start_matches('\n').len();
-        is_read.then_some(Row {
-            start,
-            end,
-            text: self.text,
-            separator: self.separator,
-            record: &self.record,
-        })
+        let Rows { text, separator, ref record, .. } = *self;
+        is_read.then_some(Row { start, end, text, separator, record })
     }
 }
 

@@ -18,7 +18,7 @@ use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::{ComposedStatement, Instance, LabelIndex, WrittenStatement};
 use crate::front::lower::names::symbols::{Label, Scope};
 use crate::front::lower::names::{GLOBAL, InstanceId, ScopeId, WrittenStatementId};
-use crate::front::lower::shared::diagnostics::{Diagnostics, Outcome, Reporter};
+use crate::front::lower::shared::diagnostics::{Diagnostics, Outcome, Reporter, past_limit};
 use crate::front::lower::shared::scan::Fragment;
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::ranges::Quantifier;
@@ -115,10 +115,8 @@ impl<'c, 't> Expander<'c, 't> {
         let instances = &self.checker.composed.instances;
         let inherited = instances[id].members.iter().flat_map(|&member| instances[member].statements.iter());
         let mut received: Vec<_> = inherited.filter(|statement| seen.insert(*statement)).cloned().collect();
-        self.count_work(
-            received.iter().map(|statement| 1 + statement.transforms.len()).sum(),
-            program.name.span,
-        )?;
+        let work = received.iter().map(|statement| 1 + statement.transforms.len()).sum();
+        self.count_work(work, program.name.span)?;
         let mut statements = received.clone();
         if let Some(sections) = sections_of(program) {
             apply_transforms(self.checker, id, &sections.transforms, &mut statements);
@@ -135,10 +133,9 @@ impl<'c, 't> Expander<'c, 't> {
             received.extend(own.clone());
             statements.extend(own);
         }
-        self.checker.composed.instances[id].received =
-            Arc::new(LabelIndex::new(received, &self.checker.composed));
-        self.checker.composed.instances[id].statements =
-            Arc::new(LabelIndex::new(statements, &self.checker.composed));
+        let composed = &mut self.checker.composed;
+        composed.instances[id].received = Arc::new(LabelIndex::new(received, composed));
+        composed.instances[id].statements = Arc::new(LabelIndex::new(statements, composed));
         Ok(())
     }
 
@@ -154,12 +151,8 @@ impl<'c, 't> Expander<'c, 't> {
         for statement in statements {
             match statement {
                 tree::Statement::Quantified { binder, body, .. } => {
-                    self.add_written_statements(
-                        instance,
-                        body,
-                        &[around, &[(binder, body.as_slice())]].concat(),
-                        first,
-                    );
+                    let around = [around, &[(binder, body.as_slice())]].concat();
+                    self.add_written_statements(instance, body, &around, first);
                 }
                 tree::Statement::Single { unfair, label, components, span } => {
                     self.checker.composed.written.push(WrittenStatement {
@@ -226,12 +219,8 @@ impl<'c, 't> Expander<'c, 't> {
             return label.map_or(Ok(id), |label| self.enter_label(env, label, true, id).map(|_| id));
         }
         self.check_distinct(&program.parameters)?;
-        let path = self.enter_label(
-            env,
-            label.unwrap_or(name),
-            label.is_some(),
-            InstanceId(self.checker.composed.instances.len()),
-        )?;
+        let next = InstanceId(self.checker.composed.instances.len());
+        let path = self.enter_label(env, label.unwrap_or(name), label.is_some(), next)?;
         let scope = ScopeId(self.checker.table.scopes.len());
         let prefix = format!("{}{path}.", self.checker.table.scopes[env.scope].prefix);
         self.checker.table.scopes.push(Scope { prefix, parent: Some(env.scope), ..Scope::default() });
@@ -257,15 +246,9 @@ impl<'c, 't> Expander<'c, 't> {
             let error = Diagnostic::error(format!("`{}` takes {wanted}, but has {arguments}", name.text));
             error.at(span).label(name.span, "it is defined here")
         } else if expanding.len() == limits::COMPOSITION_DEPTH {
-            let limit = limits::COMPOSITION_DEPTH;
-            Diagnostic::error(format!("this is past the limit of {limit} programs inside one another"))
-                .at(span)
+            past_limit(limits::COMPOSITION_DEPTH, "programs inside one another", span)
         } else if self.checker.composed.instances.len() > limits::INSTANCES {
-            let limit = limits::INSTANCES;
-            return self
-                .checker
-                .diagnostics
-                .abandon(Diagnostic::error(format!("this is past the limit of {limit} instances")).at(span));
+            return self.checker.diagnostics.abandon(past_limit(limits::INSTANCES, "instances", span));
         } else {
             return Ok(());
         };

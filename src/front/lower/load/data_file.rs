@@ -20,12 +20,8 @@ pub(crate) struct DataFile {
 impl DataFile {
     /// Reads the values that a file has for the constants of some programs.
     pub fn read(path: &Path, files: &Files) -> Result<DataFile, Rejected> {
-        let name = path.display().to_string();
-        let text = read_text(path).map_err(|why| Rejected {
-            sources: Sources::default(),
-            diagnostics: vec![Diagnostic::error(format!("cannot read `{name}`: {why}"))],
-        })?;
-        DataFile::parse(name, text, files)
+        let text = read_text(path).map_err(|why| Rejected::unreadable(path, why))?;
+        DataFile::parse(path.display().to_string(), text, files)
     }
 
     pub fn parse(name: String, text: String, files: &Files) -> Result<DataFile, Rejected> {

@@ -1,6 +1,5 @@
 //! A file and everything that it imports, parsed.
 
-use std::collections::hash_map::Entry;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -42,22 +41,15 @@ impl From<Parsed> for Files {
 
 impl Files {
     pub fn read(path: &Path) -> Result<Files, Rejected> {
-        Files::load_if_read(path, read_text(path))
+        let text = read_text(path).map_err(|why| Rejected::unreadable(path, why))?;
+        Files::load(path, text)
     }
 
     /// Imports are looked for as if the text were in a file called `name`.
     pub fn from_text(name: &str, text: &str) -> Result<Files, Rejected> {
-        Files::load_if_read(Path::new(name), source::decode(text.as_bytes()).map_err(io::Error::other))
-    }
-
-    fn load_if_read(path: &Path, text: io::Result<String>) -> Result<Files, Rejected> {
-        match text {
-            Ok(text) => Files::load(path, text),
-            Err(problem) => {
-                let error = Diagnostic::error(format!("cannot read `{}`: {problem}", path.display()));
-                Err(Rejected { sources: Sources::default(), diagnostics: vec![error] })
-            }
-        }
+        let path = Path::new(name);
+        let text = source::decode(text.as_bytes()).map_err(|why| Rejected::unreadable(path, why))?;
+        Files::load(path, text)
     }
 
     /// The tree that a Condition Specification, the first of the `sources`, is translated to.
@@ -156,36 +148,42 @@ impl Files {
     }
 
     /// The programs and specs of all the files.
-    pub fn units(&self) -> impl Iterator<Item = &tree::Unit> {
+    fn units(&self) -> impl Iterator<Item = &tree::Unit> {
         self.trees().iter().flat_map(|file| &file.units)
     }
 
     /// The names of the programs, those of the main file first.
     pub fn programs(&self) -> Vec<&str> {
-        let programs = self.units().filter_map(|unit| match unit {
-            tree::Unit::Program(program) => Some(program.name.text.as_str()),
+        self.program_trees().map(|program| program.name.text.as_str()).collect()
+    }
+
+    /// The programs of all the files, those of the main file first.
+    pub fn program_trees(&self) -> impl Iterator<Item = &tree::Program> {
+        self.units().filter_map(|unit| match unit {
+            tree::Unit::Program(program) => Some(program),
             tree::Unit::Spec(_) => None,
-        });
-        programs.collect()
+        })
+    }
+
+    /// The sections of every program and spec.
+    pub fn sections(&self) -> impl Iterator<Item = &tree::Sections> {
+        self.units().filter_map(|unit| match unit {
+            tree::Unit::Program(program) => sections_of(program),
+            tree::Unit::Spec(spec) => Some(&*spec.sections),
+        })
     }
 
     /// The constants of every file, program and spec, each once, and whether it has a default value.
     pub fn constants(&self) -> Vec<(&str, bool)> {
-        let sections = self.units().filter_map(|unit| match unit {
-            tree::Unit::Program(program) => sections_of(program),
-            tree::Unit::Spec(spec) => Some(&*spec.sections),
-        });
         let file_wide = self.trees().iter().flat_map(|file| &file.constants);
         let mut found = Vec::new();
         let mut positions = FxHashMap::default();
-        for constant in file_wide.chain(sections.flat_map(|sections| &sections.constants)) {
-            match positions.entry(&constant.name.text) {
-                Entry::Vacant(entry) => {
-                    entry.insert(found.len());
-                    found.push((constant.name.text.as_str(), constant.value.is_some()));
-                }
-                Entry::Occupied(entry) => found[*entry.get()].1 |= constant.value.is_some(),
+        for constant in file_wide.chain(self.sections().flat_map(|sections| &sections.constants)) {
+            let position = *positions.entry(&constant.name.text).or_insert(found.len());
+            if position == found.len() {
+                found.push((constant.name.text.as_str(), false));
             }
+            found[position].1 |= constant.value.is_some();
         }
         found
     }

@@ -31,3 +31,11 @@ pub(crate) struct Rejected {
     pub sources: Sources,
     pub diagnostics: Vec<Diagnostic>,
 }
+
+impl Rejected {
+    /// The error for a file that cannot be read as text.
+    fn unreadable(path: &std::path::Path, why: impl std::fmt::Display) -> Rejected {
+        let error = Diagnostic::error(format!("cannot read `{}`: {why}", path.display()));
+        Rejected { sources: Sources::default(), diagnostics: vec![error] }
+    }
+}

@@ -28,10 +28,8 @@ pub(crate) struct InstanceTable<'t> {
 impl<'t> InstanceTable<'t> {
     pub fn new(files: &'t Files) -> Self {
         let mut programs: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for unit in files.units() {
-            if let tree::Unit::Program(program) = unit {
-                programs.entry(program.name.text.as_str()).or_default().push(program);
-            }
+        for program in files.program_trees() {
+            programs.entry(program.name.text.as_str()).or_default().push(program);
         }
         InstanceTable { programs, instances: Vec::new(), written: Vec::new() }
     }

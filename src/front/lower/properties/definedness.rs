@@ -7,7 +7,7 @@ use crate::model::*;
 /// before it. Where one is false the expression surely fails. It can also fail in ways that are not listed,
 /// such as inside a definition or a quantifier.
 pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
-    let literal = |n, ty: &Type| Expr::new(ExprKind::Literal(Value::Int(n)), ty.clone(), expr.span);
+    let literal = |n, ty: &Type| build::literal(Value::Int(n), ty.clone(), expr.span);
     let length =
         |of: &Expr| Expr::new(ExprKind::Builtin(Builtin::Len, vec![of.clone()]), Type::Integer, expr.span);
     let zero = literal(0, &Type::Integer);

@@ -17,7 +17,7 @@ use crate::model::build::discrete_value;
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, UnaryClaim};
 use parts::{lower_part, take_trailing_part};
-use pins::property_names;
+use pins::{PropertyNames, property_names};
 
 /// The properties of a program and of its specs. `statements` has the statement of each of the model's families.
 pub(super) fn lower_properties(
@@ -88,10 +88,9 @@ fn lower_property(
         (Some(part), None) | (None, Some(part)) => lower_part(checker, part, statements)?,
         (None, None) => WHOLE,
     };
-    let names = property_names(checker, Env { part, ..Env::outside() }, &binders, &claim)?;
-    let claim = lower_claim(checker, &names.env, &claim)?;
-    let domain = names.domain;
-    let incomplete = names.incomplete;
+    let PropertyNames { domain, env, incomplete } =
+        property_names(checker, Env { part, ..Env::outside() }, &binders, &claim)?;
+    let claim = lower_claim(checker, &env, &claim)?;
     let property = Property { name, span, part, expect_fails: text.expect_fails, domain, claim, incomplete };
     warn_of_empty_range(checker, &property);
     Ok(property)

@@ -282,17 +282,13 @@ fn set_if(checker: &mut TypeChecker, guards: Vec<Expr>, set: Expr) -> Expr {
 }
 
 /// The error for a name whose pin may leave out values for which the claim fails.
-fn too_few_values(
-    checker: &TypeChecker,
-    tree::Name { text: name, span }: &tree::Name,
-    pin: &tree::Expr,
-) -> Diagnostic {
+fn too_few_values(checker: &TypeChecker, pinned: &tree::Name, pin: &tree::Expr) -> Diagnostic {
+    let name = &pinned.text;
     let pin = checker.sources.text(pin.span);
-    Diagnostic::error(format!(
-        "`{name}` takes only the values that `{pin}` has, and the claim may fail for others"
-    ))
-    .at(*span)
-    .help(format!("give it a range, as in `{name} : 0 <= {name} <= N`"))
+    let message =
+        format!("`{name}` takes only the values that `{pin}` has, and the claim may fail for others");
+    let advice = format!("give it a range, as in `{name} : 0 <= {name} <= N`");
+    Diagnostic::error(message).at(pinned.span).help(advice)
 }
 
 /// Fails over a name that has neither a range nor a pin.

@@ -70,10 +70,8 @@ pub(crate) fn common(a: &Type, b: &Type) -> Option<Type> {
         (Type::Record(a), Type::Record(b)) if have_same_fields(a, b) => {
             let fields =
                 a.fields.iter().zip(&b.fields).map(|(a, b)| Some((a.0.clone(), common(&a.1, &b.1)?)));
-            Type::Record(Arc::new(RecordType {
-                name: a.name.clone(),
-                fields: fields.collect::<Option<_>>()?,
-            }))
+            let fields = fields.collect::<Option<_>>()?;
+            Type::Record(Arc::new(RecordType { name: a.name.clone(), fields }))
         }
         (Type::Array(a), Type::Array(_)) => Type::array(a.index.clone(), inner()?),
         (Type::Set(_), _) | (_, Type::Set(_)) => set_of(inner()?),

@@ -6,10 +6,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::diagnostics::past_limit;
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
-use crate::base::stack::grow_stack;
-use crate::base::stack::with_large_stack;
+use crate::base::stack::{grow_stack, with_large_stack};
 use crate::model::build::discrete_value;
 use crate::model::*;
 
@@ -42,8 +42,7 @@ impl Cost {
             return Err(too_much_work("evaluating this once", limits::EVALUATION_WORK, span));
         }
         if self.held > limits::STATE_SCALARS {
-            let message = format!("this is past the limit of {} values in a state", limits::STATE_SCALARS);
-            return Err(Diagnostic::error(message).at(span));
+            return Err(past_limit(limits::STATE_SCALARS, "values in a state", span));
         }
         Ok(self)
     }
@@ -92,9 +91,7 @@ impl<'m> CostChecker<'m> {
         Property { domain, claim, span, .. }: &Property,
     ) -> Result<(), Diagnostic> {
         if bindings(domain) > limits::PROPERTY_INSTANCES {
-            let message =
-                format!("this is past the limit of {} instances of a property", limits::PROPERTY_INSTANCES);
-            return Err(Diagnostic::error(message).at(*span));
+            return Err(past_limit(limits::PROPERTY_INSTANCES, "instances of a property", *span));
         }
         let claim = self.all(claim.expressions())?;
         self.repeated(domain, claim)?.if_reached().checked(*span).map(drop)
@@ -163,8 +160,7 @@ impl<'m> CostChecker<'m> {
             ExprKind::Fold(Fold::Sequence | Fold::Set, domain, _)
                 if bindings(domain) > limits::ELEMENTS as u64 =>
             {
-                let message = format!("this is past the limit of {} elements", limits::ELEMENTS);
-                Err(Diagnostic::error(message).at(expr.span))
+                Err(past_limit(limits::ELEMENTS, "elements", expr.span))
             }
             ExprKind::Fold(fold, domain, body) => {
                 let body = self.expression(body)?;

@@ -17,6 +17,11 @@ pub(crate) struct Reported;
 /// The result of a step of lowering.
 pub(crate) type Outcome<T> = Result<T, Reported>;
 
+/// The error for text that needs more than `limit` of something, which the plural `what` names.
+pub(crate) fn past_limit(limit: impl std::fmt::Display, what: &str, span: Span) -> Diagnostic {
+    Diagnostic::error(format!("this is past the limit of {limit} {what}")).at(span)
+}
+
 /// The diagnostics so far, and the counters that stop a lowering which grows without bound.
 #[derive(Default)]
 pub(crate) struct Diagnostics {
@@ -153,8 +158,7 @@ pub(crate) trait Reporter: Sized {
     fn descend<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         self.count_work(1, span)?;
         if self.diagnostics().nesting == limits::DEPENDENCE {
-            let message = format!("this is past the limit of {} levels of dependence", limits::DEPENDENCE);
-            return self.diagnostics().abandon(Diagnostic::error(message).at(span));
+            return self.diagnostics().abandon(past_limit(limits::DEPENDENCE, "levels of dependence", span));
         }
         self.diagnostics().nesting += 1;
         let result = with_large_stack(|| step(self));

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use super::names::env::Env;
 use super::names::instances::ComposedStatement;
 use super::names::{InstanceId, ROOT};
-use super::shared::diagnostics::{Diagnostics, Outcome, Reporter};
+use super::shared::diagnostics::{Diagnostics, Outcome, Reporter, past_limit};
 use super::shared::scan::Fragment;
 use super::typing::TypeChecker;
 use super::typing::ranges::Quantifier;
@@ -132,7 +132,7 @@ impl<'t> StatementLowerer<'_, 't> {
             grid.push((low, high));
         }
         if count > statements_left as u64 {
-            return self.error(span, format!("this is past the limit of {} statements", limits::STATEMENTS));
+            return self.fail(past_limit(limits::STATEMENTS, "statements", span));
         }
         Ok(Some(Instances::Grid(grid)))
     }
@@ -182,10 +182,8 @@ impl<'t> StatementLowerer<'_, 't> {
             let guards =
                 self.each(transforms, |this, applied| this.checker.added_guard(applied, &parameters, env))?;
             components.extend(additions?.into_iter().flatten());
-            components = guarded(
-                all(guards.into_iter().flatten().collect(), transforms[0].transform.span),
-                components,
-            );
+            let guard = all(guards.into_iter().flatten().collect(), transforms[0].transform.span);
+            components = guarded(guard, components);
         }
         Ok(components)
     }

@@ -164,16 +164,13 @@ impl TypeChecker<'_> {
             Type::Array(_) => "i".to_owned(),
             _ => format!("i : 1 <= i <= len({list})"),
         };
-        let warning =
-            Diagnostic::warning(format!("`{member}` takes each value of `{list}` once, in ascending order"))
-                .at(items.span)
-                .help(format!(
-                    "to keep order and repeats, quantify over `{positions}`, with `{list}[i]` for `{member}`"
-                ))
-                .help(format!(
-                    "if the distinct values are meant, write `{member} in <set x in {list} :: x>`"
-                ));
-        self.report(warning);
+        let message = format!("`{member}` takes each value of `{list}` once, in ascending order");
+        let in_order = format!(
+            "to keep order and repeats, quantify over `{positions}`, with `{list}[i]` for `{member}`"
+        );
+        let distinct =
+            format!("if the distinct values are meant, write `{member} in <set x in {list} :: x>`");
+        self.report(Diagnostic::warning(message).at(items.span).help(in_order).help(distinct));
     }
 
     /// Whether this is a list such as `[a, b]`, also behind a definition. That can stand for a set.
@@ -203,11 +200,9 @@ impl TypeChecker<'_> {
             && !self.is_written_list(sequence)
         {
             let list = self.sources.text(sequence.span);
-            let warning = Diagnostic::warning(format!(
-                "`minus` gives a set, without the order and repeats of `{list}`"
-            ));
+            let message = format!("`minus` gives a set, without the order and repeats of `{list}`");
             let advice = format!("to keep them, write `<sequence i : {list}[i] not in S :: {list}[i]>`");
-            self.report(warning.at(items.span).help(advice));
+            self.report(Diagnostic::warning(message).at(items.span).help(advice));
         }
     }
 

@@ -83,12 +83,10 @@ impl TypeChecker<'_> {
                         self.symbol_as_place(env, symbol, base.span)?
                     }
                     _ => {
-                        let error = Diagnostic::error(format!(
-                            "`{}` is private, so only its own instance assigns it",
-                            name.text
-                        ));
-                        return self
-                            .fail(error.at(base.span).help("to share a variable, pass it as an argument"));
+                        let message =
+                            format!("`{}` is private, so only its own instance assigns it", name.text);
+                        let advice = "to share a variable, pass it as an argument";
+                        return self.fail(Diagnostic::error(message).at(base.span).help(advice));
                     }
                 }
             }
@@ -118,11 +116,8 @@ impl TypeChecker<'_> {
                 let place =
                     self.descend(span, |this| this.place(&Env { initially: env.initially, ..caller }, text));
                 if place.is_err() {
-                    self.diagnostics.add_label(
-                        text.span,
-                        span,
-                        format!("it is passed for `{name}`, which is assigned here"),
-                    );
+                    let words = format!("it is passed for `{name}`, which is assigned here");
+                    self.diagnostics.add_label(text.span, span, words);
                 }
                 let place = place?;
                 if let Some(ty) = self.declared_type(symbol, span)?.filter(|ty| !is_same_kind(&place.ty, ty))

@@ -11,8 +11,7 @@ use crate::front::lower::shared::conversion::{
 };
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::model::build::{literal, literal_value};
-use crate::model::unconstrained;
-use crate::model::{Expr, ExprKind, Type, Value};
+use crate::model::{Expr, ExprKind, Type, Value, unconstrained};
 
 /// How far into lists of lists to look for an element that settles their type.
 const POLYMORPHIC_DEPTH: usize = 3;

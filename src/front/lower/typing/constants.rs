@@ -198,11 +198,8 @@ impl TypeChecker<'_> {
         let Some((equation, position)) = setting else {
             let error =
                 Diagnostic::error(format!("this must be constant, but `{name}` is a variable")).at(used);
-            return self.fail(
-                error
-                    .help(format!("give it a value: `const {name} = ...`"))
-                    .coded_help(AdviceCode::VariableAsConstant, VARIABLE_AS_CONSTANT_ADVICE),
-            );
+            let error = error.help(format!("give it a value: `const {name} = ...`"));
+            return self.fail(error.coded_help(AdviceCode::VariableAsConstant, VARIABLE_AS_CONSTANT_ADVICE));
         };
         let work = |this: &mut Self| {
             let ty = this.model.variables[variable].ty.clone();
@@ -230,16 +227,9 @@ impl TypeChecker<'_> {
         let (Lazy::Done(fixed), Some(target)) = (&cached.value, cached.first_assignment) else {
             return Ok(());
         };
-        let error = Diagnostic::error(format!(
-            "this must be constant, but `{}` changes",
-            self.table.symbols[symbol].name
-        ));
-        self.fail(
-            error
-                .at(fixed.span)
-                .label(target, "it is assigned here")
-                .coded_help(AdviceCode::VariableAsConstant, VARIABLE_AS_CONSTANT_ADVICE),
-        )
+        let message = format!("this must be constant, but `{}` changes", self.table.symbols[symbol].name);
+        let error = Diagnostic::error(message).at(fixed.span).label(target, "it is assigned here");
+        self.fail(error.coded_help(AdviceCode::VariableAsConstant, VARIABLE_AS_CONSTANT_ADVICE))
     }
 }
 

@@ -320,10 +320,8 @@ impl TypeChecker<'_> {
         let around = self.definitions.outermost.take();
         let outcome = lower(self);
         if std::mem::replace(&mut self.definitions.outermost, around).is_some() {
-            return self.error(
-                span,
-                "this is defined in terms of itself: it uses a definition that needs its value",
-            );
+            let message = "this is defined in terms of itself: it uses a definition that needs its value";
+            return self.error(span, message);
         }
         outcome
     }

@@ -139,22 +139,16 @@ impl TypeChecker<'_> {
                     break;
                 }
                 let span = value.span.to(operand.span);
-                value = tree::Expr::new(
-                    tree::ExprKind::Binary(tree::BinaryOp::And, value.into(), operand.clone().into()),
-                    span,
-                );
+                let both = tree::ExprKind::Binary(tree::BinaryOp::And, value.into(), operand.clone().into());
+                value = tree::Expr::new(both, span);
             }
             if self.inner_equations.certain.is_some() || self.inner_equations.ambiguous.is_empty() {
                 self.warn_of_literal_in_logic(&value);
             }
             let span = targets[0].span.to(value.span);
             values.push(value);
-            let mut last = tree::Assignment {
-                targets,
-                alternatives: text.alternatives.clone(),
-                span,
-                has_equals_sign: true,
-            };
+            let alternatives = text.alternatives.clone();
+            let mut last = tree::Assignment { targets, alternatives, span, has_equals_sign: true };
             last.alternatives[0].values = std::mem::take(&mut values);
             if next.is_some() {
                 self.drop_guards(&mut last);

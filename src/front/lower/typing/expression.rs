@@ -184,10 +184,8 @@ impl TypeChecker<'_> {
         };
         // Rounding makes the order of a sum or a product matter too.
         let ordered = matches!(fold, Fold::Sequence | Fold::Sum | Fold::Product);
-        let (domain, inner) = self.domain(
-            env,
-            Quantifier { ordered, fold: Some(fold), ..Quantifier::new(binder, Fragment::Expr(body)) },
-        )?;
+        let quantifier = Quantifier::new(binder, Fragment::Expr(body));
+        let (domain, inner) = self.domain(env, Quantifier { ordered, fold: Some(fold), ..quantifier })?;
         let body = match fold {
             Fold::Forall | Fold::Exists | Fold::Count => self.predicate(&inner, body)?,
             Fold::Sum | Fold::Product | Fold::Min | Fold::Max => self.number(&inner, body)?,

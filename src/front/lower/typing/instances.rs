@@ -22,6 +22,13 @@ pub(crate) struct Candidate<'e> {
     pub conditions: Vec<SubscriptCondition<'e>>,
 }
 
+impl Candidate<'_> {
+    /// An instance that a path means under no condition.
+    fn certain(instance: InstanceId) -> Self {
+        Candidate { instance, conditions: Vec::new() }
+    }
+}
+
 impl<'t> TypeChecker<'t> {
     /// What was passed for a parameter, and the environment in which to read it here.
     pub(super) fn argument(&self, env: &Env, parameter: SymbolId) -> (&'t tree::Expr, Env) {
@@ -60,12 +67,8 @@ impl<'t> TypeChecker<'t> {
         let (owners, name) = match &base.kind {
             tree::ExprKind::Field(owner, name) => {
                 let owners = self.candidates(env, owner)?.into_iter();
-                (
-                    owners
-                        .map(|owner| (self.composed.instances[owner.instance].scope, owner.conditions))
-                        .collect(),
-                    name,
-                )
+                let scopes = owners.map(|it| (self.composed.instances[it.instance].scope, it.conditions));
+                (scopes.collect(), name)
             }
             tree::ExprKind::Name(name) => {
                 (vec![(self.scope_with_label(env.scope, &name.text).unwrap_or(GLOBAL), Vec::new())], name)
@@ -77,10 +80,8 @@ impl<'t> TypeChecker<'t> {
             let Some(label) = self.table.scopes[scope].labels.get(&name.text) else { continue };
             let types = label.index_types.clone();
             if !subscripts.is_empty() && subscripts.len() != types.len() {
-                return self.error(
-                    text.span,
-                    format!("`{}` takes {}", name.text, counted(types.len(), "subscript")),
-                );
+                let message = format!("`{}` takes {}", name.text, counted(types.len(), "subscript"));
+                return self.error(text.span, message);
             }
             let values = self.each(subscripts.iter().zip(&types), |this, (text, ty)| {
                 match this.expression(env, text, Some(ty))? {
@@ -117,11 +118,7 @@ impl<'t> TypeChecker<'t> {
 
     /// The instances that a program's name or a path may mean.
     pub fn part_candidates<'e>(&mut self, env: &Env, text: &'e tree::Expr) -> Outcome<Vec<Candidate<'e>>> {
-        let mut found: Vec<_> = self
-            .instances_of(text)
-            .into_iter()
-            .map(|instance| Candidate { instance, conditions: Vec::new() })
-            .collect();
+        let mut found: Vec<_> = self.instances_of(text).into_iter().map(Candidate::certain).collect();
         if found.is_empty() {
             found = self.candidates(env, text)?;
         }
@@ -181,21 +178,15 @@ impl<'t> TypeChecker<'t> {
         span: Span,
     ) -> Outcome<Expr> {
         let mut candidates = self.candidates(env, owner)?;
-        if candidates.len() > 1
-            && candidates[0]
-                .conditions
-                .iter()
-                .map(|c| c.value)
-                .eq(candidates[1].conditions.iter().map(|c| c.value))
+        if let [first, second, ..] = &candidates[..]
+            && first.conditions.iter().map(|c| c.value).eq(second.conditions.iter().map(|c| c.value))
         {
             return self.error(owner.span, "this names several instances; a subscript must say which");
         }
         // A constant subscript that names no instance is an error only if it is reached, as in an array.
         let is_missing = candidates.is_empty();
         if is_missing {
-            candidates.extend(
-                self.some_instance(env, owner).map(|instance| Candidate { instance, conditions: Vec::new() }),
-            );
+            candidates.extend(self.some_instance(env, owner).map(Candidate::certain));
         }
         let cases = self.each(candidates, |this, Candidate { instance, conditions }| {
             let guard = if is_missing {
@@ -211,12 +202,9 @@ impl<'t> TypeChecker<'t> {
 
     /// The symbols of this name that are private to the instances inside `instance`.
     pub fn private_symbols(&self, instance: InstanceId, name: &str) -> Vec<SymbolId> {
-        let scopes = self
-            .composed
-            .descendants(instance)
-            .into_iter()
-            .map(|member| self.composed.instances[member].scope);
-        let symbols = scopes
+        let members = self.composed.descendants(instance).into_iter();
+        let symbols = members
+            .map(|member| self.composed.instances[member].scope)
             .filter(|&scope| scope != GLOBAL)
             .filter_map(|scope| self.table.scopes[scope].values.get(name));
         symbols.copied().filter(|&symbol| self.table.symbols[symbol].role() != Role::Parameter).collect()
@@ -239,8 +227,7 @@ impl<'t> TypeChecker<'t> {
 
     /// Some program in the files that has a variable or a constant of this name.
     pub(super) fn program_declaring(&self, name: &str) -> Option<&'t str> {
-        self.files.units().find_map(|unit| {
-            let tree::Unit::Program(program) = unit else { return None };
+        self.files.program_trees().find_map(|program| {
             let sections = sections_of(program)?;
             let variables = sections.variables.iter().flat_map(|declaration| &declaration.names);
             let mut names = variables.chain(sections.constants.iter().map(|constant| &constant.name));

@@ -127,12 +127,12 @@ impl TypeChecker<'_> {
 
     /// The set of the elements of any collection.
     pub fn set(&mut self, expr: Expr) -> Outcome<Expr> {
-        let (span, ty) = match &expr.ty {
+        let ty = match &expr.ty {
             Type::Set(_) => return Ok(expr),
-            Type::Sequence(element, _) => (expr.span, set_of((**element).clone())),
-            Type::Array(array) => (expr.span, set_of(array.element.clone())),
+            Type::Sequence(..) | Type::Array(_) => set_of(expr.ty.child(0).clone()),
             _ => return self.fail(self.unexpected(&expr, "a set")),
         };
+        let span = expr.span;
         Ok(self.node(ExprKind::Convert(Box::new(expr)), ty, span))
     }
 

@@ -111,12 +111,9 @@ impl TypeChecker<'_> {
         }
         let id = VariableId(self.model.variables.len());
         let name = self.table.full_name(symbol);
+        let span = self.table.symbols[symbol].span;
         // The type is filled in once it is known.
-        self.model.variables.push(Variable {
-            name,
-            ty: Type::Boolean,
-            span: self.table.symbols[symbol].span,
-        });
+        self.model.variables.push(Variable { name, ty: Type::Boolean, span });
         self.variable_symbols.push(symbol);
         self.cache.get_mut(symbol).variable = Some(id);
         id
@@ -144,11 +141,9 @@ impl TypeChecker<'_> {
                 ty => {
                     let message = format!("{} has no elements to subscript", described(ty));
                     let error = Diagnostic::error(message).label(text.span, "one subscript too many");
-                    let is_set = matches!(ty, Type::Set(_));
-                    return self.fail(if is_set {
-                        error.help("write `x in S` to test a set")
-                    } else {
-                        error
+                    return self.fail(match ty {
+                        Type::Set(_) => error.help("write `x in S` to test a set"),
+                        _ => error,
                     });
                 }
             };

@@ -13,7 +13,7 @@ use crate::front::lower::names::symbols::Rule;
 use crate::front::lower::shared::conversion::{is_integer, sequence_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Fragment, conjuncts, linear, mentions};
-use crate::model::build::{all, discrete_value, literal, logic};
+use crate::model::build::{all, discrete_value, logic};
 use crate::model::*;
 use crate::syntax::tree;
 
@@ -247,14 +247,12 @@ impl<'t> TypeChecker<'t> {
         if is_search {
             let value = self.choice(cases, hint, span)?;
             let ty = value.ty.clone();
-            let truth = literal(Value::boolean(true), Type::Boolean, span);
+            let truth = Expr::boolean(true, span);
             let guard = self.fold_node(Fold::Exists, domain.clone(), truth, Type::Boolean, env.depth, span);
             let values =
                 self.fold_node(Fold::Sequence, domain, value, sequence_of(ty.clone()), env.depth, span);
-            return Ok(vec![Case {
-                guard: Some(guard),
-                value: self.builtin_node(Builtin::Head, vec![values], ty, span),
-            }]);
+            let value = self.builtin_node(Builtin::Head, vec![values], ty, span);
+            return Ok(vec![Case { guard: Some(guard), value }]);
         }
         if domain.clauses.is_empty() {
             return Ok(cases);

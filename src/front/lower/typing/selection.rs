@@ -50,12 +50,8 @@ impl<'t> TypeChecker<'t> {
             (true, Some(owner)) => Some(self.part_candidates(env, owner)?),
             (false, _) if self.names_part(env, reference) => Some(self.part_candidates(env, reference)?),
             (false, _) => {
-                let labels = || {
-                    statements
-                        .iter()
-                        .filter_map(|statement| self.composed.written[statement.written].label)
-                        .map(|label| label.text.as_str())
-                };
+                let written = statements.iter().map(|statement| &self.composed.written[statement.written]);
+                let labels = || written.clone().filter_map(|it| Some(it.label?.text.as_str()));
                 let error = Diagnostic::error(format!("no statement here is labelled `{}`", label.text));
                 let error = error.at(label.span).suggest(&label.text, labels());
                 let advice = match labels().next() {

@@ -87,11 +87,8 @@ impl TypeChecker<'_> {
                 self.check_distinct(names)?;
                 // Types that share their list of names are quick to compare.
                 let ty = enumeration(names);
-                self.enumerations_with(&names[0].text)
-                    .iter()
-                    .find(|known| **known == ty)
-                    .cloned()
-                    .unwrap_or(ty)
+                let known = self.enumerations_with(&names[0].text);
+                known.iter().find(|known| **known == ty).cloned().unwrap_or(ty)
             }
             TypeKind::Array { indices, element } => {
                 let indices = self.each(indices, |this, index| this.index_type(env, index));

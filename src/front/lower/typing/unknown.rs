@@ -4,7 +4,6 @@ use super::TypeChecker;
 use super::builtins::{FUNCTIONS, find_builtin, misplaced_rand};
 use crate::base::source::{AdviceCode, Diagnostic, Span};
 use crate::base::suggest::Suggest;
-use crate::front::lower::load::files::sections_of;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::front::lower::shared::scan::Fragment;
@@ -134,11 +133,8 @@ impl TypeChecker<'_> {
     }
 
     fn is_in_a_property(&self, place: Span) -> bool {
-        let sections = self.files.units().filter_map(|unit| match unit {
-            tree::Unit::Program(program) => sections_of(program),
-            tree::Unit::Spec(spec) => Some(&*spec.sections),
-        });
-        let mut spans = sections.flat_map(|sections| &sections.properties).map(|property| property.span);
+        let mut spans =
+            self.files.sections().flat_map(|sections| &sections.properties).map(|property| property.span);
         spans.any(|span| span.file == place.file && (span.start..span.end).contains(&place.start))
     }
 }

@@ -157,12 +157,8 @@ impl TypeChecker<'_> {
             } else {
                 continue;
             };
-            return Ok(Some(NameValues {
-                ty,
-                values,
-                derived_from: vec![position],
-                replaces: vec![position],
-            }));
+            let replaces = vec![position];
+            return Ok(Some(NameValues { ty, values, derived_from: replaces.clone(), replaces }));
         }
         Ok(None)
     }
@@ -215,11 +211,8 @@ impl TypeChecker<'_> {
                     let added = beyond.terms.iter().map(|&(negated, term)| (!negated, term));
                     let terms: Vec<_> = added.chain(sum.terms.iter().copied()).collect();
                     let value = self.less_terms(env, limit.value, &terms)?;
-                    direct.push(Limit {
-                        value: self.inclusive(value, upper, is_strict),
-                        is_exact: false,
-                        ..limit
-                    });
+                    let value = self.inclusive(value, upper, is_strict);
+                    direct.push(Limit { value, is_exact: false, ..limit });
                 }
             }
         }

@@ -7,7 +7,7 @@ use crate::front::lower::names::env::Env;
 use crate::front::lower::names::instances::WrittenStatement;
 use crate::front::lower::shared::conversion::described;
 use crate::front::lower::shared::cost::constant_count;
-use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::front::lower::shared::diagnostics::{Outcome, Reporter, past_limit};
 use crate::front::lower::shared::scan::Fragment;
 use crate::front::lower::typing::TypeChecker;
 use crate::model::*;
@@ -44,15 +44,12 @@ impl TypeChecker<'_> {
     pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Parameters> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
             ty if ty.is_discrete() => Ok((name.text.clone(), unconstrained(ty))),
-            ty => this.fail(
-                Diagnostic::error(format!(
-                    "`{}` is {}, which cannot index a `<[] ...>`",
-                    name.text,
-                    described(ty)
-                ))
-                .at(name.span)
-                .help("range over integers, and use them as subscripts"),
-            ),
+            ty => {
+                let message =
+                    format!("`{}` is {}, which cannot index a `<[] ...>`", name.text, described(ty));
+                let advice = "range over integers, and use them as subscripts";
+                this.fail(Diagnostic::error(message).at(name.span).help(advice))
+            }
         })
     }
 
@@ -76,9 +73,7 @@ impl TypeChecker<'_> {
             })
         })?;
         if !is_complete {
-            return self
-                .diagnostics
-                .abandon(Diagnostic::error(format!("this is past the limit of {most} {what}")).at(span));
+            return self.diagnostics.abandon(past_limit(most, what, span));
         }
         if !rows.chunks(arity).is_sorted() {
             let mut sorted: Vec<_> = rows.chunks(arity).collect();
@@ -92,8 +87,7 @@ impl TypeChecker<'_> {
     fn check_length(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
         let lengths = domain.clauses.iter().map_while(constant_count).take_while(|&length| length > 0);
         if lengths.fold(1, u64::saturating_mul) > limits::CONSTANT_FUEL {
-            let limit = limits::CONSTANT_FUEL;
-            return self.error(span, format!("this is past the limit of {limit} steps for a constant range"));
+            return self.fail(past_limit(limits::CONSTANT_FUEL, "steps for a constant range", span));
         }
         Ok(())
     }

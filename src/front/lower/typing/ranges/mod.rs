@@ -13,7 +13,7 @@ use crate::base::limits;
 use crate::base::source::Diagnostic;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::shared::conversion::set_of;
-use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::front::lower::shared::diagnostics::{Outcome, Reporter, past_limit};
 use crate::front::lower::shared::scan::{Conjunct, Fragment, conjuncts};
 use crate::model::build::{all, cannot_fail, discrete_value};
 use crate::model::*;
@@ -102,8 +102,7 @@ impl TypeChecker<'_> {
     /// Refuses the names of a quantifier if they are too many or not distinct.
     pub fn check_quantified(&mut self, names: &[&tree::Name]) -> Outcome<()> {
         if let Some(name) = names.get(limits::QUANTIFIED_NAMES) {
-            let limit = limits::QUANTIFIED_NAMES;
-            return self.error(name.span, format!("this is past the limit of {limit} names in a quantifier"));
+            return self.fail(past_limit(limits::QUANTIFIED_NAMES, "names in a quantifier", name.span));
         }
         self.check_distinct(names.iter().copied())
     }
@@ -146,10 +145,8 @@ impl TypeChecker<'_> {
         quantifier: &Quantifier,
         waiting: &[&tree::Name],
     ) -> Outcome<NameValues> {
-        let (domain, inner) = self.loops_and_tests(
-            env,
-            &Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() },
-        )?;
+        let unordered = Quantifier { names: waiting.to_vec(), ordered: false, ..quantifier.clone() };
+        let (domain, inner) = self.loops_and_tests(env, &unordered)?;
         let first = inner.local(&waiting[0].text).expect("the domain binds its names").clone();
         let ty = unconstrained(&first.ty);
         let span = first.span;
@@ -196,11 +193,7 @@ fn arrange(loops: Vec<Loop>, mut tests: Vec<Test>) -> Domain {
             }
         }
         let Some(Loop { name, slot, name_values }) = loops.pop_front() else { return Domain { clauses } };
-        clauses.push(Clause::Bind(Binder {
-            name: name.text.clone(),
-            slot,
-            ty: name_values.ty,
-            values: name_values.values,
-        }));
+        let NameValues { ty, values, .. } = name_values;
+        clauses.push(Clause::Bind(Binder { name: name.text.clone(), slot, ty, values }));
     }
 }

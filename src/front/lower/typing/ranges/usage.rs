@@ -40,12 +40,9 @@ impl TypeChecker<'_> {
     pub fn usage(&mut self, unbound: &UnboundName, ends: InferredEnds) -> Outcome<Option<Usage>> {
         let UnboundName { env, quantifier, name, names } = *unbound;
         let mut subscripts = Vec::new();
-        let mut comparisons = Vec::new();
-        let compared = |conjunct: Conjunct<'_>| conjunct.mentions(&[&name.text]);
         let range = quantifier.range.iter().flat_map(|conjunct| conjunct.texts());
-        comparisons.extend(
-            quantifier.range.iter().filter(|c| compared(**c)).map(|&conjunct| (conjunct, names.to_vec())),
-        );
+        let mentioning = quantifier.range.iter().filter(|conjunct| conjunct.mentions(&[&name.text]));
+        let mut comparisons: Vec<_> = mentioning.map(|&conjunct| (conjunct, names.to_vec())).collect();
         for text in range.chain([quantifier.body]) {
             text.scan(&mut |expr, inner| match &expr.kind {
                 _ if inner.contains(&name.text.as_str()) => {}
@@ -54,10 +51,11 @@ impl TypeChecker<'_> {
                     for (position, subscript) in written.iter().enumerate() {
                         if let Some(sum) = linear(subscript, &name.text, &hidden) {
                             let before = &written[..position];
+                            let place = subscript.span;
                             subscripts.push(SubscriptUse {
                                 base,
                                 before,
-                                place: subscript.span,
+                                place,
                                 sum,
                                 hidden: hidden.clone(),
                             });
@@ -159,10 +157,8 @@ impl TypeChecker<'_> {
             {
                 let whole = self.expression(env, root, None)?;
                 let items = self.subscripts(env, whole, &subscripts, span)?;
-                Some(Usage::Between(
-                    integer(1, span),
-                    self.builtin_node(Builtin::Len, vec![items], Type::Integer, span),
-                ))
+                let length = self.builtin_node(Builtin::Len, vec![items], Type::Integer, span);
+                Some(Usage::Between(integer(1, span), length))
             }
             _ => None,
         })
