@@ -191,11 +191,9 @@ impl<'a> Check<'a> {
     /// cluster must share.
     fn identity(&self, subject: &Subject, options: &Options, orders: Option<&OrderComparison>) -> Identity {
         let names: Vec<_> = options.properties.iter().map(|&i| &*subject.model.properties[i].name).collect();
+        let processes = self.cluster.map_or(1, |cluster| cluster.communicator.size);
         let flags = [
-            (
-                "the number of processes",
-                Some(self.cluster.map_or(1, |cluster| cluster.communicator.size).to_string()),
-            ),
+            ("the number of processes", Some(processes.to_string())),
             ("`--property`", Some(names.join(" "))),
             ("`--depth`", options.depth.map(|depth| depth.to_string())),
             ("`--within`", self.within.clone()),

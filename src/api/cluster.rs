@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 use std::time::Duration;
 
-use super::{Error, Subject, identity};
+use super::Error;
 use crate::check::search;
 use crate::cluster::{Communicator, HandshakeError, Lost, Terms};
 
@@ -36,10 +36,8 @@ impl Cluster {
 
     /// The seed that process 0 offers, so that all can use one fresh seed. If any process calls this, all must.
     pub fn share_seed(&self, seed: u64) -> Result<u64, Error> {
-        Ok(self
-            .communicator
-            .gather(seed)
-            .map_err(|Lost| HandshakeError::Absence(self.communicator.loss()))?[0])
+        let seeds = self.communicator.gather(seed);
+        Ok(seeds.map_err(|Lost| HandshakeError::Absence(self.communicator.loss()))?[0])
     }
 }
 
@@ -60,9 +58,4 @@ pub(super) fn given_settings<const N: usize>(settings: [(&str, Option<String>); 
 /// A digest of the swept constants and their values.
 pub(super) fn digest(axes: &[(String, Vec<String>)]) -> String {
     search::digest(axes.iter().map(|(name, values)| search::digest([name].into_iter().chain(values))))
-}
-
-/// The facts that two processes compare to be sure that they have the same program.
-pub(super) fn program_terms(subject: &Subject) -> Terms {
-    identity::of_program(&subject.model, &subject.sources).fingerprint().terms()
 }

@@ -207,12 +207,8 @@ impl<'a> Run<'a> {
         let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
         let mut sketcher = self.timeline.then(|| TimelineRecorder::new(&subject.model, plotted()));
         let mut observers: Vec<&mut dyn Observer> = Vec::new();
-        if let Some(recorder) = &mut recorder {
-            observers.push(recorder);
-        }
-        if let Some(sketcher) = &mut sketcher {
-            observers.push(sketcher);
-        }
+        observers.extend(recorder.as_mut().map(|recorder| recorder as _));
+        observers.extend(sketcher.as_mut().map(|sketcher| sketcher as _));
         let observer: Option<&mut dyn Observer> =
             if observers.is_empty() { None } else { Some(&mut observers) };
         let (mut ran, monitored) = match watched {
@@ -288,11 +284,7 @@ fn final_values(
         };
         asked = simulation.shown.iter().map(|shown| (shown.name.clone(), shown.expr.clone())).collect();
     }
-    let mut values = Vec::new();
-    for (name, expr) in asked {
-        values.extend(final_value(model, ran, name, expr));
-    }
-    values
+    asked.into_iter().filter_map(|(name, expr)| final_value(model, ran, name, expr)).collect()
 }
 
 /// Evaluates an expression in the last state. If it has no value there, that becomes the run's error, or a warning if

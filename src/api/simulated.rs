@@ -38,11 +38,8 @@ pub(crate) fn output_log(model: &Model, state: &[Value]) -> Vec<OutputEntry> {
                 before[before.len() - log.arguments..].iter().map(|(ty, value)| ty.show(value)).collect();
             let subscripts =
                 if arguments.is_empty() { String::new() } else { format!("[{}]", arguments.join(",")) };
-            let values = log
-                .labels
-                .iter()
-                .zip(values)
-                .map(|(label, &(ty, value))| (label.clone(), ty.clone(), value.clone()));
+            let labelled = log.labels.iter().zip(values);
+            let values = labelled.map(|(label, &(ty, value))| (label.clone(), ty.clone(), value.clone()));
             let entry = OutputEntry {
                 time: fields[0].1.as_real(),
                 cluster: log.cluster.clone() + &subscripts,

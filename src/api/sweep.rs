@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use super::cluster::program_terms;
+use super::identity;
 use super::settings::Settings;
 use super::{Cluster, Conclusion, Error, ErrorKind, Loader, Message, Program, Run, RunReport};
 use crate::base::control::Control;
@@ -177,15 +177,13 @@ impl<F: Fn(Run<'_>) -> Run<'_>> SweepRuns<'_, F> {
     /// The settings that the processes of a cluster must have in common.
     fn terms(&self, first: &Program) -> Terms {
         let mut terms = vec![("the command".into(), "`run --sweep`".into())];
-        terms.extend(program_terms(&first.subject));
+        terms
+            .extend(identity::of_program(&first.subject.model, &first.subject.sources).fingerprint().terms());
         terms.extend((self.prepare)(first.run()).terms());
         let defines: std::collections::BTreeMap<_, _> = self.request.defines.iter().cloned().collect();
         terms.push(("`-D`".into(), format!("{defines:?}")));
         terms.push(("`--sweep`".into(), format!("checksum {}", super::cluster::digest(&self.grid.axes))));
-        terms.push((
-            "`--over`".into(),
-            self.grid.names().skip(self.grid.grouping).collect::<Vec<_>>().join(","),
-        ));
+        terms.push(("`--over`".into(), Vec::from_iter(self.grid.names().skip(self.grid.grouping)).join(",")));
         terms.push(("`--seed`".into(), self.grid.seed.to_string()));
         terms
     }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::value::named;
 use super::{Message, Subject, Value};
+use crate::model::Model;
 use crate::model::interpret::{self, Fault};
-use crate::model::{self, Model};
 
 /// An execution: a state, and the steps taken from it.
 #[derive(Clone, Copy)]
@@ -42,17 +42,14 @@ impl<'a> Step<'a> {
 
     /// Every variable with its value, in the order declared.
     pub fn values(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
-        variables(self.model, &self.step.state)
+        let variables = self.model.variables.iter().zip(&self.step.state);
+        variables.map(|(variable, value)| (&*variable.name, Value::new(&variable.ty, value)))
     }
 
     /// The value of one variable.
     pub fn value(self, name: &str) -> Option<Value<'a>> {
         named(self.values(), name)
     }
-}
-
-fn variables<'a>(model: &'a Model, state: &'a [model::Value]) -> impl Iterator<Item = (&'a str, Value<'a>)> {
-    model.variables.iter().zip(state).map(|(v, value)| (&*v.name, Value::new(&v.ty, value)))
 }
 
 /// A run-time error of the program, such as a subscript out of range.

@@ -74,11 +74,8 @@ impl Walk<'_> {
 
     /// The value of an expression in the present state, as it displays. It is an error if it has none.
     pub fn evaluate(&self, expression: &str) -> Result<String, Error> {
-        let (subject, exprs) = self.program.with_expressions(&[ExpressionText {
-            flag: "<input>",
-            text: expression,
-            ty: None,
-        }])?;
+        let text = ExpressionText { flag: "<input>", text: expression, ty: None };
+        let (subject, exprs) = self.program.with_expressions(&[text])?;
         match Evaluator::new(&subject.model, self.trace.last_state()).evaluate(&exprs[0]) {
             Ok(value) => Ok(Value::new(&exprs[0].ty, &value).to_string()),
             Err(fault) => Err(Error::input(&subject.sources, vec![*fault.diagnostic])),

@@ -93,19 +93,8 @@ struct Traces {
 }
 
 pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
-    let Arguments {
-        mut input,
-        properties,
-        coverage,
-        timeout,
-        page,
-        execution,
-        save,
-        search,
-        traces,
-        cluster,
-    } = arguments;
-    let member = match cluster.join() {
+    let Arguments { mut input, timeout, page, execution, save, search, traces, .. } = arguments;
+    let member = match arguments.cluster.join() {
         Ok(member) => member,
         Err(exit) => return Ok(exit),
     };
@@ -115,13 +104,10 @@ pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
     if let unprepared @ Err(_) = save.prepare() {
         return Ok(output::exit_after(unprepared, Exit::BadInput));
     }
-    let mut check = program
-        .check()
-        .engine(execution.engine())
-        .control(&watchdog.control)
-        .supervisor(&watchdog.supervisor);
-    check = check.coverage(coverage).compress(search.compress);
-    check = properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
+    let mut check = program.check().engine(execution.engine());
+    check = check.control(&watchdog.control).supervisor(&watchdog.supervisor);
+    check = check.coverage(arguments.coverage).compress(search.compress);
+    check = arguments.properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
     if let Some(member) = &member {
         check = check.cluster(&member.cluster).threads(member.threads());
     }

@@ -111,12 +111,8 @@ impl Flags {
             let mut arguments: Vec<_> = std::env::args_os().skip(1).collect();
             arguments.insert(1, format!("--after={}", hosts.join(",")).into());
             let mut command = Command::new(std::env::current_exe()?);
-            let mut child = command
-                .args(arguments)
-                .stdin(Stdio::null())
-                .stdout(Stdio::piped())
-                .stderr(Stdio::null())
-                .spawn()?;
+            command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
+            let mut child = command.spawn()?;
             let line = child.stdout.take().and_then(|pipe| BufReader::new(pipe).lines().next());
             children.0.push(child);
             hosts.push(line.ok_or_else(|| std::io::Error::other("one ended at once"))??);

@@ -11,7 +11,7 @@ pub const SHOW_AFTER: Duration = Duration::from_millis(500);
 
 const REDRAW: Duration = Duration::from_millis(100);
 
-/// The line of progress on standard error. It clears itself when dropped.
+/// The line of progress on standard error. Dropping it clears the line, as that is how a bar finishes by default.
 #[derive(Default)]
 pub struct ProgressLine {
     bar: Option<ProgressBar>,
@@ -35,14 +35,6 @@ impl ProgressLine {
         let stopping = if is_stopping { "stopping (Ctrl-C again to quit now): " } else { "" };
         bar.set_message(format!("{} s  {stopping}{}", elapsed.as_secs(), describe(progress, elapsed)));
         bar.tick();
-    }
-}
-
-impl Drop for ProgressLine {
-    fn drop(&mut self) {
-        if let Some(bar) = &self.bar {
-            bar.finish_and_clear();
-        }
     }
 }
 

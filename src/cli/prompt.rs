@@ -61,10 +61,8 @@ impl Completer for Completions {
     type Candidate = String;
 
     fn complete(&self, line: &str, position: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
-        Ok((
-            0,
-            self.0.iter().filter(|completion| completion.starts_with(&line[..position])).cloned().collect(),
-        ))
+        let matching = self.0.iter().filter(|completion| completion.starts_with(&line[..position]));
+        Ok((0, matching.cloned().collect()))
     }
 }
 

@@ -73,10 +73,7 @@ impl Session<'_> {
             let line = match prompt.read(|| completions(&self.walk)) {
                 Ok(Some(line)) => line,
                 Ok(None) => return Ok(()),
-                Err(error) => {
-                    return self
-                        .print_error(&format!("error: cannot read a command: {error}"), Exit::BadInput);
-                }
+                Err(error) => return self.refuse(&format!("cannot read a command: {error}")),
             };
             // So that the output of a script reads as it would on a terminal.
             if !prompt.is_terminal() {
@@ -108,10 +105,7 @@ impl Session<'_> {
                 let position = line.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
                 match position.and_then(|position| self.walk.choices().nth(position)) {
                     Some(name) => self.take_or_evaluate(&name),
-                    None => self.print_error(
-                        &format!("error: no statement in the list has the number {line}"),
-                        Exit::BadInput,
-                    ),
+                    None => self.refuse(&format!("no statement in the list has the number {line}")),
                 }
             }
             _ => match line.strip_prefix('?') {
@@ -149,11 +143,8 @@ impl Session<'_> {
 
     fn take_random_steps(&mut self, steps: u64) -> io::Result<()> {
         if steps > RANDOM_STEPS {
-            let advice = "`unity run` takes more";
-            return self.print_error(
-                &format!("error: `random` takes up to {RANDOM_STEPS} steps; {advice}"),
-                Exit::BadInput,
-            );
+            return self
+                .refuse(&format!("`random` takes up to {RANDOM_STEPS} steps; `unity run` takes more"));
         }
         for _ in 0..steps {
             let choices: Vec<_> = self.walk.choices().collect();
@@ -171,6 +162,11 @@ impl Session<'_> {
     /// Prints the last step, and the statements that can be taken next.
     fn print_position(&self) -> io::Result<()> {
         output::to_stdout(&format!("{}\n{}", self.walk.styled(), self.walk.styled_choices()))
+    }
+
+    /// Prints the error that a command is bad input.
+    fn refuse(&mut self, why: &str) -> io::Result<()> {
+        self.print_error(&format!("error: {why}"), Exit::BadInput)
     }
 
     fn print_error(&mut self, styled: &str, exit: Exit) -> io::Result<()> {

@@ -169,10 +169,8 @@ pub fn main(
             "error: the system refused the threads for the runs, or their memory: {error}"
         ));
     }
-    Ok(output::exit_after(
-        printed,
-        if report.has_bad_input() { Exit::BadInput } else { report.conclusion().into() },
-    ))
+    let exit = if report.has_bad_input() { Exit::BadInput } else { report.conclusion().into() };
+    Ok(output::exit_after(printed, exit))
 }
 
 #[cfg(test)]

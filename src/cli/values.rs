@@ -70,28 +70,16 @@ pub fn list(text: &str) -> Result<List, String> {
 
 /// Whether a text ends inside a bracket, or before the `::` of a quantifier in `< >`.
 fn is_open(text: &str) -> bool {
-    const FOLDS: [&str; 15] = [
-        "forall ",
-        "exists ",
-        "and ",
-        "or ",
-        "sum ",
-        "product ",
-        "min ",
-        "max ",
-        "count ",
-        "sequence ",
-        "set ",
-        "+",
-        "*",
-        "∀",
-        "∃",
-    ];
+    const FOLDS: [&str; 11] =
+        ["forall", "exists", "and", "or", "sum", "product", "min", "max", "count", "sequence", "set"];
     let since_last_body = text.rsplit("::").next().unwrap_or(text).to_lowercase();
-    let is_head = |inside: &str| FOLDS.iter().any(|fold| inside.trim_start().starts_with(fold));
+    let is_head = |inside: &str| {
+        inside.starts_with(['+', '*', '∀', '∃'])
+            || inside.split_once(' ').is_some_and(|(word, _)| FOLDS.contains(&word))
+    };
     text.matches(['(', '[', '⟨']).count() > text.matches([')', ']', '⟩']).count()
         || text.matches("<<").count() > text.matches(">>").count()
-        || since_last_body.split('<').skip(1).any(is_head)
+        || since_last_body.split('<').skip(1).map(str::trim_start).any(is_head)
 }
 
 #[cfg(test)]

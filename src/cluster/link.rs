@@ -41,7 +41,7 @@ type Envelope = (u64, usize, ByteBuf);
 pub(super) struct Link {
     /// Carries the outgoing messages of an exchange to the worker, and the incoming ones back.
     channels: Mutex<(Sender<Messages>, Receiver<Messages>)>,
-    status: Arc<LinkStatus>,
+    pub status: Arc<LinkStatus>,
     thread: Thread,
     /// Dropping it waits for the thread.
     _worker: Mutex<WorkerGuards<()>>,
@@ -84,14 +84,6 @@ impl Link {
 
     pub fn loss(&self) -> Option<&str> {
         self.status.loss.get().map(String::as_str)
-    }
-
-    pub fn status(&self) -> Arc<LinkStatus> {
-        Arc::clone(&self.status)
-    }
-
-    pub fn sent(&self) -> u64 {
-        self.status.sent.load(Relaxed)
     }
 
     pub fn exchange(&self, messages: Messages) -> Result<Messages, Lost> {

@@ -99,7 +99,7 @@ impl Communicator {
 
     /// A way to ask [`Communicator::is_broken`] that does not borrow the communicator.
     pub fn loss_signal(&self) -> LossSignal {
-        LossSignal(self.link.as_ref().map(Link::status))
+        LossSignal(self.link.as_ref().map(|link| Arc::clone(&link.status)))
     }
 
     pub fn loss(&self) -> String {
@@ -108,7 +108,7 @@ impl Communicator {
 
     /// The bytes that this process has sent to others.
     pub fn sent(&self) -> u64 {
-        self.link.as_ref().map_or(0, Link::sent)
+        self.link.as_ref().map_or(0, |link| link.status.sent.load(Relaxed))
     }
 
     /// All-to-all: sends one message to each process, and returns the one from each.

@@ -68,38 +68,23 @@ impl Diagnosis {
         positions.iter().map(|&attribute| &*self.chart.attributes[attribute].name).collect()
     }
 
+    /// The name of each attribute, with the classes that it belongs to.
+    pub(super) fn classification(&self) -> impl Iterator<Item = (&str, Vec<&str>)> {
+        self.chart.attributes.iter().enumerate().map(|(id, attribute)| (&*attribute.name, self.classes(id)))
+    }
+
     pub(super) fn matrices(&self) -> [LabelledMatrix<'_>; 4] {
         let clusters = &node_names(&self.simplified)[..];
         let attributes = &Vec::from_iter(self.chart.attributes.iter().map(|attribute| &*attribute.name))[..];
+        let aacm = "the cluster of the column reads the attribute of the row";
+        let acam = "the cluster of the row writes the attribute of the column";
+        let aim = "some cluster reads the attribute of the row and writes that of the column";
+        let acim = "the cluster of the row writes what that of the column reads";
         [
-            (
-                "AACM",
-                "the cluster of the column reads the attribute of the row",
-                &self.aacm,
-                attributes,
-                clusters,
-            ),
-            (
-                "ACAM",
-                "the cluster of the row writes the attribute of the column",
-                &self.acam,
-                clusters,
-                attributes,
-            ),
-            (
-                "AIM",
-                "some cluster reads the attribute of the row and writes that of the column",
-                &self.aim,
-                attributes,
-                attributes,
-            ),
-            (
-                "ACIM",
-                "the cluster of the row writes what that of the column reads",
-                &self.acim,
-                clusters,
-                clusters,
-            ),
+            ("AACM", aacm, &self.aacm, attributes, clusters),
+            ("ACAM", acam, &self.acam, clusters, attributes),
+            ("AIM", aim, &self.aim, attributes, attributes),
+            ("ACIM", acim, &self.acim, clusters, clusters),
         ]
         .map(|(name, meaning, matrix, rows, columns)| LabelledMatrix {
             name,
@@ -140,10 +125,8 @@ impl Diagnosis {
 
     /// A sentence for each possible ambiguity.
     pub(super) fn ambiguities(&self) -> impl Iterator<Item = String> {
-        self.state_ambiguities
-            .iter()
-            .chain(&self.time_ambiguities)
-            .map(|ambiguity| self.describe_ambiguity(ambiguity))
+        let all = self.state_ambiguities.iter().chain(&self.time_ambiguities);
+        all.map(|ambiguity| self.describe_ambiguity(ambiguity))
     }
 
     fn describe_ambiguity(&self, Ambiguity { clusters, event, attributes }: &Ambiguity) -> String {

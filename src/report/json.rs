@@ -4,6 +4,7 @@
 use std::io::{self, BufWriter, Write};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::json;
 
 use super::verdict_name;
 use crate::api::{
@@ -56,13 +57,7 @@ impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
 
 impl<'a, F: Fn() -> I, I: Iterator<Item = (&'a str, Value<'a>)>> Serialize for Object<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0().map(|(name, value)| (name, Json(value))))
-    }
-}
-
-impl Serialize for Json<Value<'_>> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Typed(self.0.ty, self.0.value).serialize(serializer)
+        serializer.collect_map(self.0().map(|(name, value)| (name, Typed(value.ty, value.value))))
     }
 }
 
@@ -117,10 +112,8 @@ impl Serialize for Json<(&Model, &Order)> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (model, order) = self.0;
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry(
-            "clusters",
-            &List(|| order.statements.iter().map(|&it| model.statement_name(it))),
-        )?;
+        let clusters = || order.statements.iter().map(|&statement| model.statement_name(statement));
+        map.serialize_entry("clusters", &List(clusters))?;
         map.serialize_entry("shared_steps", &order.shared_steps)?;
         map.serialize_entry("outputs", &named(&order.results))?;
         let log = output_log(model, &order.last_state);
@@ -212,14 +205,13 @@ impl Serialize for Json<&CheckReport> {
             let is_known = !orders.is_empty() || matches!(checked.ending, Ending::Complete | Ending::Bounds);
             map.serialize_entry("ambiguous", &if is_known { Some(!orders.is_empty()) } else { None })?;
             map.serialize_entry("horizon", horizon)?;
-            map.serialize_entry(
-                "orders",
-                &List(|| orders.iter().map(|order| Json((&report.subject.model, order)))),
-            )?;
+            let entries = || orders.iter().map(|order| Json((&report.subject.model, order)));
+            map.serialize_entry("orders", &List(entries))?;
         }
         if checked.coverage.is_some() {
-            let entries =
-                || report.coverage().map(|(statement, steps)| StatementCoverage { statement, steps });
+            let entries = || {
+                report.coverage().map(|(statement, steps)| json!({"statement": statement, "steps": steps}))
+            };
             map.serialize_entry("coverage", &List(entries))?;
         }
         if let Some(error) = report.error() {
@@ -227,13 +219,6 @@ impl Serialize for Json<&CheckReport> {
         }
         map.end()
     }
-}
-
-/// The number of steps in which a statement changed a state.
-#[derive(serde::Serialize)]
-struct StatementCoverage {
-    statement: String,
-    steps: u64,
 }
 
 impl Serialize for Json<PropertyReport<'_>> {

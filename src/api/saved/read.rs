@@ -265,10 +265,8 @@ impl Report {
         if executions.is_empty() {
             return Err("it holds no counterexample; to save the steps of a run, use `--trace FILE`".into());
         }
-        Ok(SavedFile {
-            origin: Origin { file: None, program, defines: [].into(), seed, data: None },
-            executions,
-        })
+        let origin = Origin { file: None, program, defines: [].into(), seed, data: None };
+        Ok(SavedFile { origin, executions })
     }
 }
 

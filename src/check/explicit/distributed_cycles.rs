@@ -143,10 +143,8 @@ pub(super) fn decide(check: &LivenessCheck) -> Result<Option<Failure>, SearchErr
     let LivenessCheck { context, reachability, compiled, obligation, .. } = *check;
     let store = &reachability.search.store;
     let expanded = reachability.search.level(reachability.progress.expanded - 1).end as usize;
-    let prepared = context
-        .budget
-        .reserve(16 * expanded as u64)
-        .map_err(SearchError::from)
+    let reservation = context.budget.reserve(16 * expanded as u64).map_err(SearchError::from);
+    let prepared = reservation
         .and_then(|reservation| Ok((reservation, check.pending_states(store, expanded, |_| true)?)));
     let (_reservation, mut pending) = context.agree_on_error(prepared)?;
     let own = pending.keys().map(|key| context.instance(compiled, key)).collect::<Vec<_>>();
@@ -277,7 +275,7 @@ impl DistributedCycleSearch<'_> {
         let mut recorders: Vec<_> = (0..rayon::current_num_threads()).map(|_| self.recorder()).collect();
         graph.search.add_initial_level(|add| add(&remaining.states));
         context.budget.check().and_then(|()| graph.record(1, &mut recorders))?;
-        let mut components = SccSearch::new(&graph, self.roles, context.budget)?;
+        let mut components = SccSearch::new(&graph, self.roles)?;
         // The states were collected roughly in order of distance, which keeps the stem short.
         let starts = remaining
             .states

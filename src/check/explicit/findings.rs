@@ -44,11 +44,8 @@ pub(super) enum SafetyViolation {
 impl<K: Clone + Eq + Hash, S> Findings<K, S> {
     /// Keeps a violation if it is earlier than the one that is known.
     pub fn record_violation(&mut self, violation: SafetyViolation, location: Location<S>) {
-        if self
-            .violation
-            .as_ref()
-            .is_none_or(|(known, (distance, _))| (violation, location.0) < (*known, *distance))
-        {
+        let known = self.violation.as_ref();
+        if known.is_none_or(|(known, (distance, _))| (violation, location.0) < (*known, *distance)) {
             self.violation = Some((violation, location));
         }
     }

@@ -3,26 +3,23 @@
 //! The search keeps only the statements that have always helped (`Findings::helpers`), which is enough for the verdict.
 //! Once none is left, this goes through the stored states again to count how close each statement comes.
 
-use super::context::Context;
 use super::findings::Location;
-use crate::check::property::compile::{CompiledProperty, LivenessObligation};
+use super::liveness::LivenessCheck;
 use crate::check::property::confirm::{self, unconfirmed};
 use crate::check::property::helpful::{HelpCounts, best_candidates};
-use crate::check::search::{Search, StateId};
+use crate::check::search::StateId;
 use crate::check::{Candidate, CheckError, Failure, Reason, Verdict};
 use crate::engine::Successors;
 
 /// Explains an instance that the states before `end` leave without a helpful statement.
 pub(super) fn explain(
-    context: &Context,
-    search: &Search,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
+    check: &LivenessCheck,
     key: &[u64],
     end: StateId,
     leads_to: Verdict,
 ) -> Result<Failure, CheckError> {
-    let counts = context.cluster().gather(count_help(context, search, compiled, obligation, key, end))?;
+    let LivenessCheck { context, reachability, compiled, obligation, .. } = *check;
+    let counts = context.cluster().gather(count_help(check, key, end))?;
     let counts: Vec<_> = counts.into_iter().flatten().collect();
     let no_such_state = || unconfirmed("that no statement helps");
     let nearest_failure = |statement| {
@@ -30,7 +27,7 @@ pub(super) fn explain(
         failures.min_by_key(|(depth, _)| depth).ok_or_else(no_such_state)
     };
     let trace_to = |(depth, state): &Location<Vec<u8>>| {
-        context.trace_to(search.paths(), &context.codec.import(state), *depth as usize)
+        context.trace_to(reachability.search.paths(), &context.codec.import(state), *depth as usize)
     };
 
     let instance = context.instance(compiled, key);
@@ -63,28 +60,23 @@ pub(super) fn explain(
 }
 
 /// Counts over this process's states before `end`. It gives `None` if the instance is pending in none of them.
-fn count_help(
-    context: &Context,
-    search: &Search,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
-    key: &[u64],
-    end: StateId,
-) -> Option<HelpCounts<Location<Vec<u8>>>> {
+fn count_help(check: &LivenessCheck, key: &[u64], end: StateId) -> Option<HelpCounts<Location<Vec<u8>>>> {
+    let LivenessCheck { context, obligation, .. } = *check;
+    let store = &check.reachability.search.store;
     let mut evaluator = context.evaluator();
     let mut steps = Successors::new(context.words());
     let mut count = None;
     for id in 0..end {
-        let state = search.store.state(id);
+        let state = store.state(id);
         steps.clear();
         if evaluator.test_instance(obligation.is_pending, state, key).ok() != Some(true)
             || evaluator.expand_within(context.plan.within, state, &mut steps).ok() != Some(true)
         {
             continue;
         }
-        let fair = steps.latest().filter(|&(statement, _)| context.roles[compiled.part].is_fair(statement));
+        let fair = steps.latest().filter(|&(statement, _)| check.roles().is_fair(statement));
         let helpful = fair.filter(|(_, next)| evaluator.is_met(obligation, next, key).ok() == Some(true));
-        let here = || (search.depth_of(id) as u64, context.codec.export(state));
+        let here = || (store.depth_of(id) as u64, context.codec.export(state));
         count
             .get_or_insert_with(|| HelpCounts::new(here()))
             .visit(here, helpful.map(|(statement, _)| statement));

@@ -18,7 +18,7 @@
 //! 2. `scc` finds the components with Tarjan's algorithm, and tests each for fairness.
 //! 3. `lasso` builds a short path to a fair component, and a fair cycle in it.
 //! 4. [`LivenessCheck::counterexample`] puts a shortest path from an initial state in front, and has the interpreter
-//!    confirm the whole (`confirm::lasso`).
+//!    confirm the whole (`Confirmer::lasso`).
 //!
 //! [`LivenessCheck::decide_in_pending_region`] is the usual case, and records only the states that wait for the goal.
 //! [`LivenessCheck::decide_in_whole_graph`] serves when the goal depends on a quantified name, the pending instances
@@ -120,17 +120,14 @@ impl<'a> LivenessCheck<'a> {
             let read = access::inputs(context.model, &obligation.goal);
             footprints.iter().map(|footprint| !footprint.writes.meets(&read)).collect()
         });
-        let recorded = record_graph(
-            context,
-            reachability,
-            Some(AwaitedGoal { compiled, obligation, key: &[], preserves_goal: &preserves_goal }),
-        )?;
+        let awaited = AwaitedGoal { compiled, obligation, key: &[], preserves_goal: &preserves_goal };
+        let recorded = record_graph(context, reachability, Some(awaited))?;
         let graph = &recorded.graph;
         if !self.has_fair_component(graph)? {
             return recorded.no_failure();
         }
         // Search again on one thread, in order of depth, so that the counterexample starts at the nearest state.
-        let mut components = SccSearch::new(graph, self.roles(), context.budget)?;
+        let mut components = SccSearch::new(graph, self.roles())?;
         let mut evaluator = context.evaluator();
         for id in 0..reachability.search.store.len() {
             let state = reachability.search.store.state(id);
@@ -159,7 +156,7 @@ impl<'a> LivenessCheck<'a> {
         let found = AtomicBool::new(false);
         (0..threads as usize).into_par_iter().with_max_len(1).try_for_each(|thread| {
             let thread = thread as u64;
-            let mut components = SccSearch::new(graph, roles, budget)?;
+            let mut components = SccSearch::new(graph, roles)?;
             components.unfair = Some(&unfair);
             components.goes_backwards = thread % 2 == 1;
             let starts = (nodes * thread / threads) as Node..(nodes * (thread + 1) / threads) as Node;
@@ -184,7 +181,7 @@ impl<'a> LivenessCheck<'a> {
         instances.sort_by_cached_key(|(key, _)| context.instance(compiled, key));
         let chunk_size = instances.len().div_ceil(4 * rayon::current_num_threads()).max(1);
         let failures = instances.par_chunks(chunk_size).map(|instances| {
-            let mut components = SccSearch::new(graph, roles, context.budget)?;
+            let mut components = SccSearch::new(graph, roles)?;
             let mut evaluator = context.evaluator();
             let mut failures = Vec::new();
             for (key, starts) in instances {
@@ -202,13 +199,10 @@ impl<'a> LivenessCheck<'a> {
         else {
             return recorded.no_failure();
         };
-        let mut components = SccSearch::new(graph, roles, context.budget)?;
+        let mut components = SccSearch::new(graph, roles)?;
         let mut evaluator = context.evaluator();
-        components.search_from(
-            start,
-            &mut |node| Ok(evaluator.is_met(obligation, graph.state(node), key)?),
-            false,
-        )?;
+        let mut is_met = |node| Ok(evaluator.is_met(obligation, graph.state(node), key)?);
+        components.search_from(start, &mut is_met, false)?;
         let lasso = lasso::build(&mut components, start)?;
         self.counterexample(graph.state(start), depth, lasso, key).map(Some)
     }

@@ -87,7 +87,7 @@ pub(super) fn check(
         compression.as_ref().map_err(|&stop| stop).and_then(|_| ReachabilitySearch::new(&context, options));
     let mut checked = match (cluster.first(reachability.as_ref().err().copied())?, reachability) {
         (None, Ok(reachability)) => {
-            let liveness = vec![Liveness::Unknown; plan.properties.len()];
+            let liveness = vec![Verdict::Bounded; plan.properties.len()];
             ExplicitCheck { context: &context, options, reachability, liveness }.run()?
         }
         _ => interim.result(&options.properties, Ending::Memory),
@@ -114,22 +114,14 @@ fn check_size(packer: &StatePacker) -> Result<(), CheckError> {
     Err(CheckError::Input(vec![Diagnostic::error(message).at(packer.model.span).help(advice)]))
 }
 
-/// What is known of a property's liveness obligation, taken as a `leads-to`.
-#[derive(Clone, Copy)]
-enum Liveness {
-    Unknown,
-    Proved,
-    /// The counterexample is in the interim result, if the verdict rests on it.
-    Refuted,
-}
-
 /// One explicit-state check in progress.
 struct ExplicitCheck<'a> {
     context: &'a Context<'a>,
     options: &'a Options,
     reachability: ReachabilitySearch<'a>,
-    /// Indexed by the position of a property in the plan.
-    liveness: Vec<Liveness>,
+    /// Indexed by the position of a property in the plan: the verdict so far on its obligation, taken as a `leads-to`.
+    /// The counterexample is in the interim result, if the property's verdict rests on it.
+    liveness: Vec<Verdict>,
 }
 
 impl ExplicitCheck<'_> {
@@ -208,12 +200,10 @@ impl ExplicitCheck<'_> {
             let stopped = self.reachability.exceeds_max_states() || self.reachability.is_finished;
             if decided && (stopped || !self.needs_more_states()) {
                 return Ok(Ending::Decided);
+            } else if self.reachability.exceeds_max_states() {
+                return Ok(Ending::MaxStates);
             } else if stopped {
-                return Ok(if self.reachability.exceeds_max_states() {
-                    Ending::MaxStates
-                } else {
-                    Ending::Bounds
-                });
+                return Ok(Ending::Bounds);
             }
         }
     }
@@ -239,14 +229,11 @@ impl ExplicitCheck<'_> {
         if context.interim.has_failure(compiled.property, is_same_kind) {
             return Ok(());
         }
+        let paths = self.reachability.search.paths();
         let failure = context.budget.control.while_judging(|| match &findings.violation {
-            Some((violation, (depth, state))) => context.safety_failure(
-                self.reachability.search.paths(),
-                compiled,
-                *violation,
-                state,
-                *depth as usize,
-            ),
+            Some((violation, (depth, state))) => {
+                context.safety_failure(paths, compiled, *violation, state, *depth as usize)
+            }
             None => self.no_helper(position),
         })?;
         context.interim.record_failure(compiled.property, failure);
@@ -259,7 +246,7 @@ impl ExplicitCheck<'_> {
         findings.violation.is_some()
             || !findings.without_helper.is_empty()
             || findings.has_reached_all(&self.context.plan.properties[position])
-            || matches!(self.liveness[position], Liveness::Refuted)
+            || self.liveness[position] == Verdict::Fails
     }
 
     /// Whether a property's verdict or explanation waits for a search for fair cycles.
@@ -270,7 +257,7 @@ impl ExplicitCheck<'_> {
             .as_ref()
             .is_some_and(|obligation| !obligation.needs_helper || !findings.without_helper.is_empty())
             && findings.violation.is_none()
-            && matches!(self.liveness[position], Liveness::Unknown)
+            && self.liveness[position] == Verdict::Bounded
     }
 
     /// Whether more states would improve the coverage or an explanation, although every verdict is known.
@@ -312,9 +299,9 @@ impl ExplicitCheck<'_> {
                     if !obligation.needs_helper {
                         context.interim.record_failure(compiled.property, failure);
                     }
-                    self.liveness[position] = Liveness::Refuted;
+                    self.liveness[position] = Verdict::Fails;
                 }
-                Ok(None) if complete => self.liveness[position] = Liveness::Proved,
+                Ok(None) if complete => self.liveness[position] = Verdict::Holds,
                 Ok(None) => {}
                 // Go on, since another property may need less memory.
                 Err(SearchError::Stop(Stop::Memory)) => {
@@ -349,7 +336,7 @@ impl ExplicitCheck<'_> {
                 failure = Some(self.no_helper(position)?);
             }
             Some(Failure { reason: Reason::NoHelper { leads_to, .. }, .. }) => {
-                *leads_to = self.leads_to(position)
+                *leads_to = self.liveness[position]
             }
             None if compiled.reach.is_some() && complete => {
                 let instance = unreached.map(|key| context.instance(compiled, key)).min();
@@ -360,7 +347,7 @@ impl ExplicitCheck<'_> {
         }
         let is_liveness_open =
             compiled.obligation.as_ref().is_some_and(|obligation| !obligation.needs_helper)
-                && !matches!(self.liveness[position], Liveness::Proved);
+                && self.liveness[position] != Verdict::Holds;
         let verdict = match &failure {
             Some(_) => Verdict::Fails,
             None if complete && !is_liveness_open => Verdict::Holds,
@@ -385,10 +372,8 @@ impl ExplicitCheck<'_> {
         let context = self.context;
         let reachability = &self.reachability;
         let compiled = &context.plan.properties[position];
-        let key = reachability.findings[position]
-            .without_helper
-            .iter()
-            .min_by_key(|key| context.instance(compiled, key));
+        let findings = &reachability.findings[position];
+        let key = findings.without_helper.iter().min_by_key(|key| context.instance(compiled, key));
         let (Some(key), Some(obligation), Some(depth)) =
             (key, &compiled.obligation, reachability.progress.no_helper_depth[position])
         else {
@@ -396,21 +381,13 @@ impl ExplicitCheck<'_> {
         };
         let search = &reachability.search;
         let end = if self.ranks_by_all_states() { search.store.len() } else { search.level(depth).end };
-        helpful::explain(context, search, compiled, obligation, key, end, self.leads_to(position))
+        let check = LivenessCheck { context, reachability, compiled, obligation, findings };
+        helpful::explain(&check, key, end, self.liveness[position])
     }
 
     /// Whether the candidates for a helpful statement are ranked by all states, and not just those up to the failure.
     fn ranks_by_all_states(&self) -> bool {
         self.reachability.is_complete() && self.reachability.states() <= EXPLANATION_STATES
-    }
-
-    /// The verdict on a property's obligation, taken as a `leads-to`.
-    fn leads_to(&self, position: PlanPosition) -> Verdict {
-        match self.liveness[position] {
-            Liveness::Unknown => Verdict::Bounded,
-            Liveness::Proved => Verdict::Holds,
-            Liveness::Refuted => Verdict::Fails,
-        }
     }
 
     /// The run-time error behind a fault of the engine, with a path to it.

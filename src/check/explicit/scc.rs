@@ -86,11 +86,8 @@ struct Frame {
 }
 
 impl<'a> SccSearch<'a> {
-    pub fn new(
-        graph: &'a Graph<'a>,
-        roles: &'a StatementRoles,
-        budget: &'a Budget<'a>,
-    ) -> Result<Self, Stop> {
+    pub fn new(graph: &'a Graph<'a>, roles: &'a StatementRoles) -> Result<Self, Stop> {
+        let budget = graph.search.store.budget;
         Ok(SccSearch {
             unfair: None,
             goes_backwards: false,

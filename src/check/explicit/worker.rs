@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::context::Context;
 use super::findings::{Findings, SafetyViolation};
-use crate::check::property::compile::{CompiledProperty, LivenessObligation, PlanPosition};
+use crate::check::property::compile::PlanPosition;
 use crate::check::property::interim::InterimItem;
 use crate::check::property::query::{EngineFault, Key, KeyList, QueryEvaluator};
 use crate::check::search::{Paths, Sink, StateId, Store, Visitor};
@@ -116,15 +116,9 @@ impl<'a> SearchWorker<'a> {
     ) {
         let context = self.context;
         let compiled = &context.plan.properties[position];
-        let explain = || {
-            context.safety_failure(
-                Paths::in_store(store),
-                compiled,
-                violation,
-                store.state(id),
-                store.depth_of(id),
-            )
-        };
+        let paths = Paths::in_store(store);
+        let explain =
+            || context.safety_failure(paths, compiled, violation, store.state(id), store.depth_of(id));
         if self.findings[position].violation.is_none()
             && self.is_to_record(InterimItem::Failure(compiled.property))
             && let Ok(failure) = context.budget.control.while_judging(explain)
@@ -190,24 +184,15 @@ impl<'a> SearchWorker<'a> {
                     }
                 }
             }
-            Task::NarrowHelpers => {
-                let compiled = &self.context.plan.properties[position];
-                if let Some(obligation) = &compiled.obligation {
-                    self.narrow_helpers(position, compiled, obligation, state)?;
-                }
-            }
+            Task::NarrowHelpers => self.narrow_helpers(position, state)?,
         }
         Ok(())
     }
 
     /// For each instance that is pending in a state, keeps only the statements that reach its goal from there.
-    fn narrow_helpers(
-        &mut self,
-        position: PlanPosition,
-        compiled: &CompiledProperty,
-        obligation: &LivenessObligation,
-        state: &[u64],
-    ) -> Result<(), Box<EngineFault>> {
+    fn narrow_helpers(&mut self, position: PlanPosition, state: &[u64]) -> Result<(), Box<EngineFault>> {
+        let compiled = &self.context.plan.properties[position];
+        let Some(obligation) = &compiled.obligation else { return Ok(()) };
         let helpers = &mut self.findings[position].helpers;
         let roles = &self.context.roles[compiled.part];
         for key in

@@ -272,12 +272,8 @@ fn cascade_error(model: &Model, lasso: Trace) -> RunError {
 /// The reference order and another, each from the last state that they share.
 fn two_orders(model: &Model, reference: &[StatementId], other: &Trace) -> Result<Vec<Order>, OrderError> {
     let hasher = RandomState::new();
-    let position_by_hash: FxHashMap<_, _> = other
-        .steps
-        .iter()
-        .enumerate()
-        .map(|(position, step)| (hasher.hash_one(&step.state), position))
-        .collect();
+    let hashes = other.steps.iter().map(|step| hasher.hash_one(&step.state));
+    let position_by_hash: FxHashMap<_, usize> = hashes.zip(0..).collect();
     let mut shared_in_reference = 0;
     let mut shared_in_other = 0;
     let last = replay(model, reference, |steps, state| {
@@ -367,18 +363,13 @@ fn nearly_equals(expr: &Expr, value: &Value) -> Expr {
         }
         (Type::Array(array), _) if array.element == Type::Real && array.length() <= limits::LOOP_PASSES => {
             let element = |(index, value): (i64, &Value)| {
-                let index = Expr::new(ExprKind::Literal(Value::Int(index)), array.index.clone(), span);
-                nearly_equals(
-                    &Expr::new(ExprKind::Index(expr.clone().into(), index.into()), Type::Real, span),
-                    value,
-                )
+                let index = build::literal(Value::Int(index), array.index.clone(), span);
+                let element = ExprKind::Index(expr.clone().into(), index.into());
+                nearly_equals(&Expr::new(element, Type::Real, span), value)
             };
             build::all((array.bounds().0..).zip(value.children()).map(element).collect(), span)
         }
-        (ty, _) => {
-            let literal = Expr::new(ExprKind::Literal(value.clone()), ty.clone(), span);
-            expr.clone().compared(Comparison::Equal, literal)
-        }
+        (ty, _) => expr.clone().compared(Comparison::Equal, build::literal(value.clone(), ty.clone(), span)),
     }
 }
 
@@ -387,5 +378,5 @@ fn variable(model: &Model, id: VariableId) -> Expr {
 }
 
 fn real(x: f64, span: Span) -> Expr {
-    Expr::new(ExprKind::Literal(Value::real(x)), Type::Real, span)
+    build::literal(Value::real(x), Type::Real, span)
 }

@@ -13,7 +13,7 @@ use std::ops::{ControlFlow, Range};
 
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
-use crate::check::property::compile::{CompiledProperty, PlanPosition, QueryPlan, such_that};
+use crate::check::property::compile::{PlanPosition, QueryPlan, such_that};
 use crate::check::property::confirm::{self, unconfirmed};
 use crate::check::property::slices::{SliceId, SliceIndex};
 use crate::check::{CheckError, Failure, PropertyResult, Reason, Verdict};
@@ -59,14 +59,11 @@ pub(crate) fn monitor(
     let rule_monitors = rule::rule_monitors_of(model, &plan, &mut options.conditions);
     let unknown =
         |&property| MonitoredProperty { judged: PropertyResult::unfinished(property, None), left_out: 0 };
+    let slices = rule_monitors.iter().map(|rule_monitor| &rule_monitor.watched.slices);
     let mut monitor = Monitor {
         model,
         plan: &plan,
-        slice_index: SliceIndex::new(
-            model,
-            &layout,
-            rule_monitors.iter().map(|rule_monitor| &rule_monitor.watched.slices),
-        ),
+        slice_index: SliceIndex::new(model, &layout, slices),
         rule_monitors,
         history: History::new(model, layout.words),
         cells: Vec::new(),
@@ -205,9 +202,9 @@ impl Monitor<'_> {
 
     /// Fails each property that has an unmet obligation. Nothing changes any more, so it will never be met.
     fn at_fixed_point(&mut self, ran: &mut RunResult) -> Result<(), Halt> {
-        for (position, compiled) in self.plan.positions().zip(&self.plan.properties) {
+        for position in self.plan.positions() {
             if !self.has_failed(position)
-                && let Some((failure, left_out)) = self.unmet(position, compiled, ran)?
+                && let Some((failure, left_out)) = self.unmet(position, ran)?
             {
                 self.fail(position, failure, left_out)?;
             }
@@ -216,13 +213,9 @@ impl Monitor<'_> {
     }
 
     /// The failure of a property whose obligation is unmet at a fixed point, and the number of steps before its trace.
-    fn unmet(
-        &self,
-        position: PlanPosition,
-        compiled: &CompiledProperty,
-        ran: &mut RunResult,
-    ) -> Result<Option<(Failure, u64)>, Halt> {
+    fn unmet(&self, position: PlanPosition, ran: &mut RunResult) -> Result<Option<(Failure, u64)>, Halt> {
         let model = self.model;
+        let compiled = &self.plan.properties[position];
         let Some(obligation) = &compiled.obligation else { return Ok(None) };
         let tracker = self.rule_monitors.iter().find_map(|rule_monitor| match &rule_monitor.rule {
             Rule::Obligation(tracker) if rule_monitor.position == position => Some(tracker),

@@ -32,10 +32,6 @@ impl WatchedDomain {
         conditions.push(Expr::new(any, Type::Boolean, span));
         WatchedDomain { domain, slices, any: conditions.len() - 1 }
     }
-
-    fn has_names(&self) -> bool {
-        self.domain.binders().next().is_some()
-    }
 }
 
 /// A predicate on the bindings of a watched domain.
@@ -97,7 +93,7 @@ impl StateQueries<'_, '_> {
         into: &mut Vec<Binding>,
     ) -> Result<(), Fault> {
         into.clear();
-        if !watched.has_names()
+        if watched.domain.binders().next().is_none()
             && let Ok(any) = self.machine.test(watched.any)
         {
             if any {
@@ -122,11 +118,9 @@ impl StateQueries<'_, '_> {
             return Ok(truth);
         }
         let mut evaluator = self.evaluator();
-        watched
-            .domain
-            .binders()
-            .zip(binding)
-            .for_each(|(name, value)| evaluator.bind(name.slot, value.clone()));
+        for (name, value) in watched.domain.binders().zip(binding) {
+            evaluator.bind(name.slot, value.clone());
+        }
         evaluator.test(asked.predicate)
     }
 }

@@ -51,11 +51,8 @@ pub(super) fn rule_monitors_of<'a>(
         own.extend(violating.into_iter().map(|domain| (domain, vec![&nothing], Rule::State)));
         if let Some(rule) = &compiled.step {
             let after = Predicate::new(&rule.after, &rule.bound, conditions);
-            own.push((
-                rule.bound.clone(),
-                vec![&rule.after],
-                Rule::Step { after, bound: FxHashMap::default() },
-            ));
+            let step = Rule::Step { after, bound: FxHashMap::default() };
+            own.push((rule.bound.clone(), vec![&rule.after], step));
         }
         if let Some(obligation) = compiled.obligation.as_ref().filter(|obligation| !obligation.needs_helper) {
             let all = &compiled.domain;
@@ -64,11 +61,8 @@ pub(super) fn rule_monitors_of<'a>(
             } else {
                 all.clone()
             };
-            own.push((
-                domain,
-                vec![&obligation.pending, &obligation.goal],
-                Rule::Obligation(ObligationTracker::new(obligation, all, conditions)),
-            ));
+            let tracker = ObligationTracker::new(obligation, all, conditions);
+            own.push((domain, vec![&obligation.pending, &obligation.goal], Rule::Obligation(tracker)));
         }
         for (domain, asked, rule) in own {
             let first = rule_monitors.last().map_or(0, |rule_monitor| rule_monitor.watched.slices.all().end);

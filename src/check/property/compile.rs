@@ -215,12 +215,8 @@ impl QueryPlan {
             ExprKind::Fold(_, domain, _) => Some(domain.binders()),
             _ => None,
         });
-        let slot = inner
-            .flatten()
-            .chain(property.domain.binders())
-            .map(|name| name.slot + 1)
-            .max()
-            .unwrap_or(Slot(0));
+        let names = inner.flatten().chain(property.domain.binders());
+        let slot = names.map(|name| name.slot + 1).max().unwrap_or(Slot(0));
         let mut bound = property.domain.clone();
         let before =
             Binder { name: "before".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) };
@@ -254,13 +250,6 @@ impl QueryPlan {
     }
 }
 
-impl CompiledProperty {
-    /// The number of quantified names.
-    pub fn name_count(&self) -> usize {
-        self.domain.binders().count()
-    }
-}
-
 /// The bindings of a domain that satisfy a condition, narrowed where that is possible.
 pub(crate) fn such_that(domain: &Domain, condition: Expr) -> Domain {
     let plain = requiring(domain, condition);
@@ -290,11 +279,8 @@ impl StatementRoles {
     pub fn new(model: &Model, part: PartId) -> StatementRoles {
         let mut roles = vec![Role::Outside; model.statement_count()];
         for family in model.families_in(part) {
-            roles[family.first as usize..][..family.count()].fill(if family.fair {
-                Role::Fair
-            } else {
-                Role::Unfair
-            });
+            let role = if family.fair { Role::Fair } else { Role::Unfair };
+            roles[family.first as usize..][..family.count()].fill(role);
         }
         StatementRoles(roles)
     }

@@ -68,6 +68,5 @@ fn pinned(clauses: &[Clause]) -> Option<Vec<Clause>> {
 /// The number of values in a constant range.
 fn length(binder: &Binder) -> Option<i64> {
     let Values::Between(low, high) = &binder.values else { return None };
-    let (ExprKind::Literal(low), ExprKind::Literal(high)) = (&low.kind, &high.kind) else { return None };
-    Some(high.as_int().saturating_sub(low.as_int()).saturating_add(1))
+    Some(build::discrete_value(high)?.saturating_sub(build::discrete_value(low)?).saturating_add(1))
 }

@@ -36,8 +36,7 @@ impl Slices {
             if let Clause::Bind(Binder { name, slot, ty, values: Values::Between(low, high) }) = clause
                 && *slot == Slot(bounds.len())
                 && rest.binders().next().is_none()
-                && let (ExprKind::Literal(low), ExprKind::Literal(high)) = (&low.kind, &high.kind)
-                && let (low, high) = (low.as_int(), high.as_int())
+                && let (Some(low), Some(high)) = (build::discrete_value(low), build::discrete_value(high))
                 && low <= high
                 && high.abs_diff(low) < slices_left
             {
@@ -55,19 +54,9 @@ impl Slices {
         let label = String::new();
         let instances = Instances::Grid(bounds);
         let components = vec![Component::Each(rest.clone(), vec![reading])];
-        Slices {
-            family: Family {
-                label,
-                span,
-                fair: true,
-                parameters,
-                instances,
-                domain: Domain::default(),
-                first,
-                components,
-            },
-            rest,
-        }
+        let domain = Domain::default();
+        let family = Family { label, span, fair: true, parameters, instances, domain, first, components };
+        Slices { family, rest }
     }
 
     pub fn all(&self) -> Range<SliceId> {

@@ -132,7 +132,7 @@ impl<'a> EvidenceBuilder<'a> {
         })?;
         // The recorded failure also serves if the evidence no longer fits in memory.
         let failure = failure.or_else(|| self.plan.interim?.failure(compiled.property));
-        let witness = findings.witness.as_ref().filter(|_| compiled.name_count() == 0);
+        let witness = findings.witness.as_ref().filter(|_| compiled.domain.binders().next().is_none());
         let witness = if_it_fits(witness.map(|(at, ())| self.witness(compiled, at)))?;
         let verdict = match &failure {
             Some(_) => Verdict::Fails,
@@ -298,13 +298,7 @@ impl<'a> EvidenceBuilder<'a> {
         let start = self.start_of(end)?;
         let path = end.statements();
         let shrinker = Shrinker::new(self.plan, path.len());
-        let lasso_shrinker = LassoShrinker {
-            plan: self.plan,
-            shrinker: &shrinker,
-            compiled,
-            obligation,
-            instance: &lasso.instance,
-        };
+        let lasso_shrinker = LassoShrinker { shrinker, compiled, obligation, instance: &lasso.instance };
         let (stem, cycle) = path.split_at(lasso.loop_start as usize);
         let (stem, cycle) = lasso_shrinker.shrink(&start, stem.to_vec(), cycle.to_vec());
         let since =

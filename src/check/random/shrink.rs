@@ -31,7 +31,7 @@ pub(super) type Accepts<'f> = &'f dyn Fn(&[StatementId], &State) -> bool;
 
 /// Replays and shrinks paths with a limited effort.
 pub(super) struct Shrinker<'a> {
-    plan: &'a RandomWalkPlan<'a>,
+    pub plan: &'a RandomWalkPlan<'a>,
     /// The number of steps that may still be replayed.
     effort: Cell<u64>,
 }

@@ -1,6 +1,5 @@
 //! Shrinking a lasso while it stays fair, and its obligation stays pending.
 
-use super::plan::RandomWalkPlan;
 use super::shrink::{Path, Shrinker};
 use crate::check::property::compile::{CompiledProperty, LivenessObligation};
 use crate::check::property::confirm;
@@ -9,8 +8,7 @@ use crate::model::{Expr, State, StatementId, Value};
 
 /// Shrinks the counterexample to one instance of an obligation.
 pub(super) struct LassoShrinker<'a> {
-    pub plan: &'a RandomWalkPlan<'a>,
-    pub shrinker: &'a Shrinker<'a>,
+    pub shrinker: Shrinker<'a>,
     pub compiled: &'a CompiledProperty,
     pub obligation: &'a LivenessObligation,
     pub instance: &'a [Value],
@@ -49,7 +47,7 @@ impl LassoShrinker<'_> {
     }
 
     fn test(&self, predicate: &Expr, state: &[Value]) -> Option<bool> {
-        confirm::holds(self.plan.model, self.compiled, self.instance, predicate, state).ok()
+        confirm::holds(self.shrinker.plan.model, self.compiled, self.instance, predicate, state).ok()
     }
 
     /// The first step of a path at which the obligation is pending, and after which the goal stays false and only the
@@ -62,7 +60,7 @@ impl LassoShrinker<'_> {
         let mut step = 0;
         self.shrinker.replay(start, path, |statement, state| {
             step += 1;
-            let is_in_part = self.plan.roles[self.compiled.part].is_in_part(statement);
+            let is_in_part = self.shrinker.plan.roles[self.compiled.part].is_in_part(statement);
             let goes_on = |_: &usize| is_in_part && self.test(&self.obligation.goal, state) == Some(false);
             since = since.filter(goes_on).or_else(|| is_pending(state, step));
             true
@@ -72,7 +70,7 @@ impl LassoShrinker<'_> {
 
     /// Whether some steps lead from a state back to it, give every fair statement its turn, and never meet the goal.
     fn is_fair(&self, entry: &State, cycle: &[StatementId]) -> bool {
-        let model = self.plan.model;
+        let model = self.shrinker.plan.model;
         let mut steps = 0;
         let end = self.shrinker.replay(entry, cycle, |_, state| {
             steps += 1;

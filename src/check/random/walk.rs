@@ -203,11 +203,8 @@ fn record_failures(
         observer.is_recorded = true;
         if observer.has_failed() && !interim.has_failure(observer.compiled.property, |_| true) {
             let trace = Arc::new(TraceSteps { number: here.trace.number, statements: taken.to_vec().into() });
-            EvidenceBuilder::record_failure(
-                plan,
-                observer.compiled,
-                &observer.failure_at(&TracePosition { trace, step: here.step }),
-            );
+            let findings = observer.failure_at(&TracePosition { trace, step: here.step });
+            EvidenceBuilder::record_failure(plan, observer.compiled, &findings);
             interim.update_extent(|extent| extent.include_trace(here.step));
         }
     }

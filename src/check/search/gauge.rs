@@ -17,6 +17,7 @@ const STEP_BYTES: u64 = 1 << 20;
 const ALLOWANCE_BYTES: u64 = 16 << 20;
 
 /// An estimate of the unreserved memory of a check.
+#[derive(Default)]
 pub(super) struct MemoryGauge {
     /// The resident memory at the start, if the system tells it.
     pub baseline: Option<u64>,
@@ -31,12 +32,7 @@ pub(super) struct MemoryGauge {
 
 impl MemoryGauge {
     pub fn new() -> MemoryGauge {
-        MemoryGauge {
-            baseline: memory::resident(),
-            is_stale: None,
-            correction: AtomicI64::new(0),
-            measured_bound: AtomicU64::new(0),
-        }
+        MemoryGauge { baseline: memory::resident(), ..MemoryGauge::default() }
     }
 
     /// The unreserved bytes, given the present upper bound on boxed values.

@@ -87,11 +87,9 @@ impl<'a> TreeCompression<'a> {
         for (leaf, &bits) in tree[self.leaves..].iter().enumerate() {
             let at = leaf * self.leaf_bits as usize;
             let bits = u128::from(bits) << (at % 64);
-            state
-                .iter_mut()
-                .skip(at / 64)
-                .zip([bits as u64, (bits >> 64) as u64])
-                .for_each(|(word, bits)| *word |= bits);
+            for (word, bits) in state.iter_mut().skip(at / 64).zip([bits as u64, (bits >> 64) as u64]) {
+                *word |= bits;
+            }
         }
     }
 

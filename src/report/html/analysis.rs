@@ -2,11 +2,12 @@
 
 use super::diagram::{Arrow, Diagram, Shape};
 use super::listing::Listing;
-use super::{Document, Rating, badge, code, escaped, note, table};
+use super::{Document, badge, code, escaped, note, table};
 use crate::api::{AnalysisReport, GraphKind};
 use crate::front::diagnose::chart::Kind;
 use crate::front::diagnose::{Diagnosis, Graph};
 use crate::report::analysis::{LabelledMatrix, arcs, node_names};
+use crate::report::text::{BAD, GOOD};
 
 /// The most nodes and arcs of a graph that is drawn, and rows or columns of a matrix.
 const MAX_DRAWN: usize = 400;
@@ -16,16 +17,14 @@ impl AnalysisReport {
     /// One HTML page that needs no other file, with the findings, the graphs, the matrices and the source.
     pub fn html(&self) -> String {
         let diagnosis = &self.diagnosis;
-        let result =
-            if self.faults().is_empty() { (Rating::Good, "no faults") } else { (Rating::Bad, "has faults") };
+        let result = if self.faults().is_empty() { (GOOD, "no faults") } else { (BAD, "has faults") };
         let mut page = Document::new("analyze", &self.name, result, &[self.summary()]);
         let diagnoses = diagnosis.faults.iter().map(|(name, faults)| {
             let messages = faults.iter().map(|fault| {
                 let (line, _) = self.sources.line_and_column(fault.span);
                 format!("{} (line {line})", super::prose(&fault.message))
             });
-            let verdict =
-                if faults.is_empty() { badge(Rating::Good, "ok") } else { badge(Rating::Bad, "fails") };
+            let verdict = if faults.is_empty() { badge(GOOD, "ok") } else { badge(BAD, "fails") };
             [name.replace('_', " "), verdict, Vec::from_iter(messages).join("<br>")]
         });
         page.section("Diagnoses", &table(&["Diagnosis", "Result", "Faults"], diagnoses));
@@ -46,16 +45,9 @@ impl AnalysisReport {
             };
             page.section(name, &(note(&format!("1 where {meaning}.")) + &entries));
         }
-        page.section(
-            "Measures",
-            &table(&["Measure", "Value"], diagnosis.measures().map(|(name, value)| [name.into(), value])),
-        );
-        let classes = diagnosis
-            .chart
-            .attributes
-            .iter()
-            .enumerate()
-            .map(|(id, attribute)| [code(&attribute.name), diagnosis.classes(id).join(", ")]);
+        let measures = diagnosis.measures().map(|(name, value)| [name.into(), value]);
+        page.section("Measures", &table(&["Measure", "Value"], measures));
+        let classes = diagnosis.classification().map(|(name, classes)| [code(name), classes.join(", ")]);
         page.section("Attribute classification", &table(&["Attribute", "Functions"], classes));
         for (title, groups) in diagnosis.groupings() {
             let rows = groups
@@ -77,11 +69,9 @@ fn drawing(diagnosis: &Diagnosis, kind: GraphKind, title: &str, graph: &Graph) -
         return note("It is too large to draw; --dot prints it.");
     }
     let copies = |count: usize| if kind == GraphKind::Expanded { count } else { 1 };
-    let mut clusters = diagnosis
-        .chart
-        .clusters
-        .iter()
-        .flat_map(|cluster| std::iter::repeat_n(cluster, copies(cluster.family.count())));
+    let clusters = diagnosis.chart.clusters.iter();
+    let mut clusters =
+        clusters.flat_map(|cluster| std::iter::repeat_n(cluster, copies(cluster.family.count())));
     let shape = |name: &str| {
         let cluster = clusters.next();
         Shape {

@@ -7,7 +7,6 @@ use crate::api::{CheckReport, PropertyReport, StateGraph};
 use crate::check::inspect::graph::NodeStatus;
 use crate::report::applicable;
 use crate::report::captions::Captions;
-use crate::report::text::rating;
 use crate::report::text::words::{counted, with_commas};
 
 /// A graph with more edges is too tangled to read.
@@ -27,8 +26,7 @@ impl CheckReport {
         ];
         sentences[0][..1].make_ascii_uppercase();
         sentences.extend(self.repeat_flags().map(|flags| format!("Repeat this check with {flags}")));
-        let document =
-            Document::new("check", &self.subject.model.name, (rating(style), headline), &sentences);
+        let document = Document::new("check", &self.subject.model.name, (style, headline), &sentences);
         let mut page = ResultPage::new(document, &self.subject.sources, graph);
         let properties = Vec::from_iter(self.properties());
         page.verdicts(&properties, self.error().is_some());

@@ -59,10 +59,8 @@ impl Diagram {
     pub fn svg(&self, description: &str) -> String {
         let mut layers = Layers::default();
         for (shape, rank) in self.shapes.iter().zip(self.ranks()) {
-            layers.add(
-                2 * rank,
-                shape.lines.iter().map(|line| width_of(line)).fold(LINE, f64::max) + 2.0 * PADDING,
-            );
+            let text_width = shape.lines.iter().map(|line| width_of(line)).fold(LINE, f64::max);
+            layers.add(2 * rank, text_width + 2.0 * PADDING);
         }
         let routes: Vec<_> = self.arrows.iter().map(|arrow| route(&mut layers, arrow)).collect();
         let width = layers.arrange() + 2.0 * MARGIN;
@@ -185,11 +183,8 @@ impl Drawing {
             }
         };
         let (shape, next) = end(&self.routes[route], is_head);
-        let ends = self
-            .routes
-            .iter()
-            .enumerate()
-            .flat_map(|(number, route)| [false, true].map(|h| (end(route, h), number, h)));
+        let routes = self.routes.iter().enumerate();
+        let ends = routes.flat_map(|(number, route)| [false, true].map(|h| (end(route, h), number, h)));
         let same_side: Vec<_> =
             ends.filter(|((other, beyond), ..)| *other == shape && beyond.row == next.row).collect();
         let before = same_side

@@ -9,7 +9,7 @@ use crate::check::Reason;
 use crate::check::inspect::orders::ComparedOrders;
 use crate::report::text::check::{claim, listed_verdict, verdict};
 use crate::report::text::words::{abridged, elide_middle, equation};
-use crate::report::text::{failure, orders, rating};
+use crate::report::text::{failure, orders};
 
 /// The most characters of a claim.
 const LONG_CLAIM: usize = 400;
@@ -39,7 +39,7 @@ impl<'a> ResultPage<'a> {
             } else {
                 name
             };
-            [name, badge(rating(style), &verdict), code(&elide_middle(&claim(property), LONG_CLAIM))]
+            [name, badge(style, &verdict), code(&elide_middle(&claim(property), LONG_CLAIM))]
         };
         if !properties.is_empty() {
             self.document
@@ -78,7 +78,7 @@ impl<'a> ResultPage<'a> {
             property.result.property,
             if is_open { " open" } else { "" },
             escaped(property.name()),
-            badge(rating(style), &verdict),
+            badge(style, &verdict),
             stepper.unwrap_or_default(),
             reasons(&failure::reasons(property)),
         )
@@ -109,12 +109,11 @@ impl<'a> ResultPage<'a> {
             let left_out = order.shared_steps as u64;
             let annotation = Some((left_out, "they part here"));
             let stepper = self.stepper(&Stepper { trace, left_out, highlighted: None, annotation });
-            let results = table(
-                &["Result", "Value"],
-                order.results.iter().map(|(name, ty, value)| {
-                    [code(name), code(&abridged(Value::new(ty, value), LONG_CLAIM))]
-                }),
-            );
+            let results = order
+                .results
+                .iter()
+                .map(|(name, ty, value)| [code(name), code(&abridged(Value::new(ty, value), LONG_CLAIM))]);
+            let results = table(&["Result", "Value"], results);
             markup +=
                 &format!("<details open><summary><b>{title}</b></summary>\n{stepper}{results}</details>\n");
         }

@@ -14,7 +14,10 @@ mod run;
 mod space_time;
 mod stepper;
 
+use anstyle::Style;
+
 use super::text::words::sanitized;
+use super::text::{BAD, GOOD};
 
 /// A text as the content of an element or the value of an attribute.
 pub(super) fn escaped(text: &str) -> String {
@@ -40,20 +43,12 @@ fn preformatted(styled: &str) -> String {
     format!("<pre tabindex=\"0\">{}</pre>", escaped(&anstream::adapter::strip_str(styled).to_string()))
 }
 
-/// Whether a result is good, which sets its colour. Words say it too, so that nothing rests on colour.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Rating {
-    Good,
-    Bad,
-    Doubtful,
-}
-
-/// A short text on a coloured background.
-pub(super) fn badge(rating: Rating, text: &str) -> String {
-    let class = match rating {
-        Rating::Good => "good",
-        Rating::Bad => "bad",
-        Rating::Doubtful => "doubtful",
+/// A result on a background of the colour that it has in text. Its words say the same, so that nothing rests on colour.
+pub(super) fn badge(style: Style, text: &str) -> String {
+    let class = match style {
+        _ if style == GOOD => "good",
+        _ if style == BAD => "bad",
+        _ => "doubtful",
     };
     format!("<span class=\"badge {class}\">{}</span>", escaped(text))
 }
@@ -104,7 +99,7 @@ impl Document {
     pub fn new(
         command: &str,
         program: &str,
-        (rating, result): (Rating, &str),
+        (style, result): (Style, &str),
         sentences: &[String],
     ) -> Document {
         let command = escaped(command);
@@ -114,7 +109,7 @@ impl Document {
             title: format!("{program}: {} · unity {command}", escaped(result)),
             header: format!(
                 "<p class=\"command\">unity {command}</p><h1>{program} {}</h1><p>{sentences}</p>",
-                badge(rating, result)
+                badge(style, result)
             ),
             sections: String::new(),
             panels: String::new(),

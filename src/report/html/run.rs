@@ -3,7 +3,6 @@
 use super::evidence::ResultPage;
 use super::{Document, code, plot, space_time, table};
 use crate::api::{RunReport, Value};
-use crate::report::text::rating;
 use crate::report::text::words::{abridged, counted, elide_middle};
 
 /// The characters that a final value may take.
@@ -17,7 +16,7 @@ impl RunReport {
         let mut sentences = vec![format!("It took {}.", counted(self.steps, "step"))];
         sentences.extend(self.cost_sentences());
         sentences.push(format!("Repeat this run with {}", self.repeat_flags()));
-        let document = Document::new("run", &self.subject.model.name, (rating(style), ending), &sentences);
+        let document = Document::new("run", &self.subject.model.name, (style, ending), &sentences);
         let mut page = ResultPage::new(document, &self.subject.sources, None);
         let properties = Vec::from_iter(self.properties());
         let row = |(name, value): (&str, Value)| {

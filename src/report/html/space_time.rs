@@ -16,12 +16,8 @@ const LONG_VALUE: usize = 40;
 
 pub(super) fn markup(timeline: &Timeline) -> String {
     let height = timeline.rows.len() as f64 * ROW;
-    let rows: String = timeline
-        .rows
-        .iter()
-        .enumerate()
-        .map(|(position, each)| row(timeline, each, position as f64 * ROW))
-        .collect();
+    let rows = timeline.rows.iter().enumerate();
+    let rows: String = rows.map(|(position, each)| row(timeline, each, position as f64 * ROW)).collect();
     let mut legend = match timeline.column_steps {
         1 => "Each bar is a step that changes its row.".into(),
         steps => format!(
@@ -81,11 +77,8 @@ fn row(timeline: &Timeline, row: &Row, top: f64) -> String {
 /// The value that a row keeps after each of some steps, if it was sampled then and there is room for it.
 fn value(timeline: &Timeline, row: &Row, steps: std::ops::Range<u64>, y: f64) -> String {
     let sample = timeline.moments.partition_point(|&moment| moment < steps.start);
-    let value = timeline
-        .moments
-        .get(sample)
-        .filter(|moment| steps.contains(moment))
-        .and_then(|_| row.values[sample].as_ref());
+    let moment = timeline.moments.get(sample).filter(|moment| steps.contains(moment));
+    let value = moment.and_then(|_| row.values[sample].as_ref());
     let left = x_of_step(timeline, steps.start);
     let right = x_of_step(timeline, steps.end);
     match value.map(|value| abridged(api::Value::new(&row.ty, value), LONG_VALUE)) {

@@ -26,13 +26,7 @@ impl AnalysisReport {
             (&*cluster.family.label, remarks)
         });
         section(&mut out, "Clusters", clusters.collect());
-        let attributes = diagnosis
-            .chart
-            .attributes
-            .iter()
-            .enumerate()
-            .map(|(id, attribute)| (&*attribute.name, owned(diagnosis.classes(id))));
-        section(&mut out, "Attribute classification", attributes.collect());
+        section(&mut out, "Attribute classification", diagnosis.classification().collect());
         for (_, title, graph) in diagnosis.graphs() {
             draw_graph(&mut out, title, graph);
         }
@@ -40,14 +34,8 @@ impl AnalysisReport {
             draw_matrix(&mut out, matrix);
         }
         for (title, groups) in diagnosis.groupings() {
-            section(
-                &mut out,
-                &title,
-                groups
-                    .iter()
-                    .map(|(name, positions)| (&**name, owned(diagnosis.clusters(positions))))
-                    .collect(),
-            );
+            let rows = groups.iter().map(|(name, positions)| (&**name, diagnosis.clusters(positions)));
+            section(&mut out, &title, rows.collect());
         }
         section(&mut out, "Measures", diagnosis.measures().map(|(name, value)| (name, vec![value])).into());
         out.styled_line(STRONG, "Diagnoses");
@@ -83,12 +71,8 @@ impl AnalysisReport {
     }
 }
 
-fn owned(names: Vec<&str>) -> Vec<String> {
-    names.into_iter().map(str::to_owned).collect()
-}
-
 /// Draws a title, and under it each name with its items.
-fn section(out: &mut TextWriter, title: &str, rows: Vec<(&str, Vec<String>)>) {
+fn section(out: &mut TextWriter, title: &str, rows: Vec<(&str, Vec<impl AsRef<str>>)>) {
     out.styled_line(STRONG, title);
     let width = column_width(rows.iter().map(|(name, _)| name));
     for (name, items) in &rows {

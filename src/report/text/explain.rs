@@ -85,7 +85,7 @@ impl<'a> Explainer<'a> {
                     domain.binders().map(|b| (&*b.name, api::Value::new(&b.ty, evaluator.local(b.slot))));
                 self.add_line(
                     depth,
-                    format!("{fact} for {}", names.map(equation).collect::<Vec<_>>().join(", ")),
+                    format!("{fact} for {}", Vec::from_iter(names.map(equation)).join(", ")),
                 );
                 self.truth(evaluator, body, depth + 1);
             }

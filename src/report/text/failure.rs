@@ -20,12 +20,8 @@ pub(super) fn draw(out: &mut TextWriter, report: PropertyReport) {
     }
     if let Some(trace) = report.witness().or(report.counterexample()) {
         let first = report.left_out.unwrap_or(0);
-        steps::draw(
-            out,
-            trace,
-            first,
-            report.result.failure.as_ref().and_then(|f| pending_since(&f.reason, first)),
-        );
+        let since = report.result.failure.as_ref().and_then(|failure| pending_since(&failure.reason, first));
+        steps::draw(out, trace, first, since);
         out.gap();
     }
     draw_reasons(out, report);
@@ -188,10 +184,8 @@ impl<'a> FailureExplainer<'a> {
         let unfair = model.families_in(part).filter(|family| !family.fair).flat_map(Family::statements);
         let never_picked =
             unfair.filter(|&statement| !is_idle(statement, last) && taken_at(statement).is_none());
-        let names = at_most(
-            STATEMENTS,
-            never_picked.map(|statement| format!("`{}`", model.statement_name(statement))),
-        );
+        let names = never_picked.map(|statement| format!("`{}`", model.statement_name(statement)));
+        let names = at_most(STATEMENTS, names);
         if !names.is_empty() {
             out.line(2, format!("Unfair, and never picked: {}.", names.join(", ")));
         }
@@ -236,14 +230,12 @@ impl<'a> FailureExplainer<'a> {
                 steps::draw_last_state(out, 6, self.report.trace(trace));
             }
         }
-        out.line(
-            2,
-            match leads_to {
-                Verdict::Holds => format!("The weaker {weaker} holds."),
-                Verdict::Fails => format!("The weaker {weaker} fails too."),
-                Verdict::Bounded => format!("The weaker {weaker} is undecided in the part explored."),
-            },
-        );
+        let verdict = match leads_to {
+            Verdict::Holds => "holds",
+            Verdict::Fails => "fails too",
+            Verdict::Bounded => "is undecided in the part explored",
+        };
+        out.line(2, format!("The weaker {weaker} {verdict}."));
     }
 
     /// What a statement does in a state, as a verb phrase.

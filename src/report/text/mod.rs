@@ -18,23 +18,12 @@ use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
 
-use super::html::Rating;
-
 const STRONG: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
-const GOOD: Style = AnsiColor::Green.on_default().bold();
-const BAD: Style = AnsiColor::Red.on_default().bold();
+pub(super) const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();
 const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
 const STATEMENT: Style = AnsiColor::Cyan.on_default();
-
-/// The rating that the colour of a result stands for, so that a page agrees with the text.
-pub(super) fn rating(style: Style) -> Rating {
-    match style {
-        _ if style == GOOD => Rating::Good,
-        _ if style == BAD => Rating::Bad,
-        _ => Rating::Doubtful,
-    }
-}
 
 /// The column that lists are wrapped at.
 const WIDTH: usize = 110;
@@ -63,10 +52,10 @@ impl TextWriter {
     }
 
     /// Items with commas between them, after a lead that takes `indent` columns, on as many lines as needed.
-    fn list(&mut self, lead: &str, indent: usize, items: &[String]) {
+    fn list(&mut self, lead: &str, indent: usize, items: &[impl AsRef<str>]) {
         self.text += lead;
         let mut column = indent;
-        for (position, item) in items.iter().enumerate() {
+        for (position, item) in items.iter().map(AsRef::as_ref).enumerate() {
             let width = item.chars().count();
             if position > 0 && column + 2 + width >= WIDTH {
                 let _ = write!(self.text, ",\n{:indent$}", "");

@@ -71,10 +71,7 @@ pub(in crate::report) fn equation((name, value): (&str, Value)) -> String {
 
 /// A number in groups of three digits: `1,234,567`.
 pub(in crate::report) fn with_commas(number: u64) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", with_commas(number / 1000), number % 1000),
-    }
+    indicatif::HumanCount(number).to_string()
 }
 
 /// A number and a noun that agrees with it: `1 step`, `2 steps`.
