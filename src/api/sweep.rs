@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use super::identity;
 use super::settings::Settings;
-use super::{Cluster, Conclusion, Error, ErrorKind, Loader, Message, Program, Run, RunReport};
+use super::{Cluster, Conclusion, Error, ErrorKind, Loader, Message, Program, Run, RunReport, identity};
 use crate::base::control::Control;
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Severity};
@@ -177,8 +176,8 @@ impl<F: Fn(Run<'_>) -> Run<'_>> SweepRuns<'_, F> {
     /// The settings that the processes of a cluster must have in common.
     fn terms(&self, first: &Program) -> Terms {
         let mut terms = vec![("the command".into(), "`run --sweep`".into())];
-        terms
-            .extend(identity::of_program(&first.subject.model, &first.subject.sources).fingerprint().terms());
+        let identity = identity::of_program(&first.subject.model, &first.subject.sources);
+        terms.extend(identity.fingerprint().terms());
         terms.extend((self.prepare)(first.run()).terms());
         let defines: std::collections::BTreeMap<_, _> = self.request.defines.iter().cloned().collect();
         terms.push(("`-D`".into(), format!("{defines:?}")));

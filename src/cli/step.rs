@@ -143,8 +143,8 @@ impl Session<'_> {
 
     fn take_random_steps(&mut self, steps: u64) -> io::Result<()> {
         if steps > RANDOM_STEPS {
-            return self
-                .refuse(&format!("`random` takes up to {RANDOM_STEPS} steps; `unity run` takes more"));
+            let advice = "`unity run` takes more";
+            return self.refuse(&format!("`random` takes up to {RANDOM_STEPS} steps; {advice}"));
         }
         for _ in 0..steps {
             let choices: Vec<_> = self.walk.choices().collect();

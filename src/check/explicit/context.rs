@@ -2,7 +2,7 @@
 
 use super::findings::SafetyViolation;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRoles};
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{self, Confirmer, unconfirmed};
 use crate::check::property::query::{EngineFault, QueryEvaluator};
 use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
 use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
@@ -106,13 +106,10 @@ impl<'a> Context<'a> {
         depth: usize,
     ) -> Result<Failure, CheckError> {
         let trace = self.trace_to(paths, state, depth)?;
+        let confirmer = Confirmer::new(self.model, compiled);
         match (violation, &compiled.state, &compiled.step) {
-            (SafetyViolation::State, Some(rule), _) => {
-                confirm::state_violation(self.model, compiled, rule, trace)
-            }
-            (SafetyViolation::Step, _, Some(rule)) => {
-                confirm::step_violation(self.model, compiled, rule, trace)
-            }
+            (SafetyViolation::State, Some(rule), _) => confirmer.state_violation(rule, trace),
+            (SafetyViolation::Step, _, Some(rule)) => confirmer.step_violation(rule, trace),
             _ => Err(unconfirmed("that the property has such a rule")),
         }
     }

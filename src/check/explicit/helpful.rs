@@ -5,7 +5,7 @@
 
 use super::findings::Location;
 use super::liveness::LivenessCheck;
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::helpful::{HelpCounts, best_candidates};
 use crate::check::search::StateId;
 use crate::check::{Candidate, CheckError, Failure, Reason, Verdict};
@@ -30,10 +30,11 @@ pub(super) fn explain(
         context.trace_to(reachability.search.paths(), &context.codec.import(state), *depth as usize)
     };
 
+    let confirmer = Confirmer::new(context.model, compiled);
     let instance = context.instance(compiled, key);
     for statement in context.model.fair_statements_in(compiled.part) {
         let state = context.unpack(&context.codec.import(&nearest_failure(statement)?.1));
-        if !confirm::fails_to_help(context.model, compiled, obligation, &instance, statement, &state) {
+        if !confirmer.fails_to_help(obligation, &instance, statement, &state) {
             return Err(no_such_state());
         }
     }
@@ -49,14 +50,7 @@ pub(super) fn explain(
             trace_to(nearest.ok_or_else(no_such_state)?)?
         }
     };
-    confirm::no_helper(
-        context.model,
-        compiled,
-        obligation,
-        instance,
-        Reason::NoHelper { candidates, leads_to },
-        trace,
-    )
+    confirmer.no_helper(obligation, instance, Reason::NoHelper { candidates, leads_to }, trace)
 }
 
 /// Counts over this process's states before `end`. It gives `None` if the instance is pending in none of them.

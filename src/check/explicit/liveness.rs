@@ -45,7 +45,7 @@ use super::reachability::ReachabilitySearch;
 use super::scc::{SccSearch, UnfairNodes};
 use crate::check::Failure;
 use crate::check::property::compile::{CompiledProperty, LivenessObligation, StatementRoles};
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::query::{Key, KeyList};
 use crate::check::search::{Graph, Node, NodeSet, Stop, Store};
 use crate::engine::access;
@@ -277,8 +277,9 @@ impl<'a> LivenessCheck<'a> {
     ) -> Result<Failure, SearchError> {
         let LivenessCheck { context, reachability, compiled, obligation, .. } = *self;
         let mut trace = context.trace_to(reachability.search.paths(), start, depth)?;
+        let confirmer = Confirmer::new(context.model, compiled);
         let instance = if obligation.has_shared_goal {
-            let first = confirm::first_pending(context.model, compiled, obligation, trace.last_state());
+            let first = confirmer.first_pending(obligation, trace.last_state());
             first.ok_or_else(|| unconfirmed("that anything is owed"))?
         } else {
             context.instance(compiled, key)
@@ -286,6 +287,6 @@ impl<'a> LivenessCheck<'a> {
         context.extend(&mut trace, lasso.stem)?;
         trace.loop_start = Some(trace.steps.len() - 1);
         context.extend(&mut trace, lasso.cycle)?;
-        Ok(confirm::lasso(context.model, compiled, obligation, instance, trace, depth)?)
+        Ok(confirmer.lasso(obligation, instance, trace, depth)?)
     }
 }

@@ -27,7 +27,7 @@ use crate::base::control::{Control, Phase};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
 use crate::check::property::compile::{PlanPosition, QueryPlan, StatementRoles};
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::query::EngineFault;
 use crate::check::search::{SYSTEM_REFUSED, StateCodec, Stop, TreeCompression};
 use crate::check::{
@@ -357,10 +357,8 @@ impl ExplicitCheck<'_> {
             None => Verdict::Bounded,
         };
         let witness = findings.reached.get(&[][..]).map(trace_to).transpose()?;
-        if witness
-            .as_ref()
-            .is_some_and(|trace| !confirm::is_witness(context.model, compiled, trace.last_state()))
-        {
+        let confirmer = Confirmer::new(context.model, compiled);
+        if witness.as_ref().is_some_and(|trace| !confirmer.is_witness(trace.last_state())) {
             return Err(unconfirmed("that a state satisfies `reachable`"));
         }
         let never_applies = compiled.applies.is_some() && !findings.applied && failure.is_none();

@@ -14,7 +14,7 @@ use std::ops::{ControlFlow, Range};
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
 use crate::check::property::compile::{PlanPosition, QueryPlan, such_that};
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::slices::{SliceId, SliceIndex};
 use crate::check::{CheckError, Failure, PropertyResult, Reason, Verdict};
 use crate::engine::layout::{Layout, Packing};
@@ -189,12 +189,13 @@ impl Monitor<'_> {
         let RuleMonitor { position, watched, rule, .. } = &self.rule_monitors[rule_monitor];
         let compiled = &self.plan.properties[*position];
         let (trace, left_out) = self.history.last_steps(state)?;
+        let confirmer = Confirmer::new(self.model, compiled);
         let (reason, instance) = match (rule, &compiled.step, &trace.steps[..]) {
             (Rule::Step { .. }, Some(rule), [.., before, _]) => {
-                let instance = confirm::broken_by(self.model, compiled, rule, &before.state, state);
+                let instance = confirmer.broken_by(rule, &before.state, state);
                 (Reason::Step, instance.ok().flatten())
             }
-            _ => (Reason::State, confirm::first_instance(self.model, compiled, &watched.domain, state)),
+            _ => (Reason::State, confirmer.first_instance(&watched.domain, state)),
         };
         let instance = instance.ok_or_else(|| unconfirmed("that the run breaks a property"))?;
         self.fail(*position, Failure { instance, reason, trace: Some(trace) }, left_out)
@@ -217,6 +218,7 @@ impl Monitor<'_> {
         let model = self.model;
         let compiled = &self.plan.properties[position];
         let Some(obligation) = &compiled.obligation else { return Ok(None) };
+        let confirmer = Confirmer::new(model, compiled);
         let tracker = self.rule_monitors.iter().find_map(|rule_monitor| match &rule_monitor.rule {
             Rule::Obligation(tracker) if rule_monitor.position == position => Some(tracker),
             _ => None,
@@ -232,8 +234,7 @@ impl Monitor<'_> {
                 let none = Evaluator::new(model, &ran.state).each(&pending.clauses, &mut |_| Ok(false));
                 none.map_err(|fault| Halt::Fault(position, fault))?;
                 let reason = Reason::NoHelper { candidates: Vec::new(), leads_to: Verdict::Fails };
-                confirm::first_instance(model, compiled, &pending, &ran.state)
-                    .map(|instance| (instance, reason))
+                confirmer.first_instance(&pending, &ran.state).map(|instance| (instance, reason))
             }
         };
         let Some((instance, reason)) = unmet else {
@@ -245,7 +246,7 @@ impl Monitor<'_> {
             }
             return Ok(None);
         };
-        if confirm::holds(model, compiled, &instance, &obligation.goal, &ran.state) != Ok(false)
+        if confirmer.holds(&instance, &obligation.goal, &ran.state) != Ok(false)
             || !Evaluator::new(model, &ran.state).is_fixed_point(compiled.part)
         {
             return Err(unconfirmed("that something is owed at a fixed point").into());

@@ -15,103 +15,171 @@ pub(crate) fn unconfirmed(what: &str) -> CheckError {
     CheckError::Unconfirmed(format!("the interpreter does not confirm {what}"))
 }
 
-/// Whether a state satisfies a `reachable` property that has no quantifier.
-pub(crate) fn is_witness(model: &Model, compiled: &CompiledProperty, state: &[Value]) -> bool {
-    match &model.properties[compiled.property].claim {
-        Claim::Reachable(p) => holds(model, compiled, &[], p, state) == Ok(true),
-        _ => false,
+/// Tests what a checker has found about one property against the definition of that property.
+#[derive(Clone, Copy)]
+pub(crate) struct Confirmer<'a> {
+    model: &'a Model,
+    compiled: &'a CompiledProperty,
+}
+
+impl<'a> Confirmer<'a> {
+    pub fn new(model: &'a Model, compiled: &'a CompiledProperty) -> Self {
+        Confirmer { model, compiled }
     }
-}
 
-/// Tests a predicate of one instance of a property.
-pub(crate) fn holds(
-    model: &Model,
-    compiled: &CompiledProperty,
-    instance: &[Value],
-    predicate: &Expr,
-    state: &[Value],
-) -> Result<bool, Fault> {
-    let mut evaluator = Evaluator::new(model, state);
-    compiled
-        .domain
-        .binders()
-        .zip(instance)
-        .for_each(|(name, value)| evaluator.bind(name.slot, value.clone()));
-    evaluator.test(predicate)
-}
-
-/// The values that the property's quantified names have in an evaluator.
-fn instance_in(compiled: &CompiledProperty, evaluator: &Evaluator) -> Vec<Value> {
-    compiled.domain.binders().map(|name| evaluator.local(name.slot).clone()).collect()
-}
-
-/// The first instance that a domain yields in a state.
-pub(crate) fn first_instance(
-    model: &Model,
-    compiled: &CompiledProperty,
-    domain: &Domain,
-    state: &[Value],
-) -> Option<Vec<Value>> {
-    let mut instance = None;
-    let searched = Evaluator::new(model, state).each(&domain.clauses, &mut |evaluator| {
-        instance = Some(instance_in(compiled, evaluator));
-        Ok(false)
-    });
-    searched.ok().and(instance)
-}
-
-/// The first instance whose obligation is pending in a state.
-pub(crate) fn first_pending(
-    model: &Model,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
-    state: &[Value],
-) -> Option<Vec<Value>> {
-    first_instance(model, compiled, &such_that(&compiled.domain, obligation.pending.clone()), state)
-}
-
-/// Confirms that the last state of a trace violates a rule.
-pub(crate) fn state_violation(
-    model: &Model,
-    compiled: &CompiledProperty,
-    rule: &StateRule,
-    trace: Trace,
-) -> Result<Failure, CheckError> {
-    let instance = first_instance(model, compiled, &rule.violating, trace.last_state());
-    let instance = instance.ok_or_else(|| unconfirmed("that a state breaks a property"))?;
-    Ok(Failure { instance, reason: Reason::State, trace: Some(trace) })
-}
-
-/// Confirms that some step from the last state of a trace violates a rule, and appends that step.
-pub(crate) fn step_violation(
-    model: &Model,
-    compiled: &CompiledProperty,
-    rule: &StepRule,
-    mut trace: Trace,
-) -> Result<Failure, CheckError> {
-    if let Ok(Some(StepViolation { instance, statement, fault: None })) =
-        violating_step(model, compiled, rule, trace.last_state())
-        && trace.take(model, statement) == Ok(true)
-    {
-        return Ok(Failure { instance, reason: Reason::Step, trace: Some(trace) });
+    /// Whether a state satisfies a `reachable` property that has no quantifier.
+    pub fn is_witness(self, state: &[Value]) -> bool {
+        match &self.model.properties[self.compiled.property].claim {
+            Claim::Reachable(p) => self.holds(&[], p, state) == Ok(true),
+            _ => false,
+        }
     }
-    Err(unconfirmed("that a step breaks a property"))
-}
 
-/// The first instance of a rule that the step from one state to another violates.
-pub(crate) fn broken_by(
-    model: &Model,
-    compiled: &CompiledProperty,
-    rule: &StepRule,
-    before: &[Value],
-    after: &[Value],
-) -> Result<Option<Vec<Value>>, Fault> {
-    let mut instance = None;
-    Evaluator::new(model, before).each(&rule.bound.clauses, &mut |evaluator| {
-        instance = (!evaluator.in_state(after).test(&rule.after)?).then(|| instance_in(compiled, evaluator));
-        Ok(instance.is_none())
-    })?;
-    Ok(instance)
+    /// Tests a predicate of one instance of a property.
+    pub fn holds(self, instance: &[Value], predicate: &Expr, state: &[Value]) -> Result<bool, Fault> {
+        let mut evaluator = Evaluator::new(self.model, state);
+        for (name, value) in self.compiled.domain.binders().zip(instance) {
+            evaluator.bind(name.slot, value.clone());
+        }
+        evaluator.test(predicate)
+    }
+
+    /// The values that the property's quantified names have in an evaluator.
+    fn instance_in(self, evaluator: &Evaluator) -> Vec<Value> {
+        self.compiled.domain.binders().map(|name| evaluator.local(name.slot).clone()).collect()
+    }
+
+    /// The first instance that a domain yields in a state.
+    pub fn first_instance(self, domain: &Domain, state: &[Value]) -> Option<Vec<Value>> {
+        let mut instance = None;
+        let searched = Evaluator::new(self.model, state).each(&domain.clauses, &mut |evaluator| {
+            instance = Some(self.instance_in(evaluator));
+            Ok(false)
+        });
+        searched.ok().and(instance)
+    }
+
+    /// The first instance whose obligation is pending in a state.
+    pub fn first_pending(self, obligation: &LivenessObligation, state: &[Value]) -> Option<Vec<Value>> {
+        self.first_instance(&such_that(&self.compiled.domain, obligation.pending.clone()), state)
+    }
+
+    /// Confirms that the last state of a trace violates a rule.
+    pub fn state_violation(self, rule: &StateRule, trace: Trace) -> Result<Failure, CheckError> {
+        let instance = self.first_instance(&rule.violating, trace.last_state());
+        let instance = instance.ok_or_else(|| unconfirmed("that a state breaks a property"))?;
+        Ok(Failure { instance, reason: Reason::State, trace: Some(trace) })
+    }
+
+    /// Confirms that some step from the last state of a trace violates a rule, and appends that step.
+    pub fn step_violation(self, rule: &StepRule, mut trace: Trace) -> Result<Failure, CheckError> {
+        if let Ok(Some(StepViolation { instance, statement, fault: None })) =
+            self.violating_step(rule, trace.last_state())
+            && trace.take(self.model, statement) == Ok(true)
+        {
+            return Ok(Failure { instance, reason: Reason::Step, trace: Some(trace) });
+        }
+        Err(unconfirmed("that a step breaks a property"))
+    }
+
+    /// The first instance of a rule that the step from one state to another violates.
+    pub fn broken_by(
+        self,
+        rule: &StepRule,
+        before: &[Value],
+        after: &[Value],
+    ) -> Result<Option<Vec<Value>>, Fault> {
+        let mut instance = None;
+        Evaluator::new(self.model, before).each(&rule.bound.clauses, &mut |evaluator| {
+            instance = (!evaluator.in_state(after).test(&rule.after)?).then(|| self.instance_in(evaluator));
+            Ok(instance.is_none())
+        })?;
+        Ok(instance)
+    }
+
+    /// The first step from a state that violates a rule, in the order of instances and then of statements.
+    fn violating_step(self, rule: &StepRule, state: &[Value]) -> Result<Option<StepViolation>, Fault> {
+        let mut steps = Vec::new();
+        for statement in self.model.statements_in(self.compiled.part) {
+            steps.extend(successor(self.model, state, statement)?.map(|next| (statement, next)));
+        }
+        let mut violation = None;
+        Evaluator::new(self.model, state).each(&rule.bound.clauses, &mut |evaluator| {
+            for (statement, next) in &steps {
+                let result = evaluator.in_state(next).test(&rule.after);
+                if result != Ok(true) {
+                    let instance = self.instance_in(evaluator);
+                    violation = Some(StepViolation { instance, statement: *statement, fault: result.err() });
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        })?;
+        Ok(violation)
+    }
+
+    /// Confirms a lasso. The instance is pending at step `since`. From there on the goal is false and only the
+    /// property's part moves. The cycle closes, and each fair statement is taken in it or changes nothing in one of its
+    /// states.
+    pub fn lasso(
+        self,
+        obligation: &LivenessObligation,
+        instance: Vec<Value>,
+        trace: Trace,
+        since: usize,
+    ) -> Result<Failure, CheckError> {
+        let Confirmer { model, compiled } = self;
+        let test = |predicate, state| self.holds(&instance, predicate, state);
+        let start = trace.loop_start.filter(|&start| start >= since).ok_or_else(|| unconfirmed("a loop"))?;
+        let waiting = &trace.steps[since..];
+        let cycle = &trace.steps[start..];
+        let in_part = |statement| model.parts[compiled.part].families[model.family_index(statement)];
+        let mut taken = vec![false; model.statement_count()];
+        for statement in cycle[1..].iter().filter_map(|step| step.statement) {
+            taken[statement as usize] = true;
+        }
+        let is_idle =
+            |statement| cycle.iter().any(|step| matches!(successor(model, &step.state, statement), Ok(None)));
+        let confirmed = test(&obligation.pending, &waiting[0].state) == Ok(true)
+            && waiting.iter().all(|step| test(&obligation.goal, &step.state) == Ok(false))
+            && waiting[1..].iter().all(|step| step.statement.is_some_and(in_part))
+            && cycle[0].state == *trace.last_state()
+            && model
+                .fair_statements_in(compiled.part)
+                .all(|statement| taken[statement as usize] || is_idle(statement));
+        if !confirmed {
+            return Err(unconfirmed("a fair loop"));
+        }
+        Ok(Failure { instance, reason: Reason::Never { since }, trace: Some(trace) })
+    }
+
+    /// Whether an instance is pending in a state, and a statement does not reach its goal from there.
+    pub fn fails_to_help(
+        self,
+        obligation: &LivenessObligation,
+        instance: &[Value],
+        statement: StatementId,
+        state: &[Value],
+    ) -> bool {
+        let test = |predicate, state: &[Value]| self.holds(instance, predicate, state);
+        test(&obligation.pending, state) == Ok(true)
+            && successor(self.model, state, statement)
+                .is_ok_and(|next| next.is_none_or(|next| test(&obligation.goal, &next) != Ok(true)))
+    }
+
+    /// Confirms that an instance without a helpful statement is pending in the last state of a trace.
+    pub fn no_helper(
+        self,
+        obligation: &LivenessObligation,
+        instance: Vec<Value>,
+        reason: Reason,
+        trace: Trace,
+    ) -> Result<Failure, CheckError> {
+        if self.holds(&instance, &obligation.pending, trace.last_state()) != Ok(true) {
+            return Err(unconfirmed("that a state needs help"));
+        }
+        Ok(Failure { instance, reason, trace: Some(trace) })
+    }
 }
 
 /// A step after which a step rule is false, or cannot be evaluated.
@@ -120,66 +188,6 @@ struct StepViolation {
     statement: StatementId,
     /// The error in evaluating the rule, if that is what went wrong.
     fault: Option<Fault>,
-}
-
-/// The first step from a state that violates a rule, in the order of instances and then of statements.
-fn violating_step(
-    model: &Model,
-    compiled: &CompiledProperty,
-    rule: &StepRule,
-    state: &[Value],
-) -> Result<Option<StepViolation>, Fault> {
-    let mut steps = Vec::new();
-    for statement in model.statements_in(compiled.part) {
-        steps.extend(successor(model, state, statement)?.map(|next| (statement, next)));
-    }
-    let mut violation = None;
-    Evaluator::new(model, state).each(&rule.bound.clauses, &mut |evaluator| {
-        for (statement, next) in &steps {
-            let result = evaluator.in_state(next).test(&rule.after);
-            if result != Ok(true) {
-                let instance = instance_in(compiled, evaluator);
-                violation = Some(StepViolation { instance, statement: *statement, fault: result.err() });
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    })?;
-    Ok(violation)
-}
-
-/// Confirms a lasso. The instance is pending at step `since`. From there on the goal is false and only the property's
-/// part moves. The cycle closes, and each fair statement is taken in it or changes nothing in one of its states.
-pub(crate) fn lasso(
-    model: &Model,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
-    instance: Vec<Value>,
-    trace: Trace,
-    since: usize,
-) -> Result<Failure, CheckError> {
-    let test = |predicate, state| holds(model, compiled, &instance, predicate, state);
-    let start = trace.loop_start.filter(|&start| start >= since).ok_or_else(|| unconfirmed("a loop"))?;
-    let waiting = &trace.steps[since..];
-    let cycle = &trace.steps[start..];
-    let in_part = |statement| model.parts[compiled.part].families[model.family_index(statement)];
-    let mut taken = vec![false; model.statement_count()];
-    for statement in cycle[1..].iter().filter_map(|step| step.statement) {
-        taken[statement as usize] = true;
-    }
-    let is_idle =
-        |statement| cycle.iter().any(|step| matches!(successor(model, &step.state, statement), Ok(None)));
-    let confirmed = test(&obligation.pending, &waiting[0].state) == Ok(true)
-        && waiting.iter().all(|step| test(&obligation.goal, &step.state) == Ok(false))
-        && waiting[1..].iter().all(|step| step.statement.is_some_and(in_part))
-        && cycle[0].state == *trace.last_state()
-        && model
-            .fair_statements_in(compiled.part)
-            .all(|statement| taken[statement as usize] || is_idle(statement));
-    if !confirmed {
-        return Err(unconfirmed("a fair loop"));
-    }
-    Ok(Failure { instance, reason: Reason::Never { since }, trace: Some(trace) })
 }
 
 /// Finds the run-time error in the last state of a trace: in a query with these inputs, or else in a statement.
@@ -200,7 +208,7 @@ pub(crate) fn fault(
         (Some((query, _)), Some(compiled @ CompiledProperty { step: Some(rule), .. }))
             if rule.is_violated == query =>
         {
-            match violating_step(model, compiled, rule, &state) {
+            match Confirmer::new(model, compiled).violating_step(rule, &state) {
                 Ok(Some(StepViolation { statement, fault: Some(fault), .. })) => {
                     trace.take(model, statement).ok().map(|_| fault)
                 }
@@ -217,34 +225,4 @@ pub(crate) fn fault(
     };
     let fault = fault.ok_or_else(|| unconfirmed("a run-time error"))?;
     Ok(RunError { fault, property: owner.map(|compiled| compiled.property), trace })
-}
-
-/// Whether an instance is pending in a state, and a statement does not reach its goal from there.
-pub(crate) fn fails_to_help(
-    model: &Model,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
-    instance: &[Value],
-    statement: StatementId,
-    state: &[Value],
-) -> bool {
-    let test = |predicate, state: &[Value]| holds(model, compiled, instance, predicate, state);
-    test(&obligation.pending, state) == Ok(true)
-        && successor(model, state, statement)
-            .is_ok_and(|next| next.is_none_or(|next| test(&obligation.goal, &next) != Ok(true)))
-}
-
-/// Confirms that an instance without a helpful statement is pending in the last state of a trace.
-pub(crate) fn no_helper(
-    model: &Model,
-    compiled: &CompiledProperty,
-    obligation: &LivenessObligation,
-    instance: Vec<Value>,
-    reason: Reason,
-    trace: Trace,
-) -> Result<Failure, CheckError> {
-    if holds(model, compiled, &instance, &obligation.pending, trace.last_state()) != Ok(true) {
-        return Err(unconfirmed("that a state needs help"));
-    }
-    Ok(Failure { instance, reason, trace: Some(trace) })
 }

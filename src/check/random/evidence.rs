@@ -14,7 +14,7 @@ use super::schedule::start_seed;
 use super::shrink::{Accepts, Shrinker};
 use super::shrink_lasso::LassoShrinker;
 use crate::check::property::compile::{CompiledProperty, LivenessObligation};
-use crate::check::property::confirm::{self, unconfirmed};
+use crate::check::property::confirm::{self, Confirmer, unconfirmed};
 use crate::check::property::helpful::{HelpCounts, best_candidates};
 use crate::check::property::interim::InterimItem;
 use crate::check::{Candidate, CheckError, Failure, Interim, PropertyResult, Reason, RunError, Verdict};
@@ -190,11 +190,10 @@ impl<'a> EvidenceBuilder<'a> {
         compiled: &CompiledProperty,
         at: &TracePosition,
     ) -> Result<Failure, EvidenceError> {
-        let model = self.plan.model;
+        let confirmer = Confirmer::new(self.plan.model, compiled);
         let rule = compiled.state.as_ref().ok_or_else(|| unconfirmed("a rule"))?;
-        let violates =
-            |_: &[_], end: &State| confirm::first_instance(model, compiled, &rule.violating, end).is_some();
-        Ok(confirm::state_violation(model, compiled, rule, self.shrunk_trace_to(at, &violates, None)?)?)
+        let violates = |_: &[_], end: &State| confirmer.first_instance(&rule.violating, end).is_some();
+        Ok(confirmer.state_violation(rule, self.shrunk_trace_to(at, &violates, None)?)?)
     }
 
     fn step_violation(
@@ -207,7 +206,7 @@ impl<'a> EvidenceBuilder<'a> {
         let rule = compiled.step.as_ref().ok_or_else(|| unconfirmed("a rule"))?;
         let violated_instance = |before: &State| {
             let after = successor(model, before, statement).ok()??;
-            confirm::broken_by(model, compiled, rule, before, &after).ok()?
+            Confirmer::new(model, compiled).broken_by(rule, before, &after).ok()?
         };
         let trace = self.shrunk_trace_to(at, &|_, end| violated_instance(end).is_some(), Some(statement))?;
         let instance = violated_instance(&trace.steps[trace.steps.len() - 2].state);
@@ -216,7 +215,7 @@ impl<'a> EvidenceBuilder<'a> {
     }
 
     fn witness(&self, compiled: &CompiledProperty, at: &TracePosition) -> Result<Trace, EvidenceError> {
-        let satisfies = |state: &State| confirm::is_witness(self.plan.model, compiled, state);
+        let satisfies = |state: &State| Confirmer::new(self.plan.model, compiled).is_witness(state);
         let trace = self.shrunk_trace_to(at, &|_, end| satisfies(end), None)?;
         if !satisfies(trace.last_state()) {
             return Err(unconfirmed("that a state satisfies `reachable`").into());
@@ -255,9 +254,9 @@ impl<'a> EvidenceBuilder<'a> {
         leads_to: Verdict,
     ) -> Result<Failure, EvidenceError> {
         let model = self.plan.model;
-        let fails = |statement, state: &State| {
-            confirm::fails_to_help(model, compiled, obligation, instance, statement, state)
-        };
+        let confirmer = Confirmer::new(model, compiled);
+        let fails =
+            |statement, state: &State| confirmer.fails_to_help(obligation, instance, statement, state);
         let position_of = |statement| help.failure_of(statement).unwrap_or(&help.first);
         // Statements that fail in the same state share one replay of its trace.
         let mut positions = BTreeMap::<_, Vec<_>>::new();
@@ -285,7 +284,7 @@ impl<'a> EvidenceBuilder<'a> {
             }
         };
         let reason = Reason::NoHelper { candidates, leads_to };
-        Ok(confirm::no_helper(model, compiled, obligation, instance.to_vec(), reason, trace)?)
+        Ok(confirmer.no_helper(obligation, instance.to_vec(), reason, trace)?)
     }
 
     fn lasso(
@@ -304,7 +303,12 @@ impl<'a> EvidenceBuilder<'a> {
         let since =
             lasso_shrinker.since(&start, &stem).ok_or_else(|| unconfirmed("that anything is owed"))?;
         let trace = Trace { loop_start: Some(stem.len()), ..self.trace(start, &[stem, cycle].concat())? };
-        Ok(confirm::lasso(self.plan.model, compiled, obligation, lasso.instance.clone(), trace, since)?)
+        Ok(Confirmer::new(self.plan.model, compiled).lasso(
+            obligation,
+            lasso.instance.clone(),
+            trace,
+            since,
+        )?)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::shrink::{Path, Shrinker};
 use crate::check::property::compile::{CompiledProperty, LivenessObligation};
-use crate::check::property::confirm;
+use crate::check::property::confirm::Confirmer;
 use crate::model::interpret::Evaluator;
 use crate::model::{Expr, State, StatementId, Value};
 
@@ -47,7 +47,8 @@ impl LassoShrinker<'_> {
     }
 
     fn test(&self, predicate: &Expr, state: &[Value]) -> Option<bool> {
-        confirm::holds(self.shrinker.plan.model, self.compiled, self.instance, predicate, state).ok()
+        let confirmer = Confirmer::new(self.shrinker.plan.model, self.compiled);
+        confirmer.holds(self.instance, predicate, state).ok()
     }
 
     /// The first step of a path at which the obligation is pending, and after which the goal stays false and only the

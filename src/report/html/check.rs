@@ -19,14 +19,14 @@ impl CheckReport {
     /// through. It draws a graph of the same program, unless that is cut short or has over 300 edges.
     pub fn html(&self, graph: Option<&StateGraph>) -> String {
         let graph = graph.filter(|graph| !graph.is_cut_short() && graph.explored.edges.len() <= MAX_EDGES);
-        let (style, headline) = self.headline();
+
         let mut sentences = vec![
             format!("{}.", self.verdict_counts()),
             format!("{}; {}.", self.size_summary(), self.ending()),
         ];
         sentences[0][..1].make_ascii_uppercase();
         sentences.extend(self.repeat_flags().map(|flags| format!("Repeat this check with {flags}")));
-        let document = Document::new("check", &self.subject.model.name, (style, headline), &sentences);
+        let document = Document::new("check", &self.subject.model.name, self.headline(), &sentences);
         let mut page = ResultPage::new(document, &self.subject.sources, graph);
         let properties = Vec::from_iter(self.properties());
         page.verdicts(&properties, self.error().is_some());

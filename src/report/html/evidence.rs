@@ -109,11 +109,9 @@ impl<'a> ResultPage<'a> {
             let left_out = order.shared_steps as u64;
             let annotation = Some((left_out, "they part here"));
             let stepper = self.stepper(&Stepper { trace, left_out, highlighted: None, annotation });
-            let results = order
-                .results
-                .iter()
-                .map(|(name, ty, value)| [code(name), code(&abridged(Value::new(ty, value), LONG_CLAIM))]);
-            let results = table(&["Result", "Value"], results);
+            let rows = order.results.iter().map(|(name, ty, value)| (name, Value::new(ty, value)));
+            let rows = rows.map(|(name, value)| [code(name), code(&abridged(value, LONG_CLAIM))]);
+            let results = table(&["Result", "Value"], rows);
             markup +=
                 &format!("<details open><summary><b>{title}</b></summary>\n{stepper}{results}</details>\n");
         }

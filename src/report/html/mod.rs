@@ -96,12 +96,7 @@ pub(super) struct Document {
 
 impl Document {
     /// The page about the result of a command on a program.
-    pub fn new(
-        command: &str,
-        program: &str,
-        (style, result): (Style, &str),
-        sentences: &[String],
-    ) -> Document {
+    pub fn new(command: &str, program: &str, (style, result): (Style, &str), sentences: &[String]) -> Self {
         let command = escaped(command);
         let program = escaped(program);
         let sentences = prose(&sentences.join(" "));

@@ -12,11 +12,10 @@ impl RunReport {
     /// One HTML page that needs no other file, with the last values, the source, and the steps to any error or
     /// violation. After [`Run::timeline`](crate::Run::timeline) it has plots and a space-time diagram too.
     pub fn html(&self) -> String {
-        let (style, ending) = self.ending();
         let mut sentences = vec![format!("It took {}.", counted(self.steps, "step"))];
         sentences.extend(self.cost_sentences());
         sentences.push(format!("Repeat this run with {}", self.repeat_flags()));
-        let document = Document::new("run", &self.subject.model.name, (style, ending), &sentences);
+        let document = Document::new("run", &self.subject.model.name, self.ending(), &sentences);
         let mut page = ResultPage::new(document, &self.subject.sources, None);
         let properties = Vec::from_iter(self.properties());
         let row = |(name, value): (&str, Value)| {
