@@ -6,6 +6,10 @@ pub(crate) const RECURSION: usize = 100_000;
 /// Elements of one sequence or set.
 pub(crate) const ELEMENTS: usize = 1 << 26;
 
+/// Bindings that the `any`s of one statement run through in one state, and steps that they combine to. Also the
+/// statements that one `<[] ...>` makes from a range that depends on the state.
+pub(crate) const CHOICES: usize = 1 << 20;
+
 /// Brackets inside one another, and operators above one another in an expression.
 pub(crate) const NESTING: usize = 2_000;
 

@@ -172,7 +172,7 @@ impl Model {
     }
 
     pub fn fair_statements_in(&self, part: PartId) -> impl Iterator<Item = StatementId> {
-        self.families_in(part).filter(|family| family.fair).flat_map(Family::statements)
+        self.families_in(part).filter(|family| family.is_fair()).flat_map(Family::statements)
     }
 
     /// Some expressions, every one inside them, and likewise the body of each definition that they call.

@@ -1,5 +1,7 @@
 //! Properties as the user stated them.
 
+use std::sync::Arc;
+
 use super::{Connective, Domain, Expr, ExprKind, Fold, Model, PartId, Type};
 use crate::base::source::{Diagnostic, Span};
 
@@ -42,6 +44,19 @@ pub(crate) enum Claim {
     LeadsTo(Expr, Expr),
     Until(Expr, Expr),
     Detects(Expr, Expr),
+    EventuallyAlways(Expr),
+    /// The quantified names of its property all have constant ranges.
+    Refines(Arc<Refinement>),
+}
+
+/// The two operands of `refines`.
+#[derive(Debug)]
+pub(crate) struct Refinement {
+    /// The program that is refined. It has no properties, and its spans lie in the same source files.
+    pub abstraction: Model,
+    /// The *refinement mapping*. Indexed like the variables of the abstraction: what each stands for, as an expression of
+    /// the refining program. It has the variable's kind of type, but its values need not fit the variable's ranges.
+    pub mapping: Vec<Expr>,
 }
 
 /// The condition under which an invariant says anything: the left of its `=>`, or that a range of its
@@ -64,7 +79,7 @@ impl Claim {
     pub fn left_side(&self, model: &Model) -> Option<Expr> {
         match self {
             Claim::Invariant(invariant) => premise(model, invariant),
-            Claim::Reachable(_) | Claim::Constant(_) => None,
+            Claim::Reachable(_) | Claim::Constant(_) | Claim::EventuallyAlways(_) | Claim::Refines(_) => None,
             _ => Some(self.expressions()[0].clone()),
         }
     }
@@ -72,7 +87,10 @@ impl Claim {
     pub fn expressions(&self) -> Vec<&Expr> {
         use Claim::*;
         match self {
-            Invariant(p) | Reachable(p) | Stable(p) | Constant(p) | Transient(p) => vec![p],
+            Invariant(p) | Reachable(p) | Stable(p) | Constant(p) | Transient(p) | EventuallyAlways(p) => {
+                vec![p]
+            }
+            Refines(refinement) => refinement.mapping.iter().collect(),
             Co(p, q) | Unless(p, q) | Ensures(p, q) | LeadsTo(p, q) | Until(p, q) | Detects(p, q) => {
                 vec![p, q]
             }

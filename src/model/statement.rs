@@ -13,8 +13,7 @@ pub(crate) struct Family {
     /// No two statements of a model get the same name from [`Family::name_of`].
     pub label: String,
     pub span: Span,
-    /// False if it is marked `unfair`, so that an execution may stop choosing its statements.
-    pub fair: bool,
+    pub fairness: Fairness,
     /// The quantified names, all of discrete types.
     pub parameters: Vec<(String, Type)>,
     pub instances: Instances,
@@ -23,6 +22,17 @@ pub(crate) struct Family {
     /// The number of the first instance: the count of statements in earlier families.
     pub first: StatementId,
     pub components: Vec<Component>,
+}
+
+/// What a fair execution owes to a statement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fairness {
+    /// Nothing: it is marked `unfair`, and an execution may stop choosing it.
+    Unfair,
+    /// If it could change the state at every moment from some point on, it does so infinitely often.
+    Weak,
+    /// If it could change the state infinitely often, it does so infinitely often. It is marked `strong`.
+    Strong,
 }
 
 /// The values of a family's parameters. There is always at least one instance.
@@ -41,9 +51,22 @@ pub(crate) enum Component {
     Assign { targets: Vec<Expr>, alternatives: Vec<Alternative>, span: Span },
     /// `<|| ...>`. A domain that is just a test puts one guard on all the components.
     Each(Domain, Vec<Component>),
+    /// `<any ...>`. A step takes the components under one binding for which they assign something. If there is no such
+    /// binding, it is as if a guard were false. An initial equation never holds this.
+    Any(Domain, Vec<Component>),
 }
 
 impl Family {
+    /// Whether its statements are weakly or strongly fair.
+    pub fn is_fair(&self) -> bool {
+        self.fairness != Fairness::Unfair
+    }
+
+    /// Whether one of its statements can have several steps from one state.
+    pub fn has_choice(&self) -> bool {
+        self.components.iter().any(Component::has_choice)
+    }
+
     /// The number of statements in the family.
     pub fn count(&self) -> usize {
         match &self.instances {
@@ -86,11 +109,22 @@ impl Family {
 }
 
 impl Component {
+    /// Whether it is an `any`, or holds one.
+    pub fn has_choice(&self) -> bool {
+        match self {
+            Component::Assign { .. } => false,
+            Component::Each(_, inner) => inner.iter().any(Component::has_choice),
+            Component::Any(..) => true,
+        }
+    }
+
     /// The places assigned, as written.
     pub fn targets(&self) -> Vec<&Expr> {
         match self {
             Component::Assign { targets, .. } => targets.iter().collect(),
-            Component::Each(_, inner) => inner.iter().flat_map(Component::targets).collect(),
+            Component::Each(_, inner) | Component::Any(_, inner) => {
+                inner.iter().flat_map(Component::targets).collect()
+            }
         }
     }
 
@@ -100,7 +134,7 @@ impl Component {
             Component::Assign { targets, alternatives, .. } => {
                 targets.iter().chain(alternatives.iter().flat_map(Alternative::expressions)).collect()
             }
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 domain.expressions().chain(inner.iter().flat_map(Component::expressions)).collect()
             }
         }

@@ -99,7 +99,7 @@ pub(super) fn instances<'a>(lowered: &mut Lowered, graph: &'a Graph, claim: &Cla
     let family = |statement: usize| lowered.model.family_of(statement as StatementId);
     let moving: Vec<_> =
         (0..lowered.model.statement_count()).filter(|&i| family(i).label.starts_with(claim.part)).collect();
-    let fair: Vec<_> = moving.iter().copied().filter(|&i| family(i).fair).collect();
+    let fair: Vec<_> = moving.iter().copied().filter(|&i| family(i).is_fair()).collect();
     let is_idle = |state, i: usize| matches!(successor(&lowered.model, state, i as StatementId), Ok(None));
     let fixed: Vec<_> = graph.states.iter().map(|state| moving.iter().all(|&i| is_idle(state, i))).collect();
     let mut values = |text: &str| -> Vec<Value> {

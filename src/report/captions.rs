@@ -73,7 +73,7 @@ impl<'a> Captions<'a> {
 
     /// Whether no statement of an edge is fair.
     pub fn is_unfair(&self, edge: &Edge) -> bool {
-        edge.statements.iter().all(|&statement| !self.model.family_of(statement).fair)
+        edge.statements.iter().all(|&statement| !self.model.family_of(statement).is_fair())
     }
 }
 

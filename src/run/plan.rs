@@ -149,7 +149,7 @@ fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
 fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut AccessAnalysis) -> bool {
     fn is_fixed(model: &Model, component: &Component) -> bool {
         match component {
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 model.variables_in(domain.expressions()).is_empty()
                     && inner.iter().all(|c| is_fixed(model, c))
             }

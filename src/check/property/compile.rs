@@ -177,7 +177,7 @@ impl QueryPlan {
                 compiled.step = Some(self.step_rule(*part, such_that(domain, but_not(p, q)), after));
             }
             Claim::Detects(p, q) => compiled.state = Some(self.state_rule(domain, but_not(p, q))),
-            Claim::Transient(_) | Claim::LeadsTo(..) => {}
+            Claim::Transient(_) | Claim::LeadsTo(..) | Claim::EventuallyAlways(_) | Claim::Refines(_) => {}
         }
         compiled.obligation = match claim {
             Claim::Transient(p) => Some(self.obligation(domain, p.clone(), p.clone().negated(), true)),
@@ -279,7 +279,7 @@ impl StatementRoles {
     pub fn new(model: &Model, part: PartId) -> StatementRoles {
         let mut roles = vec![Role::Outside; model.statement_count()];
         for family in model.families_in(part) {
-            let role = if family.fair { Role::Fair } else { Role::Unfair };
+            let role = if family.is_fair() { Role::Fair } else { Role::Unfair };
             roles[family.first as usize..][..family.count()].fill(role);
         }
         StatementRoles(roles)

@@ -55,7 +55,16 @@ impl Slices {
         let instances = Instances::Grid(bounds);
         let components = vec![Component::Each(rest.clone(), vec![reading])];
         let domain = Domain::default();
-        let family = Family { label, span, fair: true, parameters, instances, domain, first, components };
+        let family = Family {
+            label,
+            span,
+            fairness: Fairness::Weak,
+            parameters,
+            instances,
+            domain,
+            first,
+            components,
+        };
         Slices { family, rest }
     }
 

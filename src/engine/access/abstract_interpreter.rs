@@ -110,7 +110,7 @@ impl<'a> AbstractInterpreter<'a> {
     fn components(&mut self, components: &[Component]) {
         for component in components {
             match component {
-                Component::Each(domain, inner) => {
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
                     self.each(&domain.clauses, &mut |this| this.components(inner))
                 }
                 Component::Assign { targets, alternatives, .. } => {

@@ -130,7 +130,7 @@ fn logged_places(model: &Model, first: &Translator, chart: &Chart) -> Vec<Place>
     let changing = Some(variable(model, &first.generated.changing));
     let is_output = |component: &&Component| match component {
         Component::Assign { targets, .. } => targets[0].root_variable() == changing,
-        Component::Each(..) => false,
+        Component::Each(..) | Component::Any(..) => false,
     };
     let components = chart.clusters.iter().flat_map(|cluster| with_nested(&cluster.family.components));
     model.reach(components.filter(is_output).flat_map(Component::expressions)).filter_map(Place::of).collect()

@@ -131,7 +131,7 @@ impl Chart {
         let initially = Family {
             label: "initially".into(),
             span: model.span,
-            fair: true,
+            fairness: crate::model::Fairness::Weak,
             parameters: Vec::new(),
             instances: Instances::Grid(Vec::new()),
             domain: Domain::default(),
@@ -180,7 +180,7 @@ fn condition(components: &[Component], span: Span) -> Expr {
                 let tests = domain.expressions().cloned().chain([condition(inner, span)]);
                 cases.extend(tests.reduce(|a, b| a.joined(Connective::And, b)));
             }
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 let exists =
                     ExprKind::Fold(Fold::Exists, domain.clone().into(), condition(inner, span).into());
                 cases.push(Expr::new(exists, Type::Boolean, span));

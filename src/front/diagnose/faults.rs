@@ -88,7 +88,7 @@ impl FaultFinder<'_> {
             |target: &Expr| Place::of(target).is_some_and(|place| attribute.holds(&place));
         for component in with_nested(&self.chart.clusters[cluster].family.components) {
             let read = match component {
-                Component::Each(domain, _) => domain.expressions().collect(),
+                Component::Each(domain, _) | Component::Any(domain, _) => domain.expressions().collect(),
                 Component::Assign { targets, alternatives, .. } => {
                     let values = alternatives.iter().flat_map(|case| targets.iter().zip(&case.values));
                     let guards = alternatives.iter().flat_map(|case| &case.guard);

@@ -81,7 +81,7 @@ impl Printer<'_> {
                     let guards: Vec<_> = guards.iter().cloned().chain(added).collect();
                     texts.extend(self.components(inner, sign, &guards));
                 }
-                Component::Each(domain, inner) => {
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
                     let body = |this: &mut Self| chain(&this.components(inner, sign, &[]), "||");
                     texts.push(self.quantified("||", names_of(domain), guards, &domain.clauses, body));
                 }
@@ -124,7 +124,7 @@ impl Printer<'_> {
     /// A statement, under a quantifier if it has parameters.
     pub fn family(&mut self, family: &Family, label: Option<&str>) -> String {
         let statement = |this: &mut Self| {
-            let unfair = if family.fair { "" } else { "unfair " };
+            let unfair = if family.is_fair() { "" } else { "unfair " };
             let label = label.map_or(String::new(), |label| format!("{label}: "));
             format!("{unfair}{label}{}", chain(&this.components(&family.components, ":=", &[]), "||"))
         };
@@ -189,6 +189,8 @@ impl Printer<'_> {
             Claim::LeadsTo(..) => "leads-to",
             Claim::Until(..) => "until",
             Claim::Detects(..) => "detects",
+            Claim::EventuallyAlways(_) => "eventually always",
+            Claim::Refines(_) => "refines",
         };
         let level = if word == "=>" { Level::Or } else { Level::Equivalence };
         // A left side that was folded to `false` has lost its pins.

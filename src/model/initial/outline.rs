@@ -99,7 +99,7 @@ fn no_equations(variable: &Variable) -> Family {
     Family {
         label: variable.name.clone(),
         span: variable.span,
-        fair: true,
+        fairness: crate::model::Fairness::Weak,
         parameters: Vec::new(),
         instances: Instances::Grid(Vec::new()),
         domain: Default::default(),

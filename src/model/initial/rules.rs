@@ -104,7 +104,7 @@ pub(super) fn of(model: &Model) -> Vec<Rule<'_>> {
 fn split_equations<'a>(components: &'a [Component], clauses: &[&'a Clause], rules: &mut Vec<Rule<'a>>) {
     for component in components {
         match component {
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 let clauses: Vec<_> = clauses.iter().copied().chain(&domain.clauses).collect();
                 split_equations(inner, &clauses, rules);
             }

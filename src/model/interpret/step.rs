@@ -80,7 +80,7 @@ impl<H: Hooks> Evaluator<'_, H> {
     pub fn collect_writes(&mut self, components: &[Component], writes: &mut Vec<Write>) -> Result<(), Fault> {
         for component in components {
             match component {
-                Component::Each(domain, inner) => {
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
                     self.each(&domain.clauses, &mut |e| e.collect_writes(inner, writes).map(|()| true))?;
                 }
                 Component::Assign { targets, alternatives, .. } => {

@@ -128,6 +128,7 @@ impl<'m> SymbolicState<'m> {
     fn execute(&mut self, components: &[Component]) -> Outcome<()> {
         for component in components {
             match component {
+                Component::Any(..) => unreachable!("a Condition Specification has no choice"),
                 Component::Each(domain, body) => self.unroll_loop(domain, body)?,
                 Component::Assign { targets, alternatives, .. } => self.assign(targets, alternatives)?,
             }

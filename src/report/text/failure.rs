@@ -181,7 +181,7 @@ impl<'a> FailureExplainer<'a> {
                 more => out.line(4, format!("and likewise {}", counted(more, "more statement"))),
             }
         }
-        let unfair = model.families_in(part).filter(|family| !family.fair).flat_map(Family::statements);
+        let unfair = model.families_in(part).filter(|family| !family.is_fair()).flat_map(Family::statements);
         let never_picked =
             unfair.filter(|&statement| !is_idle(statement, last) && taken_at(statement).is_none());
         let names = never_picked.map(|statement| format!("`{}`", model.statement_name(statement)));

@@ -47,7 +47,7 @@ impl Walk<'_> {
                     vec![format!("{BAD}error{BAD:#}: {}", elide_middle(&fault.diagnostic.message, 200))]
                 }
             };
-            if let Some(last) = items.last_mut().filter(|_| !model.family_of(*statement).fair) {
+            if let Some(last) = items.last_mut().filter(|_| !model.family_of(*statement).is_fair()) {
                 *last += &format!("  {FAINT}(unfair){FAINT:#}");
             }
             out.list(&format!("{number:>4}) {STATEMENT}{name:width$}{STATEMENT:#}  "), width + 8, &items);

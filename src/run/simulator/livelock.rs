@@ -124,7 +124,7 @@ fn add_dependencies(
 ) {
     for component in components {
         match component {
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 let guards = guards | &model.variables_in(domain.expressions());
                 add_dependencies(model, inner, &guards, dependencies);
             }

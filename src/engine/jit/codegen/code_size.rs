@@ -256,7 +256,9 @@ impl CodeSizes {
         components.iter().fold(CodeSize::ONE, |total, component| {
             total
                 + match component {
-                    Component::Each(domain, inner) => self.over(&domain.clauses, self.of_all(inner)),
+                    Component::Each(domain, inner) | Component::Any(domain, inner) => {
+                        self.over(&domain.clauses, self.of_all(inner))
+                    }
                     Component::Assign { targets, alternatives, .. } => {
                         alternatives.iter().fold(CodeSize::ONE, |total, alternative| {
                             let guard =

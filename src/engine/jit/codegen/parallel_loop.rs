@@ -126,7 +126,9 @@ impl WorkEstimator<'_> {
         let mut total = Work { operations: 1, writes: 0 };
         for component in components {
             let Work { operations, writes } = match component {
-                Component::Each(domain, inner) => self.components(&domain.clauses, inner),
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
+                    self.components(&domain.clauses, inner)
+                }
                 Component::Assign { targets, .. } => {
                     Work { operations: self.all(component.expressions()), writes: targets.len() as u64 }
                 }

@@ -132,6 +132,7 @@ impl<'g> Generator<'g> {
         let code_sizes = &self.program.code_sizes;
         for component in components {
             match component {
+                Component::Any(..) => unreachable!("choices are made before the write buffer"),
                 Component::Each(domain, inner) => self.each_binding(plan, buffer, &domain.clauses, inner),
                 Component::Assign { targets, alternatives, .. } if has_long_assignment(component) => {
                     self.long_assignment(targets, alternatives, &|g, alternative, _| {
@@ -218,7 +219,7 @@ impl FamilyPlan<'_> {
 /// Whether an assignment has so many alternatives that it is outlined. Its statement then writes to the journal.
 fn has_long_assignment(component: &Component) -> bool {
     match component {
-        Component::Each(_, inner) => inner.iter().any(has_long_assignment),
+        Component::Each(_, inner) | Component::Any(_, inner) => inner.iter().any(has_long_assignment),
         Component::Assign { alternatives, .. } => alternatives.len() > MAX_ALTERNATIVES,
     }
 }
@@ -227,6 +228,7 @@ fn has_long_assignment(component: &Component) -> bool {
 fn list_writes(components: &[Component], repeated: bool, written: &mut Vec<VariableId>) {
     for component in components {
         match component {
+            Component::Any(_, inner) => list_writes(inner, repeated, written),
             Component::Each(domain, inner) => {
                 list_writes(inner, repeated || domain.binders().next().is_some(), written)
             }

@@ -55,6 +55,7 @@ impl<'c> DirectFastPath<'c> {
                     }
                     _ => return None,
                 },
+                Component::Any(..) => return None,
                 Component::Each(domain, _) => match domain.clauses.first()? {
                     Clause::Require(guard) => guard,
                     Clause::Bind(_) => return None,

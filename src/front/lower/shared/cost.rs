@@ -111,7 +111,9 @@ impl<'m> CostChecker<'m> {
     fn place(&self, component: &Component) -> Span {
         match component {
             Component::Assign { span, .. } => *span,
-            Component::Each(_, inner) => inner.first().map_or(self.model.span, |first| self.place(first)),
+            Component::Each(_, inner) | Component::Any(_, inner) => {
+                inner.first().map_or(self.model.span, |first| self.place(first))
+            }
         }
     }
 
@@ -122,7 +124,7 @@ impl<'m> CostChecker<'m> {
                 let write = Cost { held: writes.into(), ..self.all(targets)?.if_reached() };
                 Ok(self.choice(alternatives)?.plus(write))
             }
-            Component::Each(domain, inner) => {
+            Component::Each(domain, inner) | Component::Any(domain, inner) => {
                 let body = inner.iter().map(|component| self.component(component));
                 let body = body.collect::<Result<Vec<_>, _>>()?.into_iter().fold(Cost::default(), Cost::plus);
                 self.repeated(domain, body)

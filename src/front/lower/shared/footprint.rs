@@ -32,7 +32,7 @@ pub(crate) fn targets<'m>(clauses: &'m [Clause], components: &'m [Component]) ->
                 Component::Assign { targets, .. } => {
                     found.extend(targets.iter().map(|place| Target { clauses: clauses.clone(), place }));
                 }
-                Component::Each(domain, inner) => {
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
                     pending.push((clauses.iter().copied().chain(&domain.clauses).collect(), inner));
                 }
             }

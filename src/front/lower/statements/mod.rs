@@ -95,7 +95,7 @@ impl<'t> StatementLowerer<'_, 't> {
         Ok(instances.map(|instances| Family {
             label,
             span: written.span,
-            fair: written.fair,
+            fairness: if written.fair { Fairness::Weak } else { Fairness::Unfair },
             parameters,
             instances,
             domain,

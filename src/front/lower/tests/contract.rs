@@ -35,7 +35,7 @@ fn same(a: &Type, b: &Type) {
 
 fn component(model: &Model, piece: &Component, slots: &Slots) {
     match piece {
-        Component::Each(range, inner) => {
+        Component::Each(range, inner) | Component::Any(range, inner) => {
             let slots = domain(model, range, slots);
             inner.iter().for_each(|piece| component(model, piece, &slots));
         }
