@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::{Message, RuntimeError, Subject, Trace, Value};
 use crate::check::inspect::orders::ComparedOrders;
-use crate::check::{Checked, Ending, PropertyResult, RunError, Traces, Verdict};
-use crate::model::Property;
+use crate::check::{Checked, Ending, PropertyResult, RunError, Traces, Verdict, image};
 use crate::model::interpret;
+use crate::model::{Claim, Model, Property, State};
 
 /// The result of a [`Check`](crate::Check). It displays as `unity check` prints it.
 #[derive(Clone)]
@@ -175,6 +175,24 @@ impl<'a> PropertyReport<'a> {
 
     pub(crate) fn property(self) -> &'a Property {
         &self.subject.model.properties[self.result.property]
+    }
+
+    /// The abstract program, if it is a `refines`.
+    pub(crate) fn abstraction(self) -> Option<&'a Model> {
+        if let Claim::Refines(refinement) = &self.property().claim {
+            Some(&refinement.abstraction)
+        } else {
+            None
+        }
+    }
+
+    /// The image of each state of the counterexample to a `refines`, unless the mapping has no value there.
+    pub(crate) fn images(self) -> Vec<Option<State>> {
+        let Some(failure) = &self.result.failure else { return Vec::new() };
+        let steps = failure.trace.iter().flat_map(|trace| &trace.steps);
+        steps
+            .map(|step| image(&self.subject.model, self.property(), &failure.instance, &step.state))
+            .collect()
     }
 
     pub(crate) fn trace(self, trace: &'a interpret::Trace) -> Trace<'a> {

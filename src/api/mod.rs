@@ -46,6 +46,7 @@ pub use supervisor::{StopCause, Supervisor};
 pub use sweep::{Sweep, SweepReport};
 pub use trace::{RuntimeError, Step, Trace};
 pub use value::Value;
+pub(crate) use walk::NextStep;
 pub use walk::Walk;
 
 use crate::base::source::Sources;

@@ -40,6 +40,16 @@ impl<'a> Step<'a> {
         self.step.statement.map(|statement| self.model.statement_name(statement))
     }
 
+    /// The values that the step chose for the names of its statement's `any`s.
+    pub fn choice(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
+        self.step.choice.0.iter().map(|chosen| (&*chosen.name, Value::new(&chosen.ty, &chosen.value)))
+    }
+
+    /// The name of the statement with the choice: `handle[1](m = 3)`.
+    pub(crate) fn label(self) -> Option<String> {
+        self.step.label(self.model)
+    }
+
     /// Every variable with its value, in the order declared.
     pub fn values(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
         let variables = self.model.variables.iter().zip(&self.step.state);
@@ -98,7 +108,7 @@ impl fmt::Debug for Trace<'_> {
 
 impl fmt::Debug for Step<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{} ", self.statement().as_deref().unwrap_or("initially"))?;
+        write!(f, "{} ", self.label().as_deref().unwrap_or("initially"))?;
         f.debug_map().entries(self.values()).finish()
     }
 }

@@ -6,8 +6,8 @@ use super::program::{ExpressionText, FlagExpressions};
 use super::{Error, Message, Program, Trace, Value};
 use crate::base::source::Diagnostic;
 use crate::model::initial;
-use crate::model::interpret::{self, Evaluator};
-use crate::model::{ExprKind, StatementId};
+use crate::model::interpret::{self, Action, Evaluator, Fault};
+use crate::model::{ExprKind, State, StatementId, WHOLE};
 
 /// An execution that takes the statements it is told to, and can take them back.
 ///
@@ -50,20 +50,41 @@ impl Program {
 }
 
 impl Walk<'_> {
-    /// The names of the statements that would change the state or hit a run-time error, in the order written.
+    /// The names of the statements that would change the state or hit a run-time error, in the order written. A statement
+    /// with `any` is named once for each of its steps, as in `handle(m = 3)`.
     pub fn choices(&self) -> impl Iterator<Item = String> {
-        self.effective_statements().map(|statement| self.program.subject.model.statement_name(statement))
+        self.next_steps().map(|step| step.label)
     }
 
-    /// Takes a statement such as `advance[1]`, and says whether it changed the state. `None` if no statement
-    /// has the name. After a run-time error the state is as it was.
+    /// Takes a statement such as `advance[1]` or `handle(m = 3)`, and says whether it changed the state. `None` if no
+    /// statement has the name. It is an error to leave out the values where there is more than one choice, or to give
+    /// values that are none of the [`choices`](Self::choices). After an error the state is as it was.
     pub fn take(&mut self, name: &str) -> Option<Result<bool, Message>> {
         let subject = &self.program.subject;
-        let name = name.replace(char::is_whitespace, "");
-        let mut families = subject.model.families.iter().filter(|family| name.starts_with(&family.label));
-        let statement =
-            families.find_map(|family| family.statements().find(|&s| family.name_of(s) == name))?;
-        let taken = self.trace.take(&subject.model, statement);
+        let compact = |text: &str| text.replace(char::is_whitespace, "");
+        let wanted = compact(name);
+        let mut families = subject.model.families.iter().filter(|family| wanted.starts_with(&family.label));
+        let (statement, choice) = families.find_map(|family| {
+            family.statements().find_map(|statement| {
+                let choice = wanted.strip_prefix(&compact(&family.name_of(statement)))?;
+                let is_choice = family.has_choice() && choice.starts_with('(') && choice.contains('=');
+                if choice.is_empty() || is_choice { Some((statement, choice)) } else { None }
+            })
+        })?;
+        let steps: Vec<_> = self.steps_of(statement).collect();
+        let branch = match steps.iter().position(|step| compact(&step.label) == wanted) {
+            Some(branch) => branch as u32,
+            None if steps.iter().any(|step| step.next.is_err()) || choice.is_empty() && steps.len() <= 1 => 0,
+            None => {
+                let mut error =
+                    Diagnostic::error(format!("`{}` is not one step from this state", name.trim()));
+                if let Some(step) = steps.first() {
+                    error = error.help(format!("name one with its values, such as `{}`", step.label));
+                }
+                return Some(Err(Message::new(&subject.sources, error)));
+            }
+        };
+        let taken = self.trace.take(&subject.model, Action { statement, branch });
         Some(taken.map_err(|fault| Message::new(&subject.sources, *fault.diagnostic)))
     }
 
@@ -92,15 +113,35 @@ impl Walk<'_> {
         &self.warnings
     }
 
-    /// The statements that would change the state or hit a run-time error.
-    pub(crate) fn effective_statements(&self) -> impl Iterator<Item = StatementId> {
+    /// The steps from the present state, and the statements that would hit a run-time error there.
+    pub(crate) fn next_steps(&self) -> impl Iterator<Item = NextStep> {
+        self.program.subject.model.statements_in(WHOLE).flat_map(|statement| self.steps_of(statement))
+    }
+
+    fn steps_of(&self, statement: StatementId) -> impl Iterator<Item = NextStep> {
         let model = &self.program.subject.model;
         let state = self.trace.last_state();
-        let is_idle = move |statement| {
-            Evaluator::new(model, state).changes(statement).is_ok_and(|writes| writes.is_empty())
+        let (effects, fault) = match Evaluator::new(model, state).steps(statement) {
+            Ok(effects) => (effects, None),
+            Err(fault) => (Vec::new(), Some(fault)),
         };
-        (0..model.statement_count() as StatementId).filter(move |&statement| !is_idle(statement))
+        let steps = effects.into_iter().map(move |effect| {
+            let label = format!("{}{}", model.statement_name(statement), effect.choice());
+            NextStep { statement, label, next: Ok(effect.applied_to(state)) }
+        });
+        steps.chain(fault.map(|fault| NextStep {
+            statement,
+            label: model.statement_name(statement),
+            next: Err(fault),
+        }))
     }
+}
+
+/// One of the [`Walk::choices`], with where it leads.
+pub(crate) struct NextStep {
+    pub statement: StatementId,
+    pub label: String,
+    pub next: Result<State, Fault>,
 }
 
 impl fmt::Debug for Walk<'_> {

@@ -20,7 +20,9 @@ use std::time::Instant;
 
 pub(crate) use monitor::{Monitored, monitor};
 pub(crate) use options::*;
+pub(crate) use property::initial_state::why_not_initial;
 pub(crate) use property::interim::Interim;
+pub(crate) use property::refinement::{image, why_not_a_state};
 pub use property::results::Verdict;
 pub(crate) use property::results::*;
 use search::{OutOfMemory, SYSTEM_REFUSED};

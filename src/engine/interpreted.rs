@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::*;
 use crate::engine::layout::{Layout, Packing};
-use crate::model::interpret::{Evaluator, Path, apply};
+use crate::model::interpret::{Action, Effect, Evaluator, Path, Write, apply};
 use crate::model::{StatementId, Value, VariableId, WHOLE};
 
 /// The engine that evaluates the model's expression trees directly.
@@ -40,28 +40,31 @@ pub(crate) struct InterpretedSpace<'a> {
     /// The state last asked about. `state` caches its unpacked form.
     packed: Vec<u64>,
     state: State,
+    /// The statement that `take` was last asked about in this state, with the writes of each of its steps.
+    taken: Option<(StatementId, Vec<Vec<Write>>)>,
     /// From this time on, every request fails as if by a run-time error.
     deadline: Option<Instant>,
 }
 
 impl<'a> InterpretedSpace<'a> {
     pub fn new(packer: &'a StatePacker<'a>, queries: &'a [Query], deadline: Option<Instant>) -> Self {
-        InterpretedSpace { packer, queries, packed: Vec::new(), state: Vec::new(), deadline }
+        InterpretedSpace { packer, queries, packed: Vec::new(), state: Vec::new(), taken: None, deadline }
     }
 
     fn evaluator(&self) -> Result<Evaluator<'_>, Faulted> {
         evaluator(self.packer.model, &self.state, self.deadline)
     }
 
-    /// The state after a statement, or `None` if it changes nothing.
-    fn successor(&self, statement: StatementId) -> Result<Option<State>, Faulted> {
-        self.evaluator()?.successor(statement).map_err(|_| Faulted)
+    /// The steps of a statement.
+    fn steps(&self, statement: StatementId) -> Result<Vec<Effect<'_>>, Faulted> {
+        self.evaluator()?.steps(statement).map_err(|_| Faulted)
     }
 
     /// Makes `packed` the current state.
     fn load_state(&mut self, packed: &[u64]) {
         if self.packed != packed {
             self.packed = packed.to_vec();
+            self.taken = None;
             self.state = self.packer.unpack(packed);
         }
     }
@@ -78,11 +81,12 @@ impl Stepper for InterpretedSpace<'_> {
         self.load_state(state);
         into.latest = into.count;
         for statement in self.packer.model.statements_in(WHOLE) {
-            let Ok(next) = self.successor(statement) else {
+            let Ok(steps) = self.steps(statement) else {
                 into.count = into.latest;
                 return Err(Faulted);
             };
-            if let Some(next) = next {
+            for step in steps {
+                let next = step.applied_to(&self.state);
                 into.make_room(1);
                 into.states[into.count * into.words..][..into.words]
                     .copy_from_slice(&self.packer.pack(&next));
@@ -97,9 +101,7 @@ impl Stepper for InterpretedSpace<'_> {
         self.load_state(state);
         into.clear();
         for statement in self.packer.model.statements_in(WHOLE) {
-            if !self.evaluator()?.changes(statement).map_err(|_| Faulted)?.is_empty() {
-                into.push(statement);
-            }
+            into.extend(std::iter::repeat_n(statement, self.steps(statement)?.len()));
         }
         Ok(())
     }
@@ -107,12 +109,18 @@ impl Stepper for InterpretedSpace<'_> {
     fn take(
         &mut self,
         state: &[u64],
-        statement: StatementId,
+        action: Action,
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
         self.load_state(state);
-        let after = self.successor(statement)?.ok_or(Faulted)?;
+        let steps = match self.taken.take() {
+            Some((statement, steps)) if statement == action.statement => steps,
+            _ => self.steps(action.statement)?.into_iter().map(|step| step.writes).collect(),
+        };
+        let mut after = self.state.clone();
+        apply(&mut after, steps.get(action.branch as usize).ok_or(Faulted)?);
+        self.taken = Some((action.statement, steps));
         next.copy_from_slice(&self.packer.pack(&after));
         written.extend(0..next.len());
         Ok(())
@@ -173,19 +181,37 @@ impl<'a> InterpretedMachine<'a> {
     fn evaluator(&self) -> Result<Evaluator<'_>, Faulted> {
         evaluator(self.model, &self.state, self.deadline)
     }
-}
 
-impl Machine for InterpretedMachine<'_> {
-    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
-        let writes = self.evaluator()?.writes(statement).map_err(|_| Faulted)?;
-        for write in &writes {
+    /// Makes the writes of a step, and appends the cells that they change.
+    fn commit(&mut self, writes: &[Write], changed: &mut Vec<Cell>) {
+        for write in writes {
             let old = self.state[write.variable].at(&write.path).expect("a write is to a place that exists");
             differences(old, &write.value, &mut write.path.clone(), &mut |path| {
                 changed.push(cells_of(&self.layout, write.variable, path).start);
             });
         }
-        apply(&mut self.state, &writes);
+        apply(&mut self.state, writes);
+    }
+}
+
+impl Machine for InterpretedMachine<'_> {
+    fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
+        let writes = self.evaluator()?.writes(statement).map_err(|_| Faulted)?;
+        self.commit(&writes, changed);
         Ok(!writes.is_empty())
+    }
+
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted> {
+        let steps = self.evaluator()?.steps(statement).map_err(|_| Faulted)?;
+        let chosen = (0..).zip(steps).max_by_key(|&(branch, _)| draw.priority(branch));
+        let Some((branch, Effect { writes, .. })) = chosen else { return Ok(None) };
+        self.commit(&writes, changed);
+        Ok(Some(branch))
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {

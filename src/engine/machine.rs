@@ -2,7 +2,7 @@
 
 use super::access::Footprint;
 use super::{Cell, Faulted};
-use crate::model::{State, StatementId, Value, VariableId};
+use crate::model::{State, StatementId, Value, VariableId, mix};
 
 /// How many threads a machine may use. No value that it computes depends on them.
 #[derive(Clone, Copy, Debug)]
@@ -14,9 +14,28 @@ pub(crate) struct Threads {
     pub within_steps: bool,
 }
 
+/// The random number that decides which step a statement with a choice takes.
+///
+/// It gives each step a pseudo-random priority, and the greatest wins. So all are equally likely, and an engine can
+/// decide in one pass over them, as in reservoir sampling.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Draw(u64);
+
+impl Draw {
+    /// The draw for a try of a statement at some time in a run.
+    pub fn new(seed: u64, statement: StatementId, time: u64) -> Draw {
+        Draw(mix(mix(mix(seed) ^ u64::from(statement)) ^ time))
+    }
+
+    /// The priority of the step at a position. No two steps have the same.
+    pub(super) fn priority(self, branch: u32) -> u64 {
+        mix(self.0.wrapping_add(branch.into()))
+    }
+}
+
 /// One execution of a model. It owns the current state.
 pub(crate) trait Machine: Send {
-    /// Executes a statement, and appends to `changed` a cell for each scalar, sequence or set that it changed.
+    /// Executes a statement that has no choice, and appends to `changed` a cell for each scalar, sequence or set that it changed.
     ///
     /// The cells come in the order written, or in ascending order after a long `<|| ...>`. A sequence is
     /// represented by any one or more of its cells. After an error the state is as it was.
@@ -24,7 +43,15 @@ pub(crate) trait Machine: Send {
     /// Returns whether the guards let the statement assign anything, even the value that was already there.
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted>;
 
-    /// Executes a statement, and returns whether it changed the state.
+    /// Like [`Machine::step`], for a statement with a choice. Returns which of its steps it took, if it has any.
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted>;
+
+    /// Executes a statement that has no choice, and returns whether it changed the state.
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
         let mut changed = Vec::new();
         self.step(statement, &mut changed).map(|_| !changed.is_empty())

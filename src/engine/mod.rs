@@ -19,7 +19,7 @@ mod space;
 
 pub(crate) use cell::{Cell, CellRange, cells_of};
 pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, differences};
-pub(crate) use machine::{Machine, Threads};
+pub(crate) use machine::{Draw, Machine, Threads};
 pub(crate) use space::{Query, QueryId, Space, StatePacker, Stepper, Successors};
 
 use crate::base::source::Diagnostic;

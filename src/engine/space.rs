@@ -3,6 +3,7 @@
 use super::Faulted;
 use crate::base::index::index_type;
 use crate::engine::layout::{Interner, Layout, Packing};
+use crate::model::interpret::Action;
 use crate::model::{Domain, Expr, Model, Slot, State, StatementId, Type, Value};
 
 index_type!(
@@ -69,11 +70,11 @@ pub(crate) trait Space: Sync {
 /// One thread's access to a [`Space`]: the next-state function, and the queries.
 pub(crate) trait Stepper: Send {
     /// Appends the successors of a state, in the order of their statements. A statement that changes nothing has no
-    /// successor. After an error nothing has been appended.
+    /// successor, and one with a choice can have several. After an error nothing has been appended.
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted>;
 
-    /// Lists the statements that change a state, in order, and fails where `expand` does. The engines override this
-    /// so as not to hold all the successors at once.
+    /// Lists the statement of each step from a state, in order, and fails where `expand` does. The engines override
+    /// this so as not to hold all the successors at once.
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
         let mut steps = Successors::new(state.len());
         self.expand(state, &mut steps)?;
@@ -81,19 +82,19 @@ pub(crate) trait Stepper: Send {
         Ok(())
     }
 
-    /// Executes one of the statements that `movers` last listed, for the same `state`. `next` must be a copy of
+    /// Takes one of the steps that `movers` last listed, for the same `state`. `next` must be a copy of
     /// `state`, and becomes the successor. The index of each word that may have changed is appended to `written`.
     fn take(
         &mut self,
         state: &[u64],
-        statement: StatementId,
+        action: Action,
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
         let mut steps = Successors::new(state.len());
         self.expand(state, &mut steps)?;
         written.extend(0..next.len());
-        steps.successor_by(statement).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
+        steps.successor_by(action).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
     }
 
     /// Answers a [`Query::Test`]. If `steps` is given, `state` must be the last state expanded into it.
@@ -162,10 +163,28 @@ impl Successors {
         &self.states[..self.count * self.words]
     }
 
-    /// The successor under a statement of the state last expanded, or `None` if the statement does not change it.
-    pub fn successor_by(&self, statement: StatementId) -> Option<&[u64]> {
-        let position = self.statements[self.latest..self.count].binary_search(&statement).ok()?;
-        Some(&self.states[(self.latest + position) * self.words..][..self.words])
+    /// The successors of the state last expanded under one statement.
+    pub fn successors_by(&self, statement: StatementId) -> std::slice::ChunksExact<'_, u64> {
+        let own = &self.statements[self.latest..self.count];
+        let start = self.latest + own.partition_point(|&other| other < statement);
+        let end = self.latest + own.partition_point(|&other| other <= statement);
+        self.states[start * self.words..end * self.words].chunks_exact(self.words)
+    }
+
+    /// The successor of the state last expanded under one action, if it has that.
+    pub fn successor_by(&self, action: Action) -> Option<&[u64]> {
+        self.successors_by(action.statement).nth(action.branch as usize)
+    }
+
+    /// The statements that change the state last expanded, each once.
+    pub fn latest_movers(&self) -> impl Iterator<Item = StatementId> {
+        self.statements[self.latest..self.count].chunk_by(|a, b| a == b).map(|same| same[0])
+    }
+
+    /// Like [`Successors::latest`], with the action that leads to each.
+    pub fn latest_actions(&self) -> impl Iterator<Item = (Action, &[u64])> {
+        Action::numbered(self.latest().map(|(statement, _)| statement))
+            .zip(self.latest().map(|(_, next)| next))
     }
 
     /// The successors of the state last expanded.

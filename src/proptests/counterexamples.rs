@@ -11,7 +11,7 @@ pub(super) fn walk(graph: &Graph, trace: &Trace) -> Vec<usize> {
     assert_eq!((graph.depths[states[0]], trace.steps[0].statement), (0, None));
     for (pair, statement) in states.windows(2).zip(statements(trace)) {
         assert!(graph.is_expanded(pair[0]), "the trace leaves the bounds");
-        assert_eq!(graph.next[pair[0]][statement], Some(pair[1]));
+        assert!(graph.after(pair[0], statement).contains(&pair[1]));
     }
     states
 }
@@ -19,6 +19,22 @@ pub(super) fn walk(graph: &Graph, trace: &Trace) -> Vec<usize> {
 /// The statement taken from each state but the last.
 fn statements(trace: &Trace) -> Vec<usize> {
     trace.steps[1..].iter().map(|step| step.statement.expect("a step names its statement") as usize).collect()
+}
+
+/// Asserts that a trace ends in a fair loop of an instance's part, and returns the step at which that starts.
+fn fair_loop(instance: &Instance, trace: &Trace) -> usize {
+    let graph = instance.graph;
+    let start = trace.loop_start.expect("it is a lasso");
+    let states = &walk(graph, trace)[start..];
+    let taken = &statements(trace)[start..];
+    assert!(states.first() == states.last() && graph.is_expanded(states[0]));
+    assert!(taken.iter().all(|statement| instance.moving.contains(statement)));
+    for statement in instance.fair.iter().filter(|statement| !taken.contains(statement)) {
+        let idle = states.iter().filter(|&&state| graph.after(state, *statement).is_empty()).count();
+        let needed = if instance.strong.contains(statement) { states.len() } else { 1 };
+        assert!(idle >= needed, "the loop is unfair to {statement}");
+    }
+    start
 }
 
 /// Asserts that a counterexample shows its property to be false. `instances` are all the instances of that property.
@@ -39,7 +55,7 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool
     let nearest_step = instances.iter().filter_map(Instance::nearest_bad_step).min();
     let is_short = !is_search || Some(steps) == nearest_state.into_iter().chain(nearest_step).min();
     match &failure.reason {
-        Reason::State => assert!(instance.is_bad_state(last) && is_short),
+        Reason::State => assert!(instance.is_bad_state(last, steps == 0) && is_short),
         Reason::Step => {
             assert!(
                 instance.is_bad_step(states[steps - 1], last) && instance.moving.contains(&taken[steps - 1])
@@ -48,17 +64,16 @@ pub(super) fn confirm(failure: &Failure, instances: &[Instance], is_search: bool
         }
         Reason::Never { since } => {
             assert!(matches!(instance.kind, Kind::LeadsTo | Kind::Until | Kind::Detects));
-            let start = trace.loop_start.expect("it is a lasso");
-            assert!(*since <= start && states[start] == last && instance.is_pending(states[*since]));
-            assert!(
-                states[*since..].iter().all(|&state| graph.is_expanded(state) && !instance.is_met(state))
-            );
+            assert!(*since <= fair_loop(instance, trace) && instance.is_pending(states[*since]));
+            assert!(states[*since..].iter().all(|&state| !instance.is_met(state)));
             assert!(taken[*since..].iter().all(|statement| instance.moving.contains(statement)));
-            for &statement in &instance.fair {
-                let is_idle =
-                    states[start..].iter().any(|&state| graph.next[state][statement] == Some(state));
-                assert!(is_idle || taken[start..].contains(&statement), "the loop is unfair to {statement}");
-            }
+        }
+        Reason::Recurs { at } => {
+            assert!(instance.kind == Kind::EventuallyAlways && *at >= fair_loop(instance, trace));
+            assert!(!instance.p(states[*at]));
+        }
+        Reason::Starves { statement } => {
+            assert!(instance.starves(*statement as usize, &states[fair_loop(instance, trace)..]));
         }
         Reason::NoHelper { candidates, leads_to } => {
             assert!(matches!(instance.kind, Kind::Ensures | Kind::Transient));

@@ -11,9 +11,10 @@ use crate::check::{self, Traces};
 use crate::cluster::ALONE;
 use crate::engine::layout::{Layout, Packing, Shape, ShapeKind};
 use crate::engine::{
-    Cell, Engine, Faulted, Interpreter, Machine, Query, QueryId, StatePacker, Stepper, Successors,
+    Cell, Draw, Engine, Faulted, Interpreter, Machine, Query, QueryId, StatePacker, Stepper, Successors,
 };
 use crate::model::initial;
+use crate::model::interpret::Action;
 use crate::model::*;
 use crate::run::{self, Observer, Schedule};
 
@@ -66,12 +67,9 @@ fn answers(
     assert_eq!(stepper.movers(state, &mut movers), expanded);
     if expanded.is_ok() {
         assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
-        for (statement, expected) in steps.latest() {
+        for (action, expected) in steps.latest_actions() {
             let mut written = Vec::new();
-            assert_eq!(
-                (stepper.take(state, statement, &mut next, &mut written), &next[..]),
-                (Ok(()), expected)
-            );
+            assert_eq!((stepper.take(state, action, &mut next, &mut written), &next[..]), (Ok(()), expected));
             written.into_iter().for_each(|word| next[word] = state[word]);
             assert_eq!(next, state);
         }
@@ -161,11 +159,16 @@ fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
         for _ in 0..8 {
             let family = &model.families[rng.below(model.families.len())];
             let statement = family.first + rng.below(family.count()) as StatementId;
+            let draw = Draw::new(seed, statement, rng.below(1 << 20) as u64);
             let [got, expected] = machines.each_mut().map(|machine| {
                 let truths: Vec<_> = (0..conditions.len()).map(|i| machine.test(i)).collect();
                 let mut cells = Vec::new();
                 let mut places = Vec::new();
-                let outcome = machine.step(statement, &mut cells);
+                let outcome = if family.has_choice() {
+                    machine.choose(statement, draw, &mut cells)
+                } else {
+                    machine.step(statement, &mut cells).map(|assigned| Some(assigned.into()))
+                };
                 for place in cells.into_iter().map(|cell| owners[cell]) {
                     if !places.contains(&place) {
                         places.push(place);
@@ -179,6 +182,7 @@ fn compare_machines(model: &Model, seed: u64, tally: &Tally) {
             tally.record(match outcome {
                 Err(Faulted) => "step: error",
                 Ok(_) if places.is_empty() => "step: no",
+                Ok(Some(1..)) if family.has_choice() => "step: a later choice",
                 Ok(_) => "step: yes",
             });
             state = next;
@@ -198,7 +202,12 @@ impl Observer for StepLog {
         ControlFlow::Continue(())
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(
+        &mut self,
+        Action { statement, .. }: Action,
+        _: &[Cell],
+        machine: &mut dyn Machine,
+    ) -> ControlFlow<()> {
         self.0.push((statement, machine.state()));
         if is_small(&machine.state()) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }

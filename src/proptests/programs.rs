@@ -145,12 +145,17 @@ impl Generator<'_> {
 
     /// Assignments that are joined by `||`.
     fn components(&mut self, depth: u32) -> String {
-        self.rng.list(1, self.rng.pick(&[1, 1, 1, 2, 2, 3]), "\n    || ", || match self.rng.below(8) {
-            0 if self.locals.len() < 3 => {
+        self.rng.list(1, self.rng.pick(&[1, 1, 1, 2, 2, 3]), "\n    || ", || match self.rng.below(10) {
+            kind @ (0 | 2) if self.locals.len() < 3 => {
                 let outer = self.locals.len();
-                let text = format!("⟨|| {} :: {}⟩", self.domain(depth), self.components(depth.min(1)));
+                let operator = if kind == 0 { "||" } else { "any" };
+                let text =
+                    format!("⟨{operator} {} :: {}⟩", self.domain(depth), self.components(depth.min(1)));
                 self.locals.truncate(outer);
                 text
+            }
+            3 if depth > 0 && self.rng.chance(50) => {
+                format!("({}) if {}", self.components(depth - 1), self.predicate(1))
             }
             1 => self.assignment_to_each(depth).unwrap_or_else(|| self.assignment(depth)),
             _ => self.assignment(depth),

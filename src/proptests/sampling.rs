@@ -10,7 +10,8 @@ use crate::base::control::Control;
 use crate::check::{Options, Traces, Verdict, check, monitor};
 use crate::cluster::ALONE;
 use crate::engine::{Cell, Engine, Interpreter, Machine};
-use crate::model::{State, StatementId};
+use crate::model::State;
+use crate::model::interpret::Action;
 use crate::run::{self, Observer, Outcome};
 
 fn traces_miss_few_failures_and_agree_on_both_engines(length: Length) {
@@ -66,10 +67,15 @@ struct Recording(Vec<(usize, State)>);
 
 impl Observer for Recording {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()> {
-        self.step(0, &[], machine)
+        self.step(Action::first(0), &[], machine)
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(
+        &mut self,
+        Action { statement, .. }: Action,
+        _: &[Cell],
+        machine: &mut dyn Machine,
+    ) -> ControlFlow<()> {
         self.0.push((statement as usize, machine.state()));
         ControlFlow::Continue(())
     }
@@ -80,7 +86,7 @@ impl Observer for Recording {
 fn violation(instance: &Instance, run: &[(usize, usize)], is_fixed: bool) -> Option<usize> {
     let moves = |step: usize| instance.moving.contains(&run[step].0);
     let is_bad = |&step: &usize| {
-        instance.is_bad_state(run[step].1)
+        instance.is_bad_state(run[step].1, step == 0)
             || step > 0 && moves(step) && instance.is_bad_step(run[step - 1].1, run[step].1)
     };
     let stays_pending = |since: usize| {
@@ -91,9 +97,10 @@ fn violation(instance: &Instance, run: &[(usize, usize)], is_fixed: bool) -> Opt
         instance.kind,
         Kind::LeadsTo | Kind::Until | Kind::Detects | Kind::Ensures | Kind::Transient
     );
-    (0..run.len())
-        .find(is_bad)
-        .or((is_fixed && has_goal && (0..run.len()).any(stays_pending)).then_some(run.len() - 1))
+    let last = run.len() - 1;
+    let fails_by_staying =
+        has_goal && (0..run.len()).any(stays_pending) || instance.is_bad_cycle(&[run[last].1]);
+    (0..run.len()).find(is_bad).or((is_fixed && fails_by_staying).then_some(last))
 }
 
 fn a_monitor_stops_where_the_run_first_violates_a_property(length: Length) {

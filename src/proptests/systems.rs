@@ -23,9 +23,12 @@ pub(super) enum Kind {
     LeadsTo,
     Until,
     Detects,
+    EventuallyAlways,
+    /// Its p is the mapping, and its q the name of the abstract program.
+    Refines,
 }
 
-pub(super) const KINDS: [Kind; 12] = {
+pub(super) const KINDS: [Kind; 14] = {
     use Kind::*;
     [
         Invariant,
@@ -40,6 +43,8 @@ pub(super) const KINDS: [Kind; 12] = {
         LeadsTo,
         Until,
         Detects,
+        EventuallyAlways,
+        Refines,
     ]
 };
 
@@ -94,6 +99,9 @@ struct Shape {
     top: i64,
     is_superposed: bool,
     has_queue: bool,
+    /// Whether statements can be `strong`, and can have choices.
+    has_strong: bool,
+    has_choice: bool,
 }
 
 fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System {
@@ -103,6 +111,8 @@ fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System 
         top: if large { rng.between(9, 13) } else { rng.between(1, 4) },
         is_superposed: rng.chance(30),
         has_queue: !large && rng.chance(30),
+        has_strong: rng.chance(50),
+        has_choice: rng.chance(50),
     };
     let mut lines = vec!["program F".to_owned()];
     for i in 0..shape.counters {
@@ -140,6 +150,8 @@ fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System 
     );
     let claims: Vec<_> = claims.iter().map(|&seed| shape.claim(&TestRng::new(seed))).collect();
     lines.extend(claims.iter().enumerate().map(|(i, claim)| format!("  properties p{i}{claim}")));
+    let abstractions = claims.iter().filter(|claim| claim.kind == Kind::Refines);
+    lines.splice(0..0, abstractions.map(|claim| shape.abstraction(rng, &claim.q)));
     let within = format!("{} or {}", shape.atom(rng), shape.atom(rng));
     System { text: lines.join("\n") + "\nend\n", claims, within, seed }
 }
@@ -169,12 +181,45 @@ impl Shape {
         format!("end\nprogram G superposes F\n  declare y : 0..1 initially y = 0\n  transform {change}")
     }
 
+    /// A program to be refined, whose one variable is like a counter.
+    fn abstraction(&self, rng: &TestRng, name: &str) -> String {
+        let top = self.top;
+        let assignments = [
+            format!("n := n + 1 if n < {top}"),
+            format!("n := (n + 1) mod {}", top + 1),
+            "n := n - 1 if n > 0".into(),
+            format!("n := {} if n = {}", rng.between(0, top), rng.between(0, top)),
+            format!("⟨any v in 0..{top} :: n := v if n = {}⟩", rng.between(0, top)),
+        ];
+        let statement = || format!("{}{}", rng.pick(&["", "strong ", "unfair "]), rng.pick(&assignments));
+        let anything = if rng.chance(70) {
+            format!(" [] unfair ⟨any v in 0..{top} :: n := v⟩")
+        } else {
+            String::new()
+        };
+        let start = rng.pick(&["", "", "initially n = 0"]);
+        format!(
+            "program {name} declare n : 0..{top} {start} assign {}{anything} end",
+            rng.list(1, 2, " [] ", statement)
+        )
+    }
+
     fn statement(&self, rng: &TestRng, label: &str, is_added: bool) -> String {
         let x = self.counter(rng);
         let other = self.counter(rng);
         let top = self.top;
         let guard = if rng.chance(45) { "true".into() } else { self.predicate(rng, &[]) };
-        let fairness = if rng.chance(20) { "unfair " } else { "" };
+        let fair = if self.has_strong && rng.chance(50) { "strong " } else { "" };
+        let fairness = if rng.chance(20) { "unfair " } else { fair };
+        if self.has_choice && !is_added && rng.chance(35) {
+            let choice = rng.pick(&[
+                format!("⟨any v in 0..{top} :: {x} := v if {guard}⟩"),
+                format!("⟨any v : {other} <= v <= {top} and {guard} :: {x} := v⟩"),
+                format!("(⟨any v in 0..{other} :: {x} := v if v != 1⟩ || b := not b) if {guard}"),
+                format!("⟨any v in 0..1 :: {x} := v || ⟨any c in [false, true] :: b := c if {guard}⟩⟩"),
+            ]);
+            return format!("{fairness}{label}: {choice}");
+        }
         let assignment = match rng.below(16) {
             _ if is_added => format!("y := {} if", rng.pick(&["0", "1", "1 - y"])),
             0..4 => format!("{x} := {x} + 1 if {x} < {top} and"),
@@ -205,7 +250,7 @@ impl Shape {
     }
 
     fn claim(&self, rng: &TestRng) -> Claim {
-        let kind = rng.pick(&[&KINDS[..], &[Kind::LeadsTo; 3]].concat());
+        let kind = rng.pick(&[&KINDS[..], &[Kind::LeadsTo; 3], &[Kind::Refines]].concat());
         let x = self.counter(rng);
         let mut more = vec!["FP".to_owned(), "(not FP)".into()];
         if self.is_superposed {
@@ -213,7 +258,12 @@ impl Shape {
         }
         let instances = match rng.below(6) {
             0 => Instances::Ranged(rng.between(0, self.top.min(3))),
-            1 | 2 if !matches!(kind, Kind::Invariant | Kind::Constant) => {
+            1 | 2
+                if !matches!(
+                    kind,
+                    Kind::Invariant | Kind::Constant | Kind::EventuallyAlways | Kind::Refines
+                ) =>
+            {
                 Instances::Pinned(rng.pick(&[x.clone(), format!("{x} + {}", self.counter(rng))]))
             }
             _ => Instances::One,
@@ -222,10 +272,19 @@ impl Shape {
         if !matches!(instances, Instances::One) {
             more.extend([">", ">", "!=", "<", ">="].map(|relation| format!("({measure} {relation} @)")));
         }
+        let part = rng.pick(&["", "", "", "f", if self.is_superposed { "f" } else { "g" }]);
+        if kind == Kind::Refines {
+            let shift = if matches!(instances, Instances::One) { "1" } else { "@" };
+            let shifted = format!("({x} + {shift}) mod {}", self.top + 1);
+            let p =
+                rng.pick(&[x.clone(), x.clone(), shifted, format!("min({x}, 1)"), format!("{x} + {shift}")]);
+            return Claim { kind, p, q: format!("A{}", rng.below(1 << 30)), instances, part };
+        }
         let p = self.predicate(rng, &more);
         let q = self.predicate(rng, &more);
         let p = match &instances {
             _ if kind == Kind::Constant => rng.pick(&[p, x, "s".into(), format!("[b, {q}]")]),
+            _ if kind == Kind::EventuallyAlways => p,
             Instances::One if kind == Kind::LeadsTo && rng.chance(30) => "true".into(),
             Instances::Pinned(_) | Instances::Ranged(_) => rng.pick(&[
                 format!("{measure} = @"),
@@ -245,7 +304,6 @@ impl Shape {
             (Instances::Pinned(_), Kind::Reachable) => (format!("{p} and true"), q),
             _ => (p, q),
         };
-        let part = rng.pick(&["", "", "", "f", if self.is_superposed { "f" } else { "g" }]);
         Claim { kind, p, q, instances, part }
     }
 }
@@ -258,6 +316,8 @@ impl fmt::Display for Claim {
         let word = format!("{:?}", self.kind).to_lowercase();
         let claim = match self.kind {
             Kind::Implication => format!("invariant {p} => {q}"),
+            Kind::EventuallyAlways => format!("eventually always {p}"),
+            Kind::Refines => format!("refines {q} with (n: {p})"),
             Kind::LeadsTo => format!("{p} leads-to {q}"),
             Kind::Co | Kind::Unless | Kind::Ensures | Kind::Until | Kind::Detects => {
                 format!("{p} {word} {q}")

@@ -5,7 +5,7 @@ use super::rng::TestRng;
 use super::systems::{Claim, Instances, KINDS, Kind, System, systems};
 use super::{Length, Tally, counterexamples, for_all, lowered, native};
 use crate::base::control::Control;
-use crate::check::{Checked, Ending, Options, PropertyResult, Thresholds, Traces, Verdict, check};
+use crate::check::{Checked, Ending, Options, PropertyResult, Reason, Thresholds, Traces, Verdict, check};
 use crate::cluster::ALONE;
 use crate::engine::{Engine, Interpreter};
 use crate::front::lower::Lowered;
@@ -86,7 +86,10 @@ impl<'a> Oracle<'a> {
             assert_eq!(Some(states.len() - 1), instances[0].nearest_p());
         }
         if ending == Ending::Complete && result.verdict == Verdict::Holds {
-            let has_left_side = !matches!(claim.kind, Kind::Invariant | Kind::Reachable | Kind::Constant);
+            let has_left_side = !matches!(
+                claim.kind,
+                Kind::Invariant | Kind::Reachable | Kind::Constant | Kind::EventuallyAlways | Kind::Refines
+            );
             let is_vacuous = has_left_side && instances.iter().all(|instance| instance.nearest_p().is_none());
             assert_eq!(result.never_applies, is_vacuous, "whether p{i} is vacuous");
         }
@@ -106,6 +109,14 @@ impl<'a> Oracle<'a> {
                 (matches!(claim.instances, Instances::Pinned(_)), "pinned".into()),
                 (matches!(claim.instances, Instances::Ranged(_)), "ranged".into()),
                 (trace.is_some_and(|t| t.loop_start.is_some_and(|at| at + 1 < t.steps.len())), "loop".into()),
+                (
+                    result.failure.iter().any(|failure| matches!(failure.reason, Reason::Starves { .. })),
+                    "starves".into(),
+                ),
+                (
+                    self.instances[result.property].iter().any(Instance::needs_strong_fairness),
+                    "only if strong".into(),
+                ),
             ];
             for (applies, what) in traits {
                 if applies {
@@ -212,9 +223,10 @@ fn verdicts_are_those_of_the_definitions(length: Length) {
         tally.require(&format!("{what} Holds"), 4);
         tally.require(&format!("{what} Fails"), 4);
     }
-    for what in ["vacuous Holds", "loop Fails", "Decided"] {
+    for what in ["vacuous Holds", "loop Fails", "starves Fails", "Decided"] {
         tally.require(what, 5);
     }
+    tally.require("only if strong Holds", 1);
 }
 
 fn a_bound_never_makes_a_verdict(length: Length) {

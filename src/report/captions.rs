@@ -4,7 +4,7 @@ use super::false_invariants;
 use super::text::words::{abridged, at_most, elide_middle};
 use crate::api::{self, StateGraph};
 use crate::check::inspect::graph::{Edge, Node, NodeStatus};
-use crate::model::interpret::Evaluator;
+use crate::model::interpret::{Choice, Evaluator};
 use crate::model::{Model, VariableId};
 
 /// The most values on a state, and characters in each.
@@ -68,12 +68,19 @@ impl<'a> Captions<'a> {
     }
 
     pub fn statements(&self, edge: &Edge) -> String {
-        at_most(STATEMENTS, edge.statements.iter().map(|&s| self.model.statement_name(s))).join(", ")
+        let label = |(statement, choice): &(_, _)| {
+            format!(
+                "{}{}",
+                self.model.statement_name(*statement),
+                elide_middle(&Choice::to_string(choice), WIDTH)
+            )
+        };
+        at_most(STATEMENTS, edge.statements.iter().map(label)).join(", ")
     }
 
     /// Whether no statement of an edge is fair.
     pub fn is_unfair(&self, edge: &Edge) -> bool {
-        edge.statements.iter().all(|&statement| !self.model.family_of(statement).is_fair())
+        edge.statements.iter().all(|&(statement, _)| !self.model.family_of(statement).is_fair())
     }
 }
 

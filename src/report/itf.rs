@@ -51,6 +51,10 @@ impl Serialize for Itf<(usize, Step<'_>)> {
         if let Some(statement) = step.statement() {
             meta["statement"] = statement.into();
         }
+        let chosen: Vec<_> = step.choice().map(|(name, value)| format!("{name} = {value}")).collect();
+        if !chosen.is_empty() {
+            meta["choice"] = chosen.join(", ").into();
+        }
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("#meta", &meta)?;
         for (name, value) in step.values() {

@@ -65,6 +65,9 @@ impl Serialize for Json<Step<'_>> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("statement", &self.0.statement())?;
+        if self.0.choice().next().is_some() {
+            map.serialize_entry("choice", &Object(|| self.0.choice()))?;
+        }
         map.serialize_entry("state", &Object(|| self.0.values()))?;
         map.end()
     }
@@ -238,12 +241,36 @@ impl Serialize for Json<PropertyReport<'_>> {
             map.serialize_entry("steps_left_out", &left_out)?;
         }
         map.serialize_entry("instance", &Object(|| property.instance()))?;
+        if let Some(abstraction) = property.abstraction() {
+            let images = property.images();
+            let variables = || abstraction.variables.iter();
+            let object = |image| {
+                Object(move || {
+                    variables()
+                        .zip::<&model::State>(image)
+                        .map(|(v, value)| (&*v.name, Value::new(&v.ty, value)))
+                })
+            };
+            map.serialize_entry(
+                "mapped_states",
+                &List(|| images.iter().map(|image| image.as_ref().map(object))),
+            )?;
+        }
         let reason = match &failure.reason {
             Reason::State => "state",
             Reason::Step => "step",
             Reason::Never { since } => {
                 map.serialize_entry("since", since)?;
                 "never"
+            }
+            Reason::Recurs { at } => {
+                map.serialize_entry("false_at", at)?;
+                "recurs"
+            }
+            Reason::Starves { statement } => {
+                let starved = property.abstraction().map(|model| model.statement_name(*statement));
+                map.serialize_entry("abstract_statement", &starved)?;
+                "starves"
             }
             Reason::NoHelper { candidates, leads_to } => {
                 let entries = || candidates.iter().map(|candidate| Json((property, candidate)));

@@ -6,7 +6,8 @@ use super::Observer;
 use crate::engine::access::{AccessAnalysis, Index};
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, Machine};
-use crate::model::{Model, StatementId};
+use crate::model::Model;
+use crate::model::interpret::Action;
 
 /// How fast a run could be with a processor for each statement or cluster, if each step costs 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +50,12 @@ impl Observer for CriticalPathTracker {
         ControlFlow::Continue(())
     }
 
-    fn step(&mut self, statement: StatementId, changed: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(
+        &mut self,
+        Action { statement, .. }: Action,
+        changed: &[Cell],
+        _: &mut dyn Machine,
+    ) -> ControlFlow<()> {
         let finish = self.ready[statement as usize] + 1;
         self.ready[statement as usize] = finish;
         self.path.sequential_cost += 1;

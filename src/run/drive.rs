@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicU64;
 
-use super::picker::{Picker, Random, RoundRobin};
+use super::picker::{Picker, Random, RoundRobin, StronglyFairRoundRobin};
 use super::plan::Plan;
 use super::rounds::Rounds;
 use super::stepper::Stepper;
@@ -70,9 +70,13 @@ pub(super) fn drive(
         Schedule::Random => {
             Box::new(Serial { worklist: whole(), picker: Random::new(options.seed, plan.statements) })
         }
-        Schedule::RoundRobin | Schedule::Sync => {
-            Box::new(Serial { worklist: whole(), picker: RoundRobin::default() })
-        }
+        Schedule::RoundRobin | Schedule::Sync => match &plan.strongly_fair {
+            None => Box::new(Serial { worklist: whole(), picker: RoundRobin::default() }),
+            Some(strongly_fair) => {
+                let picker = StronglyFairRoundRobin::new(strongly_fair, plan.statements);
+                Box::new(Serial { worklist: whole(), picker })
+            }
+        },
         Schedule::Async => Box::new(Rounds::new(model, plan, options)),
     };
     let probe_count = AtomicU64::new(0);

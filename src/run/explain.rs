@@ -7,16 +7,16 @@ use super::{Observer, RunError};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
 use crate::engine::{Cell, Machine};
-use crate::model::interpret::{Evaluator, Fault, Trace, successor};
-use crate::model::{Expr, Model, State, StatementId, Value};
+use crate::model::interpret::{Action, Evaluator, Fault, Trace};
+use crate::model::{Expr, Model, State, Value};
 
-/// Keeps the state after step `from`, and the statements from there to step `to`.
+/// Keeps the state after step `from`, and the actions from there to step `to`.
 struct Recorder {
     from: u64,
     to: u64,
     steps: u64,
     state: Option<State>,
-    statements: Vec<StatementId>,
+    actions: Vec<Action>,
 }
 
 impl Observer for Recorder {
@@ -27,10 +27,10 @@ impl Observer for Recorder {
         if self.steps == self.to { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(&mut self, action: Action, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
         self.steps += 1;
         if self.steps > self.from {
-            self.statements.push(statement);
+            self.actions.push(action);
         }
         self.start(machine)
     }
@@ -45,7 +45,7 @@ pub(super) fn error(
     rerun: impl FnOnce(&mut dyn Observer) -> Result<(), Vec<Diagnostic>>,
 ) -> Result<RunError, Vec<Diagnostic>> {
     let fault = match end.faulted {
-        Some(statement) => successor(model, &end.state, statement).err(),
+        Some(statement) => Evaluator::new(model, &end.state).steps(statement).err(),
         None => until.and_then(|until| Evaluator::new(model, &end.state).test(until).err()),
     };
     with_steps(model, fault.ok_or_else(|| unconfirmed(model))?, end, rerun)
@@ -61,7 +61,7 @@ pub(super) fn with_steps(
     let size: usize = end.state.iter().map(Value::scalars).sum();
     let kept = (limits::ERROR_SCALARS / size.max(1)).clamp(1, limits::ERROR_STEPS) as u64;
     let from = end.steps.saturating_sub(kept);
-    let mut recorder = Recorder { from, to: end.steps, steps: 0, state: None, statements: Vec::new() };
+    let mut recorder = Recorder { from, to: end.steps, steps: 0, state: None, actions: Vec::new() };
     if end.steps > 0 {
         rerun(&mut recorder)?;
     }
@@ -70,7 +70,7 @@ pub(super) fn with_steps(
         return Ok(RunError { fault, trace: Trace::starting_at(end.state.clone()), left_out: end.steps });
     };
     let mut trace = Trace::starting_at(state);
-    let replayed = recorder.statements.iter().all(|&statement| trace.take(model, statement) == Ok(true));
+    let replayed = recorder.actions.iter().all(|&action| trace.take(model, action) == Ok(true));
     if !replayed || *trace.last_state() != end.state {
         return Err(unconfirmed(model));
     }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use crate::base::source::Diagnostic;
 use crate::engine::{Cell, Machine};
-use crate::model::interpret::{Fault, Trace};
-use crate::model::{Expr, State, StatementId};
+use crate::model::interpret::{Action, Fault, Trace};
+use crate::model::{Expr, State};
 
 /// How a run picks its next statement.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,7 +55,7 @@ pub(crate) struct Options {
     pub algorithm: Option<Algorithm>,
     /// Whether to measure the [`CriticalPath`](super::CriticalPath).
     pub critical_path: bool,
-    /// Picks the initial state, and the statements of a random schedule.
+    /// Picks the initial state, the values of each `any`, and the statements of a random schedule.
     pub seed: u64,
     /// The most steps that change the state.
     pub steps: Option<u64>,
@@ -169,12 +169,7 @@ pub(crate) trait Observer {
     fn start(&mut self, machine: &mut dyn Machine) -> ControlFlow<()>;
 
     /// Sees each step that changes the state, just after it.
-    fn step(
-        &mut self,
-        statement: StatementId,
-        changed: &[Cell],
-        machine: &mut dyn Machine,
-    ) -> ControlFlow<()>;
+    fn step(&mut self, action: Action, changed: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()>;
 }
 
 /// Several observers. Each sees every step, also the one at which another ends the run.
@@ -185,13 +180,8 @@ impl Observer for Vec<&mut (dyn Observer + '_)> {
             .fold(ControlFlow::Continue(()), break_if_either)
     }
 
-    fn step(
-        &mut self,
-        statement: StatementId,
-        changed: &[Cell],
-        machine: &mut dyn Machine,
-    ) -> ControlFlow<()> {
-        let flows = self.iter_mut().map(|observer| observer.step(statement, changed, machine));
+    fn step(&mut self, action: Action, changed: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+        let flows = self.iter_mut().map(|observer| observer.step(action, changed, machine));
         flows.fold(ControlFlow::Continue(()), break_if_either)
     }
 }

@@ -2,7 +2,9 @@
 
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
+use rustc_hash::FxHashMap;
 
+use super::plan::StatementSet;
 use super::rank_set::{PerWord, RankSet, bit_of};
 use crate::model::StatementId;
 use crate::model::interpret::variates::generator;
@@ -19,6 +21,10 @@ pub(super) trait Picker {
 
     /// The length of one backoff, given the usual length. It is at most twice that.
     fn backoff_length(&mut self, tries: u64) -> u64;
+
+    /// Hears that the statement last picked has changed the state.
+    #[inline]
+    fn note_step(&mut self, _: StatementId) {}
 }
 
 /// Picks the ready statements in the order written, and starts again after the last.
@@ -37,6 +43,74 @@ impl Picker for RoundRobin {
 
     fn backoff_length(&mut self, tries: u64) -> u64 {
         tries
+    }
+}
+
+/// [`RoundRobin`] for a program with strongly fair statements.
+///
+/// In strict turns, such a statement could be able to change the state in every round, and yet never at its own turn. So
+/// one that has gone through a round without a step is *overdue* until it takes one, and is tried whenever it is ready.
+/// Of several, the one whose last step is the oldest goes first.
+pub(super) struct StronglyFairRoundRobin<'a> {
+    turns: RoundRobin,
+    strongly_fair: &'a StatementSet,
+    overdue: StatementSet,
+    /// The strongly fair statements that have not taken a step in this round.
+    without_step: StatementSet,
+    /// The number of the last step of each strongly fair statement that has taken one.
+    last_steps: FxHashMap<StatementId, u64>,
+    steps: u64,
+}
+
+impl<'a> StronglyFairRoundRobin<'a> {
+    pub fn new(strongly_fair: &'a StatementSet, statements: usize) -> Self {
+        StronglyFairRoundRobin {
+            turns: RoundRobin::default(),
+            strongly_fair,
+            overdue: PerWord::new(0, statements),
+            without_step: strongly_fair.clone(),
+            last_steps: FxHashMap::default(),
+            steps: 0,
+        }
+    }
+
+    fn most_overdue(&self, ready: &RankSet) -> Option<StatementId> {
+        let members = |word: usize| {
+            let bits = self.overdue[word] & ready.words()[word];
+            let rests = std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests
+                .take_while(|&rest| rest != 0)
+                .map(move |rest| 64 * word as StatementId + rest.trailing_zeros())
+        };
+        (0..self.overdue.len()).flat_map(members).min_by_key(|statement| self.last_steps.get(statement))
+    }
+}
+
+impl Picker for StronglyFairRoundRobin<'_> {
+    fn pick(&mut self, ready: &RankSet) -> StatementId {
+        if let Some(statement) = self.most_overdue(ready) {
+            return statement;
+        }
+        let due = self.turns.next;
+        let statement = self.turns.pick(ready);
+        if statement < due {
+            self.overdue = std::mem::replace(&mut self.without_step, self.strongly_fair.clone());
+        }
+        statement
+    }
+
+    fn backoff_length(&mut self, tries: u64) -> u64 {
+        tries
+    }
+
+    fn note_step(&mut self, statement: StatementId) {
+        self.steps += 1;
+        let (word, bit) = bit_of(statement);
+        if self.strongly_fair[word] & bit != 0 {
+            self.overdue[word] &= !bit;
+            self.without_step[word] &= !bit;
+            self.last_steps.insert(statement, self.steps);
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::rank_set::{PerWord, bit_of};
 use super::{Options, Schedule};
 use crate::engine::access::{AccessAnalysis, Cells, Cost, Index, Uses};
 use crate::engine::layout::{Layout, Packing};
@@ -52,6 +53,25 @@ pub(super) struct Plan {
     pub until_reads: Cells,
     /// Whether each variable is large, and not needed for what is shown.
     pub unshown: Vec<bool>,
+    /// The statements that have a choice, unless none has.
+    pub with_choice: Option<StatementSet>,
+    /// The strongly fair statements, unless there are none.
+    pub strongly_fair: Option<StatementSet>,
+    /// The seed from which choices are drawn.
+    pub seed: u64,
+}
+
+/// A bit for each statement.
+pub(super) type StatementSet = PerWord<u64>;
+
+/// The statements of the families that pass a test, unless none does.
+fn statements_where(model: &Model, test: impl Fn(&Family) -> bool) -> Option<StatementSet> {
+    let mut members = None;
+    for statement in model.families.iter().filter(|family| test(family)).flat_map(Family::statements) {
+        let (word, bit) = bit_of(statement);
+        members.get_or_insert_with(|| PerWord::new(0, model.statement_count()))[word] |= bit;
+    }
+    members
 }
 
 impl Plan {
@@ -78,7 +98,16 @@ impl Plan {
             dependents,
             backoffs: backoffs(model, &layout, options.schedule, &until_reads, &mut analysis),
             until_reads,
+            with_choice: statements_where(model, Family::has_choice),
+            strongly_fair: statements_where(model, |family| family.fairness == Fairness::Strong),
+            seed: options.seed,
         }
+    }
+
+    #[inline]
+    pub fn has_choice(&self, statement: StatementId) -> bool {
+        let (word, bit) = bit_of(statement);
+        self.with_choice.as_ref().is_some_and(|members| members[word] & bit != 0)
     }
 }
 
@@ -149,7 +178,8 @@ fn outputs(model: &Model, uses: &[Uses], chain: usize) -> Vec<bool> {
 fn always_writes_the_same_places(model: &Model, family: &Family, analysis: &mut AccessAnalysis) -> bool {
     fn is_fixed(model: &Model, component: &Component) -> bool {
         match component {
-            Component::Each(domain, inner) | Component::Any(domain, inner) => {
+            Component::Any(..) => false,
+            Component::Each(domain, inner) => {
                 model.variables_in(domain.expressions()).is_empty()
                     && inner.iter().all(|c| is_fixed(model, c))
             }

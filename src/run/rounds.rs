@@ -147,6 +147,12 @@ impl<'a> Rounds<'a> {
             let rank = if self.rounds < RANDOM_ROUNDS {
                 runner.tries = 1 + self.generator.next_u64() % (1 << (self.rounds / 2));
                 self.generator.next_u32()
+            } else if self.plan.strongly_fair.is_some() {
+                // Other groups see only the states between turns. A strongly fair statement must have a chance at each
+                // state, so a turn may end after any try.
+                let longest = LONGEST_TURN >> (self.generator.next_u64() % (RANDOM_ROUNDS / 2 + 1));
+                runner.tries = 1 + self.generator.next_u64() % longest;
+                self.generator.next_u32()
             } else {
                 runner.tries = LONGEST_TURN;
                 (runner.last_turn.tries < SHORT_TURN).into()

@@ -7,8 +7,9 @@ use super::plan::{Dependents, Plan};
 use super::worklist::Worklist;
 use super::{Observer, Outcome};
 use crate::base::control::Control;
-use crate::engine::{Faulted, Machine};
+use crate::engine::{Draw, Faulted, Machine};
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 
 /// Takes steps on a machine, counts them, and tests whether the run should end.
 pub(super) struct Stepper<'a> {
@@ -65,6 +66,7 @@ impl<'a> Stepper<'a> {
     ) -> Option<Outcome> {
         if self.observer.is_none()
             && self.until.is_none()
+            && self.plan.with_choice.is_none()
             && matches!(self.plan.dependents, Dependents::Masks(_))
         {
             self.try_statements::<false>(worklist, picker, tries)
@@ -90,7 +92,14 @@ impl<'a> Stepper<'a> {
             if self.control.is_interrupted() {
                 return Some(Outcome::Interrupted);
             }
-            let moved = if NEEDS_CHANGES {
+            let mut action = Action::first(statement);
+            let moved = if NEEDS_CHANGES && self.plan.has_choice(statement) {
+                changed.clear();
+                let draw = Draw::new(self.plan.seed, statement, worklist.clock.now);
+                let branch = self.machine.choose(statement, draw, &mut changed);
+                action.branch = branch.ok().flatten().unwrap_or(0);
+                branch.map(|branch| branch.is_some())
+            } else if NEEDS_CHANGES {
                 changed.clear();
                 let assigned = self.machine.step(statement, &mut changed);
                 worklist.set_blocked(statement, assigned == Ok(false));
@@ -107,9 +116,10 @@ impl<'a> Stepper<'a> {
                 }
             }
             self.count.store(self.steps, Relaxed);
+            picker.note_step(statement);
             if NEEDS_CHANGES {
                 if let Some(observer) = &mut self.observer
-                    && observer.step(statement, &changed, self.machine).is_break()
+                    && observer.step(action, &changed, self.machine).is_break()
                 {
                     return Some(Outcome::Interrupted);
                 }

@@ -9,6 +9,7 @@ use std::ops::ControlFlow;
 use super::Observer;
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, CellRange, Machine, cells_of};
+use crate::model::interpret::Action;
 use crate::model::interpret::Evaluator;
 use crate::model::*;
 
@@ -196,7 +197,7 @@ impl Observer for TimelineRecorder<'_> {
         ControlFlow::Continue(())
     }
 
-    fn step(&mut self, _: StatementId, changed: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(&mut self, _: Action, changed: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
         let Timeline { steps, column_steps, rows, .. } = &mut self.timeline;
         if *steps == *column_steps * COLUMNS as u64 {
             *column_steps *= 2;

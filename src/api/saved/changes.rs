@@ -4,8 +4,8 @@ use serde::{Serialize, Serializer};
 
 use crate::engine::differences;
 use crate::front::data::json::{Node, Typed};
-use crate::model::interpret::{Evaluator, Fault, Path, apply};
-use crate::model::{Model, StatementId, Type, Value, VariableId};
+use crate::model::interpret::{Path, Write, apply};
+use crate::model::{Model, Type, Value, VariableId};
 
 /// A sequence or set with more elements than this is written as an edit of the old one, where that is shorter.
 const SHORT: usize = 16;
@@ -50,11 +50,10 @@ fn piece<'a>(whole: &'a Value, path: &[usize]) -> &'a Value {
     whole.at(path).expect("a change is to a place that exists")
 }
 
-/// Takes a statement in place. The changes come in the order of the state, however the statement is written.
-pub(super) fn take(model: &Model, state: &mut [Value], statement: StatementId) -> Result<Vec<Change>, Fault> {
-    let writes = Evaluator::new(model, state).changes(statement)?;
+/// Makes the writes of a step in place. The changes come in the order of the state, however the statement is written.
+pub(super) fn take(state: &mut [Value], writes: &[Write]) -> Vec<Change> {
     let mut changes = Vec::new();
-    for write in &writes {
+    for write in writes {
         let whole = &state[write.variable];
         let mut note = |path: &[usize]| changes.push(Change::of(write.variable, whole, path));
         let mut outer = (0..write.path.len()).map(|depth| &write.path[..depth]);
@@ -65,8 +64,8 @@ pub(super) fn take(model: &Model, state: &mut [Value], statement: StatementId) -
     }
     changes.sort_by(|a, b| (a.variable, &a.path).cmp(&(b.variable, &b.path)));
     changes.dedup_by(|a, b| (a.variable, &a.path) == (b.variable, &b.path));
-    apply(state, &writes);
-    Ok(changes)
+    apply(state, writes);
+    changes
 }
 
 /// An old value and the one that replaces it, to be written.

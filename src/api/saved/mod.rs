@@ -6,7 +6,6 @@
 mod changes;
 mod read;
 mod replay;
-mod start;
 mod write;
 
 pub(crate) use read::{Execution, SavedFile};

@@ -40,13 +40,12 @@ pub(crate) struct Execution {
 pub(super) enum Event {
     Step {
         statement: String,
+        /// The values chosen for the names of its `any`s.
+        choice: Option<Node>,
         effect: StepEffect,
     },
     /// `faulty` names the statement that hits a run-time error in the last state.
-    End {
-        is_fixed_point: bool,
-        faulty: Option<String>,
-    },
+    End { is_fixed_point: bool, faulty: Option<String> },
 }
 
 /// How a step's effect is saved: a report has the whole next state, and a trace only the changes.
@@ -118,6 +117,7 @@ struct Line {
     step: Option<u64>,
     statement: Option<String>,
     state: Option<Node>,
+    choice: Option<Node>,
     changes: Option<Node>,
     end: Option<String>,
     steps: Option<u64>,
@@ -200,10 +200,14 @@ impl Lines {
     /// Reads the step with this number, or else the end.
     fn event(&mut self, number: u64) -> Result<Event, String> {
         match self.next_line()? {
-            Line { step, statement: Some(statement), changes: Some(changes @ Node::Object(_)), .. }
-                if step == Some(number) =>
-            {
-                Ok(Event::Step { statement, effect: StepEffect::Changes(changes) })
+            Line {
+                step,
+                statement: Some(statement),
+                choice,
+                changes: Some(changes @ Node::Object(_)),
+                ..
+            } if step == Some(number) => {
+                Ok(Event::Step { statement, choice, effect: StepEffect::Changes(changes) })
             }
             Line { end: Some(end), steps, statement, .. } if steps == Some(number - 1) => {
                 if self.advance()? {
@@ -250,6 +254,7 @@ struct Steps {
 #[derive(Deserialize)]
 struct Step {
     statement: Option<String>,
+    choice: Option<Node>,
     state: Node,
 }
 
@@ -274,8 +279,8 @@ impl Steps {
     fn into_execution(self, name: Option<String>) -> Result<Execution, String> {
         let mut steps = self.steps.into_iter();
         let first = steps.next().ok_or("a counterexample has no first state")?.state;
-        let events = steps.map(|Step { statement, state }| match statement {
-            Some(statement) => Ok(Event::Step { statement, effect: StepEffect::State(state) }),
+        let events = steps.map(|Step { statement, choice, state }| match statement {
+            Some(statement) => Ok(Event::Step { statement, choice, effect: StepEffect::State(state) }),
             None => Err("a step names no statement".into()),
         });
         let end = Event::End { is_fixed_point: false, faulty: self.statement };

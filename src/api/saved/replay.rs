@@ -6,10 +6,10 @@ use rustc_hash::FxHashMap;
 
 use super::changes::{self, Change};
 use super::read::{Event, Execution, StepEffect};
-use super::start;
 use crate::base::control::Control;
+use crate::check::why_not_initial;
 use crate::front::data::json::{Node, Typed};
-use crate::model::interpret::Evaluator;
+use crate::model::interpret::{ChosenValue, Effect, Evaluator, Write};
 use crate::model::{Model, State, StatementId, Value, WHOLE};
 
 /// The result of replaying one execution.
@@ -76,8 +76,10 @@ impl<'a> Replayer<'a> {
     ) -> Result<(), Stop> {
         self.step = left_out;
         self.state = self.read_state(&first).map_err(differs)?;
-        if left_out == 0 {
-            start::confirm(self.model, &self.state).map_err(differs)?;
+        if left_out == 0
+            && let Some(why) = why_not_initial(self.model, &self.state, "the program", "the trace")
+        {
+            return Err(differs(why));
         }
         let mut loop_state = None;
         for (position, event) in (0..).zip(events) {
@@ -86,10 +88,10 @@ impl<'a> Replayer<'a> {
             }
             match event.map_err(Stop::Damaged)? {
                 Event::Step { .. } if self.control.is_interrupted() => return Err(Stop::Interrupted),
-                Event::Step { statement, effect } => {
+                Event::Step { statement, choice, effect } => {
                     self.step = self.step.saturating_add(1);
                     self.control.count.store(self.step, Relaxed);
-                    let taken = self.take(&statement, &effect);
+                    let taken = self.take(&statement, choice.as_ref(), &effect);
                     taken.map_err(|what| Stop::Differs(Difference { statement: Some(statement), what }))?;
                 }
                 Event::End { is_fixed_point, faulty } => {
@@ -122,11 +124,38 @@ impl<'a> Replayer<'a> {
         self.statements.get(name).copied().ok_or_else(|| format!("the program has no statement `{name}`"))
     }
 
-    /// Takes a statement. The error says how its effect differs from the saved one.
-    fn take(&mut self, statement: &str, effect: &StepEffect) -> Result<(), String> {
+    /// Takes a statement with a saved choice. If none was saved, any step that has the saved effect will do. The error says
+    /// how the effect differs from the saved one.
+    fn take(&mut self, statement: &str, choice: Option<&Node>, effect: &StepEffect) -> Result<(), String> {
         let statement = self.statement(statement)?;
-        let changes = changes::take(self.model, &mut self.state, statement)
+        let steps = Evaluator::new(self.model, &self.state).steps(statement);
+        let mut steps = steps
             .map_err(|fault| format!("the program hits a run-time error: {}", fault.diagnostic.message))?;
+        if let Some(choice) = choice.filter(|_| self.model.family_of(statement).has_choice()) {
+            let saved = by_name(choice)?;
+            let is_saved = |ChosenValue { name, ty, value }: &ChosenValue| {
+                saved.get(&**name).is_none_or(|node| node.value(ty).is_ok_and(|saved| saved == *value))
+            };
+            steps.retain(|step| step.choice().0.iter().all(is_saved));
+            if steps.is_empty() {
+                return Err("the program cannot make the choice that the trace does".into());
+            }
+        }
+        let mut candidates: Vec<_> = steps.into_iter().map(|Effect { writes, .. }| writes).collect();
+        let last = candidates.pop().unwrap_or_default();
+        for writes in candidates {
+            let before = self.state.clone();
+            if self.make_writes(&writes, effect).is_ok() {
+                return Ok(());
+            }
+            self.state = before;
+        }
+        self.make_writes(&last, effect)
+    }
+
+    /// Makes the writes of one step. The error says how their effect differs from the saved one.
+    fn make_writes(&mut self, writes: &[Write], effect: &StepEffect) -> Result<(), String> {
+        let changes = changes::take(&mut self.state, writes);
         match effect {
             StepEffect::State(node) => match Change::between(&self.read_state(node)?, &self.state).first() {
                 Some(change) => self.compare(change, &change.old),
@@ -164,14 +193,13 @@ impl<'a> Replayer<'a> {
     fn end(&self, is_fixed_point: bool, faulty: Option<String>) -> Result<(), String> {
         let mut evaluator = Evaluator::new(self.model, &self.state);
         if let Some(name) = faulty
-            && evaluator.changes(self.statement(&name)?).is_ok()
+            && evaluator.steps(self.statement(&name)?).is_ok()
         {
             return Err(format!(
                 "the trace ends with a run-time error in `{name}`, which the program does not hit"
             ));
         }
-        let moves =
-            |&statement: &StatementId| !evaluator.changes(statement).is_ok_and(|writes| writes.is_empty());
+        let moves = |&statement: &StatementId| !evaluator.is_idle(statement);
         if is_fixed_point && let Some(statement) = self.model.statements_in(WHOLE).find(moves) {
             let name = self.model.statement_name(statement);
             return Err(format!("the trace ends at a fixed point, but the program goes on with `{name}`"));

@@ -12,6 +12,7 @@ use super::{FORMAT, VERSION, WrittenOrigin};
 use crate::api::{Counterexample, Trace};
 use crate::engine::{Cell, Machine};
 use crate::front::data::json::Typed;
+use crate::model::interpret::{Action, ChosenValue, Effect, Evaluator};
 use crate::model::{Model, State, StatementId};
 use crate::run::{Observer, RunResult};
 
@@ -42,12 +43,21 @@ struct Header<'a> {
     origin: &'a WrittenOrigin<'a>,
 }
 
-/// A line with the first state, or with one step. `M` maps names to values.
+/// The line with the first state. `M` maps names to values.
 #[derive(Serialize)]
-#[serde(untagged)]
-enum Line<'a, M> {
-    Start { step: u64, state: M },
-    Step { step: u64, statement: &'a str, changes: M },
+struct Start<M> {
+    step: u64,
+    state: M,
+}
+
+/// The line of one step. `C` and `M` map names to values.
+#[derive(Serialize)]
+struct Step<'a, C, M> {
+    step: u64,
+    statement: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    choice: Option<C>,
+    changes: M,
 }
 
 /// The last line of a trace.
@@ -86,17 +96,24 @@ impl<'a, W: Write> Writer<'a, W> {
         let mut out = BufWriter::with_capacity(1 << 16, out);
         write_line(&mut out, header)?;
         let values = model.variables.iter().zip(&state).map(|(v, value)| (&v.name, Typed(&v.ty, value)));
-        write_line(&mut out, &Line::Start { step: 0, state: Members(values) })?;
+        write_line(&mut out, &Start { step: 0, state: Members(values) })?;
         Ok(Writer { out, model, state, steps: 0 })
     }
 
-    fn step(&mut self, statement: StatementId) -> Result<(), SaveError> {
+    fn step(&mut self, action: Action) -> Result<(), SaveError> {
         let Writer { out, model, state, steps } = self;
-        let changes = changes::take(model, state, statement).map_err(|_| SaveError::Unconfirmed)?;
+        let Ok(Some(effect)) = Evaluator::new(model, state).step(action) else {
+            return Err(SaveError::Unconfirmed);
+        };
+        let chosen = effect.choice().0;
+        let Effect { writes, .. } = effect;
+        let changes = changes::take(state, &writes);
         let updates = changes.iter().map(|c| (c.name(model), Update(&c.old, c.in_state(model, state))));
+        let values = chosen.iter().map(|ChosenValue { name, ty, value }| (name, Typed(ty, value)));
+        let choice = if chosen.is_empty() { None } else { Some(Members(values)) };
         *steps += 1;
-        let statement = &model.statement_name(statement);
-        Ok(write_line(out, &Line::Step { step: *steps, statement, changes: Members(updates) })?)
+        let statement = &model.statement_name(action.statement);
+        Ok(write_line(out, &Step { step: *steps, statement, choice, changes: Members(updates) })?)
     }
 
     fn end(mut self, end: &str, faulty: Option<StatementId>) -> io::Result<()> {
@@ -116,8 +133,8 @@ pub(crate) fn write_counterexample(
     let header =
         Header { format: FORMAT, version: VERSION, name: Some(name), loop_start: trace.loop_start, origin };
     let mut writer = Writer::new(out, &header, model, trace.steps[0].state.clone())?;
-    for statement in trace.steps.iter().filter_map(|step| step.statement) {
-        writer.step(statement).map_err(|error| match error {
+    for action in trace.steps.iter().filter_map(|step| step.action()) {
+        writer.step(action).map_err(|error| match error {
             SaveError::Io(error) => error,
             SaveError::Unconfirmed => unreachable!("the interpreter made this trace"),
         })?;
@@ -182,9 +199,9 @@ impl Observer for TraceRecorder<'_> {
         self.continue_unless_failed()
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(&mut self, action: Action, _: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
         if let Ok(Some(writer)) = &mut self.writer
-            && let Err(error) = writer.step(statement)
+            && let Err(error) = writer.step(action)
         {
             self.writer = Err(error);
         }

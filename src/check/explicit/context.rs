@@ -1,6 +1,7 @@
 //! What every stage of an explicit-state check works with, and how a stored state becomes a confirmed trace.
 
 use super::findings::SafetyViolation;
+use super::refinement::AbstractSpace;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRoles};
 use crate::check::property::confirm::{self, Confirmer, unconfirmed};
 use crate::check::property::query::{EngineFault, QueryEvaluator};
@@ -8,8 +9,8 @@ use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
 use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
 use crate::cluster::Lost;
 use crate::engine::{Space, StatePacker};
-use crate::model::interpret::Trace;
-use crate::model::{Model, State, StatementId, Value};
+use crate::model::interpret::{Action, Trace};
+use crate::model::{Model, State, Value};
 
 /// The parts of a check that stay the same throughout. All threads share it.
 pub(super) struct Context<'a> {
@@ -26,6 +27,8 @@ pub(super) struct Context<'a> {
     pub thresholds: Thresholds,
     /// Indexed by part.
     pub roles: Vec<StatementRoles>,
+    /// One for each `refines` in the plan.
+    pub abstractions: Vec<AbstractSpace<'a>>,
 }
 
 /// Why a stage could not finish.
@@ -87,9 +90,9 @@ impl<'a> Context<'a> {
     /// A shortest path to a state at some depth, replayed by the interpreter.
     pub fn trace_to(&self, paths: Paths, state: &[u64], depth: usize) -> Result<Trace, CheckError> {
         let path = paths.path_to(self.space, self.plan.within, state, depth)?;
-        let (start, statements) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
+        let (start, actions) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
         let mut trace = Trace::starting_at(self.unpack(&start));
-        self.extend(&mut trace, statements)?;
+        self.extend(&mut trace, actions)?;
         if *trace.last_state() != self.unpack(state) {
             return Err(unconfirmed("the state at the end of a path"));
         }
@@ -107,10 +110,9 @@ impl<'a> Context<'a> {
     ) -> Result<Failure, CheckError> {
         let trace = self.trace_to(paths, state, depth)?;
         let confirmer = Confirmer::new(self.model, compiled);
-        match (violation, &compiled.state, &compiled.step) {
-            (SafetyViolation::State, Some(rule), _) => confirmer.state_violation(rule, trace),
-            (SafetyViolation::Step, _, Some(rule)) => confirmer.step_violation(rule, trace),
-            _ => Err(unconfirmed("that the property has such a rule")),
+        match violation {
+            SafetyViolation::State => confirmer.state_violation(trace),
+            SafetyViolation::Step => confirmer.step_violation(trace),
         }
     }
 
@@ -121,10 +123,13 @@ impl<'a> Context<'a> {
     }
 
     /// Has the interpreter append steps to a trace. Each must change the state.
-    pub fn extend(&self, trace: &mut Trace, statements: Vec<StatementId>) -> Result<(), CheckError> {
-        for statement in statements {
-            if trace.take(self.model, statement) != Ok(true) {
-                return Err(unconfirmed(&format!("a step of `{}`", self.model.statement_name(statement))));
+    pub fn extend(&self, trace: &mut Trace, actions: Vec<Action>) -> Result<(), CheckError> {
+        for action in actions {
+            if trace.take(self.model, action) != Ok(true) {
+                return Err(unconfirmed(&format!(
+                    "a step of `{}`",
+                    self.model.statement_name(action.statement)
+                )));
             }
         }
         Ok(())

@@ -6,7 +6,7 @@
 //! every cycle. It is sent to process 0, which searches it with `scc`.
 //!
 //! A state that no fair statement changes is a fair component without lying on a cycle of edges. The first pass ends as
-//! soon as it meets one, and that state is sent instead.
+//! soon as it meets one in which staying for ever violates the obligation, and that state is sent instead.
 //!
 //! Both passes compute successors afresh and send each to the process that owns it. All processes make the same calls.
 
@@ -18,11 +18,12 @@ use serde::{Deserialize, Serialize};
 use super::context::{Context, SearchError};
 use super::edges::{AwaitedGoal, EdgeRecorder};
 use super::lasso::{self, Lasso};
-use super::liveness::LivenessCheck;
+use super::liveness::{LivenessCheck, Unmet};
+use super::refinement;
 use super::scc::SccSearch;
 use crate::check::Failure;
-use crate::check::property::compile::StatementRoles;
-use crate::check::property::confirm::unconfirmed;
+use crate::check::property::compile::{ObligationKind, StatementRoles};
+use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::query::Key;
 use crate::check::search::{
     Graph, Node, NodeSet, Origin, Outbox, Recorder, Reservation, Store, UNKNOWN, Worker, run_in_parallel,
@@ -95,8 +96,11 @@ impl Worker for LayerWorker<'_> {
             if !self.recorder.expand(search.store.state(node.into()), &mut self.steps) {
                 continue;
             }
-            if !self.steps.latest().any(|(statement, _)| search.roles.is_fair(statement)) {
-                self.fixed_point.get_or_insert(node);
+            if self.fixed_point.is_none()
+                && !self.steps.latest().any(|(statement, _)| search.roles.is_fair(statement))
+                && search.is_violated_by_staying(node)
+            {
+                self.fixed_point = Some(node);
             }
             for (statement, state) in self.steps.latest() {
                 if self.recorder.follows(statement, state) && outbox.keeps(state, UNKNOWN) {
@@ -172,6 +176,17 @@ impl DistributedCycleSearch<'_> {
         EdgeRecorder::new(self.context, Some(self.awaited))
     }
 
+    /// Whether an execution that the first pass has followed to a node violates the obligation by staying there for ever.
+    fn is_violated_by_staying(&self, node: Node) -> bool {
+        let AwaitedGoal { compiled, obligation, .. } = self.awaited;
+        obligation.kind == ObligationKind::Response || {
+            let state = self.context.unpack(self.store.state(node.into()));
+            Confirmer::new(self.context.model, compiled)
+                .violated_by_repeating(obligation, &[&state], 0)
+                .is_some()
+        }
+    }
+
     /// The first pass, from the states in which the instance is pending.
     fn count_predecessors(&self, starts: &NodeSet) -> Result<Pass, SearchError> {
         starts.iter().for_each(|node| self.counts[node as usize].store(1, Relaxed));
@@ -198,8 +213,8 @@ impl DistributedCycleSearch<'_> {
         self.reset(&layers);
         let context = self.context;
         let paths = check.reachability.search.paths();
-        let found =
-            context.agree_on_error(self.collect(&remaining).and_then(|states| self.lasso_among(&states)))?;
+        let found = context
+            .agree_on_error(self.collect(&remaining).and_then(|states| self.lasso_among(check, &states)))?;
         let Some((entry, lasso)) = context.cluster().first(found)? else { return Ok(None) };
         let entry = context.codec.import(&entry);
         let id = self.store.find(&entry);
@@ -266,7 +281,11 @@ impl DistributedCycleSearch<'_> {
     }
 
     /// One of the collected states that leads to a fair component, encoded, and the lasso from it.
-    fn lasso_among(&self, remaining: &StateCollector) -> Result<Option<(Vec<u8>, Lasso)>, SearchError> {
+    fn lasso_among(
+        &self,
+        check: &LivenessCheck,
+        remaining: &StateCollector,
+    ) -> Result<Option<(Vec<u8>, Lasso)>, SearchError> {
         if remaining.states.is_empty() {
             return Ok(None);
         }
@@ -275,15 +294,21 @@ impl DistributedCycleSearch<'_> {
         let mut recorders: Vec<_> = (0..rayon::current_num_threads()).map(|_| self.recorder()).collect();
         graph.search.add_initial_level(|add| add(&remaining.states));
         context.budget.check().and_then(|()| graph.record(1, &mut recorders))?;
-        let mut components = SccSearch::new(&graph, self.roles)?;
         // The states were collected roughly in order of distance, which keeps the stem short.
         let starts = remaining
             .states
             .chunks(self.store.words)
             .filter_map(|state| Some(graph.search.store.find(state)? as Node));
-        let Some(start) = components.first_reaching_fair_component(starts, &mut |_| Ok(false))? else {
-            return Ok(None);
+        let found = if check.obligation.kind == ObligationKind::Refinement {
+            refinement::find_unfair_image(check, &graph, &Vec::from_iter(starts))?
+        } else {
+            let mut components = SccSearch::new(&graph, self.roles)?;
+            let mut unmet = Unmet::new(context, check.obligation, &graph);
+            match components.first_reaching_fair_component(starts, &mut unmet)? {
+                Some(start) => Some((start, lasso::build(&mut components, start, &mut unmet)?)),
+                None => None,
+            }
         };
-        Ok(Some((context.codec.export(graph.state(start)), lasso::build(&mut components, start)?)))
+        Ok(found.map(|(start, lasso)| (context.codec.export(graph.state(start)), lasso)))
     }
 }

@@ -5,6 +5,7 @@
 
 use super::findings::Location;
 use super::liveness::LivenessCheck;
+use super::worker::helps;
 use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::helpful::{HelpCounts, best_candidates};
 use crate::check::search::StateId;
@@ -68,12 +69,11 @@ fn count_help(check: &LivenessCheck, key: &[u64], end: StateId) -> Option<HelpCo
         {
             continue;
         }
-        let fair = steps.latest().filter(|&(statement, _)| check.roles().is_fair(statement));
-        let helpful = fair.filter(|(_, next)| evaluator.is_met(obligation, next, key).ok() == Some(true));
+        let fair = steps.latest_movers().filter(|&statement| check.roles().is_fair(statement));
+        let helpful = fair
+            .filter(|&statement| helps(&mut evaluator, obligation, key, &steps, statement).unwrap_or(false));
         let here = || (store.depth_of(id) as u64, context.codec.export(state));
-        count
-            .get_or_insert_with(|| HelpCounts::new(here()))
-            .visit(here, helpful.map(|(statement, _)| statement));
+        count.get_or_insert_with(|| HelpCounts::new(here())).visit(here, helpful);
     }
     count
 }

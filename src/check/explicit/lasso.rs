@@ -1,98 +1,154 @@
 //! Building a lasso: a short path into a fair component, and a fair cycle in it.
 //!
 //! The stem is a shortest path to any component that `scc` has found fair. The cycle is built greedily, by
-//! breadth-first searches inside that component. It goes to the nearest state where a fair statement that has not had
-//! its turn changes nothing or can be taken, and so on until all have had one. Then it returns to where it began. The
-//! cycle is short, but need not be the shortest.
+//! breadth-first searches inside that component. It goes to the nearest accepting node. Then it goes to the nearest state
+//! where a fair statement that has not had its turn can be taken or, if it is only weakly fair, changes nothing, and so on
+//! until all have had one. Then it returns to where it began, and goes on if that has enabled another strongly fair
+//! statement. The cycle is short, but need not be the shortest.
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::context::SearchError;
-use super::scc::SccSearch;
+use super::scc::{CycleCondition, SccSearch};
 use crate::check::property::confirm::unconfirmed;
 use crate::check::search::Node;
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 
-/// An infinite execution: the statements of the stem once, and then those of the cycle for ever.
+/// An infinite execution: the steps of the stem once, and then those of the cycle for ever.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Lasso {
-    pub stem: Vec<StatementId>,
+    pub stem: Vec<Action>,
     /// Empty if the execution stutters for ever.
-    pub cycle: Vec<StatementId>,
+    pub cycle: Vec<Action>,
 }
 
-/// Each statement taken, with the node that it leads to.
-type Path = Vec<(StatementId, Node)>;
+/// Each step taken, with the node that it leads to.
+type Path = Vec<(Action, Node)>;
 
-/// Builds the lasso from `start`. The last search of `components` must have found a fair component from there.
-pub(super) fn build(components: &mut SccSearch, start: Node) -> Result<Lasso, SearchError> {
+/// A condition, restricted to some nodes.
+struct Restricted<'c, C> {
+    condition: &'c mut C,
+    /// Indexed by node.
+    is_inside: Vec<bool>,
+}
+
+impl<C: CycleCondition> CycleCondition for Restricted<'_, C> {
+    fn excludes(&mut self, node: Node) -> Result<bool, SearchError> {
+        Ok(!self.is_inside[node as usize])
+    }
+
+    fn allows(&self, from: Node, to: Node) -> bool {
+        self.is_inside[to as usize] && self.condition.allows(from, to)
+    }
+
+    fn accepts(&mut self, node: Node) -> Result<bool, SearchError> {
+        self.condition.accepts(node)
+    }
+}
+
+/// Builds the lasso from `start`. The last search of `components` must have found a fair component from there, under the
+/// same condition.
+pub(super) fn build(
+    components: &mut SccSearch,
+    start: Node,
+    condition: &mut impl CycleCondition,
+) -> Result<Lasso, SearchError> {
     let not_found = || SearchError::from(unconfirmed("a fair component"));
-    let mut finder = PathFinder::new(components.graph.len());
-    let stem = finder
-        .shortest(components, start, |node| components.has_visited(node), |node| components.is_fair(node))
-        .ok_or_else(not_found)?;
+    let nodes = components.graph.len();
+    let mut finder = PathFinder::new(nodes);
+    let allows = |from, to| components.has_visited(to) && condition.allows(from, to);
+    let stem =
+        finder.shortest(components, start, allows, |node| components.is_fair(node)).ok_or_else(not_found)?;
     let entry = stem.last().map_or(start, |&(_, node)| node);
     // To isolate the component of the entry, search from it among the nodes of fair components alone. Tarjan's
     // algorithm completes the component of its root last.
-    let mut is_inside = vec![false; components.graph.len()];
-    is_inside[entry as usize] = true;
-    let mut pending = vec![entry];
-    while let Some(node) = pending.pop() {
-        for target in components.graph.edges(node).filter_map(|edge| edge.target) {
-            if components.is_fair(target) && !is_inside[target as usize] {
-                is_inside[target as usize] = true;
-                pending.push(target);
-            }
-        }
-    }
+    let is_inside = (0..nodes as Node).map(|node| components.is_fair(node)).collect();
+    let mut inside = Restricted { condition, is_inside };
     components.reset();
-    components.search_from(entry, &mut |node| Ok(!is_inside[node as usize]), true)?;
-    is_inside.fill(false);
-    components.component.iter().for_each(|&node| is_inside[node as usize] = true);
-    let cycle =
-        fair_cycle(components, &mut finder, entry, |node| is_inside[node as usize]).ok_or_else(not_found)?;
-    let statements = |path: Path| path.into_iter().map(|(statement, _)| statement).collect();
-    Ok(Lasso { stem: statements(stem), cycle: statements(cycle) })
+    components.search_from(entry, &mut inside, true)?;
+    inside.is_inside.fill(false);
+    let mut is_accepting = vec![false; nodes];
+    for &node in &components.component {
+        inside.is_inside[node as usize] = true;
+        is_accepting[node as usize] = inside.accepts(node)?;
+    }
+    let allows = |from, to| inside.allows(from, to);
+    let cycle = fair_cycle(components, &mut finder, entry, allows, &is_accepting).ok_or_else(not_found)?;
+    let actions = |path: Path| path.into_iter().map(|(action, _)| action).collect();
+    Ok(Lasso { stem: actions(stem), cycle: actions(cycle) })
 }
 
-/// A cycle through `entry`, among the nodes that are `inside`, on which each fair statement is taken or changes
-/// nothing.
+/// A cycle under construction, with the fair statements that have yet to get their turn on it.
+struct PartialCycle<'a> {
+    components: &'a SccSearch<'a>,
+    path: Path,
+    /// The node at its end.
+    here: Node,
+    /// The weakly fair statements that are enabled in all its states, and the strongly fair ones that are in any, unless
+    /// they have been taken.
+    waiting: FxHashSet<StatementId>,
+    taken: FxHashSet<StatementId>,
+}
+
+impl PartialCycle<'_> {
+    fn enabled(&self, node: Node) -> FxHashSet<StatementId> {
+        self.components.graph.edges(node).map(|edge| edge.statement).collect()
+    }
+
+    fn extend(&mut self, path: Path) {
+        let roles = self.components.roles;
+        for &(action, node) in &path {
+            let enabled = self.enabled(node);
+            self.taken.insert(action.statement);
+            self.waiting.retain(|&statement| roles.is_strong(statement) || enabled.contains(&statement));
+            self.waiting.extend(enabled.into_iter().filter(|&statement| roles.is_strong(statement)));
+            self.waiting.retain(|statement| !self.taken.contains(statement));
+            self.here = node;
+        }
+        self.path.extend(path);
+    }
+}
+
+/// A fair cycle through `entry` and through an accepting node, along the edges that are allowed.
 fn fair_cycle(
     components: &SccSearch,
     finder: &mut PathFinder,
     entry: Node,
-    inside: impl Fn(Node) -> bool,
+    allows: impl Fn(Node, Node) -> bool,
+    is_accepting: &[bool],
 ) -> Option<Path> {
     let graph = components.graph;
     let roles = components.roles;
-    let enabled = |node| graph.edges(node).map(|edge| edge.statement);
-    let mut waiting: FxHashSet<_> = enabled(entry).filter(|&statement| roles.is_fair(statement)).collect();
-    let mut cycle = Path::new();
-    let mut here = entry;
-    while !waiting.is_empty() {
+    let waiting =
+        graph.edges(entry).map(|edge| edge.statement).filter(|&statement| roles.is_fair(statement)).collect();
+    let mut cycle =
+        PartialCycle { components, path: Path::new(), here: entry, waiting, taken: FxHashSet::default() };
+    cycle.extend(finder.shortest(components, entry, &allows, |node| is_accepting[node as usize])?);
+    while !cycle.waiting.is_empty() || cycle.here != entry {
+        if cycle.waiting.is_empty() {
+            cycle.extend(finder.shortest(components, cycle.here, &allows, |node| node == entry)?);
+            continue;
+        }
+        let waiting = &cycle.waiting;
         let step_inside = |node| {
-            let mut edges = graph.edges(node).filter(|edge| waiting.contains(&edge.statement));
-            edges.find_map(|edge| Some((edge.statement, edge.target.filter(|&target| inside(target))?)))
+            graph.actions(node).find(|&(action, to)| waiting.contains(&action.statement) && allows(node, to))
         };
-        let one_is_idle =
-            |node| enabled(node).filter(|statement| waiting.contains(statement)).count() < waiting.len();
-        let mut path = finder
-            .shortest(components, here, &inside, |node| one_is_idle(node) || step_inside(node).is_some())?;
-        let end = path.last().map_or(here, |&(_, node)| node);
+        let is_weak = |statement: &StatementId| !roles.is_strong(*statement);
+        let weak = waiting.iter().copied().filter(is_weak).count();
+        let one_is_idle = |node| {
+            cycle.enabled(node).into_iter().filter(|s| is_weak(s) && waiting.contains(s)).count() < weak
+        };
+        let is_end = |node| one_is_idle(node) || step_inside(node).is_some();
+        let mut path = finder.shortest(components, cycle.here, &allows, is_end)?;
+        let end = path.last().map_or(cycle.here, |&(_, node)| node);
         if !one_is_idle(end) {
             path.extend(step_inside(end));
         }
-        for &(taken, node) in &path {
-            waiting = enabled(node)
-                .filter(|&statement| statement != taken && waiting.contains(&statement))
-                .collect();
-            here = node;
-        }
         cycle.extend(path);
     }
-    cycle.extend(finder.shortest(components, here, &inside, |node| node == entry)?);
-    Some(cycle)
+    Some(cycle.path)
 }
 
 /// Breadth-first searches in one graph, which share their arrays: at most eight bytes for each node.
@@ -108,17 +164,18 @@ impl PathFinder {
         PathFinder { parents: vec![0; nodes], queue: Vec::new() }
     }
 
-    /// A shortest path through allowed nodes to one that passes `is_end`.
+    /// A shortest path along allowed edges to one that passes `is_end`.
     fn shortest(
         &mut self,
         components: &SccSearch,
         start: Node,
-        allowed: impl Fn(Node) -> bool,
+        allows: impl Fn(Node, Node) -> bool,
         is_end: impl Fn(Node) -> bool,
     ) -> Option<Path> {
         let PathFinder { parents, queue } = self;
-        let edges =
-            |node| components.graph.edges(node).filter(|edge| components.roles.is_in_part(edge.statement));
+        let edges = |node| {
+            components.graph.actions(node).filter(|(action, _)| components.roles.is_in_part(action.statement))
+        };
         queue.drain(..).for_each(|node| parents[node as usize] = 0);
         queue.push(start);
         parents[start as usize] = start + 1;
@@ -128,8 +185,8 @@ impl PathFinder {
             if is_end(node) {
                 break node;
             }
-            for target in edges(node).filter_map(|edge| edge.target) {
-                if parents[target as usize] == 0 && allowed(target) {
+            for (_, target) in edges(node) {
+                if parents[target as usize] == 0 && allows(node, target) {
                     parents[target as usize] = node + 1;
                     queue.push(target);
                 }
@@ -139,7 +196,7 @@ impl PathFinder {
         let mut path = Path::new();
         while node != start {
             let parent = parents[node as usize] - 1;
-            path.push((edges(parent).find(|edge| edge.target == Some(node))?.statement, node));
+            path.push(edges(parent).find(|&(_, target)| target == node)?);
             node = parent;
         }
         path.reverse();

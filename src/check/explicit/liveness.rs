@@ -12,6 +12,10 @@
 //! property fails exactly when a fair component can be reached from a pending state through states where q is false.
 //! The counterexample is a *lasso*: a path into the component, and a fair cycle in it.
 //!
+//! A `strong` statement must also be taken if it is enabled in any state of the cycle; `scc` says how that is decided.
+//! `eventually always p` has no goal, and fails if a fair component has a state where p is false. `refinement` puts a
+//! condition of its own on the components.
+//!
 //! **The steps.**
 //!
 //! 1. `reachability` has found the states, but has kept no edges. [`record_graph`] searches again and records them.
@@ -42,11 +46,12 @@ use super::edges::{AwaitedGoal, EdgeRecorder};
 use super::findings::Findings;
 use super::lasso::{self, Lasso};
 use super::reachability::ReachabilitySearch;
-use super::scc::{SccSearch, UnfairNodes};
+use super::refinement;
+use super::scc::{CycleCondition, SccSearch, UnfairNodes};
 use crate::check::Failure;
-use crate::check::property::compile::{CompiledProperty, LivenessObligation, StatementRoles};
+use crate::check::property::compile::{CompiledProperty, LivenessObligation, ObligationKind, StatementRoles};
 use crate::check::property::confirm::{Confirmer, unconfirmed};
-use crate::check::property::query::{Key, KeyList};
+use crate::check::property::query::{Key, KeyList, QueryEvaluator};
 use crate::check::search::{Graph, Node, NodeSet, Stop, Store};
 use crate::engine::access;
 
@@ -96,6 +101,39 @@ pub(super) fn record_graph<'a>(
     Ok(RecordedGraph { graph, stopped })
 }
 
+/// The condition for a cycle to violate an obligation of response or persistence.
+pub(super) struct Unmet<'a> {
+    graph: &'a Graph<'a>,
+    evaluator: QueryEvaluator<'a>,
+    obligation: &'a LivenessObligation,
+    /// The instance whose goal must be avoided, unless the graph has no state that meets it.
+    key: Option<&'a [u64]>,
+    /// Once this is set every node is excluded, so that the search ends.
+    is_cancelled: Option<&'a AtomicBool>,
+}
+
+impl<'a> Unmet<'a> {
+    /// The condition on the cycles of a graph in which no state meets the goal.
+    pub fn new(context: &Context<'a>, obligation: &'a LivenessObligation, graph: &'a Graph<'a>) -> Self {
+        Unmet { graph, evaluator: context.evaluator(), obligation, key: None, is_cancelled: None }
+    }
+}
+
+impl CycleCondition for Unmet<'_> {
+    #[inline]
+    fn excludes(&mut self, node: Node) -> Result<bool, SearchError> {
+        match self.key {
+            Some(key) => Ok(self.evaluator.is_met(self.obligation, self.graph.state(node), key)?),
+            None => Ok(self.is_cancelled.is_some_and(|flag| flag.load(Relaxed))),
+        }
+    }
+
+    fn accepts(&mut self, node: Node) -> Result<bool, SearchError> {
+        Ok(self.obligation.kind != ObligationKind::Persistence
+            || self.evaluator.test(self.obligation.any_pending, self.graph.state(node), None)?)
+    }
+}
+
 /// The liveness obligation of one property, with the states among which it is to be decided.
 pub(super) struct LivenessCheck<'a> {
     pub context: &'a Context<'a>,
@@ -129,13 +167,14 @@ impl<'a> LivenessCheck<'a> {
         // Search again on one thread, in order of depth, so that the counterexample starts at the nearest state.
         let mut components = SccSearch::new(graph, self.roles())?;
         let mut evaluator = context.evaluator();
+        let mut unmet = Unmet::new(context, obligation, graph);
         for id in 0..reachability.search.store.len() {
             let state = reachability.search.store.state(id);
             if evaluator.test(obligation.any_pending, state, None)?
                 && let Some(start) = graph.search.store.find(state)
-                && components.search_from(start as Node, &mut |_| Ok(false), false)?
+                && components.search_from(start as Node, &mut unmet, false)?
             {
-                let lasso = lasso::build(&mut components, start as Node)?;
+                let lasso = lasso::build(&mut components, start as Node, &mut unmet)?;
                 return self.counterexample(state, reachability.search.depth_of(id), lasso, &[]).map(Some);
             }
         }
@@ -145,11 +184,12 @@ impl<'a> LivenessCheck<'a> {
     /// Whether a graph has a fair component. Each thread searches from its own share of the nodes, deepest first, and
     /// skips the components that any thread has found unfair.
     fn has_fair_component(&self, graph: &Graph) -> Result<bool, SearchError> {
-        let budget = self.context.budget;
+        let LivenessCheck { context, obligation, .. } = *self;
+        let budget = context.budget;
         let roles = self.roles();
         let nodes = graph.len() as u64;
         let affordable = budget.limit().saturating_sub(budget.used()) / (BYTES_PER_NODE * nodes).max(1);
-        let worthwhile = nodes / self.context.thresholds.nodes_per_thread;
+        let worthwhile = nodes / context.thresholds.nodes_per_thread;
         let threads =
             (rayon::current_num_threads() as u64).min(affordable).min(worthwhile).clamp(1, MOST_THREADS);
         let unfair = UnfairNodes::new(graph.len());
@@ -160,9 +200,8 @@ impl<'a> LivenessCheck<'a> {
             components.unfair = Some(&unfair);
             components.goes_backwards = thread % 2 == 1;
             let starts = (nodes * thread / threads) as Node..(nodes * (thread + 1) / threads) as Node;
-            // Once one thread has found a component, the others take every node to meet the goal, and so stop.
-            let start =
-                components.first_reaching_fair_component(starts.rev(), &mut |_| Ok(found.load(Relaxed)))?;
+            let mut unmet = Unmet { is_cancelled: Some(&found), ..Unmet::new(context, obligation, graph) };
+            let start = components.first_reaching_fair_component(starts.rev(), &mut unmet)?;
             found.fetch_or(start.is_some(), Relaxed);
             Ok::<_, SearchError>(())
         })?;
@@ -175,6 +214,15 @@ impl<'a> LivenessCheck<'a> {
         let LivenessCheck { context, compiled, obligation, .. } = *self;
         let graph = &recorded.graph;
         let roles = self.roles();
+        if obligation.kind == ObligationKind::Refinement {
+            let starts = Vec::from_iter(0..graph.len() as Node);
+            let Some((start, lasso)) = refinement::find_unfair_image(self, graph, &starts)? else {
+                return recorded.no_failure();
+            };
+            return self
+                .counterexample(graph.state(start), graph.search.depth_of(start.into()), lasso, &[])
+                .map(Some);
+        }
         let pending =
             self.pending_states(&graph.search.store, graph.len(), |node| graph.span(node).is_some())?;
         let mut instances = Vec::from_iter(pending);
@@ -182,13 +230,13 @@ impl<'a> LivenessCheck<'a> {
         let chunk_size = instances.len().div_ceil(4 * rayon::current_num_threads()).max(1);
         let failures = instances.par_chunks(chunk_size).map(|instances| {
             let mut components = SccSearch::new(graph, roles)?;
-            let mut evaluator = context.evaluator();
+            let mut unmet = Unmet::new(context, obligation, graph);
             let mut failures = Vec::new();
             for (key, starts) in instances {
                 context.budget.check_time()?;
                 components.reset();
-                let mut is_met = |node| Ok(evaluator.is_met(obligation, graph.state(node), key)?);
-                if let Some(start) = components.first_reaching_fair_component(starts.iter(), &mut is_met)? {
+                unmet.key = Some(key);
+                if let Some(start) = components.first_reaching_fair_component(starts.iter(), &mut unmet)? {
                     failures.push((graph.search.depth_of(start.into()), start, key));
                 }
             }
@@ -200,10 +248,9 @@ impl<'a> LivenessCheck<'a> {
             return recorded.no_failure();
         };
         let mut components = SccSearch::new(graph, roles)?;
-        let mut evaluator = context.evaluator();
-        let mut is_met = |node| Ok(evaluator.is_met(obligation, graph.state(node), key)?);
-        components.search_from(start, &mut is_met, false)?;
-        let lasso = lasso::build(&mut components, start)?;
+        let mut unmet = Unmet { key: Some(key), ..Unmet::new(context, obligation, graph) };
+        components.search_from(start, &mut unmet, false)?;
+        let lasso = lasso::build(&mut components, start, &mut unmet)?;
         self.counterexample(graph.state(start), depth, lasso, key).map(Some)
     }
 

@@ -4,7 +4,8 @@
 //!
 //! - `search`: `reachability` finds the states breadth first. Its `worker`s test the rules on states and steps as they
 //!   go, so safety counterexamples are shortest. They also decide `reachable`, `ensures` and `transient`.
-//! - `decide_liveness`: `liveness` looks for fair cycles, for `leads-to`, `until` and `detects`.
+//! - `decide_liveness`: `liveness` looks for fair cycles, for `leads-to`, `until`, `detects`, `eventually always` and
+//!   `refines`.
 //! - `judge`: each property gets its verdict.
 //!
 //! Only `reachable` can hold without a complete search. In a cluster every process runs all of this on its own share of
@@ -20,13 +21,16 @@ mod helpful;
 mod lasso;
 mod liveness;
 mod reachability;
+mod refinement;
 mod scc;
 mod worker;
 
 use crate::base::control::{Control, Phase};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
-use crate::check::property::compile::{PlanPosition, QueryPlan, StatementRoles};
+use crate::check::property::compile::{
+    LivenessObligation, ObligationKind, PlanPosition, QueryPlan, StatementRoles,
+};
 use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::query::EngineFault;
 use crate::check::search::{SYSTEM_REFUSED, StateCodec, Stop, TreeCompression};
@@ -40,6 +44,7 @@ use context::{Context, SearchError};
 use findings::{Location, SafetyViolation};
 use liveness::LivenessCheck;
 use reachability::ReachabilitySearch;
+use refinement::AbstractSpace;
 
 /// Past this many states, a search that has only liveness left to decide looks once for a fair cycle. A program with
 /// infinitely many states would otherwise fill the memory first.
@@ -71,6 +76,12 @@ pub(super) fn check(
     let trees = compression.as_ref().ok().and_then(Option::as_ref);
     let space = trees.map_or(&*space, |trees| trees);
     let codec = &StateCodec::new(&packer, trees);
+    let rules = || plan.properties.iter().filter_map(|compiled| compiled.refinement.as_ref());
+    let abstract_packers: Vec<_> =
+        rules().map(|rule| StatePacker::with_packing(rule.abstraction(), options.packing)).collect();
+    abstract_packers.iter().try_for_each(check_size)?;
+    let abstractions =
+        rules().zip(&abstract_packers).map(|(rule, packer)| AbstractSpace::new(engine, rule, packer));
     let context = Context {
         model,
         packer: &packer,
@@ -82,6 +93,7 @@ pub(super) fn check(
         interim,
         thresholds: options.thresholds,
         roles,
+        abstractions: abstractions.collect(),
     };
     let reachability =
         compression.as_ref().map_err(|&stop| stop).and_then(|_| ReachabilitySearch::new(&context, options));
@@ -277,10 +289,13 @@ impl ExplicitCheck<'_> {
         let open: Vec<_> =
             open.filter_map(|i| Some((i, context.plan.properties[i].obligation.as_ref()?))).collect();
         let is_alone = context.cluster().is_alone();
-        let needs_whole = is_alone
-            && open
-                .iter()
-                .any(|(_, obligation)| !complete || !obligation.has_shared_goal || !obligation.is_selectable);
+        let is_regional = |obligation: &LivenessObligation| {
+            obligation.has_shared_goal
+                && obligation.is_selectable
+                && obligation.kind != ObligationKind::Refinement
+        };
+        let needs_whole =
+            is_alone && open.iter().any(|(_, obligation)| !complete || !is_regional(obligation));
         let whole =
             needs_whole.then(|| liveness::record_graph(context, &self.reachability, None)).transpose()?;
         let mut outcome = Ok(());

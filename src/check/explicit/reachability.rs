@@ -344,6 +344,7 @@ impl<'a> ReachabilitySearch<'a> {
             let wanted = [
                 compiled.state.as_ref().map(|rule| Task::Rule(SafetyViolation::State, rule.is_violated)),
                 compiled.step.as_ref().map(|rule| Task::Rule(SafetyViolation::Step, rule.is_violated)),
+                compiled.refinement.as_ref().map(|_| Task::Refines),
                 compiled.applies.filter(|_| !findings.applied).map(Task::Applies),
                 compiled.reach.map(Task::Reach),
                 (compiled.is_pinned

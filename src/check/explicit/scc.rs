@@ -4,12 +4,18 @@
 //! frames in place of recursion. A node's position on Tarjan's stack serves as its index. Nodes that meet the goal or
 //! were not expanded are never entered, and steps from outside the property's part are never followed.
 //!
-//! A statement has one effect in each state, and the graph has no edge for a statement that changes nothing. So a
-//! component is fair unless some fair statement has an edge out of it from every one of its states.
-//! [`SccSearch::pop_component`] tests that as each component is completed.
+//! The graph has no edge for a statement that changes nothing. So a component is weakly fair unless some fair statement
+//! has edges from every one of its states, and none of them stays inside. [`SccSearch::pop_component`] tests that as each
+//! component is completed.
+//!
+//! Under strong fairness an unfair component can hold a fair one. If a strongly fair statement is enabled in some of its
+//! states and has no edge inside it, then no fair cycle passes through those states. They are removed, and the rest is
+//! searched again. This is the test for Streett conditions of Emerson and Lei, *Modalities for Model Checking* (1987).
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rustc_hash::FxHashMap;
 
 use super::context::SearchError;
 use crate::base::memory;
@@ -19,7 +25,9 @@ use crate::model::StatementId;
 
 // A node's mark is one of these, or else its position on the stack, counting from 1. `FAIR` and `UNFAIR` mark nodes of
 // completed components, and `MET` one that meets the goal. They exceed every position, so they never lower a lowlink.
+// `AGAIN` marks what is left of a component that is to be searched again.
 const UNSEEN: u32 = 0;
+const AGAIN: u32 = u32::MAX - 3;
 const FAIR: u32 = u32::MAX - 2;
 const UNFAIR: u32 = u32::MAX - 1;
 const MET: u32 = u32::MAX;
@@ -29,10 +37,25 @@ const NEARER_COMPONENT_NODES: usize = 1 << 16;
 /// How many nodes ahead edges are prefetched.
 const AHEAD: usize = 8;
 
-/// A bit for each node whose component some thread has found unfair.
+/// What a cycle must satisfy, besides being fair, to be a counterexample.
+pub(super) trait CycleCondition {
+    /// Whether neither the cycle nor the way to it may pass through a node.
+    fn excludes(&mut self, node: Node) -> Result<bool, SearchError>;
+
+    /// Whether they may go from one node to another.
+    #[inline]
+    fn allows(&self, _from: Node, _to: Node) -> bool {
+        true
+    }
+
+    /// Whether a node is *accepting*. The cycle must pass through one that is.
+    fn accepts(&mut self, node: Node) -> Result<bool, SearchError>;
+}
+
+/// A bit for each node that some thread has found to lie on no fair cycle.
 ///
-/// A thread that skips these nodes may see only a piece of a component. But the first thread to mark any node of a
-/// component saw it whole, so no fair component is missed. A piece that is fair contains a fair cycle by itself.
+/// A thread that skips these nodes may see only a piece of a component. But each fair cycle lies whole in one piece, so
+/// none is missed. A piece that is fair contains a fair cycle by itself.
 pub(super) struct UnfairNodes(Vec<AtomicU64>);
 
 impl UnfairNodes {
@@ -70,6 +93,10 @@ pub(super) struct SccSearch<'a> {
     frames: Vec<Frame>,
     /// While a component is tested, the fair statements that leave it from each of its states so far.
     leaving: Vec<StatementId>,
+    /// Nodes that have been marked `AGAIN`.
+    again: Vec<Node>,
+    /// The number of times that a node has been entered.
+    entered: u64,
     /// The fair component found last.
     pub component: Vec<Node>,
     reservation: Reservation<'a>,
@@ -100,6 +127,8 @@ impl<'a> SccSearch<'a> {
             stack: Vec::new(),
             frames: Vec::new(),
             leaving: Vec::new(),
+            again: Vec::new(),
+            entered: 0,
             component: Vec::new(),
         })
     }
@@ -109,6 +138,7 @@ impl<'a> SccSearch<'a> {
         self.seen.drain(..).for_each(|node| self.marks[node as usize] = UNSEEN);
         self.stack.clear();
         self.frames.clear();
+        self.again.clear();
     }
 
     /// Whether a search has come to a node, and has not found the goal met there.
@@ -127,26 +157,37 @@ impl<'a> SccSearch<'a> {
     pub fn search_from(
         &mut self,
         start: Node,
-        is_met: &mut impl FnMut(Node) -> Result<bool, SearchError>,
+        condition: &mut impl CycleCondition,
         is_exhaustive: bool,
     ) -> Result<bool, SearchError> {
         let mut found = false;
         let unfair = self.unfair;
         let is_unfair = |node| unfair.is_some_and(|unfair| unfair.has(node));
         if !is_unfair(start) && self.marks[start as usize] == UNSEEN {
-            self.enter(start, is_met)?;
+            self.enter(start, condition)?;
         }
-        while let Some(frame) = self.frames.last_mut() {
+        loop {
+            let Some(frame) = self.frames.last_mut() else {
+                let Some(node) = self.again.pop() else { break };
+                if self.marks[node as usize] == AGAIN {
+                    self.enter(node, condition)?;
+                }
+                continue;
+            };
+            let source = self.stack[frame.index as usize - 1];
             let mut unseen = None;
             while let Some(position) =
                 if self.goes_backwards { frame.edges.next_back() } else { frame.edges.next() }
             {
                 let edge = self.graph.edge(position);
-                let target =
-                    edge.target.filter(|&target| self.roles.is_in_part(edge.statement) && !is_unfair(target));
+                let target = edge.target.filter(|&target| {
+                    self.roles.is_in_part(edge.statement)
+                        && !is_unfair(target)
+                        && condition.allows(source, target)
+                });
                 let Some(target) = target else { continue };
                 match self.marks[target as usize] {
-                    UNSEEN => {
+                    UNSEEN | AGAIN => {
                         unseen = Some(target);
                         break;
                     }
@@ -163,14 +204,14 @@ impl<'a> SccSearch<'a> {
                         sibling,
                     ));
                 }
-                self.enter(target, is_met)?;
+                self.enter(target, condition)?;
                 continue;
             }
             let index = frame.index;
             let lowlink = frame.lowlink;
             self.frames.pop();
             if lowlink == index {
-                found |= self.pop_component(index as usize - 1);
+                found |= self.pop_component(index as usize - 1, condition)?;
                 if found && !is_exhaustive && self.seen.len() > NEARER_COMPONENT_NODES {
                     break;
                 }
@@ -185,10 +226,10 @@ impl<'a> SccSearch<'a> {
     pub fn first_reaching_fair_component(
         &mut self,
         starts: impl IntoIterator<Item = Node>,
-        is_met: &mut impl FnMut(Node) -> Result<bool, SearchError>,
+        condition: &mut impl CycleCondition,
     ) -> Result<Option<Node>, SearchError> {
         for start in starts {
-            if self.search_from(start, is_met, false)? {
+            if self.search_from(start, condition, false)? {
                 return Ok(Some(start));
             }
         }
@@ -197,18 +238,17 @@ impl<'a> SccSearch<'a> {
 
     /// Marks a node, and puts it on the stack and the path unless it meets the goal or was not expanded.
     #[inline(always)]
-    fn enter(
-        &mut self,
-        node: Node,
-        is_met: &mut impl FnMut(Node) -> Result<bool, SearchError>,
-    ) -> Result<(), SearchError> {
-        self.seen.push(node);
-        if self.seen.len().is_multiple_of(4096) {
+    fn enter(&mut self, node: Node, condition: &mut impl CycleCondition) -> Result<(), SearchError> {
+        if self.marks[node as usize] == UNSEEN {
+            self.seen.push(node);
+        }
+        self.entered += 1;
+        if self.entered.is_multiple_of(4096) {
             self.budget.check_time()?;
         }
         self.marks[node as usize] = match self.graph.span(node) {
             None => UNFAIR,
-            Some(_) if is_met(node)? => MET,
+            Some(_) if condition.excludes(node)? => MET,
             Some(edges) => {
                 for target in edges.clone().filter_map(|position| self.graph.edge(position).target) {
                     let is_unfair = self.unfair.is_some_and(|unfair| unfair.has(target));
@@ -228,35 +268,107 @@ impl<'a> SccSearch<'a> {
         Ok(())
     }
 
-    /// Takes the component that starts at `from` off the stack, and says whether it is fair.
+    /// Takes the component that starts at `from` off the stack, and says whether it is fair and accepting.
     #[inline]
-    fn pop_component(&mut self, from: usize) -> bool {
-        let SccSearch { graph, roles, marks, stack, leaving, .. } = self;
-        let inside = from as u32 + 1..FAIR;
-        let leaves = |edge: &Edge| edge.target.is_none_or(|to| !inside.contains(&marks[to as usize]));
-        let fair = if let [alone] = stack[from..] {
-            !graph.edges(alone).any(|edge| roles.is_fair(edge.statement))
-        } else {
-            leaving.clear();
-            let exits = graph.edges(stack[from]).filter(|edge| roles.is_fair(edge.statement) && leaves(edge));
-            leaving.extend(exits.map(|edge| edge.statement));
-            (from + 1..stack.len()).any(|index| {
-                stack.get(index + 2 * AHEAD).inspect(|&&later| graph.prefetch(later, marks));
-                stack.get(index + AHEAD).inspect(|&&later| graph.prefetch_edges(later));
-                let mut edges = graph.edges(stack[index]).peekable();
-                leaving.retain(|&statement| {
-                    while edges.next_if(|edge| edge.statement < statement).is_some() {}
-                    edges.peek().is_some_and(|edge| edge.statement == statement && leaves(edge))
-                });
-                leaving.is_empty()
-            })
-        };
+    fn pop_component(
+        &mut self,
+        from: usize,
+        condition: &mut impl CycleCondition,
+    ) -> Result<bool, SearchError> {
+        let mut fair = self.is_weakly_fair(from, condition) && self.has_accepting_node(from, condition)?;
+        if fair && self.roles.has_strong {
+            let starved = self.starved_in(from, condition);
+            if !starved.is_empty() {
+                self.keep_for_another_search(from, &starved)?;
+                fair = false;
+            }
+        }
+        let SccSearch { marks, stack, .. } = self;
         if fair {
             self.component = stack[from..].to_vec();
         } else if let Some(unfair) = self.unfair {
             stack[from..].iter().for_each(|&node| unfair.add(node));
         }
         stack.drain(from..).for_each(|node| marks[node as usize] = if fair { FAIR } else { UNFAIR });
+        Ok(fair)
+    }
+
+    /// Whether an edge from a node stays in the component that starts at `from`.
+    #[inline]
+    fn stays(&self, from: usize, source: Node, edge: Edge, condition: &impl CycleCondition) -> bool {
+        let inside = from as u32 + 1..AGAIN;
+        edge.target
+            .is_some_and(|to| inside.contains(&self.marks[to as usize]) && condition.allows(source, to))
+    }
+
+    /// Whether each fair statement changes nothing in some state of a component, or has an edge inside it.
+    #[inline]
+    fn is_weakly_fair(&mut self, from: usize, condition: &impl CycleCondition) -> bool {
+        let graph = self.graph;
+        let statements = graph.edges(self.stack[from]).map(|edge| edge.statement);
+        let mut enabled = statements.filter(|&statement| self.roles.is_fair(statement));
+        if self.stack.len() == from + 1 {
+            return enabled.next().is_none();
+        }
+        let mut leaving = std::mem::take(&mut self.leaving);
+        leaving.clear();
+        leaving.extend(enabled);
+        leaving.dedup();
+        let fair = (from..self.stack.len()).any(|index| {
+            self.stack.get(index + 2 * AHEAD).inspect(|&&later| graph.prefetch(later, &self.marks));
+            self.stack.get(index + AHEAD).inspect(|&&later| graph.prefetch_edges(later));
+            let source = self.stack[index];
+            let mut edges = graph.edges(source).peekable();
+            leaving.retain(|&statement| {
+                while edges.next_if(|edge| edge.statement < statement).is_some() {}
+                let mut own =
+                    std::iter::from_fn(|| edges.next_if(|edge| edge.statement == statement)).peekable();
+                own.peek().is_some() && !own.any(|edge| self.stays(from, source, edge, condition))
+            });
+            leaving.is_empty()
+        });
+        self.leaving = leaving;
         fair
+    }
+
+    fn has_accepting_node(
+        &self,
+        from: usize,
+        condition: &mut impl CycleCondition,
+    ) -> Result<bool, SearchError> {
+        for &node in &self.stack[from..] {
+            if condition.accepts(node)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The strongly fair statements that are enabled in a component and have no edge inside it, in ascending order.
+    fn starved_in(&self, from: usize, condition: &impl CycleCondition) -> Vec<StatementId> {
+        let mut is_taken = FxHashMap::<StatementId, bool>::default();
+        for &source in &self.stack[from..] {
+            for edge in self.graph.edges(source).filter(|edge| self.roles.is_strong(edge.statement)) {
+                *is_taken.entry(edge.statement).or_default() |= self.stays(from, source, edge, condition);
+            }
+        }
+        let mut starved: Vec<_> =
+            is_taken.into_iter().filter(|(_, is_taken)| !is_taken).map(|(s, _)| s).collect();
+        starved.sort_unstable();
+        starved
+    }
+
+    /// Moves the nodes of a component in which no starved statement is enabled from the stack to `again`.
+    fn keep_for_another_search(&mut self, from: usize, starved: &[StatementId]) -> Result<(), Stop> {
+        let capacity = self.again.capacity();
+        for node in self.stack.split_off(from).into_iter().rev() {
+            if self.graph.edges(node).any(|edge| starved.binary_search(&edge.statement).is_ok()) {
+                self.stack.push(node);
+            } else {
+                self.marks[node as usize] = AGAIN;
+                self.again.push(node);
+            }
+        }
+        self.reservation.extend(((self.again.capacity() - capacity) * size_of::<Node>()) as u64)
     }
 }

@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::context::Context;
 use super::findings::{Findings, SafetyViolation};
-use crate::check::property::compile::PlanPosition;
+use super::refinement::ImageStepper;
+use crate::check::property::compile::{LivenessObligation, PlanPosition};
 use crate::check::property::interim::InterimItem;
 use crate::check::property::query::{EngineFault, Key, KeyList, QueryEvaluator};
 use crate::check::search::{Paths, Sink, StateId, Store, Visitor};
 use crate::engine::{QueryId, Successors};
+use crate::model::StatementId;
 
 /// Successors go to the store once there are this many words of them.
 const BATCH_WORDS: usize = 1024;
@@ -20,6 +22,8 @@ pub(super) enum Task {
     Applies(QueryId),
     /// Test whether the state, or a step from it, violates a rule.
     Rule(SafetyViolation, QueryId),
+    /// Test whether the images of the state and of its steps are those of the abstract program.
+    Refines,
     /// Record the instances that the state gives rise to.
     Instances,
     /// Record the instances of `reachable` that the state satisfies.
@@ -38,6 +42,8 @@ pub(super) struct SearchWorker<'a> {
     /// Where the steps of each state in `steps` end.
     ends: Vec<usize>,
     keys: KeyList,
+    /// Indexed by the position of a property in the plan. Present for each `refines`.
+    image_steppers: Vec<Option<ImageStepper<'a>>>,
     /// Each task, after the position of its property in the plan.
     pub tasks: Vec<(PlanPosition, Task)>,
     /// Whether this level is inside the depth bound.
@@ -63,6 +69,12 @@ impl<'a> SearchWorker<'a> {
             steps: Successors::new(context.words()),
             ends: Vec::new(),
             keys: KeyList::default(),
+            image_steppers: context
+                .plan
+                .properties
+                .iter()
+                .map(|compiled| ImageStepper::new(context, compiled))
+                .collect(),
             tasks: Vec::new(),
             may_expand: true,
             max_states,
@@ -159,6 +171,12 @@ impl<'a> SearchWorker<'a> {
                     self.record_violation(store, id, position, violation);
                 }
             }
+            Task::Refines => {
+                let images = self.image_steppers[position].as_mut().expect("the property is a `refines`");
+                if let Some(violation) = images.violation(state, id < store.level(0).end, steps)? {
+                    self.record_violation(store, id, position, violation);
+                }
+            }
             Task::Applies(applies) => {
                 if self.evaluator.test(applies, state, steps)? {
                     self.findings[position].applied = true;
@@ -202,9 +220,7 @@ impl<'a> SearchWorker<'a> {
             if let Some(known) = helpers.get_mut(key) {
                 let mut kept = 0;
                 for i in 0..known.len() {
-                    if let Some(next) = self.steps.successor_by(known[i])
-                        && self.evaluator.is_met(obligation, next, key)?
-                    {
+                    if helps(&mut self.evaluator, obligation, key, &self.steps, known[i])? {
                         known[kept] = known[i];
                         kept += 1;
                     }
@@ -212,10 +228,8 @@ impl<'a> SearchWorker<'a> {
                 known.truncate(kept);
             } else {
                 let mut helpful = Vec::new();
-                for (statement, next) in
-                    self.steps.latest().filter(|&(statement, _)| roles.is_fair(statement))
-                {
-                    if self.evaluator.is_met(obligation, next, key)? {
+                for statement in self.steps.latest_movers().filter(|&statement| roles.is_fair(statement)) {
+                    if helps(&mut self.evaluator, obligation, key, &self.steps, statement)? {
                         helpful.push(statement);
                     }
                 }
@@ -237,6 +251,25 @@ impl<'a> SearchWorker<'a> {
         self.steps.clear();
         self.ends.clear();
     }
+}
+
+/// Whether a statement has a step from the state last expanded, and all its steps reach the goal of an instance.
+#[inline]
+pub(super) fn helps(
+    evaluator: &mut QueryEvaluator,
+    obligation: &LivenessObligation,
+    key: &[u64],
+    steps: &Successors,
+    statement: StatementId,
+) -> Result<bool, Box<EngineFault>> {
+    let mut has_step = false;
+    for next in steps.successors_by(statement) {
+        if !evaluator.is_met(obligation, next, key)? {
+            return Ok(false);
+        }
+        has_step = true;
+    }
+    Ok(has_step)
 }
 
 impl Visitor for SearchWorker<'_> {

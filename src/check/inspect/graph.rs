@@ -11,7 +11,7 @@ use crate::base::source::Diagnostic;
 use crate::check::search::{Budget, Reservation};
 use crate::engine::layout::{Interner, unshared_bytes};
 use crate::model::initial::InitialStates;
-use crate::model::interpret::{Evaluator, Fault, Step, Trace, successor};
+use crate::model::interpret::{Action, Choice, Evaluator, Fault, Trace};
 use crate::model::{Expr, Model, State, StatementId, WHOLE};
 
 /// The memory of a node without its values, and of one step, with the spare capacity of lists and tables.
@@ -57,8 +57,8 @@ pub(crate) struct Node {
     pub state: State,
     pub depth: u64,
     pub status: NodeStatus,
-    /// The node and the statement from which it was first reached. An initial state has none.
-    parent: Option<(usize, StatementId)>,
+    /// The node and the step from which it was first reached. An initial state has none.
+    parent: Option<(usize, Action)>,
 }
 
 /// What can happen next in a state.
@@ -78,7 +78,8 @@ pub(crate) enum NodeStatus {
 pub(crate) struct Edge {
     pub from: usize,
     pub to: usize,
-    pub statements: Vec<StatementId>,
+    /// Each with the first choice by which it does.
+    pub statements: Vec<(StatementId, Choice)>,
 }
 
 /// Finds the graph. It is an error if the initial states cannot be listed.
@@ -118,7 +119,7 @@ struct GraphSearch<'a> {
 
 impl GraphSearch<'_> {
     /// The position of a state among the nodes, or `None` if it is new and a limit keeps it out.
-    fn add(&mut self, state: State, parent: Option<(usize, StatementId)>) -> Option<usize> {
+    fn add(&mut self, state: State, parent: Option<(usize, Action)>) -> Option<usize> {
         if let Some(&known) = self.graph.node_of_state.get(&state) {
             return Some(known);
         }
@@ -170,21 +171,27 @@ impl GraphSearch<'_> {
         let mut is_step_left_out = false;
         let mut first_fault = None;
         for statement in 0..self.model.statement_count() as StatementId {
-            match successor(self.model, &state, statement) {
-                Ok(None) => {}
-                Ok(Some(next)) => match self.add(next, Some((from, statement))) {
-                    Some(to) if self.memory.extend(STEP_BYTES).is_ok() => steps.push((to, statement)),
+            let effects = evaluator.steps(statement).unwrap_or_else(|fault| {
+                first_fault.get_or_insert(fault);
+                Vec::new()
+            });
+            for (branch, effect) in (0..).zip(effects) {
+                match self.add(effect.applied_to(&state), Some((from, Action { statement, branch }))) {
+                    Some(to) if self.memory.extend(STEP_BYTES).is_ok() => {
+                        steps.push((to, statement, effect.choice()))
+                    }
                     _ => {
                         is_step_left_out = true;
                         self.graph.is_cut_short = true;
                     }
-                },
-                Err(fault) => first_fault = first_fault.or(Some(fault)),
+                }
             }
         }
-        steps.sort_unstable();
+        steps.sort_by_key(|&(to, statement, _)| (to, statement));
+        steps.dedup_by_key(|&mut (to, statement, _)| (to, statement));
         for same_target in steps.chunk_by(|a, b| a.0 == b.0) {
-            let statements = same_target.iter().map(|&(_, statement)| statement).collect();
+            let statements =
+                same_target.iter().map(|(_, statement, choice)| (*statement, choice.clone())).collect();
             self.graph.edges.push(Edge { from, to: same_target[0].0, statements });
         }
         match first_fault {
@@ -201,11 +208,13 @@ impl GraphSearch<'_> {
         if self.graph.error.is_none() {
             let nodes = &self.graph.nodes;
             let ancestors = std::iter::successors(Some(&nodes[node]), |node| Some(&nodes[node.parent?.0]));
-            let step =
-                |node: &Node| Step { statement: node.parent.map(|(_, by)| by), state: node.state.clone() };
-            let mut steps: Vec<_> = ancestors.map(step).collect();
-            steps.reverse();
-            self.graph.error = Some((fault, Trace { steps, loop_start: None }));
+            let mut path = Vec::from_iter(ancestors);
+            path.reverse();
+            let mut trace = Trace::starting_at(path[0].state.clone());
+            for (_, action) in path.iter().filter_map(|node| node.parent) {
+                trace.take(self.model, action).expect("the search has taken this step");
+            }
+            self.graph.error = Some((fault, trace));
         }
         status
     }

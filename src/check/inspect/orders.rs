@@ -22,6 +22,7 @@ use crate::base::source::{Diagnostic, Sources, Span};
 use crate::check::search::ComparedSpan;
 use crate::check::{self, Checked, Ending, Failure, Reason, RunError, Verdict};
 use crate::engine::{Cell, Engine, Machine};
+use crate::model::interpret::Action;
 use crate::model::interpret::{Evaluator, Trace, successor};
 use crate::model::*;
 use crate::run::{self, Algorithm, Observer, Outcome, RunResult};
@@ -100,7 +101,12 @@ impl Observer for StepRecorder {
         ControlFlow::Continue(())
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(
+        &mut self,
+        Action { statement, .. }: Action,
+        _: &[Cell],
+        machine: &mut dyn Machine,
+    ) -> ControlFlow<()> {
         self.statements.push(statement);
         self.start(machine)
     }
@@ -323,7 +329,7 @@ fn replay(
 fn trace<'s>(model: &Model, state: State, statements: impl Iterator<Item = &'s StatementId>) -> Trace {
     let mut trace = Trace::starting_at(state);
     for &statement in statements {
-        if trace.take(model, statement).is_err() {
+        if trace.take(model, Action::first(statement)).is_err() {
             break;
         }
     }

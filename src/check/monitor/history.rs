@@ -1,11 +1,11 @@
-//! The recent past of a run: two of its states, and the statements since the earlier one.
+//! The recent past of a run: two of its states, and the steps since the earlier one.
 
 use crate::base::limits;
 use crate::check::CheckError;
 use crate::check::property::confirm::unconfirmed;
 use crate::engine::Machine;
-use crate::model::interpret::{Evaluator, Trace, apply};
-use crate::model::{Model, State, StatementId};
+use crate::model::interpret::{Action, Effect, Evaluator, Trace, apply};
+use crate::model::{Model, State};
 
 /// The fewest steps from one kept state to the next. A large state is kept less often.
 const PERIOD: usize = 1024;
@@ -21,11 +21,11 @@ pub(super) struct History<'a> {
     period: usize,
     /// The number of steps that the run has taken.
     pub steps: u64,
-    /// The state before `statements`.
+    /// The state before `actions`.
     older: State,
     /// The state one period after `older`.
     newer: State,
-    statements: Vec<StatementId>,
+    actions: Vec<Action>,
     /// The state for the interpreter, which is brought up to date only when it is needed.
     interpreter_state: State,
     /// The number of steps by which `interpreter_state` is out of date.
@@ -42,7 +42,7 @@ impl<'a> History<'a> {
             steps: 0,
             older: Vec::new(),
             newer: Vec::new(),
-            statements: Vec::new(),
+            actions: Vec::new(),
             interpreter_state: Vec::new(),
             behind: 0,
         }
@@ -53,16 +53,16 @@ impl<'a> History<'a> {
         self.interpreter_state = state;
     }
 
-    /// The machine has just taken a statement.
-    pub fn record(&mut self, statement: StatementId, machine: &dyn Machine) {
-        self.statements.push(statement);
+    /// The machine has just taken a step.
+    pub fn record(&mut self, action: Action, machine: &dyn Machine) {
+        self.actions.push(action);
         self.steps += 1;
         self.behind += 1;
-        if self.statements.len() == 2 * self.period {
+        if self.actions.len() == 2 * self.period {
             self.older = std::mem::take(&mut self.newer);
-            self.statements.drain(..self.period);
+            self.actions.drain(..self.period);
         }
-        if self.statements.len() == self.period {
+        if self.actions.len() == self.period {
             self.newer = machine.state();
         }
     }
@@ -71,11 +71,7 @@ impl<'a> History<'a> {
     pub fn now(&mut self, machine: &dyn Machine) -> &State {
         let behind = std::mem::take(&mut self.behind);
         if behind > self.cells / CELLS_A_STEP
-            || !advance(
-                self.model,
-                &mut self.interpreter_state,
-                &self.statements[self.statements.len() - behind..],
-            )
+            || !advance(self.model, &mut self.interpreter_state, &self.actions[self.actions.len() - behind..])
         {
             self.interpreter_state = machine.state();
         }
@@ -85,12 +81,12 @@ impl<'a> History<'a> {
     /// The last steps as the interpreter takes them, and how many came before.
     pub fn last_steps(&self, end: &State) -> Result<(Trace, u64), CheckError> {
         let kept = (limits::ERROR_SCALARS / self.cells).clamp(1, limits::ERROR_STEPS);
-        let (skipped, shown) = self.statements.split_at(self.statements.len().saturating_sub(kept));
+        let (skipped, shown) = self.actions.split_at(self.actions.len().saturating_sub(kept));
         let mut first = self.older.clone();
         let arrives = advance(self.model, &mut first, skipped);
         let mut trace = Trace::starting_at(first);
         if arrives
-            && shown.iter().all(|&statement| trace.take(self.model, statement) == Ok(true))
+            && shown.iter().all(|&action| trace.take(self.model, action) == Ok(true))
             && trace.last_state() == end
         {
             return Ok((trace, self.steps - shown.len() as u64));
@@ -99,10 +95,11 @@ impl<'a> History<'a> {
     }
 }
 
-/// Takes some statements in place, and says whether none hit an error.
-fn advance(model: &Model, state: &mut State, statements: &[StatementId]) -> bool {
-    statements.iter().all(|&statement| {
-        let writes = Evaluator::new(model, state).changes(statement);
-        writes.map(|writes| apply(state, &writes)).is_ok()
+/// Takes some steps in place, and says whether each was possible.
+fn advance(model: &Model, state: &mut State, actions: &[Action]) -> bool {
+    actions.iter().all(|&action| {
+        let Ok(Some(Effect { writes, .. })) = Evaluator::new(model, state).step(action) else { return false };
+        apply(state, &writes);
+        true
     })
 }

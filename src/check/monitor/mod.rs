@@ -1,6 +1,7 @@
 //! The monitor, which tests properties during one run, in memory that does not grow with its steps.
 //!
-//! A step is tested against just the instances that read what it changed (`property::slices`). Only the steps taken are
+//! A step is tested against just the instances that read what it changed (`property::slices`). The mapping of a
+//! `refines` is evaluated whole after each step. Only the steps taken are
 //! judged. Liveness is judged only if the run reaches a fixed point, where an obligation that is pending stays so for
 //! ever.
 
@@ -13,13 +14,14 @@ use std::ops::{ControlFlow, Range};
 
 use crate::base::control::Control;
 use crate::base::source::Diagnostic;
-use crate::check::property::compile::{PlanPosition, QueryPlan, such_that};
+use crate::check::property::compile::{ObligationKind, PlanPosition, QueryPlan, such_that};
 use crate::check::property::confirm::{Confirmer, unconfirmed};
+use crate::check::property::refinement::{Arrival, Mismatch, RefinementTracker};
 use crate::check::property::slices::{SliceId, SliceIndex};
 use crate::check::{CheckError, Failure, PropertyResult, Reason, Verdict};
 use crate::engine::layout::{Layout, Packing};
 use crate::engine::{Cell, Engine, Machine};
-use crate::model::interpret::{Evaluator, Fault};
+use crate::model::interpret::{Action, Evaluator, Fault};
 use crate::model::{Claim, Model, State, StatementId};
 use crate::run::{self, Observer, Outcome, RunError, RunResult};
 use history::History;
@@ -29,7 +31,7 @@ use rule::{Rule, RuleMonitor};
 /// What a run says of one property: that it fails, or nothing.
 #[derive(Clone, Debug)]
 pub(crate) struct MonitoredProperty {
-    /// The verdict. [`Reason::Never`] counts steps from the start of the run.
+    /// The verdict. [`Reason::Never`] and [`Reason::Recurs`] count steps from the start of the run.
     pub judged: PropertyResult,
     /// The number of steps before the first state of the counterexample.
     pub left_out: u64,
@@ -65,6 +67,11 @@ pub(crate) fn monitor(
         plan: &plan,
         slice_index: SliceIndex::new(model, &layout, slices),
         rule_monitors,
+        trackers: plan
+            .properties
+            .iter()
+            .map(|compiled| compiled.refinement.as_ref().map(RefinementTracker::new))
+            .collect(),
         history: History::new(model, layout.words),
         cells: Vec::new(),
         affected: Vec::new(),
@@ -117,6 +124,8 @@ struct Monitor<'a> {
     plan: &'a QueryPlan,
     /// In the order of their properties.
     rule_monitors: Vec<RuleMonitor<'a>>,
+    /// Indexed by the position of a property in the plan. Present for each `refines`.
+    trackers: Vec<Option<RefinementTracker<'a>>>,
     slice_index: SliceIndex,
     history: History<'a>,
     /// The cells that the last step changed.
@@ -134,16 +143,11 @@ impl Observer for Monitor<'_> {
         self.observe(None, machine)
     }
 
-    fn step(
-        &mut self,
-        statement: StatementId,
-        changed: &[Cell],
-        machine: &mut dyn Machine,
-    ) -> ControlFlow<()> {
-        self.history.record(statement, machine);
+    fn step(&mut self, action: Action, changed: &[Cell], machine: &mut dyn Machine) -> ControlFlow<()> {
+        self.history.record(action, machine);
         changed.clone_into(&mut self.cells);
         self.slice_index.of(&mut self.cells, &mut self.affected);
-        self.observe(Some(statement), machine)
+        self.observe(Some(action.statement), machine)
     }
 }
 
@@ -165,7 +169,40 @@ impl Monitor<'_> {
                 return ControlFlow::Break(());
             }
         }
-        ControlFlow::Continue(())
+        self.halt =
+            self.plan.positions().try_for_each(|position| self.observe_image(position, taken, machine)).err();
+        if self.halt.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// Tests the image of the state, and that of the step to it, if a property is a `refines` that has not failed.
+    fn observe_image(
+        &mut self,
+        position: PlanPosition,
+        taken: Option<StatementId>,
+        machine: &dyn Machine,
+    ) -> Result<(), Halt> {
+        let model = self.model;
+        let compiled = &self.plan.properties[position];
+        let (Some(rule), Some(tracker)) = (&compiled.refinement, &mut self.trackers[position]) else {
+            return Ok(());
+        };
+        let arrival = match taken {
+            None => Arrival::Start,
+            Some(statement) if model.parts[compiled.part].families[model.family_index(statement)] => {
+                Arrival::Step
+            }
+            Some(_) => Arrival::Other,
+        };
+        let halt = |fault| Halt::Fault(position, fault);
+        let bindings = rule.bindings(model, self.history.now(machine)).map_err(halt)?;
+        let Some(Mismatch { instance, is_of_step }) = tracker.arrive(&bindings, arrival).map_err(halt)?
+        else {
+            return tracker.note_enabled(self.history.steps).map_err(halt);
+        };
+        self.trackers[position] = None;
+        let (trace, left_out) = self.history.last_steps(&machine.state())?;
+        let reason = if is_of_step { Reason::Step } else { Reason::State };
+        self.fail(position, Failure { instance, reason, trace: Some(trace) }, left_out)
     }
 
     fn has_failed(&self, position: PlanPosition) -> bool {
@@ -190,10 +227,9 @@ impl Monitor<'_> {
         let compiled = &self.plan.properties[*position];
         let (trace, left_out) = self.history.last_steps(state)?;
         let confirmer = Confirmer::new(self.model, compiled);
-        let (reason, instance) = match (rule, &compiled.step, &trace.steps[..]) {
-            (Rule::Step { .. }, Some(rule), [.., before, _]) => {
-                let instance = confirmer.broken_by(rule, &before.state, state);
-                (Reason::Step, instance.ok().flatten())
+        let (reason, instance) = match (rule, &trace.steps[..]) {
+            (Rule::Step { .. }, [.., before, _]) => {
+                (Reason::Step, confirmer.broken_by(&before.state, state).ok().flatten())
             }
             _ => (Reason::State, confirmer.first_instance(&watched.domain, state)),
         };
@@ -228,13 +264,17 @@ impl Monitor<'_> {
                 tracker.oldest().map(|(since, instance)| (instance, Reason::Never { since: since as usize }))
             }
             // `ensures` and `transient` need no history: they stay pending until the goal is met, so test only the
-            // final state.
+            // final state. That state also decides `eventually always`, and the fairness that `refines` asks for.
             None => {
                 let pending = such_that(&compiled.domain, obligation.pending.clone());
                 let none = Evaluator::new(model, &ran.state).each(&pending.clauses, &mut |_| Ok(false));
                 none.map_err(|fault| Halt::Fault(position, fault))?;
-                let reason = Reason::NoHelper { candidates: Vec::new(), leads_to: Verdict::Fails };
-                confirmer.first_instance(&pending, &ran.state).map(|instance| (instance, reason))
+                if obligation.kind == ObligationKind::Response {
+                    let reason = Reason::NoHelper { candidates: Vec::new(), leads_to: Verdict::Fails };
+                    confirmer.first_instance(&pending, &ran.state).map(|instance| (instance, reason))
+                } else {
+                    confirmer.violated_by_repeating(obligation, &[&ran.state], ran.steps as usize)
+                }
             }
         };
         let Some((instance, reason)) = unmet else {

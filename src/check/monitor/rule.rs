@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::obligations::ObligationTracker;
 use super::queries::{Binding, Predicate, StateQueries, WatchedDomain};
-use crate::check::property::compile::{PlanPosition, QueryPlan, such_that};
+use crate::check::property::compile::{ObligationKind, PlanPosition, QueryPlan, such_that};
 use crate::check::property::slices::SliceId;
 use crate::model::interpret::Fault;
 use crate::model::*;
@@ -54,7 +54,10 @@ pub(super) fn rule_monitors_of<'a>(
             let step = Rule::Step { after, bound: FxHashMap::default() };
             own.push((rule.bound.clone(), vec![&rule.after], step));
         }
-        if let Some(obligation) = compiled.obligation.as_ref().filter(|obligation| !obligation.needs_helper) {
+        if let Some(obligation) = &compiled.obligation
+            && obligation.kind == ObligationKind::Response
+            && !obligation.needs_helper
+        {
             let all = &compiled.domain;
             let domain = if obligation.is_selectable {
                 such_that(all, obligation.pending.clone())

@@ -12,10 +12,13 @@
 //! - `p ensures q`: as `until`, but one helpful statement must reach the goal from every pending state.
 //! - `transient p`: one helpful statement must make p false from every state where it is true.
 //! - `p detects q`: `p => q` in every state, and `q leads-to p`.
+//! - `eventually always p`: an obligation that is pending where `not p`, and must not be so infinitely often.
+//! - `refines A`: a rule of its own on states and steps, and an obligation to be fair to A. See `refinement`.
 //!
 //! `reachable p` is apart from these: it only selects the instances that a state satisfies.
 
 use super::narrow::narrowed;
+use super::refinement::RefinementRule;
 use crate::base::index::index_type;
 use crate::engine::layout::Interner;
 use crate::engine::{Query, QueryId};
@@ -53,6 +56,7 @@ pub(crate) struct CompiledProperty {
     pub applies: Option<QueryId>,
     pub state: Option<StateRule>,
     pub step: Option<StepRule>,
+    pub refinement: Option<RefinementRule>,
     /// Selects the instances of `reachable` that a state satisfies.
     pub reach: Option<QueryId>,
     pub obligation: Option<LivenessObligation>,
@@ -76,8 +80,22 @@ pub(crate) struct StepRule {
     pub is_violated: QueryId,
 }
 
-/// A requirement that every fair execution through a state where `pending` is true goes on to one where `goal` is.
+/// Which fair executions violate an obligation, among those that pass through a pending state and never meet the goal
+/// afterwards. The first two names are those of Manna and Pnueli's classes of temporal properties.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ObligationKind {
+    /// All of them.
+    Response,
+    /// Those in which it is pending infinitely often. The goal is `false`.
+    Persistence,
+    /// Those whose image under the refinement mapping is unfair. It is pending everywhere, and the goal is `false`.
+    Refinement,
+}
+
+/// A requirement on the fair executions that pass through a state where `pending` is true. Usually it is that they go on
+/// to one where `goal` is.
 pub(crate) struct LivenessObligation {
+    pub kind: ObligationKind,
     /// Whether one and the same fair statement must reach the goal from every pending state, in one step.
     pub needs_helper: bool,
     /// True where the obligation arises. It implies that `goal` is false.
@@ -156,6 +174,7 @@ impl QueryPlan {
             applies: claim.left_side(model).map(|left| self.exists(domain, left)),
             state: None,
             step: None,
+            refinement: None,
             reach: None,
             obligation: None,
         };
@@ -177,8 +196,15 @@ impl QueryPlan {
                 compiled.step = Some(self.step_rule(*part, such_that(domain, but_not(p, q)), after));
             }
             Claim::Detects(p, q) => compiled.state = Some(self.state_rule(domain, but_not(p, q))),
-            Claim::Transient(_) | Claim::LeadsTo(..) | Claim::EventuallyAlways(_) | Claim::Refines(_) => {}
+            Claim::Refines(refinement) => {
+                let mapping = with_values(domain, &refinement.mapping);
+                let images = self.add_query(Query::Select(mapping.clone()));
+                compiled.refinement =
+                    Some(RefinementRule { refinement: refinement.clone(), mapping, images });
+            }
+            Claim::Transient(_) | Claim::LeadsTo(..) | Claim::EventuallyAlways(_) => {}
         }
+        let truth = |value| Expr::boolean(value, property.span);
         compiled.obligation = match claim {
             Claim::Transient(p) => Some(self.obligation(domain, p.clone(), p.clone().negated(), true)),
             Claim::Ensures(p, q) => Some(self.obligation(domain, but_not(p, q), q.clone(), true)),
@@ -191,6 +217,16 @@ impl QueryPlan {
                 is_selectable: !compiled.is_pinned,
                 ..self.obligation(domain, but_not(q, p), p.clone(), false)
             }),
+            Claim::EventuallyAlways(p) => Some(LivenessObligation {
+                kind: ObligationKind::Persistence,
+                ..self.obligation(domain, p.clone().negated(), truth(false), false)
+            }),
+            Claim::Refines(refinement) if refinement.abstraction.families.iter().any(Family::is_fair) => {
+                Some(LivenessObligation {
+                    kind: ObligationKind::Refinement,
+                    ..self.obligation(domain, truth(true), truth(false), false)
+                })
+            }
             _ => None,
         };
         compiled
@@ -209,18 +245,10 @@ impl QueryPlan {
         StepRule { is_violated: self.exists(&bound, kept.negated()), bound, after }
     }
 
-    /// The rule for `constant e`. It binds the value of e before the step to a slot that nothing else uses.
+    /// The rule for `constant e`. It binds one more name, to the value of e before the step.
     fn constant_rule(&mut self, property: &Property, e: &Expr) -> StepRule {
-        let inner = e.walk().filter_map(|expr| match &expr.kind {
-            ExprKind::Fold(_, domain, _) => Some(domain.binders()),
-            _ => None,
-        });
-        let names = inner.flatten().chain(property.domain.binders());
-        let slot = names.map(|name| name.slot + 1).max().unwrap_or(Slot(0));
-        let mut bound = property.domain.clone();
-        let before =
-            Binder { name: "before".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) };
-        bound.clauses.push(Clause::Bind(before));
+        let bound = with_values(&property.domain, std::slice::from_ref(e));
+        let slot = bound.binders().last().expect("it binds the value").slot;
         let before = Expr::new(ExprKind::Local(slot), e.ty.clone(), e.span);
         self.step_rule(property.part, bound, e.clone().compared(Comparison::Equal, before))
     }
@@ -237,6 +265,7 @@ impl QueryPlan {
         let has_shared_goal = !goal.walk().any(is_name);
         let inputs = if has_shared_goal { Vec::new() } else { names.clone() };
         LivenessObligation {
+            kind: ObligationKind::Response,
             needs_helper,
             has_shared_goal,
             is_selectable: true,
@@ -248,6 +277,20 @@ impl QueryPlan {
             goal,
         }
     }
+}
+
+/// A domain with one more name for the value of each of some expressions, in slots that nothing else uses.
+fn with_values(domain: &Domain, exprs: &[Expr]) -> Domain {
+    let inner = exprs.iter().flat_map(Expr::walk).filter_map(|expr| match &expr.kind {
+        ExprKind::Fold(_, domain, _) => Some(domain.binders()),
+        _ => None,
+    });
+    let unused = inner.flatten().chain(domain.binders()).map(|name| name.slot + 1).max().unwrap_or(Slot(0));
+    let bind = |(slot, e): (Slot, &Expr)| {
+        Clause::Bind(Binder { name: "value".into(), slot, ty: e.ty.clone(), values: Values::Only(e.clone()) })
+    };
+    let values = unused.and_following().zip(exprs).map(bind);
+    Domain { clauses: domain.clauses.iter().cloned().chain(values).collect() }
 }
 
 /// The bindings of a domain that satisfy a condition, narrowed where that is possible.
@@ -264,34 +307,37 @@ fn but_not(p: &Expr, q: &Expr) -> Expr {
     p.clone().joined(Connective::And, q.clone().negated())
 }
 
-/// Indexed by statement: its role in one part of the program.
-pub(crate) struct StatementRoles(Vec<Role>);
-
-/// Whether a statement belongs to a part and, if so, whether fairness applies to it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Outside,
-    Unfair,
-    Fair,
+/// The role of each statement in one part of the program.
+pub(crate) struct StatementRoles {
+    /// Indexed by statement: its fairness, or `None` if it is outside the part.
+    fairness: Vec<Option<Fairness>>,
+    /// Whether any statement of the part is strongly fair.
+    pub has_strong: bool,
 }
 
 impl StatementRoles {
     pub fn new(model: &Model, part: PartId) -> StatementRoles {
-        let mut roles = vec![Role::Outside; model.statement_count()];
+        let mut fairness = vec![None; model.statement_count()];
         for family in model.families_in(part) {
-            let role = if family.is_fair() { Role::Fair } else { Role::Unfair };
-            roles[family.first as usize..][..family.count()].fill(role);
+            fairness[family.first as usize..][..family.count()].fill(Some(family.fairness));
         }
-        StatementRoles(roles)
+        let has_strong = model.families_in(part).any(|family| family.fairness == Fairness::Strong);
+        StatementRoles { fairness, has_strong }
     }
 
     #[inline]
     pub fn is_in_part(&self, statement: StatementId) -> bool {
-        self.0[statement as usize] != Role::Outside
+        self.fairness[statement as usize].is_some()
+    }
+
+    /// Whether a statement belongs to the part, and is weakly or strongly fair.
+    #[inline]
+    pub fn is_fair(&self, statement: StatementId) -> bool {
+        matches!(self.fairness[statement as usize], Some(Fairness::Weak | Fairness::Strong))
     }
 
     #[inline]
-    pub fn is_fair(&self, statement: StatementId) -> bool {
-        self.0[statement as usize] == Role::Fair
+    pub fn is_strong(&self, statement: StatementId) -> bool {
+        self.fairness[statement as usize] == Some(Fairness::Strong)
     }
 }

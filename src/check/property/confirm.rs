@@ -4,11 +4,12 @@
 //! resulting trace against the definition of the property, using none of those. A finding that is not confirmed becomes
 //! [`CheckError::Unconfirmed`], and never a verdict.
 
-use super::compile::{CompiledProperty, LivenessObligation, QueryPlan, StateRule, StepRule, such_that};
+use super::compile::{CompiledProperty, LivenessObligation, ObligationKind, QueryPlan, such_that};
+use super::refinement::{Arrival, RefinementTracker};
 use super::results::{CheckError, Failure, Reason, RunError};
 use crate::engine::{Query, QueryId};
-use crate::model::interpret::{Evaluator, Fault, Trace, successor};
-use crate::model::{Claim, Domain, Expr, Model, StatementId, Value};
+use crate::model::interpret::{Action, Evaluator, Fault, Trace, successors};
+use crate::model::{Claim, Domain, Expr, Fairness, Model, State, StatementId, Value};
 
 /// The error for a finding of an engine that the interpreter does not reproduce.
 pub(crate) fn unconfirmed(what: &str) -> CheckError {
@@ -64,31 +65,45 @@ impl<'a> Confirmer<'a> {
         self.first_instance(&such_that(&self.compiled.domain, obligation.pending.clone()), state)
     }
 
-    /// Confirms that the last state of a trace violates a rule.
-    pub fn state_violation(self, rule: &StateRule, trace: Trace) -> Result<Failure, CheckError> {
-        let instance = self.first_instance(&rule.violating, trace.last_state());
+    /// The first instance that a state violates by itself.
+    pub fn violated_in(self, state: &[Value], is_initial: bool) -> Option<Vec<Value>> {
+        if let Some(rule) = &self.compiled.refinement {
+            let arrival = if is_initial { Arrival::Start } else { Arrival::Other };
+            let bindings = rule.bindings(self.model, state).ok()?;
+            return Some(RefinementTracker::new(rule).arrive(&bindings, arrival).ok()??.instance);
+        }
+        self.first_instance(&self.compiled.state.as_ref()?.violating, state)
+    }
+
+    /// Confirms that the last state of a trace violates the property.
+    pub fn state_violation(self, trace: Trace) -> Result<Failure, CheckError> {
+        let instance = self.violated_in(trace.last_state(), trace.steps.len() == 1);
         let instance = instance.ok_or_else(|| unconfirmed("that a state breaks a property"))?;
         Ok(Failure { instance, reason: Reason::State, trace: Some(trace) })
     }
 
-    /// Confirms that some step from the last state of a trace violates a rule, and appends that step.
-    pub fn step_violation(self, rule: &StepRule, mut trace: Trace) -> Result<Failure, CheckError> {
-        if let Ok(Some(StepViolation { instance, statement, fault: None })) =
-            self.violating_step(rule, trace.last_state())
-            && trace.take(self.model, statement) == Ok(true)
+    /// Confirms that some step from the last state of a trace violates the property, and appends that step.
+    pub fn step_violation(self, mut trace: Trace) -> Result<Failure, CheckError> {
+        if let Ok(Some(StepViolation { instance, action, fault: None })) =
+            self.violating_step(trace.last_state())
+            && trace.take(self.model, action) == Ok(true)
         {
             return Ok(Failure { instance, reason: Reason::Step, trace: Some(trace) });
         }
         Err(unconfirmed("that a step breaks a property"))
     }
 
-    /// The first instance of a rule that the step from one state to another violates.
-    pub fn broken_by(
-        self,
-        rule: &StepRule,
-        before: &[Value],
-        after: &[Value],
-    ) -> Result<Option<Vec<Value>>, Fault> {
+    /// The first instance that the step from one state to another violates.
+    pub fn broken_by(self, before: &[Value], after: &[Value]) -> Result<Option<Vec<Value>>, Fault> {
+        if let Some(rule) = &self.compiled.refinement {
+            let mut tracker = RefinementTracker::new(rule);
+            if tracker.arrive(&rule.bindings(self.model, before)?, Arrival::Other)?.is_some() {
+                return Ok(None);
+            }
+            let mismatch = tracker.arrive(&rule.bindings(self.model, after)?, Arrival::Step)?;
+            return Ok(mismatch.map(|mismatch| mismatch.instance));
+        }
+        let Some(rule) = &self.compiled.step else { return Ok(None) };
         let mut instance = None;
         Evaluator::new(self.model, before).each(&rule.bound.clauses, &mut |evaluator| {
             instance = (!evaluator.in_state(after).test(&rule.after)?).then(|| self.instance_in(evaluator));
@@ -97,19 +112,30 @@ impl<'a> Confirmer<'a> {
         Ok(instance)
     }
 
-    /// The first step from a state that violates a rule, in the order of instances and then of statements.
-    fn violating_step(self, rule: &StepRule, state: &[Value]) -> Result<Option<StepViolation>, Fault> {
+    /// The first step from a state that violates the property. For a rule, that is in the order of instances and then of
+    /// statements.
+    fn violating_step(self, state: &[Value]) -> Result<Option<StepViolation>, Fault> {
         let mut steps = Vec::new();
         for statement in self.model.statements_in(self.compiled.part) {
-            steps.extend(successor(self.model, state, statement)?.map(|next| (statement, next)));
+            let next = (0..).zip(successors(self.model, state, statement)?);
+            steps.extend(next.map(|(branch, next)| (Action { statement, branch }, next)));
         }
+        let Some(rule) = &self.compiled.step else {
+            return Ok(steps.iter().find_map(|(action, next)| {
+                Some(StepViolation {
+                    instance: self.broken_by(state, next).ok()??,
+                    action: *action,
+                    fault: None,
+                })
+            }));
+        };
         let mut violation = None;
         Evaluator::new(self.model, state).each(&rule.bound.clauses, &mut |evaluator| {
-            for (statement, next) in &steps {
+            for (action, next) in &steps {
                 let result = evaluator.in_state(next).test(&rule.after);
                 if result != Ok(true) {
                     let instance = self.instance_in(evaluator);
-                    violation = Some(StepViolation { instance, statement: *statement, fault: result.err() });
+                    violation = Some(StepViolation { instance, action: *action, fault: result.err() });
                     return Ok(false);
                 }
             }
@@ -119,8 +145,7 @@ impl<'a> Confirmer<'a> {
     }
 
     /// Confirms a lasso. The instance is pending at step `since`. From there on the goal is false and only the
-    /// property's part moves. The cycle closes, and each fair statement is taken in it or changes nothing in one of its
-    /// states.
+    /// property's part moves. The cycle closes, is fair, and violates the obligation.
     pub fn lasso(
         self,
         obligation: &LivenessObligation,
@@ -132,28 +157,66 @@ impl<'a> Confirmer<'a> {
         let test = |predicate, state| self.holds(&instance, predicate, state);
         let start = trace.loop_start.filter(|&start| start >= since).ok_or_else(|| unconfirmed("a loop"))?;
         let waiting = &trace.steps[since..];
-        let cycle = &trace.steps[start..];
+        let states: Vec<_> = trace.steps[start..].iter().map(|step| &step.state).collect();
+        let taken: Vec<_> = trace.steps[start + 1..].iter().filter_map(|step| step.statement).collect();
         let in_part = |statement| model.parts[compiled.part].families[model.family_index(statement)];
-        let mut taken = vec![false; model.statement_count()];
-        for statement in cycle[1..].iter().filter_map(|step| step.statement) {
-            taken[statement as usize] = true;
-        }
-        let is_idle =
-            |statement| cycle.iter().any(|step| matches!(successor(model, &step.state, statement), Ok(None)));
         let confirmed = test(&obligation.pending, &waiting[0].state) == Ok(true)
             && waiting.iter().all(|step| test(&obligation.goal, &step.state) == Ok(false))
             && waiting[1..].iter().all(|step| step.statement.is_some_and(in_part))
-            && cycle[0].state == *trace.last_state()
-            && model
-                .fair_statements_in(compiled.part)
-                .all(|statement| taken[statement as usize] || is_idle(statement));
-        if !confirmed {
-            return Err(unconfirmed("a fair loop"));
+            && states[0] == trace.last_state()
+            && self.is_fair(&states, &taken);
+        let violation = match obligation.kind {
+            ObligationKind::Response => Some((instance, Reason::Never { since })),
+            _ => self.violated_by_repeating(obligation, &states, start),
+        };
+        match violation {
+            Some((instance, reason)) if confirmed => Ok(Failure { instance, reason, trace: Some(trace) }),
+            _ => Err(unconfirmed("a fair loop")),
         }
-        Ok(Failure { instance, reason: Reason::Never { since }, trace: Some(trace) })
     }
 
-    /// Whether an instance is pending in a state, and a statement does not reach its goal from there.
+    /// Whether a cycle through some states, by some statements, is fair. A statement that it does not take must be idle in
+    /// one of the states if it is weakly fair, and in all of them if it is strongly fair.
+    pub fn is_fair(self, states: &[&State], taken: &[StatementId]) -> bool {
+        let mut taken = taken.to_vec();
+        taken.sort_unstable();
+        self.model.fair_statements_in(self.compiled.part).all(|statement| {
+            let is_idle = |state: &&State| Evaluator::new(self.model, state).is_idle(statement);
+            taken.binary_search(&statement).is_ok()
+                || match self.model.family_of(statement).fairness {
+                    Fairness::Strong => states.iter().all(is_idle),
+                    _ => states.iter().any(is_idle),
+                }
+        })
+    }
+
+    /// The first instance of `eventually always` or `refines` that is violated by going round a cycle for ever, and why.
+    /// The states begin and end with the same one, which is that of step `start`.
+    pub fn violated_by_repeating(
+        self,
+        obligation: &LivenessObligation,
+        states: &[&State],
+        start: usize,
+    ) -> Option<(Vec<Value>, Reason)> {
+        let Some(rule) = &self.compiled.refinement else {
+            let mut numbered = (start..).zip(states);
+            return numbered.find_map(|(at, state)| {
+                Some((self.first_pending(obligation, state)?, Reason::Recurs { at }))
+            });
+        };
+        let mut tracker = RefinementTracker::new(rule);
+        for (now, state) in (0..).zip(states) {
+            let arrival = if now == 0 { Arrival::Other } else { Arrival::Step };
+            if tracker.arrive(&rule.bindings(self.model, state).ok()?, arrival).ok()?.is_some() {
+                return None;
+            }
+            tracker.note_enabled(now).ok()?;
+        }
+        let (instance, statement) = tracker.starved(0, states.len() as u64 - 1)?;
+        Some((instance.to_vec(), Reason::Starves { statement }))
+    }
+
+    /// Whether an instance is pending in a state, and a statement has no step there, or one that does not reach the goal.
     pub fn fails_to_help(
         self,
         obligation: &LivenessObligation,
@@ -162,9 +225,10 @@ impl<'a> Confirmer<'a> {
         state: &[Value],
     ) -> bool {
         let test = |predicate, state: &[Value]| self.holds(instance, predicate, state);
+        let misses_goal = |next: &State| test(&obligation.goal, next) != Ok(true);
         test(&obligation.pending, state) == Ok(true)
-            && successor(self.model, state, statement)
-                .is_ok_and(|next| next.is_none_or(|next| test(&obligation.goal, &next) != Ok(true)))
+            && successors(self.model, state, statement)
+                .is_ok_and(|next| next.is_empty() || next.iter().any(misses_goal))
     }
 
     /// Confirms that an instance without a helpful statement is pending in the last state of a trace.
@@ -185,7 +249,7 @@ impl<'a> Confirmer<'a> {
 /// A step after which a step rule is false, or cannot be evaluated.
 struct StepViolation {
     instance: Vec<Value>,
-    statement: StatementId,
+    action: Action,
     /// The error in evaluating the rule, if that is what went wrong.
     fault: Option<Fault>,
 }
@@ -203,17 +267,26 @@ pub(crate) fn fault(
         .as_ref()
         .and_then(|(query, _)| plan.properties.iter().rfind(|compiled| compiled.instances <= *query));
     let fault = match (query, owner) {
-        (None, _) => (0..model.statement_count())
-            .find_map(|statement| evaluator.changes(statement as StatementId).err()),
+        (None, _) => {
+            (0..model.statement_count()).find_map(|statement| evaluator.steps(statement as StatementId).err())
+        }
         (Some((query, _)), Some(compiled @ CompiledProperty { step: Some(rule), .. }))
             if rule.is_violated == query =>
         {
-            match Confirmer::new(model, compiled).violating_step(rule, &state) {
-                Ok(Some(StepViolation { statement, fault: Some(fault), .. })) => {
-                    trace.take(model, statement).ok().map(|_| fault)
+            match Confirmer::new(model, compiled).violating_step(&state) {
+                Ok(Some(StepViolation { action, fault: Some(fault), .. })) => {
+                    trace.take(model, action).ok().map(|_| fault)
                 }
                 other => other.err(),
             }
+        }
+        (Some((query, _)), Some(CompiledProperty { refinement: Some(rule), .. })) if rule.images == query => {
+            let mut tracker = RefinementTracker::new(rule);
+            let arrived =
+                rule.bindings(model, &state).and_then(|bindings| tracker.arrive(&bindings, Arrival::Other));
+            arrived
+                .and_then(|mismatch| if mismatch.is_none() { tracker.note_enabled(0) } else { Ok(()) })
+                .err()
         }
         (Some((query, values)), _) => match &plan.queries[query] {
             Query::Select(domain) => evaluator.each(&domain.clauses, &mut |_| Ok(true)).err(),

@@ -4,8 +4,11 @@
 pub(crate) mod compile;
 pub(crate) mod confirm;
 pub(crate) mod helpful;
+pub(crate) mod initial_state;
 pub(crate) mod interim;
 mod narrow;
 pub(crate) mod query;
+pub(crate) mod refinement;
 pub(crate) mod results;
 pub(crate) mod slices;
+pub(crate) mod turns;

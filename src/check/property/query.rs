@@ -3,6 +3,7 @@
 use super::compile::LivenessObligation;
 use crate::engine::{QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 
 /// An instance of a property, packed: a word for each of its quantified names.
 pub(crate) type Key = Vec<u64>;
@@ -41,7 +42,7 @@ pub(crate) struct QueryEvaluator<'a> {
 }
 
 #[cold]
-fn engine_fault(state: &[u64], query: Option<(QueryId, &[u64])>) -> Box<EngineFault> {
+pub(crate) fn engine_fault(state: &[u64], query: Option<(QueryId, &[u64])>) -> Box<EngineFault> {
     Box::new(EngineFault {
         state: state.to_vec(),
         query: query.map(|(query, inputs)| (query, inputs.to_vec())),
@@ -53,22 +54,22 @@ impl<'a> QueryEvaluator<'a> {
         QueryEvaluator { stepper: space.stepper() }
     }
 
-    /// Lists the statements that change a state, without building its successors.
+    /// Lists the statement of each step from a state, without building its successors.
     #[inline]
     pub fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Box<EngineFault>> {
         self.stepper.movers(state, into).map_err(|_| engine_fault(state, None))
     }
 
-    /// Applies one statement to `next`, which is a copy of the state, and lists the words that it writes.
+    /// Applies one step to `next`, which is a copy of the state, and lists the words that it writes.
     #[inline]
     pub fn take(
         &mut self,
         state: &[u64],
-        statement: StatementId,
+        action: Action,
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Box<EngineFault>> {
-        self.stepper.take(state, statement, next, written).map_err(|_| engine_fault(state, None))
+        self.stepper.take(state, action, next, written).map_err(|_| engine_fault(state, None))
     }
 
     /// Appends the steps that change a state.

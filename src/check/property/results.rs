@@ -120,13 +120,18 @@ pub(crate) struct Failure {
 /// How a counterexample violates its property.
 #[derive(Clone, Debug)]
 pub(crate) enum Reason {
-    /// The last state breaks an `invariant`, the `p => q` of `detects`, or `co` before any step.
+    /// The last state breaks an `invariant`, the `p => q` of `detects`, or `co` before any step. For `refines`, its
+    /// image is no state of the abstract program, or it is initial and its image is not.
     State,
-    /// The last step breaks `co`, `unless`, `stable` or `constant`, or the `unless` in `ensures` or `until`.
+    /// The last step breaks `co`, `unless`, `stable` or `constant`, or `refines`, or the `unless` in `ensures` or `until`.
     Step,
     /// The trace is a fair lasso. The obligation is pending at step `since`, and its goal is never met afterwards. The
     /// goal is q for `leads-to` and `until`, and p for `detects`.
     Never { since: usize },
+    /// The trace is a fair lasso, and the p of `eventually always p` is false at step `at`, which lies in its loop.
+    Recurs { at: usize },
+    /// The trace is a fair lasso, and the image of its loop is unfair to this statement of the abstract program.
+    Starves { statement: StatementId },
     /// No single fair statement helps in every state where it must, for `ensures` or `transient`.
     /// The trace leads to such a state, where the first candidate, if any, does not help.
     NoHelper { candidates: Vec<Candidate>, leads_to: Verdict },

@@ -19,13 +19,12 @@ pub(super) fn gather_traces(
     }
     let pack = |FinishedTrace { number, found, stop }| {
         let mut found = found.ok();
-        let trace =
-            found.as_mut().and_then(|found| found.positions().next()?.trace.statements.get().cloned());
+        let trace = found.as_mut().and_then(|found| found.positions().next()?.trace.actions.get().cloned());
         (number, found, stop, trace.unwrap_or_default())
     };
     let all = plan.budget.cluster.gather(own.into_iter().map(pack).collect::<Vec<_>>())?;
-    let finished = all.into_iter().flatten().map(|(number, mut found, stop, statements)| {
-        let trace = Arc::new(TraceSteps { number, statements: statements.into() });
+    let finished = all.into_iter().flatten().map(|(number, mut found, stop, actions)| {
+        let trace = Arc::new(TraceSteps { number, actions: actions.into() });
         for position in found.iter_mut().flat_map(|found| found.positions()) {
             position.trace = trace.clone();
         }

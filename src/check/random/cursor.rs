@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::check::property::compile::QueryPlan;
 use crate::check::property::query::{EngineFault, KeyList, QueryEvaluator};
 use crate::engine::{QueryId, Space, StatePacker};
+use crate::model::interpret::Action;
 use crate::model::{StatementId, Value};
 
 /// An [`EngineFault`] on a trace. It holds values in place of packed words, so it outlasts the interner and can be sent
@@ -13,8 +14,8 @@ use crate::model::{StatementId, Value};
 pub(super) struct TraceFault {
     /// The query and its inputs, or `None` for the steps from the state.
     pub query: Option<(QueryId, Vec<Value>)>,
-    /// The statement that leads from the trace to the state that was queried, if that state is not on the trace.
-    pub after: Option<StatementId>,
+    /// The step that leads from the trace to the state that was queried, if that state is not on the trace.
+    pub after: Option<Action>,
     /// The index in the model of the property that was being tested.
     pub property: Option<usize>,
 }
@@ -31,8 +32,8 @@ pub(super) struct TraceCursor<'a> {
     /// A successor. It differs from `state` only in the words in `written`, so a step costs only what it touches.
     next: Vec<u64>,
     written: Vec<usize>,
-    /// The statement that leads to `next`.
-    prepared: Option<StatementId>,
+    /// The step that leads to `next`.
+    prepared: Option<Action>,
     /// The hash of `state`, once it has been computed.
     fingerprint: Option<u128>,
 }
@@ -58,25 +59,25 @@ impl<'a> TraceCursor<'a> {
         self.next.clone_from(&self.state);
     }
 
-    /// Lists the statements that change the state, in ascending order.
+    /// Lists the statement of each step from the state, in ascending order.
     pub fn movers(&mut self, into: &mut Vec<StatementId>) -> QueryResult<()> {
         self.evaluator.movers(&self.state, into).map_err(|fault| self.trace_fault(&fault, None))
     }
 
-    /// Moves on by a statement that changes the state.
-    pub fn take(&mut self, statement: StatementId) -> QueryResult<()> {
-        self.prepare_next(statement)?;
+    /// Moves on by one of the steps from the state.
+    pub fn take(&mut self, action: Action) -> QueryResult<()> {
+        self.prepare_next(action)?;
         self.written.drain(..).for_each(|word| self.state[word] = self.next[word]);
         self.prepared = None;
         self.fingerprint = None;
         Ok(())
     }
 
-    /// Makes `next` the successor by a statement, unless it is that already.
-    fn prepare_next(&mut self, statement: StatementId) -> QueryResult<()> {
-        if self.prepared.replace(statement) != Some(statement) {
+    /// Makes `next` the successor by a step, unless it is that already.
+    fn prepare_next(&mut self, action: Action) -> QueryResult<()> {
+        if self.prepared.replace(action) != Some(action) {
             self.written.drain(..).for_each(|word| self.next[word] = self.state[word]);
-            let taken = self.evaluator.take(&self.state, statement, &mut self.next, &mut self.written);
+            let taken = self.evaluator.take(&self.state, action, &mut self.next, &mut self.written);
             taken.map_err(|fault| self.trace_fault(&fault, None))?;
         }
         Ok(())
@@ -86,12 +87,12 @@ impl<'a> TraceCursor<'a> {
         self.evaluator.test_instance(query, &self.state, key).map_err(|fault| self.trace_fault(&fault, None))
     }
 
-    /// Tests the state that a statement leads to. The statement must change the state.
-    pub fn test_after(&mut self, statement: StatementId, query: QueryId, key: &[u64]) -> QueryResult<bool> {
-        self.prepare_next(statement)?;
+    /// Tests the state that one of the steps leads to.
+    pub fn test_after(&mut self, action: Action, query: QueryId, key: &[u64]) -> QueryResult<bool> {
+        self.prepare_next(action)?;
         self.evaluator
             .test_instance(query, &self.next, key)
-            .map_err(|fault| self.trace_fault(&fault, Some(statement)))
+            .map_err(|fault| self.trace_fault(&fault, Some(action)))
     }
 
     pub fn select(&mut self, query: QueryId, into: &mut KeyList) -> QueryResult<()> {
@@ -107,7 +108,7 @@ impl<'a> TraceCursor<'a> {
     }
 
     #[cold]
-    fn trace_fault(&self, fault: &EngineFault, after: Option<StatementId>) -> Box<TraceFault> {
+    fn trace_fault(&self, fault: &EngineFault, after: Option<Action>) -> Box<TraceFault> {
         let query = fault.query.as_ref().map(|(query, key)| (*query, self.values(*query, key)));
         Box::new(TraceFault { query, after, property: None })
     }

@@ -11,7 +11,7 @@ use super::cursor::TraceFault;
 use super::findings::{Lasso, PropertyFindings, TraceFindings, TracePosition};
 use super::plan::RandomWalkPlan;
 use super::schedule::start_seed;
-use super::shrink::{Accepts, Shrinker};
+use super::shrink::{Accepts, NamedStep, Path, Shrinker, follow};
 use super::shrink_lasso::LassoShrinker;
 use crate::check::property::compile::{CompiledProperty, LivenessObligation};
 use crate::check::property::confirm::{self, Confirmer, unconfirmed};
@@ -19,8 +19,8 @@ use crate::check::property::helpful::{HelpCounts, best_candidates};
 use crate::check::property::interim::InterimItem;
 use crate::check::{Candidate, CheckError, Failure, Interim, PropertyResult, Reason, RunError, Verdict};
 use crate::model::initial::InitialStates;
-use crate::model::interpret::{Evaluator, Trace, successor};
-use crate::model::{State, StatementId, Value};
+use crate::model::interpret::{Action, Evaluator, Trace};
+use crate::model::{State, Value};
 
 /// Why a finding yields no trace to show.
 enum EvidenceError {
@@ -122,7 +122,7 @@ impl<'a> EvidenceBuilder<'a> {
             // Shrinking is costly, and would give the failure that is recorded already.
             _ if recorded.is_some() && recorded == findings.failure_origin() => None,
             (Some((at, None)), ..) => Some(self.state_violation(compiled, at)),
-            (Some((at, Some(statement))), ..) => Some(self.step_violation(compiled, at, *statement)),
+            (Some((at, Some(action))), ..) => Some(self.step_violation(compiled, at, *action)),
             (None, Some(obligation), Some((instance, help))) => {
                 let leads_to = if_it_fits(lasso(obligation))?.map_or(Verdict::Bounded, |_| Verdict::Fails);
                 Some(self.no_helper(compiled, obligation, instance, help, leads_to))
@@ -150,13 +150,19 @@ impl<'a> EvidenceBuilder<'a> {
             .map_err(CheckError::Input)
     }
 
+    /// The path to a position and then through the step `then`, if there is one, with the state at its end.
+    fn path_to(&self, at: &TracePosition, then: Option<Action>) -> Result<(Path, State), CheckError> {
+        let actions: Vec<_> = at.actions().iter().copied().chain(then).collect();
+        follow(self.plan.model, &self.start_of(at)?, &actions)
+            .ok_or_else(|| unconfirmed("the steps of a trace"))
+    }
+
     fn state_at(&self, at: &TracePosition) -> Result<State, CheckError> {
-        let end = Shrinker::new(self.plan, 0).replay(&self.start_of(at)?, at.statements(), |_, _| true);
-        end.ok_or_else(|| unconfirmed("the steps of a trace"))
+        Ok(self.path_to(at, None)?.1)
     }
 
     /// Takes some steps and keeps every state.
-    fn trace(&self, start: State, path: &[StatementId]) -> Result<Trace, EvidenceError> {
+    fn trace(&self, start: State, path: &[NamedStep]) -> Result<Trace, EvidenceError> {
         let bytes = (path.len() as u64 + 1) * self.plan.cells * size_of::<Value>() as u64;
         let total = self.held.fetch_add(bytes, Relaxed) + bytes;
         if total > self.plan.budget.limit() {
@@ -165,10 +171,14 @@ impl<'a> EvidenceBuilder<'a> {
             return Err(EvidenceError::OutOfMemory);
         }
         let mut trace = Trace::starting_at(start);
-        match path.iter().all(|&statement| trace.take(self.plan.model, statement) == Ok(true)) {
-            true => Ok(trace),
-            false => Err(unconfirmed("the steps of a trace").into()),
+        for step in path {
+            let found = step.find(&mut Evaluator::new(self.plan.model, trace.last_state()));
+            let action = found.ok().flatten().map(|(action, _)| action);
+            if action.is_none_or(|action| trace.take(self.plan.model, action) != Ok(true)) {
+                return Err(unconfirmed("the steps of a trace").into());
+            }
         }
+        Ok(trace)
     }
 
     /// Shrinks the path to a position for as long as `accepts` holds, and then takes the step `then`, if there is one.
@@ -176,13 +186,13 @@ impl<'a> EvidenceBuilder<'a> {
         &self,
         at: &TracePosition,
         accepts: Accepts,
-        then: Option<StatementId>,
+        then: Option<Action>,
     ) -> Result<Trace, EvidenceError> {
         let start = self.start_of(at)?;
-        let path = at.statements().to_vec();
-        let mut path = Shrinker::new(self.plan, path.len()).shrink(&start, path, accepts);
-        path.extend(then);
-        self.trace(start, &path)
+        let (mut path, _) = self.path_to(at, then)?;
+        let last = path.split_off(at.step as usize);
+        let path = Shrinker::new(self.plan, path.len()).shrink(&start, path, accepts);
+        self.trace(start, &[path, last].concat())
     }
 
     fn state_violation(
@@ -191,24 +201,23 @@ impl<'a> EvidenceBuilder<'a> {
         at: &TracePosition,
     ) -> Result<Failure, EvidenceError> {
         let confirmer = Confirmer::new(self.plan.model, compiled);
-        let rule = compiled.state.as_ref().ok_or_else(|| unconfirmed("a rule"))?;
-        let violates = |_: &[_], end: &State| confirmer.first_instance(&rule.violating, end).is_some();
-        Ok(confirmer.state_violation(rule, self.shrunk_trace_to(at, &violates, None)?)?)
+        let violates = |path: &[_], end: &State| confirmer.violated_in(end, path.is_empty()).is_some();
+        Ok(confirmer.state_violation(self.shrunk_trace_to(at, &violates, None)?)?)
     }
 
     fn step_violation(
         &self,
         compiled: &CompiledProperty,
         at: &TracePosition,
-        statement: StatementId,
+        action: Action,
     ) -> Result<Failure, EvidenceError> {
         let model = self.plan.model;
-        let rule = compiled.step.as_ref().ok_or_else(|| unconfirmed("a rule"))?;
+        let (path, _) = self.path_to(at, Some(action))?;
         let violated_instance = |before: &State| {
-            let after = successor(model, before, statement).ok()??;
-            Confirmer::new(model, compiled).broken_by(rule, before, &after).ok()?
+            let (_, effect) = path.last()?.find(&mut Evaluator::new(model, before)).ok()??;
+            Confirmer::new(model, compiled).broken_by(before, &effect.applied_to(before)).ok()?
         };
-        let trace = self.shrunk_trace_to(at, &|_, end| violated_instance(end).is_some(), Some(statement))?;
+        let trace = self.shrunk_trace_to(at, &|_, end| violated_instance(end).is_some(), Some(action))?;
         let instance = violated_instance(&trace.steps[trace.steps.len() - 2].state);
         let instance = instance.ok_or_else(|| unconfirmed("that a step breaks a property"))?;
         Ok(Failure { instance, reason: Reason::Step, trace: Some(trace) })
@@ -238,7 +247,7 @@ impl<'a> EvidenceBuilder<'a> {
         let accepts = |_: &[_], end: &State| match &fault {
             None => *end == state,
             Some(fault) => match fault.statement.filter(|_| query.is_none()) {
-                Some(statement) => Evaluator::new(model, end).changes(statement).is_err(),
+                Some(statement) => Evaluator::new(model, end).steps(statement).is_err(),
                 None => fault_in(end).is_ok(),
             },
         };
@@ -295,7 +304,7 @@ impl<'a> EvidenceBuilder<'a> {
         lasso: &Lasso,
     ) -> Result<Failure, EvidenceError> {
         let start = self.start_of(end)?;
-        let path = end.statements();
+        let (path, _) = self.path_to(end, None)?;
         let shrinker = Shrinker::new(self.plan, path.len());
         let lasso_shrinker = LassoShrinker { shrinker, compiled, obligation, instance: &lasso.instance };
         let (stem, cycle) = path.split_at(lasso.loop_start as usize);

@@ -11,16 +11,17 @@ use serde::{Deserialize, Serialize};
 use super::cursor::TraceFault;
 use super::plan::RandomWalkPlan;
 use crate::check::property::helpful::HelpCounts;
-use crate::model::{StatementId, Value};
+use crate::model::Value;
+use crate::model::interpret::Action;
 
 /// Roughly the bytes that it takes to remember an instance.
 pub(super) const INSTANCE_BYTES: u64 = 256;
 
-/// The statements of one trace, which are known once it has ended.
+/// The steps of one trace, which are known once it has ended.
 #[derive(Debug, Default)]
 pub(super) struct TraceSteps {
     pub number: u64,
-    pub statements: OnceLock<Vec<StatementId>>,
+    pub actions: OnceLock<Vec<Action>>,
 }
 
 /// The state after `step` steps of a trace.
@@ -33,9 +34,9 @@ pub(super) struct TracePosition {
 }
 
 impl TracePosition {
-    /// The statements that lead to this position.
-    pub fn statements(&self) -> &[StatementId] {
-        &self.trace.statements.get().expect("a trace ends before its notes are read")[..self.step as usize]
+    /// The steps that lead to this position.
+    pub fn actions(&self) -> &[Action] {
+        &self.trace.actions.get().expect("a trace ends before its notes are read")[..self.step as usize]
     }
 }
 
@@ -76,8 +77,8 @@ pub(super) struct Lasso {
 pub(super) struct PropertyFindings {
     /// Whether a left side has been true.
     pub applied: bool,
-    /// A state that violates a rule, or with a statement, a state from which that statement does.
-    pub violation: Option<(TracePosition, Option<StatementId>)>,
+    /// A state that violates a rule, or with an action, a state from which that step does.
+    pub violation: Option<(TracePosition, Option<Action>)>,
     /// A fair cycle, after the position at which it closes.
     pub lasso: Option<(TracePosition, Lasso)>,
     /// For each instance that needs a helpful statement, how the fair statements have done.
@@ -167,7 +168,7 @@ impl TraceFindings {
             new += (ours.help.len() + ours.reached.len() - before) as u64;
         }
         // A new instance keeps the steps of its trace in memory.
-        self.bytes += new * INSTANCE_BYTES + new.min(1) * other.steps * size_of::<StatementId>() as u64;
+        self.bytes += new * INSTANCE_BYTES + new.min(1) * other.steps * size_of::<Action>() as u64;
         keep_earlier(&mut self.error, other.error);
         self.states += other.states;
         self.steps += other.steps;

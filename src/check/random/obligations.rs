@@ -2,7 +2,8 @@
 //! pending.
 //!
 //! If a trace returns to a state while an instance stays pending, and every fair statement has been taken or has
-//! changed nothing in between, then repeating those steps for ever is a counterexample.
+//! changed nothing in between, then repeating those steps for ever is a counterexample. Strong fairness, `eventually
+//! always` and `refines` each ask more of the loop, which the caller tests.
 //!
 //! `monitor::obligations` tracks the same notion for another job. It updates only the slices that a step affects, looks
 //! for no cycle, and must last until a fixed point, so it evicts from the middle. This tests every instance at every
@@ -30,8 +31,9 @@ pub(super) struct PendingObligations {
     members: FxHashSet<Key>,
     /// The latest instances seen, if the obligation is not selectable.
     known: VecDeque<Key>,
-    /// By fingerprint, the first step at which each state was visited since the oldest instance became pending.
-    visits: FxHashMap<u128, u64>,
+    /// By fingerprint, the first and the latest step at which each state was visited since the oldest instance became
+    /// pending.
+    visits: FxHashMap<u128, [u64; 2]>,
     keys: KeyList,
 }
 
@@ -51,7 +53,7 @@ impl PendingObligations {
 
     /// Observes the state at a step, and returns the fair cycle that it closes, if any. `waiting` is the earliest step
     /// since which some fair statement could always change the state and was not taken, or `None` if none can change it
-    /// now.
+    /// now. `is_accepted` tests the loop from a given step to this one further.
     pub fn update(
         &mut self,
         cursor: &mut TraceCursor,
@@ -59,6 +61,7 @@ impl PendingObligations {
         obligation: &LivenessObligation,
         step: u64,
         waiting: Option<u64>,
+        is_accepted: impl Fn(u64) -> bool,
     ) -> QueryResult<Option<FairLoop<'_>>> {
         self.remove_met(cursor, obligation)?;
         if self.open.is_empty() || self.visits.len() >= MOST_VISITS {
@@ -69,12 +72,16 @@ impl PendingObligations {
             self.add_pending(cursor, compiled, obligation, step)?;
         }
         let Some((key, since)) = self.open.front() else { return Ok(None) };
-        let Some(waiting) = waiting else { return Ok(Some(FairLoop { key, loop_start: step })) };
-        let first = self.visits.entry(cursor.fingerprint()).or_insert(step);
-        if *first < *since {
-            *first = step;
+        let Some(waiting) = waiting else {
+            return Ok(if is_accepted(step) { Some(FairLoop { key, loop_start: step }) } else { None });
+        };
+        let visits = self.visits.entry(cursor.fingerprint()).or_insert([step; 2]);
+        if visits[0] < *since {
+            *visits = [step; 2];
         }
-        Ok((*first < waiting).then_some(FairLoop { key, loop_start: *first }))
+        let loop_start = visits.iter().copied().find(|&start| start < waiting && is_accepted(start));
+        visits[1] = step;
+        Ok(loop_start.map(|loop_start| FairLoop { key, loop_start }))
     }
 
     /// Drops the instances whose goal is true in this state.

@@ -4,6 +4,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::check::property::compile::StatementRoles;
+use crate::check::property::turns::TurnLog;
+use crate::model::interpret::Action;
 use crate::model::{Model, StatementId};
 
 /// How a trace prefers some statements to others. Traces take the biases in turn.
@@ -73,6 +75,10 @@ pub(super) struct Schedule<'a> {
     weights: Vec<u16>,
     waits: Vec<Wait>,
     last: Option<StatementId>,
+    /// The turns of the strongly fair statements.
+    strong_turns: TurnLog,
+    /// The movers in the present state, in ascending order.
+    movers: Vec<StatementId>,
 }
 
 impl<'a> Schedule<'a> {
@@ -87,39 +93,67 @@ impl<'a> Schedule<'a> {
         let phase = (4 << below(10)).max(statements as u64 / 16);
         let weights = vec![1; statements];
         let waits = vec![Wait::default(); statements];
-        Schedule { model, roles, generator, bias, avoids_unfair, max_wait, phase, weights, waits, last: None }
+        Schedule {
+            model,
+            roles,
+            generator,
+            bias,
+            avoids_unfair,
+            max_wait,
+            phase,
+            weights,
+            waits,
+            last: None,
+            strong_turns: TurnLog::default(),
+            movers: Vec::new(),
+        }
     }
 
-    /// Takes note of the statements that change the state after so many steps.
-    pub fn arrive(&mut self, step: u64, movers: &[StatementId]) {
-        for &statement in movers {
+    /// Takes note of the state after so many steps. `statements` has the statement of each step from it.
+    pub fn arrive(&mut self, step: u64, statements: &[StatementId]) {
+        statements.clone_into(&mut self.movers);
+        self.movers.dedup();
+        for &statement in &self.movers {
             let wait = &mut self.waits[statement as usize];
             *wait =
                 Wait { since: if wait.goes_on_at == step { wait.since } else { step }, goes_on_at: step + 1 };
+            if self.roles.is_strong(statement) {
+                self.strong_turns.note_enabled(statement, step);
+            }
         }
     }
 
     /// Of the movers that are fair in a part, the one that has waited longest, and since when.
-    pub fn oldest(&self, roles: &StatementRoles, movers: &[StatementId]) -> Option<(u64, StatementId)> {
-        let fair = movers.iter().filter(|&&statement| roles.is_fair(statement));
+    pub fn oldest(&self, roles: &StatementRoles) -> Option<(u64, StatementId)> {
+        let fair = self.movers.iter().filter(|&&statement| roles.is_fair(statement));
         fair.map(|&statement| (self.waits[statement as usize].since, statement)).min()
     }
 
-    /// Chooses the next statement. `movers` must not be empty.
-    pub fn pick(&mut self, step: u64, movers: &[StatementId]) -> StatementId {
+    /// Whether a loop from one step to the present takes each strongly fair statement of a part that is enabled on it.
+    pub fn is_strongly_fair(&self, roles: &StatementRoles, start: u64, now: u64) -> bool {
+        !self.strong_turns.starved(self.model, start, now).any(|statement| roles.is_in_part(statement))
+    }
+
+    /// Chooses the next step: a statement, and then any one of its steps. `statements` is what [`Schedule::arrive`] was
+    /// given, and must not be empty.
+    pub fn pick(&mut self, step: u64, statements: &[StatementId]) -> Action {
         if step.is_multiple_of(self.phase) {
             self.draw_weights();
         }
-        let oldest = self.oldest(self.roles, movers);
-        let again = self.last.filter(|last| self.bias == Bias::Bursts && movers.binary_search(last).is_ok());
+        let oldest = self.oldest(self.roles);
+        let again =
+            self.last.filter(|last| self.bias == Bias::Bursts && self.movers.binary_search(last).is_ok());
         let statement = match (oldest, again) {
             (Some((since, statement)), _) if step - since >= self.max_wait => statement,
             (_, Some(last)) if self.below(self.phase) != 0 => last,
-            _ => self.draw(movers, self.avoids_unfair && oldest.is_some()),
+            _ => self.draw(self.avoids_unfair && oldest.is_some()),
         };
         self.waits[statement as usize].goes_on_at = 0;
+        self.strong_turns.note_taken(statement);
         self.last = Some(statement);
-        statement
+        let branches = statements.partition_point(|&other| other <= statement)
+            - statements.partition_point(|&other| other < statement);
+        Action { statement, branch: if branches == 1 { 0 } else { self.below(branches as u64) as u32 } }
     }
 
     fn below(&mut self, limit: u64) -> u64 {
@@ -127,8 +161,9 @@ impl<'a> Schedule<'a> {
     }
 
     /// Draws one of the movers, with a probability in proportion to its weight.
-    fn draw(&mut self, movers: &[StatementId], only_fair: bool) -> StatementId {
-        let allowed = movers.iter().copied().filter(|&statement| !only_fair || self.roles.is_fair(statement));
+    fn draw(&mut self, only_fair: bool) -> StatementId {
+        let allowed =
+            self.movers.iter().copied().filter(|&statement| !only_fair || self.roles.is_fair(statement));
         let weight = |statement| u64::from(self.weights[statement as usize]);
         let (count, total) = allowed.clone().fold((0, 0), |(count, total), s| (count + 1, total + weight(s)));
         // If all are being passed over, they are all alike.

@@ -10,8 +10,8 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::plan::RandomWalkPlan;
-use crate::model::interpret::{Evaluator, apply};
-use crate::model::{State, StatementId, Value};
+use crate::model::interpret::{Action, Effect, Evaluator, apply};
+use crate::model::{Model, State, StatementId, Value};
 
 /// The steps that may be replayed to shrink one path: a base, and so many more for each step of the path.
 const BASE_EFFORT: u64 = 1 << 18;
@@ -23,11 +23,44 @@ const MOST_HASHED: u64 = 1 << 26;
 /// In a path this short, every run and every pair of steps is tried.
 const SHORT: usize = 40;
 
-/// Statements, each of which changes the state.
-pub(super) type Path = Vec<StatementId>;
+/// A step named by the values that it chooses. Unlike an [`Action`], it means the same after other steps are left out.
+#[derive(Clone, PartialEq)]
+pub(super) struct NamedStep {
+    pub statement: StatementId,
+    chosen: Vec<Value>,
+}
+
+impl NamedStep {
+    /// The action and its effect in a state, or `None` if the statement has no such step there. The `Err` is a run-time
+    /// error.
+    pub fn find<'a>(&self, evaluator: &mut Evaluator<'a>) -> Result<Option<(Action, Effect<'a>)>, ()> {
+        let mut steps = (0..).zip(evaluator.steps(self.statement).map_err(drop)?);
+        let found = steps.find(|(_, effect)| effect.chosen_values().eq(&self.chosen));
+        Ok(found.map(|(branch, effect)| (Action { statement: self.statement, branch }, effect)))
+    }
+}
+
+/// Steps, each of which changes the state.
+pub(super) type Path = Vec<NamedStep>;
+
+/// Takes some actions in the interpreter, and returns their path and the last state. `None` if one cannot be taken.
+pub(super) fn follow(model: &Model, start: &[Value], actions: &[Action]) -> Option<(Path, State)> {
+    let mut state = start.to_vec();
+    let mut path = Path::new();
+    for &action in actions {
+        let effect = Evaluator::new(model, &state).step(action).ok()??;
+        path.push(NamedStep {
+            statement: action.statement,
+            chosen: effect.chosen_values().cloned().collect(),
+        });
+        let Effect { writes, .. } = effect;
+        apply(&mut state, &writes);
+    }
+    Some((path, state))
+}
 
 /// Says whether a path, with the state at its end, is still evidence.
-pub(super) type Accepts<'f> = &'f dyn Fn(&[StatementId], &State) -> bool;
+pub(super) type Accepts<'f> = &'f dyn Fn(&[NamedStep], &State) -> bool;
 
 /// Replays and shrinks paths with a limited effort.
 pub(super) struct Shrinker<'a> {
@@ -49,27 +82,24 @@ impl<'a> Shrinker<'a> {
         self.effort.get() == 0 || self.plan.budget.check_time().is_err()
     }
 
-    /// Executes statements in turn, calls `visit` after each one that changes the state, and returns the last state. It
+    /// Takes those of some steps that are possible in turn, calls `visit` after each, and returns the last state. It
     /// gives `None` on an error, on a step from outside `within`, and when `visit` returns `false`.
     pub fn replay(
         &self,
         start: &[Value],
-        statements: &[StatementId],
-        mut visit: impl FnMut(StatementId, &State) -> bool,
+        steps: &[NamedStep],
+        mut visit: impl FnMut(&NamedStep, &State) -> bool,
     ) -> Option<State> {
         let mut state = start.to_vec();
-        self.spend(statements.len() as u64 + self.plan.cells / 64);
-        for &statement in statements {
+        self.spend(steps.len() as u64 + self.plan.cells / 64);
+        for step in steps {
             let mut evaluator = Evaluator::new(self.plan.model, &state);
-            let writes = evaluator.changes(statement).ok()?;
-            if writes.is_empty() {
-                continue;
-            }
+            let Some((_, Effect { writes, .. })) = step.find(&mut evaluator).ok()? else { continue };
             if self.plan.within.is_some_and(|within| evaluator.test(within) != Ok(true)) {
                 return None;
             }
             apply(&mut state, &writes);
-            if !visit(statement, &state) {
+            if !visit(step, &state) {
                 return None;
             }
         }
@@ -109,17 +139,17 @@ impl ShrinkAttempts<'_> {
             return false;
         }
         self.shrinker.spend(ATTEMPT);
-        let numbered = self.path.iter().copied().enumerate();
+        let numbered = self.path.iter().enumerate();
         let kept: Path = numbered
-            .filter(|&(position, statement)| keeps(position, statement))
-            .map(|(_, statement)| statement)
+            .filter(|(position, step)| keeps(*position, step.statement))
+            .map(|(_, step)| step.clone())
             .collect();
         if kept.len() == self.path.len() {
             return false;
         }
         let mut taken = Path::new();
-        let end = self.shrinker.replay(self.start, &kept, |statement, _| {
-            taken.push(statement);
+        let end = self.shrinker.replay(self.start, &kept, |step, _| {
+            taken.push(step.clone());
             true
         });
         let is_better = end.is_some_and(|end| (self.accepts)(&taken, &end));
@@ -151,14 +181,15 @@ impl ShrinkAttempts<'_> {
 
     /// Leaves out all the steps of some statements. In a large program most have no bearing on a failure.
     fn drop_statements(&mut self) {
-        let mut used = self.path.clone();
+        let statements = |path: &Path| Vec::from_iter(path.iter().map(|step| step.statement));
+        let mut used = statements(&self.path);
         used.sort_unstable();
         used.dedup();
         for size in halvings(used.len()) {
             for group in used.chunks(size) {
                 self.attempt(|_, statement| group.binary_search(&statement).is_err());
             }
-            let mut left = self.path.clone();
+            let mut left = statements(&self.path);
             left.sort_unstable();
             used.retain(|statement| left.binary_search(statement).is_ok());
         }

@@ -13,6 +13,7 @@ use crate::base::source::Diagnostic;
 use crate::check::search::{Reservation, Stop};
 use crate::engine::{Space, StatePacker};
 use crate::model::initial::InitialStates;
+use crate::model::interpret::Action;
 use crate::model::{Model, StatementId, WHOLE};
 
 /// The number of steps between checks of the budget. With more than `MANY_STATEMENTS` it is checked at every step.
@@ -37,7 +38,7 @@ pub(super) struct Walker<'a> {
     plan: &'a RandomWalkPlan<'a>,
     packer: &'a StatePacker<'a>,
     cursor: TraceCursor<'a>,
-    /// The statements that change the current state.
+    /// The statement of each step from the current state.
     movers: Vec<StatementId>,
     /// How often each statement was taken. Empty if that is not wanted.
     pub coverage: Vec<u64>,
@@ -46,7 +47,7 @@ pub(super) struct Walker<'a> {
 /// A trace in progress.
 struct Walk<'a> {
     here: TracePosition,
-    taken: Vec<StatementId>,
+    taken: Vec<Action>,
     schedule: Schedule<'a>,
     observers: Vec<PropertyObserver<'a>>,
     reservation: Reservation<'a>,
@@ -92,10 +93,7 @@ impl<'a> Walker<'a> {
         }
         let observers = plan.query_plan.positions().zip(&known.properties);
         let mut walk = Walk {
-            here: TracePosition {
-                trace: Arc::new(TraceSteps { number, statements: OnceLock::new() }),
-                step: 0,
-            },
+            here: TracePosition { trace: Arc::new(TraceSteps { number, actions: OnceLock::new() }), step: 0 },
             taken: Vec::new(),
             schedule: Schedule::new(plan.model, &plan.roles[WHOLE], plan.seed, number),
             observers: observers
@@ -111,7 +109,7 @@ impl<'a> Walker<'a> {
         };
         let stop = stop.or(self.report(&mut walk).err());
         let steps = walk.here.step;
-        walk.here.trace.statements.get_or_init(|| walk.taken);
+        walk.here.trace.actions.get_or_init(|| walk.taken);
         if let Some((at, trace_fault)) = &error {
             EvidenceBuilder::record_error(plan, at, trace_fault);
         }
@@ -125,12 +123,12 @@ impl<'a> Walker<'a> {
         let stride = if self.plan.model.statement_count() > MANY_STATEMENTS { 1 } else { STRIDE };
         let mut interned = self.packer.interner.bytes();
         while self.visit(walk)? {
-            let statement = walk.schedule.pick(walk.here.step, &self.movers);
-            self.cursor.take(statement)?;
-            walk.observers.iter_mut().for_each(|observer| observer.follow(statement));
-            walk.taken.push(statement);
+            let action = walk.schedule.pick(walk.here.step, &self.movers);
+            self.cursor.take(action)?;
+            walk.observers.iter_mut().for_each(|observer| observer.follow(action));
+            walk.taken.push(action);
             walk.here.step += 1;
-            if let Some(count) = self.coverage.get_mut(statement as usize) {
+            if let Some(count) = self.coverage.get_mut(action.statement as usize) {
                 *count += 1;
             }
             if walk.here.step.is_multiple_of(stride)
@@ -164,9 +162,9 @@ impl<'a> Walker<'a> {
         schedule.arrive(here.step, movers);
         let mut steps_matter = false;
         each(observers, |observer| observer.before_steps(cursor).map(|matter| steps_matter |= matter))?;
-        for &statement in movers.iter().take_while(|_| steps_matter) {
+        for action in Action::numbered(movers.iter().copied()).take_while(|_| steps_matter) {
             each(observers, |observer| match observer.has_bindings() {
-                true => observer.observe_step(cursor, here, statement),
+                true => observer.observe_step(cursor, here, action),
                 false => Ok(()),
             })?;
         }
@@ -180,7 +178,7 @@ impl<'a> Walker<'a> {
         let budget = self.plan.budget;
         let step = walk.here.step;
         let instances: usize = walk.observers.iter().map(PropertyObserver::instances).sum();
-        let bytes = step * 2 * size_of::<StatementId>() as u64 + instances as u64 * INSTANCE_BYTES;
+        let bytes = step * 2 * size_of::<Action>() as u64 + instances as u64 * INSTANCE_BYTES;
         let more = bytes - std::mem::replace(&mut walk.reserved, bytes);
         budget.set_other_values(self.packer.interner.bytes());
         budget.control.count.fetch_add(step - std::mem::replace(&mut walk.reported, step), Relaxed);
@@ -196,14 +194,14 @@ fn record_failures(
     plan: &RandomWalkPlan,
     observers: &mut [PropertyObserver],
     here: &TracePosition,
-    taken: &[StatementId],
+    taken: &[Action],
 ) {
     let Some(interim) = plan.interim else { return };
     for observer in observers.iter_mut().filter(|observer| observer.is_done && !observer.is_recorded) {
         observer.is_recorded = true;
         if observer.has_failed() && !interim.has_failure(observer.compiled.property, |_| true) {
-            let trace = Arc::new(TraceSteps { number: here.trace.number, statements: taken.to_vec().into() });
-            let findings = observer.failure_at(&TracePosition { trace, step: here.step });
+            let trace = Arc::new(TraceSteps { number: here.trace.number, actions: taken.to_vec().into() });
+            let findings = observer.failure_in(&trace);
             EvidenceBuilder::record_failure(plan, observer.compiled, &findings);
             interim.update_extent(|extent| extent.include_trace(here.step));
         }

@@ -8,6 +8,7 @@ use super::pages::{Arena, prefetch};
 use super::{Budget, Naming, Search, Sink, StateId, Stop, Store, Visitor};
 use crate::engine::Successors;
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 
 /// A state's number in a graph.
 pub(crate) type Node = u32;
@@ -17,7 +18,7 @@ const NOWHERE: Node = Node::MAX;
 /// A node's span holds the count of its edges in this many low bits, and above them their start plus one.
 const COUNT_BITS: u32 = 27;
 
-/// A step that changes the state. A statement that changes nothing has no edge.
+/// A step that changes the state. A statement that changes nothing has no edge, and one with a choice can have several.
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub statement: StatementId,
@@ -111,6 +112,12 @@ impl<'a> Graph<'a> {
         self.span(node).unwrap_or(0..0).map(|position| self.edge(position))
     }
 
+    /// The edges of a node that stay in the graph, as actions and their targets.
+    pub fn actions(&self, node: Node) -> impl Iterator<Item = (Action, Node)> {
+        let actions = Action::numbered(self.edges(node).map(|edge| edge.statement));
+        actions.zip(self.edges(node)).filter_map(|(action, edge)| Some((action, edge.target?)))
+    }
+
     /// Prefetches the span of a node, and its entry in a list that is indexed by node.
     #[inline]
     pub fn prefetch<T>(&self, node: Node, list: &[T]) {
@@ -158,6 +165,7 @@ impl<R: Recorder> EdgeVisitor<'_, R> {
                 }
             }
             for (id, steps) in &self.expanded {
+                assert!(steps.len() < 1 << COUNT_BITS, "the steps of one state fit in a span");
                 let span = (first + steps.start as u64 + 1) << COUNT_BITS | steps.len() as u64;
                 self.spans.pages.words()[*id as usize].store(span, Relaxed);
             }

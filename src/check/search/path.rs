@@ -7,11 +7,12 @@ use super::{Search, StateCodec, StateId, Store};
 use crate::cluster::Lost;
 use crate::engine::{QueryId, Space, Stepper, Successors};
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 
 const CHUNK: usize = 1024;
 
-/// A first state, and the statements taken from it.
-pub(crate) type Path = (Vec<u64>, Vec<StatementId>);
+/// A first state, and the steps taken from it.
+pub(crate) type Path = (Vec<u64>, Vec<Action>);
 
 /// The finished levels of a search, as a source of paths.
 #[derive(Clone, Copy)]
@@ -59,7 +60,7 @@ impl<'s> Paths<'s> {
     ) -> Result<Option<Path>, Lost> {
         let tools = || (space.stepper(), Successors::new(self.store.words));
         let mut state = state.to_vec();
-        let mut statements = Vec::new();
+        let mut actions = Vec::new();
         let mut own_tools = tools();
         for (count, id_at) in layers.rev() {
             let look_in = |(stepper, steps): &mut (Box<dyn Stepper + '_>, Successors), first: usize| {
@@ -69,9 +70,10 @@ impl<'s> Paths<'s> {
                     }
                     steps.clear();
                     stepper.expand(from, steps).ok()?;
-                    let step =
-                        steps.latest().find(|&(statement, to)| to.iter().eq(&state) && may_take(statement));
-                    step.map(|(statement, _)| (from.to_vec(), statement))
+                    let step = steps
+                        .latest_actions()
+                        .find(|&(action, to)| to.iter().eq(&state) && may_take(action.statement));
+                    step.map(|(action, _)| (from.to_vec(), action))
                 })
             };
             let mut found = match count <= CHUNK {
@@ -87,12 +89,12 @@ impl<'s> Paths<'s> {
                     self.store.budget.cluster.first(found.map(|(from, by)| (codec.export(&from), by)))?;
                 found = first.map(|(from, by)| (codec.import(&from), by));
             }
-            let Some((parent, statement)) = found else { return Ok(None) };
+            let Some((parent, action)) = found else { return Ok(None) };
             state = parent;
-            statements.push(statement);
+            actions.push(action);
         }
-        statements.reverse();
-        Ok(Some((state, statements)))
+        actions.reverse();
+        Ok(Some((state, actions)))
     }
 
     /// The depth of a state that is stored, or that follows one that is.

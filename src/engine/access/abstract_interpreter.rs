@@ -97,6 +97,11 @@ impl<'a> AbstractInterpreter<'a> {
         self.unroll_budget = iterations;
         self.calls_left = MAX_CALLS;
         self.components(&family.components);
+        if family.has_choice() {
+            // Which choices are steps depends on the old values of the targets, and one step need not be the last.
+            let Summary { reads, writes, .. } = &mut self.summary;
+            reads.extend(writes.iter().map(|write| AccessPath { in_guard: true, ..write.clone() }));
+        }
         std::mem::take(&mut self.summary)
     }
 

@@ -110,6 +110,9 @@ impl Uses {
         let is_target: FxHashSet<_> = targets.iter().map(|&target| std::ptr::from_ref(target)).collect();
         let exprs = family.components.iter().flat_map(Component::expressions);
         let mut read: Vec<_> = exprs.filter(|&expr| !is_target.contains(&std::ptr::from_ref(expr))).collect();
+        if family.has_choice() {
+            read.extend(&targets);
+        }
         for mut place in targets.iter().copied() {
             while let ExprKind::Index(base, _) | ExprKind::Field(base, _) = &place.kind {
                 // To write inside a sequence reads the sequence. Otherwise only the subscript is read.

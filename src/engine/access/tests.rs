@@ -89,7 +89,8 @@ fn no_statement_that_notices_a_change_is_left_out() {
         let effects = |words: &[u64]| {
             let state = layout.decode(words, &Vec::new());
             let effect = |statement| {
-                let writes = Evaluator::new(&model, &state).changes(statement).unwrap();
+                let writes =
+                    Evaluator::new(&model, &state).steps(statement).unwrap().pop().unwrap_or_default().writes;
                 Vec::from_iter(writes.into_iter().map(|w| (cells_of(&layout, w.variable, &w.path), w.value)))
             };
             Vec::from_iter(model.statements_in(WHOLE).map(effect))

@@ -20,6 +20,7 @@ use super::journal::{Edit, handle_at};
 use super::program::Entry;
 use super::runtime::{BoxStore, Runtime, SpliceKey};
 use super::shadow::{MIN_CHUNKS, ParallelLoop};
+use super::space::Expansion;
 use super::splice::Splice;
 use super::stack;
 use crate::engine::layout::{Boxes, Shape};
@@ -332,6 +333,33 @@ pub(super) unsafe extern "C" fn journal_moves(runtime: &mut Runtime, state: *con
     let moves = runtime.journal.moves(state, &runtime.boxes);
     runtime.journal.clear();
     moves.into()
+}
+
+/// In a run, offers the step in the journal to the selection if it changes the state, and clears the journal. Returns 0 for
+/// a conflict.
+pub(super) unsafe extern "C" fn offer_step(runtime: &mut Runtime) -> u64 {
+    let BoxStore::Run(cells) = runtime.boxes else { unreachable!("a search takes every step") };
+    // SAFETY: the journal holds the writes of a statement of the machine that owns this runtime.
+    let changes = unsafe { runtime.journal.would_change(cells) };
+    if changes == Ok(true) {
+        runtime.selection.offer(&mut runtime.journal);
+    }
+    runtime.journal.clear();
+    changes.is_ok().into()
+}
+
+/// Restores the room that an expansion keeps after `count` successors.
+pub(super) unsafe extern "C" fn grow_successors(
+    runtime: &mut Runtime,
+    expansion: &mut Expansion,
+    count: usize,
+) -> u64 {
+    // SAFETY: in a model with a choice, the stepper always sets `successors` to a buffer that it borrows for the whole
+    // expansion.
+    let into = unsafe { &mut *runtime.successors };
+    into.count = count;
+    *expansion = Expansion::new(into, expansion.room);
+    0
 }
 
 /// Appends the successor that the journal describes after `count` others, and clears the journal. Returns the new

@@ -77,6 +77,14 @@ impl Edit {
         std::mem::replace(self, Edit::Splice(Splice::PopFront, None))
     }
 
+    /// Whether it would change a value.
+    fn changes(&self, value: &Value) -> bool {
+        match self {
+            Edit::Set(path, new) => value.at(path) != Some(new),
+            Edit::Splice(..) => true,
+        }
+    }
+
     /// Applies the edit, and returns whether it changed the value.
     fn apply(self, value: &mut Value) -> bool {
         match (self, value) {
@@ -146,10 +154,8 @@ impl Journal {
                 let (mask, bits) = write.in_word();
                 return state[write.word()] & mask != bits;
             }
-            match &self.edits[write.bits as usize] {
-                (at, Edit::Set(path, new)) => boxes.fetch(handle_at(state, *at)).at(path) != Some(new),
-                (_, Edit::Splice(..)) => true,
-            }
+            let (at, edit) = &self.edits[write.bits as usize];
+            edit.changes(boxes.fetch(handle_at(state, *at)))
         })
     }
 
@@ -244,6 +250,35 @@ impl Journal {
         if conflicts == 0 { Ok(()) } else { Err(Faulted) }
     }
 
+    /// In a run, fails if there is a conflict.
+    ///
+    /// # Safety
+    /// The writes must be to cells of this state that no other thread uses.
+    #[inline]
+    unsafe fn check_run(&mut self, cells: StateView) -> Result<(), Faulted> {
+        // SAFETY: an edit is to a cell that holds a handle, and the caller guarantees that no other thread uses it.
+        self.check_edits(|at| unsafe { &*cells.box_in(Cell(at as usize / 64)) })?;
+        self.check_cells(self.len(), cells.count)
+    }
+
+    /// Whether [`Journal::commit`] would change the state of a run. Fails if there is a conflict.
+    ///
+    /// # Safety
+    /// The writes must be to cells of this state that no other thread uses.
+    pub unsafe fn would_change(&mut self, cells: StateView) -> Result<bool, Faulted> {
+        // SAFETY: the caller gives the same guarantee.
+        unsafe { self.check_run(cells) }?;
+        Ok(self.writes().iter().any(|&write| {
+            let cell = Cell(write.word());
+            if !write.is_edit() {
+                // SAFETY: the caller guarantees that the cell is in this state, and that no other thread uses it.
+                return unsafe { *cells.address(cell) } != write.bits;
+            }
+            // SAFETY: the cell holds a handle, and no other thread uses the cell or its boxed value.
+            self.edits[write.bits as usize].1.changes(unsafe { &*cells.box_in(cell) })
+        }))
+    }
+
     /// Changes the state of a run, or leaves it as it was if there is a conflict.
     ///
     /// # Safety
@@ -251,9 +286,8 @@ impl Journal {
     #[inline]
     pub unsafe fn commit(&mut self, cells: StateView, changed: &mut Vec<Cell>) -> Result<(), Faulted> {
         let length = self.len();
-        // SAFETY: an edit is to a cell that holds a handle, and the caller guarantees that no other thread uses it.
-        let outcome = self.check_edits(|at| unsafe { &*cells.box_in(Cell(at as usize / 64)) });
-        let outcome = outcome.and_then(|()| self.check_cells(length, cells.count));
+        // SAFETY: the caller gives the same guarantee.
+        let outcome = unsafe { self.check_run(cells) };
         for &write in &self.writes[..if outcome.is_ok() { length } else { 0 }] {
             let cell = Cell(write.word());
             let differs = if write.is_edit() {

@@ -15,7 +15,7 @@ use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
 use crate::engine::access::{AccessAnalysis, Cells, Cost, Footprint};
 use crate::engine::layout::{Packing, ShapeKind};
-use crate::engine::{Cell, CellRange, Faulted, Machine, Query, QueryId, Threads};
+use crate::engine::{Cell, CellRange, Draw, Faulted, Machine, Query, QueryId, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
 /// Compiled code cannot be interrupted, so an initializer of more operations than this is left to the solver.
@@ -213,6 +213,18 @@ impl Machine for JitMachine<'_> {
                 Ok(true)
             }
         }
+    }
+
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted> {
+        self.runtime.selection.start(draw);
+        self.call(statement)?;
+        let branch = self.runtime.selection.finish(&mut self.runtime.journal);
+        self.commit(Some(changed)).map(|_| branch)
     }
 
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {

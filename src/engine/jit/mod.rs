@@ -16,6 +16,7 @@ mod journal;
 mod machine;
 mod program;
 mod runtime;
+mod selection;
 mod shadow;
 mod space;
 mod splice;
@@ -32,7 +33,7 @@ use cranelift_codegen::settings::{self, Configurable};
 
 use crate::base::source::Diagnostic;
 use crate::base::thread_pool;
-use crate::engine::{Engine, Machine, Query, Space, Started, StatePacker, Threads};
+use crate::engine::{Engine, Interpreter, Machine, Query, Space, Started, StatePacker, Threads};
 use crate::model::initial::{self, Outline};
 use crate::model::{Expr, Model, State};
 use codegen::CodeSizes;
@@ -44,7 +45,8 @@ const QUICK_TO_COMPILE: Duration = Duration::from_millis(50);
 /// About how long it takes to move one cell of a run to the interpreter and back.
 const TIME_TO_MOVE_A_CELL: Duration = Duration::from_nanos(50);
 
-/// The engine that compiles. A large program starts in the interpreter: see [`tiered`].
+/// The engine that compiles. A large program starts in the interpreter: see [`tiered`]. One whose choices
+/// [`codegen::can_compile`] refuses stays there.
 pub(crate) struct JitEngine {
     isa: OwnedTargetIsa,
     /// How long to interpret before compiling. `None` means as long as compiling is expected to take.
@@ -113,6 +115,9 @@ fn initial_machine<'a>(
 
 impl Engine for JitEngine {
     fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a> {
+        if !codegen::can_compile(packer.model) {
+            return Interpreter.space(packer, queries);
+        }
         let asked: Vec<_> = queries.iter().flat_map(Query::expressions).collect();
         let compile_time = CodeSizes::new(packer.model, &packer.layout).compile_time(packer.model, &asked);
         // The threads of a search share the work of compiling.
@@ -124,6 +129,9 @@ impl Engine for JitEngine {
     }
 
     fn machine<'a>(&self, model: &'a Model, conditions: &'a [Expr], state: State) -> Box<dyn Machine + 'a> {
+        if !codegen::can_compile(model) {
+            return Interpreter.machine(model, conditions, state);
+        }
         let threads = Threads { most: 1, within_steps: false };
         let setup = MachineSetup { isa: self.isa.clone(), model, conditions, threads };
         Box::new(JitMachine::in_state(&setup, state))
@@ -136,6 +144,9 @@ impl Engine for JitEngine {
         seed: u64,
         threads: Threads,
     ) -> Started<'a> {
+        if !codegen::can_compile(model) {
+            return Interpreter.start(model, conditions, seed, threads);
+        }
         let setup = MachineSetup { isa: self.isa.clone(), model, conditions, threads };
         let (machine, warnings) = initial_machine(&setup, seed)?;
         let program = machine.program();

@@ -31,8 +31,8 @@ pub(super) type Entry = unsafe extern "C" fn(*mut Runtime, *const u64, *mut u64)
 /// The functions that a model is compiled to.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Routine {
-    /// Appends the successors under one group of families. It is given the addresses of the states and the
-    /// statements and their count so far, and returns the new count.
+    /// Appends the successors under one group of families. Its words are an
+    /// [`Expansion`](super::space::Expansion), and it returns the new count.
     Expand(usize),
     /// Returns 0 if no statement of a group that lies in a part changes the state.
     ChangesState(usize, PartId),

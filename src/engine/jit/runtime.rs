@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::codegen::MAX_DIRECT_STORES;
 use super::journal::Journal;
 use super::program::{Entry, Program, Routine};
+use super::selection::Selection;
 use super::shadow::ShadowState;
 use super::splice::Splice;
 use super::state_view::StateView;
@@ -27,6 +28,8 @@ pub(super) struct Runtime<'a> {
     /// The elements so far of each sequence or set that a quantifier is making, innermost last.
     pub gathered: Vec<Value>,
     pub journal: Journal,
+    /// In a run, the step that a statement with a choice is to take.
+    pub selection: Selection,
     /// In a run, the address from which the private cells are indexed.
     pub private: *mut u64,
     /// The cells that the last step changed by direct stores.
@@ -143,6 +146,7 @@ impl<'a> Runtime<'a> {
             temporaries: Temporaries::default(),
             gathered: Vec::new(),
             journal: Journal::default(),
+            selection: Selection::default(),
             private: null_mut(),
             changed: [Cell(0); MAX_DIRECT_STORES],
             shadow: None,

@@ -10,7 +10,34 @@ use super::program::{Entry, Program, Routine};
 use super::runtime::{BoxStore, KnownSuccessors, Runtime};
 use crate::engine::layout::{Interner, Packing};
 use crate::engine::{Faulted, Query, QueryId, Space, StatePacker, Stepper, Successors};
-use crate::model::StatementId;
+use crate::model::interpret::Action;
+use crate::model::{Family, StatementId};
+
+/// Where a [`Routine::Expand`] appends successors.
+#[repr(C)]
+pub(super) struct Expansion {
+    pub states: *mut u64,
+    pub statements: *mut StatementId,
+    pub count: usize,
+    /// How many successors generated code may write without asking for room.
+    pub room: usize,
+    /// The greatest count after which the buffers still have that much room.
+    pub limit: usize,
+}
+
+impl Expansion {
+    #[inline]
+    pub fn new(into: &mut Successors, room: usize) -> Expansion {
+        into.make_room(room);
+        Expansion {
+            states: into.states.as_mut_ptr(),
+            statements: into.statements.as_mut_ptr(),
+            count: into.count,
+            room,
+            limit: into.statements.len() - room,
+        }
+    }
+}
 
 /// The compiled next-state function and queries of a model.
 pub(super) struct JitSpace<'a> {
@@ -37,6 +64,8 @@ impl Space for JitSpace<'_> {
             expanders: self.expanders.clone(),
             words,
             room: if words <= MAX_REGISTER_WORDS { self.program.model.statement_count() + 1 } else { 1 },
+            lists_successors: words <= MAX_REGISTER_WORDS
+                || self.program.model.families.iter().any(Family::has_choice),
             listed: None,
             steps: Vec::new(),
         })
@@ -54,10 +83,12 @@ struct JitStepper<'a> {
     runtime: Runtime<'a>,
     expanders: Vec<Entry>,
     words: usize,
-    /// How many successors generated code may write without asking for room.
+    /// See [`Expansion::room`].
     room: usize,
-    /// The successors that `movers` last computed. Only states that fit in registers use it, since their code
-    /// always makes the successors.
+    /// Whether `movers` makes the successors. It does if states fit in registers, since their code always makes them,
+    /// and if a statement has a choice, since one of its steps cannot be taken without going through the others.
+    lists_successors: bool,
+    /// The successors that `movers` last made.
     listed: Option<Successors>,
     /// The routine of each family that `take` has needed.
     steps: Vec<Option<Entry>>,
@@ -95,24 +126,24 @@ impl JitStepper<'_> {
 impl Stepper for JitStepper<'_> {
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted> {
         assert!(state.len() == self.words && into.words == self.words);
-        into.make_room(self.room);
         into.latest = into.count;
-        let mut words =
-            [into.states.as_mut_ptr() as u64, into.statements.as_mut_ptr() as u64, into.count as u64];
+        let mut expansion = Expansion::new(into, self.room);
         self.runtime.successors = into;
         let outcome = self.expanders.iter().try_for_each(|&entry| {
-            // SAFETY: states come from the packer or from here, and there is room for a step of every statement.
-            words[2] = unsafe { self.runtime.call(entry, state.as_ptr(), words.as_mut_ptr()) }? as u64;
+            // SAFETY: states come from the packer or from here. There is room for a step of every statement, and the
+            // code restores that room after each step of a statement with a choice.
+            expansion.count =
+                unsafe { self.runtime.call(entry, state.as_ptr(), (&raw mut expansion).cast()) }?;
             Ok(())
         });
-        into.count = if outcome.is_ok() { words[2] as usize } else { into.latest };
+        into.count = if outcome.is_ok() { expansion.count } else { into.latest };
         outcome
     }
 
     fn movers(&mut self, state: &[u64], into: &mut Vec<StatementId>) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
         into.clear();
-        if self.words <= MAX_REGISTER_WORDS {
+        if self.lists_successors {
             let mut steps = self.listed.take().unwrap_or_else(|| Successors::new(self.words));
             steps.clear();
             self.expand(state, &mut steps)?;
@@ -124,7 +155,8 @@ impl Stepper for JitStepper<'_> {
         std::mem::swap(&mut self.runtime.movers, into);
         let outcome = self.expanders.iter().try_for_each(|&entry| {
             // SAFETY: states come from the packer or from here, and code for wide ones writes to the journal alone.
-            unsafe { self.runtime.call(entry, state.as_ptr(), [0; 3].as_mut_ptr()) }.map(drop)
+            unsafe { self.runtime.call(entry, state.as_ptr(), [0; size_of::<Expansion>() / 8].as_mut_ptr()) }
+                .map(drop)
         });
         std::mem::swap(&mut self.runtime.movers, into);
         outcome
@@ -133,22 +165,22 @@ impl Stepper for JitStepper<'_> {
     fn take(
         &mut self,
         state: &[u64],
-        statement: StatementId,
+        action: Action,
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
         assert!(state.len() == self.words);
-        if self.words <= MAX_REGISTER_WORDS {
-            let made = self.listed.as_ref().and_then(|steps| steps.successor_by(statement));
+        if self.lists_successors {
+            let made = self.listed.as_ref().and_then(|steps| steps.successor_by(action));
             written.extend(0..next.len());
             return made.map(|made| next.copy_from_slice(made)).ok_or(Faulted);
         }
         let model = self.runtime.program.model;
         let runtime = &mut self.runtime;
-        let family = model.family_index(statement);
+        let family = model.family_index(action.statement);
         self.steps.resize(model.families.len(), None);
         let entry = *self.steps[family].get_or_insert_with(|| runtime.program.entry(Routine::Step(family)));
-        let mut arguments = model.families[family].arguments(statement);
+        let mut arguments = model.families[family].arguments(action.statement);
         // SAFETY: states come from the packer or from here, and the routine is given its family's arguments.
         unsafe { runtime.call(entry, state.as_ptr(), arguments.as_mut_ptr().cast()) }?;
         written.extend(runtime.journal.words());

@@ -16,9 +16,10 @@ use super::space::JitSpace;
 use crate::base::thread_pool;
 use crate::engine::access::Footprint;
 use crate::engine::{
-    Cell, Faulted, InterpretedMachine, InterpretedSpace, Machine, Query, QueryId, Space, StatePacker,
+    Cell, Draw, Faulted, InterpretedMachine, InterpretedSpace, Machine, Query, QueryId, Space, StatePacker,
     Stepper, Successors,
 };
+use crate::model::interpret::Action;
 use crate::model::{State, StatementId, Value, VariableId};
 
 /// For a thread that compiles, which recurses as deeply as statements nest.
@@ -58,6 +59,15 @@ impl<'a> TieredMachine<'a> {
 impl Machine for TieredMachine<'_> {
     fn step(&mut self, statement: StatementId, changed: &mut Vec<Cell>) -> Result<bool, Faulted> {
         self.ask(|machine| machine.step(statement, changed))
+    }
+
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted> {
+        self.ask(|machine| machine.choose(statement, draw, changed))
     }
 
     fn moves(&mut self, statement: StatementId) -> Result<bool, Faulted> {
@@ -193,7 +203,7 @@ impl Stepper for TieredStepper<'_, '_> {
     fn take(
         &mut self,
         state: &[u64],
-        statement: StatementId,
+        action: Action,
         next: &mut [u64],
         written: &mut Vec<usize>,
     ) -> Result<(), Faulted> {
@@ -201,7 +211,7 @@ impl Stepper for TieredStepper<'_, '_> {
             if !this.has_listed_movers {
                 this.movers(state, &mut Vec::new())?;
             }
-            this.current.take(state, statement, next, written)
+            this.current.take(state, action, next, written)
         })
     }
 

@@ -13,7 +13,7 @@ use super::arithmetic::{compare, operate};
 use super::fuel::Fuel;
 use super::hooks::{Hooks, NoHooks};
 use super::variates::Variates;
-use super::{Fault, builtin, successor};
+use super::{Fault, builtin, successors};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::base::stack::grow_stack;
@@ -403,16 +403,16 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
     pub fn is_fixed_point(&self, part: PartId) -> bool {
         let mut evaluator = Evaluator::new(self.model, self.state);
         let mut statements = self.model.statements_in(part);
-        statements.all(|statement| evaluator.changes(statement).is_ok_and(|writes| writes.is_empty()))
+        statements.all(|statement| evaluator.is_idle(statement))
     }
 
-    /// Whether a predicate is true after each statement of a part that changes the state.
+    /// Whether a predicate is true after each step of a part that changes the state.
     fn holds_after_every_step(&self, part: PartId, predicate: &Expr) -> Result<bool, Fault> {
         for statement in self.model.statements_in(part) {
-            if let Some(next) = successor(self.model, self.state, statement)?
-                && !self.in_state(&next).test(predicate)?
-            {
-                return Ok(false);
+            for next in successors(self.model, self.state, statement)? {
+                if !self.in_state(&next).test(predicate)? {
+                    return Ok(false);
+                }
             }
         }
         Ok(true)

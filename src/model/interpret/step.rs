@@ -5,7 +5,7 @@
 use smallvec::SmallVec;
 
 use super::hooks::Hooks;
-use super::{Evaluator, Fault};
+use super::{Action, Effect, Evaluator, Fault};
 use crate::base::source::{Diagnostic, Span};
 use crate::model::*;
 
@@ -22,13 +22,24 @@ pub(crate) struct Write {
     pub span: Span,
 }
 
-/// The state after a statement, or `None` if it changes nothing.
+/// The state after the first step of a statement, or `None` if it changes nothing. A statement with a choice can have
+/// more: see [`successors`].
 pub(crate) fn successor(
     model: &Model,
     state: &[Value],
     statement: StatementId,
 ) -> Result<Option<State>, Fault> {
-    Evaluator::new(model, state).successor(statement)
+    Ok(Evaluator::new(model, state).step(Action::first(statement))?.map(|step| step.applied_to(state)))
+}
+
+/// The state after each step of a statement.
+pub(crate) fn successors(
+    model: &Model,
+    state: &[Value],
+    statement: StatementId,
+) -> Result<Vec<State>, Fault> {
+    let steps = Evaluator::new(model, state).steps(statement)?;
+    Ok(steps.iter().map(|step| step.applied_to(state)).collect())
 }
 
 /// Makes the writes of one step.
@@ -38,7 +49,7 @@ pub(crate) fn apply(state: &mut [Value], writes: &[Write]) {
     }
 }
 
-impl<H: Hooks> Evaluator<'_, H> {
+impl<'a, H: Hooks> Evaluator<'a, H> {
     /// Binds the parameters of a statement.
     pub fn bind_arguments(&mut self, statement: StatementId) -> &mut Self {
         for (slot, argument) in self.model.family_of(statement).arguments(statement).into_iter().enumerate() {
@@ -47,25 +58,39 @@ impl<H: Hooks> Evaluator<'_, H> {
         self
     }
 
-    /// The state after a statement, or `None` if it changes nothing.
-    pub fn successor(&mut self, statement: StatementId) -> Result<Option<State>, Fault> {
-        let writes = self.changes(statement)?;
-        if writes.is_empty() {
-            return Ok(None);
+    /// The steps of a statement, each with those of its writes that change something. Without a choice there is at most
+    /// one. An error under any choice is an error of the statement.
+    pub fn steps(&mut self, statement: StatementId) -> Result<Vec<Effect<'a>>, Fault> {
+        let family = self.model.family_of(statement);
+        let state = self.state;
+        let keep_changes = |effect: &mut Effect| {
+            effect.writes.retain(|write| state[write.variable].at(&write.path) != Some(&write.value));
+            !effect.writes.is_empty()
+        };
+        if !family.has_choice() {
+            let mut only = Effect::of_writes(self.writes(statement)?);
+            return Ok(if keep_changes(&mut only) { vec![only] } else { Vec::new() });
         }
-        let mut next = self.state.to_vec();
-        apply(&mut next, &writes);
-        Ok(Some(next))
+        let of_statement = |fault| Fault { statement: Some(statement), ..fault };
+        let mut effects = self.bind_arguments(statement).effects(family).map_err(of_statement)?;
+        for effect in &effects {
+            check_agreement(self.model, &effect.writes).map_err(of_statement)?;
+        }
+        effects.retain_mut(keep_changes);
+        Ok(effects)
     }
 
-    /// Those writes of a statement that change something, in the order written.
-    pub fn changes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
-        let mut writes = self.writes(statement)?;
-        writes.retain(|write| self.state[write.variable].at(&write.path) != Some(&write.value));
-        Ok(writes)
+    /// One step, or `None` if its statement has not so many.
+    pub fn step(&mut self, action: Action) -> Result<Option<Effect<'a>>, Fault> {
+        Ok(self.steps(action.statement)?.into_iter().nth(action.branch as usize))
     }
 
-    /// All the writes of a statement. It is an error if two of them disagree.
+    /// Whether a statement changes nothing and hits no error.
+    pub fn is_idle(&mut self, statement: StatementId) -> bool {
+        self.steps(statement).is_ok_and(|steps| steps.is_empty())
+    }
+
+    /// All the writes of a statement that has no choice. It is an error if two of them disagree.
     pub fn writes(&mut self, statement: StatementId) -> Result<Vec<Write>, Fault> {
         let family = self.model.family_of(statement);
         let mut writes = Vec::new();
@@ -76,11 +101,12 @@ impl<H: Hooks> Evaluator<'_, H> {
         Ok(writes)
     }
 
-    /// Adds the writes of some components to `writes`. It is an error if a value does not fit its target.
+    /// Adds the writes of components that have no choice to `writes`. It is an error if a value does not fit its target.
     pub fn collect_writes(&mut self, components: &[Component], writes: &mut Vec<Write>) -> Result<(), Fault> {
         for component in components {
             match component {
-                Component::Each(domain, inner) | Component::Any(domain, inner) => {
+                Component::Any(..) => unreachable!("a choice has several effects"),
+                Component::Each(domain, inner) => {
                     self.each(&domain.clauses, &mut |e| e.collect_writes(inner, writes).map(|()| true))?;
                 }
                 Component::Assign { targets, alternatives, .. } => {

@@ -67,6 +67,7 @@ impl<'a> ResultPage<'a> {
             if instance.is_empty() { String::new() } else { format!(" for {}", code(&instance.join(", "))) };
         let annotation = property.result.failure.as_ref().and_then(|failure| match failure.reason {
             Reason::Never { since } => Some((since as u64, "owed from here")),
+            Reason::Recurs { at } => Some((at as u64, "false here")),
             _ => None,
         });
         let left_out = property.left_out.unwrap_or(0);

@@ -82,10 +82,10 @@ impl Stepper<'_> {
         let mut name = String::from(if number == 0 { "initially" } else { "state" });
         let mut effect = String::new();
         let mut values = String::new();
-        if let Some(statement) = steps[position].statement.filter(|_| !is_first) {
+        if let Some(label) = steps[position].label(model).filter(|_| !is_first) {
             let before = &steps[position - 1].state;
             let after = &steps[position].state;
-            name = model.statement_name(statement);
+            name = label;
             effect = changes(model, before, after).join(", ");
             for (id, variable) in
                 model.variables.iter().enumerate().take(VARIABLES).filter(|&(id, _)| before[id] != after[id])

@@ -5,13 +5,17 @@ use super::explain::Explainer;
 use super::words::{at_most, counted, elide_middle, equation, place, quote, with_commas};
 use super::{BAD, FAINT, GOOD, STRONG, TextWriter, steps};
 use crate::api::{PropertyReport, Subject};
-use crate::check::{Candidate, Reason, Verdict};
-use crate::model::interpret::{Evaluator, Trace, successor};
-use crate::model::{Claim, Expr, ExprKind, Family, Property, StatementId, Value, WHOLE};
+use crate::check::{Candidate, Reason, Verdict, why_not_a_state};
+use crate::model::interpret::{Evaluator, Trace, successors};
+use crate::model::{
+    Claim, Expr, ExprKind, Fairness, Family, Model, Property, State, StatementId, Value, WHOLE,
+};
 use crate::report::verdict_name;
 
 /// The most statements whose place in a loop is shown.
 const STATEMENTS: usize = 20;
+/// The most steps of an abstract program that are listed.
+const ABSTRACT_STEPS: usize = 6;
 
 /// Draws nothing for a property that has no evidence to show.
 pub(super) fn draw(out: &mut TextWriter, report: PropertyReport) {
@@ -46,10 +50,13 @@ fn draw_reasons(out: &mut TextWriter, report: PropertyReport) {
     }
 }
 
-/// For a failure of progress, the position of the state from which the goal is awaited, in a trace whose first state
-/// is that of step `first`.
+/// For a failure of progress, the position of the state from which the goal is awaited, or in which the condition of
+/// `eventually always` is false, in a trace whose first state is that of step `first`.
 fn pending_since(reason: &Reason, first: u64) -> Option<usize> {
-    if let Reason::Never { since } = reason { since.checked_sub(first as usize) } else { None }
+    match reason {
+        Reason::Never { since: step } | Reason::Recurs { at: step } => step.checked_sub(first as usize),
+        _ => None,
+    }
 }
 
 fn draw_heading(out: &mut TextWriter, report: PropertyReport) {
@@ -83,7 +90,24 @@ impl<'a> FailureExplainer<'a> {
         let sides = self.property.claim.expressions();
         let last = trace.last_state();
         match reason {
-            Reason::State | Reason::Unreachable => self.explain(out, "In the last state:", last, &sides),
+            Reason::State | Reason::Step | Reason::Starves { .. }
+                if let Some(abstraction) = self.report.abstraction() =>
+            {
+                self.draw_mismatch(out, abstraction, trace, reason);
+            }
+            Reason::Recurs { at } => {
+                let position = pending_since(reason, self.report.left_out.unwrap_or(0));
+                let state = position.map_or(last, |position| &trace.steps[position].state);
+                self.explain(out, &format!("At step {at}:"), state, &sides);
+                out.line(
+                    2,
+                    format!("That state recurs for ever, so {} does not stay true.", self.quote(sides[0])),
+                );
+                self.draw_fairness(out, trace);
+            }
+            Reason::State | Reason::Unreachable | Reason::Starves { .. } => {
+                self.explain(out, "In the last state:", last, &sides)
+            }
             Reason::Step => {
                 let before = &trace.steps[trace.steps.len().saturating_sub(2)].state;
                 let is_co = matches!(self.property.claim, Claim::Co(..));
@@ -119,12 +143,62 @@ impl<'a> FailureExplainer<'a> {
         }
     }
 
+    /// Says how the image of a counterexample to `refines` departs from the abstract program.
+    fn draw_mismatch(&self, out: &mut TextWriter, abstraction: &Model, trace: &Trace, reason: &Reason) {
+        let name = &abstraction.name;
+        let images: Option<Vec<State>> = self.report.images().into_iter().collect();
+        match (reason, images.as_deref().unwrap_or_default()) {
+            (Reason::Starves { statement }, images) => {
+                let starved = abstraction.statement_name(*statement);
+                let is_enabled =
+                    |&step: &usize| !Evaluator::new(abstraction, &images[step]).is_idle(*statement);
+                let mut cycle = trace.loop_start.unwrap_or(0)..images.len();
+                let when = match (abstraction.family_of(*statement).fairness, cycle.len()) {
+                    (_, 1) => "in the last state".into(),
+                    (Fairness::Strong, _) => {
+                        format!("at step {} and is strongly fair", cycle.find(is_enabled).unwrap_or(0))
+                    }
+                    _ => "all through the loop".into(),
+                };
+                out.line(
+                    2,
+                    format!(
+                        "`{starved}` of {name} can change the mapped state {when}, but never has its turn."
+                    ),
+                );
+                self.draw_fairness(out, trace);
+            }
+            (Reason::Step, [.., before, after]) => {
+                let change = steps::changes(abstraction, before, after).join(", ");
+                out.line(2, format!("Through the mapping, the last step does {change}. No statement of {name} can do that."));
+                let steps_of = |statement| {
+                    let next = successors(abstraction, before, statement).unwrap_or_default();
+                    let name = abstraction.statement_name(statement);
+                    next.into_iter().map(move |next| {
+                        format!("`{name}` can do {}", steps::changes(abstraction, before, &next).join(", "))
+                    })
+                };
+                let possible = at_most(ABSTRACT_STEPS, abstraction.statements_in(WHOLE).flat_map(steps_of));
+                if possible.is_empty() {
+                    out.line(2, format!("Before it, {name} is at a fixed point."));
+                } else {
+                    out.line(2, format!("Before it, in {name}:"));
+                    possible.into_iter().for_each(|line| out.line(4, line));
+                }
+            }
+            (_, [earlier @ .., image]) => {
+                let is_initial = earlier.is_empty() && self.report.left_out.unwrap_or(0) == 0;
+                let kind = if is_initial { "an initial state" } else { "a state" };
+                let why = why_not_a_state(abstraction, image, is_initial).unwrap_or_default();
+                out.line(2, format!("Through the mapping, the last state is not {kind} of {name}: {why}."));
+            }
+            (_, []) => {}
+        }
+    }
+
     /// Draws a heading, and under it the values of some sides of the claim in a state.
     fn explain(&self, out: &mut TextWriter, heading: &str, state: &[Value], sides: &[&Expr]) {
-        let mut evaluator = Evaluator::new(&self.subject.model, state);
-        for (name, value) in self.property.domain.binders().zip(self.instance) {
-            evaluator.bind(name.slot, value.clone());
-        }
+        let mut evaluator = self.evaluator(state);
         let mut explainer = Explainer::new(self.subject, state);
         for side in sides {
             match self.property.claim {
@@ -153,7 +227,8 @@ impl<'a> FailureExplainer<'a> {
         }
     }
 
-    /// Shows that a loop is fair, by saying where in it each fair statement is taken or changes nothing.
+    /// Shows that a loop is fair, by saying where in it each fair statement is taken or changes nothing. The strongly
+    /// fair ones are listed first.
     fn draw_fairness(&self, out: &mut TextWriter, trace: &Trace) {
         let model = &self.subject.model;
         let part = self.property.part;
@@ -162,16 +237,20 @@ impl<'a> FailureExplainer<'a> {
         let taken_at =
             |statement| (start + 1..=last).find(|&step| trace.steps[step].statement == Some(statement));
         let is_idle =
-            |statement, step: usize| successor(model, &trace.steps[step].state, statement) == Ok(None);
+            |statement, step: usize| Evaluator::new(model, &trace.steps[step].state).is_idle(statement);
+        let is_strong = |&statement: &StatementId| model.family_of(statement).fairness == Fairness::Strong;
         if start == last {
             out.line(2, format!("No {} changes the last state.", self.fair_statement()));
         } else {
             out.line(2, format!("The loop gives every {} its turn:", self.fair_statement()));
-            let mut fair = model.fair_statements_in(part);
+            let all = || model.fair_statements_in(part);
+            let mut fair = all().filter(is_strong).chain(all().filter(|statement| !is_strong(statement)));
             for statement in fair.by_ref().take(STATEMENTS) {
                 let name = model.statement_name(statement);
                 if let Some(step) = taken_at(statement) {
                     out.line(4, format!("`{name}` is taken at step {step}"));
+                } else if is_strong(&statement) {
+                    out.line(4, format!("`{name}` is strongly fair, but is idle in every state of the loop"));
                 } else if let Some(step) = (start..last).find(|&step| is_idle(statement, step)) {
                     out.line(4, format!("`{name}` is idle in the state of step {step}"));
                 }
@@ -238,13 +317,33 @@ impl<'a> FailureExplainer<'a> {
         out.line(2, format!("The weaker {weaker} {verdict}."));
     }
 
-    /// What a statement does in a state, as a verb phrase.
+    /// What a statement that is not helpful does in a state, as a verb phrase.
     fn effect(&self, state: &[Value], statement: StatementId) -> String {
         let model = &self.subject.model;
-        match successor(model, state, statement) {
-            Ok(None) => "changes nothing".into(),
-            Ok(Some(next)) => format!("does only {}", steps::changes(model, state, &next).join(", ")),
-            Err(fault) => format!("hits an error: {}", fault.diagnostic.message),
+        let steps = match Evaluator::new(model, state).steps(statement) {
+            Ok(steps) => steps,
+            Err(fault) => return format!("hits an error: {}", fault.diagnostic.message),
+        };
+        let reaches_goal = |next: &State| match &self.property.claim {
+            Claim::Ensures(_, q) => self.evaluator(next).test(q) == Ok(true),
+            claim => self.evaluator(next).test(claim.expressions()[0]) == Ok(false),
+        };
+        let Some(step) = steps.iter().find(|step| !reaches_goal(&step.applied_to(state))) else {
+            return "changes nothing".into();
+        };
+        let changes = steps::changes(model, state, &step.applied_to(state)).join(", ");
+        match step.choice() {
+            choice if choice.0.is_empty() => format!("does only {changes}"),
+            choice => format!("can choose {choice}, and then does only {changes}"),
         }
+    }
+
+    /// An evaluator of a state, in which the quantified names have the values of the instance.
+    fn evaluator<'s>(&'s self, state: &'s [Value]) -> Evaluator<'s> {
+        let mut evaluator = Evaluator::new(&self.subject.model, state);
+        for (name, value) in self.property.domain.binders().zip(self.instance) {
+            evaluator.bind(name.slot, value.clone());
+        }
+        evaluator
     }
 }

@@ -25,7 +25,7 @@ pub(super) fn draw(out: &mut TextWriter, trace: Trace, first: u64, must_show: Op
     let shown: Vec<_> = (0..=last).filter(|&position| last <= LONG_TRACE || is_near(position)).collect();
 
     let start = if first == 0 { "initially" } else { "state" };
-    let name = |position: usize| steps[position].statement().filter(|_| position > 0).unwrap_or(start.into());
+    let name = |position: usize| steps[position].label().filter(|_| position > 0).unwrap_or(start.into());
     let names = column_width(shown.iter().map(|&position| name(position)));
     let numbers = (first + last as u64).to_string().len() + 2;
     let row = |out: &mut TextWriter, position: usize, name: &str, items: &[String]| {

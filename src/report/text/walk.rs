@@ -2,8 +2,8 @@
 
 use super::words::{at_most, column_width, counted, elide_middle, equation};
 use super::{BAD, FAINT, STATEMENT, TextWriter, steps};
-use crate::api::{Trace, Walk};
-use crate::model::interpret::successor;
+use crate::api::{NextStep, Trace, Walk};
+use crate::model::Fairness;
 use crate::report::false_invariants;
 
 /// The most statements listed.
@@ -17,7 +17,7 @@ impl Walk<'_> {
         let mut out = TextWriter::default();
         let number = self.trace.steps.len() - 1;
         let last = self.trace().steps().next_back();
-        let name = last.and_then(|step| step.statement()).unwrap_or("initially".into());
+        let name = last.and_then(|step| step.label()).unwrap_or("initially".into());
         let items = match &self.trace.steps[..] {
             [.., before, after] => steps::changes(model, &before.state, &after.state),
             _ => at_most(steps::VARIABLES, last.into_iter().flat_map(|step| step.values()).map(equation)),
@@ -36,23 +36,24 @@ impl Walk<'_> {
         let model = &self.program.subject.model;
         let state = self.trace.last_state();
         let mut out = TextWriter::default();
-        let mut effective_statements = self.effective_statements();
-        let listed: Vec<_> =
-            effective_statements.by_ref().take(CHOICES).map(|s| (s, model.statement_name(s))).collect();
-        let width = column_width(listed.iter().map(|(_, name)| name));
-        for (number, (statement, name)) in (1..).zip(&listed) {
-            let mut items = match successor(model, state, *statement) {
-                Ok(next) => steps::changes(model, state, next.as_ref().unwrap_or(state)),
+        let mut next_steps = self.next_steps();
+        let listed: Vec<_> = next_steps.by_ref().take(CHOICES).collect();
+        let width = column_width(listed.iter().map(|step| &step.label));
+        for (number, NextStep { statement, label: name, next }) in (1..).zip(&listed) {
+            let mut items = match next {
+                Ok(next) => steps::changes(model, state, next),
                 Err(fault) => {
                     vec![format!("{BAD}error{BAD:#}: {}", elide_middle(&fault.diagnostic.message, 200))]
                 }
             };
-            if let Some(last) = items.last_mut().filter(|_| !model.family_of(*statement).is_fair()) {
-                *last += &format!("  {FAINT}(unfair){FAINT:#}");
+            match (items.last_mut(), model.family_of(*statement).fairness) {
+                (Some(last), Fairness::Unfair) => *last += &format!("  {FAINT}(unfair){FAINT:#}"),
+                (Some(last), Fairness::Strong) => *last += &format!("  {FAINT}(strong){FAINT:#}"),
+                _ => {}
             }
             out.list(&format!("{number:>4}) {STATEMENT}{name:width$}{STATEMENT:#}  "), width + 8, &items);
         }
-        match effective_statements.count() as u64 {
+        match next_steps.count() as u64 {
             0 if listed.is_empty() => out.line(0, "This is a fixed point: no statement changes the state."),
             0 => {}
             more => out.line(6, format!("and {}", counted(more, "more statement"))),

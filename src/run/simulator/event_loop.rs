@@ -12,6 +12,7 @@ use super::plan::{Alarm, PLAIN, Plan, STOPPED};
 use crate::base::control::Control;
 use crate::engine::{Cell, Machine};
 use crate::model::StatementId;
+use crate::model::interpret::Action;
 use crate::run::drive::RunEnd;
 use crate::run::{Algorithm, CriticalPath, Observer, Options, Outcome};
 
@@ -299,7 +300,7 @@ impl<'a> Simulator<'a> {
         self.steps += 1;
         self.control.count.store(self.steps, Relaxed);
         if let Some(observer) = &mut self.observer
-            && observer.step(statement, &self.changed, self.machine).is_break()
+            && observer.step(Action::first(statement), &self.changed, self.machine).is_break()
         {
             return Err(Outcome::Interrupted);
         }

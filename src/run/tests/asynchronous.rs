@@ -47,6 +47,15 @@ impl<M: std::ops::DerefMut<Target: Machine> + Send> Machine for Recorded<M> {
         Ok(assigned)
     }
 
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: crate::engine::Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted> {
+        self.0.choose(statement, draw, changed)
+    }
+
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {
         self.0.test(condition)
     }
@@ -102,7 +111,8 @@ fn the_order_of_steps_on_threads_replays_in_the_interpreter() {
         let ran = run(&model, &recording, &asynchronous(seed, 3), &Control::default(), None).unwrap();
         let (mut state, order) = (initial::draw(&model, seed).unwrap().0, recording.order.lock());
         for &statement in order.iter() {
-            let writes = Evaluator::new(&model, &state).changes(statement).unwrap();
+            let writes =
+                Evaluator::new(&model, &state).steps(statement).unwrap().pop().unwrap_or_default().writes;
             assert!(!writes.is_empty());
             apply(&mut state, &writes);
         }

@@ -11,6 +11,7 @@ use crate::engine::jit::JitEngine;
 use crate::engine::{Cell, Faulted, Interpreter, Machine, Query, Space, StatePacker};
 use crate::front::testing::{lowered, model_of};
 use crate::model::initial;
+use crate::model::interpret::Action;
 use crate::model::interpret::{Evaluator, successor};
 use crate::model::{Expr, State, StatementId, Type, Value, WHOLE};
 
@@ -22,7 +23,7 @@ impl Observer for Vec<StatementId> {
         ControlFlow::Continue(())
     }
 
-    fn step(&mut self, statement: StatementId, _: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
+    fn step(&mut self, Action { statement, .. }: Action, _: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
         self.push(statement);
         ControlFlow::Continue(())
     }
@@ -53,6 +54,15 @@ impl Machine for CountingMachine<'_> {
         changed.reverse();
         changed.extend_from_within(..);
         Ok(assigned)
+    }
+
+    fn choose(
+        &mut self,
+        statement: StatementId,
+        draw: crate::engine::Draw,
+        changed: &mut Vec<Cell>,
+    ) -> Result<Option<u32>, Faulted> {
+        self.0.choose(statement, draw, changed)
     }
 
     fn test(&mut self, condition: usize) -> Result<bool, Faulted> {

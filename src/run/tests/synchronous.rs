@@ -114,7 +114,12 @@ fn an_observer_is_told_each_cell_that_a_large_step_changes() {
             ControlFlow::Continue(())
         }
 
-        fn step(&mut self, _: StatementId, changed: &[Cell], _: &mut dyn Machine) -> ControlFlow<()> {
+        fn step(
+            &mut self,
+            _: crate::model::interpret::Action,
+            changed: &[Cell],
+            _: &mut dyn Machine,
+        ) -> ControlFlow<()> {
             self.0.extend(changed);
             ControlFlow::Continue(())
         }

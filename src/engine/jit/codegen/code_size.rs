@@ -256,8 +256,9 @@ impl CodeSizes {
         components.iter().fold(CodeSize::ONE, |total, component| {
             total
                 + match component {
-                    Component::Each(domain, inner) | Component::Any(domain, inner) => {
-                        self.over(&domain.clauses, self.of_all(inner))
+                    Component::Each(domain, inner) => self.over(&domain.clauses, self.of_all(inner)),
+                    Component::Any(domain, inner) => {
+                        self.over(&domain.clauses, self.of_all(inner).without_speculation())
                     }
                     Component::Assign { targets, alternatives, .. } => {
                         alternatives.iter().fold(CodeSize::ONE, |total, alternative| {

@@ -13,6 +13,7 @@
 
 mod builtin;
 mod call;
+mod choice;
 mod code_size;
 mod compare;
 mod expression;
@@ -41,6 +42,7 @@ use cranelift_codegen::ir::{
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 
+pub(super) use choice::can_compile;
 pub(super) use code_size::CodeSizes;
 use flow::Register;
 use known_bits::BitFact;

@@ -1,13 +1,17 @@
 //! The top level of each kind of [`Routine`].
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData};
 
 use super::code_size::CodeSize;
+use super::flow::Register;
 use super::quantifier::DomainLoop;
 use super::write_buffer::WriteBuffer;
 use super::{Generator, Number, Operand, call_helper};
 use crate::engine::Query;
 use crate::engine::jit::program::Routine;
+use crate::engine::jit::space::Expansion;
 use crate::engine::layout::Packing;
 use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::*;
@@ -34,33 +38,73 @@ impl Generator<'_> {
 
     /// The body of a [`Routine::Expand`].
     fn expand(&mut self, group: usize, words: Number) -> Number {
-        let [states, statements, count] = [0, 8, 16].map(|offset| self.load(words, offset));
+        let mut buffers = self.successor_buffers(words);
+        let count = self.load(words, offset_of!(Expansion, count) as i32);
         let count = self.register(count);
-        let state = Number::any(self.state);
         for family in self.program.groups[group].clone() {
+            if !self.program.model.families[family].has_choice() {
+                self.each_statement(family, &mut |g, statement, buffer| {
+                    g.append_successor(buffers, count, statement, buffer);
+                });
+                continue;
+            }
+            // The number of its steps has no useful bound, so the buffers may have to move after each.
             self.each_statement(family, &mut |g, statement, buffer| {
-                let so_far = g.get(count);
-                let WriteBuffer::Registers { words, .. } = buffer else {
-                    let more = call_helper!(g, journal_successor, state, statement, so_far);
-                    let more = g.require_within(more, 0, i64::MAX);
-                    return g.overwrite(count, more);
-                };
-                // To avoid a branch, the successor is always written, and the count advances only if it differs.
-                let slot = g.element_address(states, so_far, 8 * words.len());
-                for (i, word) in words.iter().enumerate() {
-                    let new = if word.touched == 0 { word.old } else { g.get(word.new) };
-                    g.store(slot, 8 * i as i32, new);
-                }
-                let slot = g.element_address(statements, so_far, size_of::<StatementId>());
-                let statement = g.ir(statement);
-                let slot = g.ir(slot);
-                g.builder.ins().istore32(MemFlagsData::trusted(), statement, slot, 0);
-                let kept = g.changes(&words);
-                let more = g.add(so_far, kept);
-                g.overwrite(count, more);
+                let buffers = g.successor_buffers(words);
+                g.append_successor(buffers, count, statement, buffer);
+                g.keep_room_for_successors(words, count);
             });
+            buffers = self.successor_buffers(words);
         }
         self.get(count)
+    }
+
+    /// The addresses of the states and of the statements in the [`Expansion`] at `words`.
+    fn successor_buffers(&mut self, words: Number) -> [Number; 2] {
+        [offset_of!(Expansion, states), offset_of!(Expansion, statements)]
+            .map(|at| self.load(words, at as i32))
+    }
+
+    /// Appends the state that some writes lead to, unless they change nothing.
+    fn append_successor(
+        &mut self,
+        [states, statements]: [Number; 2],
+        count: Register,
+        statement: Number,
+        buffer: WriteBuffer,
+    ) {
+        let so_far = self.get(count);
+        let WriteBuffer::Registers { words, .. } = buffer else {
+            let more = call_helper!(self, journal_successor, Number::any(self.state), statement, so_far);
+            let more = self.require_within(more, 0, i64::MAX);
+            return self.overwrite(count, more);
+        };
+        // To avoid a branch, the successor is always written, and the count advances only if it differs.
+        let slot = self.element_address(states, so_far, 8 * words.len());
+        for (i, word) in words.iter().enumerate() {
+            let new = if word.touched == 0 { word.old } else { self.get(word.new) };
+            self.store(slot, 8 * i as i32, new);
+        }
+        let slot = self.element_address(statements, so_far, size_of::<StatementId>());
+        let statement = self.ir(statement);
+        let slot = self.ir(slot);
+        self.builder.ins().istore32(MemFlagsData::trusted(), statement, slot, 0);
+        let kept = self.changes(&words);
+        let more = self.add(so_far, kept);
+        self.overwrite(count, more);
+    }
+
+    /// Moves to larger buffers if the count of successors has passed [`Expansion::limit`].
+    fn keep_room_for_successors(&mut self, words: Number, count: Register) {
+        // Growing the buffers is harmless even where if-converted code does not take effect.
+        let predicate = std::mem::replace(&mut self.predicate, Number::TRUE);
+        let count = self.get(count);
+        let limit = self.load(words, offset_of!(Expansion, limit) as i32);
+        let is_short = self.compare(Comparison::Greater, count, limit);
+        self.emit_if(is_short, false, |g| {
+            call_helper!(g, grow_successors, words, count);
+        });
+        self.predicate = predicate;
     }
 
     /// The body of a [`Routine::ChangesState`]. A step that changes the state returns as an error does, since callers

@@ -49,13 +49,17 @@ impl<'g> Generator<'g> {
     }
 
     /// Emits one statement, whose parameters must be bound. `finish` emits the code that uses its writes, which is
-    /// skipped where a guard on the whole statement is false.
+    /// skipped where a guard on the whole statement is false, and repeated for each choice.
     pub fn statement(&mut self, plan: &FamilyPlan, finish: &mut dyn FnMut(&mut Self, WriteBuffer)) {
-        self.guarded(plan, plan.components, finish);
+        if plan.components.iter().any(Component::has_choice) {
+            self.choices(plan, plan.components, finish);
+        } else {
+            self.guarded(plan, plan.components, finish);
+        }
     }
 
     /// Emits the guards that cover all of `components`, and within them makes the write buffer.
-    fn guarded(
+    pub fn guarded(
         &mut self,
         plan: &FamilyPlan,
         components: &[Component],

@@ -1,11 +1,12 @@
 //! The routine that executes one statement.
 //!
 //! In a run, an assignment to a few scalars computes its values and then stores them directly in the state. Any
-//! other statement leaves its writes in the journal.
+//! other statement leaves its writes in the journal. One with a choice offers each of its steps to the runtime's
+//! [`Selection`](crate::engine::jit::selection::Selection).
 
 use super::routine::parameter_ranges;
 use super::write_buffer::WriteBuffer;
-use super::{Generator, Number, Operand, runtime_offset};
+use super::{Generator, Number, Operand, call_helper, runtime_offset};
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;
 
@@ -76,6 +77,13 @@ impl Generator<'_> {
         for (slot, (low, high)) in parameter_ranges(family).into_iter().enumerate() {
             let argument = self.load(words, 8 * slot as i32).within(low, high);
             self.bind(Slot(slot), Operand::Int(argument));
+        }
+        if family.has_choice() {
+            self.statement(&self.plan(family), &mut |g, _| {
+                let is_valid = call_helper!(g, offer_step);
+                g.require(is_valid);
+            });
+            return Number::count(IN_JOURNAL);
         }
         if self.program.layout.packing == Packing::Wide {
             self.scope = Some(in_slots(family.parameters.iter().map(|(_, ty)| ty.clone())).collect());
