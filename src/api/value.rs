@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::front::data::json::Typed;
 use crate::model::{self, Type};
 
 /// The value of a variable, or a piece of one. It displays in full, as a program would write it.
@@ -49,22 +50,23 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Its name, if it is a value of an enumeration.
+    /// Its name, if it is a value of an enumeration, with or without fields.
     pub fn as_name(self) -> Option<&'a str> {
-        let Type::Enumeration(names) = self.ty else { return None };
-        names.get(self.value.as_int() as usize).map(String::as_str)
+        self.ty.name_of(self.value)
     }
 
-    /// The elements of an array, a sequence or a set (ascending). Other values have none.
+    /// The elements of an array, a sequence, a tuple or a set (ascending). Other values have none.
     pub fn elements(self) -> impl Iterator<Item = Value<'a>> {
-        let of_type = move |ty| self.value.children().map(move |value| Value { ty, value });
-        self.ty.element().into_iter().flat_map(of_type)
+        let has_elements = self.ty.element().is_some() || self.ty.is_tuple();
+        let children = self.value.children().enumerate().filter(move |_| has_elements);
+        children.map(move |(position, value)| Value { ty: self.ty.child(position), value })
     }
 
-    /// The fields of a record, with their names. Other values have none.
+    /// The fields of a record, or of a value of an enumeration, with their names. Other values have none.
     pub fn fields(self) -> impl Iterator<Item = (&'a str, Value<'a>)> {
-        let fields = if let Type::Record(record) = self.ty { &record.fields[..] } else { &[] };
-        fields.iter().zip(self.value.children()).map(|((name, ty), value)| (&**name, Value { ty, value }))
+        let has_fields = matches!(self.ty, Type::Record(_)) && !self.ty.is_tuple();
+        let fields = has_fields.then(|| Typed(self.ty, self.value).fields()).into_iter().flatten();
+        fields.map(|(name, Typed(ty, value))| (name, Value { ty, value }))
     }
 
     /// One field of a record.

@@ -10,6 +10,13 @@ pub(crate) const ELEMENTS: usize = 1 << 26;
 /// statements that one `<[] ...>` makes from a range that depends on the state.
 pub(crate) const CHOICES: usize = 1 << 20;
 
+/// Members of one result of `subsets` or `permutations`, and elements of all those members together.
+pub(crate) const SUBSETS: u64 = 1 << 18;
+pub(crate) const SUBSET_ELEMENTS: u64 = 1 << 23;
+
+/// Values that are tried in finding the statements of a `<[] ...>` whose range depends on the state.
+pub(crate) const FAMILY_TRIALS: u64 = 1 << 24;
+
 /// Brackets inside one another, and operators above one another in an expression.
 pub(crate) const NESTING: usize = 2_000;
 

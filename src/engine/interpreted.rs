@@ -228,7 +228,7 @@ impl Machine for InterpretedMachine<'_> {
 }
 
 /// Calls `found` with the path of each scalar, sequence or set in which two values of one type differ.
-pub(crate) fn differences(old: &Value, new: &Value, path: &mut Path, found: &mut impl FnMut(&[usize])) {
+fn differences(old: &Value, new: &Value, path: &mut Path, found: &mut impl FnMut(&[usize])) {
     if let (Value::Tuple(old), Value::Tuple(new)) = (old, new) {
         for (position, (old, new)) in old.iter().zip(new.iter()).enumerate() {
             path.push(position);

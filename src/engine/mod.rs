@@ -18,7 +18,7 @@ mod machine;
 mod space;
 
 pub(crate) use cell::{Cell, CellRange, cells_of};
-pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter, differences};
+pub(crate) use interpreted::{InterpretedMachine, InterpretedSpace, Interpreter};
 pub(crate) use machine::{Draw, Machine, Threads};
 pub(crate) use space::{Query, QueryId, Space, StatePacker, Stepper, Successors};
 

@@ -142,6 +142,7 @@ pub(crate) fn cannot_fail(expr: &Expr) -> bool {
     use ExprKind::*;
     expr.walk().all(|inner| match &inner.kind {
         Literal(_) | Variable(_) | Local(_) | Field(..) | Not(_) | Logic(..) | Compare(..) | Make(_) => true,
+        Is(..) | Within(..) | AllValues => true,
         Arithmetic(Operator::Min | Operator::Max, ..) => true,
         Arithmetic(Operator::Add | Operator::Subtract, ..) => inner.ty != Type::Real,
         Arithmetic(Operator::Multiply, a, b) => discrete_value(a).or(discrete_value(b)).is_some(),

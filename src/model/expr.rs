@@ -50,8 +50,21 @@ pub(crate) enum ExprKind {
     Local(Slot),
     /// An element of an array or a sequence.
     Index(Box<Expr>, Box<Expr>),
-    /// A field of a record, by its position.
+    /// A field of a record or a tuple, by its position.
     Field(Box<Expr>, usize),
+    /// A field of a variant, by its first column. It is an error if the value lacks the field.
+    VariantField(Box<Expr>, usize),
+    /// Whether a variant has this tag.
+    Is(Box<Expr>, usize),
+    /// A copy of the first operand with the second at the end of a path. It is an error if there is no such piece.
+    With(Box<Expr>, Vec<Selector>, Box<Expr>),
+    /// Whether a type admits a value that is not a scalar.
+    Within(Box<Expr>, Type),
+    /// The rank of a value in the index type of an array, which it is an error to be outside. It stands only as a
+    /// subscript.
+    Rank(Box<Expr>, Type),
+    /// The set of all values of the element type of `ty`, whose ranges count here. It stands only in [`Values::In`].
+    AllValues,
     Not(Box<Expr>),
     /// Left to right, stopping early. `<=>` is [`Comparison::Equal`].
     Logic(Connective, Box<Expr>, Box<Expr>),
@@ -76,6 +89,21 @@ pub(crate) enum ExprKind {
     /// Whether a predicate is true after every step of a part that changes the state. The checker builds
     /// these from properties; they do not nest.
     AfterEveryStep(PartId, Box<Expr>),
+}
+
+/// One step from a value to a piece of it: a field as [`ExprKind::Field`] or [`ExprKind::VariantField`] names it, or an
+/// element by its subscript.
+#[derive(Clone, Debug)]
+pub(crate) enum Selector {
+    Field(usize),
+    At(Expr),
+}
+
+impl Selector {
+    /// The type of the piece that it selects from a value of type `whole`.
+    pub fn piece_type<'t>(&self, whole: &'t Type) -> &'t Type {
+        whole.child(if let Selector::Field(field) = self { *field } else { 0 })
+    }
 }
 
 /// A binary operator on booleans.
@@ -152,6 +180,16 @@ pub(crate) enum Builtin {
     Union,
     Minus,
     Intersect,
+    /// Whether the second set includes the first.
+    IsSubset,
+    IsProperSubset,
+    // Of a sequence of sets, which for the intersection must not be empty.
+    UnionOfAll,
+    IntersectionOfAll,
+    /// `(set)` or `(set, size)`.
+    Subsets,
+    /// Of a set. Each result is a sequence.
+    Permutations,
     /// `(keys...)`.
     Uniform,
     /// `(real mean, keys...)`.
@@ -226,6 +264,15 @@ impl Domain {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         self.clauses.iter().flat_map(Clause::expressions)
     }
+
+    pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        self.clauses.iter_mut().flat_map(|clause| match clause {
+            Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],
+            Clause::Bind(Binder { values: Values::In(e) | Values::Only(e), .. }) | Clause::Require(e) => {
+                vec![e]
+            }
+        })
+    }
 }
 
 impl Clause {
@@ -247,6 +294,10 @@ impl Alternative {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         self.guard.iter().chain(&self.values)
     }
+
+    pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        self.guard.iter_mut().chain(&mut self.values)
+    }
 }
 
 impl Expr {
@@ -258,12 +309,70 @@ impl Expr {
     pub fn children(&self) -> Vec<&Expr> {
         use ExprKind::*;
         match &self.kind {
-            Literal(_) | Variable(_) | Local(_) | FixedPoint(_) => Vec::new(),
+            Literal(_) | Variable(_) | Local(_) | FixedPoint(_) | AllValues => Vec::new(),
+            VariantField(e, _) | Is(e, _) | Within(e, _) | Rank(e, _) => vec![e],
+            With(whole, path, new) => {
+                let subscripts =
+                    path.iter().filter_map(|step| if let Selector::At(at) = step { Some(at) } else { None });
+                [&**whole].into_iter().chain(subscripts).chain([&**new]).collect()
+            }
             Field(e, _) | Not(e) | Convert(e) | AfterEveryStep(_, e) => vec![e],
             Index(a, b) | Logic(_, a, b) | Compare(_, a, b) | Arithmetic(_, a, b) => vec![a, b],
             Conditional(alternatives) => alternatives.iter().flat_map(Alternative::expressions).collect(),
             Call(_, items) | Builtin(_, items) | Make(items) => items.iter().collect(),
             Fold(_, domain, body) => domain.expressions().chain([&**body]).collect(),
+        }
+    }
+
+    /// Like [`Expr::children`], for changing them.
+    fn children_mut(&mut self) -> Vec<&mut Expr> {
+        use ExprKind::*;
+        match &mut self.kind {
+            Literal(_) | Variable(_) | Local(_) | FixedPoint(_) | AllValues => Vec::new(),
+            VariantField(e, _) | Is(e, _) | Within(e, _) | Rank(e, _) => vec![e],
+            With(whole, path, new) => {
+                let subscripts = path
+                    .iter_mut()
+                    .filter_map(|step| if let Selector::At(at) = step { Some(at) } else { None });
+                [&mut **whole].into_iter().chain(subscripts).chain([&mut **new]).collect()
+            }
+            Field(e, _) | Not(e) | Convert(e) | AfterEveryStep(_, e) => vec![e],
+            Index(a, b) | Logic(_, a, b) | Compare(_, a, b) | Arithmetic(_, a, b) => vec![a, b],
+            Conditional(alternatives) => {
+                alternatives.iter_mut().flat_map(Alternative::expressions_mut).collect()
+            }
+            Call(_, items) | Builtin(_, items) | Make(items) => items.iter_mut().collect(),
+            Fold(_, domain, body) => domain.expressions_mut().chain([&mut **body]).collect(),
+        }
+    }
+
+    /// Puts `new` in the place of each use of a local. `new` must bind no slot.
+    pub fn replace_local(&mut self, slot: Slot, new: &Expr) {
+        let mut pending = vec![self];
+        while let Some(expr) = pending.pop() {
+            match expr.kind {
+                ExprKind::Local(own) if own == slot => *expr = Expr { span: expr.span, ..new.clone() },
+                _ => pending.extend(expr.children_mut()),
+            }
+        }
+    }
+
+    /// Renumbers the slots from `first` on, all of which it must bind itself, so that `count` of them are left free.
+    pub fn free_slots(&mut self, first: Slot, count: usize) {
+        let mut pending = vec![self];
+        while let Some(expr) = pending.pop() {
+            match &mut expr.kind {
+                ExprKind::Local(slot) if *slot >= first => *slot = *slot + count,
+                ExprKind::Fold(_, domain, _) => {
+                    for clause in &mut domain.clauses {
+                        if let Clause::Bind(binder) = clause {
+                            binder.slot = binder.slot + count;
+                        }
+                    }
+                }
+                _ => {}
+            }
+            pending.extend(expr.children_mut());
         }
     }
 

@@ -11,6 +11,7 @@ mod expr;
 mod list;
 mod names;
 mod property;
+mod rank;
 mod set;
 mod simulation;
 mod statement;
@@ -19,6 +20,7 @@ mod summary;
 mod tests;
 mod types;
 mod value;
+mod variant;
 
 pub(crate) use build::balanced;
 pub(crate) use expr::*;
@@ -30,6 +32,7 @@ pub(crate) use simulation::*;
 pub(crate) use statement::*;
 pub(crate) use types::*;
 pub(crate) use value::*;
+pub(crate) use variant::*;
 
 use std::collections::BTreeSet;
 

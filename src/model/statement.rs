@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Alternative, Domain, Expr, StatementId, Type, Value};
+use super::{Alternative, Domain, Expr, Slot, StatementId, Type, Value};
 use crate::base::source::Span;
 
 /// Statements that differ only in the values of their first locals. A plain statement is a family of one.
@@ -16,12 +16,25 @@ pub(crate) struct Family {
     pub fairness: Fairness,
     /// The quantified names, all of discrete types.
     pub parameters: Vec<(String, Type)>,
+    /// The parameters that stand for values which are not discrete.
+    pub tables: Vec<ParameterTable>,
     pub instances: Instances,
-    /// The range that [`Instances::Rows`] were worked out from.
+    /// A constant range whose bindings are the instances.
     pub domain: Domain,
     /// The number of the first instance: the count of statements in earlier families.
     pub first: StatementId,
     pub components: Vec<Component>,
+}
+
+/// The values of a quantified name that is not discrete. The family's parameter is a position among them, and the
+/// components have `values[parameter]` wherever the text has the name.
+#[derive(Clone, Debug)]
+pub(crate) struct ParameterTable {
+    pub slot: Slot,
+    /// The type of one value.
+    pub ty: Type,
+    /// An array that is indexed from 0, in ascending order.
+    pub values: Value,
 }
 
 /// What a fair execution owes to a statement.
@@ -102,8 +115,13 @@ impl Family {
         if self.parameters.is_empty() {
             return self.label.clone();
         }
-        let arguments = self.parameters.iter().zip(self.arguments(statement));
-        let arguments: Vec<_> = arguments.map(|((_, ty), n)| ty.show(&Value::Int(n))).collect();
+        let show = |(slot, n): (usize, i64)| match self.tables.iter().find(|table| table.slot == Slot(slot)) {
+            Some(ParameterTable { ty, values, .. }) => {
+                ty.show_up_to(values.child(n as usize).expect("it is a position in the table"), usize::MAX)
+            }
+            None => self.parameters[slot].1.show(&Value::Int(n)),
+        };
+        let arguments: Vec<_> = self.arguments(statement).into_iter().enumerate().map(show).collect();
         format!("{}[{}]", self.label, arguments.join(","))
     }
 }
@@ -125,6 +143,20 @@ impl Component {
             Component::Each(_, inner) | Component::Any(_, inner) => {
                 inner.iter().flat_map(Component::targets).collect()
             }
+        }
+    }
+
+    /// Like [`Component::expressions`], for changing them.
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Component::Assign { targets, alternatives, .. } => targets
+                .iter_mut()
+                .chain(alternatives.iter_mut().flat_map(Alternative::expressions_mut))
+                .collect(),
+            Component::Each(domain, inner) | Component::Any(domain, inner) => domain
+                .expressions_mut()
+                .chain(inner.iter_mut().flat_map(Component::expressions_mut))
+                .collect(),
         }
     }
 

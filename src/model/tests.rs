@@ -127,10 +127,9 @@ fn collections_that_share_all_but_one_element_differ() {
 #[test]
 fn the_values_of_a_type_are_counted() {
     let digit = || Arc::new(Type::Range(0, 9));
-    let pair =
-        RecordType { name: None, fields: vec![("a".into(), Type::Boolean), ("b".into(), Type::Range(1, 3))] };
+    let pair = Type::record(vec![("a".into(), Type::Boolean), ("b".into(), Type::Range(1, 3))]);
     for (ty, count) in [
-        (Type::Set(Arc::new(Type::Record(Arc::new(pair)))), Some(64)),
+        (Type::Set(Arc::new(pair)), Some(64)),
         (Type::Sequence(digit(), Some(3)), Some(1111)),
         (Type::array(Type::Range(1, 5), Type::Boolean), Some(32)),
         (Type::Set(Arc::new(Type::Set(digit()))), Some(u64::MAX)),
@@ -138,5 +137,34 @@ fn the_values_of_a_type_are_counted() {
         (Type::Set(Arc::new(Type::Integer)), None),
     ] {
         assert_eq!(ty.value_count(), count, "{ty}");
+    }
+}
+
+#[test]
+fn ranks_number_the_values_of_a_type_in_ascending_order() {
+    let small = Type::Range(-1, 1);
+    let field = |name: &str, ty: &Type| (name.to_owned(), ty.clone());
+    let (x, y) = (field("x", &small), field("y", &Type::Boolean));
+    let variant = Type::variant(&[
+        ("A".into(), vec![x.clone(), y.clone()]),
+        ("B".into(), vec![]),
+        ("C".into(), vec![y, x]),
+    ]);
+    for (ty, count) in [
+        (variant.clone(), 6 + 1 + 6),
+        (Type::tuple([small.clone(), variant]), 3 * 13),
+        (Type::Set(Arc::new(small.clone())), 8),
+        (Type::Set(Arc::new(Type::Set(Arc::new(Type::Boolean)))), 16),
+        (Type::Sequence(Arc::new(small.clone()), Some(3)), 1 + 3 + 9 + 27),
+        (Type::Sequence(Arc::new(Type::Range(5, 5)), Some(3)), 4),
+        (Type::array(Type::Boolean, small), 9),
+    ] {
+        let values: Vec<_> = ty.values().collect();
+        assert_eq!(values.len(), count, "{ty}");
+        assert!(
+            values.is_sorted_by(|a, b| a < b) && values.iter().all(|value| ty.admit(value).is_ok()),
+            "{ty}"
+        );
+        assert!(values.iter().zip(0..).all(|(value, rank)| ty.rank(value) == Some(rank)), "{ty}");
     }
 }

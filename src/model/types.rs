@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Write};
 use std::sync::Arc;
 
-use super::{Value, ValueNames};
+use super::{Value, ValueNames, Variants};
 
 /// The type of a variable or an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -16,6 +16,7 @@ pub(crate) enum Type {
     Enumeration(Arc<ValueNames>),
     /// `array [I, J] of T` is an array of arrays.
     Array(Arc<ArrayType>),
+    /// A record, a tuple, or an enumeration with fields.
     Record(Arc<RecordType>),
     /// The element type, and the greatest length if there is one.
     Sequence(Arc<Type>, Option<usize>),
@@ -25,9 +26,10 @@ pub(crate) enum Type {
 /// `array [index] of element`
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ArrayType {
-    /// A range, an enumeration or `boolean`.
+    /// A finite type. If it is not discrete, the subscripts of the array in expressions are ranks.
     pub index: Type,
     pub element: Type,
+    bounds: (i64, i64),
 }
 
 /// A record's fields in the order written, and the name of its type if it was declared with one.
@@ -35,11 +37,46 @@ pub(crate) struct ArrayType {
 pub(crate) struct RecordType {
     pub name: Option<String>,
     pub fields: Vec<(String, Type)>,
+    pub form: RecordForm,
+}
+
+/// Which of the types that are stored as records this is.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum RecordForm {
+    /// `record ... end`
+    Plain,
+    /// `A * B`. The fields are called `1`, `2` and so on.
+    Tuple,
+    /// An enumeration with fields.
+    Variant(Arc<Variants>),
+}
+
+impl RecordType {
+    /// The same record with other types for its fields.
+    pub fn with_field_types(&self, types: impl IntoIterator<Item = Type>) -> Type {
+        let fields = self.fields.iter().map(|(name, _)| name.clone()).zip(types).collect();
+        Type::Record(Arc::new(RecordType { name: self.name.clone(), fields, form: self.form.clone() }))
+    }
+
+    pub fn field_types(&self) -> impl Iterator<Item = &Type> {
+        self.fields.iter().map(|(_, ty)| ty)
+    }
 }
 
 impl ArrayType {
+    /// The least and the greatest subscript, or rank of a subscript.
     pub fn bounds(&self) -> (i64, i64) {
-        self.index.bounds().expect("an array's index type is finite")
+        self.bounds
+    }
+
+    /// The type that a subscript has in an expression.
+    pub fn subscript_type(&self) -> &Type {
+        if self.index.is_discrete() { &self.index } else { &Type::Integer }
+    }
+
+    /// The value of the index type that selects the element at a position counted from 0.
+    pub fn key(&self, position: usize) -> Value {
+        self.index.value_numbered(self.bounds.0 + position as i64)
     }
 
     pub fn length(&self) -> usize {
@@ -48,24 +85,55 @@ impl ArrayType {
     }
 }
 
-/// The type without its ranges and bounds, since a computed value need not stay within them.
+/// The type without its ranges and bounds, since a computed value need not stay within them. A variant keeps its own,
+/// which tell it from other variants.
 pub(crate) fn unconstrained(ty: &Type) -> Type {
     match ty {
-        _ if !ty.is_constrained() => ty.clone(),
+        _ if !ty.is_constrained() || ty.is_variant() => ty.clone(),
         Type::Array(array) => Type::array(array.index.clone(), unconstrained(&array.element)),
-        Type::Record(record) => {
-            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), unconstrained(ty))).collect();
-            Type::Record(Arc::new(RecordType { name: record.name.clone(), fields }))
-        }
+        Type::Record(record) => record.with_field_types(record.field_types().map(unconstrained)),
         Type::Sequence(element, _) => Type::Sequence(Arc::new(unconstrained(element)), None),
         Type::Set(element) => Type::Set(Arc::new(unconstrained(element))),
         _ => Type::Integer,
     }
 }
 
+/// The number of ways to give a value to each of some types, as [`Type::value_count`] counts.
+fn combinations<'t>(mut types: impl Iterator<Item = &'t Type>) -> Option<u64> {
+    types.try_fold(1u64, |product, ty| Some(product.saturating_mul(ty.value_count()?)))
+}
+
 impl Type {
     pub fn array(index: Type, element: Type) -> Type {
-        Type::Array(Arc::new(ArrayType { index, element }))
+        let bounds = index.bounds_or_ranks().expect("an array's index type is finite");
+        Type::Array(Arc::new(ArrayType { index, element, bounds }))
+    }
+
+    /// A record whose type has no name.
+    pub fn record(fields: Vec<(String, Type)>) -> Type {
+        Type::Record(Arc::new(RecordType { name: None, fields, form: RecordForm::Plain }))
+    }
+
+    pub fn tuple(types: impl IntoIterator<Item = Type>) -> Type {
+        let fields = (1..).map(|number: usize| number.to_string()).zip(types).collect();
+        Type::Record(Arc::new(RecordType { name: None, fields, form: RecordForm::Tuple }))
+    }
+
+    /// The number of its components, if this is a tuple.
+    pub fn tuple_length(&self) -> Option<usize> {
+        match self {
+            Type::Record(record) if record.form == RecordForm::Tuple => Some(record.fields.len()),
+            _ => None,
+        }
+    }
+
+    pub fn is_tuple(&self) -> bool {
+        self.tuple_length().is_some()
+    }
+
+    /// Whether each field or element of a value is a place of its own, as in an array, a record or a tuple.
+    pub fn has_places(&self) -> bool {
+        matches!(self, Type::Array(_) | Type::Record(_)) && !self.is_variant()
     }
 
     pub fn enumeration(names: impl IntoIterator<Item = String>) -> Type {
@@ -94,10 +162,12 @@ impl Type {
                 high.abs_diff(low) + 1
             }
             Type::Array(array) => power(array.element.value_count()?, array.length() as u64),
-            Type::Record(record) => {
-                let mut counts = record.fields.iter().map(|(_, ty)| ty.value_count());
-                counts.try_fold(1u64, |product, count| Some(product.saturating_mul(count?)))?
+            _ if let Some(variants) = self.variants() => {
+                let mut counts =
+                    variants.columns.iter().map(|own| combinations(own.iter().map(|&at| self.child(at))));
+                counts.try_fold(0u64, |sum, count| Some(sum.saturating_add(count?)))?
             }
+            Type::Record(record) => combinations(record.field_types())?,
             Type::Sequence(element, Some(max_length)) => match element.value_count()? {
                 1 => *max_length as u64 + 1,
                 count => (0..=(*max_length as u64).min(64))
@@ -190,16 +260,37 @@ impl Type {
         }
     }
 
+    /// Calls `found` with the path to each smallest place in which two values differ. `path` leads to the values.
+    pub fn differences(
+        &self,
+        old: &Value,
+        new: &Value,
+        path: &mut Vec<usize>,
+        found: &mut impl FnMut(&[usize]),
+    ) {
+        if self.has_places() {
+            for (position, (old, new)) in old.children().zip(new.children()).enumerate() {
+                path.push(position);
+                self.child(position).differences(old, new, path, found);
+                path.pop();
+            }
+        } else if old != new {
+            found(path);
+        }
+    }
+
     /// The subscripts and fields that lead to a piece of a value: `[3, 0].slope`.
     pub fn path_text(&self, path: &[usize]) -> String {
         let mut text = String::new();
         let mut ty = self;
         for &position in path {
-            if let Type::Record(record) = ty {
-                text = format!("{text}.{}", record.fields[position].0);
+            if matches!(ty, Type::Record(_)) && !ty.is_tuple() {
+                text = format!("{text}.{}", ty.field_name(position));
             } else {
-                let index = if let Type::Array(array) = ty { &array.index } else { &Type::Integer };
-                let subscript = index.show(&Value::Int(ty.first_subscript() + position as i64));
+                let subscript = match ty {
+                    Type::Array(array) => array.index.show_up_to(&array.key(position), usize::MAX),
+                    _ => (position + 1).to_string(),
+                };
                 text = match text.strip_suffix(']') {
                     Some(open) => format!("{open}, {subscript}]"),
                     None => format!("{text}[{subscript}]"),
@@ -225,6 +316,12 @@ impl Type {
             (_, Value::Int(n)) => n.to_string(),
             (_, Value::Real(x)) if x.is_infinite() => if *x > 0.0 { "infinity" } else { "-infinity" }.into(),
             (_, Value::Real(x)) => format!("{x:?}"),
+            _ if self.is_variant() || self.is_tuple() => {
+                let name = self.name_of(value).unwrap_or("");
+                let show = |at: usize| Some(self.child(at).show_up_to(value.child(at)?, most));
+                let fields: Vec<_> = self.positions_in(value).into_iter().filter_map(show).collect();
+                if fields.is_empty() { name.to_owned() } else { format!("{name}({})", fields.join(", ")) }
+            }
             (Type::Record(record), _) => {
                 let fields = record.fields.iter().zip(value.children());
                 let fields = fields.map(|((name, ty), v)| format!("{name}: {}", ty.show_up_to(v, most)));
@@ -237,7 +334,13 @@ impl Type {
                 for (i, child) in value.children().enumerate() {
                     let comma = if i == 0 { "" } else { ", " };
                     if !left_out.contains(&i) {
-                        let _ = write!(text, "{comma}{}", self.child(i).show_up_to(child, most));
+                        let key = match self {
+                            Type::Array(array) if !array.index.is_discrete() => {
+                                array.index.show_up_to(&array.key(i), most) + ": "
+                            }
+                            _ => String::new(),
+                        };
+                        let _ = write!(text, "{comma}{key}{}", self.child(i).show_up_to(child, most));
                     } else if i == left_out.start {
                         let _ = write!(text, "{comma}... {} more ...", left_out.len());
                     }
@@ -259,6 +362,27 @@ impl Display for Type {
             Type::Array(array) => write!(f, "array [{}] of {}", array.index, array.element),
             Type::Record(record) => match &record.name {
                 Some(name) => f.write_str(name),
+                None if self.is_tuple() => {
+                    let factor = |ty: &Type| match ty {
+                        _ if ty.is_tuple() || ty.element().is_some() => format!("({ty})"),
+                        Type::Range(..) => format!("({ty})"),
+                        _ => ty.to_string(),
+                    };
+                    f.write_str(&record.field_types().map(factor).collect::<Vec<_>>().join(" * "))
+                }
+                None if let Some(variants) = self.variants() => {
+                    let case = |(name, columns): (&String, &Vec<usize>)| {
+                        let field = |&at: &usize| format!("{} : {}", self.field_name(at), self.child(at));
+                        let fields: Vec<_> = columns.iter().map(field).collect();
+                        if fields.is_empty() {
+                            name.clone()
+                        } else {
+                            format!("{name}({})", fields.join("; "))
+                        }
+                    };
+                    let cases: Vec<_> = variants.names.iter().zip(&variants.columns).map(case).collect();
+                    write!(f, "({})", cases.join(", "))
+                }
                 None => {
                     let fields = record.fields.iter().map(|(name, ty)| format!("{name} : {ty}"));
                     write!(f, "record {} end", fields.collect::<Vec<_>>().join("; "))
@@ -268,5 +392,23 @@ impl Display for Type {
             Type::Sequence(element, Some(max_length)) => write!(f, "sequence [{max_length}] of {element}"),
             Type::Set(element) => write!(f, "set of {element}"),
         }
+    }
+}
+
+/// Whether two types are equal but for the names of records.
+pub(crate) fn is_identical(a: &Type, b: &Type) -> bool {
+    match (a, b) {
+        (Type::Record(a), Type::Record(b)) => {
+            Arc::ptr_eq(a, b)
+                || a.form == b.form
+                    && a.fields.len() == b.fields.len()
+                    && a.fields.iter().zip(&b.fields).all(|(a, b)| a.0 == b.0 && is_identical(&a.1, &b.1))
+        }
+        (Type::Array(a), Type::Array(b)) => {
+            is_identical(&a.index, &b.index) && is_identical(&a.element, &b.element)
+        }
+        (Type::Sequence(a, m), Type::Sequence(b, n)) => m == n && is_identical(a, b),
+        (Type::Set(a), Type::Set(b)) => is_identical(a, b),
+        _ => a == b,
     }
 }

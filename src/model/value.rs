@@ -18,7 +18,7 @@ pub(crate) enum Value {
     Int(i64),
     /// Never a NaN or `-0.0`; make one with [`Value::real`].
     Real(f64),
-    /// An array or a record.
+    /// An array, or anything whose type is a [`Type::Record`](super::Type::Record).
     Tuple(Arc<[Value]>),
     Sequence(Arc<List>),
     Set(Arc<ValueSet>),

@@ -2,7 +2,7 @@
 
 use super::rng::TestRng;
 use super::values::{any_value, component_types, is_same_shape, scalars, sequence_of, set_of, value_text};
-use crate::model::Type;
+use crate::model::{RecordType, Type};
 
 /// The text of a name or a place, and its type.
 pub(super) type Name = (String, Type);
@@ -44,7 +44,7 @@ pub(super) struct Generator<'a> {
 /// The paths from a type to its components of another type: the position of each field, or 0 for any element.
 fn paths(from: &Type, to: &Type) -> Vec<Vec<usize>> {
     let children = match from {
-        Type::Record(record) => record.fields.len(),
+        Type::Record(record) if !from.is_variant() => record.fields.len(),
         Type::Array(_) | Type::Sequence(..) => 1,
         _ => 0,
     };
@@ -110,6 +110,7 @@ impl<'a> Generator<'a> {
     /// The text of a field or a random element of `whole`.
     fn component(&mut self, whole: &str, ty: &Type, field: usize, depth: u32) -> String {
         match ty {
+            _ if ty.is_tuple() => format!("{whole}[{}]", field + 1),
             Type::Record(record) => format!("{whole}.{}", record.fields[field].0),
             Type::Array(array) => {
                 let index = self.subscript(&array.index, depth);
@@ -204,10 +205,24 @@ impl<'a> Generator<'a> {
             3 | 4 => Some(self.conditional(ty, depth - 1)),
             5 | 6 => self.call(ty, depth - 1),
             7 => self.part_of_value(ty, depth - 1),
+            8 => self.field_of_variant(ty, depth - 1),
+            9 | 10 if matches!(ty, Type::Array(_) | Type::Record(_) | Type::Sequence(..)) => {
+                Some(self.copy_with(ty, depth - 1))
+            }
+            11 if self.rng.chance(30) => Some(self.local_definition(ty, depth - 1)),
             _ => match ty {
                 Type::Boolean => Some(self.predicate(depth)),
                 Type::Integer | Type::Range(..) => Some(self.integer(depth - 1)),
                 Type::Real => Some(self.real(depth - 1)),
+                _ if let Some(variants) = ty.variants() => {
+                    let tag = self.rng.below(variants.names.len());
+                    let field = |&at: &usize| {
+                        format!("{}: {}", ty.field_name(at), self.fitting(ty.child(at), depth - 1))
+                    };
+                    let fields: Vec<_> = variants.columns[tag].iter().rev().map(field).collect();
+                    (!fields.is_empty()).then(|| format!("{}({})", variants.names[tag], fields.join(", ")))
+                }
+                Type::Record(record) if ty.is_tuple() => Some(self.tuple(record, depth - 1)),
                 Type::Record(record) => {
                     let fields = record.fields.iter().map(|(_, ty)| self.fitting(ty, depth - 1));
                     Some(format!("{ty}({})", fields.collect::<Vec<_>>().join(", ")))
@@ -220,8 +235,70 @@ impl<'a> Generator<'a> {
         text.or_else(|| self.place(ty, depth)).unwrap_or_else(|| match ty {
             Type::Sequence(element, _) => format!("[{}]", self.self_typed(element, 0)),
             Type::Set(element) => format!("union([{}], empty)", self.self_typed(element, 0)),
+            Type::Record(record) if ty.is_tuple() => self.tuple(record, 0),
             _ => self.literal(ty),
         })
+    }
+
+    fn tuple(&mut self, record: &RecordType, depth: u32) -> String {
+        format!(
+            "({})",
+            record.field_types().map(|ty| self.self_typed(ty, depth)).collect::<Vec<_>>().join(", ")
+        )
+    }
+
+    /// A field of a variant, usually under the precondition that the value has it.
+    fn field_of_variant(&mut self, ty: &Type, depth: u32) -> Option<String> {
+        let holder = |whole: &Type| {
+            let mut cases = whole.variants()?.columns.iter().enumerate();
+            cases.find_map(|(tag, own)| {
+                Some((tag, *own.iter().find(|&&at| is_same_shape(whole.child(at), ty))?))
+            })
+        };
+        let whole = self.some_type(|whole| holder(whole).is_some())?;
+        let (tag, column) = holder(&whole)?;
+        let text = self.self_typed(&whole, depth);
+        if self.rng.chance(80) {
+            self.preconditions.push(format!("{text} is {}", whole.value_names()?[tag]));
+        }
+        Some(format!("{text}.{}", whole.field_name(column)))
+    }
+
+    /// A copy of an aggregate with one piece replaced, which is sometimes two levels down.
+    fn copy_with(&mut self, ty: &Type, depth: u32) -> String {
+        let whole = self.self_typed(ty, depth);
+        let mut place = whole.clone();
+        let mut piece = ty;
+        while matches!(piece, Type::Array(_) | Type::Record(_) | Type::Sequence(..))
+            && (place == whole || self.rng.chance(40))
+        {
+            let position = match (piece, piece.variants()) {
+                (_, Some(variants)) => {
+                    let (tag, own) = self
+                        .rng
+                        .pick_any(variants.columns.iter().enumerate().filter(|(_, own)| !own.is_empty()))
+                        .expect("a name has fields");
+                    self.preconditions.push(format!("{place} is {}", variants.names[tag]));
+                    self.rng.pick(own)
+                }
+                (Type::Record(record), _) => self.rng.below(record.fields.len()),
+                _ => 0,
+            };
+            place = self.component(&place, piece, position, 0);
+            piece = piece.child(position);
+        }
+        format!("({whole} with ({}: {}))", &place[whole.len()..], self.fitting(piece, depth))
+    }
+
+    /// An expression with a `where`.
+    fn local_definition(&mut self, ty: &Type, depth: u32) -> String {
+        let named = self.any_type();
+        let value = self.total(&named, depth);
+        let name = format!("w{}", self.rng.below(1 << 30));
+        self.locals.push((name.clone(), named));
+        let body = self.total(ty, depth);
+        self.locals.pop();
+        format!("({body} where {name} = {value})")
     }
 
     /// A conditional expression. Its alternatives sometimes overlap, and may then agree or not.
@@ -296,6 +373,21 @@ impl<'a> Generator<'a> {
         if self.rng.chance(20) {
             return self.fold("set", ty.child(0), depth);
         }
+        match (self.rng.below(8), ty.child(0)) {
+            (0, _) => return self.fold(self.rng.pick(&["union", "union", "intersect"]), ty, depth),
+            (1, Type::Integer | Type::Range(..)) => {
+                return format!("(0..min(3, {}))", self.self_typed(&Type::Integer, depth));
+            }
+            (1..4, Type::Set(element) | Type::Sequence(element, _)) => {
+                let items = self.self_typed(&set_of((**element).clone()), 0);
+                self.preconditions.push(format!("len({items}) < 5"));
+                return match ty.child(0) {
+                    Type::Set(_) => format!("subsets({items}{})", self.rng.pick(&["", ", 2", ", -1"])),
+                    _ => format!("permutations({items})"),
+                };
+            }
+            _ => {}
+        }
         let function = self.rng.pick(&["union", "minus", "intersect"]);
         let one = self.self_typed(ty, depth);
         let other = self.operand(ty, depth);
@@ -348,6 +440,11 @@ impl<'a> Generator<'a> {
             7 => {
                 let ty = self.any_type();
                 return (ty.clone(), format!("@ = {}", self.total(&ty, depth)));
+            }
+            9 if let Some(ty) =
+                self.some_type(|ty| ty.is_variant() && ty.value_count().is_some_and(|count| count < 30)) =>
+            {
+                return (ty.clone(), format!("@ in {ty}"));
             }
             8 => return (Type::Integer, format!("@ in {}", self.literal(&set_of(Type::Integer)))),
             _ => {

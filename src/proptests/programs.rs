@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::expressions::{Function, Generator, Scope};
 use super::rng::TestRng;
 use super::values::{any_type, any_value, sequence_of, value_text};
-use crate::model::Type;
+use crate::model::{RecordType, Type};
 
 /// The text of a generated program, and the seed for the states in which it is tried.
 pub(super) struct Program {
@@ -41,8 +41,9 @@ fn program(seed: u64, statements: &[SeedAndDepth], properties: &[SeedAndDepth]) 
     let mut lines = Vec::new();
     for ty in scope.types() {
         let Type::Record(record) = &ty else { continue };
-        let fields: Vec<_> = record.fields.iter().map(|(name, ty)| format!("{name} : {ty}")).collect();
-        let line = format!("type {ty} = record {} end", fields.join("; "));
+        let Some(name) = &record.name else { continue };
+        let line =
+            format!("type {name} = {}", Type::Record(RecordType { name: None, ..(**record).clone() }.into()));
         if !lines.contains(&line) {
             lines.push(line);
         }

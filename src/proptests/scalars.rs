@@ -22,6 +22,15 @@ impl Generator<'_> {
         let rng = self.rng;
         match rng.below(if may_nest { 20 } else { 12 }) {
             0 if self.may_use_fixed_point => "FP".into(),
+            1 if let Some(ty) = self.some_type(Type::is_variant) => {
+                let name = rng.pick(ty.value_names().expect("a variant has names"));
+                let test = rng.pick(&[format!("is {name}"), format!("is not {name}"), format!("in {ty}")]);
+                format!("({} {test})", self.self_typed(&ty, depth))
+            }
+            2 if let Some(ty) = self.some_type(|ty| matches!(ty, Type::Set(_))) => {
+                let relation = rng.pick(&["<=", "<", ">=", "⊃"]);
+                format!("({} {relation} {})", self.self_typed(&ty, depth), self.operand(&ty, depth))
+            }
             0..6 => {
                 let ty = self.some_type(Type::is_scalar).filter(|_| rng.chance(80)).unwrap_or(Type::Integer);
                 let relation = rng.pick(&["=", "!=", "<", "<=", ">", ">="]);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::rng::TestRng;
-use crate::model::{RecordType, Type, Value};
+use crate::model::{RecordForm, RecordType, Type, Value};
 
 const SMALL_RANGES: &[(i64, i64)] =
     &[(0, 1), (0, 3), (1, 3), (0, 4), (-2, 2), (-3, -1), (5, 8), (2, 2), (0, 7)];
@@ -71,6 +71,38 @@ fn small_type(rng: &TestRng) -> Type {
     }
 }
 
+/// An enumeration whose names have some of three fields, in any order.
+fn variant(rng: &TestRng, types: [Type; 3]) -> Type {
+    let id = rng.below(1 << 30);
+    let case = |letter: &str| {
+        let own: &[usize] = match letter {
+            "P" => rng.pick(&[&[0][..], &[0, 1], &[2, 0]]),
+            _ => rng.pick(&[&[][..], &[], &[1], &[1, 0], &[0, 1, 2]]),
+        };
+        (
+            format!("{letter}{id}"),
+            own.iter().map(|&i| (["a", "b", "c"][i].to_owned(), types[i].clone())).collect(),
+        )
+    };
+    let letters = rng.pick(&[&["P"][..], &["N", "P"], &["P", "Q"], &["N", "P", "Q"]]);
+    let Type::Record(record) = Type::variant(&letters.iter().map(|letter| case(letter)).collect::<Vec<_>>())
+    else {
+        unreachable!()
+    };
+    Type::Record(Arc::new(RecordType { name: Some(format!("V{id}")), ..(*record).clone() }))
+}
+
+/// A type with few values that is not discrete.
+fn aggregate_index(rng: &TestRng) -> Type {
+    let tiny = || rng.pick(&[Type::Boolean, Type::Range(1, 2), Type::Range(-1, 0)]);
+    match rng.below(6) {
+        0 => set_of(tiny()),
+        1 => Type::Sequence(Arc::new(tiny()), Some(2)),
+        2 | 3 => variant(rng, [tiny(), tiny(), Type::Range(2, 2)]),
+        _ => Type::tuple([tiny(), tiny()]),
+    }
+}
+
 /// A random type, which takes few bits if `narrow`. Its aggregates often hold types that are already `known`, or
 /// are like them.
 pub(super) fn any_type(rng: &TestRng, depth: u32, narrow: bool, known: &[Type]) -> Type {
@@ -82,7 +114,10 @@ pub(super) fn any_type(rng: &TestRng, depth: u32, narrow: bool, known: &[Type]) 
         true => rng.pick(&[1, 2, 3, 4]),
         false => rng.pick(&[1, 2, 3, 4, 5, 8, 9, 16, 21, 22, 32, 33, 70]),
     };
-    match rng.below(if depth == 0 { 3 } else { 11 }) {
+    match rng.below(if depth == 0 { 3 } else { 15 }) {
+        11 | 12 => variant(rng, [inner(), inner(), small_type(rng)]),
+        13 => Type::tuple((0..2 + rng.below(2)).map(|_| inner())),
+        14 => Type::array(aggregate_index(rng), any_type(rng, 0, narrow, known)),
         0..3 if narrow => small_type(rng),
         0..3 => rng.pick(&[small_type(rng), Type::Integer, Type::Real, range(rng.pick(WIDE_RANGES))]),
         3 | 4 => {
@@ -94,7 +129,7 @@ pub(super) fn any_type(rng: &TestRng, depth: u32, narrow: bool, known: &[Type]) 
         5 | 6 => {
             let fields = ["a", "b", "c"][..1 + rng.below(3)].iter().map(|name| (name.to_string(), inner()));
             let name = Some(format!("R{}", rng.below(1 << 30)));
-            Type::Record(Arc::new(RecordType { name, fields: fields.collect() }))
+            Type::Record(Arc::new(RecordType { name, fields: fields.collect(), form: RecordForm::Plain }))
         }
         7 | 8 => {
             let element = inner();
@@ -125,6 +160,9 @@ pub(super) fn scalars(ty: &Type) -> usize {
 pub(super) fn component_types(ty: &Type) -> Vec<Type> {
     let mut found: Vec<_> = match ty {
         Type::Record(record) => record.fields.iter().flat_map(|(_, ty)| component_types(ty)).collect(),
+        Type::Array(array) if !array.index.is_discrete() => {
+            [&array.index, &array.element].into_iter().flat_map(component_types).collect()
+        }
         _ => ty.element().map_or(Vec::new(), component_types),
     };
     found.push(ty.clone());
@@ -152,6 +190,13 @@ pub(super) fn any_value(rng: &TestRng, ty: &Type, extreme_percent: usize) -> Val
         Type::Real => Value::real(rng.between(-2, if is_extreme { 9 } else { 0 }) as f64 / 2.0),
         Type::Integer if is_extreme && rng.chance(30) => Value::Int(rng.pick(INTEGERS)),
         Type::Array(array) => Value::tuple(several(array.length())),
+        _ if let Some(variants) = ty.variants() => {
+            let tag = rng.below(variants.names.len());
+            variants.make(
+                tag,
+                variants.columns[tag].iter().map(|&column| any_value(rng, ty.child(column), extreme_percent)),
+            )
+        }
         Type::Record(record) => Value::tuple(several(record.fields.len())),
         Type::Sequence(_, Some(capacity)) if is_extreme => {
             Value::sequence(several(rng.pick(&[*capacity, capacity - 1, rng.below(capacity + 1)])))
@@ -177,6 +222,12 @@ pub(super) fn value_text(value: &Value, ty: &Type) -> String {
             negative if negative.starts_with('-') => format!("({negative})"),
             text => text,
         },
+        _ if let Some(name) = ty.name_of(value) => {
+            let all = items();
+            let fields: Vec<_> = ty.positions_in(value).into_iter().map(|column| &*all[column]).collect();
+            if fields.is_empty() { name.into() } else { format!("{name}({})", fields.join(", ")) }
+        }
+        _ if ty.is_tuple() => format!("({})", items().join(", ")),
         (_, Type::Record(_)) => format!("{ty}({})", items().join(", ")),
         _ if value.length() == 0 => "empty".into(),
         _ => format!("[{}]", items().join(", ")),

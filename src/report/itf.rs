@@ -8,7 +8,7 @@ use serde_json::json;
 use super::json::{List, write_line};
 use crate::api::{Counterexample, Step};
 use crate::front::data::json::Typed;
-use crate::model::{Type, Value};
+use crate::model::Type;
 
 impl Counterexample<'_> {
     /// Writes it in the Informal Trace Format, as `--itf` does.
@@ -72,16 +72,34 @@ impl Serialize for Itf<Typed<'_>> {
             Type::Boolean | Type::Enumeration(_) => self.0.serialize(serializer),
             Type::Integer | Type::Range(..) => serializer.collect_map([("#bigint", ty.show(value))]),
             Type::Real => serializer.collect_map([("#unserializable", ty.show(value))]),
-            Type::Record(record) => {
-                serializer.collect_map(record.fields.iter().map(|(name, _)| name).zip(children()))
+            _ if ty.is_tuple() => serializer.collect_map([("#tup", List(children))]),
+            Type::Record(_) => {
+                let Some(name) = ty.name_of(value) else { return Fields(self.0).serialize(serializer) };
+                let mut map = serializer.serialize_map(Some(2))?;
+                map.serialize_entry("tag", name)?;
+                match self.0.fields().next() {
+                    Some(_) => map.serialize_entry("value", &Fields(self.0))?,
+                    // Quint gives a name without fields the empty tuple.
+                    None => map.serialize_entry("value", &json!({ "#tup": [] }))?,
+                }
+                map.end()
             }
             Type::Sequence(..) => serializer.collect_seq(children()),
             Type::Set(_) => serializer.collect_map([("#set", List(children))]),
             Type::Array(array) => {
-                let keys: Vec<_> = (array.bounds().0..=array.bounds().1).map(Value::Int).collect();
+                let keys: Vec<_> = (0..array.length()).map(|position| array.key(position)).collect();
                 let pairs = || keys.iter().map(|key| Itf(Typed(&array.index, key))).zip(children());
                 serializer.collect_map([("#map", List(pairs))])
             }
         }
+    }
+}
+
+/// The fields of a record or a variant, to be written as an object.
+struct Fields<'a>(Typed<'a>);
+
+impl Serialize for Fields<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.fields().map(|(name, value)| (name, Itf(value))))
     }
 }

@@ -233,7 +233,7 @@ impl Observer for TimelineRecorder<'_> {
 fn child_count(ty: &Type) -> usize {
     match ty {
         Type::Array(array) => array.length(),
-        Type::Record(record) => record.fields.len(),
+        Type::Record(record) if !ty.is_variant() => record.fields.len(),
         _ => 0,
     }
 }
@@ -247,8 +247,16 @@ fn plot((name, expr): (String, Expr)) -> Plot {
         pending.extend(positions.map(|i| ([&path[..], &[i]].concat(), ty.child(i))));
         if child_count(ty) == 0 {
             let name = format!("{name}{}", expr.ty.path_text(&path));
-            let (name, ty) =
-                if ty.is_scalar() { (name, ty.clone()) } else { (format!("len({name})"), Type::Integer) };
+            let (name, ty) = match ty.variants() {
+                Some(variants) => (name, Type::enumeration(variants.names.iter().cloned())),
+                None if ty.is_scalar() => (name, ty.clone()),
+                None => (format!("len({name})"), Type::Integer),
+            };
+            let path = if expr.ty.at(&path).is_variant() {
+                [&path[..], &[crate::model::TAG]].concat()
+            } else {
+                path
+            };
             lines.push(Line { name, ty, numbers: Vec::new(), path });
         }
     }
@@ -294,8 +302,7 @@ fn split(model: &Model, layout: &Layout, variable: VariableId, path: &[usize], m
         Type::Array(array) if max_rows > 1 => {
             let band = |first: usize| {
                 let last = (first + count.div_ceil(max_rows)).min(count) - 1;
-                let [low, high] =
-                    [first, last].map(|at| array.index.show(&Value::Int(array.bounds().0 + at as i64)));
+                let [low, high] = [first, last].map(|at| array.index.show(&array.key(at)));
                 let [start, end] = [first, last].map(|at| cells_of(layout, variable, &inside(at)));
                 row(format!("{name}[{low}..{high}]"), CellRange { start: start.start, end: end.end }, None)
             };

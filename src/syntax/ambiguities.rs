@@ -18,7 +18,7 @@ pub(crate) fn ambiguities(text: &str, file: FileId) -> Vec<Diagnostic> {
         set_in_braces(input)
             .or_else(|| hash_as_comment(input, uses_boxes))
             .or_else(|| thousands_separator(input))
-            .or_else(|| unfair_as_label(input))
+            .or_else(|| fairness_as_label(input))
     });
     warnings.take(limits::SYNTAX_ERRORS).collect()
 }
@@ -109,13 +109,16 @@ fn thousands_separator(input: Input) -> Option<Diagnostic> {
     })
 }
 
-fn unfair_as_label(input: Input) -> Option<Diagnostic> {
+/// `unfair: x := 1` or `strong: x := 1`.
+fn fairness_as_label(input: Input) -> Option<Diagnostic> {
+    let (word, fairness) =
+        input.look_up(&[("unfair", ("unfair", "fair")), ("strong", ("strong", "only weakly fair"))])?;
     let previous = input.previous();
     let is_first = matches!(previous.kind(), Kind::Box | Kind::DoubleColon) || previous.is_word("assign");
-    let is_label = input.is_word("unfair") && input.next().is(Kind::Colon) && is_first;
+    let is_label = input.next().is(Kind::Colon) && is_first;
     (is_label && super::words::starts_statement(input.skip(2))).then(|| {
-        Diagnostic::warning("the colon makes `unfair` a label, so this statement is fair")
+        Diagnostic::warning(format!("the colon makes `{word}` a label, so this statement is {fairness}"))
             .at(input.span().to(input.next().span()))
-            .help("write `unfair x := e`, or `unfair name: x := e`")
+            .help(format!("write `{word} x := e`, or `{word} name: x := e`"))
     })
 }

@@ -5,9 +5,10 @@ use super::bracket::{self, Operator};
 use super::expression::{expression, selection};
 use super::input::{Failure, Input, Parsed, Place, commas};
 use super::items::{List, Separator};
+use super::local_definitions::{enter_scope, local_definitions};
 use super::mistakes::{expected, expected_with, fail_with};
 use super::token::Kind;
-use super::tree::{Alternative, Assignment, Component, Expr, ExprKind};
+use super::tree::{Alternative, Assignment, Binder, Component, Expr, ExprKind, LocalDefinitions};
 use super::words::{ends_section, is_name};
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
@@ -28,7 +29,58 @@ pub(super) fn equations(input: Input, role: Role, bracketed: bool) -> Parsed<Vec
     Ok((rest, items.into_iter().flatten().collect()))
 }
 
+/// One equation or bracket, with any guard and `where` that follow it.
 fn equation(input: Input, role: Role) -> Parsed<Vec<Component>> {
+    let (mut rest, mut components) = equation_or_bracket(input, role)?;
+    if bracket::is_opener(input) && rest.is_word("if") {
+        (rest, components) = group_guard(input, rest, components)?;
+    }
+    let (rest, definitions) = local_definitions(rest)?;
+    let span = input.span_until(rest);
+    let (Role::Definition, Some(definitions)) = (role, &definitions) else {
+        return Ok((rest, in_scope(components, definitions, span)));
+    };
+    for component in &mut components {
+        let Component::Assignment(definition) = component else {
+            let problem = Diagnostic::error("under `always`, `where` belongs to one definition").at(span);
+            return Err(rest.fail(problem.help("put it inside the bracket")));
+        };
+        definition.span = span;
+        for Alternative { values, guard, .. } in &mut definition.alternatives {
+            values.iter_mut().chain(guard).for_each(|expr| enter_scope(expr, definitions));
+        }
+    }
+    Ok((rest, components))
+}
+
+/// Components in the scope of some definitions, if there are any.
+pub(super) fn in_scope(
+    body: Vec<Component>,
+    definitions: Option<LocalDefinitions>,
+    span: Span,
+) -> Vec<Component> {
+    match definitions {
+        Some(definitions) => vec![Component::Where { body, definitions, span }],
+        None => body,
+    }
+}
+
+/// Reads the `if g` at `input`, which guards the components in the bracket that opens at `start`.
+pub(super) fn group_guard<'a>(
+    start: Input<'a>,
+    input: Input<'a>,
+    body: Vec<Component>,
+) -> Parsed<'a, Vec<Component>> {
+    let (rest, guard) = expression(input.next())?;
+    if rest.is(Kind::Tilde) {
+        let problem = Diagnostic::error("a bracket has one guard, and no alternatives").at(rest.span());
+        return Err(rest.fail(problem.help("write `(...) if p || (...) if not p`")));
+    }
+    let binder = Binder { names: Vec::new(), span: guard.span, range: Some(guard.into()) };
+    Ok((rest, vec![Component::Quantified { binder, body, span: start.span_until(rest) }]))
+}
+
+fn equation_or_bracket(input: Input, role: Role) -> Parsed<Vec<Component>> {
     if !bracket::is_opener(input) {
         return assignment(input, role);
     }
@@ -37,6 +89,14 @@ fn equation(input: Input, role: Role) -> Parsed<Vec<Component>> {
         let (rest, bracket) = open_group(input)?;
         return bracket.enclose(rest, Place::Item, inside);
     };
+    if head.operator == Operator::Any {
+        let problem =
+            Diagnostic::error("only a statement can choose with `any`").at(head.names.previous().span());
+        input.report(problem.help(match role {
+Role::Initial => "leave the variable without an equation, and say under `assume` which values it may start with",
+_ => "a definition has one value: write `head(S)` for the least element of a set",
+}));
+    }
     if let Operator::Fold(_) = head.operator {
         let problem =
             Diagnostic::error("equations are quantified with `||`").at(head.names.previous().span());

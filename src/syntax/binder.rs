@@ -1,7 +1,7 @@
 //! The `names : range ::` of a quantifier.
 
 use super::bracket::Head;
-use super::expression::{build, expression, expression_from};
+use super::expression::{build, expression, expression_from, selection};
 use super::input::{Input, Parsed, Place, commas};
 use super::mistakes::expected_with;
 use super::token::Kind;
@@ -11,6 +11,8 @@ use crate::base::limits;
 use crate::base::source::Diagnostic;
 
 const FORM: &str = "a quantifier reads `<op names : range :: body>`, or `<op names :: body>` with no range";
+
+const CONDITION: &str = "a range is a condition: `i : 1 <= i <= N`";
 
 /// Reads a quantifier from its names to its closer.
 pub(super) fn quantifier<'a, T>(
@@ -24,9 +26,17 @@ pub(super) fn quantifier<'a, T>(
 }
 
 fn binder(input: Input) -> Parsed<Binder> {
-    let (mut rest, names) = commas(name)(input)?;
     let mut conditions = Vec::new();
-    if rest.is(Kind::In) || rest.is_word("in") {
+    let (mut rest, names) = if input.is(Kind::OpenParen) {
+        let (rest, pattern) = selection(input)?;
+        let names = pattern.walk().filter_map(Expr::as_name).cloned().collect();
+        let (rest, membership) = expression_from(rest, pattern)?;
+        conditions.push(membership);
+        (rest, names)
+    } else {
+        commas(name)(input)?
+    };
+    if conditions.is_empty() && (rest.is(Kind::In) || rest.is_word("in")) {
         let [only] = &names[..] else {
             let help = "give each name its own bounds: `i, j : i in S and j in S`";
             return Err(expected_with(rest, "`:`", help));
@@ -39,6 +49,11 @@ fn binder(input: Input) -> Parsed<Binder> {
         rest = rest.next();
         if !matches!(rest.kind(), Kind::Colon | Kind::DoubleColon) {
             let (after, listed) = commas(expression)(rest)?;
+            if let Some(bare) = listed.iter().find(|item| matches!(item.kind, ExprKind::Range(..))) {
+                let problem =
+                    Diagnostic::error("this does not say which name takes these values").at(bare.span);
+                return Err(after.fail(problem.help(CONDITION)));
+            }
             conditions.extend(share_bounds(listed, &names));
             rest = after;
         }
@@ -49,7 +64,7 @@ fn binder(input: Input) -> Parsed<Binder> {
         Kind::Colon if rest.previous().is(Kind::Colon) => {}
         Kind::Colon => rest.report(Diagnostic::error("expected `::`, found `:`").at(rest.span()).help(FORM)),
         Kind::DoubleDot => {
-            return Err(expected_with(rest, "`::`", "a range is a condition: `i : 1 <= i <= N`"));
+            return Err(expected_with(rest, "`::`", CONDITION));
         }
         _ => {
             let message = "this quantifier has no `::` before its body";

@@ -13,6 +13,7 @@ pub(super) enum Operator {
     Fold(Fold),
     Box,
     Parallel,
+    Any,
     /// `<i : range :: statement>`
     Absent,
 }
@@ -29,6 +30,8 @@ const FOLDS: &[(&str, Fold)] = &[
     ("count", Fold::Count),
     ("sequence", Fold::Sequence),
     ("set", Fold::Set),
+    ("union", Fold::Union),
+    ("intersect", Fold::Intersect),
 ];
 
 /// An open bracket.
@@ -92,7 +95,8 @@ pub(super) fn head(input: Input) -> Option<Head> {
         let after = after_names(inside.next());
         if after.is_some_and(|a| {
             matches!(a.kind(), Kind::Colon | Kind::DoubleColon | Kind::In) || a.is_word("in")
-        }) {
+        }) || starts_pattern(input, inside)
+        {
             return Some(Head { bracket, operator, names: inside.next() });
         }
     }
@@ -101,6 +105,48 @@ pub(super) fn head(input: Input) -> Option<Head> {
         return Some(Head { bracket, operator: Operator::Absent, names: inside });
     }
     None
+}
+
+/// Bounds the look-ahead over brackets, so that parsing stays linear.
+const MOST_TOKENS_AHEAD: usize = 2000;
+
+/// The tokens from here that no further bracket encloses, up to the closer of the bracket around them. `<` and `>` do
+/// not count as brackets.
+pub(super) fn at_this_depth(input: Input) -> impl Iterator<Item = Input> {
+    let mut depth = 0;
+    let depths = input.remaining().take(MOST_TOKENS_AHEAD).map(move |at| {
+        let before = depth;
+        depth += i32::from(matches!(at.kind(), Kind::OpenParen | Kind::OpenSquare | Kind::OpenAngle));
+        depth -= i32::from(matches!(at.kind(), Kind::CloseParen | Kind::CloseSquare | Kind::CloseAngle));
+        (at, before)
+    });
+    depths.take_while(|&(_, depth)| depth >= 0).filter(|&(_, depth)| depth == 0).map(|(at, _)| at)
+}
+
+/// What follows the parentheses or square brackets that open here.
+pub(super) fn after_group(opener: Input) -> Option<Input> {
+    let closer =
+        at_this_depth(opener.next()).find(|at| matches!(at.kind(), Kind::CloseParen | Kind::CloseSquare))?;
+    Some(closer.next())
+}
+
+/// Whether `(u, v) in E ::` follows the operator of a quantifier. `x < max(a, b) in S` is no such thing.
+fn starts_pattern(opener: Input, operator: Input) -> bool {
+    let pattern = operator.next();
+    let may_be_call = operator.is(Kind::Word)
+        && !operator.is_any_word(&["forall", "exists", "any"])
+        && (!pattern.token().spaced || opener.is(Kind::Less) && operator.token().spaced);
+    if !pattern.is(Kind::OpenParen) || may_be_call {
+        return false;
+    }
+    let Some(after) = after_group(pattern).filter(|after| after.is(Kind::In) || after.is_word("in")) else {
+        return false;
+    };
+    let is_part =
+        |at: Input| is_name(at) || matches!(at.kind(), Kind::OpenParen | Kind::CloseParen | Kind::Comma);
+    pattern.until(after).all(is_part)
+        && pattern.until(after).any(|at| at.is(Kind::Comma))
+        && at_this_depth(after).take_while(|at| !at.is(Kind::Becomes)).any(|at| at.is(Kind::DoubleColon))
 }
 
 /// The quantified expression that starts here.
@@ -115,6 +161,9 @@ pub(super) fn operator(input: Input) -> Option<Operator> {
     Some(Operator::Fold(match input.kind() {
         Kind::Box => return Some(Operator::Box),
         Kind::Parallel => return Some(Operator::Parallel),
+        Kind::Word if input.is_word("any") && !input.next().starts_line() => return Some(Operator::Any),
+        Kind::Union => Fold::Union,
+        Kind::Intersection => Fold::Intersect,
         Kind::Forall | Kind::And => Fold::Forall,
         Kind::Exists | Kind::Or => Fold::Exists,
         Kind::Plus | Kind::Sum => Fold::Sum,

@@ -2,15 +2,16 @@
 
 use nom::Parser;
 use nom::combinator::{cond, opt};
-use nom::multi::many0;
+use nom::multi::{many0, separated_list1};
 use nom::sequence::preceded;
 
 use super::assignment::miscount;
+use super::bracket::{after_group, after_names, at_this_depth};
 use super::expression::{conditional, enclosed, sum};
 use super::input::{Context, Input, Parsed, commas, symbol, token_if};
 use super::items::{List, Separator};
 use super::mistakes::{expected, expected_with, mismatch, misspelt_section, require};
-use super::operator::{infix, starts_operand};
+use super::operator::{Level, infix, starts_operand};
 use super::token::Kind;
 use super::tree::{Constant, Declaration, Name, Type, TypeDefinition, TypeKind};
 use super::words::{ends_section, is_name, name};
@@ -18,7 +19,7 @@ use crate::base::limits;
 use crate::base::source::Diagnostic;
 
 const TYPES: &str = "types are `boolean`, `integer`, `real`, `lo..hi`, `(a, b)`, `array [lo..hi] of T`, \
-                     `sequence of T`, `set of T` and `record ... end`";
+                     `sequence of T`, `set of T`, `A * B` and `record ... end`";
 
 /// `N [: type] [= value]`, or several names with a value each.
 pub(super) fn constants(input: Input) -> Parsed<Vec<Constant>> {
@@ -125,7 +126,8 @@ fn has_record(ty: &Type) -> bool {
     let mut pending = vec![ty];
     while let Some(ty) = pending.pop() {
         match &ty.kind {
-            TypeKind::Record(_) => return true,
+            TypeKind::Record(_) | TypeKind::Variants(_) => return true,
+            TypeKind::Tuple(factors) => pending.extend(factors),
             TypeKind::Array { indices, element } => pending.extend(indices.iter().chain([&**element])),
             TypeKind::Sequence { element, .. } | TypeKind::Set(element) => pending.push(element),
             _ => {}
@@ -151,6 +153,96 @@ pub(super) fn type_(input: Input) -> Parsed<Type> {
 
 /// A type. The index of an array, `is_index`, may also be just its length.
 fn type_or_extent(input: Input, is_index: bool) -> Parsed<Type> {
+    if !is_product(input, is_index) {
+        return simple_type(input, is_index);
+    }
+    let (rest, factors) = separated_list1(symbol(Kind::Times), factor).parse(input)?;
+    Ok((rest, Type { kind: TypeKind::Tuple(factors), span: input.span_until(rest) }))
+}
+
+/// Whether `A * B` stands here, where each factor is a word or in parentheses. `N * M..9` is a range, and an index
+/// `N * M` is left for the type checker to tell from a length.
+fn is_product(mut input: Input, is_index: bool) -> bool {
+    let mut has_evident_type = false;
+    let mut count = 0;
+    loop {
+        has_evident_type |= input.is_any_word(&["boolean", "integer", "real"]) || holds_type(input, true);
+        count += 1;
+        let after = match input.kind() {
+            Kind::Word => input.next(),
+            Kind::OpenParen if let Some(after) = after_group(input) => after,
+            _ => return false,
+        };
+        if !after.is(Kind::Times) {
+            let is_call = after.is(Kind::OpenParen) && !after.starts_line();
+            let is_operand = infix(after).is_some_and(|(.., level)| level > Level::Comparison)
+                || is_call
+                || matches!(after.kind(), Kind::Dot | Kind::OpenSquare);
+            return count > 1 && !is_operand && (has_evident_type || !is_index);
+        }
+        input = after.next();
+    }
+}
+
+/// Whether parentheses open here that hold a type, and no number. In an index, `(N * M)` can be a length.
+fn holds_type(input: Input, is_index: bool) -> bool {
+    if !input.is(Kind::OpenParen) {
+        return false;
+    }
+    let is_evident = |at: Input| {
+        matches!(at.kind(), Kind::DoubleDot | Kind::Comma)
+            || at.is_any_word(&["of", "boolean", "integer", "real", "record"])
+    };
+    let is_of_expression = |at: Input| at.is(Kind::DoubleColon) || at.is_word("if");
+    let inside = || at_this_depth(input.next());
+    !inside().any(is_of_expression)
+        && (inside().any(is_evident) || !is_index && is_product(input.next(), false))
+}
+
+/// One factor of the type of a tuple.
+fn factor(input: Input) -> Parsed<Type> {
+    let (rest, kind) = match input.kind() {
+        Kind::OpenParen if is_name(input.next()) && input.skip(2).is(Kind::CloseParen) => enumeration(input)?,
+        Kind::OpenParen if is_enumeration(input) => enumeration(input)?,
+        Kind::OpenParen => return enclosed(input, type_),
+        _ if input.is_any_word(&["boolean", "integer", "real"]) => return simple_type(input, false),
+        _ if input.next().is_word("of") => {
+            return Err(expected_with(input, "a factor", "put it in parentheses: `id * (set of id)`"));
+        }
+        _ => name.map(TypeKind::Named).parse(input)?,
+    };
+    Ok((rest, Type { kind, span: input.span_until(rest) }))
+}
+
+/// `(busy, idle)` or `(Commit, Ask(term : 1..T))`.
+fn enumeration(input: Input) -> Parsed<TypeKind> {
+    let (rest, cases) = enclosed(input, commas(|input| (name, fields).parse(input)))?;
+    if cases.iter().all(|(_, fields)| fields.is_empty()) {
+        return Ok((rest, TypeKind::Enumeration(cases.into_iter().map(|(name, _)| name).collect())));
+    }
+    Ok((rest, TypeKind::Variants(cases)))
+}
+
+/// The fields of one name of an enumeration, if it has any.
+fn fields(input: Input) -> Parsed<Vec<Declaration>> {
+    if !input.is(Kind::OpenParen) {
+        return Ok((input, Vec::new()));
+    }
+    if !after_names(input.next()).is_some_and(|after| matches!(after.kind(), Kind::Colon | Kind::OpenSquare))
+    {
+        let problem =
+            Diagnostic::error("each field needs a name and a type").at(input.span().to(input.next().span()));
+        return Err(input
+            .fail(problem.help("write `Ask(term : 1..T; src, dst : id)`, or a name with no parentheses")));
+    }
+    let (rest, items) = enclosed(input, |input| {
+        List { separator: Separator::Any, bracketed: true }.parse(input, declaration)
+    })?;
+    Ok((rest, items.into_iter().flatten().collect()))
+}
+
+/// A type that is no product.
+fn simple_type(input: Input, is_index: bool) -> Parsed<Type> {
     let next = input.next();
     let is_applied = next.is_word("of") || matches!(next.kind(), Kind::OpenSquare | Kind::Box);
     let (rest, kind) = match input.kind() {
@@ -167,8 +259,9 @@ fn type_or_extent(input: Input, is_index: bool) -> Parsed<Type> {
         }
         Kind::Word if input.is_word("set") && is_applied => element.map(TypeKind::Set).parse(next)?,
         Kind::Word if input.is_word("record") && is_name(next) => record(input)?,
-        Kind::OpenParen if is_enumeration(input) => {
-            enclosed(input, commas(name)).map(|(rest, names)| (rest, TypeKind::Enumeration(names)))?
+        Kind::OpenParen if is_enumeration(input) => enumeration(input)?,
+        Kind::OpenParen if holds_type(input, is_index) && after_group(input).and_then(infix).is_none() => {
+            return enclosed(input, type_);
         }
         _ if input.follows_braces() && !starts_range(input) => {
             let help = "`{ ... }` is a comment; write an enumeration as `(busy, idle)`";
@@ -213,6 +306,10 @@ fn record(input: Input) -> Parsed<TypeKind> {
 /// Tells `(busy, idle)` and `(only)` from `(N - 1)..N` and `(N)..9`.
 fn is_enumeration(input: Input) -> bool {
     let second = input.skip(2);
+    if is_name(input.next()) && second.is(Kind::OpenParen) {
+        let has_fields = after_names(second.next()).is_some_and(|after| after.is(Kind::Colon));
+        return has_fields || after_group(second).is_some_and(|after| after.is(Kind::Comma));
+    }
     let after = input.skip(3);
     let is_bound = after.is(Kind::DoubleDot) || infix(after).is_some();
     second.is(Kind::Comma) || is_name(input.next()) && second.is(Kind::CloseParen) && !is_bound
@@ -226,6 +323,11 @@ fn range_or_name(input: Input, is_index: bool) -> Parsed<TypeKind> {
         return Err(expected_with(input, "a type", TYPES));
     }
     let (rest, (low, high)) = (sum, opt(preceded(symbol(Kind::DoubleDot), sum))).parse(input)?;
+    if high.is_some() && rest.is(Kind::DoubleDot) {
+        let problem = Diagnostic::error("a range has one `..`").at(rest.span());
+        return Err(rest
+            .fail(problem.help("in the type of a tuple, put each range in parentheses: `(0..1) * (0..1)`")));
+    }
     let kind = match (high, low.as_name()) {
         (Some(high), _) => TypeKind::Range(low.into(), high.into()),
         (None, _) if is_index => TypeKind::Extent(low.into()),

@@ -8,8 +8,10 @@ use super::binder::quantifier;
 use super::bracket::{self, Operator};
 use super::input::{Failure, Input, Parsed, Place, commas};
 use super::lexer::integer_too_large;
-use super::mistakes::{CONDITIONAL, NEGATION, UNBRACKETED, expected, expected_with};
+use super::local_definitions::with_local_definitions;
+use super::mistakes::{CHOICE, CONDITIONAL, NEGATION, UNBRACKETED, expected, expected_with};
 use super::operator::{Infix, Level, infix};
+use super::replacement::{continues_with, replacements};
 use super::token::Kind;
 use super::tree::{BinaryOp, Comparison, Expr, ExprKind, Name, UnaryOp};
 use super::words::{ends_section, is_infix_word, is_name, name};
@@ -68,11 +70,19 @@ fn at_level(input: Input, level: Level) -> Parsed<Expr> {
 fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
     while let Some((after, operator, level)) = infix(input).filter(|&(.., level)| level >= lowest) {
         let start = left.span;
+        if operator == Infix::Is {
+            (input, left) = test_of_name(after, left)?;
+            continue;
+        }
         let (rest, right) = match level {
             Level::Equivalence => at_level(after, Level::Implication),
             Level::Or => at_level(after, Level::And),
             Level::And => at_level(after, Level::Comparison),
-            Level::Comparison => at_level(after, Level::Sum),
+            Level::Comparison if matches!(operator, Infix::Compare(Comparison::In) | Infix::NotIn) => {
+                sum(after)
+            }
+            Level::Comparison => at_level(after, Level::Range),
+            Level::Range => sum(after),
             Level::Sum => at_level(after, Level::Product),
             Level::Product => at_level(after, Level::Power),
             Level::Implication | Level::Power => after.nested(after.context, |input| at_level(input, level)),
@@ -82,6 +92,8 @@ fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
             Infix::Function(function) => (rest, call(function, input.span(), vec![left, right])),
             Infix::Compare(Comparison::In) if rest.is(Kind::DoubleDot) => membership(rest, left, right)?,
             Infix::Compare(op) => chain(rest, left, (op, right))?,
+            Infix::Range => (rest, ExprKind::Range(left.into(), right.into())),
+            Infix::Is => unreachable!("it has no right operand"),
             Infix::NotIn => {
                 let (rest, kind) = membership(rest, left, right)?;
                 let member = Expr::new(kind, start.to(rest.previous().span()));
@@ -93,11 +105,38 @@ fn climb(mut input: Input, mut left: Expr, lowest: Level) -> Parsed<Expr> {
     Ok((input, left))
 }
 
+/// What follows the `is` after an operand.
+fn test_of_name(input: Input, operand: Expr) -> Parsed<Expr> {
+    let at_name = input.past(Kind::Not);
+    if !is_name(at_name) {
+        return Err(expected_with(
+            at_name,
+            "a name of an enumeration",
+            "`is` tests a name, as in `m is Ask`; `=` compares values",
+        ));
+    }
+    let (rest, name) = name(at_name)?;
+    if rest.is(Kind::OpenParen) && !rest.starts_line() {
+        let help =
+            format!("write `m is {0}` and then read its fields, or compare: `m = {0}(...)`", name.text);
+        return Err(
+            rest.fail(Diagnostic::error("`is` takes a name without fields").at(rest.span()).help(help))
+        );
+    }
+    let span = operand.span.to(name.span);
+    let (rest, test) = build(rest, ExprKind::Is(operand.into(), name), span)?;
+    if input.is(Kind::Not) {
+        build(rest, ExprKind::Unary(UnaryOp::Not, test.into()), span)
+    } else {
+        Ok((rest, test))
+    }
+}
+
 /// The rest of a chain of comparisons, after its first link.
 fn chain(mut input: Input, first: Expr, link: (Comparison, Expr)) -> Parsed<ExprKind> {
     let mut links = vec![link];
     while let Some((after, Infix::Compare(op), _)) = infix(input) {
-        let (rest, operand) = sum(after)?;
+        let (rest, operand) = at_level(after, Level::Range)?;
         links.push((op, operand));
         input = rest;
     }
@@ -157,6 +196,10 @@ fn selectors(mut input: Input, mut base: Expr) -> Parsed<Expr> {
                 let (rest, field) = name(input.next())?;
                 (rest, ExprKind::Field(base.into(), field))
             }
+            Kind::Word if continues_with(input) => {
+                let (rest, replacements) = replacements(input)?;
+                (rest, ExprKind::With(base.into(), replacements))
+            }
             _ => return Ok((input, base)),
         };
         (input, base) = build(rest, kind, start.to(rest.previous().span()))?;
@@ -189,7 +232,7 @@ pub(super) fn arguments(input: Input) -> Parsed<Vec<Expr>> {
 fn primary(input: Input) -> Parsed<Expr> {
     let next = input.next();
     let (rest, kind) = if let Some((head, fold)) = bracket::fold_head(input) {
-        let (rest, (binder, body)) = quantifier(head, Place::Inner, conditional)?;
+        let (rest, (binder, body)) = quantifier(head, Place::Inner, quantified_body)?;
         (rest, ExprKind::Quantified(fold, binder, body.into()))
     } else {
         match input.kind() {
@@ -206,25 +249,85 @@ fn primary(input: Input) -> Parsed<Expr> {
             Kind::Word if is_name(input) && !(input.starts_line() && ends_section(input)) => {
                 name_or_call(input)?
             }
-            Kind::OpenParen => enclosed(input, conditional).map(|(rest, inner)| (rest, inner.kind))?,
+            Kind::OpenParen if !is_choice(input) => {
+                enclosed(input, parenthesized).map(|(rest, inner)| (rest, inner.kind))?
+            }
             Kind::OpenFloor | Kind::OpenCeiling => {
                 let function = if input.is(Kind::OpenFloor) { "floor" } else { "ceil" };
                 let (rest, inner) = enclosed(input, conditional)?;
                 (rest, call(function, input.span(), vec![inner]))
             }
-            _ if input.is(Kind::OpenSquare) || bracket::is_doubled(input) => {
-                arguments.map(ExprKind::List).parse(input)?
-            }
+            _ if input.is(Kind::OpenSquare) || bracket::is_doubled(input) => list(input)?,
             _ => return Err(missing_operand(input)),
         }
     };
     build(rest, kind, input.span_until(rest))
 }
 
+/// Whether the `any` of a statement starts here.
+fn is_choice(input: Input) -> bool {
+    bracket::head(input).is_some_and(|head| head.operator == Operator::Any)
+}
+
+fn quantified_body(input: Input) -> Parsed<Expr> {
+    let (rest, body) = conditional(input)?;
+    with_local_definitions(rest, body)
+}
+
+fn parenthesized(input: Input) -> Parsed<Expr> {
+    if is_name(input) && input.next().is(Kind::Colon) {
+        let problem = Diagnostic::error("a record starts with the name of its type")
+            .at(input.span().to(input.next().span()));
+        return Err(
+            input.fail(problem.help("write `point(x: 1, y: 2)`; a quantifier starts with its operator"))
+        );
+    }
+    let (rest, first) = conditional(input)?;
+    parenthesized_from(rest, first)
+}
+
+/// The rest of what stands in parentheses: the further components of a tuple, and a `where`.
+pub(super) fn parenthesized_from(input: Input, first: Expr) -> Parsed<Expr> {
+    if !input.is(Kind::Comma) {
+        return with_local_definitions(input, first);
+    }
+    let (rest, mut components) = commas(conditional)(input.next())?;
+    let span = first.span.to(rest.previous().span());
+    components.insert(0, first);
+    let (rest, tuple) = build(rest, ExprKind::Tuple(components), span)?;
+    with_local_definitions(rest, tuple)
+}
+
+fn list(input: Input) -> Parsed<ExprKind> {
+    let (rest, items) = arguments(input)?;
+    if let [Expr { kind: ExprKind::Range(low, _), span, .. }] = &items[..]
+        && low.span.start == span.start
+    {
+        let problem = Diagnostic::error("a range has no brackets").at(input.span_until(rest));
+        return Err(
+            rest.fail(problem.help("write `1..N` for the set, or `[(1..N)]` for a list that holds it"))
+        );
+    }
+    Ok((rest, ExprKind::List(items)))
+}
+
+/// One `field: value` of a record that is written by the names of its fields.
+fn named_field(input: Input) -> Parsed<(Name, Expr)> {
+    if !(is_name(input) && input.next().is(Kind::Colon)) {
+        return Err(expected_with(input, "a field and `:`", "name every field or none: `point(x: 1, y: 2)`"));
+    }
+    let (rest, field) = name(input)?;
+    conditional(rest.next()).map(|(rest, value)| (rest, (field, value)))
+}
+
 fn name_or_call(input: Input) -> Parsed<ExprKind> {
     let (rest, name) = name(input)?;
     if !rest.is(Kind::OpenParen) || rest.starts_line() {
         return Ok((rest, ExprKind::Name(name)));
+    }
+    if is_name(rest.next()) && rest.skip(2).is(Kind::Colon) {
+        let (rest, fields) = enclosed(rest, commas(named_field))?;
+        return Ok((rest, ExprKind::Construct(name, fields)));
     }
     // In `abs(+ i :: d[i])` one pair of parentheses serves both the call and the quantifier.
     let (rest, arguments) = match bracket::fold_head(rest) {
@@ -258,6 +361,7 @@ fn missing_operand(input: Input) -> Failure {
         _ if input.follows_braces() => "`{ ... }` is a comment; write a set as `[a, b]`, or `empty`",
         Kind::Word if input.is_word("if") => CONDITIONAL,
         Kind::Tilde => NEGATION,
+        _ if is_choice(input) => CHOICE,
         Kind::Forall | Kind::Exists | Kind::Sum => UNBRACKETED,
         Kind::Less | Kind::OpenAngle if !input.previous().is(Kind::Equal) || input.token().spaced => {
             match bracket::operator(next) {
@@ -266,8 +370,8 @@ fn missing_operand(input: Input) -> Failure {
                 }
                 Some(_) => "a quantifier reads `<op names : range :: body>`",
                 None => {
-                    "a quantifier starts with `forall`, `exists`, `+`, `*`, `min`, `max`, `count`, `sequence` or \
-                     `set`; a sequence is written `<<a, b>>`"
+                    "a quantifier starts with `forall`, `exists`, `+`, `*`, `min`, `max`, `count`, `sequence`, \
+                     `set`, `union` or `intersect`; a sequence is written `<<a, b>>`"
                 }
             }
         }

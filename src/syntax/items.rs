@@ -146,9 +146,6 @@ fn unexpected_after_item<'a>(input: Input<'a>, help: &str) -> Failure<'a> {
         Kind::OpenSquare if input.previous().is_any_word(&["boolean", "integer", "real"]) => {
             "write `array [1..N] of T`, or put the size after the name: `a[N] : T`"
         }
-        Kind::Word if input.is_word("if") && bracket::is_closer(input.previous()) => {
-            "an `if` belongs to one assignment: give each its own, or write `x, y := e, f if p`"
-        }
         Kind::Word if input.is_word("if") => {
             "an `if` belongs to one assignment; put `~` between alternatives"
         }

@@ -9,6 +9,7 @@ pub(super) const CONDITIONAL: &str = "write `x := a if p ~ b otherwise`: there i
 
 pub(super) const NEGATION: &str = "write `not p` to negate: `~` separates alternatives";
 
+pub(super) const CHOICE: &str = "`<any ...>` holds assignments: write `<any v in S :: x := v>`, or `<exists v in S :: p>` for a condition";
 pub(super) const UNBRACKETED: &str = "a quantifier needs brackets: `<forall i : 0 <= i < N :: p>`";
 
 /// Fails with "expected `what`", and with any advice that the token here calls for.
@@ -81,7 +82,18 @@ fn advice(input: Input) -> Option<String> {
             "a function needs parentheses: `sqrt(x)`, `log2(N)`"
         }
         Kind::Word if input.is_any_word(&["then", "else", "elif", "elsif"]) => CONDITIONAL,
-        Kind::Word if input.is_any_word(&["when", "where"]) => "a guard starts with `if`",
+        Kind::Word if input.is_word("when") => "a guard starts with `if`",
+        Kind::Word if input.is_word("where") => {
+            "a guard starts with `if`; `where k = e` gives a name to a value, after a statement or in parentheses"
+        }
+        _ if let Some(advice) = borrowed_word(input).or_else(|| borrowed_word(previous)) => advice,
+        Kind::Word if previous.is_word("any") => CHOICE,
+        Kind::Word if previous.is_any_word(&["fair", "weak"]) => {
+            "a statement is weakly fair unless `strong` or `unfair` stands before it"
+        }
+        Kind::Word if previous.is_any_word(&["strong", "unfair"]) && previous.previous().is(Kind::Colon) => {
+            "`strong` and `unfair` stand before the label"
+        }
         Kind::Word if previous.is_any_word(&["forall", "exists"]) => UNBRACKETED,
         Kind::Word if input.is_word("implies") => "write `=>`",
         Kind::Word if input.is_word("iff") => "write `<=>`",
@@ -108,6 +120,24 @@ fn advice(input: Input) -> Option<String> {
         _ => return None,
     };
     Some(advice.to_owned())
+}
+
+/// The keywords of TLA+, and what to write in their place.
+const BORROWED_WORDS: &[(&str, &str)] = &[
+    ("SUBSET", "write `subsets(S)`"),
+    ("UNION", "write `<union S in sets :: S>`"),
+    ("EXCEPT", "write `a with ([i]: v)` or `r with (x: v)`, or assign the piece: `a[i] := v`"),
+    ("UNCHANGED", "a variable that a statement does not assign keeps its value"),
+    (
+        "CHOOSE",
+        "write `head(<set x : x in S and p :: x>)` for the least, or let `<any x in S :: ...>` choose",
+    ),
+    ("DOMAIN", "write the index type of the array, or `1..len(q)` for a sequence"),
+    ("LET", "write `(e where k = f)`"),
+];
+
+fn borrowed_word(input: Input) -> Option<&'static str> {
+    BORROWED_WORDS.iter().find(|(word, _)| *word == input.text()).map(|&(_, advice)| advice)
 }
 
 /// Whether a `~` touches the operand after it, as it does where it means "not".

@@ -23,8 +23,10 @@ mod assignment;
 mod binder;
 mod declaration;
 mod expression;
+mod local_definitions;
 mod program;
 mod property;
+mod replacement;
 mod section;
 mod statement;
 

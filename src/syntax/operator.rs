@@ -2,6 +2,8 @@
 
 use super::bracket::{self, Operator};
 use super::input::{Input, Place};
+use super::local_definitions::starts_where;
+use super::replacement::starts_with_clause;
 use super::token::Kind;
 use super::tree::{BinaryOp, Comparison};
 use super::words::{ends_section, is_infix_word, is_name};
@@ -14,6 +16,7 @@ pub(super) enum Level {
     Or,
     And,
     Comparison,
+    Range,
     Sum,
     Product,
     Power,
@@ -25,6 +28,10 @@ pub(super) enum Infix {
     Binary(BinaryOp),
     Compare(Comparison),
     NotIn,
+    /// `is`, whose right side is a name, with or without `not`.
+    Is,
+    /// `..`
+    Range,
     /// A symbol for the built-in function of this name.
     Function(&'static str),
 }
@@ -49,6 +56,8 @@ pub(super) fn infix(input: Input) -> Option<(Input, Infix, Level)> {
         }
         Kind::Greater if !closes_bracket(input) => compare(Comparison::Greater),
         Kind::In => compare(Comparison::In),
+        Kind::Inclusion(comparison) => compare(comparison),
+        Kind::DoubleDot => Some((next, Infix::Range, Level::Range)),
         Kind::NotIn => Some((next, Infix::NotIn, Level::Comparison)),
         Kind::Not if next.is_word("in") && !input.starts_line() => {
             Some((next.next(), Infix::NotIn, Level::Comparison))
@@ -62,12 +71,21 @@ pub(super) fn infix(input: Input) -> Option<(Input, Infix, Level)> {
         Kind::Percent => binary(BinaryOp::Mod, Level::Product),
         Kind::Intersection => Some((next, Infix::Function("intersect"), Level::Product)),
         Kind::Caret => binary(BinaryOp::Power, Level::Power),
+        Kind::Word if is_test_of_name(input) => Some((next, Infix::Is, Level::Comparison)),
         Kind::Word if !is_infix_word(input) => None,
         Kind::Word if input.is_word("in") => compare(Comparison::In),
         Kind::Word if input.is_word("div") => binary(BinaryOp::Div, Level::Product),
         Kind::Word if input.is_word("mod") => binary(BinaryOp::Mod, Level::Product),
         _ => None,
     }
+}
+
+/// Whether the word here is the `is` of `m is Ask` or `m is not Ask`, and not a name that starts the next item.
+fn is_test_of_name(input: Input) -> bool {
+    let name = input.next().past(Kind::Not);
+    let goes_on_with_item = is_infix_word(name) || name.is_word("expect") || ends_section(name);
+    input.is_word("is")
+        && (!input.starts_line() || is_name(name) && !name.starts_line() && !goes_on_with_item)
 }
 
 /// Whether a `<` that follows an operand starts something new.
@@ -77,7 +95,7 @@ fn opens_bracket(input: Input) -> bool {
     match bracket::head(input).map(|head| head.operator) {
         // `x <<+ i :: ...>` compares.
         Some(Operator::Fold(_)) => !is_doubled || may_start_item,
-        Some(Operator::Box | Operator::Parallel) => true,
+        Some(Operator::Box | Operator::Parallel | Operator::Any) => true,
         Some(Operator::Absent) => may_start_item,
         None => may_start_item && is_doubled,
     }
@@ -102,7 +120,11 @@ pub(super) fn starts_operand(input: Input) -> bool {
         let starts_item = could_start_operand(next) && !is_infix_word(next) && !next.is(Kind::Minus);
         ends_section(input) && (starts_item || next.is(Kind::Colon) || next.starts_line())
     };
-    could_start_operand(input) && !(is_infix_word(input) && starts_another()) && !starts_section()
+    let is_clause = starts_where(input) && !next.starts_line() || starts_with_clause(input);
+    could_start_operand(input)
+        && !is_clause
+        && !(is_infix_word(input) && starts_another())
+        && !starts_section()
 }
 
 fn could_start_operand(input: Input) -> bool {

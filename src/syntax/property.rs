@@ -6,13 +6,17 @@ use nom::sequence::preceded;
 
 use super::binder::quantifier;
 use super::bracket;
-use super::expression::{build, conditional_from, enclosed, expression, expression_from, selection};
+use super::expression::{
+    build, conditional_from, enclosed, expression, expression_from, parenthesized_from, selection,
+};
 use super::input::{Input, Parsed, Place, keyword};
+use super::local_definitions::{enter_scope_by_operands, local_definitions, with_local_definitions};
 use super::mistakes::{NEGATION, expected, fail_with, is_negation, mismatch, require, resembles};
 use super::operator::starts_operand;
+use super::replacement::{continues_with, replacements};
 use super::token::Kind;
 use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
-use super::words::{ends_section, is_infix_word, name};
+use super::words::{ends_section, is_infix_word, is_name, name};
 use crate::base::source::Diagnostic;
 
 const UNARY: &[(&str, UnaryClaim)] = &[
@@ -35,7 +39,7 @@ const BINARY: &[(&str, BinaryClaim)] = &[
 const FORMS: &str = "write `invariant p`, `reachable p`, `stable p`, `constant e` or `transient p`, or join two \
                      conditions with `leads-to`, `unless`, `ensures`, `until`, `co` or `detects`";
 
-const TEMPORAL: &str = "\"always p\" is `invariant p`, \"never p\" is `invariant not p`, and \"eventually p\" is `true leads-to p`";
+const TEMPORAL: &str = "\"always p\" is `invariant p`, \"never p\" is `invariant not p`, \"eventually p\" is `true leads-to p`, and `<>[]p` is `eventually always p`";
 
 /// What a bracket at the start of a property turns out to hold. Not knowing until its end saves
 /// reading it twice.
@@ -56,7 +60,7 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
         let problem = Diagnostic::error("this is temporal logic").at(body.span());
         return Err(body.next().fail(problem.help(TEMPORAL)));
     }
-    match claim_or_condition(body)? {
+    match scoped_claim(body)? {
         (rest, ClaimOrCondition::Claim(claim)) => {
             // After a bracket. An `in F` after a condition is read with it, and `lower` tells the two apart.
             let (rest, part) = match part {
@@ -157,23 +161,39 @@ fn claim_or_condition(input: Input) -> Parsed<ClaimOrCondition> {
         let (rest, operand) = expression(input.next())?;
         return claim(rest, ClaimKind::Unary(op, operand));
     }
+    if input.is_word("eventually") && input.next().is_word("always") {
+        let (rest, operand) = expression(input.skip(2))?;
+        return claim(rest, ClaimKind::Unary(UnaryClaim::EventuallyAlways, operand));
+    }
+    if input.is_word("refines") && is_name(input.next()) && !is_infix_word(input.next()) {
+        let (rest, kind) = refinement(input.next())?;
+        return claim(rest, kind);
+    }
+    if input.is_word("always") && input.next().is_word("eventually") {
+        let problem = Diagnostic::error("`always eventually` is not a kind of property").at(input.span());
+        return Err(input.next().fail(problem.help("write `true leads-to p`")));
+    }
     if input.is_word("always") {
         let problem = Diagnostic::error("`always` starts a section, not a property").at(input.span());
         return Err(input.next().fail(problem.help("write `invariant p`")));
     }
     let (rest, left) = match bracket::fold_head(input) {
-        Some((head, Fold::Forall)) => match quantifier(head, Place::Inner, bracketed)? {
-            (rest, (binder, ClaimOrCondition::Claim(inner))) => {
-                return claim(rest, ClaimKind::Forall(binder, inner.into()));
+        Some((head, Fold::Forall)) => {
+            match quantifier(head, Place::Inner, |input| bracketed(input, with_local_definitions))? {
+                (rest, (binder, ClaimOrCondition::Claim(inner))) => {
+                    return claim(rest, ClaimKind::Forall(binder, inner.into()));
+                }
+                (rest, (binder, ClaimOrCondition::Condition(body))) => {
+                    continue_after(input, rest, ExprKind::Quantified(Fold::Forall, binder, body.into()))?
+                }
             }
-            (rest, (binder, ClaimOrCondition::Condition(body))) => {
-                continue_after(input, rest, ExprKind::Quantified(Fold::Forall, binder, body.into()))?
+        }
+        None if input.is(Kind::OpenParen) => {
+            match enclosed(input, |input| bracketed(input, parenthesized_from))? {
+                (rest, ClaimOrCondition::Claim(inner)) => return claim(rest, inner.kind),
+                (rest, ClaimOrCondition::Condition(inner)) => continue_after(input, rest, inner.kind)?,
             }
-        },
-        None if input.is(Kind::OpenParen) => match enclosed(input, bracketed)? {
-            (rest, ClaimOrCondition::Claim(inner)) => return claim(rest, inner.kind),
-            (rest, ClaimOrCondition::Condition(inner)) => continue_after(input, rest, inner.kind)?,
-        },
+        }
         _ => expression(input)?,
     };
     let Some((rest, op)) = binary_operator(rest) else {
@@ -190,11 +210,47 @@ fn is_keyword(input: Input) -> bool {
     !next.is_attached(Kind::OpenSquare) && (starts_operand(next) || next.is(Kind::Box) || is_spaced_minus)
 }
 
-/// What a bracket at the start of a property holds, which may be a conditional expression.
-fn bracketed(input: Input) -> Parsed<ClaimOrCondition> {
-    match claim_or_condition(input)? {
+/// What follows `refines`.
+fn refinement(input: Input) -> Parsed<ClaimKind> {
+    let (rest, program) = name(input)?;
+    if rest.is(Kind::OpenParen) && !rest.starts_line() {
+        let help = format!(
+            "a mapping follows `with`; a template needs a program of its own: `program whole = {}(...)`",
+            program.text
+        );
+        let problem = Diagnostic::error("`refines` takes the name of a program").at(rest.span());
+        return Err(rest.fail(problem.help(help)));
+    }
+    let (rest, mapping) = if continues_with(rest) { replacements(rest)? } else { (rest, Vec::new()) };
+    Ok((rest, ClaimKind::Refines(program, mapping)))
+}
+
+/// A claim with any `where` that follows it, or a condition.
+fn scoped_claim(input: Input) -> Parsed<ClaimOrCondition> {
+    let (rest, mut found) = claim_or_condition(input)?;
+    let ClaimOrCondition::Claim(claim) = &mut found else { return Ok((rest, found)) };
+    let (rest, Some(definitions)) = local_definitions(rest)? else { return Ok((rest, found)) };
+    claim.span = input.span_until(rest);
+    let operands = match &mut claim.kind {
+        ClaimKind::Unary(_, p) => vec![p],
+        ClaimKind::Binary(_, p, q) => vec![p, q],
+        ClaimKind::Refines(_, mapping) => mapping.iter_mut().map(|item| &mut item.value).collect(),
+        ClaimKind::Forall(..) => {
+            let problem = Diagnostic::error("this `where` stands outside the quantifier").at(claim.span);
+            return Err(rest.fail(problem.help("put it before the closing bracket")));
+        }
+    };
+    operands.into_iter().for_each(|operand| enter_scope_by_operands(operand, &definitions));
+    Ok((rest, found))
+}
+
+/// What a bracket at the start of a property holds. That may be a conditional expression, and `finish` reads what can
+/// follow one in this kind of bracket.
+fn bracketed(input: Input, finish: fn(Input, Expr) -> Parsed<Expr>) -> Parsed<ClaimOrCondition> {
+    match scoped_claim(input)? {
         (rest, ClaimOrCondition::Condition(first)) => {
-            conditional_from(rest, first).map(|(r, c)| (r, ClaimOrCondition::Condition(c)))
+            let (rest, conditional) = conditional_from(rest, first)?;
+            finish(rest, conditional).map(|(rest, whole)| (rest, ClaimOrCondition::Condition(whole)))
         }
         claim => Ok(claim),
     }

@@ -1,6 +1,7 @@
 //! How symbols are spelt, and what to say about characters that only look like them.
 
 use super::token::Kind;
+use super::tree::Comparison;
 
 /// Symbols of several characters. Of two that start alike, the longer comes first.
 const COMPOUNDS: &[(&str, Kind)] = &[
@@ -85,8 +86,12 @@ fn single(character: char) -> Option<Kind> {
         '/' => Kind::Slash,
         '%' => Kind::Percent,
         '^' => Kind::Caret,
-        '∪' => Kind::Union,
-        '∩' => Kind::Intersection,
+        '∪' | '⋃' => Kind::Union,
+        '∩' | '⋂' => Kind::Intersection,
+        '⊆' => Kind::Inclusion(Comparison::Subset),
+        '⊂' | '⊊' => Kind::Inclusion(Comparison::ProperSubset),
+        '⊇' => Kind::Inclusion(Comparison::Superset),
+        '⊃' | '⊋' => Kind::Inclusion(Comparison::ProperSuperset),
         '∀' => Kind::Forall,
         '∃' => Kind::Exists,
         '∑' => Kind::Sum,
@@ -133,6 +138,11 @@ const FOREIGN: &[(&str, Kind, &str)] = &[
     ("⊢", Kind::LeadsTo, "write `leads-to`"),
     ("```", Kind::Invalid, "this is a fence of Markdown: delete the line"),
     ("∣∣", Kind::Parallel, "write two plain bars, `||`"),
+    ("\\E", Kind::Invalid, "write `<exists x in S :: p>`; a statement chooses with `<any x in S :: ...>`"),
+    ("\\A", Kind::Invalid, "write `<forall x in S :: p>`"),
+    ("\\subseteq", Kind::LessOrEqual, "write `S <= T`"),
+    ("\\union", Kind::Union, "write `union(S, T)`"),
+    ("\\X", Kind::Times, "write `S * T`"),
 ];
 
 const ARROW: &str = "write `=>` for implies and `leads-to` for progress; a guard follows: `x := e if p`";
@@ -150,7 +160,7 @@ pub(super) fn advice(character: char) -> Option<&'static str> {
         '|' => "write `or` between conditions, `||` between assignments, and `abs(x)` or `len(s)` for a size",
         '}' => "no comment is open here",
         '\\' | '$' => "LaTeX is not read: write the symbol itself, or its ASCII spelling",
-        '⊆' | '⊂' | '⊇' | '⊃' => "S is a subset of T when `minus(S, T) = empty`",
+
         '∖' => "write `minus(S, T)`",
         '↑' | '↓' => "an arrow can be a part of a name, with no space before it: `Q↑`",
         '?' => "write a conditional as `a if p ~ b otherwise`",

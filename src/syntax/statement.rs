@@ -5,16 +5,17 @@ use nom::combinator::opt;
 use nom::multi::many0;
 use nom::sequence::preceded;
 
-use super::assignment::{Role, assignment, open_group};
+use super::assignment::{Role, assignment, group_guard, in_scope, open_group};
 use super::binder::quantifier;
 use super::bracket::{self, Operator};
 use super::expression::{expression, selection};
-use super::input::{Failure, Input, Parsed, Place, keyword, symbol, token_if};
+use super::input::{Failure, Input, Parsed, Place, keyword, symbol};
 use super::items::{List, Separator};
+use super::local_definitions::{enter_scope, local_definitions};
 use super::mistakes::expected_with;
 use super::token::Kind;
-use super::tree::{Component, Name, Statement, Target, Transform};
-use super::words::{is_name, is_used_as_variable, name};
+use super::tree::{Component, Fairness, Name, Statement, Target, Transform};
+use super::words::{fairness_word, is_name, is_used_as_variable, name};
 use crate::base::source::{Diagnostic, Span};
 
 /// The items of an `assign` section, or of a bracket in one.
@@ -25,21 +26,29 @@ pub(super) fn statements(input: Input, bracketed: bool) -> Parsed<Vec<Statement>
 
 /// One statement, or as many as a pair of parentheses holds.
 fn statement(input: Input) -> Parsed<Vec<Statement>> {
-    let unfair = token_if(|i| i.is_word("unfair") && (is_name(i.next()) || bracket::is_opener(i.next())));
-    let (body, (unfair, label)) = (opt(unfair).map(|word| word.is_some()), label).parse(input)?;
-    let (rest, mut statements) = assignment_or_bracket(body, Operator::Box)?;
+    let fairness = fairness_word(input);
+    let labelled = if fairness.is_some() { input.next() } else { input };
+    if fairness.is_some() && fairness_word(labelled).is_some() {
+        return Err(labelled.fail(two_kinds_of_fairness(input.span().to(labelled.span()))));
+    }
+    let (body, label) = label(labelled)?;
+    let (rest, mut statements) = guarded(body, Operator::Box)?;
     let (rest, more) = additions(rest)?;
+    let (rest, definitions) = local_definitions(rest)?;
     let span = input.span_until(rest);
-    if !more.is_empty() {
+    if !more.is_empty() || definitions.is_some() {
+        if more.is_empty() && !matches!(statements[..], [] | [Statement::Single { label: None, .. }]) {
+            return Err(rest.fail(not_one_statement("`where`", span)));
+        }
         let mut components = into_components(rest, statements)?.1;
         components.extend(more);
-        statements = vec![single(components, span)];
+        statements = vec![single(in_scope(components, definitions, span), span)];
     }
     if let [Statement::Single { span: whole, .. }] = &mut statements[..] {
         *whole = span;
     }
-    if unfair {
-        make_unfair(&mut statements);
+    if let Some(fairness) = fairness {
+        set_fairness(&mut statements, fairness).map_err(|problem| rest.fail(problem))?;
     }
     if let Some(label) = label {
         attach(label, &mut statements).map_err(|problem| rest.fail(problem))?;
@@ -71,7 +80,7 @@ fn component(input: Input) -> Parsed<Vec<Component>> {
         let help = "`||` joins assignments; between conditions write `or`";
         return Err(expected_with(input, "an assignment after `||`", help));
     }
-    let (rest, statements) = assignment_or_bracket(input, Operator::Parallel)?;
+    let (rest, statements) = guarded(input, Operator::Parallel)?;
     into_components(rest, statements)
 }
 
@@ -79,6 +88,27 @@ fn component(input: Input) -> Parsed<Vec<Component>> {
 fn reads_as_condition(input: Input) -> bool {
     let is_compared = input.next().is(Kind::Equal) || !is_used_as_variable(input);
     is_compared && !input.next().is(Kind::OpenSquare)
+}
+
+/// An assignment, or a bracket with any guard that follows it.
+fn guarded(input: Input, implied: Operator) -> Parsed<Vec<Statement>> {
+    let (rest, statements) = assignment_or_bracket(input, implied)?;
+    if !(bracket::is_opener(input) && rest.is_word("if")) {
+        return Ok((rest, statements));
+    }
+    if !matches!(statements[..], [] | [Statement::Single { .. }]) {
+        return Err(rest.fail(not_one_statement("a guard", rest.span())));
+    }
+    let (rest, body) = into_components(rest, statements)?;
+    let (rest, group) = group_guard(input, rest, body)?;
+    Ok((rest, vec![single(group, input.span_until(rest))]))
+}
+
+/// The error for something that can only follow the components of one statement.
+fn not_one_statement(what: &str, span: Span) -> Diagnostic {
+    Diagnostic::error(format!("{what} belongs to one statement"))
+        .at(span)
+        .help("put it inside the bracket, after each statement that needs it")
 }
 
 /// An assignment or a bracket. A quantifier that names no operator has the `implied` one.
@@ -101,14 +131,26 @@ fn assignment_or_bracket(input: Input, implied: Operator) -> Parsed<Vec<Statemen
     };
     if let Operator::Fold(_) = head.operator {
         input.report(
-            Diagnostic::error("statements are quantified with `[]` or `||`")
+            Diagnostic::error("statements are quantified with `[]`, `||` or `any`")
                 .at(head.names.previous().span())
-                .help("`<[] i ...>` makes a statement for each i; `<|| i ...>` does them all in one step"),
+                .help("`<[] i ...>` makes a statement for each i; `<|| i ...>` does them all in one step")
+                .help("`<any i ...>` lets each step choose one i"),
         );
     }
     let (rest, (binder, body)) = quantifier(head, Place::Item, inside)?;
     let span = input.span_until(rest);
     let operator = if head.operator == Operator::Absent { implied } else { head.operator };
+    if operator == Operator::Any {
+        if !matches!(body[..], [] | [Statement::Single { .. }]) {
+            let problem =
+                Diagnostic::error("`<any ...>` is a part of one statement, so it cannot hold `[]`").at(span);
+            return Err(rest.fail(
+                problem.help("give each statement its own `<any ...>`, or join the assignments with `||`"),
+            ));
+        }
+        let (rest, body) = into_components(rest, body)?;
+        return Ok((rest, vec![single(vec![Component::Any { binder, body, span }], span)]));
+    }
     if operator != Operator::Parallel {
         return Ok((rest, vec![Statement::Quantified { binder, body, span }]));
     }
@@ -117,7 +159,7 @@ fn assignment_or_bracket(input: Input, implied: Operator) -> Parsed<Vec<Statemen
 }
 
 fn single(components: Vec<Component>, span: Span) -> Statement {
-    Statement::Single { unfair: false, label: None, components, span }
+    Statement::Single { fairness: Fairness::Weak, label: None, components, span }
 }
 
 /// Takes what was read as statements as a part of one statement.
@@ -126,11 +168,11 @@ fn into_components(input: Input, statements: Vec<Statement>) -> Parsed<Vec<Compo
     match (statements.next(), statements.next()) {
         // Only a mistake that has been reported leaves none.
         (None, _) => Ok((input, Vec::new())),
-        (Some(Statement::Single { unfair: false, label: None, components, .. }), None) => {
+        (Some(Statement::Single { fairness: Fairness::Weak, label: None, components, .. }), None) => {
             Ok((input, components))
         }
         (Some(Statement::Single { span, .. }), None) => Err(input.fail(
-            Diagnostic::error("a part of a statement cannot have a label or be `unfair`")
+            Diagnostic::error("a part of a statement cannot have a label or be `unfair` or `strong`")
                 .at(span)
                 .help("put that before the whole statement"),
         )),
@@ -149,16 +191,27 @@ fn not_one_step(input: Input, span: Span) -> Failure {
     )
 }
 
-fn make_unfair(statements: &mut [Statement]) {
+/// Gives a fairness to every statement, under any quantifiers.
+fn set_fairness(statements: &mut [Statement], wanted: Fairness) -> Result<(), Diagnostic> {
     let mut pending = vec![statements];
     while let Some(statements) = pending.pop() {
         for statement in statements {
             match statement {
-                Statement::Single { unfair, .. } => *unfair = true,
+                Statement::Single { fairness, span, .. } if ![Fairness::Weak, wanted].contains(fairness) => {
+                    return Err(two_kinds_of_fairness(*span));
+                }
+                Statement::Single { fairness, .. } => *fairness = wanted,
                 Statement::Quantified { body, .. } => pending.push(body),
             }
         }
     }
+    Ok(())
+}
+
+fn two_kinds_of_fairness(span: Span) -> Diagnostic {
+    Diagnostic::error("a statement has one kind of fairness")
+        .at(span)
+        .help("write either `strong` or `unfair`, once")
 }
 
 /// Gives `name` to the one statement that stands, under any quantifiers, in `statements`.
@@ -189,10 +242,19 @@ pub(super) fn transform(input: Input) -> Parsed<Transform> {
     let (rest, label) = selection(input)?;
     let is_all = input.is_word("all") && label.as_name().is_some();
     let target = if is_all { Target::All(label.span) } else { Target::Label(label) };
-    let (rest, (guard, additions)) = (opt(preceded(keyword("if"), expression)), additions).parse(rest)?;
+    let (rest, (mut guard, mut additions)) =
+        (opt(preceded(keyword("if"), expression)), additions).parse(rest)?;
     if guard.is_none() && additions.is_empty() {
         let problem = Diagnostic::error("expected `||` or `if` after this label").at(input.span_until(rest));
         return Err(rest.fail(problem.help(FORMS)));
     }
-    Ok((rest, Transform { target, guard, additions, span: input.span_until(rest) }))
+    let (rest, definitions) = local_definitions(rest)?;
+    let span = input.span_until(rest);
+    if let (Some(guard), Some(definitions)) = (&mut guard, &definitions) {
+        enter_scope(guard, definitions);
+    }
+    if !additions.is_empty() {
+        additions = in_scope(additions, definitions, span);
+    }
+    Ok((rest, Transform { target, guard, additions, span }))
 }

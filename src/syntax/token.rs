@@ -1,5 +1,6 @@
 //! The words, numbers and symbols of a text, with all spellings of a symbol made one.
 
+use super::tree::Comparison;
 use crate::base::source::Span;
 
 /// A word, number or symbol, with the layout that the grammar needs to tell where an item ends.
@@ -60,6 +61,8 @@ pub(super) enum Kind {
     NotEqual,
     In,
     NotIn,
+    /// `⊆`, `⊂`, `⊇` or `⊃`
+    Inclusion(Comparison),
     And,
     Or,
     Not,

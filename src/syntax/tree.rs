@@ -3,6 +3,8 @@
 //! Spellings, comments, parentheses and shorthands are gone; names are not yet resolved. No tree is
 //! higher than a small multiple of [`crate::base::limits::NESTING`].
 
+use std::sync::Arc;
+
 use crate::base::source::Span;
 
 /// A name as it was written, in its own letter case.
@@ -124,6 +126,10 @@ pub(crate) enum TypeKind {
     Range(Box<Expr>, Box<Expr>),
     /// `(busy, idle)`
     Enumeration(Vec<Name>),
+    /// `(Commit, Ask(term : 1..T))`: an enumeration in which some name has fields.
+    Variants(Vec<(Name, Vec<Declaration>)>),
+    /// `A * B`, with at least two factors.
+    Tuple(Vec<Type>),
     /// `array [I, J] of T`, with at least one index.
     Array {
         indices: Vec<Type>,
@@ -163,20 +169,79 @@ pub(crate) struct Binder {
 /// An item of `assign`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Statement {
-    /// `[unfair] [label:] component || component`
-    Single { unfair: bool, label: Option<Name>, components: Vec<Component>, span: Span },
-    /// `<[] i : range :: statements>`. A label or `unfair` before the bracket has moved inside.
+    /// `[unfair | strong] [label:] component || component`
+    Single { fairness: Fairness, label: Option<Name>, components: Vec<Component>, span: Span },
+    /// `<[] i : range :: statements>`. A label, `unfair` or `strong` before the bracket has moved inside.
     Quantified { binder: Binder, body: Vec<Statement>, span: Span },
+}
+
+/// The word before a statement: `unfair`, none, or `strong`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fairness {
+    Unfair,
+    Weak,
+    Strong,
+}
+
+/// `name = value`, after a `where`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct LocalDefinition {
+    pub name: Name,
+    pub value: Expr,
+}
+
+/// All that follows one `where`. The pieces of text in its scope share it.
+pub(crate) type LocalDefinitions = Arc<[LocalDefinition]>;
+
+/// `path: value`, after a `with`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Replacement {
+    /// At least one step.
+    pub path: Vec<Selector>,
+    /// Where the path stands.
+    pub span: Span,
+    pub value: Expr,
+}
+
+/// One step of a path. `[i, j]` arrives as two.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Selector {
+    Field(Name),
+    Subscript(Expr),
+}
+
+impl Replacement {
+    /// Its subscripts, and then its value.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let subscripts = self
+            .path
+            .iter()
+            .filter_map(|step| if let Selector::Subscript(at) = step { Some(at) } else { None });
+        subscripts.chain([&self.value])
+    }
 }
 
 /// A part of a statement, or an equation of `initially` or `always`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Component {
     Assignment(Assignment),
-    /// `<|| i : range :: components>`; among equations also `<[] ...>`.
+    /// `<|| i : range :: components>`; among equations also `<[] ...>`. `(components) if g` has no names, and
+    /// the range g.
     Quantified {
         binder: Binder,
         body: Vec<Component>,
+        span: Span,
+    },
+    /// `<any i : range :: components>`, which only a statement can hold.
+    Any {
+        binder: Binder,
+        body: Vec<Component>,
+        span: Span,
+    },
+    /// `components where k = e`. In `always`, the `where` has moved into the values and guards.
+    Where {
+        body: Vec<Component>,
+        definitions: LocalDefinitions,
         span: Span,
     },
 }
@@ -246,6 +311,8 @@ pub(crate) enum ClaimKind {
     Binary(BinaryClaim, Expr, Expr),
     /// `<forall t : range :: claim>`
     Forall(Binder, Box<Claim>),
+    /// `refines A with (v: e)`
+    Refines(Name, Vec<Replacement>),
 }
 
 /// The keyword of a claim about one expression, such as `invariant p`.
@@ -256,6 +323,7 @@ pub(crate) enum UnaryClaim {
     Stable,
     Constant,
     Transient,
+    EventuallyAlways,
 }
 
 /// The operator of a claim about two conditions, such as `p leads-to q`.
@@ -307,6 +375,18 @@ pub(crate) enum ExprKind {
     Conditional(Vec<Alternative>),
     /// `<op names : range :: body>`
     Quantified(Fold, Binder, Box<Expr>),
+    /// `(a, b)`, with at least two components.
+    Tuple(Vec<Expr>),
+    /// `lo..hi` as a set. Directly after `in`, it has become a chain of comparisons.
+    Range(Box<Expr>, Box<Expr>),
+    /// `m is Ask`
+    Is(Box<Expr>, Name),
+    /// `point(x: 1, y: 2)`
+    Construct(Name, Vec<(Name, Expr)>),
+    /// `p with (x: 3)`
+    With(Box<Expr>, Vec<Replacement>),
+    /// `(e where k = f)`
+    Where(Box<Expr>, LocalDefinitions),
 }
 
 /// A prefix operator.
@@ -345,6 +425,10 @@ pub(crate) enum Comparison {
     Greater,
     GreaterOrEqual,
     In,
+    Subset,
+    ProperSubset,
+    Superset,
+    ProperSuperset,
 }
 
 /// What a quantified expression makes of the values of its body.
@@ -359,6 +443,8 @@ pub(crate) enum Fold {
     Count,
     Sequence,
     Set,
+    Union,
+    Intersect,
 }
 
 impl Expr {
@@ -412,13 +498,22 @@ impl ExprKind {
     pub fn for_each_child<'a>(&'a self, mut visit: impl FnMut(&'a Expr)) {
         match self {
             Self::Boolean(_) | Self::Integer(_) | Self::Real(_) | Self::Text(_) | Self::Name(_) => {}
-            Self::List(items) | Self::Call(_, items) => items.iter().for_each(visit),
-            Self::Field(inner, _) | Self::Unary(_, inner) => visit(inner),
+            Self::List(items) | Self::Call(_, items) | Self::Tuple(items) => items.iter().for_each(visit),
+            Self::Field(inner, _) | Self::Unary(_, inner) | Self::Is(inner, _) => visit(inner),
+            Self::Construct(_, fields) => fields.iter().for_each(|(_, value)| visit(value)),
+            Self::With(whole, replacements) => {
+                visit(whole);
+                replacements.iter().flat_map(Replacement::expressions).for_each(visit);
+            }
+            Self::Where(body, definitions) => {
+                visit(body);
+                definitions.iter().for_each(|definition| visit(&definition.value));
+            }
             Self::Index(base, subscripts) => {
                 visit(base);
                 subscripts.iter().for_each(visit);
             }
-            Self::Binary(_, left, right) => {
+            Self::Binary(_, left, right) | Self::Range(left, right) => {
                 visit(left);
                 visit(right);
             }

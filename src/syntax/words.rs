@@ -5,7 +5,7 @@ use super::input::{Input, Parsed};
 use super::lexer::is_word;
 use super::mistakes::expected;
 use super::token::Kind;
-use super::tree::Name;
+use super::tree::{Fairness, Name};
 
 /// The words that can never be names.
 const RESERVED: &[&str] =
@@ -111,6 +111,12 @@ pub(super) fn is_used_as_variable(input: Input) -> bool {
         || next.is_attached(Kind::OpenSquare)
 }
 
+/// The `unfair` or `strong` that stands here, before a statement.
+pub(super) fn fairness_word(input: Input) -> Option<Fairness> {
+    let fairness = input.look_up(&[("unfair", Fairness::Unfair), ("strong", Fairness::Strong)])?;
+    (is_name(input.next()) || bracket::is_opener(input.next())).then_some(fairness)
+}
+
 /// The section that starts here.
 pub(super) fn section(input: Input) -> Option<Section> {
     if is_add_section(input) {
@@ -154,6 +160,7 @@ fn is_add_section(input: Input) -> bool {
         Kind::Word => {
             !(previous.look_up(SECTIONS).is_some()
                 || previous.is_any_word(INFIX)
+                || previous.is_word("strong") && has_colon && !input.starts_line()
                 || previous.is_any_word(&["if", "of", "unfair", "program", "superposes"]))
         }
         Kind::Integer(_) | Kind::Real(_) | Kind::Empty | Kind::Semicolon => true,
@@ -186,6 +193,7 @@ pub(super) fn starts_statement(mut input: Input) -> bool {
             Kind::Becomes => return depth == 0 && !wants_name,
             _ if depth > 0 => {}
             Kind::Word if input.is_word("unfair") && wants_name && !is_used_as_variable(input) => {}
+            Kind::Word if wants_name && fairness_word(input).is_some() && !input.next().starts_line() => {}
             Kind::Word if wants_name && is_name(input) => wants_name = false,
             Kind::Comma | Kind::Dot | Kind::Colon if !wants_name => wants_name = true,
             _ if wants_name && bracket::is_opener(input) => {

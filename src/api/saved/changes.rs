@@ -2,7 +2,6 @@
 
 use serde::{Serialize, Serializer};
 
-use crate::engine::differences;
 use crate::front::data::json::{Node, Typed};
 use crate::model::interpret::{Path, Write, apply};
 use crate::model::{Model, Type, Value, VariableId};
@@ -19,10 +18,10 @@ pub(super) struct Change {
 
 impl Change {
     /// Each piece in which one state differs from another.
-    pub fn between(old: &[Value], new: &[Value]) -> Vec<Change> {
+    pub fn between(model: &Model, old: &[Value], new: &[Value]) -> Vec<Change> {
         let mut changes = Vec::new();
         for (variable, (old, new)) in old.iter().zip(new).enumerate() {
-            differences(old, new, &mut Path::new(), &mut |path| {
+            model.variables[variable].ty.differences(old, new, &mut Vec::new(), &mut |path| {
                 changes.push(Change::of(VariableId(variable), old, path))
             });
         }
@@ -51,7 +50,7 @@ fn piece<'a>(whole: &'a Value, path: &[usize]) -> &'a Value {
 }
 
 /// Makes the writes of a step in place. The changes come in the order of the state, however the statement is written.
-pub(super) fn take(state: &mut [Value], writes: &[Write]) -> Vec<Change> {
+pub(super) fn take(model: &Model, state: &mut [Value], writes: &[Write]) -> Vec<Change> {
     let mut changes = Vec::new();
     for write in writes {
         let whole = &state[write.variable];
@@ -59,7 +58,10 @@ pub(super) fn take(state: &mut [Value], writes: &[Write]) -> Vec<Change> {
         let mut outer = (0..write.path.len()).map(|depth| &write.path[..depth]);
         match outer.find(|path| matches!(piece(whole, path), Value::Sequence(_))) {
             Some(sequence) => note(sequence),
-            None => differences(piece(whole, &write.path), &write.value, &mut write.path.clone(), &mut note),
+            None => {
+                let ty = model.variables[write.variable].ty.at(&write.path);
+                ty.differences(piece(whole, &write.path), &write.value, &mut write.path.to_vec(), &mut note);
+            }
         }
     }
     changes.sort_by(|a, b| (a.variable, &a.path).cmp(&(b.variable, &b.path)));

@@ -155,12 +155,14 @@ impl<'a> Replayer<'a> {
 
     /// Makes the writes of one step. The error says how their effect differs from the saved one.
     fn make_writes(&mut self, writes: &[Write], effect: &StepEffect) -> Result<(), String> {
-        let changes = changes::take(&mut self.state, writes);
+        let changes = changes::take(self.model, &mut self.state, writes);
         match effect {
-            StepEffect::State(node) => match Change::between(&self.read_state(node)?, &self.state).first() {
-                Some(change) => self.compare(change, &change.old),
-                None => Ok(()),
-            },
+            StepEffect::State(node) => {
+                match Change::between(self.model, &self.read_state(node)?, &self.state).first() {
+                    Some(change) => self.compare(change, &change.old),
+                    None => Ok(()),
+                }
+            }
             StepEffect::Changes(node) => {
                 let mut saved = by_name(node)?;
                 for change in &changes {

@@ -107,7 +107,7 @@ impl<'a, W: Write> Writer<'a, W> {
         };
         let chosen = effect.choice().0;
         let Effect { writes, .. } = effect;
-        let changes = changes::take(state, &writes);
+        let changes = changes::take(model, state, &writes);
         let updates = changes.iter().map(|c| (c.name(model), Update(&c.old, c.in_state(model, state))));
         let values = chosen.iter().map(|ChosenValue { name, ty, value }| (name, Typed(ty, value)));
         let choice = if chosen.is_empty() { None } else { Some(Members(values)) };

@@ -115,14 +115,16 @@ fn growth(
 /// A piece of a variable with a name in place of each subscript, and those names: `M[i][i2].slope` for `M[3, 0].slope`.
 fn with_named_subscripts(variable: &Variable, path: &[usize]) -> (String, Vec<String>) {
     let stem = if variable.name.starts_with('i') { "j" } else { "i" };
-    let written = variable.ty.path_text(path);
-    // Every piece but the first starts with a subscript.
-    let mut pieces = written.split(['[', ',']);
-    let mut text = variable.name.clone() + pieces.next().unwrap_or("");
+    let mut text = variable.name.clone();
     let mut names = Vec::new();
-    for (number, piece) in (1..).zip(pieces) {
-        let name = if number == 1 { stem.to_owned() } else { format!("{stem}{number}") };
-        text += &format!("[{name}]{}", piece.split_once(']').map_or("", |(_, fields)| fields));
+    for (depth, &position) in path.iter().enumerate() {
+        let whole = variable.ty.at(&path[..depth]);
+        if let Type::Record(_) = whole {
+            text += &whole.path_text(&[position]);
+            continue;
+        }
+        let name = if names.is_empty() { stem.to_owned() } else { format!("{stem}{}", names.len() + 1) };
+        text += &format!("[{name}]");
         names.push(name);
     }
     (text, names)

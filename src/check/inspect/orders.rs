@@ -369,7 +369,7 @@ fn nearly_equals(expr: &Expr, value: &Value) -> Expr {
         }
         (Type::Array(array), _) if array.element == Type::Real && array.length() <= limits::LOOP_PASSES => {
             let element = |(index, value): (i64, &Value)| {
-                let index = build::literal(Value::Int(index), array.index.clone(), span);
+                let index = build::literal(Value::Int(index), array.subscript_type().clone(), span);
                 let element = ExprKind::Index(expr.clone().into(), index.into());
                 nearly_equals(&Expr::new(element, Type::Real, span), value)
             };

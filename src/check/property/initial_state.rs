@@ -1,7 +1,7 @@
 //! Whether a program can start in a given state.
 
-use crate::engine::differences;
-use crate::model::interpret::{Evaluator, Fault, Path};
+use crate::model::initial::free_values;
+use crate::model::interpret::{Evaluator, Fault};
 use crate::model::{Model, Type, Value};
 
 /// Why a state is not an initial one, or `None` if it is. It works out the equations of `initially` in the state. The
@@ -27,9 +27,14 @@ pub(crate) fn why_not_initial(model: &Model, state: &[Value], program: &str, sou
     if let Some(variable) = model.variable_ids().find(|&variable| state[variable] != expected[variable]) {
         let ty = &model.variables[variable].ty;
         let mut first = None;
-        differences(&state[variable], &expected[variable], &mut Path::new(), &mut |path| {
-            first.get_or_insert_with(|| path.to_vec());
-        });
+        model.variables[variable].ty.differences(
+            &state[variable],
+            &expected[variable],
+            &mut Vec::new(),
+            &mut |path| {
+                first.get_or_insert_with(|| path.to_vec());
+            },
+        );
         let path = first.unwrap_or_default();
         let show =
             |state: &[Value]| ty.at(&path).show(state[variable].at(&path).expect("both have the place"));
@@ -51,10 +56,10 @@ pub(crate) fn why_not_initial(model: &Model, state: &[Value], program: &str, sou
 /// is, and any other becomes zero or empty.
 fn without_equations(ty: &Type, value: &Value) -> Value {
     match value {
-        Value::Tuple(items) => {
+        Value::Tuple(items) if ty.has_places() => {
             Value::tuple(items.iter().enumerate().map(|(i, item)| without_equations(ty.child(i), item)))
         }
-        _ if ty.bounds().is_some() => value.clone(),
+        _ if free_values(ty).is_some() => value.clone(),
         _ => ty.default_value(),
     }
 }

@@ -56,6 +56,7 @@ impl Slices {
         let components = vec![Component::Each(rest.clone(), vec![reading])];
         let domain = Domain::default();
         let family = Family {
+            tables: Vec::new(),
             label,
             span,
             fairness: Fairness::Weak,

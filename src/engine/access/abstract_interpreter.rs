@@ -346,7 +346,13 @@ impl<'a> AbstractInterpreter<'a> {
             ExprKind::FixedPoint(_) | ExprKind::AfterEveryStep(..) => {
                 self.read_whole(self.model.variable_ids())
             }
-            ExprKind::Not(_)
+            ExprKind::AllValues => AbstractValue::any(),
+            ExprKind::VariantField(..)
+            | ExprKind::Is(..)
+            | ExprKind::With(..)
+            | ExprKind::Within(..)
+            | ExprKind::Rank(..)
+            | ExprKind::Not(_)
             | ExprKind::Compare(..)
             | ExprKind::Builtin(..)
             | ExprKind::Make(_)
@@ -418,6 +424,7 @@ impl<'a> AbstractInterpreter<'a> {
             expr.children().into_iter().map(|child| self.value(child)).collect();
         let scans_collection = match &expr.kind {
             ExprKind::Builtin(Builtin::Accumulate | Builtin::IsPrefix, _) => true,
+            ExprKind::Builtin(Builtin::Subsets | Builtin::Permutations, _) => true,
             ExprKind::Builtin(Builtin::Member, arguments) => {
                 matches!(arguments[1].ty, Type::Sequence(_, None))
             }
@@ -432,6 +439,13 @@ impl<'a> AbstractInterpreter<'a> {
             }
             ExprKind::Builtin(function, _) => builtin::call(*function, &values, &mut self.variates).ok(),
             ExprKind::Convert(_) => builtin::convert(values[0], &expr.ty).ok(),
+            ExprKind::VariantField(base, field) => {
+                values[0].child(base.ty.position_of_field(values[0], *field).ok()?).cloned()
+            }
+            ExprKind::Is(_, tag) => Some(Value::boolean(values[0].tag() == *tag)),
+            ExprKind::Within(_, ty) => Some(Value::boolean(ty.admit(values[0]).is_ok())),
+            ExprKind::Rank(_, index) => Some(Value::Int(index.rank(values[0])? as i64)),
+            ExprKind::With(..) => None,
             _ => Some(builtin::make(&expr.ty, values.into_iter().cloned())),
         });
         exact.map_or_else(|| AbstractValue::unknown_function_of(&operands), AbstractValue::Exact)

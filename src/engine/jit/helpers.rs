@@ -60,6 +60,31 @@ pub(super) extern "C" fn child(_: &mut Runtime, value: &Value, position: usize) 
     value.child(position).map_or(null(), std::ptr::from_ref)
 }
 
+/// A copy of an array, a record or a sequence with a new value at a position that exists.
+pub(super) extern "C" fn replaced(
+    runtime: &mut Runtime,
+    whole: &Value,
+    position: usize,
+    new: &Value,
+) -> *const Value {
+    let mut copy = whole.clone();
+    copy.replace_at(&[position], new.clone());
+    runtime.temporaries.hold(copy)
+}
+
+pub(super) extern "C" fn admits(_: &mut Runtime, value: &Value, ty: &Type) -> u64 {
+    ty.admit(value).is_ok().into()
+}
+
+/// The rank of a value in a type, or -1 if it is outside.
+pub(super) extern "C" fn rank(_: &mut Runtime, value: &Value, ty: &Type) -> i64 {
+    ty.rank(value).map_or(-1, |rank| rank as i64)
+}
+
+pub(super) extern "C" fn value_at(runtime: &mut Runtime, rank: u64, ty: &Type) -> *const Value {
+    runtime.temporaries.hold(ty.value_at(rank))
+}
+
 /// Fills a batch with the addresses of a set's next elements, and counts them. `previous` is the count of the batch
 /// before, which is still there, or 0 at the start.
 pub(super) unsafe extern "C" fn next_elements(

@@ -42,6 +42,30 @@ pub(super) fn with_children(kind: &ExprKind, f: &mut dyn FnMut(&Expr) -> Expr) -
     grow_stack(|| match kind {
         Boolean(_) | Integer(_) | Real(_) | Text(_) | Name(_) => kind.clone(),
         List(items) => List(items.iter().map(f).collect()),
+        Tuple(items) => Tuple(items.iter().map(f).collect()),
+        Range(low, high) => Range(f(low).into(), f(high).into()),
+        Is(operand, name) => Is(f(operand).into(), name.clone()),
+        Construct(name, fields) => {
+            Construct(name.clone(), fields.iter().map(|(field, e)| (field.clone(), f(e))).collect())
+        }
+        With(whole, replacements) => {
+            let mut replacements = replacements.clone();
+            for Replacement { path, value, .. } in &mut replacements {
+                for step in path {
+                    if let Selector::Subscript(subscript) = step {
+                        *subscript = f(subscript);
+                    }
+                }
+                *value = f(value);
+            }
+            With(f(whole).into(), replacements)
+        }
+        Where(body, definitions) => {
+            let definition =
+                |it: &LocalDefinition| LocalDefinition { name: it.name.clone(), value: f(&it.value) };
+            let definitions = definitions.iter().map(definition).collect();
+            Where(f(body).into(), definitions)
+        }
         Call(name, items) => Call(name.clone(), items.iter().map(f).collect()),
         Index(base, items) => Index(f(base).into(), items.iter().map(f).collect()),
         Field(base, name) => Field(f(base).into(), name.clone()),
@@ -191,6 +215,16 @@ pub(super) fn written(ty: &model::Type, span: Span) -> Type {
         }
         model::Type::Array(inner) => {
             array(&[written(&inner.index, span)], written(&inner.element, span)).kind
+        }
+        _ if let Some(variants) = ty.variants() => {
+            let field = |&at: &usize| declaration(ty.field_name(at), span, written(ty.child(at), span));
+            let cases = variants.names.iter().zip(&variants.columns);
+            TypeKind::Variants(
+                cases.map(|(text, own)| (name(text, span), own.iter().map(field).collect())).collect(),
+            )
+        }
+        model::Type::Record(record) if ty.is_tuple() => {
+            TypeKind::Tuple(record.field_types().map(|ty| written(ty, span)).collect())
         }
         model::Type::Record(record) => {
             let field = |(text, ty): &(String, _)| declaration(text, span, written(ty, span));

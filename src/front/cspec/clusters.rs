@@ -95,8 +95,12 @@ impl Translator<'_> {
             number += 1;
             label = format!("{} {number}", wanted.text);
         }
-        let single =
-            Statement::Single { unfair: false, label: Some(build::name(&label, span)), components, span };
+        let single = Statement::Single {
+            fairness: Fairness::Weak,
+            label: Some(build::name(&label, span)),
+            components,
+            span,
+        };
         self.origins.push((label, origin));
         self.sections.statements.push(match binder {
             Some(binder) => Statement::Quantified { binder: binder.clone(), body: vec![single], span },

@@ -118,6 +118,14 @@ impl<'t> Rewriter<'t> {
                 self.leave(&binder);
                 Expr::new(ExprKind::Quantified(*fold, binder, body.into()), span)
             }
+            ExprKind::Where(_, definitions) => {
+                let outer = self.scope.len();
+                self.scope
+                    .extend(definitions.iter().map(|it| BoundName { name: it.name.clone(), is_key: false }));
+                let kind = with_children(&expr.kind, &mut |child| self.expr(child));
+                self.scope.truncate(outer);
+                Expr::new(kind, span)
+            }
             kind => Expr::new(with_children(kind, &mut |child| self.expr(child)), span),
         }
     }
@@ -386,6 +394,13 @@ impl<'t> Rewriter<'t> {
         let kind = match &claim.kind {
             ClaimKind::Unary(kind, p) => ClaimKind::Unary(*kind, self.expr(p)),
             ClaimKind::Binary(kind, p, q) => ClaimKind::Binary(*kind, self.expr(p), self.expr(q)),
+            ClaimKind::Refines(..) => {
+                let error =
+                    Diagnostic::error("a Condition Specification cannot say `refines`").at(claim.span);
+                let placeholder = self
+                    .report(error.help("print it as a program with `unity show`, and state the claim there"));
+                ClaimKind::Unary(UnaryClaim::Invariant, placeholder)
+            }
             ClaimKind::Forall(binder, inner) => {
                 let binder = self.enter(binder, true);
                 let inner = grow_stack(|| self.claim(inner));

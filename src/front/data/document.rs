@@ -9,7 +9,7 @@ use serde::de::IgnoredAny;
 use super::header::ConstantNames;
 use super::json::{self, Mismatch, Node};
 use super::{Content, Data, Problem, scalar};
-use crate::model::{RecordType, Type, Value};
+use crate::model::{Type, Value};
 
 /// A parsed JSON data file.
 #[derive(Debug)]
@@ -107,7 +107,7 @@ fn guess(nodes: &[&Node], enumerations: &[&Type]) -> Type {
             let field =
                 |key: &str| (key.to_owned(), guess(&values_of_key(key, nodes.iter().copied()), enumerations));
             let fields = members.iter().map(|(key, _)| field(key)).collect();
-            Type::Record(Arc::new(RecordType { name: None, fields }))
+            Type::record(fields)
         }
         _ if nodes.iter().any(|node| matches!(node, Node::Real(_))) => Type::Real,
         _ => {

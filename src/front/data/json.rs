@@ -1,14 +1,16 @@
-//! Values to and from JSON. Lists stand for arrays, sequences and sets, objects for records, and strings for
-//! the values of enumerations and for infinities.
+//! Values to and from JSON. Lists stand for arrays, sequences, sets and tuples, objects for records, and strings for
+//! the values of enumerations and for infinities. A name with fields is `{"tag": name, "value": fields}`. An array whose
+//! index is not discrete is an object, with the text of each subscript as a key.
 
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::scalar;
 use crate::model::interpret::builtin;
-use crate::model::{Type, Value};
+use crate::model::{ArrayType, Type, Value, Variants};
 
 /// A value and its type, to be written.
 #[derive(Clone, Copy)]
@@ -23,11 +25,41 @@ impl Serialize for Typed<'_> {
             Type::Integer | Type::Range(..) => serializer.serialize_i64(value.as_int()),
             Type::Real if value.as_real().is_finite() => serializer.serialize_f64(value.as_real()),
             Type::Real | Type::Enumeration(_) => serializer.serialize_str(&ty.show(value)),
-            Type::Record(record) => {
-                serializer.collect_map(record.fields.iter().map(|(name, _)| name).zip(children()))
-            }
+            _ if ty.is_tuple() => serializer.collect_seq(children()),
+            Type::Record(_) => match ty.name_of(value) {
+                None => Fields(*self).serialize(serializer),
+                Some(name) if ty.positions_in(value).is_empty() => serializer.serialize_str(name),
+                Some(name) => {
+                    let mut map = serializer.serialize_map(Some(2))?;
+                    map.serialize_entry("tag", name)?;
+                    map.serialize_entry("value", &Fields(*self))?;
+                    map.end()
+                }
+            },
+            Type::Array(array) if !array.index.is_discrete() => serializer.collect_map(
+                array.index.values().map(|key| array.index.show_up_to(&key, usize::MAX)).zip(children()),
+            ),
             Type::Array(_) | Type::Sequence(..) | Type::Set(_) => serializer.collect_seq(children()),
         }
+    }
+}
+
+impl<'a> Typed<'a> {
+    /// The fields that a record or a variant has, with their names.
+    pub fn fields(self) -> impl Iterator<Item = (&'a str, Typed<'a>)> {
+        let Typed(ty, value) = self;
+        ty.positions_in(value)
+            .into_iter()
+            .filter_map(move |at| Some((ty.field_name(at), Typed(ty.child(at), value.child(at)?))))
+    }
+}
+
+/// The fields of a record or a variant, to be written as an object.
+struct Fields<'a>(Typed<'a>);
+
+impl Serialize for Fields<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.fields())
     }
 }
 
@@ -97,23 +129,80 @@ impl Node {
             (Node::Real(x), Type::Real) => Value::real(*x),
             (Node::Integer(n), _) if is_integer => Value::Int(*n),
             (Node::Real(x), _) if is_integer => Value::Int(scalar::exact_integer(*x).map_err(say)?),
-            (Node::Text(text), _) if ty.is_scalar() => scalar::read(text.trim(), ty).map_err(say)?,
+            (Node::Text(text), _) if scalar::fits_in_cell(ty) => {
+                scalar::read(text.trim(), ty).map_err(say)?
+            }
             (Node::List(items), _) if ty.element().is_some() => {
                 return list(ty, items, |item| item.value(ty.child(0)));
             }
-            (Node::Object(members), Type::Record(record)) => {
-                let is_field = |key: &str| record.fields.iter().any(|(name, _)| name == key);
-                if let Some(odd) = members.iter().position(|(key, _)| !is_field(key)) {
-                    return Err(
-                        Mismatch::new(format!("`{ty}` has no field `{}`", members[odd].0)).inside(odd)
-                    );
-                }
-                let fields = record.fields.iter().map(|(name, ty)| self.member(name, ty));
-                return Ok(Value::tuple(fields.collect::<Result<Vec<_>, _>>()?));
+            (Node::List(items), _) if ty.tuple_length() == Some(items.len()) => {
+                let items = items
+                    .iter()
+                    .enumerate()
+                    .map(|(i, item)| item.value(ty.child(i)).map_err(|it| it.inside(i)));
+                return Ok(Value::tuple(items.collect::<Result<Vec<_>, _>>()?));
+            }
+            (Node::Object(_), _) if let Some(variants) = ty.variants() => return self.variant(ty, variants),
+            (Node::Object(_), Type::Record(record)) if !ty.is_tuple() => {
+                return self
+                    .fields(&ty.to_string(), ty, &Vec::from_iter(0..record.fields.len()))
+                    .map(Value::tuple);
+            }
+            (Node::Object(_), Type::Array(array)) if !array.index.is_discrete() => {
+                return self.elements_by_key(array);
             }
             _ => return Err(say(format!("is not of type `{ty}`"))),
         };
         ty.admit(&value).map(|()| value).map_err(Mismatch::new)
+    }
+
+    /// Reads an object as the fields at some positions of a record or a variant, which messages call `owner`.
+    fn fields(&self, owner: &str, ty: &Type, positions: &[usize]) -> Result<Vec<Value>, Mismatch> {
+        let is_field = |key: &str| positions.iter().any(|&at| ty.field_name(at) == key);
+        if let Some(odd) = self.members().iter().position(|(key, _)| !is_field(key)) {
+            return Err(
+                Mismatch::new(format!("`{owner}` has no field `{}`", self.members()[odd].0)).inside(odd)
+            );
+        }
+        positions.iter().map(|&at| self.member(ty.field_name(at), ty.child(at))).collect()
+    }
+
+    /// Reads `{"tag": name, "value": fields}`.
+    fn variant(&self, ty: &Type, variants: &Variants) -> Result<Value, Mismatch> {
+        let tag = self.member("tag", &Type::enumeration(variants.names.iter().cloned()))?.tag();
+        let mut others = self.members().iter().enumerate().filter(|(_, (key, _))| &**key != "tag");
+        let fields = match (others.next(), others.next()) {
+            (None, _) if variants.columns[tag].is_empty() => Vec::new(),
+            (Some((position, (key, fields @ Node::Object(_)))), None) if &**key == "value" => fields
+                .fields(&variants.names[tag], ty, &variants.columns[tag])
+                .map_err(|it| it.inside(position))?,
+            _ => {
+                return Err(Mismatch::new(
+                    "beside `tag` there must be just `value`, an object with the fields",
+                ));
+            }
+        };
+        Ok(variants.make(tag, fields))
+    }
+
+    /// Reads an object that has a key for each subscript of an array.
+    fn elements_by_key(&self, array: &ArrayType) -> Result<Value, Mismatch> {
+        let mut elements = vec![None; array.length()];
+        for (position, (key, node)) in self.members().iter().enumerate() {
+            let wrong = |what: &str| Mismatch::new(format!("the key `{key}` {what}")).inside(position);
+            let subscript = scalar::read(key.trim(), &array.index).map_err(|what| wrong(&what))?;
+            let rank = array.index.rank(&subscript).expect("the subscript is within its type");
+            let element = node.value(&array.element).map_err(|it| it.inside(position))?;
+            if elements[rank as usize].replace(element).is_some() {
+                return Err(wrong("is given twice"));
+            }
+        }
+        match elements.iter().position(Option::is_none) {
+            Some(missing) => {
+                Err(Mismatch::new(format!("`{}` is missing", array.index.show(&array.key(missing)))))
+            }
+            None => Ok(Value::tuple(elements.into_iter().flatten())),
+        }
     }
 }
 

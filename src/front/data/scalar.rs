@@ -1,7 +1,8 @@
-//! Reads the text of one cell, or one JSON string, as a number, a boolean or a value of an enumeration.
+//! Reads the text of one cell, or one JSON string, as a number, a boolean, a tuple or a value of an enumeration.
 
 use std::borrow::Cow;
 
+use crate::model::interpret::builtin;
 use crate::model::{Type, Value, ValueNames};
 
 /// The words for the truth values, as spreadsheets in several languages write them, and as people do.
@@ -11,7 +12,12 @@ const FALSE: [&str; 6] = ["false", "falsch", "faux", "falso", "onwaar", "no"];
 /// Up to here a real holds every whole number.
 const EXACT_INTEGER_LIMIT: f64 = (1u64 << 53) as f64;
 
-/// Reads a text as a value of a scalar type. A number's decimal mark must be a point. The error is a phrase
+/// Whether one cell, or one JSON string, can hold a value of a type.
+pub(super) fn fits_in_cell(ty: &Type) -> bool {
+    ty.is_scalar() || ty.is_variant() || ty.is_tuple()
+}
+
+/// Reads a text as a value of a type. A number's decimal mark must be a point. The error is a phrase
 /// to put after the text, such as "is not a whole number".
 pub(super) fn read(text: &str, ty: &Type) -> Result<Value, String> {
     let value = match ty {
@@ -23,9 +29,61 @@ pub(super) fn read(text: &str, ty: &Type) -> Result<Value, String> {
             Value::Int(position(names, text).ok_or_else(|| format!("is not one of {ty}"))?)
         }
         Type::Real => Value::real(real(text)?),
+        _ if !ty.is_scalar() => aggregate(text, ty).ok_or_else(|| match ty.value_names() {
+            Some(_) => format!("is not one of `{ty}`, written as in a program"),
+            None => format!("is not of type `{ty}`, written as in a program"),
+        })?,
         _ => Value::Int(to_ascii(text).parse().or_else(|_| exact_integer(real(text)?))?),
     };
     ty.admit(&value).map(|()| value).map_err(|_| format!("is outside {ty}"))
+}
+
+/// Reads an aggregate as reports show it: `Ask(1, 2)`, `(1, 2)`, `(x: 1, y: 2)` or `[1, 2]`.
+fn aggregate(text: &str, ty: &Type) -> Option<Value> {
+    let (open, close) = if let Type::Record(_) = ty { ('(', ')') } else { ('[', ']') };
+    let (name, inside) = match text.split_once(open) {
+        Some((name, rest)) => (name.trim(), rest.strip_suffix(close)?),
+        None if ty.is_variant() => (text, ""),
+        None => return None,
+    };
+    let pieces = outside_brackets(inside, ',');
+    let tag = match ty.variants() {
+        Some(variants) => Some(position(&variants.names, name)? as usize),
+        None if name.is_empty() => None,
+        None => return None,
+    };
+    let positions = match (ty, ty.variants().zip(tag)) {
+        (_, Some((variants, tag))) => variants.columns[tag].clone(),
+        (Type::Record(record), _) => (0..record.fields.len()).collect(),
+        (Type::Array(array), _) => (0..array.length()).collect(),
+        _ => (0..pieces.len()).collect(),
+    };
+    let piece = |(text, &at): (&&str, &usize)| {
+        let is_its_key = |key: &str| match ty {
+            Type::Array(array) => read(key, &array.index) == Ok(array.key(at)),
+            _ => matches!(ty, Type::Record(_)) && key == ty.field_name(at),
+        };
+        match outside_brackets(text, ':')[..] {
+            [value] => read(value, ty.child(at)).ok(),
+            [key, value] if is_its_key(key) => read(value, ty.child(at)).ok(),
+            _ => None,
+        }
+    };
+    let values = pieces.iter().zip(&positions).map(piece).collect::<Option<Vec<_>>>()?;
+    (pieces.len() == positions.len()).then(|| match ty.variants().zip(tag) {
+        Some((variants, tag)) => variants.make(tag, values),
+        None => builtin::make(ty, values),
+    })
+}
+
+/// The trimmed pieces of a text between those separators that stand outside all brackets. A blank text has none.
+fn outside_brackets(text: &str, separator: char) -> Vec<&str> {
+    let mut depth = 0;
+    let is_cut = |c: char| {
+        depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
+        c == separator && depth == 0
+    };
+    if text.trim().is_empty() { Vec::new() } else { text.split(is_cut).map(str::trim).collect() }
 }
 
 /// The integer that a real stands for, if it is whole and cannot have been rounded.

@@ -133,6 +133,7 @@ impl Chart {
             span: model.span,
             fairness: crate::model::Fairness::Weak,
             parameters: Vec::new(),
+            tables: Vec::new(),
             instances: Instances::Grid(Vec::new()),
             domain: Domain::default(),
             first: 0,
@@ -163,7 +164,7 @@ pub(crate) fn with_nested(components: &[Component]) -> impl Iterator<Item = &Com
     let mut pending: Vec<_> = components.iter().rev().collect();
     std::iter::from_fn(move || {
         let next = pending.pop()?;
-        if let Component::Each(_, inner) = next {
+        if let Component::Each(_, inner) | Component::Any(_, inner) = next {
             pending.extend(inner.iter().rev());
         }
         Some(next)

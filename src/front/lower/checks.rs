@@ -15,13 +15,20 @@ use crate::syntax::tree;
 
 /// Reports what only the finished model shows.
 pub(super) fn check_whole_program(checker: &mut TypeChecker, composed: &ComposedProgram) -> Outcome<()> {
+    let outcome = check_abstraction(checker, composed);
+    check_supplied_constants_are_used(checker, &composed.supplied_constants);
+    outcome
+}
+
+/// The checks that apply to a program that is refined too. A supplied constant need not be one of its own.
+pub(super) fn check_abstraction(checker: &mut TypeChecker, composed: &ComposedProgram) -> Outcome<()> {
     let fixed = checker.each(checker.model.variable_ids(), TypeChecker::check_not_assigned);
     if checker.diagnostics.error_count() == 0 {
         warn_of_skipped_elements(checker);
+        checker.warn_of_unused_local_definitions();
         warn_of_unused_spec_constants(checker, &composed.specs);
     }
     checker.check_unused(&composed.supplied_constants);
-    check_supplied_constants_are_used(checker, &composed.supplied_constants);
     checker.report_all(CostChecker::new(&checker.model).of_program());
     fixed.map(drop)
 }
@@ -71,7 +78,9 @@ fn warn_of_unused_spec_constants(checker: &mut TypeChecker, specs: &[&tree::Sect
 /// Refuses a supplied constant whose name the text has only in other roles, such as that of a field.
 fn check_supplied_constants_are_used(checker: &mut TypeChecker, supplied: &[SymbolId]) {
     for &symbol in supplied {
-        if checker.diagnostics.error_count() == 0 && !checker.is_value_used(symbol) {
+        let is_used = checker.is_value_used(symbol)
+            || checker.abstract_constants.contains(checker.table.symbols[symbol].name);
+        if checker.diagnostics.error_count() == 0 && !is_used {
             checker.report(no_such_constant(checker, checker.table.symbols[symbol].name));
         }
     }

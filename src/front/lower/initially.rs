@@ -64,6 +64,11 @@ fn equations(
                 checker.assignment(env, equation, targets)
             })
         }
+        tree::Component::Any { .. } => unreachable!("the parser refuses a choice among equations"),
+        tree::Component::Where { body, definitions, span } => checker.descend(*span, |checker| {
+            let inner = checker.enter_where(env, definitions)?;
+            equations(checker, &inner, body, clauses)
+        }),
         tree::Component::Quantified { binder, body, span } => checker.descend(*span, |checker| {
             let (domain, inner) = checker.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
             let equations = equations(checker, &inner, body, &[clauses, &domain.clauses].concat())?;

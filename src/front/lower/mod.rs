@@ -9,6 +9,8 @@
 //! - [`compose`]: chooses the program and expands its unions and superpositions.
 //! - [`variables`], [`initially`], [`statements`] and [`properties`]: each fills in its part of the model.
 //! - [`checks`]: what only the finished model shows.
+//!
+//! For a `refines`, `properties` runs the other phases again, on the program that is refined.
 
 mod checks;
 mod compose;
@@ -49,6 +51,7 @@ fn lower_program(checker: &mut TypeChecker, request: &Request) -> Outcome<()> {
     let initially = initially::lower_initial_sections(checker, &composed.instances);
     let statements = statements::lower_statements(checker, &composed.instances);
     let properties = properties::lower_properties(checker, &composed, statements.as_deref().unwrap_or(&[]));
+    compose::replacements::check_replacements(checker, request);
     let checks = checks::check_whole_program(checker, &composed);
     checker.model.properties = properties?;
     variables.and(initially).and(statements).and(checks)

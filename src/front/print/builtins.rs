@@ -1,6 +1,6 @@
 //! Calls of the built-in functions.
 
-use super::expressions::{Context, ExprText, Level, call, has_definite_type, infix};
+use super::expressions::{Context, ExprText, Level, call, has_definite_type, infix, names_of};
 use super::printer::Printer;
 use crate::model::{AssertionId, Builtin, Expr, ExprKind, Type};
 
@@ -21,6 +21,19 @@ impl Printer<'_> {
             (Concat, [left, right]) => {
                 let [left, right] = self.pair([left, right], hinted, true);
                 return infix(left.at(Level::Sum), "++", right.at(Level::Product), Level::Sum);
+            }
+            (IsSubset | IsProperSubset, [part, whole]) => {
+                let [part, whole] = self.pair([part, whole], Context::Unknown, false);
+                let symbol = if function == IsSubset { "<=" } else { "<" };
+                return infix(part.at(Level::Sum), symbol, whole.at(Level::Sum), Level::Comparison);
+            }
+            (UnionOfAll | IntersectionOfAll, [Expr { kind: ExprKind::Fold(_, domain, term), .. }]) => {
+                let word = if function == UnionOfAll { "union" } else { "intersect" };
+                let term = |this: &mut Self| this.expr_text(term, Context::Unknown).text;
+                return ExprText::new(
+                    Level::Atom,
+                    self.quantified(word, names_of(domain), &[], &domain.clauses, term),
+                );
             }
             (IsPrefix, [left, right]) => self.pair([left, right], Context::Unknown, true).into(),
             (Union | Minus | Intersect, [left, right]) => self.pair([left, right], hinted, true).into(),

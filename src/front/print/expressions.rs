@@ -3,7 +3,7 @@
 //! A model states every conversion and the type of every literal, and the notation leaves both to the context.
 //! So each expression is printed for a [`Context`], and spells out only what that does not settle.
 
-use super::printer::{Printer, field_names, noun};
+use super::printer::{Printer, noun};
 use super::wrap::{BREAK, FILL, chain, commas, group};
 use crate::base::stack::grow_stack;
 use crate::front::lower::is_same_kind;
@@ -107,26 +107,33 @@ impl Printer<'_> {
             ExprKind::Literal(value) => self.literal(value, &expr.ty, context),
             ExprKind::Variable(variable) => atom(self.variables[*variable].clone()),
             ExprKind::Local(slot) => atom(self.local(*slot)),
+            ExprKind::Index(_, position) if let Some(slot) = self.table_parameter(position) => {
+                atom(self.local(slot))
+            }
             ExprKind::Index(..) => {
                 let mut base = expr;
                 let mut subscripts = Vec::new();
-                while let ExprKind::Index(outer, subscript) = &base.kind {
-                    subscripts.insert(0, self.expr_text(subscript, Context::Converted).text);
+                while let ExprKind::Index(outer, subscript) = &base.kind
+                    && self.table_parameter(subscript).is_none()
+                {
+                    subscripts.insert(0, self.subscript(&outer.ty, subscript));
                     base = outer;
                 }
-                // Inside a quantifier, `>[` would compare.
-                let base = self.text(base, Level::Atom);
-                let is_quantifier = base.trim_end_matches(char::is_control).ends_with('>');
-                let base = if is_quantifier { format!("({base})") } else { base };
-                atom(format!("{base}[{}]", subscripts.join(", ")))
+                atom(format!("{}[{}]", self.selected_from(base), subscripts.join(", ")))
             }
-            ExprKind::Field(base, field) => {
-                let Type::Record(record) = &base.ty else { unreachable!("only a record has fields") };
-                let name =
-                    Some(record.fields[*field].0.clone()).filter(|name| crate::syntax::is_plain_name(name));
-                let name = name.unwrap_or_else(|| field_names(record).swap_remove(*field));
-                atom(format!("{}.{name}", self.text(base, Level::Atom)))
+            ExprKind::Field(base, field) | ExprKind::VariantField(base, field) => {
+                atom(self.text(base, Level::Atom) + &self.field(&base.ty, *field))
             }
+            ExprKind::Is(base, tag) => {
+                infix(self.text(base, Level::Sum), "is", self.value_name(&base.ty, *tag), Level::Comparison)
+            }
+            ExprKind::With(whole, path, new) => atom(self.replaced(whole, path, new)),
+            ExprKind::Within(value, ty) => {
+                let value = self.expr_text(value, Context::Converted).at(Level::Sum);
+                infix(value, "in", self.type_name(ty), Level::Comparison)
+            }
+            ExprKind::Rank(key, _) => self.expr_text(key, Context::Converted),
+            ExprKind::AllValues => atom(self.type_name(expr.ty.child(0))),
             ExprKind::Not(operand) => {
                 ExprText::new(Level::Not, format!("not {}", self.text(operand, Level::Atom)))
             }
@@ -173,9 +180,21 @@ impl Printer<'_> {
         exprs.iter().map(|expr| self.expr_text(expr, context)).collect()
     }
 
+    /// The slot of a parameter of the family at hand, if the expression is one that stands for a position in a table.
+    fn table_parameter(&self, expr: &Expr) -> Option<Slot> {
+        self.tables
+            .iter()
+            .map(|table| table.slot)
+            .find(|&slot| matches!(expr.kind, ExprKind::Local(own) if own == slot))
+    }
+
     /// A value written out, or the name of a constant if it is long, has a name, or would not show its type.
     fn literal(&mut self, value: &Value, ty: &Type, context: Context) -> ExprText {
-        let constants = if value.length() > 0 { &self.model.constants[..] } else { &[] };
+        let constants = if value.length() > 0 && !ty.is_variant() && !ty.is_tuple() {
+            &self.model.constants[..]
+        } else {
+            &[]
+        };
         let is_same = |constant: &&Constant| {
             constant.value.length() == value.length() && constant.value.children().eq(value.children())
         };
@@ -324,7 +343,7 @@ impl Printer<'_> {
     /// A record or a list that is built from `items`.
     fn make(&mut self, items: &[Expr], ty: &Type, context: Context) -> ExprText {
         if let Type::Record(_) = ty {
-            return call(&self.constructor(ty), self.all(items, Context::Converted));
+            return self.make_record(items, ty, context);
         }
         let items = match context {
             Context::Unknown => self.unified_texts(&Vec::from_iter(items), context),
@@ -390,6 +409,15 @@ impl Printer<'_> {
         };
         let name = self.local(binder.slot);
         match &binder.values {
+            _ if let Some(ParameterTable { ty, values, .. }) =
+                self.tables.iter().find(|it| it.slot == binder.slot).cloned() =>
+            {
+                let list = Type::Sequence(ty.into(), None);
+                format!(
+                    "{name} in {}",
+                    self.literal(&Value::sequence(values.children().cloned()), &list, Context::Unknown).text
+                )
+            }
             Values::Between(..) if matches!(binder.ty, Type::Boolean | Type::Enumeration(_)) => {
                 format!("{name} in {}", self.type_name(&binder.ty))
             }

@@ -67,8 +67,7 @@ impl Printer<'_> {
         PrintedDefinition { name, result, text: format!("{head} = {body_text}") }
     }
 
-    /// The pieces that stand between `||`. The notation has no guard over several of them, so each gets
-    /// the `guards` before its own.
+    /// The pieces that stand between `||`. Each gets the `guards` before its own.
     pub fn components(&mut self, components: &[Component], sign: &str, guards: &[String]) -> Vec<String> {
         let mut texts = Vec::new();
         for component in components {
@@ -83,7 +82,8 @@ impl Printer<'_> {
                 }
                 Component::Each(domain, inner) | Component::Any(domain, inner) => {
                     let body = |this: &mut Self| chain(&this.components(inner, sign, &[]), "||");
-                    texts.push(self.quantified("||", names_of(domain), guards, &domain.clauses, body));
+                    let word = if let Component::Any(..) = component { "any" } else { "||" };
+                    texts.push(self.quantified(word, names_of(domain), guards, &domain.clauses, body));
                 }
             }
         }
@@ -124,18 +124,49 @@ impl Printer<'_> {
     /// A statement, under a quantifier if it has parameters.
     pub fn family(&mut self, family: &Family, label: Option<&str>) -> String {
         let statement = |this: &mut Self| {
-            let unfair = if family.is_fair() { "" } else { "unfair " };
+            let fairness = match family.fairness {
+                Fairness::Unfair => "unfair ",
+                Fairness::Weak => "",
+                Fairness::Strong => "strong ",
+            };
             let label = label.map_or(String::new(), |label| format!("{label}: "));
-            format!("{unfair}{label}{}", chain(&this.components(&family.components, ":=", &[]), "||"))
+            format!("{fairness}{label}{}", chain(&this.components(&family.components, ":=", &[]), "||"))
         };
         if family.parameters.is_empty() {
             return statement(self);
         }
         let names = in_slots(family.parameters.iter().map(|(name, _)| &**name));
-        self.quantified("[]", names, &[], &range_of(family).clauses, statement)
+        self.tables.clone_from(&family.tables);
+        let text = self.quantified("[]", names, &[], &range_of(family).clauses, statement);
+        self.tables.clear();
+        text
     }
 
-    /// What stands after the name of a property.
+    /// What stands after the name of a `refines`. `program` and `variables` are the printed names of what it refines.
+    pub fn refinement(
+        &mut self,
+        domain: &Domain,
+        mapping: &[Expr],
+        program: &str,
+        variables: &[String],
+    ) -> String {
+        let claim = |this: &mut Self| {
+            let values = this.all(mapping, Context::Converted);
+            let items: Vec<_> =
+                variables.iter().zip(values).map(|(name, value)| format!("{name}: {}", value.text)).collect();
+            if items.is_empty() {
+                format!("refines {program}")
+            } else {
+                format!("refines {program} with ({})", commas(items))
+            }
+        };
+        if domain.binders().next().is_none() {
+            return claim(self);
+        }
+        self.quantified("forall", names_of(domain), &[], &domain.clauses, claim)
+    }
+
+    /// What stands after the name of any other property.
     pub fn property(&mut self, property: &Property) -> String {
         let Property { domain, claim, .. } = property;
         if domain.binders().next().is_none() {
@@ -190,7 +221,7 @@ impl Printer<'_> {
             Claim::Until(..) => "until",
             Claim::Detects(..) => "detects",
             Claim::EventuallyAlways(_) => "eventually always",
-            Claim::Refines(_) => "refines",
+            Claim::Refines(_) => unreachable!("a refinement is printed by itself"),
         };
         let level = if word == "=>" { Level::Or } else { Level::Equivalence };
         // A left side that was folded to `false` has lost its pins.

@@ -5,6 +5,7 @@ mod expressions;
 mod items;
 mod names;
 mod printer;
+mod records;
 mod wrap;
 
 use crate::model::*;
@@ -29,16 +30,46 @@ pub(crate) fn comment(sentence: &str) -> String {
     wrap::lines("// ", sentence).replace("\n   ", "\n// ") + "\n"
 }
 
-/// One UNITY program with the same states, statements and properties as the model.
+/// A program that the printed one refines.
+struct PrintedAbstraction {
+    name: String,
+    /// The name of each variable.
+    variables: Vec<String>,
+    text: String,
+}
+
+/// One UNITY program with the same states, statements and properties as the model, after those that it refines.
 pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
+    print(model, &mut NameAllocator::new(syntax::is_plain_name), true).0
+}
+
+/// Prints a model under a name that `programs` hands out. Returns that name and the printer too. The constants of a
+/// program that is `alone` in its file may stand outside it.
+fn print<'m>(
+    model: &'m Model,
+    programs: &mut NameAllocator,
+    is_alone: bool,
+) -> (PrintedProgram<'m>, String, Printer<'m>) {
     let (definitions, exprs) = needed(model);
     let mut printer = Printer::new(model, exprs.into_iter());
+    let split = ProgramSplit::new(model, programs);
+    let mut abstractions = Vec::new();
+    for property in &model.properties {
+        if let Claim::Refines(refinement) = &property.claim {
+            let (printed, name, other) = print(&refinement.abstraction, programs, false);
+            printer.avoided.extend(other.constant_names().cloned());
+            abstractions.push(PrintedAbstraction {
+                name,
+                variables: other.variables,
+                text: printed.text + "\n\n",
+            });
+        }
+    }
     let declarations = declarations(&mut printer);
     let definitions = printer.define(&definitions);
     let equations = printer.components(&model.equations, "=", &[]);
     let assumptions = model.assumptions.iter().filter(|e| !is_true(e));
     let assumptions: Vec<_> = assumptions.map(|e| printer.text(e, Level::Equivalence)).collect();
-    let split = ProgramSplit::new(model);
     let labels =
         NameAllocator::new(syntax::is_label).take_all(model.families.iter().map(|family| &*family.label));
     let mut renamed: Vec<_> =
@@ -54,11 +85,20 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
         assigns.push(section("assign", families.iter().enumerate().map(statement).collect()));
     }
     let names = NameAllocator::new(syntax::is_label).take_all(model.properties.iter().map(|p| &*p.name));
+    let mut refined = abstractions.iter();
     let properties = model.properties.iter().zip(names).map(|(property, name)| {
         let part = split.parts[property.part].as_ref().map_or(String::new(), |part| format!(" in {part}"));
         let expectation = if property.expect_fails { " expect fails" } else { "" };
         renamed.push((&property.name, name.clone()));
-        format!("{name}{part}{expectation}: {}", printer.property(property))
+        let claim = match &property.claim {
+            Claim::Refines(refinement) => {
+                let PrintedAbstraction { name, variables, .. } =
+                    refined.next().expect("each has been printed");
+                printer.refinement(&property.domain, &refinement.mapping, name, variables)
+            }
+            _ => printer.property(property),
+        };
+        format!("{name}{part}{expectation}: {claim}")
     });
     let properties = section("properties", properties.collect());
 
@@ -68,7 +108,7 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
     let always = definitions.iter().map(|equation| equation.text.clone());
     let mut constants = section("const", printer.constants.clone());
     let mut tables = String::new();
-    if constants.lines().count() > LONG_TABLES {
+    if is_alone && abstractions.is_empty() && constants.lines().count() > LONG_TABLES {
         tables = format!("\n\n{}", std::mem::take(&mut constants).trim());
     }
     let results = results.map(|(name, ty)| format!("{name} : {ty}  // the result of a definition"));
@@ -80,8 +120,9 @@ pub(crate) fn program(model: &Model) -> PrintedProgram<'_> {
         section("initially", equations),
         section("assume", assumptions),
     ];
-    let text = split.join(&state.concat(), &assigns, &properties) + &tables;
-    PrintedProgram { text, renamed }
+    let before: String = abstractions.into_iter().map(|it| it.text).collect();
+    let text = before + &split.join(&state.concat(), &assigns, &properties) + &tables;
+    (PrintedProgram { text, renamed }, split.whole, printer)
 }
 
 /// The definitions to print, and every expression that is printed.
@@ -146,8 +187,7 @@ struct ProgramSplit {
 }
 
 impl ProgramSplit {
-    fn new(model: &Model) -> ProgramSplit {
-        let mut names = NameAllocator::new(syntax::is_plain_name);
+    fn new(model: &Model, names: &mut NameAllocator) -> ProgramSplit {
         let whole = names.take(&model.name, |_| true);
         let is_proper = |part: &Part| part.families.contains(&false);
         let name_of = |part: &Part| is_proper(part).then(|| names.take(&part.name, |_| true));

@@ -35,7 +35,8 @@ impl NameAllocator {
 
     /// The free name nearest to the one wanted.
     pub fn nearest(&self, wanted: &str, is_acceptable: impl Fn(&str) -> bool) -> String {
-        let words: Vec<_> = wanted.split(['.', '[', ']', ',', ' ']).filter(|s| !s.is_empty()).collect();
+        let words: Vec<_> =
+            wanted.split(['.', '[', ']', ',', ' ', '(', ')']).filter(|s| !s.is_empty()).collect();
         let mut stem = words.join("_").replace('-', "m");
         if !(self.is_legal)(&format!("{stem}_")) {
             stem = format!("_{}", stem.replace(|c: char| !c.is_alphanumeric(), "_"));

@@ -27,6 +27,10 @@ pub(super) struct Printer<'m> {
     pub scope: Vec<(Slot, String)>,
     /// The names that the property at hand pins, which take their types from what they are compared with.
     pub pinned: Vec<Slot>,
+    /// The tables of the family at hand.
+    pub tables: Vec<ParameterTable>,
+    /// The names of the constants of the programs that this one refines, which would take the values of its own.
+    pub avoided: FxHashSet<String>,
     globals: NameAllocator,
     /// Every quantified name and parameter that has been printed, which a new global name must avoid.
     locals: FxHashSet<String>,
@@ -47,6 +51,8 @@ struct EnumerationValue {
     name: String,
     /// The number of enumerations that have a value of this name.
     enumerations: usize,
+    /// Whether it has fields in any of them.
+    has_fields: bool,
 }
 
 impl<'m> Printer<'m> {
@@ -54,16 +60,31 @@ impl<'m> Printer<'m> {
     pub fn new(model: &'m Model, exprs: impl Iterator<Item = &'m Expr>) -> Self {
         let declared = with_component_types(model.variables.iter().map(|variable| &variable.ty));
         let mut values: BTreeMap<_, EnumerationValue> = BTreeMap::new();
-        let used = exprs.flat_map(Expr::walk).map(|expr| &expr.ty);
-        for ty in with_component_types(used.chain(declared.iter().copied())) {
-            if let Type::Enumeration(names) = ty {
-                for name in names.iter() {
-                    values.entry(name.as_str()).or_default().enumerations += 1;
-                }
+        let used = exprs.flat_map(Expr::walk).flat_map(|expr| match &expr.kind {
+            ExprKind::Within(_, ty) => [&expr.ty, ty],
+            _ => [&expr.ty, &expr.ty],
+        });
+        let tables = model.families.iter().flat_map(|family| &family.tables).map(|table| &table.ty);
+        for ty in with_component_types(used.chain(tables).chain(declared.iter().copied())) {
+            for (tag, name) in ty.value_names().into_iter().flat_map(|names| names.iter().enumerate()) {
+                let value = values.entry(name.as_str()).or_default();
+                value.enumerations += 1;
+                value.has_fields |= ty.variants().is_some_and(|variants| !variants.columns[tag].is_empty());
             }
         }
         let mut globals = NameAllocator::new(syntax::is_plain_name);
-        let wanted = values.keys().copied().chain(model.variables.iter().map(|variable| &*variable.name));
+        // A name with fields would hide a built-in function.
+        let value_names: Vec<_> =
+            values
+                .iter()
+                .map(|(name, value)| {
+                    if value.has_fields && is_built_in(name) { format!("{name}_") } else { name.to_string() }
+                })
+                .collect();
+        let wanted = value_names
+            .iter()
+            .map(String::as_str)
+            .chain(model.variables.iter().map(|variable| &*variable.name));
         let mut names = globals.take_all(wanted);
         let variables = names.split_off(values.len());
         for (value, name) in values.values_mut().zip(names) {
@@ -78,6 +99,8 @@ impl<'m> Printer<'m> {
             conversions: Vec::new(),
             scope: Vec::new(),
             pinned: Vec::new(),
+            tables: Vec::new(),
+            avoided: FxHashSet::default(),
             globals,
             locals: FxHashSet::default(),
             values,
@@ -91,8 +114,12 @@ impl<'m> Printer<'m> {
 
     /// A new name for a definition, a type or a constant, which hides nothing and which nothing hides.
     pub fn global(&mut self, wanted: &str) -> String {
-        let is_acceptable =
-            |name: &str| !self.locals.contains(name) && !is_built_in(name) && !syntax::is_keyword(name);
+        let is_acceptable = |name: &str| {
+            !self.locals.contains(name)
+                && !self.avoided.contains(name)
+                && !is_built_in(name)
+                && !syntax::is_keyword(name)
+        };
         self.globals.take(wanted, is_acceptable)
     }
 
@@ -132,6 +159,15 @@ impl<'m> Printer<'m> {
                 }
                 format!("array [{}] of {}", indices.join(", "), self.type_text(element))
             }
+            Type::Record(record) if ty.is_tuple() => {
+                let factor = |ty: &Type| match ty {
+                    _ if ty.is_tuple() || ty.element().is_some() || matches!(ty, Type::Range(..)) => {
+                        format!("({})", self.type_text(ty))
+                    }
+                    _ => self.type_text(ty),
+                };
+                record.field_types().map(factor).collect::<Vec<_>>().join(" * ")
+            }
             Type::Record(_) => self.type_name(ty),
             Type::Sequence(element, None) => format!("sequence of {}", self.type_text(element)),
             Type::Sequence(element, Some(capacity)) => {
@@ -142,13 +178,30 @@ impl<'m> Printer<'m> {
         }
     }
 
-    /// The name of a record type, an enumeration or `boolean`.
+    /// A name for a type, which is declared if it is new.
     pub fn type_name(&mut self, ty: &Type) -> String {
         if let Some(name) = self.type_names.get(ty) {
             return name.clone();
         }
         let (wanted, text) = match ty {
-            Type::Record(record) => {
+            Type::Record(record) if let Some(variants) = ty.variants() => {
+                let names = field_names(record);
+                let mut cases = Vec::new();
+                for (tag, columns) in variants.columns.iter().enumerate() {
+                    let fields: Vec<_> = columns
+                        .iter()
+                        .map(|&at| format!("{} : {}", names[at], self.type_text(ty.child(at))))
+                        .collect();
+                    let name = self.values[&*variants.names[tag]].name.clone();
+                    cases.push(if fields.is_empty() {
+                        name
+                    } else {
+                        format!("{name}({})", fields.join("; "))
+                    });
+                }
+                (record.name.clone().unwrap_or("item".into()), format!("({})", commas(cases)))
+            }
+            Type::Record(record) if !ty.is_tuple() => {
                 let fields = field_names(record).into_iter().zip(&record.fields);
                 let fields: Vec<_> =
                     fields.map(|(name, (_, ty))| format!("{name} : {}", self.type_text(ty))).collect();
@@ -158,7 +211,8 @@ impl<'m> Printer<'m> {
             Type::Enumeration(names) => {
                 (format!("{}_to_{}", names[0], names[names.len() - 1]), self.type_text(ty))
             }
-            _ => return self.built_in("boolean"),
+            Type::Boolean => return self.built_in("boolean"),
+            _ => ("values".into(), self.type_text(ty)),
         };
         let name = self.global(&wanted);
         self.types.push(format!("{name} = {text}"));
@@ -169,6 +223,20 @@ impl<'m> Printer<'m> {
 
     pub fn constructor(&mut self, record: &Type) -> String {
         self.constructors.get(&unconstrained(record)).cloned().unwrap_or_else(|| self.type_name(record))
+    }
+
+    /// The name with a tag in a variant.
+    pub fn value_name(&mut self, ty: &Type, tag: usize) -> String {
+        self.type_name(ty);
+        self.values[&*ty.value_names().expect("it is a variant")[tag]].name.clone()
+    }
+
+    /// A value of a variant. Where other enumerations have its name, that of its type goes around it.
+    pub fn variant(&mut self, ty: &Type, tag: usize, fields: Vec<String>) -> String {
+        let name = self.value_name(ty, tag);
+        let text = if fields.is_empty() { name } else { format!("{name}({})", commas(fields)) };
+        let is_shared = self.values[&*ty.value_names().expect("it is a variant")[tag]].enumerations > 1;
+        if is_shared { format!("{}({text})", self.type_name(ty)) } else { text }
     }
 
     /// A value, for a place where its type is known.
@@ -189,6 +257,12 @@ impl<'m> Printer<'m> {
                 format!("{}{}", if *x < 0.0 { "-" } else { "" }, self.built_in("infinity"))
             }
             _ if ty.is_scalar() => ty.show(value),
+            _ if ty.is_variant() => {
+                let field = |at: usize| Some(self.value(value.child(at)?, ty.child(at)));
+                let fields = ty.positions_in(value).into_iter().filter_map(field).collect();
+                self.variant(ty, value.tag(), fields)
+            }
+            _ if ty.is_tuple() => format!("({})", children(self)),
             (Type::Record(_), _) => format!("{}({})", self.constructor(ty), children(self)),
             _ if value.length() == 0 => self.built_in("empty"),
             _ => format!("[{}]", children(self)),
@@ -203,6 +277,9 @@ impl<'m> Printer<'m> {
                 value.length() > 0 && value.children().all(|child| self.shows_its_type(child, element))
             }
             Type::Array(_) | Type::Set(_) => false,
+            _ if ty.is_tuple() => {
+                value.children().enumerate().all(|(i, child)| self.shows_its_type(child, ty.child(i)))
+            }
             _ => true,
         }
     }
@@ -219,6 +296,11 @@ impl<'m> Printer<'m> {
         self.constants.push(format!("{name} : {declared} = {text}"));
         self.constant_names.insert(key, name.clone());
         name
+    }
+
+    /// The names of the constants that the text so far needs.
+    pub fn constant_names(&self) -> impl Iterator<Item = &String> {
+        self.constant_names.values()
     }
 
     /// The name of a definition that converts its argument to a type. The notation has no other way to ask
@@ -246,8 +328,16 @@ pub(super) fn noun(ty: &Type) -> &'static str {
     }
 }
 
+/// The name of the field at each position. The columns of a variant that hold one field share their name.
 pub(super) fn field_names(record: &RecordType) -> Vec<String> {
-    NameAllocator::new(syntax::is_plain_name).take_all(record.fields.iter().map(|(name, _)| &**name))
+    let names =
+        NameAllocator::new(syntax::is_plain_name).take_all(record.fields.iter().map(|(name, _)| &**name));
+    match &record.form {
+        RecordForm::Variant(variants) => {
+            (0..names.len()).map(|column| names[variants.field(column)].clone()).collect()
+        }
+        RecordForm::Plain | RecordForm::Tuple => names,
+    }
 }
 
 /// Some types, and those of their indices, elements and fields at any depth.

@@ -117,7 +117,7 @@ impl BoundsEvaluator<'_, '_> {
         let (one, first) = self.read(left)?;
         let (other, second) = self.read(right)?;
         let mut all = TRUE;
-        for (offset, (a, b)) in leaves_of(&one).zip(leaves_of(&other)).enumerate() {
+        for (offset, (a, b)) in leaves_of(&left.ty, &one).zip(leaves_of(&right.ty, &other)).enumerate() {
             self.evaluator.burn_fuel(left.span).ok()?;
             let gaps_before = self.gaps.len();
             let a_bounds = self.leaf(a, first.map(|leaf| leaf + offset));

@@ -39,7 +39,11 @@ impl DefaultedLeaves {
         let warning = |(&id, &(first, count)): (&VariableId, &(Leaf, usize))| {
             let variable = &model.variables[id];
             let name = store.name(first);
-            let start = if store.address(first).ty.is_scalar() { "at zero" } else { "empty" };
+            let start = match store.address(first).ty {
+                ty if ty.is_scalar() => "at zero".to_owned(),
+                ty if ty.is_variant() => format!("as {}", ty.show(&ty.default_value())),
+                _ => "empty".to_owned(),
+            };
             let message = if count == store.leaves_at(id, &[]).len() {
                 format!("`{}` has no initial equation, so it starts {start}", variable.name)
             } else if count == 1 {

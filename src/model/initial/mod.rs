@@ -25,6 +25,7 @@ mod tests;
 
 pub(crate) use outline::{Outline, outline};
 pub(crate) use search::InitialStates;
+pub(crate) use store::free_values;
 
 use crate::base::limits;
 use crate::base::source::Diagnostic;

@@ -101,6 +101,7 @@ fn no_equations(variable: &Variable) -> Family {
         span: variable.span,
         fairness: crate::model::Fairness::Weak,
         parameters: Vec::new(),
+        tables: Vec::new(),
         instances: Instances::Grid(Vec::new()),
         domain: Default::default(),
         first: 0,

@@ -277,9 +277,9 @@ impl<'a> InitialStates<'a> {
                     choices.push(choice_point);
                 }
                 None => {
-                    let Address { variable, ty, .. } = self.solver.store.address(leaf);
+                    let variable = self.solver.store.variable_of(leaf);
                     self.solver.defaulted.add(variable, leaf);
-                    self.solver.decide(leaf, ty.default_value());
+                    self.solver.decide(leaf, None);
                 }
             }
         }
@@ -336,7 +336,7 @@ impl<'a> InitialStates<'a> {
     fn apply(&mut self, choice_point: &ChoicePoint) {
         for cursor in &choice_point.value_cursors {
             match choice_point.bisected {
-                None => self.solver.decide(cursor.leaf, Value::Int(cursor.value)),
+                None => self.solver.decide(cursor.leaf, Some(cursor.value)),
                 Some((low, high)) => {
                     let middle = low + (high.abs_diff(low) / 2) as i64;
                     let half = if cursor.value == 0 { (low, middle) } else { (middle + 1, high) };
@@ -357,8 +357,9 @@ impl<'a> InitialStates<'a> {
             }
             let address = store.address(leaf);
             let cursor = store.bounds(leaf).map(|bounds| ValueCursor::new(leaf, bounds, &mut self.generator));
-            let value =
-                cursor.as_ref().map_or_else(|| address.ty.default_value(), |cursor| Value::Int(cursor.value));
+            let value = cursor
+                .as_ref()
+                .map_or_else(|| address.ty.default_value(), |cursor| address.ty.value_numbered(cursor.value));
             *store.state[address.variable].at_mut(&address.path) = value;
             match cursor {
                 None => defaulted.add(address.variable, leaf),
@@ -370,7 +371,8 @@ impl<'a> InitialStates<'a> {
         while visit(&store.state) {
             let more = value_cursors.iter_mut().rev().any(|(cursor, address)| {
                 let new = cursor.advance();
-                *store.state[address.variable].at_mut(&address.path) = Value::Int(cursor.value);
+                *store.state[address.variable].at_mut(&address.path) =
+                    address.ty.value_numbered(cursor.value);
                 new
             });
             if !more {

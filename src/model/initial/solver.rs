@@ -271,8 +271,9 @@ impl<'a> Solver<'a> {
             let old = store.state[write.variable].at(&write.path).expect("a write is to a place that exists");
             // Inside a sequence, every scalar belongs to the one leaf.
             let leaves = range.clone().chain(std::iter::repeat(range.start));
+            let ty = self.model.variables[write.variable].ty.at(&write.path);
             let clash = leaves
-                .zip(leaves_of(old).zip(leaves_of(&write.value)))
+                .zip(leaves_of(ty, old).zip(leaves_of(ty, &write.value)))
                 .find_map(|(leaf, (old, new))| (store.is_set(leaf) && old != new).then_some(leaf));
             if let Some(leaf) = clash {
                 return self.fail(diagnostics::disagreement(self, leaf, &write).into());
@@ -287,9 +288,10 @@ impl<'a> Solver<'a> {
         Ok(())
     }
 
-    /// Gives a value to a leaf that no equation sets.
-    pub fn decide(&mut self, leaf: Leaf, value: Value) {
+    /// Gives a leaf that no equation sets the value with a number within its bounds, or else its default value.
+    pub fn decide(&mut self, leaf: Leaf, number: Option<i64>) {
         let address = self.store.address(leaf);
+        let value = number.map_or_else(|| address.ty.default_value(), |n| address.ty.value_numbered(n));
         *self.store.state[address.variable].at_mut(&address.path) = value;
         self.mark(address.variable, leaf, NO_EQUATION);
     }

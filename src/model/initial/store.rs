@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::model::interpret::{Gaps, Path};
 use crate::model::{Model, State, Type, Value, VariableId};
 
-/// The number of a scalar, sequence or set in a state, counting through all the variables in order. A leaf
+/// The number of a scalar, variant, sequence or set in a state, counting through all the variables in order. A leaf
 /// gets its value all at once, whereas an array or a record is filled leaf by leaf.
 pub(super) type Leaf = usize;
 /// The leaves of a variable, or of an element or field of one.
@@ -49,7 +49,7 @@ impl<'a> LeafLayout<'a> {
     fn of(ty: &'a Type, offset: usize) -> Self {
         let (children, copies) = match ty {
             Type::Array(array) => (LeafLayout::consecutive([&array.element]), array.length()),
-            Type::Record(record) => (LeafLayout::consecutive(record.fields.iter().map(|(_, ty)| ty)), 1),
+            Type::Record(record) if !ty.is_variant() => (LeafLayout::consecutive(record.field_types()), 1),
             _ => return LeafLayout { ty, offset, size: 1, children: Vec::new() },
         };
         let size = copies * children.iter().map(|child| child.size).sum::<usize>();
@@ -167,9 +167,9 @@ impl<'a> Store<'a> {
         self.setters[leaf] != UNSET
     }
 
-    /// The values that an unset boolean, range or enumeration may still take.
+    /// The values that an unset boolean, range or enumeration may still take. For a finite variant they are ranks.
     pub fn bounds(&self, leaf: Leaf) -> Option<(i64, i64)> {
-        self.narrowed.get(&leaf).copied().or_else(|| self.address(leaf).ty.bounds())
+        self.narrowed.get(&leaf).copied().or_else(|| free_values(self.address(leaf).ty))
     }
 }
 
@@ -182,15 +182,29 @@ impl Gaps for Store<'_> {
     }
 }
 
-/// The scalars, sequences and sets in a value, in the order that leaves are counted.
-pub(super) fn leaves_of(value: &Value) -> impl Iterator<Item = &Value> {
-    let mut pending = vec![std::slice::from_ref(value).iter()];
+/// The values, or their ranks, with which a leaf of a type can start if no equation sets it. `None` if it then starts
+/// with its default value.
+pub(crate) fn free_values(ty: &Type) -> Option<(i64, i64)> {
+    if ty.is_variant() { ty.bounds_or_ranks() } else { ty.bounds() }
+}
+
+/// The leaves of a value, in the order that they are counted.
+pub(super) fn leaves_of<'v>(ty: &'v Type, value: &'v Value) -> impl Iterator<Item = &'v Value> {
+    // Each array or record that has been entered, with the position of its next field or element.
+    let mut entered: Vec<(&Type, &Value, usize)> = Vec::new();
+    let mut next = Some((ty, value));
     std::iter::from_fn(move || {
         loop {
-            match pending.last_mut()?.next() {
-                Some(Value::Tuple(items)) => pending.push(items.iter()),
-                Some(leaf) => return Some(leaf),
-                None => drop(pending.pop()),
+            match next.take() {
+                Some((ty, value)) if ty.has_places() => entered.push((ty, value, 0)),
+                Some((_, leaf)) => return Some(leaf),
+                None => {}
+            }
+            let (ty, value, position) = entered.last_mut()?;
+            next = value.child(*position).map(|child| (ty.child(*position), child));
+            *position += 1;
+            if next.is_none() {
+                entered.pop();
             }
         }
     })

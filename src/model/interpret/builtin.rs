@@ -6,6 +6,7 @@ use im::Vector;
 use smallvec::SmallVec;
 
 use super::arithmetic::{on_integers, on_reals, operate};
+use super::combinatorics;
 use super::variates::Variates;
 use crate::base::{limits, memory};
 use crate::model::{Builtin, Flat, List, Operator, Type, Value};
@@ -79,6 +80,19 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
             Value::Sequence(Arc::new(List::of_tree(totals)))
         }
         Union | Minus | Intersect => combine_sets(builtin, arguments[0], arguments[1]),
+        IsSubset | IsProperSubset => {
+            let (part, whole) = (arguments[0].as_set(), arguments[1].as_set());
+            let has_room = part.len() + usize::from(builtin == IsProperSubset) <= whole.len();
+            Value::boolean(has_room && part.iter().all(|item| whole.contains(item)))
+        }
+        UnionOfAll => arguments[0].children().fold(Value::set([]), |all, set| combine_sets(Union, &all, set)),
+        IntersectionOfAll => {
+            let common =
+                arguments[0].children().cloned().reduce(|all, set| combine_sets(Intersect, &all, &set));
+            common.ok_or("intersection of no sets: the range is empty")?
+        }
+        Subsets => combinatorics::subsets(arguments)?,
+        Permutations => combinatorics::permutations(arguments[0])?,
         Uniform => Value::real(variates.uniform(&keys(0))),
         Exponential => Value::real(variates.exponential(arguments[0].as_real(), &keys(1))?),
         RandInt => Value::Int(variates.integer(arguments[0].as_int(), arguments[1].as_int(), &keys(2))?),
@@ -160,6 +174,14 @@ fn combine_sets(builtin: Builtin, left: &Value, right: &Value) -> Value {
         }
         _ => Value::set(small.items().iter().filter(is_in_large).cloned()),
     }
+}
+
+/// The rule for [`ExprKind::AllValues`](crate::model::ExprKind::AllValues), where the set has to be built.
+pub(crate) fn all_values(ty: &Type) -> Result<Value, String> {
+    if ty.value_count() > Some(limits::CHOICES as u64) {
+        return Err(format!("the values of `{ty}` are past the limit of {} here", limits::CHOICES));
+    }
+    Ok(Value::set(ty.values()))
 }
 
 /// An aggregate of a type from its fields or elements.

@@ -62,7 +62,10 @@ impl Hooks for ConstantHooks {
         } else if let ExprKind::Make(_)
         | ExprKind::Convert(_)
         | ExprKind::Fold(..)
-        | ExprKind::Builtin(Builtin::Accumulate, _) = expr.kind
+        | ExprKind::With(..)
+        | ExprKind::AllValues
+        | ExprKind::Builtin(Builtin::Accumulate | Builtin::Subsets | Builtin::Permutations, _) =
+            expr.kind
         {
             evaluator.hooks.budget = before;
             evaluator.charge(&value, expr.span)?;
@@ -120,7 +123,9 @@ impl Hooks for ConstantHooks {
         match function {
             Builtin::Append => evaluator.charge(second, span),
             Builtin::Concat | Builtin::Union | Builtin::Intersect => evaluator.charge(shorter, span),
-            Builtin::Minus | Builtin::IsPrefix => evaluator.burn_for_elements(shorter.length(), span),
+            Builtin::Minus | Builtin::IsPrefix | Builtin::IsSubset | Builtin::IsProperSubset => {
+                evaluator.burn_for_elements(shorter.length(), span)
+            }
             Builtin::Member if !matches!(second, Value::Set(_)) => {
                 evaluator.burn_for_elements(second.length(), span)
             }

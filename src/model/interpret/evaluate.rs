@@ -125,6 +125,20 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
             | ExprKind::Variable(_)
             | ExprKind::Index(..)
             | ExprKind::Field(..) => self.look_up(expr)?.into_owned(),
+            ExprKind::VariantField(base, field) => {
+                let whole = self.evaluate(base)?;
+                let column = base.ty.position_of_field(&whole, *field).map_err(here)?;
+                whole.child(column).expect("a variant has every column").clone()
+            }
+            ExprKind::Is(base, tag) => Value::boolean(self.evaluate(base)?.tag() == *tag),
+            ExprKind::With(whole, path, new) => self.replaced(whole, path, new, expr.span)?,
+            ExprKind::Within(operand, ty) => Value::boolean(ty.admit(&self.evaluate(operand)?).is_ok()),
+            ExprKind::Rank(subscript, index) => {
+                let value = self.evaluate(subscript)?;
+                let outside = || here(format!("subscript {} is outside {index}", index.show(&value)));
+                Value::Int(index.rank(&value).ok_or_else(outside)? as i64)
+            }
+            ExprKind::AllValues => builtin::all_values(expr.ty.child(0)).map_err(here)?,
             ExprKind::Not(operand) => Value::boolean(!self.test(operand)?),
             ExprKind::Logic(connective, left, right) => Value::boolean(match connective {
                 Connective::And => self.test(left)? && self.test(right)?,
@@ -166,6 +180,25 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
                 Value::boolean(self.holds_after_every_step(*part, predicate)?)
             }
         })
+    }
+
+    /// A copy of `whole` with `new` at the end of a path.
+    fn replaced(&mut self, whole: &Expr, path: &[Selector], new: &Expr, span: Span) -> Result<Value, Fault> {
+        let mut value = self.evaluate(whole)?;
+        let mut ty = &whole.ty;
+        let mut positions = Vec::new();
+        for selector in path {
+            let piece = value.at(&positions).expect("each position was checked");
+            positions.push(match selector {
+                Selector::Field(field) => {
+                    ty.position_of_field(piece, *field).map_err(|message| Fault::new(message, span))?
+                }
+                Selector::At(subscript) => self.position(ty, piece.length(), subscript)?,
+            });
+            ty = selector.piece_type(ty);
+        }
+        value.replace_at(&positions, self.evaluate(new)?);
+        Ok(value)
     }
 
     /// The message of a false assertion, followed by the values that it shows.
@@ -325,6 +358,13 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
             Values::Between(low, high) => {
                 for n in self.evaluate(low)?.as_int()..=self.evaluate(high)?.as_int() {
                     if !with(self, Value::Int(n), high.span)? {
+                        return Ok(false);
+                    }
+                }
+            }
+            Values::In(Expr { kind: ExprKind::AllValues, ty, span }) => {
+                for element in ty.child(0).values() {
+                    if !with(self, element, *span)? {
                         return Ok(false);
                     }
                 }

@@ -3,7 +3,8 @@
 //! It judges every result. Native code is tested against it, and it replays each counterexample and explains
 //! each run-time error.
 //!
-//! The rules are in `evaluate` (expressions), `step` and `choice` (statements), `arithmetic`, `builtin` and `variates`.
+//! The rules are in `evaluate` (expressions), `step` and `choice` (statements), `arithmetic`, `builtin`, `combinatorics`
+//! and `variates`.
 //! Those files, with `fuel`, are all that a step or a property runs. Constants (`constant`, `memory_budget`)
 //! and initial states (`partial`) add to the rules through `hooks`, and share the fast path in `block`.
 
@@ -11,6 +12,7 @@ pub(crate) mod arithmetic;
 mod block;
 pub(crate) mod builtin;
 mod choice;
+pub(crate) mod combinatorics;
 mod constant;
 mod evaluate;
 mod fault;

@@ -128,7 +128,7 @@ impl<'m> SymbolicState<'m> {
     fn execute(&mut self, components: &[Component]) -> Outcome<()> {
         for component in components {
             match component {
-                Component::Any(..) => unreachable!("a Condition Specification has no choice"),
+                Component::Any(domain, body) => self.choose(domain, body)?,
                 Component::Each(domain, body) => self.unroll_loop(domain, body)?,
                 Component::Assign { targets, alternatives, .. } => self.assign(targets, alternatives)?,
             }
@@ -259,6 +259,24 @@ impl<'m> SymbolicState<'m> {
         Ok(())
     }
 
+    /// Executes the body of an `any` once, with unknown bindings and under an unknown guard. Only UNITY has choice, and its
+    /// statements are only executed approximately.
+    fn choose(&mut self, domain: &Domain, body: &[Component]) -> Outcome<()> {
+        let outer_locals = self.locals.len();
+        let span = Span::default();
+        for binder in domain.binders() {
+            let unknown = self.fresh(binder.ty.clone(), span);
+            self.locals.push((binder.slot, unknown));
+        }
+        for expr in domain.expressions() {
+            self.read(expr)?;
+        }
+        let is_chosen = self.fresh(Type::Boolean, span);
+        self.with_guard(is_chosen, |this| this.execute(body))?;
+        self.locals.truncate(outer_locals);
+        Ok(())
+    }
+
     /// Adds to `iterations` every way to extend `partial` by the bindings and tests of `clauses`.
     fn list_iterations(
         &mut self,
@@ -297,6 +315,9 @@ impl<'m> SymbolicState<'m> {
             Values::Between(low, high) => {
                 let all = self.constant(low)?.as_int()..=self.constant(high)?.as_int();
                 (all.take(self.iterations_left + 1).map(Value::Int).collect::<Vec<_>>(), high.span)
+            }
+            Values::In(Expr { kind: ExprKind::AllValues, ty, span }) => {
+                (ty.child(0).values().take(self.iterations_left + 1).collect(), *span)
             }
             Values::In(set) => (self.constant(set)?.children().cloned().collect(), set.span),
         };

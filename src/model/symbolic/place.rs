@@ -13,13 +13,6 @@ pub(crate) struct Place {
     pub span: Span,
 }
 
-/// One step from a value to a part of it: a field by its position, or an element by its subscript.
-#[derive(Clone, Debug)]
-pub(crate) enum Selector {
-    Field(usize),
-    At(Expr),
-}
-
 impl Place {
     /// The place that an expression names, if it names one.
     pub fn of(mut expr: &Expr) -> Option<Place> {
@@ -90,7 +83,7 @@ impl Place {
 /// The expression for the part of `whole` that some selectors lead to.
 pub(super) fn select(whole: Expr, selectors: &[Selector]) -> Expr {
     selectors.iter().fold(whole, |whole, selector| {
-        let ty = whole.ty.child(if let Selector::Field(field) = selector { *field } else { 0 }).clone();
+        let ty = selector.piece_type(&whole.ty).clone();
         let span = whole.span;
         match (selector, whole.kind) {
             (Selector::Field(field), ExprKind::Make(mut fields)) => fields.swap_remove(*field),
@@ -112,7 +105,10 @@ pub(super) fn is_same(a: &Expr, b: &Expr) -> bool {
         (Literal(a), Literal(b)) => return a == b,
         (Variable(a), Variable(b)) => return a == b,
         (Local(a), Local(b)) => return a == b,
-        (Field(_, a), Field(_, b)) => a == b,
+        (Field(_, a), Field(_, b)) | (VariantField(_, a), VariantField(_, b)) | (Is(_, a), Is(_, b)) => {
+            a == b
+        }
+        (Within(_, a), Within(_, b)) | (Rank(_, a), Rank(_, b)) => a == b,
         (Call(a, _), Call(b, _)) => a == b,
         (Index(..), Index(..)) | (Not(_), Not(_)) => true,
         (Convert(_), Convert(_)) | (Make(_), Make(_)) => a.ty == b.ty,

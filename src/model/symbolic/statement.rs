@@ -3,7 +3,7 @@
 //! Each place that was written is assigned its final value, under the disjunction of the path conditions of
 //! its writes. Two targets that overlap at run time therefore agree, as UNITY requires.
 
-use super::place::{Place, Selector};
+use super::place::Place;
 use super::{GuardId, Outcome, SymbolicState};
 use crate::model::build::truth;
 use crate::model::*;
@@ -70,7 +70,7 @@ impl SymbolicState<'_> {
             if matches!(ty, Type::Sequence(..)) && self.writes.iter().any(|write| is_whole(&write.place)) {
                 return Place { selectors: place.selectors[..depth].to_vec(), ..*place };
             }
-            ty = ty.child(if let Selector::Field(field) = step { *field } else { 0 });
+            ty = step.piece_type(ty);
         }
         place.clone()
     }

@@ -1,6 +1,6 @@
 //! Substitution: the value that an expression has after the writes so far, in terms of the state before them.
 
-use super::place::{Place, Selector, select};
+use super::place::{Place, select};
 use super::{Outcome, SymbolicState};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
@@ -57,6 +57,18 @@ impl SymbolicState<'_> {
             }
             Index(a, b) => Index(boxed(a)?, boxed(b)?),
             Field(a, field) => Field(boxed(a)?, *field),
+            VariantField(a, field) => VariantField(boxed(a)?, *field),
+            Is(a, tag) => Is(boxed(a)?, *tag),
+            Within(a, ty) => Within(boxed(a)?, ty.clone()),
+            Rank(a, ty) => Rank(boxed(a)?, ty.clone()),
+            With(whole, path, new) => {
+                let step = |selector: &Selector| match selector {
+                    Selector::At(subscript) => Ok(Selector::At(*boxed(subscript)?)),
+                    Selector::Field(_) => Ok(selector.clone()),
+                };
+                let path = path.iter().map(step).collect::<Outcome<_>>()?;
+                With(boxed(whole)?, path, boxed(new)?)
+            }
             Not(a) => Not(boxed(a)?),
             Convert(a) => Convert(boxed(a)?),
             Logic(connective, a, b) => Logic(*connective, boxed(a)?, boxed(b)?),
@@ -80,7 +92,7 @@ impl SymbolicState<'_> {
                 self.locals.truncate(outer);
                 Fold(*fold, Domain { clauses }.into(), body.into())
             }
-            Literal(_) | Variable(_) | FixedPoint(_) | AfterEveryStep(..) => expr.kind.clone(),
+            Literal(_) | AllValues | Variable(_) | FixedPoint(_) | AfterEveryStep(..) => expr.kind.clone(),
         };
         Ok(self.fold_constants(Expr::new(kind, expr.ty.clone(), expr.span)))
     }
@@ -192,9 +204,10 @@ impl SymbolicState<'_> {
                     .map(|field| self.value_at(&place.child(Selector::Field(field)), false));
                 return Ok(Expr::new(ExprKind::Make(fields.collect::<Outcome<_>>()?), ty, span));
             }
-            Type::Array(array) => {
-                (literal(array.bounds().0, &array.index), literal(array.bounds().1, &array.index))
-            }
+            Type::Array(array) => (
+                literal(array.bounds().0, array.subscript_type()),
+                literal(array.bounds().1, array.subscript_type()),
+            ),
             _ => {
                 let length = ExprKind::Builtin(Builtin::Len, vec![self.value_at(place, true)?]);
                 (literal(1, &Type::Integer), Expr::new(length, Type::Integer, span))

@@ -139,7 +139,7 @@ impl Stepper<'_> {
 /// A value with a mark on each piece that differs from an older one. Once `pieces_left` is zero,
 /// a few that have changed are still shown.
 fn marked(ty: &Type, old: &Value, new: &Value, pieces_left: &mut usize) -> String {
-    if !matches!(ty, Type::Array(_) | Type::Record(_)) {
+    if !ty.has_places() {
         *pieces_left = pieces_left.saturating_sub(1);
         let text = escaped(&abridged(api::Value::new(ty, new), SHORT_VALUE));
         return if old == new { text } else { format!("<mark>{text}</mark>") };
@@ -158,7 +158,11 @@ fn marked(ty: &Type, old: &Value, new: &Value, pieces_left: &mut usize) -> Strin
         if *pieces_left == 0 {
             extra -= 1;
         }
-        let is_named = is_cut || matches!(ty, Type::Record(_));
+        let is_named = is_cut
+            || match ty {
+                Type::Array(array) => !array.index.is_discrete(),
+                _ => !ty.is_tuple(),
+            };
         let name = if is_named {
             format!("{}: ", escaped(ty.path_text(&[position]).trim_start_matches('.')))
         } else {

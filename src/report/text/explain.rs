@@ -173,7 +173,11 @@ impl<'a> Explainer<'a> {
         let is_worth = match &expr.kind {
             ExprKind::Literal(_) => model.constants.iter().any(|constant| constant.name == text),
             ExprKind::Local(_) | ExprKind::Convert(_) | ExprKind::Make(_) => false,
-            ExprKind::Call(..) | ExprKind::Fold(..) | ExprKind::Index(..) | ExprKind::Field(..) => true,
+            ExprKind::Call(..)
+            | ExprKind::Fold(..)
+            | ExprKind::Index(..)
+            | ExprKind::Field(..)
+            | ExprKind::VariantField(..) => true,
             _ => is_operand,
         };
         if is_worth { Some(text) } else { None }

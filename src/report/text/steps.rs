@@ -3,8 +3,7 @@
 use super::words::{SHORT_VALUE, abridged, at_most, column_width, counted, equation, place};
 use super::{FAINT, STATEMENT, TextWriter};
 use crate::api::{RuntimeError, Subject, Trace, Value};
-use crate::engine::differences;
-use crate::model::interpret::Path;
+
 use crate::model::{self, Model};
 
 /// A trace with more steps is abridged.
@@ -99,7 +98,7 @@ pub(in crate::report) fn changes(
     let mut shown = Vec::new();
     let mut more = 0;
     for id in model.variable_ids() {
-        differences(&before[id], &after[id], &mut Path::new(), &mut |path| {
+        model.variables[id].ty.differences(&before[id], &after[id], &mut Vec::new(), &mut |path| {
             if shown.len() == CHANGES {
                 more += 1;
                 return;

@@ -54,10 +54,8 @@ impl Datum {
             Type::Boolean => Datum::Boolean(value.is_true()),
             Type::Integer | Type::Range(..) => Datum::Integer(value.as_int()),
             Type::Real => Datum::Real(value.as_real()),
-            Type::Enumeration(_) | Type::Sequence(..) | Type::Set(_) => {
-                Datum::Text(ty.show_up_to(value, usize::MAX))
-            }
-            Type::Array(_) | Type::Record(_) => {
+            _ if !ty.has_places() => Datum::Text(ty.show_up_to(value, usize::MAX)),
+            _ => {
                 for (position, child) in value.children().enumerate() {
                     path.push(position);
                     Datum::split(name, whole, path, child, into);

@@ -57,11 +57,43 @@ impl Outline for Expr {
                     links.iter().map(|(op, right)| format!("{op:?} {}", right.outline())).collect();
                 format!("({} {})", first.outline(), links.join(" "))
             }
+            ExprKind::Tuple(items) => format!("Tuple({})", items.outline()),
+            ExprKind::Range(low, high) => format!("({}..{})", low.outline(), high.outline()),
+            ExprKind::Is(operand, name) => format!("({} Is {})", operand.outline(), name.text),
+            ExprKind::Construct(name, fields) => {
+                let fields: Vec<_> = fields
+                    .iter()
+                    .map(|(field, value)| format!("{}: {}", field.text, value.outline()))
+                    .collect();
+                format!("{}({})", name.text, fields.join(", "))
+            }
+            ExprKind::With(whole, replacements) => {
+                format!("({} With {})", whole.outline(), replacements.outline())
+            }
+            ExprKind::Where(body, definitions) => {
+                format!("({} Where {})", body.outline(), definitions.outline())
+            }
             ExprKind::Conditional(alternatives) => format!("({})", joined(alternatives, " ~ ")),
             ExprKind::Quantified(fold, binder, body) => {
                 format!("<{fold:?} {} :: {}>", binder.outline(), body.outline())
             }
         }
+    }
+}
+
+impl Outline for LocalDefinition {
+    fn outline(&self) -> String {
+        format!("{} = {}", self.name.text, self.value.outline())
+    }
+}
+
+impl Outline for Replacement {
+    fn outline(&self) -> String {
+        let step = |selector: &Selector| match selector {
+            Selector::Field(name) => format!(".{}", name.text),
+            Selector::Subscript(subscript) => format!("[{}]", subscript.outline()),
+        };
+        format!("{}: {}", self.path.iter().map(step).collect::<String>(), self.value.outline())
     }
 }
 
@@ -73,6 +105,14 @@ impl Outline for Type {
             TypeKind::Enumeration(names) => format!("({})", names.outline()),
             TypeKind::Array { indices, element } => {
                 format!("Array[{}] {}", indices.outline(), element.outline())
+            }
+            TypeKind::Tuple(factors) => format!("Tuple({})", factors.outline()),
+            TypeKind::Variants(cases) => {
+                let cases: Vec<_> = cases
+                    .iter()
+                    .map(|(name, fields)| format!("{}({})", name.text, joined(fields, "; ")))
+                    .collect();
+                format!("({})", cases.join(", "))
             }
             TypeKind::Extent(extent) => format!("Extent {}", extent.outline()),
             TypeKind::Record(fields) => format!("Record({})", joined(fields, "; ")),
@@ -106,6 +146,12 @@ impl Outline for TypeDefinition {
 impl Outline for Component {
     fn outline(&self) -> String {
         match self {
+            Self::Any { binder, body, .. } => {
+                format!("<any {} :: {}>", binder.outline(), joined(body, " || "))
+            }
+            Self::Where { body, definitions, .. } => {
+                format!("({} Where {})", joined(body, " || "), definitions.outline())
+            }
             Self::Assignment(it) => {
                 format!("{} := {}", it.targets.outline(), joined(&it.alternatives, " ~ "))
             }
@@ -119,9 +165,14 @@ impl Outline for Component {
 impl Outline for Statement {
     fn outline(&self) -> String {
         match self {
-            Self::Single { unfair, label, components, .. } => {
+            Self::Single { fairness, label, components, .. } => {
+                let word = match fairness {
+                    Fairness::Unfair => "unfair ",
+                    Fairness::Weak => "",
+                    Fairness::Strong => "strong ",
+                };
                 let label = label.as_ref().map(|label| format!("{}: ", label.text)).unwrap_or_default();
-                format!("{}{label}{}", if *unfair { "unfair " } else { "" }, joined(components, " || "))
+                format!("{word}{label}{}", joined(components, " || "))
             }
             Self::Quantified { binder, body, .. } => {
                 format!("<[] {} :: {}>", binder.outline(), joined(body, "; "))
@@ -147,6 +198,9 @@ impl Outline for Claim {
         match &self.kind {
             ClaimKind::Unary(op, operand) => format!("{op:?} {}", operand.outline()),
             ClaimKind::Binary(op, left, right) => format!("{} {op:?} {}", left.outline(), right.outline()),
+            ClaimKind::Refines(program, mapping) => {
+                format!("Refines {} With {}", program.text, mapping.outline())
+            }
             ClaimKind::Forall(binder, inner) => format!("for {}: {}", binder.outline(), inner.outline()),
         }
     }

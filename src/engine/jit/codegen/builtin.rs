@@ -102,6 +102,7 @@ impl Generator<'_> {
                     g.equal(&a, &b, ty.child(0))
                 }))
             }
+            (IsSubset, [part, whole]) => Operand::Int(self.is_subset(part, whole)?),
             (Union | Minus | Intersect, [left, right]) => self.combine_sets(function, left, right)?,
             _ => return None,
         })

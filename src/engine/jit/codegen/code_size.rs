@@ -221,7 +221,11 @@ impl CodeSizes {
             ExprKind::Index(base, _) => {
                 is_place(base) || matches!(base.kind, ExprKind::Literal(_)) && expr.ty.is_scalar()
             }
-            ExprKind::Field(..) | ExprKind::Not(_) | ExprKind::Logic(..) => true,
+            ExprKind::VariantField(..)
+            | ExprKind::Is(..)
+            | ExprKind::Field(..)
+            | ExprKind::Not(_)
+            | ExprKind::Logic(..) => true,
             ExprKind::Compare(_, a, b) => a.ty.is_scalar() || is_place(a) && is_empty_literal(b),
             ExprKind::Arithmetic(Operator::Div | Operator::Mod, _, divisor) => {
                 matches!(divisor.kind, ExprKind::Literal(Value::Int(1..)))

@@ -60,6 +60,30 @@ impl Generator<'_> {
                 let whole = self.evaluate(base);
                 self.child(&whole, &base.ty, Number::count(*position))
             }
+            ExprKind::VariantField(base, field) => {
+                let whole = self.evaluate(base);
+                let column = self.position_of_field(&whole, &base.ty, *field);
+                self.piece(&whole, &base.ty, column, &expr.ty)
+            }
+            ExprKind::Is(base, tag) => {
+                let whole = self.evaluate(base);
+                Operand::Int(self.has_tag(&whole, &base.ty, *tag))
+            }
+            ExprKind::With(base, path, new) => {
+                let whole = self.evaluate(base);
+                self.replaced(whole, &base.ty, path, new)
+            }
+            ExprKind::Within(operand, ty) => {
+                let value = self.evaluate(operand);
+                Operand::Int(
+                    call_helper!(self, admits, self.boxed(&value, ty), self.keep(ty.clone())).truth(),
+                )
+            }
+            ExprKind::Rank(subscript, index) => {
+                let value = self.evaluate(subscript);
+                Operand::Int(self.rank(&value, index))
+            }
+            ExprKind::AllValues => unreachable!("a quantifier runs through a type by rank"),
             ExprKind::Not(operand) => {
                 let truth = self.number(operand);
                 Operand::Int(self.not(truth))

@@ -25,6 +25,7 @@ mod outline;
 mod pack;
 mod parallel_loop;
 mod quantifier;
+mod record;
 mod routine;
 mod sequence;
 mod set;

@@ -51,6 +51,7 @@ impl Generator<'_> {
                 let short = high.high.abs_diff(low.low) < unroll as u64;
                 self.for_range(low, high, short, |g, n| with(g, Operand::Int(n)));
             }
+            Values::In(Expr { kind: ExprKind::AllValues, ty, .. }) => self.each_value(ty, unroll, with),
             Values::In(set) => {
                 let operand = self.evaluate(set);
                 self.each_element(&operand, &set.ty, unroll, with);

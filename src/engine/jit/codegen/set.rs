@@ -12,6 +12,9 @@ use crate::engine::layout::{Shape, ShapeKind, mask};
 use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::{Builtin, Comparison, Type, Value};
 
+/// The most values of a type that a quantifier takes from a constant. More are made one by one.
+const MAX_LISTED_VALUES: u64 = 4096;
+
 /// The least and the greatest possible element of a set. The first exceeds the second if the set is known to be
 /// empty.
 type Interval = (i64, i64);
@@ -101,6 +104,12 @@ impl Generator<'_> {
         Some(set_of_bits(bits, low, high))
     }
 
+    /// Whether the second set includes the first, if that can be computed on bit sets.
+    pub fn is_subset(&mut self, part: &Operand, whole: &Operand) -> Option<Number> {
+        let rest = self.combine_sets(Builtin::Minus, part, whole)?;
+        self.equal_sets(&rest, &Operand::Constant(Value::set([])))
+    }
+
     /// Whether two sets are equal, if that can be computed on bit sets.
     pub fn equal_sets(&mut self, left: &Operand, right: &Operand) -> Option<Number> {
         let one = self.range_of_set(left)?;
@@ -145,6 +154,25 @@ impl Generator<'_> {
                 self.unboxed(truth, &Type::Boolean).int()
             }
         }
+    }
+
+    /// Runs code for each value of the element type of `set`, ascending. At most `unroll` are unrolled.
+    pub fn each_value(&mut self, set: &Type, unroll: usize, mut body: impl FnMut(&mut Self, Operand)) {
+        let ty = set.child(0);
+        let count = ty.rank_count().expect("a type that is a range can be ranked");
+        let last = Number::word(count - 1);
+        if count <= MAX_LISTED_VALUES {
+            let values = Operand::Constant(Value::tuple(ty.values()));
+            let array = Type::array(Type::Range(1, count as i64), ty.clone());
+            return self.for_range(Number::ZERO, last, count <= unroll as u64, |g, rank| {
+                let value = g.child(&values, &array, rank);
+                body(g, value);
+            });
+        }
+        self.for_range(Number::ZERO, last, false, |g, rank| {
+            let value = call_helper!(g, value_at, rank, g.keep(ty.clone()));
+            body(g, Operand::Boxed(value));
+        });
     }
 
     /// Runs code for each element of a set, ascending. A constant one of at most `unroll` is unrolled.

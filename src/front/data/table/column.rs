@@ -55,8 +55,8 @@ impl Table {
     pub fn value(&self, text: &str, entry: usize, name: &str, ty: &Type) -> Result<Value, Problem> {
         let reader = ColumnReader { table: self, column: &self.columns[entry], text, name };
         match ty.element() {
-            None if ty.is_scalar() => reader.one(ty),
-            Some(element) if element.is_scalar() => reader.list(ty, element),
+            None if scalar::fits_in_cell(ty) => reader.one(ty),
+            Some(element) if scalar::fits_in_cell(element) => reader.list(ty, element),
             _ => Err(reader
                 .problem(0, &format!("`{name}` is of type `{ty}`, which a column cannot hold"))
                 .help("give it in a JSON file")),

@@ -154,13 +154,13 @@ impl<'c, 't> Expander<'c, 't> {
                     let around = [around, &[(binder, body.as_slice())]].concat();
                     self.add_written_statements(instance, body, &around, first);
                 }
-                tree::Statement::Single { unfair, label, components, span } => {
+                tree::Statement::Single { fairness, label, components, span } => {
                     self.checker.composed.written.push(WrittenStatement {
                         instance,
                         quantifiers: around.to_vec(),
                         label: label.as_ref(),
                         position: self.checker.composed.written.len() - first + 1,
-                        fair: !unfair,
+                        fairness: *fairness,
                         components,
                         span: *span,
                     })
@@ -288,7 +288,8 @@ impl<'c, 't> Expander<'c, 't> {
     }
 }
 
-fn composition_of(program: &tree::Program) -> Option<&Composition> {
+/// What a program is composed of, or superposes.
+pub(crate) fn composition_of(program: &tree::Program) -> Option<&Composition> {
     match &program.body {
         tree::Body::Sections { superposes, .. } => superposes.as_ref(),
         tree::Body::Composition(composition) => Some(composition),

@@ -2,7 +2,7 @@
 //!
 //! It borrows the type checker because the range of a quantified union is a constant expression.
 
-mod expand;
+pub(super) mod expand;
 pub(super) mod replacements;
 mod superpose;
 
@@ -16,7 +16,7 @@ use super::typing::TypeChecker;
 use crate::base::source::{Diagnostic, Span};
 use crate::syntax::tree;
 use expand::{Expander, declare, find_program};
-use replacements::{check_replacements, declare_supplied_constants, read_replacements};
+use replacements::{declare_supplied_constants, read_replacements};
 
 /// What the later phases need to know about the chosen program, besides the checker's tables.
 pub(super) struct ComposedProgram<'t> {
@@ -35,22 +35,38 @@ pub(super) fn compose_program<'t>(
     request: &Request,
 ) -> Outcome<ComposedProgram<'t>> {
     let program = choose(checker, request.program.as_deref())?;
+    read_replacements(checker, request)?;
+    compose(checker, program, true)
+}
+
+/// Fills in the tables for a program that another refines. Its specs are no part of it.
+pub(super) fn compose_abstraction<'t>(
+    checker: &mut TypeChecker<'t>,
+    program: &'t tree::Program,
+) -> Outcome<ComposedProgram<'t>> {
+    compose(checker, program, false)
+}
+
+fn compose<'t>(
+    checker: &mut TypeChecker<'t>,
+    program: &'t tree::Program,
+    with_specs: bool,
+) -> Outcome<ComposedProgram<'t>> {
     checker.model.name = program.name.text.clone();
     checker.model.span = program.name.span;
-    read_replacements(checker, request)?;
     for file in checker.files.trees().iter().rev() {
         checker.table.declare_constants(GLOBAL, &file.constants);
         checker.table.declare_types(GLOBAL, &file.types);
     }
     let mut expander = Expander::new(checker);
     expander.declare_shared(program);
-    let specs = declare_specs(expander.checker, program);
+    let specs = if with_specs { declare_specs(expander.checker, program) } else { Vec::new() };
     let supplied_constants = declare_supplied_constants(expander.checker);
     expander.report_all(expander.checker.files.warnings().to_vec());
     expander.expand(ROOT)?;
     let instances = expander.expanded.into_iter().collect();
     apply_spec_constants(checker, &specs);
-    check_replacements(checker, request);
+
     Ok(ComposedProgram { program, specs, supplied_constants, instances })
 }
 

@@ -77,7 +77,8 @@ pub(crate) fn check_replacements(checker: &mut TypeChecker, request: &Request) {
     let known = checker.files.constants();
     let defined = request.defines.iter().map(|(name, _)| name);
     for name in defined.chain(request.data.iter().flat_map(|file| file.constants())) {
-        if symbol_called(checker, name, Role::Constant).is_some() {
+        if symbol_called(checker, name, Role::Constant).is_some() || checker.abstract_constants.contains(name)
+        {
             continue;
         }
         let program = &checker.model.name;

@@ -20,7 +20,7 @@ impl<'t> Declarer<'_, 't> {
         self.table.declare_constants(env.scope, &sections.constants);
         self.table.declare_types(env.scope, &sections.types);
         for tree::Declaration { names, ty } in &sections.variables {
-            self.table.note_enumerations(ty);
+            self.table.note_enumerations(env.scope, ty, None);
             for name in names {
                 self.table.enter_value(env.scope, name).declarations.push((name, ty));
             }
@@ -43,6 +43,9 @@ impl<'t> Declarer<'_, 't> {
             match equation {
                 tree::Component::Quantified { binder, body, .. } => {
                     self.declare_rules(env, body, &[binders, &[binder]].concat());
+                }
+                tree::Component::Any { .. } | tree::Component::Where { .. } => {
+                    unreachable!("the parser leaves none under `always`")
                 }
                 tree::Component::Assignment(equation) => {
                     for position in 0..equation.targets.len() {

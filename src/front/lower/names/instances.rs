@@ -81,7 +81,7 @@ pub(crate) struct WrittenStatement<'t> {
     pub label: Option<&'t tree::Name>,
     /// Its position among the statements of its program, counted from 1.
     pub position: usize,
-    pub fair: bool,
+    pub fairness: tree::Fairness,
     pub components: &'t [tree::Component],
     pub span: Span,
 }

@@ -81,12 +81,30 @@ pub(crate) struct SymbolTable<'t> {
 
     /// The enumerations that have a value of each name.
     pub enumerations: FxHashMap<&'t str, Vec<Type>>,
+    /// The enumerations with fields that have each name. Their types may need constants, so they stay syntax.
+    pub variants: FxHashMap<&'t str, Vec<WrittenVariant<'t>>>,
+}
+
+/// An enumeration with fields, as it is written in one scope.
+#[derive(Clone, Copy)]
+pub(crate) struct WrittenVariant<'t> {
+    pub scope: ScopeId,
+    pub text: &'t tree::Type,
+    /// Its entry in a `type` section, if it has a name.
+    pub symbol: Option<SymbolId>,
+    /// Whether the name under which it is listed has fields in it.
+    pub has_fields: bool,
 }
 
 impl<'t> SymbolTable<'t> {
     pub fn new() -> Self {
         let scopes = vec![Scope::default()];
-        SymbolTable { scopes, symbols: Vec::new(), enumerations: FxHashMap::default() }
+        SymbolTable {
+            scopes,
+            symbols: Vec::new(),
+            enumerations: FxHashMap::default(),
+            variants: FxHashMap::default(),
+        }
     }
 
     /// The scopes to search from one: itself, the global one, and then the instances around it.
@@ -101,6 +119,16 @@ impl<'t> SymbolTable<'t> {
 
     pub fn named_type(&self, scope: ScopeId, name: &str) -> Option<SymbolId> {
         self.visible(scope).find_map(|scope| scope.types.get(name).copied())
+    }
+
+    /// Whether some enumeration, with or without fields, has this name.
+    pub fn is_enumerated(&self, name: &str) -> bool {
+        self.enumerations.contains_key(name) || self.variants.contains_key(name)
+    }
+
+    /// Whether several enumerations may have this name, so that the context must say which is meant.
+    pub fn is_overloaded(&self, name: &str) -> bool {
+        self.enumerations.get(name).map_or(0, Vec::len) + self.variants.get(name).map_or(0, Vec::len) > 1
     }
 
     pub fn symbol_ids(&self) -> impl Iterator<Item = SymbolId> + use<> {
@@ -126,7 +154,7 @@ impl<'t> SymbolTable<'t> {
     pub fn declare_constants(&mut self, scope: ScopeId, constants: &'t [tree::Constant]) {
         for constant in constants {
             if let Some(ty) = &constant.ty {
-                self.note_enumerations(ty);
+                self.note_enumerations(scope, ty, None);
             }
             let symbol = self.enter_value(scope, &constant.name);
             symbol.constants.push(constant);
@@ -136,16 +164,30 @@ impl<'t> SymbolTable<'t> {
 
     pub fn declare_types(&mut self, scope: ScopeId, types: &'t [tree::TypeDefinition]) {
         for tree::TypeDefinition { name, ty } in types {
-            self.note_enumerations(ty);
             enter(&mut self.scopes[scope].types, &mut self.symbols, scope, name)
                 .declarations
                 .push((name, ty));
+            self.note_enumerations(scope, ty, Some(self.scopes[scope].types[name.text.as_str()]));
         }
     }
 
-    /// Records the values of every enumeration that is written inside a type.
-    pub fn note_enumerations(&mut self, ty: &'t tree::Type) {
+    /// Records the values of every enumeration that is written inside a type. `symbol` is the name of that type.
+    pub fn note_enumerations(&mut self, scope: ScopeId, ty: &'t tree::Type, symbol: Option<SymbolId>) {
         match &ty.kind {
+            tree::TypeKind::Variants(cases) => {
+                for (name, fields) in cases {
+                    let written = WrittenVariant { scope, text: ty, symbol, has_fields: !fields.is_empty() };
+                    self.variants.entry(&name.text).or_default().push(written);
+                    for field in fields {
+                        self.note_enumerations(scope, &field.ty, None);
+                    }
+                }
+            }
+            tree::TypeKind::Tuple(factors) => {
+                for factor in factors {
+                    self.note_enumerations(scope, factor, None);
+                }
+            }
             tree::TypeKind::Enumeration(names) => {
                 let enumeration = enumeration(names);
                 for name in names {
@@ -158,16 +200,16 @@ impl<'t> SymbolTable<'t> {
             }
             tree::TypeKind::Array { indices, element } => {
                 for ty in indices.iter().chain([&**element]) {
-                    self.note_enumerations(ty);
+                    self.note_enumerations(scope, ty, None);
                 }
             }
             tree::TypeKind::Record(fields) => {
                 for field in fields {
-                    self.note_enumerations(&field.ty);
+                    self.note_enumerations(scope, &field.ty, None);
                 }
             }
             tree::TypeKind::Sequence { element, .. } | tree::TypeKind::Set(element) => {
-                self.note_enumerations(element);
+                self.note_enumerations(scope, element, None);
             }
             _ => {}
         }

@@ -25,6 +25,14 @@ pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
                 subscript.clone().compared(Comparison::AtMost, last),
             ]
         }
+        ExprKind::VariantField(base, field) => {
+            let holders = base.ty.variants().into_iter().flat_map(|variants| variants.holders(*field));
+            let has_tag = |(tag, _)| Expr::new(ExprKind::Is(base.clone(), tag), Type::Boolean, expr.span);
+            vec![build::any(holders.map(has_tag).collect(), expr.span)]
+        }
+        ExprKind::Rank(key, index) => {
+            vec![Expr::new(ExprKind::Within(key.clone(), index.clone()), Type::Boolean, expr.span)]
+        }
         ExprKind::Arithmetic(Operator::Div | Operator::Mod, _, divisor) => {
             vec![divisor.clone().compared(Comparison::NotEqual, zero)]
         }

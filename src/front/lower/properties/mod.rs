@@ -3,6 +3,7 @@
 mod definedness;
 mod parts;
 mod pins;
+mod refinement;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -73,12 +74,12 @@ fn lower_property(
     }
     let mut claim = claim.clone();
     let mut span = text.claim.span;
-    let (ClaimKind::Unary(_, last) | ClaimKind::Binary(_, _, last)) = &mut claim.kind else {
-        unreachable!("the quantifiers were taken off")
-    };
-    let trailing = take_trailing_part(checker, last);
-    if trailing.as_ref().is_some_and(|part| part.span.end == span.end) {
-        span = span.to(last.span);
+    let mut trailing = None;
+    if let ClaimKind::Unary(_, last) | ClaimKind::Binary(_, _, last) = &mut claim.kind {
+        trailing = take_trailing_part(checker, last);
+        if trailing.as_ref().is_some_and(|part| part.span.end == span.end) {
+            span = span.to(last.span);
+        }
     }
     let part = match (&text.part, &trailing) {
         (Some(first), Some(second)) => {
@@ -111,6 +112,12 @@ fn lower_claim(checker: &mut TypeChecker, env: &Env, claim: &tree::Claim) -> Out
         ClaimKind::Unary(UnaryClaim::Reachable, p) => Claim::Reachable(checker.predicate(env, p)?),
         ClaimKind::Unary(UnaryClaim::Stable, p) => Claim::Stable(checker.predicate(env, p)?),
         ClaimKind::Unary(UnaryClaim::Transient, p) => Claim::Transient(checker.predicate(env, p)?),
+        ClaimKind::Unary(UnaryClaim::EventuallyAlways, p) => {
+            Claim::EventuallyAlways(checker.predicate(env, p)?)
+        }
+        ClaimKind::Refines(program, mapping) => {
+            Claim::Refines(refinement::lower(checker, env, program, mapping)?.into())
+        }
         ClaimKind::Binary(kind, p, q) => {
             let make = match kind {
                 BinaryClaim::Co => Claim::Co,

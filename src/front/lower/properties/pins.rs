@@ -2,7 +2,7 @@
 //!
 //! A name has a constant range, or is *pinned*: the left side of the claim has a conjunct `e = k`, and `k` takes the
 //! values that `e` has in the reachable states. That leaves out no instance that could fail, since an instance whose
-//! left side is never true holds. `detects` and `reachable` are the exceptions, and get more values.
+//! left side is never true holds. A conjunct `k in S` pins a name likewise, if nothing else gives it values. `detects` and `reachable` are the exceptions, and get more values.
 
 use rustc_hash::FxHashSet;
 
@@ -54,12 +54,13 @@ pub(crate) fn property_names(
         binders.iter().flat_map(|binder| &binder.range).flat_map(|range| conjuncts(range)).collect();
     let names = binders.iter().flat_map(|binder| &binder.names);
     let all_names: Vec<_> = names.clone().map(|name| name.text.as_str()).collect();
-    let (candidates, mut early): (Vec<_>, Vec<_>) = names.partition(|&tree::Name { text, .. }| {
-        !is_bounded(text, &range) && left.iter().any(|c| c.relates(text, Relation::Equal, &[text]).is_some())
-    });
     let is_loose = |name: &str| !range.iter().any(|c| c.mentions(&[name])) && !is_subscript(name, claim);
+    let (candidates, mut early): (Vec<_>, Vec<_>) = names.partition(|&tree::Name { text, .. }| {
+        !is_bounded(text, &range) && has_pin(&left, text, Relation::Equal)
+            || is_loose(text) && has_pin(&left, text, Relation::In)
+    });
     if let Some(name) = early.iter().find(|name| is_loose(&name.text)) {
-        return unpinned(checker, name);
+        return unpinned(checker, name, claim);
     }
     let mut pinned = Vec::new();
     let mut bounds = Vec::new();
@@ -170,13 +171,21 @@ fn bind_pinned(
         let pin = left.iter().enumerate().find_map(|(position, conjunct)| {
             let mut candidates = pinned.iter().enumerate();
             candidates.find_map(|(i, name)| {
-                Some((position, i, conjunct.relates(&name.text, Relation::Equal, &waiting)?))
+                let relation =
+                    if has_pin(&left, &name.text, Relation::Equal) { Relation::Equal } else { Relation::In };
+                Some((position, i, relation, conjunct.relates(&name.text, relation, &waiting)?))
             })
         });
-        let Some((position, chosen, text)) = pin else { return unpinned(checker, pinned[0]) };
+        let Some((position, chosen, relation, text)) = pin else {
+            return unpinned(checker, pinned[0], claim);
+        };
         let name = pinned.remove(chosen);
         let env = &names.env;
+        let is_set = relation == Relation::In;
         let value = checker.expression(env, text, None)?;
+        let value = if is_set { checker.set(value)? } else { value };
+        let own_type = if is_set { value.ty.child(0).clone() } else { value.ty.clone() };
+        let own_values = if is_set { Values::In } else { Values::Only };
         let usable = (0..position).filter(|&at| !is_done[at] && !left[at].mentions(&waiting));
         let usable: Vec<_> = usable.collect();
         let guards = checker.each(&usable, |checker, &at| checker.conjunct(env, left[at]))?;
@@ -184,16 +193,16 @@ fn bind_pinned(
             right.as_deref().and_then(|right| Some((right, right_pin(right, &name.text, &waiting)?)));
         let other_values = match other_side {
             Some((right, at)) => {
-                values_on_the_right(checker, env, &right[..=at], &name.text, &waiting, &value.ty)?
+                values_on_the_right(checker, env, &right[..=at], &name.text, &waiting, &own_type)?
             }
             None if right.is_some() && is_subscript(&name.text, claim) => {
                 valid_subscripts(checker, env, name, claim)
             }
             None => None,
         };
-        let mut ty = if value.ty.is_scalar() { unconstrained(&value.ty) } else { value.ty.clone() };
+        let mut ty = if own_type.is_scalar() { unconstrained(&own_type) } else { own_type };
         let values = if let Some(others) = other_values {
-            let sets = vec![set_if(checker, guards, singleton(value)), others];
+            let sets = vec![set_if(checker, guards, if is_set { value } else { singleton(value) }), others];
             let (sets, both) = checker.unify(sets, "a quantified name has one type")?;
             ty = both.child(0).clone();
             Values::In(checker.builtin_node(Builtin::Union, sets, both, name.span))
@@ -212,13 +221,13 @@ fn bind_pinned(
                 names.incomplete.get_or_insert(diagnostic);
             }
             is_done[position] = true;
-            Values::Only(value)
+            own_values(value)
         } else {
             names.domain.clauses.extend(guards.into_iter().map(Clause::Require));
             for at in usable.into_iter().chain([position]) {
                 is_done[at] = true;
             }
-            Values::Only(value)
+            own_values(value)
         };
         waiting.retain(|other| *other != name.text);
         let slot = names.env.depth;
@@ -292,8 +301,14 @@ fn too_few_values(checker: &TypeChecker, pinned: &tree::Name, pin: &tree::Expr) 
 }
 
 /// Fails over a name that has neither a range nor a pin.
-fn unpinned<T>(checker: &mut TypeChecker, name: &tree::Name) -> Outcome<T> {
+fn unpinned<T>(checker: &mut TypeChecker, name: &tree::Name, claim: &tree::Claim) -> Outcome<T> {
     let error = Diagnostic::error(format!("nothing says which values `{}` takes", name.text)).at(name.span);
+    if let ClaimKind::Unary(UnaryClaim::EventuallyAlways, _) | ClaimKind::Refines(..) = claim.kind {
+        return checker.fail(error.help(format!(
+            "give it a range, as in `0 <= {} < N`; this kind of claim pins no name",
+            name.text
+        )));
+    }
     let advice = format!(
         "give it a range, as in `0 <= {0} < N`, or pin it by a conjunct `e = {0}` of the left side",
         name.text
@@ -311,6 +326,11 @@ fn constant_domain(checker: &mut TypeChecker, env: &Env, quantifier: Quantifier)
     // The variables that it read are lowered to their values from now on.
     checker.forget_definitions();
     checker.domain(env, quantifier)
+}
+
+/// Whether some conjunct is `e = name` or, for that relation, `name in S`.
+fn has_pin(conjuncts: &[Conjunct], name: &str, relation: Relation) -> bool {
+    conjuncts.iter().any(|conjunct| conjunct.relates(name, relation, &[name]).is_some())
 }
 
 /// The position of the first conjunct `e = name` or `name in S` that has none of the `waiting` names otherwise.
@@ -348,7 +368,9 @@ fn left_side(claim: &tree::Claim) -> Option<&tree::Expr> {
             tree::ExprKind::Binary(tree::BinaryOp::Implies, left, _) => Some(left),
             _ => None,
         },
-        ClaimKind::Unary(UnaryClaim::Constant, _) | ClaimKind::Forall(..) => None,
+        ClaimKind::Unary(UnaryClaim::Constant | UnaryClaim::EventuallyAlways, _)
+        | ClaimKind::Forall(..)
+        | ClaimKind::Refines(..) => None,
         ClaimKind::Unary(_, p) | ClaimKind::Binary(_, p, _) => Some(p),
     }
 }

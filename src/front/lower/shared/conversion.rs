@@ -27,7 +27,8 @@ pub(crate) fn described(ty: &Type) -> String {
         Type::Boolean => "a boolean".into(),
         Type::Integer | Type::Range(..) => "an integer".into(),
         Type::Real => "a real".into(),
-        Type::Enumeration(_) => format!("one of `{ty}`"),
+        _ if ty.value_names().is_some() => format!("one of `{ty}`"),
+        _ if ty.is_tuple() => format!("a tuple `{ty}`"),
         Type::Array(_) => format!("an `{ty}`"),
         Type::Record(record) if record.name.is_some() => format!("a `{ty}` record"),
         _ => format!("a `{ty}`"),
@@ -39,10 +40,11 @@ pub(crate) fn described(ty: &Type) -> String {
 pub(crate) fn conversion(from: &Type, to: &Type, written: bool) -> Option<bool> {
     let inner = || conversion(from.element()?, to.element()?, written);
     match (from, to) {
+        _ if from.is_variant() || to.is_variant() => is_identical(from, to).then_some(false),
         _ if is_integer(from) => is_number(to).then_some(*to == Type::Real),
         (Type::Record(a), Type::Record(b)) if have_same_fields(a, b) => (a.fields.iter().zip(&b.fields))
             .try_fold(false, |any, (a, b)| Some(conversion(&a.1, &b.1, written)? || any)),
-        (Type::Array(a), Type::Array(b)) if a.index == b.index => inner(),
+        (Type::Array(a), Type::Array(b)) if is_identical(&a.index, &b.index) => inner(),
         (Type::Sequence(..), Type::Sequence(..)) | (Type::Set(_), Type::Set(_)) => inner(),
         (Type::Array(a), Type::Array(b)) if a.length() != b.length() => None,
         (Type::Array(_) | Type::Sequence(..), Type::Array(_) | Type::Sequence(..)) => inner().map(|_| true),
@@ -65,13 +67,12 @@ pub(crate) fn common(a: &Type, b: &Type) -> Option<Type> {
     let inner = || common(a.element()?, b.element()?);
     Some(match (a, b) {
         _ if a == b => a.clone(),
+        _ if a.is_variant() || b.is_variant() => is_identical(a, b).then(|| a.clone())?,
         _ if is_integer(a) && is_integer(b) => Type::Integer,
         _ if is_number(a) && is_number(b) => Type::Real,
         (Type::Record(a), Type::Record(b)) if have_same_fields(a, b) => {
-            let fields =
-                a.fields.iter().zip(&b.fields).map(|(a, b)| Some((a.0.clone(), common(&a.1, &b.1)?)));
-            let fields = fields.collect::<Option<_>>()?;
-            Type::Record(Arc::new(RecordType { name: a.name.clone(), fields }))
+            let types = a.field_types().zip(b.field_types()).map(|(a, b)| common(a, b));
+            a.with_field_types(types.collect::<Option<Vec<_>>>()?)
         }
         (Type::Array(a), Type::Array(_)) => Type::array(a.index.clone(), inner()?),
         (Type::Set(_), _) | (_, Type::Set(_)) => set_of(inner()?),
@@ -83,9 +84,25 @@ pub(crate) fn common(a: &Type, b: &Type) -> Option<Type> {
 /// value of an enumeration is of any enumeration that has its name.
 pub(crate) fn reinterpret(value: &Value, from: &Type, to: &Type) -> Option<Value> {
     match (from, to) {
-        (Type::Enumeration(old), Type::Enumeration(new)) => {
-            let name = &old[value.as_int() as usize];
-            new.position(name).map(|position| Value::Int(position as i64))
+        _ if let Some(name) = from.name_of(value) => {
+            let given = from.positions_in(value);
+            if given.is_empty() {
+                return to.value_named(name);
+            }
+            let variants = to.variants()?;
+            let tag = variants.names.position(name)?;
+            let wanted = &variants.columns[tag];
+            let field = |(&old, &new): (&usize, &usize)| {
+                let is_same_field = from.field_name(old) == to.field_name(new);
+                reinterpret(value.child(old).filter(|_| is_same_field)?, from.child(old), to.child(new))
+            };
+            let fields = given.iter().zip(wanted).map(field).collect::<Option<Vec<_>>>()?;
+            (given.len() == wanted.len()).then(|| variants.make(tag, fields))
+        }
+        _ if from.is_tuple() && from.tuple_length() == to.tuple_length() => {
+            let items =
+                value.children().enumerate().map(|(i, item)| reinterpret(item, from.child(i), to.child(i)));
+            Some(Value::tuple(items.collect::<Option<Vec<_>>>()?))
         }
         (_, Type::Array(array)) if array.length() != value.length() => None,
         (Type::Sequence(element, _), Type::Sequence(..) | Type::Set(_) | Type::Array(_))

@@ -210,6 +210,7 @@ pub(crate) fn constant_count(clause: &Clause) -> Option<u64> {
             Some(if low <= high { high.abs_diff(low).saturating_add(1) } else { 0 })
         }
         Values::In(Expr { kind: ExprKind::Literal(set), .. }) => Some(set.length() as u64),
+        Values::In(Expr { kind: ExprKind::AllValues, ty, .. }) => ty.child(0).value_count(),
         _ => None,
     }
 }

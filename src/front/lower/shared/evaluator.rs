@@ -20,7 +20,7 @@ const LEAST_FOLDING_FUEL: u64 = 200;
 /// Runs the interpreter within the limits on time and memory that all the constants of a program share.
 pub(crate) struct ConstantEvaluator {
     /// The most threads for one long evaluation.
-    threads: usize,
+    pub threads: usize,
     /// The fuel for the next attempt to fold a call or a quantifier.
     folding_fuel: u64,
     /// The memory that is left for the values of constants.

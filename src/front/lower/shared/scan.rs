@@ -48,7 +48,9 @@ impl<'e> Fragment<'e> {
                             Component::Assignment(assignment) => {
                                 pending.extend(assignment.targets.iter().map(Fragment::Expr))
                             }
-                            Component::Quantified { body, .. } => pending.push(Fragment::Components(body)),
+                            Component::Quantified { body, .. }
+                            | Component::Any { body, .. }
+                            | Component::Where { body, .. } => pending.push(Fragment::Components(body)),
                         }
                     }
                 }
@@ -87,7 +89,12 @@ impl<'e> Scanner<'_, 'e> {
                     assignment.targets.iter().for_each(|target| self.expr(target));
                     self.text(Fragment::Alternatives(&assignment.alternatives));
                 }
-                Component::Quantified { binder, body, .. } => self.under(binder, Fragment::Components(body)),
+                Component::Quantified { binder, body, .. } | Component::Any { binder, body, .. } => {
+                    self.under(binder, Fragment::Components(body))
+                }
+                Component::Where { body, definitions, .. } => {
+                    self.with(definitions, Fragment::Components(body))
+                }
             }),
             Fragment::Statements(statements) => statements.iter().for_each(|statement| match statement {
                 Statement::Single { components, .. } => self.text(Fragment::Components(components)),
@@ -96,6 +103,7 @@ impl<'e> Scanner<'_, 'e> {
             Fragment::Claim(claim) => match &claim.kind {
                 ClaimKind::Unary(_, p) => self.expr(p),
                 ClaimKind::Binary(_, p, q) => [p, q].into_iter().for_each(|e| self.expr(e)),
+                ClaimKind::Refines(_, mapping) => mapping.iter().for_each(|item| self.expr(&item.value)),
                 ClaimKind::Forall(binder, claim) => self.under(binder, Fragment::Claim(claim)),
             },
         }
@@ -105,8 +113,17 @@ impl<'e> Scanner<'_, 'e> {
         (self.visit)(expr, &self.bound);
         match &expr.kind {
             ExprKind::Quantified(_, binder, body) => self.under(binder, Fragment::Expr(body)),
+            ExprKind::Where(body, definitions) => self.with(definitions, Fragment::Expr(body)),
             kind => kind.for_each_child(|child| self.expr(child)),
         }
+    }
+
+    fn with(&mut self, definitions: &'e [LocalDefinition], body: Fragment<'e>) {
+        let outer = self.bound.len();
+        self.bound.extend(definitions.iter().map(|it| it.name.text.as_str()));
+        self.text(body);
+        definitions.iter().for_each(|it| self.expr(&it.value));
+        self.bound.truncate(outer);
     }
 
     fn under(&mut self, binder: &'e Binder, body: Fragment<'e>) {
@@ -150,7 +167,15 @@ pub(crate) fn conjuncts(expr: &Expr) -> Vec<Conjunct<'_>> {
             ExprKind::Binary(BinaryOp::And, left, right) => pending.extend([&**right, &**left]),
             ExprKind::Compare(first, links) => {
                 let lefts = [&**first].into_iter().chain(links.iter().map(|(_, operand)| operand));
-                found.extend(lefts.zip(links).map(|(left, (op, right))| Conjunct::Compare(left, *op, right)));
+                for (left, (op, right)) in lefts.zip(links) {
+                    match (op, &right.kind) {
+                        (Comparison::In, ExprKind::Range(low, high)) => {
+                            found.push(Conjunct::Compare(low, Comparison::LessOrEqual, left));
+                            found.push(Conjunct::Compare(left, Comparison::LessOrEqual, high));
+                        }
+                        _ => found.push(Conjunct::Compare(left, *op, right)),
+                    }
+                }
             }
             _ => found.push(Conjunct::Other(next)),
         }
@@ -186,6 +211,10 @@ impl<'e> Conjunct<'e> {
             Greater => Some(Less),
             GreaterOrEqual => Some(LessOrEqual),
             Equal | NotEqual => Some(comparison),
+            Subset => Some(Superset),
+            ProperSubset => Some(ProperSuperset),
+            Superset => Some(Subset),
+            ProperSuperset => Some(ProperSubset),
             In => None,
         };
         [Some((left, comparison, right)), mirrored.map(|mirrored| (right, mirrored, left))]
@@ -282,4 +311,33 @@ pub(crate) fn inner_names(equation: &Assignment) -> Vec<&Name> {
         }
     }
     names
+}
+
+/// The factors of `a * b * c`. One in parentheses stays whole.
+pub(crate) fn factors<'e>(mut left: &'e Expr, right: &'e Expr) -> Vec<&'e Expr> {
+    let mut factors = vec![right];
+    while let ExprKind::Binary(BinaryOp::Multiply, first, second) = &left.kind
+        && left.span.start == first.span.start
+    {
+        factors.push(second);
+        left = first;
+    }
+    factors.push(left);
+    factors.reverse();
+    factors
+}
+
+/// The assignments among some components, at any depth.
+pub(crate) fn assignments(components: &[Component]) -> impl Iterator<Item = &Assignment> {
+    let mut pending: Vec<_> = components.iter().rev().collect();
+    std::iter::from_fn(move || {
+        loop {
+            match pending.pop()? {
+                Component::Assignment(assignment) => return Some(assignment),
+                Component::Quantified { body, .. }
+                | Component::Any { body, .. }
+                | Component::Where { body, .. } => pending.extend(body.iter().rev()),
+            }
+        }
+    })
 }

@@ -3,7 +3,9 @@
 //! A family is one written statement with all the values of the quantified names around it. The transforms of
 //! superpositions are applied here.
 
+mod expansion;
 mod labels;
+mod possible;
 mod restricted_union;
 
 use rustc_hash::FxHashSet;
@@ -11,6 +13,7 @@ use rustc_hash::FxHashSet;
 use super::names::env::Env;
 use super::names::instances::ComposedStatement;
 use super::names::{InstanceId, ROOT};
+use super::shared::cost::constant_count;
 use super::shared::diagnostics::{Diagnostics, Outcome, Reporter, past_limit};
 use super::shared::scan::Fragment;
 use super::typing::TypeChecker;
@@ -84,24 +87,75 @@ impl<'t> StatementLowerer<'_, 't> {
         let StatementDomain { domain, env, parameters } =
             self.checker.statement_domain(&written, self.checker.composed.env_of(written.instance))?;
         let own = self.components(&env, written.components);
+        let fairness = match written.fairness {
+            tree::Fairness::Unfair => Fairness::Unfair,
+            tree::Fairness::Weak => Fairness::Weak,
+            tree::Fairness::Strong => Fairness::Strong,
+        };
+        let has_choice = own.iter().flatten().any(Component::has_choice);
+        if has_choice || fairness == Fairness::Strong && own.iter().flatten().all(|it| !always_assigns(it)) {
+            self.warn_of_unguarded_additions(statement, &label, has_choice);
+        }
         let components = self.apply_transforms_to(statement, &env, own.clone().unwrap_or_default());
         let components = own.and(components)?;
-        for expr in components.iter().flat_map(Component::expressions) {
+        for expr in components.iter().flat_map(Component::expressions).chain(domain.expressions()) {
             self.checker.refuse_fixed_point(expr, "a statement")?;
         }
         let span = written.quantifiers.first().map_or(written.span, |(binder, _)| binder.span);
-        let instances = self.instances(&domain, parameters.len(), span)?;
-        let first = self.checker.model.statement_count() as StatementId;
-        Ok(instances.map(|instances| Family {
+        let family = Family {
             label,
             span: written.span,
-            fairness: if written.fair { Fairness::Weak } else { Fairness::Unfair },
+            fairness,
             parameters,
-            instances,
+            tables: Vec::new(),
+            instances: Instances::Grid(Vec::new()),
             domain,
-            first,
+            first: self.checker.model.statement_count() as StatementId,
             components,
-        }))
+        };
+        if family.parameters.iter().any(|(_, ty)| !ty.is_discrete())
+            || self.checker.try_variables_as_constants(family.domain.expressions()).is_none()
+        {
+            return expansion::expand(self.checker, family, span);
+        }
+        let instances = self.instances(&family.domain, family.parameters.len(), span)?;
+        Ok(instances.map(|instances| Family { instances, ..family }))
+    }
+
+    /// Warns where a transform adds an assignment with no guard to a statement that is `strong` or has a choice. The fairness
+    /// of those depends on when they can change the state.
+    fn warn_of_unguarded_additions(&mut self, statement: &ComposedStatement, label: &str, has_choice: bool) {
+        for applied in &statement.transforms {
+            let Some(span) = applied.transform.additions.iter().find_map(unguarded_assignment) else {
+                continue;
+            };
+            let (situation, effect) = match has_choice {
+                true => ("has nothing to choose", "the statement can then take a step that chooses nothing"),
+                false => (
+                    "has no true guard",
+                    "such a step counts as its turn, so `strong` no longer makes its own assignments happen",
+                ),
+            };
+            let warning =
+                Diagnostic::warning(format!("this is assigned even when `{label}` {situation}")).at(span);
+            self.report(
+                warning
+                    .help(effect)
+                    .help("to tie the two together, add `if enabled(...)` with the statement's label"),
+            );
+        }
+    }
+
+    /// Refuses an `any` whose constant loops alone are past the limit. A test between two loops may cut them short.
+    fn check_choices(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
+        let nested = domain.clauses.split(|clause| constant_count(clause).is_none());
+        let mut counts =
+            nested.map(|loops| loops.iter().filter_map(constant_count).fold(1, u64::saturating_mul));
+        if counts.any(|count| count > limits::CHOICES as u64) {
+            let advice = "narrow the range, or make the choice in several steps";
+            return self.fail(past_limit(limits::CHOICES, "values to choose among", span).help(advice));
+        }
+        Ok(())
     }
 
     /// The values of a family's parameters: a grid if their bounds are independent, and otherwise a list.
@@ -139,7 +193,7 @@ impl<'t> StatementLowerer<'_, 't> {
 
     /// Types the components of a statement, and records the places that they assign.
     fn components(&mut self, env: &Env, texts: &[tree::Component]) -> Outcome<Vec<Component>> {
-        self.each(texts, |this, text| match text {
+        let lowered = self.each(texts, |this, text| match text {
             tree::Component::Assignment(assignment) => {
                 let targets = this.checker.places(env, assignment);
                 for (target, text) in targets.iter().zip(&assignment.targets) {
@@ -148,14 +202,26 @@ impl<'t> StatementLowerer<'_, 't> {
                         this.assigned.note(instance, target, text.span);
                     }
                 }
-                this.checker.assignment(env, assignment, targets)
+                Ok(vec![this.checker.assignment(env, assignment, targets)?])
             }
             tree::Component::Quantified { binder, body, span } => this.descend(*span, |this| {
                 let (domain, inner) =
                     this.checker.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
-                Ok(Component::Each(domain, this.components(&inner, body)?))
+                Ok(vec![Component::Each(domain, this.components(&inner, body)?)])
             }),
-        })
+            tree::Component::Any { binder, body, span } => this.descend(*span, |this| {
+                let (domain, inner) =
+                    this.checker.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
+                let checked = this.check_choices(&domain, binder.span);
+                let components = this.components(&inner, body)?;
+                checked.map(|()| vec![Component::Any(domain, components)])
+            }),
+            tree::Component::Where { body, definitions, span } => this.descend(*span, |this| {
+                let inner = this.checker.enter_where(env, definitions)?;
+                this.components(&inner, body)
+            }),
+        })?;
+        Ok(lowered.into_iter().flatten().collect())
     }
 
     /// Adds to `components` what the transforms of a statement add. A program's guards cover its own additions
@@ -186,5 +252,21 @@ impl<'t> StatementLowerer<'_, 't> {
             components = guarded(guard, components);
         }
         Ok(components)
+    }
+}
+
+/// Whether a component is an assignment that applies in every state.
+fn always_assigns(component: &Component) -> bool {
+    matches!(component, Component::Assign { alternatives, .. } if alternatives.iter().any(|it| it.guard.is_none()))
+}
+
+/// The place of an assignment in a component that has no guard, and stands under no quantifier.
+fn unguarded_assignment(text: &tree::Component) -> Option<Span> {
+    match text {
+        tree::Component::Assignment(it) => {
+            it.alternatives.iter().any(|case| case.guard.is_none()).then_some(it.span)
+        }
+        tree::Component::Where { body, .. } => body.iter().find_map(unguarded_assignment),
+        tree::Component::Quantified { .. } | tree::Component::Any { .. } => None,
     }
 }

@@ -20,6 +20,15 @@ pub(super) fn check(model: &Model) {
     for property in &model.properties {
         let slots = domain(model, &property.domain, &Slots::new());
         property.claim.expressions().into_iter().for_each(|expr| expression(model, expr, &slots));
+        if let Claim::Refines(refinement) = &property.claim {
+            check(&refinement.abstraction);
+            let variables = &refinement.abstraction.variables;
+            assert_eq!(variables.len(), refinement.mapping.len());
+            variables
+                .iter()
+                .zip(&refinement.mapping)
+                .for_each(|(variable, value)| same(&variable.ty, &value.ty));
+        }
     }
     assert!(model.parts.iter().all(|part| part.families.len() == model.families.len()));
 }
@@ -78,6 +87,12 @@ fn expression(model: &Model, expr: &Expr, slots: &Slots) {
         ExprKind::Variable(variable) => assert_eq!(expr.ty, model.variables[*variable].ty),
         ExprKind::Local(wanted) => same(&expr.ty, &slots.iter().find(|(slot, _)| slot == wanted).unwrap().1),
         ExprKind::Index(base, _) => same(&expr.ty, base.ty.child(0)),
+        ExprKind::Field(base, _) => assert!(!base.ty.is_variant()),
+        ExprKind::VariantField(base, _) | ExprKind::Is(base, _) => assert!(base.ty.is_variant()),
+        ExprKind::Within(value, ty) | ExprKind::Rank(value, ty) => same(&value.ty, ty),
+        ExprKind::With(whole, path, new) => {
+            same(path.iter().fold(&whole.ty, |ty, step| step.piece_type(ty)), &new.ty)
+        }
         ExprKind::Compare(_, left, right) => same(&left.ty, &right.ty),
         ExprKind::Not(_) | ExprKind::Logic(..) | ExprKind::Arithmetic(..) => {
             expr.children().into_iter().for_each(|operand| same(&operand.ty, &expr.ty));

@@ -13,7 +13,7 @@ fn refused_with(text: &str, request: &Request, expected: &[&str]) {
 }
 
 #[track_caller]
-fn refused(text: &str, expected: &str) {
+pub(super) fn refused(text: &str, expected: &str) {
     refused_with(text, &Request::default(), &[expected]);
 }
 

@@ -9,6 +9,8 @@ mod mutants;
 mod phases;
 mod quantifiers;
 mod readings;
+mod statements;
+mod values;
 
 use super::*;
 use crate::model::State;

@@ -47,8 +47,7 @@ impl TypeChecker<'_> {
     fn is_arithmetic(&self, env: &Env, comment: &str) -> bool {
         let tokens: Vec<_> =
             syntax::tokens(comment).map(|range| &comment[range]).filter(|t| !t.is_empty()).collect();
-        let is_name =
-            |token: &str| env.local(token).is_some() || self.table.value(env.scope, token).is_some();
+        let is_name = |token: &str| env.binds(token) || self.table.value(env.scope, token).is_some();
         let is_code = |token: &str| {
             !token.starts_with(char::is_alphabetic)
                 || self.is_known(env, token)
@@ -74,7 +73,7 @@ impl TypeChecker<'_> {
     /// of the sum.
     pub(super) fn warn_of_remainder_of_constant(&mut self, env: &Env, first: &tree::Expr, term: &tree::Expr) {
         let is_constant = |text: &tree::Expr| match &text.kind {
-            tree::ExprKind::Name(name) if env.local(&name.text).is_none() => {
+            tree::ExprKind::Name(name) if !env.binds(&name.text) => {
                 let symbol = self.table.value(env.scope, &name.text);
                 symbol.is_some_and(|symbol| self.table.symbols[symbol].role() == Role::Constant)
             }

@@ -65,6 +65,12 @@ impl TypeChecker<'_> {
                 return self
                     .error(name.span, format!("cannot assign `{}`, which is a quantified name", name.text));
             }
+            tree::ExprKind::Name(name) if env.binds(&name.text) => {
+                let error =
+                    Diagnostic::error(format!("cannot assign `{}`, which a `where` defines", name.text))
+                        .at(name.span);
+                return self.fail(error.help("it names a value; assign the variable itself"));
+            }
             tree::ExprKind::Name(name) => {
                 let symbol = match self.table.value(env.scope, &name.text) {
                     Some(symbol) => symbol,
@@ -92,6 +98,14 @@ impl TypeChecker<'_> {
             }
             tree::ExprKind::Field(record, name) => {
                 let record = self.descend(base.span, |this| this.place(env, record))?;
+                if record.ty.is_variant() {
+                    let whole = self.sources.text(record.span);
+                    let advice =
+                        format!("assign the whole value: `{whole} := {whole} with ({}: ...)`", name.text);
+                    let error = Diagnostic::error("a field of an enumeration's value cannot be assigned")
+                        .at(base.span);
+                    return self.fail(error.help(advice));
+                }
                 self.field(record, name, base.span)?
             }
             _ => {

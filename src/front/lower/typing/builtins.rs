@@ -68,6 +68,8 @@ pub(crate) const FUNCTIONS: &[Function] = &[
     function("union", Form::Plain(Builtin::Union), (2, MANY), "set, set"),
     function("minus", Form::Plain(Builtin::Minus), (2, 2), "set, set"),
     function("intersect", Form::Plain(Builtin::Intersect), (2, MANY), "set, set"),
+    function("subsets", Form::Plain(Builtin::Subsets), (1, 2), "set, optional size"),
+    function("permutations", Form::Plain(Builtin::Permutations), (1, 1), "set"),
     function("uniform", Form::Plain(Builtin::Uniform), (0, MANY), "keys..."),
     function("exponential", Form::Plain(Builtin::Exponential), (1, MANY), "mean, keys..."),
     function("randint", Form::Plain(Builtin::RandInt), (2, MANY), "low, high, keys..."),
@@ -184,6 +186,9 @@ impl TypeChecker<'_> {
                 whole if is_integer(&whole.ty) => return Ok(whole),
                 x => (vec![x], Type::Integer),
             },
+            Len if let Some(count) = self.as_type(env, &texts[0])?.and_then(|ty| ty.rank_count()) => {
+                return Ok(integer(count as i64, span));
+            }
             Len => (vec![self.collection(env, &texts[0])?], Type::Integer),
             Head | Last | Tail | Front | Accumulate => {
                 let gives_element = matches!(builtin, Head | Last);
@@ -212,13 +217,15 @@ impl TypeChecker<'_> {
                 (vec![items, item], ty)
             }
             Union | Minus | Intersect => return self.combine_sets(env, builtin, texts, hint, span),
+            Subsets | Permutations => return self.arrangements(env, builtin, texts, hint, span),
             Uniform => (self.keyed_arguments(env, &[], texts)?, Type::Real),
             Exponential => (self.keyed_arguments(env, &[Type::Real], texts)?, Type::Real),
             RandInt => (self.keyed_arguments(env, &[Type::Integer, Type::Integer], texts)?, Type::Integer),
             Sqrt | Exp | Ln | Log2 | Sin | Cos => {
                 (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real)
             }
-            Member | Concat | IsPrefix | Take | AssertionFailure(_) => {
+            Member | Concat | IsPrefix | Take | AssertionFailure(_) | IsSubset | IsProperSubset
+            | UnionOfAll | IntersectionOfAll => {
                 unreachable!("no plain function is one of these")
             }
         };
@@ -261,16 +268,7 @@ impl TypeChecker<'_> {
         let hint = hint.and_then(Type::element).cloned().map(set_of);
         let (first, second) = self.pair(env, (&texts[0], &texts[1]), hint.as_ref())?;
         let others = self.each(&texts[2..], |this, text| this.expression(env, text, Some(&first.ty)))?;
-        let sets =
-            self.each([first, second].into_iter().chain(others), |this, operand| match &operand.ty {
-                Type::Sequence(..) if this.is_polymorphic(&operand) => Ok(operand),
-                ty if ty.element().is_none() => this
-                    .fail(this.unexpected(&operand, "a set").help("the set of one element is written `[x]`")),
-                _ => this.set(operand),
-            })?;
-        let (sets, ty) = self.unify(sets, "these must be sets of one type")?;
-        let sets = self.each(sets, Self::set)?;
-        let ty = set_of(ty.child(0).clone());
+        let (sets, ty) = self.unified_sets([first, second].into_iter().chain(others).collect())?;
         let combined = balanced(sets, &mut |a, b| self.builtin_node(builtin, vec![a, b], ty.clone(), span));
         Ok(combined.expect("there are arguments"))
     }

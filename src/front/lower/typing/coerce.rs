@@ -24,7 +24,11 @@ impl TypeChecker<'_> {
 
     fn is_polymorphic_value(&self, value: &Value, ty: &Type, depth: usize) -> bool {
         match ty {
-            Type::Enumeration(names) => self.enumerations_with(&names[value.as_int() as usize]).len() > 1,
+            _ if let Some(name) = ty.name_of(value) => self.table.is_overloaded(name),
+            _ if ty.is_tuple() && depth > 0 => value
+                .children()
+                .enumerate()
+                .any(|(i, item)| self.is_polymorphic_value(item, ty.child(i), depth - 1)),
             Type::Sequence(element, _) if is_number(element) && value.length() > 0 => false,
             Type::Sequence(element, _) if depth > 0 => {
                 value.children().all(|item| self.is_polymorphic_value(item, element, depth - 1))
@@ -39,7 +43,7 @@ impl TypeChecker<'_> {
     }
 
     /// Converts an expression to a type, or reports that it cannot be.
-    pub(super) fn coerce(&mut self, expr: Expr, to: &Type) -> Outcome<Expr> {
+    pub fn coerce(&mut self, expr: Expr, to: &Type) -> Outcome<Expr> {
         let span = expr.span;
         let written = matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Make(_));
         let needed = conversion(&expr.ty, to, written);
@@ -80,6 +84,9 @@ impl TypeChecker<'_> {
         self.fail(match (&found.ty, literal_value(found)) {
             _ if wanted.element().is_some() && self.sources.around(found.span).0.ends_with('}') => {
                 error.help("`{ ... }` is a comment; write a set as `[a, b]`, or `empty`")
+            }
+            (ty, _) if ty.is_scalar() && wanted.is_tuple() => {
+                error.help("a tuple has its own parentheses, also as a subscript: `a[(u, v)]`")
             }
             (ty, _) if ty.is_scalar() && matches!(wanted, Type::Array(_)) => {
                 error.help("to set every element, write `<|| i :: a[i] = 0>`, with `:=` in a statement")
@@ -145,6 +152,13 @@ impl TypeChecker<'_> {
                 .collect(),
         };
         let suits_all = |ty: &&Type| exprs.iter().all(|expr| fits(expr, ty));
-        [&exprs[0].ty].into_iter().chain(candidates).take(16).find(suits_all).unwrap_or(&exprs[0].ty).clone()
+        [&exprs[0].ty]
+            .into_iter()
+            .chain(candidates)
+            .chain(exprs.iter().map(|expr| &expr.ty).filter(|ty| ty.is_variant()))
+            .take(16)
+            .find(suits_all)
+            .unwrap_or(&exprs[0].ty)
+            .clone()
     }
 }

@@ -5,16 +5,19 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::TypeChecker;
 use super::cache::Lazy;
 use super::data::Entry;
 use crate::base::source::{AdviceCode, Diagnostic, Span};
-use crate::front::lower::names::SymbolId;
+use crate::front::lower::load::files::sections_of;
 use crate::front::lower::names::env::Env;
+use crate::front::lower::names::{GLOBAL, InstanceId, ROOT, SymbolId};
 use crate::front::lower::shared::conversion::{described, fits, is_number};
 use crate::front::lower::shared::cost::CostChecker;
 use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
-use crate::front::lower::shared::scan::is_name;
+use crate::front::lower::shared::scan::{assignments, is_name};
 use crate::model::build::{literal, literal_value};
 use crate::model::interpret::{ConstantHooks, Evaluator, Fault};
 use crate::model::*;
@@ -27,6 +30,10 @@ pub(crate) enum Replacement {
     Define(Arc<tree::Expr>),
     /// From the data file.
     Data(Entry),
+    /// A literal, from the `with` of a `refines`.
+    Given(Expr),
+    /// A literal: the value of the constant of this name in the refining program. A template's constants do not take it.
+    Inherited(Expr),
 }
 
 impl TypeChecker<'_> {
@@ -55,7 +62,12 @@ impl TypeChecker<'_> {
         let env = Env::new(entry.scope, None);
         let defaults: Vec<_> =
             entry.constants.iter().filter_map(|constant| constant.value.as_ref()).collect();
-        let expr = match (self.replacements.get(name).cloned(), defaults.first()) {
+        let applies = |it: &&Replacement| !matches!(it, Replacement::Inherited(_)) || entry.scope == GLOBAL;
+        let expr = match (self.replacements.get(name).filter(applies).cloned(), defaults.first()) {
+            (Some(Replacement::Given(expr) | Replacement::Inherited(expr)), default) => match default {
+                Some(default) if declared.is_none() => self.check_like_default(name, expr, default)?,
+                _ => expr,
+            },
             (Some(Replacement::Data(entry)), default) => {
                 self.data_value(&entry, declared.as_ref(), default.map(|text| (&env, *text)), span)?
             }
@@ -177,12 +189,57 @@ impl TypeChecker<'_> {
         Ok(state)
     }
 
+    /// Like [`Self::treat_variables_as_constants`], but it is `None`, and no mistake, if some variable cannot serve as one.
+    pub fn try_variables_as_constants<'e>(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'e Expr>,
+    ) -> Option<State> {
+        let was_probing = std::mem::replace(&mut self.is_probing, true);
+        let state = self.speculate(|this| this.treat_variables_as_constants(exprs));
+        self.is_probing = was_probing;
+        state
+    }
+
+    /// Whether a variable is a target in the text of any statement or transform, typed yet or not.
+    fn is_assigned_in_text(&mut self, symbol: SymbolId) -> bool {
+        if self.assigned_symbols.1 != self.composed.written.len() {
+            let statements = self.composed.written.iter().map(|it| (it.instance, it.components));
+            let transforms = self.composed.instances.iter().enumerate().flat_map(|(id, instance)| {
+                let transforms =
+                    sections_of(instance.program).into_iter().flat_map(|sections| &sections.transforms);
+                transforms.map(move |transform| (InstanceId(id), &transform.additions[..]))
+            });
+            let mut assigned = FxHashSet::default();
+            for (instance, components) in statements.chain(transforms) {
+                let env = self.composed.env_of(instance);
+                let targets = assignments(components).flat_map(|assignment| &assignment.targets);
+                assigned.extend(targets.filter_map(|target| self.root_symbol(&env, target)));
+            }
+            self.assigned_symbols = (assigned, self.composed.written.len());
+        }
+        self.assigned_symbols.0.contains(&symbol)
+    }
+
+    /// The symbol that the text of a target starts from, or that was passed for it.
+    fn root_symbol(&self, env: &Env, target: &tree::Expr) -> Option<SymbolId> {
+        let name = &target.root_name()?.text;
+        let of_a_part = || self.private_symbols(env.instance.unwrap_or(ROOT), name).first().copied();
+        let symbol = self.table.value(env.scope, name).or_else(of_a_part)?;
+        match &self.table.symbols[symbol].argument {
+            Some((text, caller)) if caller.scope != env.scope => self.root_symbol(caller, text),
+            _ => Some(symbol),
+        }
+    }
+
     /// The value of a variable that `initially` sets to a constant and nothing assigns.
     fn variable_as_constant(&mut self, variable: VariableId, used: Span) -> Outcome<Value> {
         let symbol = self.variable_symbols[variable];
         let name = self.table.symbols[symbol].name;
         let scope = self.table.symbols[symbol].scope;
         let env = Env { initially: true, ..Env::new(scope, None) };
+        if self.is_probing && self.is_assigned_in_text(symbol) {
+            return Err(Reported);
+        }
         if let Lazy::Done(fixed) = &self.cache.get(symbol).value {
             let fixed = fixed.clone();
             self.check_not_assigned(variable)?;

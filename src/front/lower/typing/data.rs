@@ -65,9 +65,8 @@ fn with_reals(ty: &Type) -> Type {
         Type::Array(array) => Type::array(array.index.clone(), with_reals(&array.element)),
         Type::Sequence(element, capacity) => Type::Sequence(Arc::new(with_reals(element)), *capacity),
         Type::Set(element) => Type::Set(Arc::new(with_reals(element))),
-        Type::Record(record) if record.name.is_none() => {
-            let fields = record.fields.iter().map(|(name, ty)| (name.clone(), with_reals(ty))).collect();
-            Type::Record(Arc::new(RecordType { name: None, fields }))
+        Type::Record(record) if record.name.is_none() && !ty.is_variant() => {
+            record.with_field_types(record.field_types().map(with_reals))
         }
         _ => ty.clone(),
     }

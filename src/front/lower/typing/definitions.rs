@@ -169,6 +169,21 @@ impl TypeChecker<'_> {
         id
     }
 
+    /// Adds a definition that has no symbol, and that calls only complete ones.
+    pub(super) fn add_definition(&mut self, definition: Definition) -> DefinitionId {
+        let id = DefinitionId(self.model.definitions.len());
+        self.model.definitions.push(definition);
+        self.definitions.infos.push(DefinitionInfo::default());
+        self.definitions.provisional.push(id);
+        self.complete(self.definitions.provisional.len() - 1, false);
+        id
+    }
+
+    /// Whether an expression calls a definition that is not complete.
+    pub(super) fn calls_open_definition(&self, expr: &Expr) -> bool {
+        expr.walk().any(|inner| matches!(inner.kind, ExprKind::Call(id, _) if self.definitions.infos[id].progress != Progress::Complete))
+    }
+
     /// Lowers the body of a stale definition, and leaves it complete, provisional, stale or failed.
     fn lower_definition(&mut self, id: DefinitionId, key: &Key, span: Span) -> Outcome<()> {
         if self.definitions.open_symbols.get(&key.symbol) == Some(&limits::DEFINITION_TYPES) {
@@ -326,7 +341,7 @@ impl TypeChecker<'_> {
         outcome
     }
 
-    pub(super) fn reads_state(&self, expr: &Expr) -> bool {
+    pub fn reads_state(&self, expr: &Expr) -> bool {
         expr.walk().any(|inner| match inner.kind {
             ExprKind::Variable(_) | ExprKind::FixedPoint(_) => true,
             ExprKind::Call(definition, _) => self.definitions.infos[definition].reads_state,
@@ -336,7 +351,7 @@ impl TypeChecker<'_> {
 
     /// The variables that an expression reads, directly or through definitions, each with the place in it that
     /// does.
-    pub(super) fn variables_read(&self, expr: &Expr) -> Vec<(VariableId, Span)> {
+    pub fn variables_read(&self, expr: &Expr) -> Vec<(VariableId, Span)> {
         let mut found = Vec::new();
         let mut seen = FxHashSet::default();
         let mut pending = vec![(expr, None)];

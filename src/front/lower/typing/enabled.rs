@@ -84,14 +84,7 @@ impl<'t> TypeChecker<'t> {
             let value = values[binder.slot.0 - first.0].clone();
             let span = value.span;
             let local = Expr::new(ExprKind::Local(binder.slot), binder.ty.clone(), value.span);
-            let inside = match binder.values {
-                Values::Between(low, high) => {
-                    let above = self.comparison_node(Comparison::AtMost, low, local.clone(), span);
-                    all(vec![above, self.comparison_node(Comparison::AtMost, local, high, span)], span)
-                }
-                Values::In(set) => self.builtin_node(Builtin::Member, vec![local, set], Type::Boolean, span),
-                Values::Only(only) => self.comparison_node(Comparison::Equal, local, only, span),
-            };
+            let inside = self.is_among(local, binder.values, span);
             clauses.extend([
                 Clause::Bind(Binder { values: Values::Only(value), ..binder }),
                 Clause::Require(inside),
@@ -112,12 +105,18 @@ impl<'t> TypeChecker<'t> {
                     None => Ok(Expr::boolean(true, span)),
                 }
             }
-            tree::Component::Quantified { binder, body, .. } => this.descend(span, |this| {
-                let (domain, inner) =
-                    this.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
-                let test = this.some_guard(&inner, body, span)?;
-                Ok(this.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span))
+            tree::Component::Where { body, definitions, .. } => this.descend(span, |this| {
+                let inner = this.enter_where(env, definitions)?;
+                this.some_guard(&inner, body, span)
             }),
+            tree::Component::Quantified { binder, body, .. } | tree::Component::Any { binder, body, .. } => {
+                this.descend(span, |this| {
+                    let (domain, inner) =
+                        this.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
+                    let test = this.some_guard(&inner, body, span)?;
+                    Ok(this.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span))
+                })
+            }
         })?;
         Ok(any(tests, span))
     }

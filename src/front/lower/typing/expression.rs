@@ -13,7 +13,7 @@ use crate::syntax::tree;
 
 impl TypeChecker<'_> {
     /// An expression that must be of a type, or be converted to it.
-    pub(super) fn expect(&mut self, env: &Env, text: &tree::Expr, ty: &Type) -> Outcome<Expr> {
+    pub fn expect(&mut self, env: &Env, text: &tree::Expr, ty: &Type) -> Outcome<Expr> {
         let expr = self.expression(env, text, Some(ty))?;
         self.coerce(expr, ty)
     }
@@ -40,7 +40,19 @@ impl TypeChecker<'_> {
             }
             Name(_) | Index(..) | Field(..) => this.reference(env, text, hint),
             Call(name, arguments) => this.call(env, name, arguments, hint, span),
+            List(items) if hint.and_then(Type::tuple_length) == Some(items.len()) => {
+                this.tuple(env, items, hint, span)
+            }
             List(items) => this.list(env, items, hint, span),
+            Tuple(items) => this.tuple(env, items, hint, span),
+            Range(low, high) => this.range_as_set(env, low, high, span),
+            Is(operand, name) => this.test_of_name(env, operand, name, span),
+            Construct(name, fields) => this.construct_by_names(env, name, fields, hint, span),
+            With(whole, replacements) => this.replaced(env, whole, replacements, hint, span),
+            Where(body, definitions) => {
+                let inner = this.enter_where(env, definitions)?;
+                this.expression(&inner, body, hint)
+            }
             Unary(operator, operand) => this.unary(env, *operator, operand, span),
             Binary(operator, left, right) => this.binary(env, *operator, left, right, hint, span),
             Compare(..) => this.chain(env, text),
@@ -58,8 +70,13 @@ impl TypeChecker<'_> {
         match &text.kind {
             tree::ExprKind::List(_) => true,
             tree::ExprKind::Name(name) => {
-                name.text.eq_ignore_ascii_case("empty") || !self.enumerations_with(&name.text).is_empty()
+                name.text.eq_ignore_ascii_case("empty") || self.table.is_enumerated(&name.text)
             }
+            tree::ExprKind::Call(name, _) | tree::ExprKind::Construct(name, _) => {
+                self.table.variants.contains_key(name.text.as_str()) && self.table.is_overloaded(&name.text)
+            }
+            tree::ExprKind::Tuple(items) => items.iter().any(|item| self.needs_hint(item)),
+            tree::ExprKind::Where(body, _) => self.needs_hint(body),
             tree::ExprKind::Conditional(alternatives) => {
                 alternatives.iter().flat_map(|a| &a.values).all(|value| self.needs_hint(value))
             }
@@ -181,6 +198,10 @@ impl TypeChecker<'_> {
             tree::Fold::Count => Fold::Count,
             tree::Fold::Sequence => Fold::Sequence,
             tree::Fold::Set => Fold::Set,
+            tree::Fold::Union => return self.combined(env, Builtin::UnionOfAll, binder, body, hint, span),
+            tree::Fold::Intersect => {
+                return self.combined(env, Builtin::IntersectionOfAll, binder, body, hint, span);
+            }
         };
         // Rounding makes the order of a sum or a product matter too.
         let ordered = matches!(fold, Fold::Sequence | Fold::Sum | Fold::Product);
@@ -206,6 +227,30 @@ impl TypeChecker<'_> {
         };
         self.check_size(&ty, span)?;
         Ok(self.fold_node(fold, domain, body, ty, env.depth, span))
+    }
+
+    /// `<union ...>` or `<intersect ...>`, as a function of the sequence of its terms.
+    fn combined(
+        &mut self,
+        env: &Env,
+        function: Builtin,
+        binder: &tree::Binder,
+        body: &tree::Expr,
+        hint: Option<&Type>,
+        span: Span,
+    ) -> Outcome<Expr> {
+        let quantifier = Quantifier::new(binder, Fragment::Expr(body));
+        let (domain, inner) = self.domain(env, Quantifier { fold: Some(Fold::Set), ..quantifier })?;
+        let term =
+            self.expression(&inner, body, hint.and_then(Type::element).cloned().map(set_of).as_ref())?;
+        let term = self.set(term)?;
+        let ty = term.ty.clone();
+        let terms = Expr::new(
+            ExprKind::Fold(Fold::Sequence, domain.into(), term.into()),
+            sequence_of(ty.clone()),
+            span,
+        );
+        Ok(self.fold_collection(Expr::new(ExprKind::Builtin(function, vec![terms]), ty, span), env.depth))
     }
 }
 

@@ -25,19 +25,16 @@ impl TypeChecker<'_> {
         self.node(ExprKind::Arithmetic(operator, Box::new(left), Box::new(right)), ty, span)
     }
 
-    pub(super) fn comparison_node(
-        &mut self,
-        comparison: Comparison,
-        left: Expr,
-        right: Expr,
-        span: Span,
-    ) -> Expr {
+    pub fn comparison_node(&mut self, comparison: Comparison, left: Expr, right: Expr, span: Span) -> Expr {
         self.node(ExprKind::Compare(comparison, Box::new(left), Box::new(right)), Type::Boolean, span)
     }
 
-    /// Whether a value lies within the bounds of a finite type.
+    /// Whether a value lies within the ranges and bounds of a type.
     pub(super) fn is_within(&mut self, value: &Expr, ty: &Type) -> Expr {
         let span = value.span;
+        if !ty.is_scalar() && ty.is_constrained() {
+            return self.node(ExprKind::Within(Box::new(value.clone()), ty.clone()), Type::Boolean, span);
+        }
         let Type::Range(low, high) = ty else { return Expr::boolean(true, span) };
         let above = self.comparison_node(Comparison::AtLeast, value.clone(), integer(*low, span), span);
         let below = self.comparison_node(Comparison::AtMost, value.clone(), integer(*high, span), span);

@@ -49,7 +49,7 @@ impl<'t> TypeChecker<'t> {
     fn some_instance(&self, env: &Env, text: &tree::Expr) -> Option<InstanceId> {
         let (scope, label) = match &subscripted(text).0.kind {
             tree::ExprKind::Name(name)
-                if env.local(&name.text).is_none() && self.table.value(env.scope, &name.text).is_none() =>
+                if !env.binds(&name.text) && self.table.value(env.scope, &name.text).is_none() =>
             {
                 (self.scope_with_label(env.scope, &name.text)?, name)
             }

@@ -22,16 +22,19 @@ mod equations;
 mod expression;
 mod folding;
 pub(super) mod instances;
+mod local_definitions;
 mod operators;
 pub(super) mod ranges;
+mod records;
 pub(super) mod references;
 mod rules;
 pub(super) mod selection;
+mod sets;
 pub(super) mod types;
 mod unknown;
 mod unused;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::load::Request;
 use super::load::files::Files;
@@ -67,6 +70,16 @@ pub(crate) struct TypeChecker<'t> {
     pub inner_equations: InnerEquations,
     /// The array elements that inferred ranges leave out, for a warning once all assignments are known.
     pub skipped_elements: Vec<SkippedElement>,
+    /// The names of the constants of the programs that this one refines.
+    pub abstract_constants: FxHashSet<String>,
+    /// Each name that a `where` defines, by its place, and whether anything has used it.
+    local_names: FxHashMap<Span, (String, bool)>,
+    /// The variables that the text of some statement assigns, and the number of statements that were known then.
+    assigned_symbols: (FxHashSet<SymbolId>, usize),
+    /// Set while finding out whether a range is constant, where a variable that is assigned is no mistake.
+    is_probing: bool,
+    /// Whether a program that this one refines has used `rand()`.
+    abstraction_draws: bool,
     evaluator: ConstantEvaluator,
     definitions: Definitions,
     /// The symbol of each variable of the model.
@@ -94,6 +107,11 @@ impl Reporter for TypeChecker<'_> {
 impl<'t> TypeChecker<'t> {
     pub fn new(files: &'t Files, request: &Request) -> Self {
         TypeChecker {
+            abstract_constants: FxHashSet::default(),
+            local_names: FxHashMap::default(),
+            assigned_symbols: Default::default(),
+            is_probing: false,
+            abstraction_draws: false,
             files,
             sources: files.sources().clone(),
             diagnostics: Diagnostics::default(),
@@ -120,7 +138,28 @@ impl<'t> TypeChecker<'t> {
 
     /// Whether any text has used `rand()`, so that the model depends on the seed.
     pub fn has_drawn(&self) -> bool {
-        !self.draws.is_empty()
+        !self.draws.is_empty() || self.abstraction_draws
+    }
+
+    /// Runs `work` with a new checker, for a program that this one refines, and returns the model that it has made. The two
+    /// checkers share their sources and diagnostics, so text that both programs use is reported once.
+    pub fn abstraction(
+        &mut self,
+        replacements: FxHashMap<String, Replacement>,
+        work: impl FnOnce(&mut Self) -> Outcome<()>,
+    ) -> Outcome<Model> {
+        let request =
+            Request { seed: self.seed, threads: Some(self.evaluator.threads), ..Request::default() };
+        let mut other = TypeChecker { replacements, ..TypeChecker::new(self.files, &request) };
+        std::mem::swap(&mut self.sources, &mut other.sources);
+        std::mem::swap(&mut self.diagnostics, &mut other.diagnostics);
+        let outcome = work(&mut other);
+        std::mem::swap(&mut self.sources, &mut other.sources);
+        std::mem::swap(&mut self.diagnostics, &mut other.diagnostics);
+        self.abstraction_draws |= other.has_drawn();
+        let used = other.table.symbol_ids().filter(|&symbol| other.is_value_used(symbol));
+        self.abstract_constants.extend(used.map(|symbol| other.table.symbols[symbol].name.to_owned()));
+        outcome.map(|()| other.model)
     }
 
     /// A condition of an `assume` section.

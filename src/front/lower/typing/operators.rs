@@ -7,7 +7,7 @@ use crate::front::lower::shared::conversion::{
     common, described, fits, is_integer, is_number, sequence_of, set_of,
 };
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
-use crate::front::lower::shared::scan::{Conjunct, conjuncts};
+use crate::front::lower::shared::scan::{Conjunct, conjuncts, factors};
 use crate::model::build::{all, integer, logic};
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryOp, UnaryOp};
@@ -69,14 +69,23 @@ impl TypeChecker<'_> {
         if matches!(operator, Operator::Add | Operator::Subtract) {
             self.warn_of_remainder_of_constant(env, left, right);
         }
-        let left = self.operand(env, operator, left);
-        let right = self.operand(env, operator, right);
+        let is_product = operator == Operator::Multiply;
+        let first = match is_product && self.as_type(env, left)?.is_some() {
+            true => return self.product(env, &factors(left, right), span),
+            false => self.expression(env, left, Some(&Type::Integer)),
+        };
+        if is_product && first.as_ref().is_ok_and(|first| matches!(first.ty, Type::Set(_))) {
+            return self.product(env, &factors(left, right), span);
+        }
+        let left = first.and_then(|first| self.operand(operator, first));
+        let right = self
+            .expression(env, right, Some(&Type::Integer))
+            .and_then(|second| self.operand(operator, second));
         self.arithmetic(operator, left?, right?, span)
     }
 
     /// An operand of an arithmetic operator, which must be a number.
-    fn operand(&mut self, env: &Env, operator: Operator, text: &tree::Expr) -> Outcome<Expr> {
-        let expr = self.expression(env, text, Some(&Type::Integer))?;
+    fn operand(&mut self, operator: Operator, expr: Expr) -> Outcome<Expr> {
         let advice = match (&expr.ty, operator) {
             (ty, _) if is_number(ty) => return Ok(expr),
             (Type::Set(_), Operator::Add) => "write `union(S, T)`, or `union(S, [x])` for one element",
@@ -154,7 +163,17 @@ impl TypeChecker<'_> {
             tree::Comparison::Equal => Comparison::Equal,
             tree::Comparison::NotEqual => Comparison::NotEqual,
             tree::Comparison::Less => Comparison::Less,
-            tree::Comparison::LessOrEqual => Comparison::AtMost,
+            tree::Comparison::LessOrEqual if self.as_type(env, right)?.is_none() => Comparison::AtMost,
+            tree::Comparison::LessOrEqual | tree::Comparison::Subset => {
+                return self.inclusion(env, Builtin::IsSubset, left, right, span);
+            }
+            tree::Comparison::ProperSubset => {
+                return self.inclusion(env, Builtin::IsProperSubset, left, right, span);
+            }
+            tree::Comparison::Superset => return self.inclusion(env, Builtin::IsSubset, right, left, span),
+            tree::Comparison::ProperSuperset => {
+                return self.inclusion(env, Builtin::IsProperSubset, right, left, span);
+            }
             tree::Comparison::Greater => Comparison::Greater,
             tree::Comparison::GreaterOrEqual => Comparison::AtLeast,
             tree::Comparison::In => return self.membership(env, left, right, span),
@@ -177,16 +196,23 @@ impl TypeChecker<'_> {
         let right = self.shaped_like(right, &left.ty)?;
         let left = self.shaped_like(left, &right.ty)?;
         let (mut operands, ty) = self.unify(vec![left, right], "these cannot be compared")?;
+        let right = operands.remove(1);
+        let left = operands.remove(0);
         if !ty.is_scalar() && !matches!(comparison, Comparison::Equal | Comparison::NotEqual) {
+            if let Type::Set(_) = ty {
+                let is_proper = matches!(comparison, Comparison::Less | Comparison::Greater);
+                let function = if is_proper { Builtin::IsProperSubset } else { Builtin::IsSubset };
+                let is_ascending = matches!(comparison, Comparison::Less | Comparison::AtMost);
+                let (part, whole) = if is_ascending { (left, right) } else { (right, left) };
+                return self.inclusion_of(function, part, whole, span);
+            }
             let error = Diagnostic::error(format!("{} has no order", described(&ty))).at(span);
             return self.fail(match ty {
-                Type::Set(_) => error.help("S is a subset of T when `minus(S, T) = empty`"),
                 Type::Sequence(..) => error.help("`prefix(s, t)` says whether s begins t"),
                 _ => error.help("only `=` and `!=` compare arrays and records"),
             });
         }
-        let right = operands.remove(1);
-        let left = operands.remove(0);
+
         Ok(self.comparison_node(comparison, left, right, span))
     }
 
@@ -206,6 +232,13 @@ impl TypeChecker<'_> {
         if let Some(ty) = self.as_type(env, among)? {
             let item = self.expect(env, item, &ty)?;
             return Ok(self.is_within(&item, &ty));
+        }
+        if let tree::ExprKind::Call(name, texts) = &among.kind
+            && name.text.eq_ignore_ascii_case("subsets")
+            && (1..=2).contains(&texts.len())
+            && !self.hides_function(env, &name.text)
+        {
+            return self.among_subsets(env, item, texts, span);
         }
         let (item, among) = if self.needs_hint(among) {
             let item = self.expression(env, item, None);

@@ -3,12 +3,13 @@
 use super::TypeChecker;
 use super::builtins::find_builtin;
 use super::cache::Lazy;
+use super::records::FieldTexts;
 use crate::base::source::{Diagnostic, Span};
-use crate::base::suggest::{Suggest, counted, listed};
-use crate::front::lower::names::SymbolId;
+
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::Role;
-use crate::front::lower::shared::conversion::{described, fits};
+use crate::front::lower::names::{ROOT, SymbolId};
+use crate::front::lower::shared::conversion::fits;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::subscripted;
 use crate::model::build::literal;
@@ -42,7 +43,7 @@ impl TypeChecker<'_> {
     }
 
     /// A name under subscripts. It is looked for among the locals, the symbols in scope, the values of
-    /// enumerations, the built-in values, and the private names of the parts, in that order.
+    /// enumerations, the built-in values, the types, and the private names of the parts, in that order.
     fn name(
         &mut self,
         env: &Env,
@@ -54,19 +55,31 @@ impl TypeChecker<'_> {
         let here = if subscripts.is_empty() { span } else { name.span };
         let whole = if let Some(local) = env.local(&name.text) {
             Expr { span: here, ..local.clone() }
+        } else if let Some((scope, position)) = env.local_definition(&name.text) {
+            self.local_definition(env, scope, position, hint, here)?
         } else if let Some(symbol) = self.table.value(env.scope, &name.text) {
             let expr = self.symbol(env, symbol, subscripts, hint, span)?;
             // A variable may share its name with a value of an enumeration; the context decides.
             let wanted = hint.filter(|ty| !fits(&expr, ty));
             return Ok(wanted.and_then(|ty| enumeration_value(ty, name)).unwrap_or(expr));
-        } else if let Some(first) = self.enumerations_with(&name.text).first() {
-            let value = hint.into_iter().chain([first]).find_map(|ty| enumeration_value(ty, name));
-            value.expect("the enumeration has this value")
+        } else if let Some(value) = hint
+            .into_iter()
+            .chain(self.enumerations_with(&name.text).first())
+            .find_map(|ty| enumeration_value(ty, name))
+        {
+            value
+        } else if self.table.variants.contains_key(name.text.as_str()) {
+            self.plain_variant(env, name)?
         } else {
             match name.text.to_ascii_lowercase().as_str() {
                 "fp" => Expr::new(ExprKind::FixedPoint(env.part), Type::Boolean, here),
                 "infinity" => literal(Value::Real(f64::INFINITY), Type::Real, here),
                 "empty" => self.list(env, &[], hint, here)?,
+                _ if !self.is_private(env, &name.text)
+                    && let Some(ty) = self.type_named(env, name)? =>
+                {
+                    self.type_as_set(env, &ty, hint, name.span)?
+                }
                 _ => {
                     let symbol = self.symbol_of_a_part(env, name)?;
                     return self.symbol(env, symbol, subscripts, hint, span);
@@ -77,7 +90,7 @@ impl TypeChecker<'_> {
     }
 
     /// The value of a symbol under subscripts.
-    pub(super) fn symbol(
+    pub fn symbol(
         &mut self,
         env: &Env,
         symbol: SymbolId,
@@ -135,43 +148,17 @@ impl TypeChecker<'_> {
         span: Span,
     ) -> Outcome<Expr> {
         texts.iter().try_fold(whole, |base, text| {
-            let (index, element) = match &base.ty {
-                Type::Array(array) => (array.index.clone(), array.element.clone()),
-                Type::Sequence(element, _) => (Type::Integer, (**element).clone()),
-                ty => {
-                    let message = format!("{} has no elements to subscript", described(ty));
-                    let error = Diagnostic::error(message).label(text.span, "one subscript too many");
-                    return self.fail(match ty {
-                        Type::Set(_) => error.help("write `x in S` to test a set"),
-                        _ => error,
-                    });
+            Ok(match self.subscript(env, &base.ty, text)? {
+                Selector::Field(position) => self.field_node(base, position, span),
+                Selector::At(subscript) => {
+                    let element = base.ty.child(0).clone();
+                    self.node(ExprKind::Index(Box::new(base), Box::new(subscript)), element, span)
                 }
-            };
-            let subscript = self.expect(env, text, &index)?;
-            Ok(self.node(ExprKind::Index(Box::new(base), Box::new(subscript)), element, span))
+            })
         })
     }
 
-    pub(super) fn field(&mut self, base: Expr, name: &tree::Name, span: Span) -> Outcome<Expr> {
-        let Type::Record(record) = &base.ty else {
-            let error = self.unexpected(&base, &format!("a record with a field `{}`", name.text));
-            return self
-                .fail(find_builtin(&name.text).map(|f| f.usage()).into_iter().fold(error, Diagnostic::help));
-        };
-        let fields = || record.fields.iter().map(|(field, _)| field.as_str());
-        let Some(position) = fields().position(|field| field == name.text) else {
-            return self.fail(
-                Diagnostic::error(format!("`{}` has no field `{}`", base.ty, name.text))
-                    .at(name.span)
-                    .suggest(&name.text, fields())
-                    .help(format!("its fields are {}", listed(fields()))),
-            );
-        };
-        let ty = record.fields[position].1.clone();
-        Ok(self.node(ExprKind::Field(Box::new(base), position), ty, span))
-    }
-
-    /// `name(texts...)`: a definition, the constructor of a record, or a built-in function.
+    /// `name(texts...)`: a definition, a constructor, or a built-in function.
     pub(super) fn call(
         &mut self,
         env: &Env,
@@ -187,59 +174,59 @@ impl TypeChecker<'_> {
         {
             return self.use_definition(env, definition, &arguments, true, hint, span);
         }
-        if let Some(symbol) = self.table.named_type(env.scope, &name.text) {
-            return self.construct(env, symbol, texts, span);
+        if let Some(value) = self.construct(env, name, FieldTexts::InOrder(texts), hint, span)? {
+            return Ok(value);
         }
         // What takes no arguments hides no function, so `head := head(queue)` means what it seems to.
-        if let Some(function) = find_builtin(&name.text) {
+        if let Some(function) = find_builtin(&name.text).filter(|_| !self.hides_function(env, &name.text)) {
             return self.builtin(env, function, texts, hint, span);
         }
-        if symbol.is_some() || env.local(&name.text).is_some() {
+        if symbol.is_some() || env.binds(&name.text) {
             let error = Diagnostic::error(format!("`{}` is not a function", name.text)).at(name.span);
             return self.fail(error.help(format!("subscripts go in square brackets: `{}[...]`", name.text)));
+        }
+        if self.table.is_enumerated(&name.text) && !self.is_private(env, &name.text) {
+            let error = Diagnostic::error(format!("`{}` has no fields", name.text)).at(span);
+            return self.fail(error.help(format!("write `{}` by itself", name.text)));
         }
         let symbol = self.symbol_of_a_part(env, name)?;
         self.symbol(env, symbol, &arguments, hint, span)
     }
 
+    /// Whether a name is private to one of the instances that the program of `env` is made of.
+    fn is_private(&self, env: &Env, name: &str) -> bool {
+        !self.private_symbols(env.instance.unwrap_or(ROOT), name).is_empty()
+    }
+
+    /// Whether a call of this name means something that the program declares, and not a built-in function.
+    pub(super) fn hides_function(&self, env: &Env, name: &str) -> bool {
+        let takes_arguments = |symbol| self.as_definition(symbol).is_some_and(|it| self.arity(it) > 0);
+        // Programs from before these two were built in can call a definition of that name in one of their parts.
+        let yields_to_parts = ["subsets", "permutations"].iter().any(|it| it.eq_ignore_ascii_case(name));
+        self.table.value(env.scope, name).is_some_and(takes_arguments)
+            || self.table.named_type(env.scope, name).is_some()
+            || yields_to_parts
+                && self.private_symbols(env.instance.unwrap_or(ROOT), name).into_iter().any(takes_arguments)
+    }
+
     /// The definition that a symbol is, or that was passed for it by name.
-    pub(super) fn as_definition(&self, mut symbol: SymbolId) -> Option<SymbolId> {
+    pub fn as_definition(&self, mut symbol: SymbolId) -> Option<SymbolId> {
         while let Some((text, caller)) = &self.table.symbols[symbol].argument {
-            let name = text.as_name().filter(|name| caller.local(&name.text).is_none())?;
+            let name = text.as_name().filter(|name| !caller.binds(&name.text))?;
             symbol = self.table.value(caller.scope, &name.text)?;
         }
         (self.table.symbols[symbol].role() == Role::Definition).then_some(symbol)
     }
 
-    /// A value of a record type, such as `row(1, 2)`.
-    fn construct(&mut self, env: &Env, symbol: SymbolId, texts: &[tree::Expr], span: Span) -> Outcome<Expr> {
-        let name = self.table.symbols[symbol].name;
-        let Some(Type::Record(record)) = self.declared_type(symbol, span)? else {
-            return self.error(span, format!("`{name}` is not a record type, so it builds no value"));
-        };
-        if texts.len() != record.fields.len() {
-            let wanted = counted(record.fields.len(), "field");
-            let given = counted(texts.len(), "value");
-            let fields: Vec<_> = record.fields.iter().map(|(field, _)| field.as_str()).collect();
-            let error = Diagnostic::error(format!("`{name}` has {wanted}, but is given {given}")).at(span);
-            return self.fail(error.help(format!("write `{name}({})`", fields.join(", "))));
-        }
-        let fields =
-            self.each(texts.iter().zip(&record.fields), |this, (text, (_, ty))| this.expect(env, text, ty))?;
-        Ok(self.node(ExprKind::Make(fields), unconstrained(&Type::Record(record)), span))
-    }
-
     /// Whether a name means anything at all here.
     pub fn is_known(&self, env: &Env, name: &str) -> bool {
-        env.local(name).is_some()
+        env.binds(name)
             || self.table.value(env.scope, name).is_some()
-            || !self.enumerations_with(name).is_empty()
+            || self.table.is_enumerated(name)
             || BUILT_IN_VALUES.iter().any(|value| value.eq_ignore_ascii_case(name))
     }
 }
 
 fn enumeration_value(ty: &Type, name: &tree::Name) -> Option<Expr> {
-    let Type::Enumeration(values) = ty else { return None };
-    let position = values.position(&name.text)?;
-    Some(literal(Value::Int(position as i64), ty.clone(), name.span))
+    Some(literal(ty.value_named(&name.text)?, ty.clone(), name.span))
 }

@@ -26,7 +26,7 @@ impl<'t> Rule<'t> {
 }
 
 impl<'t> TypeChecker<'t> {
-    pub(super) fn arity(&self, symbol: SymbolId) -> usize {
+    pub fn arity(&self, symbol: SymbolId) -> usize {
         self.table.symbols[symbol].rules[0].arguments.len()
     }
 
@@ -95,7 +95,7 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// The array of a definition's values over the subscripts that are not given.
-    fn whole_table(
+    pub fn whole_table(
         &mut self,
         env: &Env,
         symbol: SymbolId,
@@ -282,7 +282,7 @@ impl<'t> TypeChecker<'t> {
                 false if env.local(name).is_some() => {
                     return self.error(*span, format!("the name `{name}` is given twice"));
                 }
-                false => has_other_rules && !self.enumerations_with(name).is_empty(),
+                false => has_other_rules && self.table.is_enumerated(name),
             };
             return Ok(
                 (unsolved.contains(&name.as_str()) || !is_value).then(|| (name.clone(), parameter.clone()))

@@ -24,7 +24,7 @@ impl<'t> TypeChecker<'t> {
                 Some(symbol) => {
                     matches!(self.table.symbols[symbol].role(), Role::Variable | Role::Definition)
                 }
-                None => self.enumerations_with(&name.text).is_empty(),
+                None => !self.table.is_enumerated(&name.text),
             }
         })
     }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::TypeChecker;
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
@@ -10,7 +12,8 @@ use crate::front::lower::names::SymbolId;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::enumeration;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
-use crate::model::{RecordType, Type};
+use crate::front::lower::shared::scan::factors;
+use crate::model::{RecordForm, Type, is_identical};
 use crate::syntax::tree::{self, TypeKind};
 
 impl TypeChecker<'_> {
@@ -38,6 +41,7 @@ impl TypeChecker<'_> {
         let mut ty = types.swap_remove(0);
         if let Type::Record(record) = &mut ty
             && record.name.is_none()
+            && record.form != RecordForm::Tuple
             && self.table.is_type(symbol)
         {
             Arc::make_mut(record).name = Some(name.text.clone());
@@ -45,10 +49,29 @@ impl TypeChecker<'_> {
         Ok(ty)
     }
 
-    /// The type that an expression names, if it is the name of one and of nothing else.
+    /// The type that an expression names, if it is the name of one and of nothing else, or a product of such.
     pub fn as_type(&mut self, env: &Env, expr: &tree::Expr) -> Outcome<Option<Type>> {
-        let Some(name) = expr.as_name() else { return Ok(None) };
-        if env.local(&name.text).is_some() || self.table.value(env.scope, &name.text).is_some() {
+        let (left, right) = match &expr.kind {
+            tree::ExprKind::Name(name) => return self.type_named(env, name),
+            tree::ExprKind::Binary(tree::BinaryOp::Multiply, left, right) => (left, right),
+            _ => return Ok(None),
+        };
+        let mut types = Vec::new();
+
+        for factor in factors(left, right) {
+            let Some(ty) = self.descend(factor.span, |this| this.as_type(env, factor))? else {
+                return Ok(None);
+            };
+            types.push(ty);
+        }
+        let tuple = Type::tuple(types);
+        self.check_size(&tuple, expr.span)?;
+        Ok(Some(tuple))
+    }
+
+    /// The type that has a name, if nothing else has it.
+    pub(super) fn type_named(&mut self, env: &Env, name: &tree::Name) -> Outcome<Option<Type>> {
+        if env.binds(&name.text) || self.table.value(env.scope, &name.text).is_some() {
             return Ok(None);
         }
         match self.table.named_type(env.scope, &name.text) {
@@ -57,7 +80,7 @@ impl TypeChecker<'_> {
         }
     }
 
-    fn resolve_type(&mut self, env: &Env, ty: &tree::Type) -> Outcome<Type> {
+    pub(super) fn resolve_type(&mut self, env: &Env, ty: &tree::Type) -> Outcome<Type> {
         let resolved = self.descend(ty.span, |this| this.resolve_kind(env, ty))?;
         self.check_size(&resolved, ty.span)?;
         Ok(resolved)
@@ -78,6 +101,7 @@ impl TypeChecker<'_> {
                 Some(name) if self.table.named_type(env.scope, &name.text).is_some() => {
                     self.type_called(env, name)?
                 }
+                None if let Some(tuple) = self.as_type(env, size)? => tuple,
                 _ => {
                     let size = self.constant_integer(env, size)?;
                     self.range(1, size, ty.span)?
@@ -99,19 +123,57 @@ impl TypeChecker<'_> {
                 }
                 array
             }
-            TypeKind::Record(fields) => {
-                self.check_distinct(fields.iter().flat_map(|field| &field.names))?;
-                let types = self.each(fields, |this, field| this.resolve_type(env, &field.ty))?;
-                let fields = (fields.iter().zip(&types))
-                    .flat_map(|(field, ty)| field.names.iter().map(|name| (name.text.clone(), ty.clone())));
-                Type::Record(Arc::new(RecordType { name: None, fields: fields.collect() }))
+            TypeKind::Record(fields) => Type::record(self.resolve_fields(env, fields)?),
+            TypeKind::Tuple(factors) => {
+                Type::tuple(self.each(factors, |this, factor| this.resolve_type(env, factor))?)
             }
+            TypeKind::Variants(cases) => self.resolve_variant(env, cases, ty.span)?,
             TypeKind::Sequence { capacity, element } => {
                 let capacity = capacity.as_ref().map(|size| self.capacity(env, size)).transpose();
                 Type::Sequence(Arc::new(self.resolve_type(env, element)?), capacity?)
             }
             TypeKind::Set(element) => Type::Set(Arc::new(self.resolve_type(env, element)?)),
         })
+    }
+
+    fn resolve_fields(&mut self, env: &Env, fields: &[tree::Declaration]) -> Outcome<Vec<(String, Type)>> {
+        self.check_distinct(fields.iter().flat_map(|field| &field.names))?;
+        let types = self.each(fields, |this, field| this.resolve_type(env, &field.ty))?;
+        let fields = fields.iter().zip(&types);
+        Ok(fields
+            .flat_map(|(field, ty)| field.names.iter().map(|name| (name.text.clone(), ty.clone())))
+            .collect())
+    }
+
+    fn resolve_variant(
+        &mut self,
+        env: &Env,
+        written: &[(tree::Name, Vec<tree::Declaration>)],
+        span: Span,
+    ) -> Outcome<Type> {
+        self.check_distinct(written.iter().map(|(name, _)| name))?;
+        let cases = self.each(written, |this, (name, fields)| {
+            Ok((name.text.clone(), this.resolve_fields(env, fields)?))
+        })?;
+        let names = written.iter().flat_map(|(_, fields)| fields).flat_map(|field| &field.names);
+        let all_fields = || cases.iter().flat_map(|(_, fields)| fields);
+        let mut first_uses = FxHashMap::default();
+        for (name, (_, ty)) in names.zip(all_fields()) {
+            let (first, first_type) = *first_uses.entry(&name.text).or_insert((name.span, ty));
+            if !is_identical(ty, first_type) {
+                return self.fail(
+                    Diagnostic::error(format!(
+                        "the field `{}` is declared with two different types",
+                        name.text
+                    ))
+                    .label(name.span, format!("here it is `{ty}`"))
+                    .label(first, format!("here it is `{first_type}`"))
+                    .help("within an enumeration, fields of one name have one type: rename one of them"),
+                );
+            }
+        }
+        self.check_size(&Type::record(all_fields().cloned().collect()), span)?;
+        Ok(Type::variant(&cases))
     }
 
     fn type_called(&mut self, env: &Env, name: &tree::Name) -> Outcome<Type> {
@@ -150,9 +212,11 @@ impl TypeChecker<'_> {
 
     fn index_type(&mut self, env: &Env, index: &tree::Type) -> Outcome<Type> {
         let ty = self.resolve_type(env, index)?;
-        if ty.bounds().is_none() {
+        if ty.bounds_or_ranks().is_none() {
             let error = Diagnostic::error(format!("an array cannot be indexed by `{ty}`")).at(index.span);
-            return self.fail(error.help("use a range such as `1..N`, or an enumeration"));
+            return self.fail(
+                error.help("use a range such as `1..N`, an enumeration, or another type with few values"),
+            );
         }
         Ok(ty)
     }
@@ -205,19 +269,5 @@ pub(crate) fn scalars(ty: &Type) -> u64 {
         }
         Type::Record(record) => record.fields.iter().map(|(_, ty)| scalars(ty)).fold(0, u64::saturating_add),
         _ => 1,
-    }
-}
-
-/// Whether two types are equal but for the names of record types.
-fn is_identical(a: &Type, b: &Type) -> bool {
-    match (a, b) {
-        (Type::Record(a), Type::Record(b)) => {
-            a.fields.len() == b.fields.len()
-                && a.fields.iter().zip(&b.fields).all(|(a, b)| a.0 == b.0 && is_identical(&a.1, &b.1))
-        }
-        (Type::Array(a), Type::Array(b)) => a.index == b.index && is_identical(&a.element, &b.element),
-        (Type::Sequence(a, m), Type::Sequence(b, n)) => m == n && is_identical(a, b),
-        (Type::Set(a), Type::Set(b)) => is_identical(a, b),
-        _ => a == b,
     }
 }

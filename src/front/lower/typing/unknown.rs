@@ -26,6 +26,9 @@ const FOREIGN_FUNCTIONS: &[(&[&str], &str)] = &[
     (&["mod", "div"], "it stands between its operands: `x mod y`, `x div y`"),
     (&["round"], "write `floor(x + 0.5)`"),
     (&["sum", "count", "product"], "it is a quantifier: `<sum i : 0 <= i < N :: a[i]>`"),
+    (&["powerset", "subset"], "did you mean `subsets`?"),
+    (&["set"], "write a set as `[a, b]`"),
+    (&["any", "oneof", "choose", "select"], "a statement chooses with `<any v in S :: x := v>`"),
     (&["random"], "write `rand(lo, hi)` in `initially`, and `randint(lo, hi, keys...)` anywhere"),
 ];
 
@@ -100,6 +103,10 @@ impl TypeChecker<'_> {
         let known = (scopes.flat_map(|scope| scope.values.keys().chain(scope.types.keys()).copied()))
             .chain(env.locals.iter().map(|(local, _)| local.as_str()))
             .chain(self.table.enumerations.keys().copied())
+            .chain(self.table.variants.keys().copied())
+            .chain(
+                env.wheres.iter().flat_map(|scope| scope.definitions.iter().map(|it| it.name.text.as_str())),
+            )
             .chain(self.table.scopes[env.scope].labels.keys().map(String::as_str))
             .chain(FUNCTIONS.iter().map(|function| function.name))
             .chain(self.files.programs().into_iter().filter(|_| before.ends_with(" in")))

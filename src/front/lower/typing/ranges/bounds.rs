@@ -46,12 +46,12 @@ impl NameValues {
                 discrete_value(low).zip(discrete_value(high)).is_some_and(|(l, h)| l <= h)
             }
             Values::Only(expr) => cannot_fail(expr),
-            Values::In(_) => false,
+            Values::In(set) => matches!(set.kind, ExprKind::AllValues),
         }
     }
 
     /// All the values of a finite type. They replace the conjunct at `position`.
-    fn whole(ty: &Type, position: Option<usize>, span: Span) -> NameValues {
+    pub(super) fn whole(ty: &Type, position: Option<usize>, span: Span) -> NameValues {
         let Binder { ty, values, .. } = over_type("", Slot(0), ty, span);
         NameValues { ty, values, derived_from: Vec::new(), replaces: position.into_iter().collect() }
     }
@@ -59,9 +59,12 @@ impl NameValues {
 
 /// Binds a name to every value of a finite type.
 pub(crate) fn over_type(name: &str, slot: Slot, ty: &Type, span: Span) -> Binder {
-    let (low, high) = ty.bounds().expect("the type is finite");
     let end = |n| literal(Value::Int(n), unconstrained(ty), span);
-    Binder { name: name.into(), slot, ty: unconstrained(ty), values: Values::Between(end(low), end(high)) }
+    let values = match ty.bounds() {
+        Some((low, high)) => Values::Between(end(low), end(high)),
+        None => Values::In(Expr::new(ExprKind::AllValues, set_of(ty.clone()), span)),
+    };
+    Binder { name: name.into(), slot, ty: unconstrained(ty), values }
 }
 
 /// An inclusive limit on an integer.
@@ -115,7 +118,7 @@ impl TypeChecker<'_> {
                         Values::Between(low.unwrap_or(least), high.unwrap_or(most))
                     }
                     Some(Usage::Finite(ty)) => return Ok(Some(NameValues::whole(&ty, None, span))),
-                    None => return Ok(None),
+                    None => return self.included_sets(unbound),
                 }
             }
         };
@@ -159,6 +162,43 @@ impl TypeChecker<'_> {
             };
             let replaces = vec![position];
             return Ok(Some(NameValues { ty, values, derived_from: replaces.clone(), replaces }));
+        }
+        if let Some(values) = self.matched_values(unbound)? {
+            return Ok(Some(values));
+        }
+        // A type that is not discrete comes last, since it usually has far more values than a set of them.
+        for (position, conjunct) in quantifier.range.iter().enumerate() {
+            if let Some(text) = conjunct.relates(&name.text, Relation::In, names)
+                && let Some(ty) = self.as_type(env, text)?
+                && ty.rank_count().is_some()
+            {
+                return Ok(Some(NameValues::whole(&ty, Some(position), text.span)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The values from a conjunct like `S <= T`, where T is a set: its subsets. The conjunct stays a test.
+    fn included_sets(&mut self, unbound: &UnboundName) -> Outcome<Option<NameValues>> {
+        use Relation::{Less, LessOrEqual, ProperSubset, Subset};
+        for (position, conjunct) in unbound.quantifier.range.iter().enumerate() {
+            let mut relations = [LessOrEqual, Less, Subset, ProperSubset].into_iter();
+            let Some(text) = relations.find_map(|it| conjunct.relates(&unbound.name.text, it, unbound.names))
+            else {
+                continue;
+            };
+            let whole = self.expression(unbound.env, text, None)?;
+            if whole.ty.element().is_some() {
+                let whole = self.set(whole)?;
+                let all = self.arrangements_of(Builtin::Subsets, vec![whole], text.span)?;
+                let ty = all.ty.child(0).clone();
+                return Ok(Some(NameValues {
+                    ty,
+                    values: Values::In(all),
+                    derived_from: vec![position],
+                    replaces: Vec::new(),
+                }));
+            }
         }
         Ok(None)
     }

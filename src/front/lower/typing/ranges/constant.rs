@@ -1,4 +1,4 @@
-//! The constant ranges of `<[] ...>`, over statements and over programs.
+//! The ranges of `<[] ...>`, over statements and over programs.
 
 use super::Quantifier;
 use crate::base::limits;
@@ -29,24 +29,35 @@ impl TypeChecker<'_> {
     pub fn statement_domain(&mut self, written: &WrittenStatement, mut env: Env) -> Outcome<StatementDomain> {
         let mut whole = Domain::default();
         let mut parameters = Vec::new();
+        let arity: usize = written.quantifiers.iter().map(|(binder, _)| binder.names.len()).sum();
         for (binder, body) in &written.quantifiers {
-            let quantifier =
-                Quantifier { is_constant: true, ..Quantifier::new(binder, Fragment::Statements(body)) };
-            let (domain, inner) = self.domain(&env, quantifier)?;
-            parameters.extend(self.parameters_of(&inner, &binder.names)?);
+            let quantifier = Quantifier::new(binder, Fragment::Statements(body));
+            // The length of a sequence bounds a name only if nothing constant does.
+            let constant = self
+                .speculate(|this| this.domain(&env, Quantifier { is_constant: true, ..quantifier.clone() }));
+            let (mut domain, inner) = constant.map_or_else(|| self.domain(&env, quantifier), Ok)?;
+            let type_of = |name: &tree::Name| {
+                unconstrained(&inner.local(&name.text).expect("the domain binds its names").ty)
+            };
+            parameters.extend(binder.names.iter().map(|name| (name.text.clone(), type_of(name))));
+            // A range may become a guard, which is evaluated when all the names have their values.
+            domain.expressions_mut().for_each(|expr| expr.free_slots(inner.depth, arity - parameters.len()));
             whole.clauses.extend(domain.clauses);
             env = inner;
         }
         Ok(StatementDomain { domain: whole, env, parameters })
     }
 
-    /// The names of a `<[] ...>` with their types.
+    /// The names of a `<[] ...>` over programs, with their types.
     pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Parameters> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
             ty if ty.is_discrete() => Ok((name.text.clone(), unconstrained(ty))),
             ty => {
-                let message =
-                    format!("`{}` is {}, which cannot index a `<[] ...>`", name.text, described(ty));
+                let message = format!(
+                    "`{}` is {}, which cannot index the instances of a program",
+                    name.text,
+                    described(ty)
+                );
                 let advice = "range over integers, and use them as subscripts";
                 this.fail(Diagnostic::error(message).at(name.span).help(advice))
             }

@@ -5,6 +5,7 @@
 
 pub(crate) mod bounds;
 pub(crate) mod constant;
+mod patterns;
 pub(crate) mod skipped;
 mod usage;
 
@@ -79,6 +80,9 @@ impl TypeChecker<'_> {
     fn loops_and_tests(&mut self, env: &Env, quantifier: &Quantifier) -> Outcome<(Domain, Env)> {
         self.check_quantified(&quantifier.names)?;
         self.warn_of_chained_inequality(&quantifier.range);
+        if let Some(found) = self.tuple_domain(env, quantifier)? {
+            return Ok(found);
+        }
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };
         let mut waiting: Vec<_> = quantifier.names.iter().copied().zip(env.depth.and_following()).collect();
         let mut loops = Vec::new();
@@ -132,6 +136,22 @@ impl TypeChecker<'_> {
         }
         let name = names[0];
         let span = waiting[0].span;
+        for text in quantifier
+            .range
+            .iter()
+            .filter_map(|conjunct| conjunct.relates(name, tree::Comparison::In, &names))
+        {
+            if let Some(ty) = self.as_type(env, text)? {
+                let error = Diagnostic::error(format!(
+                    "`{name}` cannot run through `{ty}`, which has too many values"
+                ))
+                .at(text.span);
+                return self
+                    .fail(error.help(format!(
+                        "give that type ranges and bounds, or write `{name} in S` with a set"
+                    )));
+            }
+        }
         let error = Diagnostic::error(format!("nothing says which values `{name}` takes")).at(span);
         self.fail(
             error.help(format!("bound it on both sides, as in `0 <= {name} < N`, or write `{name} in S`")),

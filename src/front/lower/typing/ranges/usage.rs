@@ -166,8 +166,7 @@ impl TypeChecker<'_> {
 
     /// The definition that this names, if that is given element by element.
     fn table_named(&self, env: &Env, text: &tree::Expr, hidden: &[&str]) -> Option<SymbolId> {
-        let name =
-            text.as_name().filter(|name| env.local(&name.text).is_none() && !mentions(text, hidden))?;
+        let name = text.as_name().filter(|name| !env.binds(&name.text) && !mentions(text, hidden))?;
         let symbol = self.as_definition(self.table.value(env.scope, &name.text)?)?;
         (self.arity(symbol) > 0 && self.table.symbols[symbol].rules[0].is_indexed).then_some(symbol)
     }

@@ -1,0 +1,203 @@
+//! Patterns in a range: `(u, v) in E` and `Ask(t, i, j) in net`, which give values to the names inside them.
+//!
+//! Each name ranges over its own piece of those members of the set that agree with the names before it, and the conjunct
+//! stays a test. So the names can come in any order, and a pattern can repeat one or hold other expressions.
+
+use super::Quantifier;
+use super::bounds::{NameValues, UnboundName};
+use crate::base::source::Diagnostic;
+use crate::front::lower::names::env::Env;
+use crate::front::lower::shared::conversion::{described, is_same_kind, set_of};
+use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
+use crate::front::lower::shared::scan::{Conjunct, is_name, mentions};
+use crate::front::lower::typing::TypeChecker;
+use crate::model::*;
+use crate::syntax::tree::{self, Comparison as Relation};
+
+/// What matching a pattern against a value has found so far.
+#[derive(Default)]
+struct Match {
+    /// What the value must satisfy, in order.
+    tests: Vec<Expr>,
+    /// The piece of the value where the pattern first has the name that is looked for.
+    piece: Option<Expr>,
+}
+
+impl TypeChecker<'_> {
+    /// The values of a name from the first conjunct `pattern in S` or `pattern = e` that has it in its pattern.
+    pub(super) fn matched_values(&mut self, unbound: &UnboundName) -> Outcome<Option<NameValues>> {
+        let UnboundName { env, quantifier, name, names } = *unbound;
+        for (position, conjunct) in quantifier.range.iter().enumerate() {
+            let Some((pattern, relation, text)) = conjunct.readings().find(|(pattern, relation, text)| {
+                matches!(relation, Relation::In | Relation::Equal)
+                    && self.holds_name(pattern, &name.text)
+                    && !mentions(text, names)
+            }) else {
+                continue;
+            };
+            let set = match self.as_type(env, text)?.filter(|ty| ty.rank_count().is_some()) {
+                Some(ty) => Expr::new(ExprKind::AllValues, set_of(ty), text.span),
+                None => match self.expression(env, text, None)? {
+                    set if relation == Relation::In => self.set(set)?,
+                    only => Expr {
+                        ty: set_of(only.ty.clone()),
+                        span: text.span,
+                        kind: ExprKind::Make(vec![only]),
+                    },
+                },
+            };
+            let member = Expr::new(ExprKind::Local(env.depth), set.ty.child(0).clone(), text.span);
+            let mut found = Match::default();
+            self.match_pattern(unbound, pattern, member.clone(), &mut found)?;
+            let piece = found.piece.expect("the pattern holds the name");
+            if matches!(set.kind, ExprKind::AllValues) {
+                return Ok(Some(NameValues::whole(&piece.ty, None, text.span)));
+            }
+            let binder =
+                Binder { name: "member".into(), slot: env.depth, ty: member.ty, values: Values::In(set) };
+            let clauses = [Clause::Bind(binder)]
+                .into_iter()
+                .chain(found.tests.into_iter().map(Clause::Require))
+                .collect();
+            let ty = unconstrained(&piece.ty);
+            let values = self.fold_node(
+                Fold::Set,
+                Domain { clauses },
+                piece,
+                set_of(ty.clone()),
+                env.depth,
+                text.span,
+            );
+            return Ok(Some(NameValues {
+                ty,
+                values: Values::In(values),
+                derived_from: vec![position],
+                replaces: Vec::new(),
+            }));
+        }
+        Ok(None)
+    }
+
+    /// The pieces of a tuple, or the fields of a variant that is written with its name.
+    fn pieces_of<'e>(&self, pattern: &'e tree::Expr) -> Vec<&'e tree::Expr> {
+        let is_variant = |name: &tree::Name| self.table.variants.contains_key(name.text.as_str());
+        match &pattern.kind {
+            tree::ExprKind::Tuple(items) => items.iter().collect(),
+            tree::ExprKind::Call(name, items) if is_variant(name) => items.iter().collect(),
+            tree::ExprKind::Construct(name, fields) if is_variant(name) => {
+                fields.iter().map(|(_, value)| value).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn holds_name(&self, pattern: &tree::Expr, name: &str) -> bool {
+        let mut pending = self.pieces_of(pattern);
+        while let Some(piece) = pending.pop() {
+            if is_name(piece, name) {
+                return true;
+            }
+            pending.extend(self.pieces_of(piece));
+        }
+        false
+    }
+
+    fn match_pattern(
+        &mut self,
+        unbound: &UnboundName,
+        pattern: &tree::Expr,
+        value: Expr,
+        found: &mut Match,
+    ) -> Outcome<()> {
+        let span = pattern.span;
+        if let Some(tree::Name { text, .. }) = pattern.as_name() {
+            let known = unbound.env.local(text).filter(|local| is_same_kind(&local.ty, &value.ty));
+            if *text == unbound.name.text {
+                found.piece.get_or_insert(value);
+            } else if let Some(local) = known.filter(|_| !unbound.names.contains(&text.as_str())) {
+                found.tests.push(value.compared(Comparison::Equal, local.clone()));
+            }
+            return Ok(());
+        }
+        let pieces = self.pieces_of(pattern);
+        if pieces.is_empty() {
+            return Ok(());
+        }
+        let Some((tag, positions)) =
+            positions_in(pattern, &value.ty).filter(|(_, all)| all.len() == pieces.len())
+        else {
+            let error = Diagnostic::error(format!("this cannot match {}", described(&value.ty))).at(span);
+            return self.fail(error.help("write a name or a value for each component or field of that type"));
+        };
+        found
+            .tests
+            .extend(tag.map(|tag| Expr::new(ExprKind::Is(value.clone().into(), tag), Type::Boolean, span)));
+        for (piece, position) in pieces.into_iter().zip(positions) {
+            let field = self.field_node(value.clone(), position, piece.span);
+            self.match_pattern(unbound, piece, field, found)?;
+        }
+        Ok(())
+    }
+
+    /// The domain of an expression's quantifier whose range starts `(u, v) in E`, with just its names in their order. It
+    /// runs through E once, with one binder. `None` for any other quantifier.
+    pub(super) fn tuple_domain(
+        &mut self,
+        env: &Env,
+        quantifier: &Quantifier,
+    ) -> Outcome<Option<(Domain, Env)>> {
+        let names: Vec<_> = quantifier.names.iter().map(|name| name.text.as_str()).collect();
+        let Some((&Conjunct::Compare(pattern, Relation::In, text), tests)) = quantifier.range.split_first()
+        else {
+            return Ok(None);
+        };
+        let tree::ExprKind::Tuple(items) = &pattern.kind else { return Ok(None) };
+        let is_plain =
+            items.len() == names.len() && items.iter().zip(&names).all(|(item, name)| is_name(item, name));
+        if quantifier.fold.is_none()
+            || !is_plain
+            || mentions(text, &names)
+            || self.as_type(env, text)?.is_some()
+        {
+            return Ok(None);
+        }
+        let set = self.expression(env, text, None)?;
+        let set = self.set(set)?;
+        let member = Expr::new(ExprKind::Local(env.depth), set.ty.child(0).clone(), pattern.span);
+        if member.ty.tuple_length() != Some(names.len()) {
+            return Ok(None);
+        }
+        let mut inner = Env { depth: env.depth + 1, ..env.clone() };
+        for (position, name) in quantifier.names.iter().enumerate() {
+            inner.locals.push((name.text.clone(), self.field_node(member.clone(), position, name.span)));
+        }
+        let binder = Binder {
+            name: format!("({})", names.join(", ")),
+            slot: env.depth,
+            ty: member.ty,
+            values: Values::In(set),
+        };
+        let tests = self.each(tests, |this, &test| this.conjunct(&inner, test))?;
+        let clauses =
+            [Clause::Bind(binder)].into_iter().chain(tests.into_iter().map(Clause::Require)).collect();
+        Ok(Some((Domain { clauses }, inner)))
+    }
+}
+
+/// The tag that a pattern asks of a value of a type, if that is a variant, and where the value has the pattern's pieces.
+fn positions_in(pattern: &tree::Expr, ty: &Type) -> Option<(Option<usize>, Vec<usize>)> {
+    let (tree::ExprKind::Call(name, _) | tree::ExprKind::Construct(name, _)) = &pattern.kind else {
+        return Some((None, (0..ty.tuple_length()?).collect()));
+    };
+    let variants = ty.variants()?;
+    let tag = variants.names.position(&name.text)?;
+    let columns = &variants.columns[tag];
+    let field_names: Vec<_> = match &pattern.kind {
+        tree::ExprKind::Construct(_, fields) => fields.iter().map(|(field, _)| field.text.as_str()).collect(),
+        _ => columns.iter().map(|&column| ty.field_name(column)).collect(),
+    };
+    let column = |field: &str| {
+        columns.iter().find(|&&column| ty.field_name(column) == field).map(|&column| variants.field(column))
+    };
+    Some((Some(tag), field_names.into_iter().map(column).collect::<Option<_>>()?))
+}
