@@ -54,6 +54,7 @@ pub struct Check<'a> {
     /// The properties asked for. If there are none, all are checked.
     names: Vec<String>,
     within: Option<String>,
+    show: Vec<String>,
     /// The number of random traces, and the most steps in each.
     traces: Option<(u64, u64)>,
     cluster: Option<&'a Cluster>,
@@ -72,6 +73,7 @@ impl<'a> Check<'a> {
             settings,
             names: Vec::new(),
             within: None,
+            show: Vec::new(),
             traces: None,
             cluster: None,
             supervisor: None,
@@ -83,6 +85,16 @@ impl<'a> Check<'a> {
     /// Checks this property, in place of all. Each call adds one.
     pub fn property(mut self, name: impl Into<String>) -> Self {
         self.names.push(composed(name));
+        self
+    }
+
+    /// Adds a column to each trace in the report's text, JSON and HTML, with the value of a variable, a definition or
+    /// any expression. Each call adds one. It changes no verdict, even where it has no value.
+    pub fn show(mut self, expression: impl Into<String>) -> Self {
+        let expression = expression.into();
+        if !self.show.contains(&expression) {
+            self.show.push(expression);
+        }
         self
     }
 
@@ -232,8 +244,14 @@ impl<'a> Check<'a> {
         self.validate_settings()?;
         let threads = self.settings.threads()?;
         let (properties, compares_orders) = self.chosen()?;
-        let FlagExpressions { subject, predicate: within, .. } =
+        let FlagExpressions { mut subject, predicate: within } =
             self.program.with_flags(&[], "--within", self.within.as_deref())?;
+        if !self.show.is_empty() {
+            // A constant that only `--show` uses is no part of the check's identity.
+            let constants = subject.model.constants.clone();
+            subject = self.program.with_flags(&self.show, "--within", None)?.subject;
+            Arc::make_mut(&mut subject).model.constants = constants;
+        }
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
         let mut options = Options { properties, threads, within, traces, ..self.options.clone() };
         let mut warnings = Vec::new();
@@ -274,7 +292,8 @@ impl<'a> Check<'a> {
             let orders = OrderComparison::new(&mut model, &mut sources, &*engine, steps, control)
                 .map_err(|error| order_error(&template.subject, error))?;
             orders.extend_search(&mut options);
-            template.subject = Arc::new(Subject { model, sources: Arc::new(sources) });
+            let shown = template.subject.shown.clone();
+            template.subject = Arc::new(Subject { model, sources: Arc::new(sources), shown });
             template.orders = Some(Arc::new(orders));
             if let Some(supervision) = &supervision {
                 supervision.update(|check| {
@@ -398,7 +417,7 @@ pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<V
     if !problems.is_empty() {
         return Err(Error::input(&program.subject.sources, problems));
     }
-    let Subject { model, sources } = &*program.subject;
+    let Subject { model, sources, .. } = &*program.subject;
     let mut cost_checker = CostChecker::new(model);
     let mut chosen = Vec::new();
     for (position, property) in model.properties.iter().enumerate() {

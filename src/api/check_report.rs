@@ -196,7 +196,7 @@ impl<'a> PropertyReport<'a> {
     }
 
     pub(crate) fn trace(self, trace: &'a interpret::Trace) -> Trace<'a> {
-        Trace { model: &self.subject.model, trace }
+        self.subject.trace(trace)
     }
 }
 

@@ -8,7 +8,6 @@ use super::{Error, Message, Program, RuntimeError, Subject};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
 use crate::check::inspect::graph::{ExploredGraph, GraphBounds, explore};
-use crate::model::Expr;
 
 /// A search for a [`StateGraph`], not yet started.
 ///
@@ -84,14 +83,14 @@ impl Graph<'_> {
         if self.max_memory == Some(0) {
             return Err(Error::usage("`--max-memory` must be at least 1"));
         }
-        let FlagExpressions { subject, shown, predicate: within } =
+        let FlagExpressions { subject, predicate: within } =
             self.program.with_flags(&self.show, "--within", self.within.as_deref())?;
         let bounds = GraphBounds {
             depth: self.depth,
             within,
             max_states: self.max_states as usize,
             max_memory: self.max_memory,
-            label_expressions: shown.len(),
+            label_expressions: subject.shown.len(),
         };
         let mut explored =
             explore(&subject.model, &bounds).map_err(|problems| Error::input(&subject.sources, problems))?;
@@ -109,16 +108,15 @@ impl Graph<'_> {
             warnings.push(Diagnostic::warning(message));
         }
         let warnings = Message::list(&subject.sources, warnings);
-        Ok(StateGraph { subject, shown: self.show.into_iter().zip(shown).collect(), explored, warnings })
+        Ok(StateGraph { subject, explored, warnings })
     }
 }
 
 /// States, and the steps that change them.
 #[derive(Clone)]
 pub struct StateGraph {
+    /// Its expressions of `--show` label a state. If there are none, the variables do.
     pub(crate) subject: Arc<Subject>,
-    /// The expressions that label a state, each with its text. If there are none, the variables do.
-    pub(crate) shown: Vec<(String, Expr)>,
     pub(crate) explored: ExploredGraph,
     warnings: Vec<Message>,
 }

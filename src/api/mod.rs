@@ -9,6 +9,8 @@ mod analyze;
 mod check;
 mod check_report;
 mod cluster;
+mod edit;
+mod first_steps;
 mod graph;
 mod identity;
 mod message;
@@ -33,6 +35,7 @@ pub use analyze::{AnalysisReport, GraphKind};
 pub use check::Check;
 pub use check_report::{CheckReport, Conclusion, PropertyReport};
 pub use cluster::Cluster;
+pub(crate) use edit::{Edit, Element};
 pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};
 pub use program::{Loader, Program};
@@ -50,12 +53,21 @@ pub(crate) use walk::NextStep;
 pub use walk::Walk;
 
 use crate::base::source::Sources;
-use crate::model::Model;
+use crate::model::{Expr, Model, interpret};
 
 /// The model that a run or a check is about, and the texts that its spans point into. Each report keeps its own
 /// alive.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Subject {
     pub model: Model,
     pub sources: std::sync::Arc<Sources>,
+    /// The expressions of `--show`, each with its text. Every trace has a column for each.
+    pub shown: Vec<(String, Expr)>,
+}
+
+impl Subject {
+    /// An execution of the model, as reports give it.
+    pub fn trace<'a>(&'a self, trace: &'a interpret::Trace) -> Trace<'a> {
+        Trace { model: &self.model, shown: &self.shown, trace }
+    }
 }

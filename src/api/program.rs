@@ -169,9 +169,12 @@ impl Program {
     ) -> Result<FlagExpressions, Error> {
         let shown = show.iter().map(|text| ExpressionText { flag: "--show", text, ty: None });
         let predicate = predicate.map(|text| ExpressionText { flag, text, ty: Some(Type::Boolean) });
-        let (subject, mut shown) = self.with_expressions(&Vec::from_iter(shown.chain(predicate)))?;
+        let (mut subject, mut shown) = self.with_expressions(&Vec::from_iter(shown.chain(predicate)))?;
         let predicate = shown.split_off(show.len()).pop();
-        Ok(FlagExpressions { subject, shown, predicate })
+        if !shown.is_empty() {
+            Arc::make_mut(&mut subject).shown = show.iter().cloned().zip(shown).collect();
+        }
+        Ok(FlagExpressions { subject, predicate })
     }
 
     /// Reads expressions over the program's state, and gives a subject in which they have meaning.
@@ -209,16 +212,16 @@ pub(super) struct ExpressionText<'a> {
     pub ty: Option<Type>,
 }
 
-/// The expressions that flags give, and a subject in which they have meaning.
+/// The predicate that a flag gives, and a subject in which it has meaning and which has the expressions of `--show`.
 pub(super) struct FlagExpressions {
     pub subject: Arc<Subject>,
-    pub shown: Vec<Expr>,
     pub predicate: Option<Expr>,
 }
 
 /// A copy of the model and the sources as they are now.
 fn snapshot(lowered: &Lowered) -> Arc<Subject> {
-    Arc::new(Subject { model: lowered.model.clone(), sources: Arc::new(lowered.sources.clone()) })
+    let sources = Arc::new(lowered.sources.clone());
+    Arc::new(Subject { model: lowered.model.clone(), sources, shown: Vec::new() })
 }
 
 impl fmt::Debug for Program {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::check::{check_error, chosen_properties};
 use super::cluster::given_settings;
+use super::first_steps::FirstSteps;
 use super::program::FlagExpressions;
 use super::save::save_error;
 use super::settings::Settings;
@@ -103,6 +104,7 @@ impl<'a> Run<'a> {
     }
 
     /// Reports a variable, a definition or any expression, in place of all variables. Each call adds one.
+    /// It is also a column of the steps to a violation or a run-time error.
     pub fn show(mut self, expression: impl Into<String>) -> Self {
         let expression = expression.into();
         if !self.show.contains(&expression) {
@@ -183,8 +185,9 @@ impl<'a> Run<'a> {
         let algorithm = self.chosen_algorithm()?;
         let threads = self.settings.threads()?;
         let watched = self.monitor.map(|names| chosen_properties(self.program, &names)).transpose()?;
-        let FlagExpressions { subject, shown, predicate: until } =
+        let FlagExpressions { subject, predicate: until } =
             self.program.with_flags(&self.show, "--until", self.until.as_deref())?;
+        let shown = subject.shown.iter().map(|(_, expr)| expr.clone());
         let options = Options {
             schedule,
             algorithm,
@@ -193,7 +196,7 @@ impl<'a> Run<'a> {
             steps,
             until,
             threads,
-            shown: if simulation.is_some() { Vec::new() } else { shown.clone() },
+            shown: if simulation.is_some() { Vec::new() } else { shown.collect() },
             ..Options::default()
         };
 
@@ -204,11 +207,14 @@ impl<'a> Run<'a> {
         let path = self.trace.as_deref();
         let recorder = path.map(|path| TraceRecorder::new(path, self.program.origin(), &subject.model));
         let mut recorder = recorder.transpose().map_err(save_error)?;
-        let plotted = || self.show.iter().cloned().zip(shown.clone()).collect();
-        let mut sketcher = self.timeline.then(|| TimelineRecorder::new(&subject.model, plotted()));
+        let mut sketcher =
+            self.timeline.then(|| TimelineRecorder::new(&subject.model, subject.shown.clone()));
+        let mut first_steps =
+            (self.timeline && FirstSteps::are_of_use(&subject.model)).then(FirstSteps::default);
         let mut observers: Vec<&mut dyn Observer> = Vec::new();
         observers.extend(recorder.as_mut().map(|recorder| recorder as _));
         observers.extend(sketcher.as_mut().map(|sketcher| sketcher as _));
+        observers.extend(first_steps.as_mut().map(|first_steps| first_steps as _));
         let observer: Option<&mut dyn Observer> =
             if observers.is_empty() { None } else { Some(&mut observers) };
         let (mut ran, monitored) = match watched {
@@ -226,6 +232,7 @@ impl<'a> Run<'a> {
             recorder.finish(&ran).map_err(save_error)?;
         }
         let timeline = sketcher.and_then(|sketcher| sketcher.finish(ran.steps, &ran.state));
+        let first_steps = first_steps.and_then(|first_steps| first_steps.into_trace(&subject.model));
 
         let simulated = simulation.map(|simulation| SimulationSummary {
             algorithm_counts: algorithm.zip(ran.effort),
@@ -236,7 +243,7 @@ impl<'a> Run<'a> {
             },
             log: output_log(&subject.model, &ran.state),
         });
-        let values = final_values(&subject.model, &mut ran, self.show.into_iter().zip(shown).collect());
+        let values = final_values(&subject.model, &mut ran, subject.shown.clone());
         let RunResult { outcome, steps, error, critical_path, .. } = ran;
         warnings.extend(ran.warnings);
         let warnings = Message::list(&subject.sources, warnings);
@@ -252,6 +259,7 @@ impl<'a> Run<'a> {
             error,
             monitored,
             timeline,
+            first_steps,
             warnings,
         })
     }

@@ -25,6 +25,8 @@ pub struct RunReport {
     pub(crate) error: Option<RunError>,
     pub(crate) monitored: Option<Monitored>,
     pub(crate) timeline: Option<Timeline>,
+    /// The start of the run, if it has a timeline and could pass messages.
+    pub(crate) first_steps: Option<model::interpret::Trace>,
     pub(crate) warnings: Vec<Message>,
 }
 

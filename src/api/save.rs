@@ -50,7 +50,7 @@ impl Program {
     /// What a trace records so that the program can be loaded again. Of a data file it has only the values that were
     /// used.
     pub(super) fn origin(&self) -> WrittenOrigin<'_> {
-        let Subject { model, sources } = &*self.subject;
+        let Subject { model, sources, .. } = &*self.subject;
         let request = &self.request;
         let defines: BTreeMap<_, _> = request.defines.iter().cloned().collect();
         let given =

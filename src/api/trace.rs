@@ -4,13 +4,15 @@ use std::fmt;
 
 use super::value::named;
 use super::{Message, Subject, Value};
-use crate::model::Model;
 use crate::model::interpret::{self, Fault};
+use crate::model::{Expr, Model};
 
 /// An execution: a state, and the steps taken from it.
 #[derive(Clone, Copy)]
 pub struct Trace<'a> {
     pub(crate) model: &'a Model,
+    /// See [`Subject::shown`].
+    pub(crate) shown: &'a [(String, Expr)],
     pub(crate) trace: &'a interpret::Trace,
 }
 
@@ -96,7 +98,7 @@ impl<'a> RuntimeError<'a> {
 
     /// The steps to the state in which it happens. Of a very long run, only the last are kept.
     pub fn trace(self) -> Trace<'a> {
-        Trace { model: &self.subject.model, trace: self.trace }
+        self.subject.trace(self.trace)
     }
 }
 

@@ -34,7 +34,7 @@ impl Program {
     /// Starts a [`Walk`] in an initial state that the loader's seed picks, among those where a predicate is
     /// true if one is given.
     pub fn walk(&self, from: Option<&str>) -> Result<Walk<'_>, Error> {
-        let FlagExpressions { subject, predicate: wanted, .. } = self.with_flags(&[], "--from", from)?;
+        let FlagExpressions { subject, predicate: wanted } = self.with_flags(&[], "--from", from)?;
         let refuse = |diagnostics| Error::input(&subject.sources, diagnostics);
         if let Some(used) =
             subject.model.reach(&wanted).find(|expr| matches!(expr.kind, ExprKind::FixedPoint(_)))
@@ -105,7 +105,7 @@ impl Walk<'_> {
 
     /// The steps so far.
     pub fn trace(&self) -> Trace<'_> {
-        Trace { model: &self.program.subject.model, trace: &self.trace }
+        self.program.subject.trace(&self.trace)
     }
 
     /// Warnings beyond those of [`Program::warnings`].

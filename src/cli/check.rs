@@ -23,6 +23,10 @@ pub struct Arguments {
     #[arg(long = "property", value_name = "NAME", value_parser = values::list)]
     properties: Vec<values::List>,
 
+    /// Add a column to each trace for these variables, definitions or expressions, separated by commas
+    #[arg(long, value_name = "EXPRESSIONS", value_parser = values::list)]
+    show: Vec<values::List>,
+
     /// Count the steps of each statement, and name those that never change anything
     #[arg(long)]
     coverage: bool,
@@ -108,6 +112,7 @@ pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
     check = check.control(&watchdog.control).supervisor(&watchdog.supervisor);
     check = check.coverage(arguments.coverage).compress(search.compress);
     check = arguments.properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
+    check = arguments.show.into_iter().flat_map(|list| list.0).fold(check, Check::show);
     if let Some(member) = &member {
         check = check.cluster(&member.cluster).threads(member.threads());
     }

@@ -31,7 +31,7 @@ impl<'a> Captions<'a> {
             |&v: &VariableId| nodes.len() == 1 || nodes.iter().any(|node| node.state[v] != nodes[0].state[v]);
         let (varying, fixed): (Vec<_>, Vec<_>) = model.variable_ids().partition(varies);
         let mut captions = Captions { graph, model, varying, common: Vec::new() };
-        if graph.shown.is_empty() {
+        if graph.subject.shown.is_empty() {
             captions.common = captions.variables(&nodes[0], &fixed);
         }
         captions
@@ -39,14 +39,14 @@ impl<'a> Captions<'a> {
 
     /// `x = 3`, for each thing that is shown.
     pub fn values(&self, node: &Node) -> Vec<String> {
-        if self.graph.shown.is_empty() {
+        if self.graph.subject.shown.is_empty() {
             return self.variables(node, &self.varying);
         }
         let line = |(text, expr): &(String, _)| match Evaluator::new(self.model, &node.state).evaluate(expr) {
             Ok(value) => equation(text, api::Value::new(&expr.ty, &value)),
             Err(_) => format!("{} has no value", elide_middle(text, WIDTH)),
         };
-        self.graph.shown.iter().map(line).collect()
+        self.graph.subject.shown.iter().map(line).collect()
     }
 
     fn variables(&self, node: &Node, variables: &[VariableId]) -> Vec<String> {

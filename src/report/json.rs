@@ -6,6 +6,7 @@ use std::io::{self, BufWriter, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::json;
 
+use super::columns::shown_value;
 use super::verdict_name;
 use crate::api::{
     CheckReport, OutputEntry, PropertyReport, RunReport, RuntimeError, SimulationSummary, Step, Trace, Value,
@@ -61,20 +62,49 @@ impl<'a, F: Fn() -> I, I: Iterator<Item = (&'a str, Value<'a>)>> Serialize for O
     }
 }
 
-impl Serialize for Json<Step<'_>> {
+/// One step of a trace, with the state after it.
+struct TraceStep<'a> {
+    trace: Trace<'a>,
+    step: Step<'a>,
+    state: &'a [model::Value],
+}
+
+impl Serialize for TraceStep<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let TraceStep { trace, step, state } = self;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("statement", &step.statement())?;
+        if step.choice().next().is_some() {
+            map.serialize_entry("choice", &Object(|| step.choice()))?;
+        }
+        map.serialize_entry("state", &Object(|| step.values()))?;
+        if !trace.shown.is_empty() {
+            map.serialize_entry("shown", &Shown { trace: *trace, state })?;
+        }
+        map.end()
+    }
+}
+
+/// The expressions of `--show` in one state, as an object. One that has no value is `null`.
+struct Shown<'a> {
+    trace: Trace<'a>,
+    state: &'a [model::Value],
+}
+
+impl Serialize for Shown<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("statement", &self.0.statement())?;
-        if self.0.choice().next().is_some() {
-            map.serialize_entry("choice", &Object(|| self.0.choice()))?;
+        for (text, expr) in self.trace.shown {
+            let value = shown_value(self.trace.model, expr, self.state);
+            map.serialize_entry(text, &value.as_ref().map(|value| Typed(&expr.ty, value)))?;
         }
-        map.serialize_entry("state", &Object(|| self.0.values()))?;
         map.end()
     }
 }
 
 fn steps(trace: Trace<'_>) -> impl Serialize {
-    List(move || trace.steps().map(Json))
+    let states = move || trace.trace.steps.iter().map(|step| &step.state);
+    List(move || trace.steps().zip(states()).map(move |(step, state)| TraceStep { trace, step, state }))
 }
 
 impl Serialize for Json<Trace<'_>> {

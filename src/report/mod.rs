@@ -6,12 +6,14 @@
 mod abandoned;
 mod analysis;
 mod captions;
+mod columns;
 mod composed;
 mod dot;
 mod excerpt;
 mod html;
 mod itf;
 mod json;
+mod messages;
 mod replay;
 mod sweep;
 mod text;

@@ -10,6 +10,7 @@ mod check;
 mod checkpoint;
 mod classics;
 mod cluster;
+mod columns;
 mod cspec;
 mod data;
 mod graph;
@@ -22,6 +23,7 @@ mod limits;
 mod links;
 #[cfg(target_os = "linux")]
 mod memory;
+mod messages;
 mod monitor;
 mod process;
 mod queues;

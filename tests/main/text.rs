@@ -79,3 +79,63 @@ fn a_long_trace_is_abridged_in_text_only() {
     let json = program.check(&["--json"]).json();
     assert_eq!(json["properties"][0]["counterexample"]["steps"].as_array().unwrap().len(), 5001);
 }
+
+/// What each step changes in the one execution of a program, whose `n` counts the steps up to `last`.
+fn changes(declarations: &str, start: &str, components: &[&str]) -> Vec<String> {
+    let statement = |(n, it): (usize, &&str)| format!("s{n}: n := {n} + 1 if n = {n} || {it} if n = {n}");
+    let statements = Vec::from_iter(components.iter().enumerate().map(statement)).join(" [] ");
+    let text = format!(
+        "program p declare n : integer; {declarations} initially n = 0; {start} assign {statements}
+         properties early: invariant n < {} end",
+        components.len()
+    );
+    let output = TempProgram::new(text).check(&[]).exits(1).stdout;
+    let change = |line: &str| Some(line.split_once("n := ")?.1.split_once(", ")?.1.to_owned());
+    output.lines().filter_map(change).collect()
+}
+
+#[test]
+fn a_set_shows_what_it_gains_and_loses() {
+    let steps = [
+        ("s := union(s, [15])", "s gains 15"),
+        ("s := minus(s, [10, 30])", "s loses {10, 30}"),
+        ("s := union(minus(s, [20]), [1, 2])", "s loses 20, s gains {1, 2}"),
+        ("s := [40]", "s := [40]"),
+        ("s := empty", "s := []"),
+        ("a[2].seen := union(a[2].seen, [9])", "a[2].seen gains 9"),
+    ];
+    let declarations = "s : set of integer; a : array [1..2] of record seen : set of 0..9 end";
+    let start = "s = [10, 20, 30, 40, 50, 60, 70, 80]; <|| i :: a[i].seen = [1, 2, 3]>";
+    assert_eq!(changes(declarations, start, &steps.map(|it| it.0)), steps.map(|it| it.1));
+}
+
+#[test]
+fn a_sequence_shows_where_it_gains_and_loses() {
+    let steps = [
+        ("q := append(q, 1)", "q gains 1 at the end"),
+        ("q := tail(q)", "q loses 7000 at the front"),
+        ("q := append(tail(q), 2)", "q loses 7000 at the front, q gains 2 at the end"),
+        ("q := front(front(q))", "q loses {1, 2} at the end"),
+        ("q := [3] ++ q", "q gains 3 at the front"),
+        ("q := <sequence i : 1 <= i <= len(q) and i != 3 :: q[i]>", "q loses 1002 at position 3"),
+        ("q[2], q[4] := 5, 6", "q[2] := 5, q[4] := 6"),
+        ("q := prefix(q, 2)", "q := [3, 5]"),
+    ];
+    let start = "q = [7000, 7000] ++ <sequence i : 1 <= i <= 9 :: 1000 + i>";
+    assert_eq!(changes("q : sequence of integer", start, &steps.map(|it| it.0)), steps.map(|it| it.1));
+}
+
+#[test]
+fn long_values_are_broken_between_elements_and_long_labels_keep_the_column() {
+    let program = TempProgram::new(
+        "type letter = record sender, receiver : integer end
+program post
+  declare box : set of letter; n : 0..2
+  initially n, box = 0, <set i : 1 <= i <= 9 :: letter(i, 10 * i)>
+  assign a_statement_with_a_label_too_long_for_a_column: n := 1 if n = 0
+      [] write: n, box := 2, union(box, <set i : 1 <= i <= 5 :: letter(0, i)>) if n = 1
+  properties room: invariant len(box) < 10
+end",
+    );
+    assert_snapshot!(program.check(&[]).exits(1).stdout);
+}

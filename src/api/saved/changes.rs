@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+use crate::api::edit::{Edit, Element, Overlap};
 use crate::front::data::json::{Node, Typed};
 use crate::model::interpret::{Path, Write, apply};
 use crate::model::{Model, Type, Value, VariableId};
@@ -76,7 +77,7 @@ pub(super) struct Update<'a>(pub &'a Value, pub Typed<'a>);
 /// A new sequence or set, given by how it differs from the old one.
 #[derive(Serialize)]
 #[serde(untagged)]
-enum Edit<'a> {
+enum WrittenEdit<'a> {
     /// Of the old elements: skip `drop`, take `keep`, add `insert`, and end with the last `keep_last`.
     Sequence {
         drop: usize,
@@ -101,37 +102,25 @@ impl Serialize for Update<'_> {
 
 impl<'a> Update<'a> {
     /// The edit that makes the new value, unless the value itself is about as short.
-    fn edit(&self) -> Option<Edit<'a>> {
+    fn edit(&self) -> Option<WrittenEdit<'a>> {
         let Update(old, Typed(ty, new)) = *self;
         if new.length() <= SHORT {
             return None;
         }
         let typed = |element| Typed(ty.child(0), element);
         if let Type::Set(_) = ty {
-            let only_in = |one: &'a Value, other: &'a Value| -> Vec<_> {
-                let mut others = other.children().peekable();
-                let is_absent = |element: &&Value| {
-                    while others.next_if(|other| other < element).is_some() {}
-                    others.peek() != Some(element)
-                };
-                one.children().filter(is_absent).map(typed).collect()
-            };
-            let remove = only_in(old, new);
-            let insert = only_in(new, old);
-            let is_shorter = remove.len() + insert.len() < new.length();
-            return if is_shorter { Some(Edit::Set { remove, insert }) } else { None };
+            let edit = Edit::between(old, new).filter(|edit| edit.size() < new.length())?;
+            let values = |elements: Vec<Element<'a>>| elements.iter().map(|it| typed(it.value)).collect();
+            return Some(WrittenEdit::Set { remove: values(edit.removed), insert: values(edit.added) });
         }
-        let old = old.as_sequence();
-        let new = new.as_sequence();
-        let after_dropping = |drop: usize| {
-            let keep = old.iter().skip(drop).zip(new).take_while(|(a, b)| a == b).count();
-            let ends = old.iter().rev().zip(new.iter().rev()).take((old.len() - drop).min(new.len()) - keep);
-            (drop, keep, ends.take_while(|(a, b)| a == b).count())
-        };
-        let fits = (0..old.len().min(2)).map(after_dropping);
-        let (drop, keep, keep_last) = fits.min_by_key(|(_, keep, keep_last)| new.len() - keep - keep_last)?;
-        let insert = (keep..new.len() - keep_last).map(|position| typed(&new[position]));
-        (keep + keep_last > 0).then(|| Edit::Sequence { drop, keep, insert: insert.collect(), keep_last })
+        let Overlap { drop, keep, keep_last } = Overlap::between(old, new);
+        let insert = (keep..new.length() - keep_last).map(|position| typed(&new.as_sequence()[position]));
+        (keep + keep_last > 0).then(|| WrittenEdit::Sequence {
+            drop,
+            keep,
+            insert: insert.collect(),
+            keep_last,
+        })
     }
 }
 

@@ -129,7 +129,7 @@ pub(crate) fn write_counterexample(
     origin: &WrittenOrigin,
     counterexample: Counterexample,
 ) -> io::Result<()> {
-    let Counterexample { name, trace: Trace { model, trace }, faulty, .. } = counterexample;
+    let Counterexample { name, trace: Trace { model, trace, .. }, faulty, .. } = counterexample;
     let header =
         Header { format: FORMAT, version: VERSION, name: Some(name), loop_start: trace.loop_start, origin };
     let mut writer = Writer::new(out, &header, model, trace.steps[0].state.clone())?;

@@ -3,10 +3,11 @@
 use super::listing::Listing;
 use super::stepper::Stepper;
 use super::{Document, badge, code, escaped, preformatted, prose, table};
-use crate::api::{Message, PropertyReport, RuntimeError, StateGraph, Subject, Trace, Value};
+use crate::api::{Message, PropertyReport, RuntimeError, StateGraph, Subject, Value};
 use crate::base::source::Sources;
 use crate::check::Reason;
 use crate::check::inspect::orders::ComparedOrders;
+use crate::report::columns::Columns;
 use crate::report::text::check::{claim, listed_verdict, verdict};
 use crate::report::text::words::{abridged, elide_middle, equation};
 use crate::report::text::{failure, orders};
@@ -72,8 +73,8 @@ impl<'a> ResultPage<'a> {
         });
         let left_out = property.left_out.unwrap_or(0);
         let highlighted = Some(property.property().span);
-        let trace = property.counterexample().or(property.witness());
-        let stepper = trace.map(|trace| self.stepper(&Stepper { trace, left_out, highlighted, annotation }));
+        let stepper = Columns::of_evidence(property)
+            .map(|columns| self.stepper(&Stepper { columns, left_out, highlighted, annotation }));
         format!(
             "<details id=\"property-{}\"{}><summary><b>{}</b> {}{instance}</summary>\n{}{}</details>\n",
             property.result.property,
@@ -92,7 +93,8 @@ impl<'a> ResultPage<'a> {
         let left_out = error.left_out;
         let highlighted = error.fault.diagnostic.labels.first().map(|(span, _)| *span);
         let annotation = Some((left_out + trace.steps().len() as u64 - 1, "the error happens here"));
-        let stepper = self.stepper(&Stepper { trace, left_out, highlighted, annotation });
+        let stepper =
+            self.stepper(&Stepper { columns: Columns::of(trace), left_out, highlighted, annotation });
         let cause = match (error.statement(), error.property) {
             (Some(statement), _) => format!("<p>It happens when {} is tried.</p>", code(&statement)),
             (None, Some(property)) => format!("<p>It happens when {} is evaluated.</p>", code(property)),
@@ -106,10 +108,10 @@ impl<'a> ResultPage<'a> {
     pub fn orders(&mut self, subject: &Subject, compared: &ComparedOrders) {
         let mut markup = format!("<div id=\"property-{}\">", compared.property);
         for (title, order) in ["One order", "Another order"].into_iter().zip(&compared.orders) {
-            let trace = Trace { model: &subject.model, trace: &order.divergence };
+            let columns = Columns::of(subject.trace(&order.divergence));
             let left_out = order.shared_steps as u64;
             let annotation = Some((left_out, "they part here"));
-            let stepper = self.stepper(&Stepper { trace, left_out, highlighted: None, annotation });
+            let stepper = self.stepper(&Stepper { columns, left_out, highlighted: None, annotation });
             let rows = order.results.iter().map(|(name, ty, value)| (name, Value::new(ty, value)));
             let rows = rows.map(|(name, value)| [code(name), code(&abridged(value, LONG_CLAIM))]);
             let results = table(&["Result", "Value"], rows);

@@ -12,7 +12,7 @@ const LONG_FILE: usize = 256 << 10;
 
 /// The source files of a page, and the spans in them that have been given a number.
 pub(super) struct Listing<'a> {
-    sources: &'a Sources,
+    pub sources: &'a Sources,
     marks: BTreeMap<Span, usize>,
 }
 

@@ -11,6 +11,7 @@ mod layers;
 mod listing;
 mod plot;
 mod run;
+mod sequence_chart;
 mod space_time;
 mod stepper;
 

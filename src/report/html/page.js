@@ -4,11 +4,13 @@ const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 
 /** Scrolls the box around some elements until they are in view, and leaves the page where it is. */
 function reveal(elements) {
-  const box = elements[0]?.closest(".scroll, .state, ol");
+  const box = elements[0]?.closest(".scroll, .state, .messages, ol");
   if (!box) return;
   const view = box.getBoundingClientRect();
   const [first, last] = [elements[0], elements.at(-1)].map((element) => element.getBoundingClientRect());
-  if (first.top < view.top || last.bottom > view.top + box.clientHeight) {
+  // A row of headings stays at the top of its box, and hides what lies under it.
+  const headings = box.querySelector(".processes, [role=presentation]")?.getBoundingClientRect().height ?? 0;
+  if (first.top < view.top + headings || last.bottom > view.top + box.clientHeight) {
     box.scrollTop += first.top - view.top - Math.max(0, (box.clientHeight - (last.bottom - first.top)) / 2);
   }
   if (first.left < view.left || first.right > view.left + box.clientWidth) {
@@ -33,14 +35,16 @@ class Stepper {
   constructor(root) {
     this.root = root;
     this.list = root.querySelector("ol");
-    this.steps = all("li", root);
+    this.steps = all("[role=option]", root);
     this.cells = all(".state td", root);
     this.firstValues = this.cells.map((cell) => cell.firstChild);
     root.querySelector(".controls").hidden = false;
     root.addEventListener("focusin", () => active === this || this.go(this.position));
     root.addEventListener("click", ({ target }) => {
-      const step = target.closest("li");
+      const step = target.closest("[role=option]");
+      const row = target.closest(".event");
       if (step) this.go(this.steps.indexOf(step));
+      else if (row) this.go(Number(row.dataset.steps));
       else if (target.dataset.move) this.go(this.target(target.dataset.move));
     });
     root.closest("details")?.addEventListener("toggle", () => {
@@ -65,7 +69,8 @@ class Stepper {
     this.select(position);
     const step = this.steps[position];
     reveal([step]);
-    reveal(all(".changed", this.root));
+    for (const table of all(".state", this.root)) reveal(all(".changed", table));
+    reveal(all(".event.now .act", this.root));
     const isLast = position === this.steps.length - 1;
     const culprit = highlight("culprit", isLast ? inSource(this.root.dataset.culprit) : []);
     const taken = highlight("taken", inSource(step.dataset.statement));
@@ -91,6 +96,9 @@ class Stepper {
       this.cells[i].replaceChildren(value.cloneNode(true));
       this.cells[i].parentNode.classList.toggle("changed", Boolean(isNew));
     });
+    for (const drawn of all("[data-steps]", this.root)) {
+      drawn.classList.toggle("now", drawn.dataset.steps.split(" ").includes(String(position)));
+    }
     this.list.setAttribute("aria-activedescendant", this.steps[position].id);
     for (const button of all("[data-move]", this.root)) {
       button.setAttribute("aria-disabled", this.target(button.dataset.move) === position);

@@ -1,7 +1,7 @@
 //! The page of a run.
 
 use super::evidence::ResultPage;
-use super::{Document, code, plot, space_time, table};
+use super::{Document, code, plot, sequence_chart, space_time, table};
 use crate::api::{RunReport, Value};
 use crate::report::text::words::{abridged, counted, elide_middle};
 
@@ -10,7 +10,8 @@ const LONG_VALUE: usize = 600;
 
 impl RunReport {
     /// One HTML page that needs no other file, with the last values, the source, and the steps to any error or
-    /// violation. After [`Run::timeline`](crate::Run::timeline) it has plots and a space-time diagram too.
+    /// violation. After [`Run::timeline`](crate::Run::timeline) it has plots, a space-time diagram and a chart of any
+    /// messages too.
     pub fn html(&self) -> String {
         let mut sentences = vec![format!("It took {}.", counted(self.steps, "step"))];
         sentences.extend(self.cost_sentences());
@@ -27,6 +28,11 @@ impl RunReport {
         page.verdicts(&properties, self.error().is_some());
         page.error(self.error());
         page.traces(&properties);
+        if let Some(trace) = &self.first_steps {
+            let chart = sequence_chart::markup(self.subject.trace(trace), &self.subject.sources, 0, 0);
+            let steps = counted(trace.steps.len() as u64 - 1, "step");
+            page.document.section(&format!("Messages in the first {steps}"), &chart);
+        }
         if let Some(timeline) = self.timeline.as_ref().filter(|timeline| timeline.steps > 0) {
             page.document.section("Values along the run", &plot::markup(timeline));
             page.document.section("Space-time diagram", &space_time::markup(timeline));

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use super::steps::changes;
+use super::changes::changes;
 use super::words::{SHORT_VALUE, abridged, equation, quote};
 use crate::api::{self, Subject};
 use crate::model::interpret::{Evaluator, successor};

@@ -1,19 +1,18 @@
 //! The evidence for one property: its counterexample, and why that refutes it.
 
+use super::changes::changes;
 use super::check::claim;
 use super::explain::Explainer;
+use super::fairness::{self, fair_statement};
 use super::words::{at_most, counted, elide_middle, equation, place, quote, with_commas};
 use super::{BAD, FAINT, GOOD, STRONG, TextWriter, steps};
 use crate::api::{PropertyReport, Subject};
 use crate::check::{Candidate, Reason, Verdict, why_not_a_state};
-use crate::model::interpret::{Evaluator, Trace, successors};
-use crate::model::{
-    Claim, Expr, ExprKind, Fairness, Family, Model, Property, State, StatementId, Value, WHOLE,
-};
+use crate::model::interpret::{Evaluator, Trace};
+use crate::model::{Claim, Expr, ExprKind, Fairness, Model, Property, State, StatementId, Value};
+use crate::report::columns::{Columns, equations, steps_from};
 use crate::report::verdict_name;
 
-/// The most statements whose place in a loop is shown.
-const STATEMENTS: usize = 20;
 /// The most steps of an abstract program that are listed.
 const ABSTRACT_STEPS: usize = 6;
 
@@ -22,10 +21,10 @@ pub(super) fn draw(out: &mut TextWriter, report: PropertyReport) {
     if report.witness().is_some() || report.result.failure.is_some() {
         draw_heading(out, report);
     }
-    if let Some(trace) = report.witness().or(report.counterexample()) {
+    if let Some(columns) = Columns::of_evidence(report) {
         let first = report.left_out.unwrap_or(0);
         let since = report.result.failure.as_ref().and_then(|failure| pending_since(&failure.reason, first));
-        steps::draw(out, trace, first, since);
+        steps::draw(out, &columns, first, since);
         out.gap();
     }
     draw_reasons(out, report);
@@ -34,7 +33,7 @@ pub(super) fn draw(out: &mut TextWriter, report: PropertyReport) {
 
 /// Why the counterexample refutes a property, if it has one.
 pub(in crate::report) fn reasons(report: PropertyReport) -> String {
-    let mut out = TextWriter::default();
+    let mut out = TextWriter { is_for_page: true, ..TextWriter::default() };
     draw_reasons(&mut out, report);
     out.finish()
 }
@@ -149,48 +148,55 @@ impl<'a> FailureExplainer<'a> {
         let images: Option<Vec<State>> = self.report.images().into_iter().collect();
         match (reason, images.as_deref().unwrap_or_default()) {
             (Reason::Starves { statement }, images) => {
-                let starved = abstraction.statement_name(*statement);
+                let starved = format!("`{}` of {name}", abstraction.statement_name(*statement));
                 let is_enabled =
                     |&step: &usize| !Evaluator::new(abstraction, &images[step]).is_idle(*statement);
                 let mut cycle = trace.loop_start.unwrap_or(0)..images.len();
-                let when = match (abstraction.family_of(*statement).fairness, cycle.len()) {
-                    (_, 1) => "in the last state".into(),
+                let demand = match (abstraction.family_of(*statement).fairness, cycle.len()) {
+                    (_, 1) => "is fair, and could act in the last state".into(),
                     (Fairness::Strong, _) => {
-                        format!("at step {} and is strongly fair", cycle.find(is_enabled).unwrap_or(0))
+                        format!(
+                            "is strongly fair, and could act after step {}",
+                            cycle.find(is_enabled).unwrap_or(0)
+                        )
                     }
-                    _ => "all through the loop".into(),
+                    _ => "is fair, and could act in every state of the loop".into(),
                 };
-                out.line(
-                    2,
-                    format!(
-                        "`{starved}` of {name} can change the mapped state {when}, but never has its turn."
-                    ),
-                );
+                out.line(2, format!("Seen through the mapping, {starved} {demand}."));
+                let own = &self.subject.model.name;
+                out.line(2, format!("It is never taken from there on, so the execution is unfair to {name}, though fair to {own}."));
                 self.draw_fairness(out, trace);
             }
             (Reason::Step, [.., before, after]) => {
-                let change = steps::changes(abstraction, before, after).join(", ");
-                out.line(2, format!("Through the mapping, the last step does {change}. No statement of {name} can do that."));
-                let steps_of = |statement| {
-                    let next = successors(abstraction, before, statement).unwrap_or_default();
-                    let name = abstraction.statement_name(statement);
-                    next.into_iter().map(move |next| {
-                        format!("`{name}` can do {}", steps::changes(abstraction, before, &next).join(", "))
-                    })
+                let change = changes(abstraction, before, after).join(", ");
+                out.fact(
+                    2,
+                    &format!("Seen through the mapping, the last step is no step of {name}: {change}"),
+                );
+                out.fact(
+                    2,
+                    &format!("The mapped state before it: {}", equations(abstraction, before).join(", ")),
+                );
+                let describe = |(label, next): (String, State)| {
+                    format!("`{label}`: {}", changes(abstraction, before, &next).join(", "))
                 };
-                let possible = at_most(ABSTRACT_STEPS, abstraction.statements_in(WHOLE).flat_map(steps_of));
+                let possible = at_most(ABSTRACT_STEPS, steps_from(abstraction, before).map(describe));
                 if possible.is_empty() {
-                    out.line(2, format!("Before it, {name} is at a fixed point."));
+                    out.line(2, format!("No statement of {name} changes that state."));
                 } else {
-                    out.line(2, format!("Before it, in {name}:"));
-                    possible.into_iter().for_each(|line| out.line(4, line));
+                    out.line(2, format!("The steps of {name} from that state:"));
+                    possible.iter().for_each(|line| out.fact(4, line));
                 }
             }
             (_, [earlier @ .., image]) => {
                 let is_initial = earlier.is_empty() && self.report.left_out.unwrap_or(0) == 0;
-                let kind = if is_initial { "an initial state" } else { "a state" };
+                let (which, kind) =
+                    if is_initial { ("this initial", "an initial state") } else { ("the last", "a state") };
                 let why = why_not_a_state(abstraction, image, is_initial).unwrap_or_default();
-                out.line(2, format!("Through the mapping, the last state is not {kind} of {name}: {why}."));
+                out.fact(
+                    2,
+                    &format!("Seen through the mapping, {which} state is not {kind} of {name}: {why}."),
+                );
             }
             (_, []) => {}
         }
@@ -211,7 +217,7 @@ impl<'a> FailureExplainer<'a> {
             out.line(2, heading);
         }
         for (depth, line) in lines {
-            out.line(4 + 2 * depth, line);
+            out.fact(4 + 2 * depth, &line);
         }
     }
 
@@ -219,55 +225,8 @@ impl<'a> FailureExplainer<'a> {
         format!("`{}`", quote(&self.subject.sources, expr.span))
     }
 
-    /// `fair statement`, with the part that it must belong to.
-    fn fair_statement(&self) -> String {
-        match self.property.part {
-            WHOLE => "fair statement".into(),
-            part => format!("fair statement of {}", self.subject.model.parts[part].name),
-        }
-    }
-
-    /// Shows that a loop is fair, by saying where in it each fair statement is taken or changes nothing. The strongly
-    /// fair ones are listed first.
     fn draw_fairness(&self, out: &mut TextWriter, trace: &Trace) {
-        let model = &self.subject.model;
-        let part = self.property.part;
-        let last = trace.steps.len() - 1;
-        let start = trace.loop_start.unwrap_or(last);
-        let taken_at =
-            |statement| (start + 1..=last).find(|&step| trace.steps[step].statement == Some(statement));
-        let is_idle =
-            |statement, step: usize| Evaluator::new(model, &trace.steps[step].state).is_idle(statement);
-        let is_strong = |&statement: &StatementId| model.family_of(statement).fairness == Fairness::Strong;
-        if start == last {
-            out.line(2, format!("No {} changes the last state.", self.fair_statement()));
-        } else {
-            out.line(2, format!("The loop gives every {} its turn:", self.fair_statement()));
-            let all = || model.fair_statements_in(part);
-            let mut fair = all().filter(is_strong).chain(all().filter(|statement| !is_strong(statement)));
-            for statement in fair.by_ref().take(STATEMENTS) {
-                let name = model.statement_name(statement);
-                if let Some(step) = taken_at(statement) {
-                    out.line(4, format!("`{name}` is taken at step {step}"));
-                } else if is_strong(&statement) {
-                    out.line(4, format!("`{name}` is strongly fair, but is idle in every state of the loop"));
-                } else if let Some(step) = (start..last).find(|&step| is_idle(statement, step)) {
-                    out.line(4, format!("`{name}` is idle in the state of step {step}"));
-                }
-            }
-            match fair.count() as u64 {
-                0 => {}
-                more => out.line(4, format!("and likewise {}", counted(more, "more statement"))),
-            }
-        }
-        let unfair = model.families_in(part).filter(|family| !family.is_fair()).flat_map(Family::statements);
-        let never_picked =
-            unfair.filter(|&statement| !is_idle(statement, last) && taken_at(statement).is_none());
-        let names = never_picked.map(|statement| format!("`{}`", model.statement_name(statement)));
-        let names = at_most(STATEMENTS, names);
-        if !names.is_empty() {
-            out.line(2, format!("Unfair, and never picked: {}.", names.join(", ")));
-        }
+        fairness::draw(out, &self.subject.model, self.property.part, trace);
     }
 
     /// Lists the statements that come closest to being the helpful one of an `ensures` or a `transient`.
@@ -289,10 +248,8 @@ impl<'a> FailureExplainer<'a> {
             }
         };
         let closest = if candidates.is_empty() { "" } else { " The closest:" };
-        out.line(
-            2,
-            format!("No single {} makes {goal} from every such state.{closest}", self.fair_statement()),
-        );
+        let statement = fair_statement(&self.subject.model, self.property.part);
+        out.line(2, format!("No single {statement} makes {goal} from every such state.{closest}"));
         for Candidate { statement, helps, of, trace } in candidates {
             let name = self.subject.model.statement_name(*statement);
             let state = trace.last_state();
@@ -304,7 +261,7 @@ impl<'a> FailureExplainer<'a> {
             let helps = with_commas(*helps);
             let of = counted(*of, "state");
             let effect = self.effect(state, *statement);
-            out.line(4, format!("`{name}` helps in {helps} of {of}; in {there} it {effect}"));
+            out.fact(4, &format!("`{name}` helps in {helps} of {of}; in {there} it {effect}"));
             if state != last {
                 steps::draw_last_state(out, 6, self.report.trace(trace));
             }
@@ -331,7 +288,7 @@ impl<'a> FailureExplainer<'a> {
         let Some(step) = steps.iter().find(|step| !reaches_goal(&step.applied_to(state))) else {
             return "changes nothing".into();
         };
-        let changes = steps::changes(model, state, &step.applied_to(state)).join(", ");
+        let changes = changes(model, state, &step.applied_to(state)).join(", ");
         match step.choice() {
             choice if choice.0.is_empty() => format!("does only {changes}"),
             choice => format!("can choose {choice}, and then does only {changes}"),

@@ -2,10 +2,12 @@
 //! wanted.
 
 mod analysis;
+pub(super) mod changes;
 pub(super) mod check;
 mod coverage;
 mod explain;
 pub(super) mod failure;
+mod fairness;
 pub(super) mod orders;
 mod replay;
 mod run;
@@ -13,6 +15,7 @@ pub(super) mod steps;
 mod sweep;
 mod walk;
 pub(super) mod words;
+mod wrap;
 
 use std::fmt::{Display, Write};
 
@@ -27,11 +30,15 @@ const STATEMENT: Style = AnsiColor::Cyan.on_default();
 
 /// The column that lists are wrapped at.
 const WIDTH: usize = 110;
+/// The least room that a list gets, however far it is indented.
+const NARROW: usize = 40;
 
 /// Lines of text being put together.
 #[derive(Default)]
 struct TextWriter {
     text: String,
+    /// Whether the text is for a page, which breaks long sentences by itself.
+    is_for_page: bool,
 }
 
 impl TextWriter {
@@ -53,22 +60,28 @@ impl TextWriter {
 
     /// Items with commas between them, after a lead that takes `indent` columns, on as many lines as needed.
     fn list(&mut self, lead: &str, indent: usize, items: &[impl AsRef<str>]) {
-        self.text += lead;
-        let mut column = indent;
-        for (position, item) in items.iter().map(AsRef::as_ref).enumerate() {
-            let width = item.chars().count();
-            if position > 0 && column + 2 + width >= WIDTH {
-                let _ = write!(self.text, ",\n{:indent$}", "");
-                column = indent;
-            } else if position > 0 {
-                self.text += ", ";
-                column += 2;
+        for (number, line) in
+            wrap::wrapped(items, WIDTH.saturating_sub(indent).max(NARROW)).iter().enumerate()
+        {
+            match number {
+                0 => self.line(0, format!("{lead}{line}").trim_end()),
+                _ => self.line(indent, line),
             }
-            self.text += item;
-            column += width;
         }
-        self.text.truncate(self.text.trim_end_matches(' ').len());
-        self.text.push('\n');
+    }
+
+    /// A fact that may go on to values after a colon. If it is too long for a line, those get lines of their own.
+    fn fact(&mut self, indent: usize, text: &str) {
+        if self.is_for_page || indent + wrap::width(text) <= WIDTH {
+            return self.line(indent, text);
+        }
+        match wrap::separators(text, ':').iter().find(|colon| colon.depth == 0) {
+            Some(colon) => {
+                self.line(indent, &text[..=colon.offset]);
+                self.list(&" ".repeat(indent + 4), indent + 4, &wrap::pieces(&text[colon.offset + 2..], 0));
+            }
+            None => self.list(&" ".repeat(indent), indent, &[text]),
+        }
     }
 
     fn finish(mut self) -> String {

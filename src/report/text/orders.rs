@@ -2,8 +2,9 @@
 
 use super::words::{counted, elide_middle, equation};
 use super::{BAD, FAINT, STRONG, TextWriter, steps};
-use crate::api::{OutputEntry, Subject, Trace, Value, output_log};
+use crate::api::{OutputEntry, Subject, Value, output_log};
 use crate::check::inspect::orders::{ComparedOrders, Order};
+use crate::report::columns::Columns;
 
 pub(in crate::report) fn text(subject: &Subject, compared: &ComparedOrders) -> String {
     let mut out = TextWriter::default();
@@ -11,7 +12,8 @@ pub(in crate::report) fn text(subject: &Subject, compared: &ComparedOrders) -> S
     out.finish()
 }
 
-pub(super) fn draw(out: &mut TextWriter, Subject { model, .. }: &Subject, compared: &ComparedOrders) {
+pub(super) fn draw(out: &mut TextWriter, subject: &Subject, compared: &ComparedOrders) {
+    let model = &subject.model;
     let (Some(simulation), [one, other]) = (&model.simulation, &compared.orders[..]) else { return };
     let name = &model.properties[compared.property].name;
     let claim = "two orders of simultaneous clusters give different results";
@@ -27,7 +29,7 @@ pub(super) fn draw(out: &mut TextWriter, Subject { model, .. }: &Subject, compar
     for (title, order, other_order) in [("One order", one, other), ("Another order", other, one)] {
         out.gap();
         out.line(2, format!("{STRONG}{title}{STRONG:#}:"));
-        steps::draw(out, Trace { model, trace: &order.divergence }, order.shared_steps as u64, None);
+        steps::draw(out, &Columns::of(subject.trace(&order.divergence)), order.shared_steps as u64, None);
         let more = order.statements.len() + 1 - order.shared_steps - order.divergence.steps.len();
         if more > 0 {
             let more = counted(more as u64, "more step");

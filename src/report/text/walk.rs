@@ -1,9 +1,11 @@
 //! The text of a walk: where it stands, and where it can go.
 
-use super::words::{at_most, column_width, counted, elide_middle, equation};
-use super::{BAD, FAINT, STATEMENT, TextWriter, steps};
+use super::changes::changes;
+use super::words::{column_width, counted, elide_middle};
+use super::{BAD, FAINT, TextWriter, steps};
 use crate::api::{NextStep, Trace, Walk};
 use crate::model::Fairness;
+use crate::report::columns::{Columns, equations};
 use crate::report::false_invariants;
 
 /// The most statements listed.
@@ -19,11 +21,14 @@ impl Walk<'_> {
         let last = self.trace().steps().next_back();
         let name = last.and_then(|step| step.label()).unwrap_or("initially".into());
         let items = match &self.trace.steps[..] {
-            [.., before, after] => steps::changes(model, &before.state, &after.state),
-            _ => at_most(steps::VARIABLES, last.into_iter().flat_map(|step| step.values()).map(equation)),
+            [.., before, after] => changes(model, &before.state, &after.state),
+            _ => equations(model, self.trace.last_state()),
         };
-        let indent = format!("{number}  {name}  ").chars().count();
-        out.list(&format!("{FAINT}{number}{FAINT:#}  {STATEMENT}{name}{STATEMENT:#}  "), indent, &items);
+        let lead = steps::Lead {
+            number: format!("{FAINT}{number}{FAINT:#}  "),
+            width: column_width([&name].iter()),
+        };
+        lead.draw(&mut out, &name, &items);
         for invariant in false_invariants(model, self.trace.last_state()) {
             out.styled_line(BAD, format!("The invariant `{invariant}` is false here."));
         }
@@ -41,7 +46,7 @@ impl Walk<'_> {
         let width = column_width(listed.iter().map(|step| &step.label));
         for (number, NextStep { statement, label: name, next }) in (1..).zip(&listed) {
             let mut items = match next {
-                Ok(next) => steps::changes(model, state, next),
+                Ok(next) => changes(model, state, next),
                 Err(fault) => {
                     vec![format!("{BAD}error{BAD:#}: {}", elide_middle(&fault.diagnostic.message, 200))]
                 }
@@ -51,12 +56,12 @@ impl Walk<'_> {
                 (Some(last), Fairness::Strong) => *last += &format!("  {FAINT}(strong){FAINT:#}"),
                 _ => {}
             }
-            out.list(&format!("{number:>4}) {STATEMENT}{name:width$}{STATEMENT:#}  "), width + 8, &items);
+            steps::Lead { number: format!("{number:>4}) "), width }.draw(&mut out, name, &items);
         }
         match next_steps.count() as u64 {
             0 if listed.is_empty() => out.line(0, "This is a fixed point: no statement changes the state."),
             0 => {}
-            more => out.line(6, format!("and {}", counted(more, "more statement"))),
+            more => out.line(6, format!("and {}", counted(more, "more step"))),
         }
         out.finish()
     }
@@ -66,7 +71,7 @@ impl Trace<'_> {
     /// The first state and what each step changes, with the escape codes that colour a terminal.
     pub fn styled(self) -> String {
         let mut out = TextWriter::default();
-        steps::draw(&mut out, self, 0, None);
+        steps::draw(&mut out, &Columns::of(self), 0, None);
         out.finish()
     }
 }

@@ -1,10 +1,11 @@
 //! Numbers, values and pieces of source, made fit to print.
 
+use super::wrap::separators;
 use crate::api::Value;
 use crate::base::source::{Sources, Span};
 
 /// The characters that a value in a trace or an explanation may take.
-pub(in crate::report) const SHORT_VALUE: usize = 300;
+pub(in crate::report) const SHORT_VALUE: usize = 600;
 
 /// A text with U+FFFD in place of the control characters and direction marks that a terminal would obey.
 pub(in crate::report) fn sanitized(text: &str) -> String {
@@ -17,7 +18,7 @@ fn on_one_line(text: &str) -> String {
 }
 
 /// A sanitized text on one line. If it has more than `most` characters, its end is left out.
-pub(super) fn elide_end(text: &str, most: usize) -> String {
+pub(in crate::report) fn elide_end(text: &str, most: usize) -> String {
     let text = on_one_line(text);
     if text.chars().count() <= most {
         return text;
@@ -58,10 +59,25 @@ pub(in crate::report) fn abridged(Value { ty, value }: Value, most: usize) -> St
     loop {
         let text = ty.show_up_to(value, elements);
         if text.len() <= most || elements <= 4 {
-            return elide_middle(&text, most);
+            return elide_elements(&text, most);
         }
         elements = (elements / 2).max(4);
     }
+}
+
+/// Like [`elide_middle`] for the text of a value, but it cuts at commas in as few brackets as it can find.
+fn elide_elements(text: &str, most: usize) -> String {
+    if text.chars().count() > most {
+        let commas = separators(text, ',');
+        let early = commas.iter().rev().filter(|comma| (most / 3..most * 2 / 3).contains(&comma.offset));
+        let late = commas.iter().filter(|comma| text.len() - comma.offset <= most / 4);
+        if let Some(first) = early.min_by_key(|comma| comma.depth)
+            && let Some(last) = late.min_by_key(|comma| comma.depth)
+        {
+            return format!("{}, ... {}", &text[..first.offset], &text[last.offset + 2..]);
+        }
+    }
+    elide_middle(text, most)
 }
 
 /// A name and its value: `x = 3`.
