@@ -25,6 +25,7 @@ mod links;
 mod memory;
 mod messages;
 mod monitor;
+mod notation;
 mod process;
 mod queues;
 mod readings;

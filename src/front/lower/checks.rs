@@ -25,10 +25,13 @@ pub(super) fn check_abstraction(checker: &mut TypeChecker, composed: &ComposedPr
     let fixed = checker.each(checker.model.variable_ids(), TypeChecker::check_not_assigned);
     if checker.diagnostics.error_count() == 0 {
         warn_of_skipped_elements(checker);
-        checker.warn_of_unused_local_definitions();
+
         warn_of_unused_spec_constants(checker, &composed.specs);
     }
     checker.check_unused(&composed.supplied_constants);
+    if checker.diagnostics.error_count() == 0 {
+        checker.warn_of_unused_local_definitions();
+    }
     checker.report_all(CostChecker::new(&checker.model).of_program());
     fixed.map(drop)
 }

@@ -49,7 +49,7 @@ const IN_A_PROGRAM: &[&str] = &[
     "assign <[] 0 <= i < N :: a[i] := 0>",
     "assign <forall i :: a[i] := 0>",
     "assign <|| i :: a[i] := 0 [] b[i] := 0>",
-    "assign <|| i :: a[i] := 0> if p",
+    "assign <[] i :: a[i] := 0> if p",
     "assign <[] i :: go[i + 1]: a[i] := 0>",
     "assign go: <[] i :: a[i] := 0 [] b[i] := 0>",
     "declare x : integer\ninitialy x = 0",
@@ -101,10 +101,10 @@ const IN_A_PROGRAM: &[&str] = &[
     "always Q ↑ = a < b",
     "assign s := s; x",
     "assign x := 1 if p ~ y := 2 if q",
-    "assign (x := 1 || y := 2) if p",
+    "assign (x := 1 || y := 2) if p ~ 3 otherwise",
     "assign x : = 1",
     "assign x := ⌈log N⌉",
-    "assume s ⊆ t",
+    "assume s ∖ t = u",
 ];
 
 /// Files with one mistake each.

@@ -29,6 +29,8 @@ struct Parsed {
     trees: Vec<tree::File>,
     /// The specification, if the file is a `.cspec`. Its tree then has only the constants that can be given.
     specification: Option<Specification>,
+    /// Whether the one tree is what a specification has been translated to.
+    is_translated: bool,
     /// Warnings about text that can be read in two ways.
     warnings: Vec<Diagnostic>,
 }
@@ -55,7 +57,7 @@ impl Files {
     /// The tree that a Condition Specification, the first of the `sources`, is translated to.
     pub fn of_tree(sources: Sources, tree: tree::File) -> Files {
         let warnings = syntax::ambiguities_in_expressions(&sources.files()[0].text, FileId(0));
-        Parsed { sources, trees: vec![tree], specification: None, warnings }.into()
+        Parsed { sources, trees: vec![tree], specification: None, is_translated: true, warnings }.into()
     }
 
     fn load_specification(path: &Path, text: String) -> Result<Files, Rejected> {
@@ -68,7 +70,7 @@ impl Files {
         let input = |name: &tree::Name| tree::Constant { name: name.clone(), ty: None, value: None };
         let constants = specification.constants.iter().cloned().chain(specification.inputs().map(input));
         let trees = vec![tree::File { constants: constants.collect(), ..tree::File::default() }];
-        Ok(Parsed { sources, trees, specification: Some(specification), warnings: Vec::new() }.into())
+        Ok(Parsed { sources, trees, specification: Some(specification), ..Parsed::default() }.into())
     }
 
     /// Parses `text` and then, breadth first, the files that it imports.
@@ -141,6 +143,10 @@ impl Files {
 
     pub fn specification(&self) -> Option<&Specification> {
         self.parsed.specification.as_ref()
+    }
+
+    pub fn is_translated(&self) -> bool {
+        self.parsed.is_translated
     }
 
     pub fn trees(&self) -> &[tree::File] {

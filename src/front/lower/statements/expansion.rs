@@ -163,8 +163,9 @@ impl BindingSearch<'_> {
         }
         match ty.value_count() {
             Some(count) if count <= limits::CHOICES as u64 => Ok(ty.values().collect()),
-            Some(_) => Err(self.too_many()),
-            None => {
+            // Arithmetic on an `integer` leaves a range that is only just short of all the integers.
+            Some(count) if !is_integer(&ty) || count < u32::MAX.into() => Err(self.too_many()),
+            _ => {
                 let message = format!(
                     "`<[] ...>` makes a statement for each value that `{}` can have, but nothing bounds those",
                     binder.name

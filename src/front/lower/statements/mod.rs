@@ -113,7 +113,12 @@ impl<'t> StatementLowerer<'_, 't> {
             first: self.checker.model.statement_count() as StatementId,
             components,
         };
-        if family.parameters.iter().any(|(_, ty)| !ty.is_discrete())
+        if self.checker.files.is_translated() {
+            // The simulator needs the instances of a cluster to be those of a constant range.
+            for (binder, _) in &written.quantifiers {
+                self.checker.parameters_of(&env, &binder.names)?;
+            }
+        } else if family.parameters.iter().any(|(_, ty)| !ty.is_discrete())
             || self.checker.try_variables_as_constants(family.domain.expressions()).is_none()
         {
             return expansion::expand(self.checker, family, span);

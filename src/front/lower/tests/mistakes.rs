@@ -118,7 +118,7 @@ fn types() {
     refused_in_program("assign a := [1, 2, 3]", "this has 3 elements, but an `array [1..2] of 0..9` has 2");
     refused_in_program("assume a = [1]", "this has 1 element, but");
     refused_in_program("assign S := union(S, 1)", "expected a set, but this is an integer @1");
-    refused_in_program("assign b := S < S", "a `set of 0..3` has no order");
+    refused_in_program("assign b := r < r", "a `row` record has no order");
     refused_in_program("assign a[1, 1] := 0", "an integer has no elements to subscript");
     refused_in_program("declare total : real", "`total` is declared with two different types @real @integer");
     refused_in_program("declare x : N..1", "the range 2..1 is empty");
@@ -133,6 +133,10 @@ fn what_is_allowed_only_in_some_places() {
     refused_in_program("declare x : 0..total", "this must be constant, but `total` is a variable");
     refused_in_program(
         "initially total = 1 assign <[] i : 0 <= i < double :: total := i>",
+        "`<[] ...>` makes a statement for each value that `i` can have, but nothing bounds those",
+    );
+    refused_in_program(
+        "initially total = 1 assign total := 2 properties <forall i : 0 <= i < double :: stable total > i>",
         "this must be constant, but `total` changes @double @total",
     );
     refused_in_program("assign total := <+ i : i > 0 :: i>", "nothing says which values `i` takes");

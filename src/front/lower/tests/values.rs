@@ -12,7 +12,7 @@ fn run() -> Run {
 "{TYPES} program p declare m : message; E : set of edge; S : set of id; p : point; q : sequence of point
            seen : array [edge] of 0..9; o : other; g : array [id, id] of 0..9
          initially m, E, S, p, q, o = Tell(3, 2, point(4, 5)), [(1, 2), (2, 3), (1, 3)], [1, 3], point(1, 2), [p], none
-           <|| e :: seen[e] = 3 * e[1] + e[2] - 3> <|| i, j :: g[i, j] = 0> end"
+           <|| e :: seen[e] = 3 * e[1] + e[2] - 3> [] <|| i, j :: g[i, j] = 0> end"
 ))
 }
 
@@ -52,6 +52,7 @@ fn tuples_and_patterns() {
         ("len(S * id * boolean)", "12"),
         ("[seen[(1, 1)], seen[(3, 2)], <+ e :: seen[e]>]", "[1, 8, 45]"),
         ("seen[(p.x, 4)]", "error"),
+        ("<count u, v :: seen[(u + 1, v)] > 3>", "6"),
     ]);
 }
 
@@ -129,6 +130,15 @@ fn an_unset_variant_starts_with_each_of_its_values_once() {
     assert_eq!(starts("declare a : array [1..2] of option"), 16);
     assert_eq!(starts("declare m : message assume m is Ask and m.src != 2"), 4);
     assert_eq!(starts("declare a, b : option; c : boolean initially c = (a = b) assume a != none and c"), 3);
+}
+
+#[test]
+fn rand_draws_again_for_each_subscript_of_any_type() {
+    let text = format!(
+        "{TYPES} program p declare a : array [set of id] of integer; b : array [option] of integer
+        initially <|| S :: a[S] = rand()> [] <|| o :: b[o] = rand()> end"
+    );
+    Run::new(&text).expect(&[("len(union(a, b))", "12")]);
 }
 
 #[test]

@@ -2,12 +2,13 @@
 
 use super::TypeChecker;
 use super::operators::as_sequence;
+use crate::base::limits;
 use crate::base::source::{Diagnostic, Span};
 use crate::base::suggest::counted;
 use crate::front::lower::names::env::Env;
 use crate::front::lower::shared::conversion::{is_integer, is_number, sequence_of, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
-use crate::model::build::{integer, logic};
+use crate::model::build::{integer, literal, logic};
 use crate::model::*;
 use crate::syntax::tree;
 
@@ -302,7 +303,31 @@ impl TypeChecker<'_> {
         let next = self.draws.len();
         let written = *self.draws.entry((env.scope, span)).or_insert(next);
         arguments.extend([integer(self.seed as i64, span), integer(written as i64, span)]);
-        arguments.extend(env.locals.iter().map(|(_, local)| local).filter(|e| e.ty.is_discrete()).cloned());
+        for (_, local) in &env.locals {
+            let ty = self.whole_types.get(&local.span).cloned();
+            self.add_keys(local.clone(), ty, &mut arguments);
+        }
         Ok(self.builtin_node(Builtin::RandInt, arguments, Type::Integer, span))
+    }
+
+    /// Adds keys that tell the values of a quantified name apart. `whole` is the type that it runs through, if it does.
+    fn add_keys(&mut self, value: Expr, whole: Option<Type>, keys: &mut Vec<Expr>) {
+        let span = value.span;
+        if value.ty.is_discrete() {
+            keys.push(value);
+        } else if let Some(index) = whole.or_else(|| value.ty.is_variant().then(|| value.ty.clone()))
+            && let Some(count) = index.rank_count().filter(|&count| count <= limits::CHOICES as u64)
+        {
+            // The notation has a rank only as a subscript, so this looks it up in a table.
+            let ranks = Value::tuple((0..count as i64).map(Value::Int));
+            let table = literal(ranks, Type::array(index.clone(), Type::Integer), span);
+            let rank = self.node(ExprKind::Rank(value.into(), index), Type::Integer, span);
+            keys.push(self.node(ExprKind::Index(table.into(), rank.into()), Type::Integer, span));
+        } else {
+            for position in 0..value.ty.tuple_length().unwrap_or(0) {
+                let component = self.field_node(value.clone(), position, span);
+                self.add_keys(component, None, keys);
+            }
+        }
     }
 }

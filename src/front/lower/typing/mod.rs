@@ -90,6 +90,8 @@ pub(crate) struct TypeChecker<'t> {
     seed: u64,
     /// A number for each `rand()` in each instance.
     draws: FxHashMap<(ScopeId, Span), usize>,
+    /// The type of each quantified name that runs through all of one that is not discrete, by the place of the name.
+    whole_types: FxHashMap<Span, Type>,
     /// The entry in the model's assertions of each `assert`, by its place.
     assertion_ids: FxHashMap<Span, AssertionId>,
     /// Set while checking what the program never uses, where a constant may go without a value.
@@ -130,6 +132,7 @@ impl<'t> TypeChecker<'t> {
             enabled_stack: Vec::new(),
             seed: request.seed,
             draws: FxHashMap::default(),
+            whole_types: FxHashMap::default(),
             assertion_ids: FxHashMap::default(),
             is_checking_unused: false,
             is_assuming: false,

@@ -48,16 +48,13 @@ impl TypeChecker<'_> {
         Ok(StatementDomain { domain: whole, env, parameters })
     }
 
-    /// The names of a `<[] ...>` over programs, with their types.
+    /// The names of a `<[] ...>` over programs or clusters, with their types.
     pub fn parameters_of(&mut self, env: &Env, names: &[tree::Name]) -> Outcome<Parameters> {
         self.each(names, |this, name| match &env.local(&name.text).expect("the domain binds its names").ty {
             ty if ty.is_discrete() => Ok((name.text.clone(), unconstrained(ty))),
             ty => {
-                let message = format!(
-                    "`{}` is {}, which cannot index the instances of a program",
-                    name.text,
-                    described(ty)
-                );
+                let message =
+                    format!("`{}` is {}, which cannot tell instances apart here", name.text, described(ty));
                 let advice = "range over integers, and use them as subscripts";
                 this.fail(Diagnostic::error(message).at(name.span).help(advice))
             }

@@ -91,6 +91,9 @@ impl TypeChecker<'_> {
             let (chosen, name_values) = self.next_loop(&inner, quantifier, &names)?;
             let (name, slot) = waiting.remove(chosen);
             inner.bind(&name.text, slot, name_values.ty.clone(), name.span);
+            if let Values::In(Expr { kind: ExprKind::AllValues, ty, .. }) = &name_values.values {
+                self.whole_types.insert(name.span, ty.child(0).clone());
+            }
             loops.push(Loop { name, slot, name_values });
         }
         let is_test =

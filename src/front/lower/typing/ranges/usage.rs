@@ -24,6 +24,16 @@ pub(crate) enum Usage {
     Between(Expr, Expr),
 }
 
+impl Usage {
+    /// All the values of an index type.
+    fn of_index(index: &Type, span: Span) -> Usage {
+        match *index {
+            Type::Range(low, high) => Usage::Between(integer(low, span), integer(high, span)),
+            _ => Usage::Finite(index.clone()),
+        }
+    }
+}
+
 /// A subscript that is the quantified name plus or minus other terms, as in `base[before..., i + 1]`.
 struct SubscriptUse<'e> {
     base: &'e tree::Expr,
@@ -31,6 +41,8 @@ struct SubscriptUse<'e> {
     before: &'e [tree::Expr],
     place: Span,
     sum: Linear<'e>,
+    /// Its position in a tuple, if that is the whole subscript, as in `base[(i + 1, j)]`.
+    component: Option<usize>,
     /// The quantified names around it that have no values yet.
     hidden: Vec<&'e str>,
 }
@@ -49,16 +61,23 @@ impl TypeChecker<'_> {
                 tree::ExprKind::Index(base, written) => {
                     let hidden = [names, inner].concat();
                     for (position, subscript) in written.iter().enumerate() {
-                        if let Some(sum) = linear(subscript, &name.text, &hidden) {
-                            let before = &written[..position];
-                            let place = subscript.span;
-                            subscripts.push(SubscriptUse {
-                                base,
-                                before,
-                                place,
-                                sum,
-                                hidden: hidden.clone(),
-                            });
+                        let pieces = match &subscript.kind {
+                            tree::ExprKind::Tuple(items) => items.iter().zip((0..).map(Some)).collect(),
+                            _ => vec![(subscript, None)],
+                        };
+                        for (piece, component) in pieces {
+                            if let Some(sum) = linear(piece, &name.text, &hidden) {
+                                let before = &written[..position];
+                                let place = piece.span;
+                                subscripts.push(SubscriptUse {
+                                    base,
+                                    before,
+                                    place,
+                                    sum,
+                                    component,
+                                    hidden: hidden.clone(),
+                                });
+                            }
                         }
                     }
                 }
@@ -72,8 +91,15 @@ impl TypeChecker<'_> {
         let mut highs = Vec::new();
         let span = name.span;
         let mut constant_subscripts = Vec::new();
-        for SubscriptUse { base, before, place, sum, hidden } in subscripts {
-            let (first, last) = match self.index_range(env, base, before, &hidden)? {
+        for SubscriptUse { base, before, place, sum, component, hidden } in subscripts {
+            let valid = match (self.index_range(env, base, before, &hidden)?, component) {
+                (whole, None) => whole,
+                (Some(Usage::Finite(ty)), Some(at)) if Some(at) < ty.tuple_length() => {
+                    Some(Usage::of_index(ty.child(at), base.span))
+                }
+                _ => None,
+            };
+            let (first, last) = match valid {
                 Some(Usage::Between(first, last)) => (first, last),
                 Some(finite) if sum.terms.is_empty() => return Ok(Some(finite)),
                 _ => continue,
@@ -140,10 +166,7 @@ impl TypeChecker<'_> {
         let (root, mut subscripts) = subscripted(base);
         subscripts.extend(before);
         let span = base.span;
-        let of_index = |index: &Type| match *index {
-            Type::Range(low, high) => Usage::Between(integer(low, span), integer(high, span)),
-            _ => Usage::Finite(index.clone()),
-        };
+        let of_index = |index: &Type| Usage::of_index(index, span);
         if let Some(table) = self.table_named(env, root, hidden) {
             let is_measuring = matches!(self.cache.get(table).extent, Lazy::InProgress);
             let extent = if is_measuring { Vec::new() } else { self.extent(table, span)? };
