@@ -76,8 +76,12 @@ impl Walk<'_> {
             Some(branch) => branch as u32,
             None if steps.iter().any(|step| step.next.is_err()) || choice.is_empty() && steps.len() <= 1 => 0,
             None => {
-                let mut error =
-                    Diagnostic::error(format!("`{}` is not one step from this state", name.trim()));
+                let problem = if choice.is_empty() {
+                    "has several steps from this state"
+                } else {
+                    "is no step from this state"
+                };
+                let mut error = Diagnostic::error(format!("`{}` {problem}", name.trim()));
                 if let Some(step) = steps.first() {
                     error = error.help(format!("name one with its values, such as `{}`", step.label));
                 }

@@ -100,6 +100,42 @@ fn a_loss_ends_nowhere_and_equal_messages_keep_their_order() {
 }
 
 #[test]
+fn a_chosen_message_says_which_process_takes_the_step() {
+    let text = "type letter = (Ping(to : 1..3), Stale(to : 1..3))
+    program post
+      declare net : set of letter; got : array [1..3] of boolean
+      initially net, got = empty, [false, false, false]
+      assign <[] i in 1..3 :: start: net, got[i] := [Ping(3)], true if i = 1 and not got[i]>
+          [] handle: <any m in net :: net := [Stale(2)] if m is Ping ~ empty otherwise || got[m.to] := true if m is Ping>
+      properties busy: invariant got[3] => net != empty
+    end";
+    let processes = ["i = 1: start, handle", "i = 2: start, handle", "i = 3: start, handle"];
+    assert_chart(text, &processes, &["received 1 2: Ping(3) in net", "received 2 3: Stale(2) in net"]);
+}
+
+#[test]
+fn a_choice_and_a_quorum_receive_messages_that_stay() {
+    let text = "type letter = (Ask, Yes(from : 1..2))
+    program poll
+      declare net : set of letter; said : array [1..2] of boolean; phase : 0..2
+      always answers = <set m : m in net and m is Yes :: m>
+      initially net, said, phase = empty, [false, false], 0
+      assign ask: net, phase := [Ask], 1 if phase = 0
+          [] close: phase := 2 if phase = 1 and <forall a in 1..2 :: <exists m in answers :: m.from = a> >
+          [] <[] a in 1..2 :: answer: <any m in net ::
+               net, said[a] := union(net, [Yes(a)]), true if m is Ask and len(net) = a> >
+      properties open: invariant phase < 2
+    end";
+    let arrows = [
+        "read 1 2: Ask in net",
+        "read 1 3: Ask in net",
+        "read 2 4: Yes(1) in net",
+        "read 3 4: Yes(2) in net",
+    ];
+    assert_chart(text, &["ask: ask, close", "a = 1: answer", "a = 2: answer"], &arrows);
+}
+
+#[test]
 fn there_is_no_chart_without_traffic_between_processes() {
     let one_process =
         "program p declare stack : sequence of integer; n : integer initially stack, n = empty, 0

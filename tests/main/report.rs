@@ -46,7 +46,7 @@ fn hostile() -> (String, [TempProgram; 2]) {
          properties low: invariant n {comment} < 1\n    far: reachable n = 9\nend"
     );
     let shown = format!("n + {comment} 1");
-    let pages = [&["check"][..], &["run", "--show", &shown]].map(|arguments| {
+    let pages = [&["check", "--show", &shown][..], &["run", "--show", &shown]].map(|arguments| {
         let saved = TempProgram::new("");
         fs::write(saved.directory.path().join(HOSTILE_NAME), &text).unwrap();
         Output::of(unity_in(&saved.directory).args(arguments).arg(HOSTILE_NAME).args(REPORT)).exits(1);

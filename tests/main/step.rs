@@ -46,3 +46,11 @@ fn random_steps_reach_the_fixed_point_of_a_chosen_start() {
     step(text, &["--from", "x > 99"], "").exits(2).stderr_has("--from");
     step(text, &["--from", "FP"], "").exits(2).stderr_has("`FP` cannot be used");
 }
+
+#[test]
+fn a_choice_is_named_with_its_values() {
+    let text = "program p declare x : 0..3 initially x = 0 assign pick: <any v in 1..3 :: x := v> end";
+    let output = step(text, &[], "pick\npick(v=2)\npick(v = 2)\nx\n").exits(1);
+    let output = output.stdout_has("   3) pick(v = 3)  x := 3\n").stdout_has("> x\n2\n");
+    output.stderr_has("`pick` has several steps").stderr_has("`pick(v = 2)` is no step from this state");
+}

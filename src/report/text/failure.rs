@@ -164,7 +164,7 @@ impl<'a> FailureExplainer<'a> {
                 };
                 out.line(2, format!("Seen through the mapping, {starved} {demand}."));
                 let own = &self.subject.model.name;
-                out.line(2, format!("It is never taken from there on, so the execution is unfair to {name}, though fair to {own}."));
+                out.line(2, format!("It never has its turn again, so the execution is unfair to {name}, though fair to {own}."));
                 self.draw_fairness(out, trace);
             }
             (Reason::Step, [.., before, after]) => {
