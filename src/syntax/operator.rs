@@ -120,11 +120,10 @@ pub(super) fn starts_operand(input: Input) -> bool {
         let starts_item = could_start_operand(next) && !is_infix_word(next) && !next.is(Kind::Minus);
         ends_section(input) && (starts_item || next.is(Kind::Colon) || next.starts_line())
     };
-    let is_clause = starts_where(input) && !next.starts_line() || starts_with_clause(input);
-    could_start_operand(input)
-        && !is_clause
-        && !(is_infix_word(input) && starts_another())
-        && !starts_section()
+    if starts_where(input) && !next.starts_line() || starts_with_clause(input) {
+        return false;
+    }
+    could_start_operand(input) && !(is_infix_word(input) && starts_another()) && !starts_section()
 }
 
 fn could_start_operand(input: Input) -> bool {

@@ -58,7 +58,7 @@ pub(super) fn property(input: Input) -> Parsed<Property> {
     };
     if body.is(Kind::NotEqual) || body.is(Kind::Box) && body.next().is(Kind::OpenParen) {
         let problem = Diagnostic::error("this is temporal logic").at(body.span());
-        return Err(body.next().fail(problem.help(TEMPORAL)));
+        return Err(body.next().past(Kind::Box).fail(problem.help(TEMPORAL)));
     }
     match scoped_claim(body)? {
         (rest, ClaimOrCondition::Claim(claim)) => {

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashSet;
 
 use super::definedness::requirements;
-use crate::base::source::{Diagnostic, Severity};
+use crate::base::source::{AdviceCode, Diagnostic, Severity};
 use crate::front::lower::names::env::Env;
 use crate::front::lower::shared::conversion::set_of;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
@@ -320,7 +320,12 @@ fn unpinned<T>(checker: &mut TypeChecker, name: &tree::Name, claim: &tree::Claim
 fn constant_domain(checker: &mut TypeChecker, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
     let quantifier = Quantifier { is_constant: true, ..quantifier };
     let (domain, inner) = checker.domain(env, quantifier.clone())?;
-    if checker.treat_variables_as_constants(domain.expressions())?.is_empty() {
+    let state = checker.treat_variables_as_constants(domain.expressions()).inspect_err(|_| {
+        let advice =
+            "a condition on the state belongs in the claim: `<forall m :: m in net and p leads-to q>`";
+        checker.diagnostics.add_help(AdviceCode::VariableAsConstant, advice);
+    })?;
+    if state.is_empty() {
         return Ok((domain, inner));
     }
     // The variables that it read are lowered to their values from now on.

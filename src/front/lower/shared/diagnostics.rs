@@ -6,7 +6,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::base::limits;
-use crate::base::source::{Diagnostic, Severity, Span};
+use crate::base::source::{AdviceCode, Diagnostic, Severity, Span};
 use crate::base::stack::with_large_stack;
 use crate::syntax::tree;
 
@@ -66,6 +66,15 @@ impl Diagnostics {
             && latest.labels.iter().all(|(other, _)| *other != span)
         {
             latest.labels.push((span, words));
+        }
+    }
+
+    /// Adds advice to the latest diagnostic, if that is an error with advice of a code.
+    pub fn add_help(&mut self, beside: AdviceCode, advice: &str) {
+        if let Some(latest) = self.recorded.last_mut()
+            && latest.help.last().is_some_and(|help| help.code == Some(beside))
+        {
+            latest.help.push(advice.into());
         }
     }
 

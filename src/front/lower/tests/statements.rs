@@ -155,6 +155,15 @@ fn mistakes_with_statements_and_claims() {
             "properties <forall k :: eventually always x = k>",
             "nothing says which values `k` takes @k | give it a range",
         ),
+        ("properties live: <>[](x = 1)", "this is temporal logic"),
+        (
+            "assign <any v in integer :: n := v>",
+            "`integer` is not declared @integer | a range or a set needs bounds",
+        ),
+        (
+            "properties <forall k in 0..n :: stable n > k>",
+            "this must be constant, but `n` is a variable @n | give it a value: `const n = ...` | a variable serves as a constant only if `initially` sets it to one and nothing assigns it | a condition on the state belongs in the claim",
+        ),
         ("properties refines b", "there is no program called `b`"),
         ("properties refines t", "`t` has parameters, so it cannot be refined"),
         (

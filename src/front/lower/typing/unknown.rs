@@ -12,6 +12,7 @@ use crate::syntax::tree;
 /// Values that other notations have, and what to write here.
 const FOREIGN: &[(&[&str], &str)] = &[
     (&["null", "nil"], "a sequence or set with no elements is `empty`"),
+    (&["integer", "real", "nat"], "a range or a set needs bounds, as in `0..9`"),
     (&["inf", "maxint"], "write `infinity`, which is a real"),
 ];
 
