@@ -14,6 +14,7 @@ mod cluster;
 mod columns;
 mod cspec;
 mod data;
+mod distributed;
 mod graph;
 mod install;
 mod itf;

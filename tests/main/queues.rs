@@ -103,3 +103,15 @@ fn the_printed_programs_go_wrong() {
     }
     unity_at_root(&["check", file, "--program", "CS2"]).exits(1).stdout_has("wake");
 }
+
+/// The case study gives the reason for each verdict.
+#[test]
+fn only_glm2_refines_its_predecessor_with_the_same_variables() {
+    let refuted = |spec: &str| expected_failures(&[&format!("specs/refinement/{spec}.unity")]);
+    assert!(refuted("glm2").is_empty());
+    assert_eq!(refuted("glm3"), ["same_variables", "d_as_V"]);
+    assert_eq!(refuted("glm3-figure-3"), ["same_variables", "d_as_V_and_final_S"]);
+    assert_eq!(refuted("glm4"), ["same_variables"]);
+    assert_eq!(refuted("cs2"), ["same_queue"]);
+    assert!(expected_failures(&["specs/refinement/cs2-with-start.unity", "-D", "N=2"]).is_empty());
+}
