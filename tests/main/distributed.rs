@@ -84,7 +84,7 @@ fn faults_in_paxos_are_caught() {
     let caught =
         |right, wrong, properties| assert_caught("paxos", "-D ACCEPTORS=1", right, wrong, properties);
     caught("last(votes).val = v", "true", &["agreement", "implements", "later_ballots_follow"]);
-    caught(" if not proposed(b)", "", &["one_proposal"]);
+    caught("not proposed(b) and ", "", &["one_proposal"]);
     caught("b >= promised[a]", "b > promised[a]", &["implements", "any_value"]);
 }
 
