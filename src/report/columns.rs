@@ -118,7 +118,7 @@ impl Images<'_> {
         let (lead, emphasis) = if !names.is_empty() {
             (format!("{}:", names.join(" or ")), Emphasis::Plain)
         } else if trace.trace.steps[position].statement.is_some_and(in_part) {
-            ("no statement does".into(), Emphasis::Bad)
+            ("no statement does this:".into(), Emphasis::Bad)
         } else {
             (format!("outside {}:", trace.model.parts[self.part].name), Emphasis::Plain)
         };

@@ -7,6 +7,7 @@ use super::input::{Failure, Input, Parsed, Place, commas};
 use super::items::{List, Separator};
 use super::local_definitions::{enter_scope, local_definitions};
 use super::mistakes::{expected, expected_with, fail_with};
+use super::operator::starts_operand;
 use super::token::Kind;
 use super::tree::{Alternative, Assignment, Binder, Component, Expr, ExprKind, LocalDefinitions};
 use super::words::{ends_section, is_name};
@@ -76,7 +77,7 @@ pub(super) fn group_guard<'a>(
         let problem = Diagnostic::error("a bracket has one guard, and no alternatives").at(rest.span());
         return Err(rest.fail(problem.help("write `(...) if p || (...) if not p`")));
     }
-    let binder = Binder { names: Vec::new(), span: guard.span, range: Some(guard.into()) };
+    let binder = Binder { names: Vec::new(), span: guard.span, range: Some(guard.into()), memberships: None };
     Ok((rest, vec![Component::Quantified { binder, body, span: start.span_until(rest) }]))
 }
 
@@ -92,10 +93,7 @@ fn equation_or_bracket(input: Input, role: Role) -> Parsed<Vec<Component>> {
     if head.operator == Operator::Any {
         let problem =
             Diagnostic::error("only a statement can choose with `any`").at(head.names.previous().span());
-        input.report(problem.help(match role {
-Role::Initial => "leave the variable without an equation, and say under `assume` which values it may start with",
-_ => "a definition has one value: write `head(S)` for the least element of a set",
-}));
+        input.report(problem.help(in_place_of_any(role)));
     }
     if let Operator::Fold(_) = head.operator {
         let problem =
@@ -266,7 +264,7 @@ fn sign(input: Input, role: Role) -> Parsed<()> {
 
 /// Exactly `count` values. Among equations, a comma after the last one separates items.
 fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
-    let (mut rest, first) = expression(input)?;
+    let (mut rest, first) = value(input, role)?;
     let mut values = vec![first];
     while rest.is(Kind::Comma) {
         let next = rest.next();
@@ -274,7 +272,7 @@ fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
         if values.len() >= count && role != Role::Statement && may_start_item {
             break;
         }
-        let (after, value) = expression(next)?;
+        let (after, value) = value(next, role)?;
         if after.is(Kind::Becomes) && values.len() >= count {
             return Err(after.fail(
                 Diagnostic::error("a comma cannot join two assignments")
@@ -289,6 +287,34 @@ fn values(input: Input, count: usize, role: Role) -> Parsed<Vec<Expr>> {
         return Err(miscount(rest, input.span_until(rest), count, values.len()));
     }
     Ok((rest, values))
+}
+
+/// One value. `any S` is none, and gets advice on how to choose.
+fn value(input: Input, role: Role) -> Parsed<Expr> {
+    let (next, value) = expression(input)?;
+    let is_any = input.is_word("any") && value.as_name().is_some();
+    if !is_any || next.starts_line() || !starts_operand(next) || ends_section(next) {
+        return Ok((next, value));
+    }
+    let (rest, set) = expression(next)?;
+    let set = if let ExprKind::Compare(..) = set.kind { "S" } else { next.text_until(rest) };
+    let problem = Diagnostic::error("`any` is not a value").at(input.span_until(rest));
+    Err(rest.fail(match role {
+        Role::Statement => {
+            problem.help(format!("put the assignment inside it: `<any v in {set} :: x := v>`"))
+        }
+        _ => problem.help(in_place_of_any(role)),
+    }))
+}
+
+/// What to write in place of an `any` among equations.
+fn in_place_of_any(role: Role) -> &'static str {
+    match role {
+        Role::Initial => {
+            "leave the variable without an equation, and say under `assume` which values it may start with"
+        }
+        _ => "a definition has one value: write `head(S)` for the least element of a set",
+    }
 }
 
 /// Fails over a number of values that differs from the number of names.

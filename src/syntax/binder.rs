@@ -1,12 +1,12 @@
 //! The `names : range ::` of a quantifier.
 
-use super::bracket::Head;
+use super::bracket::{Head, after_names, is_in};
 use super::expression::{build, expression, expression_from, selection};
 use super::input::{Input, Parsed, Place, commas};
 use super::mistakes::expected_with;
 use super::token::Kind;
 use super::tree::{BinaryOp, Binder, Comparison, Expr, ExprKind, Name};
-use super::words::name;
+use super::words::{is_name, name};
 use crate::base::limits;
 use crate::base::source::Diagnostic;
 
@@ -26,25 +26,12 @@ pub(super) fn quantifier<'a, T>(
 }
 
 fn binder(input: Input) -> Parsed<Binder> {
-    let mut conditions = Vec::new();
-    let (mut rest, names) = if input.is(Kind::OpenParen) {
-        let (rest, pattern) = selection(input)?;
-        let names = pattern.walk().filter_map(Expr::as_name).cloned().collect();
-        let (rest, membership) = expression_from(rest, pattern)?;
-        conditions.push(membership);
-        (rest, names)
-    } else {
-        commas(name)(input)?
+    let is_short = starts_with_pattern(input) || after_names(input).is_some_and(is_in);
+    let (mut rest, (names, mut conditions)) = match is_short {
+        true => memberships(input)?,
+        false => commas(name)(input).map(|(rest, names)| (rest, (names, Vec::new())))?,
     };
-    if conditions.is_empty() && (rest.is(Kind::In) || rest.is_word("in")) {
-        let [only] = &names[..] else {
-            let help = "give each name its own bounds: `i, j : i in S and j in S`";
-            return Err(expected_with(rest, "`:`", help));
-        };
-        let (after, membership) = expression_from(rest, Expr::new(ExprKind::Name(only.clone()), only.span))?;
-        conditions.push(membership);
-        rest = after;
-    }
+    let memberships = is_short.then(|| input.span_until(rest));
     if rest.is(Kind::Colon) {
         rest = rest.next();
         if !matches!(rest.kind(), Kind::Colon | Kind::DoubleColon) {
@@ -81,7 +68,50 @@ fn binder(input: Input) -> Parsed<Binder> {
             }
         });
     }
-    Ok((rest.next(), Binder { names, range: range.map(Box::new), span }))
+    Ok((rest.next(), Binder { names, range: range.map(Box::new), memberships, span }))
+}
+
+fn starts_with_pattern(input: Input) -> bool {
+    input.skip(usize::from(is_name(input))).is(Kind::OpenParen)
+}
+
+/// `i in S, (u, v) in E, Ask(t) in net`: the names on the left sides, and each membership as a condition.
+fn memberships(mut input: Input) -> Parsed<(Vec<Name>, Vec<Expr>)> {
+    const OTHERS: &str =
+        "give each name its own set, and put other conditions after `:`, as in `i in S, j in S : i < j`";
+    let mut names = Vec::new();
+    let mut conditions = Vec::new();
+    loop {
+        if !is_name(input) && !input.is(Kind::OpenParen) {
+            return Err(expected_with(input, "a name", OTHERS));
+        }
+        let (rest, pattern) = selection(input)?;
+        if !is_in(rest) {
+            return Err(expected_with(rest, "`in`", OTHERS));
+        }
+        if !is_pattern(&pattern) || !pattern.contains(|kind| matches!(kind, ExprKind::Name(_))) {
+            let problem =
+                Diagnostic::error("expected a new name, or a pattern of new names").at(pattern.span);
+            return Err(
+                rest.fail(problem.help("otherwise list the names first, as in `v : (i + 1, v) in E`"))
+            );
+        }
+        names.extend(pattern.walk().filter_map(Expr::as_name).cloned());
+        let (rest, membership) = expression_from(rest, pattern)?;
+        conditions.push(membership);
+        if !rest.is(Kind::Comma) {
+            return Ok((rest, (names, conditions)));
+        }
+        input = rest.next();
+    }
+}
+
+/// Whether an expression is made of names and literals, in tuples and as fields.
+fn is_pattern(text: &Expr) -> bool {
+    use ExprKind::*;
+    !text.contains(|kind| {
+        !matches!(kind, Name(_) | Integer(_) | Boolean(_) | Tuple(_) | Call(..) | Construct(..))
+    })
 }
 
 /// Gives Chandy and Misra's `0 <= i, j < N` its meaning: both bounds hold of both names. Any other

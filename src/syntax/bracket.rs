@@ -4,7 +4,7 @@ use super::input::{Context, Input, Parsed, Place};
 use super::mistakes::{fail_with, mismatch};
 use super::token::Kind;
 use super::tree::Fold;
-use super::words::{ends_section, is_name};
+use super::words::{ends_section, is_infix_word, is_name};
 use crate::base::source::{Diagnostic, Span};
 
 /// What stands before the names of a quantifier.
@@ -93,9 +93,9 @@ pub(super) fn head(input: Input) -> Option<Head> {
     let bracket = Bracket { is_quantifier: true, ..bracket };
     if let Some(operator) = operator(inside) {
         let after = after_names(inside.next());
-        if after.is_some_and(|a| {
-            matches!(a.kind(), Kind::Colon | Kind::DoubleColon | Kind::In) || a.is_word("in")
-        }) || starts_pattern(input, inside)
+        if after.is_some_and(|a| matches!(a.kind(), Kind::Colon | Kind::DoubleColon) || is_in(a))
+            || starts_tuple_pattern(input, inside)
+            || starts_named_pattern(inside)
         {
             return Some(Head { bracket, operator, names: inside.next() });
         }
@@ -131,7 +131,7 @@ pub(super) fn after_group(opener: Input) -> Option<Input> {
 }
 
 /// Whether `(u, v) in E ::` follows the operator of a quantifier. `x < max(a, b) in S` is no such thing.
-fn starts_pattern(opener: Input, operator: Input) -> bool {
+fn starts_tuple_pattern(opener: Input, operator: Input) -> bool {
     let pattern = operator.next();
     let may_be_call = operator.is(Kind::Word)
         && !operator.is_any_word(&["forall", "exists", "any"])
@@ -139,14 +139,37 @@ fn starts_pattern(opener: Input, operator: Input) -> bool {
     if !pattern.is(Kind::OpenParen) || may_be_call {
         return false;
     }
-    let Some(after) = after_group(pattern).filter(|after| after.is(Kind::In) || after.is_word("in")) else {
-        return false;
-    };
+    let Some(after) = in_after_pattern(pattern) else { return false };
     let is_part =
         |at: Input| is_name(at) || matches!(at.kind(), Kind::OpenParen | Kind::CloseParen | Kind::Comma);
-    pattern.until(after).all(is_part)
-        && pattern.until(after).any(|at| at.is(Kind::Comma))
-        && at_this_depth(after).take_while(|at| !at.is(Kind::Becomes)).any(|at| at.is(Kind::DoubleColon))
+    // `max (a, 1)` and `any(a, 1)` may be calls, so only names make a pattern of those.
+    let is_certain = !operator.is(Kind::Word)
+        || operator.is_any_word(&["forall", "exists", "any"]) && pattern.token().spaced;
+    (is_certain || pattern.until(after).all(is_part)) && pattern.until(after).any(|at| at.is(Kind::Comma))
+}
+
+/// Whether `Ask(t) in net ::` follows the operator of a quantifier. `x < count mod (k) in S` is no such thing.
+fn starts_named_pattern(operator: Input) -> bool {
+    let name = operator.next();
+    // No statement of an `add` section starts `(...) in`.
+    let starts_section = || ends_section(name) && !name.is_word("add");
+    let may_follow_operand = || name.starts_line() || is_infix_word(name) || starts_section();
+    is_name(name)
+        && name.next().is(Kind::OpenParen)
+        && !(operator.is(Kind::Word) && may_follow_operand())
+        && in_after_pattern(name.next()).is_some()
+}
+
+/// The `in` after the parentheses that open here, if a `::` follows it.
+fn in_after_pattern(opener: Input) -> Option<Input> {
+    let after = after_group(opener).filter(|&after| is_in(after))?;
+    let mut ahead = at_this_depth(after).take_while(|at| !at.is(Kind::Becomes));
+    ahead.any(|at| at.is(Kind::DoubleColon)).then_some(after)
+}
+
+/// Whether `in` or `∈` stands here.
+pub(super) fn is_in(input: Input) -> bool {
+    input.is(Kind::In) || input.is_word("in")
 }
 
 /// The quantified expression that starts here.

@@ -99,6 +99,12 @@ impl<'a> Input<'a> {
         &self.stream.text[self.span().start as usize..self.span().end as usize]
     }
 
+    /// The text from this token to the last one before `rest`.
+    pub fn text_until(self, rest: Self) -> &'a str {
+        let span = self.span_until(rest);
+        &self.stream.text[span.start as usize..span.end as usize]
+    }
+
     /// The spaces and comments before this token.
     pub fn gap(self) -> (&'a str, Span) {
         let start = if self.at == 0 { 0 } else { self.previous().span().end };

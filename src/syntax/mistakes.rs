@@ -1,6 +1,7 @@
 //! What to tell someone whose text does not fit the grammar.
 
 use super::input::{Failure, Input, Parsed};
+use super::local_definitions::advice_on_definition;
 use super::token::Kind;
 use super::words::{self, SECTIONS, Section};
 use crate::base::source::{Diagnostic, Span};
@@ -83,9 +84,9 @@ fn advice(input: Input) -> Option<String> {
         }
         Kind::Word if input.is_any_word(&["then", "else", "elif", "elsif"]) => CONDITIONAL,
         Kind::Word if input.is_word("when") => "a guard starts with `if`",
-        Kind::Word if input.is_word("where") => {
-            "a guard starts with `if`; `where k = e` gives a name to a value, after a statement or in parentheses"
-        }
+        Kind::Word if input.is_word("where") => advice_on_definition(input.next()).unwrap_or(
+            "a guard starts with `if`; `where k = e` gives a name to a value, after a statement or in parentheses",
+        ),
         _ if let Some(advice) = borrowed_word(input).or_else(|| borrowed_word(previous)) => advice,
         Kind::Word if previous.is_word("any") => CHOICE,
         Kind::Word if previous.is_any_word(&["fair", "weak"]) => {

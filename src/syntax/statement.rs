@@ -11,7 +11,7 @@ use super::bracket::{self, Operator};
 use super::expression::{expression, selection};
 use super::input::{Failure, Input, Parsed, Place, keyword, symbol};
 use super::items::{List, Separator};
-use super::local_definitions::{enter_scope, local_definitions};
+use super::local_definitions::{enter_scope, statement_definitions};
 use super::mistakes::expected_with;
 use super::token::Kind;
 use super::tree::{Component, Fairness, Name, Statement, Target, Transform};
@@ -34,7 +34,7 @@ fn statement(input: Input) -> Parsed<Vec<Statement>> {
     let (body, label) = label(labelled)?;
     let (rest, mut statements) = guarded(body, Operator::Box)?;
     let (rest, more) = additions(rest)?;
-    let (rest, definitions) = local_definitions(rest)?;
+    let (rest, definitions) = statement_definitions(rest)?;
     let span = input.span_until(rest);
     if !more.is_empty() || definitions.is_some() {
         if more.is_empty() && !matches!(statements[..], [] | [Statement::Single { label: None, .. }]) {
@@ -248,7 +248,7 @@ pub(super) fn transform(input: Input) -> Parsed<Transform> {
         let problem = Diagnostic::error("expected `||` or `if` after this label").at(input.span_until(rest));
         return Err(rest.fail(problem.help(FORMS)));
     }
-    let (rest, definitions) = local_definitions(rest)?;
+    let (rest, definitions) = statement_definitions(rest)?;
     let span = input.span_until(rest);
     if let (Some(guard), Some(definitions)) = (&mut guard, &definitions) {
         enter_scope(guard, definitions);

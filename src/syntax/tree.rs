@@ -163,6 +163,8 @@ pub(crate) enum Composition {
 pub(crate) struct Binder {
     pub names: Vec<Name>,
     pub range: Option<Box<Expr>>,
+    /// Where `i in S, (u, v) in E` stands, if the names are written in that way and not listed.
+    pub memberships: Option<Span>,
     pub span: Span,
 }
 

@@ -107,7 +107,7 @@ fn faults_in_the_alternating_bit_protocol_are_caught() {
 fn faults_in_lamports_mutual_exclusion_are_caught() {
     let caught = |right, wrong, properties| assert_caught("lamport_mutex", "", right, wrong, properties);
     caught("acks[p] = process and first(p)", "asking(p) and first(p)", &["exclusion", "in_order"]);
-    caught("s < t or (s = t and p < q)", "s < t", &["granted"]);
+    caught("(request[p, p], p) < (request[p, q], q)", "request[p, p] < request[p, q]", &["granted"]);
 }
 
 #[test]

@@ -126,3 +126,87 @@ fn a_shown_refinement_keeps_its_verdicts() {
         );
     }
 }
+
+/// Checks a program as it is written and as `show` prints it. Exactly the properties that are named must hold, and
+/// the others must be expected to fail.
+#[track_caller]
+fn holds_as_written_and_shown(text: &str, names: &[&str]) {
+    let program = TempProgram::new(text);
+    let shown = Output::of(&mut program.command("show", &[])).exits(0);
+    for program in [&program, &TempProgram::new(&shown.stdout)] {
+        for engine in ENGINES {
+            let check = program.check(&["--json", "--engine", engine]).exits(0).json();
+            assert_eq!(names_with_verdict(&check, "holds"), names, "{}", shown.stdout);
+        }
+    }
+}
+
+#[test]
+fn a_group_guard_counts_for_enabled_and_can_be_shown() {
+    holds_as_written_and_shown(
+        "program p declare x, y : 0..2
+           assign s: (x := 1 || y := 2) if y > 0
+               [] t: <any v in 0..1 :: ((x := v if x = 2) if y = v) if y < 2>
+           properties
+             outer: invariant enabled(s) <=> y > 0
+             inner: invariant enabled(t) <=> x = 2 and y < 2
+         end",
+        &["outer", "inner"],
+    );
+}
+
+#[test]
+fn reachable_tries_every_value_of_a_finite_type() {
+    holds_as_written_and_shown(
+        "type m = (N, A(k : 0..1)); bit = 0..1
+         program p declare v, w : m; t : bit * bit; S : set of bit; a : array [1..2] of bit
+           initially v, w, t, S, a = N, N, (0, 0), empty, [0, 0]
+           assign <any e : e != v :: v := e> [] w := A(0) [] <any i in bit, j in bit :: t, S := (i, j), [i]>
+           properties
+             variant: <forall e :: reachable v = e>
+             tuple: <forall e :: reachable t = e>
+             some: <forall e : e != A(1) :: reachable w = e>
+             lacks_variant expect fails: <forall e :: reachable w = e>
+             lacks_set expect fails: <forall e :: reachable S = e>
+             lacks_array expect fails: <forall e :: reachable a = e>
+             never_detected expect fails: <forall e :: w = e detects e is A or w = e>
+         end",
+        &["variant", "tuple", "some"],
+    );
+}
+
+#[test]
+fn a_pattern_pins_the_names_of_a_property() {
+    holds_as_written_and_shown(
+        "type m = (N, A(k : 0..1), B(k : 0..1; j : boolean))
+         program p declare S : set of m; q : sequence [1] of m; E : set of (0..1) * (0..1)
+           initially S, q, E = m, empty, [(0, 1)]
+           assign <[] A(k) in S :: S, q := minus(S, [A(k)]), [A(k)]>
+           properties
+             leaves: <forall k :: A(k) in S leads-to A(k) not in S>
+             stays: <forall k, j :: stable B(k, j) in S>
+             stuck expect fails: <forall k, j :: B(k, j) in S leads-to k = 0 or not j>
+             taken: <forall k :: invariant q != empty and head(q) = A(k) => A(k) not in S>
+             only_zero expect fails: <forall k :: invariant q != empty and head(q) = A(k) => k = 0>
+             chained: <forall e, k :: e in S and e = A(k) leads-to e not in S>
+             ordered: <forall u, v :: invariant (u, v) in E => (u, v) < (v, u)>
+             undetected expect fails: <forall k :: q != empty and head(q) = A(k) detects true>
+         end",
+        &["leaves", "stays", "taken", "chained", "ordered"],
+    );
+}
+
+#[test]
+fn tuples_are_ordered_as_the_numbers_that_have_them_as_digits() {
+    let claims = ["<", "<=", ">", ">="].map(|is| {
+        format!(
+            "((a, (b, c)) {is} t <=> 4 * a + 2 * b + c {is} 4 * t[1] + 2 * t[2][1] + t[2][2])
+               and ((a, 0.5) {is} t[2] <=> 2 * a + 0.5 {is} 2 * t[2][1] + t[2][2])"
+        )
+    });
+    let text = format!(
+        "type bit = 0..1 program p declare a, b, c : bit; t : bit * (bit * bit) properties digits: invariant {} end",
+        claims.join(" and ")
+    );
+    holds_as_written_and_shown(&text, &["digits"]);
+}

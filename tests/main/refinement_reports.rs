@@ -65,8 +65,17 @@ fn the_page_steps_through_both_states() {
         "0; true; 0; (no change)",
         "1; false; 1; tick: n := 1",
         "1; true; 1; (no change)",
-        "3; false; 3; no statement does n := 3",
+        "3; false; 3; no statement does this: n := 3",
     ];
     assert_eq!(Vec::from_iter((0..4).map(&mut next)), expected);
     browser.is_quiet();
+}
+
+#[test]
+fn a_change_of_a_set_that_the_abstract_program_lacks() {
+    let program = TempProgram::new(
+        "program a declare s : set of 1..2 initially s = [1] end
+         program c declare s : set of 1..2 initially s = [1] assign s := [1, 2] properties r: refines a end",
+    );
+    program.check(&[]).exits(1).stdout_has("| no statement does this: s gains 2");
 }

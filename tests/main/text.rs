@@ -100,12 +100,17 @@ fn a_set_shows_what_it_gains_and_loses() {
         ("s := union(s, [15])", "s gains 15"),
         ("s := minus(s, [10, 30])", "s loses {10, 30}"),
         ("s := union(minus(s, [20]), [1, 2])", "s loses 20, s gains {1, 2}"),
-        ("s := [40]", "s := [40]"),
+        ("s := [40]", "s loses {1, 2, 15, 50, 60, 70, 80}"),
+        ("s := [4, 40]", "s gains 4"),
+        ("s := [5]", "s := [5]"),
+        ("pairs := [(1, 2)]", "pairs gains (1, 2)"),
+        ("pairs := [(3, 4)]", "pairs loses (1, 2), pairs gains (3, 4)"),
+        ("pairs := empty", "pairs loses (3, 4)"),
         ("s := empty", "s := []"),
         ("a[2].seen := union(a[2].seen, [9])", "a[2].seen gains 9"),
     ];
-    let declarations = "s : set of integer; a : array [1..2] of record seen : set of 0..9 end";
-    let start = "s = [10, 20, 30, 40, 50, 60, 70, 80]; <|| i :: a[i].seen = [1, 2, 3]>";
+    let declarations = "s : set of integer; pairs : set of integer * integer; a : array [1..2] of record seen : set of 0..9 end";
+    let start = "s = [10, 20, 30, 40, 50, 60, 70, 80]; pairs = empty; <|| i :: a[i].seen = [1, 2, 3]>";
     assert_eq!(changes(declarations, start, &steps.map(|it| it.0)), steps.map(|it| it.1));
 }
 

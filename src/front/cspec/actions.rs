@@ -39,7 +39,10 @@ impl Translator<'_> {
                 let passed = build::named(&name.text, span);
                 let range = quote("test' = (_0)", span, &[&test]);
                 let branches = vec![when(passed.clone(), yes), when(quote("not _0", span, &[&passed]), no)];
-                for_all(Some(&Binder { names: vec![name], range: Some(range.into()), span }), branches)
+                for_all(
+                    Some(&Binder { names: vec![name], range: Some(range.into()), memberships: None, span }),
+                    branches,
+                )
             }
             ActionKind::ForAll(binder, body) => {
                 let binder = self.rewriter.enter(binder, false);

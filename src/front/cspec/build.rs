@@ -81,7 +81,7 @@ pub(super) fn with_children(kind: &ExprKind, f: &mut dyn FnMut(&Expr) -> Expr) -
         }))),
         Quantified(fold, binder, body) => {
             let range = binder.range.as_ref().map(|range| f(range).into());
-            let binder = Binder { names: binder.names.clone(), range, span: binder.span };
+            let binder = Binder { names: binder.names.clone(), range, ..*binder };
             Quantified(*fold, binder, f(body).into())
         }
     })
@@ -155,7 +155,7 @@ pub(super) fn every(count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
 pub(super) fn every_after(given: &[Expr], count: usize, span: Span) -> (Option<Binder>, Vec<Expr>) {
     let bound: Vec<_> = (1..=count).map(|k| name(&format!("k{}'", given.len() + k), span)).collect();
     let subscripts = [given, &names(&bound)].concat();
-    ((count > 0).then_some(Binder { names: bound, range: None, span }), subscripts)
+    ((count > 0).then_some(Binder { names: bound, range: None, memberships: None, span }), subscripts)
 }
 
 /// `targets := values`
@@ -176,7 +176,7 @@ pub(super) fn update(target: &Expr, template: &str, others: &[&Expr]) -> Compone
 /// Components under a guard.
 pub(super) fn when(guard: Expr, body: Vec<Component>) -> Component {
     let span = guard.span;
-    let binder = Binder { names: Vec::new(), range: Some(guard.into()), span };
+    let binder = Binder { names: Vec::new(), range: Some(guard.into()), memberships: None, span };
     Component::Quantified { binder, body, span }
 }
 

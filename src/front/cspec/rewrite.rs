@@ -138,7 +138,7 @@ impl<'t> Rewriter<'t> {
         let range = binder.range.as_ref().map(|range| self.expr(range).into());
         self.is_static = was_static;
         self.stream = stream;
-        Binder { names: binder.names.clone(), range, span: binder.span }
+        Binder { names: binder.names.clone(), range, ..*binder }
     }
 
     /// Takes the names of the innermost quantifier out of scope.
@@ -358,8 +358,11 @@ impl<'t> Rewriter<'t> {
         let test = self.expr(test);
         self.scope.pop();
         let range = Some(quote("_0 = _1[at']", span, &[member, &set]).into());
-        let passes =
-            build::folded(Fold::Exists, Some(&Binder { names: vec![name.clone()], range, span }), test);
+        let passes = build::folded(
+            Fold::Exists,
+            Some(&Binder { names: vec![name.clone()], range, memberships: None, span }),
+            test,
+        );
         let found = quote("_0[<min at' : 1 <= at' <= len(_0) and _1 :: at'>]", span, &[&set, &passes]);
         let any = quote("<exists at' : 1 <= at' <= len(_0) :: _1>", span, &[&set, &passes]);
         let error = Diagnostic::error("`FIND` finds no such member").at(span);

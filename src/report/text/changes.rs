@@ -55,14 +55,18 @@ pub(in crate::report) fn changes(model: &Model, before: &[Value], after: &[Value
 }
 
 impl ChangedPlace<'_> {
-    /// The elements lost and gained, or the assignment of the new value if that is no longer to say.
+    /// The elements lost and gained, or the assignment of the new value. That is for a set of scalars or a sequence
+    /// that keeps no element, and for a sequence that is no longer to say whole.
     fn phrases(&self, name: &str) -> Vec<String> {
         let assignment = format!("{name} := {}", abridged(api::Value::new(self.ty, self.new), SHORT_VALUE));
-        let edit = Edit::between(self.old, self.new).filter(|edit| edit.added.len() < self.new.length());
-        match edit.map(|edit| self.phrases_of_edit(name, &edit)) {
-            Some(phrases) if phrases.join(", ").len() < assignment.len() => phrases,
-            _ => vec![assignment],
-        }
+        let Some(edit) = Edit::between(self.old, self.new) else { return vec![assignment] };
+        let keeps_some = edit.added.len() < self.new.length();
+        let phrases = self.phrases_of_edit(name, &edit);
+        let shows_edit = match self.ty {
+            Type::Set(element) => keeps_some || !element.is_scalar(),
+            _ => keeps_some && phrases.join(", ").len() < assignment.len(),
+        };
+        if shows_edit { phrases } else { vec![assignment] }
     }
 
     fn phrases_of_edit(&self, name: &str, Edit { removed, added }: &Edit) -> Vec<String> {

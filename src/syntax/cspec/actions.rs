@@ -88,7 +88,7 @@ pub(super) fn binder(input: Input) -> Parsed<Binder> {
     }
     let both = |a: Expr, b: Expr| Expr::new(ExprKind::Binary(BinaryOp::And, a.into(), b.into()), span);
     let range = conditions.into_iter().reduce(both).map(Box::new);
-    Ok((rest.skip(usize::from(!ends_line(rest))), Binder { names, range, span }))
+    Ok((rest.skip(usize::from(!ends_line(rest))), Binder { names, range, memberships: None, span }))
 }
 
 /// Whether a `::` outside any bracket follows on this line.

@@ -5,7 +5,7 @@ use crate::model::*;
 
 /// Conditions that `expr` needs in order to have a value, in the order of evaluation, so each may rely on those
 /// before it. Where one is false the expression surely fails. It can also fail in ways that are not listed,
-/// such as inside a definition or a quantifier.
+/// such as inside a definition or the body of a quantifier.
 pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
     let literal = |n, ty: &Type| build::literal(Value::Int(n), ty.clone(), expr.span);
     let length =
@@ -13,7 +13,12 @@ pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
     let zero = literal(0, &Type::Integer);
     let own = match &expr.kind {
         // These need not evaluate all their operands.
-        ExprKind::Logic(..) | ExprKind::Conditional(_) | ExprKind::Fold(..) => return Vec::new(),
+        ExprKind::Logic(..) | ExprKind::Conditional(_) => return Vec::new(),
+        // A quantifier is certain to evaluate only the first clause of its range.
+        ExprKind::Fold(_, domain, _) => {
+            let first = domain.clauses.iter().take(1).flat_map(Clause::expressions);
+            return grow_stack(|| first.flat_map(requirements).collect());
+        }
         ExprKind::Index(base, subscript) => {
             let first = literal(base.ty.first_subscript(), &subscript.ty);
             let last = match &base.ty {

@@ -2,7 +2,8 @@
 //!
 //! A name has a constant range, or is *pinned*: the left side of the claim has a conjunct `e = k`, and `k` takes the
 //! values that `e` has in the reachable states. That leaves out no instance that could fail, since an instance whose
-//! left side is never true holds. A conjunct `k in S` pins a name likewise, if nothing else gives it values. `detects` and `reachable` are the exceptions, and get more values.
+//! left side is never true holds. A conjunct `k in S`, or a pattern such as `Ask(k) in S`, pins a name likewise, if
+//! nothing else gives it values. `detects` and `reachable` are the exceptions, and get more values.
 
 use rustc_hash::FxHashSet;
 
@@ -14,13 +15,14 @@ use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Conjunct, Fragment, conjuncts, is_name, linear, mentions};
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::ranges::Quantifier;
-use crate::front::lower::typing::ranges::bounds::strictness;
+use crate::front::lower::typing::ranges::bounds::{over_type, strictness};
+use crate::front::lower::typing::ranges::patterns::PatternConjunct;
 use crate::model::build::{all, discrete_value, literal};
 use crate::model::*;
 use crate::syntax::tree::{self, BinaryClaim, ClaimKind, Comparison as Relation, UnaryClaim};
 
 /// The longest range that a pinned name is given from the types of what it is compared with. That range is their
-/// *hull*: the least interval that contains them all.
+/// *hull*: the least interval that contains them all. It is also the most values of a type that is not scalar.
 const WIDEST_HULL: u64 = 1 << 16;
 
 /// The quantified names of a property, with their values.
@@ -38,17 +40,33 @@ enum AllValues {
     OfType,
     /// The integers from the first to the second.
     Between(i64, i64),
+    /// Those of a finite type that is not scalar.
+    OfAggregate(Type),
+}
+
+/// How a conjunct of the left side gives a name its values.
+#[derive(Clone, Copy)]
+enum Pin<'e> {
+    /// `e = k`
+    Equal(&'e tree::Expr),
+    /// `k in S`
+    In(&'e tree::Expr),
+    /// `Ask(k) in S` or `(j, k) = e`
+    Pattern(PatternConjunct<'e>),
 }
 
 /// Binds the quantified names of a property: first those with ranges, then the pinned ones, then those whose
 /// ranges use pinned ones.
 pub(crate) fn property_names(
     checker: &mut TypeChecker,
-    env: Env,
+    mut env: Env,
     binders: &[&tree::Binder],
     claim: &tree::Claim,
 ) -> Outcome<PropertyNames> {
     checker.check_quantified(&binders.iter().flat_map(|binder| &binder.names).collect::<Vec<_>>())?;
+    for binder in binders {
+        checker.warn_of_hidden_names(&env, binder);
+    }
     let left = left_side(claim).map_or(Vec::new(), conjuncts);
     let mut range: Vec<_> =
         binders.iter().flat_map(|binder| &binder.range).flat_map(|range| conjuncts(range)).collect();
@@ -57,19 +75,31 @@ pub(crate) fn property_names(
     let is_loose = |name: &str| !range.iter().any(|c| c.mentions(&[name])) && !is_subscript(name, claim);
     let (candidates, mut early): (Vec<_>, Vec<_>) = names.partition(|&tree::Name { text, .. }| {
         !is_bounded(text, &range) && has_pin(&left, text, Relation::Equal)
-            || is_loose(text) && has_pin(&left, text, Relation::In)
+            || is_loose(text)
+                && (has_pin(&left, text, Relation::In)
+                    || left.iter().any(|&conjunct| checker.as_pattern(conjunct, text, &[text]).is_some()))
     });
     if let Some(name) = early.iter().find(|name| is_loose(&name.text)) {
         return unpinned(checker, name, claim);
     }
     let mut pinned = Vec::new();
     let mut bounds = Vec::new();
+    let mut clauses = Vec::new();
     for name in candidates {
-        let values = all_values(checker, &env, name, &all_names, &range, claim)?;
-        if let Some(AllValues::Between(low, high)) = values {
-            bounds.push(between(low, name, high));
+        match all_values(checker, &env, name, &all_names, &range, claim)? {
+            None => pinned.push(name),
+            Some(AllValues::OfType) => early.push(name),
+            Some(AllValues::Between(low, high)) => {
+                bounds.push(between(low, name, high));
+                early.push(name);
+            }
+            Some(AllValues::OfAggregate(ty)) => {
+                let binder = over_type(&name.text, env.depth, &ty, name.span);
+                env.bind(&name.text, binder.slot, binder.ty.clone(), name.span);
+                env.depth = binder.slot + 1;
+                clauses.push(Clause::Bind(binder));
+            }
         }
-        if values.is_some() { early.push(name) } else { pinned.push(name) }
     }
     range.splice(0..0, bounds.iter().flat_map(conjuncts));
     let mut late = Vec::new();
@@ -86,7 +116,8 @@ pub(crate) fn property_names(
     }
     let (domain, env) =
         constant_domain(checker, &env, Quantifier::of(early, before, Fragment::Claim(claim)))?;
-    let mut names = PropertyNames { domain, env, incomplete: None };
+    clauses.extend(domain.clauses);
+    let mut names = PropertyNames { domain: Domain { clauses }, env, incomplete: None };
     bind_pinned(checker, &mut names, pinned, waiting, claim)?;
     let (rest, env) =
         constant_domain(checker, &names.env, Quantifier::of(late, after, Fragment::Claim(claim)))?;
@@ -116,6 +147,14 @@ fn all_values(
         ClaimKind::Unary(UnaryClaim::Reachable, p) if conjuncts(p).len() == 1 => false,
         _ => return Ok(None),
     };
+    let left = left_side(claim).map_or(Vec::new(), conjuncts);
+    if let Some(pin) = left.iter().find_map(|conjunct| conjunct.relates(name, Relation::Equal, &[name]))
+        && let Some(ty) = checker.type_of_path(env, pin, all_names)?
+        && (ty.is_variant() || !is_detects && !ty.is_scalar())
+        && ty.value_count().is_some_and(|count| count <= WIDEST_HULL)
+    {
+        return Ok(Some(AllValues::OfAggregate(ty)));
+    }
     // The places where the name is written, until each is found to be one side of a comparison.
     let mut other_uses = FxHashSet::default();
     let mut comparisons = range.to_vec();
@@ -168,22 +207,21 @@ fn bind_pinned(
     // For each conjunct of the left side, whether the clauses so far make it true.
     let mut is_done = vec![false; left.len()];
     while !pinned.is_empty() {
-        let pin = left.iter().enumerate().find_map(|(position, conjunct)| {
-            let mut candidates = pinned.iter().enumerate();
-            candidates.find_map(|(i, name)| {
-                let relation =
-                    if has_pin(&left, &name.text, Relation::Equal) { Relation::Equal } else { Relation::In };
-                Some((position, i, relation, conjunct.relates(&name.text, relation, &waiting)?))
-            })
-        });
-        let Some((position, chosen, relation, text)) = pin else {
+        let Some((position, chosen, pin)) = next_pin(checker, &left, &pinned, &waiting) else {
             return unpinned(checker, pinned[0], claim);
         };
         let name = pinned.remove(chosen);
         let env = &names.env;
-        let is_set = relation == Relation::In;
-        let value = checker.expression(env, text, None)?;
-        let value = if is_set { checker.set(value)? } else { value };
+        let is_set = !matches!(pin, Pin::Equal(_));
+        // A pattern can give values for which its conjunct is false.
+        let is_exact = !matches!(pin, Pin::Pattern(_));
+        let (text, value) = match pin {
+            Pin::Equal(text) => (text, checker.expression(env, text, None)?),
+            Pin::In(text) => {
+                (text, checker.expression(env, text, None).and_then(|items| checker.set(items))?)
+            }
+            Pin::Pattern(conjunct) => (conjunct.source, checker.values_in_pattern(env, conjunct)?),
+        };
         let own_type = if is_set { value.ty.child(0).clone() } else { value.ty.clone() };
         let own_values = if is_set { Values::In } else { Values::Only };
         let usable = (0..position).filter(|&at| !is_done[at] && !left[at].mentions(&waiting));
@@ -220,13 +258,14 @@ fn bind_pinned(
             } else {
                 names.incomplete.get_or_insert(diagnostic);
             }
-            is_done[position] = true;
+            is_done[position] = is_exact;
             own_values(value)
         } else {
             names.domain.clauses.extend(guards.into_iter().map(Clause::Require));
-            for at in usable.into_iter().chain([position]) {
+            for at in usable {
                 is_done[at] = true;
             }
+            is_done[position] = is_exact;
             own_values(value)
         };
         waiting.retain(|other| *other != name.text);
@@ -236,6 +275,34 @@ fn bind_pinned(
         names.domain.clauses.push(Clause::Bind(Binder { name: name.text.clone(), slot, ty, values }));
     }
     Ok(())
+}
+
+/// The first pin that uses none of the `waiting` names, with the position of its conjunct and of its name in `pinned`.
+/// A name waits for its best kind of pin, unless then no name can be bound, as in `m in net and m = Ask(k)`.
+fn next_pin<'e>(
+    checker: &TypeChecker,
+    left: &[Conjunct<'e>],
+    pinned: &[&'e tree::Name],
+    waiting: &'e [&'e str],
+) -> Option<(usize, usize, Pin<'e>)> {
+    for must_be_best in [true, false] {
+        for (position, &conjunct) in left.iter().enumerate() {
+            for (chosen, tree::Name { text: name, .. }) in pinned.iter().enumerate() {
+                let waits_for = |relation| must_be_best && has_pin(left, name, relation);
+                let mut pin = conjunct.relates(name, Relation::Equal, waiting).map(Pin::Equal);
+                if !waits_for(Relation::Equal) {
+                    pin = pin.or_else(|| conjunct.relates(name, Relation::In, waiting).map(Pin::In));
+                    if !waits_for(Relation::In) {
+                        pin = pin.or_else(|| checker.as_pattern(conjunct, name, waiting).map(Pin::Pattern));
+                    }
+                }
+                if let Some(pin) = pin {
+                    return Some((position, chosen, pin));
+                }
+            }
+        }
+    }
+    None
 }
 
 /// The set of the values of a name for which the right side of a `detects` can be true. The last of `conjuncts`

@@ -20,6 +20,15 @@ use crate::model::build::{literal, literal_value};
 use crate::model::*;
 use crate::syntax::tree::{self, Composition};
 
+/// Where the value that a variable of the refined program stands for comes from.
+#[derive(Clone, Copy)]
+enum Origin {
+    /// An item of the `with`.
+    Given,
+    /// What has the same name in the refining program. The value has the span of its declaration.
+    Namesake,
+}
+
 /// Lowers `refines name with (items)`, which stands in `env`.
 pub(super) fn lower(
     checker: &mut TypeChecker,
@@ -83,11 +92,16 @@ pub(super) fn lower(
         )
     })?;
     let mapping = checker.each(&abstraction.variables, |checker, variable| {
-        let value = match given.iter().find(|(given, _)| given.text == variable.name) {
-            Some((_, text)) => given_value(checker, env, text, variable)?,
-            None => namesake(checker, env, variable, name)?,
-        };
-        conform(checker, value, variable, name)
+        match given.iter().find(|(given, _)| given.text == variable.name) {
+            Some((_, text)) => {
+                let value = given_value(checker, env, text, variable)?;
+                conform(checker, value, variable, name, Origin::Given)
+            }
+            None => {
+                let value = namesake(checker, env, variable, name)?;
+                conform(checker, value, variable, name, Origin::Namesake)
+            }
+        }
     })?;
     Ok(Refinement { abstraction, mapping })
 }
@@ -218,10 +232,10 @@ fn namesake(
         )));
     };
     let span = table.symbols[symbol].span;
-    match as_array(checker, env, symbol, ty, span)? {
-        Some(array) => Ok(array),
-        None => checker.symbol(env, symbol, &[], Some(ty), span),
-    }
+    let array = as_array(checker, env, symbol, ty, span).transpose();
+    array.unwrap_or_else(|| checker.symbol(env, symbol, &[], Some(ty), span)).inspect_err(|_| {
+        checker.diagnostics.add_label(span, program.span, format!("it stands for `{name}` of this program"));
+    })
 }
 
 /// The array of the values of a definition, if it has parameters and `ty` has an index for each.
@@ -250,18 +264,23 @@ fn conform(
     value: Expr,
     variable: &Variable,
     program: &tree::Name,
+    origin: Origin,
 ) -> Outcome<Expr> {
     if fits(&value, &variable.ty) {
         return checker.coerce(value, &variable.ty);
     }
     let Variable { name, ty, .. } = variable;
-    let message =
-        format!("`{name}` of `{}` is {}, but this is {}", program.text, described(ty), described(&value.ty));
+    let wanted = format!("`{name}` of `{}` is {}", program.text, described(ty));
+    let found = described(&value.ty);
+    let error = match origin {
+        Origin::Given => Diagnostic::error(format!("{wanted}, but this is {found}")).at(value.span),
+        Origin::Namesake => Diagnostic::error(format!("{wanted}, but what it stands for is {found}"))
+            .at(program.span)
+            .label(value.span, "it stands for this, which has its name"),
+    };
     let advice = match ty {
         Type::Array(_) => format!("list its elements in order: `with ({name}: <sequence i : ... :: ...>)`"),
         _ => format!("give it a value of its own type: `with ({name}: ...)`"),
     };
-    checker.fail(
-        Diagnostic::error(message).at(value.span).label(variable.span, "it is declared here").help(advice),
-    )
+    checker.fail(error.label(variable.span, "it is declared here").help(advice))
 }

@@ -216,6 +216,6 @@ pub(crate) fn constant_count(clause: &Clause) -> Option<u64> {
 }
 
 /// The number of bindings that a domain is certain to yield.
-fn bindings(domain: &Domain) -> u64 {
+pub(crate) fn bindings(domain: &Domain) -> u64 {
     domain.clauses.iter().map(|clause| constant_count(clause).unwrap_or(0)).fold(1, u64::saturating_mul)
 }

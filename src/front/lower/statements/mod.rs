@@ -3,6 +3,7 @@
 //! A family is one written statement with all the values of the quantified names around it. The transforms of
 //! superpositions are applied here.
 
+mod choices;
 mod expansion;
 mod labels;
 mod possible;
@@ -13,7 +14,6 @@ use rustc_hash::FxHashSet;
 use super::names::env::Env;
 use super::names::instances::ComposedStatement;
 use super::names::{InstanceId, ROOT};
-use super::shared::cost::constant_count;
 use super::shared::diagnostics::{Diagnostics, Outcome, Reporter, past_limit};
 use super::shared::scan::Fragment;
 use super::typing::TypeChecker;
@@ -25,6 +25,7 @@ use crate::base::source::{Diagnostic, Span};
 use crate::model::build::{all, discrete_value, is_closed};
 use crate::model::*;
 use crate::syntax::tree;
+use choices::{always_assigns, check_combinations, check_range};
 use labels::distinct_labels;
 use restricted_union::{AssignedPlaces, check_restricted_union};
 
@@ -63,6 +64,7 @@ impl<'t> StatementLowerer<'_, 't> {
         let labels = distinct_labels(self.checker, &statements);
         let kept = self.each(statements.into_iter().zip(labels), |this, (statement, label)| {
             let Some(family) = this.family(&statement, label)? else { return Ok(None) };
+            check_combinations(&family).map_err(|error| this.report(error))?;
             this.checker.model.families.push(family);
             Ok(Some(statement))
         })?;
@@ -151,18 +153,6 @@ impl<'t> StatementLowerer<'_, 't> {
         }
     }
 
-    /// Refuses an `any` whose constant loops alone are past the limit. A test between two loops may cut them short.
-    fn check_choices(&mut self, domain: &Domain, span: Span) -> Outcome<()> {
-        let nested = domain.clauses.split(|clause| constant_count(clause).is_none());
-        let mut counts =
-            nested.map(|loops| loops.iter().filter_map(constant_count).fold(1, u64::saturating_mul));
-        if counts.any(|count| count > limits::CHOICES as u64) {
-            let advice = "narrow the range, or make the choice in several steps";
-            return self.fail(past_limit(limits::CHOICES, "values to choose among", span).help(advice));
-        }
-        Ok(())
-    }
-
     /// The values of a family's parameters: a grid if their bounds are independent, and otherwise a list.
     /// `None` if there are none.
     fn instances(&mut self, domain: &Domain, arity: usize, span: Span) -> Outcome<Option<Instances>> {
@@ -217,7 +207,7 @@ impl<'t> StatementLowerer<'_, 't> {
             tree::Component::Any { binder, body, span } => this.descend(*span, |this| {
                 let (domain, inner) =
                     this.checker.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
-                let checked = this.check_choices(&domain, binder.span);
+                let checked = check_range(&domain, binder.span).map_err(|error| this.report(error));
                 let components = this.components(&inner, body)?;
                 checked.map(|()| vec![Component::Any(domain, components)])
             }),
@@ -258,11 +248,6 @@ impl<'t> StatementLowerer<'_, 't> {
         }
         Ok(components)
     }
-}
-
-/// Whether a component is an assignment that applies in every state.
-fn always_assigns(component: &Component) -> bool {
-    matches!(component, Component::Assign { alternatives, .. } if alternatives.iter().any(|it| it.guard.is_none()))
 }
 
 /// The place of an assignment in a component that has no guard, and stands under no quantifier.

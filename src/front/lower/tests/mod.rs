@@ -9,6 +9,7 @@ mod mutants;
 mod phases;
 mod quantifiers;
 mod readings;
+mod short_forms;
 mod statements;
 mod values;
 

@@ -109,6 +109,31 @@ impl TypeChecker<'_> {
         }
     }
 
+    /// Warns of `(i, v) in E` and `v in S, i in T` as the head of a quantifier, where `i` has a meaning already. They
+    /// make a new `i`, but read like tests of the old one.
+    pub fn warn_of_hidden_names(&mut self, env: &Env, binder: &tree::Binder) {
+        let Some(memberships) = binder.memberships else { return };
+        let (hiding, new): (Vec<_>, Vec<_>) = binder
+            .names
+            .iter()
+            .partition(|name| name.span.start != memberships.start && self.is_known(env, &name.text));
+        let Some(first) = hiding.first() else { return };
+        let range = self.sources.text(memberships);
+        let spelling = |names: Vec<&tree::Name>| {
+            format!("`{} : {range}`", Vec::from_iter(names.iter().map(|name| name.text.as_str())).join(", "))
+        };
+        let name = &first.text;
+        let outer = match new.is_empty() {
+            true => format!("to mean the outer `{name}`, test `{range}` without a quantifier"),
+            false => format!("to mean the outer `{name}`, write {}", spelling(new)),
+        };
+        let inner =
+            format!("to mean a new one, rename it or write {}", spelling(binder.names.iter().collect()));
+        let warning =
+            Diagnostic::warning(format!("this `{name}` is a new name, which hides the outer `{name}`"));
+        self.report(warning.at(first.span).help(outer).help(inner));
+    }
+
     /// Warns of `p <= q` of truth values, which looks like the arrow of "p follows from q".
     pub(super) fn warn_of_reversed_arrow(&mut self, span: Span) {
         let warning =

@@ -66,11 +66,15 @@ impl<'t> TypeChecker<'t> {
         })?;
         tests.push(Some(self.some_guard(&inner, written.components, span)?));
         let test = all(tests.into_iter().flatten().collect(), span);
-        Ok(if domain.clauses.is_empty() {
-            test
-        } else {
-            self.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span)
-        })
+        Ok(self.for_some_binding(env, domain, test, span))
+    }
+
+    /// Whether a test is true at some binding of a domain. One with no names, as of `(...) if g`, is just its conditions.
+    fn for_some_binding(&mut self, env: &Env, domain: Domain, test: Expr, span: Span) -> Expr {
+        if domain.binders().next().is_none() {
+            return all(domain.expressions().cloned().chain([test]).collect(), span);
+        }
+        self.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span)
     }
 
     /// The domain with each name held to its value, counting slots from `first`.
@@ -114,7 +118,7 @@ impl<'t> TypeChecker<'t> {
                     let (domain, inner) =
                         this.domain(env, Quantifier::new(binder, Fragment::Components(body)))?;
                     let test = this.some_guard(&inner, body, span)?;
-                    Ok(this.fold_node(Fold::Exists, domain, test, Type::Boolean, env.depth, span))
+                    Ok(this.for_some_binding(env, domain, test, span))
                 })
             }
         })?;

@@ -206,14 +206,59 @@ impl TypeChecker<'_> {
                 let (part, whole) = if is_ascending { (left, right) } else { (right, left) };
                 return self.inclusion_of(function, part, whole, span);
             }
+            if is_ordered(&ty) {
+                return self.lexicographic(comparison, left, right, span);
+            }
             let error = Diagnostic::error(format!("{} has no order", described(&ty))).at(span);
             return self.fail(match ty {
                 Type::Sequence(..) => error.help("`prefix(s, t)` says whether s begins t"),
+                _ if ty.is_tuple() => error.help(
+                    "tuples are ordered if they hold only numbers, booleans and enumerations without fields",
+                ),
                 _ => error.help("only `=` and `!=` compare arrays and records"),
             });
         }
 
         Ok(self.comparison_node(comparison, left, right, span))
+    }
+
+    /// Orders two tuples of one type by the first scalars that differ: `(a, b) <= (c, d)` is `a < c or a = c and b <= d`.
+    fn lexicographic(
+        &mut self,
+        comparison: Comparison,
+        left: Expr,
+        right: Expr,
+        span: Span,
+    ) -> Outcome<Expr> {
+        let is_ascending = matches!(comparison, Comparison::Less | Comparison::AtMost);
+        let strict = if is_ascending { Comparison::Less } else { Comparison::Greater };
+        let mut pairs = self.scalars_of(left)?.into_iter().zip(self.scalars_of(right)?).rev();
+        let (a, b) = pairs.next().expect("a tuple has components");
+        let mut rest = self.comparison_node(comparison, a, b, span);
+        for (a, b) in pairs {
+            self.count_work(a.walk().count() + b.walk().count(), span)?;
+            let decides = self.comparison_node(strict, a.clone(), b.clone(), span);
+            let ties = self.comparison_node(Comparison::Equal, a, b, span);
+            rest = logic(Connective::Or, decides, logic(Connective::And, ties, rest, span), span);
+        }
+        Ok(rest)
+    }
+
+    /// The scalars of a tuple at any depth, from left to right.
+    fn scalars_of(&mut self, tuple: Expr) -> Outcome<Vec<Expr>> {
+        let mut scalars = Vec::new();
+        let mut pending = vec![tuple];
+        while let Some(next) = pending.pop() {
+            match (next.ty.tuple_length(), &next.kind) {
+                (None, _) => scalars.push(next),
+                (Some(_), ExprKind::Make(items)) => pending.extend(items.iter().rev().cloned()),
+                (Some(length), _) => {
+                    self.count_work(length * next.walk().count(), next.span)?;
+                    pending.extend((0..length).rev().map(|at| self.field_node(next.clone(), at, next.span)));
+                }
+            }
+        }
+        Ok(scalars)
     }
 
     /// Converts a list that is written out, or constant, to the shape of the array that it is compared with.
@@ -277,4 +322,9 @@ impl TypeChecker<'_> {
 /// A hint for a piece of what will be a collection of this type.
 pub(crate) fn as_sequence(hint: &Type) -> Option<Type> {
     hint.element().cloned().map(sequence_of)
+}
+
+/// Whether `<` orders all the values of a type: it is a scalar, or a tuple of such types.
+fn is_ordered(ty: &Type) -> bool {
+    ty.is_scalar() || ty.tuple_length().is_some_and(|length| (0..length).all(|at| is_ordered(ty.child(at))))
 }

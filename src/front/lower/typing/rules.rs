@@ -225,6 +225,9 @@ impl<'t> TypeChecker<'t> {
         hint: Option<&Type>,
     ) -> Outcome<Vec<Case>> {
         let span = rule.equation.span;
+        for binder in &rule.binders {
+            self.warn_of_hidden_names(&env, binder);
+        }
         let mut quantifier = rule.quantifier();
         let mut patterns = Vec::new();
         for (&text, parameter) in rule.arguments.iter().zip(parameters) {

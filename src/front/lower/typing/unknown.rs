@@ -86,6 +86,9 @@ impl TypeChecker<'_> {
         } else if self.is_label(text) {
             error(format!("`{text}` is a statement, not a value"))
                 .help(format!("did you mean `enabled({text})`?"))
+        } else if text.eq_ignore_ascii_case("any") {
+            error(format!("`{text}` is not declared"))
+                .help("to choose a value, put the assignment inside `any`: `<any v in S :: x := v>`")
         } else {
             self.with_advice(error(format!("`{text}` is not declared")), env, name)
         };

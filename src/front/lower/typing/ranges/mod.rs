@@ -5,7 +5,7 @@
 
 pub(crate) mod bounds;
 pub(crate) mod constant;
-mod patterns;
+pub(crate) mod patterns;
 pub(crate) mod skipped;
 mod usage;
 
@@ -27,6 +27,8 @@ pub(crate) struct Quantifier<'e> {
     pub names: Vec<&'e tree::Name>,
     pub range: Vec<Conjunct<'e>>,
     pub body: Fragment<'e>,
+    /// The text that the names and the range come from, if that is one binder.
+    pub binder: Option<&'e tree::Binder>,
     /// Whether the bindings must come in ascending order of the names as they are written.
     pub ordered: bool,
     /// What combines the values of the body, if that is an expression.
@@ -37,11 +39,12 @@ pub(crate) struct Quantifier<'e> {
 
 impl<'e> Quantifier<'e> {
     pub fn new(binder: &'e tree::Binder, body: Fragment<'e>) -> Self {
-        Self::of(binder.names.iter().collect(), binder.range.as_deref().map_or(Vec::new(), conjuncts), body)
+        let range = binder.range.as_deref().map_or(Vec::new(), conjuncts);
+        Quantifier { binder: Some(binder), ..Self::of(binder.names.iter().collect(), range, body) }
     }
 
     pub fn of(names: Vec<&'e tree::Name>, range: Vec<Conjunct<'e>>, body: Fragment<'e>) -> Self {
-        Quantifier { names, range, body, ordered: false, fold: None, is_constant: false }
+        Quantifier { names, range, body, binder: None, ordered: false, fold: None, is_constant: false }
     }
 }
 
@@ -64,6 +67,9 @@ struct Test<'e> {
 impl TypeChecker<'_> {
     /// The domain, and the environment inside it. The names take the next slots in the order written.
     pub fn domain(&mut self, env: &Env, quantifier: Quantifier) -> Outcome<(Domain, Env)> {
+        if let Some(binder) = quantifier.binder {
+            self.warn_of_hidden_names(env, binder);
+        }
         let errors = self.diagnostics.error_count();
         let outcome = self.loops_and_tests(env, &quantifier);
         // The body cannot be typed now, but its own mistakes should not wait for the next attempt.

@@ -5,7 +5,7 @@
 
 use super::Quantifier;
 use super::bounds::{NameValues, UnboundName};
-use crate::base::source::Diagnostic;
+use crate::base::source::{Diagnostic, Span};
 use crate::front::lower::names::env::Env;
 use crate::front::lower::shared::conversion::{described, is_same_kind, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
@@ -13,6 +13,18 @@ use crate::front::lower::shared::scan::{Conjunct, is_name, mentions};
 use crate::front::lower::typing::TypeChecker;
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
+
+/// A conjunct `pattern in S` or `pattern = e`, as a source of the values of one name in its pattern.
+#[derive(Clone, Copy)]
+pub(crate) struct PatternConjunct<'a> {
+    name: &'a str,
+    /// The names that have no values yet, this one included.
+    unbound: &'a [&'a str],
+    pattern: &'a tree::Expr,
+    relation: Relation,
+    /// The `S` or the `e`.
+    pub source: &'a tree::Expr,
+}
 
 /// What matching a pattern against a value has found so far.
 #[derive(Default)]
@@ -27,55 +39,69 @@ impl TypeChecker<'_> {
     /// The values of a name from the first conjunct `pattern in S` or `pattern = e` that has it in its pattern.
     pub(super) fn matched_values(&mut self, unbound: &UnboundName) -> Outcome<Option<NameValues>> {
         let UnboundName { env, quantifier, name, names } = *unbound;
-        for (position, conjunct) in quantifier.range.iter().enumerate() {
-            let Some((pattern, relation, text)) = conjunct.readings().find(|(pattern, relation, text)| {
-                matches!(relation, Relation::In | Relation::Equal)
-                    && self.holds_name(pattern, &name.text)
-                    && !mentions(text, names)
-            }) else {
-                continue;
-            };
-            let set = match self.as_type(env, text)?.filter(|ty| ty.rank_count().is_some()) {
-                Some(ty) => Expr::new(ExprKind::AllValues, set_of(ty), text.span),
-                None => match self.expression(env, text, None)? {
-                    set if relation == Relation::In => self.set(set)?,
-                    only => Expr {
-                        ty: set_of(only.ty.clone()),
-                        span: text.span,
-                        kind: ExprKind::Make(vec![only]),
-                    },
-                },
-            };
-            let member = Expr::new(ExprKind::Local(env.depth), set.ty.child(0).clone(), text.span);
-            let mut found = Match::default();
-            self.match_pattern(unbound, pattern, member.clone(), &mut found)?;
-            let piece = found.piece.expect("the pattern holds the name");
-            if matches!(set.kind, ExprKind::AllValues) {
-                return Ok(Some(NameValues::whole(&piece.ty, None, text.span)));
+        for (position, &conjunct) in quantifier.range.iter().enumerate() {
+            let Some(conjunct) = self.as_pattern(conjunct, &name.text, names) else { continue };
+            let (set, found) = self.match_members(env, conjunct)?;
+            if let (ExprKind::AllValues, Some(piece)) = (&set.kind, &found.piece) {
+                return Ok(Some(NameValues::whole(&piece.ty, None, set.span)));
             }
-            let binder =
-                Binder { name: "member".into(), slot: env.depth, ty: member.ty, values: Values::In(set) };
-            let clauses = [Clause::Bind(binder)]
-                .into_iter()
-                .chain(found.tests.into_iter().map(Clause::Require))
-                .collect();
-            let ty = unconstrained(&piece.ty);
-            let values = self.fold_node(
-                Fold::Set,
-                Domain { clauses },
-                piece,
-                set_of(ty.clone()),
-                env.depth,
-                text.span,
-            );
+            let values = self.set_of_pieces(env, set, found, conjunct.source.span);
             return Ok(Some(NameValues {
-                ty,
+                ty: values.ty.child(0).clone(),
                 values: Values::In(values),
                 derived_from: vec![position],
                 replaces: Vec::new(),
             }));
         }
         Ok(None)
+    }
+
+    /// A conjunct as a pattern that has `name` in it, if its other side has none of the `unbound` names.
+    pub fn as_pattern<'a>(
+        &self,
+        conjunct: Conjunct<'a>,
+        name: &'a str,
+        unbound: &'a [&'a str],
+    ) -> Option<PatternConjunct<'a>> {
+        let (pattern, relation, source) = conjunct.readings().find(|(pattern, relation, source)| {
+            matches!(relation, Relation::In | Relation::Equal)
+                && self.holds_name(pattern, name)
+                && !mentions(source, unbound)
+        })?;
+        Some(PatternConjunct { name, unbound, pattern, relation, source })
+    }
+
+    /// A set that has every value of the name for which the conjunct can be true.
+    pub fn values_in_pattern(&mut self, env: &Env, conjunct: PatternConjunct) -> Outcome<Expr> {
+        let (set, found) = self.match_members(env, conjunct)?;
+        Ok(self.set_of_pieces(env, set, found, conjunct.source.span))
+    }
+
+    /// The set that a pattern is matched against, and the match of a member of it, which is in the first free slot.
+    fn match_members(&mut self, env: &Env, conjunct: PatternConjunct) -> Outcome<(Expr, Match)> {
+        let span = conjunct.source.span;
+        let set = match self.as_type(env, conjunct.source)?.filter(|ty| ty.rank_count().is_some()) {
+            Some(ty) => Expr::new(ExprKind::AllValues, set_of(ty), span),
+            None => match self.expression(env, conjunct.source, None)? {
+                set if conjunct.relation == Relation::In => self.set(set)?,
+                only => Expr { ty: set_of(only.ty.clone()), span, kind: ExprKind::Make(vec![only]) },
+            },
+        };
+        let member = Expr::new(ExprKind::Local(env.depth), set.ty.child(0).clone(), span);
+        let mut found = Match::default();
+        self.match_pattern(env, conjunct, conjunct.pattern, member, &mut found)?;
+        Ok((set, found))
+    }
+
+    /// The set of the pieces that a match finds in the members of a set.
+    fn set_of_pieces(&mut self, env: &Env, set: Expr, found: Match, span: Span) -> Expr {
+        let piece = found.piece.expect("the pattern holds the name");
+        let ty = set.ty.child(0).clone();
+        let binder = Binder { name: "member".into(), slot: env.depth, ty, values: Values::In(set) };
+        let clauses =
+            [Clause::Bind(binder)].into_iter().chain(found.tests.into_iter().map(Clause::Require)).collect();
+        let ty = set_of(unconstrained(&piece.ty));
+        self.fold_node(Fold::Set, Domain { clauses }, piece, ty, env.depth, span)
     }
 
     /// The pieces of a tuple, or the fields of a variant that is written with its name.
@@ -104,17 +130,18 @@ impl TypeChecker<'_> {
 
     fn match_pattern(
         &mut self,
-        unbound: &UnboundName,
+        env: &Env,
+        conjunct: PatternConjunct,
         pattern: &tree::Expr,
         value: Expr,
         found: &mut Match,
     ) -> Outcome<()> {
         let span = pattern.span;
         if let Some(tree::Name { text, .. }) = pattern.as_name() {
-            let known = unbound.env.local(text).filter(|local| is_same_kind(&local.ty, &value.ty));
-            if *text == unbound.name.text {
+            let known = env.local(text).filter(|local| is_same_kind(&local.ty, &value.ty));
+            if text == conjunct.name {
                 found.piece.get_or_insert(value);
-            } else if let Some(local) = known.filter(|_| !unbound.names.contains(&text.as_str())) {
+            } else if let Some(local) = known.filter(|_| !conjunct.unbound.contains(&text.as_str())) {
                 found.tests.push(value.compared(Comparison::Equal, local.clone()));
             }
             return Ok(());
@@ -134,7 +161,7 @@ impl TypeChecker<'_> {
             .extend(tag.map(|tag| Expr::new(ExprKind::Is(value.clone().into(), tag), Type::Boolean, span)));
         for (piece, position) in pieces.into_iter().zip(positions) {
             let field = self.field_node(value.clone(), position, piece.span);
-            self.match_pattern(unbound, piece, field, found)?;
+            self.match_pattern(env, conjunct, piece, field, found)?;
         }
         Ok(())
     }

@@ -130,7 +130,7 @@ impl TypeChecker<'_> {
         }
     }
 
-    /// The enumeration, or `boolean`, of something that a name is compared with.
+    /// The finite enumeration, or `boolean`, of something that a name is compared with.
     fn compared_type(
         &mut self,
         env: &Env,
@@ -144,7 +144,10 @@ impl TypeChecker<'_> {
                     continue;
                 }
                 let ty = self.type_of_path(env, other, hidden)?;
-                let ty = ty.filter(|ty| matches!(ty, Type::Boolean | Type::Enumeration(_)));
+                let ty = ty.filter(|ty| {
+                    matches!(ty, Type::Boolean | Type::Enumeration(_))
+                        || ty.is_variant() && ty.rank_count().is_some()
+                });
                 match ty {
                     Some(ty) if self.needs_hint(other) => guess = guess.or(Some(ty)),
                     Some(ty) => return Ok(Some(ty)),
