@@ -66,17 +66,35 @@ pub(crate) struct Thresholds {
     pub states_for_footprints: u64,
     /// The number of nodes for which one more thread joins the search for a fair component.
     pub nodes_per_thread: u64,
+    /// The number of states from which a search moves to a layout for the values that occur.
+    pub states_for_narrowing: u64,
+    /// The number of random walks that look for values beyond those states.
+    pub profiling_walks: u64,
+    /// Whether it moves even if that layout is no better.
+    pub narrows_without_gain: bool,
 }
 
 impl Thresholds {
     /// Makes even the smallest program use the optimizations.
     #[cfg(test)]
-    pub const LOWEST: Thresholds = Thresholds { states_for_footprints: 1, nodes_per_thread: 2 };
+    pub const LOWEST: Thresholds = Thresholds {
+        states_for_footprints: 1,
+        nodes_per_thread: 2,
+        states_for_narrowing: 3,
+        profiling_walks: 0,
+        narrows_without_gain: true,
+    };
 }
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Thresholds { states_for_footprints: 1 << 12, nodes_per_thread: 1 << 12 }
+        Thresholds {
+            states_for_footprints: 1 << 12,
+            nodes_per_thread: 1 << 12,
+            states_for_narrowing: 1 << 12,
+            profiling_walks: 48,
+            narrows_without_gain: false,
+        }
     }
 }
 

@@ -81,15 +81,18 @@ impl Stepper for InterpretedSpace<'_> {
         self.load_state(state);
         into.latest = into.count;
         for statement in self.packer.model.statements_in(WHOLE) {
-            let Ok(steps) = self.steps(statement) else {
+            let pack = |step: &Effect| self.packer.try_pack(&step.applied_to(&self.state));
+            let packed = self
+                .steps(statement)
+                .ok()
+                .and_then(|steps| steps.iter().map(pack).collect::<Option<Vec<_>>>());
+            let Some(packed) = packed else {
                 into.count = into.latest;
                 return Err(Faulted);
             };
-            for step in steps {
-                let next = step.applied_to(&self.state);
+            for next in packed {
                 into.make_room(1);
-                into.states[into.count * into.words..][..into.words]
-                    .copy_from_slice(&self.packer.pack(&next));
+                into.states[into.count * into.words..][..into.words].copy_from_slice(&next);
                 into.statements[into.count] = statement;
                 into.count += 1;
             }

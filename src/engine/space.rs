@@ -44,7 +44,17 @@ impl<'a> StatePacker<'a> {
 
     /// A packer for either layout. The JIT searches only [`Packing::Tight`] states; the interpreter accepts both.
     pub fn with_packing(model: &'a Model, packing: Packing) -> Self {
-        StatePacker { model, layout: Layout::new(model, packing), interner: Interner::default() }
+        StatePacker::with_layout(model, Layout::new(model, packing))
+    }
+
+    pub fn with_layout(model: &'a Model, layout: Layout) -> Self {
+        StatePacker { model, layout, interner: Interner::default() }
+    }
+
+    /// `None` if a value does not fit, as can happen in a narrowed layout.
+    pub fn try_pack(&self, state: &[Value]) -> Option<Vec<u64>> {
+        let mut words = vec![0; self.layout.words];
+        self.layout.try_encode(state, &mut words, &mut &self.interner).map(|()| words)
     }
 
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {
@@ -70,7 +80,8 @@ pub(crate) trait Space: Sync {
 /// One thread's access to a [`Space`]: the next-state function, and the queries.
 pub(crate) trait Stepper: Send {
     /// Appends the successors of a state, in the order of their statements. A statement that changes nothing has no
-    /// successor, and one with a choice can have several. After an error nothing has been appended.
+    /// successor, and one with a choice can have several. It is an error too if a successor does not fit the layout.
+    /// After an error nothing has been appended.
     fn expand(&mut self, state: &[u64], into: &mut Successors) -> Result<(), Faulted>;
 
     /// Lists the statement of each step from a state, in order, and fails where `expand` does. The engines override

@@ -9,7 +9,7 @@ use super::{Length, Tally, for_all, lowered, native};
 use crate::base::control::Control;
 use crate::check::{self, Traces};
 use crate::cluster::ALONE;
-use crate::engine::layout::{Layout, Packing, Shape, ShapeKind};
+use crate::engine::layout::{Layout, Packing, Profile, Shape, ShapeKind};
 use crate::engine::{
     Cell, Draw, Engine, Faulted, Interpreter, Machine, Query, QueryId, StatePacker, Stepper, Successors,
 };
@@ -58,13 +58,16 @@ fn answers(
     model: &Model,
     state: &[u64],
     steps: &mut Successors,
+    is_narrowed: bool,
 ) -> Vec<(&'static str, Result<Vec<u64>, Faulted>)> {
     let expanded = stepper.expand(state, steps);
     let words = steps.latest().flat_map(|(statement, next)| [&[statement.into()], next].concat());
     let mut answers = vec![("expand", expanded.map(|()| words.collect()))];
     let mut movers = Vec::new();
     let mut next = state.to_vec();
-    assert_eq!(stepper.movers(state, &mut movers), expanded);
+    // Only random traces ask for movers, and their layout is never narrowed.
+    let listed = stepper.movers(state, &mut movers);
+    assert!(listed == expanded || is_narrowed && expanded.is_err());
     if expanded.is_ok() {
         assert!(movers.iter().copied().eq(steps.latest().map(|(statement, _)| statement)));
         for (action, expected) in steps.latest_actions() {
@@ -91,10 +94,29 @@ fn answers(
 
 /// Compares the engines on every query of a search, in states along a random walk with random jumps.
 fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
+    let visited = compare_in_layout(&StatePacker::new(model), None, seed, tally);
+    // Some of the steps from these states overflow in a layout that is made for half of them.
+    let mut profile = Profile::new(model);
+    visited.iter().take(visited.len().div_ceil(2)).for_each(|state| profile.add(model, state));
+    let packer = StatePacker::with_layout(model, Layout::narrowed(model, &profile));
+    if packer.layout.variables.iter().any(|field| field.shape.has_subsets()) {
+        tally.record("subsets");
+    }
+    compare_in_layout(&packer, Some(&visited), seed, tally);
+}
+
+/// Does that for one layout, and returns the states visited. A narrowed layout comes with the states to jump to.
+fn compare_in_layout(
+    packer: &StatePacker,
+    targets: Option<&[State]>,
+    seed: u64,
+    tally: &Tally,
+) -> Vec<State> {
     let rng = TestRng::new(seed);
-    let packer = StatePacker::new(model);
+    let model = packer.model;
+    let mut visited = Vec::new();
     let queries = queries(model);
-    let spaces = [native().space(&packer, &queries), Interpreter.space(&packer, &queries)];
+    let spaces = [native().space(packer, &queries), Interpreter.space(packer, &queries)];
     let mut sides = spaces.each_ref().map(|space| (space.stepper(), Successors::new(packer.layout.words)));
     tally.record(match packer.layout.words {
         1 => "1 word",
@@ -107,8 +129,9 @@ fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
     for _ in 0..if model.statement_count() > 100 { 6 } else { 40 } {
         let packed = packer.pack(&state);
         assert_eq!(packer.unpack(&packed), state);
-        let [got, expected] =
-            sides.each_mut().map(|(side, steps)| answers(&mut **side, model, &packed, steps));
+        let [got, expected] = sides
+            .each_mut()
+            .map(|(side, steps)| answers(&mut **side, model, &packed, steps, targets.is_some()));
         for (got, (question, expected)) in got.iter().zip(&expected) {
             assert_eq!(got.1, *expected, "{question} in {state:?}");
             tally.record(match expected.as_deref() {
@@ -119,9 +142,17 @@ fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
         }
         assert_eq!(sides[0].1.all_states(), sides[1].1.all_states(), "earlier steps are kept");
         let next = rng.pick_any(sides[1].1.latest()).map(|(_, next)| packer.unpack(next));
-        state =
-            next.filter(|next| is_small(next) && rng.chance(40)).unwrap_or_else(|| any_state(&rng, model));
+        let jump = || match targets {
+            Some(targets) => rng
+                .pick_any(targets.iter().filter(|it| packer.try_pack(it).is_some()))
+                .expect("the first fits")
+                .clone(),
+            None => any_state(&rng, model),
+        };
+        let next = next.filter(|next| is_small(next) && rng.chance(40)).unwrap_or_else(jump);
+        visited.push(std::mem::replace(&mut state, next));
     }
+    visited
 }
 
 /// For each cell of a run, the first cell of the scalar, sequence or set that holds it.

@@ -48,7 +48,7 @@ impl<'a> Checkpointer<'a> {
         let options = self.options;
         let encoding = Encoding::of(context.model, &context.packer.layout);
         let (Some(mut snapshot), Some(saved)) = (self.common_snapshot()?, &self.checkpoint.manifest) else {
-            let manifest = Manifest::new(&options.identity, encoding);
+            let manifest = Manifest::new(&options.identity, encoding).with_profile(context.profile);
             refuse_together(context, options, self.checkpoint.replace_manifest(manifest))?;
             return Ok(false);
         };
@@ -84,7 +84,7 @@ impl<'a> Checkpointer<'a> {
                 snapshot.notes = self.notes(reachability);
             }
         }
-        let manifest = saved.resumed(snapshot, &options.identity, encoding);
+        let manifest = saved.resumed(snapshot, &options.identity, encoding).with_profile(context.profile);
         refuse_together(context, options, self.checkpoint.replace_manifest(manifest))?;
         Ok(true)
     }

@@ -8,6 +8,7 @@ use crate::check::property::query::{EngineFault, QueryEvaluator};
 use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
 use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
 use crate::cluster::Lost;
+use crate::engine::layout::Profile;
 use crate::engine::{Space, StatePacker};
 use crate::model::interpret::{Action, Trace};
 use crate::model::{Model, State, Value};
@@ -16,6 +17,8 @@ use crate::model::{Model, State, Value};
 pub(super) struct Context<'a> {
     pub model: &'a Model,
     pub packer: &'a StatePacker<'a>,
+    /// What the packer's layout was made for, unless it is the declared one.
+    pub profile: Option<&'a Profile>,
     /// The engine's code for the steps and queries of the program.
     pub space: &'a dyn Space,
     /// The same space, if its states are compressed.

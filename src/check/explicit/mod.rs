@@ -8,6 +8,8 @@
 //!   `refines`.
 //! - `judge`: each property gets its verdict.
 //!
+//! The search may start again with its states packed in another way: see `narrowing`.
+//!
 //! Only `reachable` can hold without a complete search. In a cluster every process runs all of this on its own share of
 //! the states, and `cluster_sync` keeps them in agreement.
 
@@ -20,10 +22,13 @@ mod findings;
 mod helpful;
 mod lasso;
 mod liveness;
+mod narrowing;
 mod reachability;
 mod refinement;
 mod scc;
 mod worker;
+
+use std::time::Instant;
 
 use crate::base::control::{Control, Phase};
 use crate::base::limits;
@@ -43,6 +48,7 @@ use crate::model::{Model, State};
 use context::{Context, SearchError};
 use findings::{Location, SafetyViolation};
 use liveness::LivenessCheck;
+use narrowing::Narrowing;
 use reachability::ReachabilitySearch;
 use refinement::AbstractSpace;
 
@@ -55,7 +61,7 @@ const EXPLANATION_STATES: u64 = 1 << 20;
 const SAMPLES: usize = 8;
 const SAMPLE_WORDS: usize = 1024;
 
-/// Compiles the properties and the program, and runs the checker.
+/// Runs the checker, in one layout after another until it comes to an end.
 pub(super) fn check(
     cluster: &Communicator,
     model: &Model,
@@ -64,7 +70,33 @@ pub(super) fn check(
     control: &Control,
     interim: &Interim,
 ) -> Result<Checked, CheckError> {
-    let packer = StatePacker::with_packing(model, options.packing);
+    let start = Instant::now();
+    let mut narrowing = Narrowing::first(cluster, model, options)?;
+    let mut remaining = options.clone();
+    loop {
+        if let Some(checked) =
+            check_in_layout(cluster, model, engine, &remaining, control, interim, &mut narrowing)?
+        {
+            return Ok(checked);
+        }
+        remaining.timeout = options.timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
+        remaining.checkpoint.iter_mut().for_each(|saving| saving.resume = true);
+    }
+}
+
+/// Compiles the properties and the program for one layout, and runs the checker. It gives `None` if it has changed
+/// `narrowing`, and the check is to start again.
+fn check_in_layout(
+    cluster: &Communicator,
+    model: &Model,
+    engine: &dyn Engine,
+    options: &Options,
+    control: &Control,
+    interim: &Interim,
+    narrowing: &mut Narrowing,
+) -> Result<Option<Checked>, CheckError> {
+    let profile = narrowing.profile.clone();
+    let packer = StatePacker::with_layout(model, narrowing.layout(model, options.packing));
     let plan = QueryPlan::new(model, &options.properties, options.within.as_ref());
     check_size(&packer)?;
     interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
@@ -85,6 +117,7 @@ pub(super) fn check(
     let context = Context {
         model,
         packer: &packer,
+        profile: profile.as_ref(),
         space,
         trees,
         codec,
@@ -100,14 +133,16 @@ pub(super) fn check(
     let mut checked = match (cluster.first(reachability.as_ref().err().copied())?, reachability) {
         (None, Ok(reachability)) => {
             let liveness = vec![Verdict::Bounded; plan.properties.len()];
-            ExplicitCheck { context: &context, options, reachability, liveness }.run()?
+            let check = ExplicitCheck { context: &context, options, narrowing, reachability, liveness };
+            let Some(checked) = check.run()? else { return Ok(None) };
+            checked
         }
         _ => interim.result(&options.properties, Ending::Memory),
     };
     if checked.ending == Ending::Memory && budget.was_refused_by_system() {
         checked.warnings.push(Diagnostic::error(SYSTEM_REFUSED));
     }
-    Ok(checked)
+    Ok(Some(checked))
 }
 
 /// Refuses a program for which the successors of one state, which are all held at once, may be too large.
@@ -130,6 +165,7 @@ fn check_size(packer: &StatePacker) -> Result<(), CheckError> {
 struct ExplicitCheck<'a> {
     context: &'a Context<'a>,
     options: &'a Options,
+    narrowing: &'a mut Narrowing,
     reachability: ReachabilitySearch<'a>,
     /// Indexed by the position of a property in the plan: the verdict so far on its obligation, taken as a `leads-to`.
     /// The counterexample is in the interim result, if the property's verdict rests on it.
@@ -137,9 +173,10 @@ struct ExplicitCheck<'a> {
 }
 
 impl ExplicitCheck<'_> {
-    fn run(mut self) -> Result<Checked, CheckError> {
+    /// `None` if the check is to start again in another layout.
+    fn run(mut self) -> Result<Option<Checked>, CheckError> {
         let control = self.context.budget.control;
-        let searched = self.search();
+        let Some(searched) = self.search().transpose() else { return Ok(None) };
         control.enter(Phase::Judging);
         if self.context.cluster().is_alone() {
             self.reachability.search.store.close();
@@ -169,7 +206,7 @@ impl ExplicitCheck<'_> {
         if matches!(ending, Ending::Complete | Ending::Decided | Ending::Bounds | Ending::Error) {
             self.reachability.mark_answered();
         }
-        Ok(Checked {
+        Ok(Some(Checked {
             ending,
             complete,
             states: self.reachability.states(),
@@ -183,20 +220,29 @@ impl ExplicitCheck<'_> {
             state_bytes: 8 * self.context.packer.layout.words as u64,
             memory: self.context.budget.peak(),
             sent: None,
-        })
+        }))
     }
 
-    /// Searches level by level until there is a reason to end, and returns that reason.
-    fn search(&mut self) -> Result<Ending, SearchError> {
+    /// Searches level by level until there is a reason to end, and returns that reason. `None` if the layout is to change.
+    fn search(&mut self) -> Result<Option<Ending>, SearchError> {
         self.reachability.start(self.options)?;
         self.context.budget.control.enter(Phase::Searching);
         self.record_failures()?;
         let mut tried_liveness = false;
         loop {
             self.reachability.advance()?;
+            if let Some(overflows) = self.reachability.overflows.take() {
+                self.narrowing.widen(
+                    self.context,
+                    self.options,
+                    overflows,
+                    self.reachability.progress.tested + 1,
+                )?;
+                return Ok(None);
+            }
             self.record_failures()?;
             if self.reachability.is_complete() {
-                return Ok(Ending::Complete);
+                return Ok(Some(Ending::Complete));
             }
             if !tried_liveness
                 && self.reachability.states() > EARLY_LIVENESS_STATES
@@ -211,11 +257,15 @@ impl ExplicitCheck<'_> {
                 !self.liveness.is_empty() && self.context.plan.positions().all(|i| self.is_decided(i));
             let stopped = self.reachability.exceeds_max_states() || self.reachability.is_finished;
             if decided && (stopped || !self.needs_more_states()) {
-                return Ok(Ending::Decided);
+                return Ok(Some(Ending::Decided));
             } else if self.reachability.exceeds_max_states() {
-                return Ok(Ending::MaxStates);
+                return Ok(Some(Ending::MaxStates));
             } else if stopped {
-                return Ok(Ending::Bounds);
+                return Ok(Some(Ending::Bounds));
+            }
+            let search = &self.reachability.search;
+            if self.narrowing.narrow(self.context, self.options, &search.store, search.total)? {
+                return Ok(None);
             }
         }
     }

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::checkpoints::Checkpointer;
 use super::context::{Context, SearchError};
 use super::findings::{Findings, SafetyViolation};
+use super::narrowing::Overflows;
 use super::worker::{SearchWorker, Task};
 use crate::base::control::Phase;
 use crate::base::source::Diagnostic;
@@ -40,6 +41,8 @@ pub(super) struct ReachabilitySearch<'a> {
     omits_initial_states: bool,
     /// Whether the last level tested led to no new state.
     pub is_finished: bool,
+    /// Present if some step of the last level overflowed, in any process. The search is then of no more use.
+    pub overflows: Option<Vec<Overflows>>,
     /// Whether the tally and the findings are those of whole levels, so that they can be saved.
     is_between_levels: bool,
     /// The steps of all processes, when the last level ended.
@@ -100,6 +103,7 @@ impl<'a> ReachabilitySearch<'a> {
             max_states,
             omits_initial_states: false,
             is_finished: false,
+            overflows: None,
             is_between_levels: true,
             all_transitions: 0,
             reservation: context.budget.empty_reservation(),
@@ -180,7 +184,7 @@ impl<'a> ReachabilitySearch<'a> {
         self.assign_tasks();
         // Their successors are stored already.
         self.workers.iter_mut().for_each(|worker| worker.max_states = 0);
-        while self.progress.tested + 1 < self.search.store.levels() {
+        while self.progress.tested + 1 < self.search.store.levels() && self.overflows.is_none() {
             self.begin_level();
             let outcome = self.search.revisit(self.progress.tested, &mut self.workers);
             self.progress.depth = depth.min(self.progress.tested + 1);
@@ -229,6 +233,15 @@ impl<'a> ReachabilitySearch<'a> {
 
     /// Merges the findings of a level, and counts it as tested unless any process had an error.
     fn end_level(&mut self, outcome: Result<(), Stop>) -> Result<(), SearchError> {
+        if self.context.profile.is_some() && outcome.is_ok() {
+            let has_overflow = self.workers.iter().any(|worker| worker.overflows.any());
+            if self.context.cluster().gather(has_overflow)?.contains(&true) {
+                self.overflows = Some(
+                    self.workers.iter_mut().map(|worker| std::mem::take(&mut worker.overflows)).collect(),
+                );
+                return Ok(());
+            }
+        }
         let merged = self.merge();
         let faults = self.workers.iter_mut().filter_map(|worker| worker.fault.take());
         let fault = faults.min_by_key(|(id, _)| *id).map_or(Ok(()), |(_, fault)| Err(fault.into()));

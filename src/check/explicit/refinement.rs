@@ -77,9 +77,7 @@ impl<'a> ImageStepper<'a> {
 
     /// The image in a binding, packed, unless it does not fit the abstract program's types.
     fn packed_image(&self, binding: &[u64]) -> Option<Vec<u64>> {
-        let StatePacker { layout, interner, .. } = self.abstraction.packer;
-        let mut words = vec![0; layout.words];
-        layout.try_encode(&self.image(binding), &mut words, &mut &*interner).map(|()| words)
+        self.abstraction.packer.try_pack(&self.image(binding))
     }
 
     /// Tests the first two conditions in a state, and on the steps from it if they are given.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::context::Context;
 use super::findings::{Findings, SafetyViolation};
+use super::narrowing::Overflows;
 use super::refinement::ImageStepper;
 use crate::check::property::compile::{LivenessObligation, PlanPosition};
 use crate::check::property::interim::InterimItem;
@@ -56,6 +57,7 @@ pub(super) struct SearchWorker<'a> {
     pub has_findings: bool,
     /// The first fault of the engine that this thread met in this level.
     pub fault: Option<(StateId, Box<EngineFault>)>,
+    pub overflows: Overflows,
     pub left_unexpanded: bool,
     pub transitions: u64,
     pub coverage: Option<Vec<u64>>,
@@ -81,6 +83,7 @@ impl<'a> SearchWorker<'a> {
             findings: context.plan.properties.iter().map(|_| Findings::default()).collect(),
             has_findings: false,
             fault: None,
+            overflows: Overflows::default(),
             left_unexpanded: false,
             transitions: 0,
             coverage: coverage.then(|| vec![0; context.model.statement_count()]),
@@ -105,10 +108,15 @@ impl<'a> SearchWorker<'a> {
 
     #[cold]
     fn record_fault(&mut self, store: &Store, id: StateId, fault: Box<EngineFault>) {
+        let context = self.context;
+        if context.profile.is_some() && fault.query.is_none() && self.overflows.examine(context, &fault.state)
+        {
+            self.may_expand &= !self.overflows.are_enough();
+            return;
+        }
         if self.fault.is_some() {
             return;
         }
-        let context = self.context;
         let explain = || context.run_error(Paths::in_store(store), &fault, store.depth_of(id));
         if self.is_to_record(InterimItem::Error)
             && let Ok(error) = context.budget.control.while_judging(explain)

@@ -23,7 +23,7 @@ use super::shadow::{MIN_CHUNKS, ParallelLoop};
 use super::space::Expansion;
 use super::splice::Splice;
 use super::stack;
-use crate::engine::layout::{Boxes, Shape};
+use crate::engine::layout::{Boxes, Shape, Universe};
 use crate::model::interpret::{arithmetic, builtin};
 use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
 
@@ -184,6 +184,31 @@ pub(super) unsafe extern "C" fn encode(
     let words = unsafe { from_raw_parts_mut(words, shape.words()) };
     words.fill(0);
     shape.encode(value, words, 0, &mut runtime.boxes).is_some().into()
+}
+
+/// The position of a value in a universe, or -1.
+pub(super) extern "C" fn position_in(_: &mut Runtime, value: &Value, universe: &Universe) -> i64 {
+    universe.position(value).map_or(-1, |position| position as i64)
+}
+
+/// Packs the elements of a set that are in a universe, and says whether it has any others.
+pub(super) unsafe extern "C" fn restrict(
+    _: &mut Runtime,
+    set: &Value,
+    universe: &Universe,
+    words: *mut u64,
+) -> u64 {
+    // SAFETY: generated code passes a stack slot with a bit for each value of the universe.
+    let words = unsafe { from_raw_parts_mut(words, universe.values.len().div_ceil(64)) };
+    words.fill(0);
+    let mut has_others = false;
+    for element in set.children() {
+        match universe.position(element) {
+            Some(position) => words[position / 64] |= 1 << (position % 64),
+            None => has_others = true,
+        }
+    }
+    has_others.into()
 }
 
 pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {

@@ -14,7 +14,7 @@ use super::state_view::{StateView, copies_boxes};
 use crate::base::memory;
 use crate::base::thread_pool::LazyThreadPool;
 use crate::engine::access::{AccessAnalysis, Cells, Cost, Footprint};
-use crate::engine::layout::{Packing, ShapeKind};
+use crate::engine::layout::{Layout, Packing, ShapeKind};
 use crate::engine::{Cell, CellRange, Draw, Faulted, Machine, Query, QueryId, Threads};
 use crate::model::{Expr, Family, Instances, Model, State, StatementId, Value, VariableId};
 
@@ -68,7 +68,12 @@ impl<'a> JitMachine<'a> {
     pub fn new(setup: &MachineSetup<'a>, values: impl IntoIterator<Item = Option<Value>>) -> Self {
         let MachineSetup { isa, model, conditions, threads } = setup;
         let test = |condition: &Expr| Query::Test { inputs: Vec::new(), predicate: condition.clone() };
-        let program = Program::new(isa.clone(), model, Packing::Wide, conditions.iter().map(test).collect());
+        let program = Program::new(
+            isa.clone(),
+            model,
+            Layout::new(model, Packing::Wide),
+            conditions.iter().map(test).collect(),
+        );
         let mut words = memory::zeroed(program.layout.words);
         let mut boxes = Vec::new();
         for (field, value) in program.layout.variables.iter().zip(values) {

@@ -7,7 +7,7 @@
 //!
 //! Invariants:
 //! - Generated code gives the interpreter's answers. It reports that a run-time error happened, but never which.
-//! - Every value in a state lies within its declared type. Range analysis relies on this to omit bounds checks, so
+//! - Every value in a state lies within its shape. Range analysis relies on this to omit bounds checks, so
 //!   a state from outside the program must be checked before it gets here.
 
 mod codegen;

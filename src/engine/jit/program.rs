@@ -17,7 +17,7 @@ use super::runtime::Runtime;
 use super::stack::MAX_UNCHECKED_BYTES;
 use super::state_view;
 use crate::base::stack::with_large_stack;
-use crate::engine::layout::{Layout, Packing};
+use crate::engine::layout::Layout;
 use crate::engine::{Cell, Query, QueryId};
 use crate::model::{DefinitionId, Family, Model, PartId};
 
@@ -83,8 +83,7 @@ impl Drop for Code {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(isa: OwnedTargetIsa, model: &'a Model, packing: Packing, queries: Cow<'a, [Query]>) -> Self {
-        let layout = Layout::new(model, packing);
+    pub fn new(isa: OwnedTargetIsa, model: &'a Model, layout: Layout, queries: Cow<'a, [Query]>) -> Self {
         let code_sizes = CodeSizes::new(model, &layout);
         let groups = code_sizes.groups();
         let counts = [

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::codegen::MAX_REGISTER_WORDS;
 use super::program::{Entry, Program, Routine};
 use super::runtime::{BoxStore, KnownSuccessors, Runtime};
-use crate::engine::layout::{Interner, Packing};
+use crate::engine::layout::Interner;
 use crate::engine::{Faulted, Query, QueryId, Space, StatePacker, Stepper, Successors};
 use crate::model::interpret::Action;
 use crate::model::{Family, StatementId};
@@ -49,7 +49,7 @@ pub(super) struct JitSpace<'a> {
 
 impl<'a> JitSpace<'a> {
     pub fn new(isa: OwnedTargetIsa, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Self {
-        let program = Arc::new(Program::new(isa, packer.model, Packing::Tight, queries.into()));
+        let program = Arc::new(Program::new(isa, packer.model, packer.layout.clone(), queries.into()));
         let groups = (0..program.groups.len()).into_par_iter();
         let expanders = groups.map(|group| program.entry(Routine::Expand(group))).collect();
         JitSpace { program, interner: &packer.interner, expanders }

@@ -28,8 +28,7 @@ pub(crate) fn mask(bits: u64) -> u64 {
 }
 
 impl Shape {
-    /// Writes a value from bit `at` on, where `words` must be zero. Returns `None` if the value is outside its
-    /// type.
+    /// Writes a value from bit `at` on, where `words` must be zero. Returns `None` if the value does not fit.
     pub fn encode(&self, value: &Value, words: &mut [u64], at: u64, boxes: &mut impl Boxes) -> Option<()> {
         let bits = match &self.kind {
             ShapeKind::Int { low, high, bias } => {
@@ -44,6 +43,13 @@ impl Shape {
                 .children()
                 .map(Value::as_int)
                 .try_fold(0, |bits, n| (*low..=*high).contains(&n).then(|| bits | 1 << (n - low)))?,
+            ShapeKind::Subset(universe) => {
+                for element in value.children() {
+                    let bit = at + universe.position(element)? as u64;
+                    words[(bit / 64) as usize] |= 1 << (bit % 64);
+                }
+                return Some(());
+            }
             ShapeKind::Boxed(ty) => ty.admit(value).ok().map(|()| boxes.keep(value))?,
             ShapeKind::Record(fields) => {
                 let mut fields = fields.iter().zip(value.children());
@@ -71,6 +77,10 @@ impl Shape {
             ShapeKind::Real => Value::Real(f64::from_bits(bits())),
             ShapeKind::Bits { low, high } => {
                 Value::set((*low..=*high).filter(|n| bits() >> (n - low) & 1 == 1).map(Value::Int))
+            }
+            ShapeKind::Subset(universe) => {
+                let is_member = |(bit, _): &(u64, _)| words[(bit / 64) as usize] >> (bit % 64) & 1 == 1;
+                Value::set((at..).zip(&universe.values).filter(is_member).map(|(_, element)| element.clone()))
             }
             ShapeKind::Boxed(_) => boxes.fetch(bits()).clone(),
             ShapeKind::Record(fields) => {

@@ -3,25 +3,32 @@
 //! Each type has a [`Shape`]. Scalars, arrays, records, short bounded sequences and small sets lie in the words.
 //! Any other sequence or set is *boxed*: it is kept in a table, and the words hold its index there, called a
 //! *handle*. A search bit-packs its states and interns boxed values ([`Packing::Tight`]). A run gives each scalar a
-//! whole word ([`Packing::Wide`]).
+//! whole word ([`Packing::Wide`]). A large search moves to a layout that holds only the values that occur: see `narrow`.
 //!
 //! Invariant: the tight encoding is canonical. Unused bits are zero and equal boxed values have one handle, so two
 //! states are equal exactly when their words are.
 
 mod codec;
 mod interner;
+mod narrow;
+mod profile;
 mod shape;
 mod sharing;
+mod universe;
 
 pub(crate) use codec::{Boxes, mask};
 pub(crate) use interner::Interner;
+pub(crate) use profile::{Profile, Widening};
 pub(crate) use shape::{Field, Packing, Shape, ShapeKind};
 pub(crate) use sharing::unshared_bytes;
+pub(crate) use universe::{MAX_UNIVERSE, Universe};
+
+use std::sync::Arc;
 
 use crate::model::{Component, Expr, ExprKind, Model, State, Type, Value};
 
 /// The position and shape of every variable of a model.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Layout {
     pub packing: Packing,
     /// Indexed by variable.
@@ -36,10 +43,18 @@ impl Layout {
     pub fn new(model: &Model, packing: Packing) -> Layout {
         let overlaps = overlapping_sequence_writes(model);
         let shapes = model.variables.iter().zip(overlaps);
-        let (variables, bits) = shape::arrange(
-            shapes.map(|(variable, overlaps)| Shape::of(&variable.ty, packing, !overlaps)).collect(),
-        );
+        let shapes = shapes.map(|(variable, overlaps)| Shape::of(&variable.ty, packing, !overlaps));
+        Layout::of_shapes(shapes.collect(), packing)
+    }
+
+    fn of_shapes(shapes: Vec<Arc<Shape>>, packing: Packing) -> Layout {
+        let (variables, bits) = shape::arrange(shapes);
         Layout { packing, variables, words: bits.div_ceil(64) as usize, bits }
+    }
+
+    /// The number of handles in a state.
+    pub fn boxes(&self) -> u64 {
+        self.variables.iter().map(|field| field.shape.boxes()).sum()
     }
 
     /// Encodes a state that the interpreter has computed, and has therefore checked against the declared types.
@@ -47,7 +62,7 @@ impl Layout {
         self.try_encode(state, words, boxes).expect("a state's values fit their types");
     }
 
-    /// Encodes a state from outside the program. `None` means that one of its values does not fit.
+    /// Encodes a state from outside the program, or in a narrowed layout. `None` means that one of its values does not fit.
     pub fn try_encode(&self, state: &[Value], words: &mut [u64], boxes: &mut impl Boxes) -> Option<()> {
         words.fill(0);
         let mut fields = self.variables.iter().zip(state);

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::Universe;
 use crate::model::Type;
 
 /// A bounded sequence that needs more words than this is boxed, since `tail` moves them all.
@@ -56,6 +57,8 @@ pub(crate) enum ShapeKind {
         low: i64,
         high: i64,
     },
+    /// A set with one bit for each value of a universe. Only a narrowed layout has it.
+    Subset(Arc<Universe>),
     /// Any other sequence or set. The bits hold its handle.
     Boxed(Type),
 }
@@ -79,28 +82,12 @@ impl Shape {
             Type::Real => shape(64, ShapeKind::Real),
             Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_) => {
                 let (low, high) = ty.bounds().unwrap_or((i64::MIN, i64::MAX));
-                let bits = bits_for(high.abs_diff(low));
-                let plain =
-                    packing == Packing::Wide || bits == 64 || low >= 0 && bits_for(high as u64) == bits;
-                shape(bits, ShapeKind::Int { low, high, bias: if plain { 0 } else { low } })
+                Shape::integer(low, high, packing)
             }
             Type::Array(array) => Shape::array(inner(&array.element), array.length()),
-            Type::Record(record) => {
-                let (fields, bits) = arrange(record.fields.iter().map(|(_, ty)| inner(ty)).collect());
-                Shape { bits, kind: ShapeKind::Record(fields) }
-            }
-            Type::Sequence(element, Some(room @ 1..=2048)) if inline_sequences => {
-                let element = inner(element);
-                let length = Shape::of(&Type::Range(0, *room as i64), packing, true);
-                let end = element.offset_of(room - 1) + element.bits;
-                let at = if end % 64 + length.bits <= 64 { end } else { end.next_multiple_of(64) };
-                let bits = at + length.bits;
-                if element.has_boxes() || bits > 64 * MAX_SEQUENCE_WORDS {
-                    boxed()
-                } else {
-                    let length = Field { at, shape: length };
-                    Shape { bits, kind: ShapeKind::Sequence { element, room: *room, length } }
-                }
+            Type::Record(record) => Shape::record(record.field_types().map(inner).collect()),
+            Type::Sequence(element, Some(room)) if inline_sequences => {
+                Shape::sequence(inner(element), *room, packing).unwrap_or_else(boxed)
             }
             Type::Sequence(..) => boxed(),
             Type::Set(element) => match element.bounds() {
@@ -110,6 +97,34 @@ impl Shape {
                 _ => boxed(),
             },
         })
+    }
+
+    pub(super) fn integer(low: i64, high: i64, packing: Packing) -> Shape {
+        let bits = if packing == Packing::Wide { 64 } else { bits_for(high.abs_diff(low)) };
+        let is_plain = bits == 64 || low >= 0 && bits_for(high as u64) == bits;
+        Shape { bits, kind: ShapeKind::Int { low, high, bias: if is_plain { 0 } else { low } } }
+    }
+
+    pub(super) fn record(fields: Vec<Arc<Shape>>) -> Shape {
+        let (fields, bits) = arrange(fields);
+        Shape { bits, kind: ShapeKind::Record(fields) }
+    }
+
+    /// A sequence that lies inline, unless it cannot.
+    pub(super) fn sequence(element: Arc<Shape>, room: usize, packing: Packing) -> Option<Shape> {
+        if !(1..=2048).contains(&room) || element.has_boxes() {
+            return None;
+        }
+        let length = Arc::new(Shape::integer(0, room as i64, packing));
+        let end = element.offset_of(room - 1) + element.bits;
+        let at = if end % 64 + length.bits <= 64 { end } else { end.next_multiple_of(64) };
+        let bits = at + length.bits;
+        let kind = ShapeKind::Sequence { element, room, length: Field { at, shape: length } };
+        if bits <= 64 * MAX_SEQUENCE_WORDS { Some(Shape { bits, kind }) } else { None }
+    }
+
+    pub fn subset(universe: Universe) -> Shape {
+        Shape { bits: universe.values.len() as u64, kind: ShapeKind::Subset(Arc::new(universe)) }
     }
 
     pub fn array(element: Arc<Shape>, length: usize) -> Shape {
@@ -149,17 +164,32 @@ impl Shape {
     }
 
     pub fn has_boxes(&self) -> bool {
+        self.boxes() > 0
+    }
+
+    /// The number of handles in it.
+    pub fn boxes(&self) -> u64 {
         match &self.kind {
-            ShapeKind::Boxed(_) => true,
-            ShapeKind::Array { element, .. } => element.has_boxes(),
-            ShapeKind::Record(fields) => fields.iter().any(|field| field.shape.has_boxes()),
+            ShapeKind::Boxed(_) => 1,
+            ShapeKind::Array { element, length } => element.boxes() * *length as u64,
+            ShapeKind::Record(fields) => fields.iter().map(|field| field.shape.boxes()).sum(),
+            _ => 0,
+        }
+    }
+
+    /// Whether it is or holds a [`ShapeKind::Subset`].
+    pub fn has_subsets(&self) -> bool {
+        match &self.kind {
+            ShapeKind::Subset(_) => true,
+            ShapeKind::Array { element, .. } | ShapeKind::Sequence { element, .. } => element.has_subsets(),
+            ShapeKind::Record(fields) => fields.iter().any(|field| field.shape.has_subsets()),
             _ => false,
         }
     }
 }
 
 /// The number of bits that hold every number from 0 to `greatest`.
-fn bits_for(greatest: u64) -> u64 {
+pub(super) fn bits_for(greatest: u64) -> u64 {
     u64::from(64 - greatest.leading_zeros()).max(1)
 }
 

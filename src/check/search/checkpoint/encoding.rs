@@ -3,6 +3,10 @@
 //! A checkpoint stores this description as JSON, so the names of its fields and variants are part of format 2, and what
 //! they mean never changes. A new way to pack a type gets a new variant of [`StoredShape`].
 
+use std::cell::RefCell;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::check::search::value_bytes;
@@ -36,7 +40,7 @@ pub(super) struct StoredField {
     pub shape: ShapeIndex,
 }
 
-/// How the values of one type are packed. No scalar or bit set straddles two words.
+/// How the values of one type are packed. No scalar, and no set of up to 64 bits, straddles two words.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub(super) enum StoredShape {
@@ -62,6 +66,11 @@ pub(super) enum StoredShape {
     BitSet {
         bits: u64,
         low: i64,
+    },
+    /// A set in which bit i stands for element i of a universe. That is a set too, as a boxed value in hexadecimal. With
+    /// more than 64 bits it starts on a word.
+    Subset {
+        universe: String,
     },
     /// A value that follows the words. Its bits in the words are zero.
     Boxed,
@@ -118,6 +127,11 @@ impl Encoding {
                 elements: self.describe_elements(element),
             },
             ShapeKind::Bits { low, .. } => StoredShape::BitSet { bits: shape.bits, low: *low },
+            ShapeKind::Subset(universe) => {
+                let mut bytes = Vec::new();
+                value_bytes::write(&Value::set(universe.values.iter().cloned()), &mut bytes);
+                StoredShape::Subset { universe: to_hexadecimal(&bytes) }
+            }
             ShapeKind::Boxed(_) => StoredShape::Boxed,
         };
         self.add(stored)
@@ -138,12 +152,24 @@ impl Encoding {
     }
 }
 
+pub(super) fn to_hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub(super) fn from_hexadecimal(text: &str) -> Option<Vec<u8>> {
+    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok()).collect()
+}
+
+/// The universes that have been decoded, by their shapes and the types of their sets.
+type Universes = RefCell<FxHashMap<(ShapeIndex, Type), Value>>;
+
 /// Turns saved states into the states of a model.
 pub(super) struct Decoder<'a> {
     encoding: &'a Encoding,
     model: &'a Model,
     /// For each stored variable, its position in the model.
     positions: Vec<usize>,
+    universes: Universes,
 }
 
 impl<'a> Decoder<'a> {
@@ -160,13 +186,14 @@ impl<'a> Decoder<'a> {
         for ((_, then), (_, now)) in stored.into_iter().zip(present) {
             positions[then] = now;
         }
-        Some(Decoder { encoding, model, positions })
+        Some(Decoder { encoding, model, positions, universes: Universes::default() })
     }
 
     /// Takes one state from the front of some bytes, unless they end too soon or do not suit the model's types.
     pub fn read(&self, bytes: &mut &[u8]) -> Option<State> {
         let words = bytes.split_off(..self.encoding.words.checked_mul(8)?)?.as_chunks().0;
-        let mut saved = SavedState { shapes: &self.encoding.shapes, words, boxed: bytes };
+        let mut saved =
+            SavedState { shapes: &self.encoding.shapes, universes: &self.universes, words, boxed: bytes };
         let mut state = vec![Value::Int(0); self.positions.len()];
         for (StoredVariable { field, .. }, &position) in self.encoding.variables.iter().zip(&self.positions) {
             state[position] = saved.value(field.shape, field.at, &self.model.variables[position].ty)?;
@@ -178,6 +205,7 @@ impl<'a> Decoder<'a> {
 /// One state while it is being decoded.
 struct SavedState<'a, 'b> {
     shapes: &'a [StoredShape],
+    universes: &'a Universes,
     words: &'a [[u8; 8]],
     /// The bytes from the next boxed value on.
     boxed: &'a mut &'b [u8],
@@ -219,6 +247,22 @@ impl SavedState<'_, '_> {
             (&StoredShape::BitSet { bits, low }, Type::Set(element)) if element.is_discrete() => {
                 let members = crate::check::search::flags::set_bits(self.bits(at, bits)?);
                 Some(Value::set(members.map(|bit| Value::Int(low.wrapping_add(bit as i64)))))
+            }
+            (StoredShape::Subset { universe }, Type::Set(_)) => {
+                let mut universes = self.universes.borrow_mut();
+                let universe = match universes.entry((shape, ty.clone())) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(place) => {
+                        place.insert(value_bytes::read(&mut &from_hexadecimal(universe)?[..], ty)?)
+                    }
+                };
+                let mut members = Vec::new();
+                for (bit, element) in (0..).zip(universe.children()) {
+                    if self.bits(at.checked_add(bit)?, 1)? == 1 {
+                        members.push(element.clone());
+                    }
+                }
+                Some(Value::set(members))
             }
             (StoredShape::Boxed, _) => value_bytes::read(self.boxed, ty),
             _ => None,

@@ -58,6 +58,7 @@ pub(super) fn parse_manifest(body: &[u8], model: &Model) -> Option<Manifest> {
         check: parse_terms(stored.terms)?,
         finished: stored.finished,
         segments: vec![Segment { first_level: 0, encoding: encoding(model) }],
+        profile: None,
         snapshots,
     })
 }

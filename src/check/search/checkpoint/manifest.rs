@@ -6,9 +6,10 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
-use super::encoding::Encoding;
+use super::encoding::{Encoding, from_hexadecimal, to_hexadecimal};
 use super::identity::{Fingerprint, Identity};
 use super::{damaged, format1};
+use crate::engine::layout::Profile;
 use crate::model::Model;
 
 const MAGIC: &[u8] = b"unity checkpoint\n";
@@ -31,6 +32,10 @@ pub(crate) struct Manifest {
     pub(super) segments: Vec<Segment>,
     /// The last two saves, since the processes of a cluster can be stopped one save apart.
     pub snapshots: Vec<Snapshot>,
+    /// What the layout of the last segment was made for, unless it is the declared one. It is in a form that only the
+    /// version that wrote it reads, in hexadecimal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) profile: Option<String>,
 }
 
 /// The levels from one on whose states are packed alike. A version that packs them differently starts a new segment, so
@@ -76,7 +81,20 @@ impl Manifest {
             finished: false,
             segments: vec![Segment { first_level: 0, encoding }],
             snapshots: Vec::new(),
+            profile: None,
         }
+    }
+
+    pub fn with_profile(self, profile: Option<&Profile>) -> Manifest {
+        let bytes =
+            profile.map(|profile| postcard::to_allocvec(profile).expect("any profile can be written"));
+        Manifest { profile: bytes.as_deref().map(to_hexadecimal), ..self }
+    }
+
+    /// The profile, if there is one and this version wrote it.
+    pub(super) fn profile(&self) -> Option<Profile> {
+        let text = self.profile.as_ref().filter(|_| self.version == VERSION)?;
+        postcard::from_bytes(&from_hexadecimal(text)?).ok()
     }
 
     /// The manifest with which a check goes on from one of the snapshots of this one.

@@ -19,6 +19,7 @@ pub(crate) use manifest::{Manifest, Snapshot, StepCount};
 pub(crate) use reader::StateReader;
 
 use super::{StateCodec, Store};
+use crate::engine::layout::Profile;
 use crate::model::Model;
 
 /// A block ends with the state that brings it to this many bytes.
@@ -40,6 +41,13 @@ fn damaged(what: &str) -> io::Error {
 impl Checkpoint {
     pub fn exists(directory: &Path, process: usize) -> bool {
         directory.join(format!("process-{process}.states")).exists()
+    }
+
+    /// What the layout of a saved search was made for, if that can be read and suits the model. [`Checkpoint::open`]
+    /// reports any damage.
+    pub fn saved_profile(directory: &Path, process: usize, model: &Model) -> Option<Profile> {
+        let bytes = fs::read(directory.join(format!("process-{process}.manifest"))).ok()?;
+        Manifest::parse(&bytes, model).ok()?.profile().filter(|profile| profile.suits(model))
     }
 
     pub fn open(directory: &Path, process: usize, model: &Model) -> io::Result<Checkpoint> {

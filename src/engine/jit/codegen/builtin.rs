@@ -7,13 +7,28 @@ use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::I64;
 
+use super::subset::Restriction;
 use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::splice::Splice;
-use crate::model::{Builtin, Comparison, Expr, Operator, Type};
+use crate::model::{Builtin, Comparison, Expr, ExprKind, Fold, Operator, Type};
 
 impl Generator<'_> {
     pub fn builtin(&mut self, function: Builtin, arguments: &[Expr], ty: &Type) -> Operand {
-        let operands: Vec<_> = arguments.iter().map(|argument| self.evaluate(argument)).collect();
+        if let (Builtin::UnionOfAll, [Expr { kind: ExprKind::Fold(Fold::Sequence, domain, body), .. }]) =
+            (function, arguments)
+            && let Some(union) = self.collect_bits(domain, body, |term| term)
+        {
+            return union;
+        }
+        let mut operands = Vec::new();
+        for argument in arguments {
+            operands.push(self.evaluate(argument));
+            if let [Operand::Subset(first)] = &operands[..]
+                && let Some(result) = self.subset_builtin(function, first, arguments)
+            {
+                return result;
+            }
+        }
         if let Some(result) = self.inline_builtin(function, &operands, arguments, ty) {
             return result;
         }
@@ -83,7 +98,9 @@ impl Generator<'_> {
             }
             (Len, [collection]) => Operand::Int(self.length(collection, &arguments[0].ty)),
             (Member, [item, collection]) => Operand::Int(self.is_member(item, collection, &arguments[1].ty)),
-            (Head | Last, _) if matches!(arguments[0].ty, Type::Set(_)) => return None,
+            (Head | Last, [set]) if matches!(arguments[0].ty, Type::Set(_)) => {
+                self.end_of_bits(function, set)?
+            }
             (Head | Last, [sequence]) => self.end_of(function, sequence, &arguments[0].ty),
             (Tail, [sequence]) => self.tail(sequence.clone(), &arguments[0].ty),
             (Front, [sequence]) => self.front(sequence, &arguments[0].ty),
@@ -101,6 +118,13 @@ impl Generator<'_> {
                     let b = g.child(&all, ty, position);
                     g.equal(&a, &b, ty.child(0))
                 }))
+            }
+            (IsSubset, [part, Operand::Subset(whole)]) => {
+                let Restriction { subset, has_others } = self.restrict(part, &arguments[0].ty, &whole.shape);
+                let missing = self.combine_subsets(Minus, &subset, whole);
+                let misses = self.has_elements(&missing);
+                let misses = self.or(misses, has_others);
+                Operand::Int(self.not(misses))
             }
             (IsSubset, [part, whole]) => Operand::Int(self.is_subset(part, whole)?),
             (Union | Minus | Intersect, [left, right]) => self.combine_sets(function, left, right)?,

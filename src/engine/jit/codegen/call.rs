@@ -12,6 +12,9 @@ impl Generator<'_> {
     pub fn call(&mut self, id: DefinitionId, arguments: &[Expr]) -> Operand {
         let definition = &self.program.model.definitions[id];
         let operands: Vec<_> = arguments.iter().map(|argument| self.evaluate(argument)).collect();
+        if let Some(result) = self.constant_call(id, &operands) {
+            return result;
+        }
         // A real call cannot be speculative, and in a parallel run it must not copy boxed values.
         let must_inline =
             || self.predicate != Number::TRUE || self.private.is_some() && copies_boxes(definition);

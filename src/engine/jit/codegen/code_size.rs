@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use super::MAX_REGISTER_WORDS;
 use super::operand::{field_count, is_large_record};
+use super::subset::scalar_paths;
 use crate::base::stack::grow_stack;
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;
@@ -99,6 +100,10 @@ pub(crate) struct CodeSizes {
     definitions: Vec<Option<CodeSize>>,
     /// Indexed by variable: whether it can be read without a helper.
     plain_variables: Vec<bool>,
+    /// Indexed by definition: see [`CodeSizes::is_closed`].
+    closed_definitions: Vec<bool>,
+    /// Whether the layout packs any set as a subset of a universe.
+    pub(super) has_subsets: bool,
     families: Vec<FamilyCode>,
 }
 
@@ -106,7 +111,13 @@ impl CodeSizes {
     pub fn new(model: &Model, layout: &Layout) -> CodeSizes {
         let plain_variables = layout.variables.iter().map(|field| !field.shape.has_boxes()).collect();
         let definitions = vec![None; model.definitions.len()];
-        let mut code_sizes = CodeSizes { definitions, plain_variables, families: Vec::new() };
+        let mut code_sizes = CodeSizes {
+            definitions,
+            plain_variables,
+            closed_definitions: vec![false; model.definitions.len()],
+            has_subsets: layout.variables.iter().any(|field| field.shape.has_subsets()),
+            families: Vec::new(),
+        };
         let mut seen = vec![false; model.definitions.len()];
         model
             .definition_ids()
@@ -140,11 +151,25 @@ impl CodeSizes {
                 grow_stack(|| self.decide_inlining(model, callee, seen));
             }
         }
+        self.closed_definitions[id] = self.is_closed(&definition.body);
         // A routine takes and returns its aggregates boxed, which costs more than a few copies of its code.
         let scalar =
             definition.body.ty.is_scalar() && definition.parameters.iter().all(|(_, ty)| ty.is_scalar());
         let most = if scalar { MAX_INLINED } else { 8 * MAX_INLINED };
         self.definitions[id] = Some(self.of(&definition.body)).filter(|code_size| code_size.size <= most);
+    }
+
+    /// Whether an expression reads no state and calls nothing recursive, so that its locals decide its value and its errors.
+    pub(super) fn is_closed(&self, expr: &Expr) -> bool {
+        expr.walk().all(|inner| match inner.kind {
+            ExprKind::Variable(_) | ExprKind::FixedPoint(_) | ExprKind::AfterEveryStep(..) => false,
+            ExprKind::Call(id, _) => self.closed_definitions[id],
+            _ => true,
+        })
+    }
+
+    pub(super) fn is_closed_definition(&self, definition: DefinitionId) -> bool {
+        self.closed_definitions[definition]
     }
 
     pub fn inlines(&self, definition: DefinitionId) -> bool {
@@ -277,10 +302,28 @@ impl CodeSizes {
 
     /// The size of one alternative of an assignment, without its guard.
     pub(super) fn of_writes(&self, targets: &[Expr], alternative: &Alternative) -> CodeSize {
-        let exprs = targets.iter().chain(&alternative.values);
-        let total = exprs.fold(CodeSize::ONE, |total, expr| total + self.of(expr));
-        let total = targets.iter().fold(total, |total, target| total + CodeSize::of_fields(&target.ty));
-        if targets.iter().all(|target| target.ty.is_scalar()) { total } else { total.without_speculation() }
+        let of_one = |(target, value): (&Expr, &Expr)| {
+            let own = self.of(target) + CodeSize::of_fields(&target.ty);
+            match self.of_bit_changes(value) {
+                _ if target.ty.is_scalar() => own + self.of(value),
+                Some(changes) => own + changes,
+                None => own + self.of(value).without_speculation(),
+            }
+        };
+        targets.iter().zip(&alternative.values).map(of_one).fold(CodeSize::ONE, Add::add)
+    }
+
+    /// The size of a set of the state with a few elements added or removed, which only sets or clears bits unless the set
+    /// is boxed. `None` for any other expression.
+    fn of_bit_changes(&self, set: &Expr) -> Option<CodeSize> {
+        let ExprKind::Builtin(Builtin::Union | Builtin::Minus, operands) = &set.kind else { return None };
+        operands[0].root_variable().and(scalar_paths(set.ty.child(0)))?;
+        let changes = match &operands[1].kind {
+            ExprKind::Literal(_) => CodeSize::ONE,
+            ExprKind::Make(items) => items.iter().map(|item| self.of(item)).fold(CodeSize::ONE, Add::add),
+            _ => return None,
+        };
+        Some(self.of(&operands[0]) + changes)
     }
 }
 
@@ -309,5 +352,7 @@ fn is_empty_literal(expr: &Expr) -> bool {
 /// Whether an aggregate constant can be read without a helper.
 fn is_plain_literal(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Literal(_))
-        && (is_empty_literal(expr) || matches!(&expr.ty, Type::Array(array) if array.element.is_scalar()))
+        && (is_empty_literal(expr)
+            || scalar_paths(&expr.ty).is_some()
+            || matches!(&expr.ty, Type::Array(array) if array.element.is_scalar()))
 }

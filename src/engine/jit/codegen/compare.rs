@@ -47,6 +47,9 @@ impl Generator<'_> {
             return self.compare_operands(Comparison::Equal, left, right, ty);
         }
         for (one, other) in [(left, right), (right, left)] {
+            if let Operand::Subset(subset) = one {
+                return self.equals_subset(subset, other, ty);
+            }
             if is_empty(one) && !matches!(ty, Type::Record(_)) {
                 let length = self.length(other, ty);
                 return self.compare(Comparison::Equal, length, Number::ZERO);

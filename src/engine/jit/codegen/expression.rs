@@ -173,6 +173,19 @@ impl Generator<'_> {
         }
     }
 
+    /// `first and right`, where `right` is evaluated only if `first` is true.
+    pub fn and_then(&mut self, first: Number, right: &Expr) -> Number {
+        if first == Number::TRUE {
+            return self.number(right);
+        }
+        let result = self.register(Number::FALSE);
+        self.emit_if(first, self.program.code_sizes.of(right).is_cheap(), |g| {
+            let second = g.number(right);
+            g.set(result, second);
+        });
+        self.release(result).truth()
+    }
+
     pub fn arithmetic(&mut self, operator: Operator, left: &Operand, right: &Operand) -> Operand {
         if let (Operand::Int(a), Operand::Int(b)) = (left, right) {
             return Operand::Int(self.operate(operator, *a, *b));
@@ -299,6 +312,9 @@ impl Generator<'_> {
                 if shape.words() <= 8 && operands.iter().all(|o| self.fits(o, shape)) =>
             {
                 Some(shape)
+            }
+            Operand::Subset(subset) if operands.iter().all(|o| self.fits(o, &subset.shape)) => {
+                Some(&subset.shape)
             }
             _ => None,
         });

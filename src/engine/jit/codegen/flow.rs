@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{Block, InstBuilder};
 use cranelift_frontend::Variable;
 
 use super::{Generator, Number, runtime_offset};
-use crate::model::Comparison;
+use crate::model::{Comparison, Expr};
 
 /// A mutable word in generated code. Cranelift converts it to SSA form.
 #[derive(Clone, Copy)]
@@ -95,6 +95,7 @@ impl Generator<'_> {
     pub fn jump_if(&mut self, truth: Number, to: Block) {
         let leaves = self.and(truth, self.predicate);
         if leaves != Number::FALSE {
+            self.hazards += usize::from(to == self.fault);
             let next = self.block();
             self.branch(leaves, to, next);
             self.enter(next);
@@ -121,6 +122,55 @@ impl Generator<'_> {
         self.overwrite(result, Number::TRUE);
         self.continue_at(end);
         self.get(result).truth()
+    }
+
+    /// Emits some code, which is discarded if it returns `None`. It is emitted out of line, and only then is it decided
+    /// whether anything jumps there.
+    pub fn attempt<T>(&mut self, code: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let [decide, start, end] = [(); 3].map(|()| self.block());
+        let before = (self.misspeculated, self.hazards, self.locals.clone());
+        self.jump(decide);
+        self.builder.seal_block(decide);
+        self.builder.switch_to_block(start);
+        let result = code(self);
+        self.jump(if result.is_some() { end } else { self.fault });
+        self.builder.switch_to_block(decide);
+        self.jump(if result.is_some() { start } else { end });
+        self.builder.seal_block(start);
+        self.enter(end);
+        if result.is_none() {
+            (self.misspeculated, self.hazards, self.locals) = before;
+        }
+        result
+    }
+
+    /// An [`attempt`](Generator::attempt) to compile an expression in a special way. If it fails it is not made again in
+    /// this routine, since nested attempts would take exponential time.
+    pub fn attempt_once<T>(&mut self, expr: &Expr, code: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        if self.failed_attempts.contains(&std::ptr::from_ref(expr)) {
+            return None;
+        }
+        let result = self.attempt(code);
+        if result.is_none() {
+            self.failed_attempts.insert(expr);
+        }
+        result
+    }
+
+    /// Emits a loop over the positions of the ones in a word, in ascending order.
+    pub fn each_bit(&mut self, word: Number, mut body: impl FnMut(&mut Self, Number)) {
+        self.forbid_speculation();
+        let any = self.compare(Comparison::NotEqual, word, Number::ZERO);
+        let visit = |g: &mut Self, rest| {
+            let rest = g.ir(rest);
+            let position = Number::any(g.builder.ins().ctz(rest)).within(0, 63);
+            body(g, position);
+        };
+        self.emit_loop(word, any, visit, |g, rest| {
+            let below = g.subtract(rest, Number::ONE);
+            let rest = g.and(rest, below);
+            (rest, g.compare(Comparison::NotEqual, rest, Number::ZERO))
+        });
     }
 
     /// Emits if-converted code: it always executes, but takes effect only where a condition is true.
@@ -164,6 +214,7 @@ impl Generator<'_> {
         body: impl FnOnce(&mut Self, Number),
         next: impl FnOnce(&mut Self, Number) -> (Number, Number),
     ) {
+        self.hazards += 1;
         let iteration = self.block();
         let after = self.block();
         let counter = self.register(first);

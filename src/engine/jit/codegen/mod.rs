@@ -5,6 +5,7 @@
 //! - constant folding and range analysis, which remove overflow and bounds checks (`number.rs`);
 //! - known-bits analysis, which merges tests of packed fields (`known_bits.rs`);
 //! - if-conversion of cheap code (`flow.rs`);
+//! - sets as bits, with masks in place of loops (`set.rs`, `subset.rs`, `filter.rs`);
 //! - loop unrolling (`quantifier.rs`), inlining (`call.rs`) and outlining (`outline.rs`), steered by
 //!   `code_size.rs`.
 //!
@@ -16,7 +17,9 @@ mod call;
 mod choice;
 mod code_size;
 mod compare;
+mod constant;
 mod expression;
+mod filter;
 mod flow;
 mod known_bits;
 mod number;
@@ -31,6 +34,7 @@ mod sequence;
 mod set;
 mod statement;
 mod step;
+mod subset;
 mod write_buffer;
 
 use std::any::Any;
@@ -41,7 +45,7 @@ use cranelift_codegen::ir::{
     self, AbiParam, Block, InstBuilder, MemFlagsData, Signature, StackSlot, StackSlotData, StackSlotKind,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) use choice::can_compile;
 pub(super) use code_size::CodeSizes;
@@ -51,11 +55,12 @@ use number::Number;
 use operand::Operand;
 pub(super) use operand::Table;
 pub(super) use step::{BLOCKED, IN_JOURNAL, MAX_DIRECT_STORES};
+use subset::KnownElement;
 pub(super) use write_buffer::MAX_REGISTER_WORDS;
 
 use super::program::{Code, Program, Routine};
 use crate::engine::layout::Packing;
-use crate::model::{DefinitionId, Family, Slot, Type};
+use crate::model::{DefinitionId, Expr, Family, Slot, Type};
 
 /// A routine in Cranelift IR.
 pub(super) struct Generated {
@@ -106,6 +111,11 @@ struct Generator<'g> {
     helper_calls: usize,
     /// How many loops enclose the current instruction.
     loops: usize,
+    /// How many loops, calls and checks for run-time errors have been emitted.
+    hazards: usize,
+    /// The expressions on which [`Generator::attempt_once`] has failed.
+    failed_attempts: FxHashSet<*const Expr>,
+    known_elements: Vec<KnownElement>,
     calls: Vec<DefinitionId>,
     data: Vec<Arc<dyn Any + Send + Sync>>,
 }
@@ -168,6 +178,9 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
         misspeculated: false,
         helper_calls: 0,
         loops: 0,
+        hazards: 0,
+        failed_attempts: FxHashSet::default(),
+        known_elements: Vec::new(),
         calls: Vec::new(),
         data: Vec::new(),
     };
@@ -222,6 +235,7 @@ impl Generator<'_> {
     fn call_address(&mut self, address: Number, arguments: &[Number]) -> Number {
         self.forbid_speculation();
         self.helper_calls += 1;
+        self.hazards += 1;
         let mut values = vec![self.runtime];
         values.extend(arguments.iter().map(|&argument| self.ir(argument)));
         let signature = self.builder.import_signature(signature(self.program, values.len()));

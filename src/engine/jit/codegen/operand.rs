@@ -10,6 +10,7 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
 use super::pack::MAX_PACKED_WORDS;
+use super::subset::Subset;
 use super::{Generator, Number, call_helper};
 use crate::base::memory;
 use crate::engine::jit::splice::Splice;
@@ -28,6 +29,8 @@ pub(super) enum Operand {
     Items(Rc<[Operand]>),
     /// An aggregate encoded in a shape. If the shape is boxed, the bits are its handle.
     Packed(Arc<Shape>, Location),
+    /// A set that is packed as a subset of a universe. It is never `Packed`.
+    Subset(Rc<Subset>),
     /// The address of a [`Value`].
     Boxed(Number),
     /// A sequence with a change to one end, and the element that this adds. It is not made until its use is known.
@@ -160,6 +163,9 @@ impl Generator<'_> {
                     call_helper!(self, decode, address, self.share(shape.clone()))
                 }
             }
+            Operand::Subset(subset) => {
+                call_helper!(self, decode, self.spill(&subset.words, 1), self.share(subset.shape.clone()))
+            }
             Operand::Spliced(sequence, splice, item) => {
                 let sequence = self.boxed(sequence, ty);
                 let item = self.boxed_item(item, ty);
@@ -210,6 +216,9 @@ impl Generator<'_> {
     /// The operand for a value that is packed in these words.
     pub fn of_words(&mut self, shape: &Arc<Shape>, words: &[Number]) -> Operand {
         let location = match words {
+            _ if matches!(shape.kind, ShapeKind::Subset(_)) => {
+                return Operand::Subset(Rc::new(Subset::new(shape, words.to_vec())));
+            }
             [word] => Location::Word(*word, 0),
             _ => Location::Memory(self.allocate(words), 0),
         };
@@ -217,7 +226,7 @@ impl Generator<'_> {
     }
 
     /// The operand for a packed value. A scalar is loaded, and an aggregate stays where it is.
-    fn unpack(&mut self, shape: &Arc<Shape>, location: Location) -> Operand {
+    pub fn unpack(&mut self, shape: &Arc<Shape>, location: Location) -> Operand {
         match shape.kind {
             ShapeKind::Int { low, high, bias } => {
                 let (word, at) = match location {
@@ -229,6 +238,10 @@ impl Generator<'_> {
             ShapeKind::Real => {
                 let bits = self.words(shape, location)[0];
                 self.of_word(bits, &Type::Real)
+            }
+            ShapeKind::Subset(_) => {
+                let words = self.words(shape, location);
+                self.of_words(shape, &words)
             }
             _ => Operand::Packed(shape.clone(), location),
         }

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::operand::{Location, flat_words};
+use super::subset::Subset;
 use super::{Generator, Number, Operand};
 use crate::base::stack::with_large_stack;
 use crate::model::{Alternative, Expr, ExprKind, Slot, Type};
@@ -132,6 +133,7 @@ impl Generator<'_> {
             Operand::Int(word)
             | Operand::Boxed(word)
             | Operand::Packed(_, Location::Word(word, _) | Location::Memory(word, _)) => words.push(*word),
+            Operand::Subset(subset) => words.extend(&subset.words),
             Operand::Items(items) => items.iter().for_each(|item| self.export(item, words)),
             Operand::Spliced(sequence, _, item) => {
                 self.export(sequence, words);
@@ -162,6 +164,10 @@ impl Generator<'_> {
             Operand::Packed(shape, Location::Memory(address, distance)) => {
                 Operand::Packed(shape.clone(), Location::Memory(next_like(self, address), *distance))
             }
+            Operand::Subset(subset) => {
+                let words = subset.words.iter().map(|word| next_like(self, word)).collect();
+                Operand::Subset(Rc::new(Subset { words, ..Subset::clone(subset) }))
+            }
             Operand::Items(items) => {
                 Operand::Items(items.iter().map(|item| self.import(item, given, offset)).collect())
             }
@@ -175,7 +181,7 @@ impl Generator<'_> {
 }
 
 /// The locals that some expressions use and do not bind. No binder takes a slot that is in scope.
-fn free_slots(exprs: Vec<&Expr>) -> BTreeSet<Slot> {
+pub(super) fn free_slots(exprs: Vec<&Expr>) -> BTreeSet<Slot> {
     let mut used = BTreeSet::new();
     let mut bound = BTreeSet::new();
     for expr in exprs.into_iter().flat_map(Expr::walk) {

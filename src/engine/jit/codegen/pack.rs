@@ -16,6 +16,7 @@ impl Generator<'_> {
     pub fn fits(&self, operand: &Operand, shape: &Shape) -> bool {
         match operand {
             Operand::Packed(own, _) => **own == *shape,
+            Operand::Subset(subset) => *subset.shape == *shape,
             Operand::Constant(_) => constant_words(operand, shape).is_some(),
             Operand::Int(n) => {
                 matches!(shape.kind, ShapeKind::Int { low, high, .. } if low <= n.low && n.high <= high)
@@ -46,6 +47,11 @@ impl Generator<'_> {
                 let (bits, beyond) = self.bits_of_set(operand, *low, *high);
                 self.fault_if(beyond);
                 words[0] = bits;
+            }
+            (ShapeKind::Subset(_), _) => {
+                let restriction = self.restrict(operand, ty, shape);
+                self.fault_if(restriction.has_others);
+                return restriction.subset.words;
             }
             (ShapeKind::Record(fields), _) => {
                 self.pack_children(operand, ty, shape, fields.len(), &mut words)

@@ -52,10 +52,16 @@ impl Generator<'_> {
                 self.for_range(low, high, short, |g, n| with(g, Operand::Int(n)));
             }
             Values::In(Expr { kind: ExprKind::AllValues, ty, .. }) => self.each_value(ty, unroll, with),
-            Values::In(set) => {
-                let operand = self.evaluate(set);
-                self.each_element(&operand, &set.ty, unroll, with);
-            }
+            Values::In(Expr { kind: ExprKind::Builtin(Builtin::Subsets, arguments), .. })
+                if self.each_subset(arguments, &mut with) => {}
+            Values::In(set) => match self.evaluate(set) {
+                Operand::Subset(subset) if domain_loop.undecided.is_none() => {
+                    self.each_filtered(&subset, binder, inner, unroll, &mut |g, rest| {
+                        g.each(rest, domain_loop, visit)
+                    });
+                }
+                operand => self.each_element(&operand, &set.ty, unroll, with),
+            },
             Values::Only(expr) => {
                 let value = self.evaluate(expr);
                 with(self, value);
@@ -65,6 +71,15 @@ impl Generator<'_> {
 
     /// Evaluates a quantified expression.
     pub fn fold(&mut self, fold: Fold, domain: &Domain, body: &Expr, ty: &Type) -> Operand {
+        if let Some(result) = self.fold_over_subset(fold, domain, body) {
+            return result;
+        }
+        if fold == Fold::Set
+            && body.ty.is_discrete()
+            && let Some(set) = self.collect_bits(domain, body, |term| Operand::Items([term].into()))
+        {
+            return set;
+        }
         let domain_loop = DomainLoop { body: self.program.code_sizes.of(body), undecided: None };
         match fold {
             Fold::Forall | Fold::Exists if domain.clauses.is_empty() => self.evaluate(body),

@@ -25,6 +25,7 @@ impl Generator<'_> {
     pub fn length(&mut self, operand: &Operand, ty: &Type) -> Number {
         match (operand, operand.kind(), ty) {
             (_, _, Type::Array(array)) => Number::count(array.length()),
+            (Operand::Subset(subset), ..) => self.count_elements(subset),
             (Operand::Constant(value), ..) => Number::count(value.length()),
             (Operand::Items(items), ..) if items.len() <= 1 || !matches!(ty, Type::Set(_)) => {
                 Number::count(items.len())

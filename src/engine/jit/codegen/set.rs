@@ -1,19 +1,24 @@
-//! Sets. One whose elements lie within 64 consecutive integers is a bit set in one word, and the rest are left to
-//! helpers.
+//! Sets. One whose elements lie within 64 consecutive integers is a bit set in one word. Those that a narrowed
+//! layout packs are in `subset.rs`, and the rest are left to helpers.
 
 use std::sync::Arc;
 
 use cranelift_codegen::ir::InstBuilder;
 
 use super::operand::Location;
+use super::quantifier::DomainLoop;
+use super::subset::Subset;
 use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::helpers::BATCH;
-use crate::engine::layout::{Shape, ShapeKind, mask};
+use crate::engine::layout::{MAX_UNIVERSE, Shape, ShapeKind, Universe, mask};
 use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
-use crate::model::{Builtin, Comparison, Type, Value};
+use crate::model::{Builtin, Comparison, Domain, Expr, Type, Value};
 
 /// The most values of a type that a quantifier takes from a constant. More are made one by one.
 const MAX_LISTED_VALUES: u64 = 4096;
+
+/// The most possible elements of a set whose subsets are listed as bit sets. So few are never past the limit on subsets.
+const MAX_BITS_FOR_SUBSETS: i64 = 16;
 
 /// The least and the greatest possible element of a set. The first exceeds the second if the set is known to be
 /// empty.
@@ -136,6 +141,7 @@ impl Generator<'_> {
             return self.and(moved, inside);
         }
         match collection {
+            Operand::Subset(subset) => self.is_in_subset(item, ty.child(0), subset),
             Operand::Items(items) => items.iter().fold(Number::FALSE, |any, other| {
                 let equal = self.equal(item, other, ty.child(0));
                 self.or(any, equal)
@@ -154,6 +160,114 @@ impl Generator<'_> {
                 self.unboxed(truth, &Type::Boolean).int()
             }
         }
+    }
+
+    /// The least element of a set for `Head`, and otherwise the greatest, if it is a bit set.
+    pub fn end_of_bits(&mut self, function: Builtin, set: &Operand) -> Option<Operand> {
+        let (low, high) = self.range_of_set(set).and_then(within_one_word)?;
+        let bits = self.bits_of_set(set, low, high).0;
+        self.require(bits);
+        let word = self.ir(bits);
+        let position = if function == Builtin::Head {
+            Number::any(self.builder.ins().ctz(word))
+        } else {
+            let above = Number::any(self.builder.ins().clz(word));
+            self.subtract(Number::constant(63), above)
+        };
+        Some(Operand::Int(self.add(position.within(0, high - low), Number::constant(low))))
+    }
+
+    /// The union of one set for each term of a quantifier, if that turns out to be a bit set.
+    ///
+    /// The range of the elements is known only once the code has been emitted. So the element n gets the bit n mod 64, and
+    /// the word is rotated into place at the end.
+    pub fn collect_bits(
+        &mut self,
+        domain: &Domain,
+        body: &Expr,
+        set_of: fn(Operand) -> Operand,
+    ) -> Option<Operand> {
+        if !body.ty.element().unwrap_or(&body.ty).is_discrete() {
+            return None;
+        }
+        let domain_loop = DomainLoop { body: self.program.code_sizes.of(body), undecided: None };
+        self.attempt_once(body, |g| {
+            let all = g.register(Number::ZERO);
+            let mut range = Some(EMPTY_BOUNDS);
+            g.each(&domain.clauses, domain_loop, &mut |g| {
+                let set = set_of(g.evaluate(body));
+                let own = g.range_of_set(&set);
+                range = range.zip(own).map(|(so_far, own)| hull(so_far, own));
+                let Some((low, high)) = own.and_then(within_one_word) else { return };
+                let bits = g.bits_of_set(&set, low, high).0;
+                let bits = g.rotate_left(bits, low);
+                let so_far = g.get(all);
+                let both = g.or(so_far, bits);
+                g.set(all, both);
+            });
+            let (low, high) = within_one_word(range?)?;
+            let all = g.release(all);
+            Some(set_of_bits(g.rotate_left(all, low.wrapping_neg()), low, high))
+        })
+    }
+
+    /// Rotates a word by a count modulo 64.
+    fn rotate_left(&mut self, word: Number, count: i64) -> Number {
+        let count = count.rem_euclid(64);
+        if let Some(word) = word.known() {
+            return Number::constant(word.rotate_left(count as u32));
+        }
+        let word = self.ir(word);
+        let count = self.ir(Number::constant(count));
+        Number::any(self.builder.ins().rotl(word, count))
+    }
+
+    /// Emits code for each member of `subsets(...)` with these arguments, in ascending order, without building them all. It
+    /// does nothing and returns `false` unless the set is a short bit set.
+    pub fn each_subset(&mut self, arguments: &[Expr], body: &mut dyn FnMut(&mut Self, Operand)) -> bool {
+        let evaluated = self.attempt_once(&arguments[0], |g| {
+            let set = g.evaluate(&arguments[0]);
+            let range = g.range_of_set(&set).and_then(within_one_word);
+            let (low, high) = range.filter(|(low, high)| high - low < MAX_BITS_FOR_SUBSETS)?;
+            Some((g.bits_of_set(&set, low, high).0, low, high))
+        });
+        let Some((all, low, high)) = evaluated else { return false };
+        let size = arguments.get(1).map(|size| self.number(size));
+        self.forbid_speculation();
+        let visit = |g: &mut Self, bits| {
+            let subset = set_of_bits(bits, low, high);
+            let is_wanted = size.map_or(Number::TRUE, |size| {
+                let length = g.length(&subset, &arguments[0].ty);
+                g.compare(Comparison::Equal, length, size)
+            });
+            g.emit_if(is_wanted, false, |g| body(g, subset));
+        };
+        // Sets are in lexicographic order. The next one has one more element if it can. Otherwise the greatest element
+        // goes, and the one before it moves up.
+        self.emit_loop(Number::ZERO, Number::TRUE, visit, |g, bits| {
+            let (greatest, following) = g.greatest_and_following(bits, all);
+            let longer = g.or(bits, following);
+            let shorter = g.xor(bits, greatest);
+            let (before, moved) = g.greatest_and_following(shorter, all);
+            let change = g.or(before, moved);
+            let shifted = g.xor(shorter, change);
+            let can_grow = g.compare(Comparison::NotEqual, following, Number::ZERO);
+            let can_shift = g.compare(Comparison::NotEqual, shorter, Number::ZERO);
+            (g.select(can_grow, longer, shifted), g.or(can_grow, can_shift))
+        });
+        true
+    }
+
+    /// The highest bit of a short word, and the lowest bit of `all` above it. Each is zero if there is none.
+    fn greatest_and_following(&mut self, word: Number, all: Number) -> (Number, Number) {
+        let bits = self.ir(word);
+        let zeros = Number::any(self.builder.ins().clz(bits));
+        let length = self.subtract(Number::constant(64), zeros);
+        let next = self.shift_left(Number::ONE, length);
+        let below = self.subtract(next, Number::ONE);
+        let above = self.without(all, below);
+        let negated = self.subtract(Number::ZERO, above);
+        (self.shift_right(next, Number::ONE), self.and_by_ranges(above, negated))
     }
 
     /// Runs code for each value of the element type of `set`, ascending. At most `unroll` are unrolled.
@@ -191,20 +305,18 @@ impl Generator<'_> {
                 body(self, item);
             }
         } else if let Some((low, high)) = self.range_of_set(set).and_then(within_one_word) {
-            self.forbid_speculation();
             let bits = self.bits_of_set(set, low, high).0;
-            let any = self.compare(Comparison::NotEqual, bits, Number::ZERO);
-            let visit = |g: &mut Self, rest| {
-                let rest = g.ir(rest);
-                let place = Number::any(g.builder.ins().ctz(rest)).within(0, high - low);
-                let item = g.add(place, Number::constant(low));
+            self.each_bit(bits, |g, position| {
+                let item = g.add(position.within(0, high - low), Number::constant(low));
                 body(g, Operand::Int(item));
-            };
-            self.emit_loop(bits, any, visit, |g, rest| {
-                let below = g.subtract(rest, Number::ONE);
-                let rest = g.and(rest, below);
-                (rest, g.compare(Comparison::NotEqual, rest, Number::ZERO))
             });
+        } else if let Operand::Constant(value) = set
+            && let Some(universe) =
+                Universe::new(ty.child(0), value.children().take(MAX_UNIVERSE + 1).cloned().collect())
+        {
+            let shape = Arc::new(Shape::subset(universe));
+            let all = Subset::whole(&shape);
+            self.each_of_subset(&all, ty.child(0), 0, &mut body);
         } else {
             let set = self.boxed(set, ty);
             let batch = self.allocate(&[Number::ZERO; BATCH]);

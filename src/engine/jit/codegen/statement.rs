@@ -3,13 +3,16 @@
 //! Every alternative whose guard is true writes its values. The notation requires such alternatives to agree, and
 //! needs no separate check for it: if they disagree, their writes conflict, which is a run-time error.
 
+use std::rc::Rc;
+use std::sync::Arc;
+
 use super::code_size::CodeSize;
 use super::outline::MAX_ALTERNATIVES;
 use super::quantifier::DomainLoop;
 use super::step::{DirectFastPath, can_store_directly};
 use super::write_buffer::{MAX_REGISTER_WORDS, Place, WriteBuffer};
 use super::{Generator, Number, Operand};
-use crate::engine::layout::{Packing, ShapeKind};
+use crate::engine::layout::{Packing, Shape, ShapeKind};
 use crate::model::*;
 
 /// How the statements of one family are compiled.
@@ -168,7 +171,14 @@ impl<'g> Generator<'g> {
         alternative: &Alternative,
     ) {
         for (target, expr) in targets.iter().zip(&alternative.values) {
-            let value = self.evaluate(expr);
+            let value = match self.shape_of_target(target) {
+                Some(shape) if matches!(shape.kind, ShapeKind::Subset(_)) => {
+                    let restriction = self.evaluate_in(expr, &shape);
+                    self.fault_if(restriction.has_others);
+                    Operand::Subset(Rc::new(restriction.subset))
+                }
+                _ => self.evaluate(expr),
+            };
             let mut path = Vec::new();
             let (place, _) = self.locate(plan, target, &mut path, false);
             if path.is_empty() {
@@ -177,6 +187,16 @@ impl<'g> Generator<'g> {
                 self.write_in_box(&place, &path, &value, &target.ty, &target.ty);
             }
         }
+    }
+
+    /// The shape of a target, unless it lies inside a boxed value.
+    fn shape_of_target(&self, target: &Expr) -> Option<Arc<Shape>> {
+        let field = match &target.kind {
+            ExprKind::Index(base, _) => self.shape_of_target(base)?.child(0)?,
+            ExprKind::Field(base, position) => self.shape_of_target(base)?.child(*position)?,
+            _ => self.program.layout.variables[target.root_variable()?].clone(),
+        };
+        Some(field.shape)
     }
 
     /// The place of a target, and its old value if `wanted`. For a target inside a boxed value, the place is that

@@ -1,0 +1,519 @@
+//! Sets that are one bit for each value of a [`Universe`], as a narrowed layout packs sets of records.
+//!
+//! Testing, adding or removing an element comes down to finding its position in the universe. An element that is known at
+//! compile time is looked up then. Otherwise its fields are the digits of an index into a table.
+//!
+//! Invariant: no operation here fails because a value is outside a universe, except writing such a set to the state.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cranelift_codegen::ir::InstBuilder;
+
+use super::operand::Location;
+use super::quantifier::DomainLoop;
+use super::{Generator, Number, Operand, call_helper};
+use crate::engine::layout::{Shape, ShapeKind, Universe, mask};
+use crate::model::interpret::Path;
+use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
+use crate::model::*;
+
+/// The most entries in a table from the fields of an element to its position.
+const MAX_TABLE: u64 = 1 << 12;
+/// The longest array whose elements serve as digits.
+const MAX_ARRAY: usize = 16;
+/// A loop over at most so many possible elements may be unrolled.
+const MAX_UNROLLED: usize = 4;
+
+/// A subset of a universe in generated code.
+#[derive(Clone)]
+pub(super) struct Subset {
+    /// Its kind is [`ShapeKind::Subset`].
+    pub shape: Arc<Shape>,
+    pub words: Vec<Number>,
+    /// For each word, the bits that may be set.
+    pub possible: Vec<u64>,
+}
+
+/// The part of some set that lies in a universe.
+pub(super) struct Restriction {
+    pub subset: Subset,
+    /// Whether the set has any other element.
+    pub has_others: Number,
+}
+
+/// The position of a value in a universe.
+#[derive(Clone, Copy)]
+struct Position {
+    /// It means nothing unless `is_inside` is true.
+    index: Number,
+    is_inside: Number,
+}
+
+/// A record that an enclosing loop has taken from a universe, so that its position needs no lookup.
+pub(super) struct KnownElement {
+    fields: Rc<[Operand]>,
+    shape: Arc<Shape>,
+    index: Number,
+}
+
+impl Subset {
+    /// The subset in some words, of which only what is constant is known.
+    pub fn new(shape: &Arc<Shape>, words: Vec<Number>) -> Subset {
+        let possible = words
+            .iter()
+            .enumerate()
+            .map(|(i, word)| word.known().map_or(used_bits(shape, i), |bits| bits as u64));
+        Subset { shape: shape.clone(), possible: possible.collect(), words }
+    }
+
+    /// The universe itself.
+    pub fn whole(shape: &Arc<Shape>) -> Subset {
+        Subset::new(shape, (0..shape.words()).map(|i| Number::word(used_bits(shape, i))).collect())
+    }
+
+    fn empty(shape: &Arc<Shape>) -> Subset {
+        Subset::new(shape, vec![Number::ZERO; shape.words()])
+    }
+
+    pub fn universe(&self) -> &Arc<Universe> {
+        universe_of(&self.shape)
+    }
+
+    /// The positions of the values that may be elements.
+    pub fn candidates(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.shape.bits as usize).filter(|index| self.possible[index / 64] >> (index % 64) & 1 == 1)
+    }
+}
+
+/// The bits of one word of a shape that belong to it.
+fn used_bits(shape: &Shape, word: usize) -> u64 {
+    mask((shape.bits - 64 * word as u64).min(64))
+}
+
+fn universe_of(shape: &Shape) -> &Arc<Universe> {
+    let ShapeKind::Subset(universe) = &shape.kind else { unreachable!("this is the shape of a subset") };
+    universe
+}
+
+/// The path to each scalar in a value of a type, if those are all discrete and in fixed places.
+pub(super) fn scalar_paths(ty: &Type) -> Option<Vec<Path>> {
+    let count = match ty {
+        Type::Record(record) => record.fields.len(),
+        Type::Array(array) if array.length() <= MAX_ARRAY => array.length(),
+        _ => return ty.is_discrete().then(|| vec![Path::new()]),
+    };
+    let mut paths = Vec::new();
+    for position in 0..count {
+        let prefixed = |rest: Path| std::iter::once(position).chain(rest).collect();
+        paths.extend(scalar_paths(ty.child(position))?.into_iter().map(prefixed));
+    }
+    Some(paths)
+}
+
+impl Generator<'_> {
+    /// The union, difference or intersection of two subsets of one universe.
+    pub fn combine_subsets(&mut self, function: Builtin, left: &Subset, right: &Subset) -> Subset {
+        let mut result = left.clone();
+        for (i, (word, possible)) in result.words.iter_mut().zip(&mut result.possible).enumerate() {
+            let other = right.words[i];
+            (*word, *possible) = match function {
+                Builtin::Union => (self.or(*word, other), *possible | right.possible[i]),
+                Builtin::Minus => {
+                    (self.without(*word, other), *possible & !(other.known().unwrap_or(0) as u64))
+                }
+                _ => (self.and_by_ranges(*word, other), *possible & right.possible[i]),
+            };
+            if *possible == 0 {
+                *word = Number::ZERO;
+            }
+        }
+        result
+    }
+
+    pub fn has_elements(&mut self, subset: &Subset) -> Number {
+        let any = subset.words.iter().fold(Number::ZERO, |any, &word| self.or(any, word));
+        self.compare(Comparison::NotEqual, any, Number::ZERO)
+    }
+
+    pub fn count_elements(&mut self, subset: &Subset) -> Number {
+        let mut count = Number::ZERO;
+        for (&word, possible) in
+            subset.words.iter().zip(&subset.possible).filter(|(_, possible)| **possible != 0)
+        {
+            let word = self.ir(word);
+            let own = Number::any(self.builder.ins().popcnt(word)).within(0, possible.count_ones().into());
+            count = self.add(count, own);
+        }
+        count
+    }
+
+    pub fn is_in_subset(&mut self, item: &Operand, ty: &Type, subset: &Subset) -> Number {
+        let Position { index, is_inside } = self.position_in(&subset.shape, item, ty);
+        if let Some(index) = index.known().map(|index| index as usize) {
+            let bit = self.field_of(subset.words[index / 64], index as u64 % 64, 1, 0).truth();
+            return self.and(bit, is_inside);
+        }
+        let mut word = subset.words[index.low as usize / 64];
+        for i in index.low / 64 + 1..=index.high / 64 {
+            let is_later = self.compare(Comparison::AtLeast, index, Number::constant(64 * i));
+            word = self.select(is_later, subset.words[i as usize], word);
+        }
+        let moved = self.shift_right(word, index);
+        self.and(moved, is_inside).truth()
+    }
+
+    /// Whether a subset equals any other set.
+    pub fn equals_subset(&mut self, subset: &Subset, other: &Operand, ty: &Type) -> Number {
+        let Restriction { subset: other, has_others } = self.restrict(other, ty, &subset.shape);
+        let differences = self.differences(subset.words.iter().copied().zip(other.words));
+        let differences = self.or(differences, has_others);
+        self.compare(Comparison::Equal, differences, Number::ZERO)
+    }
+
+    /// A built-in function whose first argument is a subset. It evaluates the second, if there is one, unless it returns
+    /// `None`.
+    pub fn subset_builtin(
+        &mut self,
+        function: Builtin,
+        first: &Subset,
+        arguments: &[Expr],
+    ) -> Option<Operand> {
+        let operation = if function == Builtin::IsSubset { Builtin::Minus } else { function };
+        let second = match function {
+            Builtin::Head | Builtin::Last => {
+                return Some(self.end_of_subset(function, first, arguments[0].ty.child(0)));
+            }
+            Builtin::Minus | Builtin::Intersect | Builtin::IsSubset => {
+                self.evaluate_in(&arguments[1], &first.shape)
+            }
+            Builtin::Union => self.attempt_once(&arguments[1], |g| {
+                Some(g.evaluate_in(&arguments[1], &first.shape)).filter(|it| it.has_others == Number::FALSE)
+            })?,
+            _ => return None,
+        };
+        let result = self.combine_subsets(operation, first, &second.subset);
+        if function != Builtin::IsSubset {
+            return Some(Operand::Subset(Rc::new(result)));
+        }
+        let has_rest = self.has_elements(&result);
+        Some(Operand::Int(self.not(has_rest)))
+    }
+
+    /// The least element for `Head`, and otherwise the greatest.
+    fn end_of_subset(&mut self, function: Builtin, subset: &Subset, ty: &Type) -> Operand {
+        let has_elements = self.has_elements(subset);
+        self.require(has_elements);
+        let mut words: Vec<_> = subset.words.iter().copied().zip((0..).step_by(64)).collect();
+        if function == Builtin::Head {
+            words.reverse();
+        }
+        let mut index = Number::ZERO;
+        for (word, first) in words {
+            let bits = self.ir(word);
+            let own = if function == Builtin::Head {
+                let below = Number::any(self.builder.ins().ctz(bits));
+                self.add(Number::constant(first), below)
+            } else {
+                let above = Number::any(self.builder.ins().clz(bits));
+                self.subtract(Number::constant(first + 63), above)
+            };
+            let is_used = self.compare(Comparison::NotEqual, word, Number::ZERO);
+            index = self.select(is_used, own, index);
+        }
+        self.element_of(subset, index, ty)
+    }
+
+    /// Evaluates a set for its part in the universe of a shape. The operands of a union, the elements of a list and the
+    /// terms of a quantifier go straight into the bits.
+    pub fn evaluate_in(&mut self, set: &Expr, shape: &Arc<Shape>) -> Restriction {
+        match &set.kind {
+            ExprKind::Builtin(Builtin::Union, operands) => {
+                let left = self.evaluate_in(&operands[0], shape);
+                let right = self.evaluate_in(&operands[1], shape);
+                self.united(&left, &right)
+            }
+            ExprKind::Call(id, arguments) if self.program.code_sizes.inlines(*id) && self.has_room() => {
+                let operands = arguments.iter().map(|argument| Some(self.evaluate(argument))).collect();
+                let outer = std::mem::replace(&mut self.locals, operands);
+                let result = self.evaluate_in(&self.program.model.definitions[*id].body, shape);
+                self.locals = outer;
+                result
+            }
+            ExprKind::Conditional(cases)
+                if let [
+                    Alternative { guard: Some(guard), values: yes },
+                    Alternative { guard: None, values: no },
+                ] = &cases[..] =>
+            {
+                self.accumulated(shape, |g, add| {
+                    let is_first = g.number(guard);
+                    for (applies, values) in [(is_first, yes), (g.not(is_first), no)] {
+                        g.emit_if(applies, false, |g| {
+                            let value = g.evaluate_in(&values[0], shape);
+                            add(g, value);
+                        });
+                    }
+                })
+            }
+            ExprKind::Fold(Fold::Set, domain, body) if !matches!(body.kind, ExprKind::Local(_)) => {
+                let size = self.program.code_sizes.of(body).without_speculation();
+                self.accumulated(shape, |g, add| {
+                    g.each(&domain.clauses, DomainLoop { body: size, undecided: None }, &mut |g| {
+                        let item = g.evaluate(body);
+                        let only = g.singleton(shape, &item, &body.ty);
+                        add(g, only);
+                    });
+                })
+            }
+            _ => {
+                let operand = self.evaluate(set);
+                self.restrict(&operand, &set.ty, shape)
+            }
+        }
+    }
+
+    /// The union of the sets that some code passes to its second argument, wherever that code is executed.
+    pub fn accumulated(
+        &mut self,
+        shape: &Arc<Shape>,
+        code: impl FnOnce(&mut Self, &mut dyn FnMut(&mut Self, Restriction)),
+    ) -> Restriction {
+        let registers: Vec<_> = (0..=shape.words()).map(|_| self.register(Number::ZERO)).collect();
+        let mut possible = vec![0; registers.len()];
+        code(self, &mut |g, Restriction { subset, has_others }| {
+            let words = subset.words.iter().copied().chain([has_others]);
+            let bounds = subset.possible.iter().copied().chain([has_others.high as u64]);
+            for (i, (word, bound)) in words.zip(bounds).enumerate().filter(|(_, (_, bound))| *bound != 0) {
+                let so_far = g.get(registers[i]);
+                let both = g.or(so_far, word);
+                g.set(registers[i], both);
+                possible[i] |= bound;
+            }
+        });
+        let read = |(&register, &possible)| {
+            Some(self.release(register)).filter(|_| possible != 0).unwrap_or(Number::ZERO)
+        };
+        let mut words: Vec<_> = registers.iter().zip(&possible).map(read).collect();
+        let has_others = words.pop().expect("the last register is for this").truth();
+        possible.pop();
+        Restriction { subset: Subset { shape: shape.clone(), words, possible }, has_others }
+    }
+
+    fn united(&mut self, left: &Restriction, right: &Restriction) -> Restriction {
+        let subset = self.combine_subsets(Builtin::Union, &left.subset, &right.subset);
+        Restriction { subset, has_others: self.or(left.has_others, right.has_others) }
+    }
+
+    /// The part of a set of type `ty`, in any form, that lies in the universe of a shape.
+    pub fn restrict(&mut self, set: &Operand, ty: &Type, shape: &Arc<Shape>) -> Restriction {
+        let items = match set {
+            Operand::Subset(subset) if subset.shape == *shape => {
+                return Restriction { subset: Subset::clone(subset), has_others: Number::FALSE };
+            }
+            Operand::Items(items) => items.to_vec(),
+            Operand::Constant(value) => value.children().map(|item| self.literal(item)).collect(),
+            _ => {
+                let set = self.boxed(set, ty);
+                let room = self.spill(&[], shape.words());
+                let has_others =
+                    call_helper!(self, restrict, set, self.share(universe_of(shape).clone()), room).truth();
+                return Restriction {
+                    subset: Subset::new(shape, self.words(shape, Location::Memory(room, 0))),
+                    has_others,
+                };
+            }
+        };
+        let mut all = Restriction { subset: Subset::empty(shape), has_others: Number::FALSE };
+        for item in items {
+            let only = self.singleton(shape, &item, ty.child(0));
+            all = self.united(&all, &only);
+        }
+        all
+    }
+
+    pub fn singleton(&mut self, shape: &Arc<Shape>, item: &Operand, ty: &Type) -> Restriction {
+        let Position { index, is_inside } = self.position_in(shape, item, ty);
+        let mut subset = Subset::empty(shape);
+        if is_inside != Number::FALSE {
+            let bit = self.shift_left(is_inside, index);
+            let word = self.div_rem(index, 64).0;
+            for i in word.low..=word.high {
+                let is_here = self.compare(Comparison::Equal, word, Number::constant(i));
+                subset.words[i as usize] = self.select(is_here, bit, Number::ZERO);
+            }
+            (index.low..=index.high)
+                .for_each(|index| subset.possible[index as usize / 64] |= 1 << (index % 64));
+        }
+        Restriction { subset, has_others: self.not(is_inside) }
+    }
+
+    /// The position of a value of type `ty` in the universe of a shape.
+    fn position_in(&mut self, shape: &Arc<Shape>, item: &Operand, ty: &Type) -> Position {
+        let universe = universe_of(shape);
+        if let Some(value) = self.constant_value(item, ty) {
+            let index = universe.position(&value);
+            return Position {
+                index: Number::count(index.unwrap_or(0)),
+                is_inside: Number::count(index.is_some().into()),
+            };
+        }
+        if let Operand::Items(fields) = item
+            && let Some(known) =
+                self.known_elements.iter().find(|it| Rc::ptr_eq(&it.fields, fields) && it.shape == *shape)
+        {
+            return Position { index: known.index, is_inside: Number::TRUE };
+        }
+        if let Some(position) =
+            scalar_paths(ty).and_then(|paths| self.position_by_table(universe, item, ty, &paths))
+        {
+            return position;
+        }
+        let found = call_helper!(self, position_in, self.boxed(item, ty), self.share(universe.clone()));
+        self.found_at(found.within(-1, universe.values.len() as i64 - 1), 0)
+    }
+
+    /// The position for an index that is -1 if the value is outside the universe, and otherwise at least `least`.
+    fn found_at(&mut self, index: Number, least: i64) -> Position {
+        let is_inside = self.compare(Comparison::AtLeast, index, Number::ZERO);
+        Position {
+            index: self.select(is_inside, index, Number::constant(least)).within(least, index.high),
+            is_inside,
+        }
+    }
+
+    /// Like [`Generator::position_in`], given the paths to the value's scalars. `None` if the table would be too large.
+    fn position_by_table(
+        &mut self,
+        universe: &Universe,
+        item: &Operand,
+        ty: &Type,
+        paths: &[Path],
+    ) -> Option<Position> {
+        let scalar = |path: &Path| {
+            let descend =
+                |whole, depth| self.child(&whole, ty.at(&path[..depth]), Number::count(path[depth]));
+            (0..path.len()).fold(item.clone(), descend).int()
+        };
+        let digits: Vec<_> = paths.iter().map(scalar).collect();
+        let digit_of = |index: usize, path: &Path| universe.values[index].at(path).map_or(0, Value::as_int);
+        let may_be = |&index: &usize| {
+            paths.iter().zip(&digits).all(|(path, n)| (n.low..=n.high).contains(&digit_of(index, path)))
+        };
+        let candidates: Vec<_> = (0..universe.values.len()).filter(may_be).collect();
+        let (Some(&first), Some(&last)) = (candidates.first(), candidates.last()) else {
+            return Some(Position { index: Number::ZERO, is_inside: Number::FALSE });
+        };
+        let bounds_of = |path| {
+            candidates.iter().map(|&index| digit_of(index, path)).map(|n| (n, n)).fold(EMPTY_BOUNDS, hull)
+        };
+        let bounds: Vec<_> = paths.iter().map(bounds_of).collect();
+        let radix = |&(low, high): &(i64, i64)| high.abs_diff(low).saturating_add(1);
+        let size =
+            Some(bounds.iter().map(radix).fold(1, u64::saturating_mul)).filter(|&size| size <= MAX_TABLE)?;
+
+        let mut is_outside = Number::FALSE;
+        let mut offset = Number::ZERO;
+        for (&digit, range) in digits.iter().zip(&bounds) {
+            let is_beyond = self.is_outside(digit, range.0, range.1);
+            is_outside = self.or(is_outside, is_beyond);
+            if range.0 < range.1 {
+                let digit = self.subtract(digit, Number::constant(range.0));
+                let shifted = self.scale(offset, radix(range));
+                offset = self.add(shifted, digit);
+            }
+        }
+        let offset = self.select(is_outside, Number::ZERO, offset).within(0, size as i64 - 1);
+        let has_digits = self.not(is_outside);
+        // Where every combination of digits is a candidate, and nothing lies between, the index needs no table.
+        if candidates.len() as u64 == size && last - first + 1 == candidates.len() {
+            return Some(Position { index: self.add(offset, Number::count(first)), is_inside: has_digits });
+        }
+        let mut table = vec![u64::MAX; size as usize];
+        for &index in &candidates {
+            let add_digit = |offset, (path, range): (_, &(i64, i64))| {
+                offset * radix(range) + digit_of(index, path).abs_diff(range.0)
+            };
+            table[paths.iter().zip(&bounds).fold(0, add_digit) as usize] = index as u64;
+        }
+        let least = if candidates.len() as u64 == size { first as i64 } else { -1 };
+        let entry = self.table_entry(table, offset).within(least, last as i64);
+        let Position { index, is_inside } = self.found_at(entry, first as i64);
+        Some(Position { index, is_inside: self.and(is_inside, has_digits) })
+    }
+
+    fn table_entry(&mut self, table: Vec<u64>, offset: Number) -> Number {
+        let table = self.keep_words(table);
+        let offset = self.clamped_for_address(offset);
+        let address = self.element_address(table, offset, 8);
+        self.load(address, 0)
+    }
+
+    /// The element of a subset at a position. A record's fields get the ranges that its possible elements have.
+    fn element_of(&mut self, subset: &Subset, index: Number, ty: &Type) -> Operand {
+        let universe = subset.universe();
+        let index = self.clamped_for_address(index.within(0, subset.shape.bits as i64 - 1));
+        let rows = Number::constant(universe.rows.as_ptr() as i64);
+        self.share(universe.clone());
+        let row = self.element_address(rows, index, 8 * universe.element.words());
+        let element = self.unpack(&universe.element, Location::Memory(row, 0));
+        let Type::Record(record) = ty else { return element };
+        let field = |position: usize| match self.child(&element, ty, Number::count(position)) {
+            Operand::Int(number) => {
+                let values = subset.candidates().filter_map(|index| universe.values[index].child(position));
+                let (low, high) =
+                    values.map(|value| (value.as_int(), value.as_int())).fold(EMPTY_BOUNDS, hull);
+                Operand::Int(if low <= high { number.within(low, high) } else { number })
+            }
+            other => other,
+        };
+        Operand::Items((0..record.fields.len()).map(field).collect())
+    }
+
+    /// Emits code for each element of a subset, in ascending order. `ty` is their type, and `unroll` the most copies that
+    /// may be made of the code.
+    pub fn each_of_subset(
+        &mut self,
+        subset: &Subset,
+        ty: &Type,
+        unroll: usize,
+        body: &mut dyn FnMut(&mut Self, Operand),
+    ) {
+        if subset.candidates().count() <= unroll.min(MAX_UNROLLED) {
+            for index in subset.candidates() {
+                let is_member = self.extract(subset.words[index / 64], index as u64 % 64, 1).truth();
+                self.emit_if(is_member, false, |g| {
+                    let element = g.literal(&subset.universe().values[index]);
+                    body(g, element);
+                });
+            }
+            return;
+        }
+        let first = subset.possible.iter().position(|&bits| bits != 0).unwrap_or(0);
+        let last = subset.possible.iter().rposition(|&bits| bits != 0).unwrap_or(0);
+        let words = (first < last).then(|| self.allocate(&subset.words));
+        self.for_range(Number::count(first), Number::count(last), false, |g, i| {
+            let word = words.map_or(subset.words[first], |words| {
+                let address = g.element_address(words, i, 8);
+                g.load(address, 0)
+            });
+            g.each_bit(word, |g, bit| {
+                let start = g.scale(i, 64);
+                let (low, high) =
+                    subset.candidates().map(|at| (at as i64, at as i64)).fold(EMPTY_BOUNDS, hull);
+                let index = g.add(start, bit).within(low, high);
+                let element = g.element_of(subset, index, ty);
+                let outer = g.known_elements.len();
+                if let Operand::Items(fields) = &element {
+                    g.known_elements.push(KnownElement {
+                        fields: fields.clone(),
+                        shape: subset.shape.clone(),
+                        index,
+                    });
+                }
+                body(g, element);
+                g.known_elements.truncate(outer);
+            });
+        });
+    }
+}
