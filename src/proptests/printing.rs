@@ -11,7 +11,7 @@ use crate::cluster::ALONE;
 use crate::engine::Interpreter;
 use crate::front::print;
 use crate::model::initial;
-use crate::model::interpret::{Evaluator, successor};
+use crate::model::interpret::{Evaluator, successors};
 use crate::model::*;
 
 /// Prints a model and lowers the text. Returns the new model and the text.
@@ -29,7 +29,7 @@ fn read_again(model: &Model) -> (Model, String) {
 
 /// The outcome of each statement in a state, and the values of each property's sides. `None` is an error.
 fn behaviour(model: &Model, state: &State) -> Vec<Option<Vec<Value>>> {
-    let step = |s| successor(model, state, s).ok().map(Option::unwrap_or_default);
+    let step = |s| successors(model, state, s).ok().map(|states| states.concat());
     let sides = |property: &Property| {
         let mut values = Vec::new();
         let visited = Evaluator::new(model, state).each(&property.domain.clauses, &mut |evaluator| {

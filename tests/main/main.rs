@@ -8,6 +8,7 @@ mod browser;
 mod cases;
 mod check;
 mod checkpoint;
+mod choice;
 mod choice_reports;
 mod classics;
 mod cluster;

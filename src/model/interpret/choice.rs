@@ -215,15 +215,17 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
         self.each(&domain.clauses, &mut |this| {
             enumeration.bindings += 1;
             enumeration.require_within_limit(enumeration.bindings)?;
-            for mut effect in this.effects_of_all(inner, enumeration)? {
-                if effect.writes.is_empty() {
-                    continue;
-                }
-                let binding = |binder: &'a Binder| Binding {
-                    binder,
-                    value: this.local(binder.slot).clone(),
-                    subscripts: enumeration.subscripts.clone(),
-                };
+            let own = this.effects_of_all(inner, enumeration);
+            let binding = |binder: &'a Binder| Binding {
+                binder,
+                value: this.local(binder.slot).clone(),
+                subscripts: enumeration.subscripts.clone(),
+            };
+            let own = own.map_err(|fault| {
+                let effect = Effect { bindings: domain.binders().map(binding).collect(), writes: Vec::new() };
+                fault.diagnostic.help(format!("this happens under the choice {}", effect.choice()))
+            })?;
+            for mut effect in own.into_iter().filter(|effect| !effect.writes.is_empty()) {
                 effect.bindings.splice(0..0, domain.binders().map(binding));
                 effects.push(effect);
             }
