@@ -78,6 +78,12 @@ impl CheckReport {
         self.checked.memory
     }
 
+    /// That memory for each state, with its sequences and sets and its share of the tables. `None` unless a search has
+    /// stored at least 100,000 states.
+    pub fn bytes_per_state(&self) -> Option<u64> {
+        self.checked.bytes_per_state
+    }
+
     /// Each property checked, in the order written.
     pub fn properties(&self) -> impl ExactSizeIterator<Item = PropertyReport<'_>> {
         let subject = &*self.subject;

@@ -179,6 +179,8 @@ fn show_cost(report: &CheckReport, elapsed: Duration) {
         let rate = progress::rate(report.states(), elapsed);
         let memory =
             if report.memory() > 0 { format!(" and {}", HumanBytes(report.memory())) } else { String::new() };
-        output::to_stderr(&format!("The states took {seconds:.1} s{memory}: {rate}."));
+        let each =
+            report.bytes_per_state().map_or(String::new(), |bytes| format!(", and {bytes} bytes for each"));
+        output::to_stderr(&format!("The states took {seconds:.1} s{memory}: {rate}{each}."));
     }
 }

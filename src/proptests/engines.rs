@@ -2,12 +2,15 @@
 
 use std::ops::ControlFlow;
 
+use proptest::strategy::Strategy;
+
+use super::networks::networks;
 use super::programs::{Program, programs};
 use super::rng::TestRng;
 use super::values::{any_value, size};
 use super::{Length, Tally, for_all, lowered, native};
 use crate::base::control::Control;
-use crate::check::{self, Traces};
+use crate::check::{self, Thresholds, Traces};
 use crate::cluster::ALONE;
 use crate::engine::layout::{Layout, Packing, Profile, Shape, ShapeKind};
 use crate::engine::{
@@ -99,8 +102,10 @@ fn compare_searches(model: &Model, seed: u64, tally: &Tally) {
     let mut profile = Profile::new(model);
     visited.iter().take(visited.len().div_ceil(2)).for_each(|state| profile.add(model, state));
     let packer = StatePacker::with_layout(model, Layout::narrowed(model, &profile));
-    if packer.layout.variables.iter().any(|field| field.shape.has_subsets()) {
-        tally.record("subsets");
+    for shape in packer.layout.variables.iter().map(|field| &field.shape) {
+        if matches!(shape.kind, ShapeKind::Subset(_)) {
+            tally.record(if shape.bits > 64 { "subsets of several words" } else { "subsets" });
+        }
     }
     compare_in_layout(&packer, Some(&visited), seed, tally);
 }
@@ -268,7 +273,7 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
 }
 
 /// Compares bounded checks. The properties of these programs can have run-time errors too, which the checker
-/// must report alike under both engines.
+/// must report alike under both engines. Only native code has its layout narrowed.
 fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
     let options = check::Options {
         properties: (0..model.properties.len()).collect(),
@@ -276,12 +281,16 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
         depth: Some(if model.statement_count() > 12 { 1 } else { 3 }),
         traces: seed.is_multiple_of(2).then_some(Traces { count: 2, steps: 3, seed }),
         compress: seed.is_multiple_of(3),
-        thresholds: check::Thresholds::LOWEST,
         ..Default::default()
     };
-    let [got, expected] = [&native() as &dyn Engine, &Interpreter].map(|engine| {
+    let narrowed = Thresholds { profiling_walks: u64::from(seed.is_multiple_of(5)), ..Thresholds::LOWEST };
+    let declared = Thresholds { states_for_narrowing: u64::MAX, ..narrowed };
+    let sides = [(&native() as &dyn Engine, narrowed), (&Interpreter, declared)];
+    let [got, expected] = sides.map(|(engine, thresholds)| {
+        let options = check::Options { thresholds, ..options.clone() };
         let checked =
             check::check(&ALONE, model, engine, &options, &Control::default()).expect("it has an answer");
+        tally.record(format!("{} layouts", checked.layouts.min(4)));
         let verdicts: Vec<_> = checked.properties.iter().map(|result| result.verdict).collect();
         let error = checked.error.map(|error| (error.fault, error.trace.steps.len()));
         (checked.ending, checked.states, checked.transitions, verdicts, error)
@@ -291,8 +300,13 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
 }
 
 /// Runs a comparison on generated programs, nearly all of which must be accepted.
-fn on_programs(length: Length, cases: u32, compare: fn(&Model, u64, &Tally)) -> Tally {
-    let tally = for_all(length, cases, programs(), |program, tally| {
+fn on(
+    programs: impl Strategy<Value = Program>,
+    length: Length,
+    cases: u32,
+    compare: fn(&Model, u64, &Tally),
+) -> Tally {
+    let tally = for_all(length, cases, programs, |program, tally| {
         if let Some(model) = model_of(&program, tally) {
             compare(&model, program.seed, tally);
         }
@@ -302,7 +316,7 @@ fn on_programs(length: Length, cases: u32, compare: fn(&Model, u64, &Tally)) -> 
 }
 
 fn the_engines_agree_in_a_search(length: Length) {
-    let tally = on_programs(length, 200, compare_searches);
+    let tally = on(programs(), length, 200, compare_searches);
     for width in ["1 word", "2 words", "3 to 8 words", "9 to 39 words", "40 words or more"] {
         tally.require(width, 5);
     }
@@ -314,27 +328,46 @@ fn the_engines_agree_in_a_search(length: Length) {
 }
 
 fn the_engines_agree_step_by_step(length: Length) {
-    let tally = on_programs(length, 80, compare_machines);
+    let tally = on(programs(), length, 80, compare_machines);
     for what in ["step: yes", "step: no", "step: error"] {
         tally.require(what, 100);
     }
 }
 
 fn the_engines_make_the_same_run_from_one_seed(length: Length) {
-    let tally = on_programs(length, 100, compare_runs);
+    let tally = on(programs(), length, 100, compare_runs);
     for what in ["FixedPoint", "StepLimit", "Error"] {
         tally.require(what, 3);
     }
 }
 
 fn the_engines_make_the_same_check(length: Length) {
-    let tally = on_programs(length, 100, compare_checks);
+    let tally = on(programs(), length, 100, compare_checks);
     for what in ["Complete", "Bounds", "Error"] {
         tally.require(what, 3);
     }
 }
 
+fn the_engines_agree_on_sets_of_messages(length: Length) {
+    let tally = on(networks(), length, 120, compare_searches);
+    for what in ["subsets", "subsets of several words"] {
+        tally.require(what, 10);
+    }
+    for what in ["expand: yes", "expand: error", "select: yes", "test: yes", "test: no", "test: error"] {
+        tally.require(what, 50);
+    }
+}
+
+fn a_check_is_the_same_however_often_its_layout_changes(length: Length) {
+    let tally = on(networks(), length, 100, compare_checks);
+    for what in ["3 layouts", "4 layouts", "Bounds", "Error"] {
+        tally.require(what, 5);
+    }
+}
+
 short_and_long_tests!(
+    the_engines_agree_on_sets_of_messages,
+    a_check_is_the_same_however_often_its_layout_changes,
     the_engines_agree_in_a_search,
     the_engines_agree_step_by_step,
     the_engines_make_the_same_run_from_one_seed,

@@ -1,8 +1,9 @@
 //! Property-based tests on generated programs: the two engines against each other, and the checker against the
 //! definitions of the properties.
 //!
-//! There are two generators. [`programs`] uses all of the notation, to test evaluation. [`systems`] makes small
-//! finite programs with properties of every kind, to test verdicts against the procedures of [`naive`].
+//! There are three generators. [`programs`] uses all of the notation, and [`networks`] sets of messages, to test
+//! evaluation. [`systems`] makes small finite programs with properties of every kind, to test verdicts against the
+//! procedures of [`naive`].
 //!
 //! Each suite is seeded, and runs as two tests: a short one, and a long one that is ignored unless it is asked for.
 //! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` run more cases, or other ones, and `PROPTEST_VERBOSE=2` prints each
@@ -32,6 +33,7 @@ mod counterexamples;
 mod engines;
 mod expressions;
 mod naive;
+mod networks;
 mod printing;
 mod programs;
 mod rng;

@@ -97,6 +97,8 @@ pub(super) fn systems(large: bool) -> impl Strategy<Value = System> {
 struct Shape {
     counters: usize,
     top: i64,
+    /// Whether the counters are declared as `integer`, so that a narrowed layout has to grow with them.
+    has_integers: bool,
     is_superposed: bool,
     has_queue: bool,
     /// Whether statements can be `strong`, and can have choices.
@@ -113,11 +115,13 @@ fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System 
         has_queue: !large && rng.chance(30),
         has_strong: rng.chance(50),
         has_choice: rng.chance(50),
+        has_integers: seed.is_multiple_of(4),
     };
     let mut lines = vec!["program F".to_owned()];
     for i in 0..shape.counters {
-        lines.push(format!("  declare x{i} : 0..{}", shape.top));
-        if rng.chance(80) {
+        let ty = if shape.has_integers { "integer".into() } else { format!("0..{}", shape.top) };
+        lines.push(format!("  declare x{i} : {ty}"));
+        if rng.chance(80) || shape.has_integers {
             lines.push(format!("  initially x{i} = 0"));
         }
         if large {
@@ -234,7 +238,7 @@ impl Shape {
                     top - 1
                 );
             }
-            11 if rng.chance(30) => format!("{x} := {x} + 1 if"),
+            11 if rng.chance(30) && !self.has_integers => format!("{x} := {x} + 1 if"),
             12 | 13 if self.has_queue => format!("s := append(s, {x} mod 2) if len(s) < 2 and"),
             14 if self.has_queue => format!("s, {x} := tail(s), head(s) if s != empty and"),
             _ => format!("b := {} if", rng.pick(&["true", "false"])),

@@ -98,6 +98,9 @@ impl<'a> Oracle<'a> {
     /// Records which kinds of claim got which verdicts.
     fn tally(&self, checked: &Checked, tally: &Tally) {
         tally.record(format!("{:?}", checked.ending));
+        if checked.layouts > 2 {
+            tally.record("overflow");
+        }
         for result in &checked.properties {
             let claim = &self.claims[result.property];
             let verdict = result.verdict;
@@ -223,7 +226,7 @@ fn verdicts_are_those_of_the_definitions(length: Length) {
         tally.require(&format!("{what} Holds"), 4);
         tally.require(&format!("{what} Fails"), 4);
     }
-    for what in ["vacuous Holds", "loop Fails", "starves Fails", "Decided"] {
+    for what in ["vacuous Holds", "loop Fails", "starves Fails", "Decided", "overflow"] {
         tally.require(what, 5);
     }
     tally.require("only if strong Holds", 1);

@@ -29,14 +29,19 @@ impl Program {
 fn heading(model: &Model, names: &[(&str, String)]) -> String {
     let layout = Layout::new(model, Packing::Tight);
     let bits = counted(layout.variables.iter().map(|field| field.shape.bits).sum(), "bit");
+    let bytes = counted(8 * layout.words as u64, "byte");
     let mut sentences = vec![format!(
-        "{} and {}. A state has {bits} and takes {}.",
+        "{} and {}.",
         counted(model.variables.len() as u64, "variable"),
         counted(model.statement_count() as u64, "statement"),
-        counted(8 * layout.words as u64, "byte"),
     )];
-    if layout.variables.iter().any(|field| field.shape.has_boxes()) {
-        sentences.push("Its large or unbounded sequences and sets are stored apart from that.".into());
+    if layout.boxes() == 0 {
+        sentences[0] += &format!(" A state has {bits} and takes {bytes}.");
+    } else {
+        sentences.push(format!(
+            "A state takes {bytes} and the memory of its large or unbounded sequences and sets, which can be far more. \
+             A large check packs the values that occur, and reports what a state took as `bytes_per_state`."
+        ));
     }
     let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
     let constants =

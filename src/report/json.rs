@@ -227,6 +227,9 @@ impl Serialize for Json<&CheckReport> {
         map.serialize_entry("transitions", &checked.transitions)?;
         map.serialize_entry("depth", &checked.depth)?;
         map.serialize_entry("state_bytes", &checked.state_bytes)?;
+        if let Some(bytes) = checked.bytes_per_state {
+            map.serialize_entry("bytes_per_state", &bytes)?;
+        }
         if let Some(sent) = checked.sent {
             map.serialize_entry("bytes_sent", &sent)?;
         }

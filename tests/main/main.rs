@@ -28,6 +28,7 @@ mod links;
 mod memory;
 mod messages;
 mod monitor;
+mod narrowing;
 mod notation;
 mod process;
 mod queues;

@@ -60,6 +60,8 @@ const EXPLANATION_STATES: u64 = 1 << 20;
 /// The levels that are sampled for advice on growth, and the words of states taken from each.
 const SAMPLES: usize = 8;
 const SAMPLE_WORDS: usize = 1024;
+/// A search of fewer states does not report its memory for each, which would be mostly that of its buffers.
+const STATES_FOR_MEAN_COST: u64 = 100_000;
 
 /// Runs the checker, in one layout after another until it comes to an end.
 pub(super) fn check(
@@ -206,6 +208,10 @@ impl ExplicitCheck<'_> {
         if matches!(ending, Ending::Complete | Ending::Decided | Ending::Bounds | Ending::Error) {
             self.reachability.mark_answered();
         }
+        let memory = self.context.budget.peak();
+        let own_states = self.reachability.search.store.len() as u64;
+        let is_large = self.reachability.states() >= STATES_FOR_MEAN_COST;
+        let bytes_per_state = is_large.then(|| memory.div_ceil(own_states.max(1)));
         Ok(Some(Checked {
             ending,
             complete,
@@ -218,7 +224,9 @@ impl ExplicitCheck<'_> {
             samples: if cut_short { self.samples() } else { Vec::new() },
             warnings: self.reachability.warnings,
             state_bytes: 8 * self.context.packer.layout.words as u64,
-            memory: self.context.budget.peak(),
+            layouts: self.narrowing.layouts(),
+            memory,
+            bytes_per_state,
             sent: None,
         }))
     }

@@ -100,6 +100,11 @@ impl Narrowing {
             .map_or_else(|| Layout::new(model, packing), |profile| Layout::narrowed(model, profile))
     }
 
+    /// How many layouts the search has had.
+    pub fn layouts(&self) -> u32 {
+        1 + u32::from(self.profile.is_some() || self.overflows > 0) + self.overflows
+    }
+
     /// Profiles the search between two levels if the time has come, and says whether it should start again in another
     /// layout. `total` is the number of states in all processes.
     pub fn narrow(

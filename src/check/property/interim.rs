@@ -119,7 +119,9 @@ impl Interim {
             coverage: None,
             samples: Vec::new(),
             state_bytes,
+            layouts: 1,
             memory: 0,
+            bytes_per_state: None,
             sent: None,
         }
     }

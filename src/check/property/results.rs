@@ -56,8 +56,13 @@ pub(crate) struct Checked {
     pub samples: Vec<Vec<Vec<Value>>>,
     /// The size of one packed state.
     pub state_bytes: u64,
+    /// The number of layouts in which the states were packed, one after another.
+    #[cfg_attr(not(test), expect(dead_code, reason = "generated tests show with it that layouts changed"))]
+    pub layouts: u32,
     /// The most that the stored states and their tables took.
     pub memory: u64,
+    /// That memory for each state of this process, if there were so many that the fixed costs are small beside it.
+    pub bytes_per_state: Option<u64>,
     /// In a cluster, the bytes that all its processes sent.
     pub sent: Option<u64>,
 }

@@ -123,7 +123,9 @@ pub(super) fn check(
         coverage,
         samples: Vec::new(),
         state_bytes: 8 * words as u64,
+        layouts: 1,
         memory,
+        bytes_per_state: None,
         sent: None,
     })
 }
