@@ -108,7 +108,7 @@ pub(crate) trait Stepper: Send {
         steps.successor_by(action).map(|made| next.copy_from_slice(made)).ok_or(Faulted)
     }
 
-    /// Answers a [`Query::Test`]. If `steps` is given, `state` must be the last state expanded into it.
+    /// Answers a [`Query::Test`]. If `steps` is given, `state` must be the last state that this stepper expanded into it.
     /// `AfterEveryStep` requires those successors, and `FP` is faster with them.
     fn test(
         &mut self,

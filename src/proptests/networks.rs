@@ -102,6 +102,7 @@ impl Writer<'_> {
             0..3 => self.named(),
             3 if self.has_variants => "Stop".into(),
             4 if depth > 0 => format!("{}({})", self.rng.pick(&["head", "last"]), self.set(depth - 1)),
+            6 if depth > 0 => format!("{}({})", self.rng.pick(&["head", "last"]), self.sequence(depth)),
             5 => format!("({} with (dst: 2))", self.named()),
             _ => {
                 let stamp = self.number(depth.saturating_sub(1));
@@ -157,8 +158,29 @@ impl Writer<'_> {
             7 if self.may_call => format!("suited({})", self.number(depth)),
             8 if self.may_call => format!("sent({})", self.message(depth)),
             9 => format!("({} if {} ~ {} otherwise)", self.set(depth), self.predicate(0), self.set(depth)),
-            10 if rng.chance(30) => "⟨union j in 1..2 :: box[j]⟩".into(),
+            10 if rng.chance(50) => {
+                format!("⟨union j{depth} in 1..2 :: minus(box[j{depth}], {})⟩", self.set(depth))
+            }
+            10 => self.with_message(|this, m| format!("⟨set {m} in {} :: {m}⟩", this.sequence(0))),
             _ => self.set(0),
+        }
+    }
+
+    fn sequence(&mut self, depth: u32) -> String {
+        if depth == 0 {
+            return "queue".into();
+        }
+        let depth = depth - 1;
+        match self.rng.below(7) {
+            0 | 1 => format!("append({}, {})", self.sequence(depth), self.message(depth)),
+            2 => format!("{}({})", self.rng.pick(&["tail", "front"]), self.sequence(depth)),
+            3 => format!("({} ++ {})", self.sequence(depth), self.sequence(depth)),
+            4 => self.quantified("sequence", depth, Self::message),
+            _ => {
+                let j = format!("j{}", self.rng.below(1 << 20));
+                let skipped = self.number(0);
+                format!("⟨sequence {j} : 1 <= {j} <= len(queue) and {j} != {skipped} :: queue[{j}]⟩")
+            }
         }
     }
 
@@ -176,7 +198,7 @@ impl Writer<'_> {
             };
         }
         let depth = depth - 1;
-        match rng.below(13) {
+        match rng.below(16) {
             0 | 1 => format!("({} in {})", self.message(depth), self.set(depth)),
             2 => format!("({} {} {})", self.set(depth), rng.pick(&["=", "!=", "<="]), self.set(depth)),
             3 => format!("({} = empty)", self.set(depth)),
@@ -193,6 +215,13 @@ impl Writer<'_> {
                 let name = format!("Q{}", rng.below(1 << 20));
                 format!("⟨exists {name} in {subsets} :: {} in {name} and len({name}) > x⟩", self.number(0))
             }
+            11 => format!("({} in {})", self.message(depth), self.sequence(depth + 1)),
+            12 => format!("({} = {})", self.sequence(depth + 1), self.sequence(depth)),
+            13 => {
+                let groups =
+                    self.quantified("set", depth, |this, _| format!("minus(seen, [{}])", this.number(0)));
+                format!("(minus(seen, [{}]) in {groups})", self.number(0))
+            }
             _ => format!("({} {relation} {})", self.number(depth + 1), self.number(0)),
         }
     }
@@ -205,12 +234,13 @@ impl Writer<'_> {
     }
 
     fn assignment(&mut self) -> String {
-        let assignment = match self.rng.below(10) {
+        let assignment = match self.rng.below(12) {
             0..5 => format!("{} := {}", self.set(0), self.set(2)),
             5 => format!("y := {}", self.number(2)),
             6 => format!("seen := union(seen, {})", self.quantified("set", 0, Self::number)),
             7 => format!("latest := {}", self.message(1)),
             8 => format!("queue := append(queue, {})", self.message(1)),
+            9 | 10 => format!("queue := {}", self.sequence(2)),
             _ => return "queue, net := tail(queue), sent(head(queue)) if queue != empty".into(),
         };
         if self.rng.chance(50) { assignment } else { format!("{assignment} if {}", self.predicate(2)) }
@@ -218,7 +248,8 @@ impl Writer<'_> {
 
     /// A pinned name exposes the whole value of an expression.
     fn property(&mut self) -> String {
-        match self.rng.below(4) {
+        match self.rng.below(5) {
+            2 => format!("⟨forall k :: {} = k unless {}⟩", self.sequence(2), self.predicate(1)),
             0 => format!("⟨forall k :: {} = k unless {}⟩", self.set(2), self.predicate(1)),
             1 => format!("⟨forall k :: {} = k unless {}⟩", self.number(2), self.predicate(1)),
             _ => format!("stable {}", self.predicate(3)),

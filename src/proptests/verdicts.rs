@@ -158,6 +158,9 @@ fn compare_whole(system: &System, interpreter_too: bool, tally: &Tally) {
     oracle.tally(&run(&native(), options(system, 3)), tally);
     if interpreter_too {
         run(&Interpreter, options(system, 1));
+        // In its declared layout, a state of several words stays one that is compressed.
+        let thresholds = Thresholds { states_for_narrowing: u64::MAX, ..Thresholds::LOWEST };
+        run(&Interpreter, Options { compress: true, thresholds, ..options(system, 1) });
         // A property alone lets the search end sooner.
         for i in 0..system.claims.len() {
             run(&Interpreter, Options { properties: vec![i], ..options(system, 1) });

@@ -83,6 +83,29 @@ fn too_many_choices_are_refused() {
 }
 
 #[test]
+fn too_many_combinations_are_refused_before_they_are_made() {
+    let program = TempProgram::new(
+        "program p declare n : 0..40; a : array [1..40] of 0..1 initially n = 40 [] <|| k :: a[k] = 0>
+           assign <|| k in 1..n :: <any v in 0..1 :: a[k] := v>> end",
+    );
+    program.check(&[]).exits(1).stdout_has("past the limit of 1048576 choices");
+}
+
+#[test]
+fn compressed_states_are_mapped_as_they_are() {
+    let program = TempProgram::new(
+        "program rising declare z : integer initially z = 0 assign unfair z := z + 1 end
+         program p declare w, x : integer initially w, x = 0, 0 assign x := 1 - x
+           properties falls: refines rising with (z: x) [] stays: refines rising with (z: w) end",
+    );
+    let check = program.check(&["--json", "--compress"]).exits(1).json();
+    assert_eq!(
+        [names_with_verdict(&check, "fails"), names_with_verdict(&check, "holds")],
+        [["falls"], ["stays"]]
+    );
+}
+
+#[test]
 fn a_resumed_check_decides_strong_fairness_and_refinement() {
     for (file, flags, stop) in [
         ("alternating_bit.unity", &[][..], "100"),

@@ -35,6 +35,11 @@ impl<'a> AbstractSpace<'a> {
     pub fn new(engine: &dyn Engine, rule: &'a RefinementRule, packer: &'a StatePacker<'a>) -> Self {
         AbstractSpace { rule, packer, space: engine.space(packer, &[]) }
     }
+
+    /// The image in a binding of the mapping.
+    fn image(&self, context: &Context, binding: &[u64]) -> State {
+        self.rule.split(&context.values(self.rule.images, binding)).1.to_vec()
+    }
 }
 
 /// One thread's means to map states, and to take the abstract program's steps from their images.
@@ -49,6 +54,28 @@ pub(super) struct ImageStepper<'a> {
     after: KeyList,
     /// Indexed by instance: the binding whose image was last expanded, and the steps from that.
     expanded: Vec<(Option<Vec<u64>>, Successors)>,
+    packed: PackedImages,
+}
+
+/// A cache from bindings of a mapping to their images, packed. Most states share their image with many others.
+#[derive(Default)]
+struct PackedImages(FxHashMap<Vec<u64>, Option<Vec<u64>>>);
+
+impl PackedImages {
+    /// The cache is emptied when it has about this many words.
+    const WORDS: usize = 1 << 17;
+
+    /// `None` if the image does not fit the abstract program's types.
+    fn get(&mut self, context: &Context, abstraction: &AbstractSpace, binding: &[u64]) -> Option<&[u64]> {
+        if !self.0.contains_key(binding) {
+            if self.0.len() * (binding.len() + abstraction.packer.layout.words) > Self::WORDS {
+                self.0.clear();
+            }
+            self.0
+                .insert(binding.to_vec(), abstraction.packer.try_pack(&abstraction.image(context, binding)));
+        }
+        self.0[binding].as_deref()
+    }
 }
 
 impl<'a> ImageStepper<'a> {
@@ -66,18 +93,8 @@ impl<'a> ImageStepper<'a> {
             before: KeyList::default(),
             after: KeyList::default(),
             expanded: Vec::new(),
+            packed: PackedImages::default(),
         })
-    }
-
-    /// The image in a binding of the mapping.
-    fn image(&self, binding: &[u64]) -> State {
-        let rule = self.abstraction.rule;
-        rule.split(&self.context.values(rule.images, binding)).1.to_vec()
-    }
-
-    /// The image in a binding, packed, unless it does not fit the abstract program's types.
-    fn packed_image(&self, binding: &[u64]) -> Option<Vec<u64>> {
-        self.abstraction.packer.try_pack(&self.image(binding))
     }
 
     /// Tests the first two conditions in a state, and on the steps from it if they are given.
@@ -87,9 +104,13 @@ impl<'a> ImageStepper<'a> {
         is_initial: bool,
         steps: Option<&Successors>,
     ) -> Result<Option<SafetyViolation>, Box<EngineFault>> {
-        let AbstractSpace { rule, packer, .. } = self.abstraction;
-        self.evaluator.select(rule.images, state, steps, &mut self.before)?;
-        let is_state = |binding| why_not_a_state(packer.model, &self.image(binding), is_initial).is_none();
+        let (context, abstraction) = (self.context, self.abstraction);
+        let AbstractSpace { rule, packer, .. } = abstraction;
+        // The steps were not made by this evaluator, so it cannot use them.
+        self.evaluator.select(rule.images, state, None, &mut self.before)?;
+        let is_state = |binding| {
+            why_not_a_state(packer.model, &abstraction.image(context, binding), is_initial).is_none()
+        };
         if (is_initial || steps.is_none()) && !self.before.iter().all(is_state) {
             return Ok(Some(SafetyViolation::State));
         }
@@ -99,11 +120,13 @@ impl<'a> ImageStepper<'a> {
             if self.expanded[instance].0.as_deref() == Some(binding) {
                 continue;
             }
-            let Some(image) = self.packed_image(binding) else { return Ok(Some(SafetyViolation::State)) };
+            let Some(image) = self.packed.get(context, abstraction, binding) else {
+                return Ok(Some(SafetyViolation::State));
+            };
             let (known, abstract_steps) = &mut self.expanded[instance];
             *known = None;
             abstract_steps.clear();
-            let expanded = self.stepper.expand(&image, abstract_steps);
+            let expanded = self.stepper.expand(image, abstract_steps);
             expanded.map_err(|Faulted| engine_fault(state, Some((rule.images, &[]))))?;
             *known = Some(binding.to_vec());
         }
@@ -115,8 +138,8 @@ impl<'a> ImageStepper<'a> {
             for ((before, after), (_, abstract_steps)) in
                 self.before.iter().zip(self.after.iter()).zip(&self.expanded)
             {
-                let is_step = |image: Vec<u64>| abstract_steps.latest().any(|(_, to)| to == image);
-                if before != after && !self.packed_image(after).is_some_and(is_step) {
+                let is_step = |image: &[u64]| abstract_steps.latest().any(|(_, to)| to == image);
+                if before != after && !self.packed.get(context, abstraction, after).is_some_and(is_step) {
                     return Ok(Some(SafetyViolation::Step));
                 }
             }
@@ -156,7 +179,10 @@ impl ImageGraph {
                     None,
                     &mut images.before,
                 )?;
-                let image = images.packed_image(images.before.get(instance));
+                let image = images
+                    .packed
+                    .get(context, images.abstraction, images.before.get(instance))
+                    .map(<[u64]>::to_vec);
                 Ok(Some(image.ok_or_else(|| unconfirmed("that a mapped state fits its types"))?))
             });
             for image in images.collect::<Result<Vec<_>, SearchError>>()? {

@@ -198,6 +198,7 @@ impl Stepper for CompressingStepper<'_> {
         steps: Option<&Successors>,
     ) -> Result<bool, Faulted> {
         if steps.is_some() {
+            assert_eq!(self.expanded.tree[1], state[0], "the steps are those that this stepper made last");
             return self.inner.test(query, &self.expanded.state, inputs, Some(&self.steps));
         }
         self.trees.unfold_into(state[0], &mut self.other);
@@ -212,6 +213,7 @@ impl Stepper for CompressingStepper<'_> {
         into: &mut Vec<u64>,
     ) -> Result<usize, Faulted> {
         if steps.is_some() {
+            assert_eq!(self.expanded.tree[1], state[0], "the steps are those that this stepper made last");
             return self.inner.select(query, &self.expanded.state, Some(&self.steps), into);
         }
         self.trees.unfold_into(state[0], &mut self.other);

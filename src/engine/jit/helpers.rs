@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 
 use super::journal::{Edit, handle_at};
 use super::program::Entry;
-use super::runtime::{BoxStore, Runtime, SpliceKey};
+use super::runtime::{BoxStore, InternedWords, Runtime, SpliceKey};
 use super::shadow::{MIN_CHUNKS, ParallelLoop};
 use super::space::Expansion;
 use super::splice::Splice;
@@ -27,8 +27,8 @@ use crate::engine::layout::{Boxes, Shape, Universe};
 use crate::model::interpret::{arithmetic, builtin};
 use crate::model::{Builtin, Operator, PartId, StatementId, Type, Value};
 
-/// The number of entries in the direct-mapped cache of [`intern_splice`].
-const SPLICE_CACHE_ENTRIES: usize = 1 << 13;
+/// The number of entries in the direct-mapped caches of [`intern_splice`] and [`intern_packed`].
+const CACHE_ENTRIES: usize = 1 << 13;
 /// How many elements of a set a loop fetches at a time, so that one which ends early does not pay for all.
 pub(super) const BATCH: usize = 16;
 
@@ -191,6 +191,17 @@ pub(super) extern "C" fn position_in(_: &mut Runtime, value: &Value, universe: &
     universe.position(value).map_or(-1, |position| position as i64)
 }
 
+/// The position in a universe of the value that is packed in some words, or -1.
+pub(super) unsafe extern "C" fn position_of_row(
+    _: &mut Runtime,
+    row: *const u64,
+    universe: &Universe,
+) -> i64 {
+    // SAFETY: generated code passes the address of a value in the shape of the universe's elements.
+    let row = unsafe { from_raw_parts(row, universe.element.words()) };
+    universe.position_of_row(row).map_or(-1, |position| position as i64)
+}
+
 /// Packs the elements of a set that are in a universe, and says whether it has any others.
 pub(super) unsafe extern "C" fn restrict(
     _: &mut Runtime,
@@ -215,6 +226,25 @@ pub(super) extern "C" fn intern(runtime: &mut Runtime, value: &Value) -> u64 {
     runtime.boxes.keep(value)
 }
 
+/// Interns a packed value. Results are cached, so that it is seldom decoded.
+pub(super) unsafe extern "C" fn intern_packed(
+    runtime: &mut Runtime,
+    words: *const u64,
+    shape: &Shape,
+) -> u64 {
+    // SAFETY: generated code passes the address of a packed value of this shape.
+    let words = unsafe { from_raw_parts(words, shape.words()) };
+    let address = std::ptr::from_ref(shape).addr();
+    let hash = FxBuildHasher.hash_one((address, words));
+    runtime.packed_cache.resize_with(CACHE_ENTRIES, InternedWords::default);
+    let entry = &mut runtime.packed_cache[hash as usize % CACHE_ENTRIES];
+    if entry.shape != address || *entry.words != *words {
+        let handle = runtime.boxes.keep(&shape.decode(words, 0, &runtime.boxes));
+        *entry = InternedWords { shape: address, words: words.into(), handle };
+    }
+    entry.handle
+}
+
 /// Splices an interned sequence, and returns the handle of the result plus one. Fails if the result does not fit
 /// `ty`. Results are cached, since a search makes the same few again and again.
 pub(super) extern "C" fn intern_splice(
@@ -226,8 +256,8 @@ pub(super) extern "C" fn intern_splice(
 ) -> u64 {
     let key = SpliceKey { handle, splice, item: item.cloned(), ty: std::ptr::from_ref(ty).addr() };
     let hash = FxBuildHasher.hash_one((handle, splice, item.map(Value::fingerprint), key.ty));
-    runtime.splice_cache.resize_with(SPLICE_CACHE_ENTRIES, || None);
-    let splice_cache = &mut runtime.splice_cache[hash as usize % SPLICE_CACHE_ENTRIES];
+    runtime.splice_cache.resize_with(CACHE_ENTRIES, || None);
+    let splice_cache = &mut runtime.splice_cache[hash as usize % CACHE_ENTRIES];
     if let Some((_, result)) = splice_cache.as_ref().filter(|(known, _)| *known == key) {
         return *result;
     }

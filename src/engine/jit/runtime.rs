@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::codegen::MAX_DIRECT_STORES;
 use super::journal::Journal;
@@ -46,6 +47,8 @@ pub(super) struct Runtime<'a> {
     pub selected: Vec<u64>,
     /// A cache of the results of `intern_splice`.
     pub splice_cache: Vec<Option<(SpliceKey, u64)>>,
+    /// A cache of the results of `intern_packed`.
+    pub packed_cache: Vec<InternedWords>,
     /// Indexed by part and then by group: the [`Routine::ChangesState`] routines compiled so far.
     moves: Vec<Vec<Entry>>,
     /// Indexed by query: its routine, once it has been needed.
@@ -63,6 +66,15 @@ pub(super) struct SpliceKey {
     pub item: Option<Value>,
     /// The address of the type.
     pub ty: usize,
+}
+
+/// The arguments and the result of a call of `intern_packed`.
+#[derive(Default)]
+pub(super) struct InternedWords {
+    /// The address of the shape.
+    pub shape: usize,
+    pub words: SmallVec<[u64; 2]>,
+    pub handle: u64,
 }
 
 /// The successors of the state that a query is about, if the search has computed them.
@@ -157,6 +169,7 @@ impl<'a> Runtime<'a> {
             movers: Vec::new(),
             selected: Vec::new(),
             splice_cache: Vec::new(),
+            packed_cache: Vec::new(),
             moves: vec![Vec::new(); program.model.parts.len()],
             queries: vec![None; program.queries.len()],
             program,

@@ -27,6 +27,8 @@ pub(super) struct Narrower {
     /// A set or a sequence that needs more bits is packed as its type says.
     widest: u64,
     inline_sequences: bool,
+    /// Whether an integer keeps within its range. One in an expression need not.
+    keeps_ranges: bool,
 }
 
 impl Layout {
@@ -54,7 +56,9 @@ impl Layout {
 }
 
 impl Narrower {
-    pub const EXACT: Narrower = Narrower { slack: 0, widest: 2048, inline_sequences: true };
+    const EXACT: Narrower = Narrower { slack: 0, widest: 2048, inline_sequences: true, keeps_ranges: true };
+    /// For the elements of a universe, which are never assigned in this shape.
+    pub const FOR_UNIVERSE: Narrower = Narrower { keeps_ranges: false, ..Narrower::EXACT };
 
     pub fn shape(self, ty: &Type, seen: &Seen) -> Arc<Shape> {
         let declared = || Shape::of(ty, Packing::Tight, self.inline_sequences);
@@ -86,12 +90,12 @@ impl Narrower {
 
     /// `None` if the type is small enough as it is.
     fn integer(self, ty: &Type, low: i64, high: i64) -> Option<Shape> {
-        let (least, most) = ty.bounds().unwrap_or((i64::MIN, i64::MAX));
+        let (least, most) = ty.bounds().filter(|_| self.keeps_ranges).unwrap_or((i64::MIN, i64::MAX));
         let bits = bits_for(high.abs_diff(low)) + u64::from(self.slack);
         if bits_for(most.abs_diff(least)) <= bits.max(SMALL_RANGE_BITS) {
             return None;
         }
-        let span = (1 << bits) - 1;
+        let span = i64::MAX >> (63 - bits);
         // Counters start near zero and grow, so zero is included if that is free, and the rest of the room lies above.
         let low = if low > 0 && high <= span { 0 } else { low };
         Some(Shape::integer(low.max(least), low.saturating_add(span).min(most), Packing::Tight))

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::Shape;
 use super::narrow::Narrower;
 use super::profile::Seen;
@@ -23,6 +25,8 @@ pub(crate) struct Universe {
     pub element: Arc<Shape>,
     /// The values in that shape, each starting on a word.
     pub rows: Vec<u64>,
+    /// The position of each of those.
+    positions: FxHashMap<Box<[u64]>, usize>,
 }
 
 impl Universe {
@@ -33,7 +37,7 @@ impl Universe {
         }
         let mut seen = Seen::Nothing;
         values.iter().for_each(|value| seen.add(ty, value));
-        let element = Narrower::EXACT.shape(ty, &seen);
+        let element = Narrower::FOR_UNIVERSE.shape(ty, &seen);
         if element.has_boxes() {
             return None;
         }
@@ -41,7 +45,12 @@ impl Universe {
         for (value, row) in values.iter().zip(rows.chunks_mut(element.words())) {
             element.encode(value, row, 0, &mut Vec::new())?;
         }
-        Some(Universe { values, element, rows })
+        let positions = rows.chunks(element.words()).map(Box::from).zip(0..).collect();
+        Some(Universe { values, element, rows, positions })
+    }
+
+    pub fn position_of_row(&self, row: &[u64]) -> Option<usize> {
+        self.positions.get(row).copied()
     }
 
     pub fn position(&self, value: &Value) -> Option<usize> {

@@ -135,25 +135,43 @@ impl Enumeration {
         Err(Diagnostic::error(message).at(self.span).help(advice).into())
     }
 
-    /// Replaces `effects` by each combination of one of them with one of `others`.
-    fn combine<'a>(&self, effects: &mut Vec<Effect<'a>>, others: Vec<Effect<'a>>) -> Result<(), Fault> {
-        self.require_within_limit(effects.len().saturating_mul(others.len()))?;
-        let join = |effect: &mut Effect<'a>, other: &Effect<'a>| {
-            effect.bindings.extend_from_slice(&other.bindings);
-            effect.writes.extend_from_slice(&other.writes);
-        };
-        if let [only] = &others[..] {
-            effects.iter_mut().for_each(|effect| join(effect, only));
-            return Ok(());
+    /// Adds the effects of one more component to those that stand side by side.
+    fn add<'a>(&self, side_by_side: &mut SideBySide<'a>, effects: Vec<Effect<'a>>) -> Result<(), Fault> {
+        side_by_side.count = side_by_side.count.saturating_mul(effects.len());
+        side_by_side.components.push(effects);
+        self.require_within_limit(side_by_side.count)
+    }
+}
+
+/// The effects of each of some components. They are combined only once it is known that that does not make too many.
+struct SideBySide<'a> {
+    components: Vec<Vec<Effect<'a>>>,
+    /// The number of their combinations.
+    count: usize,
+}
+
+impl<'a> SideBySide<'a> {
+    fn new() -> Self {
+        SideBySide { components: Vec::new(), count: 1 }
+    }
+
+    /// Each combination of one effect of every component. The last component varies fastest.
+    fn combinations(mut self) -> Vec<Effect<'a>> {
+        if self.components.len() == 1 {
+            return self.components.remove(0);
         }
-        for effect in std::mem::take(effects) {
-            for other in &others {
-                let mut both = effect.clone();
-                join(&mut both, other);
-                effects.push(both);
+        let combination = |number: usize| {
+            let mut all = Effect::default();
+            let mut period = self.count;
+            for effects in &self.components {
+                period /= effects.len();
+                let own = &effects[number / period % effects.len()];
+                all.bindings.extend_from_slice(&own.bindings);
+                all.writes.extend_from_slice(&own.writes);
             }
-        }
-        Ok(())
+            all
+        };
+        (0..self.count).map(combination).collect()
     }
 }
 
@@ -169,7 +187,7 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
         components: &'a [Component],
         enumeration: &mut Enumeration,
     ) -> Result<Vec<Effect<'a>>, Fault> {
-        let mut effects = vec![Effect::default()];
+        let mut all = SideBySide::new();
         for component in components {
             let own = match component {
                 Component::Any(domain, inner) => self.effects_of_any(domain, inner, enumeration)?,
@@ -182,9 +200,9 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
                     vec![Effect::of_writes(writes)]
                 }
             };
-            enumeration.combine(&mut effects, own)?;
+            enumeration.add(&mut all, own)?;
         }
-        Ok(effects)
+        Ok(all.combinations())
     }
 
     fn effects_of_each(
@@ -193,16 +211,16 @@ impl<'a, H: Hooks> Evaluator<'a, H> {
         inner: &'a [Component],
         enumeration: &mut Enumeration,
     ) -> Result<Vec<Effect<'a>>, Fault> {
-        let mut effects = vec![Effect::default()];
+        let mut all = SideBySide::new();
         let outer = enumeration.subscripts.len();
         self.each(&domain.clauses, &mut |this| {
             let loops = domain.binders().filter(|binder| !matches!(binder.values, Values::Only(_)));
             enumeration.subscripts.extend(loops.map(|binder| binder.ty.show(this.local(binder.slot))));
             let own = this.effects_of_all(inner, enumeration)?;
             enumeration.subscripts.truncate(outer);
-            enumeration.combine(&mut effects, own).map(|()| true)
+            enumeration.add(&mut all, own).map(|()| true)
         })?;
-        Ok(effects)
+        Ok(all.combinations())
     }
 
     fn effects_of_any(

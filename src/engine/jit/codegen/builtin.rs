@@ -16,7 +16,8 @@ impl Generator<'_> {
     pub fn builtin(&mut self, function: Builtin, arguments: &[Expr], ty: &Type) -> Operand {
         if let (Builtin::UnionOfAll, [Expr { kind: ExprKind::Fold(Fold::Sequence, domain, body), .. }]) =
             (function, arguments)
-            && let Some(union) = self.collect_bits(domain, body, |term| term)
+            && let Some(union) =
+                self.union_of_subsets(domain, body).or_else(|| self.collect_bits(domain, body, |term| term))
         {
             return union;
         }
@@ -127,6 +128,15 @@ impl Generator<'_> {
                 Operand::Int(self.not(misses))
             }
             (IsSubset, [part, whole]) => Operand::Int(self.is_subset(part, whole)?),
+            (Union, [left, right]) if operands.iter().any(|side| matches!(side, Operand::Subset(_))) => {
+                self.union_in_new_universe(left, right, ty)?
+            }
+            (Minus | Intersect, [left, Operand::Subset(right)]) => {
+                let Restriction { subset, has_others } = self.restrict(left, ty, &right.shape);
+                let result = self.combine_subsets(function, &subset, right);
+                (function == Intersect || has_others == Number::FALSE)
+                    .then(|| Operand::Subset(result.into()))?
+            }
             (Union | Minus | Intersect, [left, right]) => self.combine_sets(function, left, right)?,
             _ => return None,
         })

@@ -8,6 +8,7 @@ use super::operand::{Location, flat_words};
 use super::outline::MAX_ALTERNATIVES;
 use super::{Generator, Number, Operand, call_helper, runtime_offset};
 use crate::base::stack::grow_stack;
+use crate::engine::layout::ShapeKind;
 use crate::model::interpret::builtin;
 use crate::model::*;
 
@@ -318,6 +319,8 @@ impl Generator<'_> {
             }
             _ => None,
         });
+        let bit_set = self.common_bit_set(&operands[0], &operands[1]).filter(|_| matches!(ty, Type::Set(_)));
+        let shape = shape.or(bit_set.as_ref());
         let after = self.block();
         for (operand, end) in operands.iter().zip(ends) {
             self.builder.switch_to_block(end);
@@ -360,7 +363,21 @@ impl Generator<'_> {
                     return Operand::Items(items.iter().enumerate().map(convert).collect());
                 }
             }
-            _ => {}
+            _ if matches!(to, Type::Array(_) | Type::Record(_)) || !is_alike(from.child(0), to.child(0)) => {}
+            _ if matches!(operand, Operand::Subset(_))
+                || matches!(operand.kind(), Some(ShapeKind::Bits { .. })) =>
+            {
+                let ascending =
+                    |g: &mut Self| g.on_stack(to, &mut |g, add| g.each_element(&operand, from, 0, add));
+                if let Some(converted) = self.attempt(ascending) {
+                    return converted;
+                }
+            }
+            _ => {
+                if let Some(converted) = self.copied_to_stack(&[&operand], from, to) {
+                    return converted;
+                }
+            }
         }
         let converted = call_helper!(self, convert, self.boxed(&operand, from), self.keep(to.clone()));
         Operand::Boxed(self.require(converted))

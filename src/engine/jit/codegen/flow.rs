@@ -157,8 +157,8 @@ impl Generator<'_> {
         result
     }
 
-    /// Emits a loop over the positions of the ones in a word, in ascending order.
-    pub fn each_bit(&mut self, word: Number, mut body: impl FnMut(&mut Self, Number)) {
+    /// Emits a loop over the positions of the ones in a word, in ascending order. There are at most `most`.
+    pub fn each_bit(&mut self, word: Number, most: u64, mut body: impl FnMut(&mut Self, Number)) {
         self.forbid_speculation();
         let any = self.compare(Comparison::NotEqual, word, Number::ZERO);
         let visit = |g: &mut Self, rest| {
@@ -166,7 +166,7 @@ impl Generator<'_> {
             let position = Number::any(g.builder.ins().ctz(rest)).within(0, 63);
             body(g, position);
         };
-        self.emit_loop(word, any, visit, |g, rest| {
+        self.emit_loop(word, any, most, visit, |g, rest| {
             let below = g.subtract(rest, Number::ONE);
             let rest = g.and(rest, below);
             (rest, g.compare(Comparison::NotEqual, rest, Number::ZERO))
@@ -206,11 +206,12 @@ impl Generator<'_> {
     }
 
     /// Emits a loop whose counter starts at `first`, and which is skipped unless `any` is true. `next` gives the
-    /// counter's next value, and whether there is another iteration.
+    /// counter's next value, and whether there is another iteration. There are at most `most` in all.
     pub fn emit_loop(
         &mut self,
         first: Number,
         any: Number,
+        most: u64,
         body: impl FnOnce(&mut Self, Number),
         next: impl FnOnce(&mut Self, Number) -> (Number, Number),
     ) {
@@ -223,8 +224,11 @@ impl Generator<'_> {
         self.branch(any, iteration, after);
         self.builder.switch_to_block(iteration);
         let current = self.get(counter);
+        let outer = self.iterations;
+        self.iterations = outer.saturating_mul(most);
         self.loops += 1;
         body(self, current);
+        self.iterations = outer;
         self.loops -= 1;
         if self.helper_calls > helper_calls {
             self.store_field(runtime_offset!(temporaries.used), temporaries);
@@ -254,7 +258,8 @@ impl Generator<'_> {
         let any = self.compare(Comparison::AtMost, low, high);
         if any != Number::FALSE {
             let next = |g: &mut Self, n| (g.add(n, Number::ONE), g.compare(Comparison::NotEqual, n, high));
-            self.emit_loop(low, any, |g, n| body(g, n.within(low.low, high.high)), next);
+            let most = high.high.abs_diff(low.low).saturating_add(1);
+            self.emit_loop(low, any, most, |g, n| body(g, n.within(low.low, high.high)), next);
         }
     }
 

@@ -6,6 +6,7 @@
 //! - known-bits analysis, which merges tests of packed fields (`known_bits.rs`);
 //! - if-conversion of cheap code (`flow.rs`);
 //! - sets as bits, with masks in place of loops (`set.rs`, `subset.rs`, `filter.rs`);
+//! - short sequences and sets on the stack (`list.rs`);
 //! - loop unrolling (`quantifier.rs`), inlining (`call.rs`) and outlining (`outline.rs`), steered by
 //!   `code_size.rs`.
 //!
@@ -22,6 +23,7 @@ mod expression;
 mod filter;
 mod flow;
 mod known_bits;
+mod list;
 mod number;
 mod operand;
 mod outline;
@@ -111,6 +113,8 @@ struct Generator<'g> {
     helper_calls: usize,
     /// How many loops enclose the current instruction.
     loops: usize,
+    /// An upper bound on how often the current instruction executes for the innermost list that is being collected.
+    iterations: u64,
     /// How many loops, calls and checks for run-time errors have been emitted.
     hazards: usize,
     /// The expressions on which [`Generator::attempt_once`] has failed.
@@ -178,6 +182,7 @@ fn attempt(program: &Program, body: Body, may_speculate: bool) -> Option<Generat
         misspeculated: false,
         helper_calls: 0,
         loops: 0,
+        iterations: 1,
         hazards: 0,
         failed_attempts: FxHashSet::default(),
         known_elements: Vec::new(),

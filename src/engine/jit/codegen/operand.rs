@@ -9,6 +9,7 @@ use std::sync::Arc;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
+use super::list::List;
 use super::pack::MAX_PACKED_WORDS;
 use super::subset::Subset;
 use super::{Generator, Number, call_helper};
@@ -31,6 +32,8 @@ pub(super) enum Operand {
     Packed(Arc<Shape>, Location),
     /// A set that is packed as a subset of a universe. It is never `Packed`.
     Subset(Rc<Subset>),
+    /// A sequence on the stack.
+    List(Rc<List>),
     /// The address of a [`Value`].
     Boxed(Number),
     /// A sequence with a change to one end, and the element that this adds. It is not made until its use is known.
@@ -136,6 +139,13 @@ impl Generator<'_> {
                 None => call_helper!(self, box_integer, *number),
             },
             Operand::Real(_) => call_helper!(self, box_real, self.word_of(operand, ty)),
+            Operand::List(_) => {
+                let start = call_helper!(self, gathered_so_far);
+                self.each_item(operand, ty, &mut |g, item| {
+                    call_helper!(g, gather, g.boxed(&item, ty.child(0)), start);
+                });
+                call_helper!(self, make_gathered, self.keep(ty.clone()), start)
+            }
             Operand::Items(items) => {
                 let start = call_helper!(self, gathered_so_far);
                 for (position, item) in items.iter().enumerate() {
@@ -305,6 +315,7 @@ impl Generator<'_> {
                 }
                 _ => {}
             },
+            (Operand::List(list), _) => return self.element_of_list(list, position),
             (Operand::Constant(value), Some(known)) if known < value.length() => {
                 return self.literal(&value.get(known).expect("it is that long"));
             }

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::list::List;
 use super::operand::{Location, flat_words};
 use super::subset::Subset;
 use super::{Generator, Number, Operand};
@@ -134,6 +135,7 @@ impl Generator<'_> {
             | Operand::Boxed(word)
             | Operand::Packed(_, Location::Word(word, _) | Location::Memory(word, _)) => words.push(*word),
             Operand::Subset(subset) => words.extend(&subset.words),
+            Operand::List(list) => words.extend([list.address, list.length]),
             Operand::Items(items) => items.iter().for_each(|item| self.export(item, words)),
             Operand::Spliced(sequence, _, item) => {
                 self.export(sequence, words);
@@ -167,6 +169,12 @@ impl Generator<'_> {
             Operand::Subset(subset) => {
                 let words = subset.words.iter().map(|word| next_like(self, word)).collect();
                 Operand::Subset(Rc::new(Subset { words, ..Subset::clone(subset) }))
+            }
+            Operand::List(list) => {
+                let mut list = List::clone(list);
+                list.address = next_like(self, &list.address);
+                list.length = next_like(self, &list.length);
+                Operand::List(Rc::new(list))
             }
             Operand::Items(items) => {
                 Operand::Items(items.iter().map(|item| self.import(item, given, offset)).collect())

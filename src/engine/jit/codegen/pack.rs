@@ -26,7 +26,7 @@ impl Generator<'_> {
                 let fits = |(i, item)| shape.child(i).is_some_and(|field| self.fits(item, &field.shape));
                 !shape.has_boxes() && items.iter().enumerate().all(fits)
             }
-            Operand::Boxed(_) | Operand::Spliced(..) => false,
+            Operand::Boxed(_) | Operand::List(_) | Operand::Spliced(..) => false,
         }
     }
 
@@ -74,6 +74,9 @@ impl Generator<'_> {
             (ShapeKind::Sequence { .. }, Operand::Packed(own, location)) if self.can_refit(own, shape) => {
                 return self.refit_sequence(own, *location, ty, shape);
             }
+            (ShapeKind::Sequence { .. }, _) if self.has_items_at_hand(operand) => {
+                return self.pack_one_by_one(operand, ty, shape);
+            }
             (ShapeKind::Boxed(place), Operand::Spliced(sequence, splice, item))
                 if self.is_handle(sequence) =>
             {
@@ -94,6 +97,18 @@ impl Generator<'_> {
             }
         }
         words
+    }
+
+    /// Packs a sequence by appending each of its elements to an empty one.
+    fn pack_one_by_one(&mut self, sequence: &Operand, ty: &Type, shape: &Shape) -> Vec<Number> {
+        self.forbid_speculation();
+        let registers: Vec<_> = (0..shape.words()).map(|_| self.register(Number::ZERO)).collect();
+        self.each_item(sequence, ty, &mut |g, item| {
+            let mut words: Vec<_> = registers.iter().map(|&register| g.get(register)).collect();
+            g.append_inline(shape, &mut words, &item, ty.child(0));
+            registers.iter().zip(words).for_each(|(&register, word)| g.set(register, word));
+        });
+        registers.into_iter().map(|register| self.release(register)).collect()
     }
 
     /// Packs the first `count` fields or elements of an aggregate into `words`.

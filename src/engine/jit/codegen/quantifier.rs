@@ -177,6 +177,17 @@ impl Generator<'_> {
     /// The sequence or set of the values of the body.
     fn collect(&mut self, domain: &Domain, body: &Expr, domain_loop: DomainLoop, ty: &Type) -> Operand {
         let domain_loop = DomainLoop { body: domain_loop.body.without_speculation(), ..domain_loop };
+        let on_stack = self.attempt_once(body, |g| {
+            g.on_stack(ty, &mut |g, add| {
+                g.each(&domain.clauses, domain_loop, &mut |g| {
+                    let term = g.evaluate(body);
+                    add(g, term);
+                });
+            })
+        });
+        if let Some(collection) = on_stack {
+            return collection;
+        }
         let start = call_helper!(self, gathered_so_far);
         self.each(&domain.clauses, domain_loop, &mut |g| {
             let item = g.evaluate(body);

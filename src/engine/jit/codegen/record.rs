@@ -6,6 +6,8 @@ use crate::model::*;
 
 /// The most names of a variant whose rank is computed without a helper.
 const MAX_RANKED_NAMES: usize = 32;
+/// The longest array of which a changed copy is made without a helper.
+const MAX_COPIED_ELEMENTS: usize = 32;
 
 impl Generator<'_> {
     /// Whether a variant has a tag.
@@ -36,6 +38,17 @@ impl Generator<'_> {
         if position.known().is_some() || !ty.is_variant() {
             return self.child(whole, ty, position);
         }
+        if piece.is_discrete() {
+            let columns =
+                (position.low as usize..=position.high as usize).filter(|&at| ty.child(at).is_discrete());
+            let mut value = None;
+            for column in columns {
+                let own = self.child(whole, ty, Number::count(column)).int();
+                let is_here = self.compare(Comparison::Equal, position, Number::count(column));
+                value = Some(self.select(is_here, own, value.unwrap_or(own)));
+            }
+            return Operand::Int(value.expect("some column has the field"));
+        }
         let address = call_helper!(self, child, self.boxed(whole, ty), position);
         self.unboxed(address, piece)
     }
@@ -62,6 +75,16 @@ impl Generator<'_> {
                 if at == changed as usize { piece.clone() } else { self.child(&whole, ty, Number::count(at)) }
             };
             return Operand::Items((0..record.fields.len()).map(field).collect());
+        }
+        if let (Type::Array(array), Operand::Int(new)) = (ty, &piece)
+            && array.length() <= MAX_COPIED_ELEMENTS
+        {
+            let element = |at: usize| {
+                let old = self.child(&whole, ty, Number::count(at)).int();
+                let is_here = self.compare(Comparison::Equal, position, Number::count(at));
+                Operand::Int(self.select(is_here, *new, old))
+            };
+            return Operand::Items((0..array.length()).map(element).collect());
         }
         Operand::Boxed(call_helper!(
             self,

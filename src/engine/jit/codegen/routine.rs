@@ -8,7 +8,7 @@ use super::code_size::CodeSize;
 use super::flow::Register;
 use super::quantifier::DomainLoop;
 use super::write_buffer::WriteBuffer;
-use super::{Generator, Number, Operand, call_helper};
+use super::{Generator, MAX_REGISTER_WORDS, Number, Operand, call_helper};
 use crate::engine::Query;
 use crate::engine::jit::program::Routine;
 use crate::engine::jit::space::Expansion;
@@ -190,7 +190,7 @@ impl Generator<'_> {
                 let word = match g.local(name.slot) {
                     Operand::Int(number) => number,
                     Operand::Real(real) => g.stored_real(real),
-                    aggregate => call_helper!(g, intern, g.boxed(&aggregate, &name.ty)),
+                    aggregate => g.interned(&aggregate, &name.ty),
                 };
                 call_helper!(g, select, word);
             }
@@ -199,6 +199,18 @@ impl Generator<'_> {
             g.set(count, more);
         });
         self.get(count)
+    }
+
+    /// The handle of an aggregate.
+    fn interned(&mut self, aggregate: &Operand, ty: &Type) -> Number {
+        let (shape, words) = match aggregate {
+            Operand::Packed(shape, location) if shape.words() <= MAX_REGISTER_WORDS => {
+                (shape, self.words(shape, *location))
+            }
+            Operand::Subset(subset) => (&subset.shape, subset.words.clone()),
+            _ => return call_helper!(self, intern, self.boxed(aggregate, ty)),
+        };
+        call_helper!(self, intern_packed, self.spill(&words, 1), self.share(shape.clone()))
     }
 }
 

@@ -1,4 +1,5 @@
-//! Sequences. Those that lie inline are shifted and masked, and the rest are left to helpers.
+//! Sequences. Those that lie inline are shifted and masked, `list.rs` has those on the stack, and the rest
+//! are left to helpers.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -26,6 +27,7 @@ impl Generator<'_> {
         match (operand, operand.kind(), ty) {
             (_, _, Type::Array(array)) => Number::count(array.length()),
             (Operand::Subset(subset), ..) => self.count_elements(subset),
+            (Operand::List(list), ..) => list.length,
             (Operand::Constant(value), ..) => Number::count(value.length()),
             (Operand::Items(items), ..) if items.len() <= 1 || !matches!(ty, Type::Set(_)) => {
                 Number::count(items.len())
@@ -53,7 +55,9 @@ impl Generator<'_> {
     /// looked up.
     pub fn materialized(&mut self, operand: Operand, ty: &Type) -> Operand {
         match operand {
-            Operand::Spliced(..) => Operand::Boxed(self.boxed(&operand, ty)),
+            Operand::Spliced(..) => self
+                .copied_to_stack(&[&operand], ty, ty)
+                .unwrap_or_else(|| Operand::Boxed(self.boxed(&operand, ty))),
             _ if self.is_handle(&operand) => Operand::Boxed(self.boxed(&operand, ty)),
             _ => operand,
         }
@@ -86,13 +90,13 @@ impl Generator<'_> {
         }
     }
 
-    /// Two sequences joined, if one of them is a short list.
+    /// Two sequences joined, if one of them is a short list or the result fits on the stack.
     pub fn concat(&mut self, front: &Operand, back: &Operand, ty: &Type) -> Option<Operand> {
         if let Some(items) = self.few_items(back) {
             let push = |sequence, item| self.push(sequence, Splice::PushBack, item, ty);
             return Some(items.into_iter().fold(front.clone(), push));
         }
-        let items = self.few_items(front)?;
+        let Some(items) = self.few_items(front) else { return self.copied_to_stack(&[front, back], ty, ty) };
         let push = |sequence, item| self.push(sequence, Splice::PushFront, item, ty);
         Some(items.into_iter().rev().fold(back.clone(), push))
     }
@@ -116,6 +120,15 @@ impl Generator<'_> {
     /// Defers a splice. If many are pending already they are applied first, since each use goes over them all.
     fn spliced(&mut self, sequence: Operand, splice: Splice, item: Option<Operand>, ty: &Type) -> Operand {
         const MAX_PENDING: usize = 16;
+        if item.is_none() {
+            let on_stack = match &sequence {
+                Operand::List(_) => Some(sequence.clone()),
+                _ => self.copied_to_stack(&[&sequence], ty, ty),
+            };
+            if let Some(Operand::List(list)) = on_stack {
+                return self.popped(&list, splice);
+            }
+        }
         let mut pending = 0;
         let mut inner = &sequence;
         while let Operand::Spliced(earlier, ..) = inner {

@@ -10,7 +10,7 @@ use super::quantifier::DomainLoop;
 use super::subset::Subset;
 use super::{Generator, Number, Operand, call_helper};
 use crate::engine::jit::helpers::BATCH;
-use crate::engine::layout::{MAX_UNIVERSE, Shape, ShapeKind, Universe, mask};
+use crate::engine::layout::{Shape, ShapeKind, mask};
 use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::{Builtin, Comparison, Domain, Expr, Type, Value};
 
@@ -22,7 +22,7 @@ const MAX_BITS_FOR_SUBSETS: i64 = 16;
 
 /// The least and the greatest possible element of a set. The first exceeds the second if the set is known to be
 /// empty.
-type Interval = (i64, i64);
+pub(super) type Interval = (i64, i64);
 
 /// An interval for a bit set that covers these elements, or `None` if they need more than one word.
 fn within_one_word(interval: Interval) -> Option<Interval> {
@@ -34,9 +34,12 @@ fn within_one_word(interval: Interval) -> Option<Interval> {
 }
 
 /// The operand for a bit set whose bit 0 stands for `low`.
-fn set_of_bits(bits: Number, low: i64, high: i64) -> Operand {
-    let shape = Shape { bits: high.abs_diff(low) + 1, kind: ShapeKind::Bits { low, high } };
-    Operand::Packed(Arc::new(shape), Location::Word(bits, 0))
+pub(super) fn set_of_bits(bits: Number, low: i64, high: i64) -> Operand {
+    Operand::Packed(shape_of_bits(low, high), Location::Word(bits, 0))
+}
+
+fn shape_of_bits(low: i64, high: i64) -> Arc<Shape> {
+    Arc::new(Shape { bits: high.abs_diff(low) + 1, kind: ShapeKind::Bits { low, high } })
 }
 
 impl Generator<'_> {
@@ -109,6 +112,12 @@ impl Generator<'_> {
         Some(set_of_bits(bits, low, high))
     }
 
+    /// The shape of a bit set that can hold either of two sets, if there is one.
+    pub fn common_bit_set(&self, left: &Operand, right: &Operand) -> Option<Arc<Shape>> {
+        let (low, high) = within_one_word(hull(self.range_of_set(left)?, self.range_of_set(right)?))?;
+        Some(shape_of_bits(low, high))
+    }
+
     /// Whether the second set includes the first, if that can be computed on bit sets.
     pub fn is_subset(&mut self, part: &Operand, whole: &Operand) -> Option<Number> {
         let rest = self.combine_sets(Builtin::Minus, part, whole)?;
@@ -146,7 +155,14 @@ impl Generator<'_> {
                 let equal = self.equal(item, other, ty.child(0));
                 self.or(any, equal)
             }),
-            Operand::Packed(..) if !self.is_handle(collection) => {
+            Operand::Constant(value)
+                if matches!(ty, Type::Set(_))
+                    && !self.is_in_box(item)
+                    && let Some(all) = Subset::of_constant(value, ty) =>
+            {
+                self.is_in_subset(item, ty.child(0), &all)
+            }
+            Operand::Packed(..) | Operand::List(_) if !self.is_handle(collection) => {
                 let length = self.length(collection, ty);
                 let absent = self.all_positions(Number::TRUE, length, |g, position| {
                     let other = g.child(collection, ty, position);
@@ -244,7 +260,7 @@ impl Generator<'_> {
         };
         // Sets are in lexicographic order. The next one has one more element if it can. Otherwise the greatest element
         // goes, and the one before it moves up.
-        self.emit_loop(Number::ZERO, Number::TRUE, visit, |g, bits| {
+        self.emit_loop(Number::ZERO, Number::TRUE, 2 << (high - low), visit, |g, bits| {
             let (greatest, following) = g.greatest_and_following(bits, all);
             let longer = g.or(bits, following);
             let shorter = g.xor(bits, greatest);
@@ -306,17 +322,16 @@ impl Generator<'_> {
             }
         } else if let Some((low, high)) = self.range_of_set(set).and_then(within_one_word) {
             let bits = self.bits_of_set(set, low, high).0;
-            self.each_bit(bits, |g, position| {
+            self.each_bit(bits, high.abs_diff(low) + 1, |g, position| {
                 let item = g.add(position.within(0, high - low), Number::constant(low));
                 body(g, Operand::Int(item));
             });
         } else if let Operand::Constant(value) = set
-            && let Some(universe) =
-                Universe::new(ty.child(0), value.children().take(MAX_UNIVERSE + 1).cloned().collect())
+            && let Some(all) = Subset::of_constant(value, ty)
         {
-            let shape = Arc::new(Shape::subset(universe));
-            let all = Subset::whole(&shape);
             self.each_of_subset(&all, ty.child(0), 0, &mut body);
+        } else if let Operand::Subset(subset) = set {
+            self.each_of_subset(subset, ty.child(0), 0, &mut body);
         } else {
             let set = self.boxed(set, ty);
             let batch = self.allocate(&[Number::ZERO; BATCH]);
@@ -333,7 +348,7 @@ impl Generator<'_> {
                 });
             };
             let (count, any) = fetch(self, Number::ZERO);
-            self.emit_loop(count, any, visit, fetch);
+            self.emit_loop(count, any, u64::MAX, visit, fetch);
         }
     }
 }

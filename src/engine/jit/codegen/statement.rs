@@ -190,7 +190,7 @@ impl<'g> Generator<'g> {
     }
 
     /// The shape of a target, unless it lies inside a boxed value.
-    fn shape_of_target(&self, target: &Expr) -> Option<Arc<Shape>> {
+    pub fn shape_of_target(&self, target: &Expr) -> Option<Arc<Shape>> {
         let field = match &target.kind {
             ExprKind::Index(base, _) => self.shape_of_target(base)?.child(0)?,
             ExprKind::Field(base, position) => self.shape_of_target(base)?.child(*position)?,

@@ -5,6 +5,7 @@
 //!
 //! Invariant: no operation here fails because a value is outside a universe, except writing such a set to the state.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use cranelift_codegen::ir::InstBuilder;
 use super::operand::Location;
 use super::quantifier::DomainLoop;
 use super::{Generator, Number, Operand, call_helper};
-use crate::engine::layout::{Shape, ShapeKind, Universe, mask};
+use crate::engine::layout::{MAX_UNIVERSE, Shape, ShapeKind, Universe, mask};
 use crate::model::interpret::Path;
 use crate::model::interpret::arithmetic::{EMPTY_BOUNDS, hull};
 use crate::model::*;
@@ -67,9 +68,11 @@ impl Subset {
         Subset { shape: shape.clone(), possible: possible.collect(), words }
     }
 
-    /// The universe itself.
-    pub fn whole(shape: &Arc<Shape>) -> Subset {
-        Subset::new(shape, (0..shape.words()).map(|i| Number::word(used_bits(shape, i))).collect())
+    /// A constant set of type `ty` as a universe of its own, if it can be one.
+    pub fn of_constant(set: &Value, ty: &Type) -> Option<Subset> {
+        let universe = Universe::new(ty.child(0), set.children().take(MAX_UNIVERSE + 1).cloned().collect())?;
+        let shape = Arc::new(Shape::subset(universe));
+        Some(Subset::new(&shape, (0..shape.words()).map(|i| Number::word(used_bits(&shape, i))).collect()))
     }
 
     fn empty(shape: &Arc<Shape>) -> Subset {
@@ -200,6 +203,63 @@ impl Generator<'_> {
         Some(Operand::Int(self.not(has_rest)))
     }
 
+    /// The union of two sets of type `ty`, of which one at least is a subset, in a universe for the elements of both.
+    pub fn union_in_new_universe(&mut self, left: &Operand, right: &Operand, ty: &Type) -> Option<Operand> {
+        let mut sides = Vec::new();
+        let mut values = BTreeSet::new();
+        for side in [left, right] {
+            let side = match side {
+                Operand::Items(items) if !items.is_empty() => self.copied_to_stack(&[side], ty, ty)?,
+                _ => side.clone(),
+            };
+            match &side {
+                Operand::Subset(subset) => {
+                    values.extend(subset.candidates().map(|index| subset.universe().values[index].clone()));
+                }
+                Operand::Constant(value) if value.length() <= MAX_UNROLLED => {
+                    values.extend(value.children().cloned())
+                }
+                _ => return None,
+            }
+            sides.push(side);
+        }
+        let shape = Arc::new(Shape::subset(Universe::new(ty.child(0), Vec::from_iter(values))?));
+        let [left, right] = [0, 1].map(|i| self.restrict(&sides[i], ty, &shape).subset);
+        Some(Operand::Subset(Rc::new(self.combine_subsets(Builtin::Union, &left, &right))))
+    }
+
+    /// The union of the terms of a quantifier, if they are subsets of one universe of the state.
+    pub fn union_of_subsets(&mut self, domain: &Domain, body: &Expr) -> Option<Operand> {
+        let shape = self.likely_shape(body).filter(|shape| matches!(shape.kind, ShapeKind::Subset(_)))?;
+        let size = self.program.code_sizes.of(body).without_speculation();
+        self.attempt_once(body, |g| {
+            let all = g.accumulated(&shape, |g, add| {
+                g.each(&domain.clauses, DomainLoop { body: size, undecided: None }, &mut |g| {
+                    let term = g.evaluate_in(body, &shape);
+                    add(g, term);
+                });
+            });
+            (all.has_others == Number::FALSE).then(|| Operand::Subset(Rc::new(all.subset)))
+        })
+    }
+
+    /// The shape of the place in the state that a set is, or is taken from.
+    fn likely_shape(&self, set: &Expr) -> Option<Arc<Shape>> {
+        match &set.kind {
+            ExprKind::Builtin(Builtin::Union | Builtin::Minus | Builtin::Intersect, operands) => {
+                self.likely_shape(&operands[0])
+            }
+            ExprKind::Call(id, _) if self.program.code_sizes.inlines(*id) => {
+                self.likely_shape(&self.program.model.definitions[*id].body)
+            }
+            ExprKind::Fold(Fold::Set, domain, _) => match &domain.binders().next()?.values {
+                Values::In(source) if source.ty == set.ty => self.likely_shape(source),
+                _ => None,
+            },
+            _ => self.shape_of_target(set),
+        }
+    }
+
     /// The least element for `Head`, and otherwise the greatest.
     fn end_of_subset(&mut self, function: Builtin, subset: &Subset, ty: &Type) -> Operand {
         let has_elements = self.has_elements(subset);
@@ -311,6 +371,14 @@ impl Generator<'_> {
             Operand::Subset(subset) if subset.shape == *shape => {
                 return Restriction { subset: Subset::clone(subset), has_others: Number::FALSE };
             }
+            _ if matches!(set, Operand::Subset(_)) || matches!(set.kind(), Some(ShapeKind::Bits { .. })) => {
+                return self.accumulated(shape, |g, add| {
+                    g.each_element(set, ty, 0, |g, element| {
+                        let only = g.singleton(shape, &element, ty.child(0));
+                        add(g, only);
+                    });
+                });
+            }
             Operand::Items(items) => items.to_vec(),
             Operand::Constant(value) => value.children().map(|item| self.literal(item)).collect(),
             _ => {
@@ -369,8 +437,26 @@ impl Generator<'_> {
         {
             return position;
         }
-        let found = call_helper!(self, position_in, self.boxed(item, ty), self.share(universe.clone()));
+        let found = if self.is_in_box(item) {
+            call_helper!(self, position_in, self.boxed(item, ty), self.share(universe.clone()))
+        } else {
+            self.position_by_packing(universe, item, ty)
+        };
         self.found_at(found.within(-1, universe.values.len() as i64 - 1), 0)
+    }
+
+    /// Packs a value as the elements of a universe are packed, and looks up those words. It gives -1 if the value does not
+    /// fit, or is not found.
+    fn position_by_packing(&mut self, universe: &Arc<Universe>, item: &Operand, ty: &Type) -> Number {
+        let found = self.register(Number::constant(-1));
+        self.completes(|g, misfit| {
+            let fault = std::mem::replace(&mut g.fault, misfit);
+            let row = g.pack(item, ty, &universe.element);
+            g.fault = fault;
+            let index = call_helper!(g, position_of_row, g.spill(&row, 1), g.share(universe.clone()));
+            g.overwrite(found, index);
+        });
+        self.release(found)
     }
 
     /// The position for an index that is -1 if the value is outside the universe, and otherwise at least `least`.
@@ -491,13 +577,14 @@ impl Generator<'_> {
         }
         let first = subset.possible.iter().position(|&bits| bits != 0).unwrap_or(0);
         let last = subset.possible.iter().rposition(|&bits| bits != 0).unwrap_or(0);
+        let most = subset.possible.iter().map(|bits| bits.count_ones()).max().unwrap_or(0);
         let words = (first < last).then(|| self.allocate(&subset.words));
         self.for_range(Number::count(first), Number::count(last), false, |g, i| {
             let word = words.map_or(subset.words[first], |words| {
                 let address = g.element_address(words, i, 8);
                 g.load(address, 0)
             });
-            g.each_bit(word, |g, bit| {
+            g.each_bit(word, most.into(), |g, bit| {
                 let start = g.scale(i, 64);
                 let (low, high) =
                     subset.candidates().map(|at| (at as i64, at as i64)).fold(EMPTY_BOUNDS, hull);
