@@ -360,7 +360,7 @@ fn the_engines_agree_on_sets_of_messages(length: Length) {
 
 fn a_check_is_the_same_however_often_its_layout_changes(length: Length) {
     let tally = on(networks(), length, 100, compare_checks);
-    for what in ["3 layouts", "4 layouts", "Bounds", "Error"] {
+    for what in ["2 layouts", "4 layouts", "Bounds", "Error"] {
         tally.require(what, 5);
     }
 }
