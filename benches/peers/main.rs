@@ -1,12 +1,13 @@
-//! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN and Rumur are
+//! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN, Rumur and TLC are
 //! installed, and prints the tables of `docs/performance.md`.
 //!
-//! The sections are `invariants`, `progress`, `threads`, `compress`, `properties`, `small`, `cluster` and, only
-//! if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
+//! The sections are `invariants`, `progress`, `natural`, `tlc`, `threads`, `compress`, `properties`, `small`, `cluster`
+//! and, only if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
 
 mod chart;
 #[path = "../common/mod.rs"]
 mod common;
+mod natural;
 mod peer;
 
 use common::{Measured, heading, is_wanted, median, median_pair, unity};
@@ -225,9 +226,11 @@ fn huge() {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 10] = [
         ("invariants", invariants),
         ("progress", progress),
+        ("natural", natural::beside_twins),
+        ("tlc", natural::beside_tlc),
         ("threads", threads),
         ("compress", compress),
         ("properties", properties),

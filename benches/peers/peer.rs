@@ -69,3 +69,22 @@ pub fn rumur(case: &Case) -> Option<(Measured, u64)> {
     let states = number_before(&measured.output, " states,");
     Some((measured, states))
 }
+
+/// Checks an invariant with TLC, whose jar the variable `TLA2TOOLS` names. The time is that of the whole process.
+pub fn tlc(model: &str, constants: &[&str], invariant: &str) -> Option<(Measured, u64)> {
+    let jar = fs::canonicalize(std::env::var_os("TLA2TOOLS")?).expect("TLA2TOOLS names a file");
+    let directory = tempfile::tempdir().unwrap();
+    let module = format!("{model}.tla");
+    fs::copy(project("benches/peers").join(&module), directory.path().join(&module)).unwrap();
+    let settings =
+        format!("CONSTANTS {}\nINIT Init\nNEXT Next\nINVARIANT {invariant}\n", constants.join(" "));
+    fs::write(directory.path().join(format!("{model}.cfg")), settings).unwrap();
+    let workers = std::thread::available_parallelism().unwrap();
+    let java = "java -XX:+UseParallelGC -XX:+UseTransparentHugePages -Xmx10g";
+    let mut command =
+        command(&format!("{java} tlc2.TLC -workers {workers} -deadlock {model}"), directory.path());
+    let measured = median(1, command.env("CLASSPATH", jar));
+    assert!(measured.output.contains("No error has been found"), "{}", measured.output);
+    let states = number_before(&measured.output, " distinct states found");
+    Some((measured, states))
+}

@@ -3,6 +3,7 @@
 use super::{AssertionId, DefinitionId, PartId, Type, Value, VariableId};
 use crate::base::index::index_type;
 use crate::base::source::Span;
+use std::collections::BTreeSet;
 
 index_type!(
     /// A parameter or a quantified name. Each definition, family, equation and property numbers its own
@@ -407,4 +408,20 @@ impl Expr {
             _ => None,
         }
     }
+}
+
+/// The locals that some expressions use and do not bind. No binder takes a slot that is in scope.
+pub(crate) fn free_locals<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> BTreeSet<Slot> {
+    let mut used = BTreeSet::new();
+    let mut bound = BTreeSet::new();
+    for expr in exprs.into_iter().flat_map(Expr::walk) {
+        match &expr.kind {
+            ExprKind::Local(slot) => {
+                used.insert(*slot);
+            }
+            ExprKind::Fold(_, domain, _) => bound.extend(domain.binders().map(|binder| binder.slot)),
+            _ => {}
+        }
+    }
+    &used - &bound
 }

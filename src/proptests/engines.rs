@@ -273,7 +273,7 @@ fn compare_runs(model: &Model, seed: u64, tally: &Tally) {
 }
 
 /// Compares bounded checks. The properties of these programs can have run-time errors too, which the checker
-/// must report alike under both engines. Only native code has its layout narrowed.
+/// must report alike under both engines. Only native code has its layout narrowed, and lookups skipped.
 fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
     let options = check::Options {
         properties: (0..model.properties.len()).collect(),
@@ -284,7 +284,7 @@ fn compare_checks(model: &Model, seed: u64, tally: &Tally) {
         ..Default::default()
     };
     let narrowed = Thresholds { profiling_walks: u64::from(seed.is_multiple_of(5)), ..Thresholds::LOWEST };
-    let declared = Thresholds { states_for_narrowing: u64::MAX, ..narrowed };
+    let declared = Thresholds { states_for_narrowing: u64::MAX, states_for_footprints: u64::MAX, ..narrowed };
     let sides = [(&native() as &dyn Engine, narrowed), (&Interpreter, declared)];
     let [got, expected] = sides.map(|(engine, thresholds)| {
         let options = check::Options { thresholds, ..options.clone() };

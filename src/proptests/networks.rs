@@ -234,7 +234,15 @@ impl Writer<'_> {
     }
 
     fn assignment(&mut self) -> String {
-        let assignment = match self.rng.below(12) {
+        let assignment = match self.rng.below(16) {
+            12.. => {
+                let [one, other] = [0, 1].map(|_| self.made(&self.rng.between(0, 1).to_string(), "1"));
+                let change = self.rng.pick(&["union", "minus"]);
+                return format!(
+                    "net := {change}(net, [{one}]) if {other} {} net",
+                    self.rng.pick(&["in", "not in"])
+                );
+            }
             0..5 => format!("{} := {}", self.set(0), self.set(2)),
             5 => format!("y := {}", self.number(2)),
             6 => format!("seen := union(seen, {})", self.quantified("set", 0, Self::number)),

@@ -200,9 +200,10 @@ impl<'a> ReachabilitySearch<'a> {
             self.save();
         }
         if self.search.total >= self.context.thresholds.states_for_footprints && self.footprints.is_none() {
-            let footprints = self.footprints.insert(access::footprints(self.context.model));
-            self.search.commutativity =
-                CommutativityFilter::new(self.context.model, footprints, self.context.plan.bound());
+            let Context { model, packer, plan, .. } = self.context;
+            let footprints = self.footprints.insert(access::footprints(model));
+            let finer = access::by_elements(model, &packer.layout, footprints, plan.bound());
+            self.search.commutativity = CommutativityFilter::new(model, &finer, plan.bound());
         }
         let before = self.search.total;
         self.begin_level();

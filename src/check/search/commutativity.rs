@@ -81,17 +81,20 @@ impl CommutativityFilter {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::layout::{Layout, Packing};
     use crate::front::lower::{Files, Request, lower};
     use crate::model::Type;
 
     /// The pairs of statements of which the second is skipped after the first.
     fn skipped_pairs(statements: &str, within: Option<&str>) -> Vec<(StatementId, StatementId)> {
-        let text = format!("program p declare a : array [0..2] of 0..3 assign {statements} end");
+        let text =
+            format!("program p declare a : array [0..2] of 0..3; S : set of 0..3 assign {statements} end");
         let mut lowered = lower(&Files::from_text("test", &text).unwrap(), &Request::default()).unwrap();
         let within = within.map(|text| lowered.expression("within", text, Some(&Type::Boolean)).unwrap());
-        let Some(commutativity) =
-            CommutativityFilter::new(&lowered.model, &access::footprints(&lowered.model), within.as_ref())
-        else {
+        let (model, within) = (&lowered.model, within.as_ref());
+        let layout = Layout::new(model, Packing::Tight);
+        let footprints = access::by_elements(model, &layout, &access::footprints(model), within);
+        let Some(commutativity) = CommutativityFilter::new(model, &footprints, within) else {
             return Vec::new();
         };
         let all = 0..lowered.model.statement_count() as StatementId;
@@ -109,5 +112,25 @@ mod tests {
         assert_eq!(skipped_pairs(apart, Some("a[2] = 0")), [(0, 1)]);
         assert_eq!(skipped_pairs("a[0] := 1 [] a[1] := a[0] [] a[2] := 1 if a[1] = 1", None), [(0, 2)]);
         assert_eq!(skipped_pairs("a[a[0] mod 3] := 1 [] a[1] := 2", None), []);
+    }
+
+    #[test]
+    fn statements_on_different_elements_of_a_set_commute() {
+        for (first, second, commutes) in [
+            ("S := union(S, [1])", "S := minus(S, [2])", true),
+            ("S := union(S, [1])", "S := minus(S, [1])", false),
+            ("S := union(S, [1])", "S := minus(S, [a[0]])", false),
+            ("S := union(S, [1])", "S := [2]", false),
+            ("S := union(S, [1])", "a[0] := 1 if 2 in S", true),
+            ("S := union(S, [1])", "a[0] := len(S) mod 2", false),
+            ("S := union(S, [1])", "<any k : k in S and k > 1 :: a[0] := k>", true),
+            ("S := union(S, [1])", "<any k : k in S and k > 0 :: a[0] := k>", false),
+            ("S := union(S, [0])", "a[0] := 1 if <exists k in S :: 6 div k = 2>", false),
+            ("S := union(S, [1])", "a[0] := 1 if <forall k in S :: k = 2 => a[1] = 0>", true),
+        ] {
+            let skipped = skipped_pairs(&format!("{first} [] {second}"), None);
+            assert_eq!(!skipped.is_empty(), commutes, "{first} and {second}");
+        }
+        assert_eq!(skipped_pairs("S := union(S, [1]) [] S := union(S, [2])", Some("len(S) < 2")), []);
     }
 }

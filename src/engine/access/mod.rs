@@ -1,7 +1,8 @@
 //! Static analysis of the read set and the write set of each statement, and of its approximate cost.
 //!
 //! The sets are sets of cells of the wide layout. A run uses them to find the statements that a step may have
-//! enabled, and those that can execute in parallel. A search uses them to find statements that commute.
+//! enabled, and those that can execute in parallel. A search uses them to find statements that commute, after
+//! `elements.rs` has refined them.
 //!
 //! The method is abstract interpretation (Cousot and Cousot, 1977), in `abstract_interpreter.rs`. A subscript is
 //! tracked as an affine function of the family's parameters plus an interval (`affine.rs`), as in the array
@@ -17,6 +18,7 @@
 mod abstract_interpreter;
 mod abstract_value;
 mod affine;
+mod elements;
 mod index;
 mod path;
 #[cfg(test)]
@@ -28,6 +30,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+pub(crate) use elements::by_elements;
 pub(crate) use index::{Index, Use};
 pub(crate) use path::Cells;
 

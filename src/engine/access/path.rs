@@ -104,6 +104,14 @@ impl Cells {
         *self = Cells::new([&self.0[..], &other.0].concat());
     }
 
+    pub fn without(self, cell: Cell) -> Cells {
+        let pieces = |range: CellRange| match range.contains(cell) {
+            true => vec![CellRange { end: cell, ..range }, CellRange { start: cell + 1, ..range }],
+            false => vec![range],
+        };
+        Cells(self.0.into_iter().flat_map(pieces).filter(|range| range.start < range.end).collect())
+    }
+
     /// A superset of at most `most` ranges, made by filling the narrowest gaps.
     pub fn coarsened(mut self, most: usize) -> Cells {
         let mut gaps: Vec<_> = self.0.windows(2).map(|pair| pair[1].start - pair[0].end).collect();

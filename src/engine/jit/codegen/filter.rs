@@ -13,7 +13,6 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::constant::FUEL;
-use super::outline::free_slots;
 use super::subset::Subset;
 use super::{Generator, Number, Operand};
 use crate::model::interpret::Evaluator;
@@ -224,7 +223,7 @@ impl Generator<'_> {
         let is_name = |expr: &Expr| matches!(expr.kind, ExprKind::Local(own) if own == slot);
         let mut pending = vec![expr];
         while let Some(expr) = pending.pop() {
-            let free = free_slots(vec![expr]);
+            let free = free_locals([expr]);
             match &expr.kind {
                 _ if !free.contains(&slot) => {}
                 _ if free.len() == 1 && code_sizes.is_closed(expr) => features.push((expr, slot)),

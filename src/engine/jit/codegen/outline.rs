@@ -3,7 +3,6 @@
 //! The time that Cranelift takes to allocate registers grows with the square of a routine's size where values stay
 //! live across all of it. Routines of bounded size keep the time to compile in proportion to the text.
 
-use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -12,7 +11,7 @@ use super::operand::{Location, flat_words};
 use super::subset::Subset;
 use super::{Generator, Number, Operand};
 use crate::base::stack::with_large_stack;
-use crate::model::{Alternative, Expr, ExprKind, Slot, Type};
+use crate::model::{Alternative, Expr, Type, free_locals};
 
 /// The most alternatives in one routine.
 pub(super) const MAX_ALTERNATIVES: usize = 128;
@@ -106,7 +105,7 @@ impl Generator<'_> {
         argument: Number,
         code: &dyn Fn(&mut Generator, Number) -> Number,
     ) -> Number {
-        let locals: Vec<_> = free_slots(exprs).into_iter().map(|slot| (slot, self.local(slot))).collect();
+        let locals: Vec<_> = free_locals(exprs).into_iter().map(|slot| (slot, self.local(slot))).collect();
         let mut words = vec![argument];
         for (_, operand) in &locals {
             self.export(operand, &mut words);
@@ -186,20 +185,4 @@ impl Generator<'_> {
             }
         }
     }
-}
-
-/// The locals that some expressions use and do not bind. No binder takes a slot that is in scope.
-pub(super) fn free_slots(exprs: Vec<&Expr>) -> BTreeSet<Slot> {
-    let mut used = BTreeSet::new();
-    let mut bound = BTreeSet::new();
-    for expr in exprs.into_iter().flat_map(Expr::walk) {
-        match &expr.kind {
-            ExprKind::Local(slot) => {
-                used.insert(*slot);
-            }
-            ExprKind::Fold(_, domain, _) => bound.extend(domain.binders().map(|binder| binder.slot)),
-            _ => {}
-        }
-    }
-    &used - &bound
 }
