@@ -66,7 +66,7 @@ pub fn insert(states: &[u64], words: usize) -> u64 {
     let control = Control::default();
     let interner = Interner::default();
     let budget = Budget::new(&control, &interner, None, None);
-    let mut search = Search::new(words, Naming::Whole, &budget).expect("memory");
+    let mut search = Search::new(words, Naming::Whole { bits: 64 * words as u64 }, &budget).expect("memory");
     search.add_initial_level(|add| add(states));
     search.store.len()
 }

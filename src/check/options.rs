@@ -72,6 +72,8 @@ pub(crate) struct Thresholds {
     pub profiling_walks: u64,
     /// Whether it moves even if that layout is no better.
     pub narrows_without_gain: bool,
+    /// The number of the latest states that a search keeps in its list, even if its tables hold them too.
+    pub listed_states: u64,
 }
 
 impl Thresholds {
@@ -83,6 +85,7 @@ impl Thresholds {
         states_for_narrowing: 3,
         profiling_walks: 0,
         narrows_without_gain: true,
+        listed_states: 0,
     };
 }
 
@@ -94,6 +97,7 @@ impl Default for Thresholds {
             states_for_narrowing: 1 << 12,
             profiling_walks: 48,
             narrows_without_gain: false,
+            listed_states: 1 << 16,
         }
     }
 }

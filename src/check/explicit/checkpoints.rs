@@ -70,6 +70,9 @@ impl<'a> Checkpointer<'a> {
                     .cannot_resume("its initial states are not those that this version gives the program"));
             }
             reachability.search.end_level();
+            if !migrates {
+                reachability.search.store.unlist_old_levels(context.thresholds.listed_states);
+            }
         }
         reachability.search.synchronize(Ok(()))?;
 

@@ -54,26 +54,31 @@ pub(super) fn explain(
     confirmer.no_helper(obligation, instance, Reason::NoHelper { candidates, leads_to }, trace)
 }
 
-/// Counts over this process's states before `end`. It gives `None` if the instance is pending in none of them.
+/// Counts over this process's states before `end`, which is the end of a level. It gives `None` if the instance is pending in none of them.
 fn count_help(check: &LivenessCheck, key: &[u64], end: StateId) -> Option<HelpCounts<Location<Vec<u8>>>> {
     let LivenessCheck { context, obligation, .. } = *check;
     let store = &check.reachability.search.store;
     let mut evaluator = context.evaluator();
     let mut steps = Successors::new(context.words());
     let mut count = None;
-    for id in 0..end {
-        let state = store.state(id);
-        steps.clear();
-        if evaluator.test_instance(obligation.is_pending, state, key).ok() != Some(true)
-            || evaluator.expand_within(context.plan.within, state, &mut steps).ok() != Some(true)
-        {
-            continue;
+    let mut reader = store.reader();
+    for depth in (0..store.levels()).take_while(|&depth| store.level(depth).start < end) {
+        for piece in reader.level(depth) {
+            for state in piece.chunks_exact(store.words) {
+                steps.clear();
+                if evaluator.test_instance(obligation.is_pending, state, key).ok() != Some(true)
+                    || evaluator.expand_within(context.plan.within, state, &mut steps).ok() != Some(true)
+                {
+                    continue;
+                }
+                let fair = steps.latest_movers().filter(|&statement| check.roles().is_fair(statement));
+                let helpful = fair.filter(|&statement| {
+                    helps(&mut evaluator, obligation, key, &steps, statement).unwrap_or(false)
+                });
+                let here = || (depth as u64, context.codec.export(state));
+                count.get_or_insert_with(|| HelpCounts::new(here())).visit(here, helpful);
+            }
         }
-        let fair = steps.latest_movers().filter(|&statement| check.roles().is_fair(statement));
-        let helpful = fair
-            .filter(|&statement| helps(&mut evaluator, obligation, key, &steps, statement).unwrap_or(false));
-        let here = || (store.depth_of(id) as u64, context.codec.export(state));
-        count.get_or_insert_with(|| HelpCounts::new(here())).visit(here, helpful);
     }
     count
 }

@@ -83,12 +83,13 @@ pub(super) fn record_graph<'a>(
     let threads = 0..rayon::current_num_threads();
     let mut recorders: Vec<_> = threads.map(|_| EdgeRecorder::new(context, awaited)).collect();
     let (sources, levels) = match awaited {
-        Some(_) => (0..reachability.search.store.len(), usize::MAX),
-        None => (reachability.search.level(0), reachability.progress.expanded),
+        Some(_) => (0..reachability.search.levels(), usize::MAX),
+        None => (0..1, reachability.progress.expanded),
     };
     let mut graph = Graph::new(context.words(), context.budget)?;
-    let tests = recorders.iter_mut().map(|recorder| |state: &[u64]| recorder.starts_at(state));
-    let started = graph.start_from(&reachability.search.store, sources, tests);
+    let mut tests: Vec<_> =
+        recorders.iter_mut().map(|recorder| |state: &[u64]| recorder.starts_at(state)).collect();
+    let started = graph.start_from(&reachability.search.store, sources, &mut tests);
     let stopped = started.and_then(|()| graph.record(levels, &mut recorders)).err();
     if let Some(fault) = recorders.into_iter().find_map(|recorder| recorder.fault) {
         return Err(fault.into());
@@ -168,14 +169,18 @@ impl<'a> LivenessCheck<'a> {
         let mut components = SccSearch::new(graph, self.roles())?;
         let mut evaluator = context.evaluator();
         let mut unmet = Unmet::new(context, obligation, graph);
-        for id in 0..reachability.search.store.len() {
-            let state = reachability.search.store.state(id);
-            if evaluator.test(obligation.any_pending, state, None)?
-                && let Some(start) = graph.search.store.find(state)
-                && components.search_from(start as Node, &mut unmet, false)?
-            {
-                let lasso = lasso::build(&mut components, start as Node, &mut unmet)?;
-                return self.counterexample(state, reachability.search.depth_of(id), lasso, &[]).map(Some);
+        let mut reader = reachability.search.store.reader();
+        for depth in 0..reachability.search.levels() {
+            for piece in reader.level(depth) {
+                for state in piece.chunks_exact(context.words()) {
+                    if evaluator.test(obligation.any_pending, state, None)?
+                        && let Some(start) = graph.search.store.find(state)
+                        && components.search_from(start as Node, &mut unmet, false)?
+                    {
+                        let lasso = lasso::build(&mut components, start as Node, &mut unmet)?;
+                        return self.counterexample(state, depth, lasso, &[]).map(Some);
+                    }
+                }
             }
         }
         Err(unconfirmed("the way into a fair component").into())

@@ -481,11 +481,9 @@ impl ExplicitCheck<'_> {
             .collect();
         depths.dedup();
         let most = (SAMPLE_WORDS / self.context.packer.layout.words).max(1);
-        let sample = |depth| {
-            let ids = search.level(depth);
-            let stride = ((ids.end - ids.start) as usize).div_ceil(most);
-            ids.step_by(stride).map(|id| self.context.unpack(search.store.state(id))).collect()
+        let unpack = |states: Vec<u64>| {
+            states.chunks(search.store.words).map(|state| self.context.unpack(state)).collect()
         };
-        depths.into_iter().map(sample).collect()
+        search.store.samples(&depths, most).into_iter().map(unpack).collect()
     }
 }

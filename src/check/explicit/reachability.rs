@@ -84,7 +84,8 @@ impl<'a> ReachabilitySearch<'a> {
         // A cluster looks for cycles by the numbers of these very states.
         let needs_numbers =
             !context.cluster().is_alone() && compiled.iter().any(|compiled| compiled.obligation.is_some());
-        let naming = if needs_numbers { Naming::Numbered } else { Naming::Whole };
+        let bits = if context.trees.is_some() { 64 } else { context.packer.layout.bits };
+        let naming = if needs_numbers { Naming::Numbered } else { Naming::Whole { bits } };
         let coverage = options.coverage.then(|| vec![0; context.model.statement_count()]);
         Ok(ReachabilitySearch {
             context,
@@ -205,6 +206,7 @@ impl<'a> ReachabilitySearch<'a> {
             let finer = access::by_elements(model, &packer.layout, footprints, plan.bound());
             self.search.commutativity = CommutativityFilter::new(model, &finer, plan.bound());
         }
+        self.search.store.unlist_old_levels(self.context.thresholds.listed_states);
         let before = self.search.total;
         self.begin_level();
         let outcome = self.search.advance(&mut self.workers);

@@ -44,8 +44,6 @@ impl Visitor for Loader<'_> {
 struct VisitorWorker<'h, V> {
     visitor: &'h mut V,
     buffers: &'h mut Buffers,
-    /// The store whose states are visited. It is `store`, unless the search starts from the states of another.
-    source: &'h Store<'h>,
     store: &'h Store<'h>,
     /// The edges of a graph, into which the sink writes the numbers of their targets. Empty in a plain search.
     links: &'h [AtomicU64],
@@ -56,12 +54,9 @@ impl<V: Visitor> Worker for VisitorWorker<'_, V> {
     fn work(&mut self, ids: Range<StateId>, outbox: &mut Outbox) {
         let mut sink = Sink::new(self.store, self.buffers, self.links, std::mem::take(outbox));
         sink.commutativity = self.commutativity;
-        self.visitor.visit(self.source, ids.clone(), &mut sink);
+        self.visitor.visit(self.store, ids.clone(), &mut sink);
         *outbox = sink.outbox;
-        if ids.start / 4096 != ids.end / 4096
-            && std::ptr::eq(self.source, self.store)
-            && self.links.is_empty()
-        {
+        if ids.start / 4096 != ids.end / 4096 && self.links.is_empty() {
             let budget = self.store.budget;
             budget.control.count.store(self.store.len() * budget.cluster.size as u64, Relaxed);
         }
@@ -136,7 +131,7 @@ impl<'a> Search<'a> {
     /// Adds states to the unfinished level, each in the process that it belongs to. Every process brings its own.
     pub fn distribute(&mut self, states: &[u64]) -> Result<(), Stop> {
         let count = (states.len() / self.store.words) as u64;
-        self.visit(None, 0..count, &mut [Loader(states)], &[])
+        self.visit(0..count, &mut [Loader(states)], &[])
     }
 
     /// Makes a level of the states that have been added since the last.
@@ -161,24 +156,22 @@ impl<'a> Search<'a> {
 
     /// Makes the next level by visiting the last. There is a visitor for each thread.
     pub fn advance(&mut self, visitors: &mut [impl Visitor]) -> Result<(), Stop> {
-        self.add_level(None, self.frontier(), visitors, &[])
+        self.add_level(visitors, &[])
     }
 
     /// Visits a level whose successors are stored already. The visitors must add no state.
     pub fn revisit(&mut self, depth: usize, visitors: &mut [impl Visitor]) -> Result<(), Stop> {
-        let outcome = self.visit(None, self.level(depth), visitors, &[]);
+        let outcome = self.visit(self.level(depth), visitors, &[]);
         self.synchronize(outcome)
     }
 
-    /// Makes a level by visiting states of this store, or of another.
+    /// Makes the next level by visiting the last, and writes the numbers of states into the links that they come with.
     pub(super) fn add_level<V: Visitor>(
         &mut self,
-        source: Option<&Store>,
-        ids: Range<StateId>,
         visitors: &mut [V],
         links: &[AtomicU64],
     ) -> Result<(), Stop> {
-        let mut outcome = self.visit(source, ids, visitors, links);
+        let mut outcome = self.visit(self.frontier(), visitors, links);
         let bounds = &self.store.bounds;
         if bounds.len() == bounds.capacity() {
             outcome = outcome.and_then(|()| self.reservation.extend(8 * bounds.len() as u64));
@@ -188,19 +181,18 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn visit<V: Visitor>(
+    /// Shares a range among the visitors, which add states to the unfinished level.
+    pub(super) fn visit<V: Visitor>(
         &mut self,
-        source: Option<&Store>,
         ids: Range<StateId>,
         visitors: &mut [V],
         links: &[AtomicU64],
     ) -> Result<(), Stop> {
         let store = &self.store;
-        let source = source.unwrap_or(&self.store);
         let commutativity = self.commutativity.as_ref();
         let workers = visitors.iter_mut().zip(&mut self.buffers);
         let mut workers: Vec<_> = workers
-            .map(|(visitor, buffers)| VisitorWorker { visitor, buffers, source, store, links, commutativity })
+            .map(|(visitor, buffers)| VisitorWorker { visitor, buffers, store, links, commutativity })
             .collect();
         run_in_parallel(&mut workers, ids, self.codec, store.budget)
     }

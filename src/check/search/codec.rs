@@ -6,7 +6,7 @@ use std::hash::Hasher;
 
 use rustc_hash::FxHasher;
 
-use super::store::{hash, scramble};
+use super::hashing::{hash, scramble};
 use super::{TreeCompression, value_bytes};
 use crate::engine::StatePacker;
 use crate::engine::layout::{Boxes, Interner, Shape, ShapeKind, mask};

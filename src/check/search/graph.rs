@@ -54,14 +54,26 @@ impl<'a> Graph<'a> {
         })
     }
 
-    /// Makes the first level from those states of another search that pass a test. There is a test for each thread.
+    /// Makes the first level from those states at some depths of another search that pass a test. There is a test for
+    /// each thread.
     pub fn start_from(
         &mut self,
         source: &Store,
-        ids: Range<StateId>,
-        tests: impl Iterator<Item = impl FnMut(&[u64]) -> bool + Send>,
+        depths: Range<usize>,
+        tests: &mut [impl FnMut(&[u64]) -> bool + Send],
     ) -> Result<(), Stop> {
-        self.search.add_level(Some(source), ids, &mut tests.map(StartVisitor).collect::<Vec<_>>(), &[])
+        for states in source.pieces(depths) {
+            let mut visitors: Vec<_> =
+                tests.iter_mut().map(|test| StartVisitor { states: &states, test }).collect();
+            self.search.visit(
+                0..(states.len() / source.words) as u64,
+                &mut visitors,
+                self.edges.pages.words(),
+            )?;
+        }
+        self.search.synchronize(Ok(()))?;
+        self.search.end_level();
+        Ok(())
     }
 
     /// Expands at most so many levels.
@@ -77,7 +89,7 @@ impl<'a> Graph<'a> {
         while !self.search.frontier().is_empty() && self.search.levels() <= levels {
             let frontier = self.search.frontier();
             spans.extend(frontier.end - frontier.start)?;
-            self.search.add_level(None, frontier, &mut visitors, edges.pages.words())?;
+            self.search.add_level(&mut visitors, edges.pages.words())?;
         }
         Ok(())
     }
@@ -131,12 +143,17 @@ impl<'a> Graph<'a> {
     }
 }
 
-/// Copies the states that pass a test into the graph.
-struct StartVisitor<F>(F);
+/// Copies the states of a list that pass a test into the graph. What it is given to visit are positions in that list.
+struct StartVisitor<'s, F> {
+    states: &'s [u64],
+    test: F,
+}
 
-impl<F: FnMut(&[u64]) -> bool + Send> Visitor for StartVisitor<F> {
-    fn visit(&mut self, store: &Store, ids: Range<StateId>, next: &mut Sink) {
-        for state in store.states(ids).chunks_exact(store.words).filter(|state| self.0(state)) {
+impl<F: FnMut(&[u64]) -> bool + Send> Visitor for StartVisitor<'_, F> {
+    fn visit(&mut self, store: &Store, positions: Range<StateId>, next: &mut Sink) {
+        let states =
+            &self.states[positions.start as usize * store.words..positions.end as usize * store.words];
+        for state in states.chunks_exact(store.words).filter(|state| (self.test)(state)) {
             next.add_linked(state, u64::MAX);
         }
     }

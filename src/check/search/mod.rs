@@ -3,12 +3,14 @@
 //! A [`Search`] (`bfs`) shares each level among threads and processes (`parallel`). A caller's [`Visitor`] expands the
 //! states and passes their successors to a [`Sink`], which drops repeats early (`commutativity`, `recent`) and inserts
 //! the rest into the [`Store`]. A [`Graph`] is a search that also keeps its edges, and [`Paths`] rebuilds paths without
-//! them.
+//! them. The store finds a narrow state in a `quotient` table, from which old `levels` are also read back, and any other
+//! state through a `table` of numbers.
 //!
 //! States are stored exactly, so a collision of hashes never loses one. Memory is reserved from a [`Budget`] before
 //! use.
 
 mod bfs;
+mod bucket;
 mod budget;
 mod checkpoint;
 mod codec;
@@ -16,9 +18,12 @@ mod commutativity;
 mod flags;
 mod gauge;
 mod graph;
+mod hashing;
+mod levels;
 mod pages;
 mod parallel;
 mod path;
+mod quotient;
 mod recent;
 mod sink;
 mod store;

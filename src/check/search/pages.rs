@@ -1,5 +1,7 @@
 //! Zeroed memory straight from the system, on huge pages where it has them.
 
+use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use memmap2::{MmapOptions, MmapRaw};
@@ -8,12 +10,18 @@ use super::{Reservation, Stop};
 
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Words that cost nothing until they are touched. The first is aligned to a page.
+/// Words that cost nothing until they are touched. The first is aligned to a page. A clone shares the same words.
+#[derive(Clone)]
 pub(super) struct Pages {
-    map: MmapRaw,
-    skipped: usize,
+    map: Arc<MmapRaw>,
+    start: *mut u64,
     words: usize,
 }
+
+// SAFETY: `start` points into `map`, which is `Send` and `Sync`, and safe code reaches the words only as atomics.
+unsafe impl Send for Pages {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Pages {}
 
 impl Pages {
     pub fn new(words: usize) -> Option<Pages> {
@@ -27,12 +35,30 @@ impl Pages {
             // Without huge pages a search is only slower.
             let _ = map.advise(memmap2::Advice::HugePage);
         }
-        Some(Pages { map, skipped, words })
+        Some(Pages { start: map.as_mut_ptr().wrapping_add(skipped).cast(), map: Arc::new(map), words })
     }
 
     #[inline]
     pub fn start(&self) -> *mut u64 {
-        self.map.as_mut_ptr().wrapping_add(self.skipped).cast()
+        self.start
+    }
+
+    /// Gives the system the huge pages that end within some bytes, and returns how much it took. No word of those pages
+    /// may be needed again.
+    #[cfg(target_os = "linux")]
+    fn release(&mut self, bytes: Range<usize>) -> u64 {
+        let [start, end] = [bytes.start, bytes.end].map(|at| at - at % HUGE_PAGE);
+        let offset = self.start.addr() - self.map.as_ptr().addr() + start;
+        let advice = memmap2::UncheckedAdvice::DontNeed;
+        // SAFETY: the words become zero, as if they had been written to, and `self` is borrowed exclusively.
+        let is_released =
+            start < end && unsafe { self.map.unchecked_advise_range(advice, offset, end - start) }.is_ok();
+        if is_released { (end - start) as u64 } else { 0 }
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn release(&mut self, _: Range<usize>) -> u64 {
+        0
     }
 
     #[inline]
@@ -60,16 +86,23 @@ pub(super) struct CachePadded<T>(pub T);
 
 impl<'a> Arena<'a> {
     pub fn new(item_words: usize, reservation: Reservation<'a>) -> Result<Self, Stop> {
-        Arena::reserve(item_words, false, reservation)
+        Arena::reserve(item_words, false, 1, reservation)
     }
 
-    pub fn annotated(item_words: usize, reservation: Reservation<'a>) -> Result<Self, Stop> {
-        Arena::reserve(item_words, true, reservation)
+    /// A list with a byte beside each item. If its items are released as it grows, it can hold `multiple` times as many
+    /// in all as the budget allows at once.
+    pub fn annotated(item_words: usize, multiple: usize, reservation: Reservation<'a>) -> Result<Self, Stop> {
+        Arena::reserve(item_words, true, multiple, reservation)
     }
 
     /// Reserves addresses for all that the budget allows. It takes at most half of what the system would grant.
-    fn reserve(item_words: usize, is_annotated: bool, reservation: Reservation<'a>) -> Result<Self, Stop> {
-        let most = (reservation.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize + item_words;
+    fn reserve(
+        item_words: usize,
+        is_annotated: bool,
+        multiple: usize,
+        reservation: Reservation<'a>,
+    ) -> Result<Self, Stop> {
+        let most = (reservation.budget.limit().clamp(1 << 30, 1 << 42) / 8) as usize * multiple + item_words;
         let words = (0..32).map(|halvings| most >> halvings).find(|&words| Pages::new(2 * words).is_some());
         let refused = || reservation.budget.refuse_for_system();
         let words = words.ok_or_else(refused)?;
@@ -100,6 +133,15 @@ impl<'a> Arena<'a> {
         (self.pages.words / self.item_words) as u64
     }
 
+    /// Frees the memory of some items, as far as the system allows. All those before them must have been released.
+    pub fn release(&mut self, items: Range<u64>) {
+        let bytes = |size: usize| items.start as usize * size..items.end as usize * size;
+        self.reservation.reduce(self.pages.release(bytes(8 * self.item_words)));
+        if let Some(annotations) = &mut self.annotations {
+            self.reservation.reduce(annotations.release(bytes(1)));
+        }
+    }
+
     /// Adds zeroed items, and returns the position of the first.
     pub fn extend(&self, count: u64) -> Result<u64, Stop> {
         loop {
@@ -118,6 +160,49 @@ impl<'a> Arena<'a> {
             let _ =
                 self.reserved_items.compare_exchange(reserved_items, reserved_items + more, Relaxed, Relaxed);
         }
+    }
+}
+
+/// The unit in which a processor reads memory.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct CacheLine(pub [u8; 64]);
+
+pub(super) const PAGE_LINES: usize = 64;
+pub(super) type Page = [CacheLine; PAGE_LINES];
+
+/// Small pages that one owner has taken from an arena of them. Many such lists share the arena's huge pages, and each
+/// grows without moving.
+pub(super) struct PageList {
+    /// The words of the arena.
+    memory: Pages,
+    /// The position in the arena of each page.
+    positions: Vec<u32>,
+}
+
+impl PageList {
+    /// An arena for lists of pages. Its words must be used in no other way.
+    pub fn arena(reservation: Reservation) -> Result<Arena, Stop> {
+        Arena::new(size_of::<Page>() / 8, reservation)
+    }
+
+    pub fn new(arena: &Arena) -> PageList {
+        PageList { memory: arena.pages.clone(), positions: Vec::new() }
+    }
+
+    /// Appends zeroed pages from the arena that the list was made with.
+    pub fn extend(&mut self, arena: &Arena, count: u64) -> Result<(), Stop> {
+        assert!(arena.pages.start == self.memory.start && 8 * arena.item_words == size_of::<Page>());
+        let first = arena.extend(count)?;
+        self.positions
+            .extend((first..first + count).map(|at| u32::try_from(at).expect("an arena is at most 4 TiB")));
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn page(&mut self, index: usize) -> &mut Page {
+        // SAFETY: the arena gave this page to this list alone, `memory` keeps it mapped, and any bytes are a page.
+        unsafe { &mut *self.memory.start.cast::<Page>().add(self.positions[index] as usize) }
     }
 }
 

@@ -8,7 +8,16 @@ use super::flags::Flags;
 const BITS: u32 = 15;
 /// If under a quarter of this many states are hits, the cache costs more than it saves, and is bypassed for a while.
 const SAMPLE_SIZE: usize = 1 << 16;
-const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
+/// The hash of a state is the sum of its words, each times one of these: the powers of 2^64 over the golden ratio.
+const FACTORS: [u64; RecentCache::WIDEST] = {
+    let mut powers = [0x9e37_79b9_7f4a_7c15u64; _];
+    let mut i = 1;
+    while i < powers.len() {
+        powers[i] = powers[i - 1].wrapping_mul(powers[0]);
+        i += 1;
+    }
+    powers
+};
 
 /// A direct-mapped cache of whole states.
 #[derive(Default)]
@@ -23,7 +32,10 @@ pub(super) struct RecentCache {
 
 #[inline(always)]
 fn entry_index(state: &[u64]) -> usize {
-    let hash = state.iter().fold(0u64, |hash, word| (hash.rotate_left(29) ^ word).wrapping_mul(SPREAD));
+    let hash = state
+        .iter()
+        .zip(&FACTORS)
+        .fold(0u64, |sum, (word, &factor)| sum.wrapping_add(word.wrapping_mul(factor)));
     (hash >> (64 - BITS + state.len().ilog2())) as usize * state.len()
 }
 

@@ -3,10 +3,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::flags::Flags;
+use super::hashing::hash;
 use super::recent::RecentCache;
-use super::store::{Scratch, hash, scramble, width};
-use super::table::{BucketMatcher, ScalarMatcher};
-use super::{CommutativityFilter, Naming, Origin, Outbox, StateId, Store, UNKNOWN};
+use super::store::{Scratch, Shard, width};
+use super::table::{ScalarMatcher, Table};
+use super::{CommutativityFilter, Origin, Outbox, StateId, Stop, Store, UNKNOWN};
 use crate::engine::Successors;
 
 /// A batch of this many states, or of `READY_WORDS` words, is inserted if its shard is not locked.
@@ -109,7 +110,7 @@ impl<'s, 'p> Sink<'s, 'p> {
     fn add_wanted(&mut self, states: &[u64], origin: impl Fn(usize) -> Origin) {
         let mut wanted = std::mem::take(&mut self.buffers.wanted);
         let is_distributed = self.outbox.is_distributed();
-        let naming = self.store.naming;
+        let scrambler = self.store.scrambler;
         with_width!(self.store.words, |WIDTH| {
             let words = width::<WIDTH>(self.store.words);
             self.buffers.recent.drop_repeats(states, words, &mut wanted);
@@ -121,10 +122,11 @@ impl<'s, 'p> Sink<'s, 'p> {
                     if is_distributed && !self.outbox.keeps(state, origin) {
                         return;
                     }
-                    if words == 1 && naming == Naming::Whole {
-                        self.queue([scramble(state[0])], &[], origin);
-                    } else {
-                        self.queue([hash(state), u64::MAX], state, origin);
+                    match scrambler {
+                        Some(scrambler) if matches!(WIDTH, 1 | 2) => {
+                            self.queue([scrambler.scramble(state)], &state[1..], origin)
+                        }
+                        _ => self.queue([hash(state), u64::MAX], state, origin),
                     }
                 },
             );
@@ -184,31 +186,18 @@ impl<'s, 'p> Sink<'s, 'p> {
 
     #[inline(never)]
     fn insert(&mut self, shard: usize, wait: bool) {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(matcher) = super::table::Avx2::detect() {
-            return matcher.run(
-                #[inline(always)]
-                || self.insert_with(matcher, shard, wait),
-            );
-        }
-        self.insert_with(ScalarMatcher, shard, wait);
-    }
-
-    #[inline(always)]
-    fn insert_with(&mut self, matcher: impl BucketMatcher, shard: usize, wait: bool) {
         let Buffers { batches, scratch, .. } = self.buffers;
         let store = self.store;
         let lock = &self.store.shards[shard].0;
         let Batch { words: batch, origins, count } = &mut batches[shard];
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
-        let origins = &mut origins[..std::mem::take(count)];
-        let inserted = match store.naming {
-            Naming::Whole => {
-                store.insert_whole(matcher, &mut shard, &mut batch[..origins.len()], origins, scratch)
+        let origins = &origins[..std::mem::take(count)];
+        let inserted = match &mut *shard {
+            Shard::Whole(table) if store.words == 1 => {
+                store.insert_whole::<1>(table, batch, origins, scratch)
             }
-            Naming::Numbered => with_width!(store.words, |WIDTH| {
-                store.insert_numbered::<WIDTH>(matcher, &mut shard, batch, origins, scratch)
-            }),
+            Shard::Whole(table) => store.insert_whole::<2>(table, batch, origins, scratch),
+            Shard::Numbered(table) => insert_numbered(store, table, batch, origins, scratch),
         };
         drop(shard);
         if inserted.is_ok() && !self.links.is_empty() {
@@ -219,4 +208,31 @@ impl<'s, 'p> Sink<'s, 'p> {
             }
         }
     }
+}
+
+/// Calls the copy of [`Store::insert_numbered`] that suits the processor and the width of a state.
+fn insert_numbered(
+    store: &Store,
+    table: &mut Table,
+    batch: &[u64],
+    origins: &[Origin],
+    scratch: &mut Scratch,
+) -> Result<(), Stop> {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(matcher) = super::table::Avx2::detect() {
+        return matcher.run(
+            #[inline(always)]
+            || {
+                with_width!(store.words, |WIDTH| store
+                    .insert_numbered::<WIDTH>(matcher, table, batch, origins, scratch))
+            },
+        );
+    }
+    with_width!(store.words, |WIDTH| store.insert_numbered::<WIDTH>(
+        ScalarMatcher,
+        table,
+        batch,
+        origins,
+        scratch
+    ))
 }

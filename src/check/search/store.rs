@@ -1,7 +1,11 @@
-//! Every state found, whole and in order of discovery, and the tables that tell new ones from old.
+//! Every state found, exactly, and the tables that tell new ones from old.
 //!
-//! A state's hash chooses one of many shards. A thread locks a shard to insert a batch, and grows it then
-//! if it must, while other threads work on other shards. `specs/state-table.unity` models this.
+//! States are numbered in order of discovery, and appended to one list. A state's hash chooses one of many shards. A
+//! thread locks a shard to insert a batch, and grows it then if it must, while other threads work on other shards.
+//! `specs/state-table.unity` models this.
+//!
+//! A shard holds either the numbers of its states, or the states themselves with their depths. In the second case the
+//! list is needed only for the levels that are being expanded, and `levels` reads the others back from the shards.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -9,8 +13,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::flags::Flags;
-use super::pages::{Arena, CachePadded, prefetch};
-use super::table::{BucketMatcher, Probe, ScalarMatcher, Table};
+use super::hashing::{Scrambler, hash};
+use super::pages::{Arena, CachePadded, PageList, prefetch};
+use super::quotient::QuotientTable;
+use super::table::{BucketMatcher, Probe, ScalarMatcher, TAG, Table, tag};
 use super::{Budget, Origin, Reservation, Stop, UNKNOWN};
 
 /// A state's position in order of discovery.
@@ -19,14 +25,15 @@ pub(crate) type StateId = u64;
 /// How the slots of the hash tables identify a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
-    /// A state of one word, scrambled reversibly. This saves a cache miss, but cannot give a state's number.
-    Whole,
-    /// Half of the state's hash, and its number.
+    /// By the state itself, of which only so many low bits can be set. This saves memory and a cache miss, but cannot
+    /// give a state's number. States that are too wide for it are numbered instead.
+    Whole { bits: u64 },
+    /// By half of the state's hash, and its number.
     Numbered,
 }
 
-/// The bits of a numbered slot that hold half of the hash. The others hold the number of the state.
-pub(super) const TAG: u64 = u64::MAX << 32;
+/// A state in the list takes at most this many times its memory in a quotient table.
+const LIST_MULTIPLE: usize = 3;
 /// From here up, a slot's number is a position in the batch that is being inserted.
 const PROVISIONAL: u64 = (1 << 32) - (1 << 16);
 /// How many probes ahead their buckets are fetched.
@@ -36,28 +43,35 @@ const AHEAD: usize = 24;
 pub(crate) struct Store<'a> {
     /// The number of words in a state.
     pub words: usize,
-    pub naming: Naming,
     pub budget: &'a Budget<'a>,
+    /// Present if the shards hold whole states.
+    pub(super) scrambler: Option<Scrambler>,
     states: Arena<'a>,
+    /// The depth of the first level that is still in `states`.
+    pub(super) first_listed: usize,
     pub(super) shards: Vec<CachePadded<Mutex<Shard>>>,
-    /// The memory of the shards' tables.
+    /// The pages of the shards, if they hold whole states.
+    pages: Option<Arena<'a>>,
+    /// The other memory of the shards.
     tables: Reservation<'a>,
     /// Where each level of the search starts, and where the last ends.
     pub(super) bounds: Vec<StateId>,
 }
 
-/// The hash table for one share of the hashes.
-pub(super) struct Shard {
-    table: Table,
-    /// Whether the store holds the one state that scrambles to 0, which in a slot would mean that it is empty.
-    has_zero: bool,
+/// The hash table for one share of the hashes. All those of a store are of one kind.
+pub(super) enum Shard {
+    /// The depth of each state.
+    Whole(QuotientTable),
+    Numbered(Table),
 }
 
 /// Space that a thread uses while it inserts a batch.
 #[derive(Default)]
 pub(super) struct Scratch {
-    /// For each new state, its position in the batch and that of its slot.
-    fresh: Vec<(usize, usize)>,
+    /// The position in the batch of each new state.
+    fresh: Vec<usize>,
+    /// The position in a numbered table of each new state.
+    slots: Vec<usize>,
     /// The states that may be new.
     maybe_new: Flags,
     /// The number of each state of a [`Naming::Numbered`] batch.
@@ -66,14 +80,42 @@ pub(super) struct Scratch {
 
 impl<'a> Store<'a> {
     pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
+        let count = (8 * threads).next_power_of_two().clamp(16, 1024);
+        let scrambler = match naming {
+            Naming::Whole { bits } if bits.div_ceil(64) == words as u64 => Scrambler::new(bits, count),
+            _ => None,
+        };
+        let pages = scrambler.map(|_| PageList::arena(budget.empty_reservation())).transpose()?;
         let tables = budget.empty_reservation();
-        let shard =
-            |_| Ok(CachePadded(Mutex::new(Shard { table: Table::new(3, &tables)?, has_zero: false })));
-        let shards = (0..(8 * threads).next_power_of_two().clamp(16, 1024)).map(shard);
-        let naming = if words == 1 { naming } else { Naming::Numbered };
-        let shards = shards.collect::<Result<_, Stop>>()?;
-        let states = Arena::annotated(words, budget.empty_reservation())?;
-        Ok(Store { words, naming, budget, states, shards, tables, bounds: vec![0] })
+        let mut shards = Vec::new();
+        for index in 0..count {
+            let shard = match scrambler.zip(pages.as_ref()) {
+                Some((scrambler, pages)) => {
+                    let phase = index as f64 / count as f64;
+                    Shard::Whole(QuotientTable::new(
+                        pages,
+                        scrambler.key_bits(),
+                        scrambler.suffix_bits,
+                        phase,
+                    ))
+                }
+                None => Shard::Numbered(Table::new(3, &tables)?),
+            };
+            shards.push(CachePadded(Mutex::new(shard)));
+        }
+        let multiple = if scrambler.is_some() { LIST_MULTIPLE } else { 1 };
+        let states = Arena::annotated(words, multiple, budget.empty_reservation())?;
+        Ok(Store {
+            words,
+            budget,
+            scrambler,
+            states,
+            first_listed: 0,
+            shards,
+            pages,
+            tables,
+            bounds: vec![0],
+        })
     }
 
     pub fn len(&self) -> u64 {
@@ -93,16 +135,49 @@ impl<'a> Store<'a> {
         self.bounds.partition_point(|&start| start <= id) - 1
     }
 
-    /// Frees the tables. The states can still be read, but none can be added or found.
+    /// Frees the tables, unless they hold the only copy of a state. The states can still be read, but none may be added or
+    /// found.
     pub fn close(&mut self) {
-        self.shards.clear();
-        self.tables = self.budget.empty_reservation();
+        if self.first_listed == 0 {
+            self.shards.clear();
+            self.pages = None;
+            self.tables = self.budget.empty_reservation();
+        }
     }
 
-    /// The words of some states. They must have been stored before the threads last joined, or under a lock that this
-    /// thread holds.
+    /// Drops the oldest levels from the list, if the shards hold whole states. The last finished level stays, and so do
+    /// at least the last `kept` states.
+    pub fn unlist_old_levels(&mut self, kept: u64) {
+        if self.scrambler.is_some() && self.levels() > 0 {
+            let first =
+                self.depth_of(self.len().saturating_sub(kept)).clamp(self.first_listed, self.levels() - 1);
+            self.states.release(self.bounds[self.first_listed]..self.bounds[first]);
+            self.first_listed = first;
+        }
+    }
+
+    /// Visits the states of one shard whose depths are wanted, each after its depth. The shard must hold whole states.
+    pub(super) fn read_shard(
+        &self,
+        shard: usize,
+        is_wanted: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(usize, &[u64]),
+    ) {
+        let (Some(scrambler), Shard::Whole(table)) = (self.scrambler, &mut *self.shards[shard].0.lock())
+        else {
+            unreachable!("numbered states are always listed");
+        };
+        table.for_each(
+            |depth| is_wanted(depth as usize),
+            |entry| visit(entry.value as usize, &scrambler.state(shard, entry)[..self.words]),
+        );
+    }
+
+    /// The words of some states, which must still be listed. They must have been stored before the threads last joined,
+    /// or under a lock that this thread holds.
     #[inline(always)]
     pub fn states(&self, ids: Range<StateId>) -> &[u64] {
+        assert!(ids.start >= self.bounds[self.first_listed], "the states are listed");
         let words =
             &self.states.pages.words()[ids.start as usize * self.words..ids.end as usize * self.words];
         // SAFETY: a state's words are written once, before its number reaches any other code.
@@ -130,66 +205,38 @@ impl<'a> Store<'a> {
     /// The number of a state in a [`Naming::Numbered`] store.
     pub fn find(&self, state: &[u64]) -> Option<StateId> {
         let hash = hash(state);
-        let mut shard = self.shards[hash as usize & (self.shards.len() - 1)].0.lock();
-        match shard
-            .table
-            .buckets()
-            .probe(ScalarMatcher, tag(hash), TAG, |slot| self.state(slot & !TAG) == state)
-        {
+        let Shard::Numbered(table) = &mut *self.shards[hash as usize & (self.shards.len() - 1)].0.lock()
+        else {
+            unreachable!("only numbered states are looked up");
+        };
+        match table.buckets().probe(ScalarMatcher, tag(hash), |slot| self.state(slot & !TAG) == state) {
             Probe::Found(slot) => Some(slot & !TAG),
             Probe::Free(..) => None,
         }
     }
 
-    /// Inserts scrambled states, and overwrites the batch as it goes.
-    #[inline(always)]
-    pub(super) fn insert_whole(
+    /// Inserts states of `WORDS` words, each with its first word scrambled.
+    pub(super) fn insert_whole<const WORDS: usize>(
         &self,
-        matcher: impl BucketMatcher,
-        shard: &mut Shard,
-        batch: &mut [u64],
-        origins: &mut [Origin],
-        Scratch { maybe_new, .. }: &mut Scratch,
+        table: &mut QuotientTable,
+        batch: &[u64],
+        origins: &[Origin],
+        Scratch { fresh, .. }: &mut Scratch,
     ) -> Result<(), Stop> {
-        shard.table.make_room(batch.len(), &self.tables)?;
-        let mut buckets = shard.table.buckets();
-        batch.iter().take(AHEAD).for_each(|&key| buckets.prefetch(key));
-        maybe_new.fill(
-            batch.len(),
-            #[inline(always)]
-            |i| {
-                if let Some(&later) = batch.get(i + AHEAD) {
-                    buckets.prefetch(later);
-                }
-                (buckets.guess(matcher, batch[i], u64::MAX) != batch[i]) | (batch[i] == 0)
-            },
-        );
-        let mut fresh = 0;
-        maybe_new.each(
-            #[inline(always)]
-            |i| {
-                let key = batch[i];
-                let is_new = if key == 0 {
-                    !std::mem::replace(&mut shard.has_zero, true)
-                } else if let Probe::Free(slot, _) = buckets.probe(matcher, key, u64::MAX, |_| true) {
-                    *slot = key;
-                    true
-                } else {
-                    false
-                };
-                if is_new {
-                    batch[fresh] = key;
-                    origins[fresh] = origins[i];
-                    fresh += 1;
-                }
-            },
-        );
-        shard.table.filled += fresh;
-        let first = self.states.extend(fresh as u64)?;
-        let stored = &self.states.pages.words()[first as usize..][..fresh];
-        for i in 0..fresh {
-            stored[i].store(unscramble(batch[i]), Relaxed);
-            self.set_origin(first + i as StateId, origins[i]);
+        let (scrambler, pages) =
+            self.scrambler.zip(self.pages.as_ref()).expect("the shards hold whole states");
+        let batch = batch.as_chunks::<WORDS>().0;
+        let depth = self.levels() as u64;
+        table.make_room(pages, &self.tables, origins.len(), depth)?;
+        fresh.clear();
+        table.insert_all(origins.len(), |i| scrambler.entry(&batch[i], depth), fresh);
+        // After an error the table has states that the list lacks, but only in a level that is never finished.
+        let first = self.states.extend(fresh.len() as u64)?;
+        let stored = self.states.pages.words()[first as usize * WORDS..].as_chunks::<WORDS>().0;
+        for ((id, stored), &i) in (first..).zip(stored).zip(fresh.iter()) {
+            stored[0].store(scrambler.unscramble(&batch[i]), Relaxed);
+            (1..WORDS).for_each(|word| stored[word].store(batch[i][word], Relaxed));
+            self.set_origin(id, origins[i]);
         }
         Ok(())
     }
@@ -199,20 +246,21 @@ impl<'a> Store<'a> {
     pub(super) fn insert_numbered<const WORDS: usize>(
         &self,
         matcher: impl BucketMatcher,
-        shard: &mut Shard,
+        table: &mut Table,
         batch: &[u64],
         origins: &[Origin],
-        Scratch { fresh, numbers, maybe_new }: &mut Scratch,
+        Scratch { fresh, slots, numbers, maybe_new }: &mut Scratch,
     ) -> Result<(), Stop> {
         let count = origins.len();
         let width = || width::<WORDS>(self.words);
-        shard.table.make_room(count, &self.tables)?;
-        let mut buckets = shard.table.buckets();
+        table.make_room(count, &self.tables)?;
+        let mut buckets = table.buckets();
         let key = |i: usize| tag(batch[i * (width() + 2)]);
         let state = |i: usize| &batch[i * (width() + 2) + 2..][..width()];
         let stored = self.states.pages.words();
         let stored_at = |number: u64| &stored[number as usize * width()..][..width()];
         fresh.clear();
+        slots.clear();
         numbers.resize(count, 0);
         (0..count.min(AHEAD)).for_each(|i| buckets.prefetch(key(i)));
         maybe_new.fill(
@@ -222,7 +270,7 @@ impl<'a> Store<'a> {
                 if i + AHEAD < count {
                     buckets.prefetch(key(i + AHEAD));
                 }
-                let slot = buckets.guess(matcher, key(i), TAG);
+                let slot = buckets.guess(matcher, key(i));
                 let is_likely = slot & TAG == key(i);
                 numbers[i] = std::hint::select_unpredictable(is_likely, slot & !TAG, 0);
                 let candidate = stored.as_ptr().wrapping_add(numbers[i] as usize * width());
@@ -241,14 +289,15 @@ impl<'a> Store<'a> {
             #[inline(always)]
             |i| {
                 let same = |slot: u64| match (slot & !TAG).checked_sub(PROVISIONAL) {
-                    Some(earlier) => state(fresh[earlier as usize].0).iter().eq(state(i)),
+                    Some(earlier) => state(fresh[earlier as usize]).iter().eq(state(i)),
                     None => is_same(stored_at(slot & !TAG), state(i)),
                 };
-                numbers[i] = match buckets.probe(matcher, key(i), TAG, same) {
+                numbers[i] = match buckets.probe(matcher, key(i), same) {
                     Probe::Found(slot) => slot & !TAG,
                     Probe::Free(slot, position) => {
                         *slot = key(i) | (PROVISIONAL + fresh.len() as u64);
-                        fresh.push((i, position));
+                        fresh.push(i);
+                        slots.push(position);
                         *slot & !TAG
                     }
                 };
@@ -258,8 +307,8 @@ impl<'a> Store<'a> {
             true => self.states.extend(fresh.len() as u64),
             false => Err(self.budget.refuse()),
         };
-        let first = first.inspect_err(|_| fresh.iter().for_each(|&(_, slot)| *buckets.slot(slot) = 0))?;
-        for (id, &(i, slot)) in (first..).zip(fresh.iter()) {
+        let first = first.inspect_err(|_| slots.iter().for_each(|&slot| *buckets.slot(slot) = 0))?;
+        for ((id, &i), &slot) in (first..).zip(fresh.iter()).zip(slots.iter()) {
             *buckets.slot(slot) = key(i) | id;
             let stored = stored_at(id);
             let state = state(i);
@@ -269,7 +318,7 @@ impl<'a> Store<'a> {
         maybe_new.each(|i| {
             numbers[i] = numbers[i].checked_sub(PROVISIONAL).map_or(numbers[i], |position| first + position);
         });
-        shard.table.filled += fresh.len();
+        table.filled += fresh.len();
         Ok(())
     }
 }
@@ -284,41 +333,3 @@ pub(super) fn width<const WORDS: usize>(words: usize) -> usize {
 fn is_same(stored: &[AtomicU64], state: &[u64]) -> bool {
     (0..state.len()).fold(0, |bits, word| bits | stored[word].load(Relaxed) ^ state[word]) == 0
 }
-
-/// The half of a hash that a numbered slot holds. It is never zero, so it matches no empty slot.
-#[inline(always)]
-pub(super) fn tag(hash: u64) -> u64 {
-    hash & TAG | 1 << 32
-}
-
-const ODD: u64 = 0xd6e8_feb8_6659_fd93;
-const INVERSE: u64 = 0xcfee_444d_8b59_a89b;
-
-/// An invertible hash of one word.
-#[inline(always)]
-pub(super) fn scramble(word: u64) -> u64 {
-    mix(word, ODD)
-}
-
-#[inline(always)]
-fn unscramble(key: u64) -> u64 {
-    mix(key, INVERSE)
-}
-
-#[inline(always)]
-fn mix(word: u64, factor: u64) -> u64 {
-    let fold = |x: u64| x ^ x >> 32;
-    fold(fold(fold(word).wrapping_mul(factor)).wrapping_mul(factor))
-}
-
-#[inline(always)]
-pub(crate) fn hash(state: &[u64]) -> u64 {
-    let folded = state.iter().fold(ODD, |hash, word| {
-        let product = u128::from(hash ^ word) * u128::from(INVERSE);
-        product as u64 ^ (product >> 64) as u64
-    });
-    let distributed = folded.wrapping_mul(ODD);
-    distributed ^ distributed >> 32
-}
-
-const _: () = assert!(ODD.wrapping_mul(INVERSE) == 1);

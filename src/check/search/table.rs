@@ -1,11 +1,19 @@
-//! An open-addressed table of non-zero words, in buckets of one cache line.
+//! An open-addressed table of numbers, in buckets of one cache line. What they number lies in a list of the caller's.
 //!
-//! A word's top bits choose its bucket, so growth reads and writes both tables in order.
+//! A slot is one word: half of a hash, which is its *tag*, and a number. Its top bits choose its bucket, so growth reads and writes both tables in order.
 
 use super::pages::{Pages, prefetch};
 use super::{Reservation, Stop};
 
 const SLOTS: usize = 8;
+/// The bits of a slot that hold its tag. The others hold its number.
+pub(super) const TAG: u64 = u64::MAX << 32;
+
+/// The half of a hash that a slot holds. It is never zero, so it matches no empty slot.
+#[inline(always)]
+pub(super) fn tag(hash: u64) -> u64 {
+    hash & TAG | 1 << 32
+}
 
 /// One cache line of slots, filled from the front. An empty slot is 0.
 #[repr(align(64))]
@@ -154,30 +162,29 @@ impl Buckets<'_> {
         prefetch(self.buckets.as_ptr().wrapping_add((key >> self.shift) as usize));
     }
 
-    /// The first word in a key's own bucket that equals it under `mask`, or else any word. It does not branch, and
+    /// The first word with a tag in that tag's own bucket, or else any word. It does not branch, and
     /// starts to fetch the next bucket if a probe would go on there.
     #[inline(always)]
-    pub fn guess(&self, matcher: impl BucketMatcher, key: u64, mask: u64) -> u64 {
+    pub fn guess(&self, matcher: impl BucketMatcher, key: u64) -> u64 {
         let bucket = &self.buckets[(key >> self.shift) as usize];
-        let matches = matcher.matches(bucket, key, mask);
+        let matches = matcher.matches(bucket, key, TAG);
         let goes_on = (matches == 0) & (bucket.0[SLOTS - 1] != 0);
         prefetch(std::ptr::from_ref(bucket).wrapping_add(goes_on.into()));
         bucket.0[matches.trailing_zeros() as usize % SLOTS]
     }
 
-    /// Looks for a word that equals a non-zero key under `mask`, and that `accept` takes.
+    /// Looks for a word that has a tag, and that `accept` takes.
     #[inline(always)]
     pub fn probe(
         &mut self,
         matcher: impl BucketMatcher,
         key: u64,
-        mask: u64,
         mut accept: impl FnMut(u64) -> bool,
     ) -> Probe<'_> {
         let mut at = (key >> self.shift) as usize;
         loop {
             let bucket = &self.buckets[at];
-            let mut matches = matcher.matches(bucket, key, mask);
+            let mut matches = matcher.matches(bucket, key, TAG);
             while matches != 0 {
                 let word = bucket.0[matches.trailing_zeros() as usize % SLOTS];
                 if accept(word) {

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
+use super::hashing::scramble;
 use super::pages::{Arena, CachePadded};
-use super::store::{TAG, scramble, tag};
-use super::table::{Probe, ScalarMatcher, Table};
+use super::table::{Probe, ScalarMatcher, TAG, Table, tag};
 use super::{Budget, OutOfMemory, Reservation, Stop};
 use crate::engine::layout::{Layout, mask};
 use crate::engine::{Faulted, QueryId, Space, Stepper, Successors};
@@ -104,7 +104,7 @@ impl<'a> TreeCompression<'a> {
         }
         let mut buckets = table.buckets();
         match buckets
-            .probe(ScalarMatcher, tag(hash), TAG, |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
+            .probe(ScalarMatcher, tag(hash), |slot| nodes[(slot & !TAG) as usize].load(Relaxed) == word)
         {
             Probe::Found(slot) => slot & !TAG,
             Probe::Free(slot, _) => {

@@ -101,11 +101,14 @@ impl Checkpoint {
             bytes: last.bytes,
             checksum: crc32fast::Hasher::new_with_initial(last.checksum),
         };
+        let mut reader = store.reader();
         for level in last.levels..levels {
-            for state in store.states(store.level(level)).chunks(store.words) {
-                codec.write(state, &mut writer.block);
-                if writer.block.len() >= BLOCK_BYTES {
-                    writer.end_block()?;
+            for piece in reader.level(level) {
+                for state in piece.chunks(store.words) {
+                    codec.write(state, &mut writer.block);
+                    if writer.block.len() >= BLOCK_BYTES {
+                        writer.end_block()?;
+                    }
                 }
             }
             if !writer.block.is_empty() {

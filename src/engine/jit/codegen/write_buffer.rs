@@ -9,7 +9,7 @@ use crate::engine::layout::{Field, Packing, Shape, ShapeKind, mask};
 use crate::model::{Comparison, Type};
 
 /// The widest state whose successor is built in registers. Wider states always use the journal.
-pub(crate) const MAX_REGISTER_WORDS: usize = 8;
+pub(crate) const MAX_REGISTER_WORDS: usize = 16;
 
 /// Where the writes of a statement go.
 pub(super) enum WriteBuffer {
