@@ -36,8 +36,10 @@
 //! components is due to Lichtenstein and Pnueli, *Checking that finite state concurrent programs satisfy their linear
 //! specification* (1985).
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use parking_lot::Mutex;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -59,6 +61,8 @@ use crate::engine::access;
 const BYTES_PER_NODE: u64 = 64;
 /// The most threads that search one graph for a fair component.
 const MOST_THREADS: u64 = 16;
+/// The number of nodes that a thread takes at once from a share of those that searches start from.
+const STARTS_AT_ONCE: Node = 1024;
 
 /// A graph of states with their edges, which may be incomplete.
 pub(super) struct RecordedGraph<'a> {
@@ -187,7 +191,7 @@ impl<'a> LivenessCheck<'a> {
     }
 
     /// Whether a graph has a fair component. Each thread searches from its own share of the nodes, deepest first, and
-    /// skips the components that any thread has found unfair.
+    /// then from what is left of the other shares. It skips the components that any thread has found unfair.
     fn has_fair_component(&self, graph: &Graph) -> Result<bool, SearchError> {
         let LivenessCheck { context, obligation, .. } = *self;
         let budget = context.budget;
@@ -199,14 +203,24 @@ impl<'a> LivenessCheck<'a> {
             (rayon::current_num_threads() as u64).min(affordable).min(worthwhile).clamp(1, MOST_THREADS);
         let unfair = UnfairNodes::new(graph.len());
         let found = AtomicBool::new(false);
+        let bound = |thread| (nodes * thread / threads) as Node;
+        let shares: Vec<_> =
+            (0..threads).map(|thread| Mutex::new(bound(thread)..bound(thread + 1))).collect();
+        let take_last = |share: &Mutex<Range<Node>>| {
+            let mut share = share.lock();
+            let taken = share.end.saturating_sub(STARTS_AT_ONCE).max(share.start)..share.end;
+            share.end = taken.start;
+            (!taken.is_empty()).then(|| taken.rev())
+        };
         (0..threads as usize).into_par_iter().with_max_len(1).try_for_each(|thread| {
             let thread = thread as u64;
             let mut components = SccSearch::new(graph, roles)?;
             components.unfair = Some(&unfair);
             components.goes_backwards = thread % 2 == 1;
-            let starts = (nodes * thread / threads) as Node..(nodes * (thread + 1) / threads) as Node;
+            let own_first = shares.iter().cycle().skip(thread as usize).take(shares.len());
+            let starts = own_first.flat_map(|share| std::iter::from_fn(|| take_last(share))).flatten();
             let mut unmet = Unmet { is_cancelled: Some(&found), ..Unmet::new(context, obligation, graph) };
-            let start = components.first_reaching_fair_component(starts.rev(), &mut unmet)?;
+            let start = components.first_reaching_fair_component(starts, &mut unmet)?;
             found.fetch_or(start.is_some(), Relaxed);
             Ok::<_, SearchError>(())
         })?;

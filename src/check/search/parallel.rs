@@ -13,6 +13,10 @@ use super::{Budget, Origin, StateCodec, Stop};
 
 /// Less work than this stays on one thread, which also makes small searches repeatable.
 const MIN_PARALLEL_ITEMS: u64 = 256;
+/// Once a range starts past this many items, shorter ones are shared too. In a long run of narrow levels the other
+/// threads then stay awake, and waking one takes as long as expanding hundreds of states.
+const LARGE_SEARCH_ITEMS: u64 = 1 << 20;
+const MIN_PARALLEL_ITEMS_IF_LARGE: u64 = 64;
 /// The most items that a thread takes at once. Long runs of neighbouring states share the most successors.
 const MAX_CHUNK: u64 = 8192;
 /// The number of items between checks of the budget.
@@ -109,7 +113,9 @@ pub(crate) fn run_in_parallel<W: Worker>(
     codec: Option<&StateCodec>,
     budget: &Budget,
 ) -> Result<(), Stop> {
-    let threads = if range.end - range.start < MIN_PARALLEL_ITEMS { 1 } else { workers.len() };
+    let least =
+        if range.start > LARGE_SEARCH_ITEMS { MIN_PARALLEL_ITEMS_IF_LARGE } else { MIN_PARALLEL_ITEMS };
+    let threads = if range.end - range.start < least { 1 } else { workers.len() };
     let workers = &mut workers[..threads];
     let cursor = AtomicU64::new(range.start);
     let round = |(worker, left_over): (&mut W, &mut Range<u64>)| {

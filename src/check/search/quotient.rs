@@ -207,11 +207,7 @@ impl QuotientTable {
     pub fn new(arena: &Arena, key_bits: u32, suffix_bits: u32, phase: f64) -> Self {
         assert!(KEY_BITS.contains(&key_bits) && suffix_bits <= MOST_SUFFIX_BITS);
         // Small steps waste less memory, but move each entry more often. Short keys can afford larger ones.
-        let growth: f64 = match key_bits + suffix_bits {
-            ..=40 => 2.0,
-            41..=52 => 1.5,
-            _ => 1.33,
-        };
+        let growth: f64 = if key_bits + suffix_bits <= 48 { 1.5 } else { 1.25 };
         let upper_bits = key_bits - UPPER_START;
         QuotientTable {
             format: Format {
@@ -228,6 +224,11 @@ impl QuotientTable {
             overflow: FxHashMap::default(),
             unplaced: Vec::new(),
         }
+    }
+
+    #[cfg(test)]
+    pub fn field_bytes(&self) -> usize {
+        self.format.field_bytes
     }
 
     /// Makes room for so many more entries with some value, which must be the greatest so far. A sixteenth of what the

@@ -3,6 +3,7 @@
 //! Neighbours in a level share many successors, so it catches many repeats before they reach a shared table.
 
 use super::flags::Flags;
+use super::pages::prefetch;
 
 /// The cache holds about 2 to this power words, which fits in a core's own cache.
 const BITS: u32 = 15;
@@ -23,6 +24,8 @@ const FACTORS: [u64; RecentCache::WIDEST] = {
 #[derive(Default)]
 pub(super) struct RecentCache {
     cache: Vec<u64>,
+    /// Where each state at hand belongs in the cache.
+    indices: Vec<u32>,
     /// The number of states in this sample. `hits` counts the repeats among them.
     offered: usize,
     hits: usize,
@@ -57,11 +60,25 @@ impl RecentCache {
             return;
         }
         let cache = &mut self.cache[..words << (BITS - words.ilog2())];
+        // One entry is often written and then read, so the processor does not read ahead unless it is told to.
+        let indices = &mut self.indices;
+        indices.resize(indices.len().max(states.len() / words), 0);
+        unseen.each(
+            #[inline(always)]
+            |i| {
+                let index = entry_index(&states[i * words..][..words]);
+                indices[i] = index as u32;
+                prefetch(cache.as_ptr().wrapping_add(index));
+                if words > 2 {
+                    prefetch(cache.as_ptr().wrapping_add(index + words - 1));
+                }
+            },
+        );
         unseen.retain(
             #[inline(always)]
             |i| {
                 let state = &states[i * words..][..words];
-                let entry = &mut cache[entry_index(state)..][..words];
+                let entry = &mut cache[indices[i] as usize..][..words];
                 let mut changes = 0;
                 for word in 0..words {
                     changes |= std::mem::replace(&mut entry[word], state[word]) ^ state[word];

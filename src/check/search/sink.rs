@@ -6,13 +6,15 @@ use super::flags::Flags;
 use super::hashing::hash;
 use super::recent::RecentCache;
 use super::store::{Scratch, Shard, width};
-use super::table::{ScalarMatcher, Table};
+use super::table::{Location, ScalarMatcher, Table};
 use super::{CommutativityFilter, Origin, Outbox, StateId, Stop, Store, UNKNOWN};
 use crate::engine::Successors;
 
 /// A batch of this many states, or of `READY_WORDS` words, is inserted if its shard is not locked.
 const READY: usize = 256;
 const READY_WORDS: usize = 1 << 12;
+/// A batch of fewer states than this is short, as they all are in narrow levels.
+const SHORT: usize = READY / 2;
 /// A batch this many times as large waits for the lock.
 const BLOCKING_FACTOR: usize = 4;
 
@@ -38,6 +40,9 @@ struct Batch {
     /// The origin of each entry. Its length is the size at which the shard is next tried.
     origins: Vec<Origin>,
     count: usize,
+    /// Where the buckets of a numbered shard lay, if its last batch was short. Then each bucket is fetched as its state is
+    /// queued, since the insertion of a short batch has too little other work to do while it waits for memory.
+    location: Option<Location>,
 }
 
 /// Takes the states that one thread finds. Those that do not fit in memory are dropped, and the budget then ends the
@@ -152,7 +157,12 @@ impl<'s, 'p> Sink<'s, 'p> {
         if self.buffers.batches[shard].count == self.buffers.batches[shard].origins.len() {
             self.make_room(shard, stride);
         }
-        let Batch { words, origins, count } = &mut self.buffers.batches[shard];
+        let Batch { words, origins, count, location } = &mut self.buffers.batches[shard];
+        if HEAD > 1
+            && let Some(location) = location
+        {
+            location.prefetch(head[0]);
+        }
         origins[*count] = origin;
         let entry = &mut words[*count * stride..][..stride];
         *entry.first_chunk_mut().expect("an entry has a head") = head;
@@ -168,7 +178,7 @@ impl<'s, 'p> Sink<'s, 'p> {
         if count > 0 {
             self.insert(shard, count >= BLOCKING_FACTOR * ready);
         }
-        let Batch { words, origins, count } = &mut self.buffers.batches[shard];
+        let Batch { words, origins, count, .. } = &mut self.buffers.batches[shard];
         origins.resize(*count + ready, UNKNOWN);
         words.resize(words.len().max(origins.len() * stride), 0);
     }
@@ -189,7 +199,7 @@ impl<'s, 'p> Sink<'s, 'p> {
         let Buffers { batches, scratch, .. } = self.buffers;
         let store = self.store;
         let lock = &self.store.shards[shard].0;
-        let Batch { words: batch, origins, count } = &mut batches[shard];
+        let Batch { words: batch, origins, count, location } = &mut batches[shard];
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let origins = &origins[..std::mem::take(count)];
         let inserted = match &mut *shard {
@@ -197,7 +207,10 @@ impl<'s, 'p> Sink<'s, 'p> {
                 store.insert_whole::<1>(table, batch, origins, scratch)
             }
             Shard::Whole(table) => store.insert_whole::<2>(table, batch, origins, scratch),
-            Shard::Numbered(table) => insert_numbered(store, table, batch, origins, scratch),
+            Shard::Numbered(table) => {
+                *location = (origins.len() < SHORT).then(|| table.location());
+                insert_numbered(store, table, batch, origins, scratch)
+            }
         };
         drop(shard);
         if inserted.is_ok() && !self.links.is_empty() {

@@ -95,6 +95,22 @@ pub(super) struct Buckets<'t> {
     shift: u32,
 }
 
+/// Where the buckets of a table lay at some time. It serves only to prefetch them, so it may be out of date.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Location {
+    address: usize,
+    shift: u32,
+}
+
+impl Location {
+    #[inline(always)]
+    pub fn prefetch(self, hash: u64) {
+        prefetch(
+            std::ptr::without_provenance::<Bucket>(self.address).wrapping_add((hash >> self.shift) as usize),
+        );
+    }
+}
+
 /// Where a probe ended.
 pub(super) enum Probe<'t> {
     Found(u64),
@@ -117,6 +133,10 @@ impl Table {
         // SAFETY: the pages are aligned and hold this many buckets, and `self` is borrowed exclusively.
         let buckets = unsafe { std::slice::from_raw_parts_mut(self.pages.start().cast(), 1 << self.order) };
         Buckets { buckets, shift: 64 - self.order }
+    }
+
+    pub fn location(&self) -> Location {
+        Location { address: self.pages.start().addr(), shift: 64 - self.order }
     }
 
     /// Grows if so many more words would fill more than three quarters of it.
