@@ -4,13 +4,10 @@
 //! spread evenly over their range. A table of a million buckets then saves 20 bits of each, and every key can still be
 //! read back exactly.
 //!
-//! A table is a list of *pages* of 64 *buckets*, and a bucket is one cache line. From its lowest bit up, a key has:
-//!
-//! | Part | Bits | Use |
-//! | --- | --- | --- |
-//! | Home | 6 | The bucket of its page that is tried first. |
-//! | Fingerprint | 8 | Stored in one byte, so that all those of a bucket are compared at once. |
-//! | Upper part | The rest | Each page takes an equal range of these. The *remainder*, which is enough of the low bits to tell those of one range apart, is stored. |
+//! A table is a list of *pages* of 64 *buckets*, and a bucket is one cache line. The lowest six bits of a key are its
+//! *home*, the bucket of its page that is tried first. The others are its *upper part*, and each page takes an equal range
+//! of those. A slot stores just enough low bits of the upper part to tell those of one range apart. The lowest eight are
+//! its *fingerprint*, which is compared with all those of a bucket at once, and the others are its *remainder*.
 //!
 //! A key goes into the first of four buckets of its page that has room, by double hashing, and its slot says which
 //! of the four that was. The few keys that find all four full go into an ordinary map. Nothing is ever removed, so a
@@ -25,7 +22,7 @@ use super::pages::{Arena, CacheLine, PAGE_LINES, Page, PageList, prefetch};
 use super::{Reservation, Stop};
 
 const HOME_BITS: u32 = PAGE_LINES.ilog2();
-const UPPER_START: u32 = HOME_BITS + u8::BITS;
+const REMAINDER_START: u32 = HOME_BITS + u8::BITS;
 const PROBE_BITS: u32 = 2;
 const PROBES: u64 = 1 << PROBE_BITS;
 /// A table grows when more than this percentage of its slots would be in use.
@@ -34,7 +31,7 @@ const MOST_LOAD: u64 = 85;
 const AHEAD: usize = 24;
 
 /// The widths that a key may have.
-pub(super) const KEY_BITS: std::ops::RangeInclusive<u32> = UPPER_START + 8..=60;
+pub(super) const KEY_BITS: std::ops::RangeInclusive<u32> = REMAINDER_START..=60;
 /// The widest suffix. With the widest remainder and the number of a probe, it takes 63 bits.
 pub(super) const MOST_SUFFIX_BITS: u32 = 15;
 
@@ -94,7 +91,8 @@ fn displacement(fingerprint: u8, probe: u64) -> u64 {
 impl Format {
     /// The format of so many pages with the narrowest fields that hold a value, if any do.
     fn resized(self, pages: u64, value: u64) -> Option<Format> {
-        let identity_bits = PROBE_BITS + self.suffix_bits + self.upper_bits.saturating_sub(pages.ilog2());
+        let remainder_bits = self.upper_bits.saturating_sub(pages.ilog2() + u8::BITS);
+        let identity_bits = PROBE_BITS + self.suffix_bits + remainder_bits;
         let formats = FIELD_BYTES.map(|field_bytes| Format { pages, identity_bits, field_bytes, ..self });
         formats.into_iter().find(|format| format.holds_value(value))
     }
@@ -111,14 +109,14 @@ impl Format {
     /// The bucket that a key tries at some probe.
     #[inline(always)]
     fn line<'p>(&self, pages: &'p mut PageList, key: u64, probe: u64) -> &'p mut CacheLine {
-        let fraction = key >> UPPER_START << (64 - self.upper_bits);
+        let fraction = key >> HOME_BITS << (64 - self.upper_bits);
         let page = (u128::from(fraction) * u128::from(self.pages)) >> 64;
         &mut pages.page(page as usize)[(key + displacement(fingerprint(key), probe)) as usize % PAGE_LINES]
     }
 
     #[inline(always)]
     fn identity(&self, entry: Entry, probe: u64) -> u64 {
-        let whole = (entry.key >> UPPER_START << self.suffix_bits | entry.suffix) << PROBE_BITS | probe;
+        let whole = (entry.key >> REMAINDER_START << self.suffix_bits | entry.suffix) << PROBE_BITS | probe;
         whole & low_bits(self.identity_bits)
     }
 
@@ -174,7 +172,7 @@ impl Format {
         mut visit: impl FnMut(Entry),
     ) {
         let least_upper = ((position as u128) << self.upper_bits).div_ceil(self.pages.into()) as u64;
-        let remainder_mask = low_bits(self.identity_bits - PROBE_BITS - self.suffix_bits);
+        let stored_mask = low_bits(self.identity_bits - PROBE_BITS - self.suffix_bits + u8::BITS);
         for (index, line) in (0u64..).zip(page) {
             let bucket = Bucket::<BYTES>(line);
             for slot in 0..bucket.len() {
@@ -186,14 +184,11 @@ impl Format {
                 let probe = field as u64 % PROBES;
                 let suffix = field as u64 >> PROBE_BITS & low_bits(self.suffix_bits);
                 let remainder = field as u64 >> (PROBE_BITS + self.suffix_bits);
-                let upper = least_upper + (remainder.wrapping_sub(least_upper) & remainder_mask);
                 let fingerprint = bucket.fingerprint(slot);
+                let stored = remainder << u8::BITS | u64::from(fingerprint);
+                let upper = least_upper + (stored.wrapping_sub(least_upper) & stored_mask);
                 let home = index.wrapping_sub(displacement(fingerprint, probe)) & low_bits(HOME_BITS);
-                visit(Entry {
-                    key: upper << UPPER_START | u64::from(fingerprint) << HOME_BITS | home,
-                    suffix,
-                    value,
-                });
+                visit(Entry { key: upper << HOME_BITS | home, suffix, value });
             }
         }
     }
@@ -208,7 +203,7 @@ impl QuotientTable {
         assert!(KEY_BITS.contains(&key_bits) && suffix_bits <= MOST_SUFFIX_BITS);
         // Small steps waste less memory, but move each entry more often. Short keys can afford larger ones.
         let growth: f64 = if key_bits + suffix_bits <= 48 { 1.5 } else { 1.25 };
-        let upper_bits = key_bits - UPPER_START;
+        let upper_bits = key_bits - HOME_BITS;
         QuotientTable {
             format: Format {
                 upper_bits,
@@ -229,6 +224,11 @@ impl QuotientTable {
     #[cfg(test)]
     pub fn field_bytes(&self) -> usize {
         self.format.field_bytes
+    }
+
+    #[cfg(test)]
+    pub fn overflow_len(&self) -> usize {
+        self.overflow.len()
     }
 
     /// Makes room for so many more entries with some value, which must be the greatest so far. A sixteenth of what the

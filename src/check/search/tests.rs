@@ -198,6 +198,27 @@ fn a_quotient_table_keeps_keys_that_all_try_the_same_buckets() {
 }
 
 #[test]
+fn few_keys_overflow_however_many_of_the_possible_keys_a_table_holds() {
+    const COUNT: usize = 1 << 16;
+    let control = Control::default();
+    let interner = Interner::default();
+    let budget = Budget::new(&control, &interner, Some(1 << 30), None);
+    let arena = PageList::arena(budget.empty_reservation()).unwrap();
+    let extra = budget.empty_reservation();
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    for key_bits in [14, 16, 18, 21, 24, 60] {
+        let mut table = QuotientTable::new(&arena, key_bits, 0, 0.0);
+        let mut fresh = Vec::new();
+        for _ in 0..COUNT / 256 {
+            let keys: [u64; 256] = std::array::from_fn(|_| rng.random_range(0..1 << key_bits));
+            table.make_room(&arena, &extra, keys.len(), 0).unwrap();
+            table.insert_all(keys.len(), |i| Entry { key: keys[i], suffix: 0, value: 0 }, &mut fresh);
+            assert!(table.overflow_len() <= fresh.len() / 40, "keys of {key_bits} bits");
+        }
+    }
+}
+
+#[test]
 fn a_state_of_any_narrow_width_comes_back_from_its_entry() {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     for (bits, shards) in (1..=64 + MOST_SUFFIX_BITS).flat_map(|bits| [(bits, 16), (bits, 1024)]) {
