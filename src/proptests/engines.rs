@@ -126,8 +126,8 @@ fn compare_in_layout(
     tally.record(match packer.layout.words {
         1 => "1 word",
         2 => "2 words",
-        3..=8 => "3 to 8 words",
-        9..40 => "9 to 39 words",
+        3..=16 => "3 to 16 words",
+        17..40 => "17 to 39 words",
         _ => "40 words or more",
     });
     let mut state = initial::draw(model, seed).expect("every variable has a value").0;
@@ -317,7 +317,7 @@ fn on(
 
 fn the_engines_agree_in_a_search(length: Length) {
     let tally = on(programs(), length, 200, compare_searches);
-    for width in ["1 word", "2 words", "3 to 8 words", "9 to 39 words", "40 words or more"] {
+    for width in ["1 word", "2 words", "3 to 16 words", "17 to 39 words", "40 words or more"] {
         tally.require(width, 5);
     }
     for question in ["expand", "select", "test", "after every step"] {

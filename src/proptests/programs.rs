@@ -82,7 +82,7 @@ fn names(rng: &TestRng) -> Scope {
         scope.variables.push((format!("v{i}"), ty));
     }
     if rng.chance(12) {
-        let padding = Type::array(Type::Range(1, rng.pick(&[7, 8, 39])), Type::Integer);
+        let padding = Type::array(Type::Range(1, rng.pick(&[7, 15, 16, 39])), Type::Integer);
         scope.variables.push(("pad".into(), padding));
     }
     for i in 0..rng.below(3) {

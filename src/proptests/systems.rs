@@ -135,7 +135,7 @@ fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System 
     lines.push(format!("  declare b : boolean {}", rng.pick(&["", "initially b = false"])));
     lines.push(format!("  declare s : sequence {} of 0..1 initially s = empty", rng.pick(&["[2]", ""])));
     // States of several words take another way through the store.
-    let words = rng.pick(&[0, 0, 0, 1, 2, 4, 9]);
+    let words = rng.pick(&[0, 0, 0, 1, 2, 4, 17]);
     lines.extend((0..words).map(|i| format!("  declare pad{i} : integer initially pad{i} = {i}")));
     if rng.chance(15) {
         lines.push("  assume x0 = 0 or not b".into());

@@ -127,12 +127,13 @@ impl Narrowing {
         {
             return Ok(false);
         }
-        let add = |mut profile: Profile, id| {
-            profile.add(model, &context.unpack(store.state(id)));
+        let add = |mut profile: Profile, state| {
+            profile.add(model, &context.unpack(state));
             profile
         };
-        let stored = (0..store.len()).into_par_iter().fold(|| Profile::new(model), add);
-        let stored = stored.reduce(|| Profile::new(model), Profile::merged);
+        let pieces: Vec<_> = store.pieces(0..store.levels()).collect();
+        let states = pieces.par_iter().flat_map(|piece| piece.par_chunks(store.words));
+        let stored = states.fold(|| Profile::new(model), add).reduce(|| Profile::new(model), Profile::merged);
         let deepest =
             store.level(store.levels() - 1).into_par_iter().map(|id| context.unpack(store.state(id)));
         let own = stored.merged(walks(context, options, deepest.collect(), store.levels() - 1));
