@@ -86,7 +86,7 @@ fn too_many_choices_are_refused() {
 fn too_many_combinations_are_refused_before_they_are_made() {
     let program = TempProgram::new(
         "program p declare n : 0..40; a : array [1..40] of 0..1 initially n = 40 [] <|| k :: a[k] = 0>
-           assign <|| k in 1..n :: <any v in 0..1 :: a[k] := v>> end",
+           assign <|| k in 1..n :: <any v in 0..1 :: a[k] := v if n > 0>> end",
     );
     program.check(&[]).exits(1).stdout_has("past the limit of 1048576 choices");
 }

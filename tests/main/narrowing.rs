@@ -6,7 +6,7 @@ use crate::cluster::comparable_fields;
 use crate::support::TempProgram;
 
 /// Every subset of 13 messages, and when all are sent, 40 steps in which each variable gets values that it never had.
-/// The guard of `grow` is too expensive for the random walks of a profile, so those values come as overflows.
+/// The guard of `grow` is too expensive for the random walks of a profile, so most of those values come as overflows.
 const LATE: &str = "program late
   type message = (Early(k : integer), Late(k : integer))
   declare net : set of message; n : integer; log : sequence of integer

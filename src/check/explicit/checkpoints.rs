@@ -71,7 +71,7 @@ impl<'a> Checkpointer<'a> {
             }
             reachability.search.end_level();
             if !migrates {
-                reachability.search.store.unlist_old_levels(context.thresholds.listed_states);
+                reachability.unlist_old_levels();
             }
         }
         reachability.search.synchronize(Ok(()))?;

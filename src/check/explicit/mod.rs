@@ -23,6 +23,7 @@ mod helpful;
 mod lasso;
 mod liveness;
 mod narrowing;
+mod profiling;
 mod reachability;
 mod refinement;
 mod scc;

@@ -206,7 +206,7 @@ impl<'a> ReachabilitySearch<'a> {
             let finer = access::by_elements(model, &packer.layout, footprints, plan.bound());
             self.search.commutativity = CommutativityFilter::new(model, &finer, plan.bound());
         }
-        self.search.store.unlist_old_levels(self.context.thresholds.listed_states);
+        self.unlist_old_levels();
         let before = self.search.total;
         self.begin_level();
         let outcome = self.search.advance(&mut self.workers);
@@ -232,6 +232,15 @@ impl<'a> ReachabilitySearch<'a> {
         self.is_between_levels = false;
         let may_expand = self.may_expand();
         self.workers.iter_mut().for_each(|worker| worker.may_expand = may_expand);
+    }
+
+    /// Frees the list of the old states, unless cycles are to be looked for. That is faster among states in order of
+    /// discovery, and takes far more memory anyway.
+    pub fn unlist_old_levels(&mut self) {
+        let Context { plan, thresholds, .. } = self.context;
+        if plan.properties.iter().all(|compiled| compiled.obligation.is_none()) {
+            self.search.store.unlist_old_levels(thresholds.listed_states);
+        }
     }
 
     /// Merges the findings of a level, and counts it as tested unless any process had an error.

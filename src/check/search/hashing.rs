@@ -1,6 +1,6 @@
-//! Hashes of states. Those of narrow states can be inverted, so that a table can hold the hash in place of the state.
+//! Hashes of states. Those of one-word states can be inverted, so that a table can hold the hash in place of the state.
 
-use super::quotient::{Entry, KEY_BITS, MOST_SUFFIX_BITS};
+use super::quotient::{Entry, KEY_BITS};
 
 const ODD: u64 = 0xd6e8_feb8_6659_fd93;
 const INVERSE: u64 = 0xcfee_444d_8b59_a89b;
@@ -34,62 +34,47 @@ fn mix(number: u64, factor: u64, bits: u32) -> u64 {
     fold(multiply(fold(multiply(fold(number)))))
 }
 
-/// Converts between narrow states and the entries of quotient tables, one table for each shard.
+/// Converts between states of one word and the entries of quotient tables, one table for each shard.
 ///
-/// The first word of a state is *scrambled*. The low bits of the result are its shard, and the others its key. A second
-/// word is the suffix.
+/// A state is *scrambled*. The low bits of the result are its shard, and the others its key.
 #[derive(Clone, Copy)]
 pub(super) struct Scrambler {
     /// The width of a scrambled word.
     bits: u32,
     shard_bits: u32,
-    pub suffix_bits: u32,
 }
 
 impl Scrambler {
     /// `None` if states of so many bits are too wide. The number of shards is a power of two, and at least 16.
     pub fn new(state_bits: u64, shards: usize) -> Option<Scrambler> {
-        let state_bits = u32::try_from(state_bits).ok().filter(|&bits| bits <= 64 + MOST_SUFFIX_BITS)?;
+        let state_bits = u32::try_from(state_bits).ok().filter(|&bits| bits <= 64)?;
         let shard_bits = shards.ilog2();
-        let bits = state_bits.clamp(KEY_BITS.start() + shard_bits, 64);
-        Some(Scrambler { bits, shard_bits, suffix_bits: state_bits.saturating_sub(64) })
+        Some(Scrambler { bits: state_bits.max(KEY_BITS.start() + shard_bits), shard_bits })
     }
 
     pub fn key_bits(self) -> u32 {
         self.bits - self.shard_bits
     }
 
-    /// The scrambled first word of a state. It depends on the second word too.
     #[inline(always)]
-    pub fn scramble(self, state: &[u64]) -> u64 {
-        let suffix = suffix(state);
-        assert!(
-            state[0] <= u64::MAX >> (64 - self.bits) && suffix >> self.suffix_bits == 0,
-            "unused bits are zero"
-        );
-        mix(state[0] ^ suffix.wrapping_mul(INVERSE), ODD, self.bits)
+    pub fn scramble(self, state: u64) -> u64 {
+        assert!(state <= u64::MAX >> (64 - self.bits), "unused bits are zero");
+        mix(state, ODD, self.bits)
     }
 
-    /// The first word of the state that a state with a scrambled first word was made from.
     #[inline(always)]
-    pub fn unscramble(self, scrambled: &[u64]) -> u64 {
-        mix(scrambled[0], INVERSE, self.bits) ^ suffix(scrambled).wrapping_mul(INVERSE)
+    pub fn unscramble(self, scrambled: u64) -> u64 {
+        mix(scrambled, INVERSE, self.bits)
     }
 
-    /// The entry for a state with a scrambled first word.
     #[inline(always)]
-    pub fn entry(self, scrambled: &[u64], value: u64) -> Entry {
-        Entry { key: scrambled[0] >> self.shard_bits, suffix: suffix(scrambled), value }
+    pub fn entry(self, scrambled: u64, value: u64) -> Entry {
+        Entry { key: scrambled >> self.shard_bits, value }
     }
 
-    /// The state of an entry of some shard. The second word is 0 if states have only one.
+    /// The state of an entry of some shard.
     #[inline(always)]
-    pub fn state(self, shard: usize, entry: Entry) -> [u64; 2] {
-        [self.unscramble(&[entry.key << self.shard_bits | shard as u64, entry.suffix]), entry.suffix]
+    pub fn state(self, shard: usize, entry: Entry) -> u64 {
+        self.unscramble(entry.key << self.shard_bits | shard as u64)
     }
-}
-
-#[inline(always)]
-fn suffix(state: &[u64]) -> u64 {
-    state.get(1).copied().unwrap_or(0)
 }

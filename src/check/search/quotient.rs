@@ -32,19 +32,15 @@ const AHEAD: usize = 24;
 
 /// The widths that a key may have.
 pub(super) const KEY_BITS: std::ops::RangeInclusive<u32> = REMAINDER_START..=60;
-/// The widest suffix. With the widest remainder and the number of a probe, it takes 63 bits.
-pub(super) const MOST_SUFFIX_BITS: u32 = 15;
 
-/// What a table holds. Two entries are the same if their keys and their suffixes are.
+/// What a table holds. Two entries are the same if their keys are.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Entry {
     pub key: u64,
-    /// More bits of the key, which are stored whole and need not be spread evenly.
-    pub suffix: u64,
     pub value: u64,
 }
 
-/// A map from keys with suffixes to small numbers.
+/// A map from keys to small numbers.
 pub(super) struct QuotientTable {
     format: Format,
     pages: PageList,
@@ -52,8 +48,8 @@ pub(super) struct QuotientTable {
     size: f64,
     growth: f64,
     len: u64,
-    /// The value of each key and suffix whose buckets were all full.
-    overflow: FxHashMap<(u64, u64), u64>,
+    /// The value of each key whose buckets were all full.
+    overflow: FxHashMap<u64, u64>,
     /// The positions in a batch of the entries that need another probe.
     unplaced: Vec<usize>,
 }
@@ -61,11 +57,10 @@ pub(super) struct QuotientTable {
 /// How a table of some size divides its keys and its slots.
 ///
 /// The field of a slot holds an *identity*, and above that the value. From its lowest bit up, an identity is the
-/// number of the probe, the suffix and the remainder.
+/// number of the probe and the remainder.
 #[derive(Clone, Copy)]
 struct Format {
     upper_bits: u32,
-    suffix_bits: u32,
     pages: u64,
     identity_bits: u32,
     field_bytes: usize,
@@ -92,7 +87,7 @@ impl Format {
     /// The format of so many pages with the narrowest fields that hold a value, if any do.
     fn resized(self, pages: u64, value: u64) -> Option<Format> {
         let remainder_bits = self.upper_bits.saturating_sub(pages.ilog2() + u8::BITS);
-        let identity_bits = PROBE_BITS + self.suffix_bits + remainder_bits;
+        let identity_bits = PROBE_BITS + remainder_bits;
         let formats = FIELD_BYTES.map(|field_bytes| Format { pages, identity_bits, field_bytes, ..self });
         formats.into_iter().find(|format| format.holds_value(value))
     }
@@ -116,7 +111,7 @@ impl Format {
 
     #[inline(always)]
     fn identity(&self, entry: Entry, probe: u64) -> u64 {
-        let whole = (entry.key >> REMAINDER_START << self.suffix_bits | entry.suffix) << PROBE_BITS | probe;
+        let whole = entry.key >> REMAINDER_START << PROBE_BITS | probe;
         whole & low_bits(self.identity_bits)
     }
 
@@ -172,7 +167,7 @@ impl Format {
         mut visit: impl FnMut(Entry),
     ) {
         let least_upper = ((position as u128) << self.upper_bits).div_ceil(self.pages.into()) as u64;
-        let stored_mask = low_bits(self.identity_bits - PROBE_BITS - self.suffix_bits + u8::BITS);
+        let stored_mask = low_bits(self.identity_bits - PROBE_BITS + u8::BITS);
         for (index, line) in (0u64..).zip(page) {
             let bucket = Bucket::<BYTES>(line);
             for slot in 0..bucket.len() {
@@ -182,13 +177,12 @@ impl Format {
                     continue;
                 }
                 let probe = field as u64 % PROBES;
-                let suffix = field as u64 >> PROBE_BITS & low_bits(self.suffix_bits);
-                let remainder = field as u64 >> (PROBE_BITS + self.suffix_bits);
+                let remainder = field as u64 >> PROBE_BITS;
                 let fingerprint = bucket.fingerprint(slot);
                 let stored = remainder << u8::BITS | u64::from(fingerprint);
                 let upper = least_upper + (stored.wrapping_sub(least_upper) & stored_mask);
                 let home = index.wrapping_sub(displacement(fingerprint, probe)) & low_bits(HOME_BITS);
-                visit(Entry { key: upper << HOME_BITS | home, suffix, value });
+                visit(Entry { key: upper << HOME_BITS | home, value });
             }
         }
     }
@@ -199,19 +193,13 @@ impl QuotientTable {
     ///
     /// Tables that fill at the same rate should have different phases, from 0 up to 1. They then grow at different
     /// times, so that their total size rises evenly.
-    pub fn new(arena: &Arena, key_bits: u32, suffix_bits: u32, phase: f64) -> Self {
-        assert!(KEY_BITS.contains(&key_bits) && suffix_bits <= MOST_SUFFIX_BITS);
+    pub fn new(arena: &Arena, key_bits: u32, phase: f64) -> Self {
+        assert!(KEY_BITS.contains(&key_bits));
         // Small steps waste less memory, but move each entry more often. Short keys can afford larger ones.
-        let growth: f64 = if key_bits + suffix_bits <= 48 { 1.5 } else { 1.25 };
+        let growth: f64 = if key_bits <= 48 { 1.5 } else { 1.25 };
         let upper_bits = key_bits - HOME_BITS;
         QuotientTable {
-            format: Format {
-                upper_bits,
-                suffix_bits,
-                pages: 0,
-                identity_bits: 0,
-                field_bytes: FIELD_BYTES[0],
-            },
+            format: Format { upper_bits, pages: 0, identity_bits: 0, field_bytes: FIELD_BYTES[0] },
             pages: PageList::new(arena),
             size: growth.powf(phase),
             growth,
@@ -282,8 +270,7 @@ impl QuotientTable {
             page.fill(CacheLine([0; _]));
             with_field_bytes!(new.field_bytes, |BYTES| self.place::<BYTES>(&entries[..count]));
         }
-        let entries =
-            Vec::from_iter(overflow.into_iter().map(|((key, suffix), value)| Entry { key, suffix, value }));
+        let entries = Vec::from_iter(overflow.into_iter().map(|(key, value)| Entry { key, value }));
         with_field_bytes!(new.field_bytes, |BYTES| self.place::<BYTES>(&entries));
     }
 
@@ -300,7 +287,7 @@ impl QuotientTable {
                 )
             };
             if !push(0) && !(1..PROBES).any(push) {
-                self.overflow.insert((entry.key, entry.suffix), entry.value);
+                self.overflow.insert(entry.key, entry.value);
             }
         }
     }
@@ -311,8 +298,8 @@ impl QuotientTable {
         let before = fresh.len();
         with_field_bytes!(self.format.field_bytes, |BYTES| self.probe_all::<BYTES>(count, &entry_at, fresh));
         for i in self.unplaced.drain(..) {
-            let Entry { key, suffix, value } = entry_at(i);
-            self.overflow.entry((key, suffix)).or_insert_with(|| {
+            let Entry { key, value } = entry_at(i);
+            self.overflow.entry(key).or_insert_with(|| {
                 fresh.push(i);
                 value
             });
@@ -353,9 +340,9 @@ impl QuotientTable {
                 format.read_page::<BYTES>(page, position, &is_wanted, &mut visit)
             });
         }
-        for (&(key, suffix), &value) in &self.overflow {
+        for (&key, &value) in &self.overflow {
             if is_wanted(value) {
-                visit(Entry { key, suffix, value });
+                visit(Entry { key, value });
             }
         }
     }

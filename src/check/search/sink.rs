@@ -128,8 +128,8 @@ impl<'s, 'p> Sink<'s, 'p> {
                         return;
                     }
                     match scrambler {
-                        Some(scrambler) if matches!(WIDTH, 1 | 2) => {
-                            self.queue([scrambler.scramble(state)], &state[1..], origin)
+                        Some(scrambler) if WIDTH == 1 => {
+                            self.queue([scrambler.scramble(state[0])], &[], origin)
                         }
                         _ => self.queue([hash(state), u64::MAX], state, origin),
                     }
@@ -203,10 +203,7 @@ impl<'s, 'p> Sink<'s, 'p> {
         let Some(mut shard) = (if wait { Some(lock.lock()) } else { lock.try_lock() }) else { return };
         let origins = &origins[..std::mem::take(count)];
         let inserted = match &mut *shard {
-            Shard::Whole(table) if store.words == 1 => {
-                store.insert_whole::<1>(table, batch, origins, scratch)
-            }
-            Shard::Whole(table) => store.insert_whole::<2>(table, batch, origins, scratch),
+            Shard::Whole(table) => store.insert_whole(table, batch, origins, scratch),
             Shard::Numbered(table) => {
                 *location = (origins.len() < SHORT).then(|| table.location());
                 insert_numbered(store, table, batch, origins, scratch)

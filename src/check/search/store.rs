@@ -26,7 +26,7 @@ pub(crate) type StateId = u64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
     /// By the state itself, of which only so many low bits can be set. This saves memory and a cache miss, but cannot
-    /// give a state's number. States that are too wide for it are numbered instead.
+    /// give a state's number. States of more than one word are numbered instead.
     Whole { bits: u64 },
     /// By half of the state's hash, and its number.
     Numbered,
@@ -82,7 +82,7 @@ impl<'a> Store<'a> {
     pub fn new(words: usize, naming: Naming, threads: usize, budget: &'a Budget<'a>) -> Result<Self, Stop> {
         let count = (8 * threads).next_power_of_two().clamp(16, 1024);
         let scrambler = match naming {
-            Naming::Whole { bits } if bits.div_ceil(64) == words as u64 => Scrambler::new(bits, count),
+            Naming::Whole { bits } if words == 1 => Scrambler::new(bits, count),
             _ => None,
         };
         let pages = scrambler.map(|_| PageList::arena(budget.empty_reservation())).transpose()?;
@@ -92,12 +92,7 @@ impl<'a> Store<'a> {
             let shard = match scrambler.zip(pages.as_ref()) {
                 Some((scrambler, pages)) => {
                     let phase = index as f64 / count as f64;
-                    Shard::Whole(QuotientTable::new(
-                        pages,
-                        scrambler.key_bits(),
-                        scrambler.suffix_bits,
-                        phase,
-                    ))
+                    Shard::Whole(QuotientTable::new(pages, scrambler.key_bits(), phase))
                 }
                 None => Shard::Numbered(Table::new(3, &tables)?),
             };
@@ -169,7 +164,7 @@ impl<'a> Store<'a> {
         };
         table.for_each(
             |depth| is_wanted(depth as usize),
-            |entry| visit(entry.value as usize, &scrambler.state(shard, entry)[..self.words]),
+            |entry| visit(entry.value as usize, &[scrambler.state(shard, entry)]),
         );
     }
 
@@ -215,8 +210,8 @@ impl<'a> Store<'a> {
         }
     }
 
-    /// Inserts states of `WORDS` words, each with its first word scrambled.
-    pub(super) fn insert_whole<const WORDS: usize>(
+    /// Inserts scrambled states.
+    pub(super) fn insert_whole(
         &self,
         table: &mut QuotientTable,
         batch: &[u64],
@@ -225,17 +220,15 @@ impl<'a> Store<'a> {
     ) -> Result<(), Stop> {
         let (scrambler, pages) =
             self.scrambler.zip(self.pages.as_ref()).expect("the shards hold whole states");
-        let batch = batch.as_chunks::<WORDS>().0;
         let depth = self.levels() as u64;
         table.make_room(pages, &self.tables, origins.len(), depth)?;
         fresh.clear();
-        table.insert_all(origins.len(), |i| scrambler.entry(&batch[i], depth), fresh);
+        table.insert_all(origins.len(), |i| scrambler.entry(batch[i], depth), fresh);
         // After an error the table has states that the list lacks, but only in a level that is never finished.
         let first = self.states.extend(fresh.len() as u64)?;
-        let stored = self.states.pages.words()[first as usize * WORDS..].as_chunks::<WORDS>().0;
+        let stored = &self.states.pages.words()[first as usize..];
         for ((id, stored), &i) in (first..).zip(stored).zip(fresh.iter()) {
-            stored[0].store(scrambler.unscramble(&batch[i]), Relaxed);
-            (1..WORDS).for_each(|word| stored[word].store(batch[i][word], Relaxed));
+            stored.store(scrambler.unscramble(batch[i]), Relaxed);
             self.set_origin(id, origins[i]);
         }
         Ok(())

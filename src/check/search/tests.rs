@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use super::bucket::FIELD_BYTES;
 use super::hashing::Scrambler;
 use super::pages::PageList;
-use super::quotient::{Entry, KEY_BITS, MOST_SUFFIX_BITS, QuotientTable};
+use super::quotient::{Entry, KEY_BITS, QuotientTable};
 use super::table::{Bucket, BucketMatcher, ScalarMatcher};
 use super::*;
 use crate::base::control::Control;
@@ -85,7 +85,6 @@ fn more_threads_than_cores_store_each_state_once_and_in_its_level_while_the_tabl
     for (words, naming) in [
         (1, Naming::Whole { bits: 18 }),
         (1, Naming::Whole { bits: 64 }),
-        (2, Naming::Whole { bits: 67 }),
         (1, Naming::Numbered),
         (2, Naming::Numbered),
         (7, Naming::Numbered),
@@ -126,36 +125,28 @@ fn a_search_stops_within_its_memory() {
 }
 
 /// Fills a table and a `HashMap` with the same entries, a batch for each value. Returns the widths of field that it used.
-fn compare_with_a_map(
-    key_bits: u32,
-    suffix_bits: u32,
-    values: &[u64],
-    key_of: fn(u64) -> u64,
-) -> BTreeSet<usize> {
+fn compare_with_a_map(key_bits: u32, values: &[u64], key_of: fn(u64) -> u64) -> BTreeSet<usize> {
     let control = Control::default();
     let interner = Interner::default();
     let budget = Budget::new(&control, &interner, Some(1 << 30), None);
     let arena = PageList::arena(budget.empty_reservation()).unwrap();
     let extra = budget.empty_reservation();
-    let mut table = QuotientTable::new(&arena, key_bits, suffix_bits, 0.5);
+    let mut table = QuotientTable::new(&arena, key_bits, 0.5);
     let mut map = HashMap::new();
     let mut rng = ChaCha8Rng::seed_from_u64(key_bits.into());
     let greatest = (1 << key_bits) - 1;
-    let mut offered = vec![(0, 0), (greatest, (1 << suffix_bits) - 1)];
+    let mut offered = vec![0, greatest];
     let mut widths = BTreeSet::new();
     for &value in values {
         // New entries, repeats, and entries that differ from an earlier one in a single bit.
         for _ in 0..100 {
-            let (key, suffix) = offered[rng.random_range(0..offered.len())];
-            let flipped = 1u128 << rng.random_range(0..key_bits + suffix_bits);
-            offered.push((key_of(rng.random()) & greatest, rng.random_range(0..1 << suffix_bits)));
-            offered.push((key, suffix));
-            offered.push((key ^ flipped as u64 & greatest, suffix ^ (flipped >> key_bits) as u64));
+            let key = offered[rng.random_range(0..offered.len())];
+            offered.extend([key_of(rng.random()) & greatest, key, key ^ 1 << rng.random_range(0..key_bits)]);
         }
         let batch = &offered[offered.len().saturating_sub(302)..];
         let mut fresh = Vec::new();
         table.make_room(&arena, &extra, batch.len(), value).unwrap();
-        table.insert_all(batch.len(), |i| Entry { key: batch[i].0, suffix: batch[i].1, value }, &mut fresh);
+        table.insert_all(batch.len(), |i| Entry { key: batch[i], value }, &mut fresh);
         fresh.sort_unstable();
         let mut expected = Vec::new();
         for (i, &entry) in batch.iter().enumerate() {
@@ -167,7 +158,7 @@ fn compare_with_a_map(
         assert_eq!(fresh, expected, "keys of {key_bits} bits");
         widths.insert(table.field_bytes());
     }
-    table.for_each(|_| true, |entry| assert_eq!(map.remove(&(entry.key, entry.suffix)), Some(entry.value)));
+    table.for_each(|_| true, |entry| assert_eq!(map.remove(&entry.key), Some(entry.value)));
     assert!(map.is_empty());
     widths
 }
@@ -175,26 +166,21 @@ fn compare_with_a_map(
 #[test]
 fn a_quotient_table_agrees_with_a_map_as_it_grows_at_every_width() {
     let values = Vec::from_iter(0..40);
-    let mut widths = BTreeSet::new();
     for key_bits in KEY_BITS {
-        widths.extend(compare_with_a_map(key_bits, 0, &values, |random| random));
+        compare_with_a_map(key_bits, &values, |random| random);
     }
-    for suffix_bits in [1, 3, 8, MOST_SUFFIX_BITS] {
-        widths.extend(compare_with_a_map(*KEY_BITS.end(), suffix_bits, &values, |random| random));
-    }
-    assert_eq!(widths, FIELD_BYTES.into());
 }
 
 #[test]
 fn a_quotient_table_widens_its_slots_for_greater_values() {
     let values = Vec::from_iter((0..64).map(|bits| (2 << bits) - 1u128).map(|value| value as u64));
-    assert_eq!(compare_with_a_map(24, 0, &values, |random| random), FIELD_BYTES.into());
-    compare_with_a_map(60, MOST_SUFFIX_BITS, &values[..30], |random| random);
+    assert_eq!(compare_with_a_map(24, &values, |random| random), FIELD_BYTES.into());
+    compare_with_a_map(60, &values[..30], |random| random);
 }
 
 #[test]
 fn a_quotient_table_keeps_keys_that_all_try_the_same_buckets() {
-    compare_with_a_map(40, 0, &Vec::from_iter(0..40), |random| random << 14);
+    compare_with_a_map(40, &Vec::from_iter(0..40), |random| random << 14);
 }
 
 #[test]
@@ -207,12 +193,12 @@ fn few_keys_overflow_however_many_of_the_possible_keys_a_table_holds() {
     let extra = budget.empty_reservation();
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     for key_bits in [14, 16, 18, 21, 24, 60] {
-        let mut table = QuotientTable::new(&arena, key_bits, 0, 0.0);
+        let mut table = QuotientTable::new(&arena, key_bits, 0.0);
         let mut fresh = Vec::new();
         for _ in 0..COUNT / 256 {
             let keys: [u64; 256] = std::array::from_fn(|_| rng.random_range(0..1 << key_bits));
             table.make_room(&arena, &extra, keys.len(), 0).unwrap();
-            table.insert_all(keys.len(), |i| Entry { key: keys[i], suffix: 0, value: 0 }, &mut fresh);
+            table.insert_all(keys.len(), |i| Entry { key: keys[i], value: 0 }, &mut fresh);
             assert!(table.overflow_len() <= fresh.len() / 40, "keys of {key_bits} bits");
         }
     }
@@ -221,17 +207,16 @@ fn few_keys_overflow_however_many_of_the_possible_keys_a_table_holds() {
 #[test]
 fn a_state_of_any_narrow_width_comes_back_from_its_entry() {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
-    for (bits, shards) in (1..=64 + MOST_SUFFIX_BITS).flat_map(|bits| [(bits, 16), (bits, 1024)]) {
+    for (bits, shards) in (1..=64u32).flat_map(|bits| [(bits, 16), (bits, 1024)]) {
         let scrambler = Scrambler::new(bits.into(), shards).unwrap();
-        for number in [0, u128::MAX, rng.random(), rng.random()].map(|number| number >> (128 - bits)) {
-            let state = [number as u64, (number >> 64) as u64];
-            let scrambled = [scrambler.scramble(&state), state[1]];
-            let entry = scrambler.entry(&scrambled, 0);
+        for state in [0, u64::MAX, rng.random(), rng.random()].map(|number| number >> (64 - bits)) {
+            let scrambled = scrambler.scramble(state);
+            let entry = scrambler.entry(scrambled, 0);
             assert_eq!(entry.key >> scrambler.key_bits(), 0);
-            assert_eq!(scrambler.state(scrambled[0] as usize % shards, entry), state);
+            assert_eq!(scrambler.state(scrambled as usize % shards, entry), state);
         }
     }
-    assert!(Scrambler::new(65 + u64::from(MOST_SUFFIX_BITS), 16).is_none());
+    assert!(Scrambler::new(65, 16).is_none());
 }
 
 #[test]
