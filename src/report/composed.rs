@@ -39,9 +39,9 @@ fn heading(model: &Model, names: &[(&str, String)]) -> String {
         sentences[0] += &format!(" A state has {bits} and takes {bytes}.");
     } else {
         sentences.push(format!(
-            "A state takes {bytes} and the memory of its large or unbounded sequences and sets, which can be far more. \
-             A large check packs the values that occur, and reports what a state took as `bytes_per_state`."
+            "A state takes {bytes}, and its large or unbounded sequences and sets can take far more."
         ));
+        sentences.push("A large check packs the values that occur, and reports `bytes_per_state`.".into());
     }
     let constants = model.constants.iter().filter(|constant| constant.ty.is_scalar());
     let constants =

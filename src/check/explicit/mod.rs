@@ -210,7 +210,7 @@ impl ExplicitCheck<'_> {
             self.reachability.mark_answered();
         }
         let memory = self.context.budget.peak();
-        let own_states = self.reachability.search.store.len() as u64;
+        let own_states = self.reachability.search.store.len();
         let is_large = self.reachability.states() >= STATES_FOR_MEAN_COST;
         let bytes_per_state = is_large.then(|| memory.div_ceil(own_states.max(1)));
         Ok(Some(Checked {

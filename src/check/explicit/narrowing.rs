@@ -28,6 +28,8 @@ use crate::model::{Model, State, WHOLE};
 /// A search of more states, or of wider ones, is not profiled, since all of them would have to be decoded.
 const MAX_PROFILED_STATES: u64 = 1 << 21;
 const MAX_PROFILED_WORDS: usize = 512;
+/// With more statements, a narrowed layout that takes more words could put the program past the limit on successors.
+const MAX_PROFILED_STATEMENTS: usize = 1 << 17;
 /// After so many overflows, a place that overflows is packed as declared. After twice as many, all are.
 const GENEROUS_WIDENINGS: u32 = 4;
 /// How many states that overflow one thread examines before it gives up on the level.
@@ -119,6 +121,7 @@ impl Narrowing {
         let always = options.thresholds.narrows_without_gain;
         if total > MAX_PROFILED_STATES
             || declared.words > MAX_PROFILED_WORDS
+            || model.statement_count() > MAX_PROFILED_STATEMENTS
             || !always && declared.words == 1 && declared.boxes() == 0
         {
             return Ok(false);

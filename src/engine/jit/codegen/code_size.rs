@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::MAX_REGISTER_WORDS;
 use super::operand::{field_count, is_large_record};
-use super::subset::scalar_paths;
+use super::position::scalar_paths;
 use crate::base::stack::grow_stack;
 use crate::engine::layout::{Layout, Packing};
 use crate::model::*;

@@ -5,7 +5,7 @@
 //! - constant folding and range analysis, which remove overflow and bounds checks (`number.rs`);
 //! - known-bits analysis, which merges tests of packed fields (`known_bits.rs`);
 //! - if-conversion of cheap code (`flow.rs`);
-//! - sets as bits, with masks in place of loops (`set.rs`, `subset.rs`, `filter.rs`);
+//! - sets as bits, with masks in place of loops (`set.rs`, `subset.rs`, `position.rs`, `filter.rs`);
 //! - short sequences and sets on the stack (`list.rs`);
 //! - loop unrolling (`quantifier.rs`), inlining (`call.rs`) and outlining (`outline.rs`), steered by
 //!   `code_size.rs`.
@@ -29,6 +29,7 @@ mod operand;
 mod outline;
 mod pack;
 mod parallel_loop;
+mod position;
 mod quantifier;
 mod record;
 mod routine;
@@ -56,8 +57,8 @@ use known_bits::BitFact;
 use number::Number;
 use operand::Operand;
 pub(super) use operand::Table;
+use position::KnownElement;
 pub(super) use step::{BLOCKED, IN_JOURNAL, MAX_DIRECT_STORES};
-use subset::KnownElement;
 pub(super) use write_buffer::MAX_REGISTER_WORDS;
 
 use super::program::{Code, Program, Routine};
