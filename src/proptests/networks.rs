@@ -38,12 +38,13 @@ fn network(seed: u64, statements: &[u64], properties: &[u64]) -> Program {
         format!("type message = {message}"),
         "program P".into(),
         "  declare net, old : set of message; box : array [1..2] of set of message; queue : sequence of message".into(),
-        "    latest : message; seen : set of integer; x, y : integer".into(),
+        "    latest : message; seen : set of integer; x, y : integer; pair : array [1..2] of message".into(),
         "  always sent(m) = union(net, [m])".into(),
         format!("    suits(m, k) = {}", defining.predicate(1)),
         "    suited(k) = <set m : m in net and suits(m, k) :: m>".into(),
         format!("  initially net = <set j in 0..{stamps} :: {}>", defining.made("j", "1 + j mod 2")),
         format!("    old, box, queue, latest, seen, x, y = [{first}], [empty, empty], empty, {first}, [1], 0, 1"),
+        format!("    pair = [{first}, {first}]"),
         format!("  assign <[] i in 1..2 :: post: net, x := sent({}), x + 1>", defining.made("x", "i")),
     ];
     let rngs = Vec::from_iter(statements.iter().chain(properties).map(|&seed| TestRng::new(seed)));
@@ -171,7 +172,8 @@ impl Writer<'_> {
             return "queue".into();
         }
         let depth = depth - 1;
-        match self.rng.below(7) {
+        match self.rng.below(8) {
+            5 => format!("prefix({}, {})", self.sequence(depth), self.number(0)),
             0 | 1 => format!("append({}, {})", self.sequence(depth), self.message(depth)),
             2 => format!("{}({})", self.rng.pick(&["tail", "front"]), self.sequence(depth)),
             3 => format!("({} ++ {})", self.sequence(depth), self.sequence(depth)),
@@ -248,7 +250,7 @@ impl Writer<'_> {
             6 => format!("seen := union(seen, {})", self.quantified("set", 0, Self::number)),
             7 => format!("latest := {}", self.message(1)),
             8 => format!("queue := append(queue, {})", self.message(1)),
-            9 | 10 => format!("queue := {}", self.sequence(2)),
+            9 | 10 => format!("{} := {}", self.rng.pick(&["queue", "queue", "pair"]), self.sequence(2)),
             _ => return "queue, net := tail(queue), sent(head(queue)) if queue != empty".into(),
         };
         if self.rng.chance(50) { assignment } else { format!("{assignment} if {}", self.predicate(2)) }

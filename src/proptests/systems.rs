@@ -97,7 +97,7 @@ pub(super) fn systems(large: bool) -> impl Strategy<Value = System> {
 struct Shape {
     counters: usize,
     top: i64,
-    /// Whether the counters are declared as `integer`, so that a narrowed layout has to grow with them.
+    /// Whether the counters are declared as `integer`, with one that becomes large, so that a narrowed layout has to grow.
     has_integers: bool,
     is_superposed: bool,
     has_queue: bool,
@@ -131,6 +131,9 @@ fn system(seed: u64, statements: &[u64], claims: &[u64], large: bool) -> System 
                 rng.pick(&[format!("x{i} + 1 if x{i} < {top}"), format!("(x{i} + 1) mod {}", top + 1)]);
             lines.push(format!("  assign {fairness}f_up{i}: x{i} := {step}"));
         }
+    }
+    if shape.has_integers && !large {
+        lines.push("  declare far : integer initially far = 0 assign f_far: far := 1000 if x0 > 0".into());
     }
     lines.push(format!("  declare b : boolean {}", rng.pick(&["", "initially b = false"])));
     lines.push(format!("  declare s : sequence {} of 0..1 initially s = empty", rng.pick(&["[2]", ""])));

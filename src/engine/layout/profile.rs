@@ -11,8 +11,9 @@ use super::universe::MAX_UNIVERSE;
 use super::{Layout, Shape, ShapeKind};
 use crate::model::{Model, Type, Value};
 
-/// A sequence with more elements than this is never packed in the state.
-const MAX_LENGTH: usize = 256;
+/// A sequence with more elements than this is packed as its type says. In a search that can end, one so long has few
+/// distinct values, so its handle is far narrower.
+const MAX_LENGTH: usize = 24;
 
 /// What has been seen in each variable of a model.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -106,6 +106,7 @@ impl Generator<'_> {
             (Tail, [sequence]) => self.tail(sequence.clone(), &arguments[0].ty),
             (Front, [sequence]) => self.front(sequence, &arguments[0].ty),
             (Append, [sequence, item]) => self.push(sequence.clone(), Splice::PushBack, item.clone(), ty),
+            (Take, [sequence, count]) => self.take(sequence, count.int(), ty)?,
             (Concat, [front, back]) => self.concat(front, back, ty)?,
             (IsPrefix, [start, all]) if !self.is_in_box(start) || !self.is_in_box(all) => {
                 let ty = &arguments[0].ty;

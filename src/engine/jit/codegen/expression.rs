@@ -6,6 +6,7 @@ use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 
 use super::operand::{Location, flat_words};
 use super::outline::MAX_ALTERNATIVES;
+use super::record::MAX_COPIED_ELEMENTS;
 use super::{Generator, Number, Operand, call_helper, runtime_offset};
 use crate::base::stack::grow_stack;
 use crate::engine::layout::ShapeKind;
@@ -362,6 +363,17 @@ impl Generator<'_> {
                         |(i, item): (usize, &Operand)| self.convert(item.clone(), from.child(i), to.child(i));
                     return Operand::Items(items.iter().enumerate().map(convert).collect());
                 }
+            }
+            _ if let (Type::Sequence(element, _), Type::Array(array)) = (from, to)
+                && is_alike(element, &array.element)
+                && array.length() <= MAX_COPIED_ELEMENTS
+                && let Some(list) = self.as_list(&operand, from) =>
+            {
+                let length = array.length() as i64;
+                self.require_within(list.length, length, length);
+                return Operand::Items(
+                    (0..length).map(|at| self.element_of_list(&list, Number::constant(at))).collect(),
+                );
             }
             _ if matches!(to, Type::Array(_) | Type::Record(_)) || !is_alike(from.child(0), to.child(0)) => {}
             _ if matches!(operand, Operand::Subset(_))

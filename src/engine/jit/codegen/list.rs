@@ -16,7 +16,7 @@ use super::{Generator, Number, Operand};
 use crate::engine::jit::splice::Splice;
 use crate::engine::layout::{Packing, Shape, ShapeKind, Universe};
 use crate::model::interpret::arithmetic::hull;
-use crate::model::{TAG, Type, Value};
+use crate::model::{Comparison, TAG, Type, Value};
 
 /// The most words in a list, and in one of its elements.
 const MAX_WORDS: u64 = 1024;
@@ -230,6 +230,24 @@ impl<'g> Generator<'g> {
         let skipped = Number::count((splice == Splice::PopFront).into());
         let address = self.element_address(list.address, skipped, 8 * list.element.words());
         Operand::List(Rc::new(List { address, length, ..list.clone() }))
+    }
+
+    /// The first elements of a sequence, if it fits on the stack. It is an error if it has not so many.
+    pub fn take(&mut self, sequence: &Operand, count: Number, ty: &Type) -> Option<Operand> {
+        let list = self.as_list(sequence, ty)?;
+        let count = self.require_within(count, 0, list.length.high);
+        let is_too_long = self.compare(Comparison::Greater, count, list.length);
+        self.fault_if(is_too_long);
+        Some(Operand::List(Rc::new(List { length: count, ..List::clone(&list) })))
+    }
+
+    /// A sequence as a list, if it is one or can be copied to one.
+    pub fn as_list(&mut self, sequence: &Operand, ty: &Type) -> Option<Rc<List>> {
+        let copy = match sequence {
+            Operand::List(_) => sequence.clone(),
+            _ => self.copied_to_stack(&[sequence], ty, ty)?,
+        };
+        if let Operand::List(list) = copy { Some(list) } else { None }
     }
 
     /// The set of the elements of a list, as bits, unless they can have too many values.

@@ -6,8 +6,8 @@ use crate::model::*;
 
 /// The most names of a variant whose rank is computed without a helper.
 const MAX_RANKED_NAMES: usize = 32;
-/// The longest array of which a changed copy is made without a helper.
-const MAX_COPIED_ELEMENTS: usize = 32;
+/// The longest array that is copied element by element, without a helper.
+pub(super) const MAX_COPIED_ELEMENTS: usize = 32;
 
 impl Generator<'_> {
     /// Whether a variant has a tag.

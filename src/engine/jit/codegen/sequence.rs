@@ -120,14 +120,10 @@ impl Generator<'_> {
     /// Defers a splice. If many are pending already they are applied first, since each use goes over them all.
     fn spliced(&mut self, sequence: Operand, splice: Splice, item: Option<Operand>, ty: &Type) -> Operand {
         const MAX_PENDING: usize = 16;
-        if item.is_none() {
-            let on_stack = match &sequence {
-                Operand::List(_) => Some(sequence.clone()),
-                _ => self.copied_to_stack(&[&sequence], ty, ty),
-            };
-            if let Some(Operand::List(list)) = on_stack {
-                return self.popped(&list, splice);
-            }
+        if item.is_none()
+            && let Some(list) = self.as_list(&sequence, ty)
+        {
+            return self.popped(&list, splice);
         }
         let mut pending = 0;
         let mut inner = &sequence;
