@@ -1,7 +1,7 @@
 //! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN, Rumur and TLC are
 //! installed, and prints the tables of `docs/performance.md`.
 //!
-//! The sections are `invariants`, `progress`, `natural`, `tlc`, `threads`, `compress`, `properties`, `small`, `cluster`
+//! The sections are `invariants`, `progress`, `natural`, `tlc`, `threads`, `width`, `compress`, `properties`, `small`, `cluster`
 //! and, only if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
 
 mod chart;
@@ -153,6 +153,16 @@ fn threads() {
     }
 }
 
+fn width() {
+    heading(&["twophase N=9", "bytes in a packed state", "time"]);
+    let padded = || holds(1, "benches/models/nine_words.unity -D N=9").0;
+    let pair = median_pair(|| [INVARIANTS[0].ours(1, "").0, padded()]);
+    assert_eq!(pair[0].json()["states"], pair[1].json()["states"]);
+    for (name, measured) in ["as it is", "padded"].into_iter().zip(pair) {
+        println!("| {name} | {} | {:.2} s |", measured.json()["state_bytes"], measured.seconds);
+    }
+}
+
 fn per_state(measured: &Measured, states: u64) -> String {
     format!("{:.2} s | {:.1}", measured.seconds, measured.mebibytes * f64::from(1 << 20) / states as f64)
 }
@@ -226,12 +236,13 @@ fn huge() {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 10] = [
+    let sections: [(&str, fn()); 11] = [
         ("invariants", invariants),
         ("progress", progress),
         ("natural", natural::beside_twins),
         ("tlc", natural::beside_tlc),
         ("threads", threads),
+        ("width", width),
         ("compress", compress),
         ("properties", properties),
         ("small", small),
