@@ -66,11 +66,11 @@ pub(crate) struct Thresholds {
     pub states_for_footprints: u64,
     /// The number of nodes for which one more thread joins the search for a fair component.
     pub nodes_per_thread: u64,
-    /// The number of states from which a search moves to a layout for the values that occur.
+    /// The least number of states from which a search moves to a layout for the values that occur.
     pub states_for_narrowing: u64,
     /// The number of random walks that look for values beyond those states.
     pub profiling_walks: u64,
-    /// Whether it moves even if that layout is no better.
+    /// Whether it moves as soon as that, and even if that layout is no better.
     pub narrows_without_gain: bool,
     /// The number of the latest states that a search keeps in its list, even if its tables hold them too.
     pub listed_states: u64,

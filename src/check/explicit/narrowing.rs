@@ -112,13 +112,14 @@ impl Narrowing {
         store: &Store,
         total: u64,
     ) -> Result<bool, Lost> {
-        if !self.is_due || total < options.thresholds.states_for_narrowing {
-            return Ok(false);
-        }
-        self.is_due = false;
         let model = context.model;
         let declared = &context.packer.layout;
         let always = options.thresholds.narrows_without_gain;
+        let delay = if always { 1 } else { delay_factor(declared) };
+        if !self.is_due || total < options.thresholds.states_for_narrowing.saturating_mul(delay) {
+            return Ok(false);
+        }
+        self.is_due = false;
         if total > MAX_PROFILED_STATES
             || declared.words > MAX_PROFILED_WORDS
             || model.statement_count() > MAX_PROFILED_STATEMENTS
@@ -165,4 +166,11 @@ impl Narrowing {
         self.profile = Some(wider).filter(|_| self.overflows <= 2 * GENEROUS_WIDENINGS);
         Ok(())
     }
+}
+
+/// How many times the usual number of states a search in some layout waits for before it is profiled. A program with wide
+/// states is large, so starting again costs more. One without boxes gains only a little speed.
+fn delay_factor(declared: &Layout) -> u64 {
+    let words = declared.words as u64;
+    if declared.boxes() == 0 { words } else { (words / 8).max(1) }
 }
