@@ -21,7 +21,7 @@ pub(crate) use interner::Interner;
 pub(crate) use profile::{Profile, Widening};
 pub(crate) use shape::{Field, Packing, Shape, ShapeKind};
 pub(crate) use sharing::unshared_bytes;
-pub(crate) use universe::{MAX_UNIVERSE, Universe};
+pub(crate) use universe::{MAX_UNIVERSE, Universe, cartesian_product};
 
 use std::sync::Arc;
 

@@ -89,21 +89,32 @@ fn combinations(ty: &Type, records: &BTreeSet<Value>, most: usize) -> Option<BTr
     }
     let mut all = BTreeSet::new();
     for columns in kinds.into_values() {
-        let mut rows = vec![Vec::new()];
-        for column in columns {
+        let filled = |column: BTreeSet<Value>| {
             let most_values = 2 * column.len();
-            let column = without_gaps(column, most_values);
-            if all.len() + rows.len() * column.len() > most {
-                return None;
-            }
-            let extended = |row: &Vec<Value>| {
-                Vec::from_iter(column.iter().map(|field| [row, std::slice::from_ref(field)].concat()))
-            };
-            rows = rows.iter().flat_map(extended).collect();
-        }
+            Vec::from_iter(without_gaps(column, most_values))
+        };
+        let rows = cartesian_product(columns.into_iter().map(filled), most - all.len())?;
         all.extend(rows.into_iter().map(Value::tuple));
     }
     Some(all)
+}
+
+/// Every row that has one value from each column, unless there are more than `most`.
+pub(crate) fn cartesian_product(
+    columns: impl IntoIterator<Item = Vec<Value>>,
+    most: usize,
+) -> Option<Vec<Vec<Value>>> {
+    let mut rows = vec![Vec::new()];
+    for column in columns {
+        if rows.len() * column.len() > most {
+            return None;
+        }
+        let extended = |row: &Vec<Value>| {
+            Vec::from_iter(column.iter().map(|field| [row, std::slice::from_ref(field)].concat()))
+        };
+        rows = rows.iter().flat_map(extended).collect();
+    }
+    Some(rows)
 }
 
 /// All the integers from the least of some values to the greatest, if they are integers and that makes at most `most`.

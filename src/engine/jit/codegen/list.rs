@@ -14,7 +14,7 @@ use super::operand::{Location, is_large_record};
 use super::set::{Interval, set_of_bits};
 use super::{Generator, Number, Operand};
 use crate::engine::jit::splice::Splice;
-use crate::engine::layout::{Packing, Shape, ShapeKind, Universe};
+use crate::engine::layout::{Packing, Shape, ShapeKind, Universe, cartesian_product};
 use crate::model::interpret::arithmetic::hull;
 use crate::model::{Comparison, TAG, Type, Value};
 
@@ -107,18 +107,8 @@ fn combinations(
     ty: &Type,
     positions: impl Iterator<Item = usize>,
 ) -> Option<Vec<Vec<Value>>> {
-    let mut rows = vec![Vec::new()];
-    for position in positions {
-        let column = fields[position].values(ty.child(position))?;
-        if rows.len() * column.len() > MAX_VALUES {
-            return None;
-        }
-        let extended = |row: &Vec<Value>| {
-            Vec::from_iter(column.iter().map(|field| [row, std::slice::from_ref(field)].concat()))
-        };
-        rows = rows.iter().flat_map(extended).collect();
-    }
-    Some(rows)
+    let columns = positions.map(|position| fields[position].values(ty.child(position)));
+    cartesian_product(columns.collect::<Option<Vec<_>>>()?, MAX_VALUES)
 }
 
 impl<'g> Generator<'g> {
