@@ -35,6 +35,9 @@ fn enumerations_with_fields() {
         ("[Ask(2, 3) in message, Ask(3, 3) in message]", "[true, false]"),
         ("[o = none, none = o, o = some(true), some(true).n]", "[true, true, false, true]"),
         ("<+ t, i : Ask(t, i) in [Ask(1, 2), Stop, Ask(2, 3)] :: t * i>", "8"),
+        ("<sequence t, i : Ask(t, i) in [Ask(2, 1), Stop, Ask(1, 3)] :: 10 * t + i>", "[13, 21]"),
+        ("<sequence i, t : Ask(t, i) in [Ask(2, 1), Stop, Ask(1, 3)] :: 10 * t + i>", "[21, 13]"),
+        ("<sequence i in 1..3 :: <+ t : Ask(t, i) in [Ask(2, 1), Ask(1, 1), Ask(1, 3)] :: t> >", "[3, 0, 1]"),
     ]);
 }
 

@@ -86,7 +86,7 @@ impl TypeChecker<'_> {
     fn loops_and_tests(&mut self, env: &Env, quantifier: &Quantifier) -> Outcome<(Domain, Env)> {
         self.check_quantified(&quantifier.names)?;
         self.warn_of_chained_inequality(&quantifier.range);
-        if let Some(found) = self.tuple_domain(env, quantifier)? {
+        if let Some(found) = self.member_domain(env, quantifier)? {
             return Ok(found);
         }
         let mut inner = Env { depth: env.depth + quantifier.names.len(), ..env.clone() };

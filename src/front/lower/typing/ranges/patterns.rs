@@ -35,6 +35,15 @@ struct Match {
     piece: Option<Expr>,
 }
 
+/// What matching a pattern for all the names of a quantifier has found so far.
+#[derive(Default)]
+struct WholeMatch {
+    /// What the value must satisfy, in order.
+    tests: Vec<Expr>,
+    /// Each use of a name in the pattern, with the piece of the value in its place.
+    pieces: Vec<(String, Expr)>,
+}
+
 impl TypeChecker<'_> {
     /// The values of a name from the first conjunct `pattern in S` or `pattern = e` that has it in its pattern.
     pub(super) fn matched_values(&mut self, unbound: &UnboundName) -> Outcome<Option<NameValues>> {
@@ -156,9 +165,7 @@ impl TypeChecker<'_> {
             let error = Diagnostic::error(format!("this cannot match {}", described(&value.ty))).at(span);
             return self.fail(error.help("write a name or a value for each component or field of that type"));
         };
-        found
-            .tests
-            .extend(tag.map(|tag| Expr::new(ExprKind::Is(value.clone().into(), tag), Type::Boolean, span)));
+        found.tests.extend(tag.map(|tag| has_tag(&value, tag, span)));
         for (piece, position) in pieces.into_iter().zip(positions) {
             let field = self.field_node(value.clone(), position, piece.span);
             self.match_pattern(env, conjunct, piece, field, found)?;
@@ -166,9 +173,10 @@ impl TypeChecker<'_> {
         Ok(())
     }
 
-    /// The domain of an expression's quantifier whose range starts `(u, v) in E`, with just its names in their order. It
-    /// runs through E once, with one binder. `None` for any other quantifier.
-    pub(super) fn tuple_domain(
+    /// The domain of an expression's quantifier whose range starts `(u, v) in E` or `Ask(t, i, j) in net`, where the
+    /// pattern has each of its names once and in their order, and otherwise only names that have values already. It runs
+    /// through the set once, with one binder. `None` for any other quantifier.
+    pub(super) fn member_domain(
         &mut self,
         env: &Env,
         quantifier: &Quantifier,
@@ -178,11 +186,8 @@ impl TypeChecker<'_> {
         else {
             return Ok(None);
         };
-        let tree::ExprKind::Tuple(items) = &pattern.kind else { return Ok(None) };
-        let is_plain =
-            items.len() == names.len() && items.iter().zip(&names).all(|(item, name)| is_name(item, name));
         if quantifier.fold.is_none()
-            || !is_plain
+            || !names.iter().all(|name| self.holds_name(pattern, name))
             || mentions(text, &names)
             || self.as_type(env, text)?.is_some()
         {
@@ -191,24 +196,61 @@ impl TypeChecker<'_> {
         let set = self.expression(env, text, None)?;
         let set = self.set(set)?;
         let member = Expr::new(ExprKind::Local(env.depth), set.ty.child(0).clone(), pattern.span);
-        if member.ty.tuple_length() != Some(names.len()) {
+        let mut found = WholeMatch::default();
+        if self.match_whole(env, &names, pattern, member.clone(), &mut found).is_none()
+            || !found.pieces.iter().map(|(name, _)| name).eq(&names)
+        {
             return Ok(None);
         }
         let mut inner = Env { depth: env.depth + 1, ..env.clone() };
-        for (position, name) in quantifier.names.iter().enumerate() {
-            inner.locals.push((name.text.clone(), self.field_node(member.clone(), position, name.span)));
-        }
+        inner.locals.extend(found.pieces);
         let binder = Binder {
             name: format!("({})", names.join(", ")),
             slot: env.depth,
             ty: member.ty,
             values: Values::In(set),
         };
-        let tests = self.each(tests, |this, &test| this.conjunct(&inner, test))?;
-        let clauses =
-            [Clause::Bind(binder)].into_iter().chain(tests.into_iter().map(Clause::Require)).collect();
-        Ok(Some((Domain { clauses }, inner)))
+        found.tests.extend(self.each(tests, |this, &test| this.conjunct(&inner, test))?);
+        let tests = found.tests.into_iter().map(Clause::Require);
+        Ok(Some((Domain { clauses: [Clause::Bind(binder)].into_iter().chain(tests).collect() }, inner)))
     }
+
+    /// Matches a pattern for all of some names at once. `None` if it holds anything but those, and names with values.
+    fn match_whole(
+        &mut self,
+        env: &Env,
+        names: &[&str],
+        pattern: &tree::Expr,
+        value: Expr,
+        found: &mut WholeMatch,
+    ) -> Option<()> {
+        if let Some(tree::Name { text, .. }) = pattern.as_name() {
+            if names.contains(&text.as_str()) {
+                found.pieces.push((text.clone(), value));
+            } else {
+                let local = env.local(text).filter(|local| is_same_kind(&local.ty, &value.ty))?;
+                found.tests.push(value.compared(Comparison::Equal, local.clone()));
+            }
+            return Some(());
+        }
+        let pieces = self.pieces_of(pattern);
+        // Fields that are written with their names need not stand in the order by which values sort.
+        if pieces.is_empty() || matches!(pattern.kind, tree::ExprKind::Construct(..)) {
+            return None;
+        }
+        let (tag, positions) =
+            positions_in(pattern, &value.ty).filter(|(_, all)| all.len() == pieces.len())?;
+        found.tests.extend(tag.map(|tag| has_tag(&value, tag, pattern.span)));
+        for (piece, position) in pieces.into_iter().zip(positions) {
+            let field = self.field_node(value.clone(), position, piece.span);
+            self.match_whole(env, names, piece, field, found)?;
+        }
+        Some(())
+    }
+}
+
+fn has_tag(value: &Expr, tag: usize, span: Span) -> Expr {
+    Expr::new(ExprKind::Is(value.clone().into(), tag), Type::Boolean, span)
 }
 
 /// The tag that a pattern asks of a value of a type, if that is a variant, and where the value has the pattern's pieces.
