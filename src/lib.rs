@@ -62,7 +62,7 @@ pub use api::{
     PropertyReport, Run, RunReport, RuntimeError, StateGraph, Step, Trace, Value, Walk,
 };
 pub use base::control::{Control, Phase, Progress};
-pub use check::Verdict;
+pub use check::{Method, Verdict};
 pub use run::sweep::Estimate;
 pub use run::{Algorithm, CriticalPath, Outcome, Schedule};
 

@@ -18,7 +18,7 @@ use crate::base::suggest::Suggest;
 use crate::check::inspect::growth;
 use crate::check::inspect::orders::{OrderComparison, OrderError, UNAMBIGUOUS};
 use crate::check::search::Identity;
-use crate::check::{self, CheckError, Checked, Ending, Options, Saving, Traces};
+use crate::check::{self, CheckError, Checked, Ending, Method, Options, Saving, Traces};
 use crate::cluster::{ALONE, LossSignal};
 use crate::front::lower::CostChecker;
 use crate::model::{Expr, ExprKind, Fold, Model, Property};
@@ -98,6 +98,12 @@ impl<'a> Check<'a> {
         self
     }
 
+    /// How the states are covered. The default is [`Method::Exact`].
+    pub fn method(mut self, method: Method) -> Self {
+        self.options.method = method;
+        self
+    }
+
     /// Explores no further than so many steps from an initial state.
     pub fn depth(mut self, depth: u64) -> Self {
         self.options.depth = Some(depth);
@@ -142,7 +148,7 @@ impl<'a> Check<'a> {
     }
 
     /// Watches `count` random fair executions of at most `steps` steps each, instead of searching.
-    /// It does not go with [`max_states`](Self::max_states) or [`compress`](Self::compress).
+    /// It does not go with [`method`](Self::method), [`max_states`](Self::max_states) or [`compress`](Self::compress).
     pub fn traces(mut self, count: u64, steps: u64) -> Self {
         self.traces = Some((count, steps));
         self
@@ -207,6 +213,7 @@ impl<'a> Check<'a> {
         let flags = [
             ("the number of processes", Some(processes.to_string())),
             ("`--property`", Some(names.join(" "))),
+            ("`--method`", (options.method != Method::Exact).then(|| options.method.name().into())),
             ("`--depth`", options.depth.map(|depth| depth.to_string())),
             ("`--within`", self.within.clone()),
             ("`--coverage`", options.coverage.then(|| "given".into())),
@@ -270,6 +277,7 @@ impl<'a> Check<'a> {
         let mut template = ReportTemplate {
             subject,
             orders: None,
+            method: options.method,
             traces,
             seed: traces.map_or(self.program.seed, |traces| traces.seed),
             is_random: traces.is_some() || self.program.uses_rand,
@@ -308,7 +316,7 @@ impl<'a> Check<'a> {
             if let Some(cluster) = self.cluster {
                 self.confirm(cluster, &identity, &options)?;
             }
-            let saving = |(directory, resume)| Saving { directory, resume, identity };
+            let saving = |(directory, resume)| Saving { directory, resume, identity, reduction: None };
             options.checkpoint = self.checkpoint.clone().map(saving);
         }
 
@@ -335,7 +343,7 @@ impl<'a> Check<'a> {
     }
 
     fn validate_settings(&self) -> Result<(), Error> {
-        let Options { max_states, max_memory, compress, .. } = self.options;
+        let Options { method, max_states, max_memory, compress, .. } = self.options;
         let counts = [
             ("--traces", self.traces.map(|(count, _)| count)),
             ("--max-states", max_states),
@@ -346,6 +354,7 @@ impl<'a> Check<'a> {
         }
         let for_a_search = [
             ("--max-states", max_states.is_some()),
+            ("--method", method != Method::Exact),
             ("--compress", compress),
             ("--checkpoint", self.checkpoint.is_some()),
         ];
@@ -363,6 +372,7 @@ impl<'a> Check<'a> {
 pub(super) struct ReportTemplate {
     subject: Arc<Subject>,
     orders: Option<Arc<OrderComparison>>,
+    method: Method,
     traces: Option<Traces>,
     seed: u64,
     is_random: bool,
@@ -373,7 +383,8 @@ pub(super) struct ReportTemplate {
 impl ReportTemplate {
     /// Completes the report with what the search found, and with the warnings that follow from that.
     pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
-        let ReportTemplate { subject, orders, traces, seed, is_random, by_name, mut warnings } = self.clone();
+        let ReportTemplate { subject, orders, method, traces, seed, is_random, by_name, mut warnings } =
+            self.clone();
         let unproved = withdraw_incomplete_verdicts(&subject.model, &mut checked);
         let compared = orders.map(|orders| orders.conclude(&subject.model, &mut checked)).transpose();
         let compared = compared.map_err(|error| order_error(&subject, error))?;
@@ -382,6 +393,7 @@ impl ReportTemplate {
             subject,
             checked,
             compared,
+            method,
             traces,
             seed,
             is_random,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Message, RuntimeError, Subject, Trace, Value};
 use crate::check::inspect::orders::ComparedOrders;
-use crate::check::{Checked, Ending, PropertyResult, RunError, Traces, Verdict, image};
+use crate::check::{Checked, Ending, Method, PropertyResult, RunError, Traces, Verdict, image};
 use crate::model::interpret;
 use crate::model::{Claim, Model, Property, State};
 
@@ -16,6 +16,7 @@ pub struct CheckReport {
     pub(crate) checked: Checked,
     /// What the comparison of a specification's orders of simultaneous clusters found.
     pub(crate) compared: Option<ComparedOrders>,
+    pub(crate) method: Method,
     pub(crate) traces: Option<Traces>,
     /// The seed of the traces if there are any, or else of `rand()`.
     pub(crate) seed: u64,
@@ -58,7 +59,8 @@ impl CheckReport {
         self.checked.complete
     }
 
-    /// The number of distinct states found. Along random traces, a state counts at each visit.
+    /// The number of distinct states found. Along random traces, a state counts at each visit. With
+    /// [`Method::Reduced`], this and the next two are of the states that its largest search stored.
     pub fn states(&self) -> u64 {
         self.checked.states
     }

@@ -59,6 +59,11 @@ impl Supervisor {
         check.loss.loss().map(|_| StopCause::LostProcess)
     }
 
+    /// Advice for the user that the check has given since the last call.
+    pub fn take_advice(&self) -> Option<String> {
+        self.running.lock().as_ref()?.interim.take_advice()
+    }
+
     /// The report of the check if it were to end now: each property fails, with its counterexample, or is bounded.
     /// `None` unless a check is under way.
     pub fn report(&self, cause: StopCause) -> Option<CheckReport> {

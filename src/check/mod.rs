@@ -3,7 +3,7 @@
 //! There are three checkers. `explicit` visits every reachable state, and is the only one that can prove a property.
 //! `random` tests properties along random fair traces, and `monitor` along one run. [`check`] starts one of the first
 //! two, and [`monitor()`] the third. `property` holds what they share, and `search` is the set of states and the
-//! breadth-first search beneath `explicit`. `inspect` answers other questions about a model.
+//! breadth-first search beneath `explicit`. `reduce` lets that search leave out states. `inspect` answers other questions about a model.
 //!
 //! No checker reports a counterexample that the reference interpreter has not confirmed (`property::confirm`).
 
@@ -13,12 +13,14 @@ mod monitor;
 mod options;
 mod property;
 mod random;
+mod reduce;
 pub(crate) mod search;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::Instant;
 
 pub(crate) use monitor::{Monitored, monitor};
+pub use options::Method;
 pub(crate) use options::*;
 pub(crate) use property::initial_state::why_not_initial;
 pub(crate) use property::interim::Interim;

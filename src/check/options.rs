@@ -11,11 +11,33 @@ use crate::cluster::Communicator;
 use crate::engine::layout::{Interner, Packing};
 use crate::model::Expr;
 
+/// How a check covers the states. All methods give the same verdicts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Stores every reachable state. Its counterexamples to safety are shortest.
+    #[default]
+    Exact,
+    /// Stores one state of each symmetry class, and leaves out orders of steps that cannot matter.
+    Reduced,
+}
+
+impl Method {
+    /// What `--method` and JSON call it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Method::Exact => "exact",
+            Method::Reduced => "reduced",
+        }
+    }
+}
+
 /// The settings of one check.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
     /// Positions in the model's list of properties.
     pub properties: Vec<usize>,
+    pub method: Method,
     /// The number of threads of this process. 0 is taken as 1.
     pub threads: usize,
     /// States at this depth are tested, but not expanded.
@@ -74,6 +96,8 @@ pub(crate) struct Thresholds {
     pub narrows_without_gain: bool,
     /// The number of the latest states that a search keeps in its list, even if its tables hold them too.
     pub listed_states: u64,
+    /// The greatest share of the steps that stubborn sets may keep in a sample of the states, if they are to be used.
+    pub most_share_kept: f64,
 }
 
 impl Thresholds {
@@ -86,6 +110,7 @@ impl Thresholds {
         profiling_walks: 0,
         narrows_without_gain: true,
         listed_states: 0,
+        most_share_kept: 0.999,
     };
 }
 
@@ -98,6 +123,7 @@ impl Default for Thresholds {
             profiling_walks: 48,
             narrows_without_gain: false,
             listed_states: 1 << 16,
+            most_share_kept: 0.6,
         }
     }
 }
@@ -110,6 +136,8 @@ pub(crate) struct Saving {
     pub resume: bool,
     /// What a check must share with the one that it resumes.
     pub identity: Identity,
+    /// For a search of a reduced check, a digest of its properties and reductions.
+    pub reduction: Option<String>,
 }
 
 /// The random traces that a check is to walk.

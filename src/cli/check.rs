@@ -4,9 +4,9 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use indicatif::HumanBytes;
-use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, StateGraph};
+use unity_mc::{Check, CheckReport, Conclusion, Error, Graph, Method, StateGraph};
 
 use super::flags::{Bounds, ExecutionFlags, Input, set_if_given};
 use super::html::{GRAPH_SLOWNESS, GRAPH_STATES, ReportFlag};
@@ -22,6 +22,10 @@ pub struct Arguments {
     /// Check only this property; may be repeated
     #[arg(long = "property", value_name = "NAME", value_parser = values::list)]
     properties: Vec<values::List>,
+
+    /// How to cover the states; all methods give the same verdicts
+    #[arg(long, value_enum, default_value_t = MethodName::Exact)]
+    method: MethodName,
 
     /// Add a column to each trace for these variables, definitions or expressions, separated by commas
     #[arg(long, value_name = "EXPRESSIONS", value_parser = values::list)]
@@ -52,6 +56,13 @@ pub struct Arguments {
 
     #[command(flatten)]
     cluster: cluster::Flags,
+}
+
+// The values of `--method`.
+#[derive(Clone, Copy, ValueEnum)]
+enum MethodName {
+    Exact,
+    Reduced,
 }
 
 // The flags of an exhaustive search.
@@ -110,6 +121,10 @@ pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
     }
     let mut check = program.check().engine(execution.engine());
     check = check.control(&watchdog.control).supervisor(&watchdog.supervisor);
+    check = check.method(match arguments.method {
+        MethodName::Exact => Method::Exact,
+        MethodName::Reduced => Method::Reduced,
+    });
     check = check.coverage(arguments.coverage).compress(search.compress);
     check = arguments.properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
     check = arguments.show.into_iter().flat_map(|list| list.0).fold(check, Check::show);

@@ -95,6 +95,11 @@ impl Watchdog {
             if self.termination.is_requested() {
                 self.control.interrupt();
             }
+            if let Some(advice) = self.supervisor.take_advice() {
+                // A new line of progress starts below the note.
+                line = ProgressLine::default();
+                output::to_stderr(&format!("note: {advice}"));
+            }
             let elapsed = start.elapsed();
             let progress = self.control.progress();
             line.show(progress, elapsed, self.control.is_interrupted());

@@ -170,6 +170,14 @@ impl Successors {
         self.statements = statements;
     }
 
+    /// Appends some successors, for which there must be room.
+    #[inline]
+    pub fn extend(&mut self, statements: &[StatementId], states: &[u64]) {
+        self.statements[self.count..][..statements.len()].copy_from_slice(statements);
+        self.states[self.count * self.words..][..states.len()].copy_from_slice(states);
+        self.count += statements.len();
+    }
+
     pub fn all_states(&self) -> &[u64] {
         &self.states[..self.count * self.words]
     }

@@ -126,6 +126,33 @@ pub(crate) enum Comparison {
     AtLeast,
 }
 
+impl Comparison {
+    /// The comparison that is true exactly when this one is false.
+    pub fn opposite(self) -> Comparison {
+        use Comparison::*;
+        match self {
+            Equal => NotEqual,
+            NotEqual => Equal,
+            Less => AtLeast,
+            AtLeast => Less,
+            Greater => AtMost,
+            AtMost => Greater,
+        }
+    }
+
+    /// The comparison that says the same with its operands exchanged.
+    pub fn converse(self) -> Comparison {
+        use Comparison::*;
+        match self {
+            Equal | NotEqual => self,
+            Less => Greater,
+            Greater => Less,
+            AtMost => AtLeast,
+            AtLeast => AtMost,
+        }
+    }
+}
+
 /// A binary operator on numbers. Negation is subtraction from zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
@@ -267,12 +294,16 @@ impl Domain {
     }
 
     pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        self.clauses.iter_mut().flat_map(|clause| match clause {
-            Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],
-            Clause::Bind(Binder { values: Values::In(e) | Values::Only(e), .. }) | Clause::Require(e) => {
-                vec![e]
-            }
-        })
+        self.clauses.iter_mut().flat_map(Clause::expressions_mut)
+    }
+}
+
+impl Binder {
+    /// Where its values are given.
+    pub fn span(&self) -> Span {
+        match &self.values {
+            Values::Between(first, _) | Values::In(first) | Values::Only(first) => first.span,
+        }
     }
 }
 
@@ -282,6 +313,15 @@ impl Clause {
     }
 
     pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],
+            Clause::Bind(Binder { values: Values::In(e) | Values::Only(e), .. }) | Clause::Require(e) => {
+                vec![e]
+            }
+        }
+    }
+
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
         match self {
             Clause::Bind(Binder { values: Values::Between(low, high), .. }) => vec![low, high],
             Clause::Bind(Binder { values: Values::In(e) | Values::Only(e), .. }) | Clause::Require(e) => {
@@ -326,7 +366,7 @@ impl Expr {
     }
 
     /// Like [`Expr::children`], for changing them.
-    fn children_mut(&mut self) -> Vec<&mut Expr> {
+    pub fn children_mut(&mut self) -> Vec<&mut Expr> {
         use ExprKind::*;
         match &mut self.kind {
             Literal(_) | Variable(_) | Local(_) | FixedPoint(_) | AllValues => Vec::new(),

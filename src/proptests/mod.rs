@@ -1,9 +1,10 @@
 //! Property-based tests on generated programs: the two engines against each other, and the checker against the
 //! definitions of the properties.
 //!
-//! There are three generators. [`programs`] uses all of the notation, and [`networks`] sets of messages, to test
+//! There are five generators. [`programs`] uses all of the notation, and [`networks`] sets of messages, to test
 //! evaluation. [`systems`] makes small finite programs with properties of every kind, to test verdicts against the
-//! procedures of [`naive`].
+//! procedures of [`naive`]. To test the reductions, [`processes`] makes programs that are symmetric or nearly so, and
+//! [`pipelines`] programs whose statements have little to do with one another.
 //!
 //! Each suite is seeded, and runs as two tests: a short one, and a long one that is ignored unless it is asked for.
 //! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` run more cases, or other ones, and `PROPTEST_VERBOSE=2` prints each
@@ -34,8 +35,11 @@ mod engines;
 mod expressions;
 mod naive;
 mod networks;
+mod pipelines;
 mod printing;
+mod processes;
 mod programs;
+mod reductions;
 mod rng;
 mod sampling;
 mod scalars;

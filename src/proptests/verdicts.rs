@@ -130,11 +130,11 @@ impl<'a> Oracle<'a> {
     }
 }
 
-fn checked(lowered: &Lowered, engine: &dyn Engine, options: &Options) -> Checked {
+pub(super) fn checked(lowered: &Lowered, engine: &dyn Engine, options: &Options) -> Checked {
     check(&ALONE, &lowered.model, engine, options, &Control::default()).expect("the check has an answer")
 }
 
-fn options(system: &System, threads: usize) -> Options {
+pub(super) fn options(system: &System, threads: usize) -> Options {
     let properties = (0..system.claims.len()).collect();
     Options {
         properties,

@@ -7,13 +7,13 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::json;
 
 use super::columns::shown_value;
-use super::verdict_name;
+use super::{applicable, verdict_name};
 use crate::api::{
     CheckReport, OutputEntry, PropertyReport, RunReport, RuntimeError, SimulationSummary, Step, Trace, Value,
     output_log,
 };
 use crate::check::inspect::orders::{ComparedOrders, Order};
-use crate::check::{Candidate, Ending, Reason};
+use crate::check::{Candidate, Ending, Method, Reason};
 use crate::front::data::json::Typed;
 use crate::model::{self, Model, Type};
 
@@ -221,6 +221,9 @@ impl Serialize for Json<&CheckReport> {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("schema", &SCHEMA)?;
         map.serialize_entry("program", &report.subject.model.name)?;
+        if report.traces.is_none() {
+            map.serialize_entry("method", report.method.name())?;
+        }
         map.serialize_entry("complete", &checked.complete)?;
         map.serialize_entry("ending", ending)?;
         map.serialize_entry("states", &checked.states)?;
@@ -236,7 +239,9 @@ impl Serialize for Json<&CheckReport> {
         if report.is_random || report.is_abandoned {
             map.serialize_entry("seed", &report.seed)?;
         }
-        map.serialize_entry("properties", &List(|| report.properties().map(Json)))?;
+        let with_reductions =
+            |property| CheckedProperty { property, reductions: reductions(report, property) };
+        map.serialize_entry("properties", &List(|| report.properties().map(with_reductions)))?;
         if let Some(ComparedOrders { horizon, orders, .. }) = &report.compared {
             let is_known = !orders.is_empty() || matches!(checked.ending, Ending::Complete | Ending::Bounds);
             map.serialize_entry("ambiguous", &if is_known { Some(!orders.is_empty()) } else { None })?;
@@ -257,14 +262,36 @@ impl Serialize for Json<&CheckReport> {
     }
 }
 
+/// A property, with the reductions under which it was checked if the method has any.
+struct CheckedProperty<'a> {
+    property: PropertyReport<'a>,
+    reductions: Option<Vec<&'static str>>,
+}
+
+fn reductions(report: &CheckReport, property: PropertyReport) -> Option<Vec<&'static str>> {
+    let search = report.checked.searches.iter().find(|it| it.properties.contains(&property.result.property));
+    let used =
+        search.map(|it| applicable([(it.has_symmetry, "symmetry"), (it.has_partial_order, "partial-order")]));
+    (report.method == Method::Reduced).then(|| used.unwrap_or_default())
+}
+
 impl Serialize for Json<PropertyReport<'_>> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let property = self.0;
+        CheckedProperty { property: self.0, reductions: None }.serialize(serializer)
+    }
+}
+
+impl Serialize for CheckedProperty<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let property = self.property;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("name", property.name())?;
         map.serialize_entry("verdict", verdict_name(property.verdict()))?;
         map.serialize_entry("vacuous", &property.is_vacuous())?;
         map.serialize_entry("expect_fails", &property.expects_failure())?;
+        if let Some(reductions) = &self.reductions {
+            map.serialize_entry("reductions", reductions)?;
+        }
         map.serialize_entry("counterexample", &property.counterexample().map(Json))?;
         if let Some(witness) = property.witness() {
             map.serialize_entry("witness", &Json(witness))?;

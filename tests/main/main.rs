@@ -33,6 +33,7 @@ mod notation;
 mod process;
 mod queues;
 mod readings;
+mod reduced;
 mod refinement_reports;
 mod released;
 mod replay;

@@ -39,7 +39,15 @@ fn peak_of(program: &TempProgram, name: &str, flags: &str) -> (Output, u64) {
         }
         if let Some(status) = child.try_wait().unwrap() {
             let exit = status.code().unwrap_or_else(|| panic!("{status} at {} MiB", peak / MIB));
-            return (Output { exit, stdout: program.read("stdout"), stderr: program.read("stderr") }, peak);
+            return (
+                Output {
+                    exit,
+                    stdout: program.read("stdout"),
+                    stderr: program.read("stderr"),
+                    notes: Vec::new(),
+                },
+                peak,
+            );
         }
         std::thread::sleep(Duration::from_millis(2));
     }

@@ -9,7 +9,7 @@ use std::process::Command;
 use libtest_mimic::Trial;
 use tempfile::TempDir;
 
-use crate::support::{Output, files_under, pages, project_path};
+use crate::support::{Output, files_under, pages, project_path, without_notes};
 
 /// Something that a page tells its reader to do.
 #[derive(Debug, PartialEq)]
@@ -122,7 +122,9 @@ impl Scratch {
         let script = format!("unity() {{ \"$UNITY\" \"$@\"; }}; exec 2>&1; {line}");
         let mut shell = Command::new("sh");
         shell.current_dir(&self.0).env("UNITY", env!("CARGO_BIN_EXE_unity")).env("NO_COLOR", "1");
-        Output::of(shell.args(["-c", &script]))
+        let mut output = Output::of(shell.args(["-c", &script]));
+        (output.stdout, output.notes) = without_notes(&output.stdout);
+        output
     }
 
     /// What is wrong with an item, if anything.

@@ -27,7 +27,10 @@ end
 pub struct Output {
     pub exit: i32,
     pub stdout: String,
+    /// Standard error, without the lines of `notes`.
     pub stderr: String,
+    /// What a check says of other methods, which depends on how long it has taken.
+    pub notes: Vec<String>,
 }
 
 impl Output {
@@ -66,8 +69,16 @@ impl From<std::process::Output> for Output {
         let stdout = text(output.stdout);
         let stderr = text(output.stderr);
         let exit = output.status.code().unwrap_or_else(|| panic!("{}:\n{stderr}", output.status));
-        Output { exit, stdout, stderr }
+        let (stderr, notes) = without_notes(&stderr);
+        Output { exit, stdout, stderr, notes }
     }
+}
+
+/// A text without its lines of [`Output::notes`], and those lines.
+pub fn without_notes(text: &str) -> (String, Vec<String>) {
+    let lines = text.split_inclusive('\n').map(str::to_owned);
+    let (notes, others): (Vec<_>, _) = lines.partition(|line| line.starts_with("note: `--method"));
+    (others.concat(), notes)
 }
 
 /// A path from the root of the repository.

@@ -5,6 +5,8 @@
 //! expansion, and buys two things. No verdict rests on how an earlier version numbered statements or understood a
 //! property. And the initial states and the count of steps must come out as they were saved, which shows that the states
 //! were decoded rightly and that the program and its bound still mean the same.
+//!
+//! Which states a reduced search stores depends on how they are packed. So it is not migrated, but starts again.
 
 use std::io;
 use std::time::{Duration, Instant};
@@ -48,15 +50,22 @@ impl<'a> Checkpointer<'a> {
         let options = self.options;
         let encoding = Encoding::of(context.model, &context.packer.layout);
         let (Some(mut snapshot), Some(saved)) = (self.common_snapshot()?, &self.checkpoint.manifest) else {
-            let manifest = Manifest::new(&options.identity, encoding).with_profile(context.profile);
-            refuse_together(context, options, self.checkpoint.replace_manifest(manifest))?;
-            return Ok(false);
+            return self.start_again(encoding);
         };
         let mut notes = None;
         if saved.is_current(&encoding) {
             notes = postcard::from_bytes::<SavedFindings>(&snapshot.notes).ok();
         }
         let migrates = context.cluster().gather(notes.is_none())?.contains(&true);
+        if context.cluster().gather(saved.reduction != options.reduction)?.contains(&true) {
+            let directory = options.directory.display();
+            let message =
+                format!("the search in {directory} starts again, since this version reduces it differently");
+            reachability.warnings.push(Diagnostic::warning(message));
+            return self.start_again(encoding);
+        } else if migrates && context.reduced.is_some() {
+            return self.start_again(encoding);
+        }
 
         let reader = self.checkpoint.read(&snapshot, context.codec, &encoding);
         let mut reader = refuse_together(context, options, reader)?;
@@ -87,9 +96,18 @@ impl<'a> Checkpointer<'a> {
                 snapshot.notes = self.notes(reachability);
             }
         }
-        let manifest = saved.resumed(snapshot, &options.identity, encoding).with_profile(context.profile);
-        refuse_together(context, options, self.checkpoint.replace_manifest(manifest))?;
-        Ok(true)
+        self.write(saved.resumed(snapshot, &options.identity, encoding)).map(|()| true)
+    }
+
+    /// Gives up whatever has been saved, and says that nothing was restored.
+    fn start_again(&mut self, encoding: Encoding) -> Result<bool, SearchError> {
+        self.write(Manifest::new(&self.options.identity, encoding)).map(|()| false)
+    }
+
+    fn write(&mut self, manifest: Manifest) -> Result<(), SearchError> {
+        let mut manifest = manifest.with_profile(self.context.profile);
+        manifest.reduction.clone_from(&self.options.reduction);
+        refuse_together(self.context, self.options, self.checkpoint.replace_manifest(manifest))
     }
 
     /// The latest save that every process has, if the check is to resume and there is one.

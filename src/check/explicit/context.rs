@@ -1,17 +1,21 @@
 //! What every stage of an explicit-state check works with, and how a stored state becomes a confirmed trace.
 
+use std::borrow::Cow;
+
 use super::findings::SafetyViolation;
+use super::lifting::PathFollower;
 use super::refinement::AbstractSpace;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StatementRoles};
 use crate::check::property::confirm::{self, Confirmer, unconfirmed};
 use crate::check::property::query::{EngineFault, QueryEvaluator};
+use crate::check::reduce::{Canonicalizer, ReducedSpace, Reduction, Symmetry};
 use crate::check::search::{Budget, Paths, StateCodec, Stop, TreeCompression};
 use crate::check::{CheckError, Failure, Interim, RunError, Thresholds};
 use crate::cluster::Lost;
 use crate::engine::layout::Profile;
 use crate::engine::{Space, StatePacker};
-use crate::model::interpret::{Action, Trace};
-use crate::model::{Model, State, Value};
+use crate::model::interpret::Trace;
+use crate::model::{Model, State, StatementId, Value};
 
 /// The parts of a check that stay the same throughout. All threads share it.
 pub(super) struct Context<'a> {
@@ -19,8 +23,11 @@ pub(super) struct Context<'a> {
     pub packer: &'a StatePacker<'a>,
     /// What the packer's layout was made for, unless it is the declared one.
     pub profile: Option<&'a Profile>,
-    /// The engine's code for the steps and queries of the program.
+    /// The steps and queries of the stored states.
     pub space: &'a dyn Space,
+    pub reduction: &'a Reduction,
+    /// The space before compression, if it is reduced.
+    pub reduced: Option<&'a ReducedSpace<'a>>,
     /// The same space, if its states are compressed.
     pub trees: Option<&'a TreeCompression<'a>>,
     pub codec: &'a StateCodec<'a>,
@@ -72,13 +79,43 @@ impl<'a> Context<'a> {
         self.codec.words
     }
 
+    pub fn symmetry(&self) -> Option<&'a Symmetry> {
+        self.reduction.symmetry.as_ref()
+    }
+
+    /// The first of the statements that the symmetry maps a statement to.
+    pub fn orbit(&self, statement: StatementId) -> StatementId {
+        self.symmetry().map_or(statement, |symmetry| symmetry.orbit(statement))
+    }
+
+    /// Given the statements that help in a stored state, keeps those that help in every state that it stands for.
+    #[inline]
+    pub fn retain_whole_orbits(&self, helpful: &mut Vec<StatementId>) {
+        if let Some(symmetry) = self.symmetry() {
+            symmetry.retain_whole_orbits(helpful);
+        }
+    }
+
+    pub fn canonicalizer(&self) -> Option<Canonicalizer<'a>> {
+        self.reduced?.canonicalizer()
+    }
+
+    /// The stored state that stands for a state of the program.
     pub fn pack(&self, state: &[Value]) -> Vec<u64> {
-        let words = self.packer.pack(state);
+        let mut words = self.packer.pack(state);
+        if let Some(mut canonicalizer) = self.canonicalizer() {
+            canonicalizer.replace(&mut words);
+        }
         self.trees.map(|trees| vec![trees.fold(&words)]).unwrap_or(words)
     }
 
+    /// The words of a stored state before compression.
+    pub fn unfolded<'s>(&self, state: &'s [u64]) -> Cow<'s, [u64]> {
+        self.trees.map_or(Cow::Borrowed(state), |trees| Cow::Owned(trees.unfold(state[0])))
+    }
+
     pub fn unpack(&self, state: &[u64]) -> State {
-        self.packer.unpack(self.trees.map(|trees| trees.unfold(state[0])).as_deref().unwrap_or(state))
+        self.packer.unpack(&self.unfolded(state))
     }
 
     pub fn evaluator(&self) -> QueryEvaluator<'a> {
@@ -94,8 +131,7 @@ impl<'a> Context<'a> {
     pub fn trace_to(&self, paths: Paths, state: &[u64], depth: usize) -> Result<Trace, CheckError> {
         let path = paths.path_to(self.space, self.plan.within, state, depth)?;
         let (start, actions) = path.ok_or_else(|| unconfirmed("that a state is reachable"))?;
-        let mut trace = Trace::starting_at(self.unpack(&start));
-        self.extend(&mut trace, actions)?;
+        let trace = PathFollower::execution(self, self.unpack(&start), &actions)?;
         if *trace.last_state() != self.unpack(state) {
             return Err(unconfirmed("the state at the end of a path"));
         }
@@ -123,18 +159,5 @@ impl<'a> Context<'a> {
     pub fn run_error(&self, paths: Paths, fault: &EngineFault, depth: usize) -> Result<RunError, CheckError> {
         let query = fault.query.as_ref().map(|(query, words)| (*query, self.values(*query, words)));
         confirm::fault(self.model, self.plan, query, self.trace_to(paths, &fault.state, depth)?)
-    }
-
-    /// Has the interpreter append steps to a trace. Each must change the state.
-    pub fn extend(&self, trace: &mut Trace, actions: Vec<Action>) -> Result<(), CheckError> {
-        for action in actions {
-            if trace.take(self.model, action) != Ok(true) {
-                return Err(unconfirmed(&format!(
-                    "a step of `{}`",
-                    self.model.statement_name(action.statement)
-                )));
-            }
-        }
-        Ok(())
     }
 }

@@ -302,7 +302,7 @@ impl DistributedCycleSearch<'_> {
         let found = if check.obligation.kind == ObligationKind::Refinement {
             refinement::find_unfair_image(check, &graph, &Vec::from_iter(starts))?
         } else {
-            let mut components = SccSearch::new(&graph, self.roles)?;
+            let mut components = SccSearch::new(context, &graph, self.roles)?;
             let mut unmet = Unmet::new(context, check.obligation, &graph);
             match components.first_reaching_fair_component(starts, &mut unmet)? {
                 Some(start) => Some((start, lasso::build(&mut components, start, &mut unmet)?)),

@@ -1,7 +1,8 @@
 //! The counterexample to `ensures` or `transient` when no single statement is the helpful one.
 //!
 //! The search keeps only the statements that have always helped (`Findings::helpers`), which is enough for the verdict.
-//! Once none is left, this goes through the stored states again to count how close each statement comes.
+//! Once none is left, this goes through the stored states again to count how close each statement comes. Under symmetry the
+//! first statement of an orbit stands for all of it, and helps in a stored state only if they all do.
 
 use super::findings::Location;
 use super::liveness::LivenessCheck;
@@ -11,6 +12,7 @@ use crate::check::property::helpful::{HelpCounts, best_candidates};
 use crate::check::search::StateId;
 use crate::check::{Candidate, CheckError, Failure, Reason, Verdict};
 use crate::engine::Successors;
+use crate::model::Value;
 
 /// Explains an instance that the states before `end` leave without a helpful statement.
 pub(super) fn explain(
@@ -33,16 +35,24 @@ pub(super) fn explain(
 
     let confirmer = Confirmer::new(context.model, compiled);
     let instance = context.instance(compiled, key);
-    for statement in context.model.fair_statements_in(compiled.part) {
-        let state = context.unpack(&context.codec.import(&nearest_failure(statement)?.1));
-        if !confirmer.fails_to_help(obligation, &instance, statement, &state) {
-            return Err(no_such_state());
+    let fair = || context.model.fair_statements_in(compiled.part);
+    let unhelpful_in = |first, state: &[Value]| {
+        let mut orbit = fair().filter(|&statement| context.orbit(statement) == first);
+        let unhelpful =
+            orbit.find(|&statement| confirmer.fails_to_help(obligation, &instance, statement, state));
+        unhelpful.ok_or_else(no_such_state)
+    };
+    for first in fair().filter(|&statement| context.orbit(statement) == statement) {
+        let state = context.unpack(&context.codec.import(&nearest_failure(first)?.1));
+        if !confirmer.fails_to_help(obligation, &instance, first, &state) {
+            unhelpful_in(first, &state)?;
         }
     }
     let of = counts.iter().map(|count| count.visits).sum();
     let mut candidates = Vec::new();
-    for (statement, helps) in best_candidates(&counts) {
-        candidates.push(Candidate { statement, helps, of, trace: trace_to(nearest_failure(statement)?)? });
+    for (first, helps) in best_candidates(&counts) {
+        let trace = trace_to(nearest_failure(first)?)?;
+        candidates.push(Candidate { statement: unhelpful_in(first, trace.last_state())?, helps, of, trace });
     }
     let trace = match candidates.first() {
         Some(best) => best.trace.clone(),
@@ -72,9 +82,11 @@ fn count_help(check: &LivenessCheck, key: &[u64], end: StateId) -> Option<HelpCo
                     continue;
                 }
                 let fair = steps.latest_movers().filter(|&statement| check.roles().is_fair(statement));
-                let helpful = fair.filter(|&statement| {
+                let mut helpful = Vec::from_iter(fair.filter(|&statement| {
                     helps(&mut evaluator, obligation, key, &steps, statement).unwrap_or(false)
-                });
+                }));
+                context.retain_whole_orbits(&mut helpful);
+                let helpful = helpful.into_iter().filter(|&statement| context.orbit(statement) == statement);
                 let here = || (depth as u64, context.codec.export(state));
                 count.get_or_insert_with(|| HelpCounts::new(here())).visit(here, helpful);
             }

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::context::SearchError;
 use super::scc::{CycleCondition, SccSearch};
+use super::turns::WaitingStatements;
 use crate::check::property::confirm::unconfirmed;
 use crate::check::search::Node;
 use crate::model::StatementId;
@@ -75,9 +76,14 @@ pub(super) fn build(
         is_accepting[node as usize] = inside.accepts(node)?;
     }
     let allows = |from, to| inside.allows(from, to);
-    let cycle = fair_cycle(components, &mut finder, entry, allows, &is_accepting).ok_or_else(not_found)?;
     let actions = |path: Path| path.into_iter().map(|(action, _)| action).collect();
-    Ok(Lasso { stem: actions(stem), cycle: actions(cycle) })
+    let cycle = match &mut components.lifter {
+        Some(lifter) => lifter.fair_cycle(entry, &allows, &is_accepting)?,
+        None => {
+            actions(fair_cycle(components, &mut finder, entry, allows, &is_accepting).ok_or_else(not_found)?)
+        }
+    };
+    Ok(Lasso { stem: actions(stem), cycle })
 }
 
 /// A cycle under construction, with the fair statements that have yet to get their turn on it.
@@ -86,10 +92,7 @@ struct PartialCycle<'a> {
     path: Path,
     /// The node at its end.
     here: Node,
-    /// The weakly fair statements that are enabled in all its states, and the strongly fair ones that are in any, unless
-    /// they have been taken.
-    waiting: FxHashSet<StatementId>,
-    taken: FxHashSet<StatementId>,
+    waiting: WaitingStatements<'a>,
 }
 
 impl PartialCycle<'_> {
@@ -98,13 +101,8 @@ impl PartialCycle<'_> {
     }
 
     fn extend(&mut self, path: Path) {
-        let roles = self.components.roles;
         for &(action, node) in &path {
-            let enabled = self.enabled(node);
-            self.taken.insert(action.statement);
-            self.waiting.retain(|&statement| roles.is_strong(statement) || enabled.contains(&statement));
-            self.waiting.extend(enabled.into_iter().filter(|&statement| roles.is_strong(statement)));
-            self.waiting.retain(|statement| !self.taken.contains(statement));
+            self.waiting.note_step(action.statement, &self.enabled(node));
             self.here = node;
         }
         self.path.extend(path);
@@ -121,24 +119,22 @@ fn fair_cycle(
 ) -> Option<Path> {
     let graph = components.graph;
     let roles = components.roles;
-    let waiting =
-        graph.edges(entry).map(|edge| edge.statement).filter(|&statement| roles.is_fair(statement)).collect();
-    let mut cycle =
-        PartialCycle { components, path: Path::new(), here: entry, waiting, taken: FxHashSet::default() };
+    let waiting = WaitingStatements::new(roles, graph.edges(entry).map(|edge| edge.statement));
+    let mut cycle = PartialCycle { components, path: Path::new(), here: entry, waiting };
     cycle.extend(finder.shortest(components, entry, &allows, |node| is_accepting[node as usize])?);
-    while !cycle.waiting.is_empty() || cycle.here != entry {
-        if cycle.waiting.is_empty() {
+    while cycle.waiting.first().is_some() || cycle.here != entry {
+        if cycle.waiting.first().is_none() {
             cycle.extend(finder.shortest(components, cycle.here, &allows, |node| node == entry)?);
             continue;
         }
         let waiting = &cycle.waiting;
         let step_inside = |node| {
-            graph.actions(node).find(|&(action, to)| waiting.contains(&action.statement) && allows(node, to))
+            graph.actions(node).find(|&(action, to)| waiting.contains(action.statement) && allows(node, to))
         };
         let is_weak = |statement: &StatementId| !roles.is_strong(*statement);
-        let weak = waiting.iter().copied().filter(is_weak).count();
+        let weak = waiting.iter().filter(is_weak).count();
         let one_is_idle = |node| {
-            cycle.enabled(node).into_iter().filter(|s| is_weak(s) && waiting.contains(s)).count() < weak
+            cycle.enabled(node).into_iter().filter(|s| is_weak(s) && waiting.contains(*s)).count() < weak
         };
         let is_end = |node| one_is_idle(node) || step_inside(node).is_some();
         let mut path = finder.shortest(components, cycle.here, &allows, is_end)?;

@@ -47,6 +47,7 @@ use super::context::{Context, SearchError};
 use super::edges::{AwaitedGoal, EdgeRecorder};
 use super::findings::Findings;
 use super::lasso::{self, Lasso};
+use super::lifting::PathFollower;
 use super::reachability::ReachabilitySearch;
 use super::refinement;
 use super::scc::{CycleCondition, SccSearch, UnfairNodes};
@@ -170,7 +171,7 @@ impl<'a> LivenessCheck<'a> {
             return recorded.no_failure();
         }
         // Search again on one thread, in order of depth, so that the counterexample starts at the nearest state.
-        let mut components = SccSearch::new(graph, self.roles())?;
+        let mut components = SccSearch::new(context, graph, self.roles())?;
         let mut evaluator = context.evaluator();
         let mut unmet = Unmet::new(context, obligation, graph);
         let mut reader = reachability.search.store.reader();
@@ -214,7 +215,7 @@ impl<'a> LivenessCheck<'a> {
         };
         (0..threads as usize).into_par_iter().with_max_len(1).try_for_each(|thread| {
             let thread = thread as u64;
-            let mut components = SccSearch::new(graph, roles)?;
+            let mut components = SccSearch::new(context, graph, roles)?;
             components.unfair = Some(&unfair);
             components.goes_backwards = thread % 2 == 1;
             let own_first = shares.iter().cycle().skip(thread as usize).take(shares.len());
@@ -248,7 +249,7 @@ impl<'a> LivenessCheck<'a> {
         instances.sort_by_cached_key(|(key, _)| context.instance(compiled, key));
         let chunk_size = instances.len().div_ceil(4 * rayon::current_num_threads()).max(1);
         let failures = instances.par_chunks(chunk_size).map(|instances| {
-            let mut components = SccSearch::new(graph, roles)?;
+            let mut components = SccSearch::new(context, graph, roles)?;
             let mut unmet = Unmet::new(context, obligation, graph);
             let mut failures = Vec::new();
             for (key, starts) in instances {
@@ -266,7 +267,7 @@ impl<'a> LivenessCheck<'a> {
         else {
             return recorded.no_failure();
         };
-        let mut components = SccSearch::new(graph, roles)?;
+        let mut components = SccSearch::new(context, graph, roles)?;
         let mut unmet = Unmet { key: Some(key), ..Unmet::new(context, obligation, graph) };
         components.search_from(start, &mut unmet, false)?;
         let lasso = lasso::build(&mut components, start, &mut unmet)?;
@@ -350,9 +351,16 @@ impl<'a> LivenessCheck<'a> {
         } else {
             context.instance(compiled, key)
         };
-        context.extend(&mut trace, lasso.stem)?;
-        trace.loop_start = Some(trace.steps.len() - 1);
-        context.extend(&mut trace, lasso.cycle)?;
+        let mut follower = PathFollower::at(context, trace.last_state().clone());
+        follower.extend(&mut trace, &lasso.stem)?;
+        let loop_start = trace.steps.len() - 1;
+        trace.loop_start = Some(loop_start);
+        follower.extend(&mut trace, &lasso.cycle)?;
+        // Under symmetry the cycle may permute the state. It is then repeated until that comes back.
+        while context.symmetry().is_some() && *trace.last_state() != trace.steps[loop_start].state {
+            context.budget.check_time()?;
+            follower.extend(&mut trace, &lasso.cycle)?;
+        }
         Ok(confirmer.lasso(obligation, instance, trace, depth)?)
     }
 }

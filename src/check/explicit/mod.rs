@@ -8,7 +8,8 @@
 //!   `refines`.
 //! - `judge`: each property gets its verdict.
 //!
-//! The search may start again with its states packed in another way: see `narrowing`.
+//! The search may start again with its states packed in another way: see `narrowing`. With `--method reduced` there may be
+//! several searches, each of a reduced graph: see `reduced`.
 //!
 //! Only `reachable` can hold without a complete search. In a cluster every process runs all of this on its own share of
 //! the states, and `cluster_sync` keeps them in agreement.
@@ -21,15 +22,19 @@ mod edges;
 mod findings;
 mod helpful;
 mod lasso;
+mod lifted_cycles;
+mod lifting;
 mod liveness;
 mod narrowing;
 mod profiling;
 mod reachability;
+mod reduced;
 mod refinement;
 mod scc;
+mod turns;
 mod worker;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::base::control::{Control, Phase};
 use crate::base::limits;
@@ -39,9 +44,10 @@ use crate::check::property::compile::{
 };
 use crate::check::property::confirm::{Confirmer, unconfirmed};
 use crate::check::property::query::EngineFault;
+use crate::check::reduce::{Planner, ReducedSpace, Reduction};
 use crate::check::search::{SYSTEM_REFUSED, StateCodec, Stop, TreeCompression};
 use crate::check::{
-    CheckError, Checked, Ending, Failure, Interim, Options, PropertyResult, Reason, RunError, Verdict,
+    CheckError, Checked, Ending, Failure, Interim, Method, Options, PropertyResult, Reason, RunError, Verdict,
 };
 use crate::cluster::Communicator;
 use crate::engine::{Engine, StatePacker};
@@ -64,7 +70,21 @@ const SAMPLE_WORDS: usize = 1024;
 /// A search of fewer states does not report its memory for each, which would be mostly that of its buffers.
 const STATES_FOR_MEAN_COST: u64 = 100_000;
 
-/// Runs the checker, in one layout after another until it comes to an end.
+/// An exact search that has lasted so long says whether another method applies.
+const ADVICE_AFTER: Duration = Duration::from_secs(5);
+
+/// What a search works with, besides its options.
+#[derive(Clone, Copy)]
+struct Setup<'a> {
+    cluster: &'a Communicator,
+    model: &'a Model,
+    engine: &'a dyn Engine,
+    control: &'a Control,
+    interim: &'a Interim,
+    reduction: &'a Reduction,
+}
+
+/// Runs the checker with the method that the options name.
 pub(super) fn check(
     cluster: &Communicator,
     model: &Model,
@@ -73,13 +93,26 @@ pub(super) fn check(
     control: &Control,
     interim: &Interim,
 ) -> Result<Checked, CheckError> {
+    let setup = Setup { cluster, model, engine, control, interim, reduction: &Reduction::default() };
+    match options.method {
+        Method::Exact => search(setup, options),
+        Method::Reduced => reduced::check(setup, options),
+    }
+}
+
+/// Makes one search, in one layout after another until it comes to an end.
+fn search(setup: Setup, options: &Options) -> Result<Checked, CheckError> {
     let start = Instant::now();
-    let mut narrowing = Narrowing::first(cluster, model, options)?;
+    let mut narrowing = Narrowing::first(setup.cluster, setup.model, options)?;
+    let may_advise =
+        options.method == Method::Exact && options.supervised.is_some() && setup.cluster.index == 0;
+    let mut advice_due = may_advise.then(|| start + ADVICE_AFTER);
     let mut remaining = options.clone();
     loop {
-        if let Some(checked) =
-            check_in_layout(cluster, model, engine, &remaining, control, interim, &mut narrowing)?
-        {
+        if let Some(symmetry) = &setup.reduction.symmetry {
+            narrowing.close_under(setup.model, symmetry);
+        }
+        if let Some(checked) = check_in_layout(setup, &remaining, &mut narrowing, &mut advice_due)? {
             return Ok(checked);
         }
         remaining.timeout = options.timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
@@ -90,30 +123,35 @@ pub(super) fn check(
 /// Compiles the properties and the program for one layout, and runs the checker. It gives `None` if it has changed
 /// `narrowing`, and the check is to start again.
 fn check_in_layout(
-    cluster: &Communicator,
-    model: &Model,
-    engine: &dyn Engine,
+    setup: Setup,
     options: &Options,
-    control: &Control,
-    interim: &Interim,
     narrowing: &mut Narrowing,
+    advice_due: &mut Option<Instant>,
 ) -> Result<Option<Checked>, CheckError> {
+    let Setup { cluster, model, engine, control, interim, reduction } = setup;
     let profile = narrowing.profile.clone();
-    let packer = StatePacker::with_layout(model, narrowing.layout(model, options.packing));
+    let model_for_engine = reduction.model_for_engine(model);
+    let packer = StatePacker::with_layout(&model_for_engine, narrowing.layout(model, options.packing));
     let plan = QueryPlan::new(model, &options.properties, options.within.as_ref());
     check_size(&packer)?;
     interim.update_extent(|extent| extent.state_bytes = 8 * packer.layout.words as u64);
     let budget = options.budget(cluster, control, &packer.interner);
-    let space = engine.space(&packer, &plan.queries);
+    let queries = reduction.queries_for_engine(&plan.queries);
+    let unreduced = engine.space(&packer, &queries);
+    let reduced =
+        reduction.is_some().then(|| ReducedSpace::new(&*unreduced, &packer, reduction, plan.queries.len()));
+    let space = reduced.as_ref().map_or(&*unreduced, |reduced| reduced);
     let roles = model.part_ids().map(|part| StatementRoles::new(model, part)).collect();
     let compresses = options.compress && packer.layout.words > 1;
-    let compression = compresses.then(|| TreeCompression::new(&*space, &packer.layout, &budget)).transpose();
+    let compression = compresses.then(|| TreeCompression::new(space, &packer.layout, &budget)).transpose();
     let trees = compression.as_ref().ok().and_then(Option::as_ref);
-    let space = trees.map_or(&*space, |trees| trees);
+    let space = trees.map_or(space, |trees| trees);
     let codec = &StateCodec::new(&packer, trees);
     let rules = || plan.properties.iter().filter_map(|compiled| compiled.refinement.as_ref());
+    let abstract_models: Vec<_> =
+        rules().map(|rule| reduction.model_for_engine(rule.abstraction())).collect();
     let abstract_packers: Vec<_> =
-        rules().map(|rule| StatePacker::with_packing(rule.abstraction(), options.packing)).collect();
+        abstract_models.iter().map(|model| StatePacker::with_packing(model, options.packing)).collect();
     abstract_packers.iter().try_for_each(check_size)?;
     let abstractions =
         rules().zip(&abstract_packers).map(|(rule, packer)| AbstractSpace::new(engine, rule, packer));
@@ -122,6 +160,8 @@ fn check_in_layout(
         packer: &packer,
         profile: profile.as_ref(),
         space,
+        reduction,
+        reduced: reduced.as_ref(),
         trees,
         codec,
         plan: &plan,
@@ -136,7 +176,8 @@ fn check_in_layout(
     let mut checked = match (cluster.first(reachability.as_ref().err().copied())?, reachability) {
         (None, Ok(reachability)) => {
             let liveness = vec![Verdict::Bounded; plan.properties.len()];
-            let check = ExplicitCheck { context: &context, options, narrowing, reachability, liveness };
+            let check =
+                ExplicitCheck { context: &context, options, narrowing, advice_due, reachability, liveness };
             let Some(checked) = check.run()? else { return Ok(None) };
             checked
         }
@@ -169,6 +210,8 @@ struct ExplicitCheck<'a> {
     context: &'a Context<'a>,
     options: &'a Options,
     narrowing: &'a mut Narrowing,
+    /// When to say whether another method applies, unless that is not wanted or has been done.
+    advice_due: &'a mut Option<Instant>,
     reachability: ReachabilitySearch<'a>,
     /// Indexed by the position of a property in the plan: the verdict so far on its obligation, taken as a `leads-to`.
     /// The counterexample is in the interim result, if the property's verdict rests on it.
@@ -229,6 +272,7 @@ impl ExplicitCheck<'_> {
             memory,
             bytes_per_state,
             sent: None,
+            searches: Vec::new(),
         }))
     }
 
@@ -272,10 +316,26 @@ impl ExplicitCheck<'_> {
             } else if stopped {
                 return Ok(Some(Ending::Bounds));
             }
+            self.advise_if_due();
             let search = &self.reachability.search;
             if self.narrowing.narrow(self.context, self.options, &search.store, search.total)? {
                 return Ok(None);
             }
+        }
+    }
+
+    /// Tells the user, once, if a search that is taking long could be reduced.
+    fn advise_if_due(&mut self) {
+        if self.advice_due.take_if(|due| Instant::now() >= *due).is_none() {
+            return;
+        }
+        let searches = Planner::new(self.context.model, self.options).plan(&self.options.properties, true);
+        let reducible = searches.iter().filter(|search| search.reduction.is_some()).count();
+        let scope = if reducible == searches.len() { "this check" } else { "some of these properties" };
+        if reducible > 0 {
+            self.context
+                .interim
+                .advise(format!("`--method reduced` applies to {scope}, and may store far fewer states"));
         }
     }
 

@@ -19,6 +19,7 @@ use rayon::prelude::*;
 use super::context::Context;
 use super::profiling::profile_beyond;
 use crate::check::Options;
+use crate::check::reduce::{Symmetry, closed_profile};
 use crate::check::search::{Checkpoint, Store};
 use crate::cluster::{Communicator, Lost};
 use crate::engine::layout::{Layout, Packing, Profile, Widening};
@@ -96,6 +97,11 @@ impl Narrowing {
         self.profile
             .as_ref()
             .map_or_else(|| Layout::new(model, packing), |profile| Layout::narrowed(model, profile))
+    }
+
+    /// Makes the layout hold the canonical form of each state that it holds.
+    pub fn close_under(&mut self, model: &Model, symmetry: &Symmetry) {
+        self.profile = self.profile.take().and_then(|profile| closed_profile(model, symmetry, profile));
     }
 
     /// How many layouts the search has had.

@@ -159,7 +159,7 @@ impl<'a> ReachabilitySearch<'a> {
             })
         });
         self.search.synchronize(outcome)?;
-        self.warnings = warnings.map_err(CheckError::Input)?;
+        self.warnings.extend(warnings.map_err(CheckError::Input)?);
         let mut evaluator = context.evaluator();
         let mut keys = KeyList::default();
         for (compiled, findings) in context.plan.properties.iter().zip(&mut self.findings) {
@@ -203,8 +203,11 @@ impl<'a> ReachabilitySearch<'a> {
         if self.search.total >= self.context.thresholds.states_for_footprints && self.footprints.is_none() {
             let Context { model, packer, plan, .. } = self.context;
             let footprints = self.footprints.insert(access::footprints(model));
-            let finer = access::by_elements(model, &packer.layout, footprints, plan.bound());
-            self.search.commutativity = CommutativityFilter::new(model, &finer, plan.bound());
+            // The filter counts on both orders of two steps being taken, and on their leading to the same state.
+            if self.context.reduced.is_none() {
+                let finer = access::by_elements(model, &packer.layout, footprints, plan.bound());
+                self.search.commutativity = CommutativityFilter::new(model, &finer, plan.bound());
+            }
         }
         self.unlist_old_levels();
         let before = self.search.total;

@@ -48,6 +48,8 @@ pub(super) struct ImageStepper<'a> {
     abstraction: &'a AbstractSpace<'a>,
     roles: &'a StatementRoles,
     evaluator: QueryEvaluator<'a>,
+    /// Under symmetry, the means to make the successors of a state again, since its steps lead to their canonical forms.
+    unreduced: Option<(QueryEvaluator<'a>, Successors)>,
     stepper: Box<dyn Stepper + 'a>,
     /// The bindings of the mapping in a state, and in one of its successors.
     before: KeyList,
@@ -89,6 +91,9 @@ impl<'a> ImageStepper<'a> {
             abstraction,
             roles: &context.roles[compiled.part],
             evaluator: context.evaluator(),
+            unreduced: context.reduced.filter(|_| context.symmetry().is_some()).map(|reduced| {
+                (QueryEvaluator::new(reduced.unreduced), Successors::new(context.packer.layout.words))
+            }),
             stepper: abstraction.space.stepper(),
             before: KeyList::default(),
             after: KeyList::default(),
@@ -130,9 +135,17 @@ impl<'a> ImageStepper<'a> {
             expanded.map_err(|Faulted| engine_fault(state, Some((rule.images, &[]))))?;
             *known = Some(binding.to_vec());
         }
+        let (evaluator, steps) = match &mut self.unreduced {
+            Some((evaluator, own)) => {
+                own.clear();
+                evaluator.expand(&context.unfolded(state), own).map_err(|_| engine_fault(state, None))?;
+                (evaluator, &*own)
+            }
+            None => (&mut self.evaluator, steps),
+        };
         for (_, next) in steps.latest().filter(|&(statement, _)| self.roles.is_in_part(statement)) {
             // An error in mapping the successor is reported when the search comes to that state.
-            if self.evaluator.select(rule.images, next, None, &mut self.after).is_err() {
+            if evaluator.select(rule.images, next, None, &mut self.after).is_err() {
                 continue;
             }
             for ((before, after), (_, abstract_steps)) in
@@ -269,7 +282,7 @@ pub(super) fn find_unfair_image(
         let search = |&statement: &StatementId| -> Result<Option<(Node, Lasso)>, SearchError> {
             let fairness = rule.abstraction().family_of(statement).fairness;
             let mut starvation = Starvation { images: &images, statement, fairness };
-            let mut components = SccSearch::new(graph, roles)?;
+            let mut components = SccSearch::new(context, graph, roles)?;
             match components.first_reaching_fair_component(starts.iter().copied(), &mut starvation)? {
                 Some(start) => Ok(Some((start, lasso::build(&mut components, start, &mut starvation)?))),
                 None => Ok(None),

@@ -11,13 +11,16 @@
 //! Under strong fairness an unfair component can hold a fair one. If a strongly fair statement is enabled in some of its
 //! states and has no edge inside it, then no fair cycle passes through those states. They are removed, and the rest is
 //! searched again. This is the test for Streett conditions of Emerson and Lei, *Modalities for Model Checking* (1987).
+//!
+//! In a reduced graph, `lifted_cycles` makes both tests for each component that has an edge.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rustc_hash::FxHashMap;
 
-use super::context::SearchError;
+use super::context::{Context, SearchError};
+use super::lifted_cycles::ComponentLifter;
 use crate::base::memory;
 use crate::check::property::compile::StatementRoles;
 use crate::check::search::{Budget, Edge, Graph, Node, Reservation, Stop};
@@ -36,6 +39,12 @@ const MET: u32 = u32::MAX;
 const NEARER_COMPONENT_NODES: usize = 1 << 16;
 /// How many nodes ahead edges are prefetched.
 const AHEAD: usize = 8;
+
+/// Whether a mark is that of a node which lies on the stack at the position `from`, counting from 0, or later.
+#[inline]
+fn is_on_stack_from(from: usize, mark: u32) -> bool {
+    (from as u32 + 1..AGAIN).contains(&mark)
+}
 
 /// What a cycle must satisfy, besides being fair, to be a counterexample.
 pub(super) trait CycleCondition {
@@ -82,6 +91,8 @@ pub(super) struct SccSearch<'a> {
     pub goes_backwards: bool,
     pub graph: &'a Graph<'a>,
     pub roles: &'a StatementRoles,
+    /// Present if the graph is reduced.
+    pub lifter: Option<ComponentLifter<'a>>,
     budget: &'a Budget<'a>,
     /// Indexed by node.
     marks: Vec<u32>,
@@ -113,13 +124,18 @@ struct Frame {
 }
 
 impl<'a> SccSearch<'a> {
-    pub fn new(graph: &'a Graph<'a>, roles: &'a StatementRoles) -> Result<Self, Stop> {
+    pub fn new(
+        context: &'a Context<'a>,
+        graph: &'a Graph<'a>,
+        roles: &'a StatementRoles,
+    ) -> Result<Self, Stop> {
         let budget = graph.search.store.budget;
         Ok(SccSearch {
             unfair: None,
             goes_backwards: false,
             graph,
             roles,
+            lifter: ComponentLifter::new(context, graph, roles),
             budget,
             reservation: budget.reserve(8 * graph.len() as u64)?,
             marks: memory::zeroed(graph.len()),
@@ -275,14 +291,14 @@ impl<'a> SccSearch<'a> {
         from: usize,
         condition: &mut impl CycleCondition,
     ) -> Result<bool, SearchError> {
-        let mut fair = self.is_weakly_fair(from, condition) && self.has_accepting_node(from, condition)?;
-        if fair && self.roles.has_strong {
-            let starved = self.starved_in(from, condition);
-            if !starved.is_empty() {
-                self.keep_for_another_search(from, &starved)?;
-                fair = false;
-            }
-        }
+        let root = self.stack[from];
+        let has_edge =
+            || self.stack.len() > from + 1 || self.graph.edges(root).any(|edge| edge.target == Some(root));
+        let fair = if self.lifter.is_some() && has_edge() {
+            self.judge_lifted(from, condition)?
+        } else {
+            self.judge(from, condition)?
+        };
         let SccSearch { marks, stack, .. } = self;
         if fair {
             self.component = stack[from..].to_vec();
@@ -293,12 +309,46 @@ impl<'a> SccSearch<'a> {
         Ok(fair)
     }
 
+    /// Whether a component is fair and accepting. If only a part of it may be, that is kept for another search.
+    #[inline]
+    fn judge(&mut self, from: usize, condition: &mut impl CycleCondition) -> Result<bool, SearchError> {
+        if !self.is_weakly_fair(from, condition) || !self.has_accepting_node(from, condition)? {
+            return Ok(false);
+        }
+        let starved = if self.roles.has_strong { self.starved_in(from, condition) } else { Vec::new() };
+        if !starved.is_empty() {
+            let graph = self.graph;
+            let is_starving =
+                |node| graph.edges(node).any(|edge| starved.binary_search(&edge.statement).is_ok());
+            self.keep_for_another_search(from, is_starving)?;
+        }
+        Ok(starved.is_empty())
+    }
+
+    /// Like [`SccSearch::judge`], in a reduced graph.
+    fn judge_lifted(
+        &mut self,
+        from: usize,
+        condition: &mut impl CycleCondition,
+    ) -> Result<bool, SearchError> {
+        if !self.has_accepting_node(from, condition)? {
+            return Ok(false);
+        }
+        let lifter = self.lifter.as_mut().expect("the graph is reduced");
+        let stays =
+            |source, to| is_on_stack_from(from, self.marks[to as usize]) && condition.allows(source, to);
+        let Some(starving) = lifter.starving_nodes(&self.stack[from..], &stays)? else { return Ok(false) };
+        if !starving.is_empty() {
+            self.keep_for_another_search(from, |node| starving.contains(&node))?;
+        }
+        Ok(starving.is_empty())
+    }
+
     /// Whether an edge from a node stays in the component that starts at `from`.
     #[inline]
     fn stays(&self, from: usize, source: Node, edge: Edge, condition: &impl CycleCondition) -> bool {
-        let inside = from as u32 + 1..AGAIN;
         edge.target
-            .is_some_and(|to| inside.contains(&self.marks[to as usize]) && condition.allows(source, to))
+            .is_some_and(|to| is_on_stack_from(from, self.marks[to as usize]) && condition.allows(source, to))
     }
 
     /// Whether each fair statement changes nothing in some state of a component, or has an edge inside it.
@@ -359,10 +409,14 @@ impl<'a> SccSearch<'a> {
     }
 
     /// Moves the nodes of a component in which no starved statement is enabled from the stack to `again`.
-    fn keep_for_another_search(&mut self, from: usize, starved: &[StatementId]) -> Result<(), Stop> {
+    fn keep_for_another_search(
+        &mut self,
+        from: usize,
+        is_starving: impl Fn(Node) -> bool,
+    ) -> Result<(), Stop> {
         let capacity = self.again.capacity();
         for node in self.stack.split_off(from).into_iter().rev() {
-            if self.graph.edges(node).any(|edge| starved.binary_search(&edge.statement).is_ok()) {
+            if is_starving(node) {
                 self.stack.push(node);
             } else {
                 self.marks[node as usize] = AGAIN;

@@ -234,6 +234,7 @@ impl<'a> SearchWorker<'a> {
                     }
                 }
                 known.truncate(kept);
+                self.context.retain_whole_orbits(known);
             } else {
                 let mut helpful = Vec::new();
                 for statement in self.steps.latest_movers().filter(|&statement| roles.is_fair(statement)) {
@@ -241,6 +242,7 @@ impl<'a> SearchWorker<'a> {
                         helpful.push(statement);
                     }
                 }
+                self.context.retain_whole_orbits(&mut helpful);
                 helpers.insert(key.to_vec(), helpful);
             }
         }

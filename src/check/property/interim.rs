@@ -33,6 +33,8 @@ struct Known {
     /// By the position of the property in the model.
     failures: BTreeMap<usize, Failure>,
     error: Option<RunError>,
+    /// What the user is to be told now, without waiting for the result.
+    advice: Option<String>,
     /// What some thread has undertaken to record.
     reserved: BTreeSet<InterimItem>,
 }
@@ -81,6 +83,15 @@ impl Interim {
         self.known.lock().error = Some(error);
     }
 
+    pub(crate) fn advise(&self, advice: String) {
+        self.known.lock().advice = Some(advice);
+    }
+
+    /// The advice that has been given since the last call.
+    pub fn take_advice(&self) -> Option<String> {
+        self.known.lock().advice.take()
+    }
+
     /// Whether a failure of a property has been recorded, for a reason of some kind.
     pub(crate) fn has_failure(&self, property: usize, is_wanted: impl Fn(&Reason) -> bool) -> bool {
         self.known.lock().failures.get(&property).is_some_and(|failure| is_wanted(&failure.reason))
@@ -123,6 +134,7 @@ impl Interim {
             memory: 0,
             bytes_per_state: None,
             sent: None,
+            searches: Vec::new(),
         }
     }
 }

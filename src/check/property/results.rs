@@ -1,10 +1,10 @@
 //! What a check finds: verdicts, counterexamples and errors.
 
-use crate::base::source::Diagnostic;
+use crate::base::source::{Diagnostic, Span};
 use crate::check::search::Stop;
 use crate::cluster::Lost;
 use crate::model::interpret::{Fault, Trace};
-use crate::model::{StatementId, Value};
+use crate::model::{StatementId, Value, VariableId};
 
 /// Why a check ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +65,38 @@ pub(crate) struct Checked {
     pub bytes_per_state: Option<u64>,
     /// In a cluster, the bytes that all its processes sent.
     pub sent: Option<u64>,
+    /// The searches of a reduced check, in the order in which they were made. The counts above are of the largest.
+    pub searches: Vec<SearchSummary>,
+}
+
+/// One search of a reduced check.
+#[derive(Clone, Debug)]
+pub(crate) struct SearchSummary {
+    /// Positions in the model's list of properties.
+    pub properties: Vec<usize>,
+    pub has_symmetry: bool,
+    pub has_partial_order: bool,
+    pub sorts: Vec<SortSummary>,
+    /// Whether it took the place of a search with symmetry, which met an error that depends on the order of values.
+    pub is_repeated: bool,
+    pub states: u64,
+}
+
+/// The symmetry of one kind of value, or its absence.
+#[derive(Clone, Debug)]
+pub(crate) struct SortSummary {
+    /// The variables that hold such values or, if there is no symmetry, that have them as subscripts.
+    pub variables: Vec<VariableId>,
+    /// Each group of values that can be exchanged, as text.
+    pub blocks: Result<Vec<String>, Asymmetry>,
+}
+
+/// A piece of a program that keeps some values from being exchanged.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Asymmetry {
+    pub span: Span,
+    /// What it does, as the rest of a sentence: "uses them as numbers".
+    pub reason: &'static str,
 }
 
 /// A run-time error of the program or of a property, with a trace that leads to it.

@@ -127,6 +127,7 @@ pub(super) fn check(
         memory,
         bytes_per_state: None,
         sent: None,
+        searches: Vec::new(),
     })
 }
 

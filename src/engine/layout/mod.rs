@@ -18,7 +18,7 @@ mod universe;
 
 pub(crate) use codec::{Boxes, mask};
 pub(crate) use interner::Interner;
-pub(crate) use profile::{Profile, Widening};
+pub(crate) use profile::{Profile, Seen, Widening};
 pub(crate) use shape::{Field, Packing, Shape, ShapeKind};
 pub(crate) use sharing::unshared_bytes;
 pub(crate) use universe::{MAX_UNIVERSE, Universe, cartesian_product};

@@ -17,11 +17,11 @@ const MAX_LENGTH: usize = 24;
 
 /// What has been seen in each variable of a model.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Profile(pub(super) Vec<Seen>);
+pub(crate) struct Profile(pub Vec<Seen>);
 
 /// What has been seen in one place.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) enum Seen {
+pub(crate) enum Seen {
     #[default]
     Nothing,
     /// The least and the greatest integer.

@@ -59,7 +59,7 @@ impl Interval {
             }
             Comparison::Less => (self.high < other.low, self.low >= other.high),
             Comparison::Greater => return other.compare(Comparison::Less, self),
-            _ => return self.compare(opposite(comparison), other).not(),
+            _ => return self.compare(comparison.opposite(), other).not(),
         };
         if surely {
             TRUE
@@ -68,19 +68,6 @@ impl Interval {
         } else {
             UNKNOWN_TRUTH
         }
-    }
-}
-
-/// The comparison that is true exactly when this one is false.
-fn opposite(comparison: Comparison) -> Comparison {
-    use Comparison::*;
-    match comparison {
-        Equal => NotEqual,
-        NotEqual => Equal,
-        Less => AtLeast,
-        AtLeast => Less,
-        Greater => AtMost,
-        AtMost => Greater,
     }
 }
 
@@ -102,7 +89,7 @@ impl Facts {
                 self.assume(b, truth);
             }
             ExprKind::Compare(comparison, a, b) if a.ty.is_scalar() => {
-                let comparison = if truth { *comparison } else { opposite(*comparison) };
+                let comparison = if truth { *comparison } else { comparison.opposite() };
                 let left = self.bounds(a);
                 let right = self.bounds(b);
                 let step = if a.ty == Type::Real { 0.0 } else { 1.0 };
@@ -118,7 +105,7 @@ impl Facts {
                 };
                 let holds = |comparison| (**a).clone().compared(comparison, (**b).clone());
                 self.known.extend([((**a).clone(), left), ((**b).clone(), right)]);
-                self.known.extend([(holds(comparison), TRUE), (holds(opposite(comparison)), FALSE)]);
+                self.known.extend([(holds(comparison), TRUE), (holds(comparison.opposite()), FALSE)]);
             }
             _ => self.known.push((predicate.clone(), if truth { TRUE } else { FALSE })),
         }

@@ -21,7 +21,7 @@ mod substitution;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use place::Place;
+pub(crate) use place::{Place, is_same};
 pub(crate) use postcondition::{Condition, Postcondition};
 
 use crate::base::limits;

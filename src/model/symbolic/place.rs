@@ -99,7 +99,7 @@ pub(super) fn select(whole: Expr, selectors: &[Selector]) -> Expr {
 
 /// Whether two expressions are syntactically equal, spans aside, and so have the same value in one state. It
 /// is false for quantifiers and conditionals, which it does not compare.
-pub(super) fn is_same(a: &Expr, b: &Expr) -> bool {
+pub(crate) fn is_same(a: &Expr, b: &Expr) -> bool {
     use ExprKind::*;
     let is_alike = match (&a.kind, &b.kind) {
         (Literal(a), Literal(b)) => return a == b,

@@ -7,6 +7,7 @@ use crate::api::{CheckReport, PropertyReport, StateGraph};
 use crate::check::inspect::graph::NodeStatus;
 use crate::report::applicable;
 use crate::report::captions::Captions;
+use crate::report::text::reductions;
 use crate::report::text::words::{counted, with_commas};
 
 /// A graph with more edges is too tangled to read.
@@ -38,6 +39,10 @@ impl CheckReport {
         page.traces(&Vec::from_iter(properties.iter().filter(is_ordinary).copied()));
         if let Some(compared) = compared {
             page.orders(&self.subject, compared);
+        }
+        for (heading, sentences) in reductions::searches(self) {
+            page.document
+                .section(&heading, &sentences.iter().map(|sentence| note(sentence)).collect::<String>());
         }
         page.document.section("Coverage", &self.coverage_table());
         let mut document = page.finish(self.warnings());

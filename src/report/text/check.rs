@@ -3,7 +3,9 @@
 use anstyle::Style;
 
 use super::words::{column_width, counted, elide_end, with_commas};
-use super::{BAD, DOUBTFUL, FAINT, GOOD, STRONG, TextWriter, WIDTH, coverage, failure, orders, steps};
+use super::{
+    BAD, DOUBTFUL, FAINT, GOOD, STRONG, TextWriter, WIDTH, coverage, failure, orders, reductions, steps,
+};
 use crate::api::{CheckReport, Conclusion, PropertyReport};
 use crate::check::{Ending, Traces, Verdict};
 use crate::model::WHOLE;
@@ -26,6 +28,7 @@ impl CheckReport {
             steps::draw_error(&mut out, error);
         }
         coverage::draw(&mut out, self);
+        reductions::draw(&mut out, self);
         self.draw_verdicts(&mut out);
         self.draw_summary(&mut out);
         out.finish()
@@ -93,7 +96,12 @@ impl CheckReport {
             None => {
                 let states = counted(self.states(), "state");
                 let transitions = counted(self.transitions(), "transition");
-                format!("{states}, {transitions}, depth {depth}")
+                let scope = match &self.checked.searches[..] {
+                    [_, _, ..] => " in the largest search",
+                    [only] if only.has_symmetry || only.has_partial_order => " after reduction",
+                    _ => "",
+                };
+                format!("{states}{scope}, {transitions}, depth {depth}")
             }
         }
     }

@@ -59,6 +59,7 @@ pub(super) fn parse_manifest(body: &[u8], model: &Model) -> Option<Manifest> {
         finished: stored.finished,
         segments: vec![Segment { first_level: 0, encoding: encoding(model) }],
         profile: None,
+        reduction: None,
         snapshots,
     })
 }

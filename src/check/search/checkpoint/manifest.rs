@@ -36,6 +36,9 @@ pub(crate) struct Manifest {
     /// version that wrote it reads, in hexadecimal.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) profile: Option<String>,
+    /// For a search of a reduced check, a digest of its properties and reductions.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reduction: Option<String>,
 }
 
 /// The levels from one on whose states are packed alike. A version that packs them differently starts a new segment, so
@@ -82,6 +85,7 @@ impl Manifest {
             segments: vec![Segment { first_level: 0, encoding }],
             snapshots: Vec::new(),
             profile: None,
+            reduction: None,
         }
     }
 

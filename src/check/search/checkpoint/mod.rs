@@ -38,6 +38,10 @@ fn damaged(what: &str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("it is damaged: {what}"))
 }
 
+fn read_manifest(directory: &Path, process: usize, model: &Model) -> Option<Manifest> {
+    Manifest::parse(&fs::read(directory.join(format!("process-{process}.manifest"))).ok()?, model).ok()
+}
+
 impl Checkpoint {
     pub fn exists(directory: &Path, process: usize) -> bool {
         directory.join(format!("process-{process}.states")).exists()
@@ -46,8 +50,13 @@ impl Checkpoint {
     /// What the layout of a saved search was made for, if that can be read and suits the model. [`Checkpoint::open`]
     /// reports any damage.
     pub fn saved_profile(directory: &Path, process: usize, model: &Model) -> Option<Profile> {
-        let bytes = fs::read(directory.join(format!("process-{process}.manifest"))).ok()?;
-        Manifest::parse(&bytes, model).ok()?.profile().filter(|profile| profile.suits(model))
+        read_manifest(directory, process, model)?.profile().filter(|profile| profile.suits(model))
+    }
+
+    /// Whether a directory holds a checkpoint of some check that can be read.
+    pub fn is_saved(directory: &Path, process: usize, model: &Model, identity: &Identity) -> bool {
+        read_manifest(directory, process, model)
+            .is_some_and(|saved| saved.difference_from(identity).is_none())
     }
 
     pub fn open(directory: &Path, process: usize, model: &Model) -> io::Result<Checkpoint> {
