@@ -96,8 +96,10 @@ pub(crate) struct Thresholds {
     pub narrows_without_gain: bool,
     /// The number of the latest states that a search keeps in its list, even if its tables hold them too.
     pub listed_states: u64,
-    /// The greatest share of the steps that stubborn sets may keep in a sample of the states, if they are to be used.
+    /// The greatest share of the steps that stubborn sets may keep in a sample of the states, if they are to be used in
+    /// a search of any size. Others are given up at `tentative_states`.
     pub most_share_kept: f64,
+    pub tentative_states: u64,
 }
 
 impl Thresholds {
@@ -110,7 +112,8 @@ impl Thresholds {
         profiling_walks: 0,
         narrows_without_gain: true,
         listed_states: 0,
-        most_share_kept: 0.999,
+        most_share_kept: 0.9,
+        tentative_states: 200,
     };
 }
 
@@ -124,6 +127,7 @@ impl Default for Thresholds {
             narrows_without_gain: false,
             listed_states: 1 << 16,
             most_share_kept: 0.6,
+            tentative_states: 1 << 14,
         }
     }
 }

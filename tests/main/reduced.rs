@@ -185,7 +185,7 @@ fn one_use_of_an_order_breaks_a_symmetry() {
             "const N = 3 type id = 1..N
              program p declare x : array [id] of boolean initially <|| i :: x[i] = false>
                assign <[] i in id :: x[i] := true if {guard}>
-               properties last: invariant not x[3]  first: invariant not x[1] end"
+               properties last: invariant not x[3]; first: invariant not x[1] end"
         );
         let check = reduced(&TempProgram::new(text), &[]).exits(1).json();
         assert_eq!(of_each_property(&check, "verdict"), ["fails", "holds"], "{guard}");

@@ -330,7 +330,12 @@ impl ExplicitCheck<'_> {
             return;
         }
         let searches = Planner::new(self.context.model, self.options).plan(&self.options.properties, true);
-        let reducible = searches.iter().filter(|search| search.reduction.is_some()).count();
+        let reducible = searches
+            .iter()
+            .filter(|search| {
+                search.reduction.symmetry.is_some() || search.reduction.is_some() && !search.is_tentative
+            })
+            .count();
         let scope = if reducible == searches.len() { "this check" } else { "some of these properties" };
         if reducible > 0 {
             self.context

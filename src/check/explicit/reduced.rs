@@ -26,24 +26,36 @@ pub(super) fn check(setup: Setup, options: &Options) -> Result<Checked, CheckErr
         Vec::from_iter(planner.plan(&options.properties, true).into_iter().rev().map(|it| (it, false)));
     let mut results = Vec::new();
     let mut summaries = Vec::new();
-    for number in 1.. {
-        let Some((planned, is_repeated)) = pending.pop() else { break };
-        let own = Options {
+    let mut saved = 0;
+    while let Some((planned, is_repeated)) = pending.pop() {
+        // Which searches a checkpoint holds must not depend on `--max-states`.
+        let planned = match planned.is_tentative && options.checkpoint.is_some() {
+            true => planned.without_stubborn_sets(),
+            false => planned,
+        };
+        let mut own = Options {
             properties: planned.properties.clone(),
             timeout: options.timeout.map(|timeout| timeout.saturating_sub(start.elapsed())),
-            checkpoint: options
-                .checkpoint
-                .as_ref()
-                .map(|all| saving_of(setup, all, &planned, number))
-                .transpose()?,
+            checkpoint: None,
             ..options.clone()
         };
+        if planned.is_tentative {
+            own.max_states =
+                options.max_states.into_iter().chain([options.thresholds.tentative_states]).min();
+        } else if let Some(all) = &options.checkpoint {
+            saved += 1;
+            own.checkpoint = Some(saving_of(setup, all, &planned, saved)?);
+        }
         let model = &planned.restrict(setup.model);
         let mut checked = match search(Setup { model, reduction: &planned.reduction, ..setup }, &own) {
             // The strict quantifiers of a search with symmetry can have an error that the program does not.
             Err(CheckError::Unconfirmed(_)) if planned.reduction.symmetry.is_some() => {
                 pending
                     .extend(planner.plan(&planned.properties, false).into_iter().rev().map(|it| (it, true)));
+                continue;
+            }
+            Ok(checked) if planned.is_tentative && checked.ending == Ending::MaxStates => {
+                pending.push((planned.without_stubborn_sets(), is_repeated));
                 continue;
             }
             result => result?,

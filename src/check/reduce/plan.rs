@@ -2,6 +2,9 @@
 //!
 //! Properties share a search if they have the same symmetry, and their stubborn sets are about as small together as apart.
 //! Those that can be reduced most come first, so that a search that runs out of time or memory costs the fewest verdicts.
+//!
+//! A stubborn set costs several times as much as expanding a state. Where a sample shows that they save little, they are used
+//! only for as long as the search stays small.
 
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -26,6 +29,8 @@ pub(crate) struct PlannedSearch {
     /// Positions in the model's list of properties.
     pub properties: Vec<usize>,
     pub reduction: Reduction,
+    /// Whether it is to start again without its stubborn sets if it becomes large.
+    pub is_tentative: bool,
     /// For some of those properties, the conditions that leave an instance of each class.
     instances: Vec<(usize, Vec<Clause>)>,
     sorts: Vec<SortSummary>,
@@ -39,6 +44,14 @@ impl PlannedSearch {
             restricted.properties[*property].domain.clauses.extend_from_slice(conditions);
         }
         restricted
+    }
+
+    pub fn without_stubborn_sets(self) -> PlannedSearch {
+        PlannedSearch {
+            reduction: Reduction { stubborn: None, ..self.reduction },
+            is_tentative: false,
+            ..self
+        }
     }
 
     /// What a report says of it, before it has stored any state.
@@ -73,7 +86,7 @@ struct Group<'p> {
     trial: Option<Trial>,
 }
 
-/// Stubborn sets that are worth their cost.
+/// Stubborn sets that leave out some steps of the sample.
 #[derive(Clone)]
 struct Trial {
     observation: Observation,
@@ -132,10 +145,14 @@ impl<'m> Planner<'m> {
             }
         }
         let groups = Vec::from_iter(classes.into_iter().flat_map(|class| self.groups_of(class)));
-        let mut searches = Vec::from_iter(groups.into_iter().map(Group::into_search));
+        let most_share_kept = self.options.thresholds.most_share_kept;
+        let mut searches = Vec::from_iter(groups.into_iter().map(|group| group.into_search(most_share_kept)));
         let gain = |search: &PlannedSearch| {
             let Reduction { symmetry, stubborn } = &search.reduction;
-            (stubborn.is_some(), symmetry.as_ref().map_or(0, |symmetry| symmetry.log_order().to_bits()))
+            (
+                stubborn.is_some() && !search.is_tentative,
+                symmetry.as_ref().map_or(0, |symmetry| symmetry.log_order().to_bits()),
+            )
         };
         searches.sort_by_key(|search| std::cmp::Reverse(gain(search)));
         searches
@@ -144,13 +161,16 @@ impl<'m> Planner<'m> {
     /// Divides some properties with the same symmetry by their stubborn sets.
     fn groups_of<'p>(&mut self, class: Vec<Member<'p>>) -> Vec<Group<'p>> {
         self.trials.clear();
+        let most_share_kept = self.options.thresholds.most_share_kept;
         let mut groups = Vec::<Group>::new();
         'members: for member in class {
             let symmetry = member.detected.symmetry.as_ref();
             let alone = self.observation(&member).and_then(|observation| self.trial(observation, symmetry));
+            let alone = alone.filter(|trial| trial.share_kept <= most_share_kept);
             for group in &mut groups {
                 if let (Some(theirs), Some(own)) = (&group.trial, &alone) {
-                    let tolerated = TOLERATED_GROWTH * theirs.share_kept.max(own.share_kept);
+                    let tolerated =
+                        most_share_kept.min(TOLERATED_GROWTH * theirs.share_kept.max(own.share_kept));
                     let joint = self.trial(theirs.observation.joined(&own.observation), symmetry);
                     let Some(joint) = joint.filter(|joint| joint.share_kept <= tolerated) else { continue };
                     group.trial = Some(joint);
@@ -161,6 +181,11 @@ impl<'m> Planner<'m> {
                 continue 'members;
             }
             groups.push(Group { members: vec![member], trial: alone });
+        }
+        if let Some(Group { members, trial }) = groups.iter_mut().find(|group| group.trial.is_none()) {
+            let observations = members.iter().map(|member| self.observation(member));
+            let joint = observations.reduce(|one, other| Some(one?.joined(&other?))).flatten();
+            *trial = joint.and_then(|joint| self.trial(joint, members[0].detected.symmetry.as_ref()));
         }
         groups
     }
@@ -176,7 +201,7 @@ impl<'m> Planner<'m> {
         )?))
     }
 
-    /// The stubborn sets that keep an observation, unless they save too little.
+    /// The stubborn sets that keep an observation, unless they save nothing.
     fn trial(&mut self, observation: Observation, symmetry: Option<&Symmetry>) -> Option<Trial> {
         if let Some((_, known)) = self.trials.iter().find(|(tried, _)| *tried == observation) {
             return known.clone();
@@ -189,7 +214,7 @@ impl<'m> Planner<'m> {
             let sample = self.sample.get_or_init(|| Sample::new(model, options.within.as_ref()));
             let share_kept = sample.share_kept(model, &sets);
             let trial = Trial { observation: observation.clone(), sets: Arc::new(sets), share_kept };
-            (share_kept <= options.thresholds.most_share_kept).then_some(trial)
+            (share_kept < 1.0).then_some(trial)
         });
         self.trials.push((observation, trial.clone()));
         trial
@@ -197,10 +222,12 @@ impl<'m> Planner<'m> {
 }
 
 impl Group<'_> {
-    fn into_search(self) -> PlannedSearch {
+    fn into_search(self, most_share_kept: f64) -> PlannedSearch {
+        let is_tentative = self.trial.as_ref().is_some_and(|trial| trial.share_kept > most_share_kept);
         let reduction = Reduction { symmetry: None, stubborn: self.trial.map(|trial| trial.sets) };
         let sorts = self.members[0].detected.sorts.clone();
-        let mut search = PlannedSearch { properties: Vec::new(), reduction, instances: Vec::new(), sorts };
+        let mut search =
+            PlannedSearch { properties: Vec::new(), reduction, is_tentative, instances: Vec::new(), sorts };
         for Member { compiled, detected } in self.members {
             match (&mut search.reduction.symmetry, detected.symmetry) {
                 (Some(shared), Some(own)) => shared.add_loops(&own),
