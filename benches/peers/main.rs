@@ -1,7 +1,7 @@
 //! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN, Rumur and TLC are
 //! installed, and prints the tables of `docs/performance.md`.
 //!
-//! The sections are `invariants`, `progress`, `natural`, `tlc`, `threads`, `width`, `compress`, `properties`, `small`, `cluster`
+//! The sections are `invariants`, `progress`, `natural`, `tlc`, `reduced`, `overhead`, `threads`, `width`, `compress`, `properties`, `small`, `cluster`
 //! and, only if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
 
 mod chart;
@@ -9,6 +9,7 @@ mod chart;
 mod common;
 mod natural;
 mod peer;
+mod reduced;
 
 use common::{Measured, heading, is_wanted, median, median_pair, unity};
 
@@ -236,11 +237,13 @@ fn huge() {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 11] = [
+    let sections: [(&str, fn()); 13] = [
         ("invariants", invariants),
         ("progress", progress),
         ("natural", natural::beside_twins),
         ("tlc", natural::beside_tlc),
+        ("reduced", reduced::beside_peers),
+        ("overhead", reduced::beside_exact),
         ("threads", threads),
         ("width", width),
         ("compress", compress),

@@ -41,7 +41,7 @@ pub fn beside_twins() {
 
 pub fn beside_tlc() {
     let constants = ["A=3", "V=2", "B=3"];
-    let Some((tlc, their_states)) = peer::tlc("paxos", &constants, "Agree") else {
+    let Some((tlc, their_states)) = peer::tlc("paxos", &constants, "INVARIANT Agree") else {
         return println!("\nTLC is not run: set TLA2TOOLS to the path of tla2tools.jar.");
     };
     heading(&["model", "states", "unity", "TLC", "speed-up", "memory of unity", "memory of TLC"]);

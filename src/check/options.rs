@@ -127,7 +127,7 @@ impl Default for Thresholds {
             narrows_without_gain: false,
             listed_states: 1 << 16,
             most_share_kept: 0.6,
-            tentative_states: 1 << 14,
+            tentative_states: 4000,
         }
     }
 }

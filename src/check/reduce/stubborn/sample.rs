@@ -3,7 +3,10 @@
 //! The interpreter takes seeded random walks, so the estimate depends on the program alone. A reduced search keeps little
 //! more than the states in which it must take every step, so the share of steps that the sample keeps is the measure.
 
+use std::cell::RefCell;
+
 use rand::Rng;
+use rustc_hash::FxHashMap;
 
 use super::select::{Selector, StubbornSets};
 use crate::model::initial::InitialStates;
@@ -19,11 +22,19 @@ const MOST_STATES: usize = 256;
 const WALKS: u64 = 16;
 const STRIDE: usize = 3;
 /// The interpreter's fuel for all walks together, and for one atom.
-const FUEL: u64 = 1 << 20;
+const FUEL: u64 = 1 << 17;
 const ATOM_FUEL: u64 = 1 << 12;
 
-/// Some reachable states that have several enabled statements, each with those statements.
-pub(crate) struct Sample(Vec<(State, Vec<StatementId>)>);
+/// Some reachable states that have several enabled statements.
+pub(crate) struct Sample(Vec<SampledState>);
+
+/// One state of a [`Sample`].
+struct SampledState {
+    state: State,
+    enabled: Vec<StatementId>,
+    /// The value of each atom that has been evaluated, by its position.
+    atoms: RefCell<FxHashMap<usize, Option<bool>>>,
+}
 
 impl Sample {
     /// A run-time error ends the sample, and is left for the search to report.
@@ -70,7 +81,7 @@ impl Sample {
                     }
                 }
                 if enabled.len() > 1 {
-                    self.0.push((sampled, enabled));
+                    self.0.push(SampledState { state: sampled, enabled, atoms: RefCell::default() });
                 }
             }
         }
@@ -81,9 +92,11 @@ impl Sample {
     pub fn share_kept(&self, model: &Model, sets: &StubbornSets) -> f64 {
         let mut selector = Selector::new(sets);
         let mut total = 0.0;
-        for (state, enabled) in &self.0 {
+        for SampledState { state, enabled, atoms } in &self.0 {
             let mut evaluate = |atom: usize| {
-                Evaluator::new(model, state).with_fuel(ATOM_FUEL).test(&sets.atoms()[atom]).ok()
+                let test =
+                    || Evaluator::new(model, state).with_fuel(ATOM_FUEL).test(&sets.atoms()[atom]).ok();
+                *atoms.borrow_mut().entry(atom).or_insert_with(test)
             };
             total += selector.select(enabled, &mut evaluate).len() as f64 / enabled.len() as f64;
         }
