@@ -100,6 +100,8 @@ pub(crate) struct Thresholds {
     /// a search of any size. Others are given up at `tentative_states`.
     pub most_share_kept: f64,
     pub tentative_states: u64,
+    /// The least number of permutations for which properties get a search of their own, beside one without any reduction.
+    pub order_for_own_search: f64,
 }
 
 impl Thresholds {
@@ -114,6 +116,7 @@ impl Thresholds {
         listed_states: 0,
         most_share_kept: 0.9,
         tentative_states: 200,
+        order_for_own_search: 1.0,
     };
 }
 
@@ -128,6 +131,7 @@ impl Default for Thresholds {
             listed_states: 1 << 16,
             most_share_kept: 0.6,
             tentative_states: 4000,
+            order_for_own_search: 20.0,
         }
     }
 }

@@ -337,3 +337,75 @@ fn the_specs_get_the_same_verdicts() {
         assert!(!of_each_property(&check, "verdict").contains(&&json!("bounded")), "{path}");
     }
 }
+
+/// Evaluating every term of these quantifiers, or each term twice, would take 2^30 and 3^20 calls.
+#[test]
+fn a_quantifier_in_a_recursion_is_evaluated_as_written() {
+    let sum = "program p
+         declare next : array [1..3] of 1..3
+         always walks(i, k) = 1 if k = 0 ~ <+ j : 1 <= j <= 3 and next[i] = j :: walks(j, k - 1)> otherwise
+         assign <[] i : 1 <= i <= 3 :: next[i] := i>
+         properties one: invariant <forall i : 1 <= i <= 3 :: walks(i, 30) = 1>
+        end";
+    let exists = "program p
+         declare up : array [1..4] of boolean
+         always route(i, k) = up[i] and (k = 0 or <exists j : 1 <= j <= 4 and j != i :: route(j, k - 1)>)
+         initially <|| i :: up[i] = true>
+         assign <[] i : 1 <= i <= 4 :: up[i] := false if <count j :: up[j]> > 2>
+         properties one: invariant <forall i : 1 <= i <= 4 :: up[i] => route(i, 20)>
+        end";
+    for text in [sum, exists] {
+        let output = TempProgram::new(text).check(&["--method", "reduced"]).exits(0);
+        assert!(output.stdout.contains("calls itself for each of them"), "{}", output.stdout);
+    }
+}
+
+/// Where `z` is true, no statement moves. Only the terms after the first of the `exists` have an error.
+#[test]
+fn a_fixed_point_at_a_bound_is_seen() {
+    let text = "program p
+         declare q : array [0..2] of 0..1; z : boolean
+         initially z = false [] <|| i :: q[i] = 0>
+         assign z := true if not z and <forall i :: q[i] = 0> [] z := false if z and not <exists i :: i = 0 or 1 div q[i] = 1>
+         properties r: invariant not FP
+        end";
+    reduced(&TempProgram::new(text), &["--within", "not z"]).exits(1);
+}
+
+#[test]
+fn a_search_that_is_given_up_leaves_no_unfinished_checkpoint() {
+    let program = TempProgram::new(
+        "program p
+         declare q : array [0..2] of 0..1; z : boolean
+         assign z := not z if <exists i :: i = 0 or 1 div q[i] = 1>
+         properties r: invariant z or not z
+        end",
+    );
+    for _ in 0..2 {
+        reduced(&program, &["--checkpoint", "saved"]).exits(0);
+    }
+}
+
+#[test]
+fn a_full_search_takes_the_properties_with_little_symmetry() {
+    let text = "program p
+        declare c : array [1..3] of 0..2
+        initially <|| i :: c[i] = 0>
+        assign <[] i : 1 <= i <= 3 :: c[i] := (c[i] + 1) mod 3 if <exists j : 1 <= j <= 3 :: c[j] != 2> >
+        properties a: invariant c[1] < 3; b: invariant c[2] < 3; all: invariant c[1] + 2 * c[2] + 3 * c[3] < 13
+        end";
+    let check = reduced(&TempProgram::new(text), &[]).exits(0).json();
+    assert_eq!(of_each_property(&check, "reductions"), [&json!([]); 3]);
+}
+
+#[test]
+fn a_range_of_ordered_pairs_is_named_for_its_order() {
+    let text = "program p
+         declare crit : array [0..3] of boolean
+         initially <|| i :: crit[i] = false>
+         assign <[] i :: crit[i] := <forall j :: not crit[j]>>
+         properties mutex: invariant <forall i, j : 0 <= i < j < 4 :: not (crit[i] and crit[j])>
+        end";
+    let output = TempProgram::new(text).check(&["--method", "reduced"]).exits(0);
+    assert!(output.stdout.contains("depends on their order"), "{}", output.stdout);
+}

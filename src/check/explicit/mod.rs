@@ -1,6 +1,6 @@
 //! The explicit-state checker, which visits every reachable state.
 //!
-//! [`ExplicitCheck::run`] has three stages.
+//! [`ExplicitCheck::search_and_judge`] has three stages.
 //!
 //! - `search`: `reachability` finds the states breadth first. Its `worker`s test the rules on states and steps as they
 //!   go, so safety counterexamples are shortest. They also decide `reachable`, `ensures` and `transient`.
@@ -221,6 +221,15 @@ struct ExplicitCheck<'a> {
 impl ExplicitCheck<'_> {
     /// `None` if the check is to start again in another layout.
     fn run(mut self) -> Result<Option<Checked>, CheckError> {
+        let result = self.search_and_judge();
+        // `reduced` gives up such a search for one without symmetry, so there is nothing to resume.
+        if matches!(result, Err(CheckError::Unconfirmed(_))) && self.context.symmetry().is_some() {
+            self.reachability.mark_answered();
+        }
+        result
+    }
+
+    fn search_and_judge(&mut self) -> Result<Option<Checked>, CheckError> {
         let control = self.context.budget.control;
         let Some(searched) = self.search().transpose() else { return Ok(None) };
         control.enter(Phase::Judging);
@@ -266,7 +275,7 @@ impl ExplicitCheck<'_> {
             error,
             coverage,
             samples: if cut_short { self.samples() } else { Vec::new() },
-            warnings: self.reachability.warnings,
+            warnings: std::mem::take(&mut self.reachability.warnings),
             state_bytes: 8 * self.context.packer.layout.words as u64,
             layouts: self.narrowing.layouts(),
             memory,

@@ -133,7 +133,8 @@ impl<'m> Planner<'m> {
             may_use_symmetry.then(|| SymmetryDetector::new(self.model, self.options.within.as_ref()));
         let mut classes = Vec::<Vec<Member>>::new();
         for compiled in compiled.iter().map(Some).chain(properties.is_empty().then_some(None)) {
-            let detected = detector.as_ref().map(|detector| detector.detect(compiled)).unwrap_or_default();
+            let detected = detector.as_ref().map(|detector| detector.detect(compiled));
+            let detected = detected.filter(|it| self.keeps_fixed_point(it, compiled)).unwrap_or_default();
             let is_alike = |class: &&mut Vec<Member>| match (&class[0].detected.symmetry, &detected.symmetry)
             {
                 (Some(one), Some(other)) => one.acts_like(other),
@@ -147,6 +148,7 @@ impl<'m> Planner<'m> {
         let groups = Vec::from_iter(classes.into_iter().flat_map(|class| self.groups_of(class)));
         let most_share_kept = self.options.thresholds.most_share_kept;
         let mut searches = Vec::from_iter(groups.into_iter().map(|group| group.into_search(most_share_kept)));
+        self.merge_into_full_search(&mut searches);
         let gain = |search: &PlannedSearch| {
             let Reduction { symmetry, stubborn } = &search.reduction;
             (
@@ -156,6 +158,31 @@ impl<'m> Planner<'m> {
         };
         searches.sort_by_key(|search| std::cmp::Reverse(gain(search)));
         searches
+    }
+
+    /// Whether `FP` has its true value wherever a search with some symmetry tests it. See `strict`.
+    fn keeps_fixed_point(&self, detected: &Detected, compiled: Option<&CompiledProperty>) -> bool {
+        let Planner { model, options, .. } = *self;
+        let property = compiled.map(|compiled| &model.properties[compiled.property]);
+        let tested =
+            property.into_iter().flat_map(|it| it.domain.expressions().chain(it.claim.expressions()));
+        options.depth.is_none() && options.within.is_none()
+            || !model.uses_fixed_point(tested.chain(&options.within))
+            || detected.symmetry.as_ref().is_none_or(|symmetry| !symmetry.changes_a_statement(model))
+    }
+
+    /// If one search stores every state, it also takes the properties of those that would store not many fewer.
+    fn merge_into_full_search(&self, searches: &mut Vec<PlannedSearch>) {
+        let Some(full) = searches.iter().position(|search| !search.reduction.is_some()) else { return };
+        let mut full = searches.remove(full);
+        let least = libm::log(self.options.thresholds.order_for_own_search);
+        let saves_little = |search: &mut PlannedSearch| {
+            (search.reduction.stubborn.is_none() || search.is_tentative)
+                && search.reduction.symmetry.as_ref().is_some_and(|symmetry| symmetry.log_order() < least)
+        };
+        full.properties.extend(searches.extract_if(.., saves_little).flat_map(|search| search.properties));
+        full.properties.sort_unstable();
+        searches.push(full);
     }
 
     /// Divides some properties with the same symmetry by their stubborn sets.

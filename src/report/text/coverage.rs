@@ -1,7 +1,7 @@
 //! How often each statement changed a state.
 
 use super::words::{at_most, column_width, counted, with_commas};
-use super::{DOUBTFUL, STATEMENT, STRONG, TextWriter};
+use super::{DOUBTFUL, FAINT, STATEMENT, STRONG, TextWriter};
 use crate::api::CheckReport;
 
 /// A family with more statements gets one line for all.
@@ -27,6 +27,9 @@ pub(super) fn draw(out: &mut TextWriter, report: &CheckReport) {
     let numbers = column_width(rows.iter().map(|r| &r.1));
     for (name, steps) in rows {
         out.line(2, format!("{STATEMENT}{name:names$}{STATEMENT:#}  {steps:>numbers$}"));
+    }
+    if report.checked.searches.iter().any(|search| search.has_symmetry) {
+        out.styled_line(FAINT, "Statements that a symmetry exchanges each show the total of them all");
     }
     let idle = at_most(NAMED, report.coverage().filter(|(_, steps)| *steps == 0).map(|(name, _)| name));
     if !idle.is_empty() {

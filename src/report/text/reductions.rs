@@ -44,6 +44,11 @@ fn sentences(subject: &Subject, search: &SearchSummary) -> Vec<String> {
     } else if sentences.is_empty() {
         sentences.push("No symmetry.".into());
     }
+    let has_instances = subject.model.variables.iter().any(|variable| variable.name.contains("]."));
+    if has_instances && !search.has_symmetry {
+        sentences
+            .push("Instances of a template are never exchanged, since each has variables of its own.".into());
+    }
     sentences.push(match search.has_partial_order {
         true => "Partial order: steps that do not affect one another are taken in one order.".into(),
         false => "No partial order: every order of steps is taken.".into(),

@@ -190,12 +190,13 @@ impl Dependence {
             let enabling =
                 Vec::from_iter(altering.union(raising_guard).copied().filter(|&other| other != statement));
             if preserved == Preserved::Liveness && model.family_of(statement).is_fair() {
-                // Fairness speaks only of what happens infinitely often.
+                // Rule 4 of this module's parent. Fairness speaks only of what happens infinitely often.
                 let recurs = |other: &&StatementId| recurring[**other as usize];
-                let disabling = disabling.iter().filter(recurs).map(|&other| other as usize);
-                let mut all = FixedBitSet::with_capacity(count);
-                all.extend(disabling);
-                enabling.iter().filter(recurs).for_each(|&other| conflicts[other as usize].union_with(&all));
+                let mut disablers = FixedBitSet::with_capacity(count);
+                disablers.extend(disabling.iter().filter(recurs).map(|&other| other as usize));
+                for &enabler in enabling.iter().filter(recurs) {
+                    conflicts[enabler as usize].union_with(&disablers);
+                }
             }
             enablers.push(enabling);
         }

@@ -41,6 +41,8 @@ pub(super) struct Inference<'m> {
     tables: &'m [ParameterTable],
     signatures: FxHashMap<DefinitionId, Signature>,
     visited: usize,
+    /// Whether the present expression is in the body of a recursive definition.
+    is_in_recursion: bool,
 }
 
 /// The span by which a name that runs through several values is known.
@@ -71,6 +73,7 @@ impl<'m> Inference<'m> {
             tables: &[],
             signatures: FxHashMap::default(),
             visited: 0,
+            is_in_recursion: false,
         };
         model.families.iter().for_each(|family| inference.family(family));
         inference.tables = &[];
@@ -197,8 +200,18 @@ impl<'m> Inference<'m> {
             }
             (known, _) => {
                 let span = if known.is_some() { last.span } else { first.span };
-                self.fixed(first, span, ORDER);
-                self.fixed(last, span, ORDER);
+                for bound in [first, last] {
+                    // The text `i < j` has become `i + 1 <= j`, and it is the order that the user should be told of.
+                    let written = match &bound.kind {
+                        ExprKind::Arithmetic(_, own, step)
+                            if own.span == bound.span && discrete_value(step).is_some() =>
+                        {
+                            own
+                        }
+                        _ => bound,
+                    };
+                    self.fixed(written, span, "bounds a range, and so depends on their order");
+                }
                 self.sorts.fix(node, span, ORDER);
             }
         }
@@ -373,7 +386,9 @@ impl<'m> Inference<'m> {
     fn body(&mut self, definition: &Definition, parameters: Vec<NodeId>) -> NodeId {
         let locals = std::mem::replace(&mut self.locals, in_slots(parameters).collect());
         let tables = std::mem::take(&mut self.tables);
+        let is_in_recursion = std::mem::replace(&mut self.is_in_recursion, definition.recursive);
         let result = self.expression(&definition.body);
+        self.is_in_recursion = is_in_recursion;
         self.locals = locals;
         self.tables = tables;
         result
@@ -531,7 +546,18 @@ impl<'m> Inference<'m> {
         let term = self.expression(body);
         // Rounding makes a sum or a product of reals depend on the order of its terms.
         if fold == Fold::Sequence || matches!(fold, Fold::Sum | Fold::Product) && body.ty == Type::Real {
-            looping.into_iter().for_each(|name| self.sorts.fix(name, whole.span, ORDER));
+            looping.iter().for_each(|&name| self.sorts.fix(name, whole.span, ORDER));
+        }
+        // A strict quantifier evaluates more terms, which at every level of a recursion would take exponential time.
+        let recurs =
+            |e: &Expr| matches!(e.kind, ExprKind::Call(id, _) if self.model.definitions[id].recursive);
+        if self.is_in_recursion
+            && matches!(fold, Fold::Exists | Fold::Forall | Fold::Sum | Fold::Product)
+            && whole.walk().any(recurs)
+        {
+            looping
+                .iter()
+                .for_each(|&name| self.sorts.fix(name, whole.span, "calls itself for each of them"));
         }
         if matches!(fold, Fold::Sequence | Fold::Set) {
             return self.sorts.add(&whole.ty, vec![term]);

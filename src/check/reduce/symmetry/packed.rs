@@ -61,15 +61,18 @@ enum PackedAction {
     Boxed(GroupAction),
 }
 
+/// Reads bits that lie in one word. A field of no bits may lie past the last.
 #[inline(always)]
 fn read(words: &[u64], at: u64, bits: u64) -> u64 {
-    words[(at / 64) as usize] >> (at % 64) & mask(bits)
+    words.get((at / 64) as usize).map_or(0, |word| word >> (at % 64) & mask(bits))
 }
 
 /// Writes bits that lie in one word, where there are zeros.
 #[inline(always)]
 fn write(words: &mut [u64], at: u64, bits: u64) {
-    words[(at / 64) as usize] |= bits << (at % 64);
+    if let Some(word) = words.get_mut((at / 64) as usize) {
+        *word |= bits << (at % 64);
+    }
 }
 
 /// The offset and the width of each piece of a shape of so many bits that lies in one word.

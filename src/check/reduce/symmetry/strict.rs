@@ -4,6 +4,10 @@
 //! sum overflows on the way. One state of a class could then have an error that its canonical form lacks. The engine of a
 //! reduced search is therefore given *strict* quantifiers, which have an error if any order has one, and otherwise the same
 //! value. An error that the interpreter does not confirm makes the check go on without symmetry.
+//!
+//! Strict quantifiers take longer, so `inference` leaves no symmetry to one that a definition recurs through. `FP` is false where a
+//! statement has an error, and only expanding the state shows that error. So in a search with bounds, which tests states that
+//! it does not expand, `FP` and strict statements do not go together.
 
 use super::group::Symmetry;
 use super::inference::values_span;
@@ -26,6 +30,18 @@ impl Symmetry {
         strict
     }
 
+    /// Whether a statement of a model, or a definition that one calls, would be given a strict quantifier.
+    pub fn changes_a_statement(&self, model: &Model) -> bool {
+        let components = model.families.iter().flat_map(|family| &family.components);
+        let mut exprs = model.reach(components.flat_map(Component::expressions));
+        exprs
+            .any(|expr| matches!(&expr.kind, ExprKind::Fold(_, domain, _) if self.permutes_a_name_of(domain)))
+    }
+
+    fn permutes_a_name_of(&self, domain: &Domain) -> bool {
+        domain.binders().filter_map(values_span).any(|span| self.loops.contains(&span))
+    }
+
     pub fn make_query_strict(&self, query: &mut Query) {
         match query {
             Query::Test { predicate, .. } => self.make_strict(predicate),
@@ -36,7 +52,7 @@ impl Symmetry {
     fn make_strict(&self, expr: &mut Expr) {
         grow_stack(|| expr.children_mut().into_iter().for_each(|child| self.make_strict(child)));
         let ExprKind::Fold(fold, domain, body) = &expr.kind else { return };
-        if !domain.binders().filter_map(values_span).any(|span| self.loops.contains(&span)) {
+        if !self.permutes_a_name_of(domain) {
             return;
         }
         let span = expr.span;
