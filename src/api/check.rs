@@ -261,6 +261,9 @@ impl<'a> Check<'a> {
         }
         let traces = self.traces.map(|(count, steps)| Traces { count, steps, seed: self.settings.seed });
         let mut options = Options { properties, threads, within, traces, ..self.options.clone() };
+        if options.method == Method::Auto && self.flag_of_explicit_search().is_some() {
+            options.method = Method::Reduced;
+        }
         let mut warnings = Vec::new();
         let default_control = Control::default();
         let engine = self.settings.engine(&mut warnings);
@@ -277,7 +280,7 @@ impl<'a> Check<'a> {
         let mut template = ReportTemplate {
             subject,
             orders: None,
-            method: options.method,
+            method: self.options.method,
             traces,
             seed: traces.map_or(self.program.seed, |traces| traces.seed),
             is_random: traces.is_some() || self.program.uses_rand,
@@ -320,8 +323,11 @@ impl<'a> Check<'a> {
             options.checkpoint = self.checkpoint.clone().map(saving);
         }
 
-        let checked = check::check(communicator, &subject.model, &*engine, &options, control)
-            .map_err(|error| check_error(subject, error))?;
+        let checked = match options.method {
+            Method::Auto => check::check_by_first(&subject.model, engine.into(), &options, control),
+            _ => check::check(communicator, &subject.model, &*engine, &options, control),
+        };
+        let checked = checked.map_err(|error| check_error(subject, error))?;
         if let Some(supervision) = &supervision {
             // The other processes have done their part, and may leave.
             supervision.update(|check| check.loss = LossSignal::default());
@@ -342,6 +348,18 @@ impl<'a> Check<'a> {
         Ok((properties, is_named || has_orders && own.is_empty()))
     }
 
+    /// A flag that was given, and that only a search of one state after another can obey.
+    fn flag_of_explicit_search(&self) -> Option<&'static str> {
+        let flags = [
+            ("`--max-states`", self.options.max_states.is_some()),
+            ("`--compress`", self.options.compress),
+            ("`--coverage`", self.options.coverage),
+            ("`--checkpoint`", self.checkpoint.is_some()),
+            ("a cluster of processes", self.cluster.is_some()),
+        ];
+        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+    }
+
     fn validate_settings(&self) -> Result<(), Error> {
         let Options { method, max_states, max_memory, compress, .. } = self.options;
         let counts = [
@@ -351,6 +369,11 @@ impl<'a> Check<'a> {
         ];
         if let Some((flag, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::usage(format!("`{flag}` must be at least 1")));
+        }
+        if let (Method::Symbolic, Some(flag)) = (method, self.flag_of_explicit_search()) {
+            return Err(Error::usage(format!(
+                "{flag} is for `--method exact` or `reduced`, and does not go with `symbolic`"
+            )));
         }
         let for_a_search = [
             ("--max-states", max_states.is_some()),
@@ -385,6 +408,9 @@ impl ReportTemplate {
     pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
         let ReportTemplate { subject, orders, method, traces, seed, is_random, by_name, mut warnings } =
             self.clone();
+        if method == Method::Symbolic {
+            checked.diagram.get_or_insert_default();
+        }
         let unproved = withdraw_incomplete_verdicts(&subject.model, &mut checked);
         let compared = orders.map(|orders| orders.conclude(&subject.model, &mut checked)).transpose();
         let compared = compared.map_err(|error| order_error(&subject, error))?;

@@ -16,6 +16,7 @@ pub struct CheckReport {
     pub(crate) checked: Checked,
     /// What the comparison of a specification's orders of simultaneous clusters found.
     pub(crate) compared: Option<ComparedOrders>,
+    /// The method that was asked for.
     pub(crate) method: Method,
     pub(crate) traces: Option<Traces>,
     /// The seed of the traces if there are any, or else of `rand()`.
@@ -48,9 +49,12 @@ impl CheckReport {
             _ if self.properties().any(PropertyReport::is_unexpected) => Conclusion::Failed,
             Ending::Error => Conclusion::Failed,
             Ending::Complete | Ending::Decided | Ending::Bounds => Conclusion::Passed,
-            Ending::MaxStates | Ending::Memory | Ending::Timeout | Ending::Interrupted | Ending::Lost => {
-                Conclusion::Unknown
-            }
+            Ending::MaxStates
+            | Ending::MethodLimit
+            | Ending::Memory
+            | Ending::Timeout
+            | Ending::Interrupted
+            | Ending::Lost => Conclusion::Unknown,
         }
     }
 
@@ -60,7 +64,8 @@ impl CheckReport {
     }
 
     /// The number of distinct states found. Along random traces, a state counts at each visit. With
-    /// [`Method::Reduced`], this and the next two are of the states that its largest search stored.
+    /// [`Method::Reduced`], this and the next two are of the states that its largest search stored. With
+    /// [`Method::Symbolic`] it stops at `u64::MAX`, and the next two are 0.
     pub fn states(&self) -> u64 {
         self.checked.states
     }
@@ -73,6 +78,23 @@ impl CheckReport {
     /// The greatest distance from an initial state.
     pub fn depth(&self) -> u64 {
         self.checked.depth
+    }
+
+    /// The number of [`states`](Self::states) in decimal digits, however large it is.
+    pub fn states_exact(&self) -> String {
+        self.checked
+            .diagram
+            .as_ref()
+            .map_or_else(|| self.states().to_string(), |diagram| diagram.states.to_string())
+    }
+
+    /// The method that gave the answer, which is never [`Method::Auto`].
+    pub fn method(&self) -> Method {
+        match self.method {
+            Method::Auto if self.checked.diagram.is_some() => Method::Symbolic,
+            Method::Auto => Method::Reduced,
+            method => method,
+        }
     }
 
     /// The most bytes that the stored states took.

@@ -31,6 +31,8 @@ pub enum Phase {
     Sweeping,
     /// Writing a checkpoint.
     Saving,
+    /// Working on decision diagrams.
+    BuildingDiagrams,
 }
 
 /// How far the work has come.
@@ -39,7 +41,7 @@ pub enum Phase {
 pub struct Progress {
     /// What it is busy with.
     pub phase: Phase,
-    /// States found by a search, steps taken by a run, or runs made by a sweep.
+    /// States found by a search, steps taken by a run, runs made by a sweep, or nodes of decision diagrams.
     pub count: u64,
     /// The distance from an initial state that a search has reached.
     pub depth: u64,
@@ -61,7 +63,7 @@ impl Control {
     /// The latest figures.
     pub fn progress(&self) -> Progress {
         use Phase::*;
-        let phases = [Preparing, Running, Searching, Judging, Sweeping, Saving];
+        let phases = [Preparing, Running, Searching, Judging, Sweeping, Saving, BuildingDiagrams];
         let is_judging = self.judging_threads.load(Relaxed) > 0;
         Progress {
             phase: if is_judging { Judging } else { phases[usize::from(self.phase.load(Relaxed))] },

@@ -1,12 +1,13 @@
 //! Deciding the properties of a model.
 //!
-//! There are three checkers. `explicit` visits every reachable state, and is the only one that can prove a property.
-//! `random` tests properties along random fair traces, and `monitor` along one run. [`check`] starts one of the first
-//! two, and [`monitor()`] the third. `property` holds what they share, and `search` is the set of states and the
+//! There are four checkers. Two can prove a property: `explicit` visits every reachable state, and `symbolic` works on sets of
+//! them. `random` tests properties along random fair traces, and `monitor` along one run. [`check`] starts one of the first
+//! three, `auto` the first two side by side, and [`monitor()`] the last. `property` holds what they share, and `search` is the set of states and the
 //! breadth-first search beneath `explicit`. `reduce` lets that search leave out states. `inspect` answers other questions about a model.
 //!
 //! No checker reports a counterexample that the reference interpreter has not confirmed (`property::confirm`).
 
+mod auto;
 mod explicit;
 pub(crate) mod inspect;
 mod monitor;
@@ -15,10 +16,12 @@ mod property;
 mod random;
 mod reduce;
 pub(crate) mod search;
+mod symbolic;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::Instant;
 
+pub(crate) use auto::check_by_first;
 pub(crate) use monitor::{Monitored, monitor};
 pub use options::Method;
 pub(crate) use options::*;
@@ -54,7 +57,7 @@ pub(crate) fn check(
         warnings: vec![Diagnostic::error(why)],
         ..interim.result(&options.properties, ending)
     };
-    let threads = options.threads.max(1);
+    let threads = if options.method == Method::Symbolic { 1 } else { options.threads.max(1) };
     let pool = match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build() {
         Ok(pool) => pool,
         Err(error) => {
@@ -66,6 +69,7 @@ pub(crate) fn check(
     };
     let work = || match options.traces {
         Some(traces) => random::check(cluster, model, engine, options, traces, control),
+        None if options.method == Method::Symbolic => symbolic::check(model, options, control, &interim),
         None => explicit::check(cluster, model, engine, options, control, &interim),
     };
     let mut checked = match catch_unwind(AssertUnwindSafe(|| pool.install(work))) {

@@ -20,6 +20,10 @@ pub enum Method {
     Exact,
     /// Stores one state of each symmetry class, and leaves out orders of steps that cannot matter.
     Reduced,
+    /// Works on sets of states, as decision diagrams. It takes only programs with finitely many reachable states.
+    Symbolic,
+    /// Runs the last two side by side, and answers with the first to decide.
+    Auto,
 }
 
 impl Method {
@@ -28,6 +32,8 @@ impl Method {
         match self {
             Method::Exact => "exact",
             Method::Reduced => "reduced",
+            Method::Symbolic => "symbolic",
+            Method::Auto => "auto",
         }
     }
 }
@@ -102,6 +108,11 @@ pub(crate) struct Thresholds {
     pub tentative_states: u64,
     /// The least number of permutations for which properties get a search of their own, beside one without any reduction.
     pub order_for_own_search: f64,
+    /// The most initial states that a symbolic check lists one by one, if it can find them from the equations.
+    pub listed_initial_states: usize,
+    /// The work on diagrams in the first turn of an order of the variables, and in the breadth-first part of a search for a path.
+    pub first_turn: u64,
+    pub breadth_first_work: u64,
 }
 
 impl Thresholds {
@@ -117,6 +128,9 @@ impl Thresholds {
         most_share_kept: 0.9,
         tentative_states: 200,
         order_for_own_search: 1.0,
+        listed_initial_states: 1,
+        first_turn: 1 << 8,
+        breadth_first_work: 1 << 6,
     };
 }
 
@@ -132,6 +146,9 @@ impl Default for Thresholds {
             most_share_kept: 0.6,
             tentative_states: 4000,
             order_for_own_search: 20.0,
+            listed_initial_states: 256,
+            first_turn: 1 << 18,
+            breadth_first_work: 1 << 22,
         }
     }
 }

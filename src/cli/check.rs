@@ -23,7 +23,7 @@ pub struct Arguments {
     #[arg(long = "property", value_name = "NAME", value_parser = values::list)]
     properties: Vec<values::List>,
 
-    /// How to cover the states; all methods give the same verdicts
+    /// How to cover the states; `auto` runs `reduced` and `symbolic` side by side
     #[arg(long, value_enum, default_value_t = MethodName::Exact)]
     method: MethodName,
 
@@ -63,6 +63,8 @@ pub struct Arguments {
 enum MethodName {
     Exact,
     Reduced,
+    Symbolic,
+    Auto,
 }
 
 // The flags of an exhaustive search.
@@ -124,6 +126,8 @@ pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
     check = check.method(match arguments.method {
         MethodName::Exact => Method::Exact,
         MethodName::Reduced => Method::Reduced,
+        MethodName::Symbolic => Method::Symbolic,
+        MethodName::Auto => Method::Auto,
     });
     check = check.coverage(arguments.coverage).compress(search.compress);
     check = arguments.properties.into_iter().flat_map(|list| list.0).fold(check, Check::property);
@@ -194,6 +198,9 @@ fn show_cost(report: &CheckReport, elapsed: Duration) {
         let rate = progress::rate(report.states(), elapsed);
         let memory =
             if report.memory() > 0 { format!(" and {}", HumanBytes(report.memory())) } else { String::new() };
+        if report.method() == Method::Symbolic {
+            return output::to_stderr(&format!("The diagrams took {seconds:.1} s{memory}."));
+        }
         let each =
             report.bytes_per_state().map_or(String::new(), |bytes| format!(", and {bytes} bytes for each"));
         output::to_stderr(&format!("The states took {seconds:.1} s{memory}: {rate}{each}."));

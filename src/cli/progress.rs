@@ -48,6 +48,7 @@ fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Dur
         Phase::Judging => format!("judging the properties over {count} states"),
         Phase::Sweeping => format!("{count} runs made, {rate}"),
         Phase::Saving => format!("saving {count} states"),
+        Phase::BuildingDiagrams => format!("{count} nodes of decision diagrams, {memory}"),
         _ => "preparing".into(),
     }
 }

@@ -35,7 +35,7 @@ pub(crate) struct Faulted;
 pub(crate) type Started<'a> = Result<(Box<dyn Machine + 'a>, Vec<Diagnostic>), Vec<Diagnostic>>;
 
 /// A way to execute models.
-pub(crate) trait Engine: Sync {
+pub(crate) trait Engine: Send + Sync {
     /// Prepares to search the states of a model, and to ask these queries of them.
     fn space<'a>(&self, packer: &'a StatePacker<'a>, queries: &'a [Query]) -> Box<dyn Space + 'a>;
 

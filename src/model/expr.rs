@@ -116,7 +116,7 @@ pub(crate) enum Connective {
 }
 
 /// `=`, `!=`, `<`, `<=`, `>` or `>=`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Comparison {
     Equal,
     NotEqual,
@@ -154,7 +154,7 @@ impl Comparison {
 }
 
 /// A binary operator on numbers. Negation is subtraction from zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Operator {
     Add,
     Subtract,

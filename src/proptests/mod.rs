@@ -43,6 +43,7 @@ mod reductions;
 mod rng;
 mod sampling;
 mod scalars;
+mod symbolic;
 mod systems;
 mod values;
 mod verdicts;

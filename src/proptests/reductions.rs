@@ -100,7 +100,7 @@ fn compare(system: &System, tally: &Tally) {
 }
 
 /// Whether the text has an expression that the generator did not guard against an error.
-fn may_have_errors(system: &System) -> bool {
+pub(super) fn may_have_errors(system: &System) -> bool {
     let texts =
         system.claims.iter().flat_map(|claim| [&claim.p, &claim.q]).chain([&system.text, &system.within]);
     texts

@@ -3,6 +3,7 @@
 
 use std::io::{self, BufWriter, Write};
 
+use num_bigint::BigUint;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::json;
 
@@ -13,7 +14,7 @@ use crate::api::{
     output_log,
 };
 use crate::check::inspect::orders::{ComparedOrders, Order};
-use crate::check::{Candidate, Ending, Method, Reason};
+use crate::check::{Candidate, DiagramSummary, Ending, Method, Reason};
 use crate::front::data::json::Typed;
 use crate::model::{self, Model, Type};
 
@@ -212,6 +213,7 @@ impl Serialize for Json<&CheckReport> {
             Ending::Decided => "decided",
             Ending::Bounds => "bounds",
             Ending::MaxStates => "max-states",
+            Ending::MethodLimit => "method-limit",
             Ending::Memory => "memory",
             Ending::Timeout => "timeout",
             Ending::Interrupted => "interrupted",
@@ -222,14 +224,21 @@ impl Serialize for Json<&CheckReport> {
         map.serialize_entry("schema", &SCHEMA)?;
         map.serialize_entry("program", &report.subject.model.name)?;
         if report.traces.is_none() {
-            map.serialize_entry("method", report.method.name())?;
+            map.serialize_entry("method", report.method().name())?;
         }
         map.serialize_entry("complete", &checked.complete)?;
         map.serialize_entry("ending", ending)?;
-        map.serialize_entry("states", &checked.states)?;
-        map.serialize_entry("transitions", &checked.transitions)?;
-        map.serialize_entry("depth", &checked.depth)?;
-        map.serialize_entry("state_bytes", &checked.state_bytes)?;
+        let if_explicit = |figure: u64| checked.diagram.is_none().then_some(figure);
+        if let Some(DiagramSummary { states, nodes }) = &checked.diagram {
+            map.serialize_entry("states", &exact_number(states))?;
+            map.serialize_entry("states_exact", &report.states_exact())?;
+            map.serialize_entry("nodes", nodes)?;
+        } else {
+            map.serialize_entry("states", &checked.states)?;
+        }
+        map.serialize_entry("transitions", &if_explicit(checked.transitions))?;
+        map.serialize_entry("depth", &if_explicit(checked.depth))?;
+        map.serialize_entry("state_bytes", &if_explicit(checked.state_bytes))?;
         if let Some(bytes) = checked.bytes_per_state {
             map.serialize_entry("bytes_per_state", &bytes)?;
         }
@@ -262,6 +271,11 @@ impl Serialize for Json<&CheckReport> {
     }
 }
 
+/// A count, unless it is past the integers that every reader of JSON holds exactly.
+fn exact_number(count: &BigUint) -> Option<u64> {
+    u64::try_from(count).ok().filter(|&count| count <= 1 << 53)
+}
+
 /// A property, with the reductions under which it was checked if the method has any.
 struct CheckedProperty<'a> {
     property: PropertyReport<'a>,
@@ -272,7 +286,7 @@ fn reductions(report: &CheckReport, property: PropertyReport) -> Option<Vec<&'st
     let search = report.checked.searches.iter().find(|it| it.properties.contains(&property.result.property));
     let used =
         search.map(|it| applicable([(it.has_symmetry, "symmetry"), (it.has_partial_order, "partial-order")]));
-    (report.method == Method::Reduced).then(|| used.unwrap_or_default())
+    (report.method() == Method::Reduced).then(|| used.unwrap_or_default())
 }
 
 impl Serialize for Json<PropertyReport<'_>> {
@@ -351,8 +365,8 @@ impl<'a> Serialize for Json<(PropertyReport<'a>, &'a Candidate)> {
         let trace = property.trace(&candidate.trace);
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("statement", &trace.model.statement_name(candidate.statement))?;
-        map.serialize_entry("helps", &candidate.helps)?;
-        map.serialize_entry("of", &candidate.of)?;
+        map.serialize_entry("helps", &exact_number(&candidate.helps))?;
+        map.serialize_entry("of", &exact_number(&candidate.of))?;
         map.serialize_entry("steps", &steps(trace))?;
         map.end()
     }

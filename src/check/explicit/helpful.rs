@@ -48,11 +48,16 @@ pub(super) fn explain(
             unhelpful_in(first, &state)?;
         }
     }
-    let of = counts.iter().map(|count| count.visits).sum();
+    let of: u64 = counts.iter().map(|count| count.visits).sum();
     let mut candidates = Vec::new();
     for (first, helps) in best_candidates(&counts) {
         let trace = trace_to(nearest_failure(first)?)?;
-        candidates.push(Candidate { statement: unhelpful_in(first, trace.last_state())?, helps, of, trace });
+        candidates.push(Candidate {
+            statement: unhelpful_in(first, trace.last_state())?,
+            helps: helps.into(),
+            of: of.into(),
+            trace,
+        });
     }
     let trace = match candidates.first() {
         Some(best) => best.trace.clone(),

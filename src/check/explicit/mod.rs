@@ -94,10 +94,7 @@ pub(super) fn check(
     interim: &Interim,
 ) -> Result<Checked, CheckError> {
     let setup = Setup { cluster, model, engine, control, interim, reduction: &Reduction::default() };
-    match options.method {
-        Method::Exact => search(setup, options),
-        Method::Reduced => reduced::check(setup, options),
-    }
+    if options.method == Method::Exact { search(setup, options) } else { reduced::check(setup, options) }
 }
 
 /// Makes one search, in one layout after another until it comes to an end.
@@ -282,6 +279,7 @@ impl ExplicitCheck<'_> {
             bytes_per_state,
             sent: None,
             searches: Vec::new(),
+            diagram: None,
         }))
     }
 
@@ -333,7 +331,7 @@ impl ExplicitCheck<'_> {
         }
     }
 
-    /// Tells the user, once, if a search that is taking long could be reduced.
+    /// Tells the user, once, which other methods apply to a search that is taking long.
     fn advise_if_due(&mut self) {
         if self.advice_due.take_if(|due| Instant::now() >= *due).is_none() {
             return;
@@ -346,11 +344,19 @@ impl ExplicitCheck<'_> {
             })
             .count();
         let scope = if reducible == searches.len() { "this check" } else { "some of these properties" };
-        if reducible > 0 {
-            self.context
-                .interim
-                .advise(format!("`--method reduced` applies to {scope}, and may store far fewer states"));
-        }
+        let Options { max_states, checkpoint, compress, coverage, .. } = self.options;
+        let is_plain = max_states.is_none() && checkpoint.is_none() && !compress && !coverage;
+        let is_finite =
+            self.context.model.variables.iter().all(|variable| variable.ty.value_count().is_some());
+        let advice = match (reducible > 0, is_plain && is_finite && self.context.cluster().is_alone()) {
+            (true, false) => format!("`--method reduced` applies to {scope}, and may store far fewer states"),
+            (true, true) => {
+                format!("`--method reduced` applies to {scope}, and so does `symbolic`; `auto` tries both")
+            }
+            (false, true) => "`--method symbolic` applies to this check, and may be far faster".into(),
+            (false, false) => return,
+        };
+        self.context.interim.advise(advice);
     }
 
     /// Records the counterexample of each failure that the levels so far have shown.

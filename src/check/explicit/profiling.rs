@@ -5,18 +5,16 @@
 
 use std::collections::BTreeSet;
 
-use rand::Rng;
 use rayon::prelude::*;
 
 use crate::check::Options;
+use crate::check::property::walk::RandomWalk;
 use crate::engine::layout::Profile;
-use crate::model::interpret::variates::generator;
 use crate::model::interpret::{Evaluator, apply};
 use crate::model::*;
 
-/// The interpreter's fuel for one random walk, and how much of it a try of a statement takes.
+/// The interpreter's fuel for one random walk.
 const WALK_FUEL: u64 = 1 << 14;
-const TRY_FUEL: u64 = 8;
 /// The most statements that are tried without their guards, and the fuel for each.
 const MAX_UNGUARDED: usize = 64;
 const UNGUARDED_FUEL: u64 = 1 << 10;
@@ -52,32 +50,15 @@ pub(super) fn profile_beyond(model: &Model, options: &Options, states: Vec<State
 }
 
 /// Takes random steps until a bound or an error ends the walk.
-fn walk(model: &Model, options: &Options, mut state: State, seed: u64, most_steps: u64) -> Walk {
+fn walk(model: &Model, options: &Options, state: State, seed: u64, most_steps: u64) -> Walk {
     let mut profile = Profile::new(model);
     let mut taken = BTreeSet::new();
-    let mut generator = generator(seed);
-    let mut fuel = WALK_FUEL;
-    let mut steps = 0;
-    while steps < most_steps && fuel > TRY_FUEL && model.statement_count() > 0 {
-        let mut evaluator = Evaluator::new(model, &state).with_fuel(fuel - TRY_FUEL);
-        if options.within.as_ref().is_some_and(|within| evaluator.test(within) != Ok(true)) {
-            break;
-        }
-        let statement = (generator.next_u64() % model.statement_count() as u64) as StatementId;
-        let Ok(mut effects) = evaluator.steps(statement) else { break };
-        fuel = evaluator.fuel();
-        if !effects.is_empty() {
-            let writes = effects.swap_remove(generator.next_u32() as usize % effects.len()).writes;
-            apply(&mut state, &writes);
-            profile.add(model, &state);
-            taken.insert(statement);
-            steps += 1;
-            // A walk could otherwise double a sequence at every step.
-            let written: usize = writes.iter().map(|write| write.value.length()).sum();
-            fuel = fuel.saturating_sub(written as u64);
-        }
-    }
-    Walk { profile, taken, last: state }
+    let walk = RandomWalk { model, within: options.within.as_ref(), most_steps, fuel: WALK_FUEL };
+    let last = walk.take(state, seed, |statement, state| {
+        profile.add(model, state);
+        taken.insert(statement);
+    });
+    Walk { profile, taken, last }
 }
 
 /// Adds each value that a statement would assign in a state if its guards were true.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::StatementId;
 
 /// The number of statements that a report shows.
-const CANDIDATES: usize = 3;
+pub(crate) const CANDIDATES: usize = 3;
 
 /// How the fair statements do in the states in which one instance is pending. `L` is the location of a state.
 #[derive(Serialize, Deserialize)]

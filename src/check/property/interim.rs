@@ -135,6 +135,7 @@ impl Interim {
             bytes_per_state: None,
             sent: None,
             searches: Vec::new(),
+            diagram: None,
         }
     }
 }

@@ -12,3 +12,4 @@ pub(crate) mod refinement;
 pub(crate) mod results;
 pub(crate) mod slices;
 pub(crate) mod turns;
+pub(crate) mod walk;

@@ -1,5 +1,7 @@
 //! What a check finds: verdicts, counterexamples and errors.
 
+use num_bigint::BigUint;
+
 use crate::base::source::{Diagnostic, Span};
 use crate::check::search::Stop;
 use crate::cluster::Lost;
@@ -16,6 +18,8 @@ pub(crate) enum Ending {
     /// Everything inside `depth`, `within` or `traces` was seen.
     Bounds,
     MaxStates,
+    /// The program is past a limit of the symbolic method, which has refuted a property all the same.
+    MethodLimit,
     Memory,
     Timeout,
     Interrupted,
@@ -57,7 +61,6 @@ pub(crate) struct Checked {
     /// The size of one packed state.
     pub state_bytes: u64,
     /// The number of layouts in which the states were packed, one after another.
-    #[cfg_attr(not(test), expect(dead_code, reason = "generated tests show with it that layouts changed"))]
     pub layouts: u32,
     /// The most that the stored states and their tables took.
     pub memory: u64,
@@ -67,6 +70,15 @@ pub(crate) struct Checked {
     pub sent: Option<u64>,
     /// The searches of a reduced check, in the order in which they were made. The counts above are of the largest.
     pub searches: Vec<SearchSummary>,
+    /// Present for a symbolic check, whose `states` stop at `u64::MAX`, and which counts neither transitions nor depths.
+    pub diagram: Option<DiagramSummary>,
+}
+
+/// The diagram of the states that a symbolic check has found. It is empty if the check was stopped before it had one.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DiagramSummary {
+    pub states: BigUint,
+    pub nodes: u64,
 }
 
 /// One search of a reduced check.
@@ -181,9 +193,9 @@ pub(crate) enum Reason {
 pub(crate) struct Candidate {
     pub statement: StatementId,
     /// The number of states counted from which the statement reaches the goal.
-    pub helps: u64,
+    pub helps: BigUint,
     /// The number of states counted, in all of which the obligation is pending.
-    pub of: u64,
+    pub of: BigUint,
     /// A path to a state counted from which the statement does not reach the goal.
     pub trace: Trace,
 }

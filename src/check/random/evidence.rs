@@ -283,7 +283,7 @@ impl<'a> EvidenceBuilder<'a> {
         for (statement, helps) in best_candidates(std::slice::from_ref(help)) {
             let trace =
                 self.shrunk_trace_to(position_of(statement), &|_, end| fails(statement, end), None)?;
-            candidates.push(Candidate { statement, helps, of: help.visits, trace });
+            candidates.push(Candidate { statement, helps: helps.into(), of: help.visits.into(), trace });
         }
         let trace = match candidates.first() {
             Some(best) => best.trace.clone(),

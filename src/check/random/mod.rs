@@ -128,6 +128,7 @@ pub(super) fn check(
         bytes_per_state: None,
         sent: None,
         searches: Vec::new(),
+        diagram: None,
     })
 }
 

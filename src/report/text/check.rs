@@ -2,12 +2,12 @@
 
 use anstyle::Style;
 
-use super::words::{column_width, counted, elide_end, with_commas};
+use super::words::{column_width, counted, counted_large, elide_end, with_commas};
 use super::{
     BAD, DOUBTFUL, FAINT, GOOD, STRONG, TextWriter, WIDTH, coverage, failure, orders, reductions, steps,
 };
 use crate::api::{CheckReport, Conclusion, PropertyReport};
-use crate::check::{Ending, Traces, Verdict};
+use crate::check::{DiagramSummary, Ending, Method, Traces, Verdict};
 use crate::model::WHOLE;
 use crate::report::verdict_name;
 
@@ -55,6 +55,9 @@ impl CheckReport {
         out.line(0, format!("{STRONG}{name}{STRONG:#}: {}; {}.", self.size_summary(), self.ending()));
         let (style, conclusion) = self.headline();
         out.line(0, format!("{style}{conclusion}{style:#}: {}.", self.verdict_counts()));
+        if self.method == Method::Auto {
+            out.styled_line(FAINT, format!("This is the answer of --method {}", self.method().name()));
+        }
         if !self.by_name && self.count_with_verdict(Verdict::Fails, Some(true)) > 0 {
             out.styled_line(FAINT, "See an expected failure's steps with --property NAME");
         }
@@ -93,6 +96,12 @@ impl CheckReport {
             Some(_) => {
                 format!("{} along random traces, the longest of {depth}", counted(self.transitions(), "step"))
             }
+            None if let Some(DiagramSummary { states, nodes }) = &self.checked.diagram => match nodes {
+                0 => "the states were not counted".into(),
+                _ => {
+                    format!("{} in a diagram of {}", counted_large(states, "state"), counted(*nodes, "node"))
+                }
+            },
             None => {
                 let states = counted(self.states(), "state");
                 let transitions = counted(self.transitions(), "transition");
@@ -114,6 +123,7 @@ impl CheckReport {
             Ending::Bounds if self.traces.is_some() => "other executions were not tried",
             Ending::Bounds => "states beyond the bounds were not explored",
             Ending::MaxStates => "stopped by --max-states",
+            Ending::MethodLimit => "stopped by a limit of the method",
             Ending::Memory => "stopped by the limit on memory",
             Ending::Timeout => "stopped by --timeout",
             Ending::Interrupted => "interrupted",

@@ -4,7 +4,7 @@ use super::changes::changes;
 use super::check::claim;
 use super::explain::Explainer;
 use super::fairness::{self, fair_statement};
-use super::words::{at_most, counted, elide_middle, equation, place, quote, with_commas};
+use super::words::{at_most, counted, counted_large, elide_middle, equation, large_number, place, quote};
 use super::{BAD, FAINT, GOOD, STRONG, TextWriter, steps};
 use crate::api::{PropertyReport, Subject};
 use crate::check::{Candidate, Reason, Verdict, why_not_a_state};
@@ -258,8 +258,8 @@ impl<'a> FailureExplainer<'a> {
                 0 => "this initial state".into(),
                 steps => format!("this state, {} from the start,", counted(steps, "step")),
             };
-            let helps = with_commas(*helps);
-            let of = counted(*of, "state");
+            let helps = large_number(helps);
+            let of = counted_large(of, "state");
             let effect = self.effect(state, *statement);
             out.fact(4, &format!("`{name}` helps in {helps} of {of}; in {there} it {effect}"));
             if state != last {

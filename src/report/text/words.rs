@@ -1,5 +1,7 @@
 //! Numbers, values and pieces of source, made fit to print.
 
+use num_bigint::BigUint;
+
 use super::wrap::separators;
 use crate::api::Value;
 use crate::base::source::{Sources, Span};
@@ -88,6 +90,21 @@ pub(in crate::report) fn equation((name, value): (&str, Value)) -> String {
 /// A number in groups of three digits: `1,234,567`.
 pub(in crate::report) fn with_commas(number: u64) -> String {
     indicatif::HumanCount(number).to_string()
+}
+
+/// A count of any size: with commas if it fits 64 bits, and otherwise rounded, as in `about 4.06 × 10^551`.
+pub(in crate::report) fn large_number(number: &BigUint) -> String {
+    u64::try_from(number).map(with_commas).unwrap_or_else(|_| {
+        let half = BigUint::from(10u32).pow(number.to_string().len() as u32 - 4) * 5u32;
+        let digits = (number + half).to_string();
+        format!("about {}.{} × 10^{}", &digits[..1], &digits[1..3], digits.len() - 1)
+    })
+}
+
+/// Like [`counted`], for a count of any size.
+pub(in crate::report) fn counted_large(number: &BigUint, noun: &str) -> String {
+    u64::try_from(number)
+        .map_or_else(|_| format!("{} {noun}s", large_number(number)), |number| counted(number, noun))
 }
 
 /// A number and a noun that agrees with it: `1 step`, `2 steps`.

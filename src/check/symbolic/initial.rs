@@ -1,0 +1,151 @@
+//! The initial states as a set.
+//!
+//! A few are listed by the solver that the other methods use. Where there are many, as when every process may start in any state,
+//! the set is that in which the equations and the assumptions are true, as `why_not_initial` tests them. The domains could then
+//! leave out an initial state unnoticed, so that is done only if no value of an equation can overflow or have an error.
+
+use std::collections::BTreeMap;
+
+use super::diagram::Diagram;
+use super::effects::{Place, Write, each_place};
+use super::encoding::Shape;
+use super::evaluate::Evaluator;
+use super::limits;
+use super::system::System;
+use super::term::Term;
+use crate::base::source::Diagnostic;
+use crate::check::CheckError;
+use crate::check::search::Budget;
+use crate::model::initial::{InitialStates, free_values};
+use crate::model::interpret::Path;
+use crate::model::{Model, State, Type, VariableId};
+
+/// Some of the initial states, or all.
+pub(super) struct Listed {
+    pub states: Vec<State>,
+    pub are_all: bool,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Listed {
+    /// The first so many.
+    pub fn first(model: &Model, most: usize, budget: &Budget) -> Result<Listed, CheckError> {
+        let mut starts = InitialStates::new(model).map_err(CheckError::Input)?;
+        let mut states = Vec::new();
+        let mut visit = |state: &[_]| {
+            budget.check().unwrap_or_else(|stop| limits::Abort::Stop(stop).unwind());
+            states.push(state.to_vec());
+            states.len() <= most
+        };
+        starts.every(&mut visit).map_err(CheckError::Input)?;
+        Ok(Listed { are_all: states.len() <= most, states, warnings: starts.warnings() })
+    }
+}
+
+/// Why the initial states cannot be found from the equations.
+pub(super) enum Obstacle {
+    /// A place in this variable can start with any value of its type, and its domain lacks some.
+    Free(VariableId),
+    /// An equation or an assumption may have an error or overflow.
+    Doubtful,
+}
+
+/// What the equations and the assumptions say of the terms of a scope.
+pub(super) struct InitialCondition {
+    /// The states in which those terms make an initial state.
+    pub holds: Diagram,
+    /// The value that each equation gives to each smallest place, after the states in which it does.
+    assigned: Vec<(Diagram, Place, Term)>,
+    /// The places of finite types that can be without an equation.
+    free: Vec<(Place, Type)>,
+}
+
+impl Evaluator<'_, '_> {
+    /// It has an error where an equation or an assumption has one, or two equations disagree.
+    pub fn initial_condition(&mut self) -> InitialCondition {
+        let model = self.scope.model;
+        let mut writes = Vec::new();
+        self.collect_writes(&model.equations, Diagram::TRUE, &mut writes);
+        self.require_agreement(&writes);
+        let mut violations = Vec::new();
+        let mut assigned = Vec::new();
+        for Write { states, mut place, value } in writes {
+            let (whole, ty) = (self.scope.state[place.0].clone(), &model.variables[place.0].ty);
+            let is_met = self.has_at(&whole, ty, &place.1, &value);
+            violations.push(self.terms.minus(states, is_met));
+            // An element of a sequence only repeats a part of the equation for the whole.
+            if (0..place.1.len()).all(|depth| ty.at(&place.1[..depth]).has_places()) {
+                let ty = ty.at(&place.1);
+                each_place(self.terms, &mut place, ty, &value, &mut |_, place, _, term| {
+                    assigned.push((states, place.clone(), term.clone()));
+                });
+            }
+        }
+        let mut has_equation = BTreeMap::<&Place, Vec<Diagram>>::new();
+        assigned.iter().for_each(|(states, place, _)| has_equation.entry(place).or_default().push(*states));
+        let mut free = Vec::new();
+        for (variable, term) in model.variable_ids().zip(&self.scope.state) {
+            let ty = &model.variables[variable].ty;
+            each_place(self.terms, &mut (variable, Path::new()), ty, term, &mut |terms, place, ty, term| {
+                let is_set = terms.any(has_equation.get(place).into_iter().flatten().copied());
+                if is_set != Diagram::TRUE && free_values(ty).is_some() {
+                    free.push((place.clone(), ty.clone()));
+                } else if is_set != Diagram::TRUE {
+                    let is_default = terms.equal(term, &Term::Constant(ty.default_value()));
+                    let is_right = terms.or(is_set, is_default);
+                    violations.push(terms.not(is_right));
+                }
+            });
+        }
+        let is_violated = self.terms.any(violations);
+        let mut holds = self.terms.not(is_violated);
+        for assumption in &model.assumptions {
+            let is_true = self.given(holds, |this| this.test(assumption)).unwrap_or(Diagram::FALSE);
+            holds = self.terms.and(holds, is_true);
+        }
+        InitialCondition { holds: self.terms.minus(holds, self.errors), assigned, free }
+    }
+}
+
+impl System<'_> {
+    pub fn initial_states(&mut self, listed: &Listed) -> Result<Diagram, Obstacle> {
+        if listed.are_all {
+            let each = Vec::from_iter(
+                listed.states.iter().map(|state| self.terms.singleton(&self.encoding.encode(state))),
+            );
+            return Ok(self.terms.any(each));
+        }
+        let mut evaluator = self.evaluator();
+        let InitialCondition { holds, assigned, free } = evaluator.initial_condition();
+        if evaluator.errors.is_some() {
+            return Err(Obstacle::Doubtful);
+        }
+        for (place, ty) in &free {
+            let Shape::Cell(cell) = self.encoding.shape_at(place) else {
+                unreachable!("a free place is one cell")
+            };
+            if ty.value_count() != Some(self.encoding.cells[*cell].values.len() as u64) {
+                return Err(Obstacle::Free(place.0));
+            }
+        }
+        let mut conditions = vec![holds];
+        for (states, place, term) in &assigned {
+            let overflows = self.store([(place, term)]).overflows;
+            if self.terms.meets(*states, overflows) {
+                return Err(Obstacle::Doubtful);
+            }
+        }
+        // Storing a sequence again changes just those of its unused cells that do not hold the least value.
+        let mut places = Vec::new();
+        for (variable, term) in self.model.variable_ids().zip(&self.scope.state) {
+            let ty = &self.model.variables[variable].ty;
+            each_place(&mut self.terms, &mut (variable, Path::new()), ty, term, &mut |_, place, _, term| {
+                places.push((place.clone(), term.clone()));
+            });
+        }
+        for (cell, value) in self.store(places.iter().map(|(place, term)| (place, term))).cells {
+            conditions.push(self.has_value(cell, value));
+        }
+        Ok(self.terms.all(conditions))
+    }
+}

@@ -1,0 +1,272 @@
+//! Deciding the rules of a property, once the reachable states are known. `liveness` and `refinement` decide the rest.
+//!
+//! The properties are compiled as for the other checkers. Each query becomes the set of states in which it is true, and the set in
+//! which it has an error. A state of either is then handed to the interpreter, with a path to it.
+
+use std::collections::BTreeMap;
+
+use super::diagram::{Diagram, Direction};
+use super::paths::{Execution, Region};
+use super::quantifiers::SingleValue;
+use super::race::States;
+use super::system::{Event, Graph, System};
+use super::term::Term;
+use crate::check::property::compile::{CompiledProperty, QueryPlan, StepRule};
+use crate::check::property::confirm::{self, Confirmer, unconfirmed};
+use crate::check::{CheckError, Failure, RunError, Thresholds};
+use crate::engine::{Query, QueryId};
+use crate::model::interpret::Trace;
+use crate::model::{Claim, Domain, Expr, PartId, StatementId, Value, WHOLE};
+
+/// What ends the judging of a property, other than its passing.
+pub(super) enum Finding {
+    Failure(Failure),
+    Error(RunError),
+    Problem(CheckError),
+}
+
+impl From<CheckError> for Finding {
+    fn from(problem: CheckError) -> Finding {
+        Finding::Problem(problem)
+    }
+}
+
+/// The values of some names, and the reachable states in which a domain yields them.
+pub(super) type Instances = BTreeMap<Vec<Value>, Diagram>;
+
+/// What is known of a `reachable`.
+pub(super) struct Reach {
+    /// The least instance that no state satisfies.
+    pub unreached: Option<Vec<Value>>,
+    pub witness: Option<Trace>,
+}
+
+/// A program's diagrams and states, and the properties to be decided from them.
+pub(super) struct Judge<'a> {
+    pub system: System<'a>,
+    pub states: States,
+    pub plan: &'a QueryPlan,
+    pub thresholds: Thresholds,
+    /// By part: its steps, unless they are in use.
+    pub graphs: BTreeMap<PartId, Graph>,
+}
+
+impl Judge<'_> {
+    /// Does some work with the steps of a part.
+    pub fn with_graph<T>(&mut self, part: PartId, work: impl FnOnce(&mut Self, &mut Graph) -> T) -> T {
+        let mut graph = self.graphs.remove(&part).unwrap_or_else(|| self.system.graph(part));
+        let result = work(self, &mut graph);
+        if let Some(other) = self.graphs.insert(part, graph) {
+            other.discard(&mut self.system.terms);
+        }
+        result
+    }
+
+    pub fn step(&mut self, part: PartId, direction: Direction, set: Diagram) -> Diagram {
+        self.with_graph(part, |this, graph| this.system.step(graph, direction, set))
+    }
+
+    /// Whether a recursion has been cut off in a reachable state, so that only what the interpreter confirms can be trusted.
+    pub fn is_cut_off(&mut self) -> bool {
+        self.system.terms.meets(self.states.reached, self.system.scope.too_deep)
+    }
+
+    pub fn region<'g>(&self, graph: &'g mut Graph, inside: Diagram) -> Region<'g> {
+        Region { graph, inside, breadth_first_work: self.thresholds.breadth_first_work }
+    }
+
+    /// An execution to one of some states, unless none of them is reachable.
+    pub fn execution_to(&mut self, states: Diagram) -> Result<Option<Execution>, CheckError> {
+        let States { initial, reached, expanded, .. } = self.states;
+        let targets = self.system.terms.and(states, reached);
+        let search = |this: &mut Self, graph: &mut Graph| {
+            this.system.execution(&mut this.region(graph, expanded), initial, targets)
+        };
+        targets.is_some().then(|| self.with_graph(WHOLE, search)).transpose()
+    }
+
+    /// Reports an error if one of some states is reachable. It is in a query with some inputs, or else in a statement.
+    pub fn forbid_errors(
+        &mut self,
+        errors: Diagram,
+        query: Option<(QueryId, &[Value])>,
+    ) -> Result<(), Finding> {
+        let Some(execution) = self.execution_to(errors)? else { return Ok(()) };
+        let query = query.map(|(query, inputs)| (query, inputs.to_vec()));
+        Err(Finding::Error(confirm::fault(self.system.model, self.plan, query, execution.trace)?))
+    }
+
+    /// Reports an error of a statement or of `--within`.
+    pub fn forbid_errors_of_program(&mut self) -> Result<(), Finding> {
+        self.forbid_errors(self.states.bound_errors, self.plan.within.map(|within| (within, &[][..])))?;
+        let System { terms, statements, .. } = &mut self.system;
+        let each = Vec::from_iter(
+            statements.iter().map(|statement| terms.and(statement.errors, self.states.expanded)),
+        );
+        let errors = terms.any(each);
+        self.forbid_errors(errors, None)
+    }
+
+    /// The states in which a predicate is true for some values of the names of a domain, and those in which it has an error.
+    pub fn test(&mut self, predicate: &Expr, names: &Domain, values: &[Value]) -> (Diagram, Diagram) {
+        let (term, errors) = self.term(predicate, names, values);
+        let truth = self.system.terms.truth(&term);
+        (self.system.terms.minus(truth, errors), errors)
+    }
+
+    /// Like [`Judge::test`], for a query without inputs.
+    fn test_query(&mut self, query: QueryId) -> (Diagram, Diagram) {
+        let Query::Test { predicate, .. } = &self.plan.queries[query] else {
+            unreachable!("the query is a test")
+        };
+        self.test(predicate, &Domain::default(), &[])
+    }
+
+    /// The bindings that a domain yields in some states, and those of the states in which it has an error.
+    pub fn instances(&mut self, domain: &Domain, among: Diagram) -> (Instances, Diagram) {
+        let mut found = Instances::new();
+        let mut evaluator = self.system.evaluator();
+        evaluator.each(domain, SingleValue::ByCases, &mut |evaluator, states| {
+            let value = |slot| evaluator.local(slot).constant().expect("each name has one value").clone();
+            let known = found
+                .entry(domain.binders().map(|name| value(name.slot)).collect())
+                .or_insert(Diagram::FALSE);
+            *known = evaluator.terms.or(*known, states);
+            true
+        });
+        let errors = evaluator.terms.and(evaluator.errors, among);
+        let among = evaluator.terms.minus(among, errors);
+        found.values_mut().for_each(|states| *states = evaluator.terms.and(*states, among));
+        found.retain(|_, states| states.is_some());
+        (found, errors)
+    }
+
+    /// The bindings that a query selects in some states. It must have no error there.
+    pub fn select(&mut self, query: QueryId, among: Diagram) -> Result<Instances, Finding> {
+        let Query::Select(domain) = &self.plan.queries[query] else { unreachable!("the query selects") };
+        let (instances, errors) = self.instances(domain, among);
+        self.forbid_errors(errors, Some((query, &[])))?;
+        Ok(instances)
+    }
+
+    /// Whether the left side of a property is true in some reachable state.
+    pub fn applies(&mut self, query: QueryId) -> Result<bool, Finding> {
+        let (truth, errors) = self.test_query(query);
+        if self.system.terms.meets(truth, self.states.reached) {
+            return Ok(true);
+        }
+        self.forbid_errors(errors, Some((query, &[]))).map(|()| false)
+    }
+
+    /// Decides the rules on states and steps.
+    pub fn safety(&mut self, compiled: &CompiledProperty) -> Result<(), Finding> {
+        if let Some(rule) = &compiled.state {
+            let (violations, errors) = self.test_query(rule.is_violated);
+            self.forbid_states(compiled, violations)?;
+            self.forbid_errors(errors, Some((rule.is_violated, &[])))?;
+        }
+        let Some(rule) = &compiled.step else { return Ok(()) };
+        let sources = match &self.system.model.properties[compiled.property].claim {
+            Claim::Constant(expr) => self.changing(compiled, expr),
+            _ => self.breaking(compiled, rule),
+        };
+        let Some(Execution { trace, .. }) = self.execution_to(sources)? else { return Ok(()) };
+        let model = self.system.model;
+        Err(match Confirmer::new(model, compiled).step_violation(trace.clone()) {
+            Ok(failure) => Finding::Failure(failure),
+            Err(_) => {
+                Finding::Error(confirm::fault(model, self.plan, Some((rule.is_violated, Vec::new())), trace)?)
+            }
+        })
+    }
+
+    /// Reports a failure if one of some states, each of which violates a property by itself, is reachable.
+    pub fn forbid_states(&mut self, compiled: &CompiledProperty, violations: Diagram) -> Result<(), Finding> {
+        let Some(execution) = self.execution_to(violations)? else { return Ok(()) };
+        Err(Finding::Failure(Confirmer::new(self.system.model, compiled).state_violation(execution.trace)?))
+    }
+
+    /// The expanded states in which no statement has an error.
+    pub fn sources(&mut self) -> Diagram {
+        let System { terms, statements, .. } = &mut self.system;
+        statements
+            .iter()
+            .fold(self.states.expanded, |sources, statement| terms.minus(sources, statement.errors))
+    }
+
+    /// States from which a step violates a rule, or the rule has an error. There are some if there are any.
+    fn breaking(&mut self, compiled: &CompiledProperty, rule: &StepRule) -> Diagram {
+        let sources = self.sources();
+        let (instances, errors) = self.instances(&rule.bound, sources);
+        for (instance, states) in instances {
+            let (is_kept, _) = self.test(&rule.after, &rule.bound, &instance);
+            let targets = self.step(compiled.part, Direction::Forward, states);
+            let wrong = self.system.terms.minus(targets, is_kept);
+            if wrong.is_some() {
+                let before = self.step(compiled.part, Direction::Backward, wrong);
+                return self.system.terms.and(states, before);
+            }
+        }
+        errors
+    }
+
+    /// Like [`Judge::breaking`], for `constant`. An instance for each value of the expression could be far too many.
+    fn changing(&mut self, compiled: &CompiledProperty, expr: &Expr) -> Diagram {
+        let sources = self.sources();
+        let (instances, mut found) = self.instances(&compiled.domain, sources);
+        for (instance, states) in instances {
+            let (term, errors) = self.term(expr, &compiled.domain, &instance);
+            let mut wrong = vec![self.system.terms.and(states, errors)];
+            for (_, event) in self.events(compiled.part) {
+                let system = &mut self.system;
+                let (after, fails_after) =
+                    (system.term_after(&event, &term), system.set_after(&event, errors));
+                let is_same = system.terms.equal(&term, &after);
+                let is_kept = system.terms.minus(is_same, fails_after);
+                let changes = system.terms.minus(event.enabled, is_kept);
+                wrong.push(system.terms.and(states, changes));
+            }
+            found = self.system.terms.any(wrong.into_iter().chain([found]));
+        }
+        found
+    }
+
+    /// The term of an expression for some values of the names of a domain, and the states in which it has an error.
+    pub fn term(&mut self, expr: &Expr, names: &Domain, values: &[Value]) -> (Term, Diagram) {
+        let mut evaluator = self.system.evaluator();
+        names
+            .binders()
+            .zip(values)
+            .for_each(|(name, value)| evaluator.bind(name.slot, Term::Constant(value.clone())));
+        (evaluator.evaluate(expr), evaluator.errors)
+    }
+
+    /// The events of a part, each after its statement.
+    pub fn events(&self, part: PartId) -> Vec<(StatementId, Event)> {
+        let own = |statement| {
+            self.system.statements[statement as usize]
+                .events
+                .iter()
+                .map(move |event| (statement, event.clone()))
+        };
+        self.system.model.statements_in(part).flat_map(own).collect()
+    }
+
+    /// Looks for a state that satisfies each instance of a `reachable`.
+    pub fn reach(&mut self, compiled: &CompiledProperty, query: QueryId) -> Result<Reach, Finding> {
+        let Query::Select(domain) = &self.plan.queries[query] else { unreachable!("the query selects") };
+        let all = self.select(compiled.instances, self.states.reached)?;
+        let (satisfied, errors) = self.instances(domain, self.states.reached);
+        let unreached = all.into_keys().find(|instance| !satisfied.contains_key(instance));
+        if unreached.is_some() || compiled.is_pinned {
+            self.forbid_errors(errors, Some((query, &[])))?;
+        }
+        let witness =
+            self.execution_to(satisfied.get(&[][..]).copied().unwrap_or(Diagram::FALSE))?.map(|it| it.trace);
+        let confirmer = Confirmer::new(self.system.model, compiled);
+        if witness.as_ref().is_some_and(|trace| !confirmer.is_witness(trace.last_state())) {
+            return Err(unconfirmed("that a state satisfies `reachable`").into());
+        }
+        Ok(Reach { unreached, witness })
+    }
+}
