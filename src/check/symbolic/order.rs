@@ -48,26 +48,20 @@ pub(super) fn by_declarations(cells: &[Cell]) -> Vec<Order> {
     orders.into_iter().flat_map(in_both_directions).collect()
 }
 
-/// The sum over the events of the distance from the highest of their cells to the lowest, and to the bottom.
-fn spans_and_heights(order: &[CellId], supports: &[Support]) -> (usize, usize) {
+/// The sum over some events of the distance from the highest of their cells to the lowest.
+pub(super) fn spans(order: &[CellId], supports: &[Support]) -> usize {
     let positions = positions(order);
-    supports.iter().fold((0, 0), |(spans, heights), support| {
+    let span = |support: &Support| {
         let own = || support.iter().map(|&cell| positions[cell]);
-        let (top, bottom) = (own().min().unwrap_or(0), own().max().unwrap_or(0));
-        (spans + bottom - top, heights + order.len() - top)
-    })
-}
-
-/// An estimate of how badly an order suits some events.
-pub(super) fn cost(order: &[CellId], supports: &[Support]) -> usize {
-    let (spans, heights) = spans_and_heights(order, supports);
-    4 * spans + heights
+        own().max().unwrap_or(0) - own().min().unwrap_or(0)
+    };
+    supports.iter().map(span).sum()
 }
 
 /// The order with the least spans that FORCE comes to from another, in both directions.
 pub(super) fn by_force(start: &[CellId], supports: &[Support]) -> [Order; 2] {
     let mut order = start.to_vec();
-    let mut best = (spans_and_heights(&order, supports).0, order.clone());
+    let mut best = (spans(&order, supports), order.clone());
     for _ in 0..ROUNDS {
         let positions = positions(&order);
         // For each cell, the weighted sum of the centres and the sum of the weights. An event with many cells says little of each.
@@ -86,7 +80,7 @@ pub(super) fn by_force(start: &[CellId], supports: &[Support]) -> [Order; 2] {
             break;
         }
         order.sort_by(|&a, &b| target(a).total_cmp(&target(b)));
-        let spans = spans_and_heights(&order, supports).0;
+        let spans = spans(&order, supports);
         if spans < best.0 {
             best = (spans, order.clone());
         }

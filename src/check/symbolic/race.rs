@@ -1,12 +1,14 @@
 //! Finding the reachable states, in whichever order of the cells gets there first.
 //!
 //! Each candidate of `order` has diagrams of its own, and they take turns. A turn ends after a given amount of work, and the next
-//! goes on from the results that were kept. The more promising a candidate is, the longer are its turns. Work is counted and not
-//! timed, so the same order wins on every machine, unless memory runs out.
+//! goes on from the results that were kept. A candidate that has found more states than another had after the same work goes
+//! before that, and gets longer turns. Work is counted and not timed, so the same order wins on every machine, unless memory runs out.
 
 use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
+
+use num_bigint::BigUint;
 
 use super::diagram::{Diagram, Direction, Usage};
 use super::encoding::Encoding;
@@ -48,7 +50,12 @@ struct Candidate<'a> {
     system: Option<System<'a>>,
     initial: Option<Diagram>,
     graph: Option<Graph>,
+    /// The work that it had done at the end of each turn, and how far it had come.
+    history: Vec<(u64, Progress)>,
 }
+
+/// The statements that are translated, and then a lower bound on the states that are found.
+type Progress = (usize, BigUint);
 
 impl<'a> Candidate<'a> {
     fn new(order: Order) -> Self {
@@ -58,6 +65,7 @@ impl<'a> Candidate<'a> {
             system: None,
             initial: None,
             graph: None,
+            history: Vec::new(),
         }
     }
 
@@ -90,8 +98,19 @@ impl<'a> Candidate<'a> {
         )
     }
 
-    /// Goes on with the search, until it has done so much work in all.
-    fn take_turn(&mut self, task: Task<'_, 'a>, work_limit: u64) -> Result<States, Obstacle> {
+    /// Goes on with the search until it has done so much work in all. `None` if that is not enough.
+    fn take_turn(&mut self, task: Task<'_, 'a>, work_limit: u64) -> Option<Result<States, Obstacle>> {
+        if self.history.last().is_none_or(|&(done, _)| done < work_limit) {
+            match Abort::catch(|| self.go_on(task, work_limit)) {
+                Ok(states) => return Some(states),
+                Err(Abort::TurnIsOver) => self.note_progress(),
+                Err(abort) => abort.unwind(),
+            }
+        }
+        None
+    }
+
+    fn go_on(&mut self, task: Task<'_, 'a>, work_limit: u64) -> Result<States, Obstacle> {
         let Task { model, options, .. } = task;
         if self.system.is_none() {
             self.system = Some(self.new_system(task));
@@ -106,6 +125,25 @@ impl<'a> Candidate<'a> {
         }
         let graph = self.graph.get_or_insert_with(|| system.graph(WHOLE));
         Ok(search(system, graph, initial, options.within.as_ref(), options.depth))
+    }
+
+    fn note_progress(&mut self) {
+        let Some(System { terms, statements, .. }) = &mut self.system else { return };
+        self.work_limit.set(u64::MAX);
+        let found = self.graph.as_ref().map_or(BigUint::ZERO, |graph| graph.progress(terms));
+        let earlier = self.history.last().map(|(_, progress)| progress.clone());
+        self.history.push((terms.usage().work, (statements.len(), found).max(earlier.unwrap_or_default())));
+    }
+
+    /// Whether it has come further than another had at the end of the turn with the most similar work.
+    fn is_ahead_of(&self, other: &Candidate) -> bool {
+        let Some(work) = self.history.last().zip(other.history.last()).map(|(a, b)| a.0.min(b.0)) else {
+            return false;
+        };
+        let [own, theirs] = [self, other].map(|it| {
+            it.history.iter().min_by_key(|(own, _)| own.abs_diff(work)).map(|(_, progress)| progress)
+        });
+        own > theirs
     }
 
     /// The cells of each event, as the task's encoding numbers them, once all statements are translated.
@@ -156,56 +194,74 @@ fn search(
     }
 }
 
-fn add_candidates(candidates: &mut Vec<Candidate>, orders: impl IntoIterator<Item = Order>) {
-    for order in orders {
-        if candidates.iter().all(|known| known.order != order) {
-            candidates.push(Candidate::new(order));
-        }
-    }
+/// Inserts a candidate at some rank for each of some orders that has none.
+fn add_candidates(candidates: &mut Vec<Candidate>, rank: usize, orders: &[Order]) {
+    let is_new = |&(at, order): &(usize, &Order)| {
+        !orders[..at].contains(order) && candidates.iter().all(|it| it.order != *order)
+    };
+    let new = Vec::from_iter(
+        orders.iter().enumerate().filter(is_new).map(|(_, order)| Candidate::new(order.clone())),
+    );
+    candidates.splice(rank..rank, new);
 }
 
 /// The diagrams of the candidate that wins, with the graph of all its steps and the states that it found.
 pub(super) fn race<'a>(task: Task<'_, 'a>) -> Result<(System<'a>, Graph, States), Obstacle> {
     let mut candidates = Vec::new();
-    add_candidates(&mut candidates, order::by_declarations(&task.encoding.cells));
-    let mut is_ranked = false;
+    add_candidates(&mut candidates, 0, &order::by_declarations(&task.encoding.cells));
+    let mut has_supports = false;
     let mut work = task.options.thresholds.first_turn;
     let mut rank = 0;
     loop {
-        let share = if candidates.len() == 1 { u64::MAX } else { work / (1 + rank as u64) };
-        match Abort::catch(|| candidates[rank].take_turn(task, share)) {
-            Ok(states) => {
-                let Candidate { work_limit, system, graph, .. } = candidates.swap_remove(rank);
-                work_limit.set(u64::MAX);
+        // The shares add up to less than twice the first.
+        let share = if candidates.len() == 1 { u64::MAX } else { work / (1..=1 + rank as u64).sum::<u64>() };
+        let candidate = &mut candidates[rank];
+        match Abort::catch(|| candidate.take_turn(task, share)) {
+            Ok(None) => rank += 1,
+            Ok(Some(states)) => {
                 if std::env::var("SYM").is_ok() {
                     eprintln!(
-                        "won rank {rank} of {} at {work}: {}",
-                        candidates.len() + 1,
-                        system.as_ref().unwrap().terms.usage().work
+                        "won rank {rank} of {} at {work}: {:?}",
+                        candidates.len(),
+                        Vec::from_iter(
+                            candidates
+                                .iter()
+                                .map(|c| c.system.as_ref().map_or(0, |s| s.terms.usage().work / 1000))
+                        )
                     );
                 }
+                let Candidate { work_limit, system, graph, .. } = candidates.swap_remove(rank);
+                work_limit.set(u64::MAX);
                 return states.map(|states| {
                     (system.expect("it has searched"), graph.expect("it has searched"), states)
                 });
             }
-            Err(Abort::TurnIsOver) => rank += 1,
             Err(Abort::Stop(Stop::Memory)) if candidates.len() > 1 => {
                 candidates.pop();
                 task.budget.clear_refusal();
             }
             Err(abort) => abort.unwind(),
         }
-        if !is_ranked && let Some(supports) = candidates.iter().find_map(Candidate::supports) {
-            let rank_all =
-                |all: &mut Vec<Candidate>| all.sort_by_cached_key(|it| order::cost(&it.order, &supports));
-            rank_all(&mut candidates);
-            let improved = order::by_force(&candidates[0].order, &supports);
-            add_candidates(&mut candidates, improved);
-            rank_all(&mut candidates);
-            (is_ranked, rank) = (true, 0);
+        if !has_supports && let Some(supports) = candidates.iter().find_map(Candidate::supports) {
+            let orders = candidates.iter().map(|candidate| &candidate.order);
+            let start =
+                orders.min_by_key(|order| order::spans(order, &supports)).expect("there is a candidate");
+            let improved = order::by_force(start, &supports);
+            add_candidates(&mut candidates, 1, &improved);
+            (has_supports, rank) = (true, rank.min(1));
         }
         if rank >= candidates.len() {
+            sort_by_progress(&mut candidates);
             (work, rank) = (work.saturating_add(work / 2), 0);
         }
+    }
+}
+
+/// An insertion sort, since being ahead is not transitive.
+fn sort_by_progress(candidates: &mut [Candidate]) {
+    for next in 1..candidates.len() {
+        let passed =
+            candidates[..next].iter().rev().take_while(|other| candidates[next].is_ahead_of(other)).count();
+        candidates[next - passed..=next].rotate_right(1);
     }
 }

@@ -1,5 +1,6 @@
 //! A program as diagrams: the steps of each statement, and the images of sets of states under them.
 
+use num_bigint::BigUint;
 use rustc_hash::FxHashMap;
 
 use super::diagram::{Diagram, Direction, Events, Forest, Level, Observer, Relation, Relations};
@@ -42,6 +43,13 @@ pub(super) struct Graph {
 impl Graph {
     pub fn new(steps: Vec<(StatementId, Vec<Relation>)>) -> Graph {
         Graph { steps, events: [None, None] }
+    }
+
+    /// A lower bound on the states that an unfinished search forward has found.
+    pub fn progress(&self, forest: &mut Forest) -> BigUint {
+        self.events[Direction::Forward as usize]
+            .as_ref()
+            .map_or(BigUint::ZERO, |events| events.progress(forest))
     }
 
     /// Tells a forest that the memory of its results is free again.

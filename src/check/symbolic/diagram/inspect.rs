@@ -138,6 +138,17 @@ impl Forest<'_> {
         self.count_from(set, 0, &mut FxHashMap::default())
     }
 
+    /// The most states in any of some sets, which are those of the variables from the first level on, from the second, and so on.
+    pub(super) fn largest_count(&mut self, sets: &[Diagram]) -> BigUint {
+        let known = &mut FxHashMap::default();
+        (0..)
+            .step_by(2)
+            .zip(sets)
+            .map(|(level, &set)| self.count_from(set, level, known))
+            .max()
+            .unwrap_or_default()
+    }
+
     /// The number of ways to give values to the variables from an even level on.
     fn count_from(&mut self, set: Diagram, first: Level, known: &mut FxHashMap<Diagram, BigUint>) -> BigUint {
         let level = self.level(set).min(self.levels());

@@ -6,6 +6,7 @@
 //! through are never built. The states may be confined to a set, as in Zhao and Ciardo, *Symbolic CTL Model Checking of
 //! Asynchronous Systems Using Constrained Saturation* (2009).
 
+use num_bigint::BigUint;
 use rustc_hash::FxHashMap;
 
 use super::forest::{BOTTOM, Diagram, Forest, Level, table_bytes};
@@ -33,6 +34,8 @@ pub struct Events {
     images: FxHashMap<Task, Diagram>,
     steps: FxHashMap<(Diagram, Level), Diagram>,
     counted_bytes: u64,
+    /// Indexed by half a level: the last set that was made there.
+    latest: Vec<Diagram>,
 }
 
 impl Events {
@@ -55,7 +58,20 @@ impl Events {
             }
         }
         let (closures, images, steps) = Default::default();
-        Events { moves, next_level, closures, images, steps, counted_bytes: 0 }
+        Events {
+            moves,
+            next_level,
+            closures,
+            images,
+            steps,
+            counted_bytes: 0,
+            latest: vec![Diagram::FALSE; variables],
+        }
+    }
+
+    /// A lower bound on the states that an unfinished operation has found.
+    pub fn progress(&self, forest: &mut Forest) -> BigUint {
+        forest.largest_count(&self.latest)
     }
 
     /// Tells a forest that the memory of the results is free again.
@@ -129,6 +145,7 @@ impl Applier<'_, '_> {
         let size = self.forest.size(level) as usize;
         let node = self.forest.node(level, self.children[first..first + size].iter().copied());
         self.children.truncate(first);
+        self.events.latest[level as usize / 2] = node;
         let Events { closures, images, steps, counted_bytes, .. } = self.events;
         let bytes = table_bytes(closures) + table_bytes(images) + table_bytes(steps);
         self.forest.other_bytes += bytes - std::mem::replace(counted_bytes, bytes);
