@@ -53,6 +53,11 @@ fn compare(lowered: &Lowered, exact_options: &Options, rng: &TestRng, tally: &Ta
     };
     tally.record("compared");
     tally.record(format!("{:?}", symbolic.ending));
+    tally.record(if symbolic.diagram.as_ref().is_some_and(|it| it.is_confined) {
+        "confined"
+    } else {
+        "not confined"
+    });
     if symbolic.layouts > 1 {
         tally.record("widened");
     }
@@ -140,7 +145,7 @@ fn systems_get_the_same_answers(length: Length) {
         tally.require(&format!("{kind:?} Fails"), 8);
         tally.require(&format!("{kind:?} Holds"), 8);
     }
-    for outcome in ["Error", "Bounds", "widened", "loop", "starves"] {
+    for outcome in ["Error", "Bounds", "widened", "confined", "not confined", "loop", "starves"] {
         tally.require(outcome, 8);
     }
 }
@@ -169,7 +174,9 @@ fn every_expression_gets_the_same_answer(length: Length) {
     };
     let tally = for_all(length, 400, programs().boxed().prop_union(networks().boxed()), compare_program);
     tally.require("compared", 100);
-    tally.require("Error", 10);
+    for outcome in ["Error", "confined", "not confined"] {
+        tally.require(outcome, 10);
+    }
 }
 
 short_and_long_tests!(

@@ -229,7 +229,7 @@ impl Serialize for Json<&CheckReport> {
         map.serialize_entry("complete", &checked.complete)?;
         map.serialize_entry("ending", ending)?;
         let if_explicit = |figure: u64| checked.diagram.is_none().then_some(figure);
-        if let Some(DiagramSummary { states, nodes }) = &checked.diagram {
+        if let Some(DiagramSummary { states, nodes, .. }) = &checked.diagram {
             map.serialize_entry("states", &exact_number(states))?;
             map.serialize_entry("states_exact", &report.states_exact())?;
             map.serialize_entry("nodes", nodes)?;

@@ -79,6 +79,12 @@ pub(crate) struct Checked {
 pub(crate) struct DiagramSummary {
     pub states: BigUint,
     pub nodes: u64,
+    /// Whether the statements were worked out for the reachable states alone.
+    #[cfg_attr(
+        not(test),
+        expect(dead_code, reason = "generated tests show with it that both ways are taken")
+    )]
+    pub is_confined: bool,
 }
 
 /// One search of a reduced check.

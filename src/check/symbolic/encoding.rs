@@ -140,6 +140,36 @@ impl CellMaker<'_> {
 }
 
 impl Shape {
+    fn load(&self, terms: &mut Terms, cells: &[Diagram]) -> Term {
+        let possible =
+            |(member, cell): &(Value, CellId)| cells[*cell].is_some().then(|| (member.clone(), cells[*cell]));
+        match self {
+            Shape::Cell(cell) => terms.term(cells[*cell]),
+            Shape::Tuple(children) => {
+                Term::Tuple(children.iter().map(|child| child.load(terms, cells)).collect())
+            }
+            Shape::Set(members) => Term::Set(members.iter().filter_map(possible).collect()),
+            Shape::Ordered { members, .. } => {
+                let items = members
+                    .iter()
+                    .filter_map(possible)
+                    .map(|(member, states)| (states, Term::Constant(member)));
+                Term::Sequence { items: items.collect(), is_dense: false }
+            }
+            Shape::Sequence { length, items } => {
+                let length = terms.term(cells[*length]);
+                let item = |(position, &cell): (i64, &CellId)| {
+                    (
+                        terms.compare(Comparison::Greater, &length, &Term::integer(position)),
+                        terms.term(cells[cell]),
+                    )
+                };
+                let items = (0..).zip(items).map(item).take_while(|(present, _)| present.is_some());
+                Term::Sequence { items: items.collect(), is_dense: true }
+            }
+        }
+    }
+
     fn renumber(&mut self, numbers: &[CellId]) {
         let renumber = |cell: &mut CellId| *cell = numbers[*cell];
         match self {
@@ -234,46 +264,19 @@ impl Encoding {
         }
     }
 
-    /// The term of each variable.
-    pub fn state(&self, terms: &mut Terms) -> Vec<Term> {
-        self.shapes.iter().map(|shape| self.load(terms, shape)).collect()
+    /// The value of each cell, constrained to a set of states.
+    pub fn diagrams(&self, terms: &mut Terms, care: Diagram) -> Vec<Diagram> {
+        let diagram = |(number, cell): (CellId, &Cell)| {
+            let terminals = Vec::from_iter(cell.values.iter().map(|value| terms.terminal(value)));
+            let everywhere = terms.node(level_of(number), terminals);
+            terms.constrain(everywhere, care)
+        };
+        self.cells.iter().enumerate().map(diagram).collect()
     }
 
-    /// The value of a cell.
-    pub fn diagram(&self, terms: &mut Terms, cell: CellId) -> Diagram {
-        let terminals = Vec::from_iter(self.cells[cell].values.iter().map(|value| terms.terminal(value)));
-        terms.node(level_of(cell), terminals)
-    }
-
-    fn load(&self, terms: &mut Terms, shape: &Shape) -> Term {
-        match shape {
-            Shape::Cell(cell) => {
-                let diagram = self.diagram(terms, *cell);
-                terms.term(diagram)
-            }
-            Shape::Tuple(children) => {
-                Term::Tuple(children.iter().map(|child| self.load(terms, child)).collect())
-            }
-            Shape::Set(members) => {
-                Term::Set(members.iter().map(|(it, cell)| (it.clone(), self.diagram(terms, *cell))).collect())
-            }
-            Shape::Ordered { members, .. } => {
-                let item = |(member, cell): &(Value, CellId)| {
-                    (self.diagram(terms, *cell), Term::Constant(member.clone()))
-                };
-                Term::Sequence { items: members.iter().map(item).collect(), is_dense: false }
-            }
-            Shape::Sequence { length, items } => {
-                let length = self.load(terms, &Shape::Cell(*length));
-                let item = |(position, &cell)| {
-                    (
-                        terms.compare(Comparison::Greater, &length, &Term::integer(position)),
-                        self.load(terms, &Shape::Cell(cell)),
-                    )
-                };
-                Term::Sequence { items: (0..).zip(items).map(item).collect(), is_dense: true }
-            }
-        }
+    /// The term of each variable, given the value of each cell.
+    pub fn state(&self, terms: &mut Terms, cells: &[Diagram]) -> Vec<Term> {
+        self.shapes.iter().map(|shape| shape.load(terms, cells)).collect()
     }
 
     /// The value that each cell of a smallest place must have to hold a term, and the states in which the term does not have the

@@ -6,9 +6,11 @@
 use std::collections::BTreeMap;
 
 use super::diagram::{Diagram, Direction};
+use super::evaluate::{Evaluator, Scope};
+use super::limits::Abort;
 use super::paths::{Execution, Region};
 use super::quantifiers::SingleValue;
-use super::race::States;
+use super::reachability::States;
 use super::system::{Event, Graph, System};
 use super::term::Term;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StepRule};
@@ -49,9 +51,39 @@ pub(super) struct Judge<'a> {
     pub thresholds: Thresholds,
     /// By part: its steps, unless they are in use.
     pub graphs: BTreeMap<PartId, Graph>,
+    /// A scope that is confined to the reachable states if the system's is not, and the reverse, once that has been needed.
+    pub other_scope: Option<Scope<'a>>,
 }
 
-impl Judge<'_> {
+impl<'a> Judge<'a> {
+    /// The result of an evaluation, which must be right in the reachable states. Confining it to those makes some far quicker and
+    /// others far slower, so the two scopes take turns. The one that wins has the first turn next time.
+    pub fn evaluate<T>(&mut self, evaluation: impl Fn(&mut Evaluator<'_, 'a>) -> T) -> T {
+        let mut turn = self.thresholds.first_turn;
+        loop {
+            let system = &mut self.system;
+            let most = system.terms.usage().work.saturating_add(turn);
+            system.terms.limit_work(most);
+            let outcome = Abort::catch(|| evaluation(&mut system.evaluator()));
+            system.terms.limit_work(u64::MAX);
+            match outcome {
+                Ok(result) => return result,
+                Err(Abort::TurnIsOver) => {}
+                Err(abort) => abort.unwind(),
+            }
+            let care = if system.care == Diagram::TRUE { self.states.reached } else { Diagram::TRUE };
+            // Confining every cell takes about as much as the cells times the nodes of the states.
+            let setup = || (system.encoding.cells.len() * system.terms.nodes_of(care).len()) as u64;
+            if self.other_scope.is_some() || turn >= setup() {
+                let mut other = self.other_scope.take().unwrap_or_else(|| system.scope_for(care));
+                other.fixed_points.clone_from(&system.scope.fixed_points);
+                other.too_deep = system.scope.too_deep;
+                self.other_scope = Some(std::mem::replace(&mut system.scope, other));
+            }
+            turn = turn.saturating_add(turn / 2);
+        }
+    }
+
     /// Does some work with the steps of a part.
     pub fn with_graph<T>(&mut self, part: PartId, work: impl FnOnce(&mut Self, &mut Graph) -> T) -> T {
         let mut graph = self.graphs.remove(&part).unwrap_or_else(|| self.system.graph(part));
@@ -124,19 +156,21 @@ impl Judge<'_> {
 
     /// The bindings that a domain yields in some states, and those of the states in which it has an error.
     pub fn instances(&mut self, domain: &Domain, among: Diagram) -> (Instances, Diagram) {
-        let mut found = Instances::new();
-        let mut evaluator = self.system.evaluator();
-        evaluator.each(domain, SingleValue::ByCases, &mut |evaluator, states| {
-            let value = |slot| evaluator.local(slot).constant().expect("each name has one value").clone();
-            let known = found
-                .entry(domain.binders().map(|name| value(name.slot)).collect())
-                .or_insert(Diagram::FALSE);
-            *known = evaluator.terms.or(*known, states);
-            true
+        let (mut found, errors) = self.evaluate(|evaluator| {
+            let mut found = Instances::new();
+            evaluator.each(domain, SingleValue::ByCases, &mut |evaluator, states| {
+                let value = |slot| evaluator.local(slot).constant().expect("each name has one value").clone();
+                let known = found
+                    .entry(domain.binders().map(|name| value(name.slot)).collect())
+                    .or_insert(Diagram::FALSE);
+                *known = evaluator.terms.or(*known, states);
+                true
+            });
+            (found, evaluator.errors)
         });
-        let errors = evaluator.terms.and(evaluator.errors, among);
-        let among = evaluator.terms.minus(among, errors);
-        found.values_mut().for_each(|states| *states = evaluator.terms.and(*states, among));
+        let errors = self.system.terms.and(errors, among);
+        let among = self.system.terms.minus(among, errors);
+        found.values_mut().for_each(|states| *states = self.system.terms.and(*states, among));
         found.retain(|_, states| states.is_some());
         (found, errors)
     }
@@ -233,12 +267,12 @@ impl Judge<'_> {
 
     /// The term of an expression for some values of the names of a domain, and the states in which it has an error.
     pub fn term(&mut self, expr: &Expr, names: &Domain, values: &[Value]) -> (Term, Diagram) {
-        let mut evaluator = self.system.evaluator();
-        names
-            .binders()
-            .zip(values)
-            .for_each(|(name, value)| evaluator.bind(name.slot, Term::Constant(value.clone())));
-        (evaluator.evaluate(expr), evaluator.errors)
+        self.evaluate(|evaluator| {
+            for (name, value) in names.binders().zip(values) {
+                evaluator.bind(name.slot, Term::Constant(value.clone()));
+            }
+            (evaluator.evaluate(expr), evaluator.errors)
+        })
     }
 
     /// The events of a part, each after its statement.

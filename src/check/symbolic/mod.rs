@@ -3,7 +3,7 @@
 //! 1. `domains` guesses the values that each variable takes, and `encoding` lays a state out in cells.
 //! 2. `evaluate`, `quantifiers` and `effects` work out each statement in all states at once, as `term`s. `system` makes relations
 //!    of those, and `initial` finds the states to start from.
-//! 3. `race` finds the reachable states by saturation, in several of the orders that `order` proposes.
+//! 3. `reachability` finds the states by saturation. `race` has it do so in several of the orders that `order` proposes.
 //! 4. If a step from a reachable state overflows the domains, they are widened and the check starts again. Before that, it looks
 //!    for failures of safety among the states that it has, so a program with infinitely many can still be refuted.
 //! 5. `judge`, `liveness` and `refinement` decide the properties, and `paths` and `fair_cycles` build counterexamples.
@@ -26,6 +26,7 @@ mod order;
 mod paths;
 mod quantifiers;
 mod race;
+mod reachability;
 mod refinement;
 mod system;
 mod term;
@@ -46,12 +47,13 @@ use crate::engine::layout::Interner;
 use crate::model::interpret::successors;
 use crate::model::interpret::variates::generator;
 use crate::model::{Model, State, VariableId, WHOLE};
+use diagram::Diagram;
 use domains::Domains;
 use encoding::Encoding;
 use initial::{Listed, Obstacle};
 use judge::{Finding, Judge, Reach};
 use limits::Abort;
-use race::{States, Task};
+use reachability::{States, Task};
 
 /// The interpreter's fuel for each of the first random walks that look for values. It doubles at each widening, up to the second.
 const FIRST_WALK_FUEL: u64 = 1 << 12;
@@ -119,6 +121,7 @@ impl<'a> SymbolicCheck<'a> {
     fn run(&mut self) -> Result<Ending, CheckError> {
         let SymbolicCheck { model, options, budget, plan, .. } = *self;
         let mut listed = self.list_initial_states(options.thresholds.listed_initial_states)?;
+        let mut starts_confined = false;
         let mut taken_whole = Vec::<VariableId>::new();
         loop {
             let encoding = &Encoding::new(model, &self.domains);
@@ -129,13 +132,22 @@ impl<'a> SymbolicCheck<'a> {
                 encoding,
                 listed: &listed,
                 recursion_limit: self.recursion_limit,
+                starts_confined,
             };
             self.checked.layouts += 1;
             budget.control.enter(Phase::BuildingDiagrams);
             let judged = limits::with_stack(encoding::level_of(encoding.cells.len()), || {
                 let (system, graph, states) = race::race(task)?;
+                starts_confined = system.care != Diagram::TRUE;
                 let graphs = [(WHOLE, graph)].into();
-                Ok(self.judge(&mut Judge { system, states, plan, thresholds: options.thresholds, graphs }))
+                Ok(self.judge(&mut Judge {
+                    system,
+                    states,
+                    plan,
+                    thresholds: options.thresholds,
+                    graphs,
+                    other_scope: None,
+                }))
             });
             match judged {
                 Ok(Ok(Some(ending))) => return Ok(ending),
@@ -205,9 +217,13 @@ impl<'a> SymbolicCheck<'a> {
     /// Decides what can be decided from the states that were found. `None` if the check is to start again.
     fn judge(&mut self, judge: &mut Judge<'a>) -> Result<Option<Ending>, CheckError> {
         let States { reached, expanded, .. } = judge.states;
+        let is_confined = judge.system.care != Diagram::TRUE;
         let terms = &mut judge.system.terms;
-        let summary =
-            DiagramSummary { states: terms.count(reached), nodes: terms.nodes_of(reached).len() as u64 };
+        let summary = DiagramSummary {
+            states: terms.count(reached),
+            nodes: terms.nodes_of(reached).len() as u64,
+            is_confined,
+        };
         self.checked.states = u64::try_from(&summary.states).unwrap_or(u64::MAX);
         self.checked.diagram = Some(summary);
         let beyond = self.overflows(judge)?;

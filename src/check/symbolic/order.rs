@@ -49,13 +49,21 @@ pub(super) fn by_declarations(cells: &[Cell]) -> Vec<Order> {
 }
 
 /// The sum over some events of the distance from the highest of their cells to the lowest.
-pub(super) fn spans(order: &[CellId], supports: &[Support]) -> usize {
+fn spans(order: &[CellId], supports: &[Support]) -> usize {
     let positions = positions(order);
     let span = |support: &Support| {
         let own = || support.iter().map(|&cell| positions[cell]);
         own().max().unwrap_or(0) - own().min().unwrap_or(0)
     };
     supports.iter().map(span).sum()
+}
+
+/// An estimate of how badly an order suits some events: their spans, and how far from the bottom they start.
+pub(super) fn cost(order: &[CellId], supports: &[Support]) -> usize {
+    let positions = positions(order);
+    let height =
+        |support: &Support| support.iter().map(|&cell| order.len() - positions[cell]).max().unwrap_or(0);
+    4 * spans(order, supports) + supports.iter().map(height).sum::<usize>()
 }
 
 /// The order with the least spans that FORCE comes to from another, in both directions.

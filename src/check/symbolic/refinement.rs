@@ -17,7 +17,7 @@ use crate::check::property::compile::CompiledProperty;
 use crate::check::property::confirm::Confirmer;
 use crate::check::property::refinement::RefinementRule;
 use crate::model::interpret::{Path, Trace};
-use crate::model::{Fairness, StatementId, Value, WHOLE};
+use crate::model::{Fairness, Refinement, StatementId, Value, WHOLE};
 
 /// The term of each smallest place of the abstract program, or of some of them.
 type Places = BTreeMap<Place, Term>;
@@ -29,7 +29,45 @@ struct Image {
     updates: Vec<Vec<Update>>,
 }
 
+/// The states whose images have some quality.
+struct Qualities {
+    mapping_errors: Diagram,
+    /// The image does not fit the abstract program's types.
+    misfits: Diagram,
+    is_initial: Diagram,
+    /// An abstract statement has an error.
+    step_errors: Diagram,
+}
+
 impl Image {
+    fn new<'a>(evaluator: &mut Evaluator<'_, 'a>, refinement: &'a Refinement) -> (Image, Qualities) {
+        let Refinement { abstraction, mapping } = refinement;
+        let state = evaluator.evaluate_all(mapping);
+        let terms = &mut *evaluator.terms;
+        let mut places = Places::new();
+        let mut misfits = Vec::new();
+        for (variable, term) in abstraction.variable_ids().zip(&state) {
+            let ty = &abstraction.variables[variable].ty;
+            misfits.push(terms.refused(ty, term));
+            each_place(terms, &mut (variable, Path::new()), ty, term, &mut |_, place, _, term| {
+                places.insert(place.clone(), term.clone());
+            });
+        }
+        let mut scope = Scope::new(abstraction, state, evaluator.scope.recursion_limit);
+        let is_initial = Evaluator::new(terms, &mut scope).initial_condition().holds;
+        let mut stepper = Evaluator::new(terms, &mut scope);
+        let updates = abstraction.statements_in(WHOLE).map(|statement| stepper.updates(statement)).collect();
+        let step_errors = stepper.errors;
+        evaluator.scope.too_deep = terms.or(evaluator.scope.too_deep, scope.too_deep);
+        let qualities = Qualities {
+            mapping_errors: evaluator.errors,
+            misfits: terms.any(misfits),
+            is_initial,
+            step_errors,
+        };
+        (Image { places, updates }, qualities)
+    }
+
     /// The states in which two changes to the image have the same result.
     fn agree(&self, terms: &mut Terms, one: &Places, other: &Places) -> Diagram {
         let mut agree = Diagram::TRUE;
@@ -98,37 +136,18 @@ impl<'a> Judge<'a> {
         rule: &'a RefinementRule,
         instance: &[Value],
     ) -> Result<Image, Finding> {
-        let mapping = rule.refinement.mapping.iter();
-        let (state, errors): (Vec<_>, Vec<_>) =
-            mapping.map(|expr| self.term(expr, &compiled.domain, instance)).unzip();
-        let errors = self.system.terms.any(errors);
-        self.forbid_errors(errors, Some((rule.images, &[])))?;
-
-        let abstraction = rule.abstraction();
-        let terms = &mut self.system.terms;
-        let mut places = Places::new();
-        let mut refused = Vec::new();
-        for (variable, term) in abstraction.variable_ids().zip(&state) {
-            let ty = &abstraction.variables[variable].ty;
-            refused.push(terms.refused(ty, term));
-            each_place(terms, &mut (variable, Path::new()), ty, term, &mut |_, place, _, term| {
-                places.insert(place.clone(), term.clone());
-            });
-        }
-        let refused = terms.any(refused);
-        let mut scope = Scope::new(abstraction, state, self.system.scope.recursion_limit);
-        let is_initial = Evaluator::new(terms, &mut scope).initial_condition().holds;
-        let mut evaluator = Evaluator::new(terms, &mut scope);
-        let updates =
-            abstraction.statements_in(WHOLE).map(|statement| evaluator.updates(statement)).collect();
-        let errors = evaluator.errors;
-        self.system.scope.too_deep = terms.or(self.system.scope.too_deep, scope.too_deep);
-        let wrong_starts = terms.minus(self.states.initial, is_initial);
-        let errors = terms.and(errors, self.states.expanded);
+        let (image, qualities) = self.evaluate(|evaluator| {
+            for (name, value) in compiled.domain.binders().zip(instance) {
+                evaluator.bind(name.slot, Term::Constant(value.clone()));
+            }
+            Image::new(evaluator, &rule.refinement)
+        });
+        self.forbid_errors(qualities.mapping_errors, Some((rule.images, &[])))?;
+        let wrong_starts = self.system.terms.minus(self.states.initial, qualities.is_initial);
         self.forbid_states(compiled, wrong_starts)?;
-        self.forbid_states(compiled, refused)?;
-        self.forbid_errors(errors, Some((rule.images, &[])))?;
-        Ok(Image { places, updates })
+        self.forbid_states(compiled, qualities.misfits)?;
+        let errors = self.system.terms.and(qualities.step_errors, self.states.expanded);
+        self.forbid_errors(errors, Some((rule.images, &[]))).map(|()| image)
     }
 
     /// Reports a step that changes the image as no abstract statement can.

@@ -1,4 +1,8 @@
 //! A program as diagrams: the steps of each statement, and the images of sets of states under them.
+//!
+//! Statements are usually worked out for all states that the domains allow, which makes each relation speak of few cells. But
+//! where an expression mixes many values, its diagram can be huge although few states are reachable. So a system can be *confined*
+//! to a set of states. Its terms are then right only there, and are no larger than that set's diagram makes them.
 
 use num_bigint::BigUint;
 use rustc_hash::FxHashMap;
@@ -74,7 +78,11 @@ pub(super) struct System<'a> {
     pub relations: Relations,
     /// Indexed by statement, as far as they have been translated.
     pub statements: Vec<Statement>,
-    /// Indexed by cell: its value.
+    /// The work that had been done when the last statement was translated.
+    translation_work: u64,
+    /// The states that it is confined to.
+    pub care: Diagram,
+    /// Indexed by cell: its value there.
     cells: Vec<Diagram>,
     /// Holds the results of applying single relations.
     images: Events,
@@ -84,11 +92,38 @@ pub(super) struct System<'a> {
 impl<'a> System<'a> {
     pub fn new(model: &'a Model, encoding: Encoding, recursion_limit: usize, observer: Observer<'a>) -> Self {
         let mut terms = Terms::new(Forest::new(encoding.sizes(), observer));
-        let scope = Scope::new(model, encoding.state(&mut terms), recursion_limit);
-        let cells = (0..encoding.cells.len()).map(|cell| encoding.diagram(&mut terms, cell)).collect();
+        let cells = encoding.diagrams(&mut terms, Diagram::TRUE);
+        let scope = Scope::new(model, encoding.state(&mut terms, &cells), recursion_limit);
         let (relations, statements, supports) = Default::default();
         let images = Events::new(&terms, &relations, []);
-        System { model, terms, scope, encoding, relations, statements, cells, images, supports }
+        System {
+            model,
+            terms,
+            scope,
+            encoding,
+            relations,
+            statements,
+            translation_work: 0,
+            care: Diagram::TRUE,
+            cells,
+            images,
+            supports,
+        }
+    }
+
+    /// A scope whose terms are right in a set of states that is not empty.
+    pub fn scope_for(&mut self, care: Diagram) -> Scope<'a> {
+        let cells = self.encoding.diagrams(&mut self.terms, care);
+        Scope::new(self.model, self.encoding.state(&mut self.terms, &cells), self.scope.recursion_limit)
+    }
+
+    /// Confines it to a set of states that is not empty. If that is another than before, the statements must be translated again.
+    pub fn confine(&mut self, care: Diagram) {
+        if care != self.care {
+            (self.scope, self.cells) = (self.scope_for(care), self.encoding.diagrams(&mut self.terms, care));
+            self.care = care;
+            self.statements.clear();
+        }
     }
 
     pub fn evaluator(&mut self) -> Evaluator<'_, 'a> {
@@ -97,15 +132,28 @@ impl<'a> System<'a> {
 
     /// Translates the statements that are left. If that is ended, the next call goes on from there.
     pub fn translate(&mut self) {
+        let care = self.care;
         for statement in self.statements.len()..self.model.statement_count() {
             let mut evaluator = self.evaluator();
             let updates = evaluator.updates(statement as StatementId);
-            let errors = evaluator.errors;
+            let errors = evaluator.terms.and(evaluator.errors, care);
             let mut events = Vec::from_iter(updates.into_iter().map(|update| self.event(update, errors)));
             events.retain(|event| event.enabled.is_some() || event.overflows.is_some());
             let enabled = self.terms.any(events.iter().flat_map(|event| [event.enabled, event.overflows]));
             self.terms.other_bytes += (size_of::<Statement>() + 2 * size_of_val(&events[..])) as u64;
             self.statements.push(Statement { events, enabled, errors });
+            self.translation_work = self.terms.usage().work;
+        }
+    }
+
+    /// The mean work of translating a statement. One that is not finished counts as half.
+    pub fn work_per_statement(&self) -> u64 {
+        let done = self.statements.len() as u64;
+        let is_finished = self.statements.len() == self.model.statement_count();
+        if is_finished {
+            self.translation_work / done.max(1)
+        } else {
+            2 * self.terms.usage().work / (2 * done + 1)
         }
     }
 
@@ -147,7 +195,8 @@ impl<'a> System<'a> {
 
     fn event(&mut self, update: Update, errors: Diagram) -> Event {
         let Stored { cells, overflows } = self.store(&update.places);
-        let applies = self.terms.minus(update.states, errors);
+        let applies = self.terms.and(update.states, self.care);
+        let applies = self.terms.minus(applies, errors);
         let overflows = self.terms.and(applies, overflows);
         let fits = self.terms.minus(applies, overflows);
         let stays = cells.iter().rev().fold(fits, |stays, &(cell, value)| {

@@ -96,7 +96,7 @@ impl CheckReport {
             Some(_) => {
                 format!("{} along random traces, the longest of {depth}", counted(self.transitions(), "step"))
             }
-            None if let Some(DiagramSummary { states, nodes }) = &self.checked.diagram => match nodes {
+            None if let Some(DiagramSummary { states, nodes, .. }) = &self.checked.diagram => match nodes {
                 0 => "the states were not counted".into(),
                 _ => {
                     format!("{} in a diagram of {}", counted_large(states, "state"), counted(*nodes, "node"))

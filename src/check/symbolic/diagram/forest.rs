@@ -68,6 +68,8 @@ enum Operation {
     Restrict,
     /// The first where it is defined, and the second elsewhere.
     Merge,
+    /// See [`Forest::constrain`].
+    Constrain,
 }
 
 /// How much a forest has done and holds.
@@ -77,6 +79,8 @@ pub struct Usage {
     pub work: u64,
     pub bytes: u64,
     pub nodes: u64,
+    /// Whether the work has passed what [`Forest::limit_work`] allows.
+    pub is_past_limit: bool,
 }
 
 /// Called every so often. It may unwind to end the operation, and the forest can be used again after that.
@@ -90,12 +94,13 @@ pub struct Forest<'a> {
     runs: Vec<Run>,
     unique: HashTable<Diagram>,
     /// Indexed by operation.
-    results: [FxHashMap<(Diagram, Diagram), Diagram>; 5],
+    results: [FxHashMap<(Diagram, Diagram), Diagram>; 6],
     /// The runs of the nodes that are being built, innermost last.
     pending: Vec<Run>,
     terminals: u32,
     work: u64,
     next_poll: u64,
+    work_limit: u64,
     /// The bytes that belong to the forest's users, such as the tables of a saturation.
     pub other_bytes: u64,
     observer: Observer<'a>,
@@ -122,6 +127,7 @@ impl<'a> Forest<'a> {
             terminals: 0,
             work: 0,
             next_poll: 0,
+            work_limit: u64::MAX,
             other_bytes: 0,
             observer,
         };
@@ -191,7 +197,18 @@ impl<'a> Forest<'a> {
     pub fn usage(&self) -> Usage {
         let lists = size_of_val(&self.nodes[..]) + size_of_val(&self.runs[..]) + 8 * self.unique.capacity();
         let bytes = lists as u64 + self.results.iter().map(table_bytes).sum::<u64>() + self.other_bytes;
-        Usage { work: self.work, bytes, nodes: self.nodes.len() as u64 }
+        Usage {
+            work: self.work,
+            bytes,
+            nodes: self.nodes.len() as u64,
+            is_past_limit: self.work >= self.work_limit,
+        }
+    }
+
+    /// Has the observer told as soon as the work comes to so much in all.
+    pub fn limit_work(&mut self, most: u64) {
+        self.work_limit = most;
+        self.next_poll = self.next_poll.min(most);
     }
 
     /// Counts some work, and lets the observer end the operation.
@@ -205,7 +222,7 @@ impl<'a> Forest<'a> {
 
     #[cold]
     fn poll(&mut self) {
-        self.next_poll = self.work + WORK_BETWEEN_POLLS;
+        self.next_poll = self.work_limit.min(self.work + WORK_BETWEEN_POLLS);
         let mut usage = self.usage();
         // The numbers of nodes and runs must fit 32 bits.
         if self.runs.len() > (u32::MAX - (1 << 26)) as usize {
@@ -377,6 +394,36 @@ impl<'a> Forest<'a> {
     /// The function that is `first` where that is defined, and `second` elsewhere.
     pub fn or_else(&mut self, first: Diagram, second: Diagram) -> Diagram {
         self.apply(Operation::Merge, first, second)
+    }
+
+    /// A function that agrees with another in a set that is not empty. Outside the set it has the other's value at a state inside,
+    /// which is the same state for every function. So combining functions that are constrained to one set gives their combination,
+    /// constrained. This is the *generalized cofactor* of Coudert and Madre, *A Unified Framework for the Formal Verification of
+    /// Sequential Circuits* (1990).
+    pub fn constrain(&mut self, function: Diagram, set: Diagram) -> Diagram {
+        if set == Diagram::TRUE || self.level(function) == BOTTOM {
+            return function;
+        } else if let Some(&known) = self.results[Operation::Constrain as usize].get(&(function, set)) {
+            return known;
+        }
+        let level = self.level(function).min(self.level(set));
+        let begun = self.begin_node();
+        let (mut in_function, mut in_set, mut end, mut child) = (0, 0, 0, function);
+        // A value that the set lacks is treated like the next one that it has, or else like the last.
+        while end < self.size(level) {
+            let (own, allowed) = (self.run(function, level, in_function), self.run(set, level, in_set));
+            end = own.end.min(allowed.end);
+            if allowed.child.is_some() {
+                child = self.constrain(own.child, allowed.child);
+                self.add_run(begun, end, child);
+            }
+            in_function += u32::from(own.end == end);
+            in_set += u32::from(allowed.end == end);
+        }
+        self.add_run(begun, end, child);
+        let result = self.end_node(begun, level);
+        self.results[Operation::Constrain as usize].insert((function, set), result);
+        result
     }
 
     /// Whether two sets have a state in common.
