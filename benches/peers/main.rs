@@ -1,12 +1,14 @@
 //! `cargo bench --bench peers [-- SECTION...]` times `unity check` beside whichever of SPIN, Rumur and TLC are
 //! installed, and prints the tables of `docs/performance.md`.
 //!
-//! The sections are `invariants`, `progress`, `natural`, `tlc`, `reduced`, `overhead`, `threads`, `width`, `compress`, `properties`, `small`, `cluster`
-//! and, only if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`.
+//! The sections are `invariants`, `progress`, `natural`, `tlc`, `reduced`, `overhead`, `methods`, `threads`, `width`, `compress`,
+//! `properties`, `small`, `cluster` and, only if it is named, `huge`. `invariants` also draws `target/tmp/performance.svg`, and
+//! `methods` is the table of `docs/methods.md`.
 
 mod chart;
 #[path = "../common/mod.rs"]
 mod common;
+mod methods;
 mod natural;
 mod peer;
 mod reduced;
@@ -237,13 +239,14 @@ fn huge() {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 13] = [
+    let sections: [(&str, fn()); 14] = [
         ("invariants", invariants),
         ("progress", progress),
         ("natural", natural::beside_twins),
         ("tlc", natural::beside_tlc),
         ("reduced", reduced::beside_peers),
         ("overhead", reduced::beside_exact),
+        ("methods", methods::side_by_side),
         ("threads", threads),
         ("width", width),
         ("compress", compress),

@@ -46,5 +46,6 @@ mod stopping;
 #[path = "../support/mod.rs"]
 mod support;
 mod sweep;
+mod symbolic;
 mod text;
 mod traces;

@@ -46,7 +46,7 @@ fn large_instances_have_the_known_numbers_of_classes() {
     );
     // Rumur counts the same with a scalarset.
     assert_eq!(reduced(&classic("cache"), &["-D", "N=6"]).exits(0).json()["states"], 549_915);
-    let paxos = ["check", "tests/cases/protocols/paxos.unity", "-D", "V=3", "-D", "B=2"];
+    let paxos = ["check", "benches/models/natural/paxos_any.unity", "-D", "V=3", "-D", "B=2"];
     for flags in [&[][..], &["--processes", "2"], &["--compress"]] {
         assert_eq!(unity_at_root(&[&paxos[..], &REDUCED, flags].concat()).exits(0).json()["states"], 17_559);
     }

@@ -145,6 +145,15 @@ impl Domain {
         }
     }
 
+    fn size(&self) -> usize {
+        match self {
+            Domain::Whole(allowed) | Domain::Set(allowed) => allowed.values.len(),
+            Domain::Record(fields) => fields.iter().map(Domain::size).sum(),
+            Domain::Array(element) => element.size(),
+            Domain::Sequence(sequence) => sequence.items.values.len() + sequence.longest,
+        }
+    }
+
     fn is_whole(&self) -> bool {
         match self {
             Domain::Whole(allowed) | Domain::Set(allowed) => allowed.is_whole(),
@@ -161,6 +170,11 @@ pub(super) struct Domains(pub Vec<Domain>);
 impl Domains {
     pub fn new(model: &Model) -> Domains {
         Domains(model.variables.iter().map(|variable| Domain::new(&variable.ty)).collect())
+    }
+
+    /// A number that grows with every new value or length.
+    pub fn size(&self) -> usize {
+        self.0.iter().map(Domain::size).sum()
     }
 
     /// Whether no step can overflow.

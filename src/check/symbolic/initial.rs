@@ -17,7 +17,7 @@ use crate::base::source::Diagnostic;
 use crate::check::CheckError;
 use crate::check::search::Budget;
 use crate::model::initial::{InitialStates, free_values};
-use crate::model::interpret::Path;
+use crate::model::interpret::{self, Path};
 use crate::model::{Model, State, Type, VariableId};
 
 /// Some of the initial states, or all.
@@ -42,12 +42,23 @@ impl Listed {
     }
 }
 
+/// A state with the values that the equations give when they are worked out in another.
+pub(super) fn after_equations(model: &Model, state: &State) -> Option<State> {
+    let mut writes = Vec::new();
+    interpret::Evaluator::new(model, state).collect_writes(&model.equations, &mut writes).ok()?;
+    let mut next = state.clone();
+    interpret::apply(&mut next, &writes);
+    Some(next)
+}
+
 /// Why the initial states cannot be found from the equations.
 pub(super) enum Obstacle {
     /// A place in this variable can start with any value of its type, and its domain lacks some.
     Free(VariableId),
-    /// An equation or an assumption may have an error or overflow.
-    Doubtful,
+    /// An equation may give a value outside its domain, as it does when they are worked out in this state.
+    Overflow(State),
+    /// An equation or an assumption may have an error.
+    Error,
 }
 
 /// What the equations and the assumptions say of the terms of a scope.
@@ -118,7 +129,7 @@ impl System<'_> {
         let mut evaluator = self.evaluator();
         let InitialCondition { holds, assigned, free } = evaluator.initial_condition();
         if evaluator.errors.is_some() {
-            return Err(Obstacle::Doubtful);
+            return Err(Obstacle::Error);
         }
         for (place, ty) in &free {
             let Shape::Cell(cell) = self.encoding.shape_at(place) else {
@@ -131,8 +142,9 @@ impl System<'_> {
         let mut conditions = vec![holds];
         for (states, place, term) in &assigned {
             let overflows = self.store([(place, term)]).overflows;
-            if self.terms.meets(*states, overflows) {
-                return Err(Obstacle::Doubtful);
+            let overflows = self.terms.and(*states, overflows);
+            if overflows.is_some() {
+                return Err(Obstacle::Overflow(self.encoding.decode(&self.least(overflows))));
             }
         }
         // Storing a sequence again changes just those of its unused cells that do not hold the least value.

@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 
 use super::diagram::{Diagram, Direction};
 use super::evaluate::{Evaluator, Scope};
-use super::limits::Abort;
 use super::paths::{Execution, Region};
 use super::quantifiers::SingleValue;
 use super::reachability::States;
@@ -62,14 +61,8 @@ impl<'a> Judge<'a> {
         let mut turn = self.thresholds.first_turn;
         loop {
             let system = &mut self.system;
-            let most = system.terms.usage().work.saturating_add(turn);
-            system.terms.limit_work(most);
-            let outcome = Abort::catch(|| evaluation(&mut system.evaluator()));
-            system.terms.limit_work(u64::MAX);
-            match outcome {
-                Ok(result) => return result,
-                Err(Abort::TurnIsOver) => {}
-                Err(abort) => abort.unwind(),
+            if let Some(result) = system.within_work(turn, |system| evaluation(&mut system.evaluator())) {
+                return result;
             }
             let care = if system.care == Diagram::TRUE { self.states.reached } else { Diagram::TRUE };
             // Confining every cell takes about as much as the cells times the nodes of the states.
@@ -82,6 +75,16 @@ impl<'a> Judge<'a> {
             }
             turn = turn.saturating_add(turn / 2);
         }
+    }
+
+    /// Works out `FP`, for all states or for the reachable ones, whichever is quicker.
+    pub fn find_fixed_points(&mut self) {
+        let turns =
+            std::iter::successors(Some(self.thresholds.first_turn), |turn| Some(turn.saturating_mul(2)));
+        let mut attempts = turns.zip([Diagram::TRUE, self.states.reached].into_iter().cycle());
+        attempts.find_map(|(turn, among)| {
+            self.system.within_work(turn, |system| system.find_fixed_points(among))
+        });
     }
 
     /// Does some work with the steps of a part.

@@ -19,7 +19,7 @@ pub(super) const TERMS: usize = 1 << 22;
 /// Choices of one statement, in all states together.
 pub(super) const CHOICES: usize = 1 << 16;
 /// Initial states that have to be listed one by one.
-pub(super) const LISTED_STATES: usize = 1 << 20;
+pub(super) const LISTED_STATES: usize = 1 << 16;
 /// Calls of recursive definitions inside one another: at first, and at most.
 pub(super) const FIRST_RECURSION: usize = 1 << 6;
 pub(super) const RECURSION: usize = 1 << 12;

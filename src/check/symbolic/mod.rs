@@ -55,11 +55,13 @@ use judge::{Finding, Judge, Reach};
 use limits::Abort;
 use reachability::{States, Task};
 
-/// The interpreter's fuel for each of the first random walks that look for values. It doubles at each widening, up to the second.
+/// The interpreter's fuel for each random walk that looks for values: at first, and at most. It doubles whenever they find some.
 const FIRST_WALK_FUEL: u64 = 1 << 12;
 const MOST_WALK_FUEL: u64 = 1 << 20;
-/// The states that are sampled from those in which one event overflows.
-const SAMPLES: usize = 3;
+/// The most states that are sampled from those in which one event overflows. The number doubles in each round.
+const MOST_SAMPLES: usize = 1 << 9;
+/// The rounds in which the domains are widened for the initial equations. After that the initial states are listed.
+const ROUNDS_FOR_EQUATIONS: u32 = 24;
 
 pub(super) fn check(
     model: &Model,
@@ -157,7 +159,11 @@ impl<'a> SymbolicCheck<'a> {
                     taken_whole.push(variable);
                     self.domains.take_whole(variable);
                 }
-                Err(Obstacle::Free(_) | Obstacle::Doubtful) => {
+                Err(Obstacle::Overflow(state)) if self.checked.layouts <= ROUNDS_FOR_EQUATIONS => {
+                    initial::after_equations(model, &state).iter().for_each(|next| self.domains.add(next));
+                    self.domains.settle(true);
+                }
+                Err(_) => {
                     listed = self.list_initial_states(limits::LISTED_STATES)?;
                     let what = "initial states if a place starts with any of very many values, or an equation can fail";
                     limits::require_at_most(listed.states.len(), limits::LISTED_STATES, what, model.span);
@@ -184,6 +190,7 @@ impl<'a> SymbolicCheck<'a> {
         states.iter().for_each(|state| self.domains.add(state));
         let walks = if self.domains.are_whole() { 0 } else { options.thresholds.profiling_walks.div_ceil(6) };
         let mut generator = generator(self.checked.layouts.into());
+        let known = self.domains.size();
         for _ in 0..walks {
             self.budget.check().unwrap_or_else(|stop| Abort::Stop(stop).unwind());
             let start = states[generator.next_u32() as usize % states.len()].clone();
@@ -192,18 +199,21 @@ impl<'a> SymbolicCheck<'a> {
                 RandomWalk { model, within: options.within.as_ref(), most_steps, fuel: self.walk_fuel };
             walk.take(start, generator.next_u64(), |_, state| self.domains.add(state));
         }
-        self.walk_fuel = MOST_WALK_FUEL.min(2 * self.walk_fuel);
+        if self.domains.size() > known {
+            self.walk_fuel = MOST_WALK_FUEL.min(2 * self.walk_fuel);
+        }
     }
 
     /// Some successors of reachable states that lie outside the domains. There are some if there are any.
     fn overflows(&self, judge: &mut Judge) -> Result<Vec<State>, CheckError> {
         let system::System { terms, statements, encoding, .. } = &mut judge.system;
         let mut generator = generator(self.checked.layouts.into());
+        let samples = MOST_SAMPLES.min(2usize.saturating_pow(self.checked.layouts + 1));
         let mut beyond = Vec::new();
         for (statement, own) in (0..).zip(&*statements) {
             for event in &own.events {
                 let sources = terms.and(event.overflows, judge.states.expanded);
-                for _ in (0..SAMPLES).filter(|_| sources.is_some()) {
+                for _ in (0..samples).filter(|_| sources.is_some()) {
                     let state =
                         encoding.decode(&terms.pick(sources, |count| generator.next_u32() as usize % count));
                     let next = successors(self.model, &state, statement).ok().filter(|next| !next.is_empty());
@@ -286,7 +296,7 @@ impl<'a> SymbolicCheck<'a> {
         if properties.any(|it| {
             model.uses_fixed_point(Vec::from_iter(it.domain.expressions().chain(it.claim.expressions())))
         }) {
-            judge.system.find_fixed_points();
+            judge.find_fixed_points();
         }
         let error = judge.forbid_errors_of_program();
         let is_final = fits && error.is_ok();

@@ -69,10 +69,11 @@ impl<'a> Candidate<'a> {
         own.map(|(_, progress)| progress) > theirs.map(|(_, progress)| progress)
     }
 
-    /// The cost of its order times the work for each statement that it has translated. It is 0 before its first turn.
+    /// The cost of its order, if that is known, times the work for each statement that it has translated. It is 0 before its first
+    /// turn, and a confined search has none.
     fn estimate(&self) -> Option<u128> {
         let per_statement = self.search.as_ref().map_or(0, |search| search.system.work_per_statement());
-        Some(self.cost? as u128 * u128::from(per_statement))
+        (!self.is_confined).then(|| self.cost.unwrap_or(1) as u128 * u128::from(per_statement))
     }
 
     /// The cells of each event, as the task's encoding numbers them, once all statements are translated for all states.
@@ -111,7 +112,7 @@ impl Race<'_> {
         let orders = self.candidates.iter().map(|candidate| &candidate.order);
         let start = orders.min_by_key(|order| order::cost(order, &supports)).expect("there is a candidate");
         self.add(order::by_force(start, &supports));
-        for candidate in self.candidates.iter_mut().filter(|candidate| !candidate.is_confined) {
+        for candidate in &mut self.candidates {
             candidate.cost = Some(order::cost(&candidate.order, &supports));
         }
     }
@@ -127,13 +128,12 @@ impl Race<'_> {
 
     /// Each candidate's rank and its position, in ascending order. Estimates are right more often, so they count for one place more.
     fn ranks(&self) -> Vec<(usize, usize)> {
-        let rank = |(position, candidate): (usize, &Candidate)| {
-            let is_better = |own| {
-                self.candidates.iter().filter_map(Candidate::estimate).filter(|&other| other < own).count()
-            };
-            (candidate.estimate().map_or(position, |own| is_better(own).min(position + 1)), position)
+        let estimates = Vec::from_iter(self.candidates.iter().map(Candidate::estimate).zip(0..));
+        let rank = |own @ &(estimate, position): &(Option<u128>, usize)| {
+            let better = estimates.iter().filter(|&other| other.0.is_some() && other < own).count();
+            (if estimate.is_some() { better.min(position + 1) } else { position }, position)
         };
-        let mut ranks = Vec::from_iter(self.candidates.iter().enumerate().map(rank));
+        let mut ranks = Vec::from_iter(estimates.iter().map(rank));
         ranks.sort_unstable();
         ranks
     }
@@ -155,16 +155,6 @@ pub(super) fn race<'a>(task: Task<'_, 'a>) -> Result<(System<'a>, Graph, States)
             match Abort::catch(|| race.candidates[position].take_turn(task, share)) {
                 Ok(None) => {}
                 Ok(Some(states)) => {
-                    if std::env::var("SYM").is_ok() {
-                        eprintln!(
-                            "won {position} rank {rank} conf {} at {}: {:?}",
-                            race.candidates[position].is_confined,
-                            work / 1000,
-                            Vec::from_iter(race.candidates.iter().map(|c| {
-                                c.search.as_ref().map_or(0, |s| s.system.terms.usage().work / 1000)
-                            }))
-                        );
-                    }
                     let Search { system, graph, .. } =
                         race.candidates.swap_remove(position).search.expect("it has had a turn");
                     return states.map(|states| (system, graph.expect("it has searched"), states));

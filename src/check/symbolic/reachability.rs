@@ -132,7 +132,7 @@ impl<'a> Search<'a> {
         let Search { system, options, .. } = self;
         system.translate();
         if system.model.uses_fixed_point(&options.within) {
-            system.find_fixed_points();
+            system.find_fixed_points(system.care);
         }
         let mut evaluator = system.evaluator();
         let inside = options.within.as_ref().map_or(Diagram::TRUE, |within| evaluator.test(within));

@@ -11,6 +11,7 @@ use super::diagram::{Diagram, Direction, Events, Forest, Level, Observer, Relati
 use super::effects::{Place, Update};
 use super::encoding::{CellId, Encoding, level_of};
 use super::evaluate::{Evaluator, Scope};
+use super::limits::Abort;
 use super::term::{Term, Terms};
 use crate::model::{Model, PartId, StatementId, Value};
 
@@ -126,6 +127,19 @@ impl<'a> System<'a> {
         }
     }
 
+    /// The result of a task, unless that takes more than so much work.
+    pub fn within_work<T>(&mut self, work: u64, task: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        let most = self.terms.usage().work.saturating_add(work);
+        self.terms.limit_work(most);
+        let outcome = Abort::catch(|| task(self));
+        self.terms.limit_work(u64::MAX);
+        match outcome {
+            Ok(result) => Some(result),
+            Err(Abort::TurnIsOver) => None,
+            Err(abort) => abort.unwind(),
+        }
+    }
+
     pub fn evaluator(&mut self) -> Evaluator<'_, 'a> {
         Evaluator::new(&mut self.terms, &mut self.scope)
     }
@@ -213,14 +227,15 @@ impl<'a> System<'a> {
         Event { enabled, overflows, predicate, written, relations }
     }
 
-    /// Works out `FP` for every part.
-    pub fn find_fixed_points(&mut self) {
+    /// Works out `FP` for every part, in a set of states.
+    pub fn find_fixed_points(&mut self, among: Diagram) {
         let fixed_point = |part| {
             let statements =
                 self.model.statements_in(part).map(|statement| &self.statements[statement as usize]);
-            let moves =
-                self.terms.any(statements.flat_map(|statement| [statement.enabled, statement.errors]));
-            self.terms.not(moves)
+            let mut moves =
+                Vec::from_iter(statements.flat_map(|statement| [statement.enabled, statement.errors]));
+            moves.sort_by_key(|&states| self.terms.level(states));
+            moves.into_iter().rev().fold(among, |still, states| self.terms.minus(still, states))
         };
         self.scope.fixed_points = self.model.part_ids().map(fixed_point).collect();
     }

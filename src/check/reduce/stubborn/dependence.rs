@@ -35,12 +35,14 @@ pub(crate) enum Preserved {
     Liveness,
 }
 
+/// Each write to a variable after its statement, by the first step of its path if that is known.
+type WritesByFirstStep = FxHashMap<Option<i64>, Vec<(StatementId, Write)>>;
+
 /// The summaries of a program's statements.
 pub(crate) struct Dependence {
     pub(super) summaries: Vec<Summary>,
     pub(super) atoms: Atoms,
-    /// Each write after its statement, by its variable and by the first step of its path if that is known.
-    writes: FxHashMap<VariableId, FxHashMap<Option<i64>, Vec<(StatementId, Write)>>>,
+    writes: FxHashMap<VariableId, WritesByFirstStep>,
     /// Indexed by literal: the statements that can make it true.
     pub(super) enablers: Vec<Statements>,
     /// Indexed by what is preserved.

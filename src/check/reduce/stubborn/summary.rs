@@ -123,11 +123,10 @@ impl Target {
     fn agreement_depends_on_place(&self, other: &Target) -> bool {
         use Change::*;
         self.write.location.overlaps(&other.write.location)
-            && match (&self.write.change, &other.write.change) {
-                (Any | Assign(_), _) => false,
-                (Add(_), Add(_)) | (Enqueue, Enqueue) | (Dequeue, Dequeue) => false,
-                _ => true,
-            }
+            && !matches!(
+                (&self.write.change, &other.write.change),
+                (Any | Assign(_), _) | (Add(_), Add(_)) | (Enqueue, Enqueue) | (Dequeue, Dequeue)
+            )
     }
 }
 
