@@ -61,6 +61,7 @@ pub(crate) struct Checked {
     /// The size of one packed state.
     pub state_bytes: u64,
     /// The number of layouts in which the states were packed, one after another.
+    #[cfg_attr(not(test), expect(dead_code, reason = "generated tests show with it that layouts changed"))]
     pub layouts: u32,
     /// The most that the stored states and their tables took.
     pub memory: u64,
@@ -80,10 +81,6 @@ pub(crate) struct DiagramSummary {
     pub states: BigUint,
     pub nodes: u64,
     /// Whether the statements were worked out for the reachable states alone.
-    #[cfg_attr(
-        not(test),
-        expect(dead_code, reason = "generated tests show with it that both ways are taken")
-    )]
     pub is_confined: bool,
 }
 
