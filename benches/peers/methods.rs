@@ -48,7 +48,7 @@ pub fn side_by_side() {
             ["exact", "reduced", "symbolic", "auto"].map(|method| timed(arguments, method));
         let digits = symbolic.as_ref().map_or("", |(_, check)| check["states_exact"].as_str().unwrap());
         let states = if digits.len() > 12 {
-            format!("{}.{} × 10^{}", &digits[..1], &digits[1..2], digits.len() - 1)
+            format!("{:.1} × 10^{}", digits[..4].parse::<f64>().unwrap() / 1000.0, digits.len() - 1)
         } else {
             digits.into()
         };

@@ -1,7 +1,8 @@
 //! `--method auto`: a reduced check and a symbolic one run side by side, and the first to decide gives the answer.
 //!
-//! The reduced check stands for the exact one too, since it is hardly slower where nothing can be reduced. The one that loses is
-//! told to stop, and is not waited for: it may be in the middle of work that cannot be interrupted, such as compiling.
+//! The reduced check stands for the exact one too, since it is hardly slower where nothing can be reduced. It has all the
+//! threads, and the symbolic check one more, so that no core is idle if that gives up. The one that loses is told to stop, and
+//! is not waited for: it may be in the middle of work that cannot be interrupted, such as compiling.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::Relaxed;
@@ -39,12 +40,7 @@ pub(crate) fn check_by_first(
     // A supervised search counts the memory of the whole process, and so that of the diagrams too.
     let max_memory = if options.supervised.is_some() { options.max_memory } else { half };
     let contestants = [
-        Options {
-            method: Method::Reduced,
-            threads: options.threads.saturating_sub(1),
-            max_memory,
-            ..options.clone()
-        },
+        Options { method: Method::Reduced, max_memory, ..options.clone() },
         Options {
             method: Method::Symbolic,
             threads: 1,

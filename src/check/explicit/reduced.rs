@@ -14,6 +14,9 @@ const ENDINGS: [Ending; 9] = {
     [Decided, Complete, Bounds, MaxStates, Memory, Timeout, Interrupted, Lost, Error]
 };
 
+/// A class shows the values of all its states, so a search with symmetry narrows its layout sooner, by at most this factor.
+const MOST_STATES_OF_CLASS: f64 = 16.0;
+
 fn rank(ending: Ending) -> Option<usize> {
     ENDINGS.iter().position(|&other| other == ending)
 }
@@ -39,6 +42,10 @@ pub(super) fn check(setup: Setup, options: &Options) -> Result<Checked, CheckErr
             checkpoint: None,
             ..options.clone()
         };
+        if let Some(symmetry) = &planned.reduction.symmetry {
+            let class = libm::exp(symmetry.log_order()).round().min(MOST_STATES_OF_CLASS) as u64;
+            own.thresholds.states_for_narrowing = options.thresholds.states_for_narrowing.div_ceil(class);
+        }
         if planned.is_tentative {
             own.max_states =
                 options.max_states.into_iter().chain([options.thresholds.tentative_states]).min();
