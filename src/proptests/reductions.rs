@@ -10,12 +10,13 @@ use super::{Length, Tally, counterexamples, for_all, lowered, native};
 use crate::check::{Checked, Ending, Method, Options, Reason, Thresholds, Verdict};
 use crate::engine::{Engine, Interpreter};
 use crate::front::lower::Lowered;
-use crate::model::Type;
+use crate::model::{Fairness, Family, Type};
 
 /// A system with more states is passed over.
 const MAX_STATES: u64 = 1500;
-/// In a system of up to so many states, each counterexample is also tested against the definitions in `naive`.
+/// In a system of up to so many states and strong statements, each counterexample is also tested against the definitions in `naive`.
 const MAX_NAIVE_STATES: u64 = 150;
+const MAX_NAIVE_STRONG: usize = 10;
 
 /// Compares the two methods on a system, under options that its seed chooses.
 fn compare(system: &System, tally: &Tally) {
@@ -94,13 +95,21 @@ fn compare(system: &System, tally: &Tally) {
             record("loop", &reduced, Some(result.property), whole.states, tally);
         }
     }
-    if whole.states <= MAX_NAIVE_STATES && !may_have_errors(system) {
+    if suits_naive(system, &lowered, whole.states) {
         confirm_counterexamples(&mut lowered, system, &reduced, &reduced_options);
     }
 }
 
+/// Whether the procedures of `naive` can judge a system of so many states. They try every subset of its strong statements.
+pub(super) fn suits_naive(system: &System, lowered: &Lowered, states: u64) -> bool {
+    let strong = lowered.model.families.iter().filter(|family| family.fairness == Fairness::Strong);
+    states <= MAX_NAIVE_STATES
+        && strong.map(Family::count).sum::<usize>() <= MAX_NAIVE_STRONG
+        && !may_have_errors(system)
+}
+
 /// Whether the text has an expression that the generator did not guard against an error.
-pub(super) fn may_have_errors(system: &System) -> bool {
+fn may_have_errors(system: &System) -> bool {
     let texts =
         system.claims.iter().flat_map(|claim| [&claim.p, &claim.q]).chain([&system.text, &system.within]);
     texts

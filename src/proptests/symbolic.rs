@@ -8,7 +8,7 @@ use super::networks::networks;
 use super::pipelines::pipelines;
 use super::processes::processes;
 use super::programs::{Program, programs};
-use super::reductions::may_have_errors;
+use super::reductions::suits_naive;
 use super::rng::TestRng;
 use super::systems::{KINDS, System, systems};
 use super::verdicts::{checked, options};
@@ -22,8 +22,6 @@ use crate::model::{Claim, Type};
 
 /// A system with more states is passed over.
 const MAX_STATES: u64 = 1500;
-/// In a system of up to so many states, each counterexample is also tested against the definitions in `naive`.
-const MAX_NAIVE_STATES: u64 = 150;
 /// A check whose diagrams take more is passed over.
 const MAX_MEMORY: u64 = 4 << 20;
 
@@ -116,8 +114,7 @@ fn compare_system(system: &System, tally: &Tally) {
         ..options(system, 1)
     };
     let Some(symbolic) = compare(&lowered, &options, &rng, tally) else { return };
-    let is_small =
-        symbolic.ending != Ending::Decided && symbolic.states <= MAX_NAIVE_STATES && !may_have_errors(system);
+    let is_small = symbolic.ending != Ending::Decided && suits_naive(system, &lowered, symbolic.states);
     let graph = is_small.then(|| Graph::new(&lowered.model, options.depth, options.within.as_ref()));
     for (result, claim) in symbolic.properties.iter().zip(&system.claims) {
         tally.record(format!("{:?} {:?}", claim.kind, result.verdict));
