@@ -319,11 +319,12 @@ fn a_statement_counts_as_covered_if_one_of_its_class_is() {
     assert!(check["coverage"].as_array().unwrap().iter().all(|entry| entry["steps"] != 0), "{check}");
 }
 
+/// The note comes between two levels, and those of hanoi are all short.
 #[test]
 #[ignore = "slow"]
-fn a_long_exact_search_says_once_that_it_could_be_reduced() {
-    let flags = ["-D", "N=14", "--timeout", "12", "--engine", "interpreter", "--threads", "1"];
-    assert_eq!(classic("twophase").check(&flags).exits(3).notes.len(), 1);
+fn a_long_exact_search_says_once_that_another_method_applies() {
+    let flags = ["-D", "N=24", "--timeout", "10", "--engine", "interpreter", "--threads", "1"];
+    assert_eq!(classic("hanoi").check(&flags).exits(3).notes.len(), 1);
 }
 
 /// Every shipped spec is small enough for the exact search, so the two can be compared on real programs.
