@@ -196,3 +196,14 @@ fn a_deep_counterexample_is_found() {
     assert_eq!(check["properties"][0]["counterexample"]["steps"].as_array().unwrap().len(), 121);
     assert!(program.read("page.html").contains("about 4.24 × 10^28 states"));
 }
+
+/// The equations are circular only where `b` is true, which it is in none of the first 512 initial states.
+#[test]
+fn circular_equations_are_refused() {
+    let text = "program p declare b : boolean; A : array [1..9] of boolean; x, y : boolean
+        initially x = (not y) if b ~ false otherwise [] y = x
+        properties a: invariant not b end";
+    for method in ["exact", "symbolic"] {
+        TempProgram::new(text).check(&["--method", method]).exits(2);
+    }
+}

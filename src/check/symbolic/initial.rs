@@ -6,6 +6,9 @@
 
 use std::collections::BTreeMap;
 
+use petgraph::algo::is_cyclic_directed;
+use petgraph::graphmap::DiGraphMap;
+
 use super::diagram::Diagram;
 use super::effects::{Place, Write, each_place};
 use super::encoding::Shape;
@@ -18,7 +21,7 @@ use crate::check::CheckError;
 use crate::check::search::Budget;
 use crate::model::initial::{InitialStates, free_values};
 use crate::model::interpret::{self, Path};
-use crate::model::{Model, State, Type, VariableId};
+use crate::model::{Alternative, Component, Expr, ExprKind, Model, State, Type, VariableId};
 
 /// Some of the initial states, or all.
 pub(super) struct Listed {
@@ -51,13 +54,48 @@ pub(super) fn after_equations(model: &Model, state: &State) -> Option<State> {
     Some(next)
 }
 
+/// Whether a variable depends on itself through the equations. Only the solver can tell in which states that is an error.
+fn may_be_circular(model: &Model) -> bool {
+    fn add_edges(
+        model: &Model,
+        equations: &[Component],
+        outer: &[&Expr],
+        edges: &mut DiGraphMap<VariableId, ()>,
+    ) {
+        for equation in equations {
+            let mut read = outer.to_vec();
+            match equation {
+                Component::Each(domain, inner) | Component::Any(domain, inner) => {
+                    read.extend(domain.expressions());
+                    add_edges(model, inner, &read, edges);
+                }
+                Component::Assign { targets, alternatives, .. } => {
+                    read.extend(alternatives.iter().flat_map(Alternative::expressions));
+                    let pieces = targets.iter().flat_map(Expr::walk);
+                    read.extend(
+                        pieces.filter(|it| matches!(it.kind, ExprKind::Index(..))).map(|it| it.children()[1]),
+                    );
+                    for source in model.variables_in(read) {
+                        edges.extend(
+                            targets.iter().filter_map(|target| Some((source, target.root_variable()?))),
+                        );
+                    }
+                }
+            }
+        }
+    }
+    let mut edges = DiGraphMap::new();
+    add_edges(model, &model.equations, &[], &mut edges);
+    is_cyclic_directed(&edges)
+}
+
 /// Why the initial states cannot be found from the equations.
 pub(super) enum Obstacle {
     /// A place in this variable can start with any value of its type, and its domain lacks some.
     Free(VariableId),
     /// An equation may give a value outside its domain, as it does when they are worked out in this state.
     Overflow(State),
-    /// An equation or an assumption may have an error.
+    /// An equation or an assumption may have an error, or the equations may be circular.
     Error,
 }
 
@@ -125,6 +163,9 @@ impl System<'_> {
                 listed.states.iter().map(|state| self.terms.singleton(&self.encoding.encode(state))),
             );
             return Ok(self.terms.any(each));
+        }
+        if may_be_circular(self.model) {
+            return Err(Obstacle::Error);
         }
         let mut evaluator = self.evaluator();
         let InitialCondition { holds, assigned, free } = evaluator.initial_condition();
