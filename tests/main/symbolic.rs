@@ -207,3 +207,10 @@ fn circular_equations_are_refused() {
         TempProgram::new(text).check(&["--method", method]).exits(2);
     }
 }
+
+#[test]
+fn a_witness_does_not_hide_an_error_in_its_property() {
+    let text = "program p declare x : 0..2 initially x = 0 assign x := x + 1 if x < 2
+        properties a: reachable 2 div x = 1; b: invariant x < 3 end";
+    assert_eq!(symbolic(&TempProgram::new(text), &[]).exits(1).json()["ending"], "error");
+}

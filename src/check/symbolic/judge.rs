@@ -295,9 +295,7 @@ impl<'a> Judge<'a> {
         let all = self.select(compiled.instances, self.states.reached)?;
         let (satisfied, errors) = self.instances(domain, self.states.reached);
         let unreached = all.into_keys().find(|instance| !satisfied.contains_key(instance));
-        if unreached.is_some() || compiled.is_pinned {
-            self.forbid_errors(errors, Some((query, &[])))?;
-        }
+        self.forbid_errors(errors, Some((query, &[])))?;
         let witness =
             self.execution_to(satisfied.get(&[][..]).copied().unwrap_or(Diagram::FALSE))?.map(|it| it.trace);
         let confirmer = Confirmer::new(self.system.model, compiled);
