@@ -350,14 +350,13 @@ impl<'a> Check<'a> {
 
     /// A flag that was given, and that only a search of one state after another can obey.
     fn flag_of_explicit_search(&self) -> Option<&'static str> {
-        let flags = [
-            ("`--max-states`", self.options.max_states.is_some()),
-            ("`--compress`", self.options.compress),
-            ("`--coverage`", self.options.coverage),
+        let others = [
             ("`--checkpoint`", self.checkpoint.is_some()),
             ("a cluster of processes", self.cluster.is_some()),
         ];
-        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+        self.options
+            .flag_of_explicit_search()
+            .or(others.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag)))
     }
 
     fn validate_settings(&self) -> Result<(), Error> {

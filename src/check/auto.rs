@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+use super::search::Budget;
 use super::{CheckError, Checked, Ending, Method, Options, STACK_BYTES, Verdict, check};
 use crate::base::control::Control;
-use crate::base::memory;
 use crate::cluster::ALONE;
 use crate::engine::Engine;
 use crate::model::Model;
@@ -28,7 +28,7 @@ fn is_answer(outcome: &Outcome) -> bool {
     })
 }
 
-/// The result of the method that decides first or, if neither does, of the one that has more verdicts.
+/// The result of the method that decides first or, if neither does, of the one that has a failure, or else more verdicts.
 pub(crate) fn check_by_first(
     model: &Model,
     engine: Arc<dyn Engine>,
@@ -36,18 +36,12 @@ pub(crate) fn check_by_first(
     control: &Control,
 ) -> Outcome {
     let model = Arc::new(model.clone());
-    let half = Some(options.max_memory.unwrap_or_else(|| memory::available() / 5 * 4).div_ceil(2));
+    let half = Some(options.max_memory.unwrap_or_else(Budget::default_limit).div_ceil(2));
     // A supervised search counts the memory of the whole process, and so that of the diagrams too.
     let max_memory = if options.supervised.is_some() { options.max_memory } else { half };
     let contestants = [
         Options { method: Method::Reduced, max_memory, ..options.clone() },
-        Options {
-            method: Method::Symbolic,
-            threads: 1,
-            max_memory: half,
-            supervised: None,
-            ..options.clone()
-        },
+        Options { method: Method::Symbolic, max_memory: half, supervised: None, ..options.clone() },
     ];
     let (sender, receiver) = mpsc::channel();
     let controls = contestants.map(|options| {
@@ -70,7 +64,8 @@ pub(crate) fn check_by_first(
             controls.iter().for_each(|own| own.interrupt());
         }
         let has_search_ended = undecided.iter().any(|(method, _)| *method == Method::Reduced);
-        let progress = controls[usize::from(has_search_ended)].progress();
+        let [reduced, symbolic] = &controls;
+        let progress = if has_search_ended { symbolic } else { reduced }.progress();
         control.enter(progress.phase);
         for (figure, value) in [
             (&control.count, progress.count),
@@ -81,7 +76,7 @@ pub(crate) fn check_by_first(
         }
         match receiver.recv_timeout(POLL) {
             Ok((method, Ok(outcome))) if !is_answer(&outcome) => undecided.push((method, outcome)),
-            Ok((_, outcome)) => break Some(outcome),
+            Ok((_, answer_or_panic)) => break Some(answer_or_panic),
             Err(mpsc::RecvTimeoutError::Timeout) => {}
             Err(mpsc::RecvTimeoutError::Disconnected) => break None,
         }
@@ -92,8 +87,12 @@ pub(crate) fn check_by_first(
     }
     let verdicts =
         |checked: &Checked| checked.properties.iter().filter(|it| it.verdict != Verdict::Bounded).count();
+    let refutes = |checked: &Checked| checked.properties.iter().any(|it| it.is_unexpected_failure(&model));
     let merit = |(method, outcome): &(Method, Outcome)| {
-        (outcome.as_ref().ok().map(verdicts), *method == Method::Reduced)
+        (
+            outcome.as_ref().ok().map(|checked| (refutes(checked), verdicts(checked))),
+            *method == Method::Reduced,
+        )
     };
     let best = undecided.into_iter().max_by_key(merit);
     best.map_or_else(

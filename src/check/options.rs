@@ -69,6 +69,16 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    /// A flag that is given, and that only a search of single states can obey.
+    pub fn flag_of_explicit_search(&self) -> Option<&'static str> {
+        let flags = [
+            ("`--max-states`", self.max_states.is_some()),
+            ("`--compress`", self.compress),
+            ("`--coverage`", self.coverage),
+        ];
+        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+    }
+
     /// The time and memory that the options allow this process.
     pub(super) fn budget<'a>(
         &self,
@@ -113,6 +123,8 @@ pub(crate) struct Thresholds {
     /// The work on diagrams in the first turn of an order of the variables, and in the breadth-first part of a search for a path.
     pub first_turn: u64,
     pub breadth_first_work: u64,
+    /// The rounds of a symbolic search for fair cycles, after which it looks for statements that lie on no cycle.
+    pub plain_rounds: u64,
 }
 
 impl Thresholds {
@@ -131,6 +143,7 @@ impl Thresholds {
         listed_initial_states: 1,
         first_turn: 1 << 8,
         breadth_first_work: 1 << 6,
+        plain_rounds: 0,
     };
 }
 
@@ -149,6 +162,7 @@ impl Default for Thresholds {
             listed_initial_states: 256,
             first_turn: 1 << 18,
             breadth_first_work: 1 << 22,
+            plain_rounds: 16,
         }
     }
 }

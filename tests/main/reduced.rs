@@ -3,13 +3,9 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Output, TempProgram, project_path, unity_at_root};
+use crate::support::{Output, TempProgram, classic, project_path, unity_at_root};
 
 const REDUCED: [&str; 3] = ["--json", "--method", "reduced"];
-
-fn classic(name: &str) -> TempProgram {
-    TempProgram::new(std::fs::read(project_path(&format!("unity-programs/classics/{name}.unity"))).unwrap())
-}
 
 fn reduced(program: &TempProgram, flags: &[&str]) -> Output {
     program.check(&[&REDUCED, flags].concat())

@@ -4,13 +4,9 @@
 use num_bigint::BigUint;
 use serde_json::{Value, json};
 
-use crate::support::{Output, TempProgram, names_with_verdict, project_path, unity_at_root};
+use crate::support::{Output, TempProgram, classic, names_with_verdict, unity_at_root};
 
 const SYMBOLIC: [&str; 3] = ["--json", "--method", "symbolic"];
-
-fn classic(name: &str) -> TempProgram {
-    TempProgram::new(std::fs::read(project_path(&format!("unity-programs/classics/{name}.unity"))).unwrap())
-}
 
 fn symbolic(program: &TempProgram, flags: &[&str]) -> Output {
     program.check(&[&SYMBOLIC, flags].concat())
@@ -213,4 +209,53 @@ fn a_witness_does_not_hide_an_error_in_its_property() {
     let text = "program p declare x : 0..2 initially x = 0 assign x := x + 1 if x < 2
         properties a: reachable 2 div x = 1; b: invariant x < 3 end";
     assert_eq!(symbolic(&TempProgram::new(text), &[]).exits(1).json()["ending"], "error");
+}
+
+#[test]
+fn errors_at_a_bound_are_those_of_the_exact_search() {
+    let cases = [
+        ("x : 0..2; y : 0..1", "1 div (1 - y) = 1 ensures x = 2", "0", "error"),
+        ("x : 0..2", "x = 0 leads-to 1 div (1 - x) = 5", "1", "bounds"),
+    ];
+    for (variables, claim, depth, ending) in cases {
+        let program = TempProgram::new(format!(
+            "program p declare {variables} initially x = 0 assign x := 1 properties a: {claim} end"
+        ));
+        for method in ["exact", "symbolic"] {
+            assert_eq!(
+                program.check(&["--json", "--method", method, "--depth", depth]).json()["ending"],
+                ending,
+                "{claim}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_limit_counts_only_in_the_states_that_are_searched() {
+    let four_states = "program p declare x : 0..20; n : integer initially x, n = 0, 0 assign x, n := x + 1, len(subsets(1..x)) if x < 3
+        properties a: invariant <+ i : 0 <= i < 2^x :: 1> = 2^x; b: invariant <exists i : 0 <= i < 1000000000 :: i * i = x * x> end";
+    assert_eq!(states(&TempProgram::new(four_states), &["--max-memory", "100M"]), 4u32.into());
+    let refining = "program A declare v, w : -1..3 always g(n) = 0 if n = 0 ~ 1 + g(n - 1) otherwise
+        initially v = 0 [] w = g(v) assign v := -1 end
+        program p declare v, w : -1..3 initially v, w = 0, 0 assign v := -1 properties a: refines A end";
+    assert_eq!(states(&TempProgram::new(refining), &["--program", "p"]), 2u32.into());
+    let growing = "program p declare q : sequence of integer; n : integer initially q, n = empty, 0
+        assign q := append(q, 0) if n = 0 [] n := 1 if n = 0 and len(q) < 3 [] n := 0 if n = 1 end";
+    assert_eq!(symbolic(&TempProgram::new(growing), &["--depth", "100"]).exits(0).json()["states"], 104);
+}
+
+#[test]
+fn a_limit_in_a_property_does_not_hide_an_error_of_the_program() {
+    let text = "program p declare x : 0..20; y : 0..1 initially x, y = 0, 0 assign x := 20 [] y := y + 1
+        properties a: invariant <+ i : 0 <= i < 2^x :: 1> = 2^x end";
+    assert_eq!(symbolic(&TempProgram::new(text), &[]).exits(1).json()["ending"], "error");
+}
+
+#[test]
+fn the_limit_on_recursion_names_the_definition_that_passes_it() {
+    let text = "program p declare x : integer always f(n) = 0 if n = 0 ~ f(n - 1) otherwise
+        g(n) = 0 if n = 0 ~ 1 + g(n - 1) otherwise
+        initially x = 0 assign x := 5000 properties a: invariant f(1) = 0 and g(x) = x end";
+    TempProgram::new(text).check(&["--method", "symbolic"]).exits(2).stderr_has("p.unity:2:");
 }

@@ -190,3 +190,8 @@ impl TempProgram {
         Output::of(&mut self.command("check", flags))
     }
 }
+
+/// A copy of one of the bundled classic programs.
+pub fn classic(name: &str) -> TempProgram {
+    TempProgram::new(std::fs::read(project_path(&format!("unity-programs/classics/{name}.unity"))).unwrap())
+}

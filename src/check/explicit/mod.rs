@@ -344,8 +344,7 @@ impl ExplicitCheck<'_> {
             })
             .count();
         let scope = if reducible == searches.len() { "this check" } else { "some of these properties" };
-        let Options { max_states, checkpoint, compress, coverage, .. } = self.options;
-        let is_plain = max_states.is_none() && checkpoint.is_none() && !compress && !coverage;
+        let is_plain = self.options.flag_of_explicit_search().is_none() && self.options.checkpoint.is_none();
         let is_finite =
             self.context.model.variables.iter().all(|variable| variable.ty.value_count().is_some());
         let advice = match (reducible > 0, is_plain && is_finite && self.context.cluster().is_alone()) {

@@ -6,7 +6,7 @@ use crate::base::source::{Diagnostic, Span};
 use crate::check::search::Stop;
 use crate::cluster::Lost;
 use crate::model::interpret::{Fault, Trace};
-use crate::model::{StatementId, Value, VariableId};
+use crate::model::{Model, StatementId, Value, VariableId};
 
 /// Why a check ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -152,6 +152,11 @@ pub(crate) struct PropertyResult {
 }
 
 impl PropertyResult {
+    /// Whether the property fails, and is not marked `expect fails`.
+    pub fn is_unexpected_failure(&self, model: &Model) -> bool {
+        self.failure.is_some() && !model.properties[self.property].expect_fails
+    }
+
     /// The result of an unfinished check: the property fails if there is a failure, and is bounded otherwise.
     pub fn unfinished(property: usize, failure: Option<Failure>) -> PropertyResult {
         let verdict = if failure.is_some() { Verdict::Fails } else { Verdict::Bounded };

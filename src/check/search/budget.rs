@@ -55,6 +55,11 @@ pub(crate) struct Budget<'a> {
 }
 
 impl<'a> Budget<'a> {
+    /// The limit on memory if none is given: four fifths of what is available.
+    pub fn default_limit() -> u64 {
+        memory::available() / 5 * 4
+    }
+
     pub fn new(
         control: &'a Control,
         interner: &'a Interner,
@@ -66,7 +71,7 @@ impl<'a> Budget<'a> {
             cluster: &ALONE,
             interner,
             deadline: time.and_then(|time| Instant::now().checked_add(time)),
-            limit: memory.unwrap_or_else(|| memory::available() / 5 * 4),
+            limit: memory.unwrap_or_else(Budget::default_limit),
             is_default_limit: memory.is_none(),
             reserved: AtomicU64::new(0),
             other_values: AtomicU64::new(0),

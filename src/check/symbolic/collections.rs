@@ -9,7 +9,7 @@ use crate::model::{Builtin, Comparison, Value};
 
 fn sparse(items: Vec<Guarded>) -> Term {
     Term::Sequence {
-        items: items.into_iter().filter(|(present, _)| present.is_some()).collect(),
+        items: items.into_iter().filter(|(present, _)| present.is_nonempty()).collect(),
         is_dense: false,
     }
 }
@@ -52,7 +52,7 @@ impl Terms<'_> {
                 all.push((self.and(*states, present), item));
             }
         }
-        all.retain(|(present, _)| present.is_some());
+        all.retain(|(present, _)| present.is_nonempty());
         all
     }
 
@@ -64,7 +64,7 @@ impl Terms<'_> {
             }
         }
         let members = reasons.into_iter().map(|(member, reasons)| (member, self.any(reasons)));
-        Term::Set(members.filter(|(_, states)| states.is_some()).collect())
+        Term::Set(members.filter(|(_, states)| states.is_nonempty()).collect())
     }
 
     /// The possible elements of a collection in ascending order, each with the states in which it has that.
@@ -90,7 +90,7 @@ impl Terms<'_> {
             candidates.push(Vec::new());
             for count in (0..candidates.len()).rev() {
                 let lies_here = self.and(counted[count], present);
-                if lies_here.is_some() {
+                if lies_here.is_nonempty() {
                     candidates[count].push((lies_here, item.clone()));
                     counted[count] = self.minus(counted[count], present);
                     counted[count + 1] = self.or(counted[count + 1], lies_here);
@@ -191,7 +191,7 @@ impl Terms<'_> {
         } else if function == Builtin::Front {
             others.reverse();
         }
-        others.retain(|(present, _)| present.is_some());
+        others.retain(|(present, _)| present.is_nonempty());
         let is_dense = matches!(collection, Term::Sequence { is_dense: true, .. });
         (Term::Sequence { items: others.into(), is_dense }, is_empty)
     }
@@ -248,7 +248,7 @@ impl Terms<'_> {
                     Minus => (member.clone(), self.minus(*states, membership(&other, member))),
                     _ => (member.clone(), self.and(*states, membership(&other, member))),
                 });
-                Term::Set(kept.filter(|(_, states)| states.is_some()).collect())
+                Term::Set(kept.filter(|(_, states)| states.is_nonempty()).collect())
             }
             _ => return None,
         };

@@ -24,11 +24,11 @@ pub(super) struct Allowed {
 
 /// The domain of a variable, or of a piece of one. All the elements of an array share theirs.
 #[derive(Clone)]
-pub(super) enum Domain {
+pub(super) enum PlaceDomain {
     /// A scalar or a variant.
     Whole(Allowed),
-    Record(Vec<Domain>),
-    Array(Box<Domain>),
+    Record(Vec<PlaceDomain>),
+    Array(Box<PlaceDomain>),
     Set(Allowed),
     Sequence(Box<SequenceDomain>),
 }
@@ -94,14 +94,14 @@ impl Allowed {
     }
 }
 
-impl Domain {
-    fn new(ty: &Type) -> Domain {
+impl PlaceDomain {
+    fn new(ty: &Type) -> PlaceDomain {
         match ty {
             Type::Record(record) if ty.has_places() => {
-                Domain::Record(record.field_types().map(Domain::new).collect())
+                PlaceDomain::Record(record.field_types().map(PlaceDomain::new).collect())
             }
-            Type::Array(array) => Domain::Array(Domain::new(&array.element).into()),
-            Type::Set(element) => Domain::Set(Allowed::new(element, WHOLE_VALUES)),
+            Type::Array(array) => PlaceDomain::Array(PlaceDomain::new(&array.element).into()),
+            Type::Set(element) => PlaceDomain::Set(Allowed::new(element, WHOLE_VALUES)),
             &Type::Sequence(ref element, bound) => {
                 let items = Allowed::new(element, WHOLE_ITEMS);
                 let is_ordered = element.is_discrete();
@@ -113,21 +113,21 @@ impl Domain {
                     descends: is_ordered,
                     longest: 0,
                 };
-                Domain::Sequence(domain.into())
+                PlaceDomain::Sequence(domain.into())
             }
-            _ => Domain::Whole(Allowed::new(ty, WHOLE_VALUES)),
+            _ => PlaceDomain::Whole(Allowed::new(ty, WHOLE_VALUES)),
         }
     }
 
     fn add(&mut self, value: &Value) {
         match self {
-            Domain::Whole(allowed) => allowed.add(value),
-            Domain::Record(fields) => {
+            PlaceDomain::Whole(allowed) => allowed.add(value),
+            PlaceDomain::Record(fields) => {
                 fields.iter_mut().zip(value.children()).for_each(|(field, own)| field.add(own))
             }
-            Domain::Array(element) => value.children().for_each(|own| element.add(own)),
-            Domain::Set(allowed) => value.children().for_each(|element| allowed.add(element)),
-            Domain::Sequence(sequence) => {
+            PlaceDomain::Array(element) => value.children().for_each(|own| element.add(own)),
+            PlaceDomain::Set(allowed) => value.children().for_each(|element| allowed.add(element)),
+            PlaceDomain::Sequence(sequence) => {
                 value.children().for_each(|item| sequence.items.add(item));
                 sequence.longest = sequence.longest.max(value.length());
                 sequence.ascends &= value.children().is_sorted_by(|a, b| a < b);
@@ -137,49 +137,49 @@ impl Domain {
     }
 
     /// Visits the domain of each smallest place.
-    fn each(&mut self, visit: &mut dyn FnMut(&mut Domain)) {
+    fn each(&mut self, visit: &mut dyn FnMut(&mut PlaceDomain)) {
         match self {
-            Domain::Record(fields) => fields.iter_mut().for_each(|field| field.each(visit)),
-            Domain::Array(element) => element.each(visit),
+            PlaceDomain::Record(fields) => fields.iter_mut().for_each(|field| field.each(visit)),
+            PlaceDomain::Array(element) => element.each(visit),
             _ => visit(self),
         }
     }
 
     fn size(&self) -> usize {
         match self {
-            Domain::Whole(allowed) | Domain::Set(allowed) => allowed.values.len(),
-            Domain::Record(fields) => fields.iter().map(Domain::size).sum(),
-            Domain::Array(element) => element.size(),
-            Domain::Sequence(sequence) => sequence.items.values.len() + sequence.longest,
+            PlaceDomain::Whole(allowed) | PlaceDomain::Set(allowed) => allowed.values.len(),
+            PlaceDomain::Record(fields) => fields.iter().map(PlaceDomain::size).sum(),
+            PlaceDomain::Array(element) => element.size(),
+            PlaceDomain::Sequence(sequence) => sequence.items.values.len() + sequence.longest,
         }
     }
 
     fn is_whole(&self) -> bool {
         match self {
-            Domain::Whole(allowed) | Domain::Set(allowed) => allowed.is_whole(),
-            Domain::Record(fields) => fields.iter().all(Domain::is_whole),
-            Domain::Array(element) => element.is_whole(),
-            Domain::Sequence(_) => false,
+            PlaceDomain::Whole(allowed) | PlaceDomain::Set(allowed) => allowed.is_whole(),
+            PlaceDomain::Record(fields) => fields.iter().all(PlaceDomain::is_whole),
+            PlaceDomain::Array(element) => element.is_whole(),
+            PlaceDomain::Sequence(_) => false,
         }
     }
 }
 
 /// The domain of each variable.
-pub(super) struct Domains(pub Vec<Domain>);
+pub(super) struct Domains(pub Vec<PlaceDomain>);
 
 impl Domains {
     pub fn new(model: &Model) -> Domains {
-        Domains(model.variables.iter().map(|variable| Domain::new(&variable.ty)).collect())
+        Domains(model.variables.iter().map(|variable| PlaceDomain::new(&variable.ty)).collect())
     }
 
     /// A number that grows with every new value or length.
     pub fn size(&self) -> usize {
-        self.0.iter().map(Domain::size).sum()
+        self.0.iter().map(PlaceDomain::size).sum()
     }
 
     /// Whether no step can overflow.
     pub fn are_whole(&self) -> bool {
-        self.0.iter().all(Domain::is_whole)
+        self.0.iter().all(PlaceDomain::is_whole)
     }
 
     pub fn add(&mut self, state: &State) {
@@ -188,10 +188,10 @@ impl Domains {
 
     /// Makes room for the sequences that have been added. `is_growing` says that there may well be more where those came from.
     pub fn settle(&mut self, is_growing: bool) {
-        let settle = &mut |domain: &mut Domain| {
+        let settle = &mut |domain: &mut PlaceDomain| {
             let allowed = match domain {
-                Domain::Whole(allowed) | Domain::Set(allowed) => allowed,
-                Domain::Sequence(sequence) => {
+                PlaceDomain::Whole(allowed) | PlaceDomain::Set(allowed) => allowed,
+                PlaceDomain::Sequence(sequence) => {
                     if sequence.longest > sequence.capacity {
                         let ahead = if is_growing { sequence.capacity + sequence.capacity / 2 } else { 0 };
                         sequence.capacity =
@@ -210,7 +210,7 @@ impl Domains {
     /// Allows each place of a variable to have any value of a finite type, as far as the limit on values permits.
     pub fn take_whole(&mut self, variable: VariableId) {
         self.0[variable].each(&mut |domain| {
-            if let Domain::Whole(allowed) = domain {
+            if let PlaceDomain::Whole(allowed) = domain {
                 allowed.take_whole(limits::VALUES as u64);
             }
         });

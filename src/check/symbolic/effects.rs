@@ -54,6 +54,18 @@ pub(super) fn each_place(
     }
 }
 
+/// Each smallest place of a model's variables, with its type and its piece of the term of its variable.
+pub(super) fn smallest_places(terms: &mut Terms, model: &Model, state: &[Term]) -> Vec<(Place, Type, Term)> {
+    let mut places = Vec::new();
+    for (variable, whole) in model.variable_ids().zip(state) {
+        let ty = &model.variables[variable].ty;
+        each_place(terms, &mut (variable, Path::new()), ty, whole, &mut |_, place, ty, term| {
+            places.push((place.clone(), ty.clone(), term.clone()));
+        });
+    }
+    places
+}
+
 /// The variable of a target, and the way from that to the target.
 fn selectors_of(target: &Expr) -> (VariableId, Vec<Selector>) {
     let (base, selector) = match &target.kind {
@@ -161,7 +173,7 @@ impl Evaluator<'_, '_> {
         let whole = self.scope.state[variable].clone();
         for (own, path) in self.paths(&whole, &self.scope.model.variables[variable].ty, &selectors) {
             let states = self.terms.and(states, own);
-            writes.extend(states.is_some().then(|| Write {
+            writes.extend(states.is_nonempty().then(|| Write {
                 states,
                 place: (variable, path),
                 value: value.clone(),
@@ -229,7 +241,7 @@ impl Evaluator<'_, '_> {
                 let states = self.terms.and(first.states, second.states);
                 all.extend(
                     states
-                        .is_some()
+                        .is_nonempty()
                         .then(|| Effect { states, writes: [&first.writes[..], &second.writes].concat() }),
                 );
             }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::collections::membership;
 use super::diagram::{Diagram, Level, Point};
-use super::domains::{Allowed, Domain, Domains, SequenceDomain};
+use super::domains::{Allowed, Domains, PlaceDomain, SequenceDomain};
 use super::effects::Place;
 use super::limits;
 use super::term::{Term, Terms};
@@ -117,15 +117,15 @@ impl CellMaker<'_> {
         }
     }
 
-    fn shape(&mut self, domain: &Domain, ty: &Type) -> Shape {
+    fn shape(&mut self, domain: &PlaceDomain, ty: &Type) -> Shape {
         match (domain, ty) {
-            (Domain::Whole(allowed), _) => Shape::Cell(self.cell(&self.values(allowed), None)),
-            (Domain::Set(allowed), _) => Shape::Set(self.members(allowed)),
-            (Domain::Sequence(sequence), _) => self.sequence(sequence),
-            (Domain::Record(fields), _) => {
+            (PlaceDomain::Whole(allowed), _) => Shape::Cell(self.cell(&self.values(allowed), None)),
+            (PlaceDomain::Set(allowed), _) => Shape::Set(self.members(allowed)),
+            (PlaceDomain::Sequence(sequence), _) => self.sequence(sequence),
+            (PlaceDomain::Record(fields), _) => {
                 Shape::Tuple((0..).zip(fields).map(|(at, own)| self.shape(own, ty.child(at))).collect())
             }
-            (Domain::Array(element), Type::Array(array)) => {
+            (PlaceDomain::Array(element), Type::Array(array)) => {
                 let (low, high) = array.bounds();
                 Shape::Tuple(Vec::from_iter((low..=high).map(|subscript| {
                     self.subscripts.push(subscript);
@@ -134,15 +134,16 @@ impl CellMaker<'_> {
                     shape
                 })))
             }
-            (Domain::Array(_), _) => unreachable!("a domain has the form of its type"),
+            (PlaceDomain::Array(_), _) => unreachable!("a domain has the form of its type"),
         }
     }
 }
 
 impl Shape {
     fn load(&self, terms: &mut Terms, cells: &[Diagram]) -> Term {
-        let possible =
-            |(member, cell): &(Value, CellId)| cells[*cell].is_some().then(|| (member.clone(), cells[*cell]));
+        let possible = |(member, cell): &(Value, CellId)| {
+            cells[*cell].is_nonempty().then(|| (member.clone(), cells[*cell]))
+        };
         match self {
             Shape::Cell(cell) => terms.term(cells[*cell]),
             Shape::Tuple(children) => {
@@ -164,7 +165,7 @@ impl Shape {
                         terms.term(cells[cell]),
                     )
                 };
-                let items = (0..).zip(items).map(item).take_while(|(present, _)| present.is_some());
+                let items = (0..).zip(items).map(item).take_while(|(present, _)| present.is_nonempty());
                 Term::Sequence { items: items.collect(), is_dense: true }
             }
         }
@@ -321,7 +322,7 @@ fn out_of_order(terms: &mut Terms, sequence: &Term, order: Comparison) -> Diagra
     for (first_later, (present, item)) in (1..).zip(&items) {
         for (also_present, later) in &items[first_later..] {
             let is_wrong = terms.compare(order.opposite(), item, later);
-            reasons.extend(is_wrong.is_some().then(|| terms.all([*present, *also_present, is_wrong])));
+            reasons.extend(is_wrong.is_nonempty().then(|| terms.all([*present, *also_present, is_wrong])));
         }
         terms.spend(items.len());
     }

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use super::diagram::Diagram;
 use super::limits;
 use super::term::{Binary, Guarded, Term, Terms};
+use crate::base::source::Span;
 use crate::model::interpret::variates::Variates;
 use crate::model::interpret::{Path, builtin};
 use crate::model::*;
@@ -23,8 +24,8 @@ pub(super) struct Scope<'a> {
     pub fixed_points: Vec<Diagram>,
     /// The depth at which a recursion is cut off, since it need not end in a state that is not reachable.
     pub recursion_limit: usize,
-    /// The states in which that has happened. It counts as an error there.
-    pub too_deep: Diagram,
+    /// The bodies of the definitions to which that has happened, each with the states in which it has. It counts as an error there.
+    pub too_deep: Vec<(Span, Diagram)>,
     /// Indexed by definition: whether calling it can start a recursion.
     may_recur: Vec<bool>,
     /// By the definition, the arguments and, if it may recur, the path condition.
@@ -47,8 +48,16 @@ impl<'a> Scope<'a> {
         let has_recursion = model.definitions.iter().any(|definition| definition.recursive);
         let may_recur =
             model.definitions.iter().map(|it| has_recursion && model.reach([&it.body]).any(recurs)).collect();
-        let (fixed_points, calls) = Default::default();
-        Scope { model, state, fixed_points, recursion_limit, too_deep: Diagram::FALSE, may_recur, calls }
+        let (fixed_points, too_deep, calls) = Default::default();
+        Scope { model, state, fixed_points, recursion_limit, too_deep, may_recur, calls }
+    }
+
+    /// Notes that the recursion of the definition with some body has been cut off in some states.
+    pub fn add_too_deep(&mut self, terms: &mut Terms, body: Span, states: Diagram) {
+        match self.too_deep.iter_mut().find(|(known, _)| *known == body) {
+            Some((_, known)) => *known = terms.or(*known, states),
+            None => self.too_deep.push((body, states)),
+        }
     }
 }
 
@@ -66,7 +75,7 @@ impl Conditions {
         self.prefixes.truncate(length);
     }
 
-    fn conjunction(&mut self, terms: &mut Terms) -> Diagram {
+    pub fn conjunction(&mut self, terms: &mut Terms) -> Diagram {
         let mut all = self.prefixes.last().copied().unwrap_or(Diagram::TRUE);
         for &next in &self.each[self.prefixes.len()..] {
             all = terms.and(all, next);
@@ -111,7 +120,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     /// Those of some states that satisfy the path condition.
     fn on_path(&mut self, mut states: Diagram) -> Diagram {
         for conditions in [&mut self.tests, &mut self.continuations] {
-            if states.is_some() {
+            if states.is_nonempty() {
                 let condition = conditions.conjunction(self.terms);
                 states = self.terms.and(states, condition);
             }
@@ -141,7 +150,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
 
     /// Does some work with one more test in the path condition, unless that is false everywhere.
     pub fn given<T>(&mut self, test: Diagram, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        test.is_some().then(|| {
+        test.is_nonempty().then(|| {
             self.tests.each.push(test);
             let result = work(self);
             self.tests.truncate(self.tests.each.len() - 1);
@@ -273,7 +282,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 }
             });
             errors.push(self.terms.minus(states, present));
-            positions.extend(position.filter(|_| present.is_some()).map(|position| (states, position)));
+            positions.extend(position.filter(|_| present.is_nonempty()).map(|position| (states, position)));
         }
         let errors = self.terms.any(errors);
         self.fail(errors);
@@ -310,7 +319,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 for &(own, position) in &positions {
                     let both = self.terms.and(states, own);
                     paths.extend(
-                        both.is_some().then(|| (both, path.iter().copied().chain([position]).collect())),
+                        both.is_nonempty().then(|| (both, path.iter().copied().chain([position]).collect())),
                     );
                 }
             }
@@ -345,7 +354,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             let Some(values) = self.given(guard, |this| this.evaluate_all(values)) else { continue };
             for (states, earlier) in &chosen {
                 let both = self.terms.and(*states, guard);
-                for (one, other) in earlier.iter().zip(&values).filter(|_| both.is_some()) {
+                for (one, other) in earlier.iter().zip(&values).filter(|_| both.is_nonempty()) {
                     let agree = self.terms.equal(one, other);
                     let disagree = self.terms.minus(both, agree);
                     self.fail(disagree);
@@ -367,10 +376,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         // Only the path condition ends a recursion. Any other call is worked out once, for all states.
         let states = if self.scope.may_recur[id] { self.on_path(Diagram::TRUE) } else { Diagram::TRUE };
         let depth = self.depth + usize::from(definition.recursive);
-        if !states.is_some() {
+        if !states.is_nonempty() {
             return Term::UNDEFINED;
         } else if depth > self.scope.recursion_limit {
-            self.scope.too_deep = self.terms.or(self.scope.too_deep, states);
+            self.scope.add_too_deep(self.terms, definition.body.span, states);
             return self.defined(Term::UNDEFINED);
         }
         let key = (id, arguments, states);

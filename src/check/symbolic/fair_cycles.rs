@@ -6,20 +6,79 @@
 //! where that is idle or has a step that stays in the set. A state in which a strongly fair statement is enabled must have a path
 //! to such a step. Every fair component stays, and every component of what stays that no step leaves is fair (Kesten, Pnueli and
 //! Raviv, *Algorithmic Verification of Linear Temporal Logic Specifications*, 1998).
+//!
+//! That takes a counter's states out one by one. So if it goes on for long, the statements that lie on no cycle are set aside: those
+//! that always move a cell in a direction from which no other statement brings it back.
+
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
 
 use rand::Rng;
 
-use super::diagram::{Diagram, Direction};
+use super::diagram::{Diagram, Direction, Level};
 use super::paths::{Execution, Region};
 use super::system::{Graph, System};
 use crate::check::CheckError;
-use crate::model::Fairness;
 use crate::model::interpret::variates::generator;
+use crate::model::{Fairness, StatementId};
 
 /// The search for a fair component goes on to a neighbouring one so many times, which keeps a lasso short, and then jumps.
 const NEIGHBOURS: usize = 8;
 
 impl System<'_> {
+    /// The steps in which the cell of a level goes to a lower value, stays as it is, or goes to a higher one.
+    fn steps_that_move(&mut self, level: Level, direction: Ordering) -> Diagram {
+        let size = self.terms.size(level);
+        let begun = self.terms.begin_node();
+        for value in 0..size {
+            let next = self.terms.begin_node();
+            let runs = [
+                (0, value, Ordering::Less),
+                (value, value + 1, Ordering::Equal),
+                (value + 1, size, Ordering::Greater),
+            ];
+            for (_, end, own) in runs.into_iter().filter(|(start, end, _)| start < end) {
+                self.terms.add_run(next, end, Diagram::of_truth(own == direction));
+            }
+            let next = self.terms.end_node(next, level + 1);
+            self.terms.add_run(begun, value + 1, next);
+        }
+        self.terms.end_node(begun, level)
+    }
+
+    /// Some statements of a graph that have no step on any cycle.
+    fn statements_on_no_cycle(&mut self, graph: &Graph) -> BTreeSet<StatementId> {
+        // Each event that may lie on a cycle: its statement, and the directions in which it can move each cell that it writes.
+        let mut events = Vec::new();
+        for &(statement, _) in &graph.steps {
+            for event in self.statements[statement as usize].events.clone() {
+                let directions = [Ordering::Less, Ordering::Equal, Ordering::Greater];
+                let mut moves = BTreeSet::from_iter(
+                    event.written.iter().flat_map(|&level| directions.map(|it| (level, it))),
+                );
+                moves.retain(|&(level, direction)| {
+                    let steps = self.steps_that_move(level, direction);
+                    self.terms.meets(event.predicate, steps)
+                });
+                events.push((statement, moves));
+            }
+        }
+        loop {
+            let possible = BTreeSet::from_iter(events.iter().flat_map(|(_, moves)| moves).copied());
+            let before = events.len();
+            events.retain(|(_, moves)| {
+                moves.iter().all(|&(level, direction)| {
+                    moves.contains(&(level, Ordering::Equal))
+                        || possible.contains(&(level, direction.reverse()))
+                })
+            });
+            if events.len() == before {
+                let all = BTreeSet::from_iter(graph.steps.iter().map(|&(statement, _)| statement));
+                return &all - &events.into_iter().map(|(statement, _)| statement).collect();
+            }
+        }
+    }
+
     /// The states of a set in which the statement at a position of a graph has a step that stays in the set.
     fn stays(&mut self, graph: &Graph, position: usize, set: Diagram) -> Diagram {
         let sources = self.image(&graph.steps[position].1, Direction::Backward, set);
@@ -29,7 +88,13 @@ impl System<'_> {
     /// A subset of `set` with all its fair components that meet `accepting`. It is empty if there are none.
     pub fn fair_states(&mut self, graph: &mut Graph, mut set: Diagram, accepting: Diagram) -> Diagram {
         let mut positions = Vec::from_iter(0..graph.steps.len());
+        let mut on_no_cycle = BTreeSet::new();
+        let mut rounds = 0;
         loop {
+            if rounds == self.plain_rounds {
+                on_no_cycle = self.statements_on_no_cycle(graph);
+            }
+            rounds += 1;
             let before = set;
             if accepting != Diagram::TRUE {
                 set = self.closure(graph, Direction::Backward, accepting, set);
@@ -41,7 +106,12 @@ impl System<'_> {
                 if fairness == Fairness::Unfair || !self.terms.meets(set, enabled) {
                     continue;
                 }
-                let (idle, stays) = (self.terms.minus(set, enabled), self.stays(graph, position, set));
+                let idle = self.terms.minus(set, enabled);
+                let stays = if on_no_cycle.contains(&statement) {
+                    Diagram::FALSE
+                } else {
+                    self.stays(graph, position, set)
+                };
                 let served = self.terms.or(idle, stays);
                 if served != set && fairness == Fairness::Weak {
                     set = self.closure(graph, Direction::Backward, served, set);

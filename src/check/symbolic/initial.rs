@@ -2,7 +2,8 @@
 //!
 //! A few are listed by the solver that the other methods use. Where there are many, as when every process may start in any state,
 //! the set is that in which the equations and the assumptions are true, as `why_not_initial` tests them. The domains could then
-//! leave out an initial state unnoticed, so that is done only if no value of an equation can overflow or have an error.
+//! leave out an initial state unnoticed, so that is done only if no value of an equation can overflow or have an error. Equations
+//! that may be circular are left to the solver too.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,7 @@ use petgraph::algo::is_cyclic_directed;
 use petgraph::graphmap::DiGraphMap;
 
 use super::diagram::Diagram;
-use super::effects::{Place, Write, each_place};
+use super::effects::{Place, Write, each_place, smallest_places};
 use super::encoding::Shape;
 use super::evaluate::Evaluator;
 use super::limits;
@@ -20,7 +21,7 @@ use crate::base::source::Diagnostic;
 use crate::check::CheckError;
 use crate::check::search::Budget;
 use crate::model::initial::{InitialStates, free_values};
-use crate::model::interpret::{self, Path};
+use crate::model::interpret;
 use crate::model::{Alternative, Component, Expr, ExprKind, Model, State, Type, VariableId};
 
 /// Some of the initial states, or all.
@@ -133,18 +134,15 @@ impl Evaluator<'_, '_> {
         let mut has_equation = BTreeMap::<&Place, Vec<Diagram>>::new();
         assigned.iter().for_each(|(states, place, _)| has_equation.entry(place).or_default().push(*states));
         let mut free = Vec::new();
-        for (variable, term) in model.variable_ids().zip(&self.scope.state) {
-            let ty = &model.variables[variable].ty;
-            each_place(self.terms, &mut (variable, Path::new()), ty, term, &mut |terms, place, ty, term| {
-                let is_set = terms.any(has_equation.get(place).into_iter().flatten().copied());
-                if is_set != Diagram::TRUE && free_values(ty).is_some() {
-                    free.push((place.clone(), ty.clone()));
-                } else if is_set != Diagram::TRUE {
-                    let is_default = terms.equal(term, &Term::Constant(ty.default_value()));
-                    let is_right = terms.or(is_set, is_default);
-                    violations.push(terms.not(is_right));
-                }
-            });
+        for (place, ty, term) in smallest_places(self.terms, model, &self.scope.state) {
+            let is_set = self.terms.any(has_equation.get(&place).into_iter().flatten().copied());
+            if is_set != Diagram::TRUE && free_values(&ty).is_some() {
+                free.push((place, ty));
+            } else if is_set != Diagram::TRUE {
+                let is_default = self.terms.equal(&term, &Term::Constant(ty.default_value()));
+                let is_right = self.terms.or(is_set, is_default);
+                violations.push(self.terms.not(is_right));
+            }
         }
         let is_violated = self.terms.any(violations);
         let mut holds = self.terms.not(is_violated);
@@ -169,7 +167,7 @@ impl System<'_> {
         }
         let mut evaluator = self.evaluator();
         let InitialCondition { holds, assigned, free } = evaluator.initial_condition();
-        if evaluator.errors.is_some() {
+        if evaluator.errors.is_nonempty() {
             return Err(Obstacle::Error);
         }
         for (place, ty) in &free {
@@ -184,19 +182,13 @@ impl System<'_> {
         for (states, place, term) in &assigned {
             let overflows = self.store([(place, term)]).overflows;
             let overflows = self.terms.and(*states, overflows);
-            if overflows.is_some() {
+            if overflows.is_nonempty() {
                 return Err(Obstacle::Overflow(self.encoding.decode(&self.least(overflows))));
             }
         }
         // Storing a sequence again changes just those of its unused cells that do not hold the least value.
-        let mut places = Vec::new();
-        for (variable, term) in self.model.variable_ids().zip(&self.scope.state) {
-            let ty = &self.model.variables[variable].ty;
-            each_place(&mut self.terms, &mut (variable, Path::new()), ty, term, &mut |_, place, _, term| {
-                places.push((place.clone(), term.clone()));
-            });
-        }
-        for (cell, value) in self.store(places.iter().map(|(place, term)| (place, term))).cells {
+        let places = smallest_places(&mut self.terms, self.model, &self.scope.state);
+        for (cell, value) in self.store(places.iter().map(|(place, _, term)| (place, term))).cells {
             conditions.push(self.has_value(cell, value));
         }
         Ok(self.terms.all(conditions))

@@ -7,11 +7,13 @@ use std::collections::BTreeMap;
 
 use super::diagram::{Diagram, Direction};
 use super::evaluate::{Evaluator, Scope};
+use super::limits::Abort;
 use super::paths::{Execution, Region};
 use super::quantifiers::SingleValue;
 use super::reachability::States;
 use super::system::{Event, Graph, System};
 use super::term::Term;
+use crate::base::source::Span;
 use crate::check::property::compile::{CompiledProperty, QueryPlan, StepRule};
 use crate::check::property::confirm::{self, Confirmer, unconfirmed};
 use crate::check::{CheckError, Failure, RunError, Thresholds};
@@ -49,31 +51,56 @@ pub(super) struct Judge<'a> {
     pub plan: &'a QueryPlan,
     pub thresholds: Thresholds,
     /// By part: its steps, unless they are in use.
-    pub graphs: BTreeMap<PartId, Graph>,
-    /// A scope that is confined to the reachable states if the system's is not, and the reverse, once that has been needed.
-    pub other_scope: Option<Scope<'a>>,
+    graphs: BTreeMap<PartId, Graph>,
+    /// Whether the system's scope is confined to the reachable states. Its statements stay as the search translated them.
+    is_scope_confined: bool,
+    /// A scope that is confined if the system's is not, and the reverse, once that has been needed.
+    other_scope: Option<Scope<'a>>,
 }
 
 impl<'a> Judge<'a> {
+    pub fn new(
+        system: System<'a>,
+        graph: Graph,
+        states: States,
+        plan: &'a QueryPlan,
+        thresholds: Thresholds,
+    ) -> Self {
+        let is_scope_confined = system.care != Diagram::TRUE;
+        let graphs = [(WHOLE, graph)].into();
+        Judge { system, states, plan, thresholds, graphs, is_scope_confined, other_scope: None }
+    }
+
     /// The result of an evaluation, which must be right in the reachable states. Confining it to those makes some far quicker and
     /// others far slower, so the two scopes take turns. The one that wins has the first turn next time.
     pub fn evaluate<T>(&mut self, evaluation: impl Fn(&mut Evaluator<'_, 'a>) -> T) -> T {
         let mut turn = self.thresholds.first_turn;
         loop {
-            let system = &mut self.system;
-            if let Some(result) = system.within_work(turn, |system| evaluation(&mut system.evaluator())) {
-                return result;
+            let attempt = || self.system.within_work(turn, |system| evaluation(&mut system.evaluator()));
+            match Abort::catch(attempt) {
+                Ok(Some(result)) => return result,
+                Ok(None) => {}
+                // A limit of the method may well be passed only in states that are not reachable.
+                Err(Abort::Refused(_)) if !self.is_scope_confined => turn = u64::MAX,
+                Err(abort) => abort.unwind(),
             }
-            let care = if system.care == Diagram::TRUE { self.states.reached } else { Diagram::TRUE };
-            // Confining every cell takes about as much as the cells times the nodes of the states.
-            let setup = || (system.encoding.cells.len() * system.terms.nodes_of(care).len()) as u64;
-            if self.other_scope.is_some() || turn >= setup() {
-                let mut other = self.other_scope.take().unwrap_or_else(|| system.scope_for(care));
-                other.fixed_points.clone_from(&system.scope.fixed_points);
-                other.too_deep = system.scope.too_deep;
-                self.other_scope = Some(std::mem::replace(&mut system.scope, other));
-            }
+            self.change_scope_if_affordable(turn);
             turn = turn.saturating_add(turn / 2);
+        }
+    }
+
+    /// Puts the other scope in the system's place, unless it would take more than a turn to make.
+    fn change_scope_if_affordable(&mut self, turn: u64) {
+        let system = &mut self.system;
+        let care = if self.is_scope_confined { Diagram::TRUE } else { self.states.reached };
+        // Confining every cell takes about as much as the cells times the nodes of the states.
+        let setup = || (system.encoding.cells.len() * system.terms.nodes_of(care).len()) as u64;
+        if self.other_scope.is_some() || turn >= setup() {
+            let mut other = self.other_scope.take().unwrap_or_else(|| system.scope_for(care));
+            other.fixed_points.clone_from(&system.scope.fixed_points);
+            other.too_deep.clone_from(&system.scope.too_deep);
+            self.other_scope = Some(std::mem::replace(&mut system.scope, other));
+            self.is_scope_confined = !self.is_scope_confined;
         }
     }
 
@@ -101,9 +128,15 @@ impl<'a> Judge<'a> {
         self.with_graph(part, |this, graph| this.system.step(graph, direction, set))
     }
 
-    /// Whether a recursion has been cut off in a reachable state, so that only what the interpreter confirms can be trusted.
-    pub fn is_cut_off(&mut self) -> bool {
-        self.system.terms.meets(self.states.reached, self.system.scope.too_deep)
+    /// A definition whose recursion has been cut off in a reachable state. If there is one, only what the interpreter confirms can be
+    /// trusted.
+    pub fn cut_off(&mut self) -> Option<Span> {
+        let System { terms, scope, .. } = &mut self.system;
+        scope
+            .too_deep
+            .iter()
+            .find(|&&(_, states)| terms.meets(self.states.reached, states))
+            .map(|&(span, _)| span)
     }
 
     pub fn region<'g>(&self, graph: &'g mut Graph, inside: Diagram) -> Region<'g> {
@@ -117,7 +150,7 @@ impl<'a> Judge<'a> {
         let search = |this: &mut Self, graph: &mut Graph| {
             this.system.execution(&mut this.region(graph, expanded), initial, targets)
         };
-        targets.is_some().then(|| self.with_graph(WHOLE, search)).transpose()
+        targets.is_nonempty().then(|| self.with_graph(WHOLE, search)).transpose()
     }
 
     /// Reports an error if one of some states is reachable. It is in a query with some inputs, or else in a statement.
@@ -174,7 +207,7 @@ impl<'a> Judge<'a> {
         let errors = self.system.terms.and(errors, among);
         let among = self.system.terms.minus(among, errors);
         found.values_mut().for_each(|states| *states = self.system.terms.and(*states, among));
-        found.retain(|_, states| states.is_some());
+        found.retain(|_, states| states.is_nonempty());
         (found, errors)
     }
 
@@ -186,13 +219,14 @@ impl<'a> Judge<'a> {
         Ok(instances)
     }
 
-    /// Whether the left side of a property is true in some reachable state.
+    /// Whether the left side of a property is true in some reachable state. The exact search tests that level by level until it is,
+    /// so an error counts here where that search is sure to meet it.
     pub fn applies(&mut self, query: QueryId) -> Result<bool, Finding> {
         let (truth, errors) = self.test_query(query);
-        if self.system.terms.meets(truth, self.states.reached) {
-            return Ok(true);
-        }
-        self.forbid_errors(errors, Some((query, &[]))).map(|()| false)
+        let applies = self.system.terms.meets(truth, self.states.reached);
+        let tested = if applies { self.states.initial } else { self.states.reached };
+        let errors = self.system.terms.and(errors, tested);
+        self.forbid_errors(errors, Some((query, &[]))).map(|()| applies)
     }
 
     /// Decides the rules on states and steps.
@@ -239,7 +273,7 @@ impl<'a> Judge<'a> {
             let (is_kept, _) = self.test(&rule.after, &rule.bound, &instance);
             let targets = self.step(compiled.part, Direction::Forward, states);
             let wrong = self.system.terms.minus(targets, is_kept);
-            if wrong.is_some() {
+            if wrong.is_nonempty() {
                 let before = self.step(compiled.part, Direction::Backward, wrong);
                 return self.system.terms.and(states, before);
             }

@@ -98,7 +98,7 @@ impl Judge<'_> {
         let all = is_shared
             .then(|| Instances::from([(Vec::new(), self.system.terms.any(instances.values().copied()))]));
         for (instance, &pending) in
-            all.as_ref().unwrap_or(instances).iter().filter(|(_, states)| states.is_some())
+            all.as_ref().unwrap_or(instances).iter().filter(|(_, states)| states.is_nonempty())
         {
             let (goal, errors) = self.test(&obligation.goal, &compiled.domain, instance);
             let ends = self.system.terms.or(goal, errors);
@@ -106,9 +106,9 @@ impl Judge<'_> {
             let waiting = self.with_graph(compiled.part, |this, graph| {
                 this.system.closure(graph, Direction::Forward, pending, unmet)
             });
-            if errors.is_some() {
+            if errors.is_nonempty() {
                 let tested = self.step(compiled.part, Direction::Forward, waiting);
-                let errors = self.system.terms.and(errors, tested);
+                let errors = self.system.terms.all([errors, tested, self.states.expanded]);
                 self.forbid_errors(errors, Some((obligation.goal_is_met, instance)))?;
             }
             let accepting =
@@ -146,7 +146,7 @@ impl Judge<'_> {
         let sample = self.system.least(pending);
         self.system.model.fair_statements_in(compiled.part).any(|statement| {
             self.system.terms.contains(self.system.statements[statement as usize].enabled, &sample)
-                && !self.unhelped(statement, pending, goal).is_some()
+                && !self.unhelped(statement, pending, goal).is_nonempty()
         })
     }
 

@@ -35,12 +35,12 @@ mod widening;
 
 use super::property::compile::QueryPlan;
 use super::search::Budget;
-use super::{CheckError, Checked, DiagramSummary, Ending, Interim, Options, PropertyResult, RunError};
+use super::{CheckError, Checked, DiagramSummary, Ending, Interim, Options, RunError};
 use crate::base::control::{Control, Phase};
-use crate::base::source::{Diagnostic, Severity};
+use crate::base::source::{Diagnostic, Severity, Span};
 use crate::cluster::ALONE;
 use crate::engine::layout::Interner;
-use crate::model::{Model, WHOLE};
+use crate::model::Model;
 use diagram::Diagram;
 use encoding::Encoding;
 use judge::{Finding, Judge};
@@ -72,12 +72,10 @@ pub(super) fn check(
     };
     let outcome = Abort::catch(|| check.run());
     let SymbolicCheck { verdicts, summary, error, mut warnings, rounds, .. } = check;
-    let is_wrong =
-        |result: &PropertyResult| result.failure.is_some() && !model.properties[result.property].expect_fails;
     let ending = match outcome {
         Ok(ending) => ending?,
         Err(Abort::Stop(stop)) => stop.into(),
-        Err(Abort::Refused(error)) if verdicts.results.iter().any(is_wrong) => {
+        Err(Abort::Refused(error)) if verdicts.results.iter().any(|it| it.is_unexpected_failure(model)) => {
             warnings.push(Diagnostic { severity: Severity::Warning, ..error });
             Ending::MethodLimit
         }
@@ -151,22 +149,22 @@ impl<'a> SymbolicCheck<'a> {
             is_confined: system.care != Diagram::TRUE,
         };
         let beyond = widening.overflows(&mut system, expanded)?;
-        let graphs = [(WHOLE, graph)].into();
-        let mut judge =
-            Judge { system, states, plan, thresholds: options.thresholds, graphs, other_scope: None };
-        match self.verdicts.decide(&mut judge, !beyond.is_empty()) {
-            Err(Finding::Error(error)) => {
+        let mut judge = Judge::new(system, graph, states, plan, options.thresholds);
+        let outcome = self.verdicts.decide(&mut judge, !beyond.is_empty());
+        // The interpreter has confirmed an error, so it stands. Any other outcome may come from a recursion that was cut off.
+        match (outcome, judge.cut_off()) {
+            (Err(Finding::Error(error)), _) => {
                 self.verdicts.withdraw();
                 self.error = Some(error);
                 return Ok(Some(Ending::Error));
             }
-            _ if judge.is_cut_off() => self.allow_deeper_recursion(),
-            Err(Finding::Problem(problem)) => return Err(problem),
-            Err(Finding::Failure(_)) => unreachable!("each failure is recorded with its property"),
-            Ok(()) if self.verdicts.is_complete => return Ok(Some(Ending::Complete)),
-            Ok(()) if self.verdicts.are_all_decided() => return Ok(Some(Ending::Decided)),
-            Ok(()) if beyond.is_empty() => return Ok(Some(Ending::Bounds)),
-            Ok(()) => {}
+            (_, Some(definition)) => self.allow_deeper_recursion(definition),
+            (Err(Finding::Problem(problem)), None) => return Err(problem),
+            (Err(Finding::Failure(_)), None) => unreachable!("each failure is recorded with its property"),
+            _ if self.verdicts.is_complete => return Ok(Some(Ending::Complete)),
+            _ if self.verdicts.are_all_decided() => return Ok(Some(Ending::Decided)),
+            _ if beyond.is_empty() => return Ok(Some(Ending::Bounds)),
+            _ => {}
         }
         if !beyond.is_empty() {
             widening.widen(&beyond);
@@ -174,10 +172,8 @@ impl<'a> SymbolicCheck<'a> {
         Ok(None)
     }
 
-    fn allow_deeper_recursion(&mut self) {
+    fn allow_deeper_recursion(&mut self, span: Span) {
         self.verdicts.withdraw();
-        let definition = self.model.definitions.iter().find(|definition| definition.recursive);
-        let span = definition.map_or(self.model.span, |definition| definition.body.span);
         limits::require_at_most(
             self.recursion_limit + 1,
             limits::RECURSION,

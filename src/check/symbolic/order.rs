@@ -33,17 +33,22 @@ fn in_both_directions(order: Order) -> [Order; 2] {
     [order.iter().rev().copied().collect(), order]
 }
 
+fn sorted_by(cells: &[Cell], key: fn(&Cell) -> Option<&i64>) -> Order {
+    let mut order = Vec::from_iter(0..cells.len());
+    order.sort_by_key(|&cell| key(&cells[cell]));
+    order
+}
+
+pub(super) fn by_first_subscript(cells: &[Cell]) -> Order {
+    sorted_by(cells, |cell| cell.subscripts.first())
+}
+
 /// The candidates that need only the declarations. Some may be alike.
 pub(super) fn by_declarations(cells: &[Cell]) -> Vec<Order> {
-    let sorted_by = |key: fn(&Cell) -> Option<&i64>| {
-        let mut order = Vec::from_iter(0..cells.len());
-        order.sort_by_key(|&cell| key(&cells[cell]));
-        order
-    };
     let orders = [
-        sorted_by(|cell| cell.subscripts.first()),
-        sorted_by(|cell| cell.subscripts.last()),
-        sorted_by(|_| None),
+        by_first_subscript(cells),
+        sorted_by(cells, |cell| cell.subscripts.last()),
+        sorted_by(cells, |_| None),
     ];
     orders.into_iter().flat_map(in_both_directions).collect()
 }

@@ -6,6 +6,9 @@ use super::limits;
 use super::term::{Binary, Guarded, Term};
 use crate::model::*;
 
+/// An `exists` or a `forall` with so many terms is asked from time to time whether it has ended in every state.
+const LONG_QUANTIFIER: u64 = 1 << 12;
+
 /// Called for each binding of a domain, with its states. `false` ends the loop.
 type Visit<'v, 'e, 'a> = &'v mut dyn FnMut(&mut Evaluator<'e, 'a>, Diagram) -> bool;
 
@@ -42,7 +45,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             let rest = |this: &mut Self| {
                 limits::with_stack(this.terms.levels(), || this.each_from(inner, states, single, visit))
             };
-            !states.is_some() || this.given(test, rest).unwrap_or(true)
+            !states.is_nonempty() || this.given(test, rest).unwrap_or(true)
         };
         let bindings: Box<dyn Iterator<Item = Guarded>> = match clause {
             Clause::Require(condition) => {
@@ -107,14 +110,18 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     fn stops(&mut self, domain: &Domain, body: &Expr, ending: bool) -> Diagram {
         let outer = self.continuations.each.len();
         let mut stops = Vec::new();
+        let mut terms = 0u64;
         self.each(domain, SingleValue::AsTerm, &mut |this, states| {
             let truth = this.test(body);
             let stop = if ending { this.terms.and(states, truth) } else { this.terms.minus(states, truth) };
-            if stop.is_some() {
+            if stop.is_nonempty() {
                 stops.push(stop);
                 this.continuations.each.push(this.terms.not(stop));
             }
-            stop != Diagram::TRUE
+            terms += 1;
+            // Asking whether the terms so far end it in every state is too slow to be done for each.
+            let is_due = terms >= LONG_QUANTIFIER && terms.is_power_of_two();
+            stop != Diagram::TRUE && (!is_due || this.continuations.conjunction(this.terms).is_nonempty())
         });
         self.continuations.truncate(outer);
         self.terms.any(stops)

@@ -22,7 +22,7 @@ const CONFINED_ANYWAY: u64 = 32;
 type Progress = (usize, BigUint);
 
 /// One search, and how far it has come.
-struct Candidate<'a> {
+struct Contestant<'a> {
     order: Order,
     is_confined: bool,
     search: Option<Search<'a>>,
@@ -32,9 +32,9 @@ struct Candidate<'a> {
     cost: Option<usize>,
 }
 
-impl<'a> Candidate<'a> {
+impl<'a> Contestant<'a> {
     fn new(order: Order, is_confined: bool) -> Self {
-        Candidate { order, is_confined, search: None, history: Vec::new(), cost: None }
+        Contestant { order, is_confined, search: None, history: Vec::new(), cost: None }
     }
 
     /// Goes on with the search until it has done so much work in all. `None` if that is not enough.
@@ -60,7 +60,7 @@ impl<'a> Candidate<'a> {
     }
 
     /// Whether it has come further than another had after about the same work.
-    fn is_ahead_of(&self, other: &Candidate) -> bool {
+    fn is_ahead_of(&self, other: &Contestant) -> bool {
         let Some(work) = self.history.last().zip(other.history.last()).map(|(a, b)| a.0.min(b.0)) else {
             return false;
         };
@@ -86,17 +86,17 @@ impl<'a> Candidate<'a> {
     }
 }
 
-/// The candidates, those that have come furthest first.
+/// The contestants, those that have come furthest first.
 struct Race<'a> {
-    candidates: Vec<Candidate<'a>>,
+    contestants: Vec<Contestant<'a>>,
     has_supports: bool,
 }
 
 impl Race<'_> {
     fn add(&mut self, orders: impl IntoIterator<Item = Order>) {
         for order in orders {
-            if self.candidates.iter().all(|known| known.is_confined || known.order != order) {
-                self.candidates.push(Candidate::new(order, false));
+            if self.contestants.iter().all(|known| known.is_confined || known.order != order) {
+                self.contestants.push(Contestant::new(order, false));
             }
         }
     }
@@ -104,31 +104,32 @@ impl Race<'_> {
     /// Adds the orders of FORCE and works out the costs, as soon as a translation shows which cells the events use.
     fn use_supports(&mut self) {
         let Some(supports) =
-            self.candidates.iter().filter(|_| !self.has_supports).find_map(Candidate::supports)
+            self.contestants.iter().filter(|_| !self.has_supports).find_map(Contestant::supports)
         else {
             return;
         };
         self.has_supports = true;
-        let orders = self.candidates.iter().map(|candidate| &candidate.order);
-        let start = orders.min_by_key(|order| order::cost(order, &supports)).expect("there is a candidate");
+        let orders = self.contestants.iter().map(|contestant| &contestant.order);
+        let start = orders.min_by_key(|order| order::cost(order, &supports)).expect("there is a contestant");
         self.add(order::by_force(start, &supports));
-        for candidate in &mut self.candidates {
-            candidate.cost = Some(order::cost(&candidate.order, &supports));
+        for contestant in &mut self.contestants {
+            contestant.cost = Some(order::cost(&contestant.order, &supports));
         }
     }
 
     /// An insertion sort, since being ahead is not transitive.
     fn sort_by_progress(&mut self) {
-        let all = &mut self.candidates;
+        let all = &mut self.contestants;
         for next in 1..all.len() {
             let passed = all[..next].iter().rev().take_while(|other| all[next].is_ahead_of(other)).count();
             all[next - passed..=next].rotate_right(1);
         }
     }
 
-    /// Each candidate's rank and its position, in ascending order. Estimates are right more often, so they count for one place more.
+    /// Each contestant's rank and its position, in ascending order. The rank is the lower of two: the number of contestants with a
+    /// better estimate, and the position, which goes by progress. Estimates are right more often, so the position counts one more.
     fn ranks(&self) -> Vec<(usize, usize)> {
-        let estimates = Vec::from_iter(self.candidates.iter().map(Candidate::estimate).zip(0..));
+        let estimates = Vec::from_iter(self.contestants.iter().map(Contestant::estimate).zip(0..));
         let rank = |own @ &(estimate, position): &(Option<u128>, usize)| {
             let better = estimates.iter().filter(|&other| other.0.is_some() && other < own).count();
             (if estimate.is_some() { better.min(position + 1) } else { position }, position)
@@ -142,36 +143,36 @@ impl Race<'_> {
 /// The diagrams of the search that wins, with the graph of all its steps and the states that it found.
 pub(super) fn race<'a>(task: Task<'_, 'a>) -> Result<(System<'a>, Graph, States), Obstacle> {
     let orders = order::by_declarations(&task.encoding.cells);
-    let mut confined = Some(Candidate::new(orders[1].clone(), true));
+    let mut confined = Some(Contestant::new(order::by_first_subscript(&task.encoding.cells), true));
     let mut race =
-        Race { candidates: Vec::from_iter(confined.take_if(|_| task.starts_confined)), has_supports: false };
+        Race { contestants: Vec::from_iter(confined.take_if(|_| task.starts_confined)), has_supports: false };
     race.add(orders);
     let first_turn = task.options.thresholds.first_turn;
     let mut work = first_turn;
     loop {
         for (rank, position) in race.ranks() {
-            // The shares of all ranks add up to about twice the first.
+            // The ranks get 1, 4/9, 1/4 and so on of the work, which adds up to less than three times the first share.
             let share = work / (2 + rank as u64).pow(2) * 4;
-            match Abort::catch(|| race.candidates[position].take_turn(task, share)) {
+            match Abort::catch(|| race.contestants[position].take_turn(task, share)) {
                 Ok(None) => {}
                 Ok(Some(states)) => {
                     let Search { system, graph, .. } =
-                        race.candidates.swap_remove(position).search.expect("it has had a turn");
+                        race.contestants.swap_remove(position).search.expect("it has had a turn");
                     return states.map(|states| (system, graph.expect("it has searched"), states));
                 }
-                Err(Abort::Stop(Stop::Memory)) if race.candidates.len() > 1 || confined.is_some() => {
-                    race.candidates.remove(race.ranks().last().expect("there are candidates").1);
-                    race.candidates.extend(confined.take());
+                Err(Abort::Stop(Stop::Memory)) if race.contestants.len() > 1 || confined.is_some() => {
+                    race.contestants.remove(race.ranks().last().expect("there are contestants").1);
+                    race.contestants.extend(confined.take());
                     task.budget.clear_refusal();
                     break;
                 }
                 // A limit of the method may well be passed only in states that are not reachable.
                 Err(Abort::Refused(_))
-                    if !race.candidates[position].is_confined
-                        && (confined.is_some() || race.candidates.iter().any(|it| it.is_confined)) =>
+                    if !race.contestants[position].is_confined
+                        && (confined.is_some() || race.contestants.iter().any(|it| it.is_confined)) =>
                 {
-                    race.candidates.retain(|candidate| candidate.is_confined);
-                    race.candidates.extend(confined.take());
+                    race.contestants.retain(|contestant| contestant.is_confined);
+                    race.contestants.extend(confined.take());
                     break;
                 }
                 Err(abort) => abort.unwind(),
@@ -181,7 +182,7 @@ pub(super) fn race<'a>(task: Task<'_, 'a>) -> Result<(System<'a>, Graph, States)
         race.use_supports();
         work = work.saturating_add(work / 4);
         if work / first_turn >= if race.has_supports { CONFINED_ANYWAY } else { CONFINED_IF_UNTRANSLATED } {
-            race.candidates.extend(confined.take());
+            race.contestants.extend(confined.take());
         }
     }
 }

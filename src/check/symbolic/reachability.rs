@@ -86,6 +86,7 @@ impl<'a> Search<'a> {
             task.model,
             task.encoding.reordered(order),
             task.recursion_limit,
+            task.options.thresholds,
             observer(task.budget),
         );
         Search { system, graph: None, options: task.options, is_confined, initial: None, levels: None }

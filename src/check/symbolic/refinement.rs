@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::diagram::Diagram;
-use super::effects::{Place, Update, each_place};
+use super::effects::{Place, Update, smallest_places};
 use super::evaluate::{Evaluator, Scope};
 use super::judge::{Finding, Judge};
 use super::liveness::Cycles;
@@ -16,7 +16,7 @@ use crate::check::CheckError;
 use crate::check::property::compile::CompiledProperty;
 use crate::check::property::confirm::Confirmer;
 use crate::check::property::refinement::RefinementRule;
-use crate::model::interpret::{Path, Trace};
+use crate::model::interpret::Trace;
 use crate::model::{Fairness, Refinement, StatementId, Value, WHOLE};
 
 /// The term of each smallest place of the abstract program, or of some of them.
@@ -40,25 +40,30 @@ struct Qualities {
 }
 
 impl Image {
-    fn new<'a>(evaluator: &mut Evaluator<'_, 'a>, refinement: &'a Refinement) -> (Image, Qualities) {
+    /// Whether an image is initial is worked out only for the states of `initial`.
+    fn new<'a>(
+        evaluator: &mut Evaluator<'_, 'a>,
+        refinement: &'a Refinement,
+        initial: Diagram,
+    ) -> (Image, Qualities) {
         let Refinement { abstraction, mapping } = refinement;
         let state = evaluator.evaluate_all(mapping);
         let terms = &mut *evaluator.terms;
-        let mut places = Places::new();
-        let mut misfits = Vec::new();
-        for (variable, term) in abstraction.variable_ids().zip(&state) {
-            let ty = &abstraction.variables[variable].ty;
-            misfits.push(terms.refused(ty, term));
-            each_place(terms, &mut (variable, Path::new()), ty, term, &mut |_, place, _, term| {
-                places.insert(place.clone(), term.clone());
-            });
-        }
+        let places = Places::from_iter(
+            smallest_places(terms, abstraction, &state).into_iter().map(|(place, _, term)| (place, term)),
+        );
+        let types = abstraction.variables.iter().map(|variable| &variable.ty);
+        let misfits = Vec::from_iter(types.zip(&state).map(|(ty, term)| terms.refused(ty, term)));
         let mut scope = Scope::new(abstraction, state, evaluator.scope.recursion_limit);
-        let is_initial = Evaluator::new(terms, &mut scope).initial_condition().holds;
+        let is_initial = Evaluator::new(terms, &mut scope)
+            .given(initial, |it| it.initial_condition().holds)
+            .unwrap_or(Diagram::FALSE);
         let mut stepper = Evaluator::new(terms, &mut scope);
         let updates = abstraction.statements_in(WHOLE).map(|statement| stepper.updates(statement)).collect();
         let step_errors = stepper.errors;
-        evaluator.scope.too_deep = terms.or(evaluator.scope.too_deep, scope.too_deep);
+        for (body, states) in scope.too_deep {
+            evaluator.scope.add_too_deep(terms, body, states);
+        }
         let qualities = Qualities {
             mapping_errors: evaluator.errors,
             misfits: terms.any(misfits),
@@ -73,7 +78,7 @@ impl Image {
         let mut agree = Diagram::TRUE;
         for place in one.keys().chain(other.keys().filter(|&place| !one.contains_key(place))) {
             let [one, other] = [one, other].map(|changes| changes.get(place).unwrap_or(&self.places[place]));
-            let is_same = if agree.is_some() { terms.equal(one, other) } else { break };
+            let is_same = if agree.is_nonempty() { terms.equal(one, other) } else { break };
             agree = terms.and(agree, is_same);
         }
         terms.spend(1);
@@ -136,14 +141,15 @@ impl<'a> Judge<'a> {
         rule: &'a RefinementRule,
         instance: &[Value],
     ) -> Result<Image, Finding> {
+        let initial = self.states.initial;
         let (image, qualities) = self.evaluate(|evaluator| {
             for (name, value) in compiled.domain.binders().zip(instance) {
                 evaluator.bind(name.slot, Term::Constant(value.clone()));
             }
-            Image::new(evaluator, &rule.refinement)
+            Image::new(evaluator, &rule.refinement, initial)
         });
         self.forbid_errors(qualities.mapping_errors, Some((rule.images, &[])))?;
-        let wrong_starts = self.system.terms.minus(self.states.initial, qualities.is_initial);
+        let wrong_starts = self.system.terms.minus(initial, qualities.is_initial);
         self.forbid_states(compiled, wrong_starts)?;
         self.forbid_states(compiled, qualities.misfits)?;
         let errors = self.system.terms.and(qualities.step_errors, self.states.expanded);
@@ -164,8 +170,11 @@ impl<'a> Judge<'a> {
             let stutters = image.agree(terms, change, &Places::new());
             let mut unmatched = terms.minus(event.enabled, stutters);
             for statement in 0..image.updates.len() as StatementId {
-                let matches =
-                    if unmatched.is_some() { image.can_make(terms, statement, Some(change)) } else { break };
+                let matches = if unmatched.is_nonempty() {
+                    image.can_make(terms, statement, Some(change))
+                } else {
+                    break;
+                };
                 unmatched = terms.minus(unmatched, matches);
             }
             wrong.push(terms.and(sources, unmatched));
@@ -187,7 +196,7 @@ impl<'a> Judge<'a> {
         let system = &mut self.system;
         let enabled = image.can_make(&mut system.terms, starved, None);
         let pending = system.terms.and(enabled, self.states.expanded);
-        if !pending.is_some() {
+        if !pending.is_nonempty() {
             return Ok(None);
         }
         let mut steps = BTreeMap::from_iter(

@@ -13,6 +13,7 @@ use super::encoding::{CellId, Encoding, level_of};
 use super::evaluate::{Evaluator, Scope};
 use super::limits::Abort;
 use super::term::{Term, Terms};
+use crate::check::Thresholds;
 use crate::model::{Model, PartId, StatementId, Value};
 
 /// One choice of a statement. It leads from a state to at most one other.
@@ -30,7 +31,7 @@ pub(super) struct Event {
 }
 
 /// The diagrams of one statement.
-pub(super) struct Statement {
+pub(super) struct Translated {
     pub events: Vec<Event>,
     /// The states in which it has a step.
     pub enabled: Diagram,
@@ -78,9 +79,11 @@ pub(super) struct System<'a> {
     pub encoding: Encoding,
     pub relations: Relations,
     /// Indexed by statement, as far as they have been translated.
-    pub statements: Vec<Statement>,
+    pub statements: Vec<Translated>,
     /// The work that had been done when the last statement was translated.
     translation_work: u64,
+    /// See [`Thresholds::plain_rounds`].
+    pub plain_rounds: u64,
     /// The states that it is confined to.
     pub care: Diagram,
     /// Indexed by cell: its value there.
@@ -91,7 +94,13 @@ pub(super) struct System<'a> {
 }
 
 impl<'a> System<'a> {
-    pub fn new(model: &'a Model, encoding: Encoding, recursion_limit: usize, observer: Observer<'a>) -> Self {
+    pub fn new(
+        model: &'a Model,
+        encoding: Encoding,
+        recursion_limit: usize,
+        thresholds: Thresholds,
+        observer: Observer<'a>,
+    ) -> Self {
         let mut terms = Terms::new(Forest::new(encoding.sizes(), observer));
         let cells = encoding.diagrams(&mut terms, Diagram::TRUE);
         let scope = Scope::new(model, encoding.state(&mut terms, &cells), recursion_limit);
@@ -105,6 +114,7 @@ impl<'a> System<'a> {
             relations,
             statements,
             translation_work: 0,
+            plain_rounds: thresholds.plain_rounds,
             care: Diagram::TRUE,
             cells,
             images,
@@ -152,10 +162,10 @@ impl<'a> System<'a> {
             let updates = evaluator.updates(statement as StatementId);
             let errors = evaluator.terms.and(evaluator.errors, care);
             let mut events = Vec::from_iter(updates.into_iter().map(|update| self.event(update, errors)));
-            events.retain(|event| event.enabled.is_some() || event.overflows.is_some());
+            events.retain(|event| event.enabled.is_nonempty() || event.overflows.is_nonempty());
             let enabled = self.terms.any(events.iter().flat_map(|event| [event.enabled, event.overflows]));
-            self.terms.other_bytes += (size_of::<Statement>() + 2 * size_of_val(&events[..])) as u64;
-            self.statements.push(Statement { events, enabled, errors });
+            self.terms.other_bytes += (size_of::<Translated>() + 2 * size_of_val(&events[..])) as u64;
+            self.statements.push(Translated { events, enabled, errors });
             self.translation_work = self.terms.usage().work;
         }
     }
@@ -214,7 +224,7 @@ impl<'a> System<'a> {
         let overflows = self.terms.and(applies, overflows);
         let fits = self.terms.minus(applies, overflows);
         let stays = cells.iter().rev().fold(fits, |stays, &(cell, value)| {
-            let is_same = if stays.is_some() { self.has_value(cell, value) } else { stays };
+            let is_same = if stays.is_nonempty() { self.has_value(cell, value) } else { stays };
             self.terms.and(stays, is_same)
         });
         let enabled = self.terms.minus(fits, stays);

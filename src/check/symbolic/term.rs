@@ -13,6 +13,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::diagram::{Diagram, Forest, table_bytes};
+use crate::engine::layout::unshared_bytes;
 use crate::model::interpret::arithmetic::{compare, operate};
 use crate::model::{Comparison, Operator, Type, Value};
 
@@ -81,7 +82,9 @@ impl Terminals {
         let Some(value) = value else { return Diagram::UNDEFINED };
         *self.by_value.entry(value).or_insert_with_key(|value| {
             self.values.push(Some(value.clone()));
-            forest.other_bytes += (size_of::<Value>() * (4 + value.length())) as u64;
+            let bytes = unshared_bytes(value);
+            forest.other_bytes += 4 * size_of::<Value>() as u64 + bytes;
+            forest.add_work(bytes as usize / size_of::<Value>());
             forest.new_terminal()
         })
     }
@@ -209,6 +212,7 @@ impl<'a> Terms<'a> {
         let diagram = self.diagram(term);
         let Terms { forest, terminals } = self;
         let mapped = forest.map(diagram, &mut |forest, terminal| {
+            forest.spend(1);
             let result = terminals.value(forest, terminal).and_then(&mut function);
             terminals.terminal(forest, result)
         });
@@ -274,7 +278,7 @@ impl<'a> Terms<'a> {
 
     /// The term that is each of some others in its states. No two of those share a state.
     pub fn select(&mut self, mut cases: Vec<Guarded>) -> Term {
-        cases.retain(|(states, term)| states.is_some() && *term != Term::UNDEFINED);
+        cases.retain(|(states, term)| states.is_nonempty() && *term != Term::UNDEFINED);
         let Some(((_, first), others)) = cases.split_first() else { return Term::UNDEFINED };
         if others.iter().all(|(_, other)| other == first) {
             return first.clone();

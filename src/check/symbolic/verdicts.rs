@@ -1,6 +1,7 @@
 //! Giving each property its verdict from what `judge` finds, and keeping those that a later round cannot change.
 
 use super::judge::{Finding, Judge, Reach};
+use super::limits::Abort;
 use crate::check::property::compile::{CompiledProperty, QueryPlan};
 use crate::check::{Failure, Interim, PropertyResult, Reason, Verdict};
 
@@ -54,10 +55,12 @@ impl<'a> Verdicts<'a> {
         let of_program = judge.forbid_errors_of_program();
         let has_all_steps = !has_overflow && of_program.is_ok();
         self.is_complete = has_all_steps && judge.states.expanded == judge.states.reached;
-        let of_properties = self
-            .decide_rules(judge)
-            .and_then(|()| if has_all_steps { self.decide_obligations(judge) } else { Ok(()) });
-        of_program.and(of_properties)
+        let of_properties = Abort::catch(|| {
+            self.decide_rules(judge)?;
+            if has_all_steps { self.decide_obligations(judge) } else { Ok(()) }
+        });
+        of_program?;
+        of_properties.unwrap_or_else(|abort| abort.unwind())
     }
 
     fn open(&self) -> Vec<(usize, &'a CompiledProperty)> {
@@ -96,7 +99,7 @@ impl<'a> Verdicts<'a> {
     ) -> Result<(), Finding> {
         let result = &mut self.results[position];
         match outcome {
-            Ok(()) if self.is_complete && !judge.is_cut_off() => result.verdict = Verdict::Holds,
+            Ok(()) if self.is_complete && judge.cut_off().is_none() => result.verdict = Verdict::Holds,
             Err(Finding::Failure(failure)) => {
                 if failure.trace.is_some() {
                     self.interim.record_failure(result.property, failure.clone());
@@ -127,7 +130,7 @@ impl<'a> Verdicts<'a> {
         let Reach { unreached, witness } = judge.reach(compiled, query)?;
         result.witness = witness;
         match unreached {
-            _ if judge.is_cut_off() => {}
+            _ if judge.cut_off().is_some() => {}
             Some(instance) if self.is_complete => {
                 return Err(Finding::Failure(Failure { instance, reason: Reason::Unreachable, trace: None }));
             }

@@ -125,7 +125,7 @@ impl<'a> Widening<'a> {
         for (statement, own) in (0..).zip(&*statements) {
             for event in &own.events {
                 let sources = terms.and(event.overflows, expanded);
-                let count = if sources.is_some() { self.samples } else { 0 };
+                let count = if sources.is_nonempty() { self.samples } else { 0 };
                 let sample = |_| terms.pick(sources, |count| self.generator.next_u32() as usize % count);
                 for point in BTreeSet::from_iter((0..count).map(sample)) {
                     let next = successors(self.model, &encoding.decode(&point), statement)
@@ -141,7 +141,11 @@ impl<'a> Widening<'a> {
 
     /// Makes room for some states that overflow, and for more like them.
     pub fn widen(&mut self, beyond: &[State]) {
-        self.add_with_walks(beyond);
+        // A walk from one of them could go past a bound on the depth, to values that are never needed.
+        match self.options.depth {
+            Some(_) => beyond.iter().for_each(|state| self.domains.add(state)),
+            None => self.add_with_walks(beyond),
+        }
         self.domains.settle(true);
         self.samples = MOST_SAMPLES.min(2 * self.samples);
     }

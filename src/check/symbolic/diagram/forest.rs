@@ -35,7 +35,7 @@ impl Diagram {
     }
 
     /// Whether it is true anywhere, if it has no other terminals than true and false.
-    pub fn is_some(self) -> bool {
+    pub fn is_nonempty(self) -> bool {
         self != Diagram::FALSE
     }
 }
@@ -218,6 +218,11 @@ impl<'a> Forest<'a> {
         if self.work >= self.next_poll {
             self.poll();
         }
+    }
+
+    /// Counts some work where it must not be ended. The next call of [`Forest::spend`] may do that.
+    pub fn add_work(&mut self, work: usize) {
+        self.work += work as u64;
     }
 
     #[cold]
@@ -413,7 +418,7 @@ impl<'a> Forest<'a> {
         while end < self.size(level) {
             let (own, allowed) = (self.run(function, level, in_function), self.run(set, level, in_set));
             end = own.end.min(allowed.end);
-            if allowed.child.is_some() {
+            if allowed.child.is_nonempty() {
                 child = self.constrain(own.child, allowed.child);
                 self.add_run(begun, end, child);
             }
@@ -428,7 +433,7 @@ impl<'a> Forest<'a> {
 
     /// Whether two sets have a state in common.
     pub fn meets(&mut self, one: Diagram, other: Diagram) -> bool {
-        self.and(one, other).is_some()
+        self.and(one, other).is_nonempty()
     }
 
     pub fn all(&mut self, conditions: impl IntoIterator<Item = Diagram>) -> Diagram {

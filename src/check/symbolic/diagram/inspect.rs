@@ -118,14 +118,15 @@ impl Forest<'_> {
             let level = self.level(set);
             set = self.child(set, level, point[level as usize / 2]);
         }
-        set.is_some()
+        set.is_nonempty()
     }
 
     /// A state of a set that is not empty. At each level `choose` is told how many values are possible, and picks one by its
     /// position among them.
     pub fn pick(&self, mut set: Diagram, mut choose: impl FnMut(usize) -> usize) -> Point {
         let value_at = |level| {
-            let possible = || (0..self.size(level)).filter(|&value| self.child(set, level, value).is_some());
+            let possible =
+                || (0..self.size(level)).filter(|&value| self.child(set, level, value).is_nonempty());
             let value = possible().nth(choose(possible().count())).expect("the set is not empty");
             set = self.child(set, level, value);
             value
@@ -153,7 +154,7 @@ impl Forest<'_> {
     fn count_from(&mut self, set: Diagram, first: Level, known: &mut FxHashMap<Diagram, BigUint>) -> BigUint {
         let level = self.level(set).min(self.levels());
         let mut count = match known.get(&set) {
-            _ if !set.is_some() => return BigUint::ZERO,
+            _ if !set.is_nonempty() => return BigUint::ZERO,
             _ if set == Diagram::TRUE => BigUint::from(1u32),
             Some(count) => count.clone(),
             None => {

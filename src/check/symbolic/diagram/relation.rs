@@ -74,7 +74,7 @@ impl Relations {
     ) -> Vec<Relation> {
         let mut parts = Vec::new();
         let mut converted = Converted::default();
-        while predicate.is_some() {
+        while predicate.is_nonempty() {
             let level = written[0].min(forest.level(predicate) & !1);
             let mut moves = self.moves_of(forest, predicate, written, level);
             written = written.strip_prefix(&[level]).unwrap_or(written);
@@ -89,7 +89,7 @@ impl Relations {
             for (.., rest) in moves.iter_mut().filter(|(from, to, _)| from == to) {
                 *rest = forest.minus(*rest, predicate);
             }
-            moves.retain(|(.., rest)| rest.is_some());
+            moves.retain(|(.., rest)| rest.is_nonempty());
             if !moves.is_empty() {
                 parts.push(self.node_of(forest, level, moves, written, &mut converted));
             }
@@ -109,13 +109,13 @@ impl Relations {
         for from in 0..forest.size(level) {
             let rest = forest.child(predicate, level, from);
             if written.first() != Some(&level) {
-                moves.extend(rest.is_some().then_some((from, from, rest)));
+                moves.extend(rest.is_nonempty().then_some((from, from, rest)));
                 continue;
             }
             let (mut start, mut position) = (0, 0);
             while start < forest.size(level) {
                 let run = forest.run(rest, level + 1, position);
-                if run.child.is_some() {
+                if run.child.is_nonempty() {
                     moves.extend((start..run.end).map(|to| (from, to, run.child)));
                 }
                 (start, position) = (run.end, position + 1);

@@ -14,7 +14,7 @@ use super::relation::{Move, Relation, Relations};
 
 /// What an image is worked out for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Task {
+struct Operands {
     set: Diagram,
     relation: Relation,
     /// The set that the result must lie in.
@@ -30,8 +30,8 @@ pub struct Events {
     moves: Vec<(Vec<Move>, Vec<u32>)>,
     /// Indexed by half a level: the first level from there on at which a relation starts.
     next_level: Vec<Level>,
-    closures: FxHashMap<Task, Diagram>,
-    images: FxHashMap<Task, Diagram>,
+    closures: FxHashMap<Operands, Diagram>,
+    images: FxHashMap<Operands, Diagram>,
     steps: FxHashMap<(Diagram, Level), Diagram>,
     counted_bytes: u64,
     /// Indexed by half a level: the last set that was made there.
@@ -94,7 +94,7 @@ impl Events {
             children: Vec::new(),
             is_confined: allowed != Diagram::TRUE,
         };
-        applier.saturate(Task { set, relation: Relation::IDENTITY, allowed, level: 0 })
+        applier.saturate(Operands { set, relation: Relation::IDENTITY, allowed, level: 0 })
     }
 
     /// The states that one step of any relation leads to.
@@ -163,29 +163,29 @@ impl Applier<'_, '_> {
 
     /// The closure of the image of a set. Unless the relation is the identity, the set is saturated.
     #[inline]
-    fn saturated_image(&mut self, task: Task) -> Diagram {
-        match task.relation {
-            _ if !task.set.is_some() || !task.allowed.is_some() => Diagram::FALSE,
-            Relation::IDENTITY if !self.is_confined => task.set,
+    fn saturated_image(&mut self, operands: Operands) -> Diagram {
+        match operands.relation {
+            _ if !operands.set.is_nonempty() || !operands.allowed.is_nonempty() => Diagram::FALSE,
+            Relation::IDENTITY if !self.is_confined => operands.set,
             Relation::IDENTITY => {
-                let set = self.forest.and(task.set, task.allowed);
-                self.saturate(Task { set, ..task })
+                let set = self.forest.and(operands.set, operands.allowed);
+                self.saturate(Operands { set, ..operands })
             }
-            _ => self.saturate(task),
+            _ => self.saturate(operands),
         }
     }
 
-    fn saturate(&mut self, task: Task) -> Diagram {
-        let Task { set, relation, allowed, .. } = task;
-        let next_event = self.events.next_level[task.level as usize / 2];
-        if !set.is_some() || relation == Relation::IDENTITY && next_event == BOTTOM {
+    fn saturate(&mut self, operands: Operands) -> Diagram {
+        let Operands { set, relation, allowed, .. } = operands;
+        let next_event = self.events.next_level[operands.level as usize / 2];
+        if !set.is_nonempty() || relation == Relation::IDENTITY && next_event == BOTTOM {
             return set;
         }
         let level = next_event
             .min(self.relations.level(relation))
             .min(self.forest.level(set))
             .min(self.forest.level(allowed));
-        let key = Task { level, ..task };
+        let key = Operands { level, ..operands };
         if let Some(&known) = self.events.closures.get(&key) {
             return known;
         }
@@ -194,7 +194,7 @@ impl Applier<'_, '_> {
         let limits = self.is_confined.then(|| self.unfold(allowed, level));
         let below = |this: &Self, set, relation, to: u32| {
             let allowed = limits.map_or(Diagram::TRUE, |limits| this.children[limits + to as usize]);
-            Task { set, relation, allowed, level: level + 2 }
+            Operands { set, relation, allowed, level: level + 2 }
         };
         let sources = self.unfold(set, level);
         if self.relations.level(relation) == level {
@@ -205,24 +205,26 @@ impl Applier<'_, '_> {
             }
         } else {
             for value in 0..size {
-                let task = below(self, self.children[sources + value], relation, value as u32);
+                let operands = below(self, self.children[sources + value], relation, value as u32);
                 self.children[targets + value] = if relation == Relation::IDENTITY {
-                    self.saturate(task)
+                    self.saturate(operands)
                 } else {
-                    self.saturated_image(task)
+                    self.saturated_image(operands)
                 };
             }
         }
         if next_event == level {
-            // The place of the sources now says which values wait for their moves to be made.
+            // The sources are no longer needed. To save an allocation, their place says which values wait for their moves to be made.
+            let is_waiting = sources;
             let mut waiting = Vec::new();
             for value in 0..size {
-                self.children[sources + value] = Diagram::of_truth(self.children[targets + value].is_some());
-                waiting.extend(self.children[targets + value].is_some().then_some(value));
+                self.children[is_waiting + value] =
+                    Diagram::of_truth(self.children[targets + value].is_nonempty());
+                waiting.extend(self.children[targets + value].is_nonempty().then_some(value));
             }
             let variable = level as usize / 2;
             while let Some(from) = waiting.pop() {
-                self.children[sources + from] = Diagram::FALSE;
+                self.children[is_waiting + from] = Diagram::FALSE;
                 let starts = &self.events.moves[variable].1;
                 let positions = starts[from] as usize..starts[from + 1] as usize;
                 self.forest.spend(positions.len());
@@ -230,9 +232,9 @@ impl Applier<'_, '_> {
                     let Move { to, rest, .. } = self.events.moves[variable].0[position];
                     let image = self.saturated_image(below(self, self.children[targets + from], rest, to));
                     if self.add(targets + to as usize, image)
-                        && !self.children[sources + to as usize].is_some()
+                        && !self.children[is_waiting + to as usize].is_nonempty()
                     {
-                        self.children[sources + to as usize] = Diagram::TRUE;
+                        self.children[is_waiting + to as usize] = Diagram::TRUE;
                         waiting.push(to as usize);
                     }
                 }
@@ -244,11 +246,11 @@ impl Applier<'_, '_> {
     }
 
     fn image(&mut self, set: Diagram, relation: Relation) -> Diagram {
-        if !set.is_some() || relation == Relation::IDENTITY {
+        if !set.is_nonempty() || relation == Relation::IDENTITY {
             return set;
         }
         let level = self.relations.level(relation).min(self.forest.level(set));
-        let key = Task { set, relation, allowed: Diagram::TRUE, level };
+        let key = Operands { set, relation, allowed: Diagram::TRUE, level };
         if let Some(&known) = self.events.images.get(&key) {
             return known;
         }
@@ -272,7 +274,7 @@ impl Applier<'_, '_> {
     /// The image of a set under the relations that start at some level or below.
     fn step(&mut self, set: Diagram, first: Level) -> Diagram {
         let next_event = self.events.next_level[first as usize / 2];
-        if !set.is_some() || next_event == BOTTOM {
+        if !set.is_nonempty() || next_event == BOTTOM {
             return Diagram::FALSE;
         }
         let level = next_event.min(self.forest.level(set));
