@@ -52,6 +52,8 @@ mod run;
 
 mod check;
 
+mod prove;
+
 mod api;
 
 mod report;
@@ -69,7 +71,7 @@ pub use run::{Algorithm, CriticalPath, Outcome, Schedule};
 // These exist for the `unity` command alone, and are no part of the stable API.
 #[doc(hidden)]
 pub use {
-    api::{StopCause, Supervisor},
+    api::{ProofReport, Prove, StopCause, Supervisor},
     report::Abandoned,
 };
 

@@ -15,8 +15,8 @@ use crate::base::control::Control;
 use crate::base::limits;
 use crate::base::source::{Diagnostic, Severity, Sources, composed};
 use crate::base::suggest::Suggest;
-use crate::check::inspect::growth;
 use crate::check::inspect::orders::{OrderComparison, OrderError, UNAMBIGUOUS};
+use crate::check::inspect::{growth, metric};
 use crate::check::search::Identity;
 use crate::check::{self, CheckError, Checked, Ending, Method, Options, Saving, Traces};
 use crate::cluster::{ALONE, LossSignal};
@@ -277,6 +277,8 @@ impl<'a> Check<'a> {
             warnings.push(one_draw(self.program.seed));
         }
         warnings.extend(self.program.lowered.lock().properties_elsewhere());
+        warnings.extend(subject.model.axioms.first().map(untested_axiom));
+        warnings.extend(metric::warnings(&subject.model, &options.properties));
         let mut template = ReportTemplate {
             subject,
             orders: None,
@@ -403,6 +405,27 @@ pub(super) struct ReportTemplate {
 }
 
 impl ReportTemplate {
+    /// That of an exact search of a program, with no settings.
+    pub fn of_search(program: &Program, by_name: bool) -> ReportTemplate {
+        let (subject, seed, is_random) = (Arc::clone(&program.subject), program.seed, program.uses_rand);
+        ReportTemplate {
+            subject,
+            orders: None,
+            method: Method::Exact,
+            traces: None,
+            seed,
+            is_random,
+            by_name,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Like [`Self::fill`], with only the properties that fail.
+    pub fn fill_with_failures(&self, mut checked: Checked) -> Result<CheckReport, Error> {
+        checked.properties.retain(|result| result.failure.is_some());
+        self.fill(checked)
+    }
+
     /// Completes the report with what the search found, and with the warnings that follow from that.
     pub fn fill(&self, mut checked: Checked) -> Result<CheckReport, Error> {
         let ReportTemplate { subject, orders, method, traces, seed, is_random, by_name, mut warnings } =
@@ -445,23 +468,29 @@ impl ReportTemplate {
     }
 }
 
-/// The positions of the properties with some names, or of all if none is given. It is an error if a name is unknown,
-/// or if a property would take too long to evaluate.
-pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<Vec<usize>, Error> {
-    let all: Vec<&str> = program.properties().collect();
+/// The positions of the properties with some names, or of all if none is given. It is an error if a name is unknown.
+pub(super) fn positions_of(subject: &Subject, names: &[String]) -> Result<Vec<usize>, Error> {
+    let Subject { model, sources, .. } = subject;
+    let all = Vec::from_iter(model.properties.iter().map(|property| &*property.name));
     let unknown = names.iter().filter(|name| !all.contains(&name.as_str()));
-    let problems: Vec<_> = unknown.map(|name| no_such_property(program.name(), name, &all)).collect();
+    let problems: Vec<_> = unknown.map(|name| no_such_property(&model.name, name, &all)).collect();
     if !problems.is_empty() {
-        return Err(Error::input(&program.subject.sources, problems));
+        return Err(Error::input(sources, problems));
     }
+    Ok((0..all.len())
+        .filter(|&position| names.is_empty() || names.contains(&model.properties[position].name))
+        .collect())
+}
+
+/// Like [`positions_of`]. It is also an error if a property would take too long to evaluate.
+pub(super) fn chosen_properties(program: &Program, names: &[String]) -> Result<Vec<usize>, Error> {
+    let chosen = positions_of(&program.subject, names)?;
     let Subject { model, sources, .. } = &*program.subject;
     let mut cost_checker = CostChecker::new(model);
-    let mut chosen = Vec::new();
-    for (position, property) in model.properties.iter().enumerate() {
-        if names.is_empty() || names.contains(&property.name) {
-            cost_checker.check_property(property).map_err(|problem| Error::input(sources, vec![problem]))?;
-            chosen.push(position);
-        }
+    for &position in &chosen {
+        cost_checker
+            .check_property(&model.properties[position])
+            .map_err(|problem| Error::input(sources, vec![problem]))?;
     }
     Ok(chosen)
 }
@@ -513,6 +542,14 @@ fn withdraw_incomplete_verdicts(model: &Model, checked: &mut Checked) -> Vec<Dia
 fn one_draw(seed: u64) -> Diagnostic {
     Diagnostic::warning(format!("the check sees only one draw of `rand()`, that of `--seed {seed}`"))
         .help("to check every value, give the variable a range type and leave it out of `initially`")
+}
+
+fn untested_axiom(axiom: &Expr) -> Diagnostic {
+    let note = Diagnostic::new(
+        Severity::Note,
+        "a check cannot test an assumption about all integers, and takes it on trust",
+    );
+    note.at(axiom.span)
 }
 
 /// The warning about a property whose left side is true in no reachable state.

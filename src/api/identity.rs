@@ -14,7 +14,7 @@ pub(super) fn of_program(model: &Model, sources: &Sources) -> Identity {
     let files = sources.files().iter().filter(|file| !file.is_flag);
     Identity {
         program: model.name.clone(),
-        texts: files.map(|file| file.text.clone()).collect(),
+        texts: files.map(|file| &file.text).chain(&model.defined_functions).cloned().collect(),
         constants: model.constants.clone(),
         settings: Vec::new(),
         comparison: None,

@@ -17,6 +17,7 @@ mod message;
 #[cfg(test)]
 mod migration_tests;
 mod program;
+mod prove;
 mod replay;
 mod run;
 mod run_report;
@@ -39,6 +40,7 @@ pub(crate) use edit::{Edit, Element};
 pub use graph::{Graph, StateGraph};
 pub use message::{Error, ErrorKind, Message};
 pub use program::{Loader, Program};
+pub use prove::{ProofReport, Prove};
 pub use replay::{Replay, ReplayReport};
 pub use run::Run;
 pub use run_report::RunReport;

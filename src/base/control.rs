@@ -33,6 +33,8 @@ pub enum Phase {
     Saving,
     /// Working on decision diagrams.
     BuildingDiagrams,
+    /// Putting queries to a solver.
+    Proving,
 }
 
 /// How far the work has come.
@@ -41,7 +43,7 @@ pub enum Phase {
 pub struct Progress {
     /// What it is busy with.
     pub phase: Phase,
-    /// States found by a search, steps taken by a run, runs made by a sweep, or nodes of decision diagrams.
+    /// States found by a search, steps taken by a run, runs made by a sweep, nodes of decision diagrams, or queries to a solver.
     pub count: u64,
     /// The distance from an initial state that a search has reached.
     pub depth: u64,
@@ -63,7 +65,7 @@ impl Control {
     /// The latest figures.
     pub fn progress(&self) -> Progress {
         use Phase::*;
-        let phases = [Preparing, Running, Searching, Judging, Sweeping, Saving, BuildingDiagrams];
+        let phases = [Preparing, Running, Searching, Judging, Sweeping, Saving, BuildingDiagrams, Proving];
         let is_judging = self.judging_threads.load(Relaxed) > 0;
         Progress {
             phase: if is_judging { Judging } else { phases[usize::from(self.phase.load(Relaxed))] },

@@ -30,6 +30,7 @@ pub(crate) use property::interim::Interim;
 pub(crate) use property::refinement::{image, why_not_a_state};
 pub use property::results::Verdict;
 pub(crate) use property::results::*;
+pub(crate) use property::walk::RandomWalk;
 use search::{OutOfMemory, SYSTEM_REFUSED};
 
 use crate::base::control::Control;

@@ -160,7 +160,7 @@ pub fn main(arguments: Arguments, watchdog: &Watchdog) -> Result<Exit, Error> {
         let mut written = Ok(());
         if prints_result {
             written =
-                save.write(&program, report).and_then(|()| page.write(|| report.html(graph().as_ref())));
+                save.write([(&program, report)]).and_then(|()| page.write(|| report.html(graph().as_ref())));
         }
         output::exit_after(written, report.conclusion().into())
     };

@@ -14,6 +14,7 @@ mod html;
 mod output;
 mod progress;
 mod prompt;
+mod prove;
 mod replay;
 mod run;
 mod save;
@@ -60,6 +61,9 @@ enum Command {
     /// Decide a program's properties over its reachable states
     #[command(after_help = EXIT_STATUS)]
     Check(check::Arguments),
+    /// Prove a program's properties for all values of its constants, with an SMT solver
+    #[command(after_help = EXIT_STATUS)]
+    Prove(prove::Arguments),
     /// Diagnose a Condition Specification or a program from its graphs, without running it
     Analyze(analyze::Arguments),
     /// Print the composed program as one program, with the size of its state
@@ -111,6 +115,7 @@ pub fn main() -> Exit {
         Command::Run(arguments) => run::main(arguments, &watchdog),
         Command::Replay(arguments) => replay::main(arguments, &watchdog),
         Command::Check(arguments) => check::main(arguments, &watchdog),
+        Command::Prove(arguments) => prove::main(arguments, &watchdog),
         Command::Analyze(arguments) => analyze::main(arguments),
         Command::Show(input) => show::main(&input),
         Command::Graph(arguments) => graph::main(arguments),

@@ -49,6 +49,7 @@ fn describe(Progress { phase, count, depth, memory, .. }: Progress, elapsed: Dur
         Phase::Sweeping => format!("{count} runs made, {rate}"),
         Phase::Saving => format!("saving {count} states"),
         Phase::BuildingDiagrams => format!("{count} nodes of decision diagrams, {memory}"),
+        Phase::Proving => format!("{count} queries to the solver"),
         _ => "preparing".into(),
     }
 }

@@ -28,14 +28,18 @@ pub struct Flags {
 impl Flags {
     /// Makes the directories, so that a wrong one is found before a long check.
     pub fn prepare(&self) -> io::Result<()> {
-        let make =
-            |directory: &PathBuf| fs::create_dir_all(directory).map_err(|error| with_path(directory, &error));
-        self.save.iter().chain(&self.itf).try_for_each(make)
+        self.save.iter().chain(&self.itf).try_for_each(|directory| make_directory(directory))
     }
 
-    pub fn write(&self, program: &Program, report: &CheckReport) -> io::Result<()> {
+    /// Writes the counterexamples of some checks, each of which comes after its program.
+    pub fn write<'a>(
+        &self,
+        checks: impl IntoIterator<Item = (&'a Program, &'a CheckReport)>,
+    ) -> io::Result<()> {
         let mut taken = HashSet::new();
-        for counterexample in report.counterexamples() {
+        for (program, counterexample) in
+            checks.into_iter().flat_map(|(it, report)| report.counterexamples().map(move |own| (it, own)))
+        {
             let stem = file_stem(counterexample.name(), &mut taken);
             if let Some(directory) = &self.save {
                 replace(directory, &format!("{stem}.trace.jsonl"), |file| {
@@ -48,6 +52,10 @@ impl Flags {
         }
         Ok(())
     }
+}
+
+pub fn make_directory(directory: &Path) -> io::Result<()> {
+    fs::create_dir_all(directory).map_err(|error| with_path(directory, &error))
 }
 
 /// Writes a file whole or not at all, and never through a link.
@@ -66,7 +74,7 @@ fn with_path(path: &Path, error: &io::Error) -> io::Error {
 }
 
 /// A name that every system allows, and that differs from the earlier ones even where case does not count.
-fn file_stem(name: &str, taken: &mut HashSet<String>) -> String {
+pub fn file_stem(name: &str, taken: &mut HashSet<String>) -> String {
     let mut stem = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
     stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
     let is_device = match stem.to_lowercase().as_bytes() {

@@ -38,6 +38,17 @@ pub(crate) fn integer(n: i64, span: Span) -> Expr {
     literal(Value::Int(n), Type::Integer, span)
 }
 
+/// The least and the greatest value of a range, whether it is open or not.
+pub(crate) fn ends_of_range(ty: &Type, span: Span) -> Option<(Expr, Expr)> {
+    match ty {
+        Type::Range(low, high) => Some((integer(*low, span), integer(*high, span))),
+        Type::OpenRange(range) => {
+            Some((Expr { span, ..range.low.clone() }, Expr { span, ..range.high.clone() }))
+        }
+        _ => None,
+    }
+}
+
 pub(crate) fn literal_value(expr: &Expr) -> Option<&Value> {
     match &expr.kind {
         ExprKind::Literal(value) => Some(value),
@@ -153,6 +164,7 @@ pub(crate) fn cannot_fail(expr: &Expr) -> bool {
             (Type::Array(array), Some(n)) => (array.bounds().0..=array.bounds().1).contains(&n),
             _ => false,
         },
+        Builtin(self::Builtin::Open(_), _) => true,
         Builtin(function, _) => matches!(function, self::Builtin::Len | self::Builtin::Member),
         Convert(_) => inner.ty == Type::Real,
         _ => false,

@@ -1,6 +1,6 @@
 //! Typed expressions.
 
-use super::{AssertionId, DefinitionId, PartId, Type, Value, VariableId};
+use super::{AssertionId, DefinitionId, OpenId, PartId, Type, Value, VariableId};
 use crate::base::index::index_type;
 use crate::base::source::Span;
 use std::collections::BTreeSet;
@@ -65,6 +65,7 @@ pub(crate) enum ExprKind {
     /// subscript.
     Rank(Box<Expr>, Type),
     /// The set of all values of the element type of `ty`, whose ranges count here. It stands only in [`Values::In`].
+    /// Only an axiom has that of all integers.
     AllValues,
     Not(Box<Expr>),
     /// Left to right, stopping early. `<=>` is [`Comparison::Equal`].
@@ -226,6 +227,8 @@ pub(crate) enum Builtin {
     RandInt,
     /// `(values to show...)`. Always a run-time error: `assert(p, ...)` is `p or AssertionFailure(...)`.
     AssertionFailure(AssertionId),
+    /// `(arguments...)`. A constant or a function that a proof leaves open.
+    Open(OpenId),
 }
 
 /// How a quantifier combines its terms.
@@ -438,6 +441,19 @@ impl Expr {
             }
         }
         found
+    }
+
+    /// The variable of the target of an assignment, and the way from that to the target.
+    pub fn as_target(&self) -> (VariableId, Vec<Selector>) {
+        let (base, selector) = match &self.kind {
+            ExprKind::Variable(variable) => return (*variable, Vec::new()),
+            ExprKind::Field(base, field) => (base, Selector::Field(*field)),
+            ExprKind::Index(base, subscript) => (base, Selector::At((**subscript).clone())),
+            _ => unreachable!("a target is a variable under subscripts and fields"),
+        };
+        let (variable, mut selectors) = base.as_target();
+        selectors.push(selector);
+        (variable, selectors)
     }
 
     /// The variable that a chain of subscripts and fields starts from.

@@ -10,6 +10,7 @@ pub(crate) mod symbolic;
 mod expr;
 mod list;
 mod names;
+mod open;
 mod property;
 mod rank;
 mod set;
@@ -26,6 +27,7 @@ pub(crate) use build::balanced;
 pub(crate) use expr::*;
 pub(crate) use list::*;
 pub(crate) use names::*;
+pub(crate) use open::*;
 pub(crate) use property::*;
 pub(crate) use set::*;
 pub(crate) use simulation::*;
@@ -77,6 +79,11 @@ pub(crate) struct Model {
     pub equations: Vec<Component>,
     /// The `assume` predicates, which rule out initial states.
     pub assumptions: Vec<Expr>,
+    /// Those that speak of all integers. They read no variable, and only a solver can test them.
+    pub axioms: Vec<Expr>,
+    pub open: Open,
+    /// The text of each `-D` that gives a function its body.
+    pub defined_functions: Vec<String>,
     /// The statements, in the order of their numbers.
     pub families: Vec<Family>,
     /// [`WHOLE`], then each part that a property is judged in.

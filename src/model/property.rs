@@ -27,6 +27,10 @@ pub(crate) struct Property {
     /// Present if the domain may miss an instance that fails. The property can then be refuted, and this is the
     /// error to give in place of the verdict `holds`.
     pub incomplete: Option<Diagnostic>,
+    /// The integers after `decreasing`, which are compared in order. They can use the quantified names.
+    pub metric: Vec<Expr>,
+    /// The positions of the properties that are named after `using`. They form no circle.
+    pub using: Vec<usize>,
 }
 
 /// A property's operator and operands. "Properties" in `docs/notation.md` defines each.
@@ -81,6 +85,15 @@ impl Claim {
             Claim::Invariant(invariant) => premise(model, invariant),
             Claim::Reachable(_) | Claim::Constant(_) | Claim::EventuallyAlways(_) | Claim::Refines(_) => None,
             _ => Some(self.expressions()[0].clone()),
+        }
+    }
+
+    /// The p and q of the `p leads-to q` that is a part of it, unless one statement must do that, or there is none.
+    pub fn progress(&self) -> Option<(Expr, Expr)> {
+        match self {
+            Claim::LeadsTo(p, q) | Claim::Until(p, q) | Claim::Detects(q, p) => Some((p.clone(), q.clone())),
+            Claim::EventuallyAlways(p) => Some((Expr::boolean(true, p.span), p.clone())),
+            _ => None,
         }
     }
 

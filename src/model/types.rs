@@ -3,7 +3,8 @@
 use std::fmt::{self, Display, Write};
 use std::sync::Arc;
 
-use super::{Value, ValueNames, Variants};
+use super::open::is_open_capacity;
+use super::{OpenRange, Value, ValueNames, Variants};
 
 /// The type of a variable or an expression.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -12,16 +13,21 @@ pub(crate) enum Type {
     Integer,
     /// Both ends are included, and the first is no greater than the second.
     Range(i64, i64),
+    /// A range that depends on a constant which a proof leaves open. It has no [`Type::bounds`], and admits any integer.
+    OpenRange(Arc<OpenRange>),
     Real,
     Enumeration(Arc<ValueNames>),
     /// `array [I, J] of T` is an array of arrays.
     Array(Arc<ArrayType>),
     /// A record, a tuple, or an enumeration with fields.
     Record(Arc<RecordType>),
-    /// The element type, and the greatest length if there is one.
+    /// The element type, and the greatest length if there is one. That can stand for an [open](super::Open::capacity) one.
     Sequence(Arc<Type>, Option<usize>),
     Set(Arc<Type>),
 }
+
+/// The bounds of an array whose index type is open. No subscript or length that a program writes out agrees with them.
+const OPEN_BOUNDS: (i64, i64) = (i64::MIN, i64::MIN / 2);
 
 /// `array [index] of element`
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -105,7 +111,11 @@ fn combinations<'t>(mut types: impl Iterator<Item = &'t Type>) -> Option<u64> {
 
 impl Type {
     pub fn array(index: Type, element: Type) -> Type {
-        let bounds = index.bounds_or_ranks().expect("an array's index type is finite");
+        let bounds = if index.is_open() {
+            OPEN_BOUNDS
+        } else {
+            index.bounds_or_ranks().expect("an array's index type is finite")
+        };
         Type::Array(Arc::new(ArrayType { index, element, bounds }))
     }
 
@@ -155,7 +165,9 @@ impl Type {
     pub fn value_count(&self) -> Option<u64> {
         let power = |base: u64, exponent: u64| base.saturating_pow(exponent.min(64) as u32);
         Some(match self {
-            Type::Integer | Type::Real | Type::Sequence(_, None) => return None,
+            Type::Integer | Type::OpenRange(_) | Type::Real | Type::Sequence(_, None) => return None,
+            Type::Array(array) if array.index.is_open() => return None,
+            Type::Sequence(_, Some(bound)) if is_open_capacity(*bound) => return None,
             Type::Range(i64::MIN, _) | Type::Range(_, i64::MAX) => return None,
             Type::Boolean | Type::Range(..) | Type::Enumeration(_) => {
                 let (low, high) = self.bounds()?;
@@ -180,7 +192,10 @@ impl Type {
 
     /// Whether its values are [`Value::Int`].
     pub fn is_discrete(&self) -> bool {
-        matches!(self, Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_))
+        matches!(
+            self,
+            Type::Boolean | Type::Integer | Type::Range(..) | Type::OpenRange(_) | Type::Enumeration(_)
+        )
     }
 
     pub fn is_scalar(&self) -> bool {
@@ -240,7 +255,7 @@ impl Type {
     /// Whether [`Type::admit`] can refuse anything.
     pub fn is_constrained(&self) -> bool {
         match self {
-            Type::Range(..) | Type::Sequence(_, Some(_)) => true,
+            Type::Range(..) | Type::OpenRange(_) | Type::Sequence(_, Some(_)) => true,
             Type::Record(record) => record.fields.iter().any(|(_, ty)| ty.is_constrained()),
             _ => self.element().is_some_and(Type::is_constrained),
         }
@@ -250,6 +265,7 @@ impl Type {
     pub fn default_value(&self) -> Value {
         match self {
             Type::Real => Value::Real(0.0),
+            Type::Array(array) if array.index.is_open() => Value::tuple([]),
             Type::Array(array) => {
                 Value::tuple(std::iter::repeat_n(array.element.default_value(), array.length()))
             }
@@ -357,6 +373,7 @@ impl Display for Type {
             Type::Boolean => f.write_str("boolean"),
             Type::Integer => f.write_str("integer"),
             Type::Range(low, high) => write!(f, "{low}..{high}"),
+            Type::OpenRange(range) => f.write_str(&range.texts.join("..")),
             Type::Real => f.write_str("real"),
             Type::Enumeration(names) => write!(f, "({})", names.join(", ")),
             Type::Array(array) => write!(f, "array [{}] of {}", array.index, array.element),
@@ -365,7 +382,7 @@ impl Display for Type {
                 None if self.is_tuple() => {
                     let factor = |ty: &Type| match ty {
                         _ if ty.is_tuple() || ty.element().is_some() => format!("({ty})"),
-                        Type::Range(..) => format!("({ty})"),
+                        Type::Range(..) | Type::OpenRange(_) => format!("({ty})"),
                         _ => ty.to_string(),
                     };
                     f.write_str(&record.field_types().map(factor).collect::<Vec<_>>().join(" * "))
@@ -389,6 +406,9 @@ impl Display for Type {
                 }
             },
             Type::Sequence(element, None) => write!(f, "sequence of {element}"),
+            Type::Sequence(element, Some(bound)) if is_open_capacity(*bound) => {
+                write!(f, "sequence [...] of {element}")
+            }
             Type::Sequence(element, Some(max_length)) => write!(f, "sequence [{max_length}] of {element}"),
             Type::Set(element) => write!(f, "set of {element}"),
         }

@@ -12,6 +12,7 @@ pub enum Abandoned<'a> {
     Run { program: &'a str, steps: u64, seed: u64 },
     Sweep { seed: u64 },
     Replay,
+    Proof { program: &'a str },
 }
 
 impl Abandoned<'_> {
@@ -27,6 +28,11 @@ impl Abandoned<'_> {
                 json!({"schema": SCHEMA, "complete": false, "seed": seed, "summary": [], "runs": []})
                     .to_string()
             }
+            Abandoned::Proof { program } => json!({
+                "schema": SCHEMA, "program": program, "method": "proof", "complete": false, "ending": "interrupted",
+                "properties": []
+            })
+            .to_string(),
             Abandoned::Replay => format!(r#"{{"schema":{SCHEMA},"outcome":"interrupted","traces":[]}}"#),
         }
     }

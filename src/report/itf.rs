@@ -69,6 +69,7 @@ impl Serialize for Itf<Typed<'_>> {
         let Typed(ty, value) = self.0;
         let children = || value.children().enumerate().map(|(i, child)| Itf(Typed(ty.child(i), child)));
         match ty {
+            Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
             Type::Boolean | Type::Enumeration(_) => self.0.serialize(serializer),
             Type::Integer | Type::Range(..) => serializer.collect_map([("#bigint", ty.show(value))]),
             Type::Real => serializer.collect_map([("#unserializable", ty.show(value))]),

@@ -43,7 +43,7 @@ pub(super) fn write_line(out: impl Write, json: &impl Serialize) -> io::Result<(
 }
 
 /// Serializes its contents as `--json` does. The wrapper keeps `Serialize` off the public types.
-struct Json<T>(T);
+pub(super) struct Json<T>(pub T);
 
 /// The items that a function yields, as a list.
 pub(super) struct List<F>(pub F);

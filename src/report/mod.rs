@@ -14,6 +14,7 @@ mod html;
 mod itf;
 mod json;
 mod messages;
+mod proof;
 mod replay;
 mod sweep;
 mod text;
@@ -43,7 +44,16 @@ macro_rules! display_without_colours {
     )*};
 }
 
-display_without_colours!(AnalysisReport, CheckReport, Error, Message, ReplayReport, RunReport, SweepReport);
+display_without_colours!(
+    AnalysisReport,
+    CheckReport,
+    Error,
+    Message,
+    ProofReport,
+    ReplayReport,
+    RunReport,
+    SweepReport
+);
 
 fn verdict_name(verdict: Verdict) -> &'static str {
     match verdict {

@@ -23,6 +23,13 @@ const TYPES: &str = "types are `boolean`, `integer`, `real`, `lo..hi`, `(a, b)`,
 
 /// `N [: type] [= value]`, or several names with a value each.
 pub(super) fn constants(input: Input) -> Parsed<Vec<Constant>> {
+    let open = input.next();
+    if open.is(Kind::OpenParen)
+        && !open.starts_line()
+        && after_names(open.next()).is_some_and(|at| at.is(Kind::Colon))
+    {
+        return function.map(|function| vec![function]).parse(input);
+    }
     let more = many0(preceded(token_if(|i| i.is(Kind::Comma) && !ends_section(i.next())), name));
     let (rest, (first, more, ty)) = (name, more, opt(preceded(symbol(Kind::Colon), type_))).parse(input)?;
     if rest.is(Kind::OpenParen) && !rest.starts_line() {
@@ -34,7 +41,7 @@ pub(super) fn constants(input: Input) -> Parsed<Vec<Constant>> {
         return Err(rest.fail(Diagnostic::error(message).at(input.span())));
     }
     let mut constants: Vec<_> =
-        names.into_iter().map(|name| Constant { name, ty: ty.clone(), value: None }).collect();
+        names.into_iter().map(|name| Constant::plain(name, ty.clone(), None)).collect();
     if !matches!(rest.kind(), Kind::Equal | Kind::Becomes) {
         let heads_declarations = is_name(rest) && matches!(rest.next().kind(), Kind::Colon | Kind::Comma);
         if heads_declarations && input.starts_line() && misspelt_section(input).is_some() {
@@ -58,6 +65,15 @@ pub(super) fn constants(input: Input) -> Parsed<Vec<Constant>> {
         constant.value = values.pop();
     }
     Ok((rest, constants))
+}
+
+/// `f(parameters) : type [= body]`
+fn function(input: Input) -> Parsed<Constant> {
+    let result = preceded(require(Kind::Colon, "`:` and the type of the result"), type_);
+    let body = opt(preceded(symbol(Kind::Equal), conditional));
+    (name, fields, result, body)
+        .map(|(name, parameters, ty, value)| Constant { name, parameters, ty: Some(ty), value })
+        .parse(input)
 }
 
 /// Whether what follows a comma is another value, and not the next constant. `is_wanted` says that a name still
@@ -223,7 +239,7 @@ fn enumeration(input: Input) -> Parsed<TypeKind> {
     Ok((rest, TypeKind::Variants(cases)))
 }
 
-/// The fields of one name of an enumeration, if it has any.
+/// The fields of one name of an enumeration, if it has any, or the parameters of a function.
 fn fields(input: Input) -> Parsed<Vec<Declaration>> {
     if !input.is(Kind::OpenParen) {
         return Ok((input, Vec::new()));

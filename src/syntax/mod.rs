@@ -12,6 +12,7 @@ mod spelling;
 mod token;
 
 mod bracket;
+mod hints;
 mod input;
 mod items;
 mod mistakes;

@@ -9,13 +9,14 @@ use super::bracket;
 use super::expression::{
     build, conditional_from, enclosed, expression, expression_from, parenthesized_from, selection,
 };
+use super::hints::hints;
 use super::input::{Input, Parsed, Place, keyword};
 use super::local_definitions::{enter_scope_by_operands, local_definitions, with_local_definitions};
 use super::mistakes::{NEGATION, expected, fail_with, is_negation, mismatch, require, resembles};
 use super::operator::starts_operand;
 use super::replacement::{continues_with, replacements};
 use super::token::Kind;
-use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Name, Property, UnaryClaim};
+use super::tree::{BinaryClaim, Claim, ClaimKind, Expr, ExprKind, Fold, Hints, Name, Property, UnaryClaim};
 use super::words::{ends_section, is_infix_word, is_name, name};
 use crate::base::source::Diagnostic;
 
@@ -116,7 +117,7 @@ fn no_operator(start: Input, condition: &Expr, rest: Input) -> Diagnostic {
 }
 
 /// Tells `name in F:` from a property that has no name and starts `x in S`.
-fn has_heading(input: Input) -> bool {
+pub(super) fn has_heading(input: Input) -> bool {
     let ends_name = |at: Input| at.is(Kind::Colon) || at.is_word("expect");
     let mut next = input.next();
     if next.is_word("in") {
@@ -155,8 +156,12 @@ fn heading(input: Input) -> Parsed<Heading> {
 }
 
 fn claim_or_condition(input: Input) -> Parsed<ClaimOrCondition> {
-    let claim =
-        |rest, kind| Ok((rest, ClaimOrCondition::Claim(Claim { kind, span: input.span_until(rest) })));
+    let claim = |rest, kind| {
+        Ok((
+            rest,
+            ClaimOrCondition::Claim(Claim { kind, span: input.span_until(rest), hints: Hints::default() }),
+        ))
+    };
     if let Some(op) = input.look_up(UNARY).filter(|_| is_keyword(input)) {
         let (rest, operand) = expression(input.next())?;
         return claim(rest, ClaimKind::Unary(op, operand));
@@ -190,7 +195,12 @@ fn claim_or_condition(input: Input) -> Parsed<ClaimOrCondition> {
         }
         None if input.is(Kind::OpenParen) => {
             match enclosed(input, |input| bracketed(input, parenthesized_from))? {
-                (rest, ClaimOrCondition::Claim(inner)) => return claim(rest, inner.kind),
+                (rest, ClaimOrCondition::Claim(inner)) => {
+                    return Ok((
+                        rest,
+                        ClaimOrCondition::Claim(Claim { span: input.span_until(rest), ..inner }),
+                    ));
+                }
                 (rest, ClaimOrCondition::Condition(inner)) => continue_after(input, rest, inner.kind)?,
             }
         }
@@ -225,12 +235,14 @@ fn refinement(input: Input) -> Parsed<ClaimKind> {
     Ok((rest, ClaimKind::Refines(program, mapping)))
 }
 
-/// A claim with any `where` that follows it, or a condition.
+/// A claim with any hints and any `where` that follow it, or a condition.
 fn scoped_claim(input: Input) -> Parsed<ClaimOrCondition> {
     let (rest, mut found) = claim_or_condition(input)?;
     let ClaimOrCondition::Claim(claim) = &mut found else { return Ok((rest, found)) };
+    let rest = add_hints(rest, claim)?.0;
     let (rest, Some(definitions)) = local_definitions(rest)? else { return Ok((rest, found)) };
     claim.span = input.span_until(rest);
+    let rest = add_hints(rest, claim)?.0;
     let operands = match &mut claim.kind {
         ClaimKind::Unary(_, p) => vec![p],
         ClaimKind::Binary(_, p, q) => vec![p, q],
@@ -240,8 +252,21 @@ fn scoped_claim(input: Input) -> Parsed<ClaimOrCondition> {
             return Err(rest.fail(problem.help("put it before the closing bracket")));
         }
     };
-    operands.into_iter().for_each(|operand| enter_scope_by_operands(operand, &definitions));
+    for operand in operands.into_iter().chain(&mut claim.hints.metric) {
+        enter_scope_by_operands(operand, &definitions);
+    }
     Ok((rest, found))
+}
+
+/// Gives any hints that stand here to a claim, or to the one inside its quantifiers.
+fn add_hints<'a>(input: Input<'a>, claim: &mut Claim) -> Parsed<'a, ()> {
+    if let ClaimKind::Forall(_, inner) = &mut claim.kind {
+        return add_hints(input, inner);
+    }
+    let (rest, more) = hints(input)?;
+    claim.hints.metric.extend(more.metric);
+    claim.hints.using.extend(more.using);
+    Ok((rest, ()))
 }
 
 /// What a bracket at the start of a property holds. That may be a conditional expression, and `finish` reads what can
@@ -262,7 +287,7 @@ fn continue_after<'a>(start: Input<'a>, rest: Input<'a>, bracket: ExprKind) -> P
     expression_from(rest, first)
 }
 
-fn binary_operator(input: Input) -> Option<(Input, BinaryClaim)> {
+pub(super) fn binary_operator(input: Input) -> Option<(Input, BinaryClaim)> {
     match input.kind() {
         Kind::LeadsTo => Some((input.next(), BinaryClaim::LeadsTo)),
         _ if !is_infix_word(input) => None,

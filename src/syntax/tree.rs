@@ -85,12 +85,20 @@ pub(crate) struct Sections {
     pub properties: Vec<Property>,
 }
 
-/// `N [: type] [= value]`. `N, M = 3, 4` arrives as two constants.
+/// `N [: type] [= value]`, or `f(parameters) : type [= body]`. `N, M = 3, 4` arrives as two constants.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Constant {
     pub name: Name,
+    pub parameters: Vec<Declaration>,
     pub ty: Option<Type>,
     pub value: Option<Expr>,
+}
+
+impl Constant {
+    /// One that is no function.
+    pub fn plain(name: Name, ty: Option<Type>, value: Option<Expr>) -> Constant {
+        Constant { name, parameters: Vec::new(), ty, value }
+    }
 }
 
 /// `row = type`
@@ -303,7 +311,16 @@ pub(crate) struct Property {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Claim {
     pub kind: ClaimKind,
+    /// Without the hints. Those of a quantifier stand with the claim inside it.
     pub span: Span,
+    pub hints: Hints,
+}
+
+/// `decreasing e, f` and `using a, b`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Hints {
+    pub metric: Vec<Expr>,
+    pub using: Vec<Name>,
 }
 
 /// The forms of [`Claim`].

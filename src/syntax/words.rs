@@ -245,5 +245,17 @@ pub(super) fn is_infix_word(input: Input) -> bool {
         Kind::OpenSquare => input.starts_line() && is_used_as_variable(input),
         kind => kind == Kind::Colon || is_used_as_variable(input) || next.is_word("expect"),
     };
+    if input.is_any_word(&["decreasing", "using"]) {
+        return !next.starts_line() && cannot_follow_name(next);
+    }
     input.is_any_word(INFIX) && !starts_item && (!input.is_word("leads") || next.is_word("to"))
+}
+
+/// Whether an operand starts here that could not go on with an expression which has ended in a name.
+fn cannot_follow_name(input: Input) -> bool {
+    let goes_on = input.is_any_word(INFIX)
+        || input.is_any_word(&["is", "with", "where", "expect", "decreasing", "using"]);
+    is_name(input) && !goes_on && !ends_section(input) && !input.next().is(Kind::Colon)
+        || matches!(input.kind(), Kind::Integer(_) | Kind::OpenAngle)
+        || input.is(Kind::Less) && super::bracket::fold_head(input).is_some()
 }

@@ -2,8 +2,8 @@
 
 use crate::support::{files_under, project_path};
 
-const ORDER: [&str; 10] =
-    ["base", "syntax", "model", "front", "engine", "cluster", "run", "check", "api", "report"];
+const ORDER: [&str; 11] =
+    ["base", "syntax", "model", "front", "engine", "cluster", "run", "check", "prove", "api", "report"];
 
 /// The top-level modules that a file names, outside its comments and its tests.
 fn modules_used(text: &str) -> Vec<&str> {

@@ -246,6 +246,8 @@ fn add_property(model: &mut Model, sources: &mut Sources, name: &str, text: Stri
     let prime = if model.properties.iter().any(|other| other.name == name) { "'" } else { "" };
     model.properties.push(Property {
         incomplete: None,
+        metric: Vec::new(),
+        using: Vec::new(),
         name: format!("{name}{prime}"),
         span,
         part: WHOLE,

@@ -66,19 +66,6 @@ pub(super) fn smallest_places(terms: &mut Terms, model: &Model, state: &[Term]) 
     places
 }
 
-/// The variable of a target, and the way from that to the target.
-fn selectors_of(target: &Expr) -> (VariableId, Vec<Selector>) {
-    let (base, selector) = match &target.kind {
-        ExprKind::Variable(variable) => return (*variable, Vec::new()),
-        ExprKind::Field(base, field) => (base, Selector::Field(*field)),
-        ExprKind::Index(base, subscript) => (base, Selector::At((**subscript).clone())),
-        _ => unreachable!("a target is a variable under subscripts and fields"),
-    };
-    let (variable, mut selectors) = selectors_of(base);
-    selectors.push(selector);
-    (variable, selectors)
-}
-
 impl Evaluator<'_, '_> {
     /// Each way of executing a statement. In no state does one of them stand for more than one step.
     pub fn updates(&mut self, statement: StatementId) -> Vec<Update> {
@@ -169,7 +156,7 @@ impl Evaluator<'_, '_> {
     }
 
     fn assign(&mut self, target: &Expr, value: Term, states: Diagram, writes: &mut Vec<Write>) {
-        let (variable, selectors) = selectors_of(target);
+        let (variable, selectors) = target.as_target();
         let whole = self.scope.state[variable].clone();
         for (own, path) in self.paths(&whole, &self.scope.model.variables[variable].ty, &selectors) {
             let states = self.terms.and(states, own);

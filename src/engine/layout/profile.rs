@@ -118,6 +118,7 @@ impl Seen {
     pub fn add(&mut self, ty: &Type, value: &Value) {
         if *self == Seen::Nothing {
             *self = match ty {
+                Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
                 Type::Integer | Type::Range(..) => Seen::Integers(value.as_int(), value.as_int()),
                 Type::Boolean | Type::Enumeration(_) | Type::Real => Seen::Anything,
                 Type::Record(record) => Seen::Fields(vec![Seen::Nothing; record.fields.len()]),

@@ -79,6 +79,7 @@ impl Shape {
             |tight: u64, kind| Shape { bits: if packing == Packing::Wide { 64 } else { tight }, kind };
         let boxed = || shape(32, ShapeKind::Boxed(ty.clone()));
         Arc::new(match ty {
+            Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
             Type::Real => shape(64, ShapeKind::Real),
             Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_) => {
                 let (low, high) = ty.bounds().unwrap_or((i64::MIN, i64::MAX));

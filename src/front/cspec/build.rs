@@ -204,6 +204,7 @@ pub(super) fn sequence(element: Type) -> TypeKind {
 /// The syntax tree of a type of the model.
 pub(super) fn written(ty: &model::Type, span: Span) -> Type {
     let kind = match ty {
+        model::Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
         model::Type::Boolean => TypeKind::Boolean,
         model::Type::Integer => TypeKind::Integer,
         model::Type::Real => TypeKind::Real,

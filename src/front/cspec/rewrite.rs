@@ -411,6 +411,11 @@ impl<'t> Rewriter<'t> {
                 ClaimKind::Forall(binder, inner.into())
             }
         };
-        Claim { kind, span: claim.span }
+        let metric = claim.hints.metric.iter().map(|component| self.expr(component)).collect();
+        Claim {
+            kind,
+            span: claim.span,
+            hints: crate::syntax::tree::Hints { metric, using: claim.hints.using.clone() },
+        }
     }
 }

@@ -214,7 +214,7 @@ impl<'s> Translator<'s> {
                 self.sections.variables.push(build::declaration(&attribute.unity_name, name.span, ty));
             }
             if attribute.is_input {
-                self.sections.constants.push(Constant { name, ty, value: attribute.value.clone() });
+                self.sections.constants.push(Constant::plain(name, ty, attribute.value.clone()));
             }
         }
         for (id, class) in table.classes.iter().enumerate() {

@@ -21,6 +21,7 @@ impl Serialize for Typed<'_> {
         let Typed(ty, value) = *self;
         let children = || value.children().enumerate().map(|(i, child)| Typed(ty.child(i), child));
         match ty {
+            Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
             Type::Boolean => serializer.serialize_bool(value.is_true()),
             Type::Integer | Type::Range(..) => serializer.serialize_i64(value.as_int()),
             Type::Real if value.as_real().is_finite() => serializer.serialize_f64(value.as_real()),

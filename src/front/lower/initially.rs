@@ -9,6 +9,7 @@ use super::names::env::Env;
 use super::shared::diagnostics::{Outcome, Reporter};
 use super::shared::scan::Fragment;
 use super::typing::TypeChecker;
+use super::typing::open::has_unbounded_name;
 use super::typing::ranges::Quantifier;
 use crate::base::source::Diagnostic;
 use crate::model::*;
@@ -20,6 +21,7 @@ pub(super) fn lower_initial_sections(checker: &mut TypeChecker, instances: &[Ins
     if checker.inner_equations.resolve_from(&checker.model) {
         checker.model.equations.clear();
         checker.model.assumptions.clear();
+        checker.model.axioms.clear();
         checker.each(instances, |checker, &instance| initial_sections(checker, instance))?;
     }
     Ok(())
@@ -45,7 +47,18 @@ fn initial_sections(checker: &mut TypeChecker, instance: InstanceId) -> Outcome<
         checker.refuse_fixed_point(expr, "`initially` or `assume`")?;
     }
     checker.model.equations.extend(equations);
-    checker.model.assumptions.extend(assumptions);
+    checker.each(assumptions, add_assumption).map(drop)
+}
+
+/// Adds an assumption to the model. One that speaks of all integers is an axiom.
+fn add_assumption(checker: &mut TypeChecker, assumption: Expr) -> Outcome<()> {
+    if !has_unbounded_name(&assumption) {
+        checker.model.assumptions.push(assumption);
+    } else if checker.reads_state(&assumption) {
+        return checker.error(assumption.span, "an assumption about all integers cannot use a variable");
+    } else {
+        checker.model.axioms.push(assumption);
+    }
     Ok(())
 }
 

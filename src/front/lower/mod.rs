@@ -38,7 +38,7 @@ pub(crate) use typing::references::is_built_in;
 
 use crate::base::source::{Diagnostic, FileId, Sources};
 use crate::base::stack::with_large_stack;
-use crate::model::{Expr, Model, Type};
+use crate::model::{Expr, Model, Slot, Type};
 use crate::syntax::{self, tree};
 use shared::diagnostics::Outcome;
 use typing::TypeChecker;
@@ -67,6 +67,14 @@ pub(crate) struct Lowered {
     /// Parses the expressions that are given to [`Lowered::expression`].
     pub reader: Reader,
     checker_cell: OwnedChecker,
+}
+
+/// A quantified name that an expression from outside the files may use.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct LocalName {
+    pub name: String,
+    pub slot: Slot,
+    pub ty: Type,
 }
 
 /// Parses an expression in the notation that a model was written in.
@@ -128,20 +136,40 @@ impl Lowered {
         text: &str,
         expected: Option<&Type>,
     ) -> Result<Expr, Vec<Diagnostic>> {
+        self.expression_with(&[], label, text, expected)
+    }
+
+    /// Like [`Self::expression`], under some quantified names.
+    pub fn expression_with(
+        &mut self,
+        names: &[LocalName],
+        label: &str,
+        text: &str,
+        expected: Option<&Type>,
+    ) -> Result<Expr, Vec<Diagnostic>> {
         with_large_stack(|| {
             let text = crate::base::source::composed(text);
             let tree = (self.reader)(&text, self.sources.add_flag(label, &*text))?;
-            self.tree(&tree, expected)
+            self.tree_with(names, &tree, expected)
         })
     }
 
     /// Like [`Self::expression`], for an expression that has been parsed.
     pub fn tree(&mut self, tree: &tree::Expr, expected: Option<&Type>) -> Result<Expr, Vec<Diagnostic>> {
+        self.tree_with(&[], tree, expected)
+    }
+
+    fn tree_with(
+        &mut self,
+        names: &[LocalName],
+        tree: &tree::Expr,
+        expected: Option<&Type>,
+    ) -> Result<Expr, Vec<Diagnostic>> {
         with_large_stack(|| {
             self.checker_cell.with_dependent_mut(|_, checker| {
                 swap(&mut checker.model, &mut self.model);
                 swap(&mut checker.sources, &mut self.sources);
-                let outcome = checker.standalone_expression(tree, expected);
+                let outcome = checker.standalone_expression(tree, names, expected);
                 swap(&mut checker.model, &mut self.model);
                 swap(&mut checker.sources, &mut self.sources);
                 checker.diagnostics.conclude(outcome).map(|(expr, _)| expr)

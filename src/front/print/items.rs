@@ -167,10 +167,11 @@ impl Printer<'_> {
     }
 
     /// What stands after the name of any other property.
-    pub fn property(&mut self, property: &Property) -> String {
+    /// A claim with its hints. `names` has that of each of the model's properties.
+    pub fn property(&mut self, property: &Property, names: &[String]) -> String {
         let Property { domain, claim, .. } = property;
         if domain.binders().next().is_none() {
-            return self.claim(claim, &[]);
+            return self.claim(claim, &[]) + &self.hints(property, names);
         }
         // A pin and the tests before it come from the left side, and are read from there again.
         let sides = claim.expressions();
@@ -196,10 +197,21 @@ impl Printer<'_> {
         let is_lone_pin = matches!(claim, Claim::Reachable(p) if p.conjuncts().len() == 1);
         let rest =
             if is_lone_pin && !pins.is_empty() && property.incomplete.is_none() { " and true" } else { "" };
-        let text =
-            self.quantified("forall", names_of(domain), &[], range, |this| this.claim(claim, &pins) + rest);
+        let text = self.quantified("forall", names_of(domain), &[], range, |this| {
+            this.claim(claim, &pins) + rest + &this.hints(property, names)
+        });
         self.pinned.clear();
         text
+    }
+
+    fn hints(&mut self, property: &Property, names: &[String]) -> String {
+        let metric =
+            Vec::from_iter(property.metric.iter().map(|component| self.text(component, Level::Equivalence)));
+        let using = Vec::from_iter(property.using.iter().map(|&used| names[used].clone()));
+        let hint = |word, items: Vec<String>| {
+            if items.is_empty() { String::new() } else { format!(" {word} {}", items.join(", ")) }
+        };
+        hint("decreasing", metric) + &hint("using", using)
     }
 
     fn claim(&mut self, claim: &Claim, pins: &[&Clause]) -> String {

@@ -86,7 +86,7 @@ fn print<'m>(
     }
     let names = NameAllocator::new(syntax::is_label).take_all(model.properties.iter().map(|p| &*p.name));
     let mut refined = abstractions.iter();
-    let properties = model.properties.iter().zip(names).map(|(property, name)| {
+    let properties = model.properties.iter().zip(names.clone()).map(|(property, name)| {
         let part = split.parts[property.part].as_ref().map_or(String::new(), |part| format!(" in {part}"));
         let expectation = if property.expect_fails { " expect fails" } else { "" };
         renamed.push((&property.name, name.clone()));
@@ -96,7 +96,7 @@ fn print<'m>(
                     refined.next().expect("each has been printed");
                 printer.refinement(&property.domain, &refinement.mapping, name, variables)
             }
-            _ => printer.property(property),
+            _ => printer.property(property, &names),
         };
         format!("{name}{part}{expectation}: {claim}")
     });
@@ -131,7 +131,12 @@ fn needed(model: &Model) -> (Vec<DefinitionId>, Vec<&Expr>) {
     let domains = model.families.iter().map(|f| &f.domain).chain(model.properties.iter().map(|p| &p.domain));
     let mut exprs: Vec<_> = components.flat_map(Component::expressions).chain(&model.assumptions).collect();
     exprs.extend(domains.flat_map(Domain::expressions));
-    exprs.extend(model.properties.iter().flat_map(|property| property.claim.expressions()));
+    exprs.extend(
+        model
+            .properties
+            .iter()
+            .flat_map(|property| property.claim.expressions().into_iter().chain(&property.metric)),
+    );
     // A definition that nothing uses can still be asked for by `--show`.
     let is_output = |&id: &DefinitionId| {
         let Definition { parameters, body, .. } = &model.definitions[id];

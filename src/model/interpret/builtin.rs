@@ -97,6 +97,9 @@ pub(crate) fn call(builtin: Builtin, arguments: &[&Value], variates: &mut Variat
         Exponential => Value::real(variates.exponential(arguments[0].as_real(), &keys(1))?),
         RandInt => Value::Int(variates.integer(arguments[0].as_int(), arguments[1].as_int(), &keys(2))?),
         AssertionFailure(_) => return Err("an assertion is false".into()),
+        Open(_) => {
+            return Err("this constant is left open, but its value is needed before the program runs".into());
+        }
     })
 }
 

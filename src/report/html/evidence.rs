@@ -141,7 +141,7 @@ fn has_evidence(property: PropertyReport) -> bool {
 }
 
 /// Indented lines in which backquotes mark code.
-fn reasons(styled: &str) -> String {
+pub(super) fn reasons(styled: &str) -> String {
     let text = anstream::adapter::strip_str(styled).to_string();
     let line = |line: &str| {
         let words = line.trim_start();

@@ -10,6 +10,7 @@ mod evidence;
 mod layers;
 mod listing;
 mod plot;
+mod proof;
 mod run;
 mod sequence_chart;
 mod space_time;

@@ -9,6 +9,7 @@ mod explain;
 pub(super) mod failure;
 mod fairness;
 pub(super) mod orders;
+pub(super) mod proof;
 pub(super) mod reductions;
 mod replay;
 mod run;

@@ -399,6 +399,7 @@ impl<'m> Inference<'m> {
         let span = whole.span;
         let result = self.sorts.fresh(&whole.ty, span);
         match function {
+            Builtin::Open(_) => unreachable!("only a proof leaves constants open"),
             Abs | Floor | Ceil | Sqrt | Exp | Ln | Log2 | Sin | Cos | Accumulate | Uniform | Exponential
             | RandInt => return self.numeric(whole),
             AssertionFailure(_) => {}

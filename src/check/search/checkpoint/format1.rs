@@ -169,6 +169,7 @@ fn encoding(model: &Model) -> Encoding {
 fn pack(ty: &Type, boxes_sequences: bool, encoding: &mut Encoding) -> Packed {
     let boxed = (StoredShape::Boxed, HANDLE_BITS, true);
     let (shape, bits, has_boxes) = match ty {
+        Type::OpenRange(_) => unreachable!("only a proof leaves constants open"),
         Type::Real => (StoredShape::Real, 64, false),
         Type::Boolean | Type::Integer | Type::Range(..) | Type::Enumeration(_) => {
             let (low, high) = ty.bounds().unwrap_or((i64::MIN, i64::MAX));

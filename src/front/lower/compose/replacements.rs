@@ -25,10 +25,28 @@ pub(crate) fn read_replacements(checker: &mut TypeChecker, request: &Request) ->
         let file = checker.sources.add_flag(format!("-D {name}"), text.as_str());
         let expr = syntax::parse_expression(text, file).map_err(|errors| checker.report_all(errors))?;
         checker.report_all(syntax::ambiguities(text, file));
-        checker.replacements.insert(name.clone(), Replacement::Define(Arc::new(expr)));
+        let (constant, parameters) = split_head(name);
+        let replacement = match parameters {
+            Some(parameters) => Replacement::Function(parameters, Arc::new(expr)),
+            None => Replacement::Define(Arc::new(expr)),
+        };
+        if checker.files.is_function_constant(constant) {
+            checker.model.defined_functions.push(format!("{name} = {text}"));
+        }
+        checker.replacements.insert(constant.to_owned(), replacement);
         Ok(())
     });
     defines.map(drop)
+}
+
+/// The name before the `=` of a `-D`, and the names in any parentheses after it.
+fn split_head(head: &str) -> (&str, Option<Vec<String>>) {
+    match head.strip_suffix(')').and_then(|open| open.split_once('(')) {
+        Some((name, parameters)) => {
+            (name.trim(), Some(parameters.split(',').map(|it| it.trim().to_owned()).collect()))
+        }
+        None => (head, None),
+    }
 }
 
 /// The entries of a request's data file with the names of their constants. Reports a note for what is ignored.
@@ -75,14 +93,16 @@ pub(crate) fn declare_supplied_constants(checker: &mut TypeChecker) -> Vec<Symbo
 /// Reports the replacements that no constant of the composed program takes.
 pub(crate) fn check_replacements(checker: &mut TypeChecker, request: &Request) {
     let known = checker.files.constants();
-    let defined = request.defines.iter().map(|(name, _)| name);
-    for name in defined.chain(request.data.iter().flat_map(|file| file.constants())) {
+    let defined = request.defines.iter().map(|(head, _)| split_head(head).0);
+    let others =
+        request.data.iter().flat_map(|file| file.constants()).chain(request.left_open.iter().flatten());
+    for name in defined.chain(others.map(String::as_str)) {
         if symbol_called(checker, name, Role::Constant).is_some() || checker.abstract_constants.contains(name)
         {
             continue;
         }
         let program = &checker.model.name;
-        checker.report(match known.iter().any(|(other, _)| other == name) {
+        checker.report(match known.iter().any(|(other, _)| *other == name) {
             true => Diagnostic::warning(format!(
                 "the constant `{name}` is no part of `{program}`, so it has no effect"
             )),

@@ -67,7 +67,7 @@ impl Files {
             Ok(specification) => specification,
             Err(diagnostics) => return Err(Rejected { sources, diagnostics }),
         };
-        let input = |name: &tree::Name| tree::Constant { name: name.clone(), ty: None, value: None };
+        let input = |name: &tree::Name| tree::Constant::plain(name.clone(), None, None);
         let constants = specification.constants.iter().cloned().chain(specification.inputs().map(input));
         let trees = vec![tree::File { constants: constants.collect(), ..tree::File::default() }];
         Ok(Parsed { sources, trees, specification: Some(specification), ..Parsed::default() }.into())
@@ -123,7 +123,7 @@ impl Files {
             });
             if in_files.is_some() || defines.iter().any(|(_, value)| mention(value).is_some()) {
                 let name = tree::Name { text: name.clone(), span: in_files.unwrap_or_default() };
-                undeclared.push(tree::Constant { name, ty: None, value: None });
+                undeclared.push(tree::Constant::plain(name, None, None));
             }
         }
         Files { parsed: Arc::clone(&self.parsed), undeclared }
@@ -179,12 +179,21 @@ impl Files {
         })
     }
 
+    /// Whether some constant of this name has parameters.
+    pub fn is_function_constant(&self, name: &str) -> bool {
+        self.written_constants().any(|constant| constant.name.text == name && !constant.parameters.is_empty())
+    }
+
+    fn written_constants(&self) -> impl Iterator<Item = &tree::Constant> {
+        let file_wide = self.trees().iter().flat_map(|file| &file.constants);
+        file_wide.chain(self.sections().flat_map(|sections| &sections.constants))
+    }
+
     /// The constants of every file, program and spec, each once, and whether it has a default value.
     pub fn constants(&self) -> Vec<(&str, bool)> {
-        let file_wide = self.trees().iter().flat_map(|file| &file.constants);
         let mut found = Vec::new();
         let mut positions = FxHashMap::default();
-        for constant in file_wide.chain(self.sections().flat_map(|sections| &sections.constants)) {
+        for constant in self.written_constants() {
             let position = *positions.entry(&constant.name.text).or_insert(found.len());
             if position == found.len() {
                 found.push((constant.name.text.as_str(), false));

@@ -23,6 +23,20 @@ pub(crate) struct Request {
     pub seed: u64,
     /// The most threads for a long constant. By default, one for each core.
     pub threads: Option<usize>,
+    /// For a proof, the names of the constants to leave open. Its families then have a range and no list of instances.
+    pub left_open: Option<Vec<String>>,
+}
+
+impl Request {
+    /// The request for an instance of a program that is lowered for a proof, with some values for its open constants.
+    pub fn instance(&self, defines: &[(String, String)]) -> Request {
+        let constant = |head: &str| head.split('(').next().map(str::to_owned);
+        let is_kept = |(head, _): &&(String, String)| {
+            defines.iter().all(|(other, _)| constant(other) != constant(head))
+        };
+        let defines = self.defines.iter().filter(is_kept).chain(defines).cloned().collect();
+        Request { defines, left_open: None, ..self.clone() }
+    }
 }
 
 /// Bad input: at least one error, and the texts that the diagnostics point into.

@@ -20,10 +20,17 @@ pub(crate) fn requirements(expr: &Expr) -> Vec<Expr> {
             return grow_stack(|| first.flat_map(requirements).collect());
         }
         ExprKind::Index(base, subscript) => {
-            let first = literal(base.ty.first_subscript(), &subscript.ty);
-            let last = match &base.ty {
-                Type::Array(array) => literal(array.bounds().1, &subscript.ty),
-                _ => length(base),
+            let (first, last) = match &base.ty {
+                Type::Array(array) if array.index.is_open() => {
+                    match build::ends_of_range(&array.index, expr.span) {
+                        Some(ends) => ends,
+                        None => return [requirements(base), requirements(subscript)].concat(),
+                    }
+                }
+                Type::Array(array) => {
+                    (literal(array.bounds().0, &subscript.ty), literal(array.bounds().1, &subscript.ty))
+                }
+                _ => (literal(1, &subscript.ty), length(base)),
             };
             vec![
                 first.compared(Comparison::AtMost, (**subscript).clone()),

@@ -1,6 +1,7 @@
 //! The phase that lowers properties.
 
 mod definedness;
+mod hints;
 mod parts;
 mod pins;
 mod refinement;
@@ -32,7 +33,19 @@ pub(super) fn lower_properties(
     let named = texts.iter().zip(distinct_names(&texts));
     let properties =
         checker.each(named, |checker, (text, name)| lower_property(checker, text, name, statements));
-    distinct.and(properties)
+    let mut properties = distinct.and(properties)?;
+    let hints = Vec::from_iter(texts.iter().map(|text| &innermost(&text.claim).1.hints));
+    hints::resolve_using(checker, &mut properties, &hints).map(|()| properties)
+}
+
+/// The quantifiers around a claim, and the claim inside them.
+fn innermost(mut claim: &tree::Claim) -> (Vec<&tree::Binder>, &tree::Claim) {
+    let mut binders = Vec::new();
+    while let ClaimKind::Forall(binder, inner) = &claim.kind {
+        binders.push(binder);
+        claim = inner;
+    }
+    (binders, claim)
 }
 
 /// A distinct name for each property. Those without names can share a line, or its number in another file. The
@@ -66,12 +79,7 @@ fn lower_property(
     name: String,
     statements: &[ComposedStatement],
 ) -> Outcome<Property> {
-    let mut binders = Vec::new();
-    let mut claim = &text.claim;
-    while let ClaimKind::Forall(binder, inner) = &claim.kind {
-        binders.push(binder);
-        claim = inner;
-    }
+    let (binders, claim) = innermost(&text.claim);
     let mut claim = claim.clone();
     let mut span = text.claim.span;
     let mut trailing = None;
@@ -91,8 +99,20 @@ fn lower_property(
     };
     let PropertyNames { domain, env, incomplete } =
         property_names(checker, Env { part, ..Env::outside() }, &binders, &claim)?;
+    let hints = &claim.hints;
     let claim = lower_claim(checker, &env, &claim)?;
-    let property = Property { name, span, part, expect_fails: text.expect_fails, domain, claim, incomplete };
+    let metric = hints::metric(checker, &env, hints, &claim)?;
+    let property = Property {
+        name,
+        span,
+        part,
+        expect_fails: text.expect_fails,
+        domain,
+        claim,
+        incomplete,
+        metric,
+        using: Vec::new(),
+    };
     warn_of_empty_range(checker, &property);
     Ok(property)
 }

@@ -163,6 +163,12 @@ fn given_constant(checker: &mut TypeChecker, env: &Env, text: &tree::Expr) -> Ou
     let Some(expr) = checker.speculate(|checker| checker.expression(env, text, None)) else {
         return Ok(Replacement::Define(text.clone().into()));
     };
+    if checker.model.is_open(&expr)
+        && !checker.reads_state(&expr)
+        && !expr.walk().any(|it| matches!(it.kind, ExprKind::Fold(..)))
+    {
+        return Ok(Replacement::Given(expr));
+    }
     Ok(Replacement::Given(literal(checker.evaluate(&expr)?, expr.ty, text.span)))
 }
 
@@ -182,7 +188,12 @@ fn inherited_constants(
         let own = &checker.table.symbols[symbol];
         let Some(places) = places.get(own.name) else { continue };
         let own_places: FxHashSet<_> = own.constants.iter().map(|constant| constant.name.span).collect();
-        if own.scope == GLOBAL && own.role() == Role::Constant && !is_given(own.name) && own_places != *places
+        let is_function = own.constants.iter().any(|constant| !constant.parameters.is_empty());
+        if own.scope == GLOBAL
+            && own.role() == Role::Constant
+            && !is_function
+            && !is_given(own.name)
+            && own_places != *places
         {
             let (name, span) = (own.name.to_owned(), own.constants[0].name.span);
             let value = checker.symbol(&Env::outside(), symbol, &[], None, span)?;

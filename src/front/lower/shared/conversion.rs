@@ -6,7 +6,7 @@ use crate::model::interpret::builtin;
 use crate::model::*;
 
 pub(crate) fn is_integer(ty: &Type) -> bool {
-    matches!(ty, Type::Integer | Type::Range(..))
+    matches!(ty, Type::Integer | Type::Range(..) | Type::OpenRange(_))
 }
 
 pub(crate) fn is_number(ty: &Type) -> bool {
@@ -25,7 +25,7 @@ pub(crate) fn set_of(element: Type) -> Type {
 pub(crate) fn described(ty: &Type) -> String {
     match ty {
         Type::Boolean => "a boolean".into(),
-        Type::Integer | Type::Range(..) => "an integer".into(),
+        Type::Integer | Type::Range(..) | Type::OpenRange(_) => "an integer".into(),
         Type::Real => "a real".into(),
         _ if ty.value_names().is_some() => format!("one of `{ty}`"),
         _ if ty.is_tuple() => format!("a tuple `{ty}`"),

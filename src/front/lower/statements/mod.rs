@@ -115,7 +115,9 @@ impl<'t> StatementLowerer<'_, 't> {
             first: self.checker.model.statement_count() as StatementId,
             components,
         };
-        if self.checker.files.is_translated() {
+        if self.checker.is_for_proof() {
+            return Ok(Some(family));
+        } else if self.checker.files.is_translated() {
             // The simulator needs the instances of a cluster to be those of a constant range.
             for (binder, _) in &written.quantifiers {
                 self.checker.parameters_of(&env, &binder.names)?;

@@ -225,7 +225,7 @@ impl TypeChecker<'_> {
             Sqrt | Exp | Ln | Log2 | Sin | Cos => {
                 (vec![self.expect(env, &texts[0], &Type::Real)?], Type::Real)
             }
-            Member | Concat | IsPrefix | Take | AssertionFailure(_) | IsSubset | IsProperSubset
+            Member | Concat | IsPrefix | Take | AssertionFailure(_) | Open(_) | IsSubset | IsProperSubset
             | UnionOfAll | IntersectionOfAll => {
                 unreachable!("no plain function is one of these")
             }

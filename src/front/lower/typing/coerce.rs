@@ -59,7 +59,8 @@ impl TypeChecker<'_> {
             && length != array.length()
         {
             let given = counted(length, "element");
-            let wanted = array.length();
+            let wanted =
+                if array.index.is_open() { "an open length".into() } else { array.length().to_string() };
             return self.error(span, format!("this has {given}, but an `{to}` has {wanted}"));
         }
         let ty = unconstrained(to);

@@ -20,6 +20,7 @@ use crate::front::lower::shared::diagnostics::{Outcome, Reported, Reporter};
 use crate::front::lower::shared::scan::{assignments, is_name};
 use crate::model::build::{literal, literal_value};
 use crate::model::interpret::{ConstantHooks, Evaluator, Fault};
+use crate::model::symbolic::is_same;
 use crate::model::*;
 use crate::syntax::tree;
 
@@ -28,6 +29,8 @@ use crate::syntax::tree;
 pub(crate) enum Replacement {
     /// From `-D name=expression`.
     Define(Arc<tree::Expr>),
+    /// From `-D name(parameters)=expression`.
+    Function(Vec<String>, Arc<tree::Expr>),
     /// From the data file.
     Data(Entry),
     /// A literal, from the `with` of a `refines`.
@@ -37,8 +40,14 @@ pub(crate) enum Replacement {
 }
 
 impl TypeChecker<'_> {
-    /// The value of a constant, as a literal.
+    /// The value of a constant, as a literal unless it depends on an open one.
     pub(super) fn constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
+        if self.is_function_constant(symbol) {
+            return self.error(
+                used,
+                format!("`{}` is a function, and needs its arguments", self.table.symbols[symbol].name),
+            );
+        }
         let work = |this: &mut Self| {
             let expr = this.compute_constant(symbol, used)?;
             if let Some(value) = literal_value(&expr)
@@ -56,6 +65,10 @@ impl TypeChecker<'_> {
     /// The value of a constant: its replacement if it has one, and otherwise its default.
     fn compute_constant(&mut self, symbol: SymbolId, used: Span) -> Outcome<Expr> {
         let declared = self.declared_type(symbol, used)?;
+        if self.is_left_open(symbol) {
+            let ty = declared.map_or_else(|| self.type_of_value(symbol), Ok)?;
+            return self.open_constant(symbol, Vec::new(), ty);
+        }
         let entry = &self.table.symbols[symbol];
         let name = entry.name;
         let span = entry.constants[0].name.span;
@@ -68,6 +81,15 @@ impl TypeChecker<'_> {
                 Some(default) if declared.is_none() => self.check_like_default(name, expr, default)?,
                 _ => expr,
             },
+            (Some(Replacement::Function(..)), _) => {
+                return self.error(span, format!("`{name}` takes no arguments"));
+            }
+            (Some(Replacement::Data(_)), _) if declared.as_ref().is_some_and(Type::is_open) => {
+                return self.error(
+                    span,
+                    format!("the type of `{name}` is open, so a data file cannot give its value"),
+                );
+            }
             (Some(Replacement::Data(entry)), default) => {
                 self.data_value(&entry, declared.as_ref(), default.map(|text| (&env, *text)), span)?
             }
@@ -87,6 +109,9 @@ impl TypeChecker<'_> {
         };
         let Some(ty) = declared else { return Ok(expr) };
         let expr = self.coerce(expr, &ty)?;
+        if ty.is_open() || literal_value(&expr).is_none() && self.is_for_proof() {
+            return self.checked_against(expr, &ty);
+        }
         match literal_value(&expr).map(|value| ty.admit(value)) {
             Some(Err(problem)) => {
                 self.error(expr.span, format!("this cannot be the value of `{name}`: {problem}"))
@@ -123,7 +148,7 @@ impl TypeChecker<'_> {
             let mut other = self.constant_expression(env, text, Some(&first.ty))?;
             if fits(&other, &first.ty) {
                 other = self.coerce(other, &first.ty)?;
-                if literal_value(&other) == literal_value(&first) {
+                if is_same(&other, &first) {
                     continue;
                 }
             }
@@ -139,17 +164,20 @@ impl TypeChecker<'_> {
         Ok(first)
     }
 
-    /// The value of an expression in which no quantified name is free, as a literal.
+    /// The value of an expression in which no quantified name is free, as a literal unless it depends on an open constant.
     fn constant_expression(&mut self, env: &Env, text: &tree::Expr, hint: Option<&Type>) -> Outcome<Expr> {
         let expr = self.without_recursion(text.span, |this| this.expression(env, text, hint))?;
+        if self.model.is_open(&expr) {
+            return self.open_expression(expr);
+        }
         let value = self.evaluate(&expr)?;
         Ok(literal(value, expr.ty, text.span))
     }
 
-    pub(super) fn constant_integer(&mut self, env: &Env, text: &tree::Expr) -> Outcome<i64> {
+    /// An integer literal, or an expression that depends on an open constant.
+    pub(super) fn constant_integer(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
         let expr = self.constant_expression(env, text, Some(&Type::Integer))?;
-        let expr = self.coerce(expr, &Type::Integer)?;
-        Ok(self.evaluate(&expr)?.as_int())
+        self.coerce(expr, &Type::Integer)
     }
 
     /// The value of a typed expression that must be constant.

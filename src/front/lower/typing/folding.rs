@@ -3,7 +3,7 @@
 
 use super::TypeChecker;
 use crate::base::source::Span;
-use crate::model::build::{discrete_value, integer, literal_value, logic};
+use crate::model::build::{discrete_value, ends_of_range, literal_value, logic};
 use crate::model::*;
 
 impl TypeChecker<'_> {
@@ -12,7 +12,11 @@ impl TypeChecker<'_> {
         let expr = Expr::new(kind, ty, span);
         let is_constant = expr.children().into_iter().all(|child| literal_value(child).is_some())
             && !matches!(expr.kind, ExprKind::Call(definition, _) if !self.definitions.is_pure(definition));
-        if is_constant { self.evaluator.fold(&self.model, &mut self.diagnostics, expr) } else { expr }
+        if is_constant && !self.resists_folding(&expr) {
+            self.evaluator.fold(&self.model, &mut self.diagnostics, expr)
+        } else {
+            expr
+        }
     }
 
     pub fn builtin_node(&mut self, function: Builtin, arguments: Vec<Expr>, ty: Type, span: Span) -> Expr {
@@ -35,9 +39,9 @@ impl TypeChecker<'_> {
         if !ty.is_scalar() && ty.is_constrained() {
             return self.node(ExprKind::Within(Box::new(value.clone()), ty.clone()), Type::Boolean, span);
         }
-        let Type::Range(low, high) = ty else { return Expr::boolean(true, span) };
-        let above = self.comparison_node(Comparison::AtLeast, value.clone(), integer(*low, span), span);
-        let below = self.comparison_node(Comparison::AtMost, value.clone(), integer(*high, span), span);
+        let Some((low, high)) = ends_of_range(ty, span) else { return Expr::boolean(true, span) };
+        let above = self.comparison_node(Comparison::AtLeast, value.clone(), low, span);
+        let below = self.comparison_node(Comparison::AtMost, value.clone(), high, span);
         logic(Connective::And, above, below, span)
     }
 
@@ -56,7 +60,7 @@ impl TypeChecker<'_> {
             return expr;
         }
         // A false assumption keeps its quantifier, so that the error can name the instance.
-        let whole = (self.is_assuming && fold == Fold::Forall).then(|| expr.clone());
+        let whole = (self.assumption.is_some() && fold == Fold::Forall).then(|| expr.clone());
         let expr = self.evaluator.fold(&self.model, &mut self.diagnostics, expr);
         whole.filter(|_| discrete_value(&expr) == Some(0)).unwrap_or(expr)
     }
@@ -75,6 +79,6 @@ impl TypeChecker<'_> {
             ExprKind::Local(slot) => slot >= depth,
             ExprKind::Call(definition, _) => self.definitions.is_pure(definition),
             _ => true,
-        })
+        }) && !self.resists_folding(expr)
     }
 }

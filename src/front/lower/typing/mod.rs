@@ -21,8 +21,10 @@ mod enabled;
 mod equations;
 mod expression;
 mod folding;
+mod functions;
 pub(super) mod instances;
 mod local_definitions;
+pub(super) mod open;
 mod operators;
 pub(super) mod ranges;
 mod records;
@@ -36,6 +38,7 @@ mod unused;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::LocalName;
 use super::load::Request;
 use super::load::files::Files;
 use super::names::env::Env;
@@ -96,8 +99,10 @@ pub(crate) struct TypeChecker<'t> {
     assertion_ids: FxHashMap<Span, AssertionId>,
     /// Set while checking what the program never uses, where a constant may go without a value.
     is_checking_unused: bool,
-    /// Set while typing an assumption, where a false `forall` is not folded.
-    is_assuming: bool,
+    /// The assumption that is being typed. A false `forall` is not folded then.
+    assumption: Option<Span>,
+    /// See [`Request::left_open`].
+    left_open: Option<Vec<String>>,
 }
 
 impl Reporter for TypeChecker<'_> {
@@ -135,7 +140,8 @@ impl<'t> TypeChecker<'t> {
             whole_types: FxHashMap::default(),
             assertion_ids: FxHashMap::default(),
             is_checking_unused: false,
-            is_assuming: false,
+            assumption: None,
+            left_open: request.left_open.clone(),
         }
     }
 
@@ -151,12 +157,19 @@ impl<'t> TypeChecker<'t> {
         replacements: FxHashMap<String, Replacement>,
         work: impl FnOnce(&mut Self) -> Outcome<()>,
     ) -> Outcome<Model> {
-        let request =
-            Request { seed: self.seed, threads: Some(self.evaluator.threads), ..Request::default() };
+        let request = Request {
+            seed: self.seed,
+            threads: Some(self.evaluator.threads),
+            left_open: self.left_open.clone(),
+            ..Request::default()
+        };
         let mut other = TypeChecker { replacements, ..TypeChecker::new(self.files, &request) };
         std::mem::swap(&mut self.sources, &mut other.sources);
         std::mem::swap(&mut self.diagnostics, &mut other.diagnostics);
-        let outcome = work(&mut other);
+        other.model.open.clone_from(&self.model.open);
+        let outcome = other.check_shared_with_abstraction().and_then(|()| work(&mut other));
+        let outcome = outcome.and_then(|()| other.check_shared_with_abstraction());
+        self.model.open.clone_from(&other.model.open);
         std::mem::swap(&mut self.sources, &mut other.sources);
         std::mem::swap(&mut self.diagnostics, &mut other.diagnostics);
         self.abstraction_draws |= other.has_drawn();
@@ -167,9 +180,9 @@ impl<'t> TypeChecker<'t> {
 
     /// A condition of an `assume` section.
     pub fn assumption(&mut self, env: &Env, text: &tree::Expr) -> Outcome<Expr> {
-        self.is_assuming = true;
+        self.assumption = Some(text.span);
         let condition = self.predicate(env, text);
-        self.is_assuming = false;
+        self.assumption = None;
         condition
     }
 
@@ -187,11 +200,21 @@ impl<'t> TypeChecker<'t> {
     }
 
     /// An expression that is given after the program has been lowered, such as the value of `--until`.
-    pub fn standalone_expression(&mut self, text: &tree::Expr, expected: Option<&Type>) -> Outcome<Expr> {
+    pub fn standalone_expression(
+        &mut self,
+        text: &tree::Expr,
+        names: &[LocalName],
+        expected: Option<&Type>,
+    ) -> Outcome<Expr> {
         self.forget_failures();
+        let mut env = Env::outside();
+        for LocalName { name, slot, ty } in names {
+            env.bind(name, *slot, ty.clone(), text.span);
+            env.depth = env.depth.max(*slot + 1);
+        }
         let expr = match expected {
-            Some(ty) => self.expect(&Env::outside(), text, ty),
-            None => self.expression(&Env::outside(), text, None),
+            Some(ty) => self.expect(&env, text, ty),
+            None => self.expression(&env, text, None),
         }?;
         CostChecker::new(&self.model).check(&expr).map(|()| expr).map_err(|problem| self.report(problem))
     }

@@ -168,6 +168,9 @@ impl TypeChecker<'_> {
         span: Span,
     ) -> Outcome<Expr> {
         let symbol = self.table.value(env.scope, &name.text);
+        if let Some(function) = symbol.filter(|&symbol| self.is_function_constant(symbol)) {
+            return self.call_function_constant(env, function, texts, span);
+        }
         let arguments: Vec<_> = texts.iter().collect();
         if let Some(definition) = symbol.and_then(|symbol| self.as_definition(symbol))
             && (self.arity(definition) > 0 || find_builtin(&name.text).is_none())
@@ -203,7 +206,9 @@ impl TypeChecker<'_> {
         let takes_arguments = |symbol| self.as_definition(symbol).is_some_and(|it| self.arity(it) > 0);
         // Programs from before these two were built in can call a definition of that name in one of their parts.
         let yields_to_parts = ["subsets", "permutations"].iter().any(|it| it.eq_ignore_ascii_case(name));
-        self.table.value(env.scope, name).is_some_and(takes_arguments)
+        self.table
+            .value(env.scope, name)
+            .is_some_and(|it| takes_arguments(it) || self.is_function_constant(it))
             || self.table.named_type(env.scope, name).is_some()
             || yields_to_parts
                 && self.private_symbols(env.instance.unwrap_or(ROOT), name).into_iter().any(takes_arguments)

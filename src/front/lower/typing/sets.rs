@@ -54,7 +54,7 @@ impl TypeChecker<'_> {
             _ if hint.is_some_and(|wanted| wanted.element().is_none()) => {
                 Diagnostic::error(format!("`{name}` is a type, not a value"))
             }
-            None => Diagnostic::error(format!(
+            None if !ty.is_finite() => Diagnostic::error(format!(
                 "`{name}` is a type with no limit to its values, so it is not a set"
             ))
             .help("give it ranges for its integers, and bounds for its sequences"),
@@ -63,7 +63,7 @@ impl TypeChecker<'_> {
                 limits::CHOICES
             ))
             .help(format!("`x in {name}`, as a test or as a range, builds no set")),
-            Some(_) => {
+            _ => {
                 return self.set_of_bindings(
                     vec![over_type("element", env.depth, ty, span)],
                     env.depth,

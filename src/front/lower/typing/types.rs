@@ -13,7 +13,8 @@ use crate::front::lower::names::env::Env;
 use crate::front::lower::names::symbols::enumeration;
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::factors;
-use crate::model::{RecordForm, Type, is_identical};
+use crate::model::build::{discrete_value, integer};
+use crate::model::{Expr, RecordForm, Type, is_identical};
 use crate::syntax::tree::{self, TypeKind};
 
 impl TypeChecker<'_> {
@@ -92,10 +93,10 @@ impl TypeChecker<'_> {
             TypeKind::Integer => Type::Integer,
             TypeKind::Real => Type::Real,
             TypeKind::Named(name) => self.type_called(env, name)?,
-            TypeKind::Range(low, high) => {
-                let low = self.constant_integer(env, low);
-                let high = self.constant_integer(env, high);
-                self.range(low?, high?, ty.span)?
+            TypeKind::Range(first, last) => {
+                let low = self.constant_integer(env, first);
+                let high = self.constant_integer(env, last);
+                self.range(low?, high?, [Some(first.span), Some(last.span)], ty.span)?
             }
             TypeKind::Extent(size) => match size.as_name() {
                 Some(name) if self.table.named_type(env.scope, &name.text).is_some() => {
@@ -103,8 +104,8 @@ impl TypeChecker<'_> {
                 }
                 None if let Some(tuple) = self.as_type(env, size)? => tuple,
                 _ => {
-                    let size = self.constant_integer(env, size)?;
-                    self.range(1, size, ty.span)?
+                    let high = self.constant_integer(env, size)?;
+                    self.range(integer(1, ty.span), high, [None, Some(size.span)], ty.span)?
                 }
             },
             TypeKind::Enumeration(names) => {
@@ -136,7 +137,11 @@ impl TypeChecker<'_> {
         })
     }
 
-    fn resolve_fields(&mut self, env: &Env, fields: &[tree::Declaration]) -> Outcome<Vec<(String, Type)>> {
+    pub(super) fn resolve_fields(
+        &mut self,
+        env: &Env,
+        fields: &[tree::Declaration],
+    ) -> Outcome<Vec<(String, Type)>> {
         self.check_distinct(fields.iter().flat_map(|field| &field.names))?;
         let types = self.each(fields, |this, field| this.resolve_type(env, &field.ty))?;
         let fields = fields.iter().zip(&types);
@@ -202,7 +207,12 @@ impl TypeChecker<'_> {
         self.fail(error)
     }
 
-    fn range(&mut self, low: i64, high: i64, span: Span) -> Outcome<Type> {
+    /// The range between two constants. `places` has the text of each, and none for a 1 that is not written.
+    fn range(&mut self, low: Expr, high: Expr, places: [Option<Span>; 2], span: Span) -> Outcome<Type> {
+        let Some((low, high)) = discrete_value(&low).zip(discrete_value(&high)) else {
+            let texts = places.map(|place| place.map_or("1", |place| self.sources.text(place)).to_owned());
+            return Ok(self.open_range(low, high, texts));
+        };
         if low > high {
             let error = Diagnostic::error(format!("the range {low}..{high} is empty")).at(span);
             return self.fail(error.help("a type needs at least one value, and an array one element"));
@@ -212,7 +222,7 @@ impl TypeChecker<'_> {
 
     fn index_type(&mut self, env: &Env, index: &tree::Type) -> Outcome<Type> {
         let ty = self.resolve_type(env, index)?;
-        if ty.bounds_or_ranks().is_none() {
+        if ty.bounds().is_none() && !ty.can_be_ranked() {
             let error = Diagnostic::error(format!("an array cannot be indexed by `{ty}`")).at(index.span);
             return self.fail(
                 error.help("use a range such as `1..N`, an enumeration, or another type with few values"),
@@ -222,7 +232,8 @@ impl TypeChecker<'_> {
     }
 
     fn capacity(&mut self, env: &Env, size: &tree::Expr) -> Outcome<usize> {
-        let capacity = self.constant_integer(env, size)?;
+        let expr = self.constant_integer(env, size)?;
+        let Some(capacity) = discrete_value(&expr) else { return Ok(self.open_capacity(expr)) };
         let limit = limits::ELEMENTS;
         match usize::try_from(capacity) {
             Ok(capacity) if capacity <= limit => Ok(capacity),
@@ -263,6 +274,7 @@ fn is_within(ty: &Type, depth: usize, parts: &mut usize) -> bool {
 /// How many scalars, sequences and sets a value of this type is made of.
 pub(crate) fn scalars(ty: &Type) -> u64 {
     match ty {
+        Type::Array(array) if array.index.is_open() => scalars(&array.element),
         Type::Array(array) => {
             let (low, high) = array.bounds();
             high.abs_diff(low).saturating_add(1).saturating_mul(scalars(&array.element))

@@ -24,6 +24,9 @@ impl TypeChecker<'_> {
         self.declared_type(symbol, span)?;
         match self.table.symbols[symbol].role() {
             Role::Variable => Ok(()),
+            Role::Constant if self.is_function_constant(symbol) => {
+                self.function_constant(symbol, span).map(drop)
+            }
             Role::Definition if self.definitions.is_used(symbol) => Ok(()),
             Role::Definition if self.arity(symbol) > 0 => self.check_uncalled(&env, symbol),
             Role::Parameter if self.as_definition(symbol).is_some() => Ok(()),
@@ -49,7 +52,10 @@ impl TypeChecker<'_> {
         let roles = [
             argument.as_ref().map(|_| ("a parameter", *span)),
             constants.first().map(|constant| ("a constant", constant.name.span)),
-            rules.first().map(|rule| ("an `always` definition", rule.head().span)),
+            rules
+                .first()
+                .filter(|_| !self.is_function_constant(symbol))
+                .map(|rule| ("an `always` definition", rule.head().span)),
         ];
         let mut roles = roles.into_iter().flatten();
         let (Some((one, here)), Some((other, there))) = (roles.next(), roles.next()) else { return Ok(()) };

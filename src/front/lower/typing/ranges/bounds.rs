@@ -9,7 +9,7 @@ use crate::front::lower::shared::conversion::{is_integer, is_number, set_of};
 use crate::front::lower::shared::diagnostics::{Outcome, Reporter};
 use crate::front::lower::shared::scan::{Conjunct, linear, mentions};
 use crate::front::lower::typing::TypeChecker;
-use crate::model::build::{cannot_fail, discrete_value, integer, literal};
+use crate::model::build::{cannot_fail, discrete_value, ends_of_range, integer, literal};
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
 
@@ -62,6 +62,7 @@ pub(crate) fn over_type(name: &str, slot: Slot, ty: &Type, span: Span) -> Binder
     let end = |n| literal(Value::Int(n), unconstrained(ty), span);
     let values = match ty.bounds() {
         Some((low, high)) => Values::Between(end(low), end(high)),
+        None if let Some((low, high)) = ends_of_range(ty, span) => Values::Between(low, high),
         None => Values::In(Expr::new(ExprKind::AllValues, set_of(ty.clone()), span)),
     };
     Binder { name: name.into(), slot, ty: unconstrained(ty), values }
@@ -134,7 +135,7 @@ impl TypeChecker<'_> {
                 (unconstrained(&value.ty), Values::Only(value))
             } else if let Some(text) = conjunct.relates(&name.text, Relation::In, names) {
                 match self.as_type(env, text)? {
-                    Some(ty) if ty.bounds().is_some() => {
+                    Some(ty) if ty.bounds().is_some() || matches!(ty, Type::OpenRange(_)) => {
                         return Ok(Some(NameValues::whole(&ty, Some(position), text.span)));
                     }
                     Some(_) => continue,
@@ -170,7 +171,7 @@ impl TypeChecker<'_> {
         for (position, conjunct) in quantifier.range.iter().enumerate() {
             if let Some(text) = conjunct.relates(&name.text, Relation::In, names)
                 && let Some(ty) = self.as_type(env, text)?
-                && ty.rank_count().is_some()
+                && ty.can_be_ranked()
             {
                 return Ok(Some(NameValues::whole(&ty, Some(position), text.span)));
             }

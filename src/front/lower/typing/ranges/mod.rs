@@ -161,6 +161,13 @@ impl TypeChecker<'_> {
                     )));
             }
         }
+        let is_assumed = self.assumption.is_some_and(|assumption| assumption.contains(span));
+        if is_assumed
+            && matches!(quantifier.fold, Some(Fold::Forall | Fold::Exists))
+            && self.has_function_constants()
+        {
+            return Ok((0, NameValues::whole(&Type::Integer, None, span)));
+        }
         let error = Diagnostic::error(format!("nothing says which values `{name}` takes")).at(span);
         self.fail(
             error.help(format!("bound it on both sides, as in `0 <= {name} < N`, or write `{name} in S`")),

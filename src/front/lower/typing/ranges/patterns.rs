@@ -89,7 +89,7 @@ impl TypeChecker<'_> {
     /// The set that a pattern is matched against, and the match of a member of it, which is in the first free slot.
     fn match_members(&mut self, env: &Env, conjunct: PatternConjunct) -> Outcome<(Expr, Match)> {
         let span = conjunct.source.span;
-        let set = match self.as_type(env, conjunct.source)?.filter(|ty| ty.rank_count().is_some()) {
+        let set = match self.as_type(env, conjunct.source)?.filter(Type::can_be_ranked) {
             Some(ty) => Expr::new(ExprKind::AllValues, set_of(ty), span),
             None => match self.expression(env, conjunct.source, None)? {
                 set if conjunct.relation == Relation::In => self.set(set)?,

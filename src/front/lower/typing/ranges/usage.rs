@@ -12,7 +12,7 @@ use crate::front::lower::shared::scan::{
 };
 use crate::front::lower::typing::TypeChecker;
 use crate::front::lower::typing::cache::Lazy;
-use crate::model::build::{discrete_value, integer};
+use crate::model::build::{discrete_value, ends_of_range, integer};
 use crate::model::*;
 use crate::syntax::tree::{self, Comparison as Relation};
 
@@ -27,9 +27,9 @@ pub(crate) enum Usage {
 impl Usage {
     /// All the values of an index type.
     fn of_index(index: &Type, span: Span) -> Usage {
-        match *index {
-            Type::Range(low, high) => Usage::Between(integer(low, span), integer(high, span)),
-            _ => Usage::Finite(index.clone()),
+        match ends_of_range(index, span) {
+            Some((low, high)) => Usage::Between(low, high),
+            None => Usage::Finite(index.clone()),
         }
     }
 }
@@ -146,7 +146,7 @@ impl TypeChecker<'_> {
                 let ty = self.type_of_path(env, other, hidden)?;
                 let ty = ty.filter(|ty| {
                     matches!(ty, Type::Boolean | Type::Enumeration(_))
-                        || ty.is_variant() && ty.rank_count().is_some()
+                        || ty.is_variant() && ty.can_be_ranked()
                 });
                 match ty {
                     Some(ty) if self.needs_hint(other) => guess = guess.or(Some(ty)),
