@@ -39,6 +39,7 @@ mod pipelines;
 mod printing;
 mod processes;
 mod programs;
+mod proofs;
 mod reductions;
 mod rng;
 mod sampling;

@@ -16,11 +16,11 @@ use super::counterexample::Counterexample;
 use super::logic::{Script, Term};
 use super::obligations::{self, Obligation, Query};
 use super::solver::{Answer, Effort};
-use super::translate::{Names, Translator};
+use super::translate::Translator;
 use super::{Gap, Halt, Prover};
 use crate::base::index::index_type;
 use crate::model::interpret::{Evaluator, successors};
-use crate::model::{Expr, State, WHOLE};
+use crate::model::{Expr, ExprKind, Fold, State, WHOLE};
 
 /// The lengths of ranges up to which counterexamples are looked for. The last is tried only if the solver says that there is one.
 const BOUNDS: [usize; 3] = [3, 5, 9];
@@ -85,6 +85,9 @@ enum Search {
     /// There is none, and these lemmas were enough for that, if the solver has said so.
     None(Option<Vec<LemmaId>>),
 }
+
+/// Something more that is asked of a counterexample.
+type Condition<'a> = &'a dyn Fn(&mut Translator) -> Result<Term, Halt>;
 
 /// A result, or the obligation that could not be shown.
 pub(super) type Attempt<T> = Result<Result<T, Gap>, Halt>;
@@ -187,7 +190,7 @@ impl Prover<'_> {
             } else {
                 &BOUNDS[..if answer == Answer::Satisfiable { 3 } else { 2 }]
             };
-            match self.small_counterexample(id, bounds)? {
+            match self.small_counterexample(id, bounds, &|_| Ok(Term::TRUE))? {
                 Search::Found(found) if self.guess_against(&found) => is_answer_stale = true,
                 Search::Found(found) => {
                     self.accept(&found)?;
@@ -198,18 +201,34 @@ impl Prover<'_> {
                     is_answer_stale = false;
                 }
                 Search::None(enough) => {
-                    if answer == Answer::Satisfiable || !self.try_harder(id, enough)? {
+                    if answer != Answer::Satisfiable && self.try_harder(id, enough.as_deref())? {
+                        break;
+                    } else if !self.drop_guesses_with_sums(id, &enough.unwrap_or_default()) {
                         return Ok(Err(self.gap(id, None)));
                     }
-                    break;
+                    is_answer_stale = true;
                 }
             }
         }
         Ok(Ok(core(self).expect("it has just been shown")))
     }
 
+    /// Drops the guesses among some lemmas that have a sum, but for that of an obligation, and says whether there were any. A sum can
+    /// settle every small case by counting, which a solver cannot do for all sizes. Other guesses then take its place.
+    fn drop_guesses_with_sums(&mut self, id: ObligationId, lemmas: &[LemmaId]) -> bool {
+        let is_sum = |expr: &Expr| matches!(expr.kind, ExprKind::Fold(Fold::Sum | Fold::Count, ..));
+        let mut is_any_dropped = false;
+        for &lemma in lemmas.iter().filter(|&&it| Some(it) != self.obligations[id].owner) {
+            let Lemma { origin, predicate, is_dropped, .. } = &mut self.lemmas[lemma];
+            if matches!(origin, Origin::Guess(_)) && self.model.reach([&**predicate]).any(is_sum) {
+                (*is_dropped, is_any_dropped) = (true, true);
+            }
+        }
+        is_any_dropped
+    }
+
     /// Tries an obligation in other ways: with few lemmas and with all, and with the other solver.
-    fn try_harder(&mut self, id: ObligationId, enough: Option<Vec<LemmaId>>) -> Result<bool, Halt> {
+    fn try_harder(&mut self, id: ObligationId, enough: Option<&[LemmaId]>) -> Result<bool, Halt> {
         let all = self.live_lemmas();
         let is_guess =
             self.obligations[id].owner.is_some_and(|it| matches!(self.lemmas[it].origin, Origin::Guess(_)));
@@ -218,8 +237,8 @@ impl Prover<'_> {
         for (round, effort) in
             THOROUGH.into_iter().take(if is_guess { 1 } else { THOROUGH.len() }).enumerate()
         {
-            let few = enough.as_ref().filter(|few| few.len() < all.len() && round < 2);
-            for lemmas in few.into_iter().chain([&all]) {
+            let few = enough.filter(|few| few.len() < all.len() && round < 2);
+            for lemmas in few.into_iter().chain([&all[..]]) {
                 if self.try_to_show(id, lemmas, effort)? == Answer::Unsatisfiable {
                     return Ok(true);
                 }
@@ -258,10 +277,7 @@ impl Prover<'_> {
 
     pub(super) fn ask(&mut self, posed: &Posed, effort: Effort) -> Result<Answer, Halt> {
         self.clock.control.count.fetch_add(1, Relaxed);
-        let t0 = std::time::Instant::now(); // TRACE
-        let answer = self.solver.check(&posed.script.text, effort);
-        if std::env::var_os("TRACE").is_some() { eprintln!("   {:?} {} {}ms {}B e{} {:?}", self.solver.kind, format!("{:?}", answer), t0.elapsed().as_millis(), posed.script.text.len(), effort.milliseconds, self.solver.trouble); if std::env::var_os("DUMP").is_some() { let _ = std::fs::write(format!("/tmp/q/{}.smt2", self.clock.control.count.load(Relaxed)), &posed.script.text); eprintln!("   #{}", self.clock.control.count.load(Relaxed)); } } // TRACE
-        answer
+        self.solver.check(&posed.script.text, effort)
     }
 
     fn core(&mut self, posed: &Posed) -> Result<Vec<LemmaId>, Halt> {
@@ -284,11 +300,10 @@ impl Prover<'_> {
         obligation: &Obligation,
         bound: Option<usize>,
         lemmas: &[LemmaId],
-        condition: &dyn Fn(&mut Translator) -> Result<Term, Halt>,
+        condition: Condition,
     ) -> Result<Option<Posed>, Halt> {
         let build = |it: &mut Translator| Ok(((obligation.build)(it)?, it.constant_facts()?, condition(it)?));
-        if std::env::var_os("TRACE").is_some() { eprint!("{bound:?} {}", obligation.text); } // TRACE
-        let ((query, constant_facts, condition), is_within_bound) = self.translator(bound).query(build)?;
+        let ((query, constant_facts, condition), assumed) = self.translator(bound).query(build)?;
         if query.is_contradictory() {
             return Ok(None);
         }
@@ -299,7 +314,7 @@ impl Prover<'_> {
             named.push((lemma, self.lemma_in(lemma, bound, position)?));
         }
         let (lemmas, named): (Vec<_>, Vec<_>) = named.into_iter().filter(|it| it.1 != Term::TRUE).unzip();
-        let formulas = [&[constant_facts, condition, is_within_bound], &query.formulas[..]].concat();
+        let formulas = [&[constant_facts, condition, assumed], &query.formulas[..]].concat();
         Ok(Some(Posed { script: Script::new(&formulas, &named), query, lemmas }))
     }
 
@@ -311,15 +326,20 @@ impl Prover<'_> {
         let predicate = Rc::clone(&self.lemmas[lemma].predicate);
         let translated = self.translator(bound).query(|it| {
             let state = it.state(position)?;
-            Ok(it.term(&predicate, &state, &Names::default())?.holds())
+            it.holds(&predicate, &state)
         });
-        let term = translated.map_or(Term::TRUE, |(holds, is_within_bound)| holds & is_within_bound);
+        let term = translated.map_or(Term::TRUE, |(holds, assumed)| holds & assumed);
         self.lemma_terms.insert((lemma, bound, position), term);
         Ok(term)
     }
 
-    /// Looks for a counterexample within each of some bounds in turn.
-    fn small_counterexample(&mut self, id: ObligationId, bounds: &[usize]) -> Result<Search, Halt> {
+    /// Looks for a counterexample that meets a condition, within each of some bounds in turn.
+    fn small_counterexample(
+        &mut self,
+        id: ObligationId,
+        bounds: &[usize],
+        condition: Condition,
+    ) -> Result<Search, Halt> {
         let obligation = self.obligations[id].obligation.clone();
         let lemmas = self.live_lemmas();
         let mut enough = None;
@@ -329,12 +349,13 @@ impl Prover<'_> {
             .map(|&bound| (bound, true))
             .chain(bounds.last().filter(|_| bounds.len() > 1).map(|&it| (it, false)));
         for (bound, is_small) in attempts {
-            let posed =
-                match self.pose(&obligation, Some(bound), &lemmas, &|it| it.is_readable(bound, is_small)) {
-                    Ok(Some(posed)) => posed,
-                    Ok(None) | Err(Halt::Input(_)) => continue,
-                    Err(stop) => return Err(stop),
-                };
+            let posed = match self.pose(&obligation, Some(bound), &lemmas, &|it| {
+                Ok(it.is_readable(bound, is_small)? & condition(it)?)
+            }) {
+                Ok(Some(posed)) => posed,
+                Ok(None) | Err(Halt::Input(_)) => continue,
+                Err(stop) => return Err(stop),
+            };
             match self.ask(&posed, BOUNDED)? {
                 Answer::Satisfiable if let Some(found) = self.decode(&obligation, bound, &posed)? => {
                     return Ok(Search::Found(found));
@@ -357,7 +378,6 @@ impl Prover<'_> {
                     break;
                 };
                 self.guesses -= 1;
-                if std::env::var_os("TRACE").is_some() { eprintln!("GUESS {text}"); } // TRACE
                 self.guessed.insert(text.clone());
                 if let Some(predicate) = self.expression(&[], &text) {
                     self.add_lemma(Origin::Guess(text), predicate);
@@ -405,12 +425,16 @@ impl Prover<'_> {
         }
     }
 
-    /// A counterexample to the same obligation with shorter ranges, if the lemmas allow one.
+    /// A counterexample to the same obligation with shorter ranges and smaller numbers, if the lemmas allow one.
     pub(super) fn smallest(&mut self, found: Counterexample) -> Result<Counterexample, Halt> {
         let id = self.record([found.obligation.clone()])[0];
-        Ok(match self.small_counterexample(id, &[1, 2])? {
-            Search::Found(smaller) => smaller,
-            Search::None(_) => found,
-        })
+        let attempts: [(&[usize], Condition); 2] =
+            [(&[1, 2, 3], &Translator::has_small_integers), (&[1, 2], &|_| Ok(Term::TRUE))];
+        for (bounds, condition) in attempts {
+            if let Search::Found(smaller) = self.small_counterexample(id, bounds, condition)? {
+                return Ok(smaller);
+            }
+        }
+        Ok(found)
     }
 }

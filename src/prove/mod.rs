@@ -55,6 +55,8 @@ const GUESSES: usize = 250;
 const GUESSES_AFTER_SEARCH: usize = 40;
 /// The most steps of a way to a `reachable` that are tried for all values.
 const WITNESS_STEPS: usize = 16;
+/// The states of each sample in which an invariant is tested before it becomes a lemma.
+const TESTED_STATES: usize = 200;
 const STACK_BYTES: usize = 64 << 20;
 
 /// What a proof is asked to do.
@@ -286,7 +288,9 @@ impl<'a> Prover<'a> {
                 let model = self.instances.all[sample.instance].model();
                 let rule =
                     obligations::state_rule(&model.properties[position]).expect("it has the same form");
-                sample.states().any(|state| Evaluator::new(model, state).test(&rule) != Ok(true))
+                let mut states =
+                    sample.states().step_by(sample.states().count().div_ceil(TESTED_STATES).max(1));
+                states.any(|state| Evaluator::new(model, state).test(&rule) != Ok(true))
             });
             let lemma = self.add_lemma(Origin::Property(position), predicate.into());
             self.lemmas[lemma].is_dropped = is_refuted || property.expect_fails;

@@ -24,6 +24,9 @@ pub(crate) struct Query {
     pub initial: Option<SymbolicState>,
 }
 
+type Build = dyn Fn(&mut Translator) -> Result<Query, Halt>;
+type StateGoal = dyn Fn(&mut Translator, &SymbolicState) -> Result<Term, Halt>;
+
 /// Something that a solver must show.
 #[derive(Clone)]
 pub(crate) struct Obligation {
@@ -31,7 +34,7 @@ pub(crate) struct Obligation {
     pub text: String,
     /// The position of the family whose step it is about.
     pub family: Option<usize>,
-    pub build: Rc<dyn Fn(&mut Translator) -> Result<Query, Halt>>,
+    pub build: Rc<Build>,
 }
 
 /// An arbitrary instance of a property in a reachable state.
@@ -47,7 +50,7 @@ pub(super) struct Premise {
 pub(super) struct Transition {
     pub arguments: Names,
     pub step: Step,
-    /// That the step is taken without an error.
+    /// True whenever the step is taken without an error. It serves only as a hypothesis.
     pub is_taken: Term,
 }
 
@@ -89,8 +92,11 @@ impl Transition {
         let family = &Rc::clone(&translator.model).families[family];
         let (arguments, is_yielded) = translator.arguments(family, state, Unknowns::Constants)?;
         let step = translator.step(family, state, &arguments, Unknowns::Constants)?;
+        // The rest of the condition would distract a solver. It follows from the lemmas that prove freedom from errors.
+        let has_no_plain_error =
+            all(step.is_defined.conjuncts().into_iter().filter(|it| !it.has_quantifier()));
         Ok(Transition {
-            is_taken: all([is_yielded.holds(), step.is_chosen, step.is_defined]),
+            is_taken: all([is_yielded.holds(), step.is_chosen, has_no_plain_error]),
             arguments,
             step,
         })
@@ -134,10 +140,7 @@ impl Obligation {
     }
 
     /// That a goal is true in every initial state whose equations are defined, or with `None`, that they are.
-    fn initially(
-        text: &str,
-        goal: Option<Rc<dyn Fn(&mut Translator, &SymbolicState) -> Result<Term, Halt>>>,
-    ) -> Obligation {
+    fn initially(text: &str, goal: Option<Rc<StateGoal>>) -> Obligation {
         Obligation::new(text, move |translator| {
             let initial = translator.initial()?;
             let is_wrong = match &goal {
@@ -183,9 +186,7 @@ pub(super) fn no_errors(model: &Model) -> Vec<Obligation> {
 /// That a predicate is true at first, and stays so. `subject` names it. The lemmas must include it.
 pub(super) fn invariance(model: &Model, subject: &str, predicate: &Rc<Expr>) -> Vec<Obligation> {
     let own = Rc::clone(predicate);
-    let holds = move |translator: &mut Translator, state: &SymbolicState| {
-        Ok(translator.term(&own, state, &Names::default())?.holds())
-    };
+    let holds = move |translator: &mut Translator, state: &SymbolicState| translator.holds(&own, state);
     let mut obligations =
         vec![Obligation::initially(&format!("{subject} is true at first"), Some(Rc::new(holds.clone())))];
     obligations.extend(Obligation::for_steps(

@@ -28,6 +28,7 @@ const SLACK: i64 = 1 << 20;
 
 /// What an execution waits for.
 #[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "there are few goals, and nearly all are conditions")]
 pub(super) enum Goal {
     /// `start` leads to `end`, and `waiting` is true in between.
     Condition { start: Expr, waiting: Expr, end: Expr },

@@ -32,9 +32,11 @@ const SAMPLES: usize = 16;
 const FIRST_STATES: u64 = 3000;
 const MORE_STATES: u64 = 200_000;
 const ALL_STATES: u64 = 5_000_000;
-/// The time for one search, and for all those after the proofs. And the most instances that the solver's counterexamples add.
+/// The time for a first search, for one after the proofs, and for all of those.
+const FIRST_TIME: Duration = Duration::from_millis(300);
 const SEARCH_TIME: Duration = Duration::from_secs(3);
 const ALL_TIME: Duration = Duration::from_secs(10);
+/// The most instances that the solver's counterexamples add.
 const SUSPECTS: usize = 12;
 
 impl Prover<'_> {
@@ -147,7 +149,7 @@ impl Prover<'_> {
                 .expect("it has been sampled");
             self.search.positives.extend(sample.states().map(|state| (instance, state.clone())));
         }
-        self.search_instance(instance, &Interpreter, FIRST_STATES, SEARCH_TIME)
+        self.search_instance(instance, &Interpreter, FIRST_STATES, FIRST_TIME)
     }
 
     /// Searches more instances, and more of their states, for what has not been proved.

@@ -260,12 +260,14 @@ fn scoped_claim(input: Input) -> Parsed<ClaimOrCondition> {
 
 /// Gives any hints that stand here to a claim, or to the one inside its quantifiers.
 fn add_hints<'a>(input: Input<'a>, claim: &mut Claim) -> Parsed<'a, ()> {
-    if let ClaimKind::Forall(_, inner) = &mut claim.kind {
-        return add_hints(input, inner);
-    }
     let (rest, more) = hints(input)?;
-    claim.hints.metric.extend(more.metric);
-    claim.hints.using.extend(more.using);
+    let Claim { kind, hints, .. } = claim;
+    let (mut kind, mut hints) = (kind, hints);
+    while let ClaimKind::Forall(_, inner) = kind {
+        (kind, hints) = (&mut inner.kind, &mut inner.hints);
+    }
+    hints.metric.extend(more.metric);
+    hints.using.extend(more.using);
     Ok((rest, ()))
 }
 

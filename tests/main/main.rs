@@ -31,6 +31,7 @@ mod monitor;
 mod narrowing;
 mod notation;
 mod process;
+mod prove;
 mod queues;
 mod readings;
 mod reduced;

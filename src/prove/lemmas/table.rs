@@ -30,6 +30,8 @@ struct Atoms([u64; ATOMS / 64]);
 
 /// For each literal under an `exists`, those that are true together with it for some value. Atom k has the literals 2k and 2k + 1.
 type Pairs = [u64; 2 * INNER_ATOMS];
+/// The atoms that are true under one binding, and the pairs of literals that some existential binding satisfies.
+type RowOfState = (Atoms, Option<Box<Pairs>>);
 
 impl Atoms {
     fn has(self, atom: usize) -> bool {
@@ -183,12 +185,7 @@ impl Table {
     }
 
     /// The row of each binding of the universal names in a state, and the atoms that have no value under some binding.
-    fn rows_of(
-        &self,
-        model: &Model,
-        lowering: &Lowering,
-        state: &State,
-    ) -> (Vec<(Atoms, Option<Box<Pairs>>)>, Atoms) {
+    fn rows_of(&self, model: &Model, lowering: &Lowering, state: &State) -> (Vec<RowOfState>, Atoms) {
         let mut evaluator = Evaluator::new(model, state).with_fuel(FUEL);
         let values = lowering.values(&mut evaluator);
         let mut undefined = Atoms::default();

@@ -26,6 +26,9 @@ fn chain(op: Op, unit: Term, formulas: impl IntoIterator<Item = Term>) -> Term {
     operands.retain(|&operand| operand != unit);
     operands.sort_unstable();
     operands.dedup();
+    if !merge_bounds(&mut operands, op == Op::And) {
+        return !unit;
+    }
     let decides = |operand: &Term| match &*operand.node() {
         node if node.op == Op::Not => operands.binary_search(&node.operands[0]).is_ok(),
         node => matches!(node.op, Op::Truth(_)),
@@ -36,6 +39,31 @@ fn chain(op: Op, unit: Term, formulas: impl IntoIterator<Item = Term>) -> Term {
         [only] => only,
         _ => Term::new(op, operands, Sort::Boolean),
     }
+}
+
+/// Of the operands that bound one integer from the same side, keeps the one that counts. False if two bounds decide the whole chain.
+fn merge_bounds(operands: &mut Vec<Term>, is_conjunction: bool) -> bool {
+    // A disjunction is judged as the conjunction of its negations. There `(x, n, true)` is `x <= n`, and `(x, n, false)` is `x > n`.
+    let as_bound = |operand: Term| {
+        let node = operand.node();
+        let is_negated = node.op == Op::Not;
+        let node = if is_negated { node.operands[0].node() } else { node };
+        let is_bound = node.op == Op::AtMost && node.operands[0].sort() == Sort::Integer;
+        is_bound
+            .then(|| Some((node.operands[0], node.operands[1].as_integer()?, is_negated != is_conjunction)))?
+    };
+    if operands.len() < 2 {
+        return true;
+    }
+    let mut tightest = FxHashMap::default();
+    for (term, n, is_upper) in operands.iter().copied().filter_map(as_bound) {
+        let known = tightest.entry((term, is_upper)).or_insert(n);
+        *known = if is_upper { n.min(*known) } else { n.max(*known) };
+    }
+    operands.retain(|&it| as_bound(it).is_none_or(|(term, n, is_upper)| tightest[&(term, is_upper)] == n));
+    !tightest.iter().any(|(&(term, is_upper), high)| {
+        is_upper && tightest.get(&(term, false)).is_some_and(|low| high <= low)
+    })
 }
 
 impl Not for Term {

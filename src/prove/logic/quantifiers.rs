@@ -104,6 +104,25 @@ pub(crate) fn exists(variables: &[Var], body: Term) -> Term {
     !forall(variables, !body)
 }
 
+/// A term with a new variable for each argument that stands beside some variables in an application, and mentions none of them.
+/// Those arguments are added to `replaced`. So `f(i, t + 1)` and `f(i, u)` become alike but for the names of variables.
+pub(crate) fn generalized(term: Term, variables: &[Var], replaced: &mut Vec<(Var, Term)>) -> Term {
+    let node = term.node();
+    let varies = |term: Term| variables.iter().any(|&var| term.mentions(var));
+    if !varies(term) || !matches!(node.op, Op::Apply(_) | Op::Add | Op::Multiply) {
+        return term;
+    }
+    let operand = |&operand: &Term| {
+        if varies(operand) || term.head().is_none() {
+            return grow_stack(|| generalized(operand, variables, replaced));
+        }
+        let var = Var::new(operand.sort());
+        replaced.push((var, operand));
+        var.term()
+    };
+    term.with_operands(node.operands.iter().map(operand).collect())
+}
+
 /// Variables of the same sorts, named after a height and their positions.
 pub(super) fn numbered(variables: &[Var], height: u32) -> Vec<Var> {
     variables.iter().zip(0..).map(|(var, number)| Var { height, number, sort: var.sort }).collect()

@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::symbol::{Law, Symbol};
 use super::term::{Op, Sort, Term, Var};
+use super::triggers::Triggers;
 use super::{Substitution, sums};
 use crate::base::stack::grow_stack;
 
@@ -30,6 +31,10 @@ pub(crate) struct Script {
 impl Script {
     /// Asserts some formulas, and some more under the names `h0`, `h1` and so on, for an unsatisfiable core.
     pub fn new(formulas: &[Term], named: &[Term]) -> Script {
+        let mut triggers = Triggers::of(&[formulas, named].concat());
+        let [formulas, named] =
+            [formulas, named].map(|all| Vec::from_iter(all.iter().map(|&it| triggers.add_to(it))));
+        let (formulas, named) = (&formulas[..], &named[..]);
         let mut script = Script::default();
         let laws = script.collect([formulas, named].concat());
         for law in &laws {

@@ -71,7 +71,7 @@ fn size(low: Term, high: Term) -> Term {
 }
 
 /// A lower and an upper bound that the conjuncts of a guard put on an integer.
-fn bounds(var: Var, guard: Term) -> Option<(Term, Term)> {
+pub(crate) fn bounds(var: Var, guard: Term) -> Option<(Term, Term)> {
     let (mut low, mut high) = (None, None);
     for conjunct in guard.conjuncts() {
         let is_negated = conjunct.node().op == Op::Not;

@@ -35,10 +35,13 @@ pub(super) struct Declaration {
     pub summation: Option<Summation>,
 }
 
+/// A term, the variables that are bound in it, and the number of symbols that stand for it.
+type Definition = (Term, Vec<Var>, usize);
+
 thread_local! {
     static DECLARATIONS: RefCell<Vec<Declaration>> = RefCell::default();
     /// The symbols that were made for each formula, with its variables renamed.
-    static DEFINED: RefCell<FxHashMap<(Term, Vec<Var>, usize), Vec<Symbol>>> = RefCell::default();
+    static DEFINED: RefCell<FxHashMap<Definition, Vec<Symbol>>> = RefCell::default();
 }
 
 impl Symbol {

@@ -157,6 +157,10 @@ impl Term {
         self.node().free.contains(&var)
     }
 
+    pub fn has_quantifier(self) -> bool {
+        self.node().height > 0
+    }
+
     pub fn is_literal(self) -> bool {
         matches!(self.node().op, Op::Truth(_) | Op::Integer(_) | Op::Real(_))
     }

@@ -19,11 +19,13 @@ use crate::prove::logic::{Law, Sort, Substitution, Term, Var, any, witnesses};
 /// How many calls deeper than its bound a bounded translation writes out a recursion.
 const EXTRA_DEPTH: usize = 2;
 
+/// The number of a state, a definition, its arguments and the depth of recursion.
+type Call = (usize, DefinitionId, Vec<Symbolic>, usize);
+
 /// The calls that have been translated.
 #[derive(Default)]
 pub(super) struct Calls {
-    /// By the number of the state, the definition, the arguments and the depth of recursion.
-    written_out: FxHashMap<(usize, DefinitionId, Vec<Symbolic>, usize), (Symbolic, Conditions)>,
+    written_out: FxHashMap<Call, (Symbolic, Conditions)>,
     /// By the program, the definition and the values of the variables that it reads: the record of whether a call is defined and
     /// of its result, as a function of the record of its arguments.
     recursive: FxHashMap<(Option<usize>, DefinitionId, Vec<Symbolic>), Map>,
@@ -43,7 +45,7 @@ impl Translator {
                 return Ok(outcome.fields()[1].clone());
             }
             Some(bound) if depth > bound + EXTRA_DEPTH => {
-                self.conditions.within_bound.push(Term::FALSE);
+                self.conditions.assumed.push(Term::FALSE);
                 return self.default_value(&definition.body.ty);
             }
             _ => {}

@@ -25,6 +25,14 @@ pub(crate) struct Decoder<'d, 'a> {
 }
 
 impl Translator {
+    /// That each variable of type `integer` has one digit in the first state.
+    pub fn has_small_integers(&mut self) -> Result<Term, Halt> {
+        let state = self.state(0)?;
+        let integers =
+            self.model.variables.iter().zip(&*state.variables).filter(|it| it.0.ty == Type::Integer);
+        Ok(all(integers.map(|(_, value)| value.term().between(Term::integer(-9), Term::integer(9)))))
+    }
+
     /// That a counterexample can be read: no open range is long. If `is_small`, no open integer is large either.
     pub fn is_readable(&mut self, bound: usize, is_small: bool) -> Result<Term, Halt> {
         let model = std::rc::Rc::clone(&self.model);

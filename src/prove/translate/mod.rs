@@ -75,8 +75,9 @@ impl Partial<Term> {
 #[derive(Clone, Default)]
 struct Conditions {
     defined: Vec<Term>,
-    /// That no range or recursion is longer than a bounded translation has written out.
-    within_bound: Vec<Term>,
+    /// What a query may assume. For a bounded translation, that no range or recursion is longer than it has written out. For an
+    /// unbounded one, only instances of the principle of induction.
+    assumed: Vec<Term>,
 }
 
 /// Translates the text of one model, with one set of symbols for its constants and states.
@@ -122,11 +123,11 @@ impl Translator {
         }
     }
 
-    /// Does the translations of one query. Also gives what they assume, which for an unbounded translation is nothing.
+    /// Does the translations of one query. Also gives what it may assume, which for an unbounded translation is always true.
     pub fn query<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Halt>) -> Result<(T, Term), Halt> {
         self.most_terms = term_count() + TERMS;
         let (result, conditions) = self.apart(work)?;
-        Ok((result, all(conditions.within_bound.into_iter().map(|it| forall(&it.free_variables(), it)))))
+        Ok((result, all(conditions.assumed.into_iter().map(|it| forall(&it.free_variables(), it)))))
     }
 
     /// One of the arbitrary states, in which each variable has some value of its type.
@@ -193,7 +194,7 @@ impl Translator {
             }
             let conjuncts = model.assumptions.iter().flat_map(Expr::conjuncts);
             for assumption in conjuncts.filter(|&it| !model.reads_state([it])).chain(&model.axioms) {
-                facts.push(this.scalar(assumption)?);
+                facts.push(this.asserted(assumption)?);
             }
             Ok(all(facts))
         })?;
@@ -215,6 +216,11 @@ impl Translator {
         self.within(state, names, |this| this.scalar(expr))
     }
 
+    /// That a predicate without quantified names is defined and true in a state.
+    pub fn holds(&mut self, predicate: &Expr, state: &SymbolicState) -> Result<Term, Halt> {
+        Ok(self.within(state, &Names::default(), |this| this.asserted(predicate))?.holds())
+    }
+
     /// Does some work in a state, with some names bound.
     pub fn within<T>(
         &mut self,
@@ -224,7 +230,7 @@ impl Translator {
     ) -> Result<Partial<T>, Halt> {
         let frame = Frame { state: state.clone(), locals: names.locals.clone() };
         let (value, conditions) = self.in_frame(frame, |this| this.apart(work))?;
-        self.conditions.within_bound.extend(conditions.within_bound);
+        self.conditions.assumed.extend(conditions.assumed);
         Ok(Partial { value, is_defined: all(conditions.defined) })
     }
 
@@ -264,8 +270,8 @@ impl Translator {
         let guarded = |condition| forall(variables, guard.implies(condition));
         conditions.defined.into_iter().for_each(|condition| self.require(guarded(condition)));
         self.conditions
-            .within_bound
-            .extend(conditions.within_bound.into_iter().map(guarded).filter(|&it| it != Term::TRUE));
+            .assumed
+            .extend(conditions.assumed.into_iter().map(guarded).filter(|&it| it != Term::TRUE));
     }
 
     /// Translates text that is reached only if a test is true. `None` if it never is.

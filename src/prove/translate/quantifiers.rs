@@ -10,7 +10,9 @@ use crate::base::stack::grow_stack;
 use crate::front::lower::LocalName;
 use crate::model::*;
 use crate::prove::Halt;
-use crate::prove::logic::{Sort, Substitution, Term, Var, all, any, exists, forall, sum, total, witnesses};
+use crate::prove::logic::{
+    Sort, Substitution, Term, Var, all, any, bounds, exists, forall, generalized, sum, total, witnesses,
+};
 
 /// The longest range of known length that is written out: in an unbounded translation, and in a bounded one.
 const SHORT: i64 = 6;
@@ -47,6 +49,7 @@ impl Names {
     }
 }
 
+type CasesOfField<'v> = &'v mut dyn FnMut(&mut Translator, usize) -> Result<Vec<Case<Symbolic>>, Halt>;
 type Visit<'v, T> = &'v mut dyn FnMut(&mut Translator) -> Result<T, Halt>;
 
 impl<T> Case<T> {
@@ -76,6 +79,19 @@ impl<T> Case<T> {
     }
 }
 
+/// That a predicate is true in a case with one variable, or else has a least counterexample.
+fn induction(case: &Case<Symbolic>) -> Term {
+    let (mut renaming, other) = Substitution::renaming(&case.variables);
+    let is_earlier = other[0].term().less(case.variables[0].term());
+    let is_least = forall(&other, is_earlier.implies(renaming.apply(case.guard.implies(case.value.term()))));
+    case.always(case.value.term()) | case.sometimes(is_least & !case.value.term())
+}
+
+/// Whether a name of a domain runs through all the integers, as it can in an axiom.
+fn has_unbounded_name(domain: &Domain) -> bool {
+    domain.expressions().any(|expr| matches!(expr.kind, ExprKind::AllValues) && !expr.ty.is_finite())
+}
+
 impl Translator {
     /// The integers from one to another.
     pub(super) fn integers(&mut self, low: Term, high: Term) -> Vec<Case<Symbolic>> {
@@ -83,7 +99,7 @@ impl Translator {
         let length = match ((high - low + 1).as_integer(), self.bound) {
             (Some(length), _) if length <= short => length,
             (None, Some(bound)) => {
-                self.conditions.within_bound.push(high.less(low + bound as i64));
+                self.conditions.assumed.push(high.less(low + bound as i64));
                 bound as i64
             }
             _ => {
@@ -107,7 +123,7 @@ impl Translator {
     pub(super) fn combinations(
         &mut self,
         form: &Symbolic,
-        of_field: &mut dyn FnMut(&mut Self, usize) -> Result<Vec<Case<Symbolic>>, Halt>,
+        of_field: CasesOfField,
     ) -> Result<Vec<Case<Symbolic>>, Halt> {
         let blank = form.map_terms(&mut |term| Term::zero(term.sort())).fields().to_vec();
         let mut starts = Vec::new();
@@ -365,7 +381,7 @@ impl Translator {
         let cases = self.each_until(&domain.clauses, &mut |this| this.evaluate(body), stops)?;
         self.span = span;
         Ok(match fold {
-            Fold::Forall => all(cases.iter().map(|case| case.always(case.value.term()))).into(),
+            Fold::Forall => self.conjunction(domain, body, &cases).into(),
             Fold::Exists => any(cases.iter().map(|case| case.sometimes(case.value.term()))).into(),
             Fold::Sum | Fold::Count => {
                 let sums = cases.iter().map(|case| sum(&case.variables, case.guard, case.value.term(), None));
@@ -390,6 +406,45 @@ impl Translator {
         })
     }
 
+    /// The value of a `forall`, given its terms. If they call a recursive definition, the query gets induction on its name.
+    fn conjunction(&mut self, domain: &Domain, body: &Expr, cases: &[Case<Symbolic>]) -> Term {
+        let program = self.program();
+        let recurs =
+            |expr: &Expr| matches!(expr.kind, ExprKind::Call(id, _) if program.definitions[id].recursive);
+        if !has_unbounded_name(domain) && program.reach([body]).any(recurs) {
+            self.conditions
+                .assumed
+                .extend(cases.iter().filter(|case| case.variables.len() == 1).map(induction));
+        }
+        all(cases.iter().map(|case| case.always(case.value.term())))
+    }
+
+    /// Like [`Translator::scalar`], for a predicate of which it only matters whether it is both defined and true. A `forall` that
+    /// has to be true does not stop early, which makes the condition for that simpler.
+    pub(super) fn asserted(&mut self, predicate: &Expr) -> Result<Term, Halt> {
+        match &predicate.kind {
+            ExprKind::Fold(Fold::Forall, domain, body) => {
+                self.span = predicate.span;
+                let cases = self.each(domain, &mut |this| Ok(this.asserted(body)?.into()))?;
+                Ok(self.conjunction(domain, body, &cases))
+            }
+            ExprKind::Logic(connective, left, right) => grow_stack(|| {
+                let reaches_right = match connective {
+                    Connective::And => self.asserted(left)?,
+                    Connective::Implies => self.scalar(left)?,
+                    Connective::Or => !self.scalar(left)?,
+                };
+                let right = self.given(reaches_right, |this| this.asserted(right))?.unwrap_or(Term::TRUE);
+                Ok(if *connective == Connective::And {
+                    reaches_right & right
+                } else {
+                    reaches_right.implies(right)
+                })
+            }),
+            _ => self.scalar(predicate),
+        }
+    }
+
     /// The least or the greatest of some flat values. It is not defined if there are none.
     pub(super) fn extreme(
         &mut self,
@@ -402,11 +457,23 @@ impl Translator {
         let mut best = self.form(ty)?;
         let mut is_found = Term::FALSE;
         for Case { variables, guard, value } in cases {
+            // Extremes that differ only in some arguments share one witness, which is a function of those.
+            let mut replaced = Vec::new();
+            let general = value.map_terms(&mut |term| generalized(term, &variables, &mut replaced));
+            let (parameters, arguments): (Vec<_>, Vec<_>) = replaced.into_iter().unzip();
             let (mut renaming, rivals) = Substitution::renaming(&variables);
-            let is_best =
-                renaming.apply(guard).implies(guard & !beats(&value.substituted(&mut renaming), &value));
-            let mut chosen = Substitution::new(&variables, witnesses(&variables, &rivals, is_best));
-            let (guard, value) = (chosen.apply(guard), value.substituted(&mut chosen));
+            let has_any = match (&variables[..], guard.conjuncts().len()) {
+                (&[var], 2) => bounds(var, guard).map(|(low, high)| self.is_inhabited(low, high)),
+                _ => None,
+            };
+            let is_best = has_any.unwrap_or_else(|| exists(&variables, guard)).implies(guard)
+                & renaming.apply(guard).implies(!beats(&general.substituted(&mut renaming), &general));
+            let mut particular = Substitution::new(&parameters, arguments);
+            let best_values =
+                witnesses(&variables, &rivals, is_best).into_iter().map(|it| particular.apply(it));
+            let mut chosen = Substitution::new(&variables, best_values);
+            let (guard, value) =
+                (has_any.unwrap_or_else(|| chosen.apply(guard)), value.substituted(&mut chosen));
             best = if is_found == Term::FALSE {
                 value
             } else {

@@ -61,6 +61,13 @@ impl Translator {
         Ok(Some(self.ends[&range.number]))
     }
 
+    /// `low <= high`. For the ends of a type that is plainly true, since every query has [`Translator::constant_facts`].
+    pub(super) fn is_inhabited(&self, low: Term, high: Term) -> Term {
+        let is_of_type =
+            self.model.open.ranges.iter().any(|range| self.ends.get(&range.number) == Some(&(low, high)));
+        if is_of_type { Term::TRUE } else { low.at_most(high) }
+    }
+
     /// The bound of a sequence.
     pub(super) fn capacity(&mut self, bound: usize) -> Result<Term, Halt> {
         Rc::clone(&self.model)

@@ -46,8 +46,7 @@ impl TypeChecker<'_> {
     ) -> Outcome<Expr> {
         let name = self.table.symbols[symbol].name;
         let span = self.table.symbols[symbol].span;
-        let constant =
-            OpenConstant { name: name.into(), parameters, ty, span };
+        let constant = OpenConstant { name: name.into(), parameters, ty, span };
         let known = &mut self.model.open.constants;
         let id = known.iter().position(|other| other.name == name).unwrap_or_else(|| {
             known.push(constant.clone());
