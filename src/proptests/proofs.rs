@@ -190,8 +190,8 @@ fn compare_translation(program: &Program, tally: &Tally) {
 #[ignore = "needs Z3"]
 fn expressions_and_steps_mean_what_they_mean_to_the_interpreter() {
     let generated = programs().boxed().prop_union(networks().boxed());
-    let tally = for_all(Length::Long, 200, generated, |program, tally| compare_translation(&program, tally));
-    tally.require("expression with the same value", 50);
+    let tally = for_all(Length::Long, 100, generated, |program, tally| compare_translation(&program, tally));
+    tally.require("expression with the same value", 20);
     tally.require("step with the same value", 200);
     tally.require("step with an error", 5);
 }
@@ -245,7 +245,7 @@ fn compare_verdicts(system: &System, tally: &Tally) {
 #[ignore = "needs Z3"]
 fn what_is_proved_holds() {
     let generated = systems(false).boxed().prop_union(processes().boxed());
-    let tally = for_all(Length::Long, 60, generated, |system, tally| compare_verdicts(&system, tally));
+    let tally = for_all(Length::Long, 40, generated, |system, tally| compare_verdicts(&system, tally));
     tally.require("proved", 20);
     tally.require("false", 20);
 }

@@ -191,12 +191,12 @@ fn a_bug_of_larger_instances_comes_with_its_constants_and_replays() {
     };
     late("small_majority", &[]).exits(0);
     let proof = late("small_majority", &["--forall", "N", "--save", saved]).exits(1).json();
-    assert_eq!(proof["properties"][0]["constants"], json!({"N": "4"}));
+    assert_eq!(proof["properties"][0]["constants"], json!({"N": 4}));
     let trace = directory.path().join(&files_under(directory.path())[0]);
-    unity(&["replay", trace.to_str().unwrap()]).exits(1).stdout_has("one_winner");
+    unity(&["replay", trace.to_str().unwrap()]).exits(0).stdout_has("agrees with small_majority");
     assert_eq!(
         late("short_table", &["--forall", "N"]).exits(1).json()["error"]["constants"],
-        json!({"N": "6"})
+        json!({"N": 6})
     );
 }
 
@@ -261,7 +261,7 @@ fn progress_that_is_false_only_in_the_limit_is_not_proved() {
 #[ignore = "needs Z3"]
 fn bad_input_has_its_place() {
     let with_n = |text: &str| prove(&format!("const N = 2\n{text}"), &["--forall", "N"]).exits(2);
-    with_n(&COUNTER.replace("x >= 0", "<* i : 1 <= i <= N :: x> >= 0"))
+    with_n(&COUNTER.replace("x >= 0", "<* i : 1 <= i <= N :: x mod 2> >= 0"))
         .stderr_has("cannot translate a product")
         .stderr_has("p.unity:3:");
     with_n(&COUNTER.replace("assign", "assume N > 3; N < 2 assign")).stderr_has("contradict each other");
@@ -271,9 +271,9 @@ fn bad_input_has_its_place() {
 #[test]
 #[ignore = "needs Z3 and cvc5"]
 fn both_solvers_check_the_certificates_whatever_the_names() {
-    let text = "program p declare ite, select, τ', Int : integer initially ite, select, τ', Int = 0, 0, 0, 0
-        assign push: ite, select, τ', Int := ite + 1, ite, select, τ'
-        properties pop: invariant Int <= τ' <= select <= ite end";
+    let text = "program p declare ite, select, τ', Int : integer initially ite, select, τ', Int = 1, 0, 0, 0
+        assign push: ite, select, τ', Int := max(ite, select + τ' - 2 * Int), ite, select, τ'
+        properties pop: invariant 0 <= Int <= τ' <= select <= ite end";
     let program = TempProgram::new(text);
     Output::of(&mut program.command("prove", &["--certificate", "out"])).exits(0);
     let directory = program.directory.path().join("out");
@@ -308,7 +308,7 @@ macro_rules! bundled_proofs {
 
 bundled_proofs! {
     ticket: "proofs/ticket.unity", "[] enter:" => "[] unfair enter:", "served";
-    sort: "classics/sort.unity", "if A[i] > A[i + 1]" => "if A[i] > A[i + 1] ∧ i ≠ 5", "ends";
+    sort: "classics/sort.unity", "if A[i] > A[i + 1]" => "if A[i] > A[i + 1] ∧ i ≠ 2", "ends";
     glm1: "gg1/glm1.unity", "max(d[i − 1], A[i])" => "max(d[0], A[i])", "recurrence";
     paxos: "proofs/paxos.unity", " and b >= promised[a]" => "", "agreement";
     terminator: "termination/terminator.unity", " and not cf(GVT, a(GVT))" => "", "cp11";
