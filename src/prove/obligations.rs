@@ -25,7 +25,6 @@ pub(crate) struct Query {
 }
 
 type Build = dyn Fn(&mut Translator) -> Result<Query, Halt>;
-type StateGoal = dyn Fn(&mut Translator, &SymbolicState) -> Result<Term, Halt>;
 
 /// Something that a solver must show.
 #[derive(Clone)]
@@ -139,14 +138,14 @@ impl Obligation {
             .collect()
     }
 
-    /// That a goal is true in every initial state whose equations are defined, or with `None`, that they are.
-    fn initially(text: &str, goal: Option<Rc<StateGoal>>) -> Obligation {
+    /// That a goal is true in every initial state.
+    fn initially(
+        text: &str,
+        goal: impl Fn(&mut Translator, &SymbolicState) -> Result<Term, Halt> + 'static,
+    ) -> Obligation {
         Obligation::new(text, move |translator| {
             let initial = translator.initial()?;
-            let is_wrong = match &goal {
-                Some(goal) => initial.state.is_defined & !goal(translator, &initial.state.value)?,
-                None => !initial.state.is_defined,
-            };
+            let is_wrong = initial.state.is_defined & !goal(translator, &initial.state.value)?;
             Ok(Query {
                 formulas: vec![initial.condition, is_wrong],
                 initial: Some(initial.unknown),
@@ -158,11 +157,14 @@ impl Obligation {
 
 /// That there is no initial state, which is false of a good program.
 pub(super) fn never_starts() -> Obligation {
-    Obligation::initially("no state is initial", Some(Rc::new(|_, _| Ok(Term::FALSE))))
+    Obligation::initially("no state is initial", |_, _| Ok(Term::FALSE))
 }
 
 pub(super) fn starts_without_error() -> Obligation {
-    Obligation::initially("`initially` and `assume` have no error", None)
+    Obligation::new("`initially` and `assume` have no error", |translator| {
+        let (has_error, free) = translator.initial_error()?;
+        Ok(Query { formulas: vec![has_error], initial: Some(free), ..Query::default() })
+    })
 }
 
 /// That no statement has a run-time error.
@@ -187,8 +189,7 @@ pub(super) fn no_errors(model: &Model) -> Vec<Obligation> {
 pub(super) fn invariance(model: &Model, subject: &str, predicate: &Rc<Expr>) -> Vec<Obligation> {
     let own = Rc::clone(predicate);
     let holds = move |translator: &mut Translator, state: &SymbolicState| translator.holds(&own, state);
-    let mut obligations =
-        vec![Obligation::initially(&format!("{subject} is true at first"), Some(Rc::new(holds.clone())))];
+    let mut obligations = vec![Obligation::initially(&format!("{subject} is true at first"), holds.clone())];
     obligations.extend(Obligation::for_steps(
         model,
         (WHOLE, &Domain::default()),
@@ -294,8 +295,7 @@ fn refinement(model: &Model, position: usize) -> Vec<Obligation> {
         Ok(is_yielded.is_defined
             & is_yielded.value.implies(image.is_defined & translator.is_initial(&image.value)?))
     };
-    let mut obligations =
-        vec![Obligation::initially("the image of an initial state is initial", Some(Rc::new(starts)))];
+    let mut obligations = vec![Obligation::initially("the image of an initial state is initial", starts)];
     let (own, abstract_program) = (domain.clone(), refinement.clone());
     obligations.push(Obligation::new(
         "the image fits the abstract program, which has no error there",
@@ -360,8 +360,5 @@ pub(super) fn reaches(statements: Vec<(usize, Vec<i64>)>, predicate: Expr) -> Ob
         }
         Ok(is_chosen.implies(exist & translator.term(&predicate, &state, &Names::default())?.holds()))
     };
-    Obligation::initially(
-        "the steps that reach the condition in a small instance do so in every one",
-        Some(Rc::new(goal)),
-    )
+    Obligation::initially("the steps that reach the condition in a small instance do so in every one", goal)
 }

@@ -113,6 +113,11 @@ impl Prover<'_> {
         if self.model.open.constants.is_empty() {
             let instance = self.instances.only().map_err(Halt::Rejected)?;
             self.instances.sample(instance).map_err(Halt::Input)?;
+            if !self.model.axioms.is_empty() && self.valid_instance(Vec::new())?.is_none() {
+                // Without a sample, `check_initial_states` tests the assumptions for a contradiction.
+                self.instances.samples.clear();
+                return Ok(());
+            }
             self.validity.insert(instance, true);
             return self.add_sample(instance);
         }

@@ -269,6 +269,39 @@ fn bad_input_has_its_place() {
 }
 
 #[test]
+#[ignore = "needs Z3"]
+fn nothing_is_proved_from_a_start_that_is_wrong() {
+    let cases = [
+        "const f(t : integer) : integer = 2 * t declare x : integer initially x = 0 assume <forall t :: f(t) >= t>",
+        "declare x : sequence of integer initially x = tail(<sequence i : 1000 <= N + i <= 2000 - N :: i>) assume N >= 0",
+        "declare x : set of set of 0..1 initially x = [[0 if N < 1000 ~ 2 otherwise]]",
+        "declare x : array [0..N] of integer initially <|| i :: x[i] = 0 if i < 1000 ~ x[i] + 1 otherwise>",
+        "declare x : 0..999; b : boolean initially x = abs(N) if b ~ 0 otherwise assume x <= 999",
+        "declare x : boolean assume <min i : N <= i < 1000 :: 1.0> > 0",
+    ];
+    for case in cases {
+        let program = TempProgram::new(format!(
+            "program p const N = 1\n{case} assign x := x properties small: invariant N <= 1000 end"
+        ));
+        let flags: &[&str] = if case.contains('N') { &["--forall", "N", "--timeout", "60"] } else { &[] };
+        let output = Output::of(&mut program.command("prove", flags));
+        assert!(
+            (1..=3).contains(&output.exit) && !output.stdout.contains("no run-time error."),
+            "{case}\n{}",
+            output.stdout
+        );
+        assert!(
+            output.exit != 2
+                || ["contradict", "depends on itself", "that is for"]
+                    .iter()
+                    .any(|it| output.stderr.contains(it)),
+            "{}",
+            output.stderr
+        );
+    }
+}
+
+#[test]
 #[ignore = "needs Z3 and cvc5"]
 fn both_solvers_check_the_certificates_whatever_the_names() {
     let text = "program p declare ite, select, τ', Int : integer initially ite, select, τ', Int = 1, 0, 0, 0

@@ -1,4 +1,4 @@
-//! What a statement does, and which states are initial. The rules follow `interpret::step` and `interpret::choice`.
+//! What a statement or some equations do. The rules follow `interpret::step` and `interpret::choice`.
 //!
 //! Components become a list of writes, each under the variables and the guard of the `<|| ...>` around it. The state after them
 //! takes the writes one after another. They agree just if each is still in force at the end. A choice is some new unknowns, with
@@ -8,11 +8,11 @@ use std::rc::Rc;
 
 use super::expressions::Piece;
 use super::symbolic::{Map, Symbolic};
-use super::types::{Typing, unknown};
+use super::types::unknown;
 use super::{Case, Names, Partial, SymbolicState, Translator};
 use crate::model::*;
 use crate::prove::Halt;
-use crate::prove::logic::{Sort, Substitution, Term, Var, all, any, solve, witnesses};
+use crate::prove::logic::{Sort, Substitution, Term, Var, any, solve, witnesses};
 
 /// What the arguments and the choices of a step are in a formula.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,16 +33,6 @@ pub(crate) struct Step {
     /// That this step changes the state, and that some step of the statement does.
     pub changes: Term,
     pub can_change: Term,
-}
-
-/// The states in which an execution can start.
-pub(crate) struct Initial {
-    /// It is defined if no equation and no assumption has an error.
-    pub state: Partial<SymbolicState>,
-    /// The same state, made of symbols whose values a solver can give.
-    pub unknown: SymbolicState,
-    /// That it solves the equations, and that no assumption rules it out.
-    pub condition: Term,
 }
 
 /// The assignment of a value to a piece of a variable.
@@ -326,37 +316,6 @@ impl Translator {
         Ok(picks)
     }
 
-    /// An arbitrary initial state.
-    pub fn initial(&mut self) -> Result<Initial, Halt> {
-        let unknown = self.new_state(Typing::Computed)?;
-        let free = self.new_state(Typing::Declared)?;
-        let mut state = self.after_equations(&unknown, &free)?;
-        let mut conditions = vec![self.same_state(&unknown, &state.value)?];
-        for assumption in &Rc::clone(&self.model).assumptions {
-            let truth = self.term(assumption, &state.value, &Names::default())?;
-            conditions.push(truth.is_defined.implies(truth.value));
-            state.is_defined = state.is_defined & truth.is_defined;
-        }
-        Ok(Initial { state, unknown, condition: all(conditions) })
-    }
-
-    /// Whether an execution of its program can start in a state.
-    pub fn is_initial(&mut self, state: &SymbolicState) -> Result<Term, Halt> {
-        let solved = self.after_equations(state, state)?;
-        let is_solution = solved.is_defined & self.same_state(state, &solved.value)?;
-        let assumed = self.within(state, &Names::default(), |this| {
-            let program = this.program();
-            program
-                .assumptions
-                .iter()
-                .chain(&program.axioms)
-                .map(|it| this.scalar(it))
-                .collect::<Result<Vec<_>, _>>()
-                .map(all)
-        })?;
-        Ok(is_solution & assumed.holds())
-    }
-
     pub fn same_state(&mut self, one: &SymbolicState, other: &SymbolicState) -> Result<Term, Halt> {
         self.equal(
             &Symbolic::Record(Rc::clone(&one.variables)),
@@ -366,7 +325,7 @@ impl Translator {
 
     /// The state that the equations give when they are worked out in another. A place of a finite type that has none takes its
     /// value from `free`.
-    fn after_equations(
+    pub(super) fn after_equations(
         &mut self,
         state: &SymbolicState,
         free: &SymbolicState,

@@ -3,7 +3,7 @@
 //! A state is a `symbolic` value for each variable, made of function symbols: an array is a function of its subscripts, and a set
 //! is a predicate. The state after a step is a substitution in those, so a property after a step is its weakest precondition
 //! (Dijkstra, *A Discipline of Programming*, 1976). `expressions`, `builtins`, `calls` and `quantifiers` give values, `effects`
-//! gives steps, and `types` gives arbitrary values of a type. `decode` reads values back from a solver.
+//! gives steps, `initial` the first states, and `types` gives arbitrary values of a type. `decode` reads values back from a solver.
 //!
 //! A translation also yields the condition under which the text is *defined*: it has no run-time error.
 //!
@@ -18,6 +18,7 @@ mod calls;
 mod decode;
 mod effects;
 mod expressions;
+mod initial;
 mod quantifiers;
 mod symbolic;
 mod types;
@@ -180,25 +181,26 @@ impl Translator {
         })
     }
 
-    /// What is known of the open constants: no type is empty, and the assumptions that read no variable are true.
+    /// What is known of the open constants: no type is empty, and the assumptions that read no variable are true. Each counts only
+    /// where it is defined, since that condition may ask for more than the interpreter does.
     pub fn constant_facts(&mut self) -> Result<Term, Halt> {
         let model = Rc::clone(&self.model);
         let state = self.state(0)?;
-        let facts = self.within(&state, &Names::default(), |this| {
-            let mut facts = Vec::new();
-            for range in &model.open.ranges {
-                facts.push(this.scalar(&range.low)?.at_most(this.scalar(&range.high)?));
-            }
-            for capacity in &model.open.capacities {
-                facts.push(Term::integer(0).at_most(this.scalar(capacity)?));
-            }
-            let conjuncts = model.assumptions.iter().flat_map(Expr::conjuncts);
-            for assumption in conjuncts.filter(|&it| !model.reads_state([it])).chain(&model.axioms) {
-                facts.push(this.asserted(assumption)?);
-            }
-            Ok(all(facts))
-        })?;
-        Ok(facts.holds())
+        let mut facts = Vec::new();
+        let mut add = |fact: &dyn Fn(&mut Self) -> Result<Term, Halt>| {
+            self.within(&state, &Names::default(), fact).map(|it| facts.push(it.is_defined.implies(it.value)))
+        };
+        for range in &model.open.ranges {
+            add(&|this| Ok(this.scalar(&range.low)?.at_most(this.scalar(&range.high)?)))?;
+        }
+        for capacity in &model.open.capacities {
+            add(&|this| Ok(Term::integer(0).at_most(this.scalar(capacity)?)))?;
+        }
+        let conjuncts = model.assumptions.iter().flat_map(Expr::conjuncts);
+        for assumption in conjuncts.filter(|&it| !model.reads_state([it])).chain(&model.axioms) {
+            add(&|this| this.asserted(assumption))?;
+        }
+        Ok(all(facts))
     }
 
     /// The value of an expression in a state.

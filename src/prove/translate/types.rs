@@ -76,7 +76,7 @@ impl Translator {
             .map_or(Ok(Term::integer(bound as i64)), |it| self.constant_term(it))
     }
 
-    /// A bound in a type, which [`Translator::constant_facts`] assumes to be defined.
+    /// A bound in a type, whose errors [`Translator::initial_error`] covers.
     fn constant_term(&mut self, expr: &Expr) -> Result<Term, Halt> {
         let state = self.state_of(None, Vec::new());
         Ok(self.term(expr, &state, &Names::default())?.value)
