@@ -343,6 +343,6 @@ bundled_proofs! {
     ticket: "proofs/ticket.unity", "[] enter:" => "[] unfair enter:", "served";
     sort: "classics/sort.unity", "if A[i] > A[i + 1]" => "if A[i] > A[i + 1] ∧ i ≠ 2", "ends";
     glm1: "gg1/glm1.unity", "max(d[i − 1], A[i])" => "max(d[0], A[i])", "recurrence";
-    paxos: "proofs/paxos.unity", " and b >= promised[a]" => "", "agreement";
+    paxos: "proofs/paxos.unity", "not proposed(b) and " => "", "one_proposal";
     terminator: "termination/terminator.unity", " and not cf(GVT, a(GVT))" => "", "cp11";
 }
