@@ -2,8 +2,8 @@
 //!
 //! A state is a `symbolic` value for each variable, made of function symbols: an array is a function of its subscripts, and a set
 //! is a predicate. The state after a step is a substitution in those, so a property after a step is its weakest precondition
-//! (Dijkstra, *A Discipline of Programming*, 1976). `expressions`, `builtins`, `calls` and `quantifiers` give values, `effects`
-//! gives steps, `initial` the first states, and `types` gives arbitrary values of a type. `decode` reads values back from a solver.
+//! (Dijkstra, *A Discipline of Programming*, 1976). `expressions`, `builtins`, `calls`, `quantifiers` and `folds` give values,
+//! `effects` gives steps, `initial` the first states, and `types` gives arbitrary values of a type. `decode` reads values back from a solver.
 //!
 //! A translation also yields the condition under which the text is *defined*: it has no run-time error.
 //!
@@ -18,6 +18,7 @@ mod calls;
 mod decode;
 mod effects;
 mod expressions;
+mod folds;
 mod initial;
 mod quantifiers;
 mod symbolic;
